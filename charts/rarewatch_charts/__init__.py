@@ -1,0 +1,1 @@
+"""Control charts, baselines and change points for rare events, on numpy and scipy alone."""

@@ -1,0 +1,1 @@
+"""The Rarewatch service: configuration, decoding, the engine and the runtimes around it."""

@@ -1,0 +1,47 @@
+"""The base of every configuration model, and the value types that they share."""
+
+import math
+import re
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema
+
+SECONDS = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0, "w": 604800.0}
+SECONDS["y"] = 365 * SECONDS["d"]
+_PART = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?) ?(ms|[smhdwy]) ?")
+
+
+class Section(BaseModel):
+    """A part of the configuration: frozen, finite, and with no unknown key."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        hide_input_in_errors=True,
+    )
+
+
+def parse_duration(text: object) -> float:
+    """Seconds in a duration such as `500ms`, `15m` or `1h30m`."""
+    if text in (0, "0") and text is not False:
+        return 0.0
+    if not isinstance(text, str) or not text or _PART.sub("", text):
+        raise ValueError(f"{text!r} is no duration; write a number and a unit: 500ms, 15m, 2h, 90d")
+    seconds = sum(float(number) * SECONDS[unit] for number, unit in _PART.findall(text))
+    if not math.isfinite(seconds):
+        raise ValueError(f"{text!r} is too long a duration")
+    return seconds
+
+
+Duration = Annotated[
+    float,
+    BeforeValidator(parse_duration),
+    PlainSerializer(lambda seconds: f"{seconds!r}s", return_type=str),
+    WithJsonSchema({"type": "string", "examples": ["500ms", "15m", "90d"]}),
+]
+"""Seconds, written with a unit."""
+
+Name = Annotated[str, Field(pattern=r"^\w[\w.-]*$", max_length=100)]
