@@ -105,6 +105,14 @@ class Baseline(ABC):
         """The estimated defect rate, chance that a unit fails, or mean measurement."""
 
     @property
+    def expected(self) -> float:
+        """The mean observation; for counts, per unit of exposure.
+
+        Gaps that are not exponential override this.
+        """
+        return 1 / self.level if self.family in ("gaps", "units") else self.level
+
+    @property
     @abstractmethod
     def default_shift(self) -> float:
         """The `worse` shift that a CUSUM is tuned to unless told otherwise."""

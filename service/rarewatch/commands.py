@@ -1,0 +1,30 @@
+"""Operator commands, as they travel from the HTTP API to the engine."""
+
+from typing import Literal
+from uuid import uuid4
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Command(BaseModel):
+    """One order for a stream, or for several. An engine applies each `id` once."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    id: str = Field(default_factory=lambda: uuid4().hex, min_length=1, max_length=100)
+    """Send the same id again to retry safely."""
+    action: Literal["resolve", "rebaseline", "pause", "resume"]
+    monitor: str
+    stream: dict[str, str] = {}
+    """Selects the streams that have all of these labels; empty selects the whole monitor."""
+    note: str = Field("", max_length=500)
+    """Goes into the record."""
+    confirmed: bool = False
+    """For `resolve`: the shift was real, so `refresh` must leave its observations out."""
+    mode: Literal["fresh", "change", "discount", "exclude"] = "fresh"
+    """For `rebaseline`: learn anew, learn from the estimated change on, learn with the old
+    posterior as a discounted prior, or learn from the same sample less the `exclude`d points."""
+    discount: float = Field(0.5, gt=0, le=1)
+    """The weight that the old posterior keeps."""
+    exclude: tuple[int, ...] = Field((), max_length=1000)
+    """Indices of baseline observations."""

@@ -1,0 +1,93 @@
+"""How a monitor reads its messages."""
+
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from rarewatch.config.base import Duration, Section, parse_duration
+from rarewatch.config.paths import FieldPath
+from rarewatch_charts.contract import Family
+
+Kind = Literal["events", "gaps", "inspections", "units", "counts", "measurements"]
+Scalar = bool | int | float | str | None
+
+# For each kind: the keys that it needs, and those that it may have.
+_KEYS: dict[Kind, tuple[set[str], set[str]]] = {
+    "events": ({"time"}, {"window"}),
+    "gaps": ({"value"}, set()),
+    "inspections": ({"quantity", "defects"}, {"at"}),
+    "units": ({"failed"}, {"failed_when"}),
+    "counts": ({"value"}, {"exposure"}),
+    "measurements": ({"value"}, set()),
+}
+_SPECIFIC = set().union(*(needed | optional for needed, optional in _KEYS.values())) - {"time"}
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone; use a name such as Europe/Berlin") from None
+    return name
+
+
+class Input(Section):
+    """The `input` of a monitor."""
+
+    kind: Kind
+    time: FieldPath | None = None
+    time_format: str | None = None
+    """A strptime pattern, or the unit of a plain number. By default it is worked out."""
+    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    """Of times without an offset, of the calendar, of windows, and of times in messages."""
+    id: FieldPath | None = None
+    """Events that repeat a recent id of their stream are dropped."""
+    id_memory: int = Field(1000, ge=1, le=1_000_000)
+    """How many ids each stream remembers, at least."""
+    each: FieldPath | None = None
+    """An array of events within the message."""
+    resolution: Annotated[float, Field(ge=0)] | str | None = Field(None, union_mode="left_to_right")
+    """How coarsely gaps are known: a duration, or a plain number in the gaps' own unit."""
+    lateness: Duration = 5.0
+    """How long a stream holds timed events to put them in order."""
+    max_future: Duration = 900.0
+    """A live event dated further ahead than this is rejected."""
+    clock: Literal["wall", "event"] = "wall"
+    """With `event`, only events move a stream's time on."""
+    cause: FieldPath | None = None
+    causes: tuple[Scalar, Scalar] = (1, 2)
+    """The values of `cause` that name a mixture's first and second component."""
+    window: Annotated[Duration, Field(ge=0.001)] | None = None
+    value: FieldPath | None = None
+    exposure: FieldPath | None = None
+    quantity: FieldPath | None = None
+    defects: FieldPath | None = None
+    at: FieldPath | None = None
+    failed: FieldPath | None = None
+    failed_when: Scalar | tuple[Scalar, ...] = None
+
+    @field_validator("resolution")
+    @classmethod
+    def _number_or_duration(cls, resolution: float | str | None) -> float | str | None:
+        if isinstance(resolution, str):
+            parse_duration(resolution)
+        return resolution
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        needed, optional = _KEYS[self.kind]
+        for key in sorted(needed):
+            if getattr(self, key) is None:
+                raise ValueError(f"kind `{self.kind}` needs `{key}`, the path to that field")
+        for key in sorted(_SPECIFIC - needed - optional):
+            if getattr(self, key) is not None:
+                raise ValueError(f"kind `{self.kind}` takes no `{key}`")
+        return self
+
+    @property
+    def family(self) -> Family:
+        """What the charts see."""
+        if self.kind == "events":
+            return "counts" if self.window else "gaps"
+        return "gaps" if self.kind == "inspections" else self.kind

@@ -1,0 +1,227 @@
+"""A monitor: which messages, how to read them, and which charts."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from rarewatch.config.base import SECONDS, Duration, Name, Section, parse_duration
+from rarewatch.config.baseline import BaselineConfig, Model
+from rarewatch.config.calendar import CalendarConfig
+from rarewatch.config.chart import ChartConfig
+from rarewatch.config.charts import AnyChart
+from rarewatch.config.input import Input, Scalar
+from rarewatch.config.paths import FieldPath, check_label, label_name
+from rarewatch_charts.contract import Baseline, Chart, Direction, Family, Finding, Sides
+
+UNIT_SECONDS = {
+    "milliseconds": SECONDS["ms"],
+    "seconds": SECONDS["s"],
+    "minutes": SECONDS["m"],
+    "hours": SECONDS["h"],
+    "days": SECONDS["d"],
+    "weeks": SECONDS["w"],
+}
+BUDGET_ARL0 = (10.0, 1e7)
+"""The range to which a `false_alarm_every` budget is clamped, in plotted points."""
+
+_OPPOSITE: dict[Sides, Sides] = {"worse": "better", "better": "worse", "both": "both"}
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class Alert(Section):
+    """What travels with a monitor's pages."""
+
+    severity: str = "critical"
+    labels: dict[str, str] = {}
+    runbook: str | None = Field(None, pattern=r"^https?://\S+$")
+    directions: Annotated[tuple[Direction, ...], BeforeValidator(_as_list)] = ("worse",)
+    """The alarms that page."""
+    hold: Duration = 900.0
+    """A page stays active at least this long, unless an operator resolves it."""
+    recent: Duration = 3600.0
+    """An alarm that came and went in a backlog pages only if it ended this recently."""
+
+    @field_validator("labels")
+    @classmethod
+    def _usable_labels(cls, labels: dict[str, str]) -> dict[str, str]:
+        for name in labels:
+            check_label(name)
+        return labels
+
+
+class Monitor(Section):
+    """One entry of `monitors`."""
+
+    name: Name
+    topic: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,249}$")
+    where: dict[FieldPath, Annotated[tuple[Scalar, ...], BeforeValidator(_as_list)]] = {}
+    """Only events with one of these values at each path are used."""
+    by: dict[str, FieldPath] = {}
+    """The labels that tell streams apart: a list of paths, or label names with their paths."""
+    input: Input
+    unit: str = Field("hours", min_length=1, max_length=40)
+    """Of gaps: a unit of time for `events`, and any word for other kinds."""
+    calendar: CalendarConfig | None = None
+    """Gaps between events count only the running time of this calendar."""
+    model: Model | None = None
+    baseline: BaselineConfig = BaselineConfig()
+    charts: tuple[AnyChart, ...] = Field((), max_length=20)
+    false_alarm_every: Annotated[Duration, Field(gt=0)] | None = None
+    """A budget per stream, shared among the charts that page. It replaces their `arl0`."""
+    worse: Literal["up", "down"] = "up"
+    """For measurements: the direction that is bad."""
+    subject: str | None = Field(None, min_length=1, max_length=100)
+    """What messages call the events. The default for a monitor `solder` is `Solder defects`."""
+    alert: Alert = Alert()
+    keyed: bool = False
+    """A promise that each stream stays in one partition. `$key` in `by` implies it."""
+    backfill: bool = False
+    """Added to a topic that is already being read, start from the oldest message."""
+    silent_after: Annotated[Duration, Field(gt=0)] | None = 86400.0
+    """With no message on the topic for this long, the feed is reported as silent."""
+    expire_after: Annotated[Duration, Field(gt=0)] | None = None
+    """A stream with no message for this long is forgotten."""
+    max_streams: int = Field(100_000, ge=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_charts(cls, data: Any) -> Any:
+        if isinstance(data, dict) and not data.get("charts"):
+            up, down = {"type": "cusum"}, {"type": "cusum", "direction": "better"}
+            first, mirror = (down, up) if data.get("worse") == "down" else (up, down)
+            return {**data, "charts": [first, {**mirror, "name": "cusum_better"}]}
+        return data
+
+    @field_validator("by", mode="before")
+    @classmethod
+    def _name_the_paths(cls, by: Any) -> Any:
+        if isinstance(by, dict):
+            return by
+        named: dict[str, str] = {}
+        for path in _as_list(by):
+            if not isinstance(path, str | int):
+                raise ValueError("write a list of paths, or a mapping from label name to path")
+            name = label_name(str(path))
+            if name in named:
+                raise ValueError(f"{named[name]!r} and {path!r} both give the label {name!r}")
+            named[name] = str(path)
+        return named
+
+    @field_validator("by")
+    @classmethod
+    def _usable_labels(cls, by: dict[str, str]) -> dict[str, str]:
+        for name in by:
+            check_label(name)
+        return by
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        source = self.input
+        needs_time_unit = source.kind == "events" or isinstance(source.resolution, str)
+        if needs_time_unit and self.unit not in UNIT_SECONDS:
+            raise ValueError(f"`unit` must be one of {', '.join(UNIT_SECONDS)}, not {self.unit!r}")
+        if self.false_alarm_every and source.time is None:
+            raise ValueError("`false_alarm_every` needs `input.time`, to learn the stream's pace")
+        if self.calendar and source.kind != "events":
+            raise ValueError("a `calendar` applies only to the input kind `events`")
+        if self.worse == "down" and source.kind != "measurements":
+            raise ValueError("`worse: down` applies only to the input kind `measurements`")
+        if shared := self.alert.labels.keys() & self.by.keys():
+            raise ValueError(f"the label {min(shared)!r} is in both `by` and `alert.labels`")
+        return self
+
+    @model_validator(mode="after")
+    def _charts_suit_the_data(self) -> Self:
+        model = self.baseline.check(self.family, self.model)
+        names = [chart.name for chart in self.charts]
+        for chart in self.charts:
+            if names.count(chart.name) > 1:
+                raise ValueError(f"two charts are named {chart.name!r}; give each its own `name`")
+            try:
+                chart.check(self.family, model)
+            except ValueError as error:
+                raise ValueError(f"chart {chart.name!r}: {error}") from None
+            if self.false_alarm_every and {"arl0", "alpha"} & chart.model_fields_set:
+                raise ValueError(
+                    f"chart {chart.name!r} sets its own false-alarm rate; "
+                    "remove that or the monitor's `false_alarm_every`"
+                )
+        return self
+
+    @property
+    def family(self) -> Family:
+        return self.input.family
+
+    @cached_property
+    def label_names(self) -> tuple[str, ...]:
+        return tuple(self.by)
+
+    @property
+    def is_keyed(self) -> bool:
+        return self.keyed or "$key" in self.by.values()
+
+    @property
+    def gap_unit(self) -> str:
+        """What a gap is measured in; empty where nobody said."""
+        if self.input.kind == "units":
+            return "units"
+        stated = self.input.kind == "events" or "unit" in self.model_fields_set
+        return self.unit if stated and self.family == "gaps" else ""
+
+    @property
+    def resolution(self) -> float | None:
+        """The stated resolution, in the unit of the gaps."""
+        stated = self.input.resolution
+        return (
+            parse_duration(stated) / UNIT_SECONDS[self.unit] if isinstance(stated, str) else stated
+        )
+
+    def oriented(self, direction: Direction) -> Direction:
+        """Turn a chart's direction, where upward is `worse`, into this monitor's, or back."""
+        if self.worse == "up":
+            return direction
+        return "better" if direction == "worse" else "worse"
+
+    def sides(self, chart: ChartConfig) -> Sides:
+        sides = chart.watches(self.family)
+        return sides if self.worse == "up" else _OPPOSITE[sides]
+
+    def pages(self, chart: ChartConfig) -> bool:
+        sides = self.sides(chart)
+        return any(sides in ("both", direction) for direction in self.alert.directions)
+
+    def implied_pace(self, baseline: Baseline) -> float | None:
+        """Observations per second, where that follows from the configuration and the baseline."""
+        if self.input.kind != "events" or self.calendar:
+            return None
+        if self.input.window:
+            return 1 / self.input.window
+        return 1 / (baseline.expected * UNIT_SECONDS[self.unit])
+
+    def design(
+        self, baseline: Baseline, pace: float | None = None
+    ) -> tuple[list[Chart], list[float], list[Finding]]:
+        """Build the charts. Also returns the arl0 of each, and any doubt about the budget.
+
+        `pace` is in observations per second. Until it is known a budget cannot be applied.
+        """
+        targets = [chart.arl0 for chart in self.charts]
+        findings = []
+        if self.false_alarm_every and pace:
+            shares = max(1, sum(self.pages(chart) for chart in self.charts))
+            observations = self.false_alarm_every * pace * shares
+            for position, chart in enumerate(self.charts):
+                wanted = observations / chart.observations_per_point
+                targets[position] = float(f"{min(max(wanted, BUDGET_ARL0[0]), BUDGET_ARL0[1]):.3g}")
+                if chart.calibrated and not BUDGET_ARL0[0] <= wanted <= BUDGET_ARL0[1]:
+                    message = (
+                        f"At this stream's pace, false_alarm_every means one false alarm in "
+                        f"{wanted:.3g} points of {chart.name}; it uses {targets[position]:g}."
+                    )
+                    findings.append(Finding("budget_clamped", message))
+        charts = [c.build(baseline, arl0) for c, arl0 in zip(self.charts, targets, strict=True)]
+        return charts, targets, findings

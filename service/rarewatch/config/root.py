@@ -1,0 +1,43 @@
+"""The whole configuration."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from rarewatch.config.alerting import AlertmanagerConfig, MetricsConfig
+from rarewatch.config.base import Section
+from rarewatch.config.http import HttpConfig
+from rarewatch.config.kafka import KafkaConfig
+from rarewatch.config.monitor import Monitor
+from rarewatch.config.registry import SchemaRegistryConfig
+
+
+class StateConfig(Section):
+    """Where a standalone service keeps its state and records."""
+
+    path: str = "rarewatch.db"
+    max_records: int = Field(1_000_000, ge=1)
+    """Older records, and older rejects, are deleted."""
+
+
+class Config(Section):
+    """With `kafka` the service runs on Kafka; without, standalone."""
+
+    kafka: KafkaConfig | None = None
+    schema_registry: SchemaRegistryConfig | None = None
+    http: HttpConfig = HttpConfig()
+    state: StateConfig = StateConfig()
+    metrics: MetricsConfig = MetricsConfig()
+    alertmanager: AlertmanagerConfig | None = None
+    monitors: tuple[Monitor, ...] = ()
+
+    @model_validator(mode="after")
+    def _monitors_agree(self) -> Self:
+        seen = set()
+        for monitor in self.monitors:
+            if monitor.name in seen:
+                raise ValueError(f"two monitors are named {monitor.name!r}")
+            seen.add(monitor.name)
+            if self.kafka and monitor.topic is None:
+                raise ValueError(f"monitor {monitor.name!r} needs a `topic`, as it runs on Kafka")
+        return self

@@ -1,0 +1,140 @@
+"""What comes out of the engine. These models are the public format of the alarms topic."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+from rarewatch_charts.contract import Direction
+
+
+class Published(BaseModel):
+    """A model that other programs read. A number that is not finite is written as null."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Change(Published):
+    """When the process changed, and by how much."""
+
+    model: str
+    """`step`, `trend` or `two_steps`."""
+    index: int
+    """The last observation before the change: the posterior mode."""
+    time: str | None
+    """The time of that observation."""
+    interval: tuple[int, int]
+    """The 80% credible interval of `index`."""
+    time_interval: tuple[str, str] | None
+    factor: float | None
+    """The new rate over the old; null for measurements."""
+    factor_interval: tuple[float, float] | None = None
+    size: float
+    """The change in the model's own terms, such as a step in the mean count or a slope."""
+    size_interval: tuple[float, float]
+    probability: float
+    """The posterior probability of `index` itself."""
+    sd: float
+    interval50: tuple[int, int]
+    second_index: int | None = None
+    recent: dict[int, float]
+    """The chance that the change lies within the last 10, 25 and 50 observations."""
+    dic: float
+    models: dict[str, float]
+    """The posterior probability of each model that was fitted."""
+    estimates: dict[str, int]
+    """Other estimates of `index`, by method."""
+
+
+class _Record(Published):
+    version: Literal[1] = 1
+    id: str
+    """Derived from the record's position in its stream, so the same on any re-run."""
+    type: str
+    monitor: str
+    stream: dict[str, str]
+    index: int
+    time: str | None
+    """Event time, RFC 3339."""
+    message: str
+
+
+class BaselineRecord(_Record):
+    """A stream entered phase II, or its baseline or limits were updated."""
+
+    type: Literal["baseline"] = "baseline"
+    reason: str
+    """`known`, `learned`, `refresh`, `rebaseline`, `pace` or `config`."""
+    model: str
+    posterior: dict[str, float]
+    limits: dict[str, dict[str, float | None]]
+
+
+class _Crossing(_Record):
+    chart: str
+    direction: Direction
+    statistic: float
+    limit: float
+    alarm: str
+    """The id of the alarm that this opened or joined."""
+    baseline: dict[str, float]
+    """The posterior that the chart was designed on."""
+    since: int | None = None
+    """A CUSUM's own estimate of the last observation before the change."""
+    shift: float | None = None
+    """A CUSUM's own estimate of the shift."""
+    evidence: str | None = None
+    """Jeffreys' word for a CUSUM's Bayes factor."""
+
+
+class SignalRecord(_Crossing):
+    """A chart crossed its limit. One that joins an open alarm has the updated `change`."""
+
+    type: Literal["signal"] = "signal"
+    change: Change | None = None
+
+
+class AlarmRecord(_Crossing):
+    """An incident opened. People are paged once for it."""
+
+    type: Literal["alarm"] = "alarm"
+    change: Change
+    pages: bool
+    severity: str
+    labels: dict[str, str]
+    runbook: str | None
+
+
+class ResolvedRecord(_Record):
+    """An incident ended."""
+
+    type: Literal["resolved"] = "resolved"
+    alarm: str
+    direction: Direction
+    reason: str
+    """`recovered`, `operator`, `rebaseline`, `reversed` or `expired`."""
+
+
+class WarningRecord(_Record):
+    """Something casts doubt on the charts. `points` are the observations concerned."""
+
+    type: Literal["warning"] = "warning"
+    reason: str
+    points: tuple[int, ...] = ()
+
+
+class CommandRecord(_Record):
+    """An operator's command reached a stream. `applied` is false if there was nothing to do."""
+
+    type: Literal["command"] = "command"
+    command: str
+    """The command's id."""
+    action: str
+    applied: bool
+    note: str
+
+
+Record = Annotated[
+    BaselineRecord | SignalRecord | AlarmRecord | ResolvedRecord | WarningRecord | CommandRecord,
+    Field(discriminator="type"),
+]
+RECORD: TypeAdapter[Record] = TypeAdapter(Record)

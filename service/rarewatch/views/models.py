@@ -1,0 +1,172 @@
+"""What the API, the page, the report and the metrics know of a stream."""
+
+from typing import Literal
+
+from rarewatch.records import Change, Published
+from rarewatch_charts.contract import Direction, Family, Sides
+
+Phase = Literal["learning", "monitoring", "paused"]
+
+
+class ChartView(Published):
+    name: str
+    type: str
+    sides: Sides
+    pages: bool
+    statistic: float | None
+    """The last plotted point."""
+    limits: dict[str, float | None]
+    """`lower`, `center` and `upper`, or `cutoff`."""
+    nearness: float
+    """From 0 (at rest) to 1 (at the `worse` limit)."""
+    observations_per_point: int
+    arl_target: float | None
+    """Null where the limit was set by hand. Every ARL is in plotted points."""
+    arl_in_control: float
+    arl_out_of_control: float
+    design_shift: float
+    arl_observed: float | None
+    """Points plotted per signal so far; null before the first signal."""
+    points: int
+    run_length: int
+    """Points plotted since the last signal."""
+    signals: dict[Direction, int]
+
+
+class AlarmView(Published):
+    id: str
+    direction: Direction
+    open: bool
+    chart: str
+    index: int
+    time: float | None
+    """Event time in seconds since the epoch, like every time in these views."""
+    opened_at: float | None
+    """Wall-clock time; null in a replay."""
+    signals: int
+    message: str
+    change: Change
+    change_time: float | None
+    resolved_index: int | None
+    resolved_reason: str | None
+
+
+class WarningView(Published):
+    reason: str
+    message: str
+    index: int
+    points: tuple[int, ...]
+
+
+class StreamSummary(Published):
+    monitor: str
+    stream: dict[str, str]
+    key: str
+    """The label values joined by `/`, escaped so that no two streams collide."""
+    family: Family
+    unit: str
+    """What a gap is measured in, such as `hours` or `units`; empty if that is not known."""
+    phase: Phase
+    index: int
+    learned: int
+    baseline_size: int
+    last_time: float | None
+    """Of the newest event."""
+    last_seen: float | None
+    """The wall-clock time of the last message."""
+    model: str | None
+    level: float | None
+    """The posterior rate, failure chance or mean."""
+    level_interval: tuple[float, float] | None
+    """Its 90% credible interval."""
+    pace: float | None
+    """Observations per second of calendar time, in control."""
+    nearness: float
+    active: dict[Direction, bool]
+    """For `worse` and `better`: an alarm is open, or is held so that its page is not lost."""
+    alarms_total: dict[Direction, int]
+    latest_alarms: dict[Direction, AlarmView]
+    """The newest alarm of each direction, open or not."""
+    charts: list[ChartView]
+    """Empty while learning."""
+    warnings: list[WarningView]
+
+
+class Series(Published):
+    """One chart's points, in step with `StreamDetail.indices`; null where it plotted none."""
+
+    chart: str
+    statistic: list[float | None]
+    lower: list[float | None] | None = None
+    upper: list[float | None] | None = None
+    """Present where the limits vary with exposure."""
+
+
+class Mark(Published):
+    """A signal. Its index is one past the last observation if it came during an unfinished gap."""
+
+    chart: str
+    index: int
+    direction: Direction
+    statistic: float
+
+
+class Density(Published):
+    levels: list[float]
+    prior: list[float] | None
+    posterior: list[float]
+
+
+class ChangePosterior(Published):
+    alarm: str
+    indices: list[int]
+    probabilities: list[float]
+
+
+class StreamDetail(StreamSummary):
+    """A stream with its recent history; in a report, its whole history."""
+
+    timezone: str
+    runbook: str | None
+    indices: list[int]
+    times: list[float | None]
+    values: list[float]
+    exposures: list[float] | None
+    expected: float | None
+    """The mean observation in control; for counts, per unit of exposure."""
+    monitored_from: int | None
+    """The last index of phase I."""
+    series: list[Series]
+    marks: list[Mark]
+    density: Density | None
+    change_posterior: ChangePosterior | None
+    """Of the newest `worse` alarm, or failing that the newest `better` one."""
+    alarms: list[AlarmView]
+    """Newest first."""
+
+
+class Fleet(Published):
+    """Streams in alarm first, then by nearness to a limit."""
+
+    total: int
+    """How many streams match the query."""
+    counts: dict[str, int]
+    """Of those: `alarm` (worse), `better`, `learning`, `monitoring` and `paused`."""
+    streams: list[StreamSummary]
+
+
+class FeedView(Published):
+    """One monitor in one engine."""
+
+    monitor: str
+    streams: int
+    last_seen: float | None
+    """The wall-clock time of the last message on its topic, whether or not the monitor used it."""
+    silent: bool
+    signals: int
+    """`worse` and `better` signals of all its streams."""
+    expected_signals: float
+    """How many the designs would give by chance in the points plotted."""
+    alarms: dict[Direction, int]
+    expected_alarms: float
+    """The same for the charts that page: about the number of false `worse` alarms."""
