@@ -1,0 +1,118 @@
+"""The `kafka` section: the cluster, the service's own topics, and how to log in."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from rarewatch.config.base import Duration, Section
+
+Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")]
+_ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:(?P<port>\d{1,5}))?")
+
+
+class KafkaTls(Section):
+    """Encryption. `tls: true` trusts the system's certificate authorities."""
+
+    ca_file: str | None = None
+    cert_file: str | None = None
+    """With `key_file`, the client's certificate for mutual TLS. Both are PEM."""
+    key_file: str | None = None
+    key_password: SecretStr | None = None
+    key_password_file: str | None = None
+    verify_hostname: bool = True
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("`key_file` needs `cert_file`")
+        if self.key_password and self.key_password_file:
+            raise ValueError("give `key_password` or `key_password_file`, not both")
+        return self
+
+
+class KafkaSasl(Section):
+    """A login. Without `tls`, PLAIN sends the password in the clear."""
+
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    username: str = Field(min_length=1)
+    password: SecretStr | None = None
+    password_file: str | None = None
+
+    @model_validator(mode="after")
+    def _one_password(self) -> Self:
+        if (self.password is None) == (self.password_file is None):
+            raise ValueError("give either `password` or `password_file`")
+        return self
+
+
+class KafkaConfig(Section):
+    """With this section the service runs on Kafka."""
+
+    bootstrap_servers: tuple[str, ...] = Field(min_length=1)
+    """`host:port`: one, a list, or several with commas between them."""
+    group: str = Field("rarewatch", pattern=r"^[A-Za-z0-9._-]{1,100}$")
+    """The consumer group, and the prefix of the service's own topics and transactional ids."""
+    alarms_topic: Topic | None = None
+    """By default `<group>.alarms`."""
+    rejected_topic: Topic | None = None
+    """By default `<group>.rejected`."""
+    start: Literal["earliest", "latest"] = "earliest"
+    """Where to begin in a topic that this group has never read."""
+    replication_factor: int | None = Field(None, ge=1)
+    """Of the topics that the service creates. By default 3, or the number of brokers if fewer."""
+    session_timeout: Annotated[Duration, Field(ge=1, le=1800)] = 10.0
+    """A worker that is silent for this long loses its tasks to the others."""
+    request_timeout: Annotated[Duration, Field(ge=1, le=600)] = 30.0
+    """The deadline of a commit, and of any other exchange with the brokers."""
+    commit_interval: Annotated[Duration, Field(ge=0.05, le=60)] = 1.0
+    """How often state and offsets are saved while no record is waiting."""
+    tls: KafkaTls | None = None
+    sasl: KafkaSasl | None = None
+
+    @field_validator("bootstrap_servers", mode="before")
+    @classmethod
+    def _split(cls, servers: Any) -> Any:
+        return (
+            [part.strip() for part in servers.split(",")] if isinstance(servers, str) else servers
+        )
+
+    @field_validator("bootstrap_servers")
+    @classmethod
+    def _addresses(cls, servers: tuple[str, ...]) -> tuple[str, ...]:
+        for server in servers:
+            match = _ADDRESS.fullmatch(server)
+            if not match or not 0 < int(match["port"] or 9092) < 65536:
+                raise ValueError("write each server as host:port, such as 127.0.0.1:9092")
+        return servers
+
+    @field_validator("tls", mode="before")
+    @classmethod
+    def _switch(cls, tls: Any) -> Any:
+        return ({} if tls else None) if isinstance(tls, bool) else tls
+
+    @model_validator(mode="after")
+    def _topics_differ(self) -> Self:
+        if len(self.own_topics) < 4:
+            raise ValueError("the alarms, rejected, state and commands topics must all differ")
+        return self
+
+    @property
+    def alarms(self) -> str:
+        return self.alarms_topic or f"{self.group}.alarms"
+
+    @property
+    def rejected(self) -> str:
+        return self.rejected_topic or f"{self.group}.rejected"
+
+    @property
+    def state(self) -> str:
+        return f"{self.group}.state"
+
+    @property
+    def commands(self) -> str:
+        return f"{self.group}.commands"
+
+    @property
+    def own_topics(self) -> frozenset[str]:
+        return frozenset((self.alarms, self.rejected, self.state, self.commands))
