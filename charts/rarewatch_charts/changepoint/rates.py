@@ -1,0 +1,150 @@
+"""Counts and gaps in one form: events seen against events expected, and the step in their rate.
+
+Under a multiplier d of the rate, an observation's likelihood is d^seen * exp(-d * expected) up to
+a constant: a count is seen against its mean, and a gap is one event against its cumulative hazard.
+A learned old rate has a gamma posterior and integrates out in closed form, which leaves one
+integral, over d, for each change point.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from rarewatch_charts.changepoint.priors import SizePrior
+from rarewatch_charts.changepoint.quadrature import (
+    LOG_RANGE,
+    Floats,
+    Integers,
+    Integrals,
+    find_peaks,
+    lay_grid,
+)
+from rarewatch_charts.changepoint.results import Fit
+from rarewatch_charts.changepoint.summary import Rows, summarise, weigh
+
+
+@dataclass(frozen=True, slots=True)
+class Belief:
+    """A gamma distribution of the old rate, as a multiple of the record's reference level."""
+
+    shape: Floats | float
+    rate: Floats | float
+
+    def after(self, seen: Floats | float, expected: Floats | float) -> "Belief":
+        return Belief(self.shape + seen, self.rate + expected)
+
+    def log_normaliser(self) -> Floats:
+        return np.asarray(gammaln(self.shape) - self.shape * np.log(self.rate))
+
+
+@dataclass(frozen=True, slots=True)
+class RateRecord:
+    """Observations against a reference `level` of the rate.
+
+    `belief` is None where the old rate is known to be that level. The hazard goes as the rate to
+    the `power`, a Weibull shape. `constant` is the part of the log likelihood that no rate changes.
+    """
+
+    seen: Floats
+    expected: Floats
+    belief: Belief | None
+    prior: SizePrior
+    level: float
+    power: float
+    constant: float
+
+    def __len__(self) -> int:
+        return len(self.seen)
+
+    def null_deviance(self) -> float:
+        """Minus twice the log likelihood of no change."""
+        expected = float(self.expected.sum())
+        if self.belief is None:
+            return -2.0 * (self.constant - expected)
+        final = self.belief.after(float(self.seen.sum()), expected)
+        return -2.0 * (self.constant + float(final.log_normaliser() - self.belief.log_normaliser()))
+
+    def rows(self, integrals: Integrals, multiplier: Floats, old: Floats | float) -> Rows:
+        """The integrals in a reader's terms, given the old hazard's mean at each node."""
+        if self.power != 1.0:
+            multiplier = bounded_exp(integrals.nodes / self.power)
+            old = bounded_exp(np.log(old) / self.power)
+        sizes = (multiplier - 1.0) * (old * self.level)
+        return Rows(
+            integrals.log_value, *integrals.ratio_moments(), integrals.weights, sizes, multiplier
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Splits:
+    """Sums over the observations before and after tau = 0, 1, ..."""
+
+    before: Floats
+    after: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> "Splits":
+        # Each is summed from its own end: a difference would lose small gaps beside a huge one.
+        before = np.zeros(len(values))
+        values[:-1].cumsum(out=before[1:])
+        return cls(before, values[::-1].cumsum()[::-1])
+
+
+def bounded_exp(u: Floats) -> Floats:
+    return np.exp(np.minimum(np.maximum(u, -LOG_RANGE), LOG_RANGE))
+
+
+def integrate_jump(
+    seen: Floats, expected: Floats, belief: Belief | None, prior: SizePrior, side: int
+) -> tuple[Integrals, Floats, Floats | float]:
+    """Integrate over the multiplier of stretches that follow a `belief` in the old rate.
+
+    Returns the integrals, and at their nodes the multiplier and the old rate's mean.
+    """
+    if belief is not None:
+        shape, rate = belief.shape + seen, belief.rate + expected
+        old_share, new_share = belief.rate / rate, expected / rate
+
+    def slopes(u: Floats) -> tuple[Floats, Floats]:
+        multiplier = bounded_exp(u)
+        if belief is None:
+            fitted = information = expected * multiplier
+        else:
+            new = new_share * multiplier
+            both = old_share + new
+            fitted = shape * (new / both)
+            information = fitted * (old_share / both)
+        gradient, curvature = prior.slopes(u, multiplier)
+        return seen - fitted + gradient, information + curvature + 1e-9
+
+    start = prior.guess(seen, expected if belief is None else expected * belief.shape / belief.rate)
+    u, log_lengths = lay_grid(*find_peaks(slopes, start, side), side)
+    multiplier = bounded_exp(u)
+    old: Floats | float = 1.0
+    if belief is None:
+        log_ratio = seen * u - expected * (multiplier - 1.0)
+    else:
+        both = old_share + new_share * multiplier
+        log_ratio = seen * u - shape * np.log(both)
+        old = (shape / rate) / both
+    integrals = Integrals.of(u, log_ratio, prior.log_density(u, multiplier) + log_lengths)
+    return integrals, multiplier, old
+
+
+def fit_step(record: RateRecord, first: int, side: int) -> Fit:
+    """One step, after any of `first`, `first` + 1, ... observations."""
+    seen, expected = Splits.of(record.seen), Splits.of(record.expected)
+
+    def integrate(positions: Integers) -> Rows:
+        taus = positions + first
+        belief = record.belief and record.belief.after(seen.before[taus], expected.before[taus])
+        jump = integrate_jump(seen.after[taus], expected.after[taus], belief, record.prior, side)
+        return record.rows(*jump)
+
+    candidates = len(record) - first
+    log_prior = -math.log(candidates * float(record.prior.mass(side)))
+    weighed = weigh(integrate, np.full(candidates, log_prior))
+    posterior = np.concatenate((np.zeros(first), weighed.chances))
+    return summarise("step", weighed, posterior, record.null_deviance())

@@ -1,0 +1,138 @@
+"""From a sample and its baseline to the form that the models work on."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline, UnitBaseline
+from rarewatch_charts.changepoint.measurements import MeasurementRecord, NormalBelief
+from rarewatch_charts.changepoint.priors import AdditivePrior, NormalPrior
+from rarewatch_charts.changepoint.quadrature import Floats
+from rarewatch_charts.changepoint.rates import Belief, RateRecord, Splits
+from rarewatch_charts.changepoint.scatter import count_scatter, gap_scatter, measurement_scatter
+from rarewatch_charts.changepoint.units import UnitRecord
+from rarewatch_charts.contract import Baseline, Family, ObservationError, Sample
+
+Record = RateRecord | UnitRecord | MeasurementRecord
+
+_SIZE_SDS = 6.0
+"""The paper's prior on a change in a count, in standard deviations of one count."""
+_ZERO_GAP = 1e-4
+"""What stands for a zero gap, in typical gaps, where no resolution says how long it may be."""
+_VAGUE = 1e-3
+_HUGE = 1e30
+
+
+def record_of(
+    sample: Sample, baseline: Baseline | None, family: Family, unfinished: float = 0.0
+) -> Record:
+    """An `unfinished` gap or run of units becomes a last observation without its event."""
+    values = np.asarray(sample.values, dtype=np.float64)
+    if baseline is not None and baseline.family != family:
+        raise ValueError(f"a baseline of {baseline.family} says nothing about {family}")
+    seen = np.ones(len(values))
+    if unfinished > 0.0 and family in ("gaps", "units"):
+        values, seen = np.append(values, unfinished), np.append(seen, 0.0)
+    if not len(values):
+        raise ObservationError("a diagnosis needs at least one observation")
+    least = -math.inf if family == "measurements" else 0.0
+    if not (np.isfinite(values).all() and values.min() >= least):
+        raise ObservationError(f"the sample holds a value that is impossible for {family}")
+    if family == "gaps":
+        return _gaps(values, seen, sample.resolution, baseline)
+    if family == "units":
+        assert baseline is None or isinstance(baseline, UnitBaseline)
+        return _units(values, seen, baseline)
+    if family == "counts":
+        assert baseline is None or isinstance(baseline, CountBaseline)
+        exposures = seen if sample.exposures is None else np.asarray(sample.exposures, np.float64)
+        return _counts(np.minimum(values, _HUGE), exposures, baseline)
+    assert baseline is None or isinstance(baseline, NormalBaseline)
+    return _measurements(values.clip(-1e100, 1e100), baseline)
+
+
+def _gaps(gaps: Floats, seen: Floats, resolution: float, baseline: Baseline | None) -> RateRecord:
+    level = baseline.level if baseline else len(gaps) / (float(gaps.sum()) or 1.0)
+    if not gaps.all():
+        # Two events in the same tick of the clock lie a third of it apart on average.
+        gaps = np.where(gaps > 0.0, gaps, resolution / 3.0 or _ZERO_GAP / level)
+    power, scatter, belief = 1.0, 1.0, None
+    if isinstance(baseline, GapBaseline):
+        power, scale = baseline.power, baseline.lam
+        belief = None if baseline.is_known else Belief(baseline.shape, baseline.shape)
+    else:
+        scale = level
+        if baseline is None:
+            scatter = gap_scatter(gaps)
+    log_gaps = np.log(gaps)
+    log_hazards = np.minimum(np.maximum(power * (log_gaps + math.log(scale)), -230.0), 230.0)
+    expected = np.exp(log_hazards) / scatter
+    if baseline is None:
+        belief = Belief(_VAGUE, _VAGUE * float(expected[0]))
+    seen = seen / scatter
+    constant = float(seen @ (log_hazards - log_gaps + math.log(power)))
+    return RateRecord(seen, expected, belief, NormalPrior(power), level, power, constant)
+
+
+def _counts(counts: Floats, exposures: Floats, baseline: CountBaseline | None) -> RateRecord:
+    if baseline is None:
+        level = (float(counts.sum()) + 0.5) / (float(exposures.sum()) or 1.0)
+    else:
+        level = baseline.level
+    expected = np.minimum(np.maximum(level * exposures, 1.0 / _HUGE), _HUGE)
+    belief = None
+    if baseline is None:
+        belief = Belief(0.5, _VAGUE * float(expected.min(where=exposures > 0.0, initial=1.0)))
+    elif not baseline.is_known:
+        belief = Belief(baseline.shape, baseline.shape)
+    typical = float(expected.sum()) / len(expected)
+    spread = _SIZE_SDS / math.sqrt(typical)
+    multiplier = _likeliest_multiplier(counts, expected, belief)
+
+    scatter: Floats | float = 1.0
+    if baseline is None:
+        scatter = count_scatter(counts, exposures)
+        spread *= math.sqrt(scatter)
+    elif baseline.dispersion:
+        # A negative binomial's evidence between two means is nearly the Poisson's over the ratio
+        # of variance to mean midway between them.
+        scatter = 1.0 + baseline.dispersion * expected * math.sqrt(multiplier)
+        spread *= math.sqrt(1.0 + baseline.dispersion * typical)
+    # A prior that the data plainly contradict would report a thousandfold rise as a hundredfold.
+    farthest = float((np.abs(counts - expected) / np.maximum(expected, typical)).max())
+    prior = AdditivePrior(max(spread, abs(multiplier - 1.0), 0.5 * farthest))
+    counts, expected = counts / scatter, expected / scatter
+    constant = float((xlogy(counts, expected) - gammaln(counts + 1.0)).sum())
+    return RateRecord(counts, expected, belief, prior, level, 1.0, constant)
+
+
+def _likeliest_multiplier(counts: Floats, expected: Floats, belief: Belief | None) -> float:
+    """The size of the step that fits best, roughly."""
+    seen, due = Splits.of(counts), Splits.of(expected)
+    new = (seen.after + 0.5) / (due.after + min(0.5, float(due.after[0]) / len(expected)))
+    gain = seen.after * np.log(new) - due.after * new
+    if belief is None:
+        return float(new[(gain + due.after).argmax()])
+    old = (seen.before + belief.shape) / (due.before + belief.rate)
+    return float((new / old)[(gain + seen.before * np.log(old) - due.before * old).argmax()])
+
+
+def _units(units: Floats, failed: Floats, baseline: UnitBaseline | None) -> UnitRecord:
+    passed = np.minimum(np.maximum(units - failed, 0.0), _HUGE)
+    if baseline is None:
+        chance = float((failed.sum() + 0.5) / (failed.sum() + passed.sum() + 1.0))
+        return UnitRecord(failed, passed, chance, (_VAGUE, 0.5))
+    belief = None if baseline.is_known else (baseline.a, baseline.b)
+    return UnitRecord(failed, passed, baseline.level, belief)
+
+
+def _measurements(values: Floats, baseline: NormalBaseline | None) -> MeasurementRecord:
+    if baseline is None:
+        mean = float(values[0])
+        sd = measurement_scatter(values) or 1e-3 * float(np.ptp(values)) or 1.0
+        belief: NormalBelief | None = NormalBelief(1e-9, 1.0)
+    else:
+        mean, sd = baseline.mean, baseline.sd
+        belief = None if baseline.is_known else NormalBelief(baseline.count, 2.0 * baseline.shape)
+    return MeasurementRecord((values - mean).clip(-_HUGE * sd, _HUGE * sd) / sd, sd, belief)
