@@ -78,9 +78,11 @@ class Cluster:
 
         async def with_client():
             client = AIOKafkaAdminClient(bootstrap_servers=self.bootstrap)
-            async with contextlib.aclosing(client):
+            try:
                 await client.start()
                 return await call(client)
+            finally:
+                await client.close()
 
         return self.run(with_client())
 
