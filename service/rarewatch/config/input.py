@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from rarewatch.config.base import Duration, Section, parse_duration
 from rarewatch.config.paths import FieldPath
+from rarewatch.config.time_formats import canonical_time_format
 from rarewatch_charts.contract import Family
 
 Kind = Literal["events", "gaps", "inspections", "units", "counts", "measurements"]
@@ -22,6 +23,17 @@ _KEYS: dict[Kind, tuple[set[str], set[str]]] = {
     "measurements": ({"value"}, set()),
 }
 _SPECIFIC = set().union(*(needed | optional for needed, optional in _KEYS.values())) - {"time"}
+_PATH_KEYS: tuple[str, ...] = (
+    "each",
+    "time",
+    "value",
+    "exposure",
+    "quantity",
+    "defects",
+    "at",
+    "failed",
+)
+_PATH_KEYS += ("cause", "id")
 
 
 def _known_zone(name: str) -> str:
@@ -37,8 +49,8 @@ class Input(Section):
 
     kind: Kind
     time: FieldPath | None = None
-    time_format: str | None = None
-    """A strptime pattern, or the unit of a plain number. By default it is worked out."""
+    time_format: Annotated[str | None, AfterValidator(canonical_time_format)] = None
+    """A strptime pattern, the unit of a plain number, `day_first` or `month_first`."""
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
     """Of times without an offset, of the calendar, of windows, and of times in messages."""
     id: FieldPath | None = None
@@ -66,6 +78,12 @@ class Input(Section):
     at: FieldPath | None = None
     failed: FieldPath | None = None
     failed_when: Scalar | tuple[Scalar, ...] = None
+    tombstones: Literal["reject", "ignore"] = "reject"
+    """What becomes of a null message, such as Debezium sends after a delete."""
+    missing: Literal["reject", "ignore"] = "reject"
+    """What becomes of an event without its `value`, `defects` or `failed`, or its `each` array."""
+    base64_decimals: dict[FieldPath, Annotated[int, Field(ge=-100, le=100)]] = {}
+    """The scale of each Kafka Connect decimal that comes without its schema."""
 
     @field_validator("resolution")
     @classmethod
@@ -84,6 +102,16 @@ class Input(Section):
             if getattr(self, key) is not None:
                 raise ValueError(f"kind `{self.kind}` takes no `{key}`")
         return self
+
+    @property
+    def paths(self) -> dict[str, str]:
+        """The paths that are set, by their keys."""
+        return {key: path for key in _PATH_KEYS if (path := getattr(self, key)) is not None}
+
+    @property
+    def observed(self) -> str | None:
+        """The path of what is observed, for the kinds where that is more than a time."""
+        return self.value or self.defects or self.failed
 
     @property
     def family(self) -> Family:

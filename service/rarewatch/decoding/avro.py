@@ -1,0 +1,71 @@
+"""Avro bodies, read with the schema that wrote them."""
+
+import json
+from collections.abc import Sequence
+from io import BytesIO
+from typing import Any
+
+import fastavro
+from fastavro import _read_py
+
+from rarewatch.decoding.limits import MAX_DEPTH
+from rarewatch.errors import Rejected
+from rarewatch.messages import Document
+
+
+class AvroDecoder:
+    """Decodes by one schema. `texts` are the schemas that it refers to, and last itself.
+
+    Raises ValueError for a schema that is invalid or unsafe.
+    """
+
+    def __init__(self, texts: Sequence[str]) -> None:
+        self._named: dict[str, Any] = {}
+        try:
+            for text in texts:
+                self._schema = fastavro.parse_schema(json.loads(text), self._named)
+        except Exception as error:  # fastavro has no common base for what a bad schema raises
+            raise ValueError(f"it is not valid Avro ({type(error).__name__})") from None
+        self._recursive = False
+        self._empty: dict[str, bool] = {}
+        self._survey(self._schema, ())
+        # The compiled reader recurses on the C stack, which a long enough chain would overflow.
+        self._read: Any = (_read_py if self._recursive else fastavro).schemaless_reader
+
+    def __call__(self, body: bytes) -> Document:
+        source = BytesIO(body)
+        try:
+            document = self._read(source, self._schema)
+        except RecursionError:
+            reason = f"the message nests deeper than the limit of {MAX_DEPTH} levels"
+            raise Rejected("too_deep", reason) from None
+        except Exception as error:  # nor for what damaged data raises
+            reason = f"the message does not fit its Avro schema ({type(error).__name__})"
+            raise Rejected("malformed", reason) from None
+        if source.tell() != len(body):
+            raise Rejected("malformed", "the message is longer than its Avro schema allows")
+        return document
+
+    def _survey(self, schema: Any, within: tuple[str, ...]) -> bool:
+        """Note recursion, and refuse endless arrays. True if a value takes no bytes at all."""
+        if isinstance(schema, str):
+            if schema in within:
+                self._recursive = True
+                return False
+            if schema in self._named and schema not in self._empty:
+                self._empty[schema] = self._survey(self._named[schema], within)
+            return self._empty.get(schema, schema == "null")
+        if isinstance(schema, list):
+            for branch in schema:
+                self._survey(branch, within)
+            return False
+        kind = schema["type"]
+        if kind in ("record", "error"):
+            inner = (*within, schema["name"])
+            empty = [self._survey(field["type"], inner) for field in schema["fields"]]
+            return all(empty)
+        if kind == "array" and self._survey(schema["items"], within):
+            raise ValueError("it has an array of empty items, whose length no message size bounds")
+        if kind == "map":
+            self._survey(schema["values"], within)
+        return bool(kind == "null" or (kind == "fixed" and schema["size"] == 0))

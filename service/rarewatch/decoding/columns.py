@@ -1,0 +1,65 @@
+"""Converting a column at a time, while a bad value costs only its own row."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rarewatch.config.input import Input
+from rarewatch.decoding.connect import decimal_or_same
+from rarewatch.decoding.rows import Rows
+from rarewatch.errors import Rejected
+
+Shortcut = Callable[[list[Any]], list[Any] | None]
+
+
+class Columns:
+    """One monitor's work on one batch. `refusals` holds the first problem of each bad row."""
+
+    def __init__(self, rows: Rows, source: Input) -> None:
+        self.rows = rows
+        self.refusals: dict[int, tuple[str, str]] = {}
+        self._scales = source.base64_decimals
+
+    def numbers(self, path: str) -> list[Any]:
+        """The values at a path that should hold numbers, not yet checked."""
+        values = self.rows.numbers(path)
+        if path in self._scales:
+            return [decimal_or_same(value, self._scales[path]) for value in values]
+        return values
+
+    def convert(
+        self,
+        path: str,
+        values: list[Any],
+        one: Callable[[Any], Any],
+        shortcut: Shortcut | None = None,
+    ) -> list[Any]:
+        """`one` of each value, or None where it refuses; by the shortcut if that is sure."""
+        if shortcut and (converted := shortcut(values)) is not None:
+            return converted
+        converted = []
+        for value in values:
+            try:
+                converted.append(one(value))
+            except Rejected as refusal:
+                self.refuse(len(converted), refusal.code, f"`{path}` {refusal.reason}")
+                converted.append(None)
+        return converted
+
+    def refuse(self, row: int, code: str, reason: str) -> None:
+        self.refusals.setdefault(row, (code, reason))
+
+
+def by_distinct(one: Callable[[Any], Any]) -> Shortcut:
+    """A shortcut for columns of few distinct values: convert each only once."""
+
+    def shortcut(values: list[Any]) -> list[Any] | None:
+        # One type only, since True, 1 and 1.0 are the same key.
+        if set(map(type, values)) not in ({str}, {int}, {bool}, {float}):
+            return None
+        try:
+            known = {value: one(value) for value in set(values)}
+        except Rejected:
+            return None
+        return list(map(known.__getitem__, values))
+
+    return shortcut

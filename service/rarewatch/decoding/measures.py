@@ -1,0 +1,155 @@
+"""The checked numbers of each kind of input."""
+
+import re
+from functools import partial
+from typing import Any
+
+from msgspec.structs import replace
+
+from rarewatch.config.input import Input
+from rarewatch.decoding import values
+from rarewatch.decoding.columns import Columns, by_distinct
+from rarewatch.decoding.faults import missing, refused
+from rarewatch.decoding.limits import MAX_DEFECTS, MIN_EXPOSURE
+from rarewatch.decoding.matching import Matcher
+from rarewatch.errors import Rejected
+from rarewatch.messages import Measure
+
+_PLAIN, _FAILED = Measure(), Measure(1.0)
+_BETWEEN_POSITIONS = re.compile(r"[\s,;|]+")
+
+
+def _amount(value: Any) -> float:
+    if (result := values.number(value)) < 0:
+        raise refused("bad_value", value, "but cannot be negative")
+    return result
+
+
+def _count(value: Any) -> float:
+    if not (result := _amount(value)).is_integer():
+        raise refused("bad_value", value, "but a count is a whole number")
+    return result
+
+
+def _exposure(value: Any) -> float:
+    if 0 < (result := _amount(value)) < MIN_EXPOSURE:
+        raise refused("bad_value", value, f"below the limit of {MIN_EXPOSURE:g}")
+    return result
+
+
+def _counts(column: list[Any]) -> list[float] | None:
+    result = values.numbers(column, 0.0)
+    return result if result and all(map(float.is_integer, result)) else None
+
+
+def _positions(value: Any) -> tuple[float, ...]:
+    if isinstance(value, str):
+        value = [part for part in _BETWEEN_POSITIONS.split(value.strip(" []()")) if part]
+    elif not isinstance(value, list):
+        value = [] if value is None else [value]
+    if len(value) > MAX_DEFECTS:
+        raise refused("too_large", value, f"over the limit of {MAX_DEFECTS:,} defects")
+    return tuple(sorted(map(_amount, value)))
+
+
+class Measures:
+    """Reads the `Measure` of each row. A refused row has an arbitrary one."""
+
+    def __init__(self, source: Input) -> None:
+        self._source = source
+        self._causes = [Matcher([cause], lenient=True) for cause in source.causes]
+        when = source.failed_when
+        self._failed_when = (
+            None
+            if when is None
+            else Matcher(when if isinstance(when, tuple) else [when], lenient=True)
+        )
+
+    def read(self, columns: Columns) -> list[Measure]:
+        measures = self._by_kind(columns)
+        if path := self._source.cause:
+            one = partial(self._cause, columns.rows.cells)
+            causes = columns.convert(path, columns.rows.column(path), one, by_distinct(one))
+            return [replace(m, cause=cause) for m, cause in zip(measures, causes, strict=True)]
+        return measures
+
+    def _by_kind(self, columns: Columns) -> list[Measure]:
+        source = self._source
+        if source.failed:
+            one = partial(self._unit, columns.rows.cells)
+            results = columns.rows.column(source.failed)
+            units = columns.convert(source.failed, results, one, by_distinct(one))
+            return [_FAILED if unit else _PLAIN for unit in units]
+        if source.defects and source.quantity:
+            return self._inspections(columns, source.defects, source.quantity)
+        if source.value is None:
+            return [_PLAIN] * len(columns.rows)
+        if source.kind == "counts":
+            return self._counted(columns, source.value, source.exposure)
+        given = columns.numbers(source.value)
+        if source.kind == "gaps":
+            checked = columns.convert(
+                source.value, given, _amount, partial(values.numbers, least=0.0)
+            )
+        else:
+            checked = columns.convert(source.value, given, values.number, values.numbers)
+        return list(map(Measure, checked))
+
+    @staticmethod
+    def _counted(columns: Columns, count: str, exposure: str | None) -> list[Measure]:
+        counts = columns.convert(count, columns.numbers(count), _count, _counts)
+        if exposure is None:
+            return list(map(Measure, counts))
+        shortcut = partial(values.numbers, least=MIN_EXPOSURE)
+        exposures = columns.convert(exposure, columns.numbers(exposure), _exposure, shortcut)
+        if 0 in exposures:
+            for row, size in enumerate(exposures):
+                if size == 0 and counts[row]:
+                    reason = f"`{count}` is {counts[row]:g}, but `{exposure}` is 0"
+                    columns.refuse(row, "bad_value", reason)
+        return list(map(Measure, counts, exposures))
+
+    def _inspections(self, columns: Columns, defects: str, quantity: str) -> list[Measure]:
+        measures = self._counted(columns, defects, quantity)
+        places = columns.numbers(self._source.at) if self._source.at else [None] * len(measures)
+        for row, (measure, place) in enumerate(zip(measures, places, strict=True)):
+            if row in columns.refusals:
+                continue
+            if measure.value > MAX_DEFECTS:
+                reason = f"`{defects}` is {measure.value:g}, over the limit of {MAX_DEFECTS:,}"
+                columns.refuse(row, "too_large", reason)
+            elif place is not None:
+                try:
+                    measures[row] = _placed(measure, place)
+                except Rejected as refusal:
+                    columns.refuse(row, refusal.code, f"`{self._source.at}` {refusal.reason}")
+        return measures
+
+    def _unit(self, cells: bool, value: Any) -> bool:
+        if self._failed_when is None:
+            return values.failed(value)
+        if value is None or value == "":
+            raise missing()
+        if values.text(value) is None:
+            raise refused("bad_value", value, "not the result of a test")
+        return self._failed_when.cell(value) if cells else self._failed_when(value)
+
+    def _cause(self, cells: bool, value: Any) -> int:
+        for component, matcher in enumerate(self._causes):
+            if matcher.cell(value) if cells else matcher(value):
+                return component
+        if value is None or value == "":
+            return -1
+        first, second = self._source.causes
+        raise refused("bad_value", value, f"but `causes` names only {first!r} and {second!r}")
+
+
+def _placed(measure: Measure, place: Any) -> Measure:
+    at = _positions(place)
+    if not at or (at == (0.0,) and not measure.value):
+        return measure
+    if len(at) != measure.value:
+        raise refused("bad_value", place, f"not one position for each of {measure.value:g} defects")
+    if at[-1] > measure.exposure:
+        raise refused("bad_value", place, f"beyond the quantity of {measure.exposure:g}")
+    return replace(measure, at=at)

@@ -1,0 +1,149 @@
+"""From the bytes of a message to a document: JSON or Avro, bare or framed for a registry."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID
+
+import msgspec
+
+from rarewatch.decoding.limits import MAX_DEPTH, MAX_MESSAGE_BYTES
+from rarewatch.decoding.registry import SchemaId, SchemaNeeded, SchemaRegistry
+from rarewatch.decoding.rows import header
+from rarewatch.errors import Rejected
+from rarewatch.messages import Document, Message
+
+_decode = msgspec.json.Decoder().decode
+_SHALLOW_BYTES = 2 * MAX_DEPTH + 1
+"""JSON of this length has no room to nest too deeply."""
+
+
+def _too_deep() -> Rejected:
+    return Rejected("too_deep", f"the message nests deeper than the limit of {MAX_DEPTH} levels")
+
+
+def check_depth(document: Document) -> None:
+    level = [document]
+    for _ in range(MAX_DEPTH + 1):
+        containers = [node for node in level if isinstance(node, dict | list)]
+        if not containers:
+            return
+        level = [
+            child
+            for node in containers
+            for child in (node.values() if isinstance(node, dict) else node)
+        ]
+    raise _too_deep()
+
+
+def check_size(size: int) -> None:
+    if size > MAX_MESSAGE_BYTES:
+        raise Rejected("too_large", f"the message has {size:,} bytes; the limit is 1 MiB")
+
+
+def decode_json(data: bytes) -> Document:
+    """One JSON text, within the limits."""
+    check_size(len(data))
+    try:
+        try:
+            document = _decode(data)
+        except ValueError:
+            # This takes NaN, a byte-order mark and lone surrogates, which do no harm in a field
+            # that nobody reads. In one that is read they are refused by name.
+            document = json.loads(data)
+    except RecursionError:
+        raise _too_deep() from None
+    except UnicodeError:
+        raise Rejected("malformed", "the message is not JSON, nor even UTF-8 text") from None
+    except ValueError as error:
+        raise Rejected("malformed", f"the message is not JSON: {error}") from None
+    if data.count(b"{") + data.count(b"[") > MAX_DEPTH:
+        check_depth(document)
+    return document
+
+
+def decode_plain(payloads: list[Any]) -> list[Document] | None:
+    """The shortcut for a batch that is all strict JSON within the limits."""
+    try:
+        longest = max(map(len, payloads))
+        if longest > MAX_MESSAGE_BYTES:
+            return None
+        documents = list(map(_decode, payloads))
+        if longest > _SHALLOW_BYTES:
+            for data, document in zip(payloads, documents, strict=True):
+                if data.count(b"{") + (b"[" in data and data.count(b"[")) > MAX_DEPTH:
+                    check_depth(document)
+    except (ValueError, TypeError, RecursionError, Rejected):
+        return None
+    return documents
+
+
+def _framed(data: bytes) -> tuple[SchemaId | None, bytes]:
+    """Split off a schema's id: byte 0 and four bytes, or byte 1 and a GUID."""
+    if data[:1] == b"\x00" and len(data) >= 5:
+        return int.from_bytes(data[1:5], "big"), data[5:]
+    if data[:1] == b"\x01" and len(data) >= 17:
+        return str(UUID(bytes=data[1:17])), data[17:]
+    return None, data
+
+
+class Payloads:
+    """Decodes values and keys, with the schemas that a registry has already fetched."""
+
+    def __init__(self, schemas: SchemaRegistry | None) -> None:
+        self._schemas = schemas
+
+    def values(self, messages: Sequence[Message]) -> tuple[list[Document], dict[int, Rejected]]:
+        """Each message's document, and by position the reasons for those that have none."""
+        may_name_schema = self._schemas is not None and any(m.headers for m in messages)
+        if not may_name_schema and (plain := decode_plain([m.value for m in messages])):
+            return plain, {}
+        documents: list[Document] = [None] * len(messages)
+        failures: dict[int, Rejected] = {}
+        needed: set[SchemaId] = set()
+        for position, message in enumerate(messages):
+            try:
+                named = header(message, "__value_schema_id") if message.headers else None
+                documents[position] = self._document(message.value, named)
+            except Rejected as refusal:
+                failures[position] = refusal
+            except SchemaNeeded as need:
+                needed |= need.ids
+        if needed:
+            raise SchemaNeeded(needed)
+        return documents, failures
+
+    def key(self, message: Message) -> Document:
+        """The key as a document; None if it is not one."""
+        try:
+            return self._document(message.key, header(message, "__key_schema_id"))
+        except Rejected:
+            return None
+
+    def _document(self, data: bytes | None, named: bytes | None) -> Document:
+        if data is None:
+            raise Rejected("empty", "the message is null; `tombstones: ignore` would skip it")
+        if not data:
+            raise Rejected("empty", "the message is empty")
+        check_size(len(data))
+        schema_id, body = (_framed(named)[0], data) if named else _framed(data)
+        if schema_id is None:
+            return decode_json(data)
+        if body[:16].lstrip()[:1] in (b"{", b"["):
+            try:
+                return decode_json(body)
+            except Rejected as refusal:
+                if self._schemas is None or refusal.code != "malformed":
+                    raise
+        if self._schemas is None:
+            raise Rejected(
+                "schema",
+                f"the message is not JSON; if it is Avro (schema {schema_id}), "
+                "configure a `schema_registry`",
+            )
+        decode = self._schemas.decoder(schema_id)
+        if decode is None:
+            return decode_json(body)
+        document = decode(body)
+        check_depth(document)
+        return document

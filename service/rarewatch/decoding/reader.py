@@ -1,0 +1,120 @@
+"""Stage one of the service: messages in, readings out.
+
+This is the hot path. It works on a batch a column at a time, so that the loops over messages run
+inside the interpreter's built-ins, and a bad value slows only its own column.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from rarewatch.config.monitor import Monitor
+from rarewatch.decoding.extractor import Extractor
+from rarewatch.decoding.faults import shown
+from rarewatch.decoding.payloads import Payloads
+from rarewatch.decoding.registry import SchemaRegistry
+from rarewatch.decoding.rows import ITSELF, Documents, Rows
+from rarewatch.errors import Rejected
+from rarewatch.messages import Document, Event, Fault, Message, Reading
+
+_UNTIMED = -math.inf
+
+
+def paths_of(monitor: Monitor) -> list[str]:
+    """Every path that a monitor reads."""
+    return [*monitor.input.paths.values(), *monitor.by.values(), *monitor.where]
+
+
+def not_documents(documents: list[Document]) -> dict[int, Rejected]:
+    """The refusals of bare numbers, strings and nulls, in which no path could find anything."""
+    if set(map(type, documents)) <= {dict, list}:
+        return {}
+    return {
+        position: Rejected("malformed", f"the message is {shown(document)}, not an object")
+        for position, document in enumerate(documents)
+        if not isinstance(document, dict | list)
+    }
+
+
+class Reader:
+    """Applies a set of monitors to messages, whatever their topic. It keeps no state."""
+
+    def __init__(self, monitors: Iterable[Monitor], schemas: SchemaRegistry | None = None) -> None:
+        self._extractors = [Extractor(monitor) for monitor in monitors]
+        self._payloads = Payloads(schemas)
+        self.takes_scalars = any(ITSELF in paths_of(each.monitor) for each in self._extractors)
+
+    def read(self, messages: Sequence[Message], now: float) -> list[Reading]:
+        """One reading for each message, in order. Bad data gives faults, never an exception.
+
+        Raises `SchemaNeeded` when a schema must be fetched first.
+        """
+        if not messages:
+            return []
+        documents, failures = self._payloads.values(messages)
+        if not self.takes_scalars:
+            failures = not_documents(documents) | failures
+        rows = Documents(documents, messages, self._payloads.key)
+        return self.read_rows(rows, messages, failures, now)
+
+    def read_rows(
+        self,
+        rows: Rows,
+        messages: Sequence[Message],
+        failures: Mapping[int, Rejected],
+        now: float,
+    ) -> list[Reading]:
+        """The same for input that is already decoded, but for `failures` at these positions."""
+        positions: Sequence[int] = range(len(messages))
+        faults: list[tuple[int, Fault]] = []
+        if failures:
+            faults = self._undecoded(rows, messages, failures)
+            positions = [position for position in positions if position not in failures]
+            rows = rows.select(positions)
+        events: list[tuple[Event, ...]] | None = None
+        for extractor in self._extractors:
+            found = extractor.extract(rows, positions, now)
+            faults += found.faults
+            if events is None and found.positions == range(len(messages)):
+                events = list(zip(found.events))
+            elif found.events:
+                events = events or [()] * len(messages)
+                _distribute(found.positions, found.events, events)
+        events = events or [()] * len(messages)
+        times = [_UNTIMED if not own or (t := own[0].time) is None else t for own in events]
+        readings = list(map(Reading, times, messages, events))
+        for position, fault in faults:
+            readings[position].faults = (*readings[position].faults, fault)
+        return readings
+
+    def _undecoded(
+        self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
+    ) -> list[tuple[int, Fault]]:
+        """A message that cannot be decoded is a fault, unless no monitor wanted it anyway."""
+        positions = list(failures)
+        failed = rows.select(positions)
+        wanted = {
+            position
+            for extractor in self._extractors
+            for position, wants in zip(positions, extractor.wants(failed), strict=True)
+            if wants
+            and not (
+                extractor.monitor.input.tombstones == "ignore"
+                and failures[position].code == "empty"
+                and messages[position].value is None
+            )
+        }
+        return [(at, Fault(None, failures[at].code, failures[at].reason)) for at in wanted]
+
+
+def _distribute(
+    positions: Sequence[int], events: list[Event], into: list[tuple[Event, ...]]
+) -> None:
+    if len(set(positions)) == len(positions):
+        for position, event in zip(positions, events, strict=True):
+            into[position] += (event,)
+        return
+    grouped: dict[int, list[Event]] = {}
+    for position, event in zip(positions, events, strict=True):
+        grouped.setdefault(position, []).append(event)
+    for position, group in grouped.items():
+        into[position] += tuple(group)
