@@ -1,0 +1,108 @@
+// The statistics in plain words.
+
+import { counted, duration, length, number, precise, signed } from "./numbers.js";
+
+const NOUNS = { gaps: "defect", units: "failure", counts: "sample", measurements: "measurement" };
+
+/** What one observation of the stream is. */
+export function noun(stream) {
+  return NOUNS[stream.family];
+}
+
+export function capital(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/** The alarm that holds the stream now; `worse` comes first. */
+export function activeAlarm(stream) {
+  const direction = ["worse", "better"].find((name) => stream.active[name]);
+  return stream.latest_alarms[direction] ?? null;
+}
+
+export function statusOf(stream) {
+  if (stream.active.worse) return { tone: "worse", word: "Alarm" };
+  if (stream.phase === "paused") return { tone: "paused", word: "Paused" };
+  if (stream.phase === "learning") return { tone: "learning", word: "Learning" };
+  if (stream.active.better) return { tone: "better", word: "Improved" };
+  return { tone: "calm", word: "In control" };
+}
+
+export function directionOf({ direction }) {
+  return { tone: direction, word: capital(direction) };
+}
+
+/** The size of a change, as a headline. */
+export function changeHeadline(stream, { change, direction }) {
+  const { factor, size } = change;
+  if (stream.family === "measurements") {
+    return `The mean has ${size > 0 ? "risen" : "fallen"} by ${number(Math.abs(size))}`;
+  }
+  const subject = stream.family === "units" ? "Failures" : "Defects";
+  if (direction === "worse") {
+    if (!(factor >= 1.05)) return `${subject} came unusually often`;
+    return `${subject} are ${number(factor, 2)} times as frequent`;
+  }
+  if (factor == null || factor > 0.95) return `${subject} came unusually seldom`;
+  return `${subject} are down to ${number(100 * factor, 2)}% of the usual rate`;
+}
+
+export function changeSize({ factor, size }) {
+  return factor == null ? signed(size) : `${number(factor, 2)}× the usual rate`;
+}
+
+export function changeRange({ factor, factor_interval, size_interval }) {
+  if (factor == null) return size_interval.map(signed).join(" to ");
+  return factor_interval?.map((end) => `${number(end, 2)}×`).join(" to ") ?? "";
+}
+
+/** The baseline, such as "1 defect per 4.2 hours". */
+export function usualLevel(stream) {
+  const { family, level, level_interval: interval } = stream;
+  if (level == null) return "";
+  if (family === "measurements") {
+    return `mean ${precise(level, interval ? interval[1] - interval[0] || level / 1e4 : level)}`;
+  }
+  if (family === "counts") return `${number(level)} per ${stream.exposures ? "unit" : "sample"}`;
+  if (family === "units") return `1 in ${number(1 / level)} units fails`;
+  const gap = stream.expected ?? 1 / level;
+  return stream.unit ? `1 defect per ${length(gap, stream.unit)}` : `mean gap ${number(gap)}`;
+}
+
+/** A run of observations, with the time that it takes where the pace is known. */
+export function run(stream, observations, seconds) {
+  const count = counted(observations, noun(stream), observations < 100 ? 2 : 3);
+  return seconds ? `${count} (about ${duration(seconds)})` : count;
+}
+
+export function shiftWords(family, shift) {
+  if (family !== "measurements") return `${number(shift)}× the rate`;
+  return `a shift of ${signed(shift)} standard deviation${Math.abs(shift) === 1 ? "" : "s"}`;
+}
+
+/** Observations per false alarm over the charts that page, whose rates roughly add up. */
+export function falseAlarmRun(stream) {
+  const rate = stream.charts
+    .filter((chart) => chart.pages && chart.arl_in_control)
+    .reduce((sum, chart) => sum + 1 / (chart.arl_in_control * chart.observations_per_point), 0);
+  return rate ? 1 / rate : null;
+}
+
+/** What a chart promises, and what it has done. */
+export function chartPromise(stream, chart) {
+  const quiet = chart.arl_in_control * chart.observations_per_point;
+  const delay = chart.arl_out_of_control * chart.observations_per_point;
+  // Defects come sooner at a higher rate; samples and measurements keep their pace.
+  const speedUp = ["gaps", "units"].includes(stream.family) ? chart.design_shift : 1;
+  const seconds = (count) => (stream.pace ? count / stream.pace : null);
+  const signals = (chart.signals.worse ?? 0) + (chart.signals.better ?? 0);
+  return [
+    quiet
+      ? `If nothing changes, it signals by chance once in ${run(stream, quiet, seconds(quiet))}.`
+      : "It cannot signal by chance.",
+    delay
+      ? `It catches ${shiftWords(stream.family, chart.design_shift)} in ` +
+        `${run(stream, delay, seconds(delay / speedUp))}, on average.`
+      : "",
+    `So far: ${counted(signals, "signal")} in ${counted(chart.points, "point")}.`,
+  ].join(" ");
+}

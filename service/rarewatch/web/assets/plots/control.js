@@ -1,0 +1,130 @@
+// A control chart with its limits and signals, and the observations that feed it.
+
+import { extent, number, precise } from "../lib/numbers.js";
+import { html } from "../lib/ui.js";
+import { chartPromise } from "../lib/words.js";
+import { Figure } from "./figure.js";
+import { indexAxis, landmarks, place } from "./timeline.js";
+
+const TITLES = {
+  cusum: "CUSUM",
+  composite_cusum: "Composite CUSUM",
+  tr: "Time between events",
+  cqc: "Quantity between defects",
+  ccc: "Units between failures",
+  location: "Shortest gap of each subgroup",
+  scale: "Spread of each subgroup",
+  tolerance: "Tolerance bound of each subgroup",
+  c: "Count chart",
+  ewma: "Weighted average (EWMA)",
+};
+const SIDES = { worse: "a turn for the worse", better: "an improvement", both: "a change" };
+
+const isGaps = (stream) => ["gaps", "units"].includes(stream.family);
+
+function valueLabel(stream) {
+  if (stream.family === "units") return "Units, log scale";
+  if (stream.family === "gaps") return `Gap${stream.unit && ` in ${stream.unit}`}, log scale`;
+  return stream.family === "counts" ? "Count" : "Value";
+}
+
+/** A CUSUM's statistic falls from zero; it is drawn upward, as evidence that builds. */
+function evidence(chart, series) {
+  const color = chart.sides === "better" ? "better" : "worse";
+  const limit = Math.abs(chart.limits.cutoff);
+  return {
+    about: `Evidence of ${SIDES[chart.sides]} builds up; at the limit the chart signals and restarts.`,
+    y: { label: "Evidence", fromZero: true },
+    turn: Math.abs,
+    lines: [{ values: series.statistic.map((w) => w && Math.abs(w)), color: "line", dots: true }],
+    rules: [{ y: limit, color, label: `Limit ${number(limit)}` }],
+  };
+}
+
+function shewhart(stream, chart, series) {
+  const [low, high] = isGaps(stream) ? ["worse", "better"] : ["better", "worse"];
+  const lines = [{ values: series.statistic, color: "line", dots: true }];
+  const rules = [];
+  for (const [side, color] of [["lower", low], ["upper", high]]) {
+    const [limit, values] = [chart.limits[side], series[side]];
+    if (values && extent(values)) {
+      lines.push({ values, color, dash: [6, 4], label: `${color === "worse" ? "Worse" : "Better"} ${side === "lower" ? "below" : "above"}` });
+    } else if (limit > 0) {
+      const label = `${color === "worse" ? "Worse" : "Better"} ${side === "lower" ? "below" : "above"} ${number(limit)}`;
+      rules.push({ y: limit, color, label });
+    }
+  }
+  const { center } = chart.limits;
+  if (center != null && lines.length === 1) {
+    rules.push({ y: center, color: "muted", label: `Centre ${number(center)}` });
+  }
+  const group = chart.observations_per_point;
+  return {
+    about:
+      (group > 1 ? `Each point covers ${group} observations. ` : "") +
+      `A point beyond a limit signals; ${isGaps(stream) ? "lower" : "higher"} means more defects.`,
+    y: { label: valueLabel(stream), log: isGaps(stream) },
+    turn: Number,
+    lines,
+    rules,
+  };
+}
+
+export function ControlChart({ stream, chart, wide }) {
+  const series = stream.series.find((each) => each.chart === chart.name) ?? {
+    statistic: stream.indices.map(() => null),
+  };
+  const isCusum = chart.limits.cutoff != null;
+  const { about, y, turn, lines, rules } = isCusum ? evidence(chart, series) : shewhart(stream, chart, series);
+  const marks = stream.marks
+    .filter((mark) => mark.chart === chart.name && mark.index >= stream.indices[0])
+    .map(({ index, statistic, direction }) => ({ x: index, y: turn(statistic), direction }));
+  const describe = (at) => {
+    const [index, value] = [stream.indices[at], lines[0].values[at]];
+    const mark = marks.find(({ x }) => x === index);
+    const signal = mark ? `, signal: ${mark.direction}` : "";
+    return `${place(stream, index)}: ${value == null ? "no point" : number(value, 4)}${signal}`;
+  };
+  const shown = landmarks(stream);
+  const changes = shown.rules.map((rule) => ({ ...rule, label: "" }));
+  const spec = { x: indexAxis(stream), y, lines, marks, describe, bands: shown.bands, rules: [...changes, ...rules] };
+  const title = TITLES[chart.type] ?? chart.type;
+  return html`<${Figure}
+    title=${isCusum ? `${title} for ${SIDES[chart.sides]}` : title}
+    tag="${chart.name} · ${chart.pages ? "pages" : "pages nobody"}"
+    about=${about}
+    spec=${spec}
+    wide=${wide}
+  >
+    ${chartPromise(stream, chart)}
+  <//>`;
+}
+
+const OBSERVATIONS = {
+  gaps: ["Gaps between defects", "Lower means that defects come closer together."],
+  units: ["Units from failure to failure", "Lower means that failures come closer together."],
+  counts: ["Defects in each sample", "Higher means more defects."],
+  measurements: ["Measurements", "Each value as it arrived."],
+};
+
+export function Observations({ stream, wide }) {
+  const { values, exposures, expected } = stream;
+  const [low, high] = extent(values);
+  const show = (value) => precise(value, stream.family === "measurements" ? (high - low) / 10 : value);
+  const lines = [{ values, color: "line", dots: true }];
+  const { bands, rules } = landmarks(stream);
+  if (expected != null && exposures) {
+    const usual = exposures.map((exposure) => exposure * expected);
+    lines.push({ values: usual, color: "muted", dash: [2, 3], label: "Usual for the exposure" });
+  } else if (expected != null) {
+    rules.push({ y: expected, color: "muted", label: `Usual ${show(expected)}` });
+  }
+  const describe = (at) =>
+    `${place(stream, stream.indices[at])}: ${show(values[at])} ${stream.unit}` +
+    (exposures ? `in an exposure of ${number(exposures[at])}` : "");
+  const counts = stream.family === "counts";
+  const y = { label: valueLabel(stream), log: isGaps(stream), fromZero: counts, whole: counts };
+  const [title, about] = OBSERVATIONS[stream.family];
+  const spec = { x: indexAxis(stream), y, lines, bands, rules, describe };
+  return html`<${Figure} title=${title} about=${about} spec=${spec} wide=${wide} />`;
+}

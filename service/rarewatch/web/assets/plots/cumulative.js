@@ -1,0 +1,69 @@
+// Defects added up, against the slope that the baseline expects. A change shows as a bend.
+
+import { floorPosition, number } from "../lib/numbers.js";
+import { html } from "../lib/ui.js";
+import { capital, noun } from "../lib/words.js";
+import { Figure } from "./figure.js";
+import { landmarks, place, timeNotes } from "./timeline.js";
+
+function runningTotal(steps) {
+  let total = 0;
+  return [0, ...steps.map((step) => (total += step))];
+}
+
+/** The path, from a point before the first observation shown; and the baseline's slope. */
+function pathOf(stream, indices) {
+  // A thinned report says what lies between the observations that it kept.
+  const sums = stream.value_sums ?? stream.values;
+  const { family, expected, unit } = stream;
+  if (family === "gaps" || family === "units") {
+    const label = `${unit ? capital(unit) : "Gaps"} added up`;
+    return { x: { values: runningTotal(sums), label }, ys: indices, slope: expected && 1 / expected };
+  }
+  const x = { values: indices, whole: true, label: `${capital(noun(stream))} number` };
+  if (family === "measurements") {
+    const excess = sums.map((sum, at) => sum - expected * (indices[at + 1] - indices[at]));
+    return { x, ys: runningTotal(excess), slope: 0 };
+  }
+  const exposures = stream.exposure_sums ?? stream.exposures;
+  const exposed = exposures && { values: runningTotal(exposures), label: "Exposure added up" };
+  return { x: exposed ?? x, ys: runningTotal(sums), slope: expected };
+}
+
+export function Cumulative({ stream, wide }) {
+  const indices = [stream.indices[0] - 1, ...stream.indices];
+  const { x, ys, slope } = pathOf(stream, indices);
+  const xs = x.values;
+  const positionOf = (index) => Math.max(0, floorPosition(indices, index));
+  const measured = stream.family === "measurements";
+  const what = stream.family === "units" ? "Failures" : "Defects";
+
+  const lines = [{ values: ys, color: "line", label: "Observed", shape: measured ? "" : "steps" }];
+  // The baseline's line starts from where monitoring began, or from the oldest point still kept.
+  const anchor = positionOf(stream.monitored_from ?? 0);
+  if (slope != null) {
+    const values = xs.map((at) => ys[anchor] + slope * (at - xs[anchor]));
+    lines.push({ values, color: "muted", dash: [6, 4], label: "If nothing had changed" });
+  }
+  const marks = stream.marks
+    .filter(({ index }) => index > indices[0])
+    .map(({ index, direction }) => ({ x: xs[positionOf(index)], y: ys[positionOf(index)], direction }));
+  const describe = (at) =>
+    at === 0
+      ? "The start of this picture"
+      : `${place(stream, indices[at])}: ${number(ys[at])} in all` +
+        (lines[1] ? `, ${number(lines[1].values[at])} expected` : "");
+  const spec = {
+    x: { ...x, notes: timeNotes(stream, xs, [null, ...stream.times]) },
+    y: measured ? { label: "Sum of deviations" } : { label: what, whole: true },
+    ...landmarks(stream, (index) => xs[positionOf(index)]),
+    lines,
+    marks,
+    describe,
+  };
+  const about = measured
+    ? "The line climbs while values lie above the baseline's mean, and falls while they lie below."
+    : `A steeper line means more ${what.toLowerCase()}. A bend is a change.`;
+  const title = measured ? "Deviations added up" : `${what} added up`;
+  return html`<${Figure} title=${title} about=${about} spec=${spec} wide=${wide} height=${250} />`;
+}

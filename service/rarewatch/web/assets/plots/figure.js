@@ -1,0 +1,110 @@
+// A titled picture that follows its data, its container's width, the colour scheme and the printer.
+
+import { Icon, html, useLayoutEffect, useRef, useState } from "../lib/ui.js";
+import { createPlot, layOut, structureOf } from "./canvas.js";
+
+const PAPER_WIDTH = { wide: 680, half: 330 };
+const dark = matchMedia("(prefers-color-scheme: dark)");
+
+// A canvas is not styled by CSS, so it is drawn again for paper, in the light colours.
+addEventListener("beforeprint", () => document.documentElement.classList.add("paper"));
+addEventListener("afterprint", () => document.documentElement.classList.remove("paper"));
+
+function usePlot(spec, { zoom, height, wide, onPoint, onZoom }) {
+  const element = useRef(null);
+  const plot = useRef(null);
+  const layout = useRef(null);
+  layout.current = layOut(spec, zoom);
+
+  useLayoutEffect(() => {
+    const onPaper = () => document.documentElement.classList.contains("paper");
+    const draw = () => {
+      plot.current?.destroy();
+      const box = onPaper()
+        ? { width: PAPER_WIDTH[wide ? "wide" : "half"], height: 0.8 * height, size: 3 }
+        : { width: element.current.clientWidth, height, size: 1 };
+      plot.current = createPlot(element.current, () => layout.current, { ...box, onPoint, onZoom });
+    };
+    const resized = new ResizeObserver(() => {
+      const width = element.current?.clientWidth;
+      if (width && width !== plot.current.width && !onPaper()) plot.current.setSize({ width, height });
+    });
+    const causes = [[dark, "change"], [window, "beforeprint"], [window, "afterprint"]];
+    draw();
+    resized.observe(element.current);
+    for (const [source, event] of causes) source.addEventListener(event, draw);
+    return () => {
+      for (const [source, event] of causes) source.removeEventListener(event, draw);
+      resized.disconnect();
+      plot.current.destroy();
+      plot.current = null;
+    };
+  }, [structureOf(spec), height, wide]);
+
+  useLayoutEffect(() => plot.current.setData(layout.current.data), [spec, zoom]);
+  return [element, plot];
+}
+
+function Legend({ spec }) {
+  const kind = (line) => (line.dash ? (line.dash[0] < 3 ? "dotted" : "dashed") : (line.shape ?? ""));
+  const swatch = (item, shape) => html`<li>
+    <span class="swatch ${shape}" style=${{ color: `var(--${item.color})` }}></span>${item.label}
+  </li>`;
+  const directions = [...new Set((spec.marks ?? []).map((mark) => mark.direction))];
+  return html`<ul class="legend">
+    ${spec.lines.filter((line) => line.label).map((line) => swatch(line, kind(line)))}
+    ${(spec.bands ?? []).filter((band) => band.label).map((band) => swatch(band, "band"))}
+    ${directions.map((way) => html`<li class=${way}><${Icon} name=${way} />Signal: ${way}</li>`)}
+  </ul>`;
+}
+
+/** The position that a key moves to among `count` points; undefined for other keys. */
+function stepTo(key, position, count) {
+  const from = position ?? count;
+  const to = { ArrowLeft: from - 1, ArrowRight: from + 1, Home: 0, End: count - 1 }[key];
+  return to === undefined ? to : Math.max(0, Math.min(count - 1, to));
+}
+
+export function Figure({ title, tag, about, spec, wide = false, height = 220, children }) {
+  const [zoom, onZoom] = useState(null);
+  const [point, onPoint] = useState(null);
+  const [element, plot] = usePlot(spec, { zoom, height, wide, onPoint, onZoom });
+  const count = spec.x.values.length;
+
+  const onKeyDown = (event) => {
+    const to = stepTo(event.key, point, count);
+    if (to === undefined || event.altKey || event.ctrlKey || event.metaKey) return;
+    event.preventDefault();
+    plot.current.setCursor({ left: plot.current.valToPos(spec.x.values[to], "x"), top: 0 });
+    onPoint(to);
+  };
+  const onBlur = () => plot.current?.setCursor({ left: -10, top: -10 });
+  const showAll = () => {
+    onZoom(null);
+    element.current.focus();
+  };
+
+  return html`<figure class="card ${wide ? "wide" : ""}">
+    <figcaption>
+      <h3>${title}${tag && html` <span class="tag">${tag}</span>`}</h3>
+      <p>${about}</p>
+    </figcaption>
+    <div class="stage">
+      <div
+        class="plot"
+        ref=${element}
+        tabindex="0"
+        role="application"
+        aria-roledescription="chart"
+        aria-label="${title}. The arrow keys read its points."
+        onKeyDown=${onKeyDown}
+        onBlur=${onBlur}
+        onDblClick=${showAll}
+      ></div>
+      <p class="readout" aria-live="polite">${point != null && point < count && spec.describe(point)}</p>
+      ${zoom && html`<button class="unzoom" onClick=${showAll}>Show all</button>`}
+    </div>
+    <${Legend} spec=${spec} />
+    ${children && html`<p class="footnote">${children}</p>`}
+  </figure>`;
+}

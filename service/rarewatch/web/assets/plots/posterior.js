@@ -1,0 +1,76 @@
+// What is believed: when the change came, and what the usual rate is.
+
+import { extent, number, percent, precise } from "../lib/numbers.js";
+import { html } from "../lib/ui.js";
+import { noun } from "../lib/words.js";
+import { Figure } from "./figure.js";
+import { explainedAlarm, indexAxis, place } from "./timeline.js";
+
+const MODELS = {
+  trend: "A steady drift fits better than a sudden step; this is when the drift began.",
+  two_steps: "Two steps fit better than one; this is the first.",
+};
+
+/** The positions that leave out the unlikely ends, which would squeeze the rest to a sliver. */
+function likelyPart({ indices, probabilities }, [from, to]) {
+  const [, highest] = extent(probabilities);
+  const matters = (p, at) => p > highest / 50 || (indices[at] >= from && indices[at] <= to);
+  return [Math.max(0, probabilities.findIndex(matters) - 3), probabilities.findLastIndex(matters) + 4];
+}
+
+export function ChangePosterior({ stream }) {
+  const { change, direction, index } = explainedAlarm(stream);
+  const [from, to] = change.interval;
+  const part = likelyPart(stream.change_posterior, change.interval);
+  const indices = stream.change_posterior.indices.slice(...part);
+  const chances = stream.change_posterior.probabilities.slice(...part);
+  const bars = (inside) =>
+    chances.map((p, at) => ((indices[at] >= from && indices[at] <= to) === inside ? p : null));
+  const spec = {
+    x: { ...indexAxis(stream, indices), margin: 0.6 / Math.max(1, indices.length - 1) },
+    y: { label: "Probability", fromZero: true, format: percent },
+    lines: [
+      { values: bars(true), color: direction, shape: "bars", label: "80% interval" },
+      { values: bars(false), color: "faint", shape: "bars", label: "Less likely" },
+    ],
+    describe: (at) => `${place(stream, indices[at])}: ${percent(chances[at])}`,
+  };
+  const about =
+    `The chance that each ${noun(stream)} was the last before the change ` +
+    `behind the alarm at ${noun(stream)} ${number(index)}.`;
+  return html`<${Figure} title="When it changed" about=${about} spec=${spec} height=${250}>
+    ${MODELS[change.model]}
+  <//>`;
+}
+
+function levelLabel({ family, unit, exposures }) {
+  if (family === "units") return "Chance that a unit fails";
+  if (family === "measurements") return "Mean";
+  if (family === "counts") return `Defects per ${exposures ? "unit of exposure" : "sample"}`;
+  const times = /^(millisecond|second|minute|hour|day|week)s$/.exec(unit);
+  return times ? `Defects per ${times[1]}` : `Defects per unit${unit && ` (${unit})`}`;
+}
+
+export function LevelPosterior({ stream }) {
+  const { levels, prior, posterior } = stream.density;
+  const [from, to] = stream.level_interval ?? [];
+  const show = (level) => precise(level, to - from);
+  const lines = [{ values: posterior, color: "line", shape: "area", label: "Posterior" }];
+  if (prior) lines.push({ values: prior, color: "muted", dash: [6, 4], label: "Prior" });
+  const [, highest] = extent(posterior);
+  const spec = {
+    x: { values: levels, label: levelLabel(stream), margin: 0 },
+    y: { fromZero: true, hidden: true },
+    lines,
+    bands: to > from ? [{ from, to, color: "muted", label: "90% interval" }] : [],
+    describe: (at) => `${show(levels[at])}: ${percent(posterior[at] / highest)} of the peak`,
+  };
+  const what = stream.family === "measurements" ? "mean" : "rate";
+  const about = `How well the baseline knows the usual ${what}: the narrower, the surer.`;
+  return html`<${Figure} title="The usual ${what}" about=${about} spec=${spec}>
+    ${[
+      to > from && `It is ${show(stream.level)}, and 90% likely between ${show(from)} and ${show(to)}.`,
+      !prior && "The prior is vague, so it is not drawn.",
+    ].filter(Boolean).join(" ")}
+  <//>`;
+}

@@ -1,0 +1,109 @@
+// The top of a stream's view: what has happened, how much, since when, and how far to trust it.
+
+import { counted, duration, number, percent } from "../lib/numbers.js";
+import { ago, period, streamMoment } from "../lib/times.js";
+import { Badge, html } from "../lib/ui.js";
+import {
+  activeAlarm,
+  changeHeadline,
+  changeRange,
+  changeSize,
+  falseAlarmRun,
+  noun,
+  statusOf,
+  usualLevel,
+} from "../lib/words.js";
+
+export function Facts({ facts }) {
+  const fact = ([name, value, note]) => html`<div key=${name}>
+    <dt>${name}</dt>
+    <dd><strong>${value}</strong>${note && html`<span>${note}</span>`}</dd>
+  </div>`;
+  return html`<dl class="facts">${facts.filter(Boolean).map(fact)}</dl>`;
+}
+
+export function Progress({ stream }) {
+  const { learned, baseline_size: size } = stream;
+  return html`<progress aria-label="Baseline learned" max=${size || 1} value=${learned}></progress>`;
+}
+
+/** When the change came, and its 80% interval: as times where there are any. */
+export function changeMoment(stream, change) {
+  const numbered = `${noun(stream)} ${number(change.index)}`;
+  const [from, to] = change.interval.map((index) => number(index));
+  const range = change.time_interval
+    ? period(stream, change.time_interval)
+    : `${noun(stream)} ${from === to ? from : `${from} to ${to}`}`;
+  const start = change.index === 0 ? "From the start" : `After ${numbered}`;
+  return [streamMoment(stream, change.time) || start, `80% likely: ${range}`];
+}
+
+function falseAlarms(stream) {
+  const observations = falseAlarmRun(stream);
+  if (!observations) return null;
+  const count = counted(Math.round(observations), noun(stream));
+  return stream.pace
+    ? ["False alarms", `About 1 in ${duration(observations / stream.pace)}`, `1 in ${count}, if nothing changes`]
+    : ["False alarms", `About 1 in ${count}`, "if nothing changes"];
+}
+
+function inAlarm(stream, alarm, now) {
+  const range = changeRange(alarm.change);
+  const raised = streamMoment(stream, alarm.time) || `At ${noun(stream)} ${number(alarm.index)}`;
+  const age = now && alarm.opened_at ? `${ago(alarm.opened_at, now)}, ` : "";
+  const held = "This alarm has ended. It stays up for a while so that its page is not lost. ";
+  return {
+    headline: changeHeadline(stream, alarm),
+    text: (alarm.open ? "" : held) + alarm.message,
+    facts: [
+      ["Changed", ...changeMoment(stream, alarm.change)],
+      ["Size", changeSize(alarm.change), range && `80% likely: ${range}`],
+      ["Alarm raised", raised, `${age}by ${alarm.chart}; ${counted(alarm.signals, "signal")} so far`],
+      falseAlarms(stream),
+    ],
+  };
+}
+
+function learning(stream) {
+  const left = stream.baseline_size - stream.learned;
+  return {
+    headline: `Learning what is usual: ${number(stream.learned)} of ${number(stream.baseline_size)}`,
+    text:
+      left > 0
+        ? `Monitoring starts after ${counted(left, `more ${noun(stream)}`)}. Until then this stream raises no alarm.`
+        : "The sample does not give a baseline yet, so learning goes on. Until then this stream raises no alarm.",
+    facts: [],
+  };
+}
+
+function quiet(stream) {
+  const paused = stream.phase === "paused";
+  const past = stream.alarms_total.worse ?? 0;
+  const calm = past
+    ? `No alarm is open. There ${past === 1 ? "was" : "were"} ${counted(past, "earlier alarm")} for the worse.`
+    : "No chart has signalled a turn for the worse.";
+  return {
+    headline: paused ? "Monitoring is paused" : "Running as usual",
+    text: paused ? "This stream raises no alarm until somebody resumes it." : calm,
+    facts: [
+      stream.level != null && ["Usual", usualLevel(stream), `model: ${stream.model?.replaceAll("_", " ")}`],
+      !paused && ["Nearest chart", `${percent(stream.nearness)} of its limit`, "for a turn for the worse"],
+      [`Latest ${noun(stream)}`, streamMoment(stream, stream.last_time) || `Number ${number(stream.index)}`, `${number(stream.index)} in all`],
+      !paused && falseAlarms(stream),
+    ],
+  };
+}
+
+/** `now` is the service's clock; a report has none. `children` are the operator's actions. */
+export function Verdict({ stream, now, children }) {
+  const status = statusOf(stream);
+  const alarm = ["worse", "better"].includes(status.tone) && activeAlarm(stream);
+  const isLearning = status.tone === "learning";
+  const { headline, text, facts } = alarm ? inAlarm(stream, alarm, now) : (isLearning ? learning : quiet)(stream);
+  return html`<section class="card verdict ${status.tone}" aria-label="Status">
+    <div class="headline" role="status"><${Badge} ...${status} /> <h2>${headline}</h2></div>
+    <p class="message">${text}</p>
+    ${isLearning ? html`<${Progress} stream=${stream} />` : html`<${Facts} facts=${facts} />`}
+    ${children}
+  </section>`;
+}

@@ -1,0 +1,87 @@
+// Everything below a stream's verdict, on the page and in a report: warnings, pictures, alarms.
+
+import { number } from "../lib/numbers.js";
+import { streamMoment, zoneName } from "../lib/times.js";
+import { Badge, Notice, Table, html } from "../lib/ui.js";
+import { capital, changeSize, directionOf, noun, usualLevel } from "../lib/words.js";
+import { ControlChart, Observations } from "../plots/control.js";
+import { Cumulative } from "../plots/cumulative.js";
+import { ChangePosterior, LevelPosterior } from "../plots/posterior.js";
+import { explainedAlarm } from "../plots/timeline.js";
+import { changeMoment } from "./verdict.js";
+
+const ENDINGS = {
+  recovered: "Recovered",
+  operator: "Resolved by an operator",
+  rebaseline: "Closed by a new baseline",
+  reversed: "Reversed",
+  expired: "The stream expired",
+};
+
+export function warningTitle({ reason }) {
+  return `${capital(reason.replaceAll("_", " "))}.`;
+}
+
+function Pictures({ stream }) {
+  if (!stream.indices.length) {
+    const why = stream.family === "gaps" ? " A gap needs two events." : "";
+    return html`<p class="card empty">There is nothing to draw yet.${why}</p>`;
+  }
+  const changed = stream.change_posterior?.indices.length > 0 && explainedAlarm(stream);
+  const summed = stream.family !== "measurements" || stream.expected != null;
+  const { charts, density } = stream;
+  const oddOneOut = (at) => at === 0 && charts.length % 2 === 1;
+  return html`<div class="pictures">
+    ${summed && html`<${Cumulative} key="cumulative" stream=${stream} wide=${!changed} />`}
+    ${changed && html`<${ChangePosterior} key="change" stream=${stream} />`}
+    ${charts.map(
+      (chart, at) =>
+        html`<${ControlChart} key="chart ${chart.name}" stream=${stream} chart=${chart} wide=${oddOneOut(at)} />`,
+    )}
+    <${Observations} key="observations" stream=${stream} wide=${!density} />
+    ${density && html`<${LevelPosterior} key="level" stream=${stream} />`}
+  </div>`;
+}
+
+function Alarms({ stream }) {
+  const at = (index) => `${noun(stream)} ${number(index)}`;
+  const row = (alarm) => {
+    const [changed, range] = changeMoment(stream, alarm.change);
+    const ending = ENDINGS[alarm.resolved_reason] ?? "Ended";
+    const cells = [
+      html`<${Badge} ...${directionOf(alarm)} />`,
+      html`${streamMoment(stream, alarm.time) || capital(at(alarm.index))}
+        <small>by ${alarm.chart}${alarm.time != null && `, at ${at(alarm.index)}`}</small>`,
+      html`${changed}<small>${range}</small>`,
+      changeSize(alarm.change),
+      alarm.open
+        ? html`<strong>Open</strong>`
+        : html`${ending}${alarm.resolved_index != null && html`<small>at ${at(alarm.resolved_index)}</small>`}`,
+    ];
+    return { key: alarm.id, cells };
+  };
+  const columns = ["Direction", "Raised", "Changed", "Size", "Outcome"];
+  return html`<section class="card">
+    <h3>Alarms</h3>
+    ${stream.alarms.length
+      ? html`<${Table} name="Alarms" columns=${columns} rows=${stream.alarms.map(row)} />`
+      : html`<p class="muted">This stream has raised none.</p>`}
+  </section>`;
+}
+
+export function StreamBody({ stream }) {
+  const [first] = stream.indices;
+  const notes = [
+    stream.level != null && `Baseline: ${usualLevel(stream)}.`,
+    first > 1 && `The pictures show ${noun(stream)}s ${number(first)} to ${number(stream.indices.at(-1))}.`,
+    stream.times.some((time) => time != null) && `Times are in ${zoneName(stream.timezone)}.`,
+  ];
+  return html`<div class="notices">
+      ${stream.warnings.map(
+        (warning) => html`<${Notice} title=${warningTitle(warning)}>${warning.message}<//>`,
+      )}
+    </div>
+    <${Pictures} stream=${stream} />
+    <${Alarms} stream=${stream} />
+    <p class="footnote">${notes.filter(Boolean).join(" ")}</p>`;
+}
