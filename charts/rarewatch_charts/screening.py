@@ -19,6 +19,7 @@ REASON = "unstable_baseline"
 
 _ALPHA = 0.02
 _FEWEST = 5
+_FEWEST_FOR_SCATTER = 20
 _MOST_OUTLIERS = 20
 _SHORTEST_RUN = 3
 """A shorter stretch at another level is a matter of outliers."""
@@ -99,9 +100,9 @@ def _screen_counts(
 
         return _examine(positions, tails, gains)
 
+    if not dispersion or len(positions) < _FEWEST_FOR_SCATTER:
+        return examine(dispersion)
     outliers, shifted = examine(0.0)
-    if not dispersion:
-        return outliers, shifted
     rest = np.setdiff1d(positions, np.concatenate((outliers, shifted)))
     pearson = sum(_pearson(counts[part], exposures[part]) for part in (rest, shifted))
     freedom = len(rest) - 1 + max(len(shifted) - 1, 0)

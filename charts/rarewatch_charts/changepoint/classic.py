@@ -53,10 +53,10 @@ class Stretch:
         return np.asarray(seen * np.log(np.maximum(seen, 1e-100) / due) - seen + due)
 
 
-def leaves_a_change(stretch: Stretch, tau: int) -> bool:
-    """Whether either side of a step at `tau` would itself be better told as two levels."""
+def leaves_a_change(stretch: Stretch, tau: int, gain: float) -> bool:
+    """Whether a split of either side of a step at `tau` adds clearly to the log likelihood."""
     parts = (part for part in (stretch[:tau], stretch[tau:]) if len(part.seen) > 1)
-    return any(part.split_gains().max() > 3.0 + 0.25 * math.log(len(part.seen)) for part in parts)
+    return any(part.split_gains().max() > gain + 0.25 * math.log(len(part.seen)) for part in parts)
 
 
 def classic_estimates(stretch: Stretch, first: int, known: bool, has_level: bool) -> dict[str, int]:

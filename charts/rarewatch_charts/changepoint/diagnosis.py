@@ -68,7 +68,9 @@ def diagnose(
     estimates = classic_estimates(stretch, first, record.belief is None, baseline is not None)
     if not isinstance(record, RateRecord) or len(record) - first < 2:
         return Diagnosis(step, (step,), estimates)
-    if models == "auto" and not leaves_a_change(stretch, step.index):
+    # Counts are held to more: they say more each, and their two steps are by far the dearest model.
+    gain = 4.0 if family == "counts" else 3.0
+    if models == "auto" and not leaves_a_change(stretch, step.index, gain):
         return Diagnosis(step, (step,), estimates)
     others = (fit_trend, fit_two_steps) if family == "counts" else (fit_trend,)
     fits = [fit_in_blocks(record, first, step, partial(fit, record, side=side)) for fit in others]

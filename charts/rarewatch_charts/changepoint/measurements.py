@@ -73,13 +73,13 @@ def fit_mean_step(record: MeasurementRecord, first: int, side: int) -> Fit:
         curvature = precision + prior.sd**-2
         free = shift * (precision / curvature)
         peak = np.where(free * side < 0.0, 0.0, free)
-        u, log_lengths = lay_grid(peak, peak_widths(peak, free * curvature, curvature), side)
+        u, spans = lay_grid(peak, peak_widths(peak, free * curvature, curvature), side)
         misfit = amount * (u - shift) ** 2
         if belief is None:
             log_ratio = 0.5 * (amount * shift * shift - misfit)
         else:
             log_ratio = -0.5 * freedom * np.log((residuals[taus] + misfit) / squares)
-        integrals = Integrals.of(u, log_ratio, prior.log_density(u) + log_lengths)
+        integrals = Integrals.of(u, log_ratio, prior.log_density(u), spans)
         return Rows(integrals.log_value, *integrals.ratio_moments(), integrals.weights, u, None)
 
     candidates = count - first

@@ -37,13 +37,14 @@ class Integrals:
     log_ratio: Floats
 
     @classmethod
-    def of(cls, nodes: Floats, log_ratio: Floats, log_prior: Floats) -> "Integrals":
-        """Sum likelihood ratio times prior mass over each row's nodes."""
+    def of(cls, nodes: Floats, log_ratio: Floats, log_prior: Floats, spans: Floats) -> "Integrals":
+        """Sum likelihood ratio times prior density over each row's nodes."""
         terms = log_ratio + log_prior
         top = terms.max(axis=0)
         terms -= top
         # The floor keeps exp away from subnormal numbers, which are many times slower.
         weights = np.exp(np.maximum(terms, -100.0, out=terms), out=terms)
+        weights *= spans
         total = weights.sum(axis=0)
         weights /= total
         return cls(top + np.log(total), nodes, weights, log_ratio)
@@ -83,15 +84,15 @@ def peak_widths(peak: Floats, gradient: Floats, curvature: Floats) -> Floats:
 
 
 def lay_grid(peak: Floats, width: Floats, side: int) -> tuple[Floats, Floats]:
-    """Nodes for the midpoint rule and the log of the length that each stands for."""
+    """Nodes for the midpoint rule and the length that each stands for."""
     scale = _STRETCH * width
-    if side:
-        behind = np.minimum(np.arcsinh(np.abs(peak) / scale), _REACH)
-        span = behind + _REACH
-        t = _MIDPOINTS * span - behind
-        return peak + np.sinh(t) * (side * scale), np.log(np.cosh(t) * (scale * span / _NODES))
-    t = (2.0 * _MIDPOINTS - 1.0) * _REACH
-    return peak + np.sinh(t) * scale, np.log(np.cosh(t)) + np.log(scale * (2 * _REACH / _NODES))
+    behind = np.minimum(np.arcsinh(np.abs(peak) / scale), _REACH) if side else _REACH
+    span = behind + _REACH
+    # One exponential gives both sinh and cosh, at a third of their cost.
+    rising = np.exp(_MIDPOINTS * span - behind)
+    falling = 1.0 / rising
+    nodes = peak + (rising - falling) * (scale * (0.5 * (side or 1)))
+    return nodes, (rising + falling) * (scale * span * (0.5 / _NODES))
 
 
 def _onto_side(values: Floats, side: int) -> Floats:

@@ -120,7 +120,7 @@ def integrate_jump(
         return seen - fitted + gradient, information + curvature + 1e-9
 
     start = prior.guess(seen, expected if belief is None else expected * belief.shape / belief.rate)
-    u, log_lengths = lay_grid(*find_peaks(slopes, start, side), side)
+    u, spans = lay_grid(*find_peaks(slopes, start, side), side)
     multiplier = bounded_exp(u)
     old: Floats | float = 1.0
     if belief is None:
@@ -129,7 +129,7 @@ def integrate_jump(
         both = old_share + new_share * multiplier
         log_ratio = seen * u - shape * np.log(both)
         old = (shape / rate) / both
-    integrals = Integrals.of(u, log_ratio, prior.log_density(u, multiplier) + log_lengths)
+    integrals = Integrals.of(u, log_ratio, prior.log_density(u, multiplier), spans)
     return integrals, multiplier, old
 
 

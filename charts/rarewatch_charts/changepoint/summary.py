@@ -11,6 +11,8 @@ from rarewatch_charts.changepoint.results import Fit, Model
 
 RECENT_WINDOWS = (10, 25, 50)
 _LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+_DRAWS = (np.arange(1001) + 0.5) / 1001
+_RANKS = np.round(_LEVELS * 1000).astype(np.intp)
 _MOST_ROWS = 4096
 
 
@@ -85,12 +87,11 @@ def summarise(
     ratio = float(chances @ rows.ratio_mean)
     ratio_variance = float(chances @ (rows.ratio_variance + (rows.ratio_mean - ratio) ** 2))
 
-    weights = (rows.weights * chances).ravel()
-    kept = (weights > 1e-6).nonzero()[0]
-    size = float(weights @ rows.sizes.ravel())
-    weights = weights[kept]
-    sizes = _quantiles(rows.sizes.ravel()[kept], weights)
-    factors = None if rows.factors is None else _quantiles(rows.factors.ravel()[kept], weights)
+    weights = (rows.weights * chances).T.ravel()
+    size = float(weights @ rows.sizes.T.ravel())
+    draws = _even_draws(weights, len(rows.weights))
+    sizes = _quantiles(rows.sizes, *draws)
+    factors = None if rows.factors is None else _quantiles(rows.factors, *draws)
     # Where there is really one step, both changes have their mode at it; the second must be later.
     second_index, second_probability = None, None
     if second is not None:
@@ -121,11 +122,25 @@ def summarise(
     )
 
 
-def _quantiles(values: Floats, weights: Floats) -> list[float]:
-    order = values.argsort()
-    ordered = weights[order]
-    below = ordered.cumsum()
-    found: list[float] = np.interp(
-        _LEVELS * below[-1], below - 0.5 * ordered, values[order]
-    ).tolist()
+def _even_draws(weights: Floats, nodes: int) -> tuple[Integers, Floats]:
+    """Equally likely points of the posterior, each a share of the way from a node to the next.
+
+    `weights` runs through one row after another. Taking the nodes themselves for the posterior
+    would make its quantiles jump from node to node.
+    """
+    cumulative = weights.cumsum()
+    cell = cumulative.searchsorted(_DRAWS)
+    row, node = np.divmod(cell, nodes)
+    place = node + 0.5 - (cumulative[cell] - _DRAWS) / weights[cell]
+    place = np.minimum(np.maximum(place, 0.0), nodes - 1.000001)
+    node = place.astype(np.intp)
+    return node * (len(weights) // nodes) + row, place - node
+
+
+def _quantiles(values: Floats, at: Integers, onward: Floats) -> list[float]:
+    flat = values.ravel()
+    lower = flat[at]
+    drawn = lower + (flat[at + values.shape[1]] - lower) * onward
+    drawn.sort()
+    found: list[float] = drawn[_RANKS].tolist()
     return found

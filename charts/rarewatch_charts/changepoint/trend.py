@@ -49,7 +49,7 @@ def fit_trend(record: RateRecord, blocks: Blocks, side: int) -> Fit:
 
     scale = 1.0 if belief is None else shape / rate
     start = prior.guess(seen @ ramp, moved * scale)
-    u, log_lengths = lay_grid(*find_peaks(slopes, start, side), side)
+    u, spans = lay_grid(*find_peaks(slopes, start, side), side)
     multiplier = bounded_exp(u)
     log_ratio = np.array([seen @ np.log(rest + ramp * node) for node in multiplier])
     old: Floats | float = 1.0
@@ -59,7 +59,7 @@ def fit_trend(record: RateRecord, blocks: Blocks, side: int) -> Fit:
         both = old_share + new_share * multiplier
         log_ratio -= shape * np.log(both)
         old = scale / both
-    integrals = Integrals.of(u, log_ratio, prior.log_density(u, multiplier) + log_lengths)
+    integrals = Integrals.of(u, log_ratio, prior.log_density(u, multiplier), spans)
     rows = record.rows(integrals, multiplier, old)
     rows = replace(rows, sizes=rows.sizes / lengths)
 

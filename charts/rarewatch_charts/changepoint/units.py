@@ -62,12 +62,12 @@ def fit_unit_step(record: UnitRecord, first: int, side: int) -> Fit:
             return fails - fitted + gradient, fitted * (1.0 - chance) + curvature
 
         start = _PRIOR.guess(fails, units * record.chance)
-        u, log_lengths = lay_grid(*find_peaks(slopes, start, side), side)
+        u, spans = lay_grid(*find_peaks(slopes, start, side), side)
         logit = u + log_odds
         log_total = np.log1p(bounded_exp(logit))
         before = record.log_likelihood(failed.before[taus], passed.before[taus])
         log_ratio = fails * logit - units * log_total + (before - null)
-        integrals = Integrals.of(u, log_ratio, _PRIOR.log_density(u) + log_lengths)
+        integrals = Integrals.of(u, log_ratio, _PRIOR.log_density(u), spans)
         log_new, weights = logit - log_total, integrals.weights
         if record.belief is None:
             old: Floats | float = record.chance
