@@ -1,0 +1,149 @@
+"""One scrape: copy the views between two steps of the engine, and format them elsewhere."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+
+import structlog
+from prometheus_client import Metric, ProcessCollector
+from prometheus_client.exposition import choose_encoder
+
+from rarewatch import views
+from rarewatch.config import Config
+from rarewatch.engine import Engine
+from rarewatch.metrics import worker
+from rarewatch.metrics.pages import Alarming, Page, Tracker, read_alarming
+from rarewatch.metrics.streams import stream_table
+from rarewatch.metrics.table import Table
+from rarewatch.runtimes.contract import Runtime
+from rarewatch.views.models import FeedView, StreamSummary
+
+log = structlog.get_logger()
+
+PATIENCE = 4.0
+"""Seconds that a scrape waits for a busy engine. Prometheus gives up after ten by default."""
+MAX_AGE = 120.0
+"""Seconds for which an older copy may stand in, while the engine is busy."""
+DETAILED_IN_ALARM = 1000
+"""Streams past the cap that get every series while in alarm. The rest get their alarm series."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Copy:
+    """What the engines held at one moment."""
+
+    time: float = 0.0
+    first: Sequence[StreamSummary] = ()
+    others: Sequence[StreamSummary] = ()
+    alarming: dict[str, Alarming] = field(default_factory=dict)
+    feeds: dict[str, list[FeedView]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class _Families:
+    families: list[Metric]
+
+    def collect(self) -> Iterable[Metric]:
+        return self.families
+
+
+def _copy(engines: Sequence[Engine], limit: int) -> _Copy:
+    now = time.time()
+    first, others = views.exported(engines, now, limit)
+    feeds = {engine.name: views.feeds([engine]) for engine in engines}
+    return _Copy(now, first, others, read_alarming(engines, now), feeds)
+
+
+class Metrics:
+    """The content of `/metrics`."""
+
+    def __init__(self, runtime: Runtime, config: Callable[[], Config]) -> None:
+        self._runtime = runtime
+        self._config = config
+        self._started = self._loaded = time.time()
+        self._reload_ok = True
+        self._requests: Counter[tuple[str, str]] = Counter()
+        self._version = version("rarewatch")
+        self._process = ProcessCollector(registry=None)
+        self._tracker = Tracker()
+        self._latest: tuple[_Copy, list[Page]] = (_Copy(), [])
+        self._refreshing: asyncio.Task[bool] | None = None
+        self._formatting = asyncio.Lock()
+
+    def reloaded(self, ok: bool) -> None:
+        """Note an attempt to load the configuration."""
+        self._reload_ok = ok
+        if ok:
+            self._loaded = time.time()
+
+    def delivered(self, url: str, ok: bool) -> None:
+        """Note a request to an Alertmanager."""
+        self._requests[url, "ok" if ok else "failed"] += 1
+
+    async def render(self, accept: str) -> tuple[bytes, str]:
+        """The body and its content type. It answers in time even if the engine does not."""
+        if self._refreshing is None or self._refreshing.done():
+            self._refreshing = asyncio.create_task(self._refresh())
+        done, _ = await asyncio.wait([self._refreshing], timeout=PATIENCE)
+        responsive = any(task.result() for task in done)
+        copy, pages = self._latest
+        if time.time() - copy.time > MAX_AGE:
+            copy, pages = _Copy(), []
+
+        config, status = self._config(), self._runtime.status()
+        table = Table(worker.HELPS)
+        table.add("engine_responsive", {}, responsive)
+        self._add_own(table, config)
+        worker.add_status(table, status, config)
+        commits = worker.commit_family(status)
+        encode, content_type = choose_encoder(accept)
+
+        def write() -> bytes:
+            own = [commits, *self._process.collect()]
+            return encode(_Families([*_families(table, copy, pages), *own]))
+
+        # One at a time, so that a crowd of scrapers cannot take the interpreter from the engine.
+        async with self._formatting:
+            return await asyncio.to_thread(write), content_type
+
+    async def _refresh(self) -> bool:
+        limit = self._config().metrics.max_streams
+        try:
+            copy = await self._runtime.inspect(lambda engines: _copy(engines, limit))
+            update = self._tracker.update
+            pages = await asyncio.to_thread(update, copy.alarming, self._config(), copy.time)
+        except Exception:
+            # The worker's own health must still be scraped: that is what reports this.
+            log.exception("The streams could not be read for the metrics")
+            return False
+        self._latest = copy, pages
+        return True
+
+    def _add_own(self, table: Table, config: Config) -> None:
+        mode = "kafka" if config.kafka else "standalone"
+        table.add("build_info", {"version": self._version, "mode": mode}, 1)
+        table.add("start_timestamp_seconds", {}, self._started)
+        table.add("config_last_reload_successful", {}, self._reload_ok)
+        table.add("config_last_reload_success_timestamp_seconds", {}, self._loaded)
+        for url in config.alertmanager.urls if config.alertmanager else ():
+            for outcome in ("ok", "failed"):
+                labels = {"url": url, "outcome": outcome}
+                table.add("alertmanager_requests_total", labels, self._requests[url, outcome])
+
+
+def _families(table: Table, copy: _Copy, pages: list[Page]) -> list[Metric]:
+    # A stream that is split between two tasks must not give the same series twice.
+    unique = {(s.monitor, s.key): s for s in (*copy.first, *copy.others)}
+    for alarming in copy.alarming.values():
+        unique.update({(s.monitor, s.key): s for s in alarming.streams})
+    streams = list(unique.values())
+    cut = len(copy.first) + DETAILED_IN_ALARM
+    monitors = {name: m for task in copy.alarming.values() for name, m in task.monitors.items()}
+    total = sum(feed.streams for feeds in copy.feeds.values() for feed in feeds)
+    table.add("streams_omitted", {}, max(0, total - len(streams[:cut])))
+    worker.add_feeds(table, copy.feeds)
+    per_stream = stream_table(monitors, streams[:cut], streams[cut:], pages)
+    return [*per_stream.collect(), *table.collect()]

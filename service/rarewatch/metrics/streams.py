@@ -1,0 +1,117 @@
+"""The series of each stream."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import get_args
+
+from rarewatch.config import Monitor
+from rarewatch.metrics.pages import SILENT, Page, alarm_labels, stream_labels
+from rarewatch.metrics.table import Table
+from rarewatch.views.models import ChartView, Phase, StreamSummary
+from rarewatch_charts.contract import Direction
+
+DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
+PHASES: tuple[Phase, ...] = get_args(Phase)
+
+HELPS = {
+    "alarm_active": "1 while an alarm is open or held. It pages unless its severity is none.",
+    "alarm_info": "The text of the page for an active alarm.",
+    "alarms_total": "Alarms opened.",
+    "last_alarm_timestamp_seconds": "Event time of the newest alarm.",
+    "change_timestamp_seconds": "Estimated time of the change behind the newest alarm.",
+    "change_factor": "The new rate over the old, for the newest alarm.",
+    "signals_total": "Crossings of a chart's limit.",
+    "arl_target": "Plotted points per false alarm that were asked for.",
+    "arl_in_control": "Plotted points per false alarm that the design achieves.",
+    "arl_out_of_control": "Mean plotted points to a signal at the design shift.",
+    "arl_observed": "Points plotted per signal so far.",
+    "run_length": "Points plotted since the last signal.",
+    "chart_statistic": "The last plotted point.",
+    "chart_limit": "A chart's lower, center, upper or cutoff line.",
+    "nearness_ratio": "How near the stream is to a worse limit, from 0 to 1.",
+    "phase": "1 for the phase that the stream is in.",
+    "observations_total": "The stream's index: its observations, baseline included.",
+    "posterior_rate": "The baseline's rate, failure chance or mean, in the monitor's unit.",
+    "posterior_rate_bound": "The ends of the 90% credible interval of the posterior rate.",
+    "warnings": "Doubts about the stream's charts that still stand.",
+    "last_message_timestamp_seconds": "When the stream's last message arrived.",
+}
+
+
+def stream_table(
+    monitors: Mapping[str, Monitor],
+    detailed: Sequence[StreamSummary],
+    brief: Sequence[StreamSummary],
+    pages: Iterable[Page],
+) -> Table:
+    """All series for the `detailed` streams, and those about alarms for the `brief` ones."""
+    table = Table(HELPS)
+    written = set()
+    for stream in (*detailed, *brief):
+        for direction in DIRECTIONS:
+            labels = alarm_labels(monitors[stream.monitor], stream, direction)
+            written.add(frozenset(labels.items()))
+            table.add("alarm_active", labels, stream.active[direction])
+            _add_alarms(table, stream, direction)
+    for stream in detailed:
+        _add_stream(table, stream)
+        _add_signals(table, monitors[stream.monitor], stream)
+
+    for page in pages:
+        if page.ended is None:
+            if page.labels["severity"] != SILENT:
+                table.add("alarm_info", _info_labels(page), 1)
+        elif frozenset(page.labels.items()) not in written:
+            # The rules take a vanished series for a restart, so an end needs an explicit zero.
+            table.add("alarm_active", page.labels, 0)
+    return table
+
+
+def _info_labels(page: Page) -> dict[str, str]:
+    text = {f"alarm_{key.removeprefix('alarm_')}": value for key, value in page.annotations.items()}
+    return {**page.labels, **text}
+
+
+def _add_alarms(table: Table, stream: StreamSummary, direction: Direction) -> None:
+    labels = {**stream_labels(stream), "direction": direction}
+    table.add("alarms_total", labels, stream.alarms_total.get(direction, 0))
+    if alarm := stream.latest_alarms.get(direction):
+        time = alarm.opened_at if alarm.time is None else alarm.time
+        table.add("last_alarm_timestamp_seconds", labels, time)
+        table.add("change_timestamp_seconds", labels, alarm.change_time)
+        table.add("change_factor", labels, alarm.change.factor)
+
+
+def _add_stream(table: Table, stream: StreamSummary) -> None:
+    labels = stream_labels(stream)
+    for phase in PHASES:
+        table.add("phase", {**labels, "phase": phase}, stream.phase == phase)
+    table.add("observations_total", labels, stream.index)
+    table.add("nearness_ratio", labels, stream.nearness)
+    table.add("warnings", labels, len(stream.warnings))
+    table.add("last_message_timestamp_seconds", labels, stream.last_seen)
+    table.add("posterior_rate", labels, stream.level)
+    for bound, value in zip(("lower", "upper"), stream.level_interval or (), strict=False):
+        table.add("posterior_rate_bound", {**labels, "bound": bound}, value)
+    for chart in stream.charts:
+        _add_chart(table, {**labels, "chart": chart.name}, chart)
+
+
+def _add_chart(table: Table, labels: dict[str, str], chart: ChartView) -> None:
+    table.add("chart_statistic", labels, chart.statistic)
+    for limit, value in chart.limits.items():
+        table.add("chart_limit", {**labels, "limit": limit}, value)
+    table.add("arl_target", labels, chart.arl_target)
+    table.add("arl_in_control", labels, chart.arl_in_control)
+    table.add("arl_out_of_control", labels, chart.arl_out_of_control)
+    table.add("arl_observed", labels, chart.arl_observed)
+    table.add("run_length", labels, chart.run_length)
+
+
+def _add_signals(table: Table, monitor: Monitor, stream: StreamSummary) -> None:
+    """Go by the configured charts, so that a stream that is still learning has its zeros."""
+    counts = {chart.name: chart.signals for chart in stream.charts}
+    for chart in monitor.charts:
+        for direction in DIRECTIONS:
+            if monitor.sides(chart) in ("both", direction):
+                labels = {**stream_labels(stream), "chart": chart.name, "direction": direction}
+                table.add("signals_total", labels, counts.get(chart.name, {}).get(direction, 0))
