@@ -1,0 +1,79 @@
+// Talking to the service. Addresses are relative, since the page may sit behind a path prefix.
+
+import { useEffect, useState } from "../lib/ui.js";
+
+const POLL_MS = 2000;
+const TIMEOUT_MS = 20000;
+
+// Kept only until the page is closed or reloaded.
+let token = "";
+let clockOffset = 0;
+
+/** Seconds since the epoch by the service's clock; a shop-floor screen's own is often wrong. */
+export function serviceNow() {
+  return (Date.now() + clockOffset) / 1000;
+}
+
+/** Rejects with an error whose `status` is the HTTP status, or 0 if nothing answered. */
+async function request(url, options = {}) {
+  let response;
+  try {
+    response = await fetch(url, { ...options, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+  } catch {
+    throw Object.assign(new Error("The service does not answer."), { status: 0 });
+  }
+  const body = await response.json().catch(() => null);
+  if (!response.ok || body === null) {
+    const message = body?.error ?? `The answer (HTTP ${response.status}) did not come from Rarewatch.`;
+    throw Object.assign(new Error(message), { status: response.status });
+  }
+  clockOffset = Date.parse(response.headers.get("Date")) + 500 - Date.now() || 0;
+  return body;
+}
+
+export function sendCommand(action, command, newToken) {
+  token = newToken || token;
+  const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
+  return request(`api/v1/${action}`, { method: "POST", headers, body: JSON.stringify(command) });
+}
+
+/** A query string without its empty values. */
+export function query(values) {
+  return new URLSearchParams(Object.entries(values).filter(([, value]) => value)).toString();
+}
+
+/**
+ * Follows `url`, more slowly in a hidden tab. Returns `{ data, at, error }` and a function that asks
+ * again at once. After an error, `data` is still the last good answer, from the time `at`.
+ */
+export function usePolling(url) {
+  const [state, setState] = useState({});
+  const [round, setRound] = useState(0);
+  const again = () => setRound((count) => count + 1);
+
+  useEffect(() => {
+    let [timer, stopped] = [null, false];
+    async function poll() {
+      const started = performance.now();
+      const news = await request(url).then(
+        (data) => ({ data, at: serviceNow(), error: null }),
+        (error) => ({ error }),
+      );
+      if (stopped) return;
+      setState((old) => ({ ...old, ...news }));
+      // A slow answer means a busy engine, whose time belongs to the events.
+      const wait = Math.min(Math.max(POLL_MS, 5 * (performance.now() - started)), 15000);
+      timer = setTimeout(poll, document.hidden ? 30000 : wait);
+    }
+    const shown = () => document.hidden || again();
+    document.addEventListener("visibilitychange", shown);
+    poll();
+    return () => {
+      stopped = true;
+      clearTimeout(timer);
+      document.removeEventListener("visibilitychange", shown);
+    };
+  }, [url, round]);
+
+  return [state, again];
+}

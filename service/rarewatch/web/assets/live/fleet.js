@@ -1,0 +1,165 @@
+// The fleet: every stream, those in alarm first. The service searches, ranks and pages them.
+
+import { number, percent } from "../lib/numbers.js";
+import { ago } from "../lib/times.js";
+import { Badge, Icon, StreamName, Table, html, useEffect, useLayoutEffect, useState } from "../lib/ui.js";
+import { activeAlarm, changeHeadline, statusOf, usualLevel } from "../lib/words.js";
+import { Progress } from "../stream/verdict.js";
+import { query, serviceNow, usePolling } from "./api.js";
+import { Feeds, Troubles } from "./feeds.js";
+import { Frame, streamLink } from "./frame.js";
+
+const PAGE_SIZE = 50;
+const TYPING_MS = 200;
+const PHASES = { monitoring: "Monitoring", learning: "Learning", paused: "Paused" };
+
+function Counts({ counts }) {
+  const tiles = [
+    ["alarm", "In alarm", "worse"],
+    ["better", "Improved", "better"],
+    ["monitoring", "Monitoring", "calm"],
+    ["learning", "Learning", "learning"],
+    ["paused", "Paused", "paused"],
+  ];
+  return html`<dl class="tiles">
+    ${tiles.map(
+      ([name, word, tone]) => html`<div class="card ${counts[name] ? tone : "paused"}">
+        <dt><${Icon} name=${tone} />${word}</dt>
+        <dd>${number(counts[name] ?? 0)}</dd>
+      </div>`,
+    )}
+  </dl>`;
+}
+
+function Filters({ filter, monitors, change }) {
+  const [typed, setTyped] = useState(filter.search);
+  useEffect(() => {
+    const timer = setTimeout(() => typed.trim() !== filter.search && change({ search: typed.trim() }), TYPING_MS);
+    return () => clearTimeout(timer);
+  }, [typed]);
+  const choice = (name, label, all, options) => html`<select
+    aria-label=${label}
+    value=${filter[name]}
+    onChange=${(event) => change({ [name]: event.target.value })}
+  >
+    <option value="">${all}</option>
+    ${options.map(([value, text]) => html`<option key=${value} value=${value}>${text}</option>`)}
+  </select>`;
+  const names = [...new Set([...monitors, filter.monitor])].filter(Boolean).sort();
+  return html`<div class="filters" role="search">
+    <input
+      type="search"
+      aria-label="Search streams"
+      placeholder="Search monitors and labels"
+      maxlength="256"
+      value=${typed}
+      onInput=${(event) => setTyped(event.target.value)}
+    />
+    ${choice("monitor", "Monitor", "All monitors", names.map((name) => [name, name]))}
+    ${choice("phase", "Phase", "All phases", Object.entries(PHASES))}
+  </div>`;
+}
+
+function row(stream, now) {
+  const status = statusOf(stream);
+  const alarm = activeAlarm(stream);
+  const warnings = stream.warnings.map(({ reason }) => reason.replaceAll("_", " ")).join(", ");
+  let news = "";
+  if (alarm) {
+    const age = alarm.opened_at ? `Raised ${ago(alarm.opened_at, now)}` : "";
+    news = html`<strong>${changeHeadline(stream, alarm)}</strong><small>${age}${alarm.open ? "" : "; it has ended"}</small>`;
+  } else if (stream.phase === "learning") {
+    const learned = `${number(stream.learned)} of ${number(stream.baseline_size)} learned`;
+    news = html`<span class="gauge"><${Progress} stream=${stream} />${learned}</span>`;
+  } else if (stream.phase === "monitoring") {
+    news = html`<span class="gauge">
+      <progress aria-hidden="true" value=${stream.nearness}></progress>${percent(stream.nearness)} of the limit
+    </span>`;
+  }
+  const cells = [
+    html`<${Badge} ...${status} />`,
+    html`<a href=${streamLink(stream)}><${StreamName} of=${stream} /></a>
+      ${warnings && html`<small class="warned"><${Icon} name="warning" /> Warning: ${warnings}</small>`}`,
+    news,
+    usualLevel(stream) || "–",
+    stream.last_seen ? ago(stream.last_seen, now) : "–",
+  ];
+  return { key: streamLink(stream), tone: status.tone, cells };
+}
+
+function Pager({ page, total, turn }) {
+  if (total <= PAGE_SIZE) return null;
+  const [first, last] = [(page - 1) * PAGE_SIZE + 1, Math.min(total, page * PAGE_SIZE)];
+  // A button that is really disabled would drop the keyboard's focus.
+  const button = (text, to, allowed) =>
+    html`<button aria-disabled=${!allowed} onClick=${() => allowed && turn(to)}>${text}</button>`;
+  return html`<nav class="pager" aria-label="Pages">
+    <span>${number(first)}–${number(last)} of ${number(total)}</span>
+    ${button("Previous", page - 1, page > 1)} ${button("Next", page + 1, last < total)}
+  </nav>`;
+}
+
+function Nothing({ fleet, filtered }) {
+  if (filtered) return html`<p class="empty">No stream matches.</p>`;
+  if (fleet.problems?.length || fleet.unreachable?.length) {
+    return html`<p class="empty">No streams can be shown at the moment.</p>`;
+  }
+  const heard = fleet.feeds.some((feed) => feed.last_seen);
+  return html`<div class="empty">
+    <h2>No streams yet</h2>
+    <p>
+      A stream appears with its first message, and this page updates by itself.${" "}
+      ${heard
+        ? "Messages arrive, but no monitor has used one: check each monitor's “where” and “input”, and the rejected messages."
+        : "No message has arrived so far: produce to a monitor's topic or, without Kafka, POST events to api/v1/events."}
+    </p>
+  </div>`;
+}
+
+/** Rows change places as streams do, and a browser drops the focus of an element that moves. */
+function useSteadyFocus() {
+  const focused = document.activeElement;
+  useLayoutEffect(() => {
+    if (document.activeElement === document.body && focused?.isConnected) focused.focus({ preventScroll: true });
+  });
+}
+
+export function FleetPage({ values, remember }) {
+  const [filter, setFilter] = useState({
+    search: values.get("search") ?? "",
+    monitor: values.get("monitor") ?? "",
+    phase: Object.hasOwn(PHASES, values.get("phase")) ? values.get("phase") : "",
+    page: Math.max(1, parseInt(values.get("page"), 10) || 1),
+  });
+  const { page, ...wanted } = filter;
+  const [state] = usePolling(`api/v1/streams?${query({ ...wanted, offset: (page - 1) * PAGE_SIZE, limit: PAGE_SIZE })}`);
+  const fleet = state.data;
+  const change = (changes) => setFilter((old) => ({ ...old, page: 1, ...changes }));
+  useSteadyFocus();
+  useLayoutEffect(() => remember(`#/?${query({ ...wanted, page: page > 1 && page })}`.replace(/\?$/, "")), [filter]);
+  useEffect(() => {
+    const pages = Math.max(1, Math.ceil(fleet?.total / PAGE_SIZE));
+    if (page > pages) change({ page: pages });
+  }, [fleet]);
+
+  const now = serviceNow();
+  const filtered = Object.values(wanted).some(Boolean);
+  const columns = ["Status", "Stream", "Now", "Usual", "Last message"];
+  const content = fleet && html`<${Troubles} fleet=${fleet} now=${now} />
+    <${Counts} counts=${fleet.counts} />
+    <section class="card" aria-label="Streams">
+      <div class="toolbar">
+        <${Filters} filter=${filter} monitors=${fleet.feeds.map((feed) => feed.monitor)} change=${change} />
+        <${Pager} page=${page} total=${fleet.total} turn=${(to) => change({ page: to })} />
+      </div>
+      ${fleet.streams.length
+        ? html`<${Table} name="Streams" kind="fleet" columns=${columns} rows=${fleet.streams.map((s) => row(s, now))} />`
+        : html`<${Nothing} fleet=${fleet} filtered=${filtered} />`}
+    </section>
+    <${Feeds} feeds=${fleet.feeds} now=${now} />`;
+  const alarms = fleet?.counts.alarm;
+  return html`<${Frame} title=${alarms ? `${number(alarms)} in alarm` : "Streams"} state=${state}>
+    <h1 tabindex="-1">Streams</h1>
+    ${content}
+  <//>`;
+}

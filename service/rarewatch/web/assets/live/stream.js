@@ -1,0 +1,41 @@
+// One stream, live, with the operator's actions.
+
+import { ago } from "../lib/times.js";
+import { StreamName, html, plainName } from "../lib/ui.js";
+import { statusOf } from "../lib/words.js";
+import { Verdict } from "../stream/verdict.js";
+import { StreamBody } from "../stream/view.js";
+import { Actions } from "./actions.js";
+import { serviceNow, usePolling } from "./api.js";
+import { SilentFeed } from "./feeds.js";
+import { Frame } from "./frame.js";
+
+function Missing({ address }) {
+  return html`<div class="card empty">
+    <h2>No such stream</h2>
+    <p>
+      The monitor “${address.monitor}” has no stream${address.key && html` “<bdi>${address.key}</bdi>”`}.
+      It may have expired, its monitor may have been renamed, or its first message is yet to come.
+    </p>
+  </div>`;
+}
+
+export function StreamPage({ address, back }) {
+  const [state, refresh] = usePolling(`api/v1/stream?${new URLSearchParams(address)}`);
+  const missing = [400, 404].includes(state.error?.status);
+  const stream = !missing && state.data;
+  const now = serviceNow();
+  const title = stream ? `${statusOf(stream).word}: ${plainName(stream)}` : "";
+  return html`<${Frame} title=${title} state=${missing ? { at: now } : state}>
+    <div class="heading">
+      <a class="back" href=${back}>← All streams</a>
+      <h1 tabindex="-1">${stream ? html`<${StreamName} of=${stream} />` : address.monitor || "Stream"}</h1>
+      ${stream?.last_seen ? html`<small>Last message ${ago(stream.last_seen, now)}</small>` : null}
+    </div>
+    ${missing && html`<${Missing} address=${address} />`}
+    ${stream?.silent && html`<${SilentFeed} feed=${stream} now=${now} />`}
+    ${stream &&
+    html`<${Verdict} stream=${stream} now=${now}><${Actions} stream=${stream} refresh=${refresh} /><//>
+      <${StreamBody} stream=${stream} />`}
+  <//>`;
+}
