@@ -29,7 +29,7 @@ class Change(Published):
     """The new rate over the old; null for measurements."""
     factor_interval: tuple[float, float] | None = None
     size: float
-    """The change in the model's own terms, such as a step in the mean count or a slope."""
+    """The change in the model's own terms: a step in the rate, a slope, or standard deviations."""
     size_interval: tuple[float, float]
     probability: float
     """The posterior probability of `index` itself."""
@@ -111,7 +111,7 @@ class ResolvedRecord(_Record):
     alarm: str
     direction: Direction
     reason: str
-    """`recovered`, `operator`, `rebaseline`, `reversed` or `expired`."""
+    """`recovered`, `operator`, `rebaseline`, `reversed`, `config` or `expired`."""
 
 
 class WarningRecord(_Record):

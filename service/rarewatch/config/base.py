@@ -1,10 +1,21 @@
 """The base of every configuration model, and the value types that they share."""
 
+import difflib
 import math
 import re
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
 
 SECONDS = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0, "w": 604800.0}
 SECONDS["y"] = 365 * SECONDS["d"]
@@ -22,6 +33,23 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
         hide_input_in_errors=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_unknown_key(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data if isinstance(data, dict) else ():
+            if key not in known:
+                context = {"key": key, "hint": suggestion(str(key), known)}
+                raise PydanticCustomError("unknown_key", "unknown key `{key}`; {hint}", context)
+        return data
+
+
+def suggestion(word: str, valid: Sequence[str]) -> str:
+    """The nearest valid word, or all of them where none is near."""
+    if near := difflib.get_close_matches(word.lower(), valid, n=1):
+        return f"did you mean `{near[0]}`?"
+    return f"the choices are {', '.join(valid)}"
 
 
 def parse_duration(text: object) -> float:

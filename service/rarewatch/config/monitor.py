@@ -160,6 +160,14 @@ class Monitor(Section):
     def label_names(self) -> tuple[str, ...]:
         return tuple(self.by)
 
+    @cached_property
+    def stream_baseline(self) -> BaselineConfig:
+        """`baseline`, with a window's length as the exposure that a known rate is designed for."""
+        if self.input.window and self.baseline.exposure is None and not self.baseline.size:
+            exposure = self.input.window / UNIT_SECONDS[self.unit]
+            return self.baseline.model_copy(update={"exposure": exposure})
+        return self.baseline
+
     @property
     def is_keyed(self) -> bool:
         return self.keyed or "$key" in self.by.values()
@@ -202,26 +210,28 @@ class Monitor(Section):
             return 1 / self.input.window
         return 1 / (baseline.expected * UNIT_SECONDS[self.unit])
 
-    def design(
-        self, baseline: Baseline, pace: float | None = None
-    ) -> tuple[list[Chart], list[float], list[Finding]]:
-        """Build the charts. Also returns the arl0 of each, and any doubt about the budget.
+    def target(self, chart: ChartConfig, pace: float | None) -> tuple[float, Finding | None]:
+        """A chart's arl0, and a finding if the budget had to be clamped.
 
         `pace` is in observations per second. Until it is known a budget cannot be applied.
         """
-        targets = [chart.arl0 for chart in self.charts]
-        findings = []
-        if self.false_alarm_every and pace:
-            shares = max(1, sum(self.pages(chart) for chart in self.charts))
-            observations = self.false_alarm_every * pace * shares
-            for position, chart in enumerate(self.charts):
-                wanted = observations / chart.observations_per_point
-                targets[position] = float(f"{min(max(wanted, BUDGET_ARL0[0]), BUDGET_ARL0[1]):.3g}")
-                if chart.calibrated and not BUDGET_ARL0[0] <= wanted <= BUDGET_ARL0[1]:
-                    message = (
-                        f"At this stream's pace, false_alarm_every means one false alarm in "
-                        f"{wanted:.3g} points of {chart.name}; it uses {targets[position]:g}."
-                    )
-                    findings.append(Finding("budget_clamped", message))
-        charts = [c.build(baseline, arl0) for c, arl0 in zip(self.charts, targets, strict=True)]
-        return charts, targets, findings
+        if not (self.false_alarm_every and pace and chart.calibrated):
+            return chart.arl0, None
+        shares = max(1, sum(map(self.pages, self.charts)))
+        wanted = self.false_alarm_every * pace * shares / chart.observations_per_point
+        clamped = min(max(wanted, BUDGET_ARL0[0]), BUDGET_ARL0[1])
+        if clamped == wanted:
+            return float(f"{wanted:.3g}"), None
+        message = (
+            f"At this stream's pace, false_alarm_every means one false alarm in {wanted:.3g} "
+            f"points of chart {chart.name}; it uses {clamped:g}."
+        )
+        return clamped, Finding("budget_clamped", message)
+
+    def design(
+        self, baseline: Baseline, pace: float | None = None
+    ) -> tuple[list[Chart], list[float], list[Finding]]:
+        """Build the charts. Also returns the arl0 of each, and any doubt about the budget."""
+        targets = [self.target(chart, pace) for chart in self.charts]
+        charts = [c.build(baseline, t[0]) for c, t in zip(self.charts, targets, strict=True)]
+        return charts, [arl0 for arl0, _ in targets], [doubt for _, doubt in targets if doubt]

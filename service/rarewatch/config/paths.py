@@ -6,7 +6,9 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 _OURS = {"monitor", "stream", "chart", "direction", "limit", "bound", "phase", "severity"}
-RESERVED_LABELS = frozenset({*_OURS, "job", "instance", "alertname"})
+RESERVED_LABELS = frozenset(
+    {*_OURS, "job", "instance", "pod", "le", "quantile", "alertname", "alertstate"}
+)
 
 
 def _checked(path: str) -> str:
@@ -33,7 +35,7 @@ def check_label(name: str) -> None:
             f"{name!r} cannot be a Prometheus label; choose a name of ASCII letters, digits and "
             "underscores, as in `by: {line: some.path}`"
         )
-    if name in RESERVED_LABELS:
+    if name in RESERVED_LABELS or name.startswith("alarm_"):
         raise ValueError(
             f"the label {name!r} is reserved; choose another, as in `by: {{my_{name}: {name}}}`"
         )

@@ -1,0 +1,119 @@
+"""Reading a YAML file into plain data that remembers its line numbers.
+
+Scalars stay text, and the models convert them. YAML's own guesses would turn a line called `007`
+into 7, the answer `no` into false and a shift at `08:00` into 480.
+"""
+
+import codecs
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rarewatch.errors import ConfigError
+
+Location = tuple[str | int, ...]
+
+MAX_NODES = 1_000_000
+MAX_DEPTH = 64
+_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}\n]*))?\}")
+_PLACEHOLDER = re.compile("\ue000(\\d+)\ue001")
+
+
+def read_text(path: Path) -> str:
+    """The file's text, in any of the encodings that Windows editors save."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            return raw.decode(encoding)
+        except UnicodeError:
+            continue
+    raise ConfigError(f"{path} is in an unknown encoding; save it as UTF-8")
+
+
+@dataclass
+class Source:
+    """One YAML document: its `data`, and the line of every key and item in `lines`."""
+
+    name: str
+    data: Any = None
+    lines: dict[Location, int] = field(default_factory=dict)
+    _variables: list[re.Match[str]] = field(default_factory=list)
+
+    @classmethod
+    def parse(cls, text: str, name: str) -> "Source":
+        source = cls(name)
+        # Variables are filled in after parsing, so that a value can hold any character.
+        masked = _VARIABLE.sub(source._mask, text)
+        try:
+            root = yaml.compose(masked, Loader=yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            hint = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
+            raise ConfigError(f"{name}:{line}: not valid YAML: {error.problem}{hint}") from None
+        except (yaml.YAMLError, RecursionError):
+            raise ConfigError(f"{name}: not valid YAML text") from None
+        source.data = {} if root is None else source._convert(root, ())
+        return source
+
+    def _mask(self, variable: re.Match[str]) -> str:
+        self._variables.append(variable)
+        return f"\ue000{len(self._variables) - 1}\ue001"
+
+    def _error(self, node: yaml.Node, problem: str) -> ConfigError:
+        return ConfigError(f"{self.name}:{node.start_mark.line + 1}: {problem}")
+
+    def _convert(self, node: yaml.Node, at: Location) -> Any:
+        self.lines.setdefault(at, node.start_mark.line + 1)
+        if len(at) > MAX_DEPTH or len(self.lines) > MAX_NODES:
+            raise self._error(node, "the document is nested too deeply or is too large")
+        if isinstance(node, yaml.SequenceNode):
+            return [self._convert(item, (*at, i)) for i, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, at)
+        return None if node.tag.endswith(":null") else self._text(node)
+
+    def _mapping(self, node: yaml.MappingNode, at: Location) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self._error(key_node, "a key must be a plain word")
+            key = self._text(key_node)
+            if key in own:
+                raise self._error(key_node, f"the key `{key}` appears twice")
+            self.lines[(*at, key)] = key_node.start_mark.line + 1
+            converted = self._convert(value, (*at, key))
+            if not key_node.tag.endswith(":merge"):
+                own[key] = converted
+                continue
+            for part in converted if isinstance(converted, list) else [converted]:
+                if not isinstance(part, dict):
+                    raise self._error(key_node, "`<<` can merge only mappings")
+                merged = {**part, **merged}
+        return {**merged, **own}
+
+    def _text(self, node: yaml.Node) -> str:
+        def fill(placeholder: re.Match[str]) -> str:
+            if int(placeholder[1]) >= len(self._variables):
+                return placeholder[0]
+            variable = self._variables[int(placeholder[1])]
+            escaped, name, default = variable.groups()
+            if escaped:
+                return variable[0][1:]
+            value = os.environ.get(name) or (os.environ.get(name) if default is None else default)
+            if value is None:
+                raise self._error(node, f"the environment variable {name} is not set")
+            return value
+
+        return _PLACEHOLDER.sub(fill, node.value)

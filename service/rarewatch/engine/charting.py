@@ -1,0 +1,113 @@
+"""One observation's way through a stream: history, charts, alarms, and the upkeep between."""
+
+from math import nan
+
+from rarewatch.engine import alarm, designs, learning, refresh
+from rarewatch.engine.stream import Row, Stream
+from rarewatch.engine.watch import HISTORY, Watch
+from rarewatch_charts.contract import DesignError, ObservationError
+
+SLACK = 16
+"""The history is cut only once it is this much too long."""
+MAX_EXTRA_LEARNING = 1000
+"""A phase I that goes on past its size, for want of a usable sample, remembers this much more."""
+PACE_CHECKS = (3, 30)
+"""Without a phase I, the pace is measured roughly at the first index and for good at the second."""
+
+
+def observe(
+    watch: Watch,
+    stream: Stream,
+    x: float,
+    time: float | None,
+    exposure: float = 1.0,
+    cause: int = -1,
+) -> None:
+    head, rows = stream.head, stream.rows
+    head.index = index = head.index + 1
+    rows.append(x)
+    rows.append(nan if time is None else time)
+    if watch.width == 3:
+        rows.append(exposure if watch.counts else cause)
+    if watch.context.observer is not None:
+        watch.context.observer(watch.monitor, stream.labels, Row(index, time, x, exposure, cause))
+
+    for chart in stream.charts:
+        try:
+            signal = chart.update(x, exposure, head.resolution)
+        except ObservationError as error:
+            stream.trail.append(nan)
+            watch.warn(stream, "unusable_observation", f"A chart skipped an observation: {error}.")
+            continue
+        stream.trail.append(chart.statistic)
+        if signal is not None:
+            alarm.signalled(watch, stream, stream.charts.index(chart), signal, time)
+    feed = watch.feed
+    feed.expected_signals += stream.hazard
+    feed.expected_alarms += stream.paging_hazard
+    if stream.alarmed:
+        alarm.weigh(watch, stream, x, exposure, time)
+    if index >= stream.milestone:
+        _upkeep(watch, stream)
+
+
+def observe_unfinished(watch: Watch, stream: Stream, elapsed: float, time: float | None) -> None:
+    """Let the charts and the open alarm see a gap that has no defect yet."""
+    if elapsed <= 0:
+        return
+    for position, chart in enumerate(stream.charts):
+        if (signal := chart.overdue(elapsed, stream.head.resolution)) is not None:
+            alarm.signalled(watch, stream, position, signal, time, elapsed)
+    if stream.alarmed:
+        alarm.weigh(watch, stream, elapsed, 1.0, time, finished=False)
+
+
+def _upkeep(watch: Watch, stream: Stream) -> None:
+    """Do what is due, and work out when more will be. Calling it early does no harm."""
+    if stream.story.baseline is None:
+        learning.conclude(watch, stream)
+    else:
+        try:
+            _tend_baseline(watch, stream)
+        except DesignError as error:
+            watch.warn(stream, "design_failed", f"The old limits stay: {error}.")
+
+    keep = max(HISTORY + 1, refresh.history_needed(watch))
+    if stream.story.baseline is None:
+        dues = [learning.due_at(watch, stream)]
+        learned = stream.head.index - stream.story.learning_from
+        keep = max(keep, min(learned, learning.settings(watch, stream).size + MAX_EXTRA_LEARNING))
+    else:
+        dues = [due for due in (refresh.due_at(watch, stream), _pace_due(stream)) if due]
+    held = len(stream.rows) // watch.width
+    if held >= keep + SLACK and not watch.context.keep_all:
+        del stream.rows[: -keep * watch.width]
+        del stream.trail[: -keep * len(stream.charts) or None]
+        held = keep
+    dues.append(stream.head.index + max(keep + SLACK - held, 1))
+    stream.milestone = min(dues) if stream.head.index else 1
+
+
+def _pace_due(stream: Stream) -> int | None:
+    story = stream.story
+    if story.monitored_from and (story.pace or story.first_time is None):
+        return None
+    return next((check for check in PACE_CHECKS if check > story.paced), None)
+
+
+def _tend_baseline(watch: Watch, stream: Stream) -> None:
+    story, index = stream.story, stream.head.index
+    assert story.baseline is not None
+    if index == 1:
+        designs.review(watch, stream)  # only now is the resolution known
+    if index >= (_pace_due(stream) or index + 1):
+        pace = story.pace
+        designs.measure_pace(watch, stream, story.baseline, 0)
+        watch.amend(stream)
+        if watch.monitor.false_alarm_every and story.pace != pace:
+            designs.install(watch, stream, story.baseline, "pace")
+    if index >= (refresh.due_at(watch, stream) or index + 1):
+        block = refresh.next_block(watch, stream)
+        if block and len(block.values) and (folded := story.baseline.fold(block)) != story.baseline:
+            story.pace = watch.monitor.implied_pace(folded) or story.pace
+            designs.install(watch, stream, folded, "refresh")

@@ -1,0 +1,66 @@
+"""What all the parts of one engine share: the time, and the output so far."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import msgspec
+
+from rarewatch.config import Monitor
+from rarewatch.engine.stream import Row
+from rarewatch.messages import Labels, Reject
+from rarewatch.records import Record
+
+Observer = Callable[[Monitor, Labels, Row], None]
+
+
+@dataclass(slots=True)
+class Output:
+    """What an engine has produced since it was last asked."""
+
+    records: list[Record] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+    outcomes: Counter[str] = field(default_factory=Counter)
+    """Messages that were `used`, `filtered`, `duplicate` or `rejected`."""
+
+
+class Feed(msgspec.Struct, omit_defaults=True):
+    """The stored state of one monitor, apart from its streams."""
+
+    heard: float = 0.0
+    """The engine's clock at the last message on its topic."""
+    last_seen: float | None = None
+    silent: bool = False
+    missed: bool = False
+    """The monitor was out of the configuration while the engine ran."""
+    expired: int = 0
+    signals: int = 0
+    worse_alarms: int = 0
+    better_alarms: int = 0
+    expected_signals: float = 0.0
+    expected_alarms: float = 0.0
+
+
+class Ledger(msgspec.Struct, omit_defaults=True):
+    """The stored state of an engine, apart from its streams."""
+
+    clock: float = 0.0
+    """Seconds that the engine has spent running and caught up."""
+    now: float = 0.0
+    """The wall clock; infinite in a replay."""
+    feeds: dict[str, Feed] = {}
+    commands: list[str] = []
+    """The ids of recent commands."""
+
+
+@dataclass(slots=True)
+class Context:
+    name: str
+    observer: Observer | None
+    keep_all: bool
+    ledger: Ledger = field(default_factory=Ledger)
+    output: Output = field(default_factory=Output)
+    produced_at: float | None = None
+    """When the messages in hand were written, which stands in for the time of untimed events."""
+    changed: bool = False
+    """The ledger needs saving."""

@@ -1,0 +1,129 @@
+"""The sentences in records, written for a line engineer."""
+
+import math
+import re
+from datetime import datetime
+
+from rarewatch.config import Monitor
+from rarewatch.engine.times import DAY, moment
+from rarewatch.engine.watch import Watch
+from rarewatch.messages import Labels
+from rarewatch.records import Change
+from rarewatch_charts.contract import Baseline, Direction
+
+_SELF_EXPLAINING = re.compile(
+    r"(defect|fault|failure|error|event|reject|infection|disaster|stop|jam|measurement|reading)s$"
+)
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Significant digits, with no exponent in the range that people read easily."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e12 else f"{rounded:g}"
+
+
+def duration(seconds: float) -> str:
+    units = (("day", DAY), ("hour", 3600.0), ("minute", 60.0), ("second", 1.0))
+    name, length = next((unit for unit in units if seconds >= unit[1]), units[-1])
+    amount = number(seconds / length, 2)
+    return f"{amount} {name}" if amount == "1" else f"{amount} {name}s"
+
+
+def subject(monitor: Monitor, labels: Labels) -> str:
+    """Such as `Solder defects on line 3`."""
+    words = monitor.subject
+    if words is None:
+        words = re.sub(r"[_.-]+", " ", monitor.name)
+        words = words[0].upper() + words[1:]
+        if not _SELF_EXPLAINING.search(words.lower()):
+            words += " measurements" if monitor.family == "measurements" else " defects"
+    place = ", ".join(f"{name} {value}" for name, value in zip(monitor.by, labels, strict=True))
+    return f"{words} on {place}" if place else words
+
+
+def level(monitor: Monitor, baseline: Baseline) -> str:
+    """What is normal, such as `one every 10 hours`."""
+    if monitor.family == "measurements":
+        return f"a mean of {number(baseline.level, 5)}"
+    if monitor.family == "units":
+        return f"one in {number(baseline.expected)} units"
+    if monitor.family == "counts":
+        per = "unit of exposure" if monitor.input.exposure else "sample"
+        if monitor.input.window:
+            per = monitor.unit.removesuffix("s")
+        return f"{number(baseline.level)} per {per}"
+    if monitor.gap_unit:
+        return f"one every {number(baseline.expected)} {monitor.gap_unit}"
+    return f"a mean gap of {number(baseline.expected)}"
+
+
+def amount(monitor: Monitor, change: Change, direction: Direction) -> str:
+    """How much has changed, such as `about 2.8 times as frequent`."""
+    if change.factor is None:
+        way = "higher" if monitor.oriented(direction) == "worse" else "lower"
+        return f"about {number(abs(change.size), 2)} standard deviations {way}"
+    if change.factor >= 1.15:
+        return f"about {number(change.factor, 2)} times as frequent"
+    if change.factor < 0.01:
+        return "over 99% less frequent"
+    percent = number(abs(change.factor - 1) * 100, 2)
+    return f"about {percent}% {'more' if change.factor >= 1 else 'less'} frequent"
+
+
+def since(watch: Watch, change: Change, now: float | None) -> str:
+    """When it changed, such as `since Tuesday 14:10 (80%: 11:40 to 16:05 UTC)`."""
+    if now is None or change.time is None or change.time_interval is None:
+        first, last = (index + 1 for index in change.interval)
+        interval = f" (80%: {first} to {last})" if first < last else ""
+        return f"since observation {change.index + 1}{interval}"
+    at, low, high = (
+        datetime.fromisoformat(text).astimezone(watch.zone)
+        for text in (change.time, *change.time_interval)
+    )
+    age = (moment(now) - min(at, low)).total_seconds()
+    on_dates = all(t.hour == t.minute == t.second == 0 for t in (at, low, high))
+    if on_dates or age > 60 * DAY:
+        return f"since {_date(at)} (80%: {_date(low)} to {_date(high)})"
+    clock = "%H:%M:%S" if (high - low).total_seconds() < 600 else "%H:%M"
+
+    def spell(time: datetime, with_day: bool) -> str:
+        day = f"{time:%A}" if age < 6 * DAY else _date(time)
+        return f"{day} {time:{clock}}" if with_day else f"{time:{clock}}"
+
+    days = not at.date() == low.date() == high.date()
+    return f"since {spell(at, True)} (80%: {spell(low, days)} to {spell(high, days)} {high:%Z})"
+
+
+def _date(time: datetime) -> str:
+    return f"{time.day} {time:%B} {time.year}"
+
+
+def alarm(
+    watch: Watch, labels: Labels, change: Change, direction: Direction, now: float | None
+) -> str:
+    monitor = watch.monitor
+    who, what = subject(monitor, labels), amount(monitor, change, direction)
+    when = since(watch, change, now)
+    if change.model == "trend":
+        return f"{who} have been drifting {when} and are now {what}."
+    if change.model == "two_steps":
+        return f"{who} have changed twice {when} and are now {what}."
+    return f"{who} are {what} {when}."
+
+
+def signal(
+    monitor: Monitor,
+    labels: Labels,
+    chart: str,
+    direction: Direction,
+    crossing: tuple[float, float],
+) -> str:
+    if monitor.family == "measurements":
+        way = "higher" if monitor.oriented(direction) == "worse" else "lower"
+    else:
+        way = "more frequent" if direction == "worse" else "less frequent"
+    statistic, limit = (number(x, 4) if math.isfinite(x) else "infinity" for x in crossing)
+    return (
+        f"{subject(monitor, labels)} look {way} than their baseline: "
+        f"the {chart} chart reached {statistic}, past its limit of {limit}."
+    )

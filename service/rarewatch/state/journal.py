@@ -1,0 +1,100 @@
+"""Writing an engine's changes as pages, with a rolling snapshot that lets old pages go."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
+
+from rarewatch.engine import Engine
+from rarewatch.engine.stream import Stream
+from rarewatch.state import pages
+from rarewatch.state.pages import Batch
+
+SNAPSHOT_RATIO = 2
+"""Bytes of snapshot per byte of changes. The live log then stays near 1.5 times the state."""
+COMMIT_BYTES = 500
+"""What each commit counts for besides its bytes, which bounds the number of live pages."""
+DELTAS_PER_BATCH = 3000
+
+
+@dataclass(frozen=True, slots=True)
+class Commit:
+    """Store `pages`, delete those in `dropped`, and note the live range: all at once."""
+
+    pages: list[tuple[int, bytes]]
+    dropped: range
+    first: int
+    last: int
+
+
+class Journal:
+    """Streams take turns to be written whole, the longest waiting first. A page is dead once
+    every stream has been written whole after it.
+    """
+
+    def __init__(self, engine: Engine, first: int = 1, last: int = 0) -> None:
+        self._engine = engine
+        self._first, self._last = first, last
+        self._pages: list[tuple[int, bytes]] = []
+        self._budget = 0
+        turns = [
+            (stream.whole_page, scope, stream)
+            for scope, streams in engine.streams().items()
+            for stream in streams.values()
+            if stream.whole_page
+        ]
+        self._turns = deque(sorted(turns, key=itemgetter(0)))
+
+    def write(self) -> Commit:
+        """The changes since the last call. If they are not stored, the engine must be discarded."""
+        start = self._last + 1
+        for scope, removed, changed in self._engine.take_changes():
+            for at in range(0, len(removed), DELTAS_PER_BATCH):
+                self._add(Batch(scope, removed[at : at + DELTAS_PER_BATCH]))
+            known = [stream for stream in changed if stream.whole_page]
+            for at in range(0, len(known), DELTAS_PER_BATCH):
+                entries = list(map(pages.delta, known[at : at + DELTAS_PER_BATCH]))
+                self._add(Batch(scope, entries=entries))
+            if len(known) < len(changed):
+                self._add_whole(scope, [stream for stream in changed if not stream.whole_page])
+        changes = sum(len(page) for _, page in self._pages)
+        self._budget += SNAPSHOT_RATIO * (changes + COMMIT_BYTES) + len(self._turns) // 4
+
+        for scope, turns in groupby(list(self._due(start)), key=itemgetter(0)):
+            self._add_whole(scope, [stream for _, stream in turns])
+        ledger_page = self._add(Batch(ledger=self._engine.context.ledger))
+
+        first = self._turns[0][0] if self._turns else ledger_page
+        commit = Commit(self._pages, range(self._first, first), first, self._last)
+        self._pages, self._first = [], first
+        return commit
+
+    def _due(self, start: int) -> Iterator[tuple[str, Stream]]:
+        """The streams whose turn has come, as far as the budget goes."""
+        turns, present = self._turns, self._engine.streams()
+        while turns and turns[0][0] < start:
+            _, scope, stream = turns[0]
+            if present.get(scope, {}).get(stream.labels) is stream:
+                if self._budget <= 0:
+                    return
+                self._budget -= stream.size
+                yield scope, stream
+            turns.popleft()
+        self._budget = min(self._budget, 0)
+
+    def _add_whole(self, scope: str, streams: list[Stream]) -> None:
+        for group in pages.in_batches(streams):
+            number = self._add(Batch(scope, entries=list(map(pages.whole, group))))
+            for stream in group:
+                stream.whole_page, stream.saved = number, stream.head.index
+                stream.new_ids, stream.story_changed = 0, False
+                self._turns.append((number, scope, stream))
+
+    def _add(self, batch: Batch) -> int:
+        """Returns the number of the batch's first page."""
+        number = self._last + 1
+        for page in pages.encode(batch):
+            self._last += 1
+            self._pages.append((self._last, page))
+        return number

@@ -1,0 +1,89 @@
+"""Reading a log of pages back into streams."""
+
+from rarewatch.engine import Engine
+from rarewatch.engine.context import Ledger
+from rarewatch.engine.core import Streams
+from rarewatch.engine.stream import Stream
+from rarewatch.engine.watch import scope_width
+from rarewatch.errors import StateError
+from rarewatch.state import pages
+from rarewatch.state.journal import Journal
+from rarewatch.state.pages import Batch, NewerFormatError
+from rarewatch.state.snapshot import Snapshot
+
+
+class Restore:
+    """Takes pages in the order in which they were written. Dead ones may be there or not."""
+
+    def __init__(self) -> None:
+        self._streams: Streams = {}
+        self._ledger = Ledger()
+        self._parts: list[bytes] = []
+        self._last = 0
+        self._unbroken_from = 1
+        """Every page from this one on has been read."""
+        self._damage: tuple[int, StateError] | None = None
+
+    def add(self, number: int, page: bytes) -> None:
+        if number != self._last + 1:
+            self._unbroken_from, self._parts = number, []
+        self._last = number
+        try:
+            part = pages.open_page(number, page)
+            if part.position != len(self._parts):
+                self._parts = []
+                raise StateError(f"page {number} of the state lacks the pages before it")
+            self._parts.append(part.body)
+            if len(self._parts) == part.of:
+                body, self._parts = b"".join(self._parts), []
+                self._apply(number - part.position, pages.decode(number, body))
+        except NewerFormatError:
+            raise
+        except StateError as error:  # of no account if the page turns out to be dead
+            self._damage = number, error
+
+    def snapshot(self, first: int, last: int) -> Snapshot:
+        """The state, given the live range that was stored with the last commit."""
+        if last < first:
+            return Snapshot(Ledger(), {})
+        if self._damage and self._damage[0] >= first:
+            raise self._damage[1]
+        if self._last != last or self._unbroken_from > first or self._parts:
+            raise StateError(
+                f"the state needs pages {first} to {last}, "
+                f"but only {self._unbroken_from} to {self._last} are there"
+            )
+        streams = {
+            scope: {labels: s for labels, s in found.items() if s.whole_page >= first}
+            for scope, found in self._streams.items()
+        }
+        return Snapshot(self._ledger, {scope: found for scope, found in streams.items() if found})
+
+    def finish(
+        self, engine: Engine, first: int, last: int, now: float, missed: bool = True
+    ) -> Journal:
+        """Fill a new engine, and return the journal that continues the log."""
+        snapshot = self.snapshot(first, last)
+        self._streams = {}
+        for streams in snapshot.streams.values():
+            for stream in streams.values():
+                stream.saved, stream.story_changed = stream.head.index, False
+        engine.load(snapshot.ledger, snapshot.streams, now, missed=missed)
+        return Journal(engine, first, last)
+
+    def _apply(self, number: int, batch: Batch) -> None:
+        if batch.ledger is not None:
+            self._ledger = batch.ledger
+            return
+        streams, width = self._streams.setdefault(batch.scope, {}), scope_width(batch.scope)
+        for labels in batch.removed:
+            streams.pop(labels, None)
+        for entry in batch.entries:
+            if entry.whole and entry.story is not None:
+                stream = streams[entry.labels] = Stream(
+                    entry.labels, width, entry.head, entry.story
+                )
+                stream.whole_page = number
+                pages.apply(entry, stream)
+            elif (known := streams.get(entry.labels)) is not None:
+                pages.apply(entry, known)

@@ -1,0 +1,113 @@
+"""State at rest, for backups and for moving it between engines."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import msgspec
+from msgspec.structs import asdict, replace
+
+from rarewatch.engine import Engine
+from rarewatch.engine.context import Ledger
+from rarewatch.engine.core import REMEMBERED_COMMANDS, Streams
+from rarewatch.engine.stream import Stream
+from rarewatch.engine.watch import monitor_name
+from rarewatch.messages import Labels
+from rarewatch.state import pages
+from rarewatch.state.pages import Batch
+
+_FEED_TOTALS = (
+    "expired",
+    "signals",
+    "worse_alarms",
+    "better_alarms",
+    "expected_signals",
+    "expected_alarms",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    ledger: Ledger
+    streams: Streams
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.streams.values()))
+
+    def monitors(self) -> set[str]:
+        return {monitor_name(scope) for scope in self.streams}
+
+    def select(self, keep: Callable[[str, Labels], bool]) -> "Snapshot":
+        """The streams for which `keep(monitor, labels)` holds."""
+        chosen: Streams = {}
+        for scope, streams in self.streams.items():
+            name = monitor_name(scope)
+            if kept := {labels: s for labels, s in streams.items() if keep(name, labels)}:
+                chosen[scope] = kept
+        feeds = {scope: feed for scope, feed in self.ledger.feeds.items() if scope in chosen}
+        return Snapshot(replace(self.ledger, feeds=feeds), chosen)
+
+    @classmethod
+    def merge(cls, snapshots: Iterable["Snapshot"]) -> "Snapshot":
+        """One snapshot, on one clock, which takes over the streams of all.
+
+        Where two hold the same stream, the one that has seen more is kept.
+        """
+        ledger = Ledger()
+        merged: Streams = {}
+        for snapshot in snapshots:
+            ledger.now = max(ledger.now, snapshot.ledger.now)
+            ledger.commands = (ledger.commands + snapshot.ledger.commands)[-REMEMBERED_COMMANDS:]
+            for scope, feed in snapshot.ledger.feeds.items():
+                if total := ledger.feeds.get(scope):
+                    for name in _FEED_TOTALS:
+                        setattr(total, name, getattr(total, name) + getattr(feed, name))
+                else:
+                    ledger.feeds[scope] = replace(feed, heard=0.0, silent=False)
+            for scope, streams in snapshot.streams.items():
+                into = merged.setdefault(scope, {})
+                for labels, stream in streams.items():
+                    stream.head.arrived -= snapshot.ledger.clock
+                    if labels not in into or into[labels].head.index < stream.head.index:
+                        into[labels] = stream
+        return cls(ledger, merged)
+
+    def pages(self, start: int) -> Iterator[tuple[int, bytes]]:
+        """A complete log whose first page has the number `start`."""
+        batches = (
+            Batch(scope, entries=list(map(pages.whole, group)))
+            for scope, streams in self.streams.items()
+            for group in pages.in_batches(streams.values())
+        )
+        encoded = map(pages.encode, chain(batches, [Batch(ledger=self.ledger)]))
+        return enumerate(chain.from_iterable(encoded), start)
+
+    def comparable(self) -> dict[tuple[str, Labels], dict[str, Any]]:
+        """The streams as plain data, less all that depends on the wall clock."""
+        return {
+            (scope, labels): _comparable(stream)
+            for scope, streams in self.streams.items()
+            for labels, stream in streams.items()
+        }
+
+
+def snapshot_of(engine: Engine) -> Snapshot:
+    """A live engine's state. It shares the engine's streams, so use it before the next step."""
+    streams = {scope: found for scope, found in engine.streams().items() if found}
+    return Snapshot(engine.context.ledger, streams)
+
+
+def _comparable(stream: Stream) -> dict[str, Any]:
+    entry, story = pages.whole(stream), stream.story
+    alarms = [replace(a, opened_at=None, held_until=0.0, in_backlog=False) for a in story.alarms]
+    return {
+        **asdict(replace(entry.head, arrived=0.0, seen=0.0)),
+        **asdict(story),
+        "learned": story.baseline and story.baseline.dump(),
+        "carried": story.prior and story.prior.dump(),
+        "paused_at": story.paused_at is not None,
+        "alarms": msgspec.to_builtins(alarms),
+        "logs": (entry.rows, entry.trail, entry.ids),
+    }

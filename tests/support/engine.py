@@ -1,0 +1,116 @@
+"""Driving a reader and an engine with no runtime around them."""
+
+import json
+import math
+
+import yaml
+
+from rarewatch import views
+from rarewatch.commands import Command
+from rarewatch.config import parse_config
+from rarewatch.decoding import Reader
+from rarewatch.engine import Engine
+from rarewatch.messages import PlainMessage
+from rarewatch.state import Restore, snapshot_of
+
+NOON = 1_773_144_000.0
+"""Tuesday 2026-03-10 12:00 UTC."""
+HOUR = 3600.0
+
+
+def monitors(*settings):
+    """Monitors from dicts, through the YAML loader. The default name is `solder`."""
+    text = yaml.safe_dump({"monitors": [{"name": "solder", **each} for each in settings]})
+    return parse_config(text).monitors
+
+
+class Bench:
+    """`Bench(input={...}, charts=[...])` is one monitor. With `now` it is live, else a replay."""
+
+    def __init__(self, *several, now=math.inf, **settings):
+        self.monitors = monitors(*several) if several else monitors(settings)
+        self.now = now
+        self.records, self.rejects, self.observations = [], [], []
+        self.outcomes = dict.fromkeys(("used", "filtered", "duplicate", "rejected"), 0)
+        self.pages, self.live = {}, (1, 0)
+        self.restart()
+
+    def _observe(self, monitor, labels, row):
+        self.observations.append(row)
+
+    def _collect(self):
+        output = self.engine.take()
+        self.records += output.records
+        self.rejects += output.rejects
+        for outcome, count in output.outcomes.items():
+            self.outcomes[outcome] += count
+        return self
+
+    def send(self, *messages, caught_up=True):
+        """Messages are dicts, or raw bytes."""
+        values = [m if isinstance(m, bytes) else json.dumps(m).encode() for m in messages]
+        readings = self.reader.read([PlainMessage(value) for value in values], self.now)
+        self.engine.apply(readings, self.now, caught_up=caught_up)
+        return self._collect()
+
+    def values(self, values, **fields):
+        """One message `{"x": value}` for each."""
+        return self.send(*({"x": value, **fields} for value in values))
+
+    def flush(self):
+        self.engine.flush()
+        return self._collect()
+
+    def wait(self, seconds, caught_up=True, steps=1):
+        self.engine.tick(self.now, caught_up)
+        for _ in range(steps):
+            self.now += seconds / steps
+            self.engine.tick(self.now, caught_up)
+        return self._collect()
+
+    def command(self, action, monitor="solder", **fields):
+        self.engine.command(Command(action=action, monitor=monitor, **fields), self.now)
+        return self._collect()
+
+    def reconfigure(self, *settings):
+        self.monitors = monitors(*settings)
+        self.reader = Reader(self.monitors)
+        self.engine.reconfigure(self.monitors, self.now)
+        return self._collect()
+
+    def save(self):
+        commit = self.journal.write()
+        self.pages.update(commit.pages)
+        for number in commit.dropped:
+            del self.pages[number]
+        self.live = commit.first, commit.last
+        return self
+
+    def restart(self):
+        """Start a new engine from what was last saved."""
+        self.reader = Reader(self.monitors)
+        self.engine = Engine(self.monitors, observer=self._observe)
+        restore = Restore()
+        for number, page in self.pages.items():
+            restore.add(number, page)
+        self.journal = restore.finish(self.engine, *self.live, self.now)
+        return self._collect()
+
+    def of(self, type, **fields):
+        """The records of a type that have these fields."""
+        return [
+            record
+            for record in self.records
+            if record.type == type and all(getattr(record, k) == v for k, v in fields.items())
+        ]
+
+    def stream(self, key="", monitor="solder"):
+        return views.find([self.engine], self.now, monitor, key)
+
+    @property
+    def gaps(self):
+        return [row.value for row in self.observations]
+
+    @property
+    def state(self):
+        return snapshot_of(self.engine).comparable()
