@@ -1,0 +1,58 @@
+"""What `rarewatch design` reports. Its JSON output is a list of `ChartDesign`."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class _Result(BaseModel):
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="null")
+
+
+class Delay(_Result):
+    """How long a chart takes to signal when a shift is there from the start."""
+
+    shift: float
+    mean: float
+    """The average run length (AARL), in plotted points."""
+    sd: float
+    """How much it varies with the luck of a learned baseline (SDCARL)."""
+    observations: float
+    """`mean`, in observations."""
+    seconds: float | None = None
+    """`mean`, in plain time, where the pace of observations is known."""
+    inspected: float | None = None
+    """The average length of inspection (ALI) of a CQC chart, in the gaps' own unit."""
+    worse: float | None = None
+    """The run length of a CQC chart's lower limit alone."""
+    better: float | None = None
+    """The run length of a CQC chart's upper limit alone."""
+
+
+class ChartDesign(_Result):
+    """One chart on one stream."""
+
+    monitor: str
+    stream: dict[str, str]
+    chart: str
+    type: str
+    family: str
+    model: str
+    baseline: str
+    """What the design rests on, in words."""
+    sides: str
+    pages: bool
+    """Whether this chart's signals page somebody."""
+    limits: dict[str, float | None]
+    relative_limits: bool = False
+    """True where no baseline has been learned yet, so that limits are multiples of its mean."""
+    observations_per_point: int
+    observations_per_false_alarm: float
+    seconds_per_false_alarm: float | None = None
+    streams: int = 1
+    false_alarms_per_month: float | None = None
+    """Over `streams` such streams, in 30 days."""
+    design_shift: float
+    run_length: list[Delay]
+    """The in-control entry first."""
+    notes: list[str] = []
+    curve: list[Delay] = []
+    """Delay against shift, in order of shift. Filled for the HTML report only."""
