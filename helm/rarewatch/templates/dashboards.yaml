@@ -1,0 +1,22 @@
+{{- if .Values.dashboards.enabled }}
+{{- range $path, $_ := .Files.Glob "files/dashboards/*.json" }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ include "rarewatch.fullname" $ }}-{{ base $path | trimSuffix ".json" }}
+  namespace: {{ default $.Release.Namespace $.Values.dashboards.namespace | quote }}
+  labels:
+    {{- include "rarewatch.labels" $ | nindent 4 }}
+    {{- range $name, $value := $.Values.dashboards.labels }}
+    {{ $name }}: {{ quote $value }}
+    {{- end }}
+  {{- with $.Values.dashboards.annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+data:
+  rarewatch-{{ base $path }}: |
+    {{- $.Files.Get $path | trim | nindent 4 }}
+{{- end }}
+{{- end }}

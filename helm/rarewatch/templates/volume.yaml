@@ -1,0 +1,19 @@
+{{- with .Values.persistence }}
+{{- if and .enabled (not .existingClaim) (not $.Values.kafka.bootstrapServers) }}
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  {{- include "rarewatch.metadata" $ | nindent 2 }}
+  annotations:
+    # Baselines can take months to learn, so they outlive an uninstall.
+    helm.sh/resource-policy: keep
+spec:
+  accessModes: [ReadWriteOnce]
+  {{- with .storageClass }}
+  storageClassName: {{ . | quote }}
+  {{- end }}
+  resources:
+    requests:
+      storage: {{ .size | quote }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,179 @@
+# The monitors, exactly as in Rarewatch's configuration. A change is reloaded without a restart.
+monitors: []
+#  - name: solder
+#    topic: line.defects
+#    by: [line]
+#    input: {kind: events, time: ts}
+#    alert: {severity: critical, labels: {team: quality}}
+
+# More of Rarewatch's configuration, such as `metrics`, `alertmanager` or `kafka.start`. It is
+# merged over what the chart writes. A change restarts the pods.
+config: {}
+
+image:
+  # No image is published: build the Dockerfile and push it to your own registry.
+  repository: rarewatch
+  # By default the chart's appVersion. A digest wins over a tag.
+  tag: ""
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+kafka:
+  # host:port, with commas between several. If empty, the service runs standalone: one pod with a
+  # volume, which takes events by HTTP.
+  bootstrapServers: ""
+  # The consumer group and the prefix of the service's topics. By default the release's full name.
+  group: ""
+  sasl:
+    # A Secret with the login. If empty, there is no SASL.
+    existingSecret: ""
+    mechanism: SCRAM-SHA-512
+    usernameKey: username
+    passwordKey: password
+    # For a Secret that holds only the password.
+    username: ""
+  tls:
+    enabled: false
+    # A Secret with the certificate authority. If empty, the system's are trusted.
+    caSecret: ""
+    caKey: ca.crt
+    # A Secret with the client's certificate, for mutual TLS.
+    clientSecret: ""
+    certKey: tls.crt
+    keyKey: tls.key
+
+# Workers, on Kafka. Standalone always has one.
+replicaCount: 2
+
+# The bearer token for operator commands, reloads and posted events.
+token:
+  # If empty, the chart generates one. Name a Secret if you render the chart without a cluster, as
+  # Argo CD does: each rendering would give a new token.
+  existingSecret: ""
+  key: token
+
+# Where people reach the page, for the links in pages. By default the ingress, or failing that
+# the address that `kubectl port-forward` gives.
+externalUrl: ""
+
+# Standalone only.
+persistence:
+  enabled: true
+  existingClaim: ""
+  storageClass: ""
+  size: 5Gi
+
+service:
+  type: ClusterIP
+  port: 9464
+  annotations: {}
+
+# Reading needs no token: put your own login in front of an ingress.
+ingress:
+  enabled: false
+  className: ""
+  host: ""
+  tlsSecret: ""
+  annotations: {}
+
+# For these two, `auto` means: if the cluster has the Prometheus Operator. kube-prometheus-stack
+# ignores them unless `release` is the name of its own Helm release.
+serviceMonitor:
+  enabled: auto
+  labels:
+    release: kube-prometheus-stack
+  interval: 15s
+  scrapeTimeout: 10s
+prometheusRule:
+  enabled: auto
+  labels:
+    release: kube-prometheus-stack
+  # Names of alerts to leave out.
+  disabled: []
+  # Added to the alerts about the service itself, to route them.
+  serviceAlertLabels: {}
+
+# ConfigMaps for Grafana's sidecar. Keep them in one release only: their uids are fixed.
+dashboards:
+  enabled: true
+  # By default the release's.
+  namespace: ""
+  labels:
+    grafana_dashboard: "1"
+  annotations: {}
+
+# On Kafka only. It lets one worker go at a time, so it never blocks a drain.
+podDisruptionBudget:
+  enabled: true
+
+networkPolicy:
+  enabled: false
+  # Who may connect, besides the release's own pods. Include Prometheus, any ingress controller
+  # and, in standalone mode, whatever posts events.
+  from:
+    - namespaceSelector:
+        matchLabels:
+          kubernetes.io/metadata.name: monitoring
+  # Egress rules. If there are any, all else but DNS and the other workers is closed.
+  egress: []
+
+# Scale on consumer lag. More workers than tasks only stand by.
+keda:
+  enabled: false
+  minReplicas: 1
+  maxReplicas: 4
+  lagThreshold: 10000
+
+probes:
+  # How long a pod may take to answer at all. A restore only keeps it unready.
+  startupSeconds: 600
+  # How long a running pod may fail to answer before it is restarted.
+  livenessSeconds: 120
+# How long a rollout may wait for a pod to restore before it counts as failed.
+progressDeadlineSeconds: 1800
+terminationGracePeriodSeconds: 60
+
+# A worker uses about one core at most. A CPU limit would delay alarms and heartbeats.
+resources:
+  requests:
+    cpu: 250m
+    memory: 512Mi
+  limits:
+    memory: 2Gi
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 10001
+  runAsGroup: 10001
+  fsGroup: 10001
+  fsGroupChangePolicy: OnRootMismatch
+  seccompProfile:
+    type: RuntimeDefault
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+
+serviceAccount:
+  create: true
+  name: ""
+  annotations: {}
+
+# For ${VAR} and the *_file keys in `config` and `monitors`.
+extraEnv: []
+extraEnvFrom: []
+extraVolumes: []
+extraVolumeMounts: []
+
+nameOverride: ""
+fullnameOverride: ""
+podAnnotations: {}
+podLabels: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+# By default workers prefer different nodes.
+topologySpreadConstraints: []
