@@ -62,7 +62,7 @@ class Grid:
             return float(values[0])
         fine = values.reshape(self.sizes)
         weights = np.ones(())
-        points = 2001 if sum(size > 1 for size in self.sizes) == 1 else 161
+        points = {1: 2001, 2: 161}.get(sum(size > 1 for size in self.sizes), 41)
         for size in self.sizes:
             matrix, mass = _refinement(size, points, self.reach)
             fine = np.tensordot(fine, matrix, axes=(0, 1))
@@ -181,3 +181,45 @@ def solve_limit(
         near, step = far, 2 * step
     nearest = arl0 * math.exp(excess(near))
     raise DesignError(f"no limit gives an arl0 of {arl0:g}; the nearest is {nearest:.4g}")
+
+
+def knots(position: float) -> list[tuple[float, int]]:
+    """Weights and whole numbers that interpolate a smooth function at `position`, by a cubic.
+
+    Designs are cached at the knots alone, so that streams which differ a little share the work,
+    and no result depends on which stream came first.
+
+    >>> knots(2.0), knots(2.5)[:2]
+    ([(1.0, 2)], [(-0.0625, 1), (0.5625, 2)])
+    """
+    whole = math.floor(position)
+    t = position - whole
+    if t == 0:
+        return [(1.0, whole)]
+    return [
+        (-t * (t - 1) * (t - 2) / 6, whole - 1),
+        ((t + 1) * (t - 1) * (t - 2) / 2, whole),
+        (-(t + 1) * t * (t - 2) / 2, whole + 1),
+        ((t + 1) * t * (t - 1) / 6, whole + 2),
+    ]
+
+
+def first_true(holds: Callable[[int], bool], guess: float, low: int, high: int) -> int:
+    """The least whole number from `low` at which `holds` turns true; `high` if none below does.
+
+    >>> first_true(lambda n: n * n > 50, guess=3, low=0, high=100)
+    8
+    """
+    start, step = int(min(max(guess, low), high)), 1
+    if start == high or holds(start):
+        true = start
+        while (false := max(true - step, low - 1)) >= low and holds(false):
+            true, step = false, 2 * step
+    else:
+        false = start
+        while (true := min(false + step, high)) < high and not holds(true):
+            false, step = true, 2 * step
+    while true - false > 1:
+        middle = (true + false) // 2
+        false, true = (false, middle) if holds(middle) else (middle, true)
+    return true

@@ -5,7 +5,9 @@ from typing import Any
 
 from rarewatch_charts.baselines.counts import CountBaseline, CountScenarios
 from rarewatch_charts.baselines.gaps import GapBaseline, GapScenarios, gap_scenarios
+from rarewatch_charts.baselines.mixture import MixtureBaseline
 from rarewatch_charts.baselines.normal import NormalBaseline, NormalScenarios, normal_scenarios
+from rarewatch_charts.baselines.shifted import ShiftedBaseline
 from rarewatch_charts.baselines.units import UnitBaseline, UnitScenarios
 from rarewatch_charts.contract import Baseline
 
@@ -14,8 +16,10 @@ __all__ = [
     "CountScenarios",
     "GapBaseline",
     "GapScenarios",
+    "MixtureBaseline",
     "NormalBaseline",
     "NormalScenarios",
+    "ShiftedBaseline",
     "UnitBaseline",
     "UnitScenarios",
     "gap_scenarios",
@@ -29,6 +33,8 @@ _LOADERS: dict[str, Callable[[dict[str, Any]], Baseline]] = {
     "units": UnitBaseline.load,
     "counts": CountBaseline.load,
     "normal": NormalBaseline.load,
+    "mixture": MixtureBaseline.load,
+    "shifted": ShiftedBaseline.load,
 }
 
 

@@ -1,13 +1,15 @@
 """Checks and densities that the baselines share."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from rarewatch_charts.calibration import Floats
-from rarewatch_charts.contract import DesignError, ObservationError
+from rarewatch_charts.contract import Baseline, DesignError, Family, ObservationError
 
 DEFAULT_SHIFT = 2.4
 """Tuned to this multiplier, a CUSUM is close to the best possible from 1.5 to 5 times the rate."""
@@ -52,3 +54,41 @@ def gamma_density(shape: float, rate: float, levels: Floats, power: float = 1.0)
     log_density = shape * log_z - np.exp(log_z) - math.lgamma(shape) + math.log(power) - logs
     density: list[float] = (positive * np.exp(np.minimum(log_density, 700.0))).tolist()
     return density
+
+
+class CompoundGapBaseline(Baseline):
+    """Gaps whose rate depends on several parameters.
+
+    The posterior of that rate has no closed form. It is shown as the gamma distribution of the same
+    relative variance; no limit is computed from that.
+    """
+
+    __slots__ = ()
+
+    family: ClassVar[Family] = "gaps"
+
+    @property
+    @abstractmethod
+    def relative_variance(self) -> float:
+        """The posterior variance of ln `level`, by the delta method; 0 where it is known."""
+
+    @property
+    def is_known(self) -> bool:
+        return not self.relative_variance
+
+    @property
+    def default_shift(self) -> float:
+        return DEFAULT_SHIFT
+
+    def level_interval(self, mass: float) -> tuple[float, float]:
+        level, variance = self.level, self.relative_variance
+        if not variance:
+            return level, level
+        low, high = gamma_interval(1 / variance, mass)
+        return level * low * variance, level * high * variance
+
+    def level_density(self, levels: Sequence[float]) -> list[float] | None:
+        if self.is_known:
+            return None
+        shape = 1 / self.relative_variance
+        return gamma_density(shape, shape / self.level, np.asarray(levels, dtype=float))

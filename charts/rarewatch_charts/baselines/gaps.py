@@ -32,11 +32,12 @@ class GapBaseline(Baseline):
     """Gaps with P(gap > x) = exp(-(λx)^`power`), and λ^`power` ~ Gamma(`shape`, `rate`).
 
     `power` is the Weibull shape; `fitted_from` is the number of gaps it was estimated from, or 0
-    where it is given. `fixed` is λ where that is known.
+    where it is given. `fixed` is λ where that is known. `prior_shape` and `prior_rate` are the part
+    of the posterior that came from a prior, which the frequentist charts leave out.
 
-    >>> prior = GapBaseline(shape=2, rate=20)
+    >>> prior = GapBaseline.prior(shape=2.0, rate=20.0)
     >>> prior.fold(Sample([4.0, 16.0, 10.0])).posterior()
-    {'shape': 5, 'rate': 50.0}
+    {'shape': 5.0, 'rate': 50.0}
     """
 
     family: ClassVar[Family] = "gaps"
@@ -46,6 +47,8 @@ class GapBaseline(Baseline):
     power: float = 1.0
     fitted_from: int = 0
     fixed: float | None = None
+    prior_shape: float = 0.0
+    prior_rate: float = 0.0
 
     def __post_init__(self) -> None:
         if not (0 < self.shape < math.inf and 0 < self.rate < math.inf):
@@ -58,6 +61,11 @@ class GapBaseline(Baseline):
         """A process whose λ is `rate`."""
         require_positive(rate=rate)
         return cls(1.0, 1.0, power, 0, rate)
+
+    @classmethod
+    def prior(cls, shape: float, rate: float, power: float = 1.0) -> Self:
+        """A gamma prior, into which `fold` takes the observations."""
+        return cls(shape, rate, power, 0, None, shape, rate)
 
     @classmethod
     def learn(cls, sample: Sample, power: float = 1.0, fitted_from: int = 0) -> Self:
@@ -129,7 +137,23 @@ class GapBaseline(Baseline):
         weight = information(weight)
         if self.fixed is not None:
             return self
-        return replace(self, shape=self.shape * weight, rate=self.rate * weight)
+        return self._scaled(weight, weight)
+
+    def _scaled(self, shapes: float, rates: float) -> Self:
+        return replace(
+            self,
+            shape=self.shape * shapes,
+            rate=self.rate * rates,
+            prior_shape=self.prior_shape * shapes,
+            prior_rate=self.prior_rate * rates,
+        )
+
+    def without_prior(self) -> Self:
+        """What the observations alone say; or everything, where they say nothing."""
+        size, total = self.shape - self.prior_shape, self.rate - self.prior_rate
+        if not (self.prior_shape and size > 0 and total > 0):
+            return self
+        return type(self)(size, total, self.power, self.fitted_from)
 
     def with_power(self, power: float, fitted_from: int = 0) -> Self:
         """As much information about the same defect rate, under another Weibull shape."""
@@ -139,7 +163,10 @@ class GapBaseline(Baseline):
         if self.fixed is not None:
             return self.known(lam, power)
         rate = self.shape * math.exp(min(max(-power * math.log(lam), -660.0), 660.0))
-        return type(self)(self.shape, rate, power, fitted_from)
+        return replace(self._scaled(1.0, rate / self.rate), power=power, fitted_from=fitted_from)
+
+    def cdf(self, gaps: Floats) -> Floats:
+        return -np.expm1(-(np.minimum(self.lam * gaps, 1e12) ** self.power))
 
     def evidence(self, x: float, shift: float, exposure: float = 1.0) -> float:
         power = self.power
@@ -153,13 +180,16 @@ class GapBaseline(Baseline):
         dump = {"kind": "gaps", "shape": self.shape, "rate": self.rate}
         if self.power != 1 or self.fitted_from:
             dump.update(power=self.power, fitted_from=self.fitted_from)
+        if self.prior_shape:
+            dump.update(prior=[self.prior_shape, self.prior_rate])
         return dump
 
     @classmethod
     def load(cls, dump: dict[str, Any]) -> Self:
         if "fixed" in dump:
             return cls.known(dump["fixed"], dump["power"])
-        return cls(dump["shape"], dump["rate"], dump.get("power", 1.0), dump.get("fitted_from", 0))
+        power, fitted_from = dump.get("power", 1.0), dump.get("fitted_from", 0)
+        return cls(dump["shape"], dump["rate"], power, fitted_from, None, *dump.get("prior", ()))
 
 
 def _sum_of_powers(sample: Sample, power: float) -> float:

@@ -1,0 +1,114 @@
+"""The t_r chart of times between events.
+
+Bayesian Monitoring of Times Between Events: The Shewhart t_r-Chart. Journal of Quality Technology
+49(2), 2017.
+"""
+
+import math
+from typing import Literal
+
+from rarewatch_charts.baselines import GapBaseline
+from rarewatch_charts.contract import (
+    DEFAULT_ARL0,
+    Baseline,
+    Calibration,
+    DesignError,
+    Finding,
+    RunLength,
+    Sides,
+)
+from rarewatch_charts.shewhart.base import FINITE, block_size, require
+from rarewatch_charts.shewhart.design import (
+    Band,
+    Law,
+    bounded_exp,
+    checked_target,
+    design,
+    points_per_signal,
+    run_length,
+)
+from rarewatch_charts.shewhart.gap_laws import sum_law
+from rarewatch_charts.shewhart.waiting import WaitingChart
+
+Method = Literal["bayes", "frequentist", "plugin"]
+
+
+class GapChart(WaitingChart):
+    """A chart whose limits are a `Band` of standardised gaps, (λx)^k."""
+
+    __slots__ = ("_band", "_law", "_shape")
+
+    def _place(self, band: Band, truth: Law, unit: GapBaseline, r: int) -> None:
+        self._band, self._law, self._shape = band, truth, unit.power
+        log_lam, power = math.log(unit.lam), unit.power
+        lower, center, upper = band
+        self._lower = bounded_exp(math.log(lower) / power - log_lam) if lower > 0 else 0.0
+        self._center = bounded_exp(math.log(center) / power - log_lam) if center > 0 else 0.0
+        self._upper = bounded_exp(math.log(upper) / power - log_lam) if upper < math.inf else FINITE
+        self._begin(r, power)
+
+    @property
+    def points_per_false_alarm(self) -> float:
+        return points_per_signal(self._law, self._band.lower, self._band.upper)
+
+    def _run_length(self, shift: float, sides: Sides) -> RunLength:
+        factor = math.exp(min(max(self._shape * math.log(shift), -300.0), 300.0))
+        lower = 0.0 if sides == "better" else self._band.lower * factor
+        upper = math.inf if sides == "worse" else self._band.upper * factor
+        return run_length(self._law, lower, upper)
+
+    def _too_coarse(self, resolution: float) -> str:
+        return (
+            f"gaps are known only to within {resolution:.4g}, "
+            f"which is too coarse for its lower limit of {self._lower:.4g}"
+        )
+
+
+class TrChart(GapChart):
+    """Plots the sum of each `r` gaps, in blocks that do not overlap.
+
+    `bayes` takes its limits from the predictive distribution. `plugin` treats the observed rate as
+    the true one, and so misses `arl0`; `frequentist` does the same with alpha adjusted to meet it.
+    Both ignore any prior. On a known baseline the three agree.
+
+    >>> from rarewatch_charts import GapBaseline
+    >>> chart = TrChart(GapBaseline.known(rate=0.1), r=2)
+    >>> round(chart.limits.lower, 3), round(chart.run_length(5).mean, 1)
+    (0.529, 34.1)
+    >>> chart.update(0.25), chart.update(0.125).direction
+    (None, 'worse')
+    """
+
+    __slots__ = ("_method",)
+
+    def __init__(
+        self,
+        baseline: Baseline,
+        r: int = 1,
+        *,
+        method: Method = "bayes",
+        arl0: float = DEFAULT_ARL0,
+        alpha: float | None = None,
+        calibrate: Calibration = "rate",
+        sides: Sides = "both",
+    ) -> None:
+        gaps = require(baseline, GapBaseline, "t_r")
+        r = block_size("r", r)
+        self._baseline, self._method = gaps, method
+        self._target = target = checked_target(arl0, alpha, calibrate, sides)
+        if method == "bayes":
+            truth = sum_law(r, *gaps.uncertainty)
+            band = design(truth, target)
+        elif method in ("frequentist", "plugin"):
+            gaps = gaps.without_prior()
+            truth = sum_law(r, *gaps.uncertainty)
+            band = design(sum_law(r, math.inf, 0), target, None if method == "plugin" else truth)
+        else:
+            raise DesignError(f"method is bayes, frequentist or plugin, not {method!r}")
+        self._place(band, truth, gaps, r)
+
+    def findings(self, resolution: float = 0.0) -> list[Finding]:
+        def with_r(r: int) -> TrChart:
+            return TrChart(self._baseline, r, method=self._method, **self._target._asdict())
+
+        return self._cannot_signal(resolution, self._too_coarse(resolution), "tr", with_r)
