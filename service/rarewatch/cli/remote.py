@@ -1,0 +1,97 @@
+"""What the commands that talk to a running service have in common."""
+
+import json
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.terminal import printable
+
+DEFAULT_URL = "http://127.0.0.1:9464"
+_TIMEOUT = 60
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+
+
+Url = Annotated[str, typer.Option(envvar="RAREWATCH_URL", help="The service; any replica will do.")]
+FormatOption = Annotated[Format, typer.Option("--format")]
+
+
+def token_from(file: Path | None) -> str | None:
+    """Never from an argument, which other users of the machine could read."""
+    from rarewatch.config.secret import read_secret
+
+    token = read_secret(None, str(file)) if file else os.environ.get("RAREWATCH_TOKEN")
+    token = (token or "").strip()
+    if not token.isprintable():
+        raise ConfigError("the token must be one line of text")
+    return token or None
+
+
+def ask(
+    url: str,
+    route: str,
+    *,
+    query: dict[str, Any] | None = None,
+    body: dict[str, Any] | None = None,
+    token: str | None = None,
+) -> dict[str, Any]:
+    """The service's answer. Its refusals, and any failure to reach it, become our errors."""
+    import asyncio
+
+    import aiohttp
+
+    base = (url if "://" in url else f"http://{url}").rstrip("/")
+    if "@" in base:
+        raise ConfigError("put no credentials in --url; set RAREWATCH_TOKEN or use --token-file")
+
+    async def exchange() -> tuple[int, bytes]:
+        async with aiohttp.request(
+            "GET" if body is None else "POST",
+            f"{base}/api/v1/{route}",
+            params=query,
+            json=body,
+            headers={"Authorization": f"Bearer {token}"} if token else None,
+            allow_redirects=False,
+            timeout=aiohttp.ClientTimeout(total=_TIMEOUT),
+        ) as reply:
+            return reply.status, await reply.read()
+
+    try:
+        status, content = asyncio.run(exchange())
+    except (aiohttp.InvalidURL, aiohttp.NonHttpUrlClientError):
+        raise ConfigError(f"{url!r} is no address; write it like {DEFAULT_URL}") from None
+    except aiohttp.ClientConnectorError as error:
+        raise RarewatchError(
+            f"cannot reach Rarewatch at {base} ({error.os_error}); is it running? "
+            "Name another address with --url"
+        ) from None
+    except (aiohttp.ClientError, TimeoutError):
+        retry = f"; to retry safely, add --id {body['id']}" if body else ""
+        raise RarewatchError(f"{base} did not answer{retry}") from None
+    return _answer(base, status, content)
+
+
+def _answer(base: str, status: int, content: bytes) -> dict[str, Any]:
+    try:
+        answer = json.loads(content)
+    except ValueError:
+        answer = None
+    if not isinstance(answer, dict) or ("partial" if status < 300 else "error") not in answer:
+        raise RarewatchError(f"{base} answered with status {status}, and not as Rarewatch would")
+    if status >= 300:
+        remedy = "; set RAREWATCH_TOKEN or use --token-file" if status == 401 else ""
+        kind = ConfigError if status == 400 else RarewatchError
+        raise kind(printable(f"{answer['error']}{remedy}"))
+    silent = (f"{peer} did not answer." for peer in answer["unreachable"])
+    for doubt in (*answer["problems"], *silent):
+        print(printable(f"Some streams may be missing: {doubt}"), file=sys.stderr)
+    return answer

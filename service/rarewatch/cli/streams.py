@@ -1,0 +1,65 @@
+"""`rarewatch streams`."""
+
+import json
+import shlex
+import sys
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask
+from rarewatch.terminal import printable
+
+
+class Phase(StrEnum):
+    learning = "learning"
+    monitoring = "monitoring"
+    paused = "paused"
+    alarm = "alarm"
+    better = "better"
+
+
+def streams(
+    monitor: Annotated[str, typer.Argument(help="Only this monitor's streams.")] = "",
+    search: Annotated[str, typer.Option(help="Text in the monitor's name or the labels.")] = "",
+    phase: Phase | None = None,
+    limit: Annotated[int, typer.Option(min=1, max=10_000)] = 50,
+    offset: Annotated[int, typer.Option(min=0)] = 0,
+    output: FormatOption = Format.table,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """List a running service's streams, those in alarm first."""
+    query = {"monitor": monitor, "search": search, "phase": str(phase or "")}
+    fleet = ask(url, "streams", query={**query, "limit": limit, "offset": offset})
+    if output == Format.json:
+        print(json.dumps(fleet, indent=2))
+        return
+    if monitor and not fleet["partial"] and monitor not in {f["monitor"] for f in fleet["feeds"]}:
+        print(printable(f"There is no monitor {monitor!r}."), file=sys.stderr)
+    if fleet["streams"]:
+        _print_table(
+            [("MONITOR", "STREAM", "PHASE", "INDEX", "ALARM"), *map(_row, fleet["streams"])]
+        )
+    print(f"{len(fleet['streams']):,} of {fleet['total']:,} streams.", file=sys.stderr)
+
+
+def _row(stream: dict[str, Any]) -> tuple[str, ...]:
+    """The labels are written as the other commands take them."""
+    labels = shlex.join(f"{name}={value}" for name, value in stream["stream"].items())
+    phase = stream["phase"]
+    if phase == "learning":
+        phase += f" {stream['learned']}/{stream['baseline_size']}"
+    active = [way for way in ("worse", "better") if stream["active"][way]]
+    alarms = [f"{way}: {stream['latest_alarms'][way]['message']}" for way in active]
+    cells = (stream["monitor"], labels or "-", phase, str(stream["index"]), " ".join(alarms) or "-")
+    return tuple(printable(cell).replace("\n", r"\n") for cell in cells)
+
+
+def _print_table(rows: list[tuple[str, ...]]) -> None:
+    """One stream a line, never wrapped, so that `grep` works on it."""
+    from rich.cells import cell_len, set_cell_size
+
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(set_cell_size, row, widths)).rstrip())

@@ -1,0 +1,76 @@
+"""The demo's events: one real record, and simulated lines that are the same on every run."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from importlib.resources import files
+from itertools import accumulate, count
+from typing import Any
+
+import numpy as np
+
+Event = dict[str, Any]
+Timeline = Iterator[tuple[float, Event]]
+"""Events without end, each with its time in seconds from the demo's start. The past is negative."""
+
+FIRST_DISASTER = date(1851, 3, 15)
+GOES_BAD_AT = 2.0
+BAD_FACTOR = 6.0
+_SEED = 1
+_SOLDER_GAP = 2.5
+
+
+def coal_disasters() -> list[Event]:
+    """Explosions in British coal mines that killed ten or more, from 1851 to 1962."""
+    _, *gaps = files("rarewatch.demo").joinpath("coal_gaps.csv").read_text().split()
+    days = accumulate(map(int, gaps), initial=0)
+    return [{"date": (FIRST_DISASTER + timedelta(day)).isoformat()} for day in days]
+
+
+@dataclass
+class Line:
+    topic: str
+    labels: dict[str, str]
+    timeline: Timeline
+
+    def __post_init__(self) -> None:
+        self._next = next(self.timeline)
+
+    def until(self, elapsed: float, start: float) -> list[Event]:
+        """The events that have happened by now and were not yet given, dated from `start`."""
+        events = []
+        while self._next[0] <= elapsed:
+            offset, fields = self._next
+            events.append({**self.labels, **fields, "ts": round(start + offset, 3)})
+            self._next = next(self.timeline)
+        return events
+
+
+def simulated_lines() -> list[Line]:
+    """Solder line 3 goes bad; the others stay as they are."""
+    first, second, third, leak, paint, torque = np.random.default_rng(_SEED).spawn(6)
+    return [
+        Line("solder", {"line": "1"}, _defects(first, math.inf)),
+        Line("solder", {"line": "2"}, _defects(second, math.inf)),
+        Line("solder", {"line": "3"}, _defects(third, GOES_BAD_AT)),
+        Line("leak_test", {"station": "A"}, _regular(0.1, "leaked", lambda: leak.random() < 0.02)),
+        Line("paint", {"booth": "north"}, _regular(2, "flaws", lambda: int(paint.poisson(3)))),
+        Line(
+            "torque",
+            {"spindle": "7"},
+            _regular(2, "newton_metres", lambda: round(torque.normal(12, 0.3), 2)),
+        ),
+    ]
+
+
+def _defects(random: np.random.Generator, bad_from: float) -> Timeline:
+    """A Poisson process whose clock runs faster from `bad_from` on."""
+    time = -120 * _SOLDER_GAP
+    while True:
+        time += random.exponential(_SOLDER_GAP)
+        yield (time if time < bad_from else bad_from + (time - bad_from) / BAD_FACTOR), {}
+
+
+def _regular(every: float, field: str, draw: Callable[[], object]) -> Timeline:
+    return ((time, {field: draw()}) for time in count(-300.0, every))

@@ -1,0 +1,44 @@
+# The monitors of `rarewatch demo`. Its lines run fast: a second stands for about an hour.
+monitors:
+  - name: coal
+    topic: coal
+    subject: Coal-mining disasters
+    input: {kind: events, time: date, clock: event, lateness: 0s}
+    unit: days
+    silent_after: null
+    alert: {directions: [worse, better]}
+
+  - name: solder
+    topic: solder
+    by: [line]
+    input: {kind: events, time: ts, clock: event, lateness: 0s}
+    unit: seconds
+    baseline: {size: 60}
+    charts:
+      - {type: cusum, shift: 3, arl0: 5000}
+      - {type: tr, r: 3, arl0: 5000}
+
+  - name: leak_test
+    topic: leak_test
+    subject: Leak test failures
+    by: [station]
+    input: {kind: units, failed: leaked, time: ts, clock: event, lateness: 0s}
+    charts:
+      - {type: cusum, arl0: 5000}
+
+  - name: paint
+    topic: paint
+    by: [booth]
+    input: {kind: counts, value: flaws, time: ts, clock: event, lateness: 0s}
+    baseline: {size: 60}
+    charts:
+      - {type: cusum, arl0: 20000}
+      - {type: c, arl0: 20000}
+
+  - name: torque
+    topic: torque
+    by: [spindle]
+    input: {kind: measurements, value: newton_metres, time: ts, clock: event, lateness: 0s}
+    baseline: {mean: 12, sd: 0.3}
+    charts:
+      - {type: cusum, arl0: 20000}

@@ -1,0 +1,172 @@
+"""The SQLite file of a standalone service: state pages, records and rejects."""
+
+import fcntl
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from rarewatch.errors import RarewatchError, StateError
+from rarewatch.exact_json import exact_json
+from rarewatch.records import RECORD, Record
+from rarewatch.state import NewerFormatError
+
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"RARE")
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE journal (first INTEGER NOT NULL, last INTEGER NOT NULL, probe BLOB);
+INSERT INTO journal VALUES (1, 0, NULL);
+CREATE TABLE pages (number INTEGER PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE records (
+    position INTEGER PRIMARY KEY,
+    monitor TEXT NOT NULL, stream TEXT NOT NULL, type TEXT NOT NULL, body TEXT NOT NULL
+);
+CREATE INDEX records_by_monitor ON records (monitor);
+CREATE INDEX records_by_type ON records (type);
+CREATE TABLE rejects (position INTEGER PRIMARY KEY, body TEXT NOT NULL);
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_PROBE_BYTES = 256 * 1024
+
+
+class StorageError(RarewatchError):
+    """The file could not be opened, read or written. What was committed before is intact."""
+
+
+@contextmanager
+def _explained(path: Path, doing: str) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise StorageError(f"cannot {doing} the state file {path}: {cause}") from None
+
+
+def _is_ours(db: sqlite3.Connection, path: Path) -> bool:
+    """True for a file that we can read, false for an empty one. Any other is left untouched."""
+    (application,) = db.execute("PRAGMA application_id").fetchone()
+    (version,) = db.execute("PRAGMA user_version").fetchone()
+    if application != _APPLICATION:
+        if application or db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            raise StateError(f"{path} is another program's database; choose another `state.path`")
+        return False
+    if version > FORMAT:
+        raise NewerFormatError(
+            f"{path} has format {version}, written by a newer Rarewatch; this one reads up to "
+            f"{FORMAT}. Upgrade, or choose another `state.path`"
+        )
+    return True
+
+
+class Contents:
+    """Reads a state file."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def live_range(self) -> tuple[int, int]:
+        first, last = self._db.execute("SELECT first, last FROM journal").fetchone()
+        return first, last
+
+    def pages(self) -> Iterator[tuple[int, bytes]]:
+        return self._db.execute("SELECT number, data FROM pages ORDER BY number")
+
+    def records(
+        self, monitor: str | None, stream: dict[str, str], type: str | None, limit: int
+    ) -> list[Record]:
+        """The newest that match, oldest first."""
+        tests, values = ["1"], []
+        for column, value in (("monitor", monitor), ("type", type)):
+            if value is not None:
+                tests.append(f"{column} = ?")
+                values.append(value)
+        for label in stream.items():
+            tests.append("EXISTS (SELECT 1 FROM json_each(stream) WHERE key = ? AND value = ?)")
+            values.extend(label)
+        query = f"SELECT body FROM records WHERE {' AND '.join(tests)} ORDER BY position DESC"
+        rows = self._db.execute(f"{query} LIMIT ?", (*values, limit)).fetchall()
+        return [RECORD.validate_json(body) for (body,) in reversed(rows)]
+
+    def rejects(self, limit: int) -> list[str]:
+        rows = self._db.execute("SELECT body FROM rejects ORDER BY position DESC LIMIT ?", (limit,))
+        return [body for (body,) in rows][::-1]
+
+
+@contextmanager
+def read(path: Path) -> Iterator[Contents]:
+    """One consistent view of the file, from any thread or process, while a service writes on."""
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    with _explained(path, "read"), closing(sqlite3.connect(uri, uri=True)) as db:
+        db.execute("BEGIN")
+        if not _is_ours(db, path):
+            raise StateError(f"{path} holds no state")
+        yield Contents(db)
+
+
+class Store:
+    """The one writer of a state file. The system releases its lock however the process ends."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        real = path.resolve()
+        with _explained(path, "open"), ExitStack() as opened:
+            real.parent.mkdir(parents=True, exist_ok=True)
+            lock = os.open(f"{real}.lock", os.O_RDWR | os.O_CREAT, 0o666)
+            opened.callback(os.close, lock)
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise RarewatchError(
+                    f"the state file {path} is in use by another Rarewatch process; "
+                    "stop that one, or choose another `state.path`"
+                ) from None
+            self._db = opened.enter_context(closing(sqlite3.connect(real, isolation_level=None)))
+            exists = _is_ours(self._db, path)
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = FULL")
+            self._db.execute("PRAGMA journal_size_limit = 16777216")
+            if not exists:
+                self._db.executescript(_SCHEMA)
+            self.close = opened.pop_all().close
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All that is written inside is on disk afterwards, or none of it is."""
+        with _explained(self.path, "write"), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+
+    def add_pages(self, pages: Iterable[tuple[int, bytes]], first: int, last: int) -> None:
+        """Add pages, and delete those that are no longer within `first` to `last`."""
+        self._db.execute("DELETE FROM pages WHERE number < ?", (first,))
+        self._db.executemany("INSERT INTO pages VALUES (?, ?)", pages)
+        self._db.execute("UPDATE journal SET first = ?, last = ?", (first, last))
+
+    def add_records(self, records: Sequence[Record], keep: int) -> None:
+        self._db.executemany(
+            "INSERT INTO records VALUES (NULL, ?, ?, ?, ?)",
+            ((r.monitor, json.dumps(r.stream), r.type, exact_json(r).decode()) for r in records),
+        )
+        self._trim("records", keep)
+
+    def add_rejects(self, rejects: Iterable[bytes], keep: int) -> None:
+        rows = ((reject.decode(),) for reject in rejects)
+        self._db.executemany("INSERT INTO rejects VALUES (NULL, ?)", rows)
+        self._trim("rejects", keep)
+
+    def probe(self) -> None:
+        """Raise StorageError unless the disk takes a write of some size again."""
+        with _explained(self.path, "write"):
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        for size in (_PROBE_BYTES, 0):
+            with self.transaction():
+                self._db.execute("UPDATE journal SET probe = randomblob(?)", (size,))
+
+    def _trim(self, table: str, keep: int) -> None:
+        newest = f"(SELECT max(position) FROM {table})"
+        self._db.execute(f"DELETE FROM {table} WHERE position <= {newest} - ?", (keep,))

@@ -1,0 +1,143 @@
+"""One engine and its file, kept in step. Synchronous: all of it runs on the engine thread."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from rarewatch.commands import Command
+from rarewatch.config import Config, Monitor
+from rarewatch.decoding import Reader, reject_json
+from rarewatch.engine import Engine
+from rarewatch.errors import ConfigError
+from rarewatch.messages import PlainMessage, Reject
+from rarewatch.records import Record
+from rarewatch.runtimes.standalone.body import split
+from rarewatch.runtimes.standalone.receipt import Receipt, Rejection
+from rarewatch.runtimes.standalone.store import Store, read
+from rarewatch.state import Journal, Restore
+
+NAME = "standalone"
+_CHUNK = 2000
+_REASONS_PER_REPLY = 1000
+_REJECTS_PER_REQUEST = 10_000
+"""More are only counted: 16 MiB of the wrong file would otherwise fill the disk."""
+_SAVE_CLOCK_EVERY = 10.0
+"""Seconds. Only the clock's progress waits so long; events and records are saved at once."""
+
+
+@dataclass(slots=True)
+class Tally:
+    """What one transaction held. It is counted and logged only once it is on disk."""
+
+    records: list[Record] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+    messages: Counter[tuple[str, str]] = field(default_factory=Counter)
+    faults: Counter[tuple[str, str]] = field(default_factory=Counter)
+    commit_seconds: float | None = None
+
+
+def _readers(monitors: Sequence[Monitor]) -> dict[str | None, Reader]:
+    topics = {monitor.topic for monitor in monitors if monitor.topic}
+    narrowed = {topic: Reader([m for m in monitors if m.topic == topic]) for topic in topics}
+    return {None: Reader(monitors), **narrowed}
+
+
+class Worker:
+    """After any failure the engine is ahead of the file: call `restore` before going on."""
+
+    engine: Engine
+    _journal: Journal
+
+    def __init__(self, config: Config) -> None:
+        self.store = Store(Path(config.state.path))
+        self.monitors = config.monitors
+        self._keep = config.state.max_records
+        self._tally = Tally()
+        self._saved_at = time.monotonic()
+
+    def restore(self, give_up: Callable[[], bool]) -> bool:
+        """Build the engine anew from the file. False if it gave up."""
+        restore = Restore()
+        with read(self.store.path) as contents:
+            first, last = contents.live_range()
+            for number, data in contents.pages():
+                if give_up():
+                    return False
+                restore.add(number, data)
+        self._readers = _readers(self.monitors)
+        self.engine = Engine(self.monitors, name=NAME)
+        self._journal = restore.finish(self.engine, first, last, time.time())
+        return True
+
+    @contextmanager
+    def step(self, *, must_save: bool) -> Iterator[Tally]:
+        """Save what is done inside, and what the clock brings, in one transaction."""
+        tally = self._tally = Tally()
+        monitors = self.monitors
+        try:
+            yield tally
+            self.engine.tick(time.time(), True)
+            overdue = self.engine.dirty and time.monotonic() > self._saved_at + _SAVE_CLOCK_EVERY
+            if must_save or overdue or self.engine.waiting:
+                self._save()
+        except BaseException:
+            self.monitors = monitors
+            raise
+
+    def ingest(self, body: bytes, topic: str | None, key: bytes | None) -> Receipt | ConfigError:
+        """A refusal is returned, not raised, since it has changed nothing that needs undoing."""
+        if topic not in self._readers:
+            known = ", ".join(sorted(filter(None, self._readers))) or "none"
+            return ConfigError(f"no monitor reads the topic {topic!r}; the topics are: {known}")
+        now, parts = time.time(), split(body)
+        outcomes: Counter[str] = Counter()
+        rejects: list[Reject] = []
+        self._collect("", self._tally.rejects)
+        while chunk := list(islice(parts, _CHUNK)):
+            messages = [
+                PlainMessage(value, topic or "", 0, position, int(now * 1000), key)
+                for position, value in chunk
+            ]
+            self.engine.apply(self._readers[topic].read(messages, now), now, topic=topic)
+            outcomes += self._collect(topic or "", rejects)
+            del rejects[_REJECTS_PER_REQUEST:]
+        self._tally.rejects += rejects
+        reasons = (
+            Rejection(position=r.message.offset, monitor=f.monitor, code=f.code, reason=f.reason)
+            for r in rejects
+            for f in r.faults
+        )
+        rejections = list(islice(reasons, _REASONS_PER_REPLY))
+        return Receipt(read=outcomes.total(), rejections=rejections, **outcomes)
+
+    def command(self, command: Command) -> None:
+        self.engine.command(command, time.time())
+
+    def reconfigure(self, monitors: tuple[Monitor, ...]) -> None:
+        self._readers = _readers(monitors)
+        self.engine.reconfigure(monitors, time.time())
+        self.monitors = monitors
+
+    def _collect(self, topic: str, rejects: list[Reject]) -> Counter[str]:
+        output, tally = self.engine.take(), self._tally
+        tally.records += output.records
+        rejects += output.rejects
+        tally.messages.update({(topic, name): count for name, count in output.outcomes.items()})
+        tally.faults.update((f.monitor or "", f.code) for r in output.rejects for f in r.faults)
+        return output.outcomes
+
+    def _save(self) -> None:
+        began, tally = time.monotonic(), self._tally
+        self._collect("", tally.rejects)
+        with self.store.transaction():
+            if self.engine.dirty:
+                commit = self._journal.write()
+                self.store.add_pages(commit.pages, commit.first, commit.last)
+            self.store.add_records(tally.records, self._keep)
+            self.store.add_rejects(map(reject_json, tally.rejects), self._keep)
+        self._saved_at = time.monotonic()
+        tally.commit_seconds = self._saved_at - began

@@ -1,0 +1,1 @@
+"""The HTTP side of the service: the API, the probes, the metrics and the page."""

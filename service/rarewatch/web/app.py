@@ -1,0 +1,172 @@
+"""The aiohttp application: a handler for each route."""
+
+import asyncio
+import gzip
+import json
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from aiohttp import web
+from pydantic import BaseModel, ValidationError
+
+from rarewatch.commands import Command
+from rarewatch.config import Config
+from rarewatch.errors import ConfigError
+from rarewatch.exact_json import exact_json
+from rarewatch.metrics import Metrics
+from rarewatch.runtimes.contract import Runtime
+from rarewatch.runtimes.standalone import StandaloneRuntime
+from rarewatch.runtimes.standalone.body import is_json, split
+from rarewatch.runtimes.standalone.store import StorageError
+from rarewatch.web import models
+from rarewatch.web.cluster import PEER_HEADER, Cluster
+from rarewatch.web.guard import add_headers, guard
+from rarewatch.web.openapi import describe
+from rarewatch.web.operator import carry_out
+from rarewatch.web.replies import Refusal, errors_as_json, invalid, json_reply, read_body
+from rarewatch.web.routes import COMMANDS, ROUTES
+
+Q = TypeVar("Q", bound=models.Query)
+
+ASSETS = Path(__file__).parent / "assets"
+
+
+def _query(request: web.Request, model: type[Q]) -> Q:
+    """An empty value counts as none, as forms send them."""
+    given = {
+        name: request.query.getall(name) if name == "label" else value
+        for name, value in request.query.items()
+        if value
+    }
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise invalid(error) from None
+
+
+@dataclass
+class Api:
+    """The handlers, named after their routes."""
+
+    config: Callable[[], Config]
+    runtime: Runtime
+    cluster: Cluster
+    metrics_source: Metrics
+    reload_config: Callable[[], Awaitable[models.Reloaded]]
+    stopping: asyncio.Event
+
+    def application(self) -> web.Application:
+        middlewares = [errors_as_json, guard(lambda: self.config().http)]
+        app = web.Application(middlewares=middlewares, client_max_size=models.MAX_BODY)
+        app.on_response_prepare.append(add_headers)
+        for route in ROUTES:
+            is_command = route.name in COMMANDS
+            handler = partial(self.command, route.name) if is_command else getattr(self, route.name)
+            add = app.router.add_get if route.method == "GET" else app.router.add_post
+            add(route.path, handler)
+        app.router.add_get("/assets/{name:.+}", self.asset)
+        return app
+
+    async def page(self, request: web.Request) -> web.StreamResponse:
+        return web.FileResponse(ASSETS / "index.html", headers={"Content-Type": "text/html"})
+
+    async def asset(self, request: web.Request) -> web.StreamResponse:
+        for file in ASSETS.rglob("*"):
+            if file.relative_to(ASSETS).as_posix() == request.match_info["name"] and file.is_file():
+                return web.FileResponse(file)
+        raise web.HTTPNotFound
+
+    async def metrics(self, request: web.Request) -> web.Response:
+        body, content_type = await self.metrics_source.render(request.headers.get("Accept", ""))
+        headers = {"Content-Type": content_type, "Vary": "Accept-Encoding"}
+        if "gzip" in request.headers.get("Accept-Encoding", ""):
+            body, headers["Content-Encoding"] = (
+                await asyncio.to_thread(gzip.compress, body, 1),
+                "gzip",
+            )
+        return web.Response(body=body, headers=headers)
+
+    async def healthy(self, request: web.Request) -> web.Response:
+        return web.Response(text="Healthy.\n")
+
+    async def ready(self, request: web.Request) -> web.Response:
+        problems = ["Stopping."] if self.stopping.is_set() else self.runtime.status().problems
+        text = "\n".join(problems or ["Ready."])
+        return web.Response(text=f"{text}\n", status=503 if problems else 200)
+
+    async def reload(self, request: web.Request) -> web.Response:
+        try:
+            return json_reply(await self.reload_config())
+        except ConfigError as error:
+            raise Refusal(400, f"{error}\nThe old configuration stays in force.") from None
+
+    async def openapi(self, request: web.Request) -> web.Response:
+        return json_reply(json.dumps(await asyncio.to_thread(describe)))
+
+    async def streams(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self.cluster.streams, models.StreamsQuery)
+
+    async def stream(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self.cluster.stream, models.StreamQuery)
+
+    async def count(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self.cluster.count, models.CountQuery)
+
+    async def records(self, request: web.Request) -> web.Response:
+        query = _query(request, models.RecordsQuery)
+        records = await self.runtime.records(
+            monitor=query.monitor, stream=query.labels or None, type=query.type, limit=query.limit
+        )
+        texts = await asyncio.to_thread(lambda: [record.model_dump_json() for record in records])
+        return json_reply(f"[{','.join(texts)}]")
+
+    async def rejects(self, request: web.Request) -> web.Response:
+        runtime = self._standalone("rejected messages are on its rejected topic")
+        rejects = await runtime.rejects(_query(request, models.RejectsQuery).limit)
+        return json_reply(f"[{','.join(rejects)}]")
+
+    async def events(self, request: web.Request) -> web.Response:
+        runtime = self._standalone("produce events to the monitor's topic")
+        query, body = _query(request, models.EventsQuery), await read_body(request)
+        try:
+            receipt = await runtime.ingest(
+                body, query.topic, query.key.encode() if query.key else None
+            )
+        except ConfigError as error:
+            raise Refusal(404, str(error)) from None
+        except StorageError as error:
+            raise Refusal(507, str(error)) from None
+        if receipt.rejected == receipt.read and not await asyncio.to_thread(_holds_json, body):
+            raise Refusal(400, "the body holds no JSON; send an object, an array or JSON Lines")
+        return json_reply(receipt)
+
+    async def command(self, action: str, request: web.Request) -> web.Response:
+        try:
+            order = models.Order.model_validate_json(await read_body(request)).model_dump()
+        except ValidationError as error:
+            raise invalid(error) from None
+        whole = order.pop("all")
+        command = Command.model_validate({**order, "action": action})
+        outcome = await carry_out(command, whole, self.config(), self.runtime, self.cluster)
+        return json_reply(outcome, 202 if outcome.pending else 200)
+
+    async def _gather(
+        self, request: web.Request, ask: Callable[..., Awaitable[BaseModel]], query: type[Q]
+    ) -> web.Response:
+        for_peer = PEER_HEADER in request.headers
+        answer = await ask(_query(request, query), alone=for_peer)
+        return json_reply(exact_json(answer) if for_peer else answer)
+
+    def _standalone(self, instead: str) -> StandaloneRuntime:
+        if not isinstance(self.runtime, StandaloneRuntime):
+            raise Refusal(404, f"this service runs on Kafka; {instead}")
+        return self.runtime
+
+
+def _holds_json(body: bytes) -> bool:
+    """Tells a body in the wrong format altogether from events that were all rejected."""
+    return any(is_json(part) for _, part in islice(split(body), 1000)) or is_json(body)
