@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from rarewatch_charts.baselines import CountBaseline, GapBaseline
+from rarewatch_charts.baselines import CountBaseline, GapBaseline, MixtureBaseline, ShiftedBaseline
 from rarewatch_charts.changepoint.classic import Stretch
 from rarewatch_charts.changepoint.quadrature import Floats, Integers
 from rarewatch_charts.contract import Baseline, Finding, Sample
@@ -69,8 +69,7 @@ def _screen_gaps(
     values: Floats, positions: Integers, baseline: Baseline
 ) -> tuple[Integers, Integers]:
     """Only long gaps can be outliers: a short one is common, and hardly moves the estimate."""
-    power = baseline.power if isinstance(baseline, GapBaseline) else 1.0
-    scaled = (values / (values.max() or 1.0)) ** power
+    scaled = _as_exponential(values, baseline)
 
     def tails(kept: Integers) -> Floats:
         # The share of one exponential in the sum of n has the survival function (1 - s)^(n - 1).
@@ -82,6 +81,16 @@ def _screen_gaps(
         return Stretch(np.ones(len(kept)), np.maximum(scaled[kept], floor), False).split_gains()
 
     return _examine(positions, tails, gains)
+
+
+def _as_exponential(gaps: Floats, baseline: Baseline) -> Floats:
+    """The gaps, bent so that under the baseline's model they are exponential of some mean."""
+    if isinstance(baseline, MixtureBaseline):
+        return -np.log(np.maximum(1.0 - baseline.cdf(gaps), 1e-16))
+    if isinstance(baseline, ShiftedBaseline):
+        return np.maximum(gaps - baseline.location, 0.0)
+    power = baseline.power if isinstance(baseline, GapBaseline) else 1.0
+    return np.asarray((gaps / (gaps.max() or 1.0)) ** power)
 
 
 def _screen_counts(

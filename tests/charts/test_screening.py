@@ -1,8 +1,16 @@
 import numpy as np
 import pytest
 
-from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline, UnitBaseline
+from rarewatch_charts.baselines import (
+    CountBaseline,
+    GapBaseline,
+    MixtureBaseline,
+    NormalBaseline,
+    ShiftedBaseline,
+    UnitBaseline,
+)
 from rarewatch_charts.contract import Sample
+from rarewatch_charts.fitting import learn_counts, learn_gaps
 from rarewatch_charts.screening import screen
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -53,7 +61,13 @@ def test_counts_are_judged_by_their_exposure():
     assert points(spoiled(counts, {15: 50}), CountBaseline.learn, exposures) == [(15,)]
 
 
-@pytest.mark.parametrize("learn", [CountBaseline.learn, overdispersed])
+def test_a_stoppage_is_found_under_the_model_that_auto_chooses():
+    assert points(spoiled(GAPS, {14: 500}), lambda sample: learn_gaps(sample, "auto")[0]) == [(14,)]
+
+
+@pytest.mark.parametrize(
+    "learn", [CountBaseline.learn, overdispersed, lambda sample: learn_counts(sample, "auto")[0]]
+)
 def test_samples_6_and_20_of_the_circuit_boards(public_data, learn):
     rows = np.loadtxt(public_data / "qcc_circuit.txt", skiprows=1, usecols=(1, 2))[:26]
     assert points(rows[:, 0], learn, rows[:, 1]) == [(5, 19)]
@@ -65,6 +79,11 @@ def test_samples_6_and_20_of_the_circuit_boards(public_data, learn):
         (lambda r: r.exponential(10, 30), GapBaseline.learn),
         (lambda r: r.exponential(10, 30).round(), GapBaseline.learn),
         (lambda r: r.weibull(0.6, 100), lambda sample: GapBaseline.learn(sample, 0.6)),
+        (lambda r: 5 + r.exponential(2, 30), ShiftedBaseline.learn),
+        (
+            lambda r: r.exponential(r.choice([1, 20], 30)),
+            lambda _: MixtureBaseline.known((1, 0.05), 0.5),
+        ),
         (lambda r: r.geometric(0.02, 30), UnitBaseline.learn),
         (lambda r: r.poisson(20, 30), CountBaseline.learn),
         (lambda r: r.poisson(0.5, 30), CountBaseline.learn),

@@ -5,7 +5,14 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline, UnitBaseline
+from rarewatch_charts.baselines import (
+    CountBaseline,
+    GapBaseline,
+    MixtureBaseline,
+    NormalBaseline,
+    ShiftedBaseline,
+    UnitBaseline,
+)
 from rarewatch_charts.changepoint.measurements import MeasurementRecord, NormalBelief
 from rarewatch_charts.changepoint.priors import AdditivePrior, NormalPrior
 from rarewatch_charts.changepoint.quadrature import Floats
@@ -61,10 +68,13 @@ def _gaps(gaps: Floats, seen: Floats, resolution: float, baseline: Baseline | No
     if isinstance(baseline, GapBaseline):
         power, scale = baseline.power, baseline.lam
         belief = None if baseline.is_known else Belief(baseline.shape, baseline.shape)
+    elif baseline is None:
+        scale, scatter = level, gap_scatter(gaps)
     else:
-        scale = level
-        if baseline is None:
-            scatter = gap_scatter(gaps)
+        assert isinstance(baseline, MixtureBaseline | ShiftedBaseline)
+        scale, scatter = level, _squared_variation(baseline)
+        if variance := baseline.relative_variance:
+            belief = Belief(1.0 / variance, 1.0 / variance)
     log_gaps = np.log(gaps)
     log_hazards = np.minimum(np.maximum(power * (log_gaps + math.log(scale)), -230.0), 230.0)
     expected = np.exp(log_hazards) / scatter
@@ -73,6 +83,18 @@ def _gaps(gaps: Floats, seen: Floats, resolution: float, baseline: Baseline | No
     seen = seen / scatter
     constant = float(seen @ (log_hazards - log_gaps + math.log(power)))
     return RateRecord(seen, expected, belief, NormalPrior(power), level, power, constant)
+
+
+def _squared_variation(baseline: MixtureBaseline | ShiftedBaseline) -> float:
+    """Variance over squared mean. These gaps are taken as gamma ones with the same two moments.
+
+    That estimates the mean gap without bias, whichever cause or parameter has moved.
+    """
+    if isinstance(baseline, ShiftedBaseline):
+        return max((baseline.scale * baseline.level) ** 2, 1e-9)
+    causes = ((baseline.weight, baseline.first), (1.0 - baseline.weight, baseline.second))
+    square = sum(share * (baseline.level / cause.lam) ** 2 for share, cause in causes)
+    return square * math.gamma(1.0 + 2.0 / baseline.power) - 1.0
 
 
 def _counts(counts: Floats, exposures: Floats, baseline: CountBaseline | None) -> RateRecord:

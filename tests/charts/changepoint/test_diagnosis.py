@@ -7,7 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline, UnitBaseline
+from rarewatch_charts.baselines import (
+    CountBaseline,
+    GapBaseline,
+    MixtureBaseline,
+    NormalBaseline,
+    ShiftedBaseline,
+    UnitBaseline,
+)
 from rarewatch_charts.changepoint import blocks, diagnose, summary
 from rarewatch_charts.contract import ObservationError, Sample
 
@@ -38,7 +45,9 @@ EXTREMES = {
     "gaps": (
         magnitudes(-9, 12) | st.just(0.0),
         st.builds(GapBaseline.known, magnitudes(-12, 9), POWERS)
-        | st.builds(GapBaseline, INFORMATION, magnitudes(-9, 14), POWERS),
+        | st.builds(GapBaseline, INFORMATION, magnitudes(-9, 14), POWERS)
+        | st.builds(ShiftedBaseline, magnitudes(-9, 12), magnitudes(-9, 12), magnitudes(0.4, 5))
+        | st.builds(MixtureBaseline.known, st.tuples(*[magnitudes(-12, 9)] * 2), st.just(0.3)),
     ),
     "counts": (
         WHOLE | st.just(0),
@@ -164,6 +173,29 @@ def test_a_steady_process_seldom_shows_strong_evidence(family, draw, baseline):
     random = np.random.default_rng(3)
     fits = [run(draw(random), baseline, family, models="step").best for _ in range(100)]
     assert sum(fit.log_bayes_factor > math.log(10) for fit in fits) <= 5
+
+
+@pytest.mark.parametrize(
+    ("draw", "baseline", "factor"),
+    [
+        (lambda r: 5 + r.exponential(5, 100), ShiftedBaseline.known(5, 5), 1.5),
+        (
+            lambda r: r.exponential(r.choice([2, 10], 100)),
+            MixtureBaseline.known((0.5, 0.1), 0.5),
+            2.5,
+        ),
+        (
+            lambda r: r.weibull(2, 100) * r.choice([2, 10], 100),
+            MixtureBaseline.known((0.5, 0.1), 0.5, 2),
+            2.5,
+        ),
+    ],
+)
+def test_intervals_hold_for_shifted_and_mixed_gaps(draw, baseline, factor):
+    random, speed = np.random.default_rng(8), np.repeat([1.0, factor], 50)
+    fits = [run(draw(random) / speed, baseline, models="step").best for _ in range(200)]
+    assert 0.75 < np.mean([fit.interval[0] <= 50 <= fit.interval[1] for fit in fits]) < 0.95
+    assert 0.7 < np.mean([f.factor_interval[0] < factor < f.factor_interval[1] for f in fits]) < 0.9
 
 
 def test_pooling_a_long_record_agrees_with_the_exact_sum(monkeypatch):
