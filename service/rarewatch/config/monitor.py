@@ -1,7 +1,7 @@
 """A monitor: which messages, how to read them, and which charts."""
 
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -25,7 +25,7 @@ UNIT_SECONDS = {
 BUDGET_ARL0 = (10.0, 1e7)
 """The range to which a `false_alarm_every` budget is clamped, in plotted points."""
 
-_OPPOSITE: dict[Sides, Sides] = {"worse": "better", "better": "worse", "both": "both"}
+S = TypeVar("S", Direction, Sides)
 
 
 def _as_list(value: Any) -> Any:
@@ -188,18 +188,15 @@ class Monitor(Section):
             parse_duration(stated) / UNIT_SECONDS[self.unit] if isinstance(stated, str) else stated
         )
 
-    def oriented(self, direction: Direction) -> Direction:
+    def oriented(self, side: S) -> S:
         """Turn a chart's direction, where upward is `worse`, into this monitor's, or back."""
-        if self.worse == "up":
-            return direction
-        return "better" if direction == "worse" else "worse"
+        if self.worse == "up" or side == "both":
+            return side
+        return "better" if side == "worse" else "worse"
 
-    def sides(self, chart: ChartConfig) -> Sides:
-        sides = chart.watches(self.family)
-        return sides if self.worse == "up" else _OPPOSITE[sides]
-
-    def pages(self, chart: ChartConfig) -> bool:
-        sides = self.sides(chart)
+    def pages(self, chart: ChartConfig | Sides) -> bool:
+        """Whether a chart, or one that watches these sides, can page."""
+        sides = self.oriented(chart if isinstance(chart, str) else chart.watches(self.family))
         return any(sides in ("both", direction) for direction in self.alert.directions)
 
     def implied_pace(self, baseline: Baseline) -> float | None:

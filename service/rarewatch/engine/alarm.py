@@ -107,7 +107,7 @@ def weigh(
     """Resolve the open alarms that this observation, with those since their last signal, refutes.
 
     The evidence is a CUSUM towards the baseline, so a long bad spell does not delay the all-clear.
-    An unfinished gap can only grow, which speaks against a `worse` alarm but not for a `better` one.
+    An unfinished gap can only grow, so it can refute a `worse` alarm but not a `better` one.
     """
     head, baseline = stream.head, stream.story.baseline
     assert baseline is not None

@@ -10,12 +10,12 @@ from rarewatch.records import BaselineRecord
 from rarewatch_charts.contract import Baseline, Finding, Limits
 
 _VERBS = {
-    "known": "are monitored against a known baseline of",
-    "learned": "are now monitored against a learned baseline of",
-    "rebaseline": "are now monitored against a new baseline of",
-    "refresh": "have a refreshed baseline of",
-    "pace": "have limits set for their pace, on a baseline of",
-    "config": "have newly configured limits, on a baseline of",
+    "known": "are monitored against a known baseline",
+    "learned": "are now monitored against a learned baseline",
+    "rebaseline": "are now monitored against a new baseline",
+    "refresh": "have a refreshed baseline",
+    "pace": "have limits set for their pace and this baseline",
+    "config": "have newly configured limits and this baseline",
 }
 
 
@@ -54,7 +54,7 @@ def mount(watch: Watch, stream: Stream, baseline: Baseline) -> list[Finding]:
         tallies.append(tally)
         hazard = 1 / (chart.points_per_false_alarm * chart.observations_per_point)
         stream.hazard += hazard
-        if monitor.pages(config):
+        if monitor.pages(chart.sides):
             stream.paging_hazard += hazard
     story.learned, story.tallies, stream.charts = Boxed(baseline), tuple(tallies), charts
     return findings
@@ -84,7 +84,7 @@ def install(watch: Watch, stream: Stream, baseline: Baseline, reason: str) -> No
     time = stream.time_at(index) if index else None
     record = BaselineRecord(
         **watch.envelope(stream, "baseline", index, time),
-        message=f"{who} {_VERBS[reason]} {wording.level(monitor, baseline)}.",
+        message=f"{who} {_VERBS[reason]}: {wording.level(monitor, baseline)}.",
         reason=reason,
         model=baseline.model,
         posterior=baseline.posterior(),

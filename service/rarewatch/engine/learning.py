@@ -90,7 +90,10 @@ def _learn(watch: Watch, stream: Stream, rows: "array[float]", through: int, rea
     story.baseline_settings = watch.baseline_settings
 
     used = [index for index in indices if index not in excluded]
-    for finding in findings + (screen(sample, baseline) if used else []):
+    if used and (unstable := screen(sample, baseline)):
+        # The points that it names explain a poor fit better than the model does.
+        findings = unstable + [finding for finding in findings if finding.reason != "poor_fit"]
+    for finding in findings:
         points = [used[position] for position in finding.points]
         watch.warn(stream, finding.reason, _naming(finding.message, points), points)
     return True

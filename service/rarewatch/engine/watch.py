@@ -39,7 +39,7 @@ def digest(*parts: object, size: int = 16) -> str:
 
 
 def _settings(model: object, without: Collection[str] = ()) -> object:
-    """Only what differs from the defaults, so that a key added in a later release changes nothing."""
+    """Only what differs from the defaults, so that keys of later releases change nothing."""
     if isinstance(model, BaseModel):
         return model.model_dump(mode="json", exclude_defaults=True, exclude=set(without))
     return model
@@ -170,7 +170,7 @@ class Watch:
             return
         story.doubts = (*story.doubts, Doubt(reason, message, index, tuple(points)))[-MAX_DOUBTS:]
         self.amend(stream)
-        time = stream.time_at(index, self.width) if index else None
+        time = stream.time_at(index) if index else None
         envelope = self.envelope(stream, "warning", index, time, reason, message)
         self.emit(WarningRecord(**envelope, message=message, reason=reason, points=tuple(points)))
 

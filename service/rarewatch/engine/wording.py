@@ -41,6 +41,13 @@ def subject(monitor: Monitor, labels: Labels) -> str:
     return f"{words} on {place}" if place else words
 
 
+def per(monitor: Monitor) -> str:
+    """What a rate of counts is per."""
+    if monitor.input.window:
+        return monitor.unit.removesuffix("s")
+    return "unit of exposure" if monitor.input.exposure else "sample"
+
+
 def level(monitor: Monitor, baseline: Baseline) -> str:
     """What is normal, such as `one every 10 hours`."""
     if monitor.family == "measurements":
@@ -48,10 +55,7 @@ def level(monitor: Monitor, baseline: Baseline) -> str:
     if monitor.family == "units":
         return f"one in {number(baseline.expected)} units"
     if monitor.family == "counts":
-        per = "unit of exposure" if monitor.input.exposure else "sample"
-        if monitor.input.window:
-            per = monitor.unit.removesuffix("s")
-        return f"{number(baseline.level)} per {per}"
+        return f"{number(baseline.level)} per {per(monitor)}"
     if monitor.gap_unit:
         return f"one every {number(baseline.expected)} {monitor.gap_unit}"
     return f"a mean gap of {number(baseline.expected)}"

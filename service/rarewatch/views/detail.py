@@ -24,6 +24,8 @@ def detail(watch: Watch, stream: Stream, now: float) -> StreamDetail:
         values=list(rows[::width]),
         exposures=exposures,
         expected=baseline.expected if baseline else None,
+        silent=watch.feed.silent,
+        learned_from=story.learning_from,
         monitored_from=story.monitored_from if baseline else None,
         series=[_series(stream, position, exposures) for position in range(len(stream.charts))],
         marks=[

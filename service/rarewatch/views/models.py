@@ -66,6 +66,8 @@ class StreamSummary(Published):
     family: Family
     unit: str
     """What a gap is measured in, such as `hours` or `units`; empty if that is not known."""
+    per: str = ""
+    """For counts, what `level` is per, such as `sample` or `hour`."""
     phase: Phase
     index: int
     learned: int
@@ -134,6 +136,10 @@ class StreamDetail(StreamSummary):
     exposures: list[float] | None
     expected: float | None
     """The mean observation in control; for counts, per unit of exposure."""
+    silent: bool
+    """Whether its monitor's feed is silent."""
+    learned_from: int
+    """The last index before phase I."""
     monitored_from: int | None
     """The last index of phase I."""
     series: list[Series]

@@ -3,7 +3,7 @@
 import math
 from urllib.parse import quote
 
-from rarewatch.engine import learning
+from rarewatch.engine import learning, wording
 from rarewatch.engine.designs import limits_json
 from rarewatch.engine.stream import Alarm, Stream
 from rarewatch.engine.watch import Watch
@@ -67,6 +67,7 @@ def summarize(watch: Watch, stream: Stream, now: float) -> StreamSummary:
         key=stream_key(stream.labels),
         family=monitor.family,
         unit=monitor.gap_unit,
+        per=wording.per(monitor) if watch.counts else "",
         phase=phase(stream),
         index=head.index,
         learned=learned,
@@ -100,8 +101,8 @@ def _chart_view(watch: Watch, stream: Stream, position: int) -> ChartView:
     return ChartView(
         name=config.name,
         type=config.type,
-        sides=monitor.sides(config),
-        pages=monitor.pages(config),
+        sides=monitor.oriented(chart.sides),
+        pages=monitor.pages(chart.sides),
         statistic=next((x for x in reversed(plotted) if math.isfinite(x)), None),
         limits=limits_json(chart.limits),
         nearness=chart.nearness,

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: install demo lint test chaos bench
+
+install: $(VENV)/.product
+
+demo: $(VENV)/.product
+	$(VENV)/bin/rarewatch demo $(ARGS)
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-cache
+
+test: $(VENV)/.dev
+	scripts/install-tools --background
+	$(MAKE) lint
+	$(VENV)/bin/pytest $(ARGS)
+
+chaos: $(VENV)/.dev
+	scripts/install-tools --background
+	$(VENV)/bin/python -m tests.chaos $(ARGS)
+
+bench: $(VENV)/.dev
+	scripts/install-tools --background
+	$(VENV)/bin/python -m benchmarks $(ARGS)
+
+$(VENV)/bin/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet --editable . --constraint requirements.txt
+	touch $@
+
+$(VENV)/.dev: pyproject.toml requirements-dev.txt | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet --editable '.[dev]' --constraint requirements.txt --constraint requirements-dev.txt
+	touch $@ $(VENV)/.product

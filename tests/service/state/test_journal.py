@@ -1,0 +1,91 @@
+import random
+
+import pytest
+
+from rarewatch.errors import StateError
+from rarewatch.state import FORMAT, NewerFormatError, Restore, Snapshot, snapshot_of
+from rarewatch.state.pages import PAGE_BYTES
+from tests.support.engine import NOON, Bench
+
+FLEET = {"input": {"kind": "gaps", "value": "x", "id": "id", "id_memory": 20}, "by": ["k"]}
+
+
+def busy(bench, commits, streams=20, seed=0):
+    """Feed and save. Returns every page that was ever written."""
+    chance, log = random.Random(seed), dict(bench.pages)
+    for _ in range(commits):
+        for _ in range(chance.randrange(60)):
+            key = chance.randrange(streams)
+            bench.values([chance.expovariate(0.1)], k=key, id=chance.random())
+        log.update(bench.save().pages)
+    return log
+
+
+def restored(pages, live):
+    restore = Restore()
+    for number, page in pages.items():
+        restore.add(number, page)
+    return restore.snapshot(*live)
+
+
+def test_the_live_log_stays_near_the_size_of_the_state():
+    bench = Bench(**FLEET, now=NOON)
+    busy(bench, 300)
+    whole = sum(len(page) for _, page in snapshot_of(bench.engine).pages(1))
+    assert sum(map(len, bench.pages.values())) < 2 * whole
+    assert restored(bench.pages, bench.live).comparable() == bench.state
+
+
+def test_dead_pages_that_compaction_has_left_do_no_harm():
+    bench = Bench(**FLEET, expire_after="1h", now=NOON)
+    log = busy(bench, 40)
+    bench.wait(7200)
+    log |= busy(bench, 40, streams=5)
+    assert len(bench.state) == 5
+
+    for seed in range(10):
+        chance = random.Random(seed)
+        left = {n: page for n, page in log.items() if n in bench.pages or chance.random() < 0.5}
+        assert restored(left, bench.live).comparable() == bench.state
+
+
+def test_many_changed_streams_take_few_pages():
+    bench = Bench(**FLEET, now=NOON)
+    for round_ in range(2):
+        bench.send(*({"x": 1, "k": key, "id": round_} for key in range(3000)))
+        commit = bench.journal.write()
+        assert len(commit.pages) < 10
+
+
+def test_a_stream_larger_than_a_page_is_stored_in_parts():
+    bench = Bench(input={"kind": "gaps", "value": "x"}, baseline={"size": 100_000}, now=NOON)
+    state = bench.values([1.5] * 60_000).save().state
+    assert max(map(len, bench.pages.values())) < PAGE_BYTES + 100
+    assert bench.restart().state == state
+
+
+@pytest.mark.parametrize("harm", ["missing", "flipped", "cut"])
+def test_harm_to_any_live_page_is_reported(harm):
+    bench = Bench(**FLEET, now=NOON)
+    busy(bench, 10)
+    for number, page in bench.pages.items():
+        harmed = {"flipped": page[:-1] + bytes([page[-1] ^ 1]), "cut": page[:4]}.get(harm)
+        pages = {n: p for n, p in {**bench.pages, number: harmed}.items() if p}
+        with pytest.raises(StateError, match="page"):
+            restored(pages, bench.live)
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(NewerFormatError, match=f"format {FORMAT + 1}"):
+        Restore().add(1, (FORMAT + 1).to_bytes(2) + bytes(20))
+
+
+def test_a_snapshot_can_be_split_and_merged():
+    bench = Bench(**FLEET, now=NOON)
+    busy(bench, 30)
+    whole = restored(bench.pages, bench.live)
+    halves = [whole.select(lambda _, labels, r=r: int(labels[0]) % 2 == r) for r in (0, 1)]
+    assert [half.count for half in halves] == [10, 10]
+
+    pages = dict(Snapshot.merge(halves).pages(7))
+    assert restored(pages, (7, max(pages))).comparable() == bench.state
