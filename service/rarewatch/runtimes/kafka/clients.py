@@ -1,0 +1,86 @@
+"""The settings that every aiokafka client gets, and plain words for its errors."""
+
+import ssl
+from typing import Any
+
+from aiokafka import errors
+from aiokafka.conn import collect_hosts, create_conn
+
+from rarewatch.config.kafka import KafkaConfig, KafkaTls
+from rarewatch.config.secret import read_secret
+from rarewatch.errors import ConfigError, RarewatchError
+
+
+class Unavailable(Exception):
+    """Kafka cannot be used just now, for the reason in the message. Waiting may help."""
+
+
+def client_options(config: KafkaConfig) -> dict[str, Any]:
+    """Secrets and certificates are read afresh, so that a new client picks up rotated ones."""
+    plain, encrypted = ("SASL_PLAINTEXT", "SASL_SSL") if config.sasl else ("PLAINTEXT", "SSL")
+    options: dict[str, Any] = {
+        "bootstrap_servers": list(config.bootstrap_servers),
+        "client_id": "rarewatch",
+        "request_timeout_ms": round(config.request_timeout * 1000),
+        "security_protocol": encrypted if config.tls else plain,
+        "ssl_context": _context(config.tls) if config.tls else None,
+    }
+    if sasl := config.sasl:
+        options["sasl_mechanism"] = sasl.mechanism
+        options["sasl_plain_username"] = sasl.username
+        options["sasl_plain_password"] = read_secret(sasl.password, sasl.password_file)
+    return options
+
+
+def _context(tls: KafkaTls) -> ssl.SSLContext:
+    file = tls.ca_file
+    try:
+        context = ssl.create_default_context(cafile=file)
+        context.check_hostname = tls.verify_hostname
+        if tls.cert_file:
+            file = " and ".join(filter(None, (tls.cert_file, tls.key_file)))
+            # With no password at all, OpenSSL would ask for one on the terminal.
+            password = read_secret(tls.key_password, tls.key_password_file) or ""
+            context.load_cert_chain(tls.cert_file, tls.key_file, password)
+    except ssl.SSLError:
+        reason = "that is not the right PEM, or the key's password is wrong"
+        raise ConfigError(f"kafka.tls: cannot use {file}: {reason}") from None
+    except OSError as error:
+        raise ConfigError(f"kafka.tls: cannot read {file}: {error.strerror}") from None
+    return context
+
+
+async def why_unreachable(config: KafkaConfig) -> str:
+    """aiokafka keeps to itself why it could not connect, so try once more and look."""
+    options = client_options(config) | {"request_timeout_ms": 3000}
+    host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
+    try:
+        (await create_conn(host, port, **options)).close()
+    except ssl.SSLError as error:
+        return f"TLS failed: {getattr(error, 'verify_message', None) or error.reason}"
+    except (errors.KafkaConnectionError, ConnectionResetError):
+        return "the broker hung up; check that `tls` and `sasl` match its listener"
+    except (OSError, errors.KafkaError) as error:
+        return describe(error)
+    return "it gave no metadata"
+
+
+def describe(error: BaseException) -> str:
+    """The cause of a failure, as part of a sentence."""
+    while type(error) is errors.KafkaError and error.__cause__:
+        error = error.__cause__
+    if isinstance(error, Unavailable | RarewatchError):
+        return str(error)
+    if isinstance(error, TimeoutError):
+        return "the brokers did not answer in time"
+    if isinstance(error, errors.ProducerFenced):
+        return "another worker took the task over"
+    name, detail = type(error).__name__, " ".join(map(str, error.args))
+    if "Authorization" in name:
+        return f"Kafka's ACLs deny access to {detail or 'a resource'} ({name})"
+    return f"{name}: {detail}" if detail else name
+
+
+def is_expected(error: BaseException) -> bool:
+    """Whether the cause lies outside this program, so that a traceback would tell nothing."""
+    return isinstance(error, Unavailable | RarewatchError | errors.KafkaError | OSError)

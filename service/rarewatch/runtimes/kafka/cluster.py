@@ -1,0 +1,146 @@
+"""Questions to the brokers: who leads a partition, where it ends, where a group stands.
+
+They are asked directly because aiokafka's consumer would make the broker create a topic that it
+merely asks about, and takes a coordinator that is still loading for a group with no offsets.
+"""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
+from typing import Any, Literal, TypeVar
+
+from aiokafka import AIOKafkaClient, errors
+from aiokafka.client import CoordinationType
+from aiokafka.protocol.commit import OffsetFetchRequest
+from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.offset import OffsetRequest
+
+from rarewatch.config.kafka import KafkaConfig
+from rarewatch.runtimes.kafka.clients import Unavailable, client_options, why_unreachable
+from rarewatch.runtimes.kafka.teardown import close_client
+
+T = TypeVar("T")
+Offsets = dict[int, int]
+"""By partition."""
+Leaders = dict[int, int]
+"""The broker that leads each partition; negative where none does."""
+
+Edge = Literal["start", "end", "committed end"]
+_QUERY: dict[Edge, tuple[int, int]] = {"start": (-2, 0), "end": (-1, 0), "committed end": (-1, 1)}
+
+
+def check(code: int, *subject: object) -> None:
+    if code:
+        raise errors.for_code(code)(*subject)
+
+
+class Cluster:
+    """One connection to each broker. A broker answers it in order, so a long poll needs its own."""
+
+    def __init__(self, config: KafkaConfig, client: AIOKafkaClient) -> None:
+        self.config = config
+        self.id: str | None = None
+        """The cluster's own, once `leaders` has been called."""
+        self._client = client
+
+    @property
+    def brokers(self) -> int:
+        return len(self._client.cluster.brokers())
+
+    def narrow(self) -> None:
+        """Once our topics exist: keep the client's own refreshes from listing every topic."""
+        self._client.set_topics([self.config.commands])
+
+    async def send(self, broker: int, request: Any) -> Any:
+        return await self._client.send(broker, request)
+
+    async def leaders(self, topics: Iterable[str]) -> dict[str, Leaders]:
+        """Of those topics that exist."""
+        request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
+        response = await self.retry(lambda: self.send(self._client.get_random_node(), request))
+        self._client.cluster.update_metadata(_without_topics(response))
+        self.id = response.cluster_id
+        found = {}
+        for code, topic, _, partitions in response.topics:
+            if code == errors.TopicAuthorizationFailedError.errno:
+                check(code, topic)
+            if not code:
+                found[topic] = {partition: leader for _, partition, leader, *_ in partitions}
+        return found
+
+    async def offsets(self, topic: str, edge: Edge, only: Iterable[int] | None = None) -> Offsets:
+        """An edge of each partition. `end` includes what open transactions have written."""
+        timestamp, isolation = _QUERY[edge]
+        wanted = None if only is None else list(only)
+
+        async def ask() -> Offsets:
+            leaders = (await self.leaders([topic])).get(topic, {})
+            by_leader = defaultdict(list)
+            for partition in (list(leaders) or [0]) if wanted is None else wanted:
+                if leaders.get(partition, -1) < 0:
+                    raise errors.LeaderNotAvailableError(f"{topic}, partition {partition}")
+                by_leader[leaders[partition]].append((partition, timestamp))
+            found = {}
+            for leader, queries in by_leader.items():
+                response = await self.send(leader, OffsetRequest(-1, isolation, [(topic, queries)]))
+                for partition, code, _, offset, *_ in response.topics[0][1]:
+                    check(code, topic)
+                    found[partition] = offset
+            return found
+
+        return await self.retry(ask)
+
+    async def start(self, topic: str, partitions: Iterable[int]) -> Offsets:
+        """Where the configuration says to begin in a topic that was never read."""
+        edge: Edge = "start" if self.config.start == "earliest" else "committed end"
+        return await self.offsets(topic, edge, partitions)
+
+    async def group_offsets(self, topic: str, partitions: Iterable[int]) -> Offsets:
+        """What the group has committed, for the partitions where it has."""
+        group = self.config.group
+        request = OffsetFetchRequest(group, [(topic, list(partitions))])
+
+        async def ask() -> Offsets:
+            coordinator = await self._client.coordinator_lookup(CoordinationType.GROUP, group)
+            response = await self.send(coordinator, request)
+            check(response.error_code, group)
+            found = {}
+            for partition, offset, _, code in response.topics[0][1]:
+                check(code, topic)
+                if offset >= 0:
+                    found[partition] = offset
+            return found
+
+        return await self.retry(ask)
+
+    async def retry(self, ask: Callable[[], Awaitable[T]]) -> T:
+        """Through passing errors, until the deadline."""
+        async with asyncio.timeout(self.config.request_timeout):
+            while True:
+                try:
+                    return await ask()
+                except errors.KafkaError as error:
+                    if not error.retriable:
+                        raise
+                await asyncio.sleep(0.2)
+
+
+def _without_topics(response: Any) -> Any:
+    """The client needs only the brokers, and would log an error for each missing topic."""
+    names = type(response).SCHEMA.names
+    return type(response)(*([] if name == "topics" else getattr(response, name) for name in names))
+
+
+@asynccontextmanager
+async def connect(config: KafkaConfig) -> AsyncIterator[Cluster]:
+    client = AIOKafkaClient(**client_options(config))
+    try:
+        try:
+            await client.bootstrap()
+        except errors.KafkaConnectionError:
+            where, why = ", ".join(config.bootstrap_servers), await why_unreachable(config)
+            raise Unavailable(f"cannot connect to Kafka at {where}: {why}") from None
+        yield Cluster(config, client)
+    finally:
+        await close_client(client)

@@ -1,0 +1,32 @@
+"""What a worker gives each of its tasks."""
+
+from dataclasses import dataclass
+
+from rarewatch.config import Monitor
+from rarewatch.config.kafka import KafkaConfig
+from rarewatch.decoding import SchemaRegistry
+from rarewatch.logs import OutputLog
+from rarewatch.runtimes.contract import Status
+from rarewatch.runtimes.kafka.layout import Slot
+from rarewatch.runtimes.thread import EngineThread
+
+
+@dataclass(frozen=True, slots=True)
+class Worker:
+    """The parts that last as long as the process."""
+
+    config: KafkaConfig
+    url: str
+    thread: EngineThread
+    schemas: SchemaRegistry | None
+    status: Status
+    output_log: OutputLog
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """What one task is to do."""
+
+    slot: Slot
+    monitors: tuple[Monitor, ...]
+    partitions: tuple[int, ...]

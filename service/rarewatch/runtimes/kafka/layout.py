@@ -1,0 +1,121 @@
+"""How a topic is cut into tasks, and where in the state topic each task keeps its state.
+
+A layout is settled when a topic is first read and outlives any change of configuration. That is
+why replicas that differ in their monitors still agree on the tasks.
+"""
+
+import zlib
+from collections.abc import Sequence
+from typing import TypeVar
+from uuid import uuid4
+
+import msgspec
+
+from rarewatch.config import Monitor
+from rarewatch.errors import StateError
+from rarewatch.state import NewerFormatError
+
+VERSION = 1
+DIRECTORY = 0
+"""The partition of the state topic that holds layouts and censuses. Every worker reads it."""
+LAYOUT_PREFIX = b"layout "
+REMEDY = (
+    "stop all workers, run `rarewatch state export` and then `rarewatch state import --replace`, "
+    "which joins the topic's streams into one task and loses nothing"
+)
+
+Stored = TypeVar("Stored")
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+def decode(data: bytes, kind: type[Stored]) -> Stored:
+    """Read one of the JSON values of the state topic."""
+    try:
+        version = msgspec.json.decode(data, type=_Versioned).version
+        if version > VERSION:
+            raise NewerFormatError(
+                f"the state topic holds format {version}, and this release reads up to {VERSION}; "
+                "run the newer release, or use another `kafka.group`"
+            )
+        return msgspec.json.decode(data, type=kind)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise StateError(f"a stored {kind.__name__.lower()} is damaged: {error}") from None
+
+
+class Layout(msgspec.Struct, frozen=True):
+    topic: str
+    keyed_partitions: int
+    """With one task per partition, their number. 0: the whole topic is one task."""
+    state_partitions: int
+    """Of the state topic at the time, so that adding some moves nobody's state."""
+    version: int = VERSION
+
+    @classmethod
+    def fitting(
+        cls, topic: str, monitors: Sequence[Monitor], partitions: int, state_partitions: int
+    ) -> "Layout":
+        keyed = partitions > 1 and all(monitor.is_keyed for monitor in monitors)
+        return cls(topic, partitions if keyed else 0, state_partitions)
+
+    def new_key(self) -> bytes:
+        """Workers may race to propose a layout. The first wins, so compaction must keep it."""
+        return LAYOUT_PREFIX + f"{self.topic} {uuid4().hex}".encode()
+
+    @property
+    def slots(self) -> list["Slot"]:
+        return [Slot(self, number) for number in range(self.keyed_partitions or 1)]
+
+    def admits(self, monitor: Monitor) -> bool:
+        return not self.keyed_partitions or monitor.is_keyed
+
+    def outgrown(self, partitions: int) -> bool:
+        return self.keyed_partitions not in (0, partitions)
+
+    def conflict(self, monitors: Sequence[Monitor], partitions: int) -> str | None:
+        """Why these monitors cannot all run on the topic as it is now."""
+        if self.outgrown(partitions):
+            return (
+                f"The keyed topic {self.topic} had {self.keyed_partitions} partitions and now has "
+                f"{partitions}, which moves streams between tasks, so it is not being read; "
+                f"{REMEDY}."
+            )
+        if refused := [monitor.name for monitor in monitors if not self.admits(monitor)]:
+            return (
+                f"The topic {self.topic} is read as one task per partition, so monitor "
+                f"{refused[0]}, which is not keyed, cannot run; give it `keyed: true` if each of "
+                f"its streams stays in one partition, or else {REMEDY}."
+            )
+        return None
+
+
+class Slot(msgspec.Struct, frozen=True):
+    """A task's identity, and the names that follow from it."""
+
+    layout: Layout
+    number: int
+
+    @property
+    def name(self) -> str:
+        topic = self.layout.topic
+        return f"{topic}/{self.number}" if self.layout.keyed_partitions else topic
+
+    @property
+    def state_partition(self) -> int:
+        shelves = self.layout.state_partitions - 1
+        turn = zlib.crc32(self.layout.topic.encode()) + self.number
+        return 1 + turn % shelves if shelves else DIRECTORY
+
+    def partitions(self, count: int) -> tuple[int, ...]:
+        return (self.number,) if self.layout.keyed_partitions else tuple(range(count))
+
+    def transactional_id(self, group: str) -> str:
+        return f"{group}:{self.layout.topic}:{self.number}"
+
+    def key(self, kind: str) -> bytes:
+        return f"{kind} {self.layout.topic} {self.number}".encode()
+
+    def page_key(self, page: int) -> bytes:
+        return b"%s %d" % (self.key("page"), page)

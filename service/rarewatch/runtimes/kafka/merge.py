@@ -1,0 +1,99 @@
+"""Merging the partitions of a topic by event time. Free of I/O.
+
+Each partition keeps its own order. A reading's rank is the newest event time in its partition up
+to and including itself, so a stable sort by rank is the merge that always takes the oldest head.
+"""
+
+import math
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Sequence
+from itertools import chain
+from operator import attrgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rarewatch.messages import Reading
+
+LONGEST_HOLD = 5.0
+_offset = attrgetter("message.offset")
+
+
+class Lane:
+    """The readings of one partition that wait for their turn."""
+
+    def __init__(self) -> None:
+        self.readings: list[Reading] = []
+        self.ranks: NDArray[np.float64] = np.empty(0)
+        self.newest = -math.inf
+        self.drained = False
+        """The partition is known to hold nothing more just now."""
+        self._ends: deque[tuple[float, int]] = deque()
+        self._seen_end = self._ripe_end = 0
+
+    def saw_end(self, end: int, now: float) -> None:
+        """Note that the messages before this offset exist by now."""
+        if end > self._seen_end:
+            self._seen_end = end
+            self._ends.append((now, end))
+
+    def first_unripe(self, seen_before: float) -> float:
+        """The rank of the first reading that was not yet known to exist at that time."""
+        while self._ends and self._ends[0][0] <= seen_before:
+            self._ripe_end = self._ends.popleft()[1]
+        index = bisect_left(self.readings, self._ripe_end, key=_offset)
+        return float(self.ranks[index]) if index < len(self.readings) else math.inf
+
+    def cut(self, rank: float) -> tuple[list[Reading], NDArray[np.float64]]:
+        count = int(np.searchsorted(self.ranks, rank, side="right"))
+        taken = self.readings[:count], self.ranks[:count]
+        self.readings, self.ranks = self.readings[count:], self.ranks[count:]
+        return taken
+
+
+class Merge:
+    """A partition with unread messages holds the others up until it is read. An idle one does so
+    for `lateness` or five seconds, whichever is less, in case its producer is merely slower.
+
+    Where no monitor has an event time, Kafka's own timestamps give the order.
+    """
+
+    def __init__(self, partitions: Sequence[int], lateness: float, *, timed: bool) -> None:
+        self.lanes = {partition: Lane() for partition in partitions}
+        self.hold = min(lateness, LONGEST_HOLD)
+        self._lateness = lateness if timed else -math.inf
+        self._time = attrgetter("time" if timed else "message.timestamp")
+
+    def add(self, partition: int, readings: list[Reading]) -> None:
+        lane = self.lanes[partition]
+        lane.readings += readings
+        if readings and len(self.lanes) > 1:
+            times = np.fromiter(map(self._time, readings), np.float64, len(readings))
+            times[0] = max(times[0], lane.newest)
+            lane.ranks = np.concatenate([lane.ranks, np.maximum.accumulate(times)])
+            lane.newest = float(lane.ranks[-1])
+
+    def release(self, now: float, wall_time: float) -> list[Reading]:
+        """The readings that no other can precede. `now` is on the clock of `saw_end`."""
+        lanes = list(self.lanes.values())
+        if len(lanes) == 1:
+            readings, lanes[0].readings = lanes[0].readings, []
+            return readings
+        frontier = self._frontier(lanes, now, wall_time)
+        if frontier is None:
+            return []
+        parts, ranks = zip(*(lane.cut(frontier) for lane in lanes), strict=True)
+        readings = list(chain.from_iterable(parts))
+        order = np.argsort(np.concatenate(ranks), kind="stable").tolist()
+        return list(map(readings.__getitem__, order))
+
+    def _frontier(self, lanes: list[Lane], now: float, wall_time: float) -> float | None:
+        unripe = min(lane.first_unripe(now - self.hold) for lane in lanes)
+        if not any(lane.readings for lane in lanes):
+            return None
+        if unripe >= wall_time - self._lateness:
+            unripe = math.inf  # live events: their streams put them in order, with no extra wait
+        unread = min((lane.newest for lane in lanes if not lane.drained), default=math.inf)
+        idle = min((lane.newest for lane in lanes if lane.drained), default=math.inf)
+        return min(unread, max(idle, math.nextafter(unripe, -math.inf)))

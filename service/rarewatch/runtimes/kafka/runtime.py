@@ -1,0 +1,137 @@
+"""The Kafka runtime as the rest of the service sees it."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import TypeVar
+
+import structlog
+
+from rarewatch.commands import Command
+from rarewatch.config import Config
+from rarewatch.decoding import SchemaRegistry
+from rarewatch.engine import Engine
+from rarewatch.errors import ConfigError, RarewatchError, StateError
+from rarewatch.logs import OutputLog
+from rarewatch.records import Record
+from rarewatch.runtimes.contract import Status, TaskStatus
+from rarewatch.runtimes.kafka.clients import Unavailable, client_options, describe, is_expected
+from rarewatch.runtimes.kafka.cluster import connect
+from rarewatch.runtimes.kafka.context import Worker
+from rarewatch.runtimes.kafka.racing import race
+from rarewatch.runtimes.kafka.session import Session
+from rarewatch.runtimes.kafka.topics import UnfitTopic, ensure_topics
+from rarewatch.runtimes.kafka.writer import Outgoing, publish
+from rarewatch.runtimes.thread import EngineThread
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+FIRST_PAUSE, LONGEST_PAUSE = 0.5, 5.0
+
+
+class KafkaRuntime:
+    """One worker. It keeps trying through any trouble that waiting can mend, and says so."""
+
+    def __init__(self, config: Config, advertised_url: str) -> None:
+        if config.kafka is None:
+            raise ConfigError("the configuration has no `kafka` section")
+        client_options(config.kafka)  # an unreadable secret or certificate is a usage error
+        schemas = SchemaRegistry(config.schema_registry) if config.schema_registry else None
+        self._worker = Worker(
+            config.kafka, advertised_url, EngineThread(), schemas, Status(), OutputLog()
+        )
+        self._monitors = config.monitors
+        self._session: Session | None = None
+        self._trouble = "Connecting to Kafka."
+
+    async def run(self, stop: asyncio.Event) -> None:
+        # A batch is thousands of short-lived objects without cycles: nothing there to collect.
+        gc.freeze()
+        gc.set_threshold(100_000, 20, 50)
+        if not logging.root.isEnabledFor(logging.DEBUG):
+            logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry
+        try:
+            await race(self._persevere(), stop.wait())
+        finally:
+            if self._worker.schemas:
+                await self._worker.schemas.close()
+
+    async def _persevere(self) -> None:
+        pause = FIRST_PAUSE
+        while True:
+            try:
+                async with connect(self._worker.config) as cluster:
+                    await ensure_topics(cluster)
+                    cluster.narrow()
+                    self._session = Session(self._worker, cluster, self._monitors)
+                    await self._session.run()
+            except (UnfitTopic, StateError):
+                raise
+            except Exception as error:
+                if self._session and self._session.group.share.round:
+                    pause = FIRST_PAUSE
+                self._note(error)
+            finally:
+                self._session = None
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, LONGEST_PAUSE)
+
+    def _note(self, error: Exception) -> None:
+        reason = describe(error)
+        trouble = f"Waiting for Kafka: {reason}."
+        if self._session or trouble != self._trouble:
+            log.error("waiting for Kafka", reason=reason, exc_info=not is_expected(error))
+        self._trouble = trouble
+
+    def status(self) -> Status:
+        status, session = self._worker.status, self._session
+        status.problems = session.problems if session else [self._trouble]
+        status.tasks = [task.status() for task in session.tasks.values()] if session else []
+        for topic, monitors in session.missing.items() if session else ():
+            status.tasks.append(TaskStatus(topic, tuple(m.name for m in monitors), stuck=True))
+        return status
+
+    async def inspect(self, read: Callable[[Sequence[Engine]], T]) -> T:
+        tasks = self._session.tasks.values() if self._session else ()
+        engines = [task.processor.engine for task in tasks if task.processor]
+        return await self._worker.thread.call(read, engines)
+
+    def peers(self) -> list[str]:
+        return self._session.group.share.peers if self._session else []
+
+    async def records(
+        self,
+        *,
+        monitor: str | None = None,
+        stream: dict[str, str] | None = None,
+        type: str | None = None,
+        limit: int = 1000,
+    ) -> list[Record]:
+        if self._session is None:
+            return []
+        recent = self._session.recent
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(recent.loaded.wait(), 2)
+        newest = islice(recent.matching(monitor, stream, type), limit)
+        return list(newest)[::-1]
+
+    async def submit(self, command: Command) -> None:
+        config = self._worker.config
+        value = command.model_dump_json().encode()
+        try:
+            if self._session is None:
+                raise Unavailable("this worker is not connected")
+            await publish(config, [Outgoing(config.commands, command.monitor.encode(), value, 0)])
+        except Exception as error:
+            raise RarewatchError(f"cannot store the command in Kafka: {describe(error)}") from None
+
+    async def reconfigure(self, config: Config) -> None:
+        if self._session:
+            if conflict := self._session.new_conflict(config.monitors):
+                raise RarewatchError(conflict)
+            self._session.reconfigure(config.monitors)
+        self._monitors = config.monitors

@@ -1,0 +1,191 @@
+"""A worker's time on one connection to the cluster: it watches the topics and runs its share."""
+
+import asyncio
+import contextlib
+from collections import defaultdict
+from collections.abc import Sequence
+
+import msgspec
+import structlog
+
+from rarewatch.config import Monitor
+from rarewatch.runtimes.kafka.census import Census
+from rarewatch.runtimes.kafka.clients import Unavailable
+from rarewatch.runtimes.kafka.cluster import Cluster
+from rarewatch.runtimes.kafka.context import Plan, Worker
+from rarewatch.runtimes.kafka.layout import DIRECTORY, Layout
+from rarewatch.runtimes.kafka.membership import Membership
+from rarewatch.runtimes.kafka.racing import race
+from rarewatch.runtimes.kafka.tails import Commands, Directory, Recent
+from rarewatch.runtimes.kafka.task import Task
+from rarewatch.runtimes.kafka.writer import Outgoing, publish
+
+log = structlog.get_logger()
+
+SURVEY_EVERY = 2.0
+UNANSWERED_SECONDS = 5.0
+
+
+def by_topic(monitors: Sequence[Monitor]) -> dict[str, list[Monitor]]:
+    topics = defaultdict(list)
+    for monitor in monitors:
+        topics[monitor.topic or ""].append(monitor)
+    return dict(topics)
+
+
+class Session:
+    """Ends with an error if the cluster stays away or the service's own topics change."""
+
+    def __init__(self, worker: Worker, cluster: Cluster, monitors: Sequence[Monitor]) -> None:
+        self.tasks: dict[str, Task] = {}
+        self.group = Membership(worker.config, worker.url, self._run_share)
+        self.recent = Recent(worker.config)
+        self.missing: dict[str, list[Monitor]] = {}
+        """The input topics that do not exist."""
+        self._worker = worker
+        self._cluster = cluster
+        self._topics = by_topic(monitors)
+        self._directory = Directory(worker.config)
+        self._commands = Commands(worker.config)
+        self._partitions: dict[str, int] = {}
+        """Of the topics surveyed last; 0 for one that does not exist."""
+        self._plans: dict[str, Plan] = {}
+        self._conflicts: list[str] = []
+        self._unanswered = False
+        self._leaving: set[asyncio.Task[None]] = set()
+        self._survey_now = asyncio.Event()
+        self._closing = False
+
+    @property
+    def problems(self) -> list[str]:
+        problems = list(self._conflicts)
+        if self._unanswered:
+            problems.append("The brokers do not answer.")
+        if self.missing and len(self.missing) == len(self._topics):
+            problems += [f"Waiting for the topic {t}, which does not exist." for t in self.missing]
+        elif not self.group.is_settled or self._unplanned():
+            problems.append(f"Joining the consumer group {self._worker.config.group}.")
+        return problems + [task.problem for task in self.tasks.values() if task.problem]
+
+    def new_conflict(self, monitors: Sequence[Monitor]) -> str | None:
+        """Why a monitor that is new or changed could not run."""
+        layouts = self._directory.layouts
+        for topic, wanted in by_topic(monitors).items():
+            changed = [monitor for monitor in wanted if monitor not in self._topics.get(topic, ())]
+            if (layout := layouts.get(topic)) and not all(map(layout.admits, changed)):
+                return layout.conflict(changed, layout.keyed_partitions)
+        return None
+
+    def reconfigure(self, monitors: Sequence[Monitor]) -> None:
+        self._topics = by_topic(monitors)
+        if self._partitions:
+            self._replan()
+        self._survey_now.set()
+
+    async def run(self) -> None:
+        tails = (self._directory, self._commands, self.recent)
+        async with self.group.connected() as consumer:
+            try:
+                await race(
+                    *(tail.follow(self._cluster) for tail in tails),
+                    self.group.keep_up(consumer),
+                    Census(self._worker, self._directory).run(lambda: list(self.tasks.values())),
+                    self._supervise(),
+                )
+            finally:  # commit first, and only then let the others know that we are leaving
+                self._closing = True
+                self._run_share()
+                await asyncio.gather(*self._leaving)
+
+    async def _supervise(self) -> None:
+        await self._directory.loaded.wait()
+        await self._commands.loaded.wait()
+        while True:
+            self._survey_now.clear()
+            await self._survey()
+            await self._settle_layouts()
+            self._replan()
+            for task in self.tasks.values():
+                if task.job.done():
+                    task.job.result()  # a task gives up only on what no retry can mend
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(0.5 if self.missing else SURVEY_EVERY):
+                    await self._survey_now.wait()
+
+    async def _survey(self) -> None:
+        own = self._worker.config.own_topics
+        asked = [*own, *self._topics]
+        loop = asyncio.get_running_loop()
+        timer = loop.call_later(UNANSWERED_SECONDS, setattr, self, "_unanswered", True)
+        try:
+            leaders = await self._cluster.leaders(asked)
+            if not own <= leaders.keys():  # a broker that has just started may not know yet
+                await asyncio.sleep(1)
+                leaders = await self._cluster.leaders(asked)
+        finally:
+            timer.cancel()
+        self._unanswered = False
+        found = {topic: len(leaders.get(topic, ())) for topic in asked}
+        for topic in own:
+            if not found[topic] or self._partitions.get(topic, found[topic]) != found[topic]:
+                raise Unavailable(f"the topic {topic} was deleted or changed")
+        self._partitions = found
+
+    def _unplanned(self) -> list[str]:
+        """The topics that have no layout, and may exist."""
+        layouts = self._directory.layouts
+        return [t for t in self._topics if t not in layouts and self._partitions.get(t) != 0]
+
+    async def _settle_layouts(self) -> None:
+        config, counts = self._worker.config, self._partitions
+        proposals = [
+            Layout.fitting(topic, self._topics[topic], counts[topic], counts[config.state])
+            for topic in self._unplanned()
+            if topic in counts
+        ]
+        if proposals:
+            encode = msgspec.json.encode
+            messages = [
+                Outgoing(config.state, p.new_key(), encode(p), DIRECTORY) for p in proposals
+            ]
+            await publish(config, messages)
+            async with asyncio.timeout(config.request_timeout):
+                while not all(proposal.topic in self._directory.layouts for proposal in proposals):
+                    await asyncio.sleep(0.02)
+
+    def _replan(self) -> None:
+        layouts, missing, conflicts, plans = self._directory.layouts, {}, [], {}
+        for topic, monitors in self._topics.items():
+            count, layout = self._partitions.get(topic), layouts.get(topic)
+            if count == 0:
+                missing[topic] = monitors
+            if not count or not layout:
+                continue
+            if conflict := layout.conflict(monitors, count):
+                conflicts.append(conflict)
+            if not layout.outgrown(count) and (admitted := tuple(filter(layout.admits, monitors))):
+                plans |= {s.name: Plan(s, admitted, s.partitions(count)) for s in layout.slots}
+        for topic in missing.keys() - self.missing.keys():
+            log.warning("waiting for an input topic that does not exist", topic=topic)
+        for conflict in set(conflicts) - set(self._conflicts):
+            log.error(conflict, reason="layout_conflict")
+        self.missing, self._conflicts, self._plans = missing, conflicts, plans
+        self.group.offer(plans)
+        self._run_share()
+
+    def _run_share(self) -> None:
+        """Start and stop tasks to match the plans and the group's word."""
+        owned = () if self._closing else self.group.share.tasks
+        plans = {name: self._plans[name] for name in owned if name in self._plans}
+        for name, task in list(self.tasks.items()):
+            if name not in plans or plans[name].slot != task.plan.slot:
+                leaving = asyncio.create_task(self.tasks.pop(name).stop())
+                self._leaving.add(leaving)
+                leaving.add_done_callback(self._leaving.discard)
+        for name, plan in plans.items():
+            if name in self.tasks:
+                self.tasks[name].replan(plan)
+            else:
+                self.tasks[name] = Task(
+                    self._worker, self._cluster, self._commands, self.group, plan
+                )

@@ -1,0 +1,185 @@
+"""One spell of work on a task: from fencing the predecessor to a clean stop or the first error."""
+
+import asyncio
+import time
+
+import structlog
+
+from rarewatch.decoding import RegistryUnavailable, SchemaNeeded
+from rarewatch.runtimes.contract import TaskStatus
+from rarewatch.runtimes.kafka import store
+from rarewatch.runtimes.kafka.cluster import Cluster
+from rarewatch.runtimes.kafka.committer import Committer
+from rarewatch.runtimes.kafka.context import Plan, Worker
+from rarewatch.runtimes.kafka.cursor import Cursor
+from rarewatch.runtimes.kafka.feed import Feed
+from rarewatch.runtimes.kafka.fetcher import fetching
+from rarewatch.runtimes.kafka.processor import Processor
+from rarewatch.runtimes.kafka.tails import Commands
+from rarewatch.runtimes.kafka.writer import take_over
+
+IDLE_STEP = 0.25
+BUSY_STEP = 0.015
+"""Live messages gather for this long, as a step has a fixed cost of some hundred messages."""
+SLOW_COMMIT = 5.0
+
+
+class Shift:
+    """Any error ends it, and its producer and state in memory go with it."""
+
+    def __init__(
+        self, worker: Worker, cluster: Cluster, commands: Commands, plan: Plan, status: TaskStatus
+    ) -> None:
+        self.plan = plan
+        self.stopping = False
+        self.processor: Processor | None = None
+        """Once the state is restored."""
+        self._worker = worker
+        self._cluster = cluster
+        self._commands = commands
+        self._status = status
+        self._topic = plan.slot.layout.topic
+        self._log = structlog.get_logger().bind(task=plan.slot.name)
+        self._feed: Feed | None = None
+        self._committer: Committer | None = None
+        self._registry_trouble: str | None = None
+
+    @property
+    def trouble(self) -> str | None:
+        """Why it makes no progress."""
+        if self._committer and self._committer.flight_seconds > SLOW_COMMIT:
+            return "its commit is waiting for the brokers"
+        return self._registry_trouble or (self._feed.trouble if self._feed else None)
+
+    def wake(self) -> None:
+        if self._feed:
+            self._feed.fetcher.wake()
+
+    async def run(self) -> None:
+        worker, began = self._worker, time.monotonic()
+        async with take_over(worker.config, self.plan.slot) as writer:
+            processor = await self._restore()
+            committer = self._committer = Committer(worker, self._topic, processor, writer)
+            try:
+                while not self.stopping:
+                    plan = await self._configure(processor)
+                    await committer.flush()  # fixes the start of a new task or monitor
+                    if self.processor is None:
+                        self.processor = processor
+                        self._status.restore_seconds = seconds = time.monotonic() - began
+                        self._log.info("task started", restore_seconds=round(seconds, 3))
+                    await self._work(plan, processor, committer)
+                await committer.flush()
+            finally:
+                await committer.abandon()
+
+    async def _restore(self) -> Processor:
+        config, thread, plan = self._worker.config, self._worker.thread, self.plan
+        stored = await store.load(config, plan.slot, thread)
+        processor = await thread.call(Processor, config, plan.slot, plan.monitors, stored)
+        lost = processor.lost
+        if processor.is_new:
+            read = await self._cluster.group_offsets(self._topic, plan.partitions)
+            processor.checkpoint.offsets = await self._cluster.start(self._topic, plan.partitions)
+            processor.checkpoint.offsets |= read
+            if read and not lost:
+                lost = f"the group has read this topic before, but {config.state} holds nothing"
+        if lost:
+            message = (
+                f"The stored state of task {plan.slot.name} is lost ({lost}), so its streams "
+                "start afresh from the next message, and their open alarms are gone."
+            )
+            self._report("state_lost", message)
+            once = repr((processor.checkpoint.offsets, stored.highest))
+            await thread.call(
+                lambda: processor.engine.warn("state_lost", message, time.time(), once=once)
+            )
+        return processor
+
+    async def _configure(self, processor: Processor) -> Plan:
+        plan, cluster = self.plan, self._cluster
+        oldest = await cluster.offsets(self._topic, "start", plan.partitions)
+        command = (await cluster.offsets(self._commands.topic, "end", [0]))[0]
+        await self._worker.thread.call(processor.configure, plan.monitors, oldest, command)
+        return plan
+
+    async def _work(self, plan: Plan, processor: Processor, committer: Committer) -> None:
+        """Until the plan changes. What was fetched but not yet used is then simply dropped."""
+        worker, checkpoint, names = self._worker, processor.checkpoint, processor.names
+        starts = {p: checkpoint.resume_at(names, p) for p in plan.partitions}
+        obeyed = min(checkpoint.monitors[name].command for name in names)
+        async with fetching(worker.config, self._topic, starts) as fetcher:
+            feed = self._feed = Feed(fetcher, plan.monitors, checkpoint, worker.schemas)
+            while self.plan is plan and not self.stopping:
+                began, taken = time.monotonic(), feed.taken_bytes
+                if (end := self._commands.end) > obeyed:
+                    await worker.thread.call(processor.obey, self._commands.since(obeyed), end)
+                    obeyed = end
+                    continue
+                await self._step(processor, feed)
+                self._status.lag, busy = feed.lag, feed.busy
+                behind = busy or feed.is_far_behind
+                due = await committer.consider(feed.taken_bytes - taken, behind, fetcher.wake)
+                if not behind:
+                    await asyncio.sleep(began + BUSY_STEP - time.monotonic())
+                if not busy:
+                    await fetcher.wait(min(due, IDLE_STEP))
+
+    async def _step(self, processor: Processor, feed: Feed) -> None:
+        thread, keyless = self._worker.thread, feed.keyless
+        feed.gather()
+        try:
+            await thread.call(processor.step, feed, time.time())
+        except SchemaNeeded as needed:
+            await self._fetch_schemas(needed)
+        for cursor in feed.blocked():
+            await self._skip(processor, cursor)
+        if feed.keyless > keyless:
+            self._worker.status.incidents["unkeyed_message"] += feed.keyless - keyless
+            if not keyless:
+                message = (
+                    f"Messages without a key came on {self._topic}, whose monitors are keyed; "
+                    "a stream that is spread over partitions gets wrong gaps and misses alarms."
+                )
+                self._log.error(message, reason="unkeyed_message")
+                messages = dict.fromkeys(processor.names, message)
+                await thread.call(processor.warn_once, "unkeyed_message", messages)
+
+    async def _fetch_schemas(self, needed: SchemaNeeded) -> None:
+        assert self._worker.schemas is not None  # without a registry no schema is ever needed
+        try:
+            await self._worker.schemas.fetch(needed)
+        except RegistryUnavailable as error:
+            if str(error) != self._registry_trouble:
+                self._log.error("waiting for the schema registry", reason=str(error))
+            self._registry_trouble = str(error)
+            await asyncio.sleep(1)
+        else:
+            self._registry_trouble = None
+            self.wake()
+
+    async def _skip(self, processor: Processor, cursor: Cursor) -> None:
+        partition, position, hole = cursor.partition, cursor.position, cursor.hole
+        if hole and hole.resume:
+            resume, why = hole.resume, f"cannot be unpacked ({hole.reason})"
+        else:
+            resume = (await self._cluster.offsets(self._topic, "start", [partition]))[partition]
+            end = (await self._cluster.offsets(self._topic, "end", [partition]))[partition]
+            if resume <= position <= end:  # a change of leader, and nothing is missing
+                cursor.seek(position)
+                return
+            why = "were deleted before they were read"
+        what = f"Offsets {position} to {resume - 1} of {self._topic}, partition {partition}, {why}"
+        if resume <= position:
+            what = (
+                f"Partition {partition} of {self._topic} now ends before offset {position}, "
+                "so it was replaced or cut, and is read from its start"
+            )
+        message = f"{what}; no gap is measured across the hole."
+        self._report("input_lost", message)
+        await self._worker.thread.call(processor.skip, partition, position, resume, message)
+        cursor.seek(resume)
+
+    def _report(self, kind: str, message: str) -> None:
+        self._worker.status.incidents[kind] += 1
+        self._log.error(message, reason=kind)

@@ -1,0 +1,108 @@
+"""A task for as long as this worker owns it: one shift after another."""
+
+import asyncio
+import time
+
+import structlog
+
+from rarewatch.runtimes.contract import TaskStatus
+from rarewatch.runtimes.kafka.clients import describe, is_expected
+from rarewatch.runtimes.kafka.cluster import Cluster
+from rarewatch.runtimes.kafka.context import Plan, Worker
+from rarewatch.runtimes.kafka.membership import Membership
+from rarewatch.runtimes.kafka.processor import Processor
+from rarewatch.runtimes.kafka.shift import Shift
+from rarewatch.runtimes.kafka.tails import Commands
+from rarewatch.state import NewerFormatError
+
+log = structlog.get_logger()
+
+STOP_SECONDS = 8.0
+"""For the last commit. What it would have saved is otherwise read again by the next owner."""
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0
+
+
+class Task:
+    def __init__(
+        self, worker: Worker, cluster: Cluster, commands: Commands, group: Membership, plan: Plan
+    ) -> None:
+        self.name = plan.slot.name
+        self.plan = plan
+        self._worker = worker
+        self._cluster = cluster
+        self._commands = commands
+        self._group = group
+        self._status = TaskStatus(self.name, ())
+        self._shift: Shift | None = None
+        self._failure: str | None = None
+        self._stopping = False
+        self.job = asyncio.create_task(self._run())
+
+    @property
+    def processor(self) -> Processor | None:
+        return self._shift.processor if self._shift else None
+
+    @property
+    def problem(self) -> str | None:
+        if self._shift and self.processor:
+            trouble = self._shift.trouble
+            return trouble and f"Task {self.name} makes no progress: {trouble}."
+        if self._failure:
+            return f"Task {self.name} failed and is being taken over again: {self._failure}."
+        return f"Task {self.name} is restoring its state."
+
+    def status(self) -> TaskStatus:
+        status = self._status
+        status.monitors = tuple(monitor.name for monitor in self.plan.monitors)
+        status.restored = self.processor is not None
+        status.stuck = bool(self.problem if status.restored else self._failure)
+        return status
+
+    def replan(self, plan: Plan) -> None:
+        if plan != self.plan:
+            self.plan = plan
+            if self._shift:
+                self._shift.plan = plan
+                self._shift.wake()
+
+    async def stop(self) -> None:
+        self._stopping = True
+        if self._shift and self.processor:
+            self._shift.stopping = True
+            self._shift.wake()
+            await asyncio.wait([self.job], timeout=STOP_SECONDS)
+        self.job.cancel()
+        await asyncio.gather(self.job, return_exceptions=True)
+        log.info("task stopped", task=self.name)
+
+    async def _run(self) -> None:
+        pause = FIRST_PAUSE
+        while True:
+            began = time.monotonic()
+            await self._one_shift()
+            if self._stopping:
+                return
+            if time.monotonic() - began > 3 * LONGEST_PAUSE:
+                pause = FIRST_PAUSE
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, LONGEST_PAUSE)
+            await self._group.confirm()
+            if self.name not in self._group.share.tasks:
+                return
+            self._worker.status.incidents["task_failed"] += 1
+
+    async def _one_shift(self) -> None:
+        self._shift = Shift(self._worker, self._cluster, self._commands, self.plan, self._status)
+        try:
+            await self._shift.run()
+        except NewerFormatError:
+            raise
+        except Exception as error:  # fencing can surface as almost anything
+            self._failure = describe(error)
+            if not self._stopping:
+                unexpected = not is_expected(error)
+                log.warning(
+                    "task failed", task=self.name, reason=self._failure, exc_info=unexpected
+                )
+        finally:
+            self._shift = None

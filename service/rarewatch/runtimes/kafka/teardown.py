@@ -1,0 +1,56 @@
+"""Closing aiokafka's clients without hanging. All use of its private parts is in this file.
+
+`stop()` waits for work that cannot finish while the brokers are down, and cancelling it leaves
+tasks behind that retry for ever.
+"""
+
+import asyncio
+import contextlib
+from typing import Any
+
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
+
+PATIENCE = 2.0
+
+
+async def close_client(client: AIOKafkaClient) -> None:
+    """Close the connections, and end every task that would open another."""
+
+    def cancelled(*_: Any, **__: Any) -> None:
+        raise asyncio.CancelledError
+
+    client.ready = client.force_metadata_update = client._maybe_wait_metadata = cancelled
+    for connection in client._conns.values():
+        connection._on_close_cb = None
+    with contextlib.suppress(Exception):
+        async with asyncio.timeout(PATIENCE):
+            await client.close()
+    if client._md_update_fut is not None:
+        client._md_update_fut.cancel()
+
+
+async def discard_producer(producer: AIOKafkaProducer) -> None:
+    """Drop whatever is unsent. An open transaction is aborted by the task's next producer."""
+    producer._closed = True
+    await close_client(producer.client)
+    await _end(producer._sender.sender_task)
+
+
+async def leave_group(consumer: AIOKafkaConsumer) -> None:
+    """Say goodbye if the coordinator listens, so that the others need not wait for a timeout."""
+    stopping = asyncio.create_task(consumer.stop())
+    await asyncio.wait([stopping], timeout=PATIENCE)
+    await _end(stopping)
+    await close_client(consumer._client)
+    for name in ("_coordination_task", "_heartbeat_task", "_commit_refresh_task"):
+        await _end(getattr(consumer._coordinator, name, None))
+    await _end(getattr(consumer._fetcher, "_fetch_task", None))
+
+
+async def _end(task: asyncio.Task[Any] | None) -> None:
+    """aiokafka's tasks take a cancellation as a request to finish up, so it may need several."""
+    while task and not task.done():
+        task.cancel()
+        await asyncio.wait([task], timeout=0.1)
+    if task and not task.cancelled():
+        task.exception()
