@@ -82,7 +82,7 @@ class Input(Section):
     """What becomes of a null message, such as Debezium sends after a delete."""
     missing: Literal["reject", "ignore"] = "reject"
     """What becomes of an event without its `value`, `defects` or `failed`, or its `each` array."""
-    base64_decimals: dict[FieldPath, Annotated[int, Field(ge=-100, le=100)]] = {}
+    base64_decimals: dict[FieldPath, Annotated[int, Field(ge=-100, le=100)]] = Field({})
     """The scale of each Kafka Connect decimal that comes without its schema."""
 
     @field_validator("resolution")

@@ -47,9 +47,10 @@ class Extractor:
                 wanted = [both and match for both, match in zip(wanted, matches, strict=True)]
         return wanted
 
-    def extract(self, rows: Rows, positions: Sequence[int], now: float) -> Extracted:
-        """`positions` gives the place in the batch of each of the rows."""
-        faults: list[tuple[int, Fault]] = []
+    def select(
+        self, rows: Rows, positions: Sequence[int], faults: list[tuple[int, Fault]]
+    ) -> tuple[Rows, Sequence[int]]:
+        """The rows, or their elements, that are this monitor's events. May add to `faults`."""
         if self._source.each:
             rows, positions = self._expand(rows, positions, self._source.each, faults)
         for path, matcher in self._where:
@@ -58,6 +59,12 @@ class Extractor:
         if self._source.missing == "ignore" and (needed := self._source.observed):
             present = [value is not None for value in rows.column(needed)]
             rows, positions = _kept(rows, positions, present)
+        return rows, positions
+
+    def extract(self, rows: Rows, positions: Sequence[int], now: float) -> Extracted:
+        """`positions` gives the place in the batch of each of the rows."""
+        faults: list[tuple[int, Fault]] = []
+        rows, positions = self.select(rows, positions, faults)
         if not positions:
             return Extracted((), [], faults)
         if self._source.each and self._source.defects:

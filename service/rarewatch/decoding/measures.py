@@ -42,9 +42,13 @@ def _counts(column: list[Any]) -> list[float] | None:
     return result if result and all(map(float.is_integer, result)) else None
 
 
+def _parts(listed: str) -> list[str]:
+    return [part for part in _BETWEEN_POSITIONS.split(listed.strip(" []()")) if part]
+
+
 def _positions(value: Any) -> tuple[float, ...]:
     if isinstance(value, str):
-        value = [part for part in _BETWEEN_POSITIONS.split(value.strip(" []()")) if part]
+        value = _parts(value)
     elif not isinstance(value, list):
         value = [] if value is None else [value]
     if len(value) > MAX_DEFECTS:
@@ -111,7 +115,7 @@ class Measures:
 
     def _inspections(self, columns: Columns, defects: str, quantity: str) -> list[Measure]:
         measures = self._counted(columns, defects, quantity)
-        places = columns.numbers(self._source.at) if self._source.at else [None] * len(measures)
+        places = _places(columns, self._source.at, measures)
         for row, (measure, place) in enumerate(zip(measures, places, strict=True)):
             if row in columns.refusals:
                 continue
@@ -128,7 +132,7 @@ class Measures:
     def _unit(self, cells: bool, value: Any) -> bool:
         if self._failed_when is None:
             return values.failed(value)
-        if value is None or value == "":
+        if value in (None, "", "NA"):
             raise missing()
         if values.text(value) is None:
             raise refused("bad_value", value, "not the result of a test")
@@ -138,10 +142,24 @@ class Measures:
         for component, matcher in enumerate(self._causes):
             if matcher.cell(value) if cells else matcher(value):
                 return component
-        if value is None or value == "":
+        if value in (None, "", "NA"):
             return -1
         first, second = self._source.causes
         raise refused("bad_value", value, f"but `causes` names only {first!r} and {second!r}")
+
+
+def _places(columns: Columns, at: str | None, measures: list[Measure]) -> list[Any]:
+    """The `at` of each row. A comma in a list is a decimal mark if there are too many parts."""
+    if at is None:
+        return [None] * len(measures)
+    places = list(columns.numbers(at))
+    if columns.rows.cells:
+        for row, written in enumerate(columns.rows.column(at)):
+            if isinstance(written, str) and len(parts := _parts(written)) > 1:
+                fits = len(parts) == measures[row].value
+                if fits or places[row] == written:
+                    places[row] = parts if fits else written.replace(",", ".")
+    return places
 
 
 def _placed(measure: Measure, place: Any) -> Measure:

@@ -1,6 +1,7 @@
 """Event times, in seconds since the epoch."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
@@ -12,6 +13,7 @@ from rarewatch.config.time_formats import DATE_ORDERS, PER_SECOND, SECONDS_IN
 from rarewatch.decoding.dates import AmbiguousDate, parse_spelled
 from rarewatch.decoding.faults import missing, refused
 from rarewatch.decoding.limits import FIRST_YEAR, LAST_YEAR, MAX_SCALAR_CHARACTERS
+from rarewatch.errors import Rejected
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)
@@ -24,6 +26,8 @@ COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(\d{
 """A date, perhaps with a time, in digits alone. As an epoch it would be in 1970 or after 2500."""
 _DOTNET = re.compile(r"/Date\((-?\d+)(?:[-+]\d{4})?\)/")
 _BEYOND_MICROSECONDS = re.compile(r"(?<=[.,]\d{6})\d+")
+_SHORT_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d)?")
+_PADDED = re.compile(r"\d\d[-/.]\d\d[-/.]\d{4}(?: \d\d:\d\d(?::\d\d)?)?")
 _RFC3339 = list[datetime]
 
 
@@ -65,7 +69,7 @@ class Times:
         return seconds
 
     def many(self, values: list[Any]) -> list[float] | None:
-        """The shortcut for a column that is all RFC 3339, or all epoch numbers of one unit."""
+        """The shortcut for a column that is all in one of the commonest forms."""
         if self._pattern:
             return None
         try:
@@ -74,14 +78,37 @@ class Times:
             return None
         return seconds if seconds and min(seconds) >= EARLIEST and max(seconds) < LATEST else None
 
+    def sound(self, values: list[Any]) -> list[float]:
+        """The times of those values that are times."""
+        if values and (all_sound := self.many(values)):
+            return all_sound
+        sound = []
+        for value in values:
+            with suppress(Rejected):
+                sound.append(self.one(value))
+        return sound
+
     def _texts(self, values: list[Any]) -> list[float]:
-        moments = msgspec.convert(values, _RFC3339)
+        try:
+            moments = msgspec.convert(values, _RFC3339)
+        except ValueError:
+            moments = list(map(datetime.fromisoformat, self._as_iso(values)))
         # Subtracting within one zone is several times quicker than `timestamp`.
         if moments[0].tzinfo is not None:
             return [(moment - _EPOCH).total_seconds() for moment in moments]
         if self._utc:
             return [(moment - _NAIVE_EPOCH).total_seconds() for moment in moments]
         return list(map(self._instant, moments))
+
+    def _as_iso(self, values: list[Any]) -> list[str]:
+        """The forms that spreadsheets export, rearranged. Raises ValueError for any other."""
+        if all(map(_SHORT_ISO.fullmatch, values)):
+            return values
+        if self._order is None or not all(map(_PADDED.fullmatch, values)):
+            raise ValueError
+        if self._order == "day_first":
+            return [f"{text[6:10]}-{text[3:5]}-{text[:2]}{text[10:]}" for text in values]
+        return [f"{text[6:10]}-{text[:2]}-{text[3:5]}{text[10:]}" for text in values]
 
     def _epochs(self, values: list[Any]) -> list[float] | None:
         types = set(map(type, values))

@@ -1,0 +1,86 @@
+"""`rarewatch replay`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rarewatch.cli import file_options as how
+from rarewatch.errors import ConfigError
+
+
+class Format(StrEnum):
+    table = "table"
+    jsonl = "jsonl"
+
+
+def replay(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="CSV or like text, JSON, JSON Lines or a workbook; - is standard input."
+        ),
+    ],
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", help="A file or a folder. Without it, one is worked out."),
+    ] = None,
+    output: Annotated[
+        Format, typer.Option("--format", help="How to print the records.")
+    ] = Format.table,
+    report: Annotated[Path | None, typer.Option(help="Also write an HTML report here.")] = None,
+    all_rejects: Annotated[
+        bool, typer.Option("--all-rejects", help="Show every rejected row, not only the first 100.")
+    ] = False,
+    encoding: how.Encoding = None,
+    separator: how.Separator = None,
+    decimal: how.Decimal = None,
+    header: how.Header = None,
+    sheet: how.Sheet = None,
+    time_format: how.TimeFormat = None,
+    timezone: how.Timezone = None,
+) -> None:
+    """Run the charts over a file, as the service would have run them."""
+    import gc
+
+    from rarewatch import views
+    from rarewatch.cli.replay_output import JsonLinesPrinter, TablePrinter
+    from rarewatch.config import load_config
+    from rarewatch.files import FileOptions
+    from rarewatch.report import write_report
+    from rarewatch.runtimes.replay import NOW, replay_file
+
+    monitors = load_config(config).monitors if config else None
+    if report:
+        _check_target(report, [file, *filter(None, [config])])
+    # Rows make many short-lived objects and no cycles, so frequent collections find nothing.
+    gc.set_threshold(50_000, 20, 100)
+    printer_type = TablePrinter if output is Format.table else JsonLinesPrinter
+    with printer_type(all_rejects=all_rejects, keep_incidents=report is not None) as printer:
+        result = replay_file(
+            file,
+            monitors,
+            options=FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone),
+            listener=printer,
+            keep_all=report is not None,
+        )
+        printer.finish(result)
+    if report:
+        engines = [result.engine]
+        summary = {**result.summary, "streams": views.fleet(engines, NOW, limit=1).total}
+        title = "standard input" if str(file) == "-" else file.name
+        write_report(report, title, views.details(engines, NOW, 200), result.records, summary)
+        printer.note(f"the report is in {report}")
+    if result.codes["missing_field"] == result.summary["read"] > 1:
+        raise ConfigError("every row lacks a field that the configuration names; check its paths")
+
+
+def _check_target(report: Path, inputs: list[Path]) -> None:
+    """Before the run, which may be long."""
+    if report.is_dir() or not report.parent.is_dir():
+        raise ConfigError(
+            f"cannot write the report to {report}: name a file in a folder that exists"
+        )
+    if report.exists() and any(path.exists() and report.samefile(path) for path in inputs):
+        raise ConfigError(f"the report would overwrite {report}, which is an input")

@@ -1,0 +1,193 @@
+"""What `rarewatch replay` prints: records on standard output, and progress on standard error."""
+
+import json
+import shutil
+import sys
+import textwrap
+import time
+from io import TextIOWrapper
+from typing import Self
+
+from rarewatch import views
+from rarewatch.records import AlarmRecord, Record, SignalRecord, WarningRecord
+from rarewatch.runtimes.replay import NOW, Listener, Replayed
+from rarewatch.terminal import printable
+from rarewatch.views.models import StreamSummary
+
+_QUIET_SECONDS = 2.0
+"""A run that is shorter shows no progress."""
+_SECONDS_BETWEEN = {True: 0.2, False: 5.0}
+"""Updates of progress, on a terminal and in a log."""
+_MEASURED_RECORDS = 500
+"""The table's columns are fitted to this many records, so that the rest need not wait."""
+_WIDEST_STREAM = 40
+_LISTED_STREAMS = 30
+
+
+class Printer(Listener):
+    """Shows progress, and keeps no records but those that a report needs."""
+
+    def __init__(self, *, all_rejects: bool, keep_incidents: bool) -> None:
+        super().__init__(all_rejects=all_rejects)
+        self._keep_incidents = keep_incidents
+        self._on_terminal = sys.stderr.isatty()
+        self._next_progress = time.monotonic() + _QUIET_SECONDS
+        self._showing = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._clear()
+
+    def records(self, records: list[Record]) -> None:
+        if self._keep_incidents:
+            super().records([r for r in records if isinstance(r, AlarmRecord | WarningRecord)])
+
+    def progress(self, stage: str, done: float) -> None:
+        if (now := time.monotonic()) < self._next_progress:
+            return
+        self._next_progress = now + _SECONDS_BETWEEN[self._on_terminal]
+        line = f"# {stage}: {done:.0%}"
+        if self._on_terminal:
+            print(f"\r{line:{self._showing}}", end="", file=sys.stderr, flush=True)
+            self._showing = max(self._showing, len(line))
+        else:
+            self.say(line)
+
+    def say(self, line: str) -> None:
+        self._clear()
+        super().say(line)
+
+    def finish(self, result: Replayed) -> None:
+        if result.summary["filtered"] == result.summary["read"]:
+            self.note("no row was used: none has the values that `where` asks for")
+
+    def _write(self, lines: list[str]) -> None:
+        if lines:
+            self._clear()
+            print("\n".join(lines), flush=self._on_terminal)
+
+    def _clear(self) -> None:
+        if self._showing:
+            print(f"\r{'':{self._showing}}\r", end="", file=sys.stderr, flush=True)
+            self._showing = 0
+
+
+class JsonLinesPrinter(Printer):
+    """Every record as the alarms topic would have it, and then the summary."""
+
+    def __enter__(self) -> Self:
+        if isinstance(sys.stdout, TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        return self
+
+    def records(self, records: list[Record]) -> None:
+        super().records(records)
+        self._write([record.model_dump_json() for record in records])
+
+    def finish(self, result: Replayed) -> None:
+        super().finish(result)
+        self._write([json.dumps({"type": "summary", **result.summary})])
+
+
+class TablePrinter(Printer):
+    """A line for each record, then the state in which the streams ended."""
+
+    def __init__(self, *, all_rejects: bool, keep_incidents: bool) -> None:
+        super().__init__(all_rejects=all_rejects, keep_incidents=keep_incidents)
+        self._waiting: list[tuple[str, ...]] = []
+        self._widths: list[int] = []
+
+    def __enter__(self) -> Self:
+        if isinstance(sys.stdout, TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return self
+
+    def records(self, records: list[Record]) -> None:
+        super().records(records)
+        # The signal that opens an alarm says nothing that the alarm does not.
+        opened = {(r.alarm, r.chart, r.index) for r in records if isinstance(r, AlarmRecord)}
+        self._waiting += [
+            _record_row(record)
+            for record in records
+            if not isinstance(record, SignalRecord)
+            or (record.alarm, record.chart, record.index) not in opened
+        ]
+        if self._widths or len(self._waiting) >= _MEASURED_RECORDS:
+            self._flush()
+
+    def finish(self, result: Replayed) -> None:
+        super().finish(result)
+        self._flush()
+        lines = [""] if self._widths else []
+        fleet = views.fleet([result.engine], NOW, limit=_LISTED_STREAMS)
+        if fleet.streams:
+            rows = [("STREAM", "OBSERVATIONS", "WORSE", "BETTER", "AT THE END")]
+            rows += map(_stream_row, fleet.streams)
+            lines += [_line(row, _widths(rows)) for row in rows]
+            if (others := fleet.total - len(fleet.streams)) > 0:
+                lines.append(f"and {others:,} more streams")
+            lines.append("")
+        parts = ", ".join(f"{n:,} {word}" for word, n in result.summary.items() if word != "read")
+        self._write([*lines, f"{result.summary['read']:,} rows read: {parts}."])
+
+    def _flush(self) -> None:
+        rows, self._waiting = self._waiting, []
+        if rows and not self._widths:
+            has_times = any(row[0] for row in rows)
+            rows.insert(
+                0, ("TIME (UTC)" if has_times else "", "STREAM", "INDEX", "RECORD", "MESSAGE")
+            )
+            self._widths = _widths(rows)
+        self._write([_line(row, self._widths) for row in rows])
+
+
+def _plain(text: str) -> str:
+    return printable(text).replace("\n", "\\n")
+
+
+def _stream_name(monitor: str, labels: dict[str, str]) -> str:
+    return _plain(" ".join([monitor, *labels.values()]))
+
+
+def _record_row(record: Record) -> tuple[str, ...]:
+    kind: str = record.type
+    if isinstance(record, AlarmRecord | SignalRecord):
+        kind = f"{kind.upper() if isinstance(record, AlarmRecord) else kind} {record.direction}"
+    when = (record.time or "")[:19].replace("T", " ")
+    name = _stream_name(record.monitor, record.stream)
+    return when, name, str(record.index), kind, _plain(record.message)
+
+
+def _stream_row(stream: StreamSummary) -> tuple[str, ...]:
+    state: str = stream.phase
+    if stream.phase == "learning":
+        state = f"still learning, {stream.learned} of {stream.baseline_size}"
+    elif open_alarms := [way for way, alarm in stream.latest_alarms.items() if alarm.open]:
+        state = f"in alarm: {', '.join(open_alarms)}"
+    worse, better = (stream.alarms_total[way] for way in ("worse", "better"))
+    alarms = [f"{count:,} alarm{'' if count == 1 else 's'}" for count in (worse, better)]
+    return _stream_name(stream.monitor, stream.stream), f"{stream.index:,}", *alarms, state
+
+
+def _widths(rows: list[tuple[str, ...]]) -> list[int]:
+    return [min(max(map(len, column)), _WIDEST_STREAM) for column in zip(*rows, strict=True)][:-1]
+
+
+def _line(row: tuple[str, ...], widths: list[int]) -> str:
+    """Aligned cells. On a terminal the last is wrapped, below the others if there is no room."""
+    start = "".join(
+        f"{cell:{width}}  " for cell, width in zip(row, widths, strict=False) if width or cell
+    )
+    columns = shutil.get_terminal_size().columns
+    if not sys.stdout.isatty() or len(start) + len(row[-1]) <= columns:
+        return start + row[-1]
+    if columns - len(start) >= 50:
+        return textwrap.fill(
+            row[-1], columns, initial_indent=start, subsequent_indent=" " * len(start)
+        )
+    below = textwrap.fill(
+        row[-1], max(columns, 20), initial_indent="    ", subsequent_indent="    "
+    )
+    return f"{start.rstrip()}\n{below}"

@@ -1,0 +1,74 @@
+"""Fitting monitors to a file: given ones are checked against it, and none given is worked out."""
+
+from collections.abc import Sequence
+
+import yaml
+from pydantic import ValidationError
+
+from rarewatch.config import Monitor, parse_config
+from rarewatch.config.input import Input
+from rarewatch.decoding.reader import paths_of
+from rarewatch.errors import ConfigError
+from rarewatch.files.inference import infer_monitor
+from rarewatch.files.source import FileOptions, Note, Source
+from rarewatch.files.time_survey import settle_format
+
+
+def inferred(source: Source, options: FileOptions, note: Note) -> tuple[Monitor, str]:
+    """A monitor for the file, and the YAML that it was read from."""
+    settings = infer_monitor(source, (lambda _: None) if options.time_format else note)
+
+    def parsed() -> tuple[Monitor, str]:
+        text = yaml.safe_dump(
+            {"monitors": [settings]}, sort_keys=False, allow_unicode=True, width=1000
+        ).replace("${", "$${")
+        return parse_config(text, "the configuration worked out").monitors[0], text
+
+    fitted = _with_times(source, parsed()[0], options, note).input
+    if fitted.time_format:
+        settings["input"]["time_format"] = fitted.time_format
+    if options.timezone:
+        settings["input"]["timezone"] = fitted.timezone
+    return parsed()
+
+
+def fitted(
+    source: Source, monitors: Sequence[Monitor], options: FileOptions, note: Note
+) -> list[Monitor]:
+    """The monitors that can read the file, with the `time_format` that its times need."""
+    if not monitors:
+        raise ConfigError("the configuration has no `monitors`")
+    problems = {
+        monitor.name: problem
+        for monitor in monitors
+        if (problem := next(filter(None, map(source.lacks, _needed(monitor))), None))
+    }
+    if len(problems) == len(monitors):
+        raise ConfigError("\n".join(f"monitor {name}: {why}" for name, why in problems.items()))
+    for name, why in problems.items():
+        note(f"monitor {name} is left out: {why}")
+    usable = [monitor for monitor in monitors if monitor.name not in problems]
+    for monitor in usable:
+        for path in filter(None, (monitor.input.id, monitor.input.at)):
+            if why := source.lacks(path):
+                note(f"monitor {monitor.name} does without: {why}")
+    return [_with_times(source, monitor, options, note) for monitor in usable]
+
+
+def _needed(monitor: Monitor) -> list[str]:
+    optional = {monitor.input.id, monitor.input.at}
+    optional |= {path for path, wanted in monitor.where.items() if None in wanted}
+    return [path for path in paths_of(monitor) if path not in optional]
+
+
+def _with_times(source: Source, monitor: Monitor, options: FileOptions, note: Note) -> Monitor:
+    stated = {"time_format": options.time_format, "timezone": options.timezone}
+    stated = {key: value for key, value in stated.items() if value}
+    try:
+        checked = Input.model_validate({"kind": "events", "time": "-", **stated})
+    except ValidationError as invalid:
+        raise ConfigError(invalid.errors()[0]["msg"].removeprefix("Value error, ")) from None
+    changes = {key: getattr(checked, key) for key in stated}
+    if monitor.input.time and not changes.get("time_format", monitor.input.time_format):
+        changes["time_format"] = settle_format(source, monitor, note)
+    return monitor.model_copy(update={"input": monitor.input.model_copy(update=changes)})

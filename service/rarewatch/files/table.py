@@ -1,0 +1,231 @@
+"""Tables, whether they come from delimited text or from a workbook."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from datetime import date, datetime, time
+from difflib import get_close_matches
+from itertools import chain, islice
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from rarewatch.decoding.values import text
+from rarewatch.errors import ConfigError, RarewatchError, Rejected
+from rarewatch.files import vocabulary
+from rarewatch.files.cells import NumberStyle, cleaned, is_value
+from rarewatch.files.layout import HEAD_ROWS, Row, find_layout
+from rarewatch.files.source import SAMPLE_ROWS, Batch, FileOptions, Note, fold
+from rarewatch.messages import Message
+
+JOIN = " + "
+"""Between two columns in a path, as in `Date + Time`."""
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+
+
+class Block(NamedTuple):
+    """Rows as they were split, with their line numbers. A `Rejected` could not be split."""
+
+    rows: list[Any]
+    lines: Sequence[int]
+    done: float
+
+
+def _is_empty(row: Row | Rejected) -> bool:
+    """Also a comment, a code fence, or a rule under a header."""
+    if isinstance(row, Rejected):
+        return False
+    cells = [cell for cell in row if not isinstance(cell, str) or cell.strip()]
+    if not cells or not isinstance(cells[0], str):
+        return not cells
+    return cells[0].startswith(("```", "---", "===")) or (
+        len(cells) == 1 and cells[0].startswith("# ") and len(cells[0].split()) > 2
+    )
+
+
+class Table:
+    """A `Source` whose paths are the names or numbers of columns."""
+
+    def __init__(
+        self,
+        name: str,
+        blocks: Callable[[], Iterator[Block]],
+        separator: str,
+        wanted: Collection[str],
+        options: FileOptions,
+        note: Note,
+    ) -> None:
+        self.name = name
+        self._blocks = blocks
+        self._note = note
+        self._word = "line" if separator else "row"
+        numbered = chain.from_iterable(zip(b.lines, b.rows, strict=True) for b in blocks())
+        sound = (pair for pair in numbered if isinstance(pair[1], list) and not _is_empty(pair[1]))
+        head = list(islice(sound, HEAD_ROWS))
+        if not head:
+            raise RarewatchError(f"{name} holds no data")
+        self.names, start, self._header = find_layout(
+            [row for _, row in head], wanted, options.header
+        )
+        self._after = head[start - 1][0] if start else 0
+        cells = [cell for _, row in head[start:] for cell in row]
+        self.style = NumberStyle(options.decimal, separator, cleaned(cells), note)
+        self._found: dict[str, int | None] = {}
+
+    def batches(self) -> Iterator[Batch]:
+        held: Block | None = None
+        for block in self._blocks():
+            if (block := self._data(block)).rows:
+                if held:
+                    yield self._batch(held)
+                held = block
+        if held and (held := self._without_totals(held)).rows:
+            yield self._batch(held)
+
+    def sample(self) -> dict[str, list[Any]]:
+        paths = [
+            name if self.names.count(name) == 1 and _is_path(name) else str(number)
+            for number, name in enumerate(self.names, 1)
+        ]
+        columns: dict[str, list[Any]] = {path: [] for path in paths}
+        for batch in self.batches():
+            rows = batch.rows.select(
+                [at for at in range(len(batch.rows)) if at not in batch.failures]
+            )
+            for path, values in columns.items():
+                values += rows.column(path)
+            if len(columns[paths[0]]) >= SAMPLE_ROWS:
+                break
+        return columns
+
+    def lacks(self, path: str) -> str | None:
+        parts = [path] if self.position(path) is not None else path.split(JOIN)
+        absent = next((part for part in parts if self.position(part) is None), None)
+        if absent is None:
+            return None
+        names = [name for name in self.names if name]
+        if not names:
+            return (
+                f"{self.name} has no header, so no column {absent!r}; "
+                f"number its columns from 1 to {len(self.names)}"
+            )
+        listed = ", ".join(map(repr, names[:30]))
+        nearest = "".join(f"; did you mean {n!r}?" for n in get_close_matches(absent, names, 1))
+        return f"{self.name} has no column {absent!r}, only {listed}{nearest}"
+
+    def place(self, message: Message) -> str:
+        return f"{self._word} {message.offset}"
+
+    def position(self, path: str) -> int | None:
+        if path not in self._found:
+            self._found[path] = self._find(path)
+        return self._found[path]
+
+    def _find(self, path: str) -> int | None:
+        """By the exact name, by number, and then by ever looser likeness."""
+        if path.isdecimal() and path not in self.names:
+            return int(path) - 1 if len(path) < 9 and 1 <= int(path) <= len(self.names) else None
+        for key in (str, fold, lambda name: fold(_UNIT.sub("", name).lstrip("$"))):
+            found = [at for at, name in enumerate(self.names) if name and key(name) == key(path)]
+            if len(found) > 1:
+                numbers = " or ".join(str(at + 1) for at in found)
+                raise ConfigError(
+                    f"{self.name} has several columns named {path!r}; write {numbers} as the path"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def _data(self, block: Block) -> Block:
+        """Without what precedes the data, empty rows, and the headers of files joined on."""
+        rows, lines, done = block
+        if lines[0] > self._after and self._is_regular(rows):
+            firsts = list(map(itemgetter(0), rows))
+            odd = {"", self._header[0] if self._header else ""}
+            if odd.isdisjoint(firsts) and not _may_be_empty(firsts):
+                return block
+        keep = [
+            at
+            for at, row in enumerate(rows)
+            if lines[at] > self._after and row != self._header and not _is_empty(row)
+        ]
+        return Block([rows[at] for at in keep], [lines[at] for at in keep], done)
+
+    def _is_regular(self, rows: list[Any]) -> bool:
+        return set(map(type, rows)) == {list} and set(map(len, rows)) == {len(self.names)}
+
+    def _without_totals(self, block: Block) -> Block:
+        rows, lines, done = block
+        while rows and isinstance(rows[-1], list) and _is_total(rows[-1], rows[:-1]):
+            self._note(f"{self._word} {lines[-1]} is left out, as a row of totals")
+            rows, lines = rows[:-1], lines[:-1]
+        return Block(rows, lines, done)
+
+    def _batch(self, block: Block) -> Batch:
+        rows, width = block.rows, len(self.names)
+        failures: dict[int, Rejected] = {}
+        if not self._is_regular(rows):
+            rows = list(rows)
+            for at, row in enumerate(rows):
+                if isinstance(row, Rejected):
+                    failures[at], row = row, []
+                elif len(row) > width and not _is_empty(row[width:]):
+                    reason = f"the row has {len(row)} fields, and the table {width} columns"
+                    failures[at] = Rejected("malformed", reason)
+                rows[at] = row + [""] * (width - len(row))
+        return Batch(TableRows(self, rows), block.lines, failures, block.done)
+
+
+def _is_path(name: str) -> bool:
+    in_record = re.fullmatch(r"\$(key|timestamp|headers\..+)", name)
+    return bool(name) and not name.isdecimal() and (name[0] != "$" or bool(in_record))
+
+
+def _may_be_empty(firsts: list[Any]) -> bool:
+    try:
+        joined = "\n" + "\n".join(firsts)
+    except TypeError:
+        return True
+    return any(start in joined for start in ("\n ", "\n\t", "\n#", "\n`", "\n--", "\n="))
+
+
+def _is_total(row: Row, above: list[Any]) -> bool:
+    for column, cell in enumerate(row):
+        if (
+            isinstance(cell, str)
+            and not is_value(cell)
+            and fold(cell).rstrip(":") in vocabulary.TOTAL
+        ):
+            return not any(isinstance(r, list) and r[column : column + 1] == [cell] for r in above)
+    return False
+
+
+def _joined(day: Any, clock: Any) -> Any:
+    if isinstance(day, date) and isinstance(clock, time):
+        return datetime.combine(day, clock)
+    return None if day is None or clock is None else f"{text(day)} {text(clock)}"
+
+
+class TableRows:
+    """Rows that are all at least as wide as their table."""
+
+    cells = True
+
+    def __init__(self, table: Table, rows: list[Row]) -> None:
+        self._table = table
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def column(self, path: str) -> list[Any]:
+        if (position := self._table.position(path)) is not None:
+            return cleaned(list(map(itemgetter(position), self._rows)))
+        first, join, second = path.partition(JOIN)
+        if join:
+            return list(map(_joined, self.column(first), self.column(second)))
+        return [None] * len(self._rows)
+
+    def numbers(self, path: str) -> list[Any]:
+        return self._table.style.plain(path, self.column(path))
+
+    def select(self, positions: Sequence[int]) -> "TableRows":
+        return TableRows(self._table, [self._rows[position] for position in positions])

@@ -1,0 +1,137 @@
+"""What a whole file tells about its times that one message cannot: their form and their order."""
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from itertools import chain
+from statistics import median
+from typing import Any, Literal
+
+from rarewatch.config import Monitor
+from rarewatch.decoding import values
+from rarewatch.decoding.dates import NUMERIC_DATE
+from rarewatch.decoding.extractor import Extractor
+from rarewatch.decoding.times import COMPACT, Times, epoch_unit
+from rarewatch.errors import ConfigError, Rejected
+from rarewatch.files.source import Batch, Note, Source
+
+Order = Literal["ascending", "descending", "mixed"]
+
+_ENOUGH_VOTES = 1000
+_EXCEL_DAYS = (25_000, 60_000)
+"""Spreadsheets' day numbers from 1968 to 2064."""
+_SMALL = 1e8
+"""Seconds since the epoch were below this until 1973."""
+_EITHER_ORDER = (Times("day_first", "UTC"), Times("month_first", "UTC"))
+
+
+def is_time(value: Any) -> bool:
+    """Whether a value is a date, with or without a time, and not a mere number."""
+    if as_number(value) is None:
+        for times in _EITHER_ORDER:
+            with suppress(Rejected):
+                times.one(value)
+                return True
+    return False
+
+
+def as_number(value: Any) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return None
+    try:
+        number = float(value.replace(",", ".") if isinstance(value, str) else value)
+    except (ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None
+
+
+def _time_column(extractor: Extractor, batch: Batch) -> list[Any]:
+    rows, _ = extractor.select(batch.rows, range(len(batch.rows)), [])
+    return rows.column(extractor.monitor.input.time or "")
+
+
+def settle_format(source: Source, monitor: Monitor, note: Note) -> str | None:
+    """The `time_format` that a file's times need, where the monitor states none."""
+    extractor = Extractor(monitor)
+    columns = (
+        [value for value in _time_column(extractor, batch) if value is not None]
+        for batch in source.batches()
+    )
+    first = next(filter(None, columns), [])
+    where = f"{monitor.input.time!r} in {source.name}"
+    numbers = [number for value in first if (number := as_number(value)) is not None]
+    if 2 * len(numbers) > len(first):
+        return _numeric_format(numbers, where, note)
+    if any(isinstance(value, str) and NUMERIC_DATE.match(value) for value in first):
+        return _date_order(chain(first, chain.from_iterable(columns)), where)
+    return None
+
+
+def _date_order(texts: Iterable[Any], where: str) -> str | None:
+    votes = Counter[str]()
+    examples: dict[str, str] = {}
+    for text in texts:
+        if isinstance(text, str) and (found := NUMERIC_DATE.match(text)):
+            first, second = int(found[1]), int(found[3])
+            order = "day_first" if first > 12 else "month_first" if second > 12 else found[2]
+            examples.setdefault(order, found[0].strip())
+            if len(order) > 1 and min(first, second) <= 12:
+                votes[order] += 1
+                if votes.total() >= _ENOUGH_VOTES:
+                    break
+    if len(votes) == 2 and min(votes.values()) * 20 > votes.total():
+        raise ConfigError(
+            f"{where} has dates in both orders, such as {examples['day_first']} and "
+            f"{examples['month_first']}; mend the file, or set `time_format` (--time-format) to "
+            "day_first or month_first to reject the others"
+        )
+    if votes:
+        return votes.most_common(1)[0][0]
+    if set(examples) == {"."}:
+        return None
+    raise ConfigError(
+        f"no day is above 12 in {where}, so {next(iter(examples.values()))} could have its day or "
+        "its month first; set `time_format` (--time-format) to day_first or month_first, or to a "
+        "pattern such as %d/%m/%Y"
+    )
+
+
+def _numeric_format(numbers: list[float], where: str, note: Note) -> str | None:
+    texts = [values.text(number) or "" for number in numbers]
+    for digits, pattern in ((8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
+        compact = sum(len(t) == digits and bool(COMPACT.fullmatch(t.ljust(14, "0"))) for t in texts)
+        if compact > 0.9 * len(texts):
+            return pattern
+    sizes = sorted(map(abs, numbers))
+    if sizes[-1] >= _SMALL:
+        # Times around 1970 are small in any unit, so early ones take the unit of the largest.
+        return epoch_unit(sizes[-1]) if min(numbers) < 0 and median(numbers) < _SMALL else None
+    if _EXCEL_DAYS[0] < sizes[0] and sizes[-1] < _EXCEL_DAYS[1]:
+        note(f"{where} is read as a spreadsheet's day numbers; if not, set `time_format`")
+        return "excel"
+    note(f"{where} is read as seconds; for another unit set `time_format`, say to days")
+    return "seconds"
+
+
+def survey_order(
+    source: Source, monitors: Sequence[Monitor], progress: Callable[[float], None]
+) -> Order:
+    """Whether the rows are in order of time for every monitor, and if not, their main direction."""
+    timed = {
+        repr((m.where, m.input.each, m.input.time, m.input.time_format, m.input.timezone)): m
+        for m in monitors
+        if m.input.time
+    }
+    readers = [(Extractor(m), Times(m.input.time_format, m.input.timezone)) for m in timed.values()]
+    last: list[list[float]] = [[] for _ in readers]
+    rises = falls = 0
+    for batch in source.batches() if readers else ():
+        for number, (extractor, times) in enumerate(readers):
+            run = last[number] + times.sound(_time_column(extractor, batch))
+            falls += sum(map(operator.gt, run, run[1:]))
+            rises += sum(map(operator.lt, run, run[1:]))
+            last[number] = run[-1:]
+        progress(batch.done)
+    return "ascending" if not falls else "descending" if falls > rises else "mixed"
