@@ -1,0 +1,60 @@
+"""`rarewatch diagnose`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rarewatch.cli import file_options as how
+from rarewatch.errors import RarewatchError
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+
+
+def diagnose(
+    file: Annotated[
+        Path, typer.Argument(help="Any file that `replay` reads; - is standard input.")
+    ],
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", help="A file or a folder. Without it, one is worked out."),
+    ] = None,
+    output: Annotated[
+        Format, typer.Option("--format", help="How to print the result.")
+    ] = Format.table,
+    encoding: how.Encoding = None,
+    separator: how.Separator = None,
+    decimal: how.Decimal = None,
+    header: how.Header = None,
+    sheet: how.Sheet = None,
+    time_format: how.TimeFormat = None,
+    timezone: how.Timezone = None,
+) -> None:
+    """Say whether, when and by how much each stream of a file changed."""
+    from rarewatch.cli.diagnose_output import print_json, print_tables
+    from rarewatch.cli.replay_output import Printer
+    from rarewatch.config import load_config
+    from rarewatch.diagnosis import Recorder
+    from rarewatch.files import FileOptions
+    from rarewatch.runtimes.replay import replay_file
+
+    monitors = load_config(config).monitors if config else None
+    recorder = Recorder()
+    with Printer(all_rejects=False, keep_incidents=False) as printer:
+        result = replay_file(
+            file,
+            monitors,
+            options=FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone),
+            listener=printer,
+            observer=recorder,
+        )
+        parts = ", ".join(f"{n:,} {word}" for word, n in result.summary.items() if word != "read")
+        read = f"{result.summary['read']:,} rows read: {parts}"
+        if not any(watch.streams for watch in result.engine.watches.values()):
+            raise RarewatchError(f"there is nothing to diagnose; {read}")
+        printer.note(read)
+    (print_tables if output is Format.table else print_json)(recorder.diagnoses(result.engine))

@@ -1,0 +1,168 @@
+"""Change points over whole records, one for each stream of a file."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel
+from scipy.special import logsumexp
+
+from rarewatch.config import Monitor
+from rarewatch.config.model import weibull_shape
+from rarewatch.engine import Engine, Row, wording
+from rarewatch.engine.change import describe
+from rarewatch.engine.stream import Stream
+from rarewatch.engine.times import WEEK, rfc3339
+from rarewatch.engine.watch import Watch
+from rarewatch.messages import Labels
+from rarewatch.records import Change
+from rarewatch_charts.changepoint import diagnose
+from rarewatch_charts.contract import Baseline, DegenerateSampleError, Sample
+
+Evidence = Literal["too_few", "none", "weak", "strong"]
+
+STRONG = math.log(10.0)
+WEAK = STRONG / 2
+"""Log Bayes factors against no change, at two of Jeffreys' steps."""
+FEWEST = 4
+"""Observations needed to tell two unknown levels apart at all."""
+
+
+class ModelFit(Change):
+    """One model's account, whether or not it is the preferred one."""
+
+    second_time: str | None
+    size_interval50: tuple[float, float]
+    log_bayes_factor: float
+
+
+class StreamDiagnosis(BaseModel):
+    """What `rarewatch diagnose --format json` prints for a stream."""
+
+    version: Literal[1] = 1
+    monitor: str
+    stream: dict[str, str]
+    observations: int
+    evidence: Evidence
+    log_bayes_factor: float | None = None
+    """For a change of any of the models over no change."""
+    message: str
+    change: Change | None = None
+    """The preferred model's; null unless there is evidence of a change."""
+    fits: list[ModelFit] = []
+
+
+@dataclass(frozen=True)
+class _Columns:
+    values: "array[float]"
+    exposures: "array[float]"
+    times: "array[float]"
+
+
+class Recorder:
+    """An engine's observer that keeps every observation, in 24 bytes each."""
+
+    def __init__(self) -> None:
+        self._streams: defaultdict[tuple[str, Labels], _Columns] = defaultdict(
+            lambda: _Columns(array("d"), array("d"), array("d"))
+        )
+
+    def __call__(self, monitor: Monitor, labels: Labels, row: Row) -> None:
+        columns = self._streams[monitor.name, labels]
+        columns.values.append(row.value)
+        columns.exposures.append(row.exposure)
+        columns.times.append(math.nan if row.time is None else row.time)
+
+    def diagnoses(self, engine: Engine) -> Iterator[StreamDiagnosis]:
+        """For the streams of the engine that was observed, in the order of their labels."""
+        for name, watch in engine.watches.items():
+            for labels in sorted(watch.streams):
+                yield _diagnose_stream(watch, watch.streams[labels], self._streams[name, labels])
+
+
+def _diagnose_stream(watch: Watch, stream: Stream, columns: _Columns) -> StreamDiagnosis:
+    monitor, count = watch.monitor, len(columns.values)
+    who = wording.subject(monitor, stream.labels)
+    observations = f"{count:,} observation{'' if count == 1 else 's'}"
+    result = StreamDiagnosis(
+        monitor=monitor.name,
+        stream=dict(zip(monitor.label_names, stream.labels, strict=True)),
+        observations=count,
+        evidence="too_few",
+        message=f"{who} have {observations}, too few to look for a change.",
+    )
+    exposures = columns.exposures if monitor.family == "counts" else None
+    sample = Sample(columns.values, exposures, resolution=stream.head.resolution)
+    stated = _stated_baseline(monitor)
+    # Units or quantity after the last defect count; a log of events does not say when it ended.
+    unfinished = stream.head.carry if monitor.input.kind in ("units", "inspections") else 0.0
+    if count + (unfinished > 0) < (1 if stated else FEWEST):
+        return result
+    found = diagnose(
+        sample,
+        stated or _stated_model(monitor, sample),
+        family=monitor.family,
+        models="all",
+        from_start=stated is not None,
+        unfinished=unfinished,
+    )
+
+    def time_at(index: int) -> float | None:
+        if index <= 0 or not count:
+            return stream.story.first_time
+        time = columns.times[min(index, count) - 1]
+        return None if math.isnan(time) else time
+
+    result.fits = [
+        ModelFit(
+            **dict(describe(replace(found, best=fit), 0, time_at)),
+            second_time=None if fit.second_index is None else rfc3339(time_at(fit.second_index)),
+            size_interval50=fit.size_interval50,
+            log_bayes_factor=fit.log_bayes_factor,
+        )
+        for fit in found.fits
+    ]
+    evidence = float(logsumexp([fit.log_bayes_factor for fit in found.fits], b=1 / len(found.fits)))
+    result.log_bayes_factor = evidence
+    if evidence < WEAK:
+        result.evidence = "none"
+        result.message = f"{who} show no evidence of a change in {observations}."
+        return result
+
+    result.change = change = describe(found, 0, time_at)
+    # A record may be of any age, so it is told as from a week later: by dates, never by weekdays.
+    changed_at = time_at(change.index)
+    now = None if changed_at is None else changed_at + WEEK
+    direction = monitor.oriented("worse" if change.size > 0 else "better")
+    result.evidence = "strong" if evidence >= STRONG else "weak"
+    result.message = wording.alarm(watch, stream.labels, change, direction, now)
+    if result.evidence == "weak":
+        odds = f"about {math.exp(evidence):.0f} to 1"
+        result.message += f" The evidence is weak, {odds}, so this may be chance."
+    return result
+
+
+def _stated_baseline(monitor: Monitor) -> Baseline | None:
+    """What the configuration says of the level before any change: a known one, or a prior."""
+    config = monitor.stream_baseline
+    if config.size:
+        return config.prior_baseline(monitor.family, monitor.model)
+    return config.learn(monitor.family, monitor.model, Sample(()))[0]
+
+
+def _stated_model(monitor: Monitor, sample: Sample) -> Baseline | None:
+    """A baseline with the configured Weibull shape or dispersion, and a vague level."""
+    config = monitor.stream_baseline
+    has_shape = weibull_shape(monitor.model) != 1 and monitor.model != "rayleigh_mixture"
+    if not (has_shape or config.dispersion):
+        return None
+    try:
+        baseline, _ = config.learn(monitor.family, monitor.model, sample)
+    except DegenerateSampleError:
+        return None
+    events = float(np.sum(sample.values)) if config.dispersion else len(sample.values)
+    return baseline.discounted(min(1.0, 0.1 / events))
