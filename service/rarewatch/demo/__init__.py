@@ -18,6 +18,7 @@ from rarewatch.service.reload import ConfigSource
 
 __all__ = ["run_demo"]
 
+DEFAULT_ADDRESS = HttpConfig().listen
 _STEP = 0.25
 
 
@@ -50,7 +51,7 @@ async def run_demo(address: str | None, duration: float) -> None:
 def _listen(address: str | None) -> tuple[socket.socket, HttpConfig]:
     if address is None:
         with suppress(RarewatchError):
-            return listen(HttpConfig()), HttpConfig()
+            return _listen(DEFAULT_ADDRESS)
     try:
         http = HttpConfig(listen=address or "127.0.0.1:0")
     except ValueError:
@@ -63,8 +64,7 @@ async def _feed(runtime: StandaloneRuntime, duration: float) -> None:
     await runtime.ingest(json.dumps(coal_disasters()).encode(), "coal")
     lines, start, began = simulated_lines(), time.time(), time.monotonic()
     shown: set[str] = set()
-    elapsed = 0.0
-    while elapsed < duration:
+    while True:
         elapsed = min(time.monotonic() - began, duration)
         due = [(line.topic, line.until(elapsed, start)) for line in lines]
         await asyncio.gather(
@@ -74,4 +74,6 @@ async def _feed(runtime: StandaloneRuntime, duration: float) -> None:
             if record.type == "alarm" and record.id not in shown:
                 shown.add(record.id)
                 print(f"\nAlarm ({record.direction}): {record.message}", flush=True)
+        if elapsed == duration:
+            return
         await asyncio.sleep(_STEP)

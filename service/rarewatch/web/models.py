@@ -76,7 +76,8 @@ def _order() -> type[BaseModel]:
         Field(False, description="Needed to select a whole monitor with labels."),
     )
     doc = "An operator's command, whose action is in the path."
-    return create_model("Order", __config__=ConfigDict(extra="forbid"), __doc__=doc, **fields)
+    config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+    return create_model("Order", __config__=config, __doc__=doc, **fields)
 
 
 Order = _order()

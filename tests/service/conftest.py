@@ -1,0 +1,1 @@
+from tests.support.hosted import host  # noqa: F401

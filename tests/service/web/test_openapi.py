@@ -1,0 +1,50 @@
+from jsonschema import Draft202012Validator
+from openapi_spec_validator import validate
+
+from rarewatch.web.app import Api
+from rarewatch.web.openapi import describe
+from tests.support.gaps import alarming
+
+LINE = {"monitor": "solder", "stream": {"line": "1"}}
+QUERIES = {"stream": {"monitor": "solder", "key": "1"}, "count": {"monitor": "solder"}}
+
+
+def conforms(value, content):
+    schema = content["application/json"]["schema"]
+    Draft202012Validator({**schema, "components": describe()["components"]}).validate(value)
+
+
+def test_the_description_is_valid_openapi():
+    validate(describe())
+
+
+def test_the_router_and_the_description_have_the_same_routes():
+    router = Api(*[None] * 6).application().router
+    served = {
+        (r.method.lower(), r.resource.canonical) for r in router.routes() if r.method != "HEAD"
+    }
+    described = {(method, path) for path, item in describe()["paths"].items() for method in item}
+    assert served - {("get", "/assets/{name}")} == described
+
+
+async def test_every_operation_answers_as_described(host):
+    service, events = await host(), [*alarming("1"), {"line": "1"}]
+    await service.send(events)
+    _, description = await service.get("/api/v1/openapi.json")
+    for path, item in description["paths"].items():
+        [(method, operation)] = item.items()
+        name, body = operation["operationId"], None
+        if "requestBody" in operation:
+            body = events if name == "events" else LINE
+            conforms(body, operation["requestBody"]["content"])
+        asking = (
+            service.get(path, **QUERIES.get(name, {}))
+            if method == "get"
+            else service.post(path, body)
+        )
+        status, answer = await asking
+        assert (status, bool(answer)) == (200, True), path
+        content = operation["responses"]["200"]["content"]
+        assert isinstance(answer, str) != ("application/json" in content)
+        if not isinstance(answer, str):
+            conforms(answer, content)
