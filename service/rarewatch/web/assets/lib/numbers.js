@@ -22,8 +22,8 @@ export function precise(value, step) {
   return number(value, Number.isFinite(needed) ? Math.min(12, Math.max(3, needed)) : 3);
 }
 
-export function signed(value) {
-  return (value > 0 ? "+" : "") + number(value);
+export function signed(value, digits = 3) {
+  return (value > 0 ? "+" : "") + number(value, digits);
 }
 
 export function percent(share) {

@@ -1,6 +1,6 @@
 // The statistics in plain words.
 
-import { counted, duration, length, number, precise, signed } from "./numbers.js";
+import { counted, duration, length, number, percent, precise, signed } from "./numbers.js";
 
 const NOUNS = { gaps: "defect", units: "failure", counts: "sample", measurements: "measurement" };
 
@@ -13,18 +13,18 @@ export function capital(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-/** The alarm that holds the stream now; `worse` comes first. */
-export function activeAlarm(stream) {
-  const direction = ["worse", "better"].find((name) => stream.active[name]);
-  return stream.latest_alarms[direction] ?? null;
+/** The alarm that is open, or is held so that its page is not lost; `worse` comes first. */
+export function activeAlarm({ active, latest_alarms: latest }) {
+  const direction = ["worse", "better"].find((name) => active[name] || latest[name]?.open);
+  return latest[direction] ?? null;
 }
 
 export function statusOf(stream) {
-  if (stream.active.worse) return { tone: "worse", word: "Alarm" };
+  const direction = activeAlarm(stream)?.direction;
+  if (direction === "worse") return { tone: "worse", word: "Alarm" };
   if (stream.phase === "paused") return { tone: "paused", word: "Paused" };
   if (stream.phase === "learning") return { tone: "learning", word: "Learning" };
-  if (stream.active.better) return { tone: "better", word: "Improved" };
-  return { tone: "calm", word: "In control" };
+  return direction ? { tone: "better", word: "Improved" } : { tone: "calm", word: "In control" };
 }
 
 export function directionOf({ direction }) {
@@ -32,27 +32,32 @@ export function directionOf({ direction }) {
 }
 
 /** The size of a change, as a headline. */
-export function changeHeadline(stream, { change, direction }) {
+export function changeHeadline(stream, { change, direction, open }) {
   const { factor, size } = change;
   if (stream.family === "measurements") {
-    return `The mean has ${size > 0 ? "risen" : "fallen"} by ${number(Math.abs(size))}`;
+    const amount = counted(Math.abs(size), "standard deviation", 2);
+    return `The mean ${open ? "is" : "was"} ${amount} ${size > 0 ? "higher" : "lower"}`;
   }
-  const subject = stream.family === "units" ? "Failures" : "Defects";
+  const subject = `${stream.family === "units" ? "Failures" : "Defects"} ${open ? "are" : "were"}`;
   if (direction === "worse") {
-    if (!(factor >= 1.05)) return `${subject} came unusually often`;
-    return `${subject} are ${number(factor, 2)} times as frequent`;
+    return `${subject} ${factor >= 1.15 ? `${number(factor, 2)} times as` : "more"} frequent`;
   }
-  if (factor == null || factor > 0.95) return `${subject} came unusually seldom`;
-  return `${subject} are down to ${number(100 * factor, 2)}% of the usual rate`;
+  const less = factor < 0.01 ? "over 99% " : `${percent(1 - factor)} `;
+  return `${subject} ${factor != null && factor < 0.95 ? less : ""}less frequent`;
 }
 
 export function changeSize({ factor, size }) {
-  return factor == null ? signed(size) : `${number(factor, 2)}× the usual rate`;
+  return factor == null ? `${signed(size, 2)} standard deviations` : `${number(factor, 2)}× the usual rate`;
 }
 
 export function changeRange({ factor, factor_interval, size_interval }) {
-  if (factor == null) return size_interval.map(signed).join(" to ");
+  if (factor == null) return size_interval.map((end) => signed(end, 2)).join(" to ");
   return factor_interval?.map((end) => `${number(end, 2)}×`).join(" to ") ?? "";
+}
+
+/** A stream's exposures, or null where every sample is one unit. */
+export function exposuresOf({ exposures }) {
+  return exposures?.some((exposure) => exposure !== 1) ? exposures : null;
 }
 
 /** The baseline, such as "1 defect per 4.2 hours". */
@@ -62,7 +67,7 @@ export function usualLevel(stream) {
   if (family === "measurements") {
     return `mean ${precise(level, interval ? interval[1] - interval[0] || level / 1e4 : level)}`;
   }
-  if (family === "counts") return `${number(level)} per ${stream.exposures ? "unit" : "sample"}`;
+  if (family === "counts") return `${number(level)} per ${stream.per}`;
   if (family === "units") return `1 in ${number(1 / level)} units fails`;
   const gap = stream.expected ?? 1 / level;
   return stream.unit ? `1 defect per ${length(gap, stream.unit)}` : `mean gap ${number(gap)}`;
@@ -94,15 +99,15 @@ export function chartPromise(stream, chart) {
   // Defects come sooner at a higher rate; samples and measurements keep their pace.
   const speedUp = ["gaps", "units"].includes(stream.family) ? chart.design_shift : 1;
   const seconds = (count) => (stream.pace ? count / stream.pace : null);
+  const shift = shiftWords(stream.family, Number(chart.design_shift.toPrecision(2)));
   const signals = (chart.signals.worse ?? 0) + (chart.signals.better ?? 0);
   return [
     quiet
       ? `If nothing changes, it signals by chance once in ${run(stream, quiet, seconds(quiet))}.`
       : "It cannot signal by chance.",
-    delay
-      ? `It catches ${shiftWords(stream.family, chart.design_shift)} in ` +
-        `${run(stream, delay, seconds(delay / speedUp))}, on average.`
-      : "",
+    delay && !(quiet && delay >= quiet)
+      ? `It catches ${shift} in ${run(stream, delay, seconds(delay / speedUp))}, on average.`
+      : `It is blind to ${shift}.`,
     `So far: ${counted(signals, "signal")} in ${counted(chart.points, "point")}.`,
   ].join(" ");
 }

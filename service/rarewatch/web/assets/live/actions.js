@@ -18,7 +18,7 @@ const ACTIONS = {
     button: "Rebaseline",
     question: "Learn a new baseline?",
     effect: "Do this after a deliberate change to the process. Any open alarm ends, and none is raised while the stream learns.",
-    done: "The baseline was replaced.",
+    done: "Rebaselined.",
   },
   pause: {
     button: "Pause",

@@ -11,24 +11,26 @@ import { Frame, streamLink } from "./frame.js";
 
 const PAGE_SIZE = 50;
 const TYPING_MS = 200;
-const PHASES = { monitoring: "Monitoring", learning: "Learning", paused: "Paused" };
+const PHASES = {
+  alarm: ["In alarm", "worse"],
+  better: ["Improved", "better"],
+  monitoring: ["Monitoring", "calm"],
+  learning: ["Learning", "learning"],
+  paused: ["Paused", "paused"],
+};
 
-function Counts({ counts }) {
-  const tiles = [
-    ["alarm", "In alarm", "worse"],
-    ["better", "Improved", "better"],
-    ["monitoring", "Monitoring", "calm"],
-    ["learning", "Learning", "learning"],
-    ["paused", "Paused", "paused"],
-  ];
-  return html`<dl class="tiles">
-    ${tiles.map(
-      ([name, word, tone]) => html`<div class="card ${counts[name] ? tone : "paused"}">
-        <dt><${Icon} name=${tone} />${word}</dt>
-        <dd>${number(counts[name] ?? 0)}</dd>
-      </div>`,
-    )}
-  </dl>`;
+/** Each count is also a switch that shows only those streams. */
+function Counts({ counts, chosen, change }) {
+  const tile = ([phase, [word, tone]]) => html`<button
+    class="card ${counts[phase] ? tone : "paused"}"
+    aria-pressed=${phase === chosen}
+    onClick=${() => change({ phase: phase === chosen ? "" : phase })}
+  >
+    <span><${Icon} name=${tone} />${word}</span> <strong>${number(counts[phase])}</strong>
+  </button>`;
+  return html`<div class="tiles" role="group" aria-label="Show only">
+    ${Object.entries(PHASES).map(tile)}
+  </div>`;
 }
 
 function Filters({ filter, monitors, change }) {
@@ -37,14 +39,6 @@ function Filters({ filter, monitors, change }) {
     const timer = setTimeout(() => typed.trim() !== filter.search && change({ search: typed.trim() }), TYPING_MS);
     return () => clearTimeout(timer);
   }, [typed]);
-  const choice = (name, label, all, options) => html`<select
-    aria-label=${label}
-    value=${filter[name]}
-    onChange=${(event) => change({ [name]: event.target.value })}
-  >
-    <option value="">${all}</option>
-    ${options.map(([value, text]) => html`<option key=${value} value=${value}>${text}</option>`)}
-  </select>`;
   const names = [...new Set([...monitors, filter.monitor])].filter(Boolean).sort();
   return html`<div class="filters" role="search">
     <input
@@ -55,8 +49,18 @@ function Filters({ filter, monitors, change }) {
       value=${typed}
       onInput=${(event) => setTyped(event.target.value)}
     />
-    ${choice("monitor", "Monitor", "All monitors", names.map((name) => [name, name]))}
-    ${choice("phase", "Phase", "All phases", Object.entries(PHASES))}
+    <select
+      aria-label="Monitor"
+      value=${filter.monitor}
+      onChange=${(event) => change({ monitor: event.target.value })}
+    >
+      <option value="">All monitors</option>
+      ${names.map((name) => html`<option key=${name} value=${name}>${name}</option>`)}
+    </select>
+    ${filter.phase &&
+    html`<button onClick=${() => change({ phase: "" })}>
+      ${PHASES[filter.phase][0]} only <span aria-label="remove this filter">✕</span>
+    </button>`}
   </div>`;
 }
 
@@ -146,7 +150,7 @@ export function FleetPage({ values, remember }) {
   const filtered = Object.values(wanted).some(Boolean);
   const columns = ["Status", "Stream", "Now", "Usual", "Last message"];
   const content = fleet && html`<${Troubles} fleet=${fleet} now=${now} />
-    <${Counts} counts=${fleet.counts} />
+    <${Counts} counts=${fleet.counts} chosen=${filter.phase} change=${change} />
     <section class="card" aria-label="Streams">
       <div class="toolbar">
         <${Filters} filter=${filter} monitors=${fleet.feeds.map((feed) => feed.monitor)} change=${change} />

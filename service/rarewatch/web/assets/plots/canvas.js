@@ -4,7 +4,8 @@
 //   y: { label, log, whole, fromZero, hidden, format(value) }
 //   lines: [{ values, label, color, shape, dash, dots }]   shape: "steps", "bars" or "area"
 //   rules: [{ x or y, label, color }]   bands: [{ from, to, label, color }]
-//   marks: [{ x, y, direction }]        describe(position): one point, in words
+//   marks: [{ x, y, direction }]        markName: what a mark is, if not a signal
+//   describe(position): one point, in words        focus: the range of x to open on
 //
 // A colour is the name of a CSS variable.
 

@@ -2,7 +2,7 @@
 
 import { extent, number, precise } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
-import { chartPromise } from "../lib/words.js";
+import { capital, chartPromise, exposuresOf } from "../lib/words.js";
 import { Figure } from "./figure.js";
 import { indexAxis, landmarks, place } from "./timeline.js";
 
@@ -46,12 +46,13 @@ function shewhart(stream, chart, series) {
   const lines = [{ values: series.statistic, color: "line", dots: true }];
   const rules = [];
   for (const [side, color] of [["lower", low], ["upper", high]]) {
-    const [limit, values] = [chart.limits[side], series[side]];
-    if (values && extent(values)) {
-      lines.push({ values, color, dash: [6, 4], label: `${color === "worse" ? "Worse" : "Better"} ${side === "lower" ? "below" : "above"}` });
+    const [limit, varying] = [chart.limits[side], series[side]];
+    const label = `${capital(color)} ${side === "lower" ? "below" : "above"}`;
+    if (varying && extent(varying)) {
+      const values = varying.map((value, at) => (series.statistic[at] == null ? null : value));
+      lines.push({ values, color, label, dash: [2, 2] });
     } else if (limit > 0) {
-      const label = `${color === "worse" ? "Worse" : "Better"} ${side === "lower" ? "below" : "above"} ${number(limit)}`;
-      rules.push({ y: limit, color, label });
+      rules.push({ y: limit, color, label: `${label} ${number(limit)}` });
     }
   }
   const { center } = chart.limits;
@@ -91,7 +92,7 @@ export function ControlChart({ stream, chart, wide }) {
   const title = TITLES[chart.type] ?? chart.type;
   return html`<${Figure}
     title=${isCusum ? `${title} for ${SIDES[chart.sides]}` : title}
-    tag="${chart.name} · ${chart.pages ? "pages" : "pages nobody"}"
+    tag="${chart.name} · ${chart.pages ? "can page" : "never pages"}"
     about=${about}
     spec=${spec}
     wide=${wide}
@@ -108,7 +109,8 @@ const OBSERVATIONS = {
 };
 
 export function Observations({ stream, wide }) {
-  const { values, exposures, expected } = stream;
+  const { values, expected } = stream;
+  const exposures = exposuresOf(stream);
   const [low, high] = extent(values);
   const show = (value) => precise(value, stream.family === "measurements" ? (high - low) / 10 : value);
   const lines = [{ values, color: "line", dots: true }];

@@ -2,9 +2,9 @@
 
 import { floorPosition, number } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
-import { capital, noun } from "../lib/words.js";
+import { capital, exposuresOf, noun } from "../lib/words.js";
 import { Figure } from "./figure.js";
-import { landmarks, place, timeNotes } from "./timeline.js";
+import { explainedAlarm, landmarks, place, timeNotes } from "./timeline.js";
 
 function runningTotal(steps) {
   let total = 0;
@@ -25,9 +25,16 @@ function pathOf(stream, indices) {
     const excess = sums.map((sum, at) => sum - expected * (indices[at + 1] - indices[at]));
     return { x, ys: runningTotal(excess), slope: 0 };
   }
-  const exposures = stream.exposure_sums ?? stream.exposures;
+  const exposures = exposuresOf(stream) && (stream.exposure_sums ?? stream.exposures);
   const exposed = exposures && { values: runningTotal(exposures), label: "Exposure added up" };
   return { x: exposed ?? x, ys: runningTotal(sums), slope: expected };
+}
+
+/** A recent change is a sliver of the whole history, so the picture opens on the part around it. */
+function focusOn(xs, change) {
+  const end = xs.at(-1);
+  const start = Math.min(xs[Math.max(0, change - 12)], xs[change] - 2.5 * (end - xs[change]));
+  return start > xs[0] + (end - xs[0]) / 5 && start < end ? [start, end + (end - start) / 40] : null;
 }
 
 export function Cumulative({ stream, wide }) {
@@ -39,13 +46,14 @@ export function Cumulative({ stream, wide }) {
   const what = stream.family === "units" ? "Failures" : "Defects";
 
   const lines = [{ values: ys, color: "line", label: "Observed", shape: measured ? "" : "steps" }];
-  // The baseline's line starts from where monitoring began, or from the oldest point still kept.
-  const anchor = positionOf(stream.monitored_from ?? 0);
+  // The baseline's line passes through the open alarm's change, or where monitoring began.
+  const alarm = explainedAlarm(stream);
+  const anchor = positionOf(alarm?.open ? alarm.change.index : (stream.monitored_from ?? 0));
   if (slope != null) {
     const values = xs.map((at) => ys[anchor] + slope * (at - xs[anchor]));
     lines.push({ values, color: "muted", dash: [6, 4], label: "If nothing had changed" });
   }
-  const marks = stream.marks
+  const marks = stream.alarms
     .filter(({ index }) => index > indices[0])
     .map(({ index, direction }) => ({ x: xs[positionOf(index)], y: ys[positionOf(index)], direction }));
   const describe = (at) =>
@@ -59,11 +67,13 @@ export function Cumulative({ stream, wide }) {
     ...landmarks(stream, (index) => xs[positionOf(index)]),
     lines,
     marks,
+    markName: "Alarm",
+    focus: alarm?.open ? focusOn(xs, anchor) : null,
     describe,
   };
   const about = measured
     ? "The line climbs while values lie above the baseline's mean, and falls while they lie below."
     : `A steeper line means more ${what.toLowerCase()}. A bend is a change.`;
   const title = measured ? "Deviations added up" : `${what} added up`;
-  return html`<${Figure} title=${title} about=${about} spec=${spec} wide=${wide} height=${250} />`;
+  return html`<${Figure} title=${title} about=${about} spec=${spec} wide=${wide} height=${270} />`;
 }

@@ -54,7 +54,7 @@ function Legend({ spec }) {
   return html`<ul class="legend">
     ${spec.lines.filter((line) => line.label).map((line) => swatch(line, kind(line)))}
     ${(spec.bands ?? []).filter((band) => band.label).map((band) => swatch(band, "band"))}
-    ${directions.map((way) => html`<li class=${way}><${Icon} name=${way} />Signal: ${way}</li>`)}
+    ${directions.map((way) => html`<li class=${way}><${Icon} name=${way} />${spec.markName ?? "Signal"}: ${way}</li>`)}
   </ul>`;
 }
 
@@ -65,20 +65,31 @@ function stepTo(key, position, count) {
   return to === undefined ? to : Math.max(0, Math.min(count - 1, to));
 }
 
-export function Figure({ title, tag, about, spec, wide = false, height = 220, children }) {
-  const [zoom, onZoom] = useState(null);
+export function Figure({ title, tag, about, spec, wide = false, height = 235, children }) {
+  // Undefined until the reader zooms in (a range) or out (null).
+  const [chosen, onZoom] = useState(undefined);
+  const zoom = chosen === undefined ? spec.focus : chosen;
   const [point, onPoint] = useState(null);
-  const [element, plot] = usePlot(spec, { zoom, height, wide, onPoint, onZoom });
+  // uPlot reports its cursor after every redraw, which must not undo a step taken by keyboard.
+  const stepped = useRef(false);
+  const onHover = (at) => stepped.current || onPoint(at);
+  const [element, plot] = usePlot(spec, { zoom, height, wide, onPoint: onHover, onZoom });
   const count = spec.x.values.length;
 
   const onKeyDown = (event) => {
     const to = stepTo(event.key, point, count);
     if (to === undefined || event.altKey || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
-    plot.current.setCursor({ left: plot.current.valToPos(spec.x.values[to], "x"), top: 0 });
+    const at = spec.x.values[to];
+    if (zoom && (at < zoom[0] || at > zoom[1])) onZoom(null);
+    else plot.current.setCursor({ left: plot.current.valToPos(at, "x"), top: 0 }, false);
+    stepped.current = true;
     onPoint(to);
   };
-  const onBlur = () => plot.current?.setCursor({ left: -10, top: -10 });
+  const onBlur = () => {
+    stepped.current = false;
+    plot.current?.setCursor({ left: -10, top: -10 });
+  };
   const showAll = () => {
     onZoom(null);
     element.current.focus();
@@ -99,6 +110,7 @@ export function Figure({ title, tag, about, spec, wide = false, height = 220, ch
         aria-label="${title}. The arrow keys read its points."
         onKeyDown=${onKeyDown}
         onBlur=${onBlur}
+        onMouseMove=${() => (stepped.current = false)}
         onDblClick=${showAll}
       ></div>
       <p class="readout" aria-live="polite">${point != null && point < count && spec.describe(point)}</p>

@@ -19,7 +19,7 @@ function likelyPart({ indices, probabilities }, [from, to]) {
 }
 
 export function ChangePosterior({ stream }) {
-  const { change, direction, index } = explainedAlarm(stream);
+  const { change, direction, index, open } = explainedAlarm(stream);
   const [from, to] = change.interval;
   const part = likelyPart(stream.change_posterior, change.interval);
   const indices = stream.change_posterior.indices.slice(...part);
@@ -36,17 +36,18 @@ export function ChangePosterior({ stream }) {
     describe: (at) => `${place(stream, indices[at])}: ${percent(chances[at])}`,
   };
   const about =
-    `The chance that each ${noun(stream)} was the last before the change ` +
-    `behind the alarm at ${noun(stream)} ${number(index)}.`;
-  return html`<${Figure} title="When it changed" about=${about} spec=${spec} height=${250}>
+    `The chance that each ${noun(stream)} was the last before the change.` +
+    (open ? "" : ` This is about the alarm at ${noun(stream)} ${number(index)}, which has ended.`);
+  return html`<${Figure} title="When it changed" about=${about} spec=${spec} height=${270}>
     ${MODELS[change.model]}
   <//>`;
 }
 
-function levelLabel({ family, unit, exposures }) {
+function levelLabel(stream) {
+  const { family, unit } = stream;
   if (family === "units") return "Chance that a unit fails";
   if (family === "measurements") return "Mean";
-  if (family === "counts") return `Defects per ${exposures ? "unit of exposure" : "sample"}`;
+  if (family === "counts") return `Defects per ${stream.per}`;
   const times = /^(millisecond|second|minute|hour|day|week)s$/.exec(unit);
   return times ? `Defects per ${times[1]}` : `Defects per unit${unit && ` (${unit})`}`;
 }

@@ -37,9 +37,9 @@ export function explainedAlarm(stream) {
 export function landmarks(stream, position = (index) => index) {
   const [bands, rules] = [[], []];
   const [first, end] = [stream.indices[0], stream.monitored_from];
-  if (end >= first && stream.baseline_size && stream.phase !== "learning") {
-    const from = position(Math.max(first - 1, end - stream.baseline_size));
-    bands.push({ from, to: position(end), color: "muted", label: "Baseline learned" });
+  if (end >= first && end > stream.learned_from) {
+    const from = position(Math.max(first - 1, stream.learned_from));
+    bands.push({ from, to: position(end), color: "muted", label: "Baseline" });
   }
   const alarm = explainedAlarm(stream);
   if (alarm && alarm.change.index >= first - 1) {

@@ -33,7 +33,7 @@ export function changeMoment(stream, change) {
   const [from, to] = change.interval.map((index) => number(index));
   const range = change.time_interval
     ? period(stream, change.time_interval)
-    : `${noun(stream)} ${from === to ? from : `${from} to ${to}`}`;
+    : `after ${from === to ? from : `${from} to ${to}`}`;
   const start = change.index === 0 ? "From the start" : `After ${numbered}`;
   return [streamMoment(stream, change.time) || start, `80% likely: ${range}`];
 }
@@ -54,7 +54,7 @@ function inAlarm(stream, alarm, now) {
   const held = "This alarm has ended. It stays up for a while so that its page is not lost. ";
   return {
     headline: changeHeadline(stream, alarm),
-    text: (alarm.open ? "" : held) + alarm.message,
+    text: (alarm.open ? "" : held) + alarm.message + (stream.phase === "paused" ? " Monitoring is paused." : ""),
     facts: [
       ["Changed", ...changeMoment(stream, alarm.change)],
       ["Size", changeSize(alarm.change), range && `80% likely: ${range}`],
@@ -67,7 +67,7 @@ function inAlarm(stream, alarm, now) {
 function learning(stream) {
   const left = stream.baseline_size - stream.learned;
   return {
-    headline: `Learning what is usual: ${number(stream.learned)} of ${number(stream.baseline_size)}`,
+    headline: `Learning what is usual: ${number(stream.learned)}\u00a0of\u00a0${number(stream.baseline_size)}`,
     text:
       left > 0
         ? `Monitoring starts after ${counted(left, `more ${noun(stream)}`)}. Until then this stream raises no alarm.`
@@ -88,7 +88,7 @@ function quiet(stream) {
     facts: [
       stream.level != null && ["Usual", usualLevel(stream), `model: ${stream.model?.replaceAll("_", " ")}`],
       !paused && ["Nearest chart", `${percent(stream.nearness)} of its limit`, "for a turn for the worse"],
-      [`Latest ${noun(stream)}`, streamMoment(stream, stream.last_time) || `Number ${number(stream.index)}`, `${number(stream.index)} in all`],
+      [stream.last_time == null ? `Latest ${noun(stream)}` : "Latest event", streamMoment(stream, stream.last_time) || `Number ${number(stream.index)}`, stream.last_time != null && `${counted(stream.index, noun(stream))} in all`],
       !paused && falseAlarms(stream),
     ],
   };

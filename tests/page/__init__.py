@@ -1,0 +1,1 @@
+"""The live page in Chromium. A package, so that its browser and service stop when it ends."""
