@@ -28,7 +28,12 @@ if TYPE_CHECKING:
         load_baseline,
     )
     from rarewatch_charts.changepoint import Diagnosis, diagnose
-    from rarewatch_charts.composite import CompositeCusum, composite_cusum_chart
+    from rarewatch_charts.composite import (
+        CompositeCusum,
+        GammaPrior,
+        NormalPrior,
+        composite_cusum_chart,
+    )
     from rarewatch_charts.contract import (
         Baseline,
         Chart,
@@ -76,11 +81,13 @@ __all__ = [
     "Diagnosis",
     "EwmaChart",
     "Finding",
+    "GammaPrior",
     "GapBaseline",
     "Limits",
     "LocationChart",
     "MixtureBaseline",
     "NormalBaseline",
+    "NormalPrior",
     "ObservationError",
     "RunLength",
     "Sample",

@@ -12,7 +12,7 @@ from rarewatch_charts.contract import DegenerateSampleError, Finding, Sample
 from rarewatch_charts.fitting.goodness import check_fit, resolution_of
 
 _FEWEST_TO_TEST = 10
-_CRITICAL = 1.9
+_CRITICAL = 1.55
 """The signed root of the likelihood ratio passes this in about 1% of exponential samples."""
 _NEARLY_EXPONENTIAL = 0.97
 
@@ -23,22 +23,21 @@ def fit_weibull_shape(sample: Sample) -> float:
     >>> round(fit_weibull_shape(Sample([0.1, 0.0, 25.0, 0.4, 3.0, 60.0, 0.1, 9.0])), 2)
     0.41
     """
-    logs = _logs(sample)
-    return _maximise(logs, float(logs.mean()))[0]
+    return _maximise(_logs(sample))[0]
 
 
 def is_bursty(sample: Sample) -> bool:
     """Whether the gaps are clearly more uneven than exponential ones.
 
-    The longest gap counts only as no shorter than the next, and the shortest as equal to the next:
-    one stoppage or one doubled event is no reason to blunt a chart for good.
+    The longest gap is left out, and the shortest is raised to the next: one stoppage or one doubled
+    event is no reason to blunt a chart for good.
     """
     if len(sample.values) < _FEWEST_TO_TEST:
         return False
-    logs = np.sort(_logs(sample))
-    logs[0], logs[-1] = logs[1], logs[-2]
-    shape, gain = _maximise(logs, float(logs[:-1].mean()))
-    return shape < _NEARLY_EXPONENTIAL and 2 * (logs.size - 1) * gain > _CRITICAL**2
+    logs = np.sort(_logs(sample))[:-1]
+    logs[0] = logs[1]
+    shape, gain = _maximise(logs)
+    return shape < _NEARLY_EXPONENTIAL and 2 * logs.size * gain > _CRITICAL**2
 
 
 def learn_gaps(
@@ -99,13 +98,10 @@ def _logs(sample: Sample) -> Floats:
     return logs
 
 
-def _maximise(logs: Floats, center: float) -> tuple[float, float]:
-    """The best shape, and the log likelihood that it gains on shape 1, per uncensored gap.
-
-    `center` is the mean of the uncensored logs.
-    """
-    top = float(logs.max())
-    logs, center = logs - top, center - top
+def _maximise(logs: Floats) -> tuple[float, float]:
+    """The best shape, and the log likelihood that it gains on shape 1, per gap."""
+    logs = logs - logs.max()
+    center = float(logs.mean())
 
     def profile(shape: float) -> float:
         return math.log(shape) + shape * center - math.log(np.exp(shape * logs).sum())

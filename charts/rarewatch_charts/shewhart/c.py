@@ -15,11 +15,11 @@ from rarewatch_charts.contract import (
     DesignError,
     Finding,
     Limits,
-    ObservationError,
     RunLength,
     Sides,
     Signal,
 )
+from rarewatch_charts.exposure import check_count
 from rarewatch_charts.shewhart import discrete
 from rarewatch_charts.shewhart.base import FINITE, ShewhartChart, require
 from rarewatch_charts.shewhart.count_law import CountLaw
@@ -83,25 +83,19 @@ class CChart(ShewhartChart):
         if exposure == self._exposure:
             usual = self._lower <= x <= self._upper
         else:
-            # From 1.5 standard deviations below the mean to 2 above, no limit need be worked out.
-            # Where a design is too loose or too skewed to promise that, `_spread` is NaN.
+            # From 1.5 standard deviations below the mean (or a quarter of it) to 2 above, no limit
+            # need be worked out. `_spread` is NaN for designs too loose or skewed to promise that.
             mean = self._rate * exposure
             off = x - mean
             bound = (4.0 if off > 0.0 else 2.25) * mean * (1.0 + self._spread * mean)
-            usual = off * off < bound and x >= 0.0 and mean > 0.0
+            usual = off * off < bound and 0.0 < mean < 4.0 * x + 2.0 and x >= 0.0
         if usual:
             self.statistic, self._plotted = x, exposure
             return None
         return self._judge(x, exposure)
 
     def _judge(self, x: float, exposure: float) -> Signal | None:
-        if not 0 <= x <= FINITE:
-            raise ObservationError(f"{x!r} is not a possible count")
-        if not 0 <= exposure <= FINITE:
-            raise ObservationError(f"{exposure!r} is not a possible exposure")
-        if not exposure:
-            if x:
-                raise ObservationError("a count above zero needs an exposure above zero")
+        if not check_count(x, exposure):
             self.statistic = math.nan
             return None
         self.statistic, self._plotted = x, exposure

@@ -74,6 +74,9 @@ class CountLaw(DiscreteLaw):
 
     def guess(self, tail: float, upper: bool) -> float:
         mean, excess = self.mean, self.mean * self.dispersion
+        if excess > 1:
+            inverse = special.gammainccinv if upper else special.gammaincinv
+            return float(inverse(mean / (1 + excess), tail)) * (1 + excess)
         score = _score(tail) * (1 if upper else -1)
         return mean + score * math.sqrt(mean * (1 + excess)) + (score**2 - 1) * (1 + 2 * excess) / 6
 

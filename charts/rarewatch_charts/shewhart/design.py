@@ -6,7 +6,7 @@ stream whose baseline is equally uncertain.
 
 import math
 from abc import ABC, abstractmethod
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -76,6 +76,7 @@ class Law(ABC):
         """The point beyond which the predictive distribution has `tail`."""
         sign = -1 if upper else 1
 
+        @cache
         def excess(log_t: float) -> float:
             return sign * math.log(max(self.predictive(math.exp(log_t), upper), 1e-300) / tail)
 
@@ -83,9 +84,21 @@ class Law(ABC):
         while abs(near) < _LOG_RANGE:
             far = min(max(near + step, -_LOG_RANGE), _LOG_RANGE)
             if excess(far) * step >= 0:
-                return math.exp(root(excess, min(near, far), max(near, far)))
+                return math.exp(root(excess, min(near, far), max(near, far), 1e-10))
             near, step = far, 2 * step
         return math.exp(near)
+
+    def carl(self, lower: float, upper: float) -> Floats:
+        """The conditional ARL at each node."""
+        chance = np.zeros(self.grid.weights.size)
+        if lower > 0:
+            chance = chance + self.tails(lower, False)
+        if upper < math.inf:
+            chance = chance + self.tails(upper, True)
+        return 1 / np.maximum(chance, 1 / LONGEST_RUN)
+
+    def run_length(self, lower: float, upper: float) -> RunLength:
+        return self.grid.run_length(self.carl(lower, upper))
 
     @property
     def closed_form(self) -> bool:
@@ -165,7 +178,9 @@ def _solved(law: Law, target: Target, truth: Law) -> tuple[float, ...]:
 
     def arl(log_odds: float) -> float:
         lower, _, upper = band(log_odds)
-        return truth.grid.arl(_carl(truth, lower, upper), target.calibrate)
+        if target.calibrate == "mean":
+            return truth.run_length(lower, upper).mean
+        return truth.grid.arl(truth.carl(lower, upper), target.calibrate)
 
     if _needs_no_search(law, target, truth):
         limits = _band(law, target, target.nominal)
@@ -175,18 +190,9 @@ def _solved(law: Law, target: Target, truth: Law) -> tuple[float, ...]:
     return tuple(math.log(limit) if 0 < limit < math.inf else 0.0 for limit in limits)
 
 
-def _carl(law: Law, lower: float, upper: float) -> Floats:
-    chance = np.zeros(law.grid.weights.size)
-    if lower > 0:
-        chance = chance + law.tails(lower, False)
-    if upper < math.inf:
-        chance = chance + law.tails(upper, True)
-    return 1 / np.maximum(chance, 1 / LONGEST_RUN)
-
-
 @lru_cache(maxsize=4096)
 def run_length(law: Law, lower: float, upper: float) -> RunLength:
-    return law.grid.run_length(_carl(law, lower, upper))
+    return law.run_length(lower, upper)
 
 
 @lru_cache(maxsize=4096)
