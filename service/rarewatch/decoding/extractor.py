@@ -39,12 +39,12 @@ class Extractor:
         self._measures = Measures(source)
 
     def wants(self, rows: Rows) -> list[bool]:
-        """Whether each record passes those conditions that need no decoded value."""
+        """Whether each record may be of use, as far as its key and headers tell."""
         wanted = [True] * len(rows)
         for path, matcher in self._where:
             if path.startswith("$"):
-                matches = matcher.column(rows.column(path), cells=rows.cells)
-                wanted = [both and match for both, match in zip(wanted, matches, strict=True)]
+                for row, value in enumerate(rows.column(path)):
+                    wanted[row] &= value is None or matcher(value)
         return wanted
 
     def select(
@@ -91,7 +91,7 @@ class Extractor:
         measures = self._measures.read(columns)
         if self.monitor.by:
             parts = [
-                columns.convert(path, rows.column(path), values.label, values.short_texts)
+                columns.convert(path, rows.labels(path), values.label, values.short_texts)
                 for path in self.monitor.by.values()
             ]
             labels = zip(*parts, strict=True)

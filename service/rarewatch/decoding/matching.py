@@ -10,7 +10,7 @@ from rarewatch.decoding.limits import MAX_SCALAR_CHARACTERS
 from rarewatch.decoding.values import text
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_FRACTION = re.compile(r"[-+]?\d+[.,]\d+")
+_WHOLE = re.compile(r"([-+]?\d+)(?:[.,]0+)?")
 
 
 def _number(written: str) -> int | float | None:
@@ -36,13 +36,13 @@ class Matcher:
         self._texts = {value for value in written if value is not None}
         self._numbers = {_number(value) for value in self._texts} - {None}
         self._booleans = {_BOOLEANS.get(value.lower()) for value in self._texts} - {None}
-        self._folded = {value.strip().casefold() for value in self._texts} if lenient else set()
+        self._folded = {value.strip().casefold() for value in self._texts}
+        self._wholes = {whole[1] for whole in map(_WHOLE.fullmatch, self._texts) if whole}
+        self._lenient = lenient
 
     def __call__(self, value: Any) -> bool:
         if isinstance(value, str):
-            return value in self._texts or (
-                bool(self._folded) and value[:1000].strip().casefold() in self._folded
-            )
+            return value in self._texts or (self._lenient and self._alike(value))
         if value is None:
             return self._null
         if isinstance(value, bool):
@@ -54,26 +54,25 @@ class Matcher:
         return text(value) in self._texts
 
     def cell(self, value: Any) -> bool:
-        """Match a table's cell, where a boolean or a number can only be had as text."""
-        if self(value):
+        """Match a table's cell, which was typed in any case, and is text even if it is a number."""
+        if not isinstance(value, str):
+            return self(value)
+        if self._alike(value):
             return True
-        if not isinstance(value, str) or len(value) > MAX_SCALAR_CHARACTERS:
-            return False
         if value.lower() in ("true", "false"):
             return (value.lower() == "true") in self._booleans
-        spelt_as_number = _FRACTION.fullmatch(value) and not value.startswith("00")
-        return bool(spelt_as_number) and self._same_whole_number(value)
+        # Only zeros after the point are overlooked: version 1.10 is not version 1.1.
+        whole = _WHOLE.fullmatch(value)
+        return whole is not None and whole[1] in self._wholes
 
-    def _same_whole_number(self, value: str) -> bool:
-        # Only `3.0` for `3`: version 1.10 is not version 1.1.
-        whole, fraction = re.split("[.,]", value)
-        return not fraction.strip("0") and whole in self._texts
+    def _alike(self, value: str) -> bool:
+        return value[:1000].strip().casefold() in self._folded
 
     def column(self, values: list[Any], *, cells: bool) -> list[bool]:
         """Match many values, each distinct text only once."""
         match = self.cell if cells else self
         if set(map(type, values)) <= {str, type(None)}:
-            if not cells and not self._folded and not self._null:
+            if not cells and not self._lenient and not self._null:
                 return list(map(self._texts.__contains__, values))
             known = {value: match(value) for value in set(values)}
             return list(map(known.__getitem__, values))

@@ -30,6 +30,9 @@ class Rows(Protocol):
     def numbers(self, path: str) -> list[Any]:
         """The same, with any local way of writing numbers undone."""
 
+    def labels(self, path: str) -> list[Any]:
+        """The same, with a label that was typed in several ways made one."""
+
     def select(self, positions: Sequence[int]) -> "Rows":
         """Only these rows."""
 
@@ -117,7 +120,7 @@ class Documents:
             self._columns[path] = self._record(path) if in_record else pluck(self._documents, path)
         return self._columns[path]
 
-    numbers = column
+    numbers = labels = column
 
     def select(self, positions: Sequence[int]) -> "Documents":
         return Documents(
@@ -171,7 +174,7 @@ class Elements:
             for value, owner in zip(values, self.owners, strict=True)
         ]
 
-    numbers = column
+    numbers = labels = column
 
     def select(self, positions: Sequence[int]) -> "Elements":
         return Elements(

@@ -31,7 +31,7 @@ def is_value(cell: Any) -> bool:
     """Whether a cell looks like a number or a time, as a column's name would not."""
     if not isinstance(cell, str):
         return isinstance(cell, int | float | date | time | timedelta)
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFKC", cell[:100]).strip()
     return len(cell) < 60 and bool(_NUMBER.fullmatch(cell) or _MOMENT.match(cell))
 
 

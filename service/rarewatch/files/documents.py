@@ -115,7 +115,7 @@ class _JsonRows:
         exact = pluck(self._documents, path)
         return [value if own is None else own for value, own in zip(values, exact, strict=True)]
 
-    numbers = column
+    numbers = labels = column
 
     def select(self, positions: Sequence[int]) -> "_JsonRows":
         return _JsonRows([self._documents[position] for position in positions], self._spelling)

@@ -15,7 +15,7 @@ ITEM_SHIFT = 32
 
 _BLOCK_ITEMS = 500
 _MAX_VALUE_CHARACTERS = 256 << 20
-_BETWEEN = re.compile(r"(?:[\s,]|```[^\n]*\n?)*")
+_BETWEEN = re.compile(r"(?:[\s,]+|(?:```|//|#)[^\n]*)*")
 _raw_decode = json.JSONDecoder(parse_int=str).raw_decode
 
 
@@ -27,11 +27,15 @@ class Payloads(NamedTuple):
     done: float
 
 
+def is_filler(line: str) -> bool:
+    return is_blank(line) or line.lstrip().startswith(("//", "# "))
+
+
 def json_lines(file: TextFile) -> Iterator[Payloads]:
     for first, texts, done in file.lines():
         places: Sequence[int] = range(first, first + len(texts))
-        if not min(texts).startswith("{"):
-            places = [place for place in places if not is_blank(texts[place - first])]
+        if not min(texts).startswith("{"):  # Blanks and comments all sort before a brace.
+            places = [place for place in places if not is_filler(texts[place - first])]
             texts = [texts[place - first] for place in places]
         if texts:
             yield Payloads(list(map(str.encode, texts)), places, done)

@@ -1,5 +1,6 @@
 """Finding a table in the first rows of a file: its header, if any, and where its data begins."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from rarewatch.files.source import fold
 
 HEAD_ROWS = 200
 _MISSING = {word.lower() for word in NULLS} | {"na", "nan", "inf", "infinity", "-infinity", "none"}
+_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 Row = Sequence[Any]
 
@@ -92,9 +94,11 @@ def _likeliest(above: list[Row], typed: list[int], usual: int) -> int | None:
     def score(position: int) -> tuple[int, bool, int, int]:
         cells = _filled(above[position])
         known = sum(not vocabulary.KNOWN.isdisjoint(vocabulary.words(cell)) for cell in cells)
+        if usual == 1:  # A title has known words too, so only a whole name counts.
+            known = fold(cells[0]) in vocabulary.KNOWN
         is_short = all(len(cell.split()) < 4 for cell in cells)
         is_plain = is_short and not (position and _is_units(above[position]))
-        return min(len(set(cells)), usual), is_plain, known if usual > 1 else 0, position
+        return min(len(set(cells)), usual), is_plain, known, position
 
     candidates = [
         position
@@ -102,7 +106,7 @@ def _likeliest(above: list[Row], typed: list[int], usual: int) -> int | None:
         if 2 * len(_filled(row)) >= usual
         and len(row) > min(usual - 2, 1)
         and not any(column < len(row) and is_value(row[column]) for column in typed)
-        and not all(cell.lower() in _MISSING for cell in _filled(row))
+        and not all(cell.lower() in _MISSING or _ERROR.fullmatch(cell) for cell in _filled(row))
     ]
     return max(candidates, key=score, default=None)
 

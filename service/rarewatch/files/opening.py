@@ -20,7 +20,7 @@ from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.files.delimited import blocks, find_dialect
 from rarewatch.files.documents import JsonFile
 from rarewatch.files.encoding import detect_encoding, stated_encoding
-from rarewatch.files.json_text import json_lines, json_values, wrapped_items
+from rarewatch.files.json_text import is_filler, json_lines, json_values, wrapped_items
 from rarewatch.files.layout import HEAD_ROWS
 from rarewatch.files.source import FileOptions, Note, Source
 from rarewatch.files.table import Table
@@ -99,7 +99,7 @@ def _text_source(
     head = text.head(HEAD_ROWS)
     if not head:
         raise RarewatchError(f"{name} is empty")
-    lines = [line.strip() for _, line in head]
+    lines = [line.strip() for _, line in head if not is_filler(line)] or [head[0][1]]
     form = None if options.separator else _json_form(lines, name.lower())
     if form is None:
         sample = "".join(lines)[:4096]
@@ -124,9 +124,8 @@ def _json_form(lines: list[str], name: str) -> str | None:
     first, named_lines = lines[0], name.endswith((".jsonl", ".ndjson"))
     objects = sum(line.startswith("{") and line.endswith("}") for line in lines)
     if re.match(r'\[\s*(?:[-{\["\d\]]|$|true|false|null)', first):
-        if len(lines) > 1 and (_is_json(first) or (named_lines and objects > len(lines) / 3)):
-            return "lines" if first != "[" else "values"
-        return "values"
+        is_line = _is_json(first) or (named_lines and first != "[" and objects > len(lines) / 3)
+        return "lines" if is_line and len(lines) > 1 else "values"
     if re.match(r'\{\s*(?:["}]|$)', first):
         goes_on = first.endswith(("{", "[")) or (first.endswith(",") and objects < len(lines) / 2)
         return "values" if goes_on or (len(lines) == 1 and "}{" in first) else "lines"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import date, datetime, time
 from difflib import get_close_matches
+from functools import cache, partial
 from itertools import chain, islice
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from rarewatch.files import vocabulary
 from rarewatch.files.cells import NumberStyle, cleaned, is_value
 from rarewatch.files.layout import HEAD_ROWS, Row, find_layout
 from rarewatch.files.source import SAMPLE_ROWS, Batch, FileOptions, Note, fold
+from rarewatch.files.spellings import Spellings
 from rarewatch.messages import Message
 
 JOIN = " + "
@@ -36,9 +38,10 @@ def _is_empty(row: Row | Rejected) -> bool:
     cells = [cell for cell in row if not isinstance(cell, str) or cell.strip()]
     if not cells or not isinstance(cells[0], str):
         return not cells
-    return cells[0].startswith(("```", "---", "===")) or (
-        len(cells) == 1 and cells[0].startswith("# ") and len(cells[0].split()) > 2
-    )
+    if cells[0].startswith(("---", "===")):
+        return not any(str(cell).strip("-=+: ") for cell in cells)
+    is_comment = len(cells) == 1 and cells[0].startswith("# ") and len(cells[0].split()) > 2
+    return is_comment or cells[0].startswith("```")
 
 
 class Table:
@@ -68,6 +71,7 @@ class Table:
         self._after = head[start - 1][0] if start else 0
         cells = [cell for _, row in head[start:] for cell in row]
         self.style = NumberStyle(options.decimal, separator, cleaned(cells), note)
+        self.spellings = cache(partial(Spellings, note=note))
         self._found: dict[str, int | None] = {}
 
     def batches(self) -> Iterator[Batch]:
@@ -226,6 +230,9 @@ class TableRows:
 
     def numbers(self, path: str) -> list[Any]:
         return self._table.style.plain(path, self.column(path))
+
+    def labels(self, path: str) -> list[Any]:
+        return self._table.spellings(path).unified(self.column(path))
 
     def select(self, positions: Sequence[int]) -> "TableRows":
         return TableRows(self._table, [self._rows[position] for position in positions])

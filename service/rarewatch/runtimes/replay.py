@@ -19,6 +19,7 @@ from rarewatch.errors import RarewatchError
 from rarewatch.files import FileOptions, Source, open_source
 from rarewatch.files.preparing import fitted, inferred
 from rarewatch.files.sorting import Sorter
+from rarewatch.files.spellings import look_alikes
 from rarewatch.files.time_survey import survey_order
 from rarewatch.messages import Fault, PlainMessage, Reading
 from rarewatch.records import Record
@@ -114,6 +115,9 @@ def replay_file(
             run.sorted(Sorter(stack, newest_first=order == "descending"))
         run.engine.flush()
         listener.records(run.engine.take().records)
+    for streams in run.engine.streams().values():
+        for warning in look_alikes(streams):
+            note(warning)
     if not run.outcomes.total():
         raise RarewatchError(f"{source.name} has no rows of data")
     parts = {key: run.outcomes[key] for key in ("used", "filtered", "duplicate", "rejected")}
