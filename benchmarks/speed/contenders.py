@@ -1,0 +1,89 @@
+"""How to start each program on the job: gaps per line, one CUSUM, signals to a topic."""
+
+import math
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from benchmarks.environments import CACHE, peer_python
+from benchmarks.speed.workload import MEAN_GAP
+from rarewatch_charts.baselines import GapBaseline
+from rarewatch_charts.cusum import cusum_chart
+from tests.support.service import RAREWATCH
+from tests.support.tools import free_port
+
+PEERS = Path(__file__).with_name("peers")
+ARL0 = 100_000
+SHIFT = 2.4
+
+Contender = Callable[[str, str, str, Path], list[str]]
+"""From the bootstrap address, the topic, the group and a scratch folder: a command line."""
+
+
+def rarewatch_config(
+    bootstrap: str,
+    topic: str,
+    group: str,
+    *,
+    charts: Sequence[str] = ("cusum",),
+    arl0: float = ARL0,
+    keyed: bool = True,
+    mean_gap: float = MEAN_GAP,
+    lateness: str = "5s",
+) -> dict[str, Any]:
+    monitor = {
+        "name": "solder",
+        "topic": topic,
+        "by": ["line"],
+        "keyed": keyed,
+        "input": {"kind": "events", "time": "ts", "lateness": lateness},
+        "unit": "seconds",
+        "baseline": {"rate": 1 / mean_gap},
+        "charts": [{"type": chart, "arl0": arl0} for chart in charts],
+    }
+    return {"kafka": {"bootstrap_servers": bootstrap, "group": group}, "monitors": [monitor]}
+
+
+def rarewatch(**settings: Any) -> Contender:
+    def command(bootstrap: str, topic: str, group: str, folder: Path) -> list[str]:
+        config, port = rarewatch_config(bootstrap, topic, group, **settings), free_port()
+        path = folder / f"{port}.yaml"
+        path.write_text(yaml.safe_dump({**config, "http": {"listen": f"127.0.0.1:{port}"}}))
+        return [RAREWATCH, "run", "-c", str(path)]
+
+    return command
+
+
+def bare_aiokafka() -> Contender:
+    return _peer([sys.executable, str(PEERS / "bare_aiokafka.py")], [])
+
+
+def quix_streams() -> Contender:
+    python = peer_python(PEERS / "requirements.txt")
+    return _peer([str(python), str(PEERS / "quix_cusum.py")], _cusum())
+
+
+def kafka_streams() -> Contender:
+    folder = CACHE / "streams-peer"
+    folder.mkdir(parents=True, exist_ok=True)
+    shutil.copy(PEERS / "pom.xml", folder)
+    fetch = ["mvn", "-q", "dependency:copy-dependencies", "-DoutputDirectory=lib"]
+    subprocess.run(fetch, cwd=folder, check=True, stdout=sys.stderr)
+    path = f"{folder}:{folder}/lib/*"
+    subprocess.run(["javac", "-cp", path, "-d", folder, PEERS / "StreamsCusum.java"], check=True)
+    return _peer(["java", "-Xmx512m", "-cp", path, "StreamsCusum"], _cusum())
+
+
+def _cusum() -> list[str]:
+    """The peers are handed the design: slope, offset and cutoff."""
+    cutoff = cusum_chart(GapBaseline.known(1 / MEAN_GAP), SHIFT, arl0=ARL0).limits.cutoff
+    return [repr(x) for x in ((SHIFT - 1) / MEAN_GAP, -math.log(SHIFT), cutoff)]
+
+
+def _peer(program: list[str], design: list[str]) -> Contender:
+    return lambda bootstrap, topic, group, _: [*program, bootstrap, topic, group, *design]
