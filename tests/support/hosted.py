@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import signal
 import socket
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import count
@@ -76,7 +75,6 @@ async def hosted(folder, config=CONFIG, ready=True):
         finally:
             stop.set()
             await running
-            asyncio.get_running_loop().remove_signal_handler(signal.SIGHUP)
 
 
 @pytest.fixture

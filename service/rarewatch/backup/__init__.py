@@ -30,16 +30,16 @@ def export_state(config: Config, file: Path, *, replace: bool) -> str:
 def import_state(config: Config, file: Path, *, replace: bool) -> list[str]:
     """The whole file is checked before anything is changed. Returns sentences for the user."""
     snapshot, positions = read_backup(file)
-    notes = [
-        f"Monitor {name} is not in the configuration; its streams wait until it is."
-        for name in sorted(snapshot.monitors() - {monitor.name for monitor in config.monitors})
-    ]
     if config.kafka:
         from rarewatch.runtimes.kafka import transfer as kafka
 
-        notes += asyncio.run(kafka.import_state(config, snapshot, positions, replace=replace))
+        notes = asyncio.run(kafka.import_state(config, snapshot, positions, replace=replace))
     else:
         standalone.import_state(config, snapshot, replace=replace)
+        notes = [
+            f"Monitor {name} is not in the configuration; its streams wait until it is."
+            for name in sorted(snapshot.monitors() - {monitor.name for monitor in config.monitors})
+        ]
     return [f"Imported {_streams(snapshot.count)} from {file}.", *notes]
 
 

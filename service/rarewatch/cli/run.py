@@ -48,6 +48,8 @@ def run(
 
     async def serve() -> None:
         with listen(source.current.http) as listener:
-            await Service(source, listener).run(stop_on_signals())
+            service = Service(source, listener)
+            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, service.reloader.ask)
+            await service.run(stop_on_signals())
 
     asyncio.run(serve())

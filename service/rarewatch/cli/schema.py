@@ -1,6 +1,7 @@
 """`rarewatch schema`."""
 
 import json
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated
 
@@ -18,5 +19,6 @@ def schema(subject: Annotated[Subject, typer.Argument(help="What to describe.")]
     from rarewatch.schemas import config_schema, records_schema
     from rarewatch.web.openapi import describe
 
+    makers: dict[str, Callable[[], object]]
     makers = {"config": config_schema, "records": records_schema, "openapi": describe}
     print(json.dumps(makers[subject](), indent=2))

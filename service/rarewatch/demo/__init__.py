@@ -3,6 +3,7 @@
 import asyncio
 import json
 import shutil
+import signal
 import socket
 import time
 from contextlib import suppress
@@ -24,6 +25,7 @@ _STEP = 0.25
 
 async def run_demo(address: str | None, duration: float) -> None:
     stop = stop_on_signals()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, stop.set)  # the terminal closed
     listener, http = _listen(address)
     with listener, TemporaryDirectory(prefix="rarewatch-demo-") as name:
         folder = Path(name)

@@ -17,7 +17,7 @@ Timeline = Iterator[tuple[float, Event]]
 FIRST_DISASTER = date(1851, 3, 15)
 GOES_BAD_AT = 2.0
 BAD_FACTOR = 6.0
-_SEED = 1
+_SEED = 4
 _SOLDER_GAP = 2.5
 
 

@@ -63,15 +63,15 @@ class Service:
         http, port = source.current.http, listener.getsockname()[1]
         self.url = http_url(http.host, port)
         self.runtime = _runtime(source.current, http.advertised_url(port))
+        self._metrics = Metrics(self.runtime, self.config)
+        self.reloader = Reloader(source, self.runtime, self._metrics.reloaded)
 
     def config(self) -> Config:
         return self._source.current
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop` is set. If any part fails, stop the others cleanly and raise."""
-        metrics = Metrics(self.runtime, self.config)
-        reloader = Reloader(self._source, self.runtime, metrics.reloaded)
-        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reloader.ask)
+        metrics, reloader = self._metrics, self.reloader
         async with aiohttp.ClientSession() as session:
             cluster = Cluster(self.runtime, session)
             api = Api(self.config, self.runtime, cluster, metrics, reloader.reload, stop)

@@ -101,10 +101,8 @@ class Reloader:
             return changes
 
     async def _swap(self) -> Reloaded:
-        if self._source.path.exists() and not (
-            self._source.path.is_file() or self._source.path.is_dir()
-        ):
-            raise ConfigError(f"{self._source.path} is no regular file, so it cannot be read again")
+        if self._source.path.is_fifo():
+            raise ConfigError(f"{self._source.path} is a pipe, so it cannot be read again")
         old, new = self._source.current, await asyncio.to_thread(self._source.load)
         if fixed := _changed_keys(old, new):
             raise ConfigError(f"a change of {', '.join(fixed)} needs a restart")

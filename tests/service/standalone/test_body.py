@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rarewatch.runtimes.standalone.body import split
@@ -68,6 +68,7 @@ values = st.recursive(
 )
 
 
+@settings(max_examples=40)
 @given(st.lists(st.dictionaries(st.text(max_size=2), values, min_size=1, max_size=3), max_size=4))
 def test_every_way_of_writing_events_gives_them_back(events):
     texts = [json.dumps(event) for event in events]

@@ -73,3 +73,20 @@ async def test_an_idle_service_writes_nothing(host):
     before = service.runtime.status().commits
     await asyncio.sleep(0.7)
     assert service.runtime.status().commits == before
+
+
+async def test_a_slow_request_does_not_make_those_behind_it_late(host, monkeypatch):
+    source = {"kind": "events", "time": "ts", "lateness": "200ms"}
+    service, apply = await host({"monitors": [{"name": "jams", "input": source}]}), Engine.apply
+    began = threading.Event()
+
+    def slow(*args, **options):
+        apply(*args, **options)
+        began.set()
+        time.sleep(0.4)
+
+    monkeypatch.setattr(Engine, "apply", slow)
+    first = asyncio.create_task(service.runtime.ingest(b'{"ts": 1700000000.1}'))
+    await asyncio.to_thread(began.wait, 20)
+    second = await service.runtime.ingest(b'{"ts": 1700000000.0}')
+    assert ((await first).used, second.used) == (1, 1)

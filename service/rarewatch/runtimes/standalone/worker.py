@@ -41,9 +41,9 @@ class Tally:
 
 
 def _readers(monitors: Sequence[Monitor]) -> dict[str | None, Reader]:
-    topics = {monitor.topic for monitor in monitors if monitor.topic}
-    narrowed = {topic: Reader([m for m in monitors if m.topic == topic]) for topic in topics}
-    return {None: Reader(monitors), **narrowed}
+    """One for each topic, and under None one with every monitor."""
+    topics = {None, *(monitor.topic for monitor in monitors)}
+    return {topic: Reader([m for m in monitors if topic in (None, m.topic)]) for topic in topics}
 
 
 class Worker:
@@ -51,6 +51,7 @@ class Worker:
 
     engine: Engine
     _journal: Journal
+    _now: float
 
     def __init__(self, config: Config) -> None:
         self.store = Store(Path(config.state.path))
@@ -75,12 +76,17 @@ class Worker:
 
     @contextmanager
     def step(self, *, must_save: bool) -> Iterator[Tally]:
-        """Save what is done inside, and what the clock brings, in one transaction."""
+        """Save what is done inside, and what the clock brings, in one transaction.
+
+        Time stands still within a step. A long one would otherwise close windows on events that
+        have arrived and are waiting for the next.
+        """
         tally = self._tally = Tally()
+        self._now = time.time()
         monitors = self.monitors
         try:
             yield tally
-            self.engine.tick(time.time(), True)
+            self.engine.tick(self._now, True)
             overdue = self.engine.dirty and time.monotonic() > self._saved_at + _SAVE_CLOCK_EVERY
             if must_save or overdue or self.engine.waiting:
                 self._save()
@@ -93,7 +99,7 @@ class Worker:
         if topic not in self._readers:
             known = ", ".join(sorted(filter(None, self._readers))) or "none"
             return ConfigError(f"no monitor reads the topic {topic!r}; the topics are: {known}")
-        now, parts = time.time(), split(body)
+        now, parts = self._now, split(body)
         outcomes: Counter[str] = Counter()
         rejects: list[Reject] = []
         self._collect("", self._tally.rejects)
@@ -115,11 +121,11 @@ class Worker:
         return Receipt(read=outcomes.total(), rejections=rejections, **outcomes)
 
     def command(self, command: Command) -> None:
-        self.engine.command(command, time.time())
+        self.engine.command(command, self._now)
 
     def reconfigure(self, monitors: tuple[Monitor, ...]) -> None:
         self._readers = _readers(monitors)
-        self.engine.reconfigure(monitors, time.time())
+        self.engine.reconfigure(monitors, self._now)
         self.monitors = monitors
 
     def _collect(self, topic: str, rejects: list[Reject]) -> Counter[str]:
