@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import Field, SecretStr, TypeAdapter, field_validator, model_validator
 
 from rarewatch.config.base import Duration, Section
 
@@ -89,7 +89,9 @@ class KafkaConfig(Section):
     @field_validator("tls", mode="before")
     @classmethod
     def _switch(cls, tls: Any) -> Any:
-        return ({} if tls else None) if isinstance(tls, bool) else tls
+        if isinstance(tls, bool | str):
+            return {} if TypeAdapter(bool).validate_python(tls) else None
+        return tls
 
     @model_validator(mode="after")
     def _topics_differ(self) -> Self:

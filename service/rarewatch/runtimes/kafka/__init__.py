@@ -5,7 +5,7 @@
 | A worker | `runtime`, `session`, `membership`, `assignment`, `census`, `tails` |
 | A task | `task`, `shift`, `processor`, `feed`, `merge`, `committer`, `writer` |
 | What is stored | `topics`, `layout`, `checkpoint`, `store`, `transfer` |
-| Talking to brokers | `clients`, `cluster`, `fetcher`, `cursor`, `teardown` |
+| Talking to brokers | `clients`, `cluster`, `fetcher`, `cursor`, `internals` |
 """
 
 from rarewatch.runtimes.kafka.runtime import KafkaRuntime

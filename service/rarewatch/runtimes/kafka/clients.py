@@ -1,10 +1,12 @@
 """The settings that every aiokafka client gets, and plain words for its errors."""
 
 import ssl
+from contextlib import closing
 from typing import Any
 
 from aiokafka import errors
 from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.protocol.metadata import MetadataRequest
 
 from rarewatch.config.kafka import KafkaConfig, KafkaTls
 from rarewatch.config.secret import read_secret
@@ -55,14 +57,17 @@ async def why_unreachable(config: KafkaConfig) -> str:
     options = client_options(config) | {"request_timeout_ms": 3000}
     host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
     try:
-        (await create_conn(host, port, **options)).close()
+        with closing(await create_conn(host, port, **options)) as connection:
+            await connection.send(MetadataRequest([]))
     except ssl.SSLError as error:
         return f"TLS failed: {getattr(error, 'verify_message', None) or error.reason}"
     except (errors.KafkaConnectionError, ConnectionResetError):
         return "the broker hung up; check that `tls` and `sasl` match its listener"
+    except ConnectionRefusedError:
+        return "the connection was refused"
     except (OSError, errors.KafkaError) as error:
         return describe(error)
-    return "it gave no metadata"
+    return "it is only just starting"
 
 
 def describe(error: BaseException) -> str:

@@ -18,7 +18,7 @@ from aiokafka.protocol.offset import OffsetRequest
 
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.runtimes.kafka.clients import Unavailable, client_options, why_unreachable
-from rarewatch.runtimes.kafka.teardown import close_client
+from rarewatch.runtimes.kafka.internals import close_client
 
 T = TypeVar("T")
 Offsets = dict[int, int]

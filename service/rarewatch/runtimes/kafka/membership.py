@@ -19,8 +19,8 @@ from aiokafka.coordinator.protocol import (
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.runtimes.kafka.assignment import Offer, Share, share_out
 from rarewatch.runtimes.kafka.clients import client_options
+from rarewatch.runtimes.kafka.internals import leave_group, request_rejoin
 from rarewatch.runtimes.kafka.racing import race
-from rarewatch.runtimes.kafka.teardown import leave_group
 
 _NEVER_MS = 2**31 - 1
 
@@ -81,11 +81,14 @@ class Membership:
 
     async def keep_up(self, consumer: AIOKafkaConsumer) -> None:
         async def rejoin_when_wanted() -> None:
+            await self._wanted.wait()
+            consumer.subscribe([self._config.commands])  # a member must name some topic
             while True:
-                await self._wanted.wait()
                 self._wanted.clear()
-                consumer.subscribe([self._config.commands])  # subscribing anew is a rejoin
                 await self._assigned.wait()
+                if self.is_settled:  # else the offer changed in the middle of that join
+                    await self._wanted.wait()
+                request_rejoin(consumer)
 
         async def watch_for_errors() -> None:
             while True:

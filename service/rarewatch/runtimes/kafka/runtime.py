@@ -1,7 +1,6 @@
 """The Kafka runtime as the rest of the service sees it."""
 
 import asyncio
-import contextlib
 import gc
 import logging
 from collections.abc import Callable, Sequence
@@ -112,10 +111,12 @@ class KafkaRuntime:
         limit: int = 1000,
     ) -> list[Record]:
         if self._session is None:
-            return []
+            raise RarewatchError(f"The records cannot be read. {self._trouble}")
         recent = self._session.recent
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(recent.loaded.wait(), 2)
+        try:
+            await asyncio.wait_for(recent.loaded.wait(), 5)
+        except TimeoutError:
+            raise RarewatchError(f"The records are still being read from {recent.topic}.") from None
         newest = islice(recent.matching(monitor, stream, type), limit)
         return list(newest)[::-1]
 

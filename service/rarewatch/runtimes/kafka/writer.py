@@ -12,8 +12,8 @@ from rarewatch.decoding import reject_json
 from rarewatch.messages import Reject
 from rarewatch.records import Record
 from rarewatch.runtimes.kafka.clients import client_options
+from rarewatch.runtimes.kafka.internals import discard_producer
 from rarewatch.runtimes.kafka.layout import Slot
-from rarewatch.runtimes.kafka.teardown import discard_producer
 from rarewatch.views import stream_key
 
 _JSON = ("content-type", b"application/json")

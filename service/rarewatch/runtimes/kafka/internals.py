@@ -1,4 +1,4 @@
-"""Closing aiokafka's clients without hanging. All use of its private parts is in this file.
+"""All use of aiokafka's private parts: rejoining a group, and closing clients without hanging.
 
 `stop()` waits for work that cannot finish while the brokers are down, and cancelling it leaves
 tasks behind that retry for ever.
@@ -11,6 +11,11 @@ from typing import Any
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
 
 PATIENCE = 2.0
+
+
+def request_rejoin(consumer: AIOKafkaConsumer) -> None:
+    """Subscribing anew would do too, but fails an assertion while the coordinator is unknown."""
+    consumer._coordinator.request_rejoin()
 
 
 async def close_client(client: AIOKafkaClient) -> None:

@@ -1,0 +1,107 @@
+"""The faults. Each begins with a fleet at work, and returns once its cause is removed."""
+
+import signal
+import time
+
+from tests.support.kafka import EAGER_COMPACTION, eventually
+
+MOST_WORKERS = 4
+
+
+class Faults:
+    def __init__(self, fleet, generator):
+        self.recoveries = []
+        """Seconds from each `kill -9` until every task had restored and committed again."""
+        self._fleet = fleet
+        self._cluster = fleet.cluster
+        self._random = generator
+
+    def kill_worker(self):
+        fleet = self._fleet
+        victim = fleet.workers.pop(self._random.randrange(len(fleet.workers)))
+        began = time.monotonic()
+        victim.kill()
+        fleet.settle()
+        self.recoveries.append(time.monotonic() - began)
+        fleet.add()
+
+    def kill_all_workers(self):
+        fleet = self._fleet
+        fleet.kill_all()
+        count, fleet.workers = len(fleet.workers), []
+        for _ in range(count):
+            fleet.add()
+
+    def zombie(self):
+        victim = self._random.choice(self._fleet.workers)
+        victim.process.send_signal(signal.SIGSTOP)
+        self._fleet.settle(but=victim)
+        time.sleep(self._random.uniform(0.5, 2))
+        victim.process.send_signal(signal.SIGCONT)
+
+    def scale(self):
+        workers = self._fleet.workers
+        if len(workers) < self._random.randint(3, MOST_WORKERS):
+            self._fleet.add()
+        else:
+            status = workers.pop(self._random.randrange(len(workers))).stop()
+            assert status == 0, f"SIGTERM ended a worker with status {status}"
+
+    def reload(self):
+        """One worker is left on the old configuration, until the next reload."""
+        fleet = self._fleet
+        fleet.visitor = not fleet.visitor
+        for worker in self._random.sample(fleet.workers, len(fleet.workers) - 1):
+            worker.rewrite(fleet.config(fleet.visitor))
+            worker.post("/-/reload")
+
+    def refuse_sends(self):
+        """For a while the alarms topic refuses every record, and the other topics do not."""
+        topic = f"{self._fleet.group}.alarms"
+        self._cluster.configure(topic, {"message.timestamp.before.max.ms": "0"})
+        time.sleep(self._random.uniform(1.5, 3))
+        self._cluster.configure(topic, {})
+
+    def compact(self):
+        """Until a checkpoint that was there is gone. Compaction stays eager from then on."""
+        topic = f"{self._fleet.group}.state"
+
+        def checkpoints():
+            found = self._cluster.consume(topic, "read_uncommitted")
+            return {(m.partition, m.offset) for m in found if m.key.startswith(b"checkpoint")}
+
+        before = checkpoints()
+        self._cluster.configure(topic, EAGER_COMPACTION | {"segment.ms": "2000"})
+        eventually(lambda: before - checkpoints(), 120, "a compaction")
+
+    def restart_broker(self):
+        how = ["--kill"] if self._random.random() < 0.5 else []
+        self._cluster.script("stop", "--node", self._random.randrange(3), *how)
+        time.sleep(self._random.uniform(0, 12))
+        self._cluster.script("start")
+
+    def kill_all_brokers(self):
+        self._cluster.script("stop", "--keep", "--kill")
+        time.sleep(self._random.uniform(0, 30))
+        self._cluster.script("start")
+
+
+WEIGHTS = {
+    "kill_worker": 25,
+    "zombie": 20,
+    "scale": 15,
+    "reload": 14,
+    "refuse_sends": 7,
+    "restart_broker": 8,
+    "compact": 5,
+    "kill_all_workers": 3,
+    "kill_all_brokers": 3,
+}
+
+
+def schedule(generator, count):
+    """Every kind in its proportion, and at least once if the count allows."""
+    kinds = list(WEIGHTS)[:count]
+    kinds += generator.choices(list(WEIGHTS), list(WEIGHTS.values()), k=count - len(kinds))
+    generator.shuffle(kinds)
+    return kinds

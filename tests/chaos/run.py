@@ -1,0 +1,70 @@
+"""One chaos run, from empty topics to the verdict."""
+
+import json
+import random
+import time
+
+from tests.chaos import load
+from tests.chaos.faults import Faults
+from tests.chaos.fleet import PATIENCE, Fleet
+from tests.chaos.judge import judge
+from tests.support.kafka import eventually, unique
+
+
+def run(cluster, folder, kinds, *, seed=1, rate=100, session_timeout=10, workers=3, without=None):
+    """Returns the verdict, and the seconds that each recovery from `kill -9` took."""
+    group, generator = unique("chaos"), random.Random(seed)
+    copies = len(cluster.bootstrap.split(","))
+    for topic, partitions in load.PARTITIONS.items():
+        cluster.create_topic(f"{group}.{topic}", partitions, copies=copies)
+    fleet = Fleet(cluster, folder, group, session_timeout, without)
+    faults, plant = Faults(fleet, generator), load.Plant(cluster, group, seed, rate)
+    plant.start()
+    try:
+        for _ in range(workers):
+            fleet.add()
+        fleet.settle()
+        for number, kind in enumerate(kinds, 1):
+            time.sleep(generator.uniform(0, 1.5))
+            began = time.monotonic()
+            getattr(faults, kind)()
+            fleet.settle()
+            print(f"{number:3} {kind}: {time.monotonic() - began:.1f} s", flush=True)
+        assert plant.is_alive(), "the load ended early"
+        plant.done.set()
+        plant.join()
+        _finish(fleet)
+    finally:
+        plant.done.set()
+        fleet.kill_all()
+    return judge(cluster, fleet.config(visitor=True), folder), faults.recoveries
+
+
+def _finish(fleet):
+    """Bring the visitor back everywhere, let every monitor read to the end, and stop."""
+    cluster, topics = fleet.cluster, [f"{fleet.group}.{topic}" for topic in load.PARTITIONS]
+    for worker in fleet.workers:
+        worker.rewrite(fleet.config(visitor=True))
+        worker.post("/-/reload")
+    ends = {topic: len(cluster.consume(topic)) for topic in topics}
+
+    def checkpoint_of_lines():
+        key = f"checkpoint {topics[0]} 0".encode()
+        return json.loads(
+            [m for m in cluster.consume(f"{fleet.group}.state") if m.key == key][-1].value
+        )
+
+    def visitor_has_read_all():
+        visitor = checkpoint_of_lines()["monitors"].get("visitor")
+        return visitor and sum(visitor["offsets"].values()) == ends[topics[0]]
+
+    eventually(
+        lambda: all(cluster.committed(fleet.group, topic) == end for topic, end in ends.items()),
+        PATIENCE,
+        "the workers to read all input",
+    )
+    eventually(visitor_has_read_all, PATIENCE, "the visitor to catch up")
+    for worker in fleet.workers:
+        worker.process.terminate()
+    statuses = [worker.process.wait(60) for worker in fleet.workers]
+    assert not any(statuses), f"SIGTERM ended the workers with {statuses}"

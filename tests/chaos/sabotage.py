@@ -1,0 +1,20 @@
+"""Taking one safeguard out of a worker, to show that the judge notices."""
+
+import uuid
+
+from rarewatch.runtimes.kafka.layout import Slot
+from rarewatch.runtimes.kafka.writer import Writer
+
+
+def without_fencing():
+    Slot.transactional_id = lambda slot, group: f"{group}:{uuid.uuid4().hex}"
+
+
+def without_send_check():
+    async def trust(sends):
+        pass
+
+    Writer.confirm = staticmethod(trust)
+
+
+SABOTAGE = {"fencing": without_fencing, "send-check": without_send_check}
