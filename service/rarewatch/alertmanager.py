@@ -17,13 +17,14 @@ from typing import Any
 import aiohttp
 import structlog
 
+from rarewatch import views
 from rarewatch.config import Config
 from rarewatch.config.alerting import AlertmanagerConfig
 from rarewatch.config.secret import read_secret
 from rarewatch.engine import Engine
 from rarewatch.errors import RarewatchError
 from rarewatch.metrics import Metrics
-from rarewatch.metrics.pages import SILENT, Alarming, Page, Tracker, read_alarming
+from rarewatch.metrics.pages import Alarming, Page, Tracker
 from rarewatch.runtimes.contract import Runtime
 
 log = structlog.get_logger()
@@ -87,14 +88,14 @@ class _Courier:
             return 0.0
 
         def read(engines: Sequence[Engine]) -> tuple[dict[str, Alarming], float]:
-            began = time.thread_time()
-            return read_alarming(engines, time.time()), time.thread_time() - began
+            began, now = time.thread_time(), time.time()
+            tasks = {e.name: Alarming(e.monitors, views.alarming([e], now)) for e in engines}
+            return tasks, time.thread_time() - began
 
         tasks, cost = await self._runtime.inspect(read)
         pages = await asyncio.to_thread(self._tracker.update, tasks, self._config(), time.time())
-        paging = [page for page in pages if page.labels["severity"] != SILENT]
         for sender in self._senders:
-            sender.offer(paging)
+            sender.offer(pages)
         return cost
 
 

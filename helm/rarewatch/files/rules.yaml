@@ -105,7 +105,7 @@ groups:
           description: There is work and no progress, so the streams concerned cannot alarm.
 
       - alert: RarewatchTaskFailing
-        expr: job_kind:rarewatch_incidents:increase1h{job=~".*", kind="task_failed"} > 10
+        expr: sum by (job) (job_kind:rarewatch_incidents:increase1h{job=~".*", kind="task_failed"}) > 10
         labels: {severity: warning}
         annotations:
           summary: Rarewatch's tasks keep failing

@@ -46,6 +46,8 @@ spec:
           command: [rarewatch]
           args: [run, -c, /etc/rarewatch]
           env:
+            # For the operator's commands under `kubectl exec`.
+            - {name: RAREWATCH_TOKEN_FILE, value: /var/run/rarewatch/token}
             - name: POD_IP
               valueFrom:
                 fieldRef: {fieldPath: status.podIP}

@@ -15,7 +15,7 @@ from rarewatch import views
 from rarewatch.config import Config
 from rarewatch.engine import Engine
 from rarewatch.metrics import worker
-from rarewatch.metrics.pages import Alarming, Page, Tracker, read_alarming
+from rarewatch.metrics.pages import Alarming, Page, Tracker
 from rarewatch.metrics.streams import stream_table
 from rarewatch.metrics.table import Table
 from rarewatch.runtimes.contract import Runtime
@@ -36,8 +36,7 @@ class _Copy:
     """What the engines held at one moment."""
 
     time: float = 0.0
-    first: Sequence[StreamSummary] = ()
-    others: Sequence[StreamSummary] = ()
+    within_cap: list[StreamSummary] = field(default_factory=list)
     alarming: dict[str, Alarming] = field(default_factory=dict)
     feeds: dict[str, list[FeedView]] = field(default_factory=dict)
 
@@ -51,10 +50,16 @@ class _Families:
 
 
 def _copy(engines: Sequence[Engine], limit: int) -> _Copy:
-    now = time.time()
-    first, others = views.exported(engines, now, limit)
-    feeds = {engine.name: views.feeds([engine]) for engine in engines}
-    return _Copy(now, first, others, read_alarming(engines, now), feeds)
+    """The tasks share the cap evenly. Small ones go first, and leave what they do not need."""
+    copy = _Copy(time.time(), feeds={engine.name: views.feeds([engine]) for engine in engines})
+    by_size = sorted(engines, key=lambda e: sum(feed.streams for feed in copy.feeds[e.name]))
+    for position, engine in enumerate(by_size):
+        share = (limit - len(copy.within_cap)) // (len(by_size) - position)
+        first, others = views.exported([engine], copy.time, share)
+        copy.within_cap.extend(first)
+        active = [stream for stream in first if any(stream.active.values())]
+        copy.alarming[engine.name] = Alarming(engine.monitors, active + others)
+    return copy
 
 
 class Metrics:
@@ -136,12 +141,12 @@ class Metrics:
 
 def _families(table: Table, copy: _Copy, pages: list[Page]) -> list[Metric]:
     # A stream that is split between two tasks must not give the same series twice.
-    unique = {(s.monitor, s.key): s for s in (*copy.first, *copy.others)}
-    for alarming in copy.alarming.values():
-        unique.update({(s.monitor, s.key): s for s in alarming.streams})
+    unique = {(s.monitor, s.key): s for s in copy.within_cap}
+    active = [stream for task in copy.alarming.values() for stream in task.streams]
+    unique.update({(s.monitor, s.key): s for s in sorted(active, key=lambda s: s.active["worse"])})
     streams = list(unique.values())
-    cut = len(copy.first) + DETAILED_IN_ALARM
-    monitors = {name: m for task in copy.alarming.values() for name, m in task.monitors.items()}
+    cut = len(copy.within_cap) + DETAILED_IN_ALARM
+    monitors = {m.name: m for task in copy.alarming.values() for m in task.monitors}
     total = sum(feed.streams for feeds in copy.feeds.values() for feed in feeds)
     table.add("streams_omitted", {}, max(0, total - len(streams[:cut])))
     worker.add_feeds(table, copy.feeds)

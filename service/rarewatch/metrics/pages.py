@@ -9,9 +9,7 @@ from datetime import datetime
 from urllib.parse import quote, urlencode
 from zoneinfo import ZoneInfo
 
-from rarewatch import views
 from rarewatch.config import Config, Monitor
-from rarewatch.engine import Engine
 from rarewatch.records import Change
 from rarewatch.views.models import StreamSummary
 from rarewatch_charts.contract import Direction
@@ -28,7 +26,7 @@ Identity = frozenset[tuple[str, str]]
 class Alarming:
     """The streams of one engine that have an active alarm."""
 
-    monitors: Mapping[str, Monitor]
+    monitors: Sequence[Monitor]
     streams: Sequence[StreamSummary]
 
 
@@ -41,14 +39,6 @@ class Page:
     annotations: dict[str, str]
     started: float
     ended: float | None = None
-
-
-def read_alarming(engines: Sequence[Engine], now: float) -> dict[str, Alarming]:
-    """Copy what pages need, by task. To be called inside `Runtime.inspect`."""
-    return {
-        engine.name: Alarming({m.name: m for m in engine.monitors}, views.alarming([engine], now))
-        for engine in engines
-    }
 
 
 def stream_labels(stream: StreamSummary) -> dict[str, str]:
@@ -66,16 +56,11 @@ def annotate(
     monitor: Monitor, stream: StreamSummary, direction: Direction, base_url: str
 ) -> dict[str, str]:
     alarm = stream.latest_alarms[direction]
-    where = ", ".join(f"{name} {value}" for name, value in stream.stream.items())
-    if stream.family == "measurements":
-        what = "moved up" if monitor.oriented(direction) == "worse" else "moved down"
-        what = f"the level has {what}"
-    else:
-        what = f"defects have become {'more' if direction == 'worse' else 'less'} frequent"
+    opened = f"The {alarm.chart} chart opened this alarm at observation {alarm.index}."
     query = urlencode({"monitor": stream.monitor, "key": stream.key}, quote_via=quote)
     return {
-        "summary": f"{stream.monitor}{f' ({where})' if where else ''}: {what}",
-        "description": f"{alarm.message} {describe_change(alarm.change, monitor.input.timezone)}",
+        "summary": alarm.message,
+        "description": f"{describe_change(alarm.change, monitor.input.timezone)} {opened}",
         "alarm_id": alarm.id,
         "stream_url": f"{base_url}/#/stream?{query}",
         "runbook_url": monitor.alert.runbook or "",
@@ -83,7 +68,7 @@ def annotate(
 
 
 def describe_change(change: Change, timezone: str) -> str:
-    """When to look for the cause, on the plant's own clock."""
+    """When to look for the cause, in full: a page may be repeated weeks later."""
 
     def words(time: str) -> str:
         local = datetime.fromisoformat(time).astimezone(ZoneInfo(timezone))
@@ -112,14 +97,15 @@ class Tracker:
         self._pages: dict[Identity, Page] = {}
 
     def update(self, tasks: Mapping[str, Alarming], config: Config, now: float) -> list[Page]:
-        """The active alarms, paging or not, and those that ended lately."""
+        """The active alarms that page, and those that ended lately."""
         pages = {}
         for task, alarming in tasks.items():
+            monitors = {monitor.name: monitor for monitor in alarming.monitors}
             for stream in alarming.streams:
-                monitor = alarming.monitors[stream.monitor]
+                monitor = monitors[stream.monitor]
                 for direction, alarm in stream.latest_alarms.items():
-                    if stream.active[direction]:
-                        labels = alarm_labels(monitor, stream, direction)
+                    labels = alarm_labels(monitor, stream, direction)
+                    if stream.active[direction] and labels["severity"] != SILENT:
                         text = annotate(monitor, stream, direction, config.http.base_url)
                         started = min(alarm.opened_at or now, now)
                         pages[frozenset(labels.items())] = Page(task, labels, text, started)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import get_args
 
 from rarewatch.config import Monitor
-from rarewatch.metrics.pages import SILENT, Page, alarm_labels, stream_labels
+from rarewatch.metrics.pages import Page, alarm_labels, stream_labels
 from rarewatch.metrics.table import Table
 from rarewatch.views.models import ChartView, Phase, StreamSummary
 from rarewatch_charts.contract import Direction
@@ -58,8 +58,7 @@ def stream_table(
 
     for page in pages:
         if page.ended is None:
-            if page.labels["severity"] != SILENT:
-                table.add("alarm_info", _info_labels(page), 1)
+            table.add("alarm_info", _info_labels(page), 1)
         elif frozenset(page.labels.items()) not in written:
             # The rules take a vanished series for a restart, so an end needs an explicit zero.
             table.add("alarm_active", page.labels, 0)
@@ -112,6 +111,6 @@ def _add_signals(table: Table, monitor: Monitor, stream: StreamSummary) -> None:
     counts = {chart.name: chart.signals for chart in stream.charts}
     for chart in monitor.charts:
         for direction in DIRECTIONS:
-            if monitor.sides(chart) in ("both", direction):
+            if monitor.oriented(chart.watches(monitor.family)) in ("both", direction):
                 labels = {**stream_labels(stream), "chart": chart.name, "direction": direction}
                 table.add("signals_total", labels, counts.get(chart.name, {}).get(direction, 0))

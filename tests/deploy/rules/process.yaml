@@ -1,0 +1,69 @@
+rule_files: [../../../helm/rarewatch/files/rules.yaml]
+evaluation_interval: 1m
+tests:
+  - name: a page lasts through a restart on another pod, with its text, and ends at a zero
+    interval: 1m
+    input_series:
+      - series: rarewatch_alarm_active{job="r", instance="a", pod="a", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high"}
+        values: 0 0 1 1 stale
+      - series: rarewatch_alarm_info{job="r", instance="a", pod="a", monitor="solder", stream="A", direction="worse", alarm_id="1", alarm_summary="S", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
+        values: _ _ 1 1 stale
+      - series: rarewatch_alarm_active{job="r", instance="b", pod="b", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high"}
+        values: _x12 1 1 0 stale
+      - series: rarewatch_alarm_info{job="r", instance="b", pod="b", monitor="solder", stream="A", direction="worse", alarm_id="1", alarm_summary="Newer", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
+        values: _x12 1 1 stale
+    alert_rule_test:
+      - {eval_time: 1m, alertname: RarewatchAlarm}
+      - eval_time: 2m
+        alertname: RarewatchAlarm
+        exp_alerts: &paged
+          - exp_labels: &labels {job: r, monitor: solder, stream: A, line: A, team: q, direction: worse, severity: high}
+            exp_annotations: {alarm_id: "1", summary: S, description: D, stream_url: U, runbook_url: R}
+      - {eval_time: 4m, alertname: RarewatchAlarm, exp_alerts: *paged}
+      - {eval_time: 11m, alertname: RarewatchAlarm, exp_alerts: *paged}
+      - eval_time: 13m
+        alertname: RarewatchAlarm
+        exp_alerts:
+          - exp_labels: *labels
+            exp_annotations: {alarm_id: "1", summary: Newer, description: D, stream_url: U, runbook_url: R}
+      - {eval_time: 14m, alertname: RarewatchAlarm}
+      # The second pod is gone too, and the first pod's last 1 must not come back.
+      - {eval_time: 16m, alertname: RarewatchAlarm}
+
+  - name: two workers with one stream page once, without its text too, and not for ever
+    interval: 1m
+    input_series:
+      - series: rarewatch_alarm_active{job="r", instance="a", monitor="m", stream="A", direction="worse", severity="high"}
+        values: 1 1 stale
+      - series: rarewatch_alarm_active{job="r", instance="b", monitor="m", stream="A", direction="worse", severity="high"}
+        values: 0 1 stale
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: RarewatchAlarm
+        exp_alerts:
+          - exp_labels: {job: r, monitor: m, stream: A, direction: worse, severity: high}
+            exp_annotations:
+              {alarm_id: "", summary: "m A: the process has changed", description: "", stream_url: "", runbook_url: ""}
+      - {eval_time: 17m, alertname: RarewatchAlarm}
+
+  - name: each stream gets its own text, whatever its labels, and severity none pages nobody
+    interval: 1m
+    input_series:
+      - series: rarewatch_alarm_active{job="r", monitor="m", direction="worse", severity="high"}
+        values: 1 1
+      - series: rarewatch_alarm_info{job="r", monitor="m", direction="worse", alarm_summary="whole"}
+        values: 1 1
+      - series: rarewatch_alarm_active{job="r", monitor="n", stream="a\"}\\é", direction="worse", severity="high"}
+        values: 1 1
+      - series: rarewatch_alarm_info{job="r", monitor="n", stream="a\"}\\é", direction="worse", alarm_summary="{{ odd }}"}
+        values: 1 1
+      - series: rarewatch_alarm_active{job="r", monitor="m", direction="better", severity="none"}
+        values: 1 1
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: RarewatchAlarm
+        exp_alerts:
+          - exp_labels: {job: r, monitor: m, direction: worse, severity: high}
+            exp_annotations: {alarm_id: "", summary: whole, description: "", stream_url: "", runbook_url: ""}
+          - exp_labels: {job: r, monitor: n, stream: 'a"}\é', direction: worse, severity: high}
+            exp_annotations: {alarm_id: "", summary: "{{ odd }}", description: "", stream_url: "", runbook_url: ""}
