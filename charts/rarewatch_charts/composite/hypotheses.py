@@ -6,6 +6,7 @@ the events expected in it are the standardised gap.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from rarewatch_charts.calibration import Floats
 from rarewatch_charts.contract import DesignError, Sides
 
 Interval = tuple[float, float]
+Region = tuple[Interval, ...]
 
 
 class NormalPrior(NamedTuple):
@@ -50,7 +52,7 @@ class GammaPrior(NamedTuple):
     @staticmethod
     def log_tails(shape: Floats, rate: Floats, shift: float) -> tuple[Floats, Floats]:
         if not 0 < shift < math.inf:
-            nothing, everything = np.full_like(shape * rate, -np.inf), np.zeros_like(shape * rate)
+            nothing, everything = np.full(shape.shape, -np.inf), np.zeros(shape.shape)
             return (nothing, everything) if shift <= 0 else (everything, nothing)
         x = rate * shift
         # Where a tail underflows, its leading term keeps the hypotheses in the right order.
@@ -119,26 +121,29 @@ class Hypotheses(NamedTuple):
         first, second, marginal = self.prior.updated(size, total)
         if not (self.in_control or self.out_of_control):
             return -marginal
-        against = self._log_gain(first, second, self._alternatives)
+        against = _log_gain(self.prior, first, second, tuple(self._alternatives))
         if self.in_control:
-            return self._log_gain(first, second, [self.in_control]) - against
+            return _log_gain(self.prior, first, second, (self.in_control,)) - against
         return -marginal - against
 
-    def _log_gain(self, first: Floats, second: Floats, region: list[Interval]) -> Floats:
-        """ln of a region's posterior probability over its prior probability."""
-        before = self._log_mass(np.array(self.prior[:1]), np.array(self.prior[1:]), region)
-        return self._log_mass(first, second, region) - before
 
-    def _log_mass(self, first: Floats, second: Floats, region: list[Interval]) -> Floats:
-        masses = []
-        for low, high in region:
-            under_low, over_low = self.prior.log_tails(first, second, low)
-            under_high, over_high = self.prior.log_tails(first, second, high)
-            upper = over_low < under_high
-            whole, cut = (
-                np.where(upper, over_low, under_high),
-                np.where(upper, over_high, under_low),
-            )
-            masses.append(whole + np.log(-np.expm1(np.minimum(cut - whole, -1e-300))))
-        total: Floats = np.logaddexp.reduce(masses, axis=0)
-        return total
+def _log_gain(prior: Prior, first: Floats, second: Floats, region: Region) -> Floats:
+    """ln of a region's posterior probability over its prior probability."""
+    return _log_mass(prior, first, second, region) - _log_prior_mass(prior, region)
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _log_prior_mass(prior: Prior, region: Region) -> float:
+    return float(_log_mass(prior, np.array(prior[:1]), np.array(prior[1:]), region)[0])
+
+
+def _log_mass(prior: Prior, first: Floats, second: Floats, region: Region) -> Floats:
+    masses = []
+    for low, high in region:
+        under_low, over_low = prior.log_tails(first, second, low)
+        under_high, over_high = prior.log_tails(first, second, high)
+        upper = over_low < under_high
+        whole, cut = np.where(upper, over_low, under_high), np.where(upper, over_high, under_low)
+        masses.append(whole + np.log(-np.expm1(np.minimum(cut - whole, -1e-300))))
+    total: Floats = np.logaddexp.reduce(masses, axis=0)
+    return total

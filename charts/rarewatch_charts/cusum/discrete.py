@@ -125,7 +125,8 @@ def shared_reference(wholes: Wholes, reference: float) -> float:
     if math.isinf(wholes.samples) or _is_smooth(wholes):
         return reference
     spacing = _power_of_two(min(abs(reference - wholes.mean), reference) / 3)
-    return round(reference / spacing) * spacing
+    # Midway between multiples, k is never a round number, at which the ARL's steps are tall.
+    return (reference // spacing + 0.5) * spacing
 
 
 @lru_cache(maxsize=4096)
@@ -142,11 +143,22 @@ def whole_design(wholes: Wholes, reference: float, slope: float, rule: Target | 
         return Design(corners, height, shared_effects=True)
 
     reference = float(f"{reference:.12g}")
-    sd = wholes.sd if known else wholes._replace(mean=reference).sd
-    lattice, exact = _lattice(reference, sign, sd, 2400 if known else 320)
+    means, reach = [(wholes.mean, 1.0)], math.inf
+    if not isinstance(rule, Target):
+        # Nothing past the decision interval matters, so the lattice can be finer.
+        reach = 2 * _power_of_two(max(rule * unit, 1.0))
+    elif not known:
+        means = _means_around(wholes)
+    lattice, exact = _lattice(wholes, reference, sign, reach)
+    if not (known or exact or isinstance(rule, Target)):
+        # The chart keeps a k of its own, so only nearly equal streams can share.
+        spacing = _power_of_two(min(abs(reference - wholes.mean), reference, wholes.mean) / 64)
+        near = round(reference / spacing) * spacing
+        means = [(near - round((reference - wholes.mean) / spacing) * spacing, 1.0)]
+        lattice, _ = _lattice(wholes, near, sign, reach)
     corners = tuple(
         Corner(weight * share, wholes._replace(mean=mean, samples=size).problem(lattice), unit)
-        for mean, weight in ([(wholes.mean, 1.0)] if known else _means_around(wholes))
+        for mean, weight in means
         for size, share in neighbours(wholes.samples)
     )
     pitch = lattice.step / unit if exact else 0.0
@@ -171,10 +183,11 @@ def _means_around(wholes: Wholes) -> list[tuple[float, float]]:
     return between(cell * spacing, (cell + 1) * spacing, part)
 
 
-@lru_cache(maxsize=1024)
-def _lattice(reference: float, sign: int, sd: float, states: int) -> tuple[Lattice, bool]:
+def _lattice(wholes: Wholes, reference: float, sign: int, reach: float) -> tuple[Lattice, bool]:
     """A lattice that holds the whole numbers and, if it can, `reference`; and whether it does."""
-    span = max(10 * sd, 5.0)
+    known = math.isinf(wholes.samples)
+    sd = wholes.sd if known else wholes._replace(mean=reference).sd
+    span, states = min(max(10 * sd, 5.0), reach), 2400 if known else 320
     finest = int(states / span)
     if not finest:
         return Lattice(reference, sign, span / states, states, smooth=False), False

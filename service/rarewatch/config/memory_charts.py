@@ -17,14 +17,17 @@ from rarewatch_charts.ewma import LEAST_WEIGHT, EwmaChart
 
 _PLAIN_GAPS = ("exponential", "rayleigh", "weibull", "auto")
 
-End = Annotated[float | None, BeforeValidator(lambda x: None if x in (math.inf, -math.inf) else x)]
+End = Annotated[
+    float | None, BeforeValidator(lambda x: None if str(x).lstrip("+-.") == "inf" else x)
+]
 """The end of an interval; `null` or `.inf` leaves it open."""
 
 
 def _one_way_to_set_the_limit(config: ChartConfig, *keys: str) -> None:
     given = [key for key in keys if getattr(config, key) is not None]
     if given:
-        given += sorted({"arl0", "calibrate"} & config.model_fields_set)
+        defaults = ChartConfig.model_fields
+        given += [k for k in ("arl0", "calibrate") if getattr(config, k) != defaults[k].default]
     if len(given) > 1:
         raise ValueError(f"`{given[0]}` and `{given[1]}` both set the limit; keep one of them")
 
@@ -81,7 +84,11 @@ class CusumConfig(ChartConfig):
         if family != "gaps":
             return
         if model not in _PLAIN_GAPS:
-            raise ValueError(f"there is no CUSUM for the model {model}")
+            others = "cqc" if model.endswith("_mixture") else "location, scale or tolerance"
+            raise ValueError(
+                f"there is no CUSUM for the model {model}, which is no one-parameter family; "
+                f"under `charts`, name {others}"
+            )
         if self.h is not None and model not in ("exponential", "auto"):
             raise ValueError(
                 "`h` is a sum of gaps, which suits exponential gaps only; use `cutoff`"

@@ -1,1 +1,1 @@
-"""What a configuration promises: limits, false alarms and delays, before any data flows."""
+"""What a configuration promises: limits, false alarms and delays, before any alarm is raised."""

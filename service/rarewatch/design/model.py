@@ -17,10 +17,12 @@ class Delay(_Result):
     """How much it varies with the luck of a learned baseline (SDCARL)."""
     observations: float
     """`mean`, in observations."""
+    median: float | None = None
+    """For a CUSUM or an EWMA, the run length of a stream whose baseline is of middling luck."""
     seconds: float | None = None
     """`mean`, in plain time, where the pace of observations is known."""
     inspected: float | None = None
-    """The average length of inspection (ALI) of a CQC chart, in the gaps' own unit."""
+    """The average length of inspection (ALI), in the unit of the gaps, or in units."""
     worse: float | None = None
     """The run length of a CQC chart's lower limit alone."""
     better: float | None = None
@@ -41,9 +43,11 @@ class ChartDesign(_Result):
     sides: str
     pages: bool
     """Whether this chart's signals page somebody."""
+    unit: str = ""
+    """Of gaps, where it is known."""
     limits: dict[str, float | None]
     relative_limits: bool = False
-    """True where no baseline has been learned yet, so that limits are multiples of its mean."""
+    """True where no baseline is learned yet, so that limits are in mean gaps."""
     observations_per_point: int
     observations_per_false_alarm: float
     seconds_per_false_alarm: float | None = None

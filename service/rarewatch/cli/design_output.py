@@ -1,0 +1,62 @@
+"""Reading the data of `rarewatch design`, and printing its result."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from rarewatch.cli.replay_output import Printer
+from rarewatch.config import Monitor
+from rarewatch.design.model import ChartDesign
+from rarewatch.design.situation import Situation, replayed
+from rarewatch.design.text import stream_lines
+from rarewatch.errors import RarewatchError
+from rarewatch.files import FileOptions
+from rarewatch.runtimes.replay import replay_file
+from rarewatch.terminal import printable
+
+SHOWN_STREAMS = 25
+
+
+def situations_in(
+    data: Path, monitors: Sequence[Monitor], options: FileOptions, pace: float | None
+) -> list[Situation]:
+    """The streams of a file that have got a baseline. Standard error hears of the others."""
+    with Printer(all_rejects=False, keep_incidents=False) as printer:
+        result = replay_file(data, monitors, options=options, listener=printer)
+        situations = list(replayed(result.engine, pace))
+        reasons = []
+        for name, watch in result.engine.watches.items():
+            learning = [each for each in watch.streams.values() if each.story.baseline is None]
+            if not watch.streams:
+                reasons.append(f"no row of the data belongs to monitor {name}")
+            elif learning:
+                longest = max(learning, key=lambda stream: stream.head.index)
+                why = " ".join(doubt.message for doubt in longest.story.doubts).rstrip(".") or (
+                    f"the longest has {longest.head.index:,} observations, "
+                    f"and the baseline's size is {watch.monitor.baseline.size:,}"
+                )
+                count = f"{len(learning):,} of {len(watch.streams):,} streams"
+                reasons.append(f"monitor {name} has no baseline for {count}: {why}")
+        if not situations:
+            raise RarewatchError("; ".join(reasons))
+        for reason in reasons:
+            printer.note(reason)
+    return situations
+
+
+def print_json(streams: Iterable[list[ChartDesign]]) -> None:
+    designs = [design for stream in streams for design in stream]
+    adapter = TypeAdapter(list[ChartDesign])
+    print(adapter.dump_json(designs, indent=2, exclude={"__all__": {"curve"}}).decode())
+
+
+def print_text(streams: Iterable[list[ChartDesign]], total: int) -> None:
+    for place, designs in enumerate(islice(streams, SHOWN_STREAMS)):
+        if place:
+            print()
+        for line in stream_lines(designs):
+            print(printable(line).replace("\n", "\\n"))
+    if total > SHOWN_STREAMS:
+        print(f"\n{total - SHOWN_STREAMS:,} more streams are not shown; --format json lists all.")

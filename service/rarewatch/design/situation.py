@@ -1,0 +1,150 @@
+"""The streams to describe: those of a replay, or a typical one for each monitor."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rarewatch.config import Monitor
+from rarewatch.config.model import Weibull, weibull_shape
+from rarewatch.config.monitor import UNIT_SECONDS
+from rarewatch.engine import Engine, wording
+from rarewatch.errors import ConfigError
+from rarewatch_charts.baselines import NormalBaseline
+from rarewatch_charts.calibration import Floats
+from rarewatch_charts.contract import Baseline, Chart, DegenerateSampleError, DesignError, Sample
+
+_ASSUMED_COUNT = 5.0
+_ASSUMED_CHANCE = 0.01
+_ASSUMED_DISPERSION = 0.5
+
+
+class Situation(NamedTuple):
+    """A stream in phase II. `pace` is in observations per second."""
+
+    monitor: Monitor
+    labels: dict[str, str]
+    baseline: Baseline
+    charts: Sequence[Chart]
+    pace: float | None
+    basis: str
+    notes: list[str]
+    relative: bool = False
+    """Nothing is known of the stream's scale, so its mean gap is taken to be 1."""
+    resolution: float = 0.0
+
+
+def replayed(engine: Engine, pace: float | None = None) -> Iterator[Situation]:
+    """The streams that have a baseline, as they stand. `pace` serves those that have no times."""
+    for watch in engine.watches.values():
+        monitor = watch.monitor
+        for labels, stream in sorted(watch.streams.items()):
+            story = stream.story
+            if (baseline := story.baseline) is None:
+                continue
+            charts, notes = stream.charts, [doubt.message for doubt in story.doubts]
+            if pace and not story.pace and monitor.false_alarm_every:
+                charts = _charts(monitor, baseline, pace, notes)
+            size = story.monitored_from - story.learning_from
+            source = f"learned from {size:,} observations" if size else "as configured"
+            yield Situation(
+                monitor,
+                dict(zip(monitor.by, labels, strict=True)),
+                baseline,
+                charts,
+                story.pace or pace,
+                f"{wording.level(monitor, baseline)}, {source}",
+                notes,
+                resolution=stream.head.resolution,
+            )
+
+
+def supposed(monitor: Monitor, rate: float | None = None, pace: float | None = None) -> Situation:
+    """A stream whose phase I, if it has one, went just as `rate` or the prior would suggest."""
+    config = monitor.stream_baseline
+    notes: list[str] = []
+    prior = config.prior_baseline(monitor.family, monitor.model)
+    level = rate or (prior.level if prior else None)
+    scale_free = bool(config.size) and level is None and monitor.family in ("gaps", "measurements")
+    sample = _typical_sample(monitor, prior, level, notes) if config.size else Sample([])
+    try:
+        baseline, _ = config.learn(monitor.family, monitor.model, sample)
+    except (DesignError, DegenerateSampleError) as error:
+        raise ConfigError(f"monitor {monitor.name!r}: {error}") from None
+
+    basis = f"to be learned from each stream's first {config.size:,} observations"
+    if not config.size:
+        basis = f"{wording.level(monitor, baseline)}, as configured"
+    elif not scale_free and monitor.family != "measurements":
+        basis += f", supposing {wording.level(monitor, baseline)}"
+    pace = pace if scale_free else monitor.implied_pace(baseline) or pace
+    charts = _charts(monitor, baseline, pace, notes)
+    relative = scale_free and monitor.family == "gaps"
+    resolution = 0.0 if relative else monitor.resolution or 0.0
+    return Situation(monitor, {}, baseline, charts, pace, basis, notes, relative, resolution)
+
+
+def _charts(
+    monitor: Monitor, baseline: Baseline, pace: float | None, notes: list[str]
+) -> list[Chart]:
+    try:
+        charts, _, findings = monitor.design(baseline, pace)
+    except DesignError as error:
+        unsure = "; if the supposed baseline is to blame, give --rate or --data"
+        raise ConfigError(
+            f"monitor {monitor.name!r}: {error}{unsure if monitor.baseline.size else ''}"
+        ) from None
+    notes += [finding.message for finding in findings]
+    if monitor.false_alarm_every and not pace:
+        notes.append(
+            "false_alarm_every is not applied here, since the pace of observations is not known."
+        )
+    return charts
+
+
+def _typical_sample(
+    monitor: Monitor, prior: Baseline | None, level: float | None, notes: list[str]
+) -> Sample:
+    size = monitor.baseline.size
+    # Evenly spread quantiles, in an order that shows no trend.
+    quantiles = (np.argsort(np.arange(size) * 0.6180339887 % 1) + 0.5) / size
+    if monitor.family == "measurements":
+        mean, sd = (prior.mean, prior.sd) if isinstance(prior, NormalBaseline) else (0.0, 1.0)
+        scores = special.ndtri(quantiles)
+        return Sample((mean + sd * scores / (scores.std() or 1.0)).tolist())
+    if monitor.family == "gaps":
+        return _typical_gaps(monitor, quantiles, level or 1.0, notes)
+    if level is None:
+        notes.append("The figures depend a little on the defect rate; give it with --rate.")
+    if monitor.family == "units":
+        if level and level >= 1:
+            raise ConfigError(f"monitor {monitor.name!r}: the --rate of units is a chance under 1")
+        return Sample([1 / (level or _ASSUMED_CHANCE)] * size)
+
+    window = (monitor.input.window or 0.0) / UNIT_SECONDS.get(monitor.unit, 1.0)
+    exposure = monitor.baseline.exposure or window or 1.0
+    counts = np.full(size, level * exposure if level else _ASSUMED_COUNT)
+    if monitor.model == "negative_binomial" and not monitor.baseline.dispersion:
+        notes.append(f"The dispersion is supposed to be {_ASSUMED_DISPERSION}; --data fits it.")
+        shape = 1 / (_ASSUMED_DISPERSION + 1 / counts[0])
+        counts = np.round(counts * special.gammaincinv(shape, quantiles) / shape)
+    return Sample(counts.tolist(), [exposure] * size)
+
+
+def _typical_gaps(monitor: Monitor, quantiles: Floats, rate: float, notes: list[str]) -> Sample:
+    model, shape = monitor.model, weibull_shape(monitor.model)
+    gaps = (-np.log1p(-quantiles)) ** (1 / shape)
+    causes = None
+    if model == "shifted_exponential":
+        notes.append("The shortest possible gap is supposed to be half the mean; --data fits it.")
+        gaps += 1
+    elif isinstance(model, str) and model.endswith("_mixture"):
+        notes.append("One cause is supposed to come twice as fast as the other; --data fits both.")
+        causes = np.arange(len(gaps)) % 2
+        gaps *= 1 + causes
+    elif isinstance(model, Weibull) and model.weibull == "fit":
+        notes.append("The Weibull shape is supposed to be 1; --data fits it.")
+    gaps /= rate * math.fsum(gaps) / len(gaps)
+    return Sample(gaps.tolist(), causes=None if causes is None else causes.tolist())
