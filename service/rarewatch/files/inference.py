@@ -23,6 +23,7 @@ _MOST_STREAMS = 1000
 _STARTS = names.words("start started begin opened raised")
 _ENDS = names.words("end ended stop stopped closed cleared")
 _RESULT_WORDS = set(f"{values.FAILED_WORDS} {values.PASSED_WORDS}".split())
+_OPPOSITES = {"1": "0", "yes": "no", "y": "n", "t": "f"}
 _RECORD_PATH = re.compile(r"[^$].*|\$(key(\..+)?|timestamp|headers\..+)", re.DOTALL)
 
 Settings = dict[str, Any]
@@ -185,10 +186,11 @@ def _failed(columns: list[Column]) -> Settings | None:
                 return found
         elif is_named and lower in ({"p", "f"}, {"-1", "1"}):
             return found | {"failed_when": "f" if "f" in lower else common[-1]}
-        elif is_named and len(lower) == 2 and lower <= values.FAILED.keys():
+        elif is_named and lower <= values.FAILED.keys():
             if column.named(names.PASSED) and not column.named(names.FAILED):
                 false = [word for word in common if not values.FAILED[word.lower()]]
-                return found | {"failed_when": false[0]} if false else None
+                opposite = _OPPOSITES.get(common[0].lower(), "false")
+                return found | {"failed_when": false[0] if false else opposite}
             return found
     return None
 

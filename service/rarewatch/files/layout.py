@@ -13,6 +13,7 @@ from rarewatch.files.source import fold
 HEAD_ROWS = 200
 _MISSING = {word.lower() for word in NULLS} | {"na", "nan", "inf", "infinity", "-infinity", "none"}
 _ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_NEVER_NAMES = FAILED.keys() - vocabulary.KNOWN - vocabulary.PASSED - vocabulary.SHORT_COUNT
 
 Row = Sequence[Any]
 
@@ -116,8 +117,8 @@ def _text_header(rows: list[Row], usual: int) -> int | None:
     position = next(at for at, row in enumerate(rows) if len(_filled(row)) >= usual)
     cells = _filled(rows[position])
     below = {cell for row in rows[position + 1 :] for cell in _filled(row)}
-    is_result = cells[0].lower() in FAILED and cells[0].lower() not in vocabulary.KNOWN
-    return None if below.issuperset(cells) or (len(cells) == 1 and is_result) else position
+    is_result = len(cells) == 1 and cells[0].lower() in _NEVER_NAMES
+    return None if is_result or below.issuperset(cells) else position
 
 
 def _is_units(row: Row) -> bool:

@@ -35,7 +35,7 @@ def _is_empty(row: Row | Rejected) -> bool:
     """Also a comment, a code fence, or a rule under a header."""
     if isinstance(row, Rejected):
         return False
-    cells = [cell for cell in row if not isinstance(cell, str) or cell.strip()]
+    cells = [cell for cell in row if not isinstance(cell, str) or cell.replace("\0", "").strip()]
     if not cells or not isinstance(cells[0], str):
         return not cells
     if cells[0].startswith(("---", "===")):

@@ -9,7 +9,7 @@ def _set(words: str) -> frozenset[str]:
 
 
 TIME = _set(
-    "time timestamp ts datetime date when epoch day week month year occurred created "
+    "time timestamp ts datetime date when epoch hour day week month year occurred created "
     "zeit zeitstempel zeitpunkt datum uhrzeit fecha hora heure horodatage"
 )
 LATER_TIME = _set("end ended closed resolved updated modified received ingested exported repaired")
