@@ -58,7 +58,7 @@ class Faults:
     def refuse_sends(self):
         """For a while the alarms topic refuses every record, and the other topics do not."""
         topic = f"{self._fleet.group}.alarms"
-        self._cluster.configure(topic, {"message.timestamp.before.max.ms": "0"})
+        self._cluster.configure(topic, {"max.message.bytes": "200"})  # markers still fit
         time.sleep(self._random.uniform(1.5, 3))
         self._cluster.configure(topic, {})
 

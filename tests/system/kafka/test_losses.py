@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from rarewatch.runtimes.kafka.layout import Layout
@@ -27,26 +27,35 @@ def test_restore_after_real_compaction(site):
     site.create()
     worker = site.worker(config)
     site.kafka.configure(site.state, EAGER_COMPACTION | {"delete.retention.ms": "0"})
-    sent = 0
+    sent, partition = 0, slot_of(site).state_partition
 
     async def read_with_aiokafka():
         options = {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
         async with AIOKafkaConsumer(bootstrap_servers=site.kafka.bootstrap, **options) as consumer:
-            consumer.assign([TopicPartition(site.state, slot_of(site).state_partition)])
+            consumer.assign([TopicPartition(site.state, partition)])
             try:
                 while await consumer.getmany(timeout_ms=200):
                     pass
             except KafkaError as error:
                 return str(error)
 
+    async def fence_an_open_transaction():
+        """As after `kill -9`. Compaction empties the abort marker, but keeps it for its epoch."""
+        options = {"bootstrap_servers": site.kafka.bootstrap, "transactional_id": site.group}
+        async with AIOKafkaProducer(**options) as fenced:
+            await fenced.begin_transaction()
+            await fenced.send_and_wait(site.state, b"aborted", b"other", partition)
+            async with AIOKafkaProducer(**options):
+                pass
+
     def leaves_an_empty_marker():
         nonlocal sent
-        site.produce(events[sent : sent + 10])
-        sent += 10
+        site.produce(events[sent : sent + 2])
+        sent += 2
         site.wait_until_read(sent)
         return site.kafka.run(read_with_aiokafka())
 
-    eventually(lambda: len(site.kafka.consume(site.state, "read_uncommitted")) > 1)
+    site.kafka.run(fence_an_open_transaction())
     assert "Control batch did not contain any records" in eventually(leaves_an_empty_marker)
     worker.stop()
     worker.start()
@@ -118,7 +127,7 @@ def test_an_offset_out_of_retention_is_a_hole_and_not_a_long_gap(site):
 
     site.kafka.delete_topic(site.topic)
     site.create()
-    site.produce([{"ts": 1_800_000_000 + 240 * n} for n in range(3)])
+    site.produce([{"ts": 1_710_000_000 + 240 * n} for n in range(3)])
     eventually(lambda: len(site.warnings("input_lost")) == 2)
     eventually(lambda: indices(worker) == 9 + 9 + 2)
     assert site.records("signal") == []

@@ -16,6 +16,8 @@ from rarewatch.runtimes.kafka.merge import Merge
 
 WAITING_MESSAGES = 8000
 """About how many wait in the merge, over all partitions."""
+READ_AT_ONCE = 1000
+"""More would not fit the processor's cache."""
 FAILING_SECONDS = 3.0
 _offset, _key = attrgetter("offset"), attrgetter("key")
 
@@ -135,6 +137,7 @@ class Feed:
             first = messages[0].offset
             later = [start for start in (*starts.values(), head) if start > first]
             count = bisect_left(messages, min(later), key=_offset) if later else len(messages)
+            count = min(count, READ_AT_ONCE)
             names = tuple(name for name, start in starts.items() if start <= first)
             part = self._reader(names).read(messages[:count], now)
             if first < head:  # a message that is bad for everyone was rejected the first time

@@ -154,7 +154,8 @@ class Session:
                     await asyncio.sleep(0.02)
 
     def _replan(self) -> None:
-        layouts, missing, conflicts, plans = self._directory.layouts, {}, [], {}
+        layouts, missing, conflicts = self._directory.layouts, {}, []
+        plans: dict[str, Plan] = {}
         for topic, monitors in self._topics.items():
             count, layout = self._partitions.get(topic), layouts.get(topic)
             if count == 0:

@@ -1,0 +1,32 @@
+import pytest
+
+from rarewatch.config import parse_config
+from rarewatch.errors import ConfigError
+
+
+def kafka(text):
+    return parse_config(f"kafka: {{{text}}}").kafka
+
+
+def test_short_forms():
+    config = kafka("bootstrap_servers: 'a:9092, [::1]:9093', group: plant, tls: true")
+    assert config.bootstrap_servers == ("a:9092", "[::1]:9093")
+    assert config.tls.verify_hostname
+    assert config.own_topics == {f"plant.{n}" for n in ("alarms", "rejected", "state", "commands")}
+    assert kafka("bootstrap_servers: [a, b], tls: false").tls is None
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("bootstrap_servers: 'kafka://a:9092'", "host:port"),
+        ("bootstrap_servers: 'a:99999'", "host:port"),
+        ("bootstrap_servers: a, alarms_topic: rarewatch.state", "must all differ"),
+        ("bootstrap_servers: a, sasl: {username: u}", "password"),
+        ("bootstrap_servers: a, tls: {key_file: k}", "cert_file"),
+        ("bootstrap_servers: a, tls: perhaps", "tls"),
+    ],
+)
+def test_mistakes(text, complaint):
+    with pytest.raises(ConfigError, match=complaint):
+        kafka(text)

@@ -1,0 +1,43 @@
+"""What release 0.1 wrote to the state topic. Every later release must read it, and find it."""
+
+import msgspec
+import pytest
+
+from rarewatch.errors import StateError
+from rarewatch.runtimes.kafka.checkpoint import Checkpoint, Position
+from rarewatch.runtimes.kafka.layout import Layout, decode
+from rarewatch.state import NewerFormatError
+
+LAYOUT = b'{"topic":"line.defects","keyed_partitions":6,"state_partitions":16,"version":1}'
+CHECKPOINT = (
+    b'{"version":1,"keyed_partitions":6,"first":7,"last":9,"offsets":{"3":120},'
+    b'"monitors":{"solder":{"offsets":{"3":120},"command":2},'
+    b'"parked":{"offsets":{"3":80},"command":1}},"warned":["split_stream solder"]}'
+)
+
+
+def test_format_1_is_read_and_written():
+    checkpoint = decode(CHECKPOINT, Checkpoint)
+    assert (checkpoint.first, checkpoint.last, checkpoint.offsets) == (7, 9, {3: 120})
+    assert checkpoint.monitors["parked"] == Position({3: 80}, command=1)
+    assert checkpoint.resume_at(["solder"], 3) == 120
+    assert checkpoint.resume_at(["solder", "parked"], 3) == 80
+    assert msgspec.json.encode(checkpoint) == CHECKPOINT
+    assert msgspec.json.encode(decode(LAYOUT, Layout)) == LAYOUT
+
+
+def test_a_task_keeps_its_names_and_its_place():
+    slot = decode(LAYOUT, Layout).slots[3]
+    assert slot.name == "line.defects/3"
+    assert slot.transactional_id("plant") == "plant:line.defects:3"
+    assert slot.key("checkpoint") == b"checkpoint line.defects 3"
+    assert slot.page_key(9) == b"page line.defects 3 9"
+    assert slot.state_partition == 2  # 1 + (CRC-32 of the topic's name + 3) % 15
+
+
+def test_a_newer_format_is_told_from_damage():
+    with pytest.raises(NewerFormatError, match="format 2"):
+        decode(b'{"version":2,"offsets":"anything"}', Checkpoint)
+    for damaged in (CHECKPOINT[:-9], b'{"version":1,"offsets":3}', b"\xff"):
+        with pytest.raises(StateError, match="checkpoint is damaged"):
+            decode(damaged, Checkpoint)
