@@ -8,6 +8,7 @@ from typing import Any
 
 import structlog
 from aiohttp.http import HttpProcessingError
+from aiohttp.web import RequestPayloadError
 from structlog.typing import EventDict, Processor
 
 from rarewatch.messages import Reject
@@ -67,8 +68,9 @@ def _defuse(logger: object, method: str, event: EventDict) -> EventDict:
 
 
 def _not_a_bad_request(record: logging.LogRecord) -> bool:
-    """aiohttp quotes the line that it could not parse, which may be one with a token."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+    """The sender has been told, and aiohttp would quote a line that may hold a token."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | RequestPayloadError)
 
 
 class OutputLog:

@@ -96,3 +96,15 @@ def test_a_service_that_is_not_running(cli):
 def test_schemas_are_printed(cli):
     for subject, key in (("config", "$schema"), ("records", "$schema"), ("openapi", "paths")):
         assert key in json.loads(cli("schema", subject)[1])
+
+
+def test_a_garbled_request_leaves_neither_token_nor_traceback_in_the_log(service):
+    with socket.create_connection(("127.0.0.1", service.port), timeout=30) as client:
+        client.sendall(b"GET / HTTP/1.1\r\nAuthorization: Bearer sesame\x01\r\n\r\n")
+        assert b" 400 " in client.recv(100)
+    assert (
+        service.request("POST", "/api/v1/events", b"{}", {"Content-Encoding": "gzip"}).status == 400
+    )
+    service.get("/-/healthy")
+    log = service.log_path.read_text()
+    assert ("sesame" in log, "Traceback" in log) == (False, False)
