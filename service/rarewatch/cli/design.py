@@ -55,7 +55,7 @@ def design(
 ) -> None:
     """Show the limits, how often a false alarm comes, and how soon a real change is caught."""
     from rarewatch.cli.design_output import print_json, print_text, situations_in
-    from rarewatch.cli.replay import _check_target
+    from rarewatch.cli.file_options import check_report_target
     from rarewatch.config import load_config
     from rarewatch.design.figures import describe
     from rarewatch.design.situation import supposed
@@ -70,7 +70,7 @@ def design(
     if rate is not None and (data or not 1e-100 <= rate <= 1e100):
         raise ConfigError("--data supplies the rate" if data else "--rate must be above 0")
     if report:
-        _check_target(report, [config, *filter(None, [data])])
+        check_report_target(report, [config, *filter(None, [data])])
 
     if data:
         options = FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone)

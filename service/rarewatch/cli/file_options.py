@@ -1,8 +1,11 @@
 """The options that say how to read a file of data, for every command that takes one."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from rarewatch.errors import ConfigError
 
 _PANEL = "Reading the file (each is otherwise worked out)"
 
@@ -35,3 +38,13 @@ Timezone = Annotated[
     str | None,
     typer.Option(help="Of times without an offset; UTC by default.", rich_help_panel=_PANEL),
 ]
+
+
+def check_report_target(report: Path, inputs: list[Path]) -> None:
+    """Refuse a report that cannot or must not be written, before a run that may be long."""
+    if report.is_dir() or not report.parent.is_dir():
+        raise ConfigError(
+            f"cannot write the report to {report}: name a file in a folder that exists"
+        )
+    if report.exists() and any(path.exists() and report.samefile(path) for path in inputs):
+        raise ConfigError(f"the report would overwrite {report}, which is an input")

@@ -53,7 +53,7 @@ def replay(
 
     monitors = load_config(config).monitors if config else None
     if report:
-        _check_target(report, [file, *filter(None, [config])])
+        how.check_report_target(report, [file, *filter(None, [config])])
     # Rows make many short-lived objects and no cycles, so frequent collections find nothing.
     gc.set_threshold(50_000, 20, 100)
     printer_type = TablePrinter if output is Format.table else JsonLinesPrinter
@@ -74,13 +74,3 @@ def replay(
         printer.note(f"the report is in {report}")
     if result.codes["missing_field"] == result.summary["read"] > 1:
         raise ConfigError("every row lacks a field that the configuration names; check its paths")
-
-
-def _check_target(report: Path, inputs: list[Path]) -> None:
-    """Before the run, which may be long."""
-    if report.is_dir() or not report.parent.is_dir():
-        raise ConfigError(
-            f"cannot write the report to {report}: name a file in a folder that exists"
-        )
-    if report.exists() and any(path.exists() and report.samefile(path) for path in inputs):
-        raise ConfigError(f"the report would overwrite {report}, which is an input")

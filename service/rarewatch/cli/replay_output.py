@@ -123,7 +123,9 @@ class TablePrinter(Printer):
         lines = [""] if self._widths else []
         fleet = views.fleet([result.engine], NOW, limit=_LISTED_STREAMS)
         if fleet.streams:
-            rows = [("STREAM", "OBSERVATIONS", "WORSE", "BETTER", "AT THE END")]
+            rows: list[tuple[str, ...]] = [
+                ("STREAM", "OBSERVATIONS", "WORSE", "BETTER", "AT THE END")
+            ]
             rows += map(_stream_row, fleet.streams)
             lines += [_line(row, _widths(rows)) for row in rows]
             if (others := fleet.total - len(fleet.streams)) > 0:

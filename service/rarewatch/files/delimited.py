@@ -3,14 +3,14 @@
 import csv
 import re
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
 from rarewatch.decoding import MAX_MESSAGE_BYTES
 from rarewatch.errors import ConfigError, Rejected
 from rarewatch.files.cells import is_value
-from rarewatch.files.source import FileOptions
+from rarewatch.files.source import FileOptions, fold
 from rarewatch.files.table import Block
 from rarewatch.files.text import TextFile
 from rarewatch.files.time_survey import is_time
@@ -45,7 +45,9 @@ class Dialect(NamedTuple):
         return list(reader)
 
 
-def find_dialect(head: list[tuple[int, str]], options: FileOptions) -> Dialect:
+def find_dialect(
+    head: list[tuple[int, str]], wanted: Collection[str], options: FileOptions
+) -> Dialect:
     """The separator that gives the most lines the same number of fields."""
     lines = [line[:10_000] for _, line in head]
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)
@@ -57,7 +59,7 @@ def find_dialect(head: list[tuple[int, str]], options: FileOptions) -> Dialect:
             raise ConfigError(f"a separator is one character, `tab` or `space`, not {separator!r}")
         if separator != " ":
             return Dialect(separator, skip=skip)
-    elif _is_one_column(lines, options.decimal):
+    elif _is_one_column(lines, wanted, options.decimal):
         return Dialect(_ONE_COLUMN)
     else:
         marks = [Dialect(mark) for mark in "\t;|,"]
@@ -76,7 +78,7 @@ def _agreement(dialect: Dialect, lines: list[str]) -> float:
     return count / len(lines) if count >= widths[1] / 2 else 0.0
 
 
-def _is_one_column(lines: list[str], decimal: str | None) -> bool:
+def _is_one_column(lines: list[str], wanted: Collection[str], decimal: str | None) -> bool:
     """Values such as `12,5` or `4 March 2026`, under a header that has no separator."""
     values = [line for line in lines if is_value(line)]
     if 2 * len(values) < len(lines) or not all(map(_is_one_value, values)):
@@ -84,7 +86,9 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
     first = lines.index(values[0])
     if first:
         above, spaces = lines[first - 1].strip(), values[0].strip().count(" ")
-        return not re.search(r"[,;\t|]", above) and not 0 < spaces == above.count(" ")
+        is_one_name = fold(above) in map(fold, wanted) if wanted else is_time(values[0])
+        may_be_several = 0 < spaces == above.count(" ") and not is_one_name
+        return not re.search(r"[,;\t|]", above) and not may_be_several
     return decimal == "," or not all(re.fullmatch(r"[-+\d]+[, ]\d+", line) for line in values)
 
 

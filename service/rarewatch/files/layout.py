@@ -60,7 +60,9 @@ def find_layout(rows: list[Row], wanted: Collection[str], has_header: bool | Non
         return Layout([""] * width, start, None)
 
     names, start = [_name(cell) for cell in rows[header]], header + 1
-    if len(names[0]) > 1:
+    if names[0] == "#" and len(names) == width + 1:
+        del names[0]
+    elif len(names[0]) > 1:
         names[0] = names[0].lstrip("# ")
     if start < len(rows) and _is_units(rows[start]):
         start += 1

@@ -105,7 +105,7 @@ def _text_source(
         sample = "".join(lines)[:4096]
         if len(_CONTROL.findall(sample)) > max(2, len(sample) / 50):
             raise RarewatchError(f"{name} is not text; give {_FORMATS}")
-        dialect = find_dialect(head, options)
+        dialect = find_dialect(head, wanted, options)
         return Table(name, partial(blocks, text, dialect), dialect.separator, wanted, options, note)
     if lines[0].startswith("{") and (form == "values" or len(lines) == 1):
         try:

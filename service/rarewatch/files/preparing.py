@@ -49,9 +49,8 @@ def fitted(
         note(f"monitor {name} is left out: {why}")
     usable = [monitor for monitor in monitors if monitor.name not in problems]
     for monitor in usable:
-        for path in filter(None, (monitor.input.id, monitor.input.at)):
-            if why := source.lacks(path):
-                note(f"monitor {monitor.name} does without: {why}")
+        for absence in filter(None, map(source.lacks, paths_of(monitor))):
+            note(f"monitor {monitor.name} does without: {absence}")
     return [_with_times(source, monitor, options, note) for monitor in usable]
 
 

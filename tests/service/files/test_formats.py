@@ -120,6 +120,13 @@ def test_dates_and_times_in_two_columns(replay):
         assert replay(content).table == [(NOON + 9000, 2.5, 1)]
 
 
+def test_spaces_in_a_header(replay):
+    times = "\n2026-03-10 12:00\n2026-03-10 14:00\n"
+    for header, path in (("Event time", "Event time"), ("date time", "date + time")):
+        assert replay(header + times, f"input: {{kind: events, time: {path}}}").values == [2]
+    assert replay("# t gap\n1 7.5\n2 9\n", GAPS).values == [7.5, 9]
+
+
 def test_a_spreadsheets_day_numbers(replay):
     result = replay("date\n46091.5\n46091.75\n", "input: {kind: events, time: date}")
     assert result.table == [(NOON + 6 * 3600, 6, 1)]
