@@ -62,7 +62,7 @@ def test_the_coal_record_has_old_dates_a_zero_gap_a_prior_and_past_alarms(show):
     expect(chart).to_contain_text("Defect 1, 19 Aug 1851")
     page.keyboard.press("End")
     page.keyboard.press("ArrowLeft")
-    expect(chart).to_contain_text("Defect 189, 29 Jun 1960: 952, signal: better")
+    expect(chart).to_contain_text("Defect 189, 28 Jun 1960: 952, signal: better")
 
     page.emulate_media(color_scheme="light")
     wait_for(lambda: pixels(chart, "line") > 100)

@@ -17,6 +17,7 @@ ASSETS = Path(__file__).parents[1] / "web" / "assets"
 _STYLES = (
     "vendor/uplot/uPlot.min.css",
     "style/base.css",
+    "style/parts.css",
     "style/plots.css",
     "style/views.css",
     "style/print.css",

@@ -6,14 +6,17 @@ const formats = new Map();
 export function number(value, digits = 3) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
-  if (size !== 0 && (size < 1e-5 || size >= 1e12)) {
+  if (size !== 0 && (size < 1e-5 || size >= 1e8)) {
     return Number(value.toPrecision(digits)).toExponential().replace("e+", "e");
   }
   const shown = Math.max(digits, size.toFixed().length);
   if (!formats.has(shown)) {
     formats.set(shown, new Intl.NumberFormat("en", { maximumSignificantDigits: shown }));
   }
-  return formats.get(shown).format(value + 0).replace("-", "−");
+  return formats
+    .get(shown)
+    .format(value + 0)
+    .replace("-", "−");
 }
 
 /** With enough digits to tell apart values that differ by `step`, such as 1000.01 and 1000.02. */

@@ -71,10 +71,11 @@ export function streamMoment(stream, time) {
   return moment(time, stream.timezone, stream.pace > 1 / 120);
 }
 
-/** Two times, naming the day once if they share it. */
-export function period(stream, times) {
+/** Two times. It leaves out the day where that has been named: in the first, or by `context`. */
+export function period(stream, times, context) {
   const [from, to] = times.map((time) => streamMoment(stream, time));
   if (from === to) return from;
   const [day, clock] = to.split(", ");
-  return `${from} to ${clock && from.startsWith(`${day},`) ? clock : to}`;
+  if (!clock || !from.startsWith(`${day},`)) return `${from} to ${to}`;
+  return `${context.startsWith(`${day},`) ? from.split(", ")[1] : from} to ${clock}`;
 }

@@ -27,6 +27,11 @@ export function statusOf(stream) {
   return direction ? { tone: "better", word: "Improved" } : { tone: "calm", word: "In control" };
 }
 
+/** Learning can outlast the baseline's size, as when every count so far is zero. */
+export function learningProgress({ learned, baseline_size: size }) {
+  return `${number(learned)} of ${learned > size ? "at least " : ""}${number(size)}`;
+}
+
 export function directionOf({ direction }) {
   return { tone: direction, word: capital(direction) };
 }
@@ -47,7 +52,9 @@ export function changeHeadline(stream, { change, direction, open }) {
 }
 
 export function changeSize({ factor, size }) {
-  return factor == null ? `${signed(size, 2)} standard deviations` : `${number(factor, 2)}× the usual rate`;
+  return factor == null
+    ? `${signed(size, 2)} standard deviations`
+    : `${number(factor, 2)}× the usual rate`;
 }
 
 export function changeRange({ factor, factor_interval, size_interval }) {

@@ -11,13 +11,16 @@ const ACTIONS = {
   resolve: {
     button: "Resolve",
     question: "Resolve this alarm?",
-    effect: "The alarm ends and its page stops. If the problem goes on, a new alarm opens and pages again.",
+    effect:
+      "The alarm ends and its page stops. If the problem goes on, a new alarm opens and pages again.",
     done: "Resolved.",
   },
   rebaseline: {
     button: "Rebaseline",
     question: "Learn a new baseline?",
-    effect: "Do this after a deliberate change to the process. Any open alarm ends, and none is raised while the stream learns.",
+    effect:
+      "Do this after a deliberate change to the process. " +
+      "Any open alarm ends, and none is raised while the stream learns.",
     done: "Rebaselined.",
   },
   pause: {
@@ -35,7 +38,9 @@ const ACTIONS = {
 };
 
 function Choice({ title, hint, ...input }) {
-  return html`<label class="choice"><input ...${input} /><span>${title}<small>${hint}</small></span></label>`;
+  return html`<label class="choice">
+    <input ...${input} /><span>${title}<small>${hint}</small></span>
+  </label>`;
 }
 
 function RebaselineChoices({ stream }) {
@@ -45,9 +50,21 @@ function RebaselineChoices({ stream }) {
   const suspects = [...new Set(stream.warnings.flatMap((warning) => warning.points))];
   const modes = [
     ["fresh", "Start afresh", `Learn from the coming ${noun(stream)}s.`],
-    alarm && ["change", "From the estimated change", `Accept what came after ${noun(stream)} ${number(alarm.change.index)} as the new usual.`],
-    learned && ["discount", "Keep half of what is known", "Learn again, with the old baseline as a prior at half its weight."],
-    learned && ["exclude", "Leave out points", "Use the same sample, less points that had a known cause."],
+    alarm && [
+      "change",
+      "From the estimated change",
+      `Accept what came after ${noun(stream)} ${number(alarm.change.index)} as the new usual.`,
+    ],
+    learned && [
+      "discount",
+      "Keep half of what is known",
+      "Learn again, with the old baseline as a prior at half its weight.",
+    ],
+    learned && [
+      "exclude",
+      "Leave out points",
+      "Use the same sample, less points that had a known cause.",
+    ],
   ];
   return html`<fieldset>
       <legend>Learn from</legend>
@@ -58,11 +75,13 @@ function RebaselineChoices({ stream }) {
         />`,
       )}
     </fieldset>
-    ${mode === "exclude" &&
-    html`<label class="field">
+    ${
+      mode === "exclude" &&
+      html`<label class="field">
       Numbers of the points, with commas between them
       <input name="exclude" required pattern="[ ,]*[0-9][0-9 ,]*" defaultValue=${suspects.join(", ")} />
-    </label>`}`;
+    </label>`
+    }`;
 }
 
 function commandFrom(form, id, stream) {
@@ -92,13 +111,22 @@ function Confirmation({ action, stream, onDone, onClose }) {
     const form = new FormData(event.target);
     setAttempt({ busy: true, asksToken });
     try {
-      const answer = await sendCommand(action, commandFrom(form, id, stream), form.get("token")?.trim());
+      const answer = await sendCommand(
+        action,
+        commandFrom(form, id, stream),
+        form.get("token")?.trim(),
+      );
       dialog.current?.close();
       onDone(outcomeOf(action, answer));
     } catch (failure) {
-      const refusal = asksToken ? "That token was refused." : "This service asks for its token before it changes anything.";
+      const refusal = asksToken
+        ? "That token was refused."
+        : "This service asks for its token before it changes anything.";
       const unauthorised = failure.status === 401;
-      setAttempt({ error: unauthorised ? refusal : sentence(failure.message), asksToken: asksToken || unauthorised });
+      setAttempt({
+        error: unauthorised ? refusal : sentence(failure.message),
+        asksToken: asksToken || unauthorised,
+      });
     }
   }
 
@@ -109,12 +137,24 @@ function Confirmation({ action, stream, onDone, onClose }) {
       <p><${StreamName} of=${stream} /></p>
       <p class="muted">${effect}</p>
       ${action === "rebaseline" && html`<${RebaselineChoices} stream=${stream} />`}
-      ${action === "resolve" &&
-      html`<${Choice} type="checkbox" name="confirmed" title="The change was real" hint="Keeps its observations out of a refreshed baseline." />`}
-      <label class="field">Note for the record (optional)<input name="note" maxlength="500" autocomplete="off" /></label>
+      ${
+        action === "resolve" &&
+        html`<${Choice}
+          type="checkbox" name="confirmed" title="The change was real"
+          hint="Keeps its observations out of a refreshed baseline."
+        />`
+      }
+      <label class="field">
+        Note for the record (optional)<input name="note" maxlength="500" autocomplete="off" />
+      </label>
       <p class="error" role="alert">${error}</p>
-      ${asksToken &&
-      html`<label class="field">Bearer token<input name="token" type="password" required pattern="[ -~]+" autocomplete="off" /></label>`}
+      ${
+        asksToken &&
+        html`<label class="field">
+          Bearer token
+          <input name="token" type="password" required pattern="[ -~]+" autocomplete="off" />
+        </label>`
+      }
       <div class="buttons">
         <button type="button" onClick=${() => dialog.current.close()}>Cancel</button>
         <button class="primary" aria-disabled=${Boolean(busy)}>${busy ? "Sending…" : button}</button>
@@ -137,16 +177,31 @@ export function Actions({ stream, refresh }) {
     status.current?.focus();
     refresh();
   };
-  const offered = [activeAlarm(stream) && "resolve", "rebaseline", stream.phase === "paused" ? "resume" : "pause"];
-  const hasRunbook = /^https?:\/\//.test(stream.runbook ?? "");
+  const offered = [
+    activeAlarm(stream) && "resolve",
+    "rebaseline",
+    stream.phase === "paused" ? "resume" : "pause",
+  ];
+  const button = (action) => html`<button
+    key=${action}
+    class=${action === "resolve" ? "primary" : ""}
+    onClick=${() => ask(action)}
+  >
+    ${ACTIONS[action].button}…
+  </button>`;
+  const runbook = html`<a class="button" href=${stream.runbook} target="_blank" rel="noreferrer">
+    Runbook ↗
+  </a>`;
+  const dialog = html`<${Confirmation}
+    action=${asked}
+    stream=${stream}
+    onDone=${onDone}
+    onClose=${() => ask(null)}
+  />`;
   return html`<div class="actions">
-    ${offered.filter(Boolean).map(
-      (action) => html`<button key=${action} class=${action === "resolve" ? "primary" : ""} onClick=${() => ask(action)}>
-        ${ACTIONS[action].button}…
-      </button>`,
-    )}
-    ${hasRunbook && html`<a key="runbook" class="button" href=${stream.runbook} target="_blank" rel="noreferrer">Runbook ↗</a>`}
-    <span key="outcome" class="outcome" role="status" tabindex="-1" ref=${status}>${outcome}</span>
-    ${asked && html`<${Confirmation} key="dialog" action=${asked} stream=${stream} onDone=${onDone} onClose=${() => ask(null)} />`}
+    ${offered.filter(Boolean).map(button)}
+    ${/^https?:\/\//.test(stream.runbook ?? "") && runbook}
+    <span class="outcome" role="status" tabindex="-1" ref=${status}>${outcome}</span>
+    ${asked && dialog}
   </div>`;
 }

@@ -18,13 +18,18 @@ export function serviceNow() {
 async function request(url, options = {}) {
   let response;
   try {
-    response = await fetch(url, { ...options, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+    response = await fetch(url, {
+      ...options,
+      cache: "no-store",
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
   } catch {
     throw Object.assign(new Error("The service does not answer."), { status: 0 });
   }
   const body = await response.json().catch(() => null);
   if (!response.ok || body === null) {
-    const message = body?.error ?? `The answer (HTTP ${response.status}) did not come from Rarewatch.`;
+    const message =
+      body?.error ?? `The answer (HTTP ${response.status}) did not come from Rarewatch.`;
     throw Object.assign(new Error(message), { status: response.status });
   }
   clockOffset = Date.parse(response.headers.get("Date")) + 500 - Date.now() || 0;
@@ -33,7 +38,10 @@ async function request(url, options = {}) {
 
 export function sendCommand(action, command, newToken) {
   token = newToken || token;
-  const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
+  const headers = {
+    "Content-Type": "application/json",
+    ...(token && { Authorization: `Bearer ${token}` }),
+  };
   return request(`api/v1/${action}`, { method: "POST", headers, body: JSON.stringify(command) });
 }
 
@@ -43,8 +51,8 @@ export function query(values) {
 }
 
 /**
- * Follows `url`, more slowly in a hidden tab. Returns `{ data, at, error }` and a function that asks
- * again at once. After an error, `data` is still the last good answer, from the time `at`.
+ * Follows `url`, more slowly in a hidden tab. Returns `{ data, url, at, error }` and a function that
+ * asks again at once. `data` is the last good answer, which came from `url` at the time `at`.
  */
 export function usePolling(url) {
   const [state, setState] = useState({});
@@ -56,7 +64,7 @@ export function usePolling(url) {
     async function poll() {
       const started = performance.now();
       const news = await request(url).then(
-        (data) => ({ data, at: serviceNow(), error: null }),
+        (data) => ({ data, url, at: serviceNow(), error: null }),
         (error) => ({ error }),
       );
       if (stopped) return;

@@ -6,7 +6,9 @@ import { Notice, Table, html } from "../lib/ui.js";
 import { sentence } from "./frame.js";
 
 export function SilentFeed({ feed, now }) {
-  const last = feed.last_seen ? `Its last message came ${ago(feed.last_seen, now)}` : "No message has ever come";
+  const last = feed.last_seen
+    ? `Its last message came ${ago(feed.last_seen, now)}`
+    : "No message has ever come";
   return html`<${Notice} title="The feed of ${feed.monitor} is silent.">
     ${last}, so a quiet chart does not mean a good line. Check the producer.
   <//>`;
@@ -14,27 +16,34 @@ export function SilentFeed({ feed, now }) {
 
 export function Troubles({ fleet, now }) {
   const { unreachable = [], problems = [], feeds } = fleet;
+  const silent = feeds.filter((feed) => feed.silent);
   return html`<div class="notices">
-    ${unreachable.length > 0 &&
-    html`<${Notice} title="${counted(unreachable.length, "replica")} did not answer.">
+    ${
+      unreachable.length > 0 &&
+      html`<${Notice} title="${counted(unreachable.length, "replica")} did not answer.">
       Streams and alarms held by ${unreachable.join(", ")} are missing from this page.
-    <//>`}
-    ${problems.length > 0 &&
-    html`<${Notice} title="The service is not ready.">
+    <//>`
+    }
+    ${
+      problems.length > 0 &&
+      html`<${Notice} title="The service is not ready.">
       ${problems.map(sentence).join(" ")} Streams may be missing or behind.
-    <//>`}
-    ${feeds.filter((feed) => feed.silent).map((feed) => html`<${SilentFeed} feed=${feed} now=${now} />`)}
+    <//>`
+    }
+    ${silent.map((feed) => html`<${SilentFeed} feed=${feed} now=${now} />`)}
   </div>`;
 }
 
 export function Feeds({ feeds, now }) {
   if (!feeds.length) return null;
+  const tenths = (value) => number(Math.round(10 * value) / 10);
+  const link = (monitor) => `#/?${new URLSearchParams({ monitor })}`;
   const against = (seen, expected) =>
-    html`${number(seen)} <span class="muted">(${number(Math.round(10 * expected) / 10)} expected by chance)</span>`;
+    html`${number(seen)} <span class="muted">(${tenths(expected)} expected by chance)</span>`;
   const rows = feeds.map((feed) => ({
     key: feed.monitor,
     cells: [
-      html`<a class="monitor" href="#/?${new URLSearchParams({ monitor: feed.monitor })}">${feed.monitor}</a>`,
+      html`<a class="monitor" href=${link(feed.monitor)}>${feed.monitor}</a>`,
       number(feed.streams),
       against(feed.alarms.worse ?? 0, feed.expected_alarms),
       against(feed.signals, feed.expected_signals),

@@ -2,8 +2,23 @@
 
 import { number, percent } from "../lib/numbers.js";
 import { ago } from "../lib/times.js";
-import { Badge, Icon, StreamName, Table, html, useEffect, useLayoutEffect, useState } from "../lib/ui.js";
-import { activeAlarm, changeHeadline, statusOf, usualLevel } from "../lib/words.js";
+import {
+  Badge,
+  Icon,
+  StreamName,
+  Table,
+  html,
+  useEffect,
+  useLayoutEffect,
+  useState,
+} from "../lib/ui.js";
+import {
+  activeAlarm,
+  changeHeadline,
+  learningProgress,
+  statusOf,
+  usualLevel,
+} from "../lib/words.js";
 import { Progress } from "../stream/verdict.js";
 import { query, serviceNow, usePolling } from "./api.js";
 import { Feeds, Troubles } from "./feeds.js";
@@ -36,7 +51,10 @@ function Counts({ counts, chosen, change }) {
 function Filters({ filter, monitors, change }) {
   const [typed, setTyped] = useState(filter.search);
   useEffect(() => {
-    const timer = setTimeout(() => typed.trim() !== filter.search && change({ search: typed.trim() }), TYPING_MS);
+    const timer = setTimeout(
+      () => typed.trim() !== filter.search && change({ search: typed.trim() }),
+      TYPING_MS,
+    );
     return () => clearTimeout(timer);
   }, [typed]);
   const names = [...new Set([...monitors, filter.monitor])].filter(Boolean).sort();
@@ -57,10 +75,12 @@ function Filters({ filter, monitors, change }) {
       <option value="">All monitors</option>
       ${names.map((name) => html`<option key=${name} value=${name}>${name}</option>`)}
     </select>
-    ${filter.phase &&
-    html`<button onClick=${() => change({ phase: "" })}>
+    ${
+      filter.phase &&
+      html`<button onClick=${() => change({ phase: "" })}>
       ${PHASES[filter.phase][0]} only <span aria-label="remove this filter">✕</span>
-    </button>`}
+    </button>`
+    }
   </div>`;
 }
 
@@ -68,22 +88,27 @@ function row(stream, now) {
   const status = statusOf(stream);
   const alarm = activeAlarm(stream);
   const warnings = stream.warnings.map(({ reason }) => reason.replaceAll("_", " ")).join(", ");
+  const warned = html`<small class="warned">
+    <${Icon} name="warning" /> Warning: ${warnings}
+  </small>`;
   let news = "";
   if (alarm) {
     const age = alarm.opened_at ? `Raised ${ago(alarm.opened_at, now)}` : "";
-    news = html`<strong>${changeHeadline(stream, alarm)}</strong><small>${age}${alarm.open ? "" : "; it has ended"}</small>`;
+    news = html`<strong>${changeHeadline(stream, alarm)}</strong>
+      <small>${age}${alarm.open ? "" : "; it has ended"}</small>`;
   } else if (stream.phase === "learning") {
-    const learned = `${number(stream.learned)} of ${number(stream.baseline_size)} learned`;
+    const learned = `${learningProgress(stream)} learned`;
     news = html`<span class="gauge"><${Progress} stream=${stream} />${learned}</span>`;
   } else if (stream.phase === "monitoring") {
     news = html`<span class="gauge">
-      <progress aria-hidden="true" value=${stream.nearness}></progress>${percent(stream.nearness)} of the limit
+      <progress aria-hidden="true" value=${stream.nearness}></progress>
+      ${percent(stream.nearness)} of the limit
     </span>`;
   }
   const cells = [
     html`<${Badge} ...${status} />`,
     html`<a href=${streamLink(stream)}><${StreamName} of=${stream} /></a>
-      ${warnings && html`<small class="warned"><${Icon} name="warning" /> Warning: ${warnings}</small>`}`,
+      ${warnings && warned}`,
     news,
     usualLevel(stream) || "–",
     stream.last_seen ? ago(stream.last_seen, now) : "–",
@@ -113,9 +138,13 @@ function Nothing({ fleet, filtered }) {
     <h2>No streams yet</h2>
     <p>
       A stream appears with its first message, and this page updates by itself.${" "}
-      ${heard
-        ? "Messages arrive, but no monitor has used one: check each monitor's “where” and “input”, and the rejected messages."
-        : "No message has arrived so far: produce to a monitor's topic or, without Kafka, POST events to api/v1/events."}
+      ${
+        heard
+          ? "Messages arrive, but no monitor has used one: " +
+            "check each monitor's “where” and “input”, and the rejected messages."
+          : "No message has arrived so far: " +
+            "produce to a monitor's topic or, without Kafka, POST events to api/v1/events."
+      }
     </p>
   </div>`;
 }
@@ -124,7 +153,8 @@ function Nothing({ fleet, filtered }) {
 function useSteadyFocus() {
   const focused = document.activeElement;
   useLayoutEffect(() => {
-    if (document.activeElement === document.body && focused?.isConnected) focused.focus({ preventScroll: true });
+    if (document.activeElement === document.body && focused?.isConnected)
+      focused.focus({ preventScroll: true });
   });
 }
 
@@ -133,14 +163,19 @@ export function FleetPage({ values, remember }) {
     search: values.get("search") ?? "",
     monitor: values.get("monitor") ?? "",
     phase: Object.hasOwn(PHASES, values.get("phase")) ? values.get("phase") : "",
-    page: Math.max(1, parseInt(values.get("page"), 10) || 1),
+    page: Number(/^[1-9]\d{0,5}$/.exec(values.get("page")) ?? 1),
   });
   const { page, ...wanted } = filter;
-  const [state] = usePolling(`api/v1/streams?${query({ ...wanted, offset: (page - 1) * PAGE_SIZE, limit: PAGE_SIZE })}`);
+  const offset = (page - 1) * PAGE_SIZE;
+  const url = `api/v1/streams?${query({ ...wanted, offset, limit: PAGE_SIZE })}`;
+  const [state] = usePolling(url);
   const fleet = state.data;
   const change = (changes) => setFilter((old) => ({ ...old, page: 1, ...changes }));
   useSteadyFocus();
-  useLayoutEffect(() => remember(`#/?${query({ ...wanted, page: page > 1 && page })}`.replace(/\?$/, "")), [filter]);
+  useLayoutEffect(
+    () => remember(`#/?${query({ ...wanted, page: page > 1 && page })}`.replace(/\?$/, "")),
+    [filter],
+  );
   useEffect(() => {
     const pages = Math.max(1, Math.ceil(fleet?.total / PAGE_SIZE));
     if (page > pages) change({ page: pages });
@@ -148,17 +183,23 @@ export function FleetPage({ values, remember }) {
 
   const now = serviceNow();
   const filtered = Object.values(wanted).some(Boolean);
+  const monitors = fleet?.feeds.map((feed) => feed.monitor);
+  const rows = fleet?.streams.map((stream) => row(stream, now));
   const columns = ["Status", "Stream", "Now", "Usual", "Last message"];
-  const content = fleet && html`<${Troubles} fleet=${fleet} now=${now} />
+  const content =
+    fleet &&
+    html`<${Troubles} fleet=${fleet} now=${now} />
     <${Counts} counts=${fleet.counts} chosen=${filter.phase} change=${change} />
-    <section class="card" aria-label="Streams">
+    <section class="card" aria-label="Streams" aria-busy=${state.url !== url}>
       <div class="toolbar">
-        <${Filters} filter=${filter} monitors=${fleet.feeds.map((feed) => feed.monitor)} change=${change} />
+        <${Filters} filter=${filter} monitors=${monitors} change=${change} />
         <${Pager} page=${page} total=${fleet.total} turn=${(to) => change({ page: to })} />
       </div>
-      ${fleet.streams.length
-        ? html`<${Table} name="Streams" kind="fleet" columns=${columns} rows=${fleet.streams.map((s) => row(s, now))} />`
-        : html`<${Nothing} fleet=${fleet} filtered=${filtered} />`}
+      ${
+        fleet.streams.length
+          ? html`<${Table} name="Streams" kind="fleet" columns=${columns} rows=${rows} />`
+          : html`<${Nothing} fleet=${fleet} filtered=${filtered} />`
+      }
     </section>
     <${Feeds} feeds=${fleet.feeds} now=${now} />`;
   const alarms = fleet?.counts.alarm;

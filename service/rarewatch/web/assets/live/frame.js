@@ -21,17 +21,23 @@ export function Frame({ title, state, children }) {
     document.title = [lost && "Not updating", title, "Rarewatch"].filter(Boolean).join(" · ");
   }, [title, lost]);
 
+  const connection = lost ? "Not updating" : at ? "Live" : "Connecting…";
+  // A screen reader would announce the age again at every attempt.
+  const age = html`<span aria-hidden="true">: it was fetched ${ago(at, serviceNow())}</span>`;
+  const stale = html`What you see may be out of date${age}. `;
   return html`<header class="masthead">
       <a class="brand" href="#/"><${Logo} /></a>
-      <span class="pulse ${lost ? "lost" : ""}">${lost ? "Not updating" : at ? "Live" : "Connecting…"}</span>
+      <span class="pulse ${lost ? "lost" : ""}">${connection}</span>
     </header>
     <main class=${lost ? "stale" : ""}>
       <div class="notices pinned" role="alert">
-        ${lost &&
-        html`<${Notice} title=${sentence(error.message)}>
-          ${data ? html`What you see may be out of date<span aria-hidden="true">: it was fetched ${ago(at, serviceNow())}</span>. ` : ""}
+        ${
+          lost &&
+          html`<${Notice} title=${sentence(error.message)}>
+          ${data && stale}
           This page keeps trying.
-        <//>`}
+        <//>`
+        }
       </div>
       ${children}
     </main>`;

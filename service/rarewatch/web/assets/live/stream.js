@@ -11,10 +11,11 @@ import { SilentFeed } from "./feeds.js";
 import { Frame } from "./frame.js";
 
 function Missing({ address }) {
+  const key = address.key && html` “<bdi>${address.key}</bdi>”`;
   return html`<div class="card empty">
     <h2>No such stream</h2>
     <p>
-      The monitor “${address.monitor}” has no stream${address.key && html` “<bdi>${address.key}</bdi>”`}.
+      The monitor “${address.monitor}” has no stream${key}.
       It may have expired, its monitor may have been renamed, or its first message is yet to come.
     </p>
   </div>`;
@@ -25,17 +26,22 @@ export function StreamPage({ address, back }) {
   const missing = [400, 404].includes(state.error?.status);
   const stream = !missing && state.data;
   const now = serviceNow();
+  const name = stream ? html`<${StreamName} of=${stream} />` : address.monitor || "Stream";
   const title = stream ? `${statusOf(stream).word}: ${plainName(stream)}` : "";
   return html`<${Frame} title=${title} state=${missing ? { at: now } : state}>
     <div class="heading">
       <a class="back" href=${back}>← All streams</a>
-      <h1 tabindex="-1">${stream ? html`<${StreamName} of=${stream} />` : address.monitor || "Stream"}</h1>
+      <h1 tabindex="-1">${name}</h1>
       ${stream?.last_seen ? html`<small>Last message ${ago(stream.last_seen, now)}</small>` : null}
     </div>
     ${missing && html`<${Missing} address=${address} />`}
     ${stream?.silent && html`<${SilentFeed} feed=${stream} now=${now} />`}
-    ${stream &&
-    html`<${Verdict} stream=${stream} now=${now}><${Actions} stream=${stream} refresh=${refresh} /><//>
-      <${StreamBody} stream=${stream} />`}
+    ${
+      stream &&
+      html`<${Verdict} stream=${stream} now=${now}>
+        <${Actions} stream=${stream} refresh=${refresh} />
+      <//>
+      <${StreamBody} stream=${stream} />`
+    }
   <//>`;
 }

@@ -15,7 +15,9 @@ export function rangeOf(axis, values, margin) {
   let [low, high] = extent(values.filter((value) => value != null).map(to)) ?? [0, 1];
   if (axis.fromZero) [low, high] = [Math.min(0, low), Math.max(0, high) || (low < 0 ? 0 : 1)];
   const flat = high - low <= Math.abs(high) * 1e-12;
-  const pad = flat ? Math.max(Math.abs(high) / 10, axis.whole || !high ? 1 : 0) : (high - low) * margin;
+  const pad = flat
+    ? Math.max(Math.abs(high) / 10, axis.whole || !high ? 1 : 0)
+    : (high - low) * margin;
   return [from(axis.fromZero && low === 0 ? 0 : low - pad), from(high + pad)];
 }
 

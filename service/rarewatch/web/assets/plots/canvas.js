@@ -12,7 +12,10 @@
 import { floorOf, logTicks, rangeOf, tickLabels } from "./axes.js";
 import { paintBands, paintMarks, paintRules } from "./overlays.js";
 
-const WHOLE_STEPS = Array.from({ length: 45 }, (_, at) => [1, 2, 5][at % 3] * 10 ** Math.floor(at / 3));
+const WHOLE_STEPS = Array.from(
+  { length: 45 },
+  (_, at) => [1, 2, 5][at % 3] * 10 ** Math.floor(at / 3),
+);
 
 /** A change to any of these needs a new plot; other changes are drawn in place. */
 export function structureOf({ x, y, lines }) {
@@ -23,7 +26,8 @@ export function structureOf({ x, y, lines }) {
 /** The spec with its ranges worked out, and with zeros moved to where a log axis can show them. */
 export function layOut(spec, zoom) {
   const { x, y, lines, rules = [], marks = [], bands = [] } = spec;
-  const xRange = zoom ?? rangeOf(x, [...x.values, ...marks.map((mark) => mark.x)], x.margin ?? 0.015);
+  const xRange =
+    zoom ?? rangeOf(x, [...x.values, ...marks.map((mark) => mark.x)], x.margin ?? 0.015);
   const shown = (at) => at >= xRange[0] && at <= xRange[1];
   const heights = [
     ...lines.flatMap((line) => line.values.filter((_, at) => shown(x.values[at]))),
@@ -65,8 +69,9 @@ function seriesOf(line, pen, size) {
 function axisOf(name, current, pen, size) {
   const axis = current().spec[name];
   const floor = () => (name === "y" ? current().floor : null);
-  const space = (name === "y" ? 32 : axis.notes ? 96 : 72) * size;
-  const room = (plot) => (name === "y" ? plot.bbox.height * 1.3 : plot.bbox.width * 1.3) / uPlot.pxRatio;
+  const space = (name === "y" ? 32 : axis.notes ? 88 : axis.whole ? 50 : 72) * size;
+  const room = (plot) =>
+    (name === "y" ? plot.bbox.height * 1.3 : plot.bbox.width * 1.3) / uPlot.pxRatio;
   const widest = (_, labels) => Math.max(3, ...(labels ?? []).map((label) => label.length));
   return {
     show: !axis.hidden,
@@ -78,8 +83,14 @@ function axisOf(name, current, pen, size) {
     gap: 5 * size,
     lineGap: 1.3,
     space,
-    size: name === "y" ? (...args) => (10 + 7 * widest(...args)) * size : (axis.notes ? 37 : 22) * size,
-    grid: { show: name === "y" || axis.log, stroke: pen.color("grid"), width: size, filter: (_, all) => all },
+    size:
+      name === "y" ? (...args) => (10 + 7 * widest(...args)) * size : (axis.notes ? 37 : 22) * size,
+    grid: {
+      show: name === "y" || axis.log,
+      stroke: pen.color("grid"),
+      width: size,
+      filter: (_, all) => all,
+    },
     ticks: { show: false },
     border: { show: name === "x", stroke: pen.color("border"), width: size },
     filter: (_, ticks) => ticks,

@@ -2,7 +2,7 @@
 
 import { extent, number, precise } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
-import { capital, chartPromise, exposuresOf } from "../lib/words.js";
+import { capital, chartPromise, exposuresOf, noun } from "../lib/words.js";
 import { Figure } from "./figure.js";
 import { indexAxis, landmarks, place } from "./timeline.js";
 
@@ -33,7 +33,7 @@ function evidence(chart, series) {
   const color = chart.sides === "better" ? "better" : "worse";
   const limit = Math.abs(chart.limits.cutoff);
   return {
-    about: `Evidence of ${SIDES[chart.sides]} builds up; at the limit the chart signals and restarts.`,
+    about: `Evidence builds up; at the limit the chart signals and restarts.`,
     y: { label: "Evidence", fromZero: true },
     turn: Math.abs,
     lines: [{ values: series.statistic.map((w) => w && Math.abs(w)), color: "line", dots: true }],
@@ -45,7 +45,10 @@ function shewhart(stream, chart, series) {
   const [low, high] = isGaps(stream) ? ["worse", "better"] : ["better", "worse"];
   const lines = [{ values: series.statistic, color: "line", dots: true }];
   const rules = [];
-  for (const [side, color] of [["lower", low], ["upper", high]]) {
+  for (const [side, color] of [
+    ["lower", low],
+    ["upper", high],
+  ]) {
     const [limit, varying] = [chart.limits[side], series[side]];
     const label = `${capital(color)} ${side === "lower" ? "below" : "above"}`;
     if (varying && extent(varying)) {
@@ -62,8 +65,8 @@ function shewhart(stream, chart, series) {
   const group = chart.observations_per_point;
   return {
     about:
-      (group > 1 ? `Each point covers ${group} observations. ` : "") +
-      `A point beyond a limit signals; ${isGaps(stream) ? "lower" : "higher"} means more defects.`,
+      (group > 1 ? `Each point covers ${group} ${noun(stream)}s. ` : "") +
+      `${isGaps(stream) ? "Lower" : "Higher"} is worse; a point past a limit signals.`,
     y: { label: valueLabel(stream), log: isGaps(stream) },
     turn: Number,
     lines,
@@ -76,7 +79,9 @@ export function ControlChart({ stream, chart, wide }) {
     statistic: stream.indices.map(() => null),
   };
   const isCusum = chart.limits.cutoff != null;
-  const { about, y, turn, lines, rules } = isCusum ? evidence(chart, series) : shewhart(stream, chart, series);
+  const { about, y, turn, lines, rules } = isCusum
+    ? evidence(chart, series)
+    : shewhart(stream, chart, series);
   const marks = stream.marks
     .filter((mark) => mark.chart === chart.name && mark.index >= stream.indices[0])
     .map(({ index, statistic, direction }) => ({ x: index, y: turn(statistic), direction }));
@@ -88,7 +93,15 @@ export function ControlChart({ stream, chart, wide }) {
   };
   const shown = landmarks(stream);
   const changes = shown.rules.map((rule) => ({ ...rule, label: "" }));
-  const spec = { x: indexAxis(stream), y, lines, marks, describe, bands: shown.bands, rules: [...changes, ...rules] };
+  const spec = {
+    x: indexAxis(stream),
+    y,
+    lines,
+    marks,
+    describe,
+    bands: shown.bands,
+    rules: [...changes, ...rules],
+  };
   const title = TITLES[chart.type] ?? chart.type;
   return html`<${Figure}
     title=${isCusum ? `${title} for ${SIDES[chart.sides]}` : title}
@@ -112,7 +125,8 @@ export function Observations({ stream, wide }) {
   const { values, expected } = stream;
   const exposures = exposuresOf(stream);
   const [low, high] = extent(values);
-  const show = (value) => precise(value, stream.family === "measurements" ? (high - low) / 10 : value);
+  const show = (value) =>
+    precise(value, stream.family === "measurements" ? (high - low) / 10 : value);
   const lines = [{ values, color: "line", dots: true }];
   const { bands, rules } = landmarks(stream);
   if (expected != null && exposures) {

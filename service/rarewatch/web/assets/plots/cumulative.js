@@ -18,7 +18,11 @@ function pathOf(stream, indices) {
   const { family, expected, unit } = stream;
   if (family === "gaps" || family === "units") {
     const label = `${unit ? capital(unit) : "Gaps"} added up`;
-    return { x: { values: runningTotal(sums), label }, ys: indices, slope: expected && 1 / expected };
+    return {
+      x: { values: runningTotal(sums), label },
+      ys: indices,
+      slope: expected && 1 / expected,
+    };
   }
   const x = { values: indices, whole: true, label: `${capital(noun(stream))} number` };
   if (family === "measurements") {
@@ -34,7 +38,9 @@ function pathOf(stream, indices) {
 function focusOn(xs, change) {
   const end = xs.at(-1);
   const start = Math.min(xs[Math.max(0, change - 12)], xs[change] - 2.5 * (end - xs[change]));
-  return start > xs[0] + (end - xs[0]) / 5 && start < end ? [start, end + (end - start) / 40] : null;
+  return start > xs[0] + (end - xs[0]) / 5 && start < end
+    ? [start, end + (end - start) / 40]
+    : null;
 }
 
 export function Cumulative({ stream, wide }) {
@@ -55,7 +61,11 @@ export function Cumulative({ stream, wide }) {
   }
   const marks = stream.alarms
     .filter(({ index }) => index > indices[0])
-    .map(({ index, direction }) => ({ x: xs[positionOf(index)], y: ys[positionOf(index)], direction }));
+    .map(({ index, direction }) => ({
+      x: xs[positionOf(index)],
+      y: ys[positionOf(index)],
+      direction,
+    }));
   const describe = (at) =>
     at === 0
       ? "The start of this picture"
@@ -73,7 +83,10 @@ export function Cumulative({ stream, wide }) {
   };
   const about = measured
     ? "The line climbs while values lie above the baseline's mean, and falls while they lie below."
-    : `A steeper line means more ${what.toLowerCase()}. A bend is a change.`;
+    : `A steeper line means more ${what.toLowerCase()}.`;
   const title = measured ? "Deviations added up" : `${what} added up`;
-  return html`<${Figure} title=${title} about=${about} spec=${spec} wide=${wide} height=${270} />`;
+  const part = spec.focus ? " It opens zoomed in on the change." : "";
+  return html`<${Figure}
+    title=${title} about=${about + part} spec=${spec} wide=${wide} height=${270}
+  />`;
 }

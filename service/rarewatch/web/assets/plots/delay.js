@@ -18,7 +18,9 @@ export function DelayCurves({ designs }) {
   // On the side that it does not watch, a chart's delay grows without bound.
   const ceiling = 10 * Math.max(...designs.map((design) => design.observations_per_false_alarm));
   const lines = designs.map((design, at) => ({
-    values: shifts.map((shift) => delayAt(design, shift)?.observations).map((n) => (n && n <= ceiling ? n : null)),
+    values: shifts
+      .map((shift) => delayAt(design, shift)?.observations)
+      .map((n) => (n && n <= ceiling ? n : null)),
     label: design.chart,
     color: COLORS[at % COLORS.length],
     dash: DASHES[at % DASHES.length],
@@ -27,12 +29,18 @@ export function DelayCurves({ designs }) {
     const delays = designs
       .map((design) => [design, delayAt(design, shifts[at])])
       .filter(([, delay]) => delay?.observations)
-      .map(([design, delay]) => `${design.chart} ${run(design, delay.observations, delay.seconds)}`);
+      .map(
+        ([design, delay]) => `${design.chart} ${run(design, delay.observations, delay.seconds)}`,
+      );
     return `${capital(shiftWords(family, shifts[at]))}: ${delays.join("; ")}`;
   };
   const x = measured
     ? { label: "Shift of the mean, in standard deviations", format: signed }
-    : { label: "Defect rate, as a multiple of the usual", log: true, format: (n) => `${number(n)}×` };
+    : {
+        label: "Defect rate, as a multiple of the usual",
+        log: true,
+        format: (n) => `${number(n)}×`,
+      };
   const spec = {
     x: { ...x, values: shifts },
     y: { label: `${capital(noun(designs[0]))}s until a signal`, log: true },
@@ -41,5 +49,11 @@ export function DelayCurves({ designs }) {
     describe,
   };
   const about = "Lower is quicker. At “no change”, the height is the wait for a false alarm.";
-  return html`<${Figure} title="Delay against shift" about=${about} spec=${spec} wide height=${320} />`;
+  return html`<${Figure} title="Delay against shift" about=${about} spec=${spec} wide height=${320}>
+    ${
+      designs.some(({ run_length: [inControl] }) => inControl.sd > 0) &&
+      "With a learned baseline these are averages over its luck. Lucky baselines run long, so " +
+        "the average at “no change” can exceed the interval between a fleet's false alarms."
+    }
+  <//>`;
 }

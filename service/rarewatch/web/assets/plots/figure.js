@@ -3,7 +3,7 @@
 import { Icon, html, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { createPlot, layOut, structureOf } from "./canvas.js";
 
-const PAPER_WIDTH = { wide: 680, half: 330 };
+const PAPER_WIDTH = { wide: 900, half: 430 };
 const dark = matchMedia("(prefers-color-scheme: dark)");
 
 // A canvas is not styled by CSS, so it is drawn again for paper, in the light colours.
@@ -21,15 +21,20 @@ function usePlot(spec, { zoom, height, wide, onPoint, onZoom }) {
     const draw = () => {
       plot.current?.destroy();
       const box = onPaper()
-        ? { width: PAPER_WIDTH[wide ? "wide" : "half"], height: 0.8 * height, size: 3 }
+        ? { width: PAPER_WIDTH[wide ? "wide" : "half"], height: 0.78 * height, size: 3 }
         : { width: element.current.clientWidth, height, size: 1 };
       plot.current = createPlot(element.current, () => layout.current, { ...box, onPoint, onZoom });
     };
     const resized = new ResizeObserver(() => {
       const width = element.current?.clientWidth;
-      if (width && width !== plot.current.width && !onPaper()) plot.current.setSize({ width, height });
+      if (width && width !== plot.current.width && !onPaper())
+        plot.current.setSize({ width, height });
     });
-    const causes = [[dark, "change"], [window, "beforeprint"], [window, "afterprint"]];
+    const causes = [
+      [dark, "change"],
+      [window, "beforeprint"],
+      [window, "afterprint"],
+    ];
     draw();
     resized.observe(element.current);
     for (const [source, event] of causes) source.addEventListener(event, draw);
@@ -45,16 +50,21 @@ function usePlot(spec, { zoom, height, wide, onPoint, onZoom }) {
   return [element, plot];
 }
 
-function Legend({ spec }) {
-  const kind = (line) => (line.dash ? (line.dash[0] < 3 ? "dotted" : "dashed") : (line.shape ?? ""));
+function Legend({ spec, zoom }) {
+  const inView = (band) => !zoom || (band.to > zoom[0] && band.from < zoom[1]);
+  const kind = (line) =>
+    line.dash ? (line.dash[0] < 3 ? "dotted" : "dashed") : (line.shape ?? "");
   const swatch = (item, shape) => html`<li>
     <span class="swatch ${shape}" style=${{ color: `var(--${item.color})` }}></span>${item.label}
+  </li>`;
+  const shape = (direction) => html`<li class=${direction}>
+    <${Icon} name=${direction} />${spec.markName ?? "Signal"}: ${direction}
   </li>`;
   const directions = [...new Set((spec.marks ?? []).map((mark) => mark.direction))];
   return html`<ul class="legend">
     ${spec.lines.filter((line) => line.label).map((line) => swatch(line, kind(line)))}
-    ${(spec.bands ?? []).filter((band) => band.label).map((band) => swatch(band, "band"))}
-    ${directions.map((way) => html`<li class=${way}><${Icon} name=${way} />${spec.markName ?? "Signal"}: ${way}</li>`)}
+    ${(spec.bands ?? []).filter(inView).map((band) => swatch(band, "band"))}
+    ${directions.map(shape)}
   </ul>`;
 }
 
@@ -113,10 +123,12 @@ export function Figure({ title, tag, about, spec, wide = false, height = 235, ch
         onMouseMove=${() => (stepped.current = false)}
         onDblClick=${showAll}
       ></div>
-      <p class="readout" aria-live="polite">${point != null && point < count && spec.describe(point)}</p>
+      <p class="readout" aria-live="polite">
+        ${point != null && point < count && spec.describe(point)}
+      </p>
       ${zoom && html`<button class="unzoom" onClick=${showAll}>Show all</button>`}
     </div>
-    <${Legend} spec=${spec} />
+    <${Legend} spec=${spec} zoom=${zoom} />
     ${children && html`<p class="footnote">${children}</p>`}
   </figure>`;
 }

@@ -64,8 +64,17 @@ export function paintRules(plot, pen, rules) {
 
 // The same shapes as the icons: a triangle for worse, a diamond for better.
 const SHAPES = {
-  worse: [[0, -7], [7, 5], [-7, 5]],
-  better: [[0, -7], [6.5, 0], [0, 7], [-6.5, 0]],
+  worse: [
+    [0, -7],
+    [7, 5],
+    [-7, 5],
+  ],
+  better: [
+    [0, -7],
+    [6.5, 0],
+    [0, 7],
+    [-6.5, 0],
+  ],
 };
 
 export function paintMarks(plot, pen, marks) {

@@ -15,7 +15,10 @@ const MODELS = {
 function likelyPart({ indices, probabilities }, [from, to]) {
   const [, highest] = extent(probabilities);
   const matters = (p, at) => p > highest / 50 || (indices[at] >= from && indices[at] <= to);
-  return [Math.max(0, probabilities.findIndex(matters) - 3), probabilities.findLastIndex(matters) + 4];
+  return [
+    Math.max(0, probabilities.findIndex(matters) - 3),
+    probabilities.findLastIndex(matters) + 4,
+  ];
 }
 
 export function ChangePosterior({ stream }) {
@@ -70,8 +73,11 @@ export function LevelPosterior({ stream }) {
   const about = `How well the baseline knows the usual ${what}: the narrower, the surer.`;
   return html`<${Figure} title="The usual ${what}" about=${about} spec=${spec}>
     ${[
-      to > from && `It is ${show(stream.level)}, and 90% likely between ${show(from)} and ${show(to)}.`,
+      to > from &&
+        `It is ${show(stream.level)}, and 90% likely between ${show(from)} and ${show(to)}.`,
       !prior && "The prior is vague, so it is not drawn.",
-    ].filter(Boolean).join(" ")}
+    ]
+      .filter(Boolean)
+      .join(" ")}
   <//>`;
 }

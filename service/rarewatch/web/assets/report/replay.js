@@ -28,22 +28,30 @@ function Overview() {
     ["Streams", number(data.total)],
     ["Rows used", `${number(summary.used)} of ${number(summary.read)}`, unused.join(", ")],
   ];
-  return html`<section class="card overview" aria-label="Overview"><${Facts} facts=${facts} /></section>`;
+  return html`<section class="card overview" aria-label="Overview">
+    <${Facts} facts=${facts} />
+  </section>`;
 }
 
 function Records({ name, records, total, first, lead }) {
   if (!total) return null;
   const when = (record) =>
-    moment(record.time, data.timezones[record.monitor] ?? "UTC") || `Observation ${number(record.index)}`;
+    moment(record.time, data.timezones[record.monitor] ?? "UTC") ||
+    `Observation ${number(record.index)}`;
+  const columns = [first, "Stream", "When", "What was known then"];
   const rows = records.map((record) => ({
     key: record.id,
     cells: [lead(record), linked(record), when(record), record.message],
   }));
   return html`<section class="card">
     <h2>${name}</h2>
-    <${Table} name=${name} kind="records" columns=${[first, "Stream", "When", "What"]} rows=${rows} />
-    ${total > records.length &&
-    html`<${LeftOut}>These are the last ${number(records.length)} of ${number(total)}. ${ELSEWHERE}<//>`}
+    <${Table} name=${name} kind="records" columns=${columns} rows=${rows} />
+    ${
+      total > records.length &&
+      html`<${LeftOut}>
+        These are the last ${number(records.length)} of ${number(total)}. ${ELSEWHERE}
+      <//>`
+    }
   </section>`;
 }
 
@@ -66,12 +74,14 @@ function Streams() {
   return html`<section class="card">
     <h2>Streams</h2>
     <${Table} name="Streams" columns=${columns} rows=${rows} />
-    ${data.total > data.drawn.length &&
-    html`<${LeftOut}>
+    ${
+      data.total > data.drawn.length &&
+      html`<${LeftOut}>
       Of ${counted(data.total, "stream")}, ${number(rows.length)} are listed
       and ${number(data.drawn.length)} are drawn, those with alarms first. To see another, narrow
       the monitor with “where”.
-    <//>`}
+    <//>`
+    }
   </section>`;
 }
 
@@ -92,16 +102,21 @@ function Replay() {
   const { counts } = data;
   // A drawn stream shows its own warnings.
   const shown = new Set(data.drawn.flatMap((s) => s.warnings.map((w) => identity(s) + w.message)));
-  const warnings = data.warnings.filter((warning) => !shown.has(identity(warning) + warning.message));
+  const warnings = data.warnings.filter(
+    (warning) => !shown.has(identity(warning) + warning.message),
+  );
   return html`<${Report} kind="Replay report">
     <${Overview} />
-    <${Records}
+    ${
+      data.total > 1 &&
+      html`<${Records}
       name="Alarms in order"
       first="Direction"
       lead=${(alarm) => html`<${Badge} ...${directionOf(alarm)} />`}
       records=${data.alarms}
       total=${counts.worse + counts.better}
-    />
+    />`
+    }
     <${Streams} />
     <${Records}
       name="Other warnings"

@@ -9,6 +9,7 @@ import {
   changeRange,
   changeSize,
   falseAlarmRun,
+  learningProgress,
   noun,
   statusOf,
   usualLevel,
@@ -29,13 +30,14 @@ export function Progress({ stream }) {
 
 /** When the change came, and its 80% interval: as times where there are any. */
 export function changeMoment(stream, change) {
+  const time = streamMoment(stream, change.time);
   const numbered = `${noun(stream)} ${number(change.index)}`;
   const [from, to] = change.interval.map((index) => number(index));
   const range = change.time_interval
-    ? period(stream, change.time_interval)
+    ? period(stream, change.time_interval, time)
     : `after ${from === to ? from : `${from} to ${to}`}`;
   const start = change.index === 0 ? "From the start" : `After ${numbered}`;
-  return [streamMoment(stream, change.time) || start, `80% likely: ${range}`];
+  return [time || start, `80% likely: ${range}`];
 }
 
 function falseAlarms(stream) {
@@ -43,7 +45,11 @@ function falseAlarms(stream) {
   if (!observations) return null;
   const count = counted(Math.round(observations), noun(stream));
   return stream.pace
-    ? ["False alarms", `About 1 in ${duration(observations / stream.pace)}`, `1 in ${count}, if nothing changes`]
+    ? [
+        "False alarms",
+        `About 1 in ${duration(observations / stream.pace)}`,
+        `1 in ${count}, if nothing changes`,
+      ]
     : ["False alarms", `About 1 in ${count}`, "if nothing changes"];
 }
 
@@ -54,11 +60,18 @@ function inAlarm(stream, alarm, now) {
   const held = "This alarm has ended. It stays up for a while so that its page is not lost. ";
   return {
     headline: changeHeadline(stream, alarm),
-    text: (alarm.open ? "" : held) + alarm.message + (stream.phase === "paused" ? " Monitoring is paused." : ""),
+    text:
+      (alarm.open ? "" : held) +
+      alarm.message +
+      (stream.phase === "paused" ? " Monitoring is paused." : ""),
     facts: [
       ["Changed", ...changeMoment(stream, alarm.change)],
       ["Size", changeSize(alarm.change), range && `80% likely: ${range}`],
-      ["Alarm raised", raised, `${age}by ${alarm.chart}; ${counted(alarm.signals, "signal")} so far`],
+      [
+        "Alarm raised",
+        raised,
+        `${age}by ${alarm.chart}; ${counted(alarm.signals, "signal")} so far`,
+      ],
       falseAlarms(stream),
     ],
   };
@@ -66,12 +79,14 @@ function inAlarm(stream, alarm, now) {
 
 function learning(stream) {
   const left = stream.baseline_size - stream.learned;
+  const progress = learningProgress(stream).replaceAll(" ", "\u00a0");
+  const outlook =
+    left > 0
+      ? `Monitoring starts after ${counted(left, `more ${noun(stream)}`)}.`
+      : "Monitoring starts once the sample is varied enough to give a baseline.";
   return {
-    headline: `Learning what is usual: ${number(stream.learned)}\u00a0of\u00a0${number(stream.baseline_size)}`,
-    text:
-      left > 0
-        ? `Monitoring starts after ${counted(left, `more ${noun(stream)}`)}. Until then this stream raises no alarm.`
-        : "The sample does not give a baseline yet, so learning goes on. Until then this stream raises no alarm.",
+    headline: `Learning what is usual: ${progress}`,
+    text: `${outlook} Until then this stream raises no alarm.`,
     facts: [],
   };
 }
@@ -80,15 +95,27 @@ function quiet(stream) {
   const paused = stream.phase === "paused";
   const past = stream.alarms_total.worse ?? 0;
   const calm = past
-    ? `No alarm is open. There ${past === 1 ? "was" : "were"} ${counted(past, "earlier alarm")} for the worse.`
+    ? `No alarm is open. It has had ${counted(past, "earlier alarm")} for the worse.`
     : "No chart has signalled a turn for the worse.";
   return {
     headline: paused ? "Monitoring is paused" : "Running as usual",
     text: paused ? "This stream raises no alarm until somebody resumes it." : calm,
     facts: [
-      stream.level != null && ["Usual", usualLevel(stream), `model: ${stream.model?.replaceAll("_", " ")}`],
-      !paused && ["Nearest chart", `${percent(stream.nearness)} of its limit`, "for a turn for the worse"],
-      [stream.last_time == null ? `Latest ${noun(stream)}` : "Latest event", streamMoment(stream, stream.last_time) || `Number ${number(stream.index)}`, stream.last_time != null && `${counted(stream.index, noun(stream))} in all`],
+      stream.level != null && [
+        "Usual",
+        usualLevel(stream),
+        `model: ${stream.model?.replaceAll("_", " ")}`,
+      ],
+      !paused && [
+        "Nearest chart",
+        `${percent(stream.nearness)} of its limit`,
+        "for a turn for the worse",
+      ],
+      [
+        stream.last_time == null ? `Latest ${noun(stream)}` : "Latest event",
+        streamMoment(stream, stream.last_time) || `Number ${number(stream.index)}`,
+        stream.last_time != null && `${counted(stream.index, noun(stream))} in all`,
+      ],
       !paused && falseAlarms(stream),
     ],
   };
@@ -99,7 +126,9 @@ export function Verdict({ stream, now, children }) {
   const status = statusOf(stream);
   const alarm = ["worse", "better"].includes(status.tone) && activeAlarm(stream);
   const isLearning = status.tone === "learning";
-  const { headline, text, facts } = alarm ? inAlarm(stream, alarm, now) : (isLearning ? learning : quiet)(stream);
+  const { headline, text, facts } = alarm
+    ? inAlarm(stream, alarm, now)
+    : (isLearning ? learning : quiet)(stream);
   return html`<section class="card verdict ${status.tone}" aria-label="Status">
     <div class="headline" role="status"><${Badge} ...${status} /> <h2>${headline}</h2></div>
     <p class="message">${text}</p>

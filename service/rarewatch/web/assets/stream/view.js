@@ -36,7 +36,9 @@ function Pictures({ stream }) {
     ${changed && html`<${ChangePosterior} key="change" stream=${stream} />`}
     ${charts.map(
       (chart, at) =>
-        html`<${ControlChart} key="chart ${chart.name}" stream=${stream} chart=${chart} wide=${oddOneOut(at)} />`,
+        html`<${ControlChart}
+          key="chart ${chart.name}" stream=${stream} chart=${chart} wide=${oddOneOut(at)}
+        />`,
     )}
     <${Observations} key="observations" stream=${stream} wide=${!density} />
     ${density && html`<${LevelPosterior} key="level" stream=${stream} />`}
@@ -47,6 +49,7 @@ function Alarms({ stream }) {
   const at = (index) => `${noun(stream)} ${number(index)}`;
   const row = (alarm) => {
     const [changed, range] = changeMoment(stream, alarm.change);
+    const ended = alarm.resolved_index != null && `at ${at(alarm.resolved_index)}`;
     const ending = ENDINGS[alarm.resolved_reason] ?? "Ended";
     const cells = [
       html`<${Badge} ...${directionOf(alarm)} />`,
@@ -54,18 +57,18 @@ function Alarms({ stream }) {
         <small>by ${alarm.chart}${alarm.time != null && `, at ${at(alarm.index)}`}</small>`,
       html`${changed}<small>${range}</small>`,
       changeSize(alarm.change),
-      alarm.open
-        ? html`<strong>Open</strong>`
-        : html`${ending}${alarm.resolved_index != null && html`<small>at ${at(alarm.resolved_index)}</small>`}`,
+      alarm.open ? html`<strong>Open</strong>` : html`${ending}<small>${ended}</small>`,
     ];
     return { key: alarm.id, cells };
   };
   const columns = ["Direction", "Raised", "Changed", "Size", "Outcome"];
   return html`<section class="card">
     <h3>Alarms</h3>
-    ${stream.alarms.length
-      ? html`<${Table} name="Alarms" columns=${columns} rows=${stream.alarms.map(row)} />`
-      : html`<p class="muted">This stream has raised none.</p>`}
+    ${
+      stream.alarms.length
+        ? html`<${Table} name="Alarms" columns=${columns} rows=${stream.alarms.map(row)} />`
+        : html`<p class="muted">This stream has raised none.</p>`
+    }
   </section>`;
 }
 
@@ -73,7 +76,8 @@ export function StreamBody({ stream }) {
   const [first] = stream.indices;
   const notes = [
     stream.level != null && `Baseline: ${usualLevel(stream)}.`,
-    first > 1 && `The pictures show ${noun(stream)}s ${number(first)} to ${number(stream.indices.at(-1))}.`,
+    first > 1 &&
+      `The pictures show ${noun(stream)}s ${number(first)} to ${number(stream.indices.at(-1))}.`,
     stream.times.some((time) => time != null) && `Times are in ${zoneName(stream.timezone)}.`,
   ];
   return html`<div class="notices">

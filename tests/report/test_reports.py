@@ -1,0 +1,123 @@
+"""Reports as the commands write them, opened from disk in Chromium."""
+
+import json
+import math
+import re
+
+import numpy as np
+import pytest
+import yaml
+from playwright.sync_api import expect
+from typer.testing import CliRunner
+
+from rarewatch import views
+from rarewatch.cli import build_app
+from rarewatch.errors import RarewatchError
+from rarewatch.report import write_report
+from tests.support import plant
+from tests.support.browser import PHONE, assert_sound, chromium, figure, painted_text, visit
+from tests.support.engine import Bench
+
+NOTE_WHAT_IS_PRINTED = """addEventListener("beforeprint", () => {
+  const { colorScheme } = getComputedStyle(document.documentElement);
+  window.printed = [colorScheme, document.querySelector("canvas").width];
+})"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as started:
+        yield started
+
+
+def report(folder, command, monitors, events=None):
+    config, log, out = (folder / name for name in ("plant.yaml", "<b>&log.jsonl", "out.html"))
+    config.write_text(yaml.safe_dump({"monitors": monitors}))
+    log.write_text("\n".join(map(json.dumps, events or [])))
+    files = [str(log)] if events else []
+    result = CliRunner().invoke(
+        build_app(), [command, *files, "-c", str(config), "--report", str(out)]
+    )
+    assert result.exit_code == 0, result.output
+    return out
+
+
+def test_a_replay_report_stands_alone_keeps_labels_as_text_and_prints(browser, tmp_path):
+    labels = ["</script><h1>x", "<!--<script>", '第3ライン "a/b"']
+    events = plant.coal() + [e for label in labels for e in plant.failing(label)]
+    out = report(tmp_path, "replay", plant.MONITORS[:2], events)
+
+    with visit(browser, out.as_uri(), color_scheme="dark", offline=True) as page:
+        expect(page.get_by_role("heading", level=1)).to_have_text("<b>&log.jsonl")
+        expect(page.get_by_label("Overview")).to_contain_text("Streams4Rows used226 of 226")
+        for label in labels:
+            page.get_by_role("table", name="Streams").get_by_role("link", name=label).click()
+            expect(page.locator(":target > h2")).to_contain_text(f"solder line {label}")
+        coal = page.get_by_role("article").filter(has_text="10 Mar 1890")
+        expect(coal.get_by_role("figure")).to_have_count(7)
+        assert_sound(page)
+
+        page.evaluate(NOTE_WHAT_IS_PRINTED)
+        assert len(re.findall(rb"/Type /Page\b", page.pdf())) >= 4
+        scheme, width = page.evaluate("printed")
+        assert scheme == "light"
+        assert width > 1000
+
+    with visit(browser, out.as_uri(), java_script_enabled=False) as preview:
+        assert "10 March 1890" in preview.content()
+        expect(preview.get_by_text(f"solder line={labels[0]}: Solder defects")).to_be_visible()
+
+
+def test_a_huge_replay_gives_a_small_report_that_says_what_it_left_out(browser, tmp_path):
+    bench = Bench(input={"kind": "gaps", "value": "x"}, by=["line"], baseline={"rate": 0.1})
+    short = bench.values([10, 10], line="0").stream("0")
+    size = 200_000
+    gaps = np.random.default_rng(5).exponential(10, size)
+    statistic = (-gaps / 50).tolist()
+    columns = {
+        "indices": list(range(1, size + 1)),
+        "times": [None] * size,
+        "values": gaps.tolist(),
+        "series": [series.model_copy(update={"statistic": statistic}) for series in short.series],
+    }
+    for line in range(1, 300):
+        bench.values([10], line=str(line))
+    details = [short.model_copy(update=columns), *views.details([bench.engine], math.inf, 300)[1:]]
+    out = tmp_path / "huge.html"
+    write_report(out, "huge", details, [], {"read": size, "used": size})
+
+    assert out.stat().st_size < 1_000_000
+    with visit(browser, out.as_uri()) as page:
+        expect(page.get_by_text("Of 300 streams, 200 are listed and 25 are drawn")).to_be_visible()
+        expect(page.get_by_text(re.compile("[\\d,]+ of 200,000 observations"))).to_be_visible()
+        added_up = figure(page, "Defects added up")
+        added_up.get_by_role("application").press("End")
+        expect(added_up).to_contain_text(f"200,000 in all, {gaps.sum() / 10:,.0f} expected")
+
+
+def test_a_replay_of_nothing_says_so(browser, tmp_path):
+    write_report(tmp_path / "none.html", "none", [], [], {"read": 3, "rejected": 3})
+    with visit(browser, (tmp_path / "none.html").as_uri()) as page:
+        expect(page.get_by_text("there is nothing to draw")).to_be_visible()
+        expect(page.get_by_label("Overview")).to_contain_text("0 of 33 rejected")
+
+
+def test_an_unwritable_report_is_a_plain_error(tmp_path):
+    with pytest.raises(RarewatchError, match=r"cannot write the report .*No such file"):
+        write_report(tmp_path / "missing" / "out.html", "x", [], [], {})
+
+
+def test_a_design_report_draws_delay_against_shift(browser, tmp_path):
+    solder = {**plant.MONITORS[0], "charts": [{"type": "cusum", "shift": 2}, {"type": "tr"}]}
+    bore = {**plant.MONITORS[-1], "baseline": {"mean": 0, "sd": 1}}
+    out = report(tmp_path, "design", [solder, bore])
+    with visit(browser, out.as_uri(), viewport=PHONE, offline=True) as page:
+        curves = figure(page, "Delay against shift")
+        expect(curves.get_by_role("listitem")).to_have_text(["cusum", "tr"])
+        assert {"1×", "No change", "100"} <= set(painted_text(curves))
+        # At a doubled rate the CUSUM tuned to it needs 18.7 events; the two-sided t1 chart, 370.
+        for chart, delay in (("cusum", "18.7"), ("tr", "370")):
+            table = page.get_by_role("table", name=f"Run lengths of {chart}", exact=True).first
+            expect(table).to_contain_text(f"2× the rate{delay}")
+        expect(page.get_by_role("figure")).to_have_count(2)
+        assert_sound(page)
