@@ -116,6 +116,9 @@ def blocks(file: TextFile, dialect: Dialect) -> Iterator[Block]:
 def _row_a_line(texts: list[str], dialect: Dialect) -> list[list[str]] | None:
     if max(map(len, texts)) > MAX_MESSAGE_BYTES:
         return None
+    separator, whole = dialect.separator, "\n".join(texts)
+    if separator != " " and '"' not in whole and f"{separator} " not in whole:
+        return [text.split(separator) for text in texts]
     try:
         rows = dialect.split(texts, strict=True)
     except csv.Error:

@@ -5,8 +5,10 @@ import random
 
 import pytest
 
-from rarewatch.files import sorting
+from rarewatch.files import sorting, text
+from rarewatch.runtimes.replay import feeding, replay_file
 from tests.support.engine import HOUR, NOON
+from tests.support.reading import monitors
 
 EVENTS = (
     "by: [m], input: {kind: events, time: t, id: id}, baseline: {rate: 0.1}, charts: [{type: tr}]"
@@ -36,6 +38,21 @@ def test_any_order(replay, key):
     assert expected.of("signal")
     assert (found.kept, found.table) == (expected.kept, expected.table)
     assert found.summary == {"read": 61, "used": 60, "filtered": 0, "duplicate": 1, "rejected": 0}
+
+
+@pytest.mark.parametrize("most_held", [0, 5000])
+@pytest.mark.parametrize("last", [40, 5.5], ids=["sorted", "but for the last row"])
+def test_nothing_is_told_of_a_first_pass_that_proves_wrong(
+    replay, tmp_path, monkeypatch, most_held, last
+):
+    monkeypatch.setattr(feeding, "MOST_HELD", most_held)
+    monkeypatch.setattr(text, "_CHUNK", 40)
+    rows = [(NOON + HOUR * hour, "A", hour) for hour in (0, 0.001, *range(1, 30), last)]
+    checked_first = replay(table("t,m,id", [("soon", "A", "x"), *rows]), EVENTS)
+    hoped = replay_file(tmp_path / "data", monitors(EVENTS))
+    assert checked_first.of("signal")
+    assert (hoped.records, hoped.summary) == (checked_first.kept, checked_first.summary)
+    assert hoped.codes == {"bad_time": 1}
 
 
 def test_ties_are_reversed_in_a_file_that_runs_newest_first(replay):

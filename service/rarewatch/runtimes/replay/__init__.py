@@ -1,0 +1,78 @@
+"""The engine over a file."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+from rarewatch.config import Monitor
+from rarewatch.decoding.reader import paths_of
+from rarewatch.engine import Engine
+from rarewatch.engine.context import Observer
+from rarewatch.errors import RarewatchError
+from rarewatch.files import FileOptions, open_source
+from rarewatch.files.preparing import fitted, inferred
+from rarewatch.files.spellings import look_alikes
+from rarewatch.records import Record
+from rarewatch.runtimes.replay.feeding import NOW, Feeding
+from rarewatch.runtimes.replay.listener import Listener
+
+__all__ = ["NOW", "Listener", "Replayed", "replay_file"]
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """The engine after the last row, and what became of the rows."""
+
+    engine: Engine
+    monitors: tuple[Monitor, ...]
+    summary: dict[str, int]
+    """`read`, and its parts `used`, `filtered`, `duplicate` and `rejected`."""
+    codes: Counter[str]
+    """The rejected rows, by the code of their first fault."""
+    records: list[Record]
+    """Those that the listener kept."""
+
+
+def replay_file(
+    path: Path,
+    monitors: Sequence[Monitor] | None = None,
+    *,
+    options: FileOptions | None = None,
+    listener: Listener | None = None,
+    observer: Observer | None = None,
+    keep_all: bool = False,
+) -> Replayed:
+    """Run a file (`-` is standard input) through a new engine, in order of time.
+
+    With no `monitors`, one is worked out from the file. `observer` and `keep_all` are the engine's.
+    """
+    options, listener = options or FileOptions(), listener or Listener()
+    note = cache(listener.note)  # A file is read more than once, but each thing is said once.
+    wanted = {wanted_path for monitor in monitors or () for wanted_path in paths_of(monitor)}
+    with ExitStack() as stack:
+        source = stack.enter_context(open_source(path, wanted, options, note))
+        if monitors is None:
+            monitor, text = inferred(source, options, note)
+            listener.configuration(text)
+            monitors = [monitor]
+        else:
+            monitors = fitted(source, monitors, options, note)
+        new_engine = partial(Engine, monitors, observer=observer, keep_all=keep_all)
+        run = Feeding(source, new_engine(), listener)
+        # What an observer has seen cannot be taken back, so for one the order is checked first.
+        if observer is not None or not run.try_as_it_comes():
+            run = Feeding(source, new_engine(), listener)
+            run.in_order(stack)
+        run.engine.flush()
+        listener.records(run.engine.take().records)
+    for streams in run.engine.streams().values():
+        for warning in look_alikes(streams):
+            note(warning)
+    if not run.outcomes.total():
+        raise RarewatchError(f"{source.name} has no rows of data")
+    parts = {key: run.outcomes[key] for key in ("used", "filtered", "duplicate", "rejected")}
+    summary = {"read": run.outcomes.total(), **parts}
+    return Replayed(run.engine, tuple(monitors), summary, run.codes, listener.kept)
