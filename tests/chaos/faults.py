@@ -1,5 +1,6 @@
 """The faults. Each begins with a fleet at work, and returns once its cause is removed."""
 
+import os
 import signal
 import time
 
@@ -19,10 +20,12 @@ class Faults:
     def kill_worker(self):
         fleet = self._fleet
         victim = fleet.workers.pop(self._random.randrange(len(fleet.workers)))
-        began = time.monotonic()
+        killed_at = time.time()
         victim.kill()
         fleet.settle()
-        self.recoveries.append(time.monotonic() - began)
+        self.recoveries.append(
+            max(max(w.tasks.values(), default=0) for w in fleet.workers) - killed_at
+        )
         fleet.add()
 
     def kill_all_workers(self):
@@ -80,6 +83,13 @@ class Faults:
         time.sleep(self._random.uniform(0, 12))
         self._cluster.script("start")
 
+    def freeze_broker(self):
+        """Like a machine that has lost its power or network: it accepts, and never answers."""
+        pid = int((self._cluster.folder / f"node-{self._random.randrange(3)}.pid").read_text())
+        os.kill(pid, signal.SIGSTOP)
+        time.sleep(self._random.uniform(5, 40))
+        os.kill(pid, signal.SIGCONT)
+
     def kill_all_brokers(self):
         self._cluster.script("stop", "--keep", "--kill")
         time.sleep(self._random.uniform(0, 30))
@@ -92,10 +102,11 @@ WEIGHTS = {
     "scale": 15,
     "reload": 14,
     "refuse_sends": 7,
-    "restart_broker": 8,
+    "restart_broker": 6,
+    "freeze_broker": 3,
     "compact": 5,
     "kill_all_workers": 3,
-    "kill_all_brokers": 3,
+    "kill_all_brokers": 2,
 }
 
 

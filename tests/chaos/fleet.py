@@ -1,26 +1,41 @@
 """The workers under test."""
 
+import json
+from datetime import datetime
 from itertools import count
 
 from tests.chaos import load
 from tests.chaos.sabotage import SABOTAGE
 from tests.support.forked import ForkedService
 from tests.support.kafka import eventually
-from tests.support.site import metric
 
 PATIENCE = 240
 
 
 class Worker(ForkedService):
-    def working(self):
-        """How many tasks it has restored and committed for; None unless it is ready."""
+    """Followed by its log, because scraping hundreds of alarms so often would slow it down."""
+
+    def __init__(self, *args, **options):
+        super().__init__(*args, **options)
+        self.tasks = {}
+        """When each of its tasks had restored and made its first commit."""
+        self._read = 0
+
+    def is_ready(self):
         assert self.process.poll() is None, f"a worker ended by itself; see {self.log_path}"
+        with self.log_path.open("rb") as log:
+            log.seek(self._read)
+            news = log.read().rpartition(b"\n")[0]
+        self._read += len(news)
+        for line in (json.loads(line) for line in news.splitlines() if b'"task ' in line):
+            if line["event"] == "task started":
+                self.tasks[line["task"]] = datetime.fromisoformat(line["timestamp"]).timestamp()
+            elif line["event"] in ("task failed", "task stopped"):
+                self.tasks.pop(line["task"], None)
         try:
-            if self.request("GET", "/-/ready").status == 200:
-                return int(sum(metric(self, "task_restored")))
+            return self.request("GET", "/-/ready").status == 200
         except OSError:
-            pass
-        return None
+            return False
 
 
 class Fleet:
@@ -55,8 +70,9 @@ class Fleet:
         awake = [worker for worker in self.workers if worker is not but]
 
         def settled():
-            tasks = [worker.working() for worker in awake]
-            return None not in tasks and sum(tasks) == load.TASKS
+            ready = all(worker.is_ready() for worker in awake)
+            tasks = [task for worker in awake for task in worker.tasks]
+            return ready and len(tasks) == len(set(tasks)) == load.TASKS
 
         eventually(settled, PATIENCE, "the workers to recover")
 

@@ -11,7 +11,7 @@ from tests.chaos.judge import judge
 from tests.support.kafka import eventually, unique
 
 
-def run(cluster, folder, kinds, *, seed=1, rate=100, session_timeout=10, workers=3, without=None):
+def run(cluster, folder, kinds, *, seed=1, rate=100, session_timeout=8, workers=3, without=None):
     """Returns the verdict, and the seconds that each recovery from `kill -9` took."""
     group, generator = unique("chaos"), random.Random(seed)
     copies = len(cluster.bootstrap.split(","))

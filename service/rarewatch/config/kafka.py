@@ -61,7 +61,7 @@ class KafkaConfig(Section):
     """Where to begin in a topic that this group has never read."""
     replication_factor: int | None = Field(None, ge=1)
     """Of the topics that the service creates. By default 3, or the number of brokers if fewer."""
-    session_timeout: Annotated[Duration, Field(ge=1, le=1800)] = 10.0
+    session_timeout: Annotated[Duration, Field(ge=1, le=1800)] = 8.0
     """A worker that is silent for this long loses its tasks to the others."""
     request_timeout: Annotated[Duration, Field(ge=1, le=600)] = 30.0
     """The deadline of a commit, and of any other exchange with the brokers."""

@@ -92,6 +92,19 @@ def test_lost_state_is_reported_and_nothing_is_read_twice(site, mishap):
     assert indices(worker) == 99
 
 
+def test_a_state_topic_deleted_under_a_running_worker_is_made_anew(site):
+    events = defects(200)
+    site.create()
+    site.produce(events[:100])
+    worker = site.worker(site.config(ONE_LINE, request_timeout="4s"))
+    site.wait_until_read(100)
+    site.kafka.admin(lambda admin: admin.delete_topics([site.state]))
+    site.produce(events[100:])
+    site.wait_until_read(200)
+    assert len(site.warnings("state_lost")) == 1
+    assert indices(worker) == 99
+
+
 def test_state_of_a_newer_format_is_refused_and_left_alone(site):
     slot = slot_of(site)
     site.create()

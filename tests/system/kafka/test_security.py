@@ -13,7 +13,7 @@ from rarewatch.errors import ConfigError
 from rarewatch.runtimes.kafka import KafkaRuntime
 from tests.support.defects import SOLDER, defects
 from tests.support.kafka import PASSWORD, eventually
-from tests.support.site import unready
+from tests.support.site import metric, unready
 
 TOPIC, GROUP, TRANSACTIONAL_ID = 2, 3, 5
 LITERAL, PREFIXED, ALLOW = 3, 4, 3
@@ -118,6 +118,11 @@ def test_the_documented_acls_suffice_and_a_missing_one_is_named(site):
 
     allow(TOPIC, f"{site.group}.", PREFIXED, WRITE)
     site.wait_until_read(21)
+    forbidden = {**SOLDER, "name": "other", "topic": "forbidden"}
+    worker.rewrite(site.config(SOLDER, forbidden, **config["kafka"]))
+    eventually(lambda: "forbidden, which Kafka's ACLs do not allow" in worker.log_path.read_text())
+    worker.wait_until("/-/ready")
+    assert metric(worker, "task_stuck", task="forbidden") == [1]
     worker.post("/api/v1/pause", {"monitor": "solder", "all": True})
     eventually(lambda: len(worker.records(type="command")) == 4)
     assert (len(site.records("baseline")), len(site.rejects())) == (4, 1)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from rarewatch.engine import Engine
 from rarewatch.messages import Labels
+from rarewatch.runtimes.kafka.cluster import Cluster
 from rarewatch.runtimes.kafka.context import Worker
 from rarewatch.runtimes.kafka.layout import DIRECTORY, REMEDY
 from rarewatch.runtimes.kafka.processor import Processor
@@ -64,8 +65,9 @@ class _Tally:
 
 
 class Census:
-    def __init__(self, worker: Worker, directory: Directory) -> None:
+    def __init__(self, worker: Worker, cluster: Cluster, directory: Directory) -> None:
         self._worker = worker
+        self._cluster = cluster
         self._directory = directory
         self._tallies: dict[str, _Tally] = {}
 
@@ -112,7 +114,7 @@ class Census:
                 await thread.call(processor.warn_once, "split_stream", messages)
 
     async def _publish(self, key: bytes, prints: bytes) -> bool:
-        config = self._worker.config
+        config = self._cluster.config
         if self._directory.censuses.get(key, b"") != prints:
             try:
                 await publish(config, [Outgoing(config.state, key, prints, DIRECTORY)])

@@ -18,7 +18,7 @@ from aiokafka.protocol.offset import OffsetRequest
 
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.runtimes.kafka.clients import Unavailable, client_options, why_unreachable
-from rarewatch.runtimes.kafka.internals import close_client
+from rarewatch.runtimes.kafka.internals import close_client, forbid_topic_creation
 
 T = TypeVar("T")
 Offsets = dict[int, int]
@@ -28,6 +28,7 @@ Leaders = dict[int, int]
 
 Edge = Literal["start", "end", "committed end"]
 _QUERY: dict[Edge, tuple[int, int]] = {"start": (-2, 0), "end": (-1, 0), "committed end": (-1, 1)}
+FIRST_PATIENCE = 2.0
 
 
 def check(code: int, *subject: object) -> None:
@@ -39,32 +40,41 @@ class Cluster:
     """One connection to each broker. A broker answers it in order, so a long poll needs its own."""
 
     def __init__(self, config: KafkaConfig, client: AIOKafkaClient) -> None:
-        self.config = config
+        self.denied: set[str] = set()
+        """The topics that the ACLs hid when they were last asked about."""
         self.id: str | None = None
         """The cluster's own, once `leaders` has been called."""
+        self._config = config
         self._client = client
+
+    @property
+    def config(self) -> KafkaConfig:
+        """For further clients. It names the brokers that are up: one that is off never answers."""
+        brokers = self._client.cluster.brokers()
+        hosts = ((f"[{b.host}]" if ":" in b.host else b.host, b.port) for b in brokers)
+        live = tuple(sorted(f"{host}:{port}" for host, port in hosts))
+        return self._config.model_copy(update={"bootstrap_servers": live})
 
     @property
     def brokers(self) -> int:
         return len(self._client.cluster.brokers())
 
-    def narrow(self) -> None:
-        """Once our topics exist: keep the client's own refreshes from listing every topic."""
-        self._client.set_topics([self.config.commands])
-
     async def send(self, broker: int, request: Any) -> Any:
         return await self._client.send(broker, request)
 
     async def leaders(self, topics: Iterable[str]) -> dict[str, Leaders]:
-        """Of those topics that exist."""
+        """Of those topics that exist and may be seen."""
         request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
         response = await self.retry(lambda: self.send(self._client.get_random_node(), request))
         self._client.cluster.update_metadata(_without_topics(response))
         self.id = response.cluster_id
         found = {}
         for code, topic, _, partitions in response.topics:
+            self.denied.discard(topic)
             if code == errors.TopicAuthorizationFailedError.errno:
-                check(code, topic)
+                if topic in self._config.own_topics:
+                    check(code, topic)
+                self.denied.add(topic)
             if not code:
                 found[topic] = {partition: leader for _, partition, leader, *_ in partitions}
         return found
@@ -93,12 +103,12 @@ class Cluster:
 
     async def start(self, topic: str, partitions: Iterable[int]) -> Offsets:
         """Where the configuration says to begin in a topic that was never read."""
-        edge: Edge = "start" if self.config.start == "earliest" else "committed end"
+        edge: Edge = "start" if self._config.start == "earliest" else "committed end"
         return await self.offsets(topic, edge, partitions)
 
     async def group_offsets(self, topic: str, partitions: Iterable[int]) -> Offsets:
         """What the group has committed, for the partitions where it has."""
-        group = self.config.group
+        group = self._config.group
         request = OffsetFetchRequest(group, [(topic, list(partitions))])
 
         async def ask() -> Offsets:
@@ -115,11 +125,15 @@ class Cluster:
         return await self.retry(ask)
 
     async def retry(self, ask: Callable[[], Awaitable[T]]) -> T:
-        """Through passing errors, until the deadline."""
-        async with asyncio.timeout(self.config.request_timeout):
+        """Through passing errors and past a broker that is silent, until the deadline."""
+        patience = FIRST_PATIENCE
+        async with asyncio.timeout(self._config.request_timeout):
             while True:
                 try:
-                    return await ask()
+                    async with asyncio.timeout(patience):
+                        return await ask()
+                except TimeoutError:
+                    patience *= 1.5
                 except errors.KafkaError as error:
                     if not error.retriable:
                         raise
@@ -135,12 +149,15 @@ def _without_topics(response: Any) -> Any:
 @asynccontextmanager
 async def connect(config: KafkaConfig) -> AsyncIterator[Cluster]:
     client = AIOKafkaClient(**client_options(config))
+    forbid_topic_creation(client)
     try:
         try:
             await client.bootstrap()
         except errors.KafkaConnectionError:
             where, why = ", ".join(config.bootstrap_servers), await why_unreachable(config)
             raise Unavailable(f"cannot connect to Kafka at {where}: {why}") from None
+        if not client.cluster.brokers():
+            raise Unavailable("no broker of the cluster is ready yet")
         yield Cluster(config, client)
     finally:
         await close_client(client)

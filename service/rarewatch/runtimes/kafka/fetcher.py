@@ -13,7 +13,6 @@ from rarewatch.config.kafka import KafkaConfig
 from rarewatch.runtimes.kafka.cluster import Cluster, Leaders, Offsets, connect
 from rarewatch.runtimes.kafka.cursor import Cursor, Hole
 
-PARTITION_BYTES = 1 << 20
 FETCH_BYTES = 8 << 20
 READ_COMMITTED = 1
 GLANCE_EVERY = 0.3
@@ -23,11 +22,14 @@ GLANCE_EVERY = 0.3
 class Fetcher:
     """Call `pump` after taking from the cursors, and `wait` for more."""
 
-    def __init__(self, cluster: Cluster, topic: str, positions: Offsets, poll: float) -> None:
+    def __init__(
+        self, cluster: Cluster, topic: str, positions: Offsets, poll: float, size: int
+    ) -> None:
         self.cluster = cluster
         self.topic = topic
         self.cursors = {p: Cursor(topic, p, offset) for p, offset in sorted(positions.items())}
         self._poll = min(poll, cluster.config.request_timeout / 2)
+        self._size = size
         self._leaders: Leaders = {}
         self._requests: dict[int, asyncio.Task[None]] = {}
         self._asking: set[int] = set()
@@ -89,7 +91,7 @@ class Fetcher:
     async def _fetch(self, leader: int, cursors: list[Cursor], poll: float) -> None:
         # A full response leaves out the last partitions, so the longest unserved go first.
         cursors.sort(key=lambda cursor: cursor.loaded_at)
-        wanted = [(cursor.partition, cursor.position, PARTITION_BYTES) for cursor in cursors]
+        wanted = [(cursor.partition, cursor.position, self._size) for cursor in cursors]
         request = FetchRequest(
             round(poll * 1000), 1, FETCH_BYTES, READ_COMMITTED, [(self.topic, wanted)]
         )
@@ -120,12 +122,11 @@ class Fetcher:
 
 @contextlib.asynccontextmanager
 async def fetching(
-    config: KafkaConfig, topic: str, positions: Offsets, poll: float = 1.0
+    config: KafkaConfig, topic: str, positions: Offsets, poll: float = 1.0, size: int = 1 << 20
 ) -> AsyncIterator[Fetcher]:
-    """A fetcher on connections of its own."""
+    """A fetcher on connections of its own, which asks for `size` bytes of a partition at a time."""
     async with connect(config) as cluster:
-        cluster.narrow()
-        fetcher = Fetcher(cluster, topic, positions, poll)
+        fetcher = Fetcher(cluster, topic, positions, poll, size)
         try:
             yield fetcher
         finally:

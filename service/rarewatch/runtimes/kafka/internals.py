@@ -1,4 +1,4 @@
-"""All use of aiokafka's private parts: rejoining a group, and closing clients without hanging.
+"""All use of aiokafka's private parts: its metadata refresh, rejoining, and closing a client.
 
 `stop()` waits for work that cannot finish while the brokers are down, and cancelling it leaves
 tasks behind that retry for ever.
@@ -6,11 +6,35 @@ tasks behind that retry for ever.
 
 import asyncio
 import contextlib
+import random
 from typing import Any
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.errors import KafkaError
+from aiokafka.protocol.metadata import MetadataRequest
 
 PATIENCE = 2.0
+REFRESH_SECONDS = 5.0
+
+
+def forbid_topic_creation(client: AIOKafkaClient | AIOKafkaConsumer | AIOKafkaProducer) -> None:
+    """aiokafka's own refresh has the broker create a topic that is missing, and uncompacted."""
+    inner = getattr(client, "client", None) or getattr(client, "_client", client)
+
+    async def refresh(cluster: Any, topics: set[str]) -> bool:
+        request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
+        brokers = [broker.nodeId for broker in cluster.brokers()]
+        for broker in random.sample(brokers, len(brokers)):
+            with contextlib.suppress(KafkaError, TimeoutError):
+                async with asyncio.timeout(REFRESH_SECONDS):
+                    response = await inner.send(broker, request)
+                if response.brokers:
+                    cluster.update_metadata(response)
+                    return True
+        await asyncio.sleep(0.1)  # some of its callers retry without a pause
+        return False
+
+    inner._metadata_update = refresh
 
 
 def request_rejoin(consumer: AIOKafkaConsumer) -> None:

@@ -19,7 +19,7 @@ from aiokafka.coordinator.protocol import (
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.runtimes.kafka.assignment import Offer, Share, share_out
 from rarewatch.runtimes.kafka.clients import client_options
-from rarewatch.runtimes.kafka.internals import leave_group, request_rejoin
+from rarewatch.runtimes.kafka.internals import forbid_topic_creation, leave_group, request_rejoin
 from rarewatch.runtimes.kafka.racing import race
 
 _NEVER_MS = 2**31 - 1
@@ -73,6 +73,7 @@ class Membership:
             max_poll_interval_ms=_NEVER_MS,
             consumer_timeout_ms=60_000,
         )
+        forbid_topic_creation(consumer)
         try:
             await consumer.start()
             yield consumer

@@ -65,7 +65,6 @@ class KafkaRuntime:
             try:
                 async with connect(self._worker.config) as cluster:
                     await ensure_topics(cluster)
-                    cluster.narrow()
                     self._session = Session(self._worker, cluster, self._monitors)
                     await self._session.run()
             except (UnfitTopic, StateError):
@@ -121,7 +120,7 @@ class KafkaRuntime:
         return list(newest)[::-1]
 
     async def submit(self, command: Command) -> None:
-        config = self._worker.config
+        config = self._session.cluster.config if self._session else self._worker.config
         value = command.model_dump_json().encode()
         try:
             if self._session is None:

@@ -38,12 +38,12 @@ class Session:
 
     def __init__(self, worker: Worker, cluster: Cluster, monitors: Sequence[Monitor]) -> None:
         self.tasks: dict[str, Task] = {}
-        self.group = Membership(worker.config, worker.url, self._run_share)
+        self.group = Membership(cluster.config, worker.url, self._run_share)
         self.recent = Recent(worker.config)
         self.missing: dict[str, list[Monitor]] = {}
-        """The input topics that do not exist."""
+        """The input topics that do not exist, or may not be read."""
         self._worker = worker
-        self._cluster = cluster
+        self.cluster = cluster
         self._topics = by_topic(monitors)
         self._directory = Directory(worker.config)
         self._commands = Commands(worker.config)
@@ -62,10 +62,14 @@ class Session:
         if self._unanswered:
             problems.append("The brokers do not answer.")
         if self.missing and len(self.missing) == len(self._topics):
-            problems += [f"Waiting for the topic {t}, which does not exist." for t in self.missing]
+            problems += map(self._waiting_for, self.missing)
         elif not self.group.is_settled or self._unplanned():
             problems.append(f"Joining the consumer group {self._worker.config.group}.")
         return problems + [task.problem for task in self.tasks.values() if task.problem]
+
+    def _waiting_for(self, topic: str) -> str:
+        why = "Kafka's ACLs do not allow" if topic in self.cluster.denied else "does not exist"
+        return f"Waiting for the topic {topic}, which {why}."
 
     def new_conflict(self, monitors: Sequence[Monitor]) -> str | None:
         """Why a monitor that is new or changed could not run."""
@@ -87,9 +91,11 @@ class Session:
         async with self.group.connected() as consumer:
             try:
                 await race(
-                    *(tail.follow(self._cluster) for tail in tails),
+                    *(tail.follow(self.cluster) for tail in tails),
                     self.group.keep_up(consumer),
-                    Census(self._worker, self._directory).run(lambda: list(self.tasks.values())),
+                    Census(self._worker, self.cluster, self._directory).run(
+                        lambda: list(self.tasks.values())
+                    ),
                     self._supervise(),
                 )
             finally:  # commit first, and only then let the others know that we are leaving
@@ -118,10 +124,10 @@ class Session:
         loop = asyncio.get_running_loop()
         timer = loop.call_later(UNANSWERED_SECONDS, setattr, self, "_unanswered", True)
         try:
-            leaders = await self._cluster.leaders(asked)
+            leaders = await self.cluster.leaders(asked)
             if not own <= leaders.keys():  # a broker that has just started may not know yet
                 await asyncio.sleep(1)
-                leaders = await self._cluster.leaders(asked)
+                leaders = await self.cluster.leaders(asked)
         finally:
             timer.cancel()
         self._unanswered = False
@@ -137,7 +143,7 @@ class Session:
         return [t for t in self._topics if t not in layouts and self._partitions.get(t) != 0]
 
     async def _settle_layouts(self) -> None:
-        config, counts = self._worker.config, self._partitions
+        config, counts = self.cluster.config, self._partitions
         proposals = [
             Layout.fitting(topic, self._topics[topic], counts[topic], counts[config.state])
             for topic in self._unplanned()
@@ -167,7 +173,7 @@ class Session:
             if not layout.outgrown(count) and (admitted := tuple(filter(layout.admits, monitors))):
                 plans |= {s.name: Plan(s, admitted, s.partitions(count)) for s in layout.slots}
         for topic in missing.keys() - self.missing.keys():
-            log.warning("waiting for an input topic that does not exist", topic=topic)
+            log.warning(self._waiting_for(topic), topic=topic)
         for conflict in set(conflicts) - set(self._conflicts):
             log.error(conflict, reason="layout_conflict")
         self.missing, self._conflicts, self._plans = missing, conflicts, plans
@@ -188,5 +194,5 @@ class Session:
                 self.tasks[name].replan(plan)
             else:
                 self.tasks[name] = Task(
-                    self._worker, self._cluster, self._commands, self.group, plan
+                    self._worker, self.cluster, self._commands, self.group, plan
                 )

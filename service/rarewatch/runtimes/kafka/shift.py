@@ -57,7 +57,7 @@ class Shift:
 
     async def run(self) -> None:
         worker, began = self._worker, time.monotonic()
-        async with take_over(worker.config, self.plan.slot) as writer:
+        async with take_over(self._cluster.config, self.plan.slot) as writer:
             processor = await self._restore()
             committer = self._committer = Committer(worker, self._topic, processor, writer)
             try:
@@ -74,7 +74,7 @@ class Shift:
                 await committer.abandon()
 
     async def _restore(self) -> Processor:
-        config, thread, plan = self._worker.config, self._worker.thread, self.plan
+        config, thread, plan = self._cluster.config, self._worker.thread, self.plan
         stored = await store.load(config, plan.slot, thread)
         processor = await thread.call(Processor, config, plan.slot, plan.monitors, stored)
         lost = processor.lost
@@ -108,7 +108,7 @@ class Shift:
         worker, checkpoint, names = self._worker, processor.checkpoint, processor.names
         starts = {p: checkpoint.resume_at(names, p) for p in plan.partitions}
         obeyed = min(checkpoint.monitors[name].command for name in names)
-        async with fetching(worker.config, self._topic, starts) as fetcher:
+        async with fetching(self._cluster.config, self._topic, starts) as fetcher:
             feed = self._feed = Feed(fetcher, plan.monitors, checkpoint, worker.schemas)
             while self.plan is plan and not self.stopping:
                 began, taken = time.monotonic(), feed.taken_bytes

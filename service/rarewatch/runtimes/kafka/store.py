@@ -59,7 +59,7 @@ async def load(
 ) -> Stored:
     """Read to the end. Unless the task is `fenced`, read on until a commit is complete."""
     stored, partition = Stored(slot), slot.state_partition
-    async with fetching(config, config.state, {partition: 0}, poll=0.25) as fetcher:
+    async with fetching(config, config.state, {partition: 0}, poll=0.25, size=4 << 20) as fetcher:
         cursor, cluster = fetcher.cursors[partition], fetcher.cluster
         # The committed end would not do: another task's open transaction holds it back, and may
         # hide what this task committed later.

@@ -33,8 +33,7 @@ class Tail:
     look_back: int | None = None
     """In offsets; None for the whole log."""
 
-    def __init__(self, config: KafkaConfig, topic: str) -> None:
-        self.config = config
+    def __init__(self, topic: str) -> None:
         self.topic = topic
         self.loaded = asyncio.Event()
         """Set once all has been read that was there at the start."""
@@ -51,7 +50,7 @@ class Tail:
         if self.look_back is not None:
             starts = {p: max(start, ends[p] - self.look_back) for p, start in starts.items()}
         self.begin(starts)
-        async with fetching(self.config, self.topic, starts, POLL) as fetcher:
+        async with fetching(cluster.config, self.topic, starts, POLL) as fetcher:
             while True:
                 for partition, cursor in fetcher.cursors.items():
                     while cursor.loaded:
@@ -75,7 +74,7 @@ class Directory(Tail):
     partitions = (DIRECTORY,)
 
     def __init__(self, config: KafkaConfig) -> None:
-        super().__init__(config, config.state)
+        super().__init__(config.state)
         self.proposals: dict[bytes, Layout] = {}
         self.censuses: dict[bytes, bytes] = {}
 
@@ -100,7 +99,7 @@ class Commands(Tail):
     look_back = KEPT
 
     def __init__(self, config: KafkaConfig) -> None:
-        super().__init__(config, config.commands)
+        super().__init__(config.commands)
         self.end = 0
         self._commands: deque[tuple[int, Command]] = deque(maxlen=KEPT)
 
@@ -134,7 +133,7 @@ class Recent(Tail):
     look_back = KEPT
 
     def __init__(self, config: KafkaConfig) -> None:
-        super().__init__(config, config.alarms)
+        super().__init__(config.alarms)
         self._records: deque[tuple[_Label, bytes]] = deque(maxlen=KEPT)
 
     def add(self, message: PlainMessage) -> None:

@@ -33,6 +33,8 @@ def _wanted(config: KafkaConfig) -> dict[str, tuple[int, dict[str, object]]]:
         "segment.bytes": 64 << 20,
         "segment.ms": 3_600_000,
         "min.cleanable.dirty.ratio": 0.2,
+        # No reader needs a tombstone, as the checkpoint says which pages are live.
+        "delete.retention.ms": 60_000,
     }
     return {
         config.state: (STATE_PARTITIONS, state),
@@ -54,7 +56,6 @@ async def administration(config: KafkaConfig) -> AsyncIterator[AIOKafkaAdminClie
 
 
 async def ensure_topics(cluster: Cluster) -> None:
-    """Call before any client names these topics, or the broker may create them uncompacted."""
     config = cluster.config
     missing = config.own_topics - (await cluster.leaders(config.own_topics)).keys()
     async with administration(config) as admin:

@@ -12,7 +12,7 @@ from rarewatch.decoding import reject_json
 from rarewatch.messages import Reject
 from rarewatch.records import Record
 from rarewatch.runtimes.kafka.clients import client_options
-from rarewatch.runtimes.kafka.internals import discard_producer
+from rarewatch.runtimes.kafka.internals import discard_producer, forbid_topic_creation
 from rarewatch.runtimes.kafka.layout import Slot
 from rarewatch.views import stream_key
 
@@ -101,6 +101,7 @@ async def take_over(
         max_batch_size=128 << 10,
         retry_backoff_ms=25,
     )
+    forbid_topic_creation(producer)
     try:
         async with asyncio.timeout(config.request_timeout):
             await producer.start()
@@ -112,6 +113,7 @@ async def take_over(
 async def publish(config: KafkaConfig, messages: Sequence[Outgoing]) -> None:
     """Store messages outside any transaction. That is rare, so each call has its own producer."""
     producer = AIOKafkaProducer(**client_options(config), acks="all")
+    forbid_topic_creation(producer)
     try:
         async with asyncio.timeout(config.request_timeout):
             await producer.start()
