@@ -126,14 +126,16 @@ def gamma_at(shape: float, scores: Floats) -> Floats:
     distinct, back = np.unique(scores, return_inverse=True)
     tail = special.ndtr(-np.abs(distinct))
     low, high = special.gammaincinv(shape, tail), special.gammainccinv(shape, tail)
-    return np.maximum(np.where(distinct < 0, low, high), 1e-300)[back]
+    values: Floats = np.where(distinct < 0, low, high)[back]
+    return values.clip(1e-300)
 
 
 def beta_at(a: float, b: float, scores: Floats) -> Floats:
     """The quantiles of Beta(`a`, `b`) at these normal scores, strictly between 0 and 1."""
     tail = special.ndtr(-np.abs(scores))
-    values = np.where(scores < 0, special.betaincinv(a, b, tail), special.betainccinv(a, b, tail))
-    return np.clip(values, 1e-300, 1 - 1e-16)
+    low, high = special.betaincinv(a, b, tail), special.betainccinv(a, b, tail)
+    values: Floats = np.where(scores < 0, low, high)
+    return values.clip(1e-300, 1 - 1e-16)
 
 
 def root(function: Callable[[float], float], low: float, high: float, tol: float = 1e-12) -> float:

@@ -51,6 +51,7 @@ def elicit_prior(
     """
     _check(beliefs, 5 if mixture else 2, strength)
     stated = np.array(beliefs, dtype=float)
+    wanted: Floats = stated[:, 2]
     with np.errstate(divide="ignore"):
         logs = power * np.log(stated[:, :2])
     finite = logs[np.isfinite(logs)]
@@ -77,7 +78,7 @@ def elicit_prior(
         low, high = [*low, *low, -7.0], [*high, *high, 7.0]
 
     def misses(x: Floats) -> Floats:
-        return predicted(x) - stated[:, 2]
+        return predicted(x) - wanted
 
     options = {"bounds": (low, high), "ftol": 1e-12, "xtol": 1e-12, "gtol": 1e-14}
     fits = [least_squares(misses, start, max_nfev=60, **options) for start in starts]

@@ -10,7 +10,6 @@ from scipy import special
 
 from rarewatch_charts.baselines.common import (
     DEFAULT_SHIFT,
-    LARGEST,
     gamma_density,
     gamma_interval,
     information,
@@ -26,6 +25,8 @@ from rarewatch_charts.contract import (
     ObservationError,
     Sample,
 )
+
+_LARGEST = 1e60
 
 
 class CountScenarios(NamedTuple):
@@ -109,14 +110,21 @@ class CountBaseline(Baseline):
         """The posterior at the typical exposure. A fitted dispersion adds a first axis."""
         fitted = bool(self.fitted_from and self.dispersion)
         grid = Grid.of(dispersion_nodes if fitted else 1, 1 if self.fixed else nodes, reach=reach)
-        mean = np.full(grid.weights.size, self.mean)
-        if self.fixed is None:
-            mean *= gamma_at(self.shape, grid.scores(1)) / self.shape
-        if not fitted:
-            return CountScenarios(grid, mean, np.full(mean.size, self.dispersion))
-        spread = _spread_of_log_ratio(self.mean, self.dispersion) / math.sqrt(self.fitted_from)
-        ratio = (1 + self.dispersion * self.mean) * np.exp(min(spread, 1.0) * grid.scores(0))
-        return CountScenarios(grid, mean, np.maximum(ratio - 1, 0.0) / self.mean)
+        dispersion = np.full(grid.weights.size, self.dispersion)
+        widening = np.ones(grid.weights.size)
+        if fitted:
+            # The likelihood of a variance is skewed, and its maximum too low, as for normal data.
+            spread = _spread_of_log_ratio(self.mean, self.dispersion) / math.sqrt(self.fitted_from)
+            spread, z = min(spread, 0.7), grid.scores(0)
+            factor = np.exp(spread * z + spread**2 * (z * z + 5) / 6)
+            dispersion = np.maximum((1 + self.dispersion * self.mean) * factor - 1, 0.0) / self.mean
+            widening = np.sqrt(factor.clip(0.25, 4.0))
+        if self.fixed is not None:
+            return CountScenarios(grid, np.full(dispersion.size, self.mean), dispersion)
+        relative = gamma_at(self.shape, grid.scores(1)) / self.shape
+        return CountScenarios(
+            grid, self.mean * np.maximum(relative, 1e-100) ** widening, dispersion
+        )
 
     def level_interval(self, mass: float) -> tuple[float, float]:
         if self.fixed is not None:
@@ -173,15 +181,15 @@ class CountBaseline(Baseline):
 
 def informative(sample: Sample) -> tuple[Floats, Floats]:
     """The counts and their exposures, without the points of no exposure."""
-    counts = np.minimum(observed(sample.values, 0.0, "count"), math.sqrt(LARGEST))
+    counts = np.minimum(observed(sample.values, 0.0, "count"), _LARGEST)
     if sample.exposures is None:
         return counts, np.ones(counts.size)
-    exposures = np.minimum(observed(sample.exposures, 0.0, "exposure"), math.sqrt(LARGEST))
+    exposures = np.minimum(observed(sample.exposures, 0.0, "exposure"), _LARGEST)
     if exposures.size != counts.size:
         raise ObservationError(f"{counts.size} counts came with {exposures.size} exposures")
     if counts[exposures == 0].any():
         raise ObservationError("a count above zero needs an exposure above zero")
-    return counts[exposures > 0], exposures[exposures > 0]
+    return counts[exposures > 0], np.maximum(exposures[exposures > 0], 1 / _LARGEST)
 
 
 def _spread_of_log_ratio(mean: float, dispersion: float) -> float:

@@ -10,7 +10,6 @@ from scipy import special
 
 from rarewatch_charts.baselines.common import (
     DEFAULT_SHIFT,
-    LARGEST,
     information,
     observed,
     require_positive,
@@ -19,6 +18,7 @@ from rarewatch_charts.calibration import Floats, Grid, beta_at
 from rarewatch_charts.contract import Baseline, DegenerateSampleError, DesignError, Family, Sample
 
 _NEARLY_ONE = 1 - 1e-12
+_MOST_UNITS = 1e18
 
 
 class UnitScenarios(NamedTuple):
@@ -129,4 +129,4 @@ class UnitBaseline(Baseline):
 
 
 def _passed(sample: Sample) -> float:
-    return float(np.minimum(observed(sample.values, 1.0, "number of units") - 1, LARGEST).sum())
+    return float(np.minimum(observed(sample.values, 1.0, "number of units") - 1, _MOST_UNITS).sum())

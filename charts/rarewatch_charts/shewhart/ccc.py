@@ -77,7 +77,7 @@ def _scenarios(baseline: UnitBaseline) -> UnitScenarios:
 
 
 @lru_cache(maxsize=4096)
-def _design(law: UnitsLaw, target: Target) -> tuple[int, int, float]:
+def _design(law: UnitsLaw, target: Target) -> tuple[int, float, float]:
     alpha = discrete.nominal_alpha(law, target)
     lower, upper = discrete.limits(law, alpha, target.sides, target.alpha is None)
     return lower, law.limit(0.5, True)[0], upper
@@ -114,7 +114,7 @@ class CccChart(WaitingChart):
         self._target = checked_target(arl0, alpha, calibrate, sides)
         lower, center, upper = _design(self._law, self._target)
         self._lower = 0.0 if sides == "better" else float(lower)
-        self._center, self._upper = float(center), min(float(upper), FINITE)
+        self._center, self._upper = min(float(center), FINITE), min(float(upper), FINITE)
         self._begin(self._law.r)
 
     @property

@@ -56,7 +56,7 @@ class DiscreteLaw(ABC):
     def watches(self, upper: bool, sides: Sides) -> bool:
         return sides == "both" or (sides == self.HIGH) == upper
 
-    def limit(self, tail: float, upper: bool) -> tuple[int, float]:
+    def limit(self, tail: float, upper: bool) -> tuple[float, float]:
         """The tightest limit with at most `tail` beyond it, and the chance that is beyond it."""
         chances = {} if upper else {self.least: 0.0}
 
@@ -65,10 +65,12 @@ class DiscreteLaw(ABC):
                 chances[n] = self.predictive(n, upper)
             return chances[n]
 
-        tail = max(tail, 1e-300)
+        tail = max(tail, 1e-100)
         guess = self.guess(tail, upper)
         if upper:
             n = first_true(lambda n: beyond(n) <= tail, guess, self.least, _LARGEST)
+            if n == _LARGEST:
+                return math.inf, 0.0
         else:
             n = first_true(lambda n: beyond(n + 1) > tail, guess, self.least, _LARGEST)
         return n, beyond(n)

@@ -68,7 +68,8 @@ class SubgroupLaw(Law):
         if self.statistic == "location":
             return gamma_tail(1, z, upper)
         log_z, log_tail = _tolerance_table(self.m, self.k, upper)
-        return np.exp(np.interp(np.log(z + 1e-300), log_z, log_tail))
+        chance: Floats = np.exp(np.interp(np.log(z + 1e-300), log_z, log_tail))
+        return chance
 
     def predictive(self, t: float, upper: bool) -> float:
         if self.statistic == "tolerance" or self.size == math.inf:

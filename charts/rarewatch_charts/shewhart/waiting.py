@@ -119,11 +119,11 @@ class WaitingChart(BlockChart):
         """The finding for a chart that is blind to `worse`, with the least r that is not."""
         if self.sides == "better" or self._can_signal_worse(resolution):
             return []
-        none = r = LONGEST_BLOCK + 1
+        cure = "change its limits, or measure the gaps more finely"
         if with_r is not None:
-            least = self._size + 1
+            least, none = self._size + 1, LONGEST_BLOCK + 1
             r = first_true(lambda r: with_r(r)._can_signal_worse(resolution), least, least, none)
-        cure = "no r is enough here" if r == none else f"a {chart} chart with r: {r} can"
+            cure = "no r is enough here" if r == none else f"a {chart} chart with r: {r} can"
         return [Finding("cannot_signal", f"This chart can never signal worse: {why}; {cure}.")]
 
 

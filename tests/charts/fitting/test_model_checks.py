@@ -125,6 +125,14 @@ def test_auto_keeps_the_stated_rate(truth, size, within):
     assert achieved == pytest.approx(370.4, rel=within)
 
 
+def test_a_dispersion_fitted_to_few_counts_keeps_the_rate():
+    truth = stats.nbinom(1, 0.2)
+    samples = truth.rvs((600, 30), random_state=np.random.default_rng(3))
+    charts = [CChart(learn_counts(Sample(counts), "fit")[0]) for counts in samples]
+    chances = truth.sf([chart.limits.upper for chart in charts])
+    assert chances.mean() == pytest.approx(1 / 370.4, abs=3 * stats.sem(chances))
+
+
 def test_a_poisson_limit_on_overdispersed_counts():
     truth = stats.nbinom(1, 0.2)
     assert truth.sf(CChart(CountBaseline.known(4)).limits.upper) == pytest.approx(0.069, abs=5e-4)

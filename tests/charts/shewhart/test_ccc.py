@@ -55,11 +55,15 @@ def test_a_long_run_of_good_units_signals_once():
 
 
 @pytest.mark.parametrize("calibrate", ["rate", "mean", "guaranteed"])
-@pytest.mark.parametrize(("a", "b"), [(1e5, 1e14), (1, 50), (30, 0.5), (0.001, 0.001)])
+@pytest.mark.parametrize(
+    ("a", "b"), [(1e5, 1e14), (30, 1.5e19), (1, 50), (30, 0.5), (0.001, 0.001)]
+)
 def test_extreme_baselines(a, b, calibrate):
     chart = CccChart(UnitBaseline(a, b), calibrate=calibrate)
     lower, center, upper = band(chart)
     assert 1 <= lower <= center <= upper
+    assert calibrate != "rate" or len(chart.findings()) == (lower == 1)
+    assert calibrate != "rate" or chart.points_per_false_alarm >= 370.4
     assert np.isfinite([upper, chart.points_per_false_alarm, chart.run_length(2).sd]).all()
 
 
