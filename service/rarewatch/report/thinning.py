@@ -49,10 +49,12 @@ def thinned(detail: StreamDetail, points: int) -> dict[str, Any]:
 
 
 def _positions(detail: StreamDetail, points: int) -> NDArray[np.intp]:
-    """The ends, the newest signals, and every line's lowest and highest point in each stretch."""
+    """The ends, the newest signals and changes, and every line's extremes in each stretch."""
     size = len(detail.indices)
     landmarks = sorted(mark.index for mark in detail.marks)[-min(MAX_MARKS, points // 4 + 1) :]
-    landmarks += [alarm.change.index for alarm in detail.latest_alarms.values()]
+    around = points // 40
+    for alarm in detail.latest_alarms.values():
+        landmarks += range(alarm.change.index - around, alarm.change.index + around + 1)
     landmarks.append(detail.monitored_from or 0)
     kept = {0, size - 1, *np.searchsorted(detail.indices, landmarks).clip(max=size - 1).tolist()}
     lines = [detail.values, *(series.statistic for series in detail.series)]

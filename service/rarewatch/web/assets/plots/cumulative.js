@@ -51,7 +51,9 @@ export function Cumulative({ stream, wide }) {
   const measured = stream.family === "measurements";
   const what = stream.family === "units" ? "Failures" : "Defects";
 
-  const lines = [{ values: ys, color: "line", label: "Observed", shape: measured ? "" : "steps" }];
+  // Steps between the points of a thinned report would run below the true count.
+  const shape = measured || stream.value_sums ? "" : "steps";
+  const lines = [{ values: ys, color: "line", label: "Observed", shape }];
   // The baseline's line passes through the open alarm's change, or where monitoring began.
   const alarm = explainedAlarm(stream);
   const anchor = positionOf(alarm?.open ? alarm.change.index : (stream.monitored_from ?? 0));
