@@ -21,6 +21,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource
 from aiokafka.errors import KafkaError
+from aiokafka.protocol.admin import CreateAclsRequest
 
 from tests.support.tools import ROOT, require
 
@@ -114,6 +115,19 @@ class Cluster:
     def delete_records(self, topic, before, partition=0):
         doomed = {TopicPartition(topic, partition): RecordsToDelete(before)}
         self.admin(lambda admin: admin.delete_records(doomed))
+
+    def allow(self, kind, name, *operations, prefixed=False):
+        """Add ACLs for the user `limited`."""
+        resource = {"topic": 2, "group": 3, "transactional id": 5}[kind]
+        codes = {"read": 3, "write": 4, "create": 5, "describe configs": 10}
+        pattern, allowed = 4 if prefixed else 3, 3
+
+        async def create(admin):
+            for code in map(codes.get, operations):
+                acl = CreateAclsRequest(resource, name, pattern, "User:limited", "*", code, allowed)
+                assert (await admin._send_request(acl)).creation_responses[0][0] == 0
+
+        self.admin(create)
 
     def committed(self, group, topic):
         """The sum of the group's offsets in the topic: how many plain messages it has read."""

@@ -1,11 +1,13 @@
 """What Kafka itself removes or withholds: by compaction, retention, mishap or outage."""
 
+import asyncio
 import json
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
+from rarewatch.runtimes.kafka.internals import discard_producer
 from rarewatch.runtimes.kafka.layout import Layout
 from tests.support.defects import SOLDER, defects
 from tests.support.kafka import EAGER_COMPACTION, eventually, started
@@ -146,6 +148,27 @@ def test_an_offset_out_of_retention_is_a_hole_and_not_a_long_gap(site):
     assert site.records("signal") == []
 
 
+async def open_a_transaction(kafka):
+    producer = AIOKafkaProducer(
+        bootstrap_servers=kafka.bootstrap, transactional_id="unguarded", request_timeout_ms=2000
+    )
+    await producer.start()
+    await producer.begin_transaction()
+    await producer.send_and_wait("unguarded", b"x")
+    return producer
+
+
+async def commit_and_stop_hang(producer):
+    """Beyond the producer's own request timeout, which is why the runtime has deadlines."""
+    commit = asyncio.create_task(producer.commit_transaction())
+    await asyncio.sleep(0.5)
+    done, waiting = await asyncio.wait([commit, asyncio.create_task(producer.stop())], timeout=3)
+    await discard_producer(producer)
+    for task in waiting:
+        task.cancel()
+    return not done
+
+
 def test_with_the_broker_down_a_worker_says_so_waits_and_can_be_stopped(tmp_path):
     events = defects(200)
     with started(tmp_path / "kafka") as kafka, Site(kafka, tmp_path) as site:
@@ -155,7 +178,9 @@ def test_with_the_broker_down_a_worker_says_so_waits_and_can_be_stopped(tmp_path
         stays, leaves = site.worker(config), site.worker(config)
         site.wait_until_read(100)
 
+        producer = kafka.run(open_a_transaction(kafka))
         kafka.script("stop", "--keep", "--kill")
+        assert kafka.run(commit_and_stop_hang(producer))
         eventually(lambda: unready(stays))
         assert metric(stays, "ready") == [0]
         assert leaves.stop(timeout=30) == 0

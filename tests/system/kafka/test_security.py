@@ -5,7 +5,6 @@ import contextlib
 
 import pytest
 import yaml
-from aiokafka.protocol.admin import CreateAclsRequest
 
 from rarewatch.commands import Command
 from rarewatch.config import parse_config
@@ -14,10 +13,6 @@ from rarewatch.runtimes.kafka import KafkaRuntime
 from tests.support.defects import SOLDER, defects
 from tests.support.kafka import PASSWORD, eventually
 from tests.support.site import metric, unready
-
-TOPIC, GROUP, TRANSACTIONAL_ID = 2, 3, 5
-LITERAL, PREFIXED, ALLOW = 3, 4, 3
-READ, WRITE, CREATE, DESCRIBE_CONFIGS = 3, 4, 5, 10
 
 
 def settings(site, listener, *, ca=False, client=False, mechanism=None, password=PASSWORD):
@@ -97,26 +92,21 @@ def test_a_file_that_is_no_certificate_is_a_usage_error(site):
 
 
 def test_the_documented_acls_suffice_and_a_missing_one_is_named(site):
-    def allow(resource, name, pattern, *operations):
-        for operation in operations:
-            acl = CreateAclsRequest(resource, name, pattern, "User:limited", "*", operation, ALLOW)
-            answer = site.kafka.admin(lambda admin, acl=acl: admin._send_request(acl))
-            assert answer.creation_responses[0][0] == 0
-
+    allow = site.kafka.allow
     site.create()
     site.produce([*defects(20), b"bad"])
-    allow(TOPIC, site.topic, LITERAL, READ)
-    allow(TOPIC, f"{site.group}.", PREFIXED, CREATE, DESCRIBE_CONFIGS, READ)
-    allow(TOPIC, site.state, LITERAL, WRITE)
-    allow(GROUP, site.group, LITERAL, READ)
-    allow(TRANSACTIONAL_ID, f"{site.group}:", PREFIXED, WRITE)
+    allow("topic", site.topic, "read")
+    allow("topic", f"{site.group}.", "create", "describe configs", "read", prefixed=True)
+    allow("topic", site.state, "write")
+    allow("group", site.group, "read")
+    allow("transactional id", f"{site.group}:", "write", prefixed=True)
     login = {"username": "limited", "password": "${KAFKA_PASSWORD}"}
     config = site.config(SOLDER, bootstrap_servers=site.kafka.address("SASL"), sasl=login)
     worker = site.worker(config, ready=False, env={"KAFKA_PASSWORD": PASSWORD})
     eventually(lambda: "ACLs deny" in (said := unready(worker)) and f"{site.group}." in said)
     assert site.kafka.committed(site.group, site.topic) == 0
 
-    allow(TOPIC, f"{site.group}.", PREFIXED, WRITE)
+    allow("topic", f"{site.group}.", "write", prefixed=True)
     site.wait_until_read(21)
     forbidden = {**SOLDER, "name": "other", "topic": "forbidden"}
     worker.rewrite(site.config(SOLDER, forbidden, **config["kafka"]))

@@ -9,12 +9,12 @@ import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
 
 from rarewatch.config.kafka import KafkaConfig
-from rarewatch.runtimes.kafka.clients import Unavailable
+from rarewatch.runtimes.kafka.clients import Unavailable, client_options
 from rarewatch.runtimes.kafka.cluster import connect
 from rarewatch.runtimes.kafka.layout import Layout
 from rarewatch.runtimes.kafka.topics import UnfitTopic, ensure_topics
 from rarewatch.runtimes.kafka.writer import Outgoing, take_over
-from tests.support.kafka import eventually, unique
+from tests.support.kafka import PASSWORD, eventually, unique
 
 
 def producer_for(site):
@@ -42,6 +42,40 @@ async def test_a_commit_succeeds_although_a_send_in_it_failed(site):
         await writer.commit([Outgoing(site.topic, b"", b"next")], {})
     eventually(lambda: len(site.kafka.consume(site.topic)) > 1)
     assert [m.value for m in site.kafka.consume(site.topic)] == [b"unguarded", b"next"]
+
+
+async def test_after_an_authorization_error_abort_leaves_the_transaction_open(site):
+    kafka, slot = site.kafka, slot_of(site)
+    site.create()
+    forbidden = kafka.create_topic(unique())
+    kafka.allow("topic", site.topic, "write")
+    kafka.allow("topic", forbidden, "read")
+    kafka.allow("transactional id", f"{site.group}:", "write", prefixed=True)
+    login = {"username": "limited", "password": PASSWORD}
+    config = KafkaConfig(bootstrap_servers=kafka.address("SASL"), group=site.group, sasl=login)
+    options = client_options(config) | {"transactional_id": slot.transactional_id(site.group)}
+    async with AIOKafkaProducer(**options) as producer:
+        await producer.begin_transaction()
+        await producer.send_and_wait(site.topic, b"aborted")
+        with pytest.raises(errors.TopicAuthorizationFailedError):
+            await producer.send_and_wait(forbidden, b"refused")
+        await producer.abort_transaction()
+    site.produce([b"held up"])
+    assert kafka.consume(site.topic) == []
+
+    async with take_over(config, slot):
+        assert [m.value for m in eventually(lambda: kafka.consume(site.topic))] == [b"held up"]
+
+
+async def test_fencing_can_surface_as_an_assertion(site):
+    site.create()
+    options = {"bootstrap_servers": site.kafka.bootstrap, "transactional_id": unique()}
+    async with AIOKafkaProducer(**options) as zombie, AIOKafkaProducer(**options):
+        await zombie.begin_transaction()
+        with pytest.raises(errors.ProducerFenced):
+            await zombie.send_and_wait(site.topic, b"late")
+        with pytest.raises(AssertionError, match="Invalid state transition"):
+            await zombie.commit_transaction()
 
 
 async def test_a_fenced_writer_commits_nothing_and_leaves_nothing_running(site):

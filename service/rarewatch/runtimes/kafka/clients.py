@@ -1,5 +1,6 @@
 """The settings that every aiokafka client gets, and plain words for its errors."""
 
+import logging
 import ssl
 from contextlib import closing
 from typing import Any
@@ -89,3 +90,17 @@ def describe(error: BaseException) -> str:
 def is_expected(error: BaseException) -> bool:
     """Whether the cause lies outside this program, so that a traceback would tell nothing."""
     return isinstance(error, Unavailable | RarewatchError | errors.KafkaError | OSError)
+
+
+def quieten_aiokafka() -> None:
+    """It logs every retry, and leaves copies of a failure in futures that nobody can await.
+
+    The causes are reported once, where they end a task or a session.
+    """
+    if not logging.root.isEnabledFor(logging.DEBUG):
+        logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+        logging.getLogger("asyncio").addFilter(_not_from_aiokafka)
+
+
+def _not_from_aiokafka(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], errors.KafkaError))

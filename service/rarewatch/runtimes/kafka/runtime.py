@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import logging
 from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import TypeVar
@@ -17,7 +16,13 @@ from rarewatch.errors import ConfigError, RarewatchError, StateError
 from rarewatch.logs import OutputLog
 from rarewatch.records import Record
 from rarewatch.runtimes.contract import Status, TaskStatus
-from rarewatch.runtimes.kafka.clients import Unavailable, client_options, describe, is_expected
+from rarewatch.runtimes.kafka.clients import (
+    Unavailable,
+    client_options,
+    describe,
+    is_expected,
+    quieten_aiokafka,
+)
 from rarewatch.runtimes.kafka.cluster import connect
 from rarewatch.runtimes.kafka.context import Worker
 from rarewatch.runtimes.kafka.racing import race
@@ -51,8 +56,7 @@ class KafkaRuntime:
         # A batch is thousands of short-lived objects without cycles: nothing there to collect.
         gc.freeze()
         gc.set_threshold(100_000, 20, 50)
-        if not logging.root.isEnabledFor(logging.DEBUG):
-            logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry
+        quieten_aiokafka()
         try:
             await race(self._persevere(), stop.wait())
         finally:

@@ -16,7 +16,7 @@ from rarewatch.errors import ConfigError, RarewatchError, StateError
 from rarewatch.runtimes.kafka import store
 from rarewatch.runtimes.kafka.census import fingerprint
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
-from rarewatch.runtimes.kafka.clients import describe, is_expected
+from rarewatch.runtimes.kafka.clients import describe, is_expected, quieten_aiokafka
 from rarewatch.runtimes.kafka.cluster import Cluster, check, connect
 from rarewatch.runtimes.kafka.layout import DIRECTORY, VERSION, Layout, Slot, decode
 from rarewatch.runtimes.kafka.racing import race
@@ -55,6 +55,7 @@ class _Share:
 async def _connected(config: Config) -> AsyncIterator[tuple[Cluster, EngineThread]]:
     if config.kafka is None:
         raise ConfigError("the configuration has no `kafka` section")
+    quieten_aiokafka()
     try:
         with contextlib.closing(EngineThread()) as thread:
             async with connect(config.kafka) as cluster:
