@@ -27,9 +27,9 @@ def monitors(*settings):
 class Bench:
     """`Bench(input={...}, charts=[...])` is one monitor. With `now` it is live, else a replay."""
 
-    def __init__(self, *several, now=math.inf, **settings):
+    def __init__(self, *several, now=math.inf, observed=True, **settings):
         self.monitors = monitors(*several) if several else monitors(settings)
-        self.now = now
+        self.now, self._observed = now, observed
         self.records, self.rejects, self.observations = [], [], []
         self.outcomes = dict.fromkeys(("used", "filtered", "duplicate", "rejected"), 0)
         self.pages, self.live = {}, (1, 0)
@@ -89,7 +89,7 @@ class Bench:
     def restart(self):
         """Start a new engine from what was last saved."""
         self.reader = Reader(self.monitors)
-        self.engine = Engine(self.monitors, observer=self._observe)
+        self.engine = Engine(self.monitors, observer=self._observe if self._observed else None)
         restore = Restore()
         for number, page in self.pages.items():
             restore.add(number, page)

@@ -42,8 +42,6 @@ def build_app() -> typer.Typer:
     )
     for panel, names in _COMMANDS.items():
         for name in names:
-            if not os.path.exists(f"{__path__[0]}/{name}.py"):
-                continue  # TEMPORARY
             command = getattr(import_module(f"{__name__}.{name}"), name)
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)

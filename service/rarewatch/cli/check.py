@@ -11,7 +11,7 @@ def check(
 ) -> None:
     """Validate a configuration, with no broker or service."""
     from rarewatch.config import load_config
-    from rarewatch.config.feasibility import check_designs
+    from rarewatch.design.feasibility import check_designs
 
     loaded = load_config(config)
     for warning in check_designs(loaded):

@@ -36,6 +36,7 @@ class Alert(Section):
     """What travels with a monitor's pages."""
 
     severity: str = "critical"
+    """`none` pages nobody."""
     labels: dict[str, str] = {}
     runbook: str | None = Field(None, pattern=r"^https?://\S+$")
     directions: Annotated[tuple[Direction, ...], BeforeValidator(_as_list)] = ("worse",)
@@ -51,6 +52,9 @@ class Alert(Section):
         for name in labels:
             check_label(name)
         return labels
+
+    def pages(self, direction: Direction) -> bool:
+        return direction in self.directions and self.severity != "none"
 
 
 class Monitor(Section):
@@ -197,7 +201,7 @@ class Monitor(Section):
     def pages(self, chart: ChartConfig | Sides) -> bool:
         """Whether a chart, or one that watches these sides, can page."""
         sides = self.oriented(chart if isinstance(chart, str) else chart.watches(self.family))
-        return any(sides in ("both", direction) for direction in self.alert.directions)
+        return any(sides in ("both", way) and self.alert.pages(way) for way in ("worse", "better"))
 
     def implied_pace(self, baseline: Baseline) -> float | None:
         """Observations per second, where that follows from the configuration and the baseline."""

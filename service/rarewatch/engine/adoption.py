@@ -12,7 +12,8 @@ def adopt(watch: Watch, stream: Stream) -> None:
     story = stream.story
     watch.streams[stream.labels] = stream
     watch.unscheduled[stream] = None
-    stream.wake, stream.milestone = math.inf, 0
+    stream.wake, stream.milestone, stream.trim_at = math.inf, 0, 0
+    stream.counted = stream.head.index
     if watch.resolution is not None:
         stream.head.resolution = watch.resolution
     elif watch.monitor.input.kind == "gaps":

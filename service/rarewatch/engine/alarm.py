@@ -85,7 +85,7 @@ def signalled(
             **crossing,
             message=alarm.message,
             change=change,
-            pages=direction in alert.directions,
+            pages=alert.pages(direction),
             severity=alert.severity,
             labels=alert.labels,
             runbook=alert.runbook,

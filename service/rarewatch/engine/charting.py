@@ -7,8 +7,8 @@ from rarewatch.engine.stream import Row, Stream
 from rarewatch.engine.watch import HISTORY, Watch
 from rarewatch_charts.contract import DesignError, ObservationError
 
-SLACK = 16
-"""The history is cut only once it is this much too long."""
+NEVER = 2**62
+TRIM_STEP = 24
 MAX_EXTRA_LEARNING = 1000
 """A phase I that goes on past its size, for want of a usable sample, remembers this much more."""
 PACE_CHECKS = (3, 30)
@@ -42,13 +42,12 @@ def observe(
         stream.trail.append(chart.statistic)
         if signal is not None:
             alarm.signalled(watch, stream, stream.charts.index(chart), signal, time)
-    feed = watch.feed
-    feed.expected_signals += stream.hazard
-    feed.expected_alarms += stream.paging_hazard
     if stream.alarmed:
         alarm.weigh(watch, stream, x, exposure, time)
     if index >= stream.milestone:
         _upkeep(watch, stream)
+    if index >= stream.trim_at:
+        trim(watch, stream)
 
 
 def observe_unfinished(watch: Watch, stream: Stream, elapsed: float, time: float | None) -> None:
@@ -72,20 +71,26 @@ def _upkeep(watch: Watch, stream: Stream) -> None:
         except DesignError as error:
             watch.warn(stream, "design_failed", f"The old limits stay: {error}.")
 
-    keep = max(HISTORY + 1, refresh.history_needed(watch))
     if stream.story.baseline is None:
         dues = [learning.due_at(watch, stream)]
-        learned = stream.head.index - stream.story.learning_from
-        keep = max(keep, min(learned, learning.settings(watch, stream).size + MAX_EXTRA_LEARNING))
     else:
         dues = [due for due in (refresh.due_at(watch, stream), _pace_due(stream)) if due]
-    held = len(stream.rows) // watch.width
-    if held >= keep + SLACK and not watch.context.keep_all:
-        del stream.rows[: -keep * watch.width]
-        del stream.trail[: -keep * len(stream.charts) or None]
-        held = keep
-    dues.append(stream.head.index + max(keep + SLACK - held, 1))
-    stream.milestone = min(dues) if stream.head.index else 1
+    stream.milestone = min(dues, default=NEVER)
+    stream.trim_at = 0
+
+
+def trim(watch: Watch, stream: Stream) -> None:
+    """Cut the history by whole steps, so that its length never depends on when this is called."""
+    keep = max(HISTORY + 1, refresh.history_needed(watch))
+    if stream.story.baseline is None:
+        learned = stream.head.index - stream.story.learning_from
+        keep = max(keep, min(learned, learning.settings(watch, stream).size + MAX_EXTRA_LEARNING))
+    held = len(stream.rows) // stream.width
+    if held > keep and not watch.context.keep_all:
+        held = keep + (held - keep) % TRIM_STEP
+        del stream.rows[: -held * stream.width]
+        del stream.trail[: -held * len(stream.charts) or None]
+    stream.trim_at = stream.head.index + max(keep + TRIM_STEP - held, 1)
 
 
 def _pace_due(stream: Stream) -> int | None:

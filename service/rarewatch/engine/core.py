@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
-from rarewatch.engine import alarm, designs, kinds, operators
+from rarewatch.engine import alarm, designs, kinds, operators, runs
 from rarewatch.engine.adoption import adopt
 from rarewatch.engine.clock import Clock
 from rarewatch.engine.context import Context, Ledger, Observer, Output
-from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, admit, break_gap, release
+from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED, admit, break_gap, release
 from rarewatch.engine.stream import Stream
 from rarewatch.engine.watch import Changes, Watch, monitor_name, scope_of
 from rarewatch.errors import Rejected
@@ -89,7 +89,9 @@ class Engine:
                 self._clocks[name].heard()
 
         totals = [0] * len(OUTCOMES)
-        for reading in readings:
+        left = runs.absorb(watches, readings)
+        totals[USED] = len(readings) - len(left)
+        for reading in left:
             outcome, faults = FILTERED, reading.faults
             for event in reading.events:
                 watch = watches.get(event.monitor)

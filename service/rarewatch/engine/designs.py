@@ -44,6 +44,7 @@ def mount(watch: Watch, stream: Stream, baseline: Baseline) -> list[Finding]:
     if [tally.settings for tally in story.tallies] != watch.chart_settings:
         del stream.trail[:]
     tallies = []
+    watch.count_expected([stream])
     stream.hazard = stream.paging_hazard = 0.0
     for config, settings, chart in zip(monitor.charts, watch.chart_settings, charts, strict=True):
         tally = before.get(config.name) or Tally(config.name, settings, head.index)
@@ -60,10 +61,11 @@ def mount(watch: Watch, stream: Stream, baseline: Baseline) -> list[Finding]:
     return findings
 
 
-def unmount(stream: Stream) -> None:
+def unmount(watch: Watch, stream: Stream) -> None:
     """Stop charting. The counts of signals stay."""
     for tally in stream.story.tallies if stream.story.baseline else ():
         tally.observed += max(stream.head.index - tally.restarted, 0)
+    watch.count_expected([stream])
     stream.story.learned = None
     stream.charts, stream.head.charts = (), []
     stream.hazard = stream.paging_hazard = 0.0

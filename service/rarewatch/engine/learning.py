@@ -26,13 +26,13 @@ def settings(watch: Watch, stream: Stream) -> BaselineConfig:
 def begin(watch: Watch, stream: Stream, after: int, prior: Baseline | None = None) -> None:
     """Start phase I with the observations after an index, and end it if they are enough."""
     story = stream.story
-    designs.unmount(stream)
+    designs.unmount(watch, stream)
     story.carried = Boxed(prior) if prior else None
     story.baseline_settings = watch.baseline_settings
     story.learning_from = max(after, stream.oldest)
     story.learn_at = 0
     story.sample, story.excluded, story.shifts, story.doubts = b"", (), (), ()
-    stream.milestone = 0
+    stream.milestone = stream.trim_at = 0
     watch.amend(stream)
     conclude(watch, stream)
 

@@ -185,6 +185,7 @@ class Stream:
     __slots__ = (
         "alarmed",
         "charts",
+        "counted",
         "hazard",
         "head",
         "ids",
@@ -197,6 +198,7 @@ class Stream:
         "story",
         "story_changed",
         "trail",
+        "trim_at",
         "wake",
         "whole_page",
         "width",
@@ -219,6 +221,9 @@ class Stream:
         self.alarmed = False
         self.milestone = 0
         """The index at which there is more to do than charting."""
+        self.trim_at = 0
+        self.counted = head.index
+        """Its observations up to here are in its feed's expected signals."""
         self.hazard = 0.0
         self.paging_hazard = 0.0
         """False signals to expect per observation, from all charts and from those that page."""

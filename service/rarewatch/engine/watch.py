@@ -3,7 +3,7 @@
 import json
 import math
 from array import array
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -90,7 +90,10 @@ class Watch:
             digest(chart.type, _settings(chart, {"arl0", "calibrate"}), size=4)
             for chart in monitor.charts
         ]
-        budget = monitor.false_alarm_every and (monitor.false_alarm_every, monitor.alert.directions)
+        budget = monitor.false_alarm_every and (
+            monitor.false_alarm_every,
+            list(map(monitor.pages, monitor.charts)),
+        )
         charts = [(chart.type, _settings(chart)) for chart in monitor.charts]
         self.design_settings = digest(charts, budget, size=4)
         baseline = _settings(monitor.baseline, {"size", "refresh"})
@@ -109,9 +112,21 @@ class Watch:
 
     def settle(self) -> None:
         """Pass the touched streams on to both the clock and the journal."""
+        self.count_expected(self.touched)
         self.unsaved.update(self.touched)
         self.unscheduled.update(self.touched)
         self.touched.clear()
+
+    def count_expected(self, streams: Iterable[Stream]) -> None:
+        """Add the signals that chance alone would give in the streams' new observations."""
+        signals = alarms = 0.0
+        for stream in streams:
+            new = stream.head.index - stream.counted
+            stream.counted += new
+            signals += new * stream.hazard
+            alarms += new * stream.paging_hazard
+        self.feed.expected_signals += signals
+        self.feed.expected_alarms += alarms
 
     def take_changes(self) -> Changes:
         self.settle()

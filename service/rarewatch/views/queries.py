@@ -1,10 +1,10 @@
 """Questions about all the streams of some engines."""
 
 import heapq
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from operator import itemgetter
+from operator import attrgetter, itemgetter
+from typing import get_args
 from urllib.parse import unquote
 
 from rarewatch.engine import Engine, operators
@@ -13,7 +13,7 @@ from rarewatch.engine.watch import Watch
 from rarewatch.messages import Labels
 from rarewatch.views import summary
 from rarewatch.views.detail import detail
-from rarewatch.views.models import FeedView, Fleet, StreamDetail, StreamSummary
+from rarewatch.views.models import FeedView, Fleet, Phase, StreamDetail, StreamSummary
 from rarewatch.views.summary import is_active, summarize
 
 Rank = tuple[int, float, str, Labels]
@@ -38,16 +38,31 @@ def fleet(
     limit: int = 50,
 ) -> Fleet:
     """`phase` is one of the keys of `Fleet.counts`, which are counted before it is applied."""
-    counts: Counter[str] = Counter(dict.fromkeys(_GROUPS, 0))
-    matches = list(_ranked(engines, now, monitor, search, phase, counts))
-    page = heapq.nsmallest(offset + limit, matches, key=itemgetter(0))[offset:]
-    streams = [summarize(watch, stream, now) for _, watch, stream in page]
-    return Fleet(total=len(matches), counts=counts, streams=streams)
+    counts, total = dict.fromkeys(_GROUPS, 0), 0
+    first: list[tuple[Rank, Watch, Stream]] = []
+    for watch in _watches(engines, monitor):
+        found = _by_state(watch, _matching(watch, search), now)
+        for state, streams in found.items():
+            counts[state] += len(streams)
+        wanted = None if phase is None else set(found.get(phase, ()))
+        total += (
+            sum(len(found[each]) for each in get_args(Phase)) if wanted is None else len(wanted)
+        )
+        first += _first(watch, found, wanted, offset + limit)
+    page = sorted(first, key=itemgetter(0))[offset : offset + limit]
+    return Fleet(total=total, counts=counts, streams=[summarize(w, s, now) for _, w, s in page])
 
 
 def details(engines: Sequence[Engine], now: float, limit: int) -> list[StreamDetail]:
-    ranked = heapq.nsmallest(limit, _ranked(engines, now, None, "", None, Counter()), itemgetter(0))
-    return [detail(watch, stream, now) for _, watch, stream in ranked]
+    """For a report: streams in alarm, then those that have been, then by nearness to a limit."""
+
+    def interest(entry: tuple[Watch, Stream]) -> tuple[bool, bool, bool, float]:
+        stream = entry[1]
+        alarms = stream.story.worse_alarms > 0, stream.story.better_alarms > 0
+        return is_active(stream, "worse", now), *alarms, summary.nearness(stream)
+
+    streams = ((watch, s) for watch in _watches(engines) for s in watch.streams.values())
+    return [detail(watch, s, now) for watch, s in heapq.nlargest(limit, streams, key=interest)]
 
 
 def find(engines: Sequence[Engine], now: float, monitor: str, key: str) -> StreamDetail | None:
@@ -109,28 +124,42 @@ def _active(engines: Sequence[Engine], now: float) -> Iterator[tuple[Watch, Stre
                 yield watch, stream
 
 
-def _ranked(
-    engines: Sequence[Engine],
-    now: float,
-    monitor: str | None,
-    search: str,
-    wanted: str | None,
-    counts: Counter[str],
-) -> Iterator[tuple[Rank, Watch, Stream]]:
-    for watch in _watches(engines, monitor):
-        name = watch.monitor.name
-        known = " ".join((name, *watch.monitor.label_names)).casefold()
-        words = [word for word in search.casefold().split() if word not in known.split()]
-        for labels, stream in watch.streams.items():
-            if words:
-                text = f"{name} {'/'.join(labels)}".casefold()
-                if not all(word in text for word in words):
-                    continue
-            states: list[str] = [summary.phase(stream)]
-            if stream in watch.alarming:
-                states += ["better"] if is_active(stream, "better", now) else []
-                states += ["alarm"] if is_active(stream, "worse", now) else []
-            for state in states:
-                counts[state] += 1
-            if wanted is None or wanted in states:
-                yield (_GROUPS[states[-1]], -summary.nearness(stream), name, labels), watch, stream
+def _matching(watch: Watch, search: str) -> Iterable[Stream]:
+    """The streams in whose monitor and labels every word occurs."""
+    name = watch.monitor.name.casefold()
+    names = {label.casefold() for label in watch.monitor.label_names}
+    streams: Iterable[Stream] = watch.streams.values()
+    for word in search.casefold().split():
+        if word not in name and word not in names:
+            streams = [stream for stream in streams if word in "/".join(stream.labels).casefold()]
+    return streams
+
+
+def _by_state(watch: Watch, streams: Iterable[Stream], now: float) -> dict[str, list[Stream]]:
+    """Each stream under its phase, and again under each of its active alarms."""
+    found: dict[str, list[Stream]] = {state: [] for state in _GROUPS}
+    alarming = watch.alarming
+    for stream in streams:
+        found[summary.phase(stream)].append(stream)
+        if stream in alarming:
+            if is_active(stream, "worse", now):
+                found["alarm"].append(stream)
+            if is_active(stream, "better", now):
+                found["better"].append(stream)
+    return found
+
+
+def _first(
+    watch: Watch, found: dict[str, list[Stream]], wanted: set[Stream] | None, limit: int
+) -> list[tuple[Rank, Watch, Stream]]:
+    """The first of one monitor's streams in the fleet's order, without ranking them all."""
+    first: dict[Stream, Rank] = {}
+    for state, group in _GROUPS.items():
+        if len(first) >= limit:
+            break
+        streams = [s for s in found[state] if s not in first and (wanted is None or s in wanted)]
+        distances = [-summary.nearness(stream) for stream in streams]
+        ranked = zip(distances, map(attrgetter("labels"), streams), strict=True)
+        for distance, labels in heapq.nsmallest(limit - len(first), ranked):
+            first[watch.streams[labels]] = (group, distance, watch.monitor.name, labels)
+    return [(rank, watch, stream) for stream, rank in first.items()]

@@ -31,7 +31,11 @@ def phase(stream: Stream) -> Phase:
 
 
 def nearness(stream: Stream) -> float:
-    return max([chart.nearness for chart in stream.charts], default=0.0)
+    nearest = 0.0
+    for chart in stream.charts:  # several times quicker than `max`, over a whole fleet
+        if (near := chart.nearness) > nearest:
+            nearest = near
+    return nearest
 
 
 def is_active(stream: Stream, direction: Direction, now: float) -> bool:
