@@ -75,8 +75,8 @@ def trials() -> Iterator[Trial]:
         yield Trial(
             "exponential", size, _charts(370.4, **cusums, tr={}, tr3=tr3, cqc={}), 350, 1200
         )
-        yield Trial("poisson", size, _charts(370.4, **cusums, c={}, ewma={}), 300, 1200)
-        yield Trial("normal", size, _charts(370.4, **cusums), 350, 1200)
+        yield Trial("poisson", size, _charts(370.4, **cusums, c={}, ewma={}), 600, 1200)
+        yield Trial("normal", size, _charts(370.4, **cusums), 600, 1200)
         yield Trial("geometric", size, _charts(50, **cusums, ccc={"r": 2}), 100, 300)
         yield Trial("rayleigh", size, _charts(100, cusum={}, cqc={}), 150, 500)
         yield Trial("rayleigh_mixture", size, _charts(100, cqc={}), 200, 400)
@@ -102,16 +102,22 @@ def _monitor(trial: Trial) -> dict:
     chosen_by_auto = ("exponential", "weibull", "poisson", "negative_binomial")
     if not (trial.size and trial.process in chosen_by_auto):
         monitor["model"] = process.model
+    if process.cause:
+        monitor["input"] = {**process.input, "cause": "c"}
     if trial.dates:
         monitor |= {"input": {"kind": "events", "time": "x"}, "unit": "days"}
     return monitor | trial.settings
 
 
-def _messages(trial: Trial, stream: int, values: np.ndarray) -> list[bytes]:
+def _messages(trial: Trial, stream: int, values: np.ndarray, random) -> list[bytes]:
+    process = PROCESSES[trial.process]
     if trial.dates:
         days = np.concatenate([[0], np.cumsum(values)]) + stream / trial.streams
         texts = [f'"{date(1980, 1, 1) + timedelta(int(day))}"' for day in days]
-    elif PROCESSES[trial.process].kind == "units":
+    elif process.cause:
+        pairs = zip(values.tolist(), process.cause(random, values).tolist(), strict=True)
+        texts = [f'{value!r},"c":{cause + 1}' for value, cause in pairs]
+    elif process.kind == "units":
         texts = [text for gap in values.tolist() for text in ["false"] * (gap - 1) + ["true"]]
     else:
         texts = list(map(repr, values.tolist()))
@@ -127,7 +133,7 @@ def run(trial: Trial, seed: int = 1) -> list[Result]:
     seen: Counter[tuple[str, str]] = Counter()
     for stream, first in enumerate(baselines):
         values = np.concatenate([first, process.in_control(random, trial.length)])
-        bench.send(*_messages(trial, stream, values))
+        bench.send(*_messages(trial, stream, values, random))
         if stream == trial.streams - 1:
             bench.flush()
         seen.update((signal.chart, signal.stream["s"]) for signal in bench.of("signal"))

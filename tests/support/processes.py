@@ -14,6 +14,8 @@ class Process:
     model: object
     known: Callable[[float], dict]
     draw: Callable[..., np.ndarray]
+    cause: Callable[..., np.ndarray] | None = None
+    """`cause(random, gaps)` draws the cause, 0 or 1, of each in-control gap of a mixture."""
 
     @property
     def no_shift(self):
@@ -36,7 +38,11 @@ def _mixture(shape):
         scales = np.where(random.random(size) < 0.4, 2.0, 10.0)
         return scales * random.weibull(shape, size) / shift
 
-    return draw
+    def cause(random, gaps):
+        odds = 0.4 / 0.6 * 5**shape * np.exp((gaps / 10) ** shape - (gaps / 2) ** shape)
+        return (random.random(len(gaps)) * (1 + odds) > odds).astype(int)
+
+    return draw, cause
 
 
 def _rate(rate):
@@ -57,8 +63,8 @@ PROCESSES = {
         lambda unit: {"location": 5 * unit, "scale": 10 * unit},
         lambda random, size, shift: (5 + random.exponential(10, size)) / shift,
     ),
-    "exponential_mixture": Process("gaps", "exponential_mixture", _rates, _mixture(1)),
-    "rayleigh_mixture": Process("gaps", "rayleigh_mixture", _rates, _mixture(2)),
+    "exponential_mixture": Process("gaps", "exponential_mixture", _rates, *_mixture(1)),
+    "rayleigh_mixture": Process("gaps", "rayleigh_mixture", _rates, *_mixture(2)),
     "geometric": Process(
         "units",
         "geometric",

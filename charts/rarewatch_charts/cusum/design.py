@@ -35,7 +35,9 @@ class Target(NamedTuple):
 
 
 class Solvable(Protocol):
-    """A chart and a posterior, all but the cutoff being fixed. Hashable."""
+    """A chart and a posterior, all but the cutoff being fixed."""
+
+    def __hash__(self) -> int: ...
 
     def solve(self, effect: float) -> tuple[Grid, Floats, Floats]:
         """The posterior's nodes, rising decision intervals, and ln CARL by interval and node."""

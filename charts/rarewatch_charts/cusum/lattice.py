@@ -61,7 +61,8 @@ def _kernel(law: Law, lattice: Lattice, step: float, states: int) -> tuple[Float
     beyond = np.clip(-np.diff(over[states + 1 :], axis=0) / step, 0.0, 1.0)
     moves[-1] += beyond[-1]
     moves[0] += np.clip((under[1] - under[0]) / step, 0.0, 1.0)
-    return moves, beyond
+    # Far out in a posterior's tail, rounding can make the chances add up to more than 1.
+    return moves / np.maximum(moves.sum(axis=0) + 1e-13, 1.0), beyond
 
 
 def _levinson(moves: Floats, beyond: Floats) -> Floats:

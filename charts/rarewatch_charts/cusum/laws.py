@@ -71,7 +71,7 @@ class Geometric(Law):
         return np.where(points > 0, np.maximum(over + points - mean, 0), 0.0), over
 
     def draw(self, random: np.random.Generator, nodes: Indices) -> Floats:
-        return random.geometric(self.chance[nodes]) - 1.0
+        return (random.geometric(self.chance[nodes]) - 1).astype(float)
 
 
 @dataclass(frozen=True)
