@@ -74,6 +74,13 @@ class CusumConfig(ChartConfig):
     def calibrated(self) -> bool:
         return self.h is None and self._cutoff() is None
 
+    def turned_over(self) -> Self:
+        """For measurements whose bad side is down. `direction` alone then decides the side."""
+        sign = 1 if self.direction == "better" else -1
+        shift, k = (x and sign * abs(x) for x in (self.shift, self.k))
+        direction = "worse" if sign > 0 else "better"
+        return self.model_copy(update={"shift": shift, "k": k, "direction": direction})
+
     def watches(self, family: Family) -> Sides:
         """`both` stands for a side that is not known until `k` meets the baseline's mean."""
         tuning = Tuning(self.shift, self.direction, self.k)

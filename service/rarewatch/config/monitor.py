@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from rarewatch.config.base import SECONDS, Duration, Name, Section, parse_duration
 from rarewatch.config.baseline import BaselineConfig, Model
@@ -11,6 +11,7 @@ from rarewatch.config.calendar import CalendarConfig
 from rarewatch.config.chart import ChartConfig
 from rarewatch.config.charts import AnyChart
 from rarewatch.config.input import Input, Scalar
+from rarewatch.config.memory_charts import CusumConfig
 from rarewatch.config.paths import FieldPath, check_label, label_name
 from rarewatch_charts.contract import Baseline, Chart, Direction, Family, Finding, Sides
 
@@ -73,11 +74,11 @@ class Monitor(Section):
     """Gaps between events count only the running time of this calendar."""
     model: Model | None = None
     baseline: BaselineConfig = BaselineConfig()
+    worse: Literal["up", "down"] = "up"
+    """For measurements: the direction that is bad."""
     charts: tuple[AnyChart, ...] = Field((), max_length=20)
     false_alarm_every: Annotated[Duration, Field(gt=0)] | None = None
     """A budget per stream, shared among the charts that page. It replaces their `arl0`."""
-    worse: Literal["up", "down"] = "up"
-    """For measurements: the direction that is bad."""
     subject: str | None = Field(None, min_length=1, max_length=100)
     """What messages call the events. The default for a monitor `solder` is `Solder defects`."""
     alert: Alert = Alert()
@@ -95,10 +96,16 @@ class Monitor(Section):
     @classmethod
     def _default_charts(cls, data: Any) -> Any:
         if isinstance(data, dict) and not data.get("charts"):
-            up, down = {"type": "cusum"}, {"type": "cusum", "direction": "better"}
-            first, mirror = (down, up) if data.get("worse") == "down" else (up, down)
-            return {**data, "charts": [first, {**mirror, "name": "cusum_better"}]}
+            mirror = {"type": "cusum", "name": "cusum_better", "direction": "better"}
+            return {**data, "charts": [{"type": "cusum"}, mirror]}
         return data
+
+    @field_validator("charts")
+    @classmethod
+    def _face_the_bad_side(cls, charts: tuple[Any, ...], info: ValidationInfo) -> tuple[Any, ...]:
+        if info.data.get("worse") != "down":
+            return charts
+        return tuple(c.turned_over() if isinstance(c, CusumConfig) else c for c in charts)
 
     @field_validator("by", mode="before")
     @classmethod

@@ -74,7 +74,7 @@ def _upkeep(watch: Watch, stream: Stream) -> None:
     if stream.story.baseline is None:
         dues = [learning.due_at(watch, stream)]
     else:
-        dues = [due for due in (refresh.due_at(watch, stream), _pace_due(stream)) if due]
+        dues = [due for due in (refresh.due_at(watch, stream), _pace_due(watch, stream)) if due]
     stream.milestone = min(dues, default=NEVER)
     stream.trim_at = 0
 
@@ -93,11 +93,13 @@ def trim(watch: Watch, stream: Stream) -> None:
     stream.trim_at = stream.head.index + max(keep + TRIM_STEP - held, 1)
 
 
-def _pace_due(stream: Stream) -> int | None:
+def _pace_due(watch: Watch, stream: Stream) -> int | None:
     story = stream.story
-    if story.monitored_from and (story.pace or story.first_time is None):
-        return None
-    return next((check for check in PACE_CHECKS if check > story.paced), None)
+    if not story.monitored_from and story.paced < PACE_CHECKS[-1]:
+        return next(check for check in PACE_CHECKS if check > story.paced)
+    if story.pace is None and watch.monitor.false_alarm_every:  # all its times were the same
+        return story.paced + PACE_CHECKS[-1]
+    return None
 
 
 def _tend_baseline(watch: Watch, stream: Stream) -> None:
@@ -105,7 +107,7 @@ def _tend_baseline(watch: Watch, stream: Stream) -> None:
     assert story.baseline is not None
     if index == 1:
         designs.review(watch, stream)  # only now is the resolution known
-    if index >= (_pace_due(stream) or index + 1):
+    if index >= (_pace_due(watch, stream) or index + 1):
         pace = story.pace
         designs.measure_pace(watch, stream, story.baseline, 0)
         watch.amend(stream)

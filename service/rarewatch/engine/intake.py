@@ -17,6 +17,8 @@ OUTCOMES = ("filtered", "duplicate", "used", "rejected")
 FILTERED, DUPLICATE, USED, REJECTED = range(4)
 
 ID_BYTES = 8
+MAX_HELD = 10_000
+"""Beyond this many waiting events, a stream lets the oldest go before its time."""
 CLOCK_SKEW = 2.0
 """An event dated further ahead waits for its time, so that it makes no other event late."""
 
@@ -56,9 +58,8 @@ def admit(watch: Watch, event: Event) -> int:
         insort(held, (time, event.measure), key=itemgetter(0))
     if newest > ledger.now + CLOCK_SKEW and watch.wall_clock:
         newest = ledger.now + CLOCK_SKEW
-    # The body of `release`, repeated to save a call on every message.
     horizon = newest - watch.lateness
-    while held and held[0][0] <= horizon:
+    while held and (held[0][0] <= horizon or len(held) > MAX_HELD):
         head.floor, measure = held.pop(0)
         watch.step(watch, stream, head.floor, measure)
     return USED

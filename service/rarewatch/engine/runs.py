@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from rarewatch.engine.charting import trim
-from rarewatch.engine.intake import CLOCK_SKEW
+from rarewatch.engine.intake import CLOCK_SKEW, MAX_HELD
 from rarewatch.engine.stream import Stream
 from rarewatch.engine.watch import Watch
 from rarewatch.messages import Labels, Measure, Reading
@@ -72,6 +72,8 @@ def _run(watch: Watch, stream: Stream, times: list[float]) -> bool:
         return False
 
     waiting = [time for time, _ in head.held] + times
+    if len(waiting) > MAX_HELD:
+        return False
     released = waiting[: bisect_right(waiting, times[-1] - watch.lateness)]
     if released and not _chart(watch, stream, head.anchor, released):
         return False

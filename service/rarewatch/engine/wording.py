@@ -5,12 +5,15 @@ import re
 from datetime import datetime
 
 from rarewatch.config import Monitor
+from rarewatch.config.time_formats import SECONDS_IN
 from rarewatch.engine.times import DAY, moment
 from rarewatch.engine.watch import Watch
 from rarewatch.messages import Labels
 from rarewatch.records import Change
 from rarewatch_charts.contract import Baseline, Direction
 
+_ELAPSED_UP_TO = 20 * 365 * DAY
+"""Plain days or hours up to this much count from the start of a record, not from 1970."""
 _SELF_EXPLAINING = re.compile(
     r"(defect|fault|failure|error|event|reject|infection|disaster|stop|jam|measurement|reading)s$"
 )
@@ -77,13 +80,16 @@ def amount(monitor: Monitor, change: Change, direction: Direction) -> str:
 def since(watch: Watch, change: Change, now: float | None) -> str:
     """When it changed, such as `since Tuesday 14:10 (80%: 11:40 to 16:05 UTC)`."""
     if now is None or change.time is None or change.time_interval is None:
-        first, last = (index + 1 for index in change.interval)
-        interval = f" (80%: {first} to {last})" if first < last else ""
+        earliest, latest = (index + 1 for index in change.interval)
+        interval = f" (80%: {earliest} to {latest})" if earliest < latest else ""
         return f"since observation {change.index + 1}{interval}"
     at, low, high = (
         datetime.fromisoformat(text).astimezone(watch.zone)
         for text in (change.time, *change.time_interval)
     )
+    if (unit := watch.monitor.input.time_format) in SECONDS_IN and 0 <= now < _ELAPSED_UP_TO:
+        first, start, end = (number(t.timestamp() / SECONDS_IN[unit], 4) for t in (at, low, high))
+        return f"since {unit.removesuffix('s')} {first} (80%: {start} to {end})"
     age = (moment(now) - min(at, low)).total_seconds()
     on_dates = all(t.hour == t.minute == t.second == 0 for t in (at, low, high))
     if on_dates or age > 60 * DAY:

@@ -105,9 +105,12 @@ def test_an_incident_that_ended_recently_in_a_backlog_pages():
     assert bench.stream().active["worse"]
 
 
-def test_downward_can_be_worse():
+@pytest.mark.parametrize("chart", [None, {}, {"shift": 2}, {"shift": -2}, {"direction": "worse"}])
+def test_downward_can_be_worse(chart):
+    charts = [] if chart is None else [{"type": "cusum", **chart}]
     source = {"kind": "measurements", "value": "x"}
-    bench = Bench(input=source, baseline={"mean": 5, "sd": 1}, worse="down").values([5, 5, 2, 2, 2])
+    bench = Bench(input=source, baseline={"mean": 5, "sd": 1}, worse="down", charts=charts)
+    bench.values([5, 5, 2, 2, 2])
     (alarm,) = bench.of("alarm")
     assert (alarm.chart, alarm.direction, alarm.change.factor) == ("cusum", "worse", None)
     assert "standard deviations lower" in alarm.message
@@ -118,3 +121,10 @@ def test_the_change_keeps_its_place_when_it_has_left_the_history():
     bench = Bench(**KNOWN).values([10] * 20 + [0.5] * 600)
     assert {signal.change.index for signal in bench.of("signal")[1:]} == {20}
     assert len(bench.stream().values) < 220
+
+
+def test_plain_days_are_not_called_dates_in_1970():
+    source = {"kind": "events", "time": "t", "time_format": "days"}
+    days = [*range(0, 201, 10), *(200 + i / 10 for i in range(1, 9))]
+    bench = Bench(input=source, unit="days", baseline={"rate": 0.1}).send(*({"t": d} for d in days))
+    assert " since day 200 (80%: " in bench.flush().of("alarm")[0].message

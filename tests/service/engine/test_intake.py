@@ -38,3 +38,8 @@ def test_defects_of_unknown_place_cannot_signal_on_their_closeness_alone():
     assert bench.gaps == [450, 100, 100, 100]  # the lower limit is 135
     assert not bench.of("signal")
     assert bench.of("warning", reason="cannot_signal")
+
+
+def test_a_stream_holds_a_bounded_number_of_events():
+    bench = Bench(input={**GAPS, "time": "t", "lateness": "1y"}).values([10] * 10_005, t=1e9)
+    assert bench.stream().index == 5

@@ -1,0 +1,8 @@
+# No broker: POST events to /api/v1/events. `rarewatch replay config/defects.csv -c` reads it too.
+state: {path: rarewatch.db}
+monitors:
+  - name: solder
+    where: {defect: solder}
+    by: [line]
+    input: {kind: events, time: time}
+    false_alarm_every: 1y
