@@ -91,7 +91,8 @@ class Fetcher:
     async def _fetch(self, leader: int, cursors: list[Cursor], poll: float) -> None:
         # A full response leaves out the last partitions, so the longest unserved go first.
         cursors.sort(key=lambda cursor: cursor.loaded_at)
-        wanted = [(cursor.partition, cursor.position, self._size) for cursor in cursors]
+        positions = {cursor.partition: cursor.position for cursor in cursors}
+        wanted = [(partition, position, self._size) for partition, position in positions.items()]
         request = FetchRequest(
             round(poll * 1000), 1, FETCH_BYTES, READ_COMMITTED, [(self.topic, wanted)]
         )
@@ -104,6 +105,8 @@ class Fetcher:
             return
         for partition, code, _, end, _, aborted, *_, data in answers:
             cursor = self.cursors[partition]
+            if cursor.position != positions[partition]:  # it was moved in the meantime
+                continue
             if code == errors.OffsetOutOfRangeError.errno:
                 cursor.hole, cursor.end = Hole(), None
             elif code:

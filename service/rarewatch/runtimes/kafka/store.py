@@ -1,23 +1,27 @@
 """Reading a task's pages and checkpoint back from the state topic."""
 
+import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.errors import StateError
 from rarewatch.messages import PlainMessage
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
 from rarewatch.runtimes.kafka.clients import Unavailable, describe
-from rarewatch.runtimes.kafka.fetcher import fetching
+from rarewatch.runtimes.kafka.fetcher import Fetcher, fetching
 from rarewatch.runtimes.kafka.layout import Slot, decode
 from rarewatch.runtimes.thread import EngineThread
 from rarewatch.state import NewerFormatError, Restore
+
+LOOK_BACK = (4, 40, 400)
+"""In offsets from the end."""
 
 
 class Stored:
     """What the state topic holds for one task."""
 
-    def __init__(self, slot: Slot) -> None:
+    def __init__(self, slot: Slot, first_live_page: int) -> None:
         self.restore = Restore()
         self.checkpoint: Checkpoint | None = None
         self.pages: set[int] = set()
@@ -26,6 +30,7 @@ class Stored:
         """Of all page numbers, dead ones too. A new log must begin above it."""
         self.damage: str | None = None
         self.in_mid_commit = False
+        self._first_live_page = first_live_page
         self._page_prefix = slot.key("page") + b" "
         self._checkpoint_key = slot.key("checkpoint")
 
@@ -51,33 +56,65 @@ class Stored:
             else:
                 self.in_mid_commit = True
                 self.pages.add(number)
-                self.restore.add(number, value)
+                if number >= self._first_live_page:
+                    self.restore.add(number, value)
 
 
 async def load(
     config: KafkaConfig, slot: Slot, thread: EngineThread, *, fenced: bool = True
 ) -> Stored:
     """Read to the end. Unless the task is `fenced`, read on until a commit is complete."""
-    stored, partition = Stored(slot), slot.state_partition
+    partition = slot.state_partition
     async with fetching(config, config.state, {partition: 0}, poll=0.25, size=4 << 20) as fetcher:
-        cursor, cluster = fetcher.cursors[partition], fetcher.cluster
         # The committed end would not do: another task's open transaction holds it back, and may
         # hide what this task committed later.
-        end = (await cluster.offsets(config.state, "end", [partition]))[partition]
-        cursor.seek((await cluster.offsets(config.state, "start", [partition]))[partition])
-        # An open transaction lasts no longer than its timeout and the broker's next look at it.
-        patience, progress_at = 2 * config.request_timeout + 15, time.monotonic()
-        while cursor.position < end or (stored.in_mid_commit and not fenced and not cursor.at_end):
-            if cursor.loaded:
-                messages = cursor.take()
-                fetcher.pump()
+        end = (await fetcher.cluster.offsets(config.state, "end", [partition]))[partition]
+        start = (await fetcher.cluster.offsets(config.state, "start", [partition]))[partition]
+        stored = Stored(slot, await _first_live_page(fetcher, slot, start, end))
+        while start < end:
+            async for messages in _read(fetcher, start, end):
                 await thread.call(stored.add, messages)
-                progress_at = time.monotonic()
-            elif cursor.hole and cursor.hole.resume:
-                cursor.seek(cursor.hole.resume)
-            elif cursor.hole or time.monotonic() - progress_at > patience:
-                why = describe(cursor.error) if cursor.error else "it changed or stood still"
-                raise Unavailable(f"cannot read {config.state} to its end: {why}")
-            else:
-                await fetcher.wait(1.0)
+            start = fetcher.cursors[partition].position
+            if stored.in_mid_commit and not fenced:
+                end = (await fetcher.cluster.offsets(config.state, "end", [partition]))[partition]
     return stored
+
+
+async def _first_live_page(fetcher: Fetcher, slot: Slot, start: int, end: int) -> int:
+    """By a recent checkpoint, if one is near the end. Most of an uncompacted log is dead pages."""
+    key = slot.key("checkpoint")
+    for distance in LOOK_BACK:
+        if end - distance > start:
+            found = [
+                message.value
+                async for messages in _read(fetcher, end - distance, end)
+                for message in messages
+                if message.key == key
+            ]
+            if found:
+                with contextlib.suppress(StateError):  # the full reading will deal with that
+                    return decode(found[-1] or b"", Checkpoint).first
+    return 0
+
+
+async def _read(fetcher: Fetcher, start: int, end: int) -> AsyncIterator[list[PlainMessage]]:
+    """Until the position reaches `end`, since markers and aborted batches yield no message."""
+    [cursor] = fetcher.cursors.values()
+    cursor.seek(start)
+    # An open transaction lasts no longer than its timeout and the broker's next look at it.
+    patience = 2 * fetcher.cluster.config.request_timeout + 15
+    progress_at = time.monotonic()
+    while cursor.position < end:
+        if cursor.loaded:
+            messages = cursor.take()
+            if cursor.position < end:
+                fetcher.pump()
+            yield messages
+            progress_at = time.monotonic()
+        elif cursor.hole and cursor.hole.resume:
+            cursor.seek(cursor.hole.resume)
+        elif cursor.hole or time.monotonic() - progress_at > patience:
+            why = describe(cursor.error) if cursor.error else "it changed or stood still"
+            raise Unavailable(f"cannot read {fetcher.topic} to its end: {why}")
+        else:
+            await fetcher.wait(1.0)
