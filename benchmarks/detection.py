@@ -175,7 +175,11 @@ def plot(path: Path, tables: dict[str, dict[str, Result]]) -> None:
         panel.grid(alpha=0.25)
     panels[0].set_ylabel("Mean events until the alarm")
     figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="lower center", ncols=5, frameon=False
+        *panels[0].get_legend_handles_labels(),
+        loc="lower center",
+        ncols=5,
+        columnspacing=0.8,
+        frameon=False,
     )
     figure.set_layout_engine("tight", rect=(0, 0.11, 1, 1))
     figure.savefig(path, metadata={"Date": None} if path.suffix == ".svg" else None)
