@@ -1,7 +1,8 @@
 """Events until the alarm, ours against the peers', at one measured false-alarm rate.
 
-    python -m venv /tmp/peers && /tmp/peers/bin/pip install -r benchmarks/requirements-detection.txt
-    PYTHONPATH=charts /tmp/peers/bin/python -m benchmarks.detection [--plot FILE]
+    make bench ARGS=detection
+
+That runs it in the peers' own environment. There, `--plot FILE` also draws the picture.
 
 Every detector sees the same seeded gaps. The exit status is 1 if the target is missed.
 """

@@ -5,7 +5,6 @@ resumes by itself after a restart of either side.
 """
 
 import asyncio
-import base64
 import contextlib
 import json
 import ssl
@@ -20,7 +19,6 @@ import structlog
 from rarewatch import views
 from rarewatch.config import Config
 from rarewatch.config.alerting import AlertmanagerConfig
-from rarewatch.config.secret import read_secret
 from rarewatch.engine import Engine
 from rarewatch.errors import RarewatchError
 from rarewatch.metrics import Metrics
@@ -156,7 +154,7 @@ class _Sender:
             async with session.post(
                 f"{self._url}/api/v2/alerts",
                 data=body,
-                headers={"Content-Type": "application/json", **_authorization(settings)},
+                headers={"Content-Type": "application/json", **settings.authorization()},
                 ssl=ssl.create_default_context(cafile=settings.ca_file)
                 if settings.ca_file
                 else True,
@@ -190,11 +188,3 @@ def _alert(page: Page, settings: AlertmanagerConfig, now: float) -> dict[str, An
         "endsAt": datetime.fromtimestamp(page.ended or now + settings.expire, UTC).isoformat(),
         "generatorURL": page.annotations["stream_url"],
     }
-
-
-def _authorization(settings: AlertmanagerConfig) -> dict[str, str]:
-    if settings.username:
-        login = f"{settings.username}:{read_secret(settings.password, settings.password_file)}"
-        return {"Authorization": f"Basic {base64.b64encode(login.encode()).decode()}"}
-    token = read_secret(settings.token, settings.token_file)
-    return {"Authorization": f"Bearer {token}"} if token else {}

@@ -73,3 +73,11 @@ Duration = Annotated[
 """Seconds, written with a unit."""
 
 Name = Annotated[str, Field(pattern=r"^\w[\w.-]*$", max_length=100)]
+
+
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+OneOrMany = BeforeValidator(as_list)
+"""Lets one value stand for a list of one."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from rarewatch.config.base import Section
+from rarewatch.config.base import Section, as_list
 from rarewatch.running_time import RunningTime, WeeklyShift
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -67,7 +67,7 @@ def _parses(parse: Any) -> AfterValidator:
 
 
 def _listed(value: Any) -> Any:
-    items = value if isinstance(value, list | tuple) else [value]
+    items = as_list(value)
     return [item.isoformat() if isinstance(item, date) else item for item in items]
 
 

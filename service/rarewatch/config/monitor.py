@@ -3,16 +3,24 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from rarewatch.config.base import SECONDS, Duration, Name, Section, parse_duration
+from rarewatch.config.base import (
+    SECONDS,
+    Duration,
+    Name,
+    OneOrMany,
+    Section,
+    as_list,
+    parse_duration,
+)
 from rarewatch.config.baseline import BaselineConfig, Model
 from rarewatch.config.calendar import CalendarConfig
 from rarewatch.config.chart import ChartConfig
 from rarewatch.config.charts import AnyChart
 from rarewatch.config.input import Input, Scalar
 from rarewatch.config.memory_charts import CusumConfig
-from rarewatch.config.paths import FieldPath, check_label, label_name
+from rarewatch.config.paths import ExtraLabels, FieldPath, check_labels, label_name
 from rarewatch_charts.contract import Baseline, Chart, Direction, Family, Finding, Sides
 
 UNIT_SECONDS = {
@@ -29,30 +37,19 @@ BUDGET_ARL0 = (10.0, 1e7)
 S = TypeVar("S", Direction, Sides)
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
 class Alert(Section):
     """What travels with a monitor's pages."""
 
     severity: str = "critical"
     """`none` pages nobody."""
-    labels: dict[str, str] = {}
+    labels: ExtraLabels = {}
     runbook: str | None = Field(None, pattern=r"^https?://\S+$")
-    directions: Annotated[tuple[Direction, ...], BeforeValidator(_as_list)] = ("worse",)
+    directions: Annotated[tuple[Direction, ...], OneOrMany] = ("worse",)
     """The alarms that page."""
     hold: Duration = 900.0
     """A page stays active at least this long, unless an operator resolves it."""
     recent: Duration = 3600.0
     """An alarm that came and went in a backlog pages only if it ended this recently."""
-
-    @field_validator("labels")
-    @classmethod
-    def _usable_labels(cls, labels: dict[str, str]) -> dict[str, str]:
-        for name in labels:
-            check_label(name)
-        return labels
 
     def pages(self, direction: Direction) -> bool:
         return direction in self.directions and self.severity != "none"
@@ -63,9 +60,9 @@ class Monitor(Section):
 
     name: Name
     topic: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,249}$")
-    where: dict[FieldPath, Annotated[tuple[Scalar, ...], BeforeValidator(_as_list)]] = {}
+    where: dict[FieldPath, Annotated[tuple[Scalar, ...], OneOrMany]] = {}
     """Only events with one of these values at each path are used."""
-    by: dict[str, FieldPath] = {}
+    by: Annotated[dict[str, FieldPath], AfterValidator(check_labels)] = {}
     """The labels that tell streams apart: a list of paths, or label names with their paths."""
     input: Input
     unit: str = Field("hours", min_length=1, max_length=40)
@@ -113,7 +110,7 @@ class Monitor(Section):
         if isinstance(by, dict):
             return by
         named: dict[str, str] = {}
-        for path in _as_list(by):
+        for path in as_list(by):
             if not isinstance(path, str | int):
                 raise ValueError("write a list of paths, or a mapping from label name to path")
             name = label_name(str(path))
@@ -121,13 +118,6 @@ class Monitor(Section):
                 raise ValueError(f"{named[name]!r} and {path!r} both give the label {name!r}")
             named[name] = str(path)
         return named
-
-    @field_validator("by")
-    @classmethod
-    def _usable_labels(cls, by: dict[str, str]) -> dict[str, str]:
-        for name in by:
-            check_label(name)
-        return by
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:

@@ -29,7 +29,7 @@ def label_name(path: str) -> str:
     return f"_{name}" if name[:1].isdigit() else name
 
 
-def check_label(name: str) -> None:
+def _check_label(name: str) -> None:
     if not re.fullmatch(r"(?!__)[A-Za-z_][A-Za-z0-9_]*", name):
         raise ValueError(
             f"{name!r} cannot be a Prometheus label; choose a name of ASCII letters, digits and "
@@ -39,3 +39,13 @@ def check_label(name: str) -> None:
         raise ValueError(
             f"the label {name!r} is reserved; choose another, as in `by: {{my_{name}: {name}}}`"
         )
+
+
+def check_labels(labels: dict[str, str]) -> dict[str, str]:
+    for name in labels:
+        _check_label(name)
+    return labels
+
+
+ExtraLabels = Annotated[dict[str, str], AfterValidator(check_labels)]
+"""Labels of the user's own, to go on an alert."""

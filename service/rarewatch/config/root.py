@@ -40,4 +40,9 @@ class Config(Section):
             seen.add(monitor.name)
             if self.kafka and monitor.topic is None:
                 raise ValueError(f"monitor {monitor.name!r} needs a `topic`, as it runs on Kafka")
+            if self.kafka and monitor.topic in self.kafka.own_topics:
+                raise ValueError(
+                    f"monitor {monitor.name!r} cannot read {monitor.topic}, "
+                    "a topic that the service itself writes"
+                )
         return self

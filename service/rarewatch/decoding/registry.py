@@ -1,7 +1,6 @@
 """A client of the Confluent Schema Registry API, and the schemas that it has fetched."""
 
 import asyncio
-import base64
 import json
 import ssl
 import time
@@ -10,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from rarewatch.config.registry import SchemaRegistryConfig
-from rarewatch.config.secret import read_secret
 from rarewatch.errors import ConfigError, RarewatchError, Rejected
 from rarewatch.messages import Document
 
@@ -156,11 +154,5 @@ class SchemaRegistry:
         return self._session
 
     def _headers(self) -> dict[str, str]:
-        config = self._config
-        headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
-        if token := read_secret(config.token, config.token_file):
-            headers["Authorization"] = f"Bearer {token}"
-        elif config.username:
-            pair = f"{config.username}:{read_secret(config.password, config.password_file)}"
-            headers["Authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
-        return headers
+        accept = "application/vnd.schemaregistry.v1+json, application/json"
+        return {"Accept": accept, **self._config.authorization()}

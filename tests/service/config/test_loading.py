@@ -36,6 +36,7 @@ monitors:
         ("  - name: b\n    input: {kind: gaps}", "c.yaml:5: monitors[1].input: kind `gaps` needs `value`"),
         ("  - name: b", "c.yaml:4: monitors[1].input: this key is required"),
         ("kafka: {bootstrap_servers: '127.0.0.1:9092'}", "needs a `topic`"),
+        ("    topic: rarewatch.rejected\nkafka: {bootstrap_servers: '127.0.0.1:9092'}", "itself writes"),
         ("loop: &a [*a]", "nested too deeply"),
     ],
 )  # fmt: skip

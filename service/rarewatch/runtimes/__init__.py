@@ -1,0 +1,1 @@
+"""The three ways to run the engine: on Kafka, standalone, and over a file."""
