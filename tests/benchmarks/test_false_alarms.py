@@ -9,6 +9,8 @@ from benchmarks.false_alarms import run, trials
 
 def quick(trial):
     charts = {name: {**chart, "arl0": 20} for name, chart in trial.charts.items()}
+    if trial.process == "negative_binomial":
+        del charts["ewma"]  # its designs would take longer than all the simulation
     if "composite_cusum" in charts:
         charts["composite_cusum"] |= {"window": 8}
     return replace(trial, charts=charts, streams=20, length=trial.length // 8)
