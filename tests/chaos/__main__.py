@@ -22,7 +22,9 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rate", type=float, default=100, help="messages a second")
     parser.add_argument("--session-timeout", type=int, default=8, help="seconds")
-    parser.add_argument("--only", choices=WEIGHTS, help="repeat one kind of fault")
+    parser.add_argument(
+        "--only", choices=[*WEIGHTS, "idle_zombie"], help="repeat one kind of fault"
+    )
     parser.add_argument("--without", choices=SABOTAGE, help="must fail")
     args = parser.parse_args()
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)

@@ -10,10 +10,11 @@ MOST_WORKERS = 4
 
 
 class Faults:
-    def __init__(self, fleet, generator):
+    def __init__(self, fleet, plant, generator):
         self.recoveries = []
         """Seconds from each `kill -9` until every task had restored and committed again."""
         self._fleet = fleet
+        self._plant = plant
         self._cluster = fleet.cluster
         self._random = generator
 
@@ -38,6 +39,17 @@ class Faults:
     def zombie(self):
         victim = self._random.choice(self._fleet.workers)
         victim.process.send_signal(signal.SIGSTOP)
+        self._wake_once_replaced(victim)
+
+    def idle_zombie(self):
+        """Stopped between transactions, so no timeout on the broker can stand in for fencing."""
+        victim = self._random.choice(self._fleet.workers)
+        with self._plant.sending:
+            self._fleet.wait_until_read()
+            victim.process.send_signal(signal.SIGSTOP)
+        self._wake_once_replaced(victim)
+
+    def _wake_once_replaced(self, victim):
         self._fleet.settle(but=victim)
         time.sleep(self._random.uniform(0.5, 2))
         victim.process.send_signal(signal.SIGCONT)

@@ -76,6 +76,17 @@ class Fleet:
 
         eventually(settled, PATIENCE, "the workers to recover")
 
+    def wait_until_read(self):
+        """Of a plant that stands still. Returns the number of messages in each topic."""
+        cluster, topics = self.cluster, [f"{self.group}.{topic}" for topic in load.PARTITIONS]
+        ends = {topic: len(cluster.consume(topic)) for topic in topics}
+        eventually(
+            lambda: all(cluster.committed(self.group, topic) == ends[topic] for topic in topics),
+            PATIENCE,
+            "the workers to read all input",
+        )
+        return ends
+
     def kill_all(self):
         for worker in self.workers:
             worker.kill()

@@ -50,6 +50,8 @@ class Plant(threading.Thread):
     def __init__(self, cluster, prefix, seed, rate):
         super().__init__(daemon=True)
         self.done = threading.Event()
+        self.sending = threading.Lock()
+        """Hold it to halt the plant between two chunks."""
         self._cluster = cluster
         self._prefix = prefix
         self._random = random.Random(seed)
@@ -60,8 +62,9 @@ class Plant(threading.Thread):
         for number in count():
             began, chunk = time.monotonic(), self._chunk(number)
             give_up = began + 600
-            while not self._cluster.run(self._send(chunk)) and time.monotonic() < give_up:
-                time.sleep(0.5)
+            with self.sending:
+                while not self._cluster.run(self._send(chunk)) and time.monotonic() < give_up:
+                    time.sleep(0.5)
             if self.done.wait(began + self._pause - time.monotonic()):
                 break
         self._cluster.run(self._close())

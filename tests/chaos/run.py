@@ -18,7 +18,8 @@ def run(cluster, folder, kinds, *, seed=1, rate=100, session_timeout=8, workers=
     for topic, partitions in load.PARTITIONS.items():
         cluster.create_topic(f"{group}.{topic}", partitions, copies=copies)
     fleet = Fleet(cluster, folder, group, session_timeout, without)
-    faults, plant = Faults(fleet, generator), load.Plant(cluster, group, seed, rate)
+    plant = load.Plant(cluster, group, seed, rate)
+    faults = Faults(fleet, plant, generator)
     plant.start()
     try:
         for _ in range(workers):
@@ -46,7 +47,7 @@ def _finish(fleet):
     for worker in fleet.workers:
         worker.rewrite(fleet.config(visitor=True))
         worker.post("/-/reload")
-    ends = {topic: len(cluster.consume(topic)) for topic in topics}
+    ends = fleet.wait_until_read()
 
     def checkpoint_of_lines():
         key = f"checkpoint {topics[0]} 0".encode()
@@ -58,11 +59,6 @@ def _finish(fleet):
         visitor = checkpoint_of_lines()["monitors"].get("visitor")
         return visitor and sum(visitor["offsets"].values()) == ends[topics[0]]
 
-    eventually(
-        lambda: all(cluster.committed(fleet.group, topic) == end for topic, end in ends.items()),
-        PATIENCE,
-        "the workers to read all input",
-    )
     eventually(visitor_has_read_all, PATIENCE, "the visitor to catch up")
     for worker in fleet.workers:
         worker.process.terminate()

@@ -16,9 +16,9 @@ def test_nothing_is_lost_or_doubled(tmp_path):
     assert verdict.rejects > 10
 
 
-def test_without_fencing_a_zombie_doubles_records(kafka, tmp_path):
-    verdict, _ = run(kafka, tmp_path, ["zombie"], without="fencing", **QUICK)
-    assert verdict.faults["doubled"] > 0
+def test_without_fencing_a_zombie_doubles_records_or_spoils_the_state(kafka, tmp_path):
+    verdict, _ = run(kafka, tmp_path, ["idle_zombie"], without="fencing", **QUICK)
+    assert verdict.faults["doubled"] + verdict.faults["wrong state"] > 0
 
 
 def test_without_the_send_check_records_are_lost(kafka, tmp_path):
