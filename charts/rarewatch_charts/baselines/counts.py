@@ -102,7 +102,7 @@ class CountBaseline(Baseline):
     @property
     def default_shift(self) -> float:
         """One standard deviation, but no more than the usual multiplier."""
-        return min(DEFAULT_SHIFT, 1 + math.sqrt(1 / self.mean + self.dispersion))
+        return min(DEFAULT_SHIFT, 1 + math.sqrt(max(1 / self.mean + self.dispersion, 1e-15)))
 
     def scenarios(
         self, nodes: int = 49, dispersion_nodes: int = 13, reach: float = 6.0

@@ -16,7 +16,8 @@ def count_line(mean: float, dispersion: float, shift: float) -> tuple[float, flo
     if not dispersion:
         return -math.log(shift), (shift - 1) * mean
     spread = math.log1p((shift - 1) * dispersion * mean / (1 + dispersion * mean))
-    return spread - math.log(shift), spread / dispersion
+    # The slope is spread - ln(shift), which would cancel to nothing at a large mean.
+    return math.log1p((1 - shift) / (shift * (1 + dispersion * mean))), spread / dispersion
 
 
 def _reference(mean: float, dispersion: float, shift: float) -> float:

@@ -4,8 +4,7 @@ import math
 
 from rarewatch.engine import alarm, designs, learning
 from rarewatch.engine.stream import Stream
-from rarewatch.engine.watch import Watch
-from rarewatch_charts.contract import DesignError
+from rarewatch.engine.watch import NUMERIC_FAILURE, Watch
 
 
 def adopt(watch: Watch, stream: Stream) -> None:
@@ -39,7 +38,7 @@ def adopt(watch: Watch, stream: Stream) -> None:
                 designs.mount(watch, stream, story.baseline)
             else:
                 designs.install(watch, stream, story.baseline, "config")
-        except DesignError as error:
+        except NUMERIC_FAILURE as error:
             _start_over(watch, stream)
             watch.warn(stream, "design_failed", f"The charts do not fit the baseline: {error}.")
 

@@ -4,8 +4,7 @@ from math import nan
 
 from rarewatch.engine import alarm, designs, learning, refresh
 from rarewatch.engine.stream import Row, Stream
-from rarewatch.engine.watch import HISTORY, Watch
-from rarewatch_charts.contract import DesignError, ObservationError
+from rarewatch.engine.watch import HISTORY, NUMERIC_FAILURE, Watch
 
 NEVER = 2**62
 TRIM_STEP = 24
@@ -35,7 +34,7 @@ def observe(
     for chart in stream.charts:
         try:
             signal = chart.update(x, exposure, head.resolution)
-        except ObservationError as error:
+        except NUMERIC_FAILURE as error:
             stream.trail.append(nan)
             watch.warn(stream, "unusable_observation", f"A chart skipped an observation: {error}.")
             continue
@@ -68,7 +67,7 @@ def _upkeep(watch: Watch, stream: Stream) -> None:
     else:
         try:
             _tend_baseline(watch, stream)
-        except DesignError as error:
+        except NUMERIC_FAILURE as error:
             watch.warn(stream, "design_failed", f"The old limits stay: {error}.")
 
     if stream.story.baseline is None:

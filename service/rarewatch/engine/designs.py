@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from itertools import compress
 
 from rarewatch.engine import wording
 from rarewatch.engine.stream import Boxed, Stream, Tally
@@ -34,29 +35,30 @@ def capture(stream: Stream) -> None:
 def mount(watch: Watch, stream: Stream, baseline: Baseline) -> list[Finding]:
     """Design the charts. Those whose settings are unchanged go on from where they were.
 
-    Raises DesignError before anything has changed.
+    If a design fails, nothing has changed.
     """
     head, story, monitor = stream.head, stream.story, watch.monitor
     charts, _, findings = monitor.design(baseline, story.pace)
     capture(stream)
     states = {t.settings: state for t, state in zip(story.tallies, head.charts, strict=False)}
     before = {tally.name: tally for tally in story.tallies}
+    hazards = []
+    for settings, chart in zip(watch.chart_settings, charts, strict=True):
+        if settings in states:
+            chart.restore(states[settings])
+        hazards.append(1 / (chart.points_per_false_alarm * chart.observations_per_point))
+
     if [tally.settings for tally in story.tallies] != watch.chart_settings:
         del stream.trail[:]
     tallies = []
-    watch.count_expected([stream])
-    stream.hazard = stream.paging_hazard = 0.0
-    for config, settings, chart in zip(monitor.charts, watch.chart_settings, charts, strict=True):
+    for config, settings in zip(monitor.charts, watch.chart_settings, strict=True):
         tally = before.get(config.name) or Tally(config.name, settings, head.index)
-        if settings in states:
-            chart.restore(states[settings])
-        else:
+        if settings not in states:
             tally.settings, tally.restarted = settings, head.index
         tallies.append(tally)
-        hazard = 1 / (chart.points_per_false_alarm * chart.observations_per_point)
-        stream.hazard += hazard
-        if monitor.pages(chart.sides):
-            stream.paging_hazard += hazard
+    watch.count_expected([stream])
+    stream.hazard = sum(hazards)
+    stream.paging_hazard = sum(compress(hazards, (monitor.pages(c.sides) for c in charts)))
     story.learned, story.tallies, stream.charts = Boxed(baseline), tuple(tallies), charts
     return findings
 

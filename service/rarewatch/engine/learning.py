@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from rarewatch.config.baseline import BaselineConfig
 from rarewatch.engine import designs, wording
 from rarewatch.engine.stream import Boxed, Stream
-from rarewatch.engine.watch import Watch
-from rarewatch_charts.contract import Baseline, DegenerateSampleError, DesignError
+from rarewatch.engine.watch import NUMERIC_FAILURE, Watch
+from rarewatch_charts.contract import Baseline, DegenerateSampleError
 from rarewatch_charts.screening import screen
 
 MAX_KEPT_SAMPLE = 1000
@@ -84,7 +84,7 @@ def _learn(watch: Watch, stream: Stream, rows: "array[float]", through: int, rea
     except DegenerateSampleError as error:
         _postpone(watch, stream, "degenerate_baseline", error, 1)
         return False
-    except DesignError as error:
+    except NUMERIC_FAILURE as error:
         _postpone(watch, stream, "design_failed", error, max(config.size, 30))
         return False
     story.baseline_settings = watch.baseline_settings

@@ -14,9 +14,8 @@ from itertools import pairwise
 from rarewatch.engine.charting import trim
 from rarewatch.engine.intake import CLOCK_SKEW, MAX_HELD
 from rarewatch.engine.stream import Stream
-from rarewatch.engine.watch import Watch
+from rarewatch.engine.watch import NUMERIC_FAILURE, Watch
 from rarewatch.messages import Labels, Measure, Reading
-from rarewatch_charts.contract import ObservationError
 
 SHORTEST = 4
 """A shorter run is no quicker than its events."""
@@ -95,7 +94,7 @@ def _chart(watch: Watch, stream: Stream, anchor: float, times: list[float]) -> b
         update = chart.update
         try:
             quiet = [chart.statistic for gap in gaps if update(gap, 1.0, resolution) is None]
-        except ObservationError:
+        except NUMERIC_FAILURE:
             quiet = []
         if len(quiet) < len(gaps):
             for each, state in zip(charts, before, strict=True):

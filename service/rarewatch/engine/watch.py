@@ -22,6 +22,9 @@ from rarewatch_charts.contract import Sample
 HISTORY = 200
 """The observations that a change is sought in, and that the page draws."""
 MAX_DOUBTS = 8
+NUMERIC_FAILURE = (ValueError, ArithmeticError)
+"""What the statistics raise on data that defeats them. It must never stop the engine, which would
+meet the same data again after every restart."""
 
 Step = Callable[["Watch", Stream, float | None, Measure], None]
 

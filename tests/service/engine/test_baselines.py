@@ -129,3 +129,19 @@ def test_an_absurd_budget_is_clamped_with_a_warning():
     bench = Bench(input=source, baseline={"rate": 0.001}, false_alarm_every="1d").send({"t": NOON})
     assert bench.of("warning", reason="budget_clamped")
     assert bench.stream().charts[0].arl_target == 10
+
+
+def test_huge_overdispersed_counts_get_a_baseline():
+    counts = [10**15, 0, 0, 10**14, 3] * 6
+    source = {**COUNTS, "exposure": "e"}
+    bench = Bench(input=source, model="negative_binomial")
+    bench.send(*({"x": x, "e": 1e-9 if x > 3 else 1} for x in counts))
+    assert bench.stream().phase == "monitoring"
+
+
+def test_a_failure_in_the_statistics_is_a_warning_and_is_tried_again(monkeypatch):
+    bench = Bench(input=GAPS)
+    with monkeypatch.context() as patch:
+        patch.setattr("rarewatch.config.memory_charts.cusum_chart", lambda *a, **k: 1 / 0)
+        assert [record.reason for record in bench.values(CLEAN).records] == ["design_failed"]
+    assert bench.values(CLEAN).of("baseline", index=60)
