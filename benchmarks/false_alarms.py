@@ -75,7 +75,9 @@ def trials() -> Iterator[Trial]:
         yield Trial(
             "exponential", size, _charts(370.4, **cusums, tr={}, tr3=tr3, cqc={}), 350, 1200
         )
-        yield Trial("poisson", size, _charts(370.4, **cusums, c={}, ewma={}), 600, 1200)
+        # A learned `c` chart is exactly 4% off at this mean, so it takes many streams to judge.
+        counts = _charts(370.4, **cusums, c={}, ewma={})
+        yield Trial("poisson", size, counts, 3600 if size else 600, 1200)
         yield Trial("normal", size, _charts(370.4, **cusums), 600, 1200)
         yield Trial("geometric", size, _charts(50, **cusums, ccc={"r": 2}), 100, 300)
         yield Trial("rayleigh", size, _charts(100, cusum={}, cqc={}), 150, 500)
@@ -85,7 +87,6 @@ def trials() -> Iterator[Trial]:
             # A stated model spares a simulation for the odd stream that `auto` finds bursty.
             yield Trial(process, size, composite, 100, 600, {"model": PROCESSES[process].model})
     yield Trial("weibull", 100, _charts(370.4, **cusums, tr={}), 200, 1000, tolerance=0.25)
-    counts = _charts(370.4, **cusums, c={}, ewma={})
     yield Trial("negative_binomial", 100, counts, 150, 1000, tolerance=0.25)
     dated = _charts(370.4, **cusums, tr={}, tr3=tr3)
     yield Trial("exponential", 30, dated, 150, 1000, tolerance=0.25, dates=True)

@@ -9,7 +9,7 @@ SCENARIOS = ("peers", "variants", "latency", "fleet", "startup")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.speed")
 parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help=", ".join(SCENARIOS))
-parser.add_argument("--messages", type=int, default=4_000_000)
+parser.add_argument("--messages", type=int, default=3_000_000)
 parser.add_argument("--rounds", type=int, default=3)
 options = parser.parse_args()
 if unknown := set(options.scenarios) - set(SCENARIOS):

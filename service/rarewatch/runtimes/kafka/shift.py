@@ -18,8 +18,8 @@ from rarewatch.runtimes.kafka.processor import Processor
 from rarewatch.runtimes.kafka.tails import Commands
 from rarewatch.runtimes.kafka.writer import take_over
 
-IDLE_STEP = 0.25
-BUSY_STEP = 0.015
+IDLE_STEP = 0.5
+BUSY_STEP = 0.04
 """Live messages gather for this long, as a step has a fixed cost of some hundred messages."""
 SLOW_COMMIT = 5.0
 
