@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 
 from rarewatch.decoding import Reader
 from rarewatch.engine import Engine, Output
@@ -21,6 +21,8 @@ NOW = math.inf
 MOST_HELD = 5000
 """Records and rejects that may wait for the order of the rows to be certain."""
 _SORTED_BATCH = 1000
+_GATHERED = 16_000
+"""Enough rows that each of a thousand streams has a run, which the engine charts at once."""
 
 
 class Feeding:
@@ -49,7 +51,7 @@ class Feeding:
             return False  # A reading's one time does not speak for all its events.
         self._held = []
         newest, size = -math.inf, 0
-        for readings in self._readings("replaying"):
+        for readings in _gathered(self._readings("replaying")):
             if self._held is not None:
                 times = [newest, *(reading.time for reading in readings if reading.events)]
                 if times != sorted(times):
@@ -139,3 +141,9 @@ class Feeding:
         for reject in output.rejects:
             self.codes[reject.faults[0].code] += 1
             self._listener.reject(self._source.place(reject.message), reject.faults)
+
+
+def _gathered(batches: Iterator[list[Reading]]) -> Iterator[list[Reading]]:
+    readings = chain.from_iterable(batches)
+    while gathered := list(islice(readings, _GATHERED)):
+        yield gathered
