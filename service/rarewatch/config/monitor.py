@@ -228,8 +228,8 @@ class Monitor(Section):
 
     def design(
         self, baseline: Baseline, pace: float | None = None
-    ) -> tuple[list[Chart], list[float], list[Finding]]:
-        """Build the charts. Also returns the arl0 of each, and any doubt about the budget."""
+    ) -> tuple[list[Chart], list[Finding]]:
+        """Build the charts. Also returns any doubt about the budget."""
         targets = [self.target(chart, pace) for chart in self.charts]
         charts = [c.build(baseline, t[0]) for c, t in zip(self.charts, targets, strict=True)]
-        return charts, [arl0 for arl0, _ in targets], [doubt for _, doubt in targets if doubt]
+        return charts, [doubt for _, doubt in targets if doubt]

@@ -90,7 +90,7 @@ def _charts(
     monitor: Monitor, baseline: Baseline, pace: float | None, notes: list[str]
 ) -> list[Chart]:
     try:
-        charts, _, findings = monitor.design(baseline, pace)
+        charts, findings = monitor.design(baseline, pace)
     except DesignError as error:
         unsure = "; if the supposed baseline is to blame, give --rate or --data"
         raise ConfigError(

@@ -38,7 +38,7 @@ def mount(watch: Watch, stream: Stream, baseline: Baseline) -> list[Finding]:
     If a design fails, nothing has changed.
     """
     head, story, monitor = stream.head, stream.story, watch.monitor
-    charts, _, findings = monitor.design(baseline, story.pace)
+    charts, findings = monitor.design(baseline, story.pace)
     capture(stream)
     states = {t.settings: state for t, state in zip(story.tallies, head.charts, strict=False)}
     before = {tally.name: tally for tally in story.tallies}

@@ -34,7 +34,7 @@ def configured(kind, chart, **settings):
 )
 def test_the_shift_and_the_direction(kind, keys, baseline, sides, shift):
     monitor = configured(kind, {"type": "cusum", **keys})
-    (chart,), _, _ = monitor.design(baseline)
+    (chart,), _ = monitor.design(baseline)
     assert (monitor.charts[0].watches(monitor.family), chart.sides) == (sides, sides)
     assert chart.design_shift == approx(shift)
 
