@@ -52,6 +52,8 @@ class Measure(msgspec.Struct, array_like=True, omit_defaults=True, frozen=True, 
     """Where in the quantity each defect lay, ascending; empty if that is not known."""
     cause: int = -1
     """The mixture component, 0 or 1; -1 if it is not known."""
+    count: int = 1
+    """For events: how many defects this one stands for."""
 
 
 class Event(msgspec.Struct, gc=False):

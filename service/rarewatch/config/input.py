@@ -15,7 +15,7 @@ Scalar = bool | int | float | str | None
 
 # For each kind: the keys that it needs, and those that it may have.
 _KEYS: dict[Kind, tuple[set[str], set[str]]] = {
-    "events": ({"time"}, {"window"}),
+    "events": ({"time"}, {"window", "merge_within"}),
     "gaps": ({"value"}, set()),
     "inspections": ({"quantity", "defects"}, {"at"}),
     "units": ({"failed"}, {"failed_when"}),
@@ -63,6 +63,10 @@ class Input(Section):
     """How coarsely gaps are known: a duration, or a plain number in the gaps' own unit."""
     lateness: Duration = 5.0
     """How long a stream holds timed events to put them in order."""
+    accept_late: Annotated[Duration, Field(gt=0)] | None = None
+    """An event up to this much behind its stream is put in its place."""
+    merge_within: Annotated[Duration, Field(gt=0)] | None = None
+    """For `events`: rows this close together are one incident."""
     max_future: Duration = 900.0
     """A live event dated further ahead than this is rejected."""
     clock: Literal["wall", "event"] = "wall"

@@ -18,9 +18,10 @@ from rarewatch.config.baseline import BaselineConfig, Model
 from rarewatch.config.calendar import CalendarConfig
 from rarewatch.config.chart import ChartConfig
 from rarewatch.config.charts import AnyChart
-from rarewatch.config.input import Input, Scalar
+from rarewatch.config.input import Input
 from rarewatch.config.memory_charts import CusumConfig
 from rarewatch.config.paths import ExtraLabels, FieldPath, check_labels, label_name
+from rarewatch.config.where import Where
 from rarewatch_charts.contract import Baseline, Chart, Direction, Family, Finding, Sides
 
 UNIT_SECONDS = {
@@ -60,7 +61,7 @@ class Monitor(Section):
 
     name: Name
     topic: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,249}$")
-    where: dict[FieldPath, Annotated[tuple[Scalar, ...], OneOrMany]] = {}
+    where: Where = {}
     """Only events with one of these values at each path are used."""
     by: Annotated[dict[str, FieldPath], AfterValidator(check_labels)] = {}
     """The labels that tell streams apart: a list of paths, or label names with their paths."""

@@ -49,6 +49,9 @@ class AlarmView(Published):
     change_time: float | None
     resolved_index: int | None
     resolved_reason: str | None
+    page_id: str = ""
+    """The id of its newest `alarm` or `escalation` record. Each new one pages."""
+    escalations: int = 0
 
 
 class WarningView(Published):

@@ -59,6 +59,7 @@ def alarm_view(alarm: Alarm) -> AlarmView:
         change_time=alarm.change_time,
         resolved_index=alarm.resolved_index,
         resolved_reason=alarm.resolved_reason,
+        page_id=alarm.id,
     )
 
 
