@@ -6,6 +6,6 @@ and measurements.
 """
 
 from rarewatch_charts.changepoint.diagnosis import diagnose
-from rarewatch_charts.changepoint.results import Diagnosis, Fit
+from rarewatch_charts.changepoint.results import Diagnosis, Fit, Onset
 
-__all__ = ["Diagnosis", "Fit", "diagnose"]
+__all__ = ["Diagnosis", "Fit", "Onset", "diagnose"]

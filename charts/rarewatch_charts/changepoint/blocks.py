@@ -36,16 +36,22 @@ class Blocks:
     @classmethod
     def of(cls, record: RateRecord, first: int, focus: Iterable[int]) -> "Blocks":
         length = len(record)
-        starts = np.arange(length) if length <= _EXACT_UP_TO else _starts(length, focus)
-        borders = np.concatenate(([0], (starts[:-1] + starts[1:]) // 2 + 1, [length]))
+        starts, cells = lay_blocks(length, focus)
         seen = np.add.reduceat(record.seen, starts)
         expected = np.add.reduceat(record.expected, starts)
-        return cls(starts, np.diff(borders), seen, expected, length, first)
+        return cls(starts, cells, seen, expected, length, first)
 
     def spread(self, chances: Floats) -> Floats:
         """The chance of tau = 0, 1, ... from that of each candidate."""
         padded = np.concatenate((np.zeros(self.first), chances))
         return np.repeat(padded / self.cells, self.cells)
+
+
+def lay_blocks(length: int, focus: Iterable[int]) -> tuple[Integers, Integers]:
+    """The `starts` and `cells` of the blocks of a record."""
+    starts = np.arange(length) if length <= _EXACT_UP_TO else _starts(length, focus)
+    borders = np.concatenate(([0], (starts[:-1] + starts[1:]) // 2 + 1, [length]))
+    return starts, np.diff(borders)
 
 
 def fit_in_blocks(record: RateRecord, first: int, step: Fit, fit: Callable[[Blocks], Fit]) -> Fit:

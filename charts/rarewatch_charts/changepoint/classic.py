@@ -46,6 +46,20 @@ class Stretch:
         after = self._gain(seen.after, due.after)
         return after if known else self._gain(seen.before, due.before) + after - after[0]
 
+    def likeliest_episode(self, side: int) -> tuple[int, int]:
+        """Roughly, the observations (from, to] that stand out most from the rest, on `side`."""
+        seen, due = (np.concatenate(([0.0], each.cumsum())) for each in (self.seen, self.due))
+        best, found, length = -math.inf, (0, 1), 1
+        while length < len(self.seen):
+            inside = seen[length:] - seen[:-length], due[length:] - due[:-length]
+            gains = self._gain(*inside) + self._gain(seen[-1] - inside[0], due[-1] - inside[1])
+            gains[(inside[0] * due[-1] - inside[1] * seen[-1]) * side < 0.0] = -math.inf
+            start = int(gains.argmax())
+            if gains[start] > best:
+                best, found = gains[start], (start, start + length)
+            length = math.ceil(length * 1.1)
+        return found
+
     def _gain(self, seen: Floats, due: Floats) -> Floats:
         due = np.maximum(due, 1e-200)
         if self.normal:

@@ -17,9 +17,8 @@ from rarewatch_charts.changepoint.quadrature import (
     lay_grid,
     peak_widths,
 )
-from rarewatch_charts.changepoint.rates import Splits
-from rarewatch_charts.changepoint.results import Fit
-from rarewatch_charts.changepoint.summary import Rows, summarise, weigh
+from rarewatch_charts.changepoint.rates import Split
+from rarewatch_charts.changepoint.summary import Rows, Weighed, weigh
 
 _SHIFT_SD = 2.0
 
@@ -43,33 +42,40 @@ class MeasurementRecord:
     def __len__(self) -> int:
         return len(self.scores)
 
-
-def fit_mean_step(record: MeasurementRecord, first: int, side: int) -> Fit:
-    scores, belief, count = record.scores, record.belief, len(record)
-    sums = Splits.of(scores)
-    before = np.arange(count, dtype=np.float64)
-    after = count - before
-    shifts, information = sums.after / after, after
-    null_deviance = count * (math.log(2.0 * math.pi) + 2.0 * math.log(record.sd))
-    if belief is None:
-        null_deviance += float(scores @ scores)
-    else:
-        weight, freedom = belief.weight + count, belief.freedom + count
-        shifts = shifts - sums.before / (belief.weight + before)
-        information = after * (belief.weight + before) / weight
-        mean = float(sums.after[0]) / count
+    def squares(self) -> float:
+        """The sum of squares that no change leaves, with the belief's own."""
+        scores, belief, count = self.scores, self.belief, len(self)
+        if belief is None:
+            return float(scores @ scores)
+        mean = float(scores.sum()) / count
         squares = belief.freedom + float((scores - mean) @ (scores - mean))
-        squares += mean * mean * count * belief.weight / weight
-        null_deviance += _student_deviance(belief, count, squares)
+        return squares + mean * mean * count * belief.weight / (belief.weight + count)
+
+    def null_deviance(self) -> float:
+        """Minus twice the log likelihood of no change."""
+        constant = len(self) * (math.log(2.0 * math.pi) + 2.0 * math.log(self.sd))
+        if self.belief is None:
+            return constant + self.squares()
+        return constant + _student_deviance(self.belief, len(self), self.squares())
+
+
+def weigh_means(record: MeasurementRecord, split: Split, log_prior: Floats, side: int) -> Weighed:
+    """The posterior of candidates with one new mean each."""
+    belief, count = record.belief, len(record)
+    sums, sizes = split(record.scores), split(np.ones(count))
+    shifts, information = sums.after / sizes.after, sizes.after
+    if belief is not None:
+        freedom, squares = belief.freedom + count, record.squares()
+        shifts = shifts - sums.before / (belief.weight + sizes.before)
+        information = sizes.after * (belief.weight + sizes.before) / (belief.weight + count)
         floor = max(belief.freedom, 1e-14 * squares)
         residuals = np.maximum(squares - information * shifts * shifts, floor)
-    likeliest = first + int((information * shifts * shifts)[first:].argmax())
+    likeliest = int((information * shifts * shifts).argmax())
     prior = NormalPrior(max(_SHIFT_SD, abs(float(shifts[likeliest]))))
 
-    def integrate(positions: Integers) -> Rows:
-        taus = positions + first
-        shift, amount = shifts[taus], information[taus]
-        precision = amount if belief is None else amount * freedom / residuals[taus]
+    def integrate(at: Integers) -> Rows:
+        shift, amount = shifts[at], information[at]
+        precision = amount if belief is None else amount * freedom / residuals[at]
         curvature = precision + prior.sd**-2
         free = shift * (precision / curvature)
         peak = np.where(free * side < 0.0, 0.0, free)
@@ -78,14 +84,11 @@ def fit_mean_step(record: MeasurementRecord, first: int, side: int) -> Fit:
         if belief is None:
             log_ratio = 0.5 * (amount * shift * shift - misfit)
         else:
-            log_ratio = -0.5 * freedom * np.log((residuals[taus] + misfit) / squares)
+            log_ratio = -0.5 * freedom * np.log((residuals[at] + misfit) / squares)
         integrals = Integrals.of(u, log_ratio, prior.log_density(u), spans)
         return Rows(integrals.log_value, *integrals.ratio_moments(), integrals.weights, u, None)
 
-    candidates = count - first
-    weighed = weigh(integrate, np.full(candidates, -math.log(candidates * prior.mass(side))))
-    posterior = np.concatenate((np.zeros(first), weighed.chances))
-    return summarise("step", weighed, posterior, null_deviance)
+    return weigh(integrate, log_prior - math.log(prior.mass(side)))
 
 
 def _student_deviance(belief: NormalBelief, count: int, squares: float) -> float:

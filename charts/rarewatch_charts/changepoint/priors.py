@@ -4,39 +4,61 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import k1, ndtr
 
 from rarewatch_charts.changepoint.quadrature import Floats
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
+_TAIL = 0.75
+_LOG_TAIL_TOTAL = math.log(2.0 * k1(_TAIL))
 
 
 @dataclass(frozen=True, slots=True)
-class NormalPrior:
-    """u is normal about zero."""
+class HeavyTailedPrior:
+    """u / `scale` is hyperbolic: like a normal near zero, with a power tail for the multiplier.
 
-    sd: float
+    A normal prior pulls the harder the larger a jump is. This one never pulls by more than three
+    quarters of one event. Its logarithm is concave, so each posterior still has a single peak.
+    """
+
+    scale: float
 
     def log_density(self, u: Floats, multiplier: Floats | None = None) -> Floats:
-        z = u / self.sd
-        return -0.5 * z * z - (math.log(self.sd) + _LOG_ROOT_TWO_PI)
+        z = u / self.scale
+        return -_TAIL * np.sqrt(1.0 + z * z) - (math.log(self.scale) + _LOG_TAIL_TOTAL)
 
     def slopes(self, u: Floats, multiplier: Floats) -> tuple[Floats, Floats | float]:
-        precision = self.sd**-2
-        return -precision * u, precision
+        squares = self.scale**2 + u * u
+        pull = (_TAIL / self.scale) / np.sqrt(squares)
+        return -pull * u, pull * self.scale**2 / squares
 
     def guess(self, seen: Floats, expected: Floats) -> Floats:
         """A start for the search of the posterior's peak."""
-        precision = self.sd**-2
-        return np.log((seen + precision) / (expected + precision))
+        events = 0.5 / self.scale
+        return np.log((seen + events) / (expected + events))
 
     def mass(self, side: int) -> float:
         """The chance of the sizes that are allowed."""
         return 0.5 if side else 1.0
 
-    def for_trend(self, lengths: Floats) -> "NormalPrior":
+    def for_trend(self, lengths: Floats) -> "HeavyTailedPrior":
         """The prior of the multiplier that a trend reaches: here the same as a step's."""
         return self
+
+
+@dataclass(frozen=True, slots=True)
+class NormalPrior:
+    """u is normal about zero. For measurements it is the shift itself."""
+
+    sd: float
+
+    def log_density(self, u: Floats) -> Floats:
+        z = u / self.sd
+        return -0.5 * z * z - (math.log(self.sd) + _LOG_ROOT_TWO_PI)
+
+    def mass(self, side: int) -> float:
+        """The chance of the sizes that are allowed."""
+        return 0.5 if side else 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,4 +93,4 @@ class AdditivePrior:
         return AdditivePrior(self.sd * lengths)
 
 
-SizePrior = NormalPrior | AdditivePrior
+SizePrior = HeavyTailedPrior | AdditivePrior

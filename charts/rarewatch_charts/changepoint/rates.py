@@ -7,6 +7,7 @@ integral, over d, for each change point.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +22,7 @@ from rarewatch_charts.changepoint.quadrature import (
     find_peaks,
     lay_grid,
 )
-from rarewatch_charts.changepoint.results import Fit
-from rarewatch_charts.changepoint.summary import Rows, summarise, weigh
+from rarewatch_charts.changepoint.summary import Rows, Weighed, weigh
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +45,7 @@ class RateRecord:
 
     `belief` is None where the old rate is known to be that level. The hazard goes as the rate to
     the `power`, a Weibull shape. `constant` is the part of the log likelihood that no rate changes.
+    `scatter` is the variance of a count over its mean, by which counts have been divided.
     """
 
     seen: Floats
@@ -54,6 +55,8 @@ class RateRecord:
     level: float
     power: float
     constant: float
+    gaps: bool = False
+    scatter: float = 1.0
 
     def __len__(self) -> int:
         return len(self.seen)
@@ -68,28 +71,35 @@ class RateRecord:
 
     def rows(self, integrals: Integrals, multiplier: Floats, old: Floats | float) -> Rows:
         """The integrals in a reader's terms, given the old hazard's mean at each node."""
+        jumps = (multiplier - 1.0) * old if self.gaps else None
         if self.power != 1.0:
             multiplier = bounded_exp(integrals.nodes / self.power)
             old = bounded_exp(np.log(old) / self.power)
         sizes = (multiplier - 1.0) * (old * self.level)
+        mean, variance = integrals.ratio_moments()
         return Rows(
-            integrals.log_value, *integrals.ratio_moments(), integrals.weights, sizes, multiplier
+            integrals.log_value, mean, variance, integrals.weights, sizes, multiplier, jumps
         )
 
 
 @dataclass(frozen=True, slots=True)
 class Splits:
-    """Sums over the observations before and after tau = 0, 1, ..."""
+    """For each candidate, sums over the observations at the old level and at the new one."""
 
     before: Floats
     after: Floats
 
     @classmethod
-    def of(cls, values: Floats) -> "Splits":
+    def of(cls, values: Floats, first: int = 0) -> "Splits":
+        """For a step at tau = `first`, `first` + 1, ..."""
         # Each is summed from its own end: a difference would lose small gaps beside a huge one.
         before = np.zeros(len(values))
         values[:-1].cumsum(out=before[1:])
-        return cls(before, values[::-1].cumsum()[::-1])
+        return cls(before[first:], values[::-1].cumsum()[::-1][first:])
+
+
+Split = Callable[[Floats], Splits]
+"""How a model's candidates divide the observations between the two levels."""
 
 
 def bounded_exp(u: Floats) -> Floats:
@@ -133,18 +143,13 @@ def integrate_jump(
     return integrals, multiplier, old
 
 
-def fit_step(record: RateRecord, first: int, side: int) -> Fit:
-    """One step, after any of `first`, `first` + 1, ... observations."""
-    seen, expected = Splits.of(record.seen), Splits.of(record.expected)
+def weigh_rates(record: RateRecord, split: Split, log_prior: Floats, side: int) -> Weighed:
+    """The posterior of candidates with one new rate each."""
+    seen, expected = split(record.seen), split(record.expected)
 
-    def integrate(positions: Integers) -> Rows:
-        taus = positions + first
-        belief = record.belief and record.belief.after(seen.before[taus], expected.before[taus])
-        jump = integrate_jump(seen.after[taus], expected.after[taus], belief, record.prior, side)
+    def integrate(at: Integers) -> Rows:
+        belief = record.belief and record.belief.after(seen.before[at], expected.before[at])
+        jump = integrate_jump(seen.after[at], expected.after[at], belief, record.prior, side)
         return record.rows(*jump)
 
-    candidates = len(record) - first
-    log_prior = -math.log(candidates * float(record.prior.mass(side)))
-    weighed = weigh(integrate, np.full(candidates, log_prior))
-    posterior = np.concatenate((np.zeros(first), weighed.chances))
-    return summarise("step", weighed, posterior, record.null_deviance())
+    return weigh(integrate, log_prior - math.log(float(record.prior.mass(side))))

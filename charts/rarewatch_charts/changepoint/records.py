@@ -14,7 +14,7 @@ from rarewatch_charts.baselines import (
     UnitBaseline,
 )
 from rarewatch_charts.changepoint.measurements import MeasurementRecord, NormalBelief
-from rarewatch_charts.changepoint.priors import AdditivePrior, NormalPrior
+from rarewatch_charts.changepoint.priors import AdditivePrior, HeavyTailedPrior, SizePrior
 from rarewatch_charts.changepoint.quadrature import Floats
 from rarewatch_charts.changepoint.rates import Belief, RateRecord, Splits
 from rarewatch_charts.changepoint.scatter import count_scatter, gap_scatter, measurement_scatter
@@ -25,6 +25,9 @@ Record = RateRecord | UnitRecord | MeasurementRecord
 
 _SIZE_SDS = 6.0
 """The paper's prior on a change in a count, in standard deviations of one count."""
+_WIDEST_SPREAD = 4.0
+"""Where that prior's deviation is over this many times the rate, it would take every rise for a
+huge one. Counts so sparse or so scattered get the prior of gaps."""
 _ZERO_GAP = 1e-4
 """What stands for a zero gap, in typical gaps, where no resolution says how long it may be."""
 _VAGUE = 1e-3
@@ -82,7 +85,8 @@ def _gaps(gaps: Floats, seen: Floats, resolution: float, baseline: Baseline | No
         belief = Belief(_VAGUE, _VAGUE * float(expected[0]))
     seen = seen / scatter
     constant = float(seen @ (log_hazards - log_gaps + math.log(power)))
-    return RateRecord(seen, expected, belief, NormalPrior(power), level, power, constant)
+    prior = HeavyTailedPrior(power)
+    return RateRecord(seen, expected, belief, prior, level, power, constant, gaps=True)
 
 
 def _squared_variation(baseline: MixtureBaseline | ShiftedBaseline) -> float:
@@ -121,12 +125,16 @@ def _counts(counts: Floats, exposures: Floats, baseline: CountBaseline | None) -
         # of variance to mean midway between them.
         scatter = 1.0 + baseline.dispersion * expected * math.sqrt(multiplier)
         spread *= math.sqrt(1.0 + baseline.dispersion * typical)
-    # A prior that the data plainly contradict would report a thousandfold rise as a hundredfold.
-    farthest = float((np.abs(counts - expected) / np.maximum(expected, typical)).max())
-    prior = AdditivePrior(max(spread, abs(multiplier - 1.0), 0.5 * farthest))
+    prior: SizePrior = HeavyTailedPrior(1.0)
+    if spread <= _WIDEST_SPREAD:
+        # A prior that the data contradict would report a thousandfold rise as a hundredfold.
+        farthest = float((np.abs(counts - expected) / np.maximum(expected, typical)).max())
+        prior = AdditivePrior(max(spread, abs(multiplier - 1.0), 0.5 * farthest))
     counts, expected = counts / scatter, expected / scatter
     constant = float((xlogy(counts, expected) - gammaln(counts + 1.0)).sum())
-    return RateRecord(counts, expected, belief, prior, level, 1.0, constant)
+    return RateRecord(
+        counts, expected, belief, prior, level, 1.0, constant, scatter=float(np.mean(scatter))
+    )
 
 
 def _likeliest_multiplier(counts: Floats, expected: Floats, belief: Belief | None) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from rarewatch_charts.changepoint.results import Fit, Model
 
 RECENT_WINDOWS = (10, 25, 50)
 _LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
-_DRAWS = (np.arange(1001) + 0.5) / 1001
-_RANKS = np.round(_LEVELS * 1000).astype(np.intp)
+DRAWS = 1001
+_SHARES = (np.arange(DRAWS) + 0.5) / DRAWS
+_RANKS = np.round(_LEVELS * (DRAWS - 1)).astype(np.intp)
 _MOST_ROWS = 4096
 
 
@@ -20,7 +22,8 @@ _MOST_ROWS = 4096
 class Rows:
     """One model, integrated at each of some candidate change points.
 
-    Likelihoods are ratios to that of no change. The last three are (nodes, rows).
+    Likelihoods are ratios to that of no change. From `weights` on, arrays are (nodes, rows).
+    `jumps` is the new hazard less the old, for gaps and units.
     """
 
     log_ratio: Floats
@@ -29,9 +32,10 @@ class Rows:
     weights: Floats
     sizes: Floats
     factors: Floats | None
+    jumps: Floats | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Weighed:
     """The posterior chance of every candidate, and the details of those that stand for all."""
 
@@ -39,6 +43,23 @@ class Weighed:
     log_bayes_factor: float
     rows: Rows
     row_chances: Floats
+    row_candidates: Integers
+
+    def draw_candidates(self) -> Integers:
+        """The candidate at each of some equally likely points of the posterior."""
+        return self.row_candidates[self._points[0] % len(self.row_chances)]
+
+    def draw(self, values: Floats) -> Floats:
+        """One of the arrays of `rows`, at the same points."""
+        at, onward = self._points
+        flat = values.ravel()
+        lower = flat[at]
+        return np.asarray(lower + (flat[at + values.shape[1]] - lower) * onward)
+
+    @cached_property
+    def _points(self) -> tuple[Integers, Floats]:
+        weights = self.rows.weights
+        return _even_draws((weights * self.row_chances).T.ravel(), len(weights))
 
 
 def weigh(integrate: Callable[[Integers], Rows], log_prior: Floats) -> Weighed:
@@ -51,13 +72,13 @@ def weigh(integrate: Callable[[Integers], Rows], log_prior: Floats) -> Weighed:
     if len(positions) <= _MOST_ROWS:
         rows = integrate(positions)
         chances, evidence = normalise(rows.log_ratio + log_prior)
-        return Weighed(chances, evidence, rows, chances)
+        return Weighed(chances, evidence, rows, chances, positions)
     parts = np.array_split(positions, math.ceil(len(positions) / _MOST_ROWS))
     log_ratio = np.concatenate([integrate(part).log_ratio for part in parts])
     chances, evidence = normalise(log_ratio + log_prior)
     levels = (np.arange(_MOST_ROWS) + 0.5) / _MOST_ROWS
     chosen, repeats = np.unique(np.searchsorted(chances.cumsum(), levels), return_counts=True)
-    return Weighed(chances, evidence, integrate(chosen), repeats / _MOST_ROWS)
+    return Weighed(chances, evidence, integrate(chosen), repeats / _MOST_ROWS, chosen)
 
 
 def normalise(log_weights: Floats) -> tuple[Floats, float]:
@@ -87,17 +108,17 @@ def summarise(
     ratio = float(chances @ rows.ratio_mean)
     ratio_variance = float(chances @ (rows.ratio_variance + (rows.ratio_mean - ratio) ** 2))
 
-    weights = (rows.weights * chances).T.ravel()
-    size = float(weights @ rows.sizes.T.ravel())
-    draws = _even_draws(weights, len(rows.weights))
-    sizes = _quantiles(rows.sizes, *draws)
-    factors = None if rows.factors is None else _quantiles(rows.factors, *draws)
+    size = float(np.einsum("nr,nr->r", rows.weights, rows.sizes) @ chances)
+    sizes = quantiles(weighed.draw(rows.sizes))
+    factors = None if rows.factors is None else quantiles(weighed.draw(rows.factors))
     # Where there is really one step, both changes have their mode at it; the second must be later.
-    second_index, second_probability = None, None
+    second_index, second_probability, second_interval = None, None, None
     if second is not None:
         later = min(index + 1, count - 1)
         second_index = later + int(second[later:].argmax())
         second_probability = min(1.0, float(second[second_index]))
+        earliest, *_, latest = second.cumsum().searchsorted(_LEVELS).tolist()
+        second_interval = (min(earliest, second_index), max(latest, second_index))
     return Fit(
         model=model,
         index=index,
@@ -109,6 +130,7 @@ def summarise(
         interval50=(low50, high50),
         second_index=second_index,
         second_probability=second_probability,
+        second_interval=second_interval,
         factor=None if factors is None else factors[2],
         factor_interval=None if factors is None else (factors[0], factors[4]),
         size=size,
@@ -129,18 +151,15 @@ def _even_draws(weights: Floats, nodes: int) -> tuple[Integers, Floats]:
     would make its quantiles jump from node to node.
     """
     cumulative = weights.cumsum()
-    cell = cumulative.searchsorted(_DRAWS)
+    cell = cumulative.searchsorted(_SHARES)
     row, node = np.divmod(cell, nodes)
-    place = node + 0.5 - (cumulative[cell] - _DRAWS) / weights[cell]
+    place = node + 0.5 - (cumulative[cell] - _SHARES) / weights[cell]
     place = np.minimum(np.maximum(place, 0.0), nodes - 1.000001)
     node = place.astype(np.intp)
     return node * (len(weights) // nodes) + row, place - node
 
 
-def _quantiles(values: Floats, at: Integers, onward: Floats) -> list[float]:
-    flat = values.ravel()
-    lower = flat[at]
-    drawn = lower + (flat[at + values.shape[1]] - lower) * onward
-    drawn.sort()
-    found: list[float] = drawn[_RANKS].tolist()
+def quantiles(draws: Floats) -> list[float]:
+    """The 10, 25, 50, 75 and 90% points of what `Weighed.draw` gives."""
+    found: list[float] = np.sort(draws)[_RANKS].tolist()
     return found

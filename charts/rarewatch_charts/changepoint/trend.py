@@ -66,5 +66,5 @@ def fit_trend(record: RateRecord, blocks: Blocks, side: int) -> Fit:
     cells = blocks.cells[blocks.first :]
     log_prior = np.log(cells / (cells * prior.mass(side)).sum())
     chances, evidence = normalise(rows.log_ratio + log_prior)
-    weighed = Weighed(chances, evidence, rows, chances)
+    weighed = Weighed(chances, evidence, rows, chances, np.arange(len(chances)))
     return summarise("trend", weighed, blocks.spread(chances), record.null_deviance())

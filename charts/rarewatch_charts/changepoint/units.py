@@ -1,7 +1,7 @@
 """A step in the chance that a unit fails.
 
-The old chance has a beta posterior and integrates out in closed form. The new one has a normal
-prior on its log odds, centred on the baseline's estimate.
+The old chance has a beta posterior and integrates out in closed form. The new one has a
+heavy-tailed prior on its log odds, centred on the baseline's estimate.
 """
 
 import math
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaln, digamma, expit
 
-from rarewatch_charts.changepoint.priors import NormalPrior
+from rarewatch_charts.changepoint.priors import HeavyTailedPrior
 from rarewatch_charts.changepoint.quadrature import (
     Floats,
     Integers,
@@ -19,11 +19,10 @@ from rarewatch_charts.changepoint.quadrature import (
     lay_grid,
     moments,
 )
-from rarewatch_charts.changepoint.rates import Splits, bounded_exp
-from rarewatch_charts.changepoint.results import Fit
-from rarewatch_charts.changepoint.summary import Rows, summarise, weigh
+from rarewatch_charts.changepoint.rates import Split, bounded_exp
+from rarewatch_charts.changepoint.summary import Rows, Weighed, weigh
 
-_PRIOR = NormalPrior(1.0)
+_PRIOR = HeavyTailedPrior(1.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,15 +44,19 @@ class UnitRecord:
         alpha, beta = self.belief
         return np.asarray(betaln(alpha + failed, beta + passed) - betaln(alpha, beta))
 
+    def null_deviance(self) -> float:
+        """Minus twice the log likelihood of no change."""
+        return -2.0 * float(self.log_likelihood(self.failed.sum(), self.passed.sum()))
 
-def fit_unit_step(record: UnitRecord, first: int, side: int) -> Fit:
-    failed, passed = Splits.of(record.failed), Splits.of(record.passed)
-    null = float(record.log_likelihood(failed.after[0], passed.after[0]))
+
+def weigh_units(record: UnitRecord, split: Split, log_prior: Floats, side: int) -> Weighed:
+    """The posterior of candidates with one new chance each."""
+    failed, passed = split(record.failed), split(record.passed)
+    null = -0.5 * record.null_deviance()
     log_odds = math.log(record.chance) - math.log1p(-record.chance)
 
-    def integrate(positions: Integers) -> Rows:
-        taus = positions + first
-        fails, units = failed.after[taus], failed.after[taus] + passed.after[taus]
+    def integrate(at: Integers) -> Rows:
+        fails, units = failed.after[at], failed.after[at] + passed.after[at]
 
         def slopes(u: Floats) -> tuple[Floats, Floats]:
             chance = expit(u + log_odds)
@@ -65,7 +68,7 @@ def fit_unit_step(record: UnitRecord, first: int, side: int) -> Fit:
         u, spans = lay_grid(*find_peaks(slopes, start, side), side)
         logit = u + log_odds
         log_total = np.log1p(bounded_exp(logit))
-        before = record.log_likelihood(failed.before[taus], passed.before[taus])
+        before = record.log_likelihood(failed.before[at], passed.before[at])
         log_ratio = fails * logit - units * log_total + (before - null)
         integrals = Integrals.of(u, log_ratio, _PRIOR.log_density(u), spans)
         log_new, weights = logit - log_total, integrals.weights
@@ -73,16 +76,14 @@ def fit_unit_step(record: UnitRecord, first: int, side: int) -> Fit:
             old: Floats | float = record.chance
             factors = bounded_exp(log_new) / old
         else:
-            alpha = record.belief[0] + failed.before[taus]
-            total = alpha + record.belief[1] + passed.before[taus]
+            alpha = record.belief[0] + failed.before[at]
+            total = alpha + record.belief[1] + passed.before[at]
             old, factors = alpha / total, _over_uncertain(log_new, weights, alpha, total)
         sizes = bounded_exp(log_new) - old
-        return Rows(integrals.log_value, *integrals.ratio_moments(), weights, sizes, factors)
+        jumps = log_total + np.log1p(-np.minimum(old, 1.0 - 1e-15))
+        return Rows(integrals.log_value, *integrals.ratio_moments(), weights, sizes, factors, jumps)
 
-    candidates = len(record) - first
-    weighed = weigh(integrate, np.full(candidates, -math.log(candidates * _PRIOR.mass(side))))
-    posterior = np.concatenate((np.zeros(first), weighed.chances))
-    return summarise("step", weighed, posterior, -2.0 * null)
+    return weigh(integrate, log_prior - math.log(_PRIOR.mass(side)))
 
 
 def _over_uncertain(log_new: Floats, weights: Floats, alpha: Floats, total: Floats) -> Floats:

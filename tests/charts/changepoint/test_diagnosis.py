@@ -83,6 +83,7 @@ def test_any_valid_data_gives_plain_finite_numbers(family, data):
         exposure and [exposure if x or i % 2 else 0.0 for i, x in enumerate(values)],
         direction=direction,
         models="all",
+        episodes=True,
         from_start=data.draw(st.booleans()),
         unfinished=data.draw(st.just(0.0) | magnitudes(-9, 12)),
     )
@@ -91,6 +92,8 @@ def test_any_valid_data_gives_plain_finite_numbers(family, data):
     for fit in diagnosis.fits:
         assert sum(fit.posterior) == approx(1)
         assert 0 <= fit.interval[0] <= fit.index <= fit.interval[1] <= len(values)
+        low, high = fit.onset.interval
+        assert 0 <= low <= fit.onset.position <= high <= len(values) + 1
         if direction and family != "units" and fit.factor is not None:
             assert fit.factor >= 1 if direction == "worse" else fit.factor <= 1
 
@@ -216,6 +219,36 @@ def test_two_steps_in_a_long_record_are_found_to_the_observation():
     best = run(counts, None, "counts", models="all").best
     assert (best.model, best.index, best.second_index) == ("two_steps", 12_345, 32_345)
     assert best.factor == approx(0.3, rel=0.01)
+
+
+@pytest.mark.parametrize("length", [150, 20_000])
+@pytest.mark.parametrize(
+    ("family", "draw"),
+    [
+        ("gaps", lambda random, up: random.exponential(np.where(up, 0.05, 1))),
+        ("units", lambda random, up: random.geometric(np.where(up, 0.2, 0.01))),
+        ("counts", lambda random, up: random.poisson(np.where(up, 12, 3))),
+        ("counts", lambda random, up: random.negative_binomial(4, np.where(up, 0.1, 0.5))),
+        ("measurements", lambda random, up: random.normal(np.where(up, -3, 0))),
+    ],
+)
+def test_a_rise_that_ended_is_found_in_a_record_of_any_length(family, draw, length):
+    begin = length * 2 // 3 + 7
+    up = (np.arange(length) >= begin) & (np.arange(length) < begin + 20)
+    best = run(draw(np.random.default_rng(9), up), None, family, episodes=True).best
+    assert best.model == "episode"
+    assert (best.index, best.second_index) == approx((begin, begin + 20), abs=2)
+    assert (best.onset.position, best.end.position) == approx(
+        (best.index, best.second_index), abs=1
+    )
+
+
+def test_a_rise_that_lasts_or_one_wild_measurement_is_no_episode():
+    random = np.random.default_rng(10)
+    lasting = random.exponential(np.repeat([1, 0.1], [80, 20]))
+    wild = random.normal(np.repeat([0, 12, 0], [50, 1, 50]))
+    for values, family in ((lasting, "gaps"), (wild, "measurements")):
+        assert run(values, None, family, episodes=True).best.model == "step"
 
 
 @pytest.mark.parametrize("values", [[], [1.0, math.nan], [1.0, -1.0], [math.inf]])
