@@ -17,14 +17,21 @@ class Change(Published):
     """When the process changed, and by how much."""
 
     model: str
-    """`step`, `trend` or `two_steps`."""
+    """`step`, `trend` or `two_steps`; from `rarewatch diagnose`, also `episode`."""
     index: int
     """The last observation before the change: the posterior mode."""
     time: str | None
     """The time of that observation."""
     interval: tuple[int, int]
     """The 80% credible interval of `index`."""
+    began: str | None = None
+    """The best estimate of the moment at which the new level began, RFC 3339."""
     time_interval: tuple[str, str] | None
+    """The 80% credible interval of `began`."""
+    unit: int | None = None
+    """For `units`, the first one at the new level, counting all of the stream's units from 1."""
+    unit_interval: tuple[int, int] | None = None
+    """The 80% credible interval of `unit`."""
     factor: float | None
     """The new rate over the old; null for measurements."""
     factor_interval: tuple[float, float] | None = None

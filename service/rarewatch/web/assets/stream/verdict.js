@@ -30,7 +30,11 @@ export function Progress({ stream }) {
 
 /** When the change came, and its 80% interval: as times where there are any. */
 export function changeMoment(stream, change) {
-  const time = streamMoment(stream, change.time);
+  const time = streamMoment(stream, change.began ?? change.time);
+  if (!time && change.unit != null) {
+    const [from, to] = change.unit_interval.map((unit) => number(unit));
+    return [`At about unit ${number(change.unit)}`, `80% likely: ${from} to ${to}`];
+  }
   const numbered = `${noun(stream)} ${number(change.index)}`;
   const [from, to] = change.interval.map((index) => number(index));
   const range = change.time_interval
