@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from rarewatch.config import Monitor
 from rarewatch.config.time_formats import SECONDS_IN
@@ -78,20 +78,26 @@ def amount(monitor: Monitor, change: Change, direction: Direction) -> str:
 
 
 def since(watch: Watch, change: Change, now: float | None) -> str:
-    """When it changed, such as `since Tuesday 14:10 (80%: 11:40 to 16:05 UTC)`."""
-    if now is None or change.time is None or change.time_interval is None:
-        earliest, latest = (index + 1 for index in change.interval)
-        interval = f" (80%: {earliest} to {latest})" if earliest < latest else ""
-        return f"since observation {change.index + 1}{interval}"
+    """When it changed, such as `since Tuesday 14:10 (80%: 11:40 to 16:05 UTC)`.
+
+    A time over six days before `now` has its date in place of its weekday.
+    """
+    began = change.began or change.time  # a change stored by an earlier release has no `began`
+    if now is None or began is None or change.time_interval is None:
+        return f"since {_place(change)}"
     at, low, high = (
         datetime.fromisoformat(text).astimezone(watch.zone)
-        for text in (change.time, *change.time_interval)
+        for text in (began, *change.time_interval)
     )
     if (unit := watch.monitor.input.time_format) in SECONDS_IN and 0 <= now < _ELAPSED_UP_TO:
         first, start, end = (number(t.timestamp() / SECONDS_IN[unit], 4) for t in (at, low, high))
         return f"since {unit.removesuffix('s')} {first} (80%: {start} to {end})"
     age = (moment(now) - min(at, low)).total_seconds()
     on_dates = all(t.hour == t.minute == t.second == 0 for t in (at, low, high))
+    if on_dates and watch.monitor.input.kind == "counts" and at.day == low.day == high.day == 1:
+        # The interval ends with its last month, at the start of the next.
+        month, earliest, latest = map(_month, (at, low, max(at, high - timedelta(days=1))))
+        return f"since {month}" + (f" (80%: {earliest} to {latest})" if earliest != latest else "")
     if on_dates or age > 60 * DAY:
         return f"since {_date(at)} (80%: {_date(low)} to {_date(high)})"
     clock = "%H:%M:%S" if (high - low).total_seconds() < 600 else "%H:%M"
@@ -102,6 +108,33 @@ def since(watch: Watch, change: Change, now: float | None) -> str:
 
     days = not at.date() == low.date() == high.date()
     return f"since {spell(at, True)} (80%: {spell(low, days)} to {spell(high, days)} {high:%Z})"
+
+
+def _place(change: Change) -> str:
+    """Where it changed in a record with no times."""
+    if change.unit is None or change.unit_interval is None:
+        low, high = (index + 1 for index in change.interval)
+        place = f"observation {change.index + 1}"
+    else:
+        low, high = change.unit_interval
+        place = f"about the {_ordinal(_roundest(change.unit, low, high))} unit"
+    return f"{place} (80%: {low} to {high})" if low < high else place
+
+
+def _roundest(value: int, low: int, high: int) -> int:
+    """`value` to the nearest 5, 10, 50, ..., as far as its interval leaves that open."""
+    steps = (step * int(10**power) for power in range(len(str(value))) for step in (1, 5))
+    rounded = (step * round(value / step) for step in steps if step == 1 or step <= high - low)
+    return [each for each in rounded if low <= each <= high][-1]
+
+
+def _ordinal(n: int) -> str:
+    ending = "th" if n % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(n % 10, "th")
+    return f"{n}{ending}"
+
+
+def _month(time: datetime) -> str:
+    return f"{time:%B} {time.year}"
 
 
 def _date(time: datetime) -> str:
