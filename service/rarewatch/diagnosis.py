@@ -3,24 +3,23 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
 from scipy.special import logsumexp
 
+from rarewatch.changes import TimeAt, describe
 from rarewatch.config import Monitor
 from rarewatch.config.model import weibull_shape
 from rarewatch.engine import Engine, Row, wording
-from rarewatch.engine.change import describe
-from rarewatch.engine.stream import Stream
-from rarewatch.engine.times import WEEK, rfc3339
-from rarewatch.engine.watch import Watch
 from rarewatch.messages import Labels
 from rarewatch.records import Change
-from rarewatch_charts.changepoint import diagnose
+from rarewatch_charts.changepoint import Diagnosis, Fit, diagnose
 from rarewatch_charts.contract import Baseline, DegenerateSampleError, Sample
 
 Evidence = Literal["too_few", "none", "weak", "strong"]
@@ -30,12 +29,21 @@ WEAK = STRONG / 2
 """Log Bayes factors against no change, at two of Jeffreys' steps."""
 FEWEST = 4
 """Observations needed to tell two unknown levels apart at all."""
+_WEEK = 7 * 86400.0
+_SENTENCES = {
+    "step": "{who} are {what} {when}.",
+    "trend": "{who} have been drifting {when} and are now {what}.",
+    "two_steps": "{who} have changed twice {when} and are now {what}.",
+}
 
 
 class ModelFit(Change):
     """One model's account, whether or not it is the preferred one."""
 
     second_time: str | None
+    ended: str | None = None
+    """For an episode, the moment at which the old level returned."""
+    ended_interval: tuple[str, str] | None = None
     size_interval50: tuple[float, float]
     log_bayes_factor: float
 
@@ -51,7 +59,7 @@ class StreamDiagnosis(BaseModel):
     log_bayes_factor: float | None = None
     """For a change of any of the models over no change."""
     message: str
-    change: Change | None = None
+    change: ModelFit | None = None
     """The preferred model's; null unless there is evidence of a change."""
     fits: list[ModelFit] = []
 
@@ -61,6 +69,33 @@ class _Columns:
     values: "array[float]"
     exposures: "array[float]"
     times: "array[float]"
+
+
+@dataclass(frozen=True)
+class _Stream:
+    """All that a diagnosis takes from the engine's own account of a stream."""
+
+    monitor: Monitor
+    labels: Labels
+    resolution: float
+    first_time: float | None
+    unfinished: float
+    """The gap, or run of units, since the last defect."""
+    since: Callable[[Change, float | None], str]
+    """`wording.since` for this stream's monitor."""
+
+
+def _streams(engine: Engine) -> Iterator[_Stream]:
+    for watch in engine.watches.values():
+        for labels, stream in sorted(watch.streams.items()):
+            yield _Stream(
+                watch.monitor,
+                labels,
+                stream.head.resolution,
+                stream.story.first_time,
+                stream.head.carry,
+                partial(wording.since, watch),
+            )
 
 
 class Recorder:
@@ -79,13 +114,12 @@ class Recorder:
 
     def diagnoses(self, engine: Engine) -> Iterator[StreamDiagnosis]:
         """For the streams of the engine that was observed, in the order of their labels."""
-        for name, watch in engine.watches.items():
-            for labels in sorted(watch.streams):
-                yield _diagnose_stream(watch, watch.streams[labels], self._streams[name, labels])
+        for stream in _streams(engine):
+            yield _diagnose_stream(stream, self._streams[stream.monitor.name, stream.labels])
 
 
-def _diagnose_stream(watch: Watch, stream: Stream, columns: _Columns) -> StreamDiagnosis:
-    monitor, count = watch.monitor, len(columns.values)
+def _diagnose_stream(stream: _Stream, columns: _Columns) -> StreamDiagnosis:
+    monitor, count = stream.monitor, len(columns.values)
     who = wording.subject(monitor, stream.labels)
     observations = f"{count:,} observation{'' if count == 1 else 's'}"
     result = StreamDiagnosis(
@@ -96,10 +130,10 @@ def _diagnose_stream(watch: Watch, stream: Stream, columns: _Columns) -> StreamD
         message=f"{who} have {observations}, too few to look for a change.",
     )
     exposures = columns.exposures if monitor.family == "counts" else None
-    sample = Sample(columns.values, exposures, resolution=stream.head.resolution)
+    sample = Sample(columns.values, exposures, resolution=stream.resolution)
     stated = _stated_baseline(monitor)
     # Units or quantity after the last defect count; a log of events does not say when it ended.
-    unfinished = stream.head.carry if monitor.input.kind in ("units", "inspections") else 0.0
+    unfinished = stream.unfinished if monitor.input.kind in ("units", "inspections") else 0.0
     if count + (unfinished > 0) < (1 if stated else FEWEST):
         return result
     found = diagnose(
@@ -109,23 +143,16 @@ def _diagnose_stream(watch: Watch, stream: Stream, columns: _Columns) -> StreamD
         models="all",
         from_start=stated is not None,
         unfinished=unfinished,
+        episodes=True,
     )
 
     def time_at(index: int) -> float | None:
         if index <= 0 or not count:
-            return stream.story.first_time
+            return stream.first_time
         time = columns.times[min(index, count) - 1]
         return None if math.isnan(time) else time
 
-    result.fits = [
-        ModelFit(
-            **dict(describe(replace(found, best=fit), 0, time_at)),
-            second_time=None if fit.second_index is None else rfc3339(time_at(fit.second_index)),
-            size_interval50=fit.size_interval50,
-            log_bayes_factor=fit.log_bayes_factor,
-        )
-        for fit in found.fits
-    ]
+    result.fits = [_model_fit(found, fit, monitor, time_at) for fit in found.fits]
     evidence = float(logsumexp([fit.log_bayes_factor for fit in found.fits], b=1 / len(found.fits)))
     result.log_bayes_factor = evidence
     if evidence < WEAK:
@@ -133,17 +160,53 @@ def _diagnose_stream(watch: Watch, stream: Stream, columns: _Columns) -> StreamD
         result.message = f"{who} show no evidence of a change in {observations}."
         return result
 
-    result.change = change = describe(found, 0, time_at)
-    # A record may be of any age, so it is told as from a week later: by dates, never by weekdays.
-    changed_at = time_at(change.index)
-    now = None if changed_at is None else changed_at + WEEK
-    direction = monitor.oriented("worse" if change.size > 0 else "better")
+    result.change = change = result.fits[found.fits.index(found.best)]
     result.evidence = "strong" if evidence >= STRONG else "weak"
-    result.message = wording.alarm(watch, stream.labels, change, direction, now)
+    what = wording.amount(
+        monitor, change, monitor.oriented("worse" if change.size > 0 else "better")
+    )
+    when = _since(stream, change)
+    if change.model == "episode":
+        end = describe(_ending(found), 0, time_at, monitor=monitor, units_before=0)
+        result.message = (
+            f"{who} were {what} from {when.removeprefix('since ')}, "
+            f"and have been back at their old level {_since(stream, end)}."
+        )
+    else:
+        result.message = _SENTENCES[change.model].format(who=who, what=what, when=when)
     if result.evidence == "weak":
         odds = f"about {math.exp(evidence):.0f} to 1"
         result.message += f" The evidence is weak, {odds}, so this may be chance."
     return result
+
+
+def _model_fit(found: Diagnosis, fit: Fit, monitor: Monitor, time_at: TimeAt) -> ModelFit:
+    told = partial(describe, start=0, time_at=time_at, monitor=monitor, units_before=0)
+    found = replace(found, best=fit)
+    second = None if fit.second_index is None else told(_ending(found))
+    end = second if fit.model == "episode" else None
+    return ModelFit(
+        **dict(told(found)),
+        second_time=second and second.time,
+        ended=end and end.began,
+        ended_interval=end and end.time_interval,
+        size_interval50=fit.size_interval50,
+        log_bayes_factor=fit.log_bayes_factor,
+    )
+
+
+def _ending(found: Diagnosis) -> Diagnosis:
+    """The same, with the best fit's second change in the place of its first."""
+    fit = found.best
+    assert fit.second_index is not None and fit.second_interval is not None
+    second = replace(fit, index=fit.second_index, interval=fit.second_interval)
+    return replace(found, best=replace(second, onset=fit.end or fit.onset))
+
+
+def _since(stream: _Stream, change: Change) -> str:
+    """A record may be of any age, so it is told as from a week later: by dates, not weekdays."""
+    began = None if change.began is None else datetime.fromisoformat(change.began).timestamp()
+    return stream.since(change, None if began is None else began + _WEEK)
 
 
 def _stated_baseline(monitor: Monitor) -> Baseline | None:

@@ -71,7 +71,9 @@ def test_each_stream_gets_its_times_or_a_plain_no(files):
     )
     assert changed["stream"] == {"line": "a"}
     assert (changed["change"]["index"], changed["change"]["time"]) == (30, "2026-03-13T18:30:00Z")
-    assert "times as frequent since 13 March 2026 18:30" in changed["message"]
+    # At one defect every half hour, the rise most likely began a little before the first of them.
+    assert "2026-03-13T18:00" < changed["change"]["began"] < "2026-03-13T18:30"
+    assert "times as frequent since 13 March 2026 18:" in changed["message"]
     assert (steady["evidence"], steady["change"]) == ("none", None)
     assert steady["message"].endswith("line b show no evidence of a change in 40 observations.")
     assert (short["evidence"], short["fits"]) == ("too_few", [])
@@ -113,6 +115,49 @@ def test_measurements_are_lower_whichever_way_is_worse(files, worse):
     values = np.random.default_rng(2).normal(np.repeat([50, 47], 40)).tolist()
     table = run(*files(values, input={"kind": "measurements", "value": "x"}, worse=worse))
     assert "standard deviations lower since observation 41" in table
+
+
+def months(counts):
+    return [{"month": f"{2022 + i // 12}-{i % 12 + 1:02}-01", "x": x} for i, x in enumerate(counts)]
+
+
+MONTHLY = {"kind": "counts", "value": "x", "time": "month"}
+
+
+def test_a_row_of_counts_holds_the_period_that_starts_at_its_date(files):
+    (stream,) = streams(*files(months([2, 3, 1] * 12 + [30] * 6), input=MONTHLY))
+    assert stream["message"].endswith("times as frequent since January 2025.")
+    assert stream["change"]["time"] == "2024-12-01T00:00:00Z"
+    assert stream["change"]["time_interval"] == ["2025-01-01T00:00:00Z", "2025-02-01T00:00:00Z"]
+
+
+def test_units_are_counted_whether_they_passed_or_failed(files):
+    units = ([False] * 49 + [True]) * 5 + [False] * 50 + [False, False, True] * 10
+    (stream,) = streams(*files(units, input={"kind": "units", "failed": "x"}))
+    low, high = stream["change"]["unit_interval"]
+    assert 290 < low <= 301 <= high < 310
+    assert f"since about the 300th unit (80%: {low} to {high})." in stream["message"]
+
+
+def test_an_outbreak_that_ended_has_both_dates(files):
+    start = datetime(2025, 1, 1, tzinfo=UTC)
+    days = np.sort([*np.arange(365.0), *np.linspace(200.5, 204.5, 40)])
+    rows = [{"ts": (start + timedelta(day)).isoformat()} for day in days]
+    (stream,) = streams(*files(rows, input={"kind": "events", "time": "ts"}))
+    change = stream["change"]
+    assert (stream["evidence"], change["model"]) == ("strong", "episode")
+    assert change["factor"] == approx(11, rel=0.25)
+    for key, day in (("began", 200.5), ("ended", 204.5)):
+        assert (datetime.fromisoformat(change[key]) - start) / timedelta(1) == approx(day, abs=0.5)
+    assert "times as frequent from 20 July 2025 " in stream["message"]
+    assert "back at their old level since 24 July 2025 " in stream["message"]
+
+
+def test_one_bad_month_is_an_outbreak(files):
+    arguments = files(months([2, 3, 1] * 6 + [30] + [2, 3, 1] * 6), input=MONTHLY)
+    assert "from July 2023, and have been back at their old level since August 2023." in run(
+        *arguments
+    )
 
 
 def test_weak_evidence_is_called_weak(files):
