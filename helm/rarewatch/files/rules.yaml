@@ -156,6 +156,54 @@ groups:
             No message of any kind has come for the monitor's silent_after. That may be a broken
             feed and not good quality.
 
+      # A partition may rightly hold nothing for a monitor, so all of its tasks must agree.
+      - alert: RarewatchMonitorSeesNothing
+        expr: |
+          min by (job, monitor, reason) (
+            last_over_time(rarewatch_monitor_warning{job=~".*", reason=~"nothing_matches|path_never_seen"}[5m])
+          ) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.monitor }} {{ if eq $labels.reason "nothing_matches" }}matches no message{{
+            else }}reads a path that no message has{{ end }}
+          description: Messages arrive, but not as the monitor expects them. Look for a typo in it.
+
+      - alert: RarewatchStreamsSilent
+        expr: |
+          sum by (job, monitor) (
+            max by (job, monitor, task) (last_over_time(rarewatch_streams_silent{job=~".*"}[5m]))
+          ) > 0
+          unless min by (job, monitor) (last_over_time(rarewatch_feed_silent{job=~".*"}[5m])) == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Streams of {{ $labels.monitor }} have gone quiet
+          description: >-
+            Streams that had heartbeats and now send nothing: {{ $value }}. That may be a broken
+            gateway and not good quality.
+
+      - alert: RarewatchTooManyStreams
+        expr: |
+          max by (job, monitor) (
+            last_over_time(rarewatch_monitor_warning{job=~".*", reason="too_many_streams"}[5m])
+          ) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.monitor }} has reached its max_streams'
+          description: The messages of any further stream are rejected, so it is not watched.
+
+      - alert: RarewatchLongPause
+        expr: |
+          time() - min by (job, monitor) (
+            last_over_time(rarewatch_oldest_pause_timestamp_seconds{job=~".*"}[5m])
+          ) > 7 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: A stream of {{ $labels.monitor }} has been paused for over a week
+          description: It has not been watched for {{ $value | humanizeDuration }}.
+
       - alert: RarewatchReloadFailed
         expr: min by (job) (rarewatch_config_last_reload_successful{job=~".*"}) == 0
         for: 5m

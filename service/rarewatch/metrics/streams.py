@@ -33,6 +33,8 @@ HELPS = {
     "posterior_rate": "The baseline's rate, failure chance or mean, in the monitor's unit.",
     "posterior_rate_bound": "The ends of the 90% credible interval of the posterior rate.",
     "warnings": "Doubts about the stream's charts that still stand.",
+    "stream_silent": "1 if the stream had heartbeats and has gone quiet.",
+    "pause_timestamp_seconds": "When the stream was paused, while it is.",
     "last_message_timestamp_seconds": "When the stream's last message arrived.",
 }
 
@@ -87,6 +89,8 @@ def _add_stream(table: Table, stream: StreamSummary) -> None:
     table.add("observations_total", labels, stream.index)
     table.add("nearness_ratio", labels, stream.nearness)
     table.add("warnings", labels, len(stream.warnings))
+    table.add("stream_silent", labels, stream.silent)
+    table.add("pause_timestamp_seconds", labels, stream.paused_at)
     table.add("last_message_timestamp_seconds", labels, stream.last_seen)
     table.add("posterior_rate", labels, stream.level)
     for bound, value in zip(("lower", "upper"), stream.level_interval or (), strict=False):
@@ -108,7 +112,7 @@ def _add_chart(table: Table, labels: dict[str, str], chart: ChartView) -> None:
 
 def _add_signals(table: Table, monitor: Monitor, stream: StreamSummary) -> None:
     """Go by the configured charts, so that a stream that is still learning has its zeros."""
-    counts = {chart.name: chart.signals for chart in stream.charts}
+    counts = stream.signals_total or {chart.name: chart.signals for chart in stream.charts}
     for chart in monitor.charts:
         for direction in DIRECTIONS:
             if monitor.oriented(chart.watches(monitor.family)) in ("both", direction):

@@ -13,6 +13,7 @@ from rarewatch.views.models import FeedView
 
 OUTCOMES = ("used", "filtered", "duplicate", "rejected")
 INCIDENTS = ("task_failed", "input_lost", "state_lost", "split_stream", "unkeyed_message")
+WARNINGS = ("nothing_matches", "path_never_seen", "too_many_streams", "silent_feed")
 
 HELPS = {
     "build_info": "The running version and mode.",
@@ -30,6 +31,11 @@ HELPS = {
     "task_restore_duration_seconds": "How long the task's last restore took.",
     "streams": "Streams of a monitor in a task.",
     "streams_omitted": "Streams without detailed series, because of metrics.max_streams.",
+    "streams_silent": "Streams that had heartbeats and have gone quiet.",
+    "streams_paused": "Streams that an operator has paused.",
+    "oldest_pause_timestamp_seconds": "When the longest pause that still lasts began.",
+    "monitor_messages_total": "A monitor's messages, by what it made of them.",
+    "monitor_warning": "1 while a warning about the whole monitor stands.",
     "feed_silent": "1 if the monitor's topic has had no message for its silent_after.",
     "feed_last_message_timestamp_seconds": "When the last message on the monitor's topic arrived.",
     "monitor_alarms_total": "Alarms opened by all streams of a monitor, exported or not.",
@@ -77,6 +83,9 @@ def add_feeds(table: Table, feeds: Mapping[str, Sequence[FeedView]]) -> None:
         for feed in views:
             labels = {"monitor": feed.monitor, "task": task}
             table.add("streams", labels, feed.streams)
+            table.add("streams_silent", labels, feed.silent_streams)
+            table.add("streams_paused", labels, feed.paused_streams)
+            table.add("oldest_pause_timestamp_seconds", labels, feed.oldest_pause)
             table.add("feed_silent", labels, feed.silent)
             table.add("feed_last_message_timestamp_seconds", labels, feed.last_seen)
             table.add("monitor_signals_total", labels, feed.signals)
@@ -85,3 +94,9 @@ def add_feeds(table: Table, feeds: Mapping[str, Sequence[FeedView]]) -> None:
             for direction in ("worse", "better"):
                 alarms = feed.alarms.get(direction, 0)
                 table.add("monitor_alarms_total", {**labels, "direction": direction}, alarms)
+            for outcome in OUTCOMES:
+                count = feed.outcomes.get(outcome, 0)
+                table.add("monitor_messages_total", {**labels, "outcome": outcome}, count)
+            standing = {warning.reason for warning in feed.warnings}
+            for reason in sorted({*WARNINGS, *standing}):
+                table.add("monitor_warning", {**labels, "reason": reason}, reason in standing)

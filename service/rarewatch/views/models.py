@@ -1,6 +1,7 @@
 """What the API, the page, the report and the metrics know of a stream."""
 
-from typing import Literal
+from collections.abc import Generator
+from typing import Any, Literal
 
 from rarewatch.records import Change, Published
 from rarewatch_charts.contract import Direction, Family, Sides
@@ -95,6 +96,17 @@ class StreamSummary(Published):
     charts: list[ChartView]
     """Empty while learning."""
     warnings: list[WarningView]
+    silent: bool = False
+    """It had heartbeats, and has gone quiet."""
+    paused_at: float | None = None
+    """The wall-clock time at which it was paused."""
+    signals_total: dict[str, dict[Direction, int]] = {}
+    """By chart name, over the stream's whole life: a new baseline does not reset it."""
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """A detail is built from these pairs, and gives `silent` itself unless it is set here."""
+        given = self.model_fields_set
+        return (pair for pair in super().__iter__() if pair[0] != "silent" or "silent" in given)
 
 
 class Series(Published):
@@ -179,3 +191,11 @@ class FeedView(Published):
     alarms: dict[Direction, int]
     expected_alarms: float
     """The same for the charts that page: about the number of false `worse` alarms."""
+    outcomes: dict[str, int] = {}
+    """How many of its messages were `used`, `filtered`, `duplicate` or `rejected`."""
+    warnings: list[WarningView] = []
+    """Standing warnings about the whole monitor."""
+    silent_streams: int = 0
+    paused_streams: int = 0
+    oldest_pause: float | None = None
+    """The wall-clock time at which the longest pause that still lasts began."""

@@ -219,3 +219,62 @@ tests:
       - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchDeliveryFailing", alertstate="firing"})
         eval_time: 8m
         exp_samples: [{labels: '{severity="critical", url="dead"}', value: 1}]
+
+  - name: a monitor sees nothing only if none of its tasks does, but one full task is too many
+    interval: 1m
+    input_series:
+      - series: rarewatch_monitor_warning{job="rarewatch", monitor="typo", task="0", reason="nothing_matches"}
+        values: 1x20
+      - series: rarewatch_monitor_warning{job="rarewatch", monitor="keyed", task="0", reason="nothing_matches"}
+        values: 1x20
+      - series: rarewatch_monitor_warning{job="rarewatch", monitor="keyed", task="1", reason="nothing_matches"}
+        values: 0x20
+      - series: rarewatch_monitor_warning{job="rarewatch", monitor="keyed", task="0", reason="too_many_streams"}
+        values: 0x20
+      - series: rarewatch_monitor_warning{job="rarewatch", monitor="keyed", task="1", reason="too_many_streams"}
+        values: 0x5 1x15
+    promql_expr_test:
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchMonitorSeesNothing", alertstate="firing"})
+        eval_time: 10m
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchMonitorSeesNothing", alertstate="firing"})
+        eval_time: 16m
+        exp_samples: [{labels: '{severity="warning", monitor="typo", reason="nothing_matches"}', value: 1}]
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchTooManyStreams", alertstate="firing"})
+        eval_time: 4m
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchTooManyStreams", alertstate="firing"})
+        eval_time: 7m
+        exp_samples: [{labels: '{severity="warning", monitor="keyed"}', value: 1}]
+
+  - name: silent streams are reported, unless their whole feed is
+    interval: 1m
+    input_series:
+      - series: rarewatch_streams_silent{job="rarewatch", monitor="one"}
+        values: 1x15
+      - series: rarewatch_feed_silent{job="rarewatch", monitor="one"}
+        values: 0x15
+      - series: rarewatch_streams_silent{job="rarewatch", monitor="all"}
+        values: 9x15
+      - series: rarewatch_feed_silent{job="rarewatch", monitor="all"}
+        values: 1x15
+      - series: rarewatch_streams_silent{job="rarewatch", monitor="none"}
+        values: 0x15
+    promql_expr_test:
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchStreamsSilent", alertstate="firing"})
+        eval_time: 5m
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchStreamsSilent", alertstate="firing"})
+        eval_time: 12m
+        exp_samples: [{labels: '{severity="warning", monitor="one"}', value: 1}]
+
+  - name: a pause becomes a week old in the tenth minute, and is then ended
+    interval: 1m
+    input_series:
+      - series: rarewatch_oldest_pause_timestamp_seconds{job="rarewatch", monitor="m"}
+        values: -604200x15 stale
+    promql_expr_test:
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchLongPause", alertstate="firing"})
+        eval_time: 9m
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchLongPause", alertstate="firing"})
+        eval_time: 11m
+        exp_samples: [{labels: '{severity="warning", monitor="m"}', value: 1}]
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchLongPause", alertstate="firing"})
+        eval_time: 22m

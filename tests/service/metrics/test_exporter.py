@@ -7,9 +7,11 @@ import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families as open_metrics
 from prometheus_client.parser import text_string_to_metric_families
 
+from rarewatch import views
 from rarewatch.engine import Engine
 from rarewatch.metrics import Metrics, exporter, pages, streams, worker
 from rarewatch.runtimes.contract import TaskStatus
+from rarewatch.views.models import WarningView
 from tests.support.engine import HOUR, NOON, Bench
 from tests.support.tools import ROOT, require
 from tests.support.worker import GAPS, JUMP, Worker
@@ -35,6 +37,36 @@ class Scraped(Worker):
 
     def values(self, name, **labels):
         return [sample.value for sample in self.find(name, **labels)]
+
+
+def overlay(monkeypatch, feed, stream):
+    """Make every view of a feed or of an exported stream have these fields."""
+    feeds, exported = views.feeds, views.exported
+
+    def changed(found, fields):
+        return [view.model_copy(update=fields) for view in found]
+
+    monkeypatch.setattr(views, "feeds", lambda *a: changed(feeds(*a), feed))
+    monkeypatch.setattr(views, "exported", lambda *a: [changed(s, stream) for s in exported(*a)])
+
+
+async def test_what_stands_in_the_way_of_watching_is_exported(monkeypatch):
+    typo = WarningView(reason="nothing_matches", message="", index=0, points=())
+    feed = {"outcomes": {"filtered": 7}, "warnings": [typo], "oldest_pause": NOON}
+    feed |= {"silent_streams": 2, "paused_streams": 3}
+    stream = {"silent": True, "paused_at": NOON, "signals_total": {"cusum": {"worse": 5}}}
+    overlay(monkeypatch, feed, stream)
+    site = Scraped({**GAPS, "baseline": {"size": 30}})
+    site.bench.values([10], line="A")
+    await site.scrape()
+    assert site.values("monitor_messages_total", monitor="solder") == [0, 7, 0, 0]
+    warnings = {s.labels["reason"]: s.value for s in site.find("monitor_warning")}
+    assert warnings.pop("nothing_matches") == 1
+    assert warnings == {"path_never_seen": 0, "too_many_streams": 0, "silent_feed": 0}
+    assert site.values("streams_silent") + site.values("streams_paused") == [2, 3]
+    assert site.values("oldest_pause_timestamp_seconds") == [NOON]
+    assert site.values("pause_timestamp_seconds") + site.values("stream_silent") == [NOON, 1]
+    assert site.values("signals_total", chart="cusum", direction="worse") == [5]
 
 
 async def test_a_stream_has_its_zeros_while_it_is_still_learning():
@@ -196,7 +228,8 @@ async def test_a_failed_reload_keeps_the_time_of_the_last_good_one():
     assert site.values("config_last_reload_success_timestamp_seconds") == loaded
 
 
-async def test_every_metric_is_exported_and_clean_under_promtool():
+async def test_every_metric_is_exported_and_clean_under_promtool(monkeypatch):
+    overlay(monkeypatch, {"oldest_pause": NOON}, {"paused_at": NOON})
     timed = {"kind": "gaps", "value": "x", "time": "t"}
     site = Scraped(
         {**GAPS, "input": timed, "baseline": {"size": 10}, "alert": {"labels": {"team": "a"}}},
