@@ -82,6 +82,12 @@ class Reading(msgspec.Struct, gc=False):
     message: Message
     events: Sequence[Event]
     faults: Sequence[Fault] = ()
+    heard: Sequence[tuple[str, Labels]] = ()
+    """The monitors whose `where` left it out, each with the stream whose labels it carries."""
+    heard_at: float | None = None
+    """Its event time, if one of those monitors can read it and it is not beyond `max_future`."""
+    absent: Sequence[tuple[str, str]] = ()
+    """The monitors whose `where` left it out, each with a `where` path that finds nothing in it."""
 
 
 class Reject(msgspec.Struct):

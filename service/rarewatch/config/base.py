@@ -19,7 +19,8 @@ from pydantic_core import PydanticCustomError
 
 SECONDS = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0, "w": 604800.0}
 SECONDS["y"] = 365 * SECONDS["d"]
-_PART = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?) ?(ms|[smhdwy]) ?")
+SECONDS["mo"] = SECONDS["y"] / 12
+_PART = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?) ?(ms|mo|[smhdwy]) ?")
 
 
 class Section(BaseModel):

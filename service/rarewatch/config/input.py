@@ -1,5 +1,6 @@
 """How a monitor reads its messages."""
 
+import re
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -15,11 +16,11 @@ Scalar = bool | int | float | str | None
 
 # For each kind: the keys that it needs, and those that it may have.
 _KEYS: dict[Kind, tuple[set[str], set[str]]] = {
-    "events": ({"time"}, {"window", "merge_within"}),
+    "events": ({"time"}, {"window", "merge_within", "count"}),
     "gaps": ({"value"}, set()),
     "inspections": ({"quantity", "defects"}, {"at"}),
     "units": ({"failed"}, {"failed_when"}),
-    "counts": ({"value"}, {"exposure"}),
+    "counts": ({"value"}, {"exposure", "period"}),
     "measurements": ({"value"}, set()),
 }
 _SPECIFIC = set().union(*(needed | optional for needed, optional in _KEYS.values())) - {"time"}
@@ -33,7 +34,7 @@ _PATH_KEYS: tuple[str, ...] = (
     "at",
     "failed",
 )
-_PATH_KEYS += ("cause", "id")
+_PATH_KEYS += ("cause", "id", "count")
 
 
 def _known_zone(name: str) -> str:
@@ -42,6 +43,14 @@ def _known_zone(name: str) -> str:
     except (LookupError, ValueError, OSError):
         raise ValueError(f"{name!r} is no time zone; use a name such as Europe/Berlin") from None
     return name
+
+
+def _period_length(period: str) -> tuple[int, float]:
+    if months := re.fullmatch(r"([1-9]\d{0,2}) ?(mo|y)", period):
+        return int(months[1]) * (12 if months[2] == "y" else 1), 0.0
+    if re.search("mo|y", period) or (seconds := parse_duration(period)) < 0.001:
+        raise ValueError(f"{period!r} is no period; write one such as 8h, 1d, 1w, 1mo, 3mo or 1y")
+    return 0, seconds
 
 
 class Input(Section):
@@ -75,6 +84,10 @@ class Input(Section):
     causes: tuple[Scalar, Scalar] = (1, 2)
     """The values of `cause` that name a mixture's first and second component."""
     window: Annotated[Duration, Field(ge=0.001)] | None = None
+    count: FieldPath | None = None
+    """For `events`: how many defects the message stands for. 0 is none."""
+    period: str | None = None
+    """For `counts`: how often they come, such as `1d` or `1mo`. A period with none is a zero."""
     value: FieldPath | None = None
     exposure: FieldPath | None = None
     quantity: FieldPath | None = None
@@ -84,8 +97,11 @@ class Input(Section):
     failed_when: Scalar | tuple[Scalar, ...] = None
     tombstones: Literal["reject", "ignore"] = "reject"
     """What becomes of a null message, such as Debezium sends after a delete."""
-    missing: Literal["reject", "ignore"] = "reject"
-    """What becomes of an event without its `value`, `defects` or `failed`, or its `each` array."""
+    missing: Literal["reject", "ignore", "zero"] = "reject"
+    """What becomes of an event without what is observed, or of a message without its `each`.
+
+    With `zero`, a blank count is 0.
+    """
     base64_decimals: dict[FieldPath, Annotated[int, Field(ge=-100, le=100)]] = Field({})
     """The scale of each Kafka Connect decimal that comes without its schema."""
 
@@ -96,6 +112,13 @@ class Input(Section):
             parse_duration(resolution)
         return resolution
 
+    @field_validator("period")
+    @classmethod
+    def _whole_period(cls, period: str | None) -> str | None:
+        if period is not None:
+            _period_length(period)
+        return period
+
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         needed, optional = _KEYS[self.kind]
@@ -105,7 +128,16 @@ class Input(Section):
         for key in sorted(_SPECIFIC - needed - optional):
             if getattr(self, key) is not None:
                 raise ValueError(f"kind `{self.kind}` takes no `{key}`")
+        if self.period and self.time is None:
+            raise ValueError("`period` needs `time`, to tell which periods have no count")
+        if self.missing == "zero" and not (self.kind == "counts" or self.defects or self.count):
+            raise ValueError("`missing: zero` is for counts, inspections, and events with `count`")
         return self
+
+    @property
+    def period_length(self) -> tuple[int, float]:
+        """`period` as calendar months and seconds, of which one is 0; both, if there is none."""
+        return _period_length(self.period) if self.period else (0, 0.0)
 
     @property
     def paths(self) -> dict[str, str]:
@@ -115,7 +147,7 @@ class Input(Section):
     @property
     def observed(self) -> str | None:
         """The path of what is observed, for the kinds where that is more than a time."""
-        return self.value or self.defects or self.failed
+        return self.value or self.defects or self.failed or self.count
 
     @property
     def family(self) -> Family:

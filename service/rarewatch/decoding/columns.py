@@ -6,6 +6,7 @@ from typing import Any
 from rarewatch.config.input import Input
 from rarewatch.decoding.connect import decimal_or_same
 from rarewatch.decoding.rows import Rows
+from rarewatch.decoding.values import is_blank
 from rarewatch.errors import Rejected
 
 Shortcut = Callable[[list[Any]], list[Any] | None]
@@ -18,10 +19,13 @@ class Columns:
         self.rows = rows
         self.refusals: dict[int, tuple[str, str]] = {}
         self._scales = source.base64_decimals
+        self._zeroed = source.observed if source.missing == "zero" else None
 
     def numbers(self, path: str) -> list[Any]:
         """The values at a path that should hold numbers, not yet checked."""
         values = self.rows.numbers(path)
+        if path == self._zeroed:
+            values = [0 if is_blank(value) else value for value in values]
         if path in self._scales:
             return [decimal_or_same(value, self._scales[path]) for value in values]
         return values

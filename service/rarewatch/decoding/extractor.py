@@ -67,7 +67,7 @@ class Extractor:
         rows, positions = self.select(rows, positions, faults)
         if not positions:
             return Extracted((), [], faults)
-        if self._source.each and self._source.defects:
+        if self._source.each and (self._source.defects or self._source.count):
             rows, positions = self._within_defect_limit(rows, positions, faults)
         columns = Columns(rows, self._source)
         events = self._events(columns, now) if positions else []
@@ -124,7 +124,7 @@ class Extractor:
             if isinstance(array, list) and len(array) <= MAX_EVENTS:
                 elements += array
                 owners += [row] * len(array)
-            elif array is not None or self._source.missing == "reject":
+            elif array is not None or self._source.missing != "ignore":
                 lacking.append((row, array))
         excluded = self._plainly_excluded(rows) if lacking else set()
         for row, array in lacking:
@@ -150,8 +150,8 @@ class Extractor:
     def _within_defect_limit(
         self, rows: Rows, positions: Sequence[int], faults: list[tuple[int, Fault]]
     ) -> tuple[Rows, Sequence[int]]:
-        """Many inspections in one message share the limit, or they would multiply it."""
-        columns, path = Columns(rows, self._source), self._source.defects or ""
+        """Many events in one message share the limit, or they would multiply it."""
+        columns, path = Columns(rows, self._source), self._source.observed or ""
         counts = columns.convert(path, columns.numbers(path), values.number, values.numbers)
         totals: dict[int, float] = dict.fromkeys(positions, 0.0)
         for position, count in zip(positions, counts, strict=True):

@@ -31,6 +31,12 @@ def _count(value: Any) -> float:
     return result
 
 
+def _defects(value: Any) -> int:
+    if (result := _count(value)) > MAX_DEFECTS:
+        raise refused("too_large", value, f"over the limit of {MAX_DEFECTS:,} defects")
+    return int(result)
+
+
 def _exposure(value: Any) -> float:
     if 0 < (result := _amount(value)) < MIN_EXPOSURE:
         raise refused("bad_value", value, f"below the limit of {MIN_EXPOSURE:g}")
@@ -86,6 +92,9 @@ class Measures:
             return [_FAILED if unit else _PLAIN for unit in units]
         if source.defects and source.quantity:
             return self._inspections(columns, source.defects, source.quantity)
+        if source.count:
+            counts = columns.convert(source.count, columns.numbers(source.count), _defects)
+            return [_PLAIN if count in (1, None) else Measure(count=count) for count in counts]
         if source.value is None:
             return [_PLAIN] * len(columns.rows)
         if source.kind == "counts":

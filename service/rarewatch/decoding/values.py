@@ -25,6 +25,10 @@ FAILED = {
 """Whether a unit failed, by the lower-case spelling of its result."""
 
 
+def is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
+
+
 def number(value: Any) -> float:
     """A finite number of bounded size."""
     if value is None:
