@@ -4,20 +4,25 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from itertools import compress, repeat
+from operator import not_
 from typing import Any, NamedTuple
 
 from rarewatch.config.monitor import Monitor
 from rarewatch.decoding import values
 from rarewatch.decoding.columns import Columns
 from rarewatch.decoding.faults import missing, refused
+from rarewatch.decoding.filters import Filter
+from rarewatch.decoding.heartbeats import Heartbeats
 from rarewatch.decoding.limits import MAX_DEFECTS, MAX_EVENTS
-from rarewatch.decoding.matching import Matcher
 from rarewatch.decoding.measures import Measures
 from rarewatch.decoding.rows import ITSELF, Elements, Rows
 from rarewatch.decoding.times import Times
 from rarewatch.messages import Event, Fault, Labels
 
 _KEPT_FAULTS = 20
+
+Placed = tuple[Rows, Sequence[int]]
+"""Rows, with the position in the batch of the message that each came from."""
 
 
 class Extracted(NamedTuple):
@@ -26,6 +31,8 @@ class Extracted(NamedTuple):
     positions: Sequence[int]
     events: list[Event]
     faults: list[tuple[int, Fault]]
+    filtered: list[Placed]
+    """What `where` left out."""
 
 
 class Extractor:
@@ -34,28 +41,34 @@ class Extractor:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
         self._source = source = monitor.input
-        self._where = [(path, Matcher(wanted)) for path, wanted in monitor.where.items()]
+        self._where = [Filter(path, wanted, source) for path, wanted in monitor.where.items()]
+        self.heartbeats = Heartbeats(monitor)
         self._times = Times(source.time_format, source.timezone)
         self._measures = Measures(source)
 
     def wants(self, rows: Rows) -> list[bool]:
         """Whether each record may be of use, as far as its key and headers tell."""
         wanted = [True] * len(rows)
-        for path, matcher in self._where:
-            if path.startswith("$"):
-                for row, value in enumerate(rows.column(path)):
-                    wanted[row] &= value is None or matcher(value)
+        for entry in self._where:
+            if entry.path.startswith("$"):
+                for row, ruled_out in enumerate(entry.rules_out(rows)):
+                    wanted[row] &= not ruled_out
         return wanted
 
     def select(
-        self, rows: Rows, positions: Sequence[int], faults: list[tuple[int, Fault]]
-    ) -> tuple[Rows, Sequence[int]]:
-        """The rows, or their elements, that are this monitor's events. May add to `faults`."""
+        self,
+        rows: Rows,
+        positions: Sequence[int],
+        faults: list[tuple[int, Fault]],
+        filtered: list[Placed],
+    ) -> Placed:
+        """The rows, or their elements, that are this monitor's events. Adds to the two lists."""
         if self._source.each:
-            rows, positions = self._expand(rows, positions, self._source.each, faults)
-        for path, matcher in self._where:
-            matches = matcher.column(rows.column(path), cells=rows.cells)
-            rows, positions = _kept(rows, positions, matches)
+            rows, positions = self._expand(rows, positions, self._source.each, faults, filtered)
+        for entry in self._where:
+            if not all(passes := entry.passes(rows)):
+                filtered.append(_kept(rows, positions, list(map(not_, passes))))
+                rows, positions = _kept(rows, positions, passes)
         if self._source.missing == "ignore" and (needed := self._source.observed):
             present = [value is not None for value in rows.column(needed)]
             rows, positions = _kept(rows, positions, present)
@@ -64,9 +77,10 @@ class Extractor:
     def extract(self, rows: Rows, positions: Sequence[int], now: float) -> Extracted:
         """`positions` gives the place in the batch of each of the rows."""
         faults: list[tuple[int, Fault]] = []
-        rows, positions = self.select(rows, positions, faults)
+        filtered: list[Placed] = []
+        rows, positions = self.select(rows, positions, faults, filtered)
         if not positions:
-            return Extracted((), [], faults)
+            return Extracted((), [], faults, filtered)
         if self._source.each and (self._source.defects or self._source.count):
             rows, positions = self._within_defect_limit(rows, positions, faults)
         columns = Columns(rows, self._source)
@@ -79,7 +93,7 @@ class Extractor:
                     faults.append((positions[row], Fault(self.monitor.name, *refusals[row])))
             sound = [row not in refusals for row in range(len(events))]
             positions, events = list(compress(positions, sound)), list(compress(events, sound))
-        return Extracted(positions, events, faults)
+        return Extracted(positions, events, faults, filtered)
 
     def _events(self, columns: Columns, now: float) -> list[Event]:
         rows, source = columns.rows, self._source
@@ -114,19 +128,28 @@ class Extractor:
         return times
 
     def _expand(
-        self, rows: Rows, positions: Sequence[int], each: str, faults: list[tuple[int, Fault]]
-    ) -> tuple[Rows, Sequence[int]]:
+        self,
+        rows: Rows,
+        positions: Sequence[int],
+        each: str,
+        faults: list[tuple[int, Fault]],
+        filtered: list[Placed],
+    ) -> Placed:
         elements: list[Any] = []
         owners: list[int] = []
-        lacking = []
+        lacking, empty = [], []
         for row, found in enumerate(rows.column(each)):
             array = [found] if isinstance(found, dict) else found
+            if not array:
+                empty.append(row)
             if isinstance(array, list) and len(array) <= MAX_EVENTS:
                 elements += array
                 owners += [row] * len(array)
             elif array is not None or self._source.missing != "ignore":
                 lacking.append((row, array))
-        excluded = self._plainly_excluded(rows) if lacking else set()
+        excluded = self._plainly_excluded(rows) if lacking or empty else set()
+        if others := [row for row in empty if row in excluded]:
+            filtered.append((rows.select(others), [positions[row] for row in others]))
         for row, array in lacking:
             if isinstance(array, list):
                 refusal = refused("too_large", array, f"over the limit of {MAX_EVENTS:,} events")
@@ -140,16 +163,12 @@ class Extractor:
 
     def _plainly_excluded(self, rows: Rows) -> set[int]:
         """Messages of another sort, which need not have the array: a field of theirs says so."""
-        return {
-            row
-            for path, matcher in self._where
-            for row, value in enumerate(rows.column(path))
-            if value is not None and not matcher(value)
-        }
+        every = range(len(rows))
+        return {row for entry in self._where for row in compress(every, entry.rules_out(rows))}
 
     def _within_defect_limit(
         self, rows: Rows, positions: Sequence[int], faults: list[tuple[int, Fault]]
-    ) -> tuple[Rows, Sequence[int]]:
+    ) -> Placed:
         """Many events in one message share the limit, or they would multiply it."""
         columns, path = Columns(rows, self._source), self._source.observed or ""
         counts = columns.convert(path, columns.numbers(path), values.number, values.numbers)
@@ -162,7 +181,7 @@ class Extractor:
         return _kept(rows, positions, [totals[position] <= MAX_DEFECTS for position in positions])
 
 
-def _kept(rows: Rows, positions: Sequence[int], keep: list[bool]) -> tuple[Rows, Sequence[int]]:
+def _kept(rows: Rows, positions: Sequence[int], keep: list[bool]) -> Placed:
     if all(keep):
         return rows, positions
     return rows.select(list(compress(range(len(keep)), keep))), list(compress(positions, keep))

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from rarewatch.config.monitor import Monitor
-from rarewatch.decoding.extractor import Extractor
+from rarewatch.decoding.extractor import Extractor, Placed
 from rarewatch.decoding.faults import shown
 from rarewatch.decoding.payloads import Payloads
 from rarewatch.decoding.registry import SchemaRegistry
@@ -71,9 +71,11 @@ class Reader:
             positions = [position for position in positions if position not in failures]
             rows = rows.select(positions)
         events: list[tuple[Event, ...]] | None = None
+        filtered: list[tuple[Extractor, Placed]] = []
         for extractor in self._extractors:
             found = extractor.extract(rows, positions, now)
             faults += found.faults
+            filtered += [(extractor, part) for part in found.filtered]
             if events is None and found.positions == range(len(messages)):
                 events = list(zip(found.events))
             elif found.events:
@@ -84,6 +86,8 @@ class Reader:
         readings = list(map(Reading, times, messages, events))
         for position, fault in faults:
             readings[position].faults = (*readings[position].faults, fault)
+        for extractor, (others, places) in filtered:
+            extractor.heartbeats.mark(others, list(map(readings.__getitem__, places)), now)
         return readings
 
     def _undecoded(

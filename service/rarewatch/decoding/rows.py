@@ -124,8 +124,8 @@ class Documents:
 
     def select(self, positions: Sequence[int]) -> "Documents":
         return Documents(
-            [self._documents[position] for position in positions],
-            [self._messages[position] for position in positions],
+            list(map(self._documents.__getitem__, positions)),
+            list(map(self._messages.__getitem__, positions)),
             self._decode_key,
         )
 

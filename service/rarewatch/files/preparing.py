@@ -56,7 +56,7 @@ def fitted(
 
 def _needed(monitor: Monitor) -> list[str]:
     optional = {monitor.input.id, monitor.input.at}
-    optional |= {path for path, wanted in monitor.where.items() if None in wanted}
+    optional |= {p for p, some in monitor.where.items() if isinstance(some, tuple) and None in some}
     return [path for path in paths_of(monitor) if path not in optional]
 
 

@@ -16,8 +16,10 @@ RUN_LENGTH = 100_000
 _BLOCK_LENGTH = 500
 
 _Packed = tuple[str, Labels, float | None, str | None, Measure]
-_Entry = tuple[float, int, int, int, list[_Packed]]
-"""A time, the rank among equal times, the row's place and number of parts, and the events."""
+_Heard = tuple[tuple[tuple[str, Labels], ...], float | None, tuple[tuple[str, str], ...]]
+_Entry = tuple[float, int, int, int, list[_Packed], _Heard | None]
+"""A time, the rank among equal times, the row's place and number of parts, the events, and what
+the row tells the monitors that filtered it out."""
 _decode_block = msgspec.msgpack.Decoder(list[_Entry]).decode
 
 
@@ -37,18 +39,24 @@ class Sorter:
         self._runs: list[list[tuple[int, int]]] = []
 
     def add(self, reading: Reading) -> int:
-        """Take a reading's events. Returns the number of its parts, any faults counting as one."""
+        """Take a reading. Returns the number of its parts, any faults counting as one."""
         by_time: dict[float | None, list[_Packed]] = {}
         for event in reading.events:
             packed = (event.monitor, event.labels, event.time, event.id, event.measure)
             by_time.setdefault(event.time, []).append(packed)
+        heard, heard_at = None, reading.heard_at
+        if reading.heard or reading.absent:
+            heard = (tuple(reading.heard), heard_at, tuple(reading.absent))
+            heard_at = next(iter(by_time), None) if heard_at is None else heard_at
+            by_time.setdefault(heard_at, [])
         place, parts = reading.message.offset, len(by_time) + bool(reading.faults)
         for time, events in by_time.items():
             self.count += 1
+            own = heard if time == heard_at else None
             if time is None:
-                self._entries.append((-math.inf, self.count, place, parts, events))
+                self._entries.append((-math.inf, self.count, place, parts, events, own))
             else:
-                self._entries.append((time, self.count * self._step, place, parts, events))
+                self._entries.append((time, self.count * self._step, place, parts, events, own))
         if len(self._entries) >= RUN_LENGTH:
             self._spill()
         return parts
@@ -57,9 +65,11 @@ class Sorter:
         """Each part in order, with the number of parts that its row has."""
         self._entries.sort()
         merged = heapq.merge(*map(self._run, self._runs), self._entries)
-        for time, _, place, parts, events in merged:
-            message = PlainMessage(None, "", 0, place)
-            yield Reading(time, message, [Event(*event) for event in events]), parts
+        for time, _, place, parts, events, heard in merged:
+            reading = Reading(time, PlainMessage(None, "", 0, place), [Event(*e) for e in events])
+            if heard:
+                reading.heard, reading.heard_at, reading.absent = heard
+            yield reading, parts
 
     def _spill(self) -> None:
         entries, self._entries = self._entries, []

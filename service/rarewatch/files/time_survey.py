@@ -48,17 +48,14 @@ def as_number(value: Any) -> float | None:
 
 
 def _time_column(extractor: Extractor, batch: Batch) -> list[Any]:
-    rows, _ = extractor.select(batch.rows, range(len(batch.rows)), [])
-    return rows.column(extractor.monitor.input.time or "")
+    rows, _ = extractor.select(batch.rows, range(len(batch.rows)), [], [])
+    return [time for time in rows.column(extractor.monitor.input.time or "") if time is not None]
 
 
 def settle_format(source: Source, monitor: Monitor, note: Note) -> str | None:
     """The `time_format` that a file's times need, where the monitor states none."""
     extractor = Extractor(monitor)
-    columns = (
-        [value for value in _time_column(extractor, batch) if value is not None]
-        for batch in source.batches()
-    )
+    columns = (_time_column(extractor, batch) for batch in source.batches())
     first = next(filter(None, columns), [])
     where = f"{monitor.input.time!r} in {source.name}"
     numbers = [number for value in first if (number := as_number(value)) is not None]
@@ -118,9 +115,14 @@ def _numeric_format(numbers: list[float], where: str, note: Note) -> str | None:
 def survey_order(
     source: Source, monitors: Sequence[Monitor], progress: Callable[[float], None]
 ) -> Order:
-    """Whether the rows are in order of time for every monitor, and if not, their main direction."""
+    """Whether the rows are in order of time for every monitor, and if not, their main direction.
+
+    Rows that `where` leaves out count too, for they may be heartbeats.
+    """
     timed = {
-        repr((m.where, m.input.each, m.input.time, m.input.time_format, m.input.timezone)): m
+        (m.input.each, m.input.time, m.input.time_format, m.input.timezone): m.model_copy(
+            update={"where": {}, "input": m.input.model_copy(update={"missing": "reject"})}
+        )
         for m in monitors
         if m.input.time
     }

@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from rarewatch.engine import Engine
 from rarewatch.files import sorting, text
 from rarewatch.runtimes.replay import feeding, replay_file
 from tests.support.engine import HOUR, NOON
@@ -77,3 +78,21 @@ def test_a_monitor_without_time_keeps_the_files_order(replay):
         table("t,x", rows), "input: {kind: events, time: t}", "input: {kind: gaps, value: x}"
     )
     assert (result.values, result.summary["used"]) == ([13, 11, 10, 1, 2], 3)
+
+
+@pytest.mark.parametrize("run_length", [2, 1000])
+def test_heartbeats_keep_their_place_in_time(tmp_path, monkeypatch, run_length):
+    monkeypatch.setattr("rarewatch.files.sorting.RUN_LENGTH", run_length)
+    fed, apply = {}, Engine.apply
+
+    def spy(engine, readings, now):
+        fed.setdefault(engine, []).extend((r.heard_at or r.time, len(r.heard)) for r in readings)
+        return apply(engine, readings, now)
+
+    monkeypatch.setattr(Engine, "apply", spy)
+    path = tmp_path / "log.csv"
+    path.write_text("t,kind,line\n10,defect,A\n30,defect,A\n50,defect,A\n40,beat,A\n20,beat,B\n")
+    settings = "where: {kind: defect}, by: [line], input: {kind: events, time: t}"
+    result = replay_file(path, monitors(settings))
+    assert fed[result.engine] == [(10, 0), (20, 1), (30, 0), (40, 1), (50, 0)]
+    assert (result.summary["used"], result.summary["filtered"]) == (3, 2)

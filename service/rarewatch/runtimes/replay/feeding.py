@@ -53,7 +53,7 @@ class Feeding:
         newest, size = -math.inf, 0
         for readings in _gathered(self._readings("replaying")):
             if self._held is not None:
-                times = [newest, *(reading.time for reading in readings if reading.events)]
+                times = [newest, *_times(readings)]
                 if times != sorted(times):
                     return False
                 newest = times[-1]
@@ -92,9 +92,9 @@ class Feeding:
 
     def _sorted(self, sorter: Sorter) -> None:
         for readings in self._readings("sorting"):
-            self._apply([reading for reading in readings if not reading.events])
+            self._apply([reading for reading in readings if not _has_place(reading)])
             for reading in readings:
-                if reading.events:
+                if _has_place(reading):
                     parts = sorter.add(reading)
                     if reading.faults:
                         self._apply_part(Reading(NOW, reading.message, (), reading.faults), parts)
@@ -141,6 +141,16 @@ class Feeding:
         for reject in output.rejects:
             self.codes[reject.faults[0].code] += 1
             self._listener.reject(self._source.place(reject.message), reject.faults)
+
+
+def _has_place(reading: Reading) -> bool:
+    """Whether it matters where in the order a row comes: an event's does, and a heartbeat's."""
+    return bool(reading.events) or reading.heard_at is not None
+
+
+def _times(readings: list[Reading]) -> list[float]:
+    times = [reading.time if reading.events else reading.heard_at for reading in readings]
+    return [time for time in times if time is not None]
 
 
 def _gathered(batches: Iterator[list[Reading]]) -> Iterator[list[Reading]]:

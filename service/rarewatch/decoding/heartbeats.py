@@ -1,0 +1,75 @@
+"""What a message that `where` leaves out still tells: that its stream is alive, and when."""
+
+from collections.abc import Callable, Sequence
+from itertools import repeat
+from typing import Any, TypeVar
+
+from rarewatch.config.monitor import Monitor
+from rarewatch.decoding import values
+from rarewatch.decoding.rows import Rows
+from rarewatch.decoding.times import Times
+from rarewatch.errors import Rejected
+from rarewatch.messages import Reading
+
+T = TypeVar("T")
+
+
+class Heartbeats:
+    """Fills in `heard`, `heard_at` and `absent` for one monitor. Bad values are overlooked."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._times = Times(monitor.input.time_format, monitor.input.timezone)
+
+    def mark(self, rows: Rows, readings: Sequence[Reading], now: float) -> None:
+        """`readings` has the reading of each row's message."""
+        monitor = self._monitor
+        for path in monitor.where:
+            if None in (column := rows.column(path)):
+                absent = (monitor.name, path)
+                for reading, value in zip(readings, column, strict=True):
+                    if value is None and absent not in reading.absent:
+                        reading.absent = (*reading.absent, absent)
+        parts = [
+            _readable(rows.labels(path), values.label, values.short_texts)
+            for path in monitor.by.values()
+        ]
+        labels = list(zip(*parts, strict=True)) if parts else [()] * len(rows)
+        streams = {each: ((monitor.name, each),) for each in set(labels) if None not in each}
+        if not streams:
+            return
+        time, latest = monitor.input.time, now + monitor.input.max_future
+        times = _readable(rows.column(time), self._times.one, self._times.many) if time else None
+        several: dict[int, tuple[Reading, dict[Any, None]]] = {}
+        for reading, heard, at in zip(
+            readings, map(streams.get, labels), times or repeat(None), strict=False
+        ):
+            if heard is None:
+                continue
+            if not reading.heard:
+                reading.heard = heard
+            else:
+                several.setdefault(id(reading), (reading, {}))[1][heard[0]] = None
+            if at is not None and reading.heard_at is None and at <= latest:
+                reading.heard_at = at
+        for reading, more in several.values():
+            reading.heard = tuple(dict.fromkeys(reading.heard) | more)
+
+
+def _readable(
+    column: list[Any], one: Callable[[Any], T], shortcut: Callable[[list[Any]], list[T] | None]
+) -> list[Any]:
+    """Each value converted, or None where it cannot be."""
+
+    def or_none(value: Any) -> T | None:
+        try:
+            return one(value)
+        except Rejected:
+            return None
+
+    present = [value for value in column if value is not None] if None in column else column
+    converted = (present and shortcut(present)) or list(map(or_none, present))
+    if present is column:
+        return converted
+    remaining = iter(converted)
+    return [None if value is None else next(remaining) for value in column]
