@@ -133,6 +133,10 @@ class Baseline(ABC):
     def fold(self, sample: Sample) -> Self:
         """The posterior after further in-control observations. A known baseline stays as it is."""
 
+    def unfold(self, sample: Sample) -> Self:
+        """The posterior without observations that it has taken in. May raise DesignError."""
+        raise DesignError(f"observations cannot be taken out of a {self.model} baseline")
+
     @abstractmethod
     def discounted(self, weight: float) -> Self:
         """The same estimate, resting on `weight` (0 to 1) times as much information."""
@@ -161,6 +165,21 @@ class Chart(ABC):
         Raises:
             ObservationError: `x` is not finite or is outside the model's range.
         """
+
+    def update_quietly(self, xs: Sequence[float], resolution: float = 0.0) -> list[float] | None:
+        """Take a run of observations, and return the points plotted, if none of them signals.
+
+        If one would, or is impossible, the state is untouched and the result is None.
+        """
+        before, update = self.state(), self.update
+        try:
+            points = [self.statistic for x in xs if update(x, 1.0, resolution) is None]
+        except (ValueError, ArithmeticError):
+            points = []
+        if len(points) == len(xs):
+            return points
+        self.restore(before)
+        return None
 
     def patience(self, resolution: float = 0.0) -> float:
         """The length past which the unfinished gap signals `better`; infinite if it never does."""

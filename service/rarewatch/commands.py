@@ -1,9 +1,9 @@
 """Operator commands, as they travel from the HTTP API to the engine."""
 
-from typing import Literal
+from typing import Literal, Self
 from uuid import uuid4
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class Command(BaseModel):
@@ -13,12 +13,20 @@ class Command(BaseModel):
 
     id: str = Field(default_factory=lambda: uuid4().hex, min_length=1, max_length=100)
     """Send the same id again to retry safely."""
-    action: Literal["resolve", "rebaseline", "pause", "resume"]
+    action: Literal["resolve", "rebaseline", "pause", "resume", "forget", "rewind"]
     monitor: str
     stream: dict[str, str] = {}
     """Selects the streams that have all of these labels; empty selects the whole monitor."""
     note: str = Field("", max_length=500)
     """Goes into the record."""
+    by: str = Field("", max_length=100)
+    """Who gave it. Goes into the record."""
+    at: float | None = Field(None, ge=0, allow_inf_nan=False)
+    """When it was given, in seconds since the epoch. A pause begins or ends at that event time."""
+    parked: bool = False
+    """For `forget`: the parked streams, not those being watched."""
+    to: float | None = Field(None, ge=0, allow_inf_nan=False)
+    """For `rewind`: the time from which messages are read again, in seconds since the epoch."""
     confirmed: bool = False
     """For `resolve`: the shift was real, so `refresh` must leave its observations out."""
     mode: Literal["fresh", "change", "discount", "exclude"] = "fresh"
@@ -28,3 +36,13 @@ class Command(BaseModel):
     """The weight that the old posterior keeps."""
     exclude: tuple[int, ...] = Field((), max_length=1000)
     """Indices of baseline observations."""
+
+    @model_validator(mode="after")
+    def _keys_suit_the_action(self) -> Self:
+        if (self.action == "rewind") != (self.to is not None):
+            raise ValueError("the action `rewind` and the time `to` go together")
+        if self.action == "rewind" and self.stream:
+            raise ValueError("`rewind` is for a whole monitor, so it takes no labels")
+        if self.parked and self.action != "forget":
+            raise ValueError("only `forget` can be aimed at parked streams")
+        return self

@@ -91,10 +91,10 @@ def _streams(engine: Engine) -> Iterator[_Stream]:
             yield _Stream(
                 watch.monitor,
                 labels,
-                stream.head.resolution,
-                stream.story.first_time,
-                stream.head.carry,
-                partial(wording.since, watch),
+                stream.progress.resolution,
+                stream.model.first_time,
+                stream.progress.gathered,
+                partial(wording.since, watch.monitor),
             )
 
 

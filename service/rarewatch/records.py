@@ -70,7 +70,7 @@ class BaselineRecord(_Record):
 
     type: Literal["baseline"] = "baseline"
     reason: str
-    """`known`, `learned`, `refresh`, `rebaseline`, `pace` or `config`."""
+    """`known`, `learned`, `refresh`, `rebaseline`, `improved`, `pace` or `config`."""
     model: str
     posterior: dict[str, float]
     limits: dict[str, dict[str, float | None]]
@@ -100,15 +100,29 @@ class SignalRecord(_Crossing):
     change: Change | None = None
 
 
-class AlarmRecord(_Crossing):
-    """An incident opened. People are paged once for it."""
-
-    type: Literal["alarm"] = "alarm"
+class _Page(_Crossing):
     change: Change
     pages: bool
     severity: str
     labels: dict[str, str]
     runbook: str | None
+
+
+class AlarmRecord(_Page):
+    """An incident opened. People are paged once for it."""
+
+    type: Literal["alarm"] = "alarm"
+    revised: bool = False
+    """It was found, or found to be still open, only when late data came."""
+
+
+class EscalationRecord(_Page):
+    """An open alarm has become clearly worse, and pages again.
+
+    `change` tells when it did so, and its `factor` is against the baseline.
+    """
+
+    type: Literal["escalation"] = "escalation"
 
 
 class ResolvedRecord(_Record):
@@ -118,7 +132,8 @@ class ResolvedRecord(_Record):
     alarm: str
     direction: Direction
     reason: str
-    """`recovered`, `operator`, `rebaseline`, `reversed`, `config` or `expired`."""
+    """`recovered`, `unconfirmed`, `revised`, `operator`, `rebaseline`, `reversed`, `config` or
+    `expired`."""
 
 
 class WarningRecord(_Record):
@@ -138,10 +153,19 @@ class CommandRecord(_Record):
     action: str
     applied: bool
     note: str
+    at: str | None = None
+    """When it was given, by the wall clock."""
+    by: str = ""
 
 
 Record = Annotated[
-    BaselineRecord | SignalRecord | AlarmRecord | ResolvedRecord | WarningRecord | CommandRecord,
+    BaselineRecord
+    | SignalRecord
+    | AlarmRecord
+    | EscalationRecord
+    | ResolvedRecord
+    | WarningRecord
+    | CommandRecord,
     Field(discriminator="type"),
 ]
 RECORD: TypeAdapter[Record] = TypeAdapter(Record)

@@ -32,11 +32,20 @@ class Bench:
         self.now, self._observed = now, observed
         self.records, self.rejects, self.observations = [], [], []
         self.outcomes = dict.fromkeys(("used", "filtered", "duplicate", "rejected"), 0)
+        self._seen = {}
         self.pages, self.live = {}, (1, 0)
         self.restart()
 
     def _observe(self, monitor, labels, row):
+        """A row that is worked out again replaces itself, and those after it."""
+        seen = self._seen.setdefault((monitor.name, labels), [])
+        while seen and seen[-1].index >= row.index > 0 and self._is_rework(monitor, labels):
+            self.observations.remove(seen.pop())
+        seen.append(row)
         self.observations.append(row)
+
+    def _is_rework(self, monitor, labels):
+        return self.engine.watches[monitor.name].streams[labels].status.reworks > 0
 
     def _collect(self):
         output = self.engine.take()

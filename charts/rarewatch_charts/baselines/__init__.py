@@ -12,6 +12,7 @@ from rarewatch_charts.baselines.units import UnitBaseline, UnitScenarios
 from rarewatch_charts.contract import Baseline
 
 __all__ = [
+    "KINDS",
     "CountBaseline",
     "CountScenarios",
     "GapBaseline",
@@ -36,6 +37,9 @@ _LOADERS: dict[str, Callable[[dict[str, Any]], Baseline]] = {
     "mixture": MixtureBaseline.load,
     "shifted": ShiftedBaseline.load,
 }
+
+
+KINDS = frozenset(_LOADERS)
 
 
 def load_baseline(dump: dict[str, Any]) -> Baseline:

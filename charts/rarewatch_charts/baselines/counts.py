@@ -149,6 +149,10 @@ class CountBaseline(Baseline):
         shape, rate = self.shape + float(weights @ counts), self.rate + float(weights @ exposures)
         return replace(self, shape=shape, rate=rate)
 
+    def unfold(self, sample: Sample) -> Self:
+        folded = self.fold(sample)
+        return replace(self, shape=2 * self.shape - folded.shape, rate=2 * self.rate - folded.rate)
+
     def discounted(self, weight: float) -> Self:
         weight = information(weight)
         if self.fixed is not None:

@@ -133,6 +133,10 @@ class GapBaseline(Baseline):
         total = self.rate + _sum_of_powers(sample, self.power)
         return replace(self, shape=self.shape + len(sample.values), rate=total)
 
+    def unfold(self, sample: Sample) -> Self:
+        total = self.rate - _sum_of_powers(sample, self.power)
+        return replace(self, shape=self.shape - len(sample.values), rate=total)
+
     def discounted(self, weight: float) -> Self:
         weight = information(weight)
         if self.fixed is not None:

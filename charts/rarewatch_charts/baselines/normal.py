@@ -108,6 +108,13 @@ class NormalBaseline(Baseline):
         scale = self.scale + (squares + offset * offset * self.count * size / count) / 2
         return type(self)(self.mean + offset * size / count, count, self.shape + size / 2, scale)
 
+    def unfold(self, sample: Sample) -> Self:
+        size, mean, squares = _summary(sample)
+        count, offset = self.count - size, mean - self.mean
+        require_positive(count=count)
+        scale = self.scale - (squares + offset * offset * self.count * size / count) / 2
+        return type(self)(self.mean - offset * size / count, count, self.shape - size / 2, scale)
+
     def discounted(self, weight: float) -> Self:
         weight = information(weight)
         if self.fixed is not None:

@@ -109,6 +109,9 @@ class UnitBaseline(Baseline):
             return self
         return type(self)(self.a + len(sample.values), self.b + _passed(sample))
 
+    def unfold(self, sample: Sample) -> Self:
+        return type(self)(self.a - len(sample.values), self.b - _passed(sample))
+
     def discounted(self, weight: float) -> Self:
         weight = information(weight)
         return self if self.fixed else type(self)(self.a * weight, self.b * weight)

@@ -1,6 +1,7 @@
 """The CUSUM for exponential and Weibull gaps."""
 
 import math
+from collections.abc import Sequence
 from math import inf
 
 from rarewatch_charts.baselines import GapBaseline
@@ -12,10 +13,11 @@ from rarewatch_charts.cusum.core import FLOOR, Cusum, Tuning, bounded, rate_shif
 class GapCusum(Cusum):
     """For exponential gaps. T(x) is the gap itself."""
 
-    __slots__ = ("_lam", "_power")
+    __slots__ = ("_credit", "_lam", "_power", "_tied")
 
     def __init__(self, baseline: GapBaseline, tuning: Tuning) -> None:
         super().__init__()
+        self._credit = self._tied = 0.0
         self._lam, self._power = lam, power = baseline.lam, baseline.power
 
         def reference(shift: float) -> float:
@@ -36,14 +38,37 @@ class GapCusum(Cusum):
         if not 0.0 <= x < inf:
             raise ObservationError(f"{x!r} is not a possible gap")
         w = self._w + self._slope * x + self._offset
+        if not x and resolution:
+            w = self._with_tie(w, resolution)
         if w >= self._trip and not self._announced:
             if w < 0.0:
                 self.statistic = self._w = w
                 self._since += 1.0
             else:
                 self.statistic = self._w = self._since = 0.0
+                self._credit = w
             return None
+        undecided = self._tied and self._slope < 0.0 and w - self._slope * resolution >= self._trip
+        if undecided and not self._announced:  # the rest of this tick's defects may undo it
+            self.statistic, self._w = max(w, self._trip), w
+            self._since += 1.0
+            return None
+        self._credit = 0.0
         return self._restart(w)
+
+    def _with_tie(self, w: float, resolution: float) -> float:
+        """A tie is no zero gap: its tick's exposure came with the first defect, and is not lost."""
+        self._tied = 1.0
+        if self._slope < 0.0 or self._w < 0.0:
+            return w
+        return w + min(self._credit, self._slope * resolution)
+
+    def state(self) -> list[float]:
+        return [*super().state(), min(self._credit, -FLOOR), self._tied]
+
+    def restore(self, state: Sequence[float]) -> None:
+        super().restore(state[:4])
+        self._credit, self._tied = state[4:] or (0.0, 0.0)
 
     def patience(self, resolution: float = 0.0) -> float:
         if self._slope > 0.0 or self._announced:

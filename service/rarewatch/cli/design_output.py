@@ -28,14 +28,14 @@ def situations_in(
         situations = list(replayed(result.engine, pace))
         reasons = []
         for name, watch in result.engine.watches.items():
-            learning = [each for each in watch.streams.values() if each.story.baseline is None]
+            learning = [each for each in watch.streams.values() if each.baseline is None]
             if not watch.streams:
                 reasons.append(f"no row of the data belongs to monitor {name}")
             elif learning:
-                longest = max(learning, key=lambda stream: stream.head.index)
-                why = " ".join(doubt.message for doubt in longest.story.doubts).rstrip(".") or (
-                    f"the longest has {longest.head.index:,} observations, "
-                    f"and the baseline's size is {watch.monitor.baseline.size:,}"
+                longest = max(learning, key=lambda stream: stream.progress.index)
+                why = " ".join(each.message for each in longest.notices).rstrip(".") or (
+                    f"the longest has {longest.progress.index:,} observations, "
+                    f"and the baseline's size is {watch.baselines.size(longest):,}"
                 )
                 count = f"{len(learning):,} of {len(watch.streams):,} streams"
                 reasons.append(f"monitor {name} has no baseline for {count}: {why}")

@@ -1,9 +1,12 @@
 """A monitor's `baseline`: known beforehand, or learned from each stream's first observations."""
 
+import math
 from dataclasses import replace
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from rarewatch.config.base import Section
 from rarewatch.config.model import MODELS, Model, Weibull, weibull_shape
@@ -24,6 +27,16 @@ __all__ = ["BaselineConfig", "Model"]
 
 Positive = Annotated[float, Field(gt=0, ge=1e-100, le=1e100)]
 
+
+def _moment(value: Any) -> datetime:
+    try:
+        return datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"write a date such as 2026-03-10, not {str(value)!r}") from None
+
+
+Moment = Annotated[datetime, BeforeValidator(_moment)]
+
 _KNOWN_KEYS = ("rate", "mean", "sd", "rates", "weight", "location", "scale")
 _KNOWN_FORMS = {
     "normal": ("mean", "sd"),
@@ -36,6 +49,14 @@ _KNOWN_FORMS = {
 class BaselineConfig(Section):
     """What the process looks like in control, or how to find out."""
 
+    adaptive: bool = False
+    """Keep learning, from about the fifth observation on. `baseline: adaptive` is short for it."""
+    since: Moment | None = None
+    """For an adaptive baseline: pass over the observations before this date."""
+    start: Moment | None = Field(None, alias="from")
+    """With `until`: learn a frozen baseline from the observations between these dates."""
+    until: Moment | None = None
+    """The first day or moment that is no longer part of the baseline."""
     size: int = Field(30, ge=0, le=1_000_000)
     """The number of observations to learn from. It is 0 where the baseline is known."""
     prior: Prior | None = None
@@ -65,19 +86,55 @@ class BaselineConfig(Section):
     @model_validator(mode="before")
     @classmethod
     def _known_needs_no_sample(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            if data != "adaptive":
+                raise ValueError(
+                    f"write `adaptive`, or keys such as `size` or `rate`, not {data!r}"
+                )
+            return {"adaptive": True}
         if isinstance(data, dict) and any(data.get(key) is not None for key in _KNOWN_KEYS):
             return {"size": 0, **data}
         return data
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
+        if self.adaptive:
+            stated = [*self._known_keys(), *(k for k in ("refresh", "until") if getattr(self, k))]
+            if stated or self.size != 30:
+                raise ValueError(
+                    f"an adaptive baseline keeps learning, so `{[*stated, 'size'][0]}` has no use; "
+                    "give what you know as a `prior`"
+                )
+        elif self.since:
+            raise ValueError(
+                "`since` is for an adaptive baseline; a frozen one takes `from` and `until`"
+            )
+        if self.start and not self.until:
+            raise ValueError(
+                "`from` needs `until`; for a baseline with no end, use `since` and `adaptive`"
+            )
+        if self.until and self.period("UTC")[0] >= self.period("UTC")[1]:
+            raise ValueError("`from` must be before `until`")
         if known := self._known_keys():
-            for key in ("size", "prior", "refresh", "exclude"):
+            for key in ("size", "prior", "refresh", "exclude", "until"):
                 if getattr(self, key):
                     raise ValueError(f"{known[0]} makes the baseline known, so {key} has no use")
         elif not self.size and self.prior is None:
             raise ValueError("a baseline of size 0 needs a prior, or a known rate")
         return self
+
+    @property
+    def is_dated(self) -> bool:
+        return bool(self.since or self.until)
+
+    def period(self, timezone: str) -> tuple[float, float]:
+        """The times between which it learns, in seconds since the epoch."""
+
+        def seconds(moment: datetime | None, default: float) -> float:
+            zone = (moment and moment.tzinfo) or ZoneInfo(timezone)
+            return moment.replace(tzinfo=zone).timestamp() if moment else default
+
+        return seconds(self.since or self.start, -math.inf), seconds(self.until, math.inf)
 
     def _known_keys(self) -> tuple[str, ...]:
         return tuple(key for key in _KNOWN_KEYS if getattr(self, key) is not None)
@@ -88,6 +145,10 @@ class BaselineConfig(Section):
         if name != "auto" and name not in MODELS[family]:
             choices = ", ".join(("auto", *MODELS[family]))
             raise ValueError(f"the model {name} does not describe {family}; use one of {choices}")
+        if self.adaptive and name not in ("auto", MODELS[family][0]):
+            raise ValueError(
+                f"an adaptive baseline allows for extra variation by itself, and takes no {name} model"
+            )
         for key in ("exposure", "dispersion"):
             if getattr(self, key) and family != "counts":
                 raise ValueError(f"the baseline's {key} is for counts, not {family}")
@@ -186,6 +247,11 @@ class BaselineConfig(Section):
         baseline = _class_of(family, name).learn(sample)
         return baseline, check_fit(baseline, sample)
 
+
+OrAdaptive = BeforeValidator(
+    lambda value: value, json_schema_input_type=BaselineConfig | Literal["adaptive"]
+)
+"""Tells the configuration's schema of the short form."""
 
 _Learned = (
     GapBaseline | CountBaseline | UnitBaseline | NormalBaseline | MixtureBaseline | ShiftedBaseline

@@ -1,11 +1,12 @@
 """What the configuration of every chart type has in common."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from rarewatch.config.base import Name, Section
+from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.contract import DEFAULT_ARL0, Baseline, Calibration, Chart, Family, Sides
 
 
@@ -47,3 +48,14 @@ class ChartConfig(Section):
     @abstractmethod
     def build(self, baseline: Baseline, arl0: float) -> Chart:
         """Design the chart, at `arl0` in place of its own. May raise DesignError."""
+
+    def mirrored(self) -> Self:
+        """The settings for a chart of minus the measurements, where keys have a sign."""
+        return self
+
+    def check_adaptive(self) -> None:
+        """Raise ValueError if the chart cannot run on a baseline that keeps learning."""
+
+    def build_adaptive(self, level: RunningLevel, arl0: float, downward: bool) -> Chart | None:
+        """A chart that reads the level as it goes; None to have one built on it now and then."""
+        return None

@@ -1,11 +1,13 @@
 """The configuration of the Shewhart charts, and the union of all chart types."""
 
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from rarewatch.config.chart import ChartConfig
 from rarewatch.config.memory_charts import CompositeCusumConfig, CusumConfig, EwmaConfig
+from rarewatch_charts.adaptive import PredictiveChart, RunningLevel
 from rarewatch_charts.contract import DEFAULT_ARL0, Baseline, Chart, Family, Sides
 from rarewatch_charts.shewhart import (
     CccChart,
@@ -81,6 +83,9 @@ class TrConfig(ShewhartConfig):
     def build(self, baseline: Baseline, arl0: float) -> Chart:
         return TrChart(baseline, self.r, method=self.method, **self._target(arl0))
 
+    def build_adaptive(self, level: RunningLevel, arl0: float, downward: bool) -> Chart:
+        return PredictiveChart(level, partial(self.build, arl0=arl0))
+
 
 class CqcConfig(ShewhartConfig):
     """The quantity inspected between defects."""
@@ -108,6 +113,9 @@ class CqcConfig(ShewhartConfig):
         return CqcChart(
             baseline, limits=self.limits, tau=self.tau, estimate=self.estimate, **self._target(arl0)
         )
+
+    def build_adaptive(self, level: RunningLevel, arl0: float, downward: bool) -> Chart:
+        return PredictiveChart(level, partial(self.build, arl0=arl0))
 
 
 class CccConfig(ShewhartConfig):

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from rarewatch.config.base import Section
 from rarewatch.config.chart import ChartConfig
+from rarewatch_charts.adaptive import AdaptiveCusum, RunningLevel
 from rarewatch_charts.baselines import CountBaseline
 from rarewatch_charts.composite import LONGEST_WINDOW, composite_cusum_chart
 from rarewatch_charts.composite.hypotheses import GammaPrior, Hypotheses, Interval, NormalPrior
@@ -80,6 +81,29 @@ class CusumConfig(ChartConfig):
         shift, k = (x and sign * abs(x) for x in (self.shift, self.k))
         direction = "worse" if sign > 0 else "better"
         return self.model_copy(update={"shift": shift, "k": k, "direction": direction})
+
+    def mirrored(self) -> Self:
+        """Of one that has been `turned_over`."""
+        shift, k = (x and -x for x in (self.shift, self.k))
+        direction = "better" if self.direction == "worse" else "worse"
+        return self.model_copy(update={"shift": shift, "k": k, "direction": direction})
+
+    def check_adaptive(self) -> None:
+        if self.k is not None or self.h is not None:
+            raise ValueError("`k` and `h` need a baseline that stays; use `shift` and `cutoff`")
+
+    def build_adaptive(self, level: RunningLevel, arl0: float, downward: bool) -> Chart:
+        measurements = level.family == "measurements"
+        side = Tuning(self.shift, self.direction).side(measurements=measurements) or "worse"
+        effects = self.shift and [abs(self.shift if measurements else math.log(self.shift))]
+        return AdaptiveCusum(
+            level,
+            side,
+            arl0=arl0,
+            effects=effects or None,
+            cutoff=self._cutoff(),
+            downward=downward,
+        )
 
     def watches(self, family: Family) -> Sides:
         """`both` stands for a side that is not known until `k` meets the baseline's mean."""
@@ -164,6 +188,17 @@ class CompositeCusumConfig(ChartConfig):
     @property
     def calibrated(self) -> bool:
         return self.cutoff is None
+
+    def mirrored(self) -> Self:
+        def turned(ends: tuple[Any, Any] | None) -> tuple[Any, Any] | None:
+            return ends and (ends[1] and -ends[1], ends[0] and -ends[0])
+
+        prior = self.prior and self.prior.model_copy(update={"mean": -(self.prior.mean or 0.0)})
+        ranges = {key: turned(getattr(self, key)) for key in ("in_control", "out_of_control")}
+        return self.model_copy(update={"prior": prior, **ranges})
+
+    def check_adaptive(self) -> None:
+        raise ValueError("on an adaptive baseline, cusum itself watches for a shift of any size")
 
     def _hypotheses(self, family: Family) -> Hypotheses:
         any_prior = NormalPrior(0.0, 1.0) if family == "measurements" else GammaPrior(1.0, 1.0)

@@ -1,6 +1,6 @@
 """A monitor: which messages, how to read them, and which charts."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
@@ -14,7 +14,7 @@ from rarewatch.config.base import (
     as_list,
     parse_duration,
 )
-from rarewatch.config.baseline import BaselineConfig, Model
+from rarewatch.config.baseline import BaselineConfig, Model, OrAdaptive
 from rarewatch.config.calendar import CalendarConfig
 from rarewatch.config.chart import ChartConfig
 from rarewatch.config.charts import AnyChart
@@ -22,7 +22,9 @@ from rarewatch.config.input import Input
 from rarewatch.config.memory_charts import CusumConfig
 from rarewatch.config.paths import ExtraLabels, FieldPath, check_labels, label_name
 from rarewatch.config.where import Where
+from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.contract import Baseline, Chart, Direction, Family, Finding, Sides
+from rarewatch_charts.mirror import Mirrored
 
 UNIT_SECONDS = {
     "milliseconds": SECONDS["ms"],
@@ -71,7 +73,7 @@ class Monitor(Section):
     calendar: CalendarConfig | None = None
     """Gaps between events count only the running time of this calendar."""
     model: Model | None = None
-    baseline: BaselineConfig = BaselineConfig()
+    baseline: Annotated[BaselineConfig, OrAdaptive] = BaselineConfig()
     worse: Literal["up", "down"] = "up"
     """For measurements: the direction that is bad."""
     charts: tuple[AnyChart, ...] = Field((), max_length=20)
@@ -132,6 +134,8 @@ class Monitor(Section):
             raise ValueError("a `calendar` applies only to the input kind `events`")
         if self.worse == "down" and source.kind != "measurements":
             raise ValueError("`worse: down` applies only to the input kind `measurements`")
+        if self.baseline.is_dated and source.time is None:
+            raise ValueError("a baseline that is chosen by dates needs `input.time`")
         if shared := self.alert.labels.keys() & self.by.keys():
             raise ValueError(f"the label {min(shared)!r} is in both `by` and `alert.labels`")
         return self
@@ -145,6 +149,8 @@ class Monitor(Section):
                 raise ValueError(f"two charts are named {chart.name!r}; give each its own `name`")
             try:
                 chart.check(self.family, model)
+                if self.baseline.adaptive:
+                    chart.check_adaptive()
             except ValueError as error:
                 raise ValueError(f"chart {chart.name!r}: {error}") from None
             if self.false_alarm_every and {"arl0", "alpha"} & chart.model_fields_set:
@@ -171,6 +177,10 @@ class Monitor(Section):
         return self.baseline
 
     @property
+    def topics(self) -> tuple[str, ...]:
+        return (self.topic,) if self.topic else ()
+
+    @property
     def is_keyed(self) -> bool:
         return self.keyed or "$key" in self.by.values()
 
@@ -191,14 +201,24 @@ class Monitor(Section):
         )
 
     def oriented(self, side: S) -> S:
-        """Turn a chart's direction, where upward is `worse`, into this monitor's, or back."""
+        """Turn a shift's direction, where upward is `worse`, into this monitor's, or back."""
         if self.worse == "up" or side == "both":
             return side
         return "better" if side == "worse" else "worse"
 
-    def pages(self, chart: ChartConfig | Sides) -> bool:
-        """Whether a chart, or one that watches these sides, can page."""
-        sides = self.oriented(chart if isinstance(chart, str) else chart.watches(self.family))
+    def _facing(self, chart: ChartConfig) -> ChartConfig:
+        return chart.mirrored() if self.worse == "down" else chart
+
+    def watches(self, chart: ChartConfig) -> Sides:
+        """The directions in which a chart will signal."""
+        return self._facing(chart).watches(self.family)
+
+    def pages(self, chart: ChartConfig | Chart | Sides) -> bool:
+        """Whether a chart can page, or one that watches shifts of these `oriented` sides."""
+        if isinstance(chart, str):
+            sides = self.oriented(chart)
+        else:
+            sides = chart.sides if isinstance(chart, Chart) else self.watches(chart)
         return any(sides in ("both", way) and self.alert.pages(way) for way in ("worse", "better"))
 
     def implied_pace(self, baseline: Baseline) -> float | None:
@@ -228,9 +248,23 @@ class Monitor(Section):
         return clamped, Finding("budget_clamped", message)
 
     def design(
-        self, baseline: Baseline, pace: float | None = None
+        self, baseline: Baseline, pace: float | None = None, level: RunningLevel | None = None
     ) -> tuple[list[Chart], list[Finding]]:
-        """Build the charts. Also returns any doubt about the budget."""
+        """Build the charts. Also returns any doubt about the budget.
+
+        For an adaptive baseline, `level` is what keeps learning, and `baseline` a snapshot of it.
+        """
         targets = [self.target(chart, pace) for chart in self.charts]
-        charts = [c.build(baseline, t[0]) for c, t in zip(self.charts, targets, strict=True)]
+        pairs = zip(self.charts, targets, strict=True)
+        charts = [self._build(config, baseline, arl0, level) for config, (arl0, _) in pairs]
         return charts, [doubt for _, doubt in targets if doubt]
+
+    def _build(
+        self, config: ChartConfig, baseline: Baseline, arl0: float, level: RunningLevel | None
+    ) -> Chart:
+        """Here, and nowhere else, charts are turned so that their `worse` is this monitor's."""
+        config, downward = self._facing(config), self.worse == "down"
+        if level is not None and (chart := config.build_adaptive(level, arl0, downward)):
+            return chart
+        build = partial(config.build, arl0=arl0)
+        return Mirrored(baseline, build) if downward else build(baseline)

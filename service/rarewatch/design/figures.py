@@ -6,11 +6,12 @@ from rarewatch.config.base import SECONDS
 from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.design.model import ChartDesign, Delay
 from rarewatch.design.situation import Situation
-from rarewatch.engine.designs import limits_json
+from rarewatch.engine import limits_json
 from rarewatch_charts.composite import CompositeCusum
 from rarewatch_charts.contract import Chart
 from rarewatch_charts.cusum import Cusum
 from rarewatch_charts.ewma import EwmaChart
+from rarewatch_charts.mirror import Mirrored
 from rarewatch_charts.shewhart import CqcChart
 
 MONTH = 30 * SECONDS["d"]
@@ -53,8 +54,8 @@ def describe(
             family=monitor.family,
             model=situation.baseline.model,
             baseline=situation.basis,
-            sides=monitor.oriented(chart.sides),
-            pages=monitor.pages(chart.sides),
+            sides=chart.sides,
+            pages=monitor.pages(chart),
             unit="" if situation.relative else monitor.gap_unit,
             limits=limits_json(chart.limits),
             relative_limits=situation.relative and chart.limits.cutoff is None,
@@ -91,7 +92,9 @@ def _pace(situation: Situation) -> float | None:
 
 def _scaled(situation: Situation, chart: Chart, steps: Sequence[float]) -> list[float]:
     """Shifts of so many standard deviations, or default shifts, on each side that is watched."""
-    signs = {"worse": (1,), "better": (-1,), "both": (1, -1)}[chart.sides]
+    signs = {"worse": (1,), "better": (-1,), "both": (1, -1)}[
+        situation.monitor.oriented(chart.sides)
+    ]
     if situation.monitor.family == "measurements":
         return [sign * step for sign in signs for step in steps]
     base = situation.baseline.default_shift
@@ -118,14 +121,19 @@ def _delay(situation: Situation, chart: Chart, shift: float, *, brief: bool = Fa
     by_defect = situation.monitor.family in ("gaps", "units")
     in_control_gaps = observations / shift if by_defect else observations
     extras: dict[str, float] = {}
+    mirror = 1
     if by_defect and not situation.relative:
         extras["inspected"] = in_control_gaps * situation.baseline.expected
     if isinstance(chart, CqcChart):
         for side in ("worse", "better") if chart.sides == "both" else (chart.sides,):
             extras[side] = chart.side_run_length(shift, side).mean
+    if isinstance(chart, Mirrored):
+        chart, mirror = chart.chart, -1
     if isinstance(chart, Cusum | CompositeCusum | EwmaChart) and not brief:
         # A known baseline has one CARL, which is also the median.
-        extras["median"] = chart.median_run_length(shift) if run.sd > 1e-6 * run.mean else run.mean
+        extras["median"] = (
+            chart.median_run_length(mirror * shift) if run.sd > 1e-6 * run.mean else run.mean
+        )
     return Delay(
         shift=shift,
         mean=run.mean,

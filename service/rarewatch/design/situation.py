@@ -41,23 +41,23 @@ def replayed(engine: Engine, pace: float | None = None) -> Iterator[Situation]:
     for watch in engine.watches.values():
         monitor = watch.monitor
         for labels, stream in sorted(watch.streams.items()):
-            story = stream.story
-            if (baseline := story.baseline) is None:
+            model = stream.model
+            if (baseline := stream.baseline) is None:
                 continue
-            charts, notes = stream.charts, [doubt.message for doubt in story.doubts]
-            if pace and not story.pace and monitor.false_alarm_every:
+            charts, notes = stream.charts, [each.message for each in stream.notices]
+            if pace and not model.pace and monitor.false_alarm_every:
                 charts = _charts(monitor, baseline, pace, notes)
-            size = story.monitored_from - story.learning_from
+            size = model.monitored_from - model.learning_from
             source = f"learned from {size:,} observations" if size else "as configured"
             yield Situation(
                 monitor,
                 dict(zip(monitor.by, labels, strict=True)),
                 baseline,
                 charts,
-                story.pace or pace,
+                model.pace or pace,
                 f"{wording.level(monitor, baseline)}, {source}",
                 notes,
-                resolution=stream.head.resolution,
+                resolution=stream.progress.resolution,
             )
 
 

@@ -1,7 +1,35 @@
 """The engine that Kafka, standalone and replay all run. It knows no transport and no clock."""
 
-from rarewatch.engine.context import Output
-from rarewatch.engine.core import Engine
-from rarewatch.engine.stream import Row
+from rarewatch.engine import lifecycle, paging, wording
+from rarewatch.engine.baselines import limits_json
+from rarewatch.engine.context import Feed, Ledger, Observer, Output
+from rarewatch.engine.core import REMEMBERED_COMMANDS, Engine
+from rarewatch.engine.intake import OUTCOMES
+from rarewatch.engine.parking import Streams
+from rarewatch.engine.pipeline import Pipeline, select
+from rarewatch.engine.settings import label_names, monitor_name
+from rarewatch.engine.storage.history import Row
+from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.stream import Stream
 
-__all__ = ["Engine", "Output", "Row"]
+__all__ = [
+    "OUTCOMES",
+    "REMEMBERED_COMMANDS",
+    "Alarm",
+    "Engine",
+    "Feed",
+    "Ledger",
+    "Observer",
+    "Output",
+    "Pipeline",
+    "Row",
+    "Stream",
+    "Streams",
+    "label_names",
+    "lifecycle",
+    "limits_json",
+    "monitor_name",
+    "paging",
+    "select",
+    "wording",
+]

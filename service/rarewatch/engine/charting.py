@@ -1,119 +1,179 @@
 """One observation's way through a stream: history, charts, alarms, and the upkeep between."""
 
+import struct
+from collections.abc import Sequence
 from math import nan
 
-from rarewatch.engine import alarm, designs, learning, refresh
-from rarewatch.engine.stream import Row, Stream
-from rarewatch.engine.watch import HISTORY, NUMERIC_FAILURE, Watch
+from rarewatch.config import Monitor
+from rarewatch.engine import recovery
+from rarewatch.engine.alarms import Alarms
+from rarewatch.engine.baselines import Baselines
+from rarewatch.engine.context import NUMERIC_FAILURE, Context
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.storage.history import HISTORY, Row
+from rarewatch.engine.storage.stream import Stream
 
-NEVER = 2**62
 TRIM_STEP = 24
-MAX_EXTRA_LEARNING = 1000
-"""A phase I that goes on past its size, for want of a usable sample, remembers this much more."""
-PACE_CHECKS = (3, 30)
-"""Without a phase I, the pace is measured roughly at the first index and for good at the second."""
+_PASSING = ("unusable_observation", "long_silence", "long_gap")
+"""These warnings are about one observation, and go when it leaves the history."""
 
 
-def observe(
-    watch: Watch,
-    stream: Stream,
-    x: float,
-    time: float | None,
-    exposure: float = 1.0,
-    cause: int = -1,
-) -> None:
-    head, rows = stream.head, stream.rows
-    head.index = index = head.index + 1
-    rows.append(x)
-    rows.append(nan if time is None else time)
-    if watch.width == 3:
-        rows.append(exposure if watch.counts else cause)
-    if watch.context.observer is not None:
-        watch.context.observer(watch.monitor, stream.labels, Row(index, time, x, exposure, cause))
+class Charting:
+    def __init__(
+        self,
+        monitor: Monitor,
+        context: Context,
+        recorder: Recorder,
+        baselines: Baselines,
+        alarms: Alarms,
+    ) -> None:
+        self._monitor, self._context, self._recorder = monitor, context, recorder
+        self._baselines, self._alarms = baselines, alarms
+        self._names = [chart.name for chart in monitor.charts]
+        self._counts, self._causes = monitor.family == "counts", bool(monitor.input.cause)
+        self._unplotted = [nan] * len(monitor.charts)
+        self._reported = monitor.input.kind != "events"
+        """Each observation came in a message, which shows that the line was running."""
 
-    for chart in stream.charts:
+    def observe(
+        self,
+        stream: Stream,
+        x: float,
+        time: float | None,
+        exposure: float = 1.0,
+        cause: int = -1,
+        *,
+        skip: bool = False,
+        vouched: bool | None = None,
+    ) -> None:
+        """With `skip` it is only listed. `vouched` is None unless the clock alone concluded it."""
+        progress, history, baselines = stream.progress, stream.history, self._baselines
+        used = not skip and baselines.admits(stream, x, exposure, time)
+        progress.index = index = progress.index + 1
+        history.values.append(x)
+        history.times.append(nan if time is None else time)
+        history.skipped.append(not used)
+        if self._counts:
+            history.exposures.append(exposure)
+        elif self._causes:
+            history.causes.append(cause)
+        if self._context.observer is not None:
+            self._context.observer(
+                self._monitor, stream.labels, Row(index, time, x, exposure, cause)
+            )
+
+        if used and stream.charts:
+            self._chart(stream, x, exposure, time)
+        else:
+            history.plotted.extend(self._unplotted)
+            if used:
+                baselines.learn(stream, x, exposure)
+        if stream.alarmed and (used or (self._counts and not skip)):
+            alive = self._reported or bool(vouched and stream.level)
+            self._judge(stream, x, exposure, time, alive, vouched is not False)
+        progress.overdue = False
+        if self._counts:
+            progress.idle = 0.0 if x else progress.idle + exposure
+        if index >= stream.milestone:
+            stream.milestone, stream.trim_at = baselines.upkeep(stream), 0
+        if index >= stream.trim_at:
+            self._trim(stream)
+
+    def _chart(self, stream: Stream, x: float, exposure: float, time: float | None) -> None:
+        plotted, resolution, signals = stream.history.plotted, stream.progress.resolution, []
+        for chart in stream.charts:
+            try:
+                if (signal := chart.update(x, exposure, resolution)) is not None:
+                    signals.append((self._names[stream.charts.index(chart)], signal))
+                plotted.append(chart.statistic)
+            except NUMERIC_FAILURE as error:
+                plotted.append(nan)
+                self._unusable(stream, error)
         try:
-            signal = chart.update(x, exposure, head.resolution)
+            if stream.alarmed:
+                self._alarms.observe(stream, x, exposure, time)
+            elif stream.level is not None:
+                self._baselines.learn(stream, x, exposure)
         except NUMERIC_FAILURE as error:
-            stream.trail.append(nan)
-            watch.warn(stream, "unusable_observation", f"A chart skipped an observation: {error}.")
-            continue
-        stream.trail.append(chart.statistic)
-        if signal is not None:
-            alarm.signalled(watch, stream, stream.charts.index(chart), signal, time)
-    if stream.alarmed:
-        alarm.weigh(watch, stream, x, exposure, time)
-    if index >= stream.milestone:
-        _upkeep(watch, stream)
-    if index >= stream.trim_at:
-        trim(watch, stream)
+            self._unusable(stream, error)
+        for name, signal in signals:
+            self._alarms.signalled(stream, name, signal, time)
 
+    def _unusable(self, stream: Stream, error: Exception) -> None:
+        message = f"A chart skipped an observation: {error}."
+        self._recorder.warn(stream, "unusable_observation", message)
 
-def observe_unfinished(watch: Watch, stream: Stream, elapsed: float, time: float | None) -> None:
-    """Let the charts and the open alarm see a gap that has no defect yet."""
-    if elapsed <= 0:
-        return
-    for position, chart in enumerate(stream.charts):
-        if (signal := chart.overdue(elapsed, stream.head.resolution)) is not None:
-            alarm.signalled(watch, stream, position, signal, time, elapsed)
-    if stream.alarmed:
-        alarm.weigh(watch, stream, elapsed, 1.0, time, finished=False)
+    def _judge(
+        self,
+        stream: Stream,
+        x: float,
+        exposure: float,
+        time: float | None,
+        alive: bool,
+        may_end: bool,
+    ) -> None:
+        """End the open alarms that this observation, with those before it, refutes."""
+        for alarm in stream.model.open_alarms():
+            if alarm.last_signal < stream.progress.index:
+                recovered = recovery.weigh(self._baselines, stream, alarm, x, exposure, alive)
+                if may_end and (ending := self._baselines.verdict(stream, alarm, recovered)):
+                    self._alarms.end(stream, alarm, ending, time)
 
+    def observe_unfinished(
+        self, stream: Stream, elapsed: float, time: float | None, *, may_end: bool = True
+    ) -> None:
+        """Let the charts and the open alarm see a gap that has no defect yet."""
+        progress = stream.progress
+        if elapsed <= 0:
+            return
+        for name, chart in zip(self._names, stream.charts, strict=False):
+            if (signal := chart.overdue(elapsed, progress.resolution)) is not None:
+                progress.overdue = True
+                self._alarms.signalled(stream, name, signal, time, elapsed)
+        for alarm in stream.model.open_alarms() if stream.alarmed and may_end else ():
+            if recovery.would_recover(self._baselines, stream, alarm, elapsed):
+                self._alarms.end(stream, alarm, "recovered", time, index=progress.index + 1)
 
-def _upkeep(watch: Watch, stream: Stream) -> None:
-    """Do what is due, and work out when more will be. Calling it early does no harm."""
-    if stream.story.baseline is None:
-        learning.conclude(watch, stream)
-    else:
-        try:
-            _tend_baseline(watch, stream)
-        except NUMERIC_FAILURE as error:
-            watch.warn(stream, "design_failed", f"The old limits stay: {error}.")
+    def observe_quiet(self, stream: Stream, gaps: Sequence[float], times: Sequence[float]) -> bool:
+        """Take a run of gaps at once, if nothing at all comes of them; else take none."""
+        progress, history, charts = stream.progress, stream.history, stream.charts
+        if stream.alarmed or progress.overdue or progress.index + len(gaps) >= stream.milestone:
+            return False
+        if not self._baselines.admits_all(stream, gaps):
+            return False
+        before = [chart.state() for chart in charts]
+        plotted = self._unplotted * len(gaps)
+        for position, chart in enumerate(charts):
+            if (points := chart.update_quietly(gaps, progress.resolution)) is None:
+                for each, state in zip(charts[:position], before, strict=False):
+                    each.restore(state)
+                return False
+            plotted[position :: len(charts)] = points
+        pack = struct.Struct(f"{len(gaps)}d").pack  # twice as quick as `fromlist`
+        history.values.frombytes(pack(*gaps))
+        history.times.frombytes(pack(*times))
+        history.skipped.frombytes(bytes(len(gaps)))
+        history.plotted.fromlist(plotted)
+        progress.index += len(gaps)
+        if progress.index >= stream.trim_at:
+            self._trim(stream)
+        return True
 
-    if stream.story.baseline is None:
-        dues = [learning.due_at(watch, stream)]
-    else:
-        dues = [due for due in (refresh.due_at(watch, stream), _pace_due(watch, stream)) if due]
-    stream.milestone = min(dues, default=NEVER)
-    stream.trim_at = 0
-
-
-def trim(watch: Watch, stream: Stream) -> None:
-    """Cut the history by whole steps, so that its length never depends on when this is called."""
-    keep = max(HISTORY + 1, refresh.history_needed(watch))
-    if stream.story.baseline is None:
-        learned = stream.head.index - stream.story.learning_from
-        keep = max(keep, min(learned, learning.settings(watch, stream).size + MAX_EXTRA_LEARNING))
-    held = len(stream.rows) // stream.width
-    if held > keep and not watch.context.keep_all:
-        held = keep + (held - keep) % TRIM_STEP
-        del stream.rows[: -held * stream.width]
-        del stream.trail[: -held * len(stream.charts) or None]
-    stream.trim_at = stream.head.index + max(keep + TRIM_STEP - held, 1)
-
-
-def _pace_due(watch: Watch, stream: Stream) -> int | None:
-    story = stream.story
-    if not story.monitored_from and story.paced < PACE_CHECKS[-1]:
-        return next(check for check in PACE_CHECKS if check > story.paced)
-    if story.pace is None and watch.monitor.false_alarm_every:  # all its times were the same
-        return story.paced + PACE_CHECKS[-1]
-    return None
-
-
-def _tend_baseline(watch: Watch, stream: Stream) -> None:
-    story, index = stream.story, stream.head.index
-    assert story.baseline is not None
-    if index == 1:
-        designs.review(watch, stream)  # only now is the resolution known
-    if index >= (_pace_due(watch, stream) or index + 1):
-        pace = story.pace
-        designs.measure_pace(watch, stream, story.baseline, 0)
-        watch.amend(stream)
-        if watch.monitor.false_alarm_every and story.pace != pace:
-            designs.install(watch, stream, story.baseline, "pace")
-    if index >= (refresh.due_at(watch, stream) or index + 1):
-        block = refresh.next_block(watch, stream)
-        if block and len(block.values) and (folded := story.baseline.fold(block)) != story.baseline:
-            story.pace = watch.monitor.implied_pace(folded) or story.pace
-            designs.install(watch, stream, folded, "refresh")
+    def _trim(self, stream: Stream) -> None:
+        """Cut the history by whole steps, so that its length never depends on when this is called."""
+        history, index, checkpoints = (
+            stream.history,
+            stream.progress.index,
+            stream.checkpoints.items,
+        )
+        keep = max(HISTORY + 1, self._baselines.history_needed(stream))
+        needed = (checkpoints[0].progress.index if checkpoints else index) - keep
+        if (oldest := needed - needed % TRIM_STEP) > history.oldest and not self._context.keep_all:
+            history.cut_front(oldest)
+        stream.trim_at = index + TRIM_STEP - (index - keep) % TRIM_STEP
+        passed = (index - keep) - (index - keep) % TRIM_STEP
+        if any(n.reason in _PASSING and n.index < passed for n in stream.model.notices):
+            notices = stream.model.notices
+            stream.amend(
+                notices=tuple(n for n in notices if n.reason not in _PASSING or n.index >= passed)
+            )

@@ -7,11 +7,16 @@ from dataclasses import dataclass, field
 import msgspec
 
 from rarewatch.config import Monitor
-from rarewatch.engine.stream import Row
+from rarewatch.engine.storage.history import Row
 from rarewatch.messages import Labels, Reject
 from rarewatch.records import Record
 
 Observer = Callable[[Monitor, Labels, Row], None]
+"""Sees each observation; again, under the same index, if late data has it worked out again."""
+
+NUMERIC_FAILURE = (ValueError, ArithmeticError)
+"""What the statistics raise on data that defeats them. It must never stop the engine, which would
+meet the same data again after every restart."""
 
 
 @dataclass(slots=True)
@@ -34,11 +39,28 @@ class Feed(msgspec.Struct, omit_defaults=True):
     missed: bool = False
     """The monitor was out of the configuration while the engine ran."""
     expired: int = 0
+    """How many of its streams have been deleted."""
     signals: int = 0
     worse_alarms: int = 0
     better_alarms: int = 0
     expected_signals: float = 0.0
     expected_alarms: float = 0.0
+    returned: float = 0.0
+    """The engine's clock at the end of its last silence."""
+    pulse: float | None = None
+    """The longest recent wait for a heartbeat that named no stream."""
+    backlog_at: float = 0.0
+    """The engine's clock when old data last came."""
+    outcomes: dict[str, int] = {}
+    warnings: dict[str, str] = {}
+    """Those that still apply, by reason."""
+    reading_settings: str = ""
+    unmatched: int | None = 0
+    """Messages filtered out under those settings; None once one has matched."""
+    absent: dict[str, int] = {}
+    """How many of them lacked each path."""
+    without_id: int | None = 0
+    """Events with no id under those settings; None once one has had it."""
 
 
 class Ledger(msgspec.Struct, omit_defaults=True):
@@ -61,6 +83,6 @@ class Context:
     ledger: Ledger = field(default_factory=Ledger)
     output: Output = field(default_factory=Output)
     produced_at: float | None = None
-    """When the messages in hand were written, which stands in for the time of untimed events."""
+    """When the message in hand was written, which stands in for the time of untimed events."""
     changed: bool = False
     """The ledger needs saving."""

@@ -1,24 +1,23 @@
 """The engine: readings, commands and the time go in; records and changed state come out."""
 
+import math
 from collections.abc import Collection, Sequence
+from operator import attrgetter
 
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
-from rarewatch.engine import alarm, designs, kinds, operators, runs
-from rarewatch.engine.adoption import adopt
-from rarewatch.engine.clock import Clock
+from rarewatch.engine import parking, runs
 from rarewatch.engine.context import Context, Ledger, Observer, Output
-from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED, admit, break_gap, release
-from rarewatch.engine.stream import Stream
-from rarewatch.engine.watch import Changes, Watch, monitor_name, scope_of
+from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
+from rarewatch.engine.parking import Streams
+from rarewatch.engine.pipeline import Changes, Pipeline
+from rarewatch.engine.settings import monitor_name, scope_of
 from rarewatch.errors import Rejected
-from rarewatch.messages import Fault, Labels, Reading, Reject
+from rarewatch.messages import Fault, Reading, Reject
 
 REMEMBERED_COMMANDS = 200
 SAVE_CLOCK_EVERY = 60.0
-
-Streams = dict[str, dict[Labels, Stream]]
-"""By the scope of their monitor, then by labels."""
+_HEARD = attrgetter("heard")
 
 
 class Engine:
@@ -37,15 +36,15 @@ class Engine:
         keep_all: bool = False,
     ) -> None:
         self.context = Context(name, observer, keep_all)
-        self.watches: dict[str, Watch] = {}
+        self.watches: dict[str, Pipeline] = {}
+        """Each monitor at work, by its name."""
         self.parked: Streams = {}
         """The streams of monitors that are not configured at present."""
-        self._stopped: list[Changes] = []
-        self._clocks: dict[str, Clock] = {}
+        self._changes: list[Changes] = []
         self._caught_up = False
         self._clock_saved = 0.0
         for monitor in monitors:
-            self._start(monitor, missed=False)
+            self._start(monitor, False, 0.0)
 
     @property
     def name(self) -> str:
@@ -53,7 +52,7 @@ class Engine:
 
     @property
     def monitors(self) -> tuple[Monitor, ...]:
-        return tuple(watch.monitor for watch in self.watches.values())
+        return tuple(pipeline.monitor for pipeline in self.watches.values())
 
     @property
     def waiting(self) -> bool:
@@ -63,7 +62,7 @@ class Engine:
     @property
     def dirty(self) -> bool:
         """Whether there is state to save."""
-        return self.context.changed or any(w.touched or w.unsaved for w in self.watches.values())
+        return self.context.changed or any(each.dirty for each in self.watches.values())
 
     def take(self) -> Output:
         output, self.context.output = self.context.output, Output()
@@ -81,33 +80,43 @@ class Engine:
         if not readings:
             return
         self._set_time(now, caught_up)
-        context, watches = self.context, self.watches
-        written = readings[-1].message.timestamp
-        context.produced_at = written / 1000 if written >= 0 else None
-        for name, each in watches.items():
-            if topic is None or each.monitor.topic in (topic, None):
-                self._clocks[name].heard()
+        context = self.context
+        pipelines = {n: p for n, p in self.watches.items() if topic in (None, *p.monitor.topics)}
+        for pipeline in pipelines.values():
+            pipeline.begin_batch()
 
         totals = [0] * len(OUTCOMES)
-        left = runs.absorb(watches, readings)
+        left = runs.absorb(pipelines, readings)
         totals[USED] = len(readings) - len(left)
         for reading in left:
-            outcome, faults = FILTERED, reading.faults
-            for event in reading.events:
-                watch = watches.get(event.monitor)
-                try:
-                    if watch is not None and (result := admit(watch, event)) > outcome:
-                        outcome = result
-                except Rejected as error:
-                    faults = [*faults, Fault(event.monitor, error.code, error.reason)]
-            if faults:
-                outcome = REJECTED
-                context.output.rejects.append(Reject(reading.message, faults))
-            totals[outcome] += 1
+            written = reading.message.timestamp
+            context.produced_at = written / 1000 if written >= 0 else None
+            totals[self._take(reading, pipelines)] += 1
+        heard = {each: r.heard_at for r in filter(_HEARD, readings) for each in r.heard}
+        for (name, labels), time in heard.items():
+            if name in pipelines:
+                pipelines[name].hear(labels, time)
+        for pipeline in pipelines.values():
+            pipeline.end_batch(readings, left)
         context.output.outcomes.update({k: n for k, n in zip(OUTCOMES, totals, strict=True) if n})
         context.changed = True
-        if caught_up:
-            self._end_backlog()
+
+    def _take(self, reading: Reading, pipelines: dict[str, Pipeline]) -> int:
+        outcome, faults = FILTERED, reading.faults
+        for event in reading.events:
+            pipeline = self.watches.get(event.monitor)
+            try:
+                if pipeline is not None and (result := pipeline.admit(event)) > outcome:
+                    outcome = result
+            except Rejected as error:
+                faults = [*faults, Fault(event.monitor, error.code, error.reason)]
+        if not faults:
+            return outcome
+        self.context.output.rejects.append(Reject(reading.message, faults))
+        blamed = {fault.monitor for fault in faults}
+        for name, pipeline in pipelines.items():
+            pipeline.health.outcomes["rejected"] += name in blamed or None in blamed
+        return REJECTED
 
     def tick(self, now: float, caught_up: bool) -> None:
         """Let time pass. Streams' time advances only between two calls that are both caught up."""
@@ -115,46 +124,45 @@ class Engine:
         if not caught_up:
             return
         self.context.produced_at = None
-        for clock in self._clocks.values():
-            clock.tick()
-        self._end_backlog()
+        for pipeline in self.watches.values():
+            pipeline.tick()
         if self.context.ledger.clock - self._clock_saved >= SAVE_CLOCK_EVERY:
             self._clock_saved = self.context.ledger.clock
             self.context.changed = True
 
     def flush(self) -> None:
         """The input has ended: nothing more is held back."""
-        for watch in self.watches.values():
-            for stream in watch.streams.values():
-                release(watch, stream)
-                if watch.monitor.input.window:
-                    kinds.close_last_window(watch, stream)
-        self._end_backlog()
+        for pipeline in self.watches.values():
+            pipeline.flush()
 
     def command(self, command: Command, now: float) -> None:
-        watch, applied = self.watches.get(command.monitor), self.context.ledger.commands
-        if watch is None or command.id in applied:
+        """After a `rewind`, the caller feeds the monitor its messages from `command.to` on."""
+        pipeline, applied = self.watches.get(command.monitor), self.context.ledger.commands
+        if (pipeline is None and not command.parked) or command.id in applied:
             return
         self._set_time(now, self._caught_up)
         applied[:] = [*applied, command.id][-REMEMBERED_COMMANDS:]
         self.context.changed = True
-        for stream in operators.select(watch, command.stream):
-            operators.carry_out(watch, stream, command)
+        if command.parked:
+            self._changes += parking.forget(self.parked, command, self.context)
+        elif pipeline is not None:
+            pipeline.command(command)
 
     def warn(self, reason: str, message: str, now: float, *, once: str) -> None:
         """Write a warning for each monitor. `once` goes into its id."""
         self._set_time(now, self._caught_up)
-        for watch in self.watches.values():
-            watch.warn_feed(reason, message, once)
+        for pipeline in self.watches.values():
+            pipeline.warn_feed(reason, message, once)
 
     def interrupt(
         self, now: float, reason: str, message: str, monitors: Collection[str] | None = None
     ) -> None:
         """Input was lost here: say so, and measure no gap across the hole."""
         self._set_time(now, False)
-        for name, watch in self.watches.items():
+        for name, pipeline in self.watches.items():
             if monitors is None or name in monitors:
-                self._mark_hole(watch, reason, message)
+                pipeline.interrupt()
+                pipeline.warn_feed(reason, message, now)
 
     def reconfigure(self, monitors: Sequence[Monitor], now: float, *, missed: bool = True) -> None:
         """Switch monitors. A removed one's streams are parked until it is configured again.
@@ -162,84 +170,72 @@ class Engine:
         With `missed=False` the caller will feed a returning monitor what it did not see.
         """
         self._set_time(now, self._caught_up)
-        wanted = {monitor.name: monitor for monitor in monitors}
-        for name, watch in list(self.watches.items()):
-            if wanted.get(name) != watch.monitor:
-                self._stop(watch)
-        for monitor in monitors:
-            if monitor.name not in self.watches:
-                self._start(monitor, missed)
-        self.watches = {name: self.watches[name] for name in wanted}
-        for scope in self.parked:
-            self.context.ledger.feeds[scope].missed = True
+        self._switch(monitors, missed, now)
 
     def load(self, ledger: Ledger, streams: Streams, now: float, *, missed: bool = True) -> None:
         """Fill a new engine with stored state."""
         monitors = self.monitors
         stopped_at, ledger.now = ledger.now, now
         self.context.ledger, self._clock_saved = ledger, ledger.clock
-        self.watches, self._clocks, self.parked = {}, {}, streams
-        self.reconfigure(monitors, now, missed=missed)
-        for watch in self.watches.values():
-            for stream in watch.alarming:
-                for each in stream.recent_alarms():
-                    if each.held_until > stopped_at:  # nobody could see it while nothing ran
-                        each.held_until += max(now - stopped_at, 0.0)
-                        watch.amend(stream)
+        self.watches, self.parked = {}, streams
+        self._switch(monitors, missed, stopped_at)
 
     def streams(self) -> Streams:
         """Every stream, the parked ones too."""
-        return {**self.parked, **{w.scope: w.streams for w in self.watches.values()}}
+        return {**self.parked, **{each.scope: each.streams for each in self.watches.values()}}
 
     def take_changes(self) -> list[Changes]:
         """What must be saved, in order."""
-        changes = self._stopped + [watch.take_changes() for watch in self.watches.values()]
-        self._stopped, self.context.changed = [], False
+        changes = self._changes + [pipeline.take_changes() for pipeline in self.watches.values()]
+        self._changes, self.context.changed = [], False
         return changes
 
     def _set_time(self, now: float, caught_up: bool) -> None:
         ledger = self.context.ledger
-        if caught_up and self._caught_up and ledger.now < now < float("inf"):
+        if caught_up and self._caught_up and ledger.now < now < math.inf:
             ledger.clock += now - ledger.now
         ledger.now, self._caught_up = now, caught_up
 
-    def _end_backlog(self) -> None:
-        for watch in self.watches.values():
-            alarm.backlog_ended(watch)
+    def _switch(self, monitors: Sequence[Monitor], missed: bool, stopped_at: float) -> None:
+        wanted = {monitor.name: monitor for monitor in monitors}
+        for name, pipeline in list(self.watches.items()):
+            if wanted.get(name) != pipeline.monitor:
+                del self.watches[name]
+                self._changes.append(pipeline.stop())
+                self.context.changed = True
+                if pipeline.streams:
+                    self.parked[pipeline.scope] = pipeline.streams
+        for monitor in monitors:
+            if monitor.name not in self.watches:
+                self._start(monitor, missed, stopped_at)
+        self.watches = {name: self.watches[name] for name in wanted}
+        self._changes += parking.end_alarms(self.parked, self.context)
+        for scope in self.parked:
+            self.context.ledger.feeds[scope].missed = True
 
-    def _start(self, monitor: Monitor, missed: bool) -> None:
-        is_new = scope_of(monitor) not in self.context.ledger.feeds
-        watch = self.watches[monitor.name] = Watch(monitor, self.context, kinds.step_for(monitor))
-        self._clocks[monitor.name] = Clock(watch)
+    def _start(self, monitor: Monitor, missed: bool, stopped_at: float) -> None:
+        ledger = self.context.ledger
+        is_new = scope_of(monitor) not in ledger.feeds
+        pipeline = self.watches[monitor.name] = Pipeline(monitor, self.context)
         if is_new and any(monitor_name(scope) == monitor.name for scope in self.parked):
             message = (
                 f"Monitor {monitor.name} has a new kind, unit, window, cause or `by`, so it starts "
                 "afresh; its old streams are kept, and return if that change is undone."
             )
-            watch.warn_feed("state_parked", message, "")
-        for stream in self.parked.pop(watch.scope, {}).values():
-            adopt(watch, stream)
-        if watch.feed.missed:
-            watch.feed.missed, watch.feed.heard = False, self.context.ledger.clock
+            pipeline.warn_feed("state_parked", message, "")
+        away = ledger.now - stopped_at if math.isfinite(ledger.now) else 0.0
+        for stream in self.parked.pop(pipeline.scope, {}).values():
+            pipeline.adopt(stream, away, stopped_at)
+        if pipeline.feed.missed:
+            pipeline.feed.missed, pipeline.feed.heard = False, ledger.clock
             self.context.changed = True
+            for stream in pipeline.streams.values():  # it was not idle: nobody was listening
+                stream.touch()
+                stream.arrival.active = ledger.clock
             if missed:
                 message = (
                     f"Monitor {monitor.name} is back with its streams; "
                     "no gap is measured across the time that it was not configured."
                 )
-                self._mark_hole(watch, "monitor_restored", message)
-
-    def _stop(self, watch: Watch) -> None:
-        del self.watches[watch.monitor.name], self._clocks[watch.monitor.name]
-        for stream in watch.streams.values():
-            designs.capture(stream)
-            stream.charts = ()
-        if watch.streams:
-            self.parked[watch.scope] = watch.streams
-        self._stopped.append(watch.take_changes())
-        self.context.changed = True
-
-    def _mark_hole(self, watch: Watch, reason: str, message: str) -> None:
-        for stream in watch.streams.values():
-            break_gap(watch, stream)
-        watch.warn_feed(reason, message, watch.ledger.now)
+                pipeline.interrupt()
+                pipeline.warn_feed("monitor_restored", message, ledger.now)

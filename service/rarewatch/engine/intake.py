@@ -1,14 +1,18 @@
-"""Admitting an event to its stream: birth, duplicates, and putting it in order of time."""
+"""Admitting a message to its stream: duplicates, holes, lateness, and its place in time."""
 
 import math
-from bisect import insort
-from hashlib import blake2b
-from operator import itemgetter
 
-from rarewatch.engine import learning
-from rarewatch.engine.stream import Head, Story, Stream
-from rarewatch.engine.times import rfc3339
-from rarewatch.engine.watch import Watch
+from rarewatch.config import Monitor
+from rarewatch.engine.context import Context
+from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.revision import Revision
+from rarewatch.engine.sequencer import REACH, Sequencer, edge
+from rarewatch.engine.silence import Silence, next_pulse
+from rarewatch.engine.storage.logs import id_mark
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import CLOCK_SKEW, TimeBase, Watermark
+from rarewatch.engine.timebase.local import rfc3339
 from rarewatch.errors import Rejected
 from rarewatch.messages import Event
 
@@ -16,104 +20,133 @@ OUTCOMES = ("filtered", "duplicate", "used", "rejected")
 """A message with several events takes the last of these that any of them has."""
 FILTERED, DUPLICATE, USED, REJECTED = range(4)
 
-ID_BYTES = 8
-MAX_HELD = 10_000
-"""Beyond this many waiting events, a stream lets the oldest go before its time."""
-CLOCK_SKEW = 2.0
-"""An event dated further ahead waits for its time, so that it makes no other event late."""
+ID_SPELL = 1800.0
+MAX_RECENT_IDS = 100_000
+"""Unless `id_memory` is given, so many ids are kept for a spell or two, for a batch sent again."""
 
 
-def admit(watch: Watch, event: Event) -> int:
-    """Take an event, or raise Rejected with the stream untouched. Returns the outcome."""
-    stream = watch.streams.get(event.labels)
-    if stream is None:
-        stream = _birth(watch, event)
-    head, time, ledger = stream.head, event.time, watch.ledger
+class Intake:
+    def __init__(
+        self,
+        monitor: Monitor,
+        context: Context,
+        watermark: Watermark,
+        observer: InputObserver,
+        sequencer: Sequencer,
+        revision: Revision,
+        silence: Silence,
+    ) -> None:
+        self._source, self._context, self._ledger = monitor.input, context, context.ledger
+        self._watermark, self._observer = watermark, observer
+        self._sequencer, self._revision, self._silence = sequencer, revision, silence
+        self._recent_ids = 0 if "id_memory" in monitor.input.model_fields_set else MAX_RECENT_IDS
 
-    if event.id is not None:
-        mark = blake2b(event.id.encode(errors="replace"), digest_size=ID_BYTES).digest()
-        if mark in stream.ids:
+    def admit(self, stream: Stream, event: Event) -> int:
+        """Take an event, or raise Rejected with the stream untouched. Returns the outcome."""
+        time, status, arrival = event.time, stream.status, stream.arrival
+        if event.id is not None and (mark := id_mark(event.id)) in stream.ids:
             return DUPLICATE
-    paused = stream.story.paused_at is not None
-    if time is not None and head.floor is not None and time < head.floor and not paused:
-        raise _late(watch, stream, time)
+        paused = (status.holes or status.state == "paused") and self._is_paused(stream, time)
+        back = None
+        if time is not None and not paused and time < edge(stream.progress):
+            back = self._way_back(stream, time)
 
-    watch.touched[stream] = None
-    head.seen = ledger.now
-    if event.id is not None:
-        _remember(watch, stream, mark)
-    if paused:
-        return FILTERED
-    if time is None:
-        watch.step(watch, stream, None, event.measure)
+        self._note_message(stream)
+        if event.id is not None:
+            self._remember(stream, mark, time)
+        if paused:
+            return FILTERED
+        if time is None:
+            self._observer.take(stream, None, event.measure)
+            return USED
+        if stream.status.holes and (hole := TimeBase.hole_at(stream, time)):
+            self._silence.disprove(stream, hole, time)
+        if arrival.newest is None or time >= arrival.newest:
+            arrival.newest, arrival.arrived = time, self._ledger.clock
+        if back is not None:
+            self._revision.go_back(stream, back)
+        self._sequencer.insert(stream, (time, event.measure))
+        if stream not in self._revision.pending:
+            self._sequencer.release(stream, self._watermark.settled(stream))
+        if stream.status.notices and stream.held == 1:
+            Recorder.withdraw(stream, "events_held")
         return USED
 
-    held = head.held
-    if head.newest is None or time >= head.newest:
-        head.newest = newest = time
-        head.arrived = ledger.clock
-        held.append((time, event.measure))
-    else:
-        newest = head.newest
-        insort(held, (time, event.measure), key=itemgetter(0))
-    if newest > ledger.now + CLOCK_SKEW and watch.wall_clock:
-        newest = ledger.now + CLOCK_SKEW
-    horizon = newest - watch.lateness
-    while held and (held[0][0] <= horizon or len(held) > MAX_HELD):
-        head.floor, measure = held.pop(0)
-        watch.step(watch, stream, head.floor, measure)
-    return USED
+    def admit_quiet(self, stream: Stream, times: list[float]) -> bool:
+        """Take plain events at once, if they come in order and nothing comes of them."""
+        arrival, status, ledger = stream.arrival, stream.status, self._ledger
+        if arrival.newest is None or status.state != "working" or times != sorted(times):
+            return False
+        if (
+            times[0] < max(arrival.newest, edge(stream.progress))
+            or times[-1] > ledger.now + CLOCK_SKEW
+        ):
+            return False
+        if status.holes and times[0] < (status.holes[-1].end or math.inf):
+            return False
+        if not self._sequencer.release_quiet(stream, times, times[-1] - self._source.lateness):
+            return False
+        arrival.newest, arrival.arrived = times[-1], ledger.clock
+        self._note_message(stream)
+        return True
 
+    def hear(self, stream: Stream, time: float | None) -> None:
+        """A heartbeat: a message of this stream that `where` left out."""
+        arrival = stream.arrival
+        wait = 0.0 if arrival.active is None else self._ledger.clock - arrival.active
+        self._note_message(stream)
+        arrival.pulse = next_pulse(arrival.pulse, wait)
+        if time is not None:
+            self._watermark.advance(stream, time)
+        if stream.progress.anchor is None and stream.progress.index and not stream.held:
+            now = self._watermark.horizon(stream)
+            if now is not None and stream not in self._revision.pending:
+                self._sequencer.seal(stream)
+                self._observer.restart(stream, now)
 
-def release(watch: Watch, stream: Stream, horizon: float = math.inf) -> None:
-    """Pass on the held events up to a time."""
-    head = stream.head
-    while head.held and head.held[0][0] <= horizon:
-        head.floor, measure = head.held.pop(0)
-        watch.step(watch, stream, head.floor, measure)
-        watch.touched[stream] = None
+    def _note_message(self, stream: Stream) -> None:
+        stream.changed[stream] = None
+        stream.arrival.seen, stream.arrival.active = self._ledger.now, self._ledger.clock
+        if stream.status.state == "silent":
+            self._silence.hear(stream)
 
+    def _is_paused(self, stream: Stream, time: float | None) -> bool:
+        """An event with no time goes by when it was written."""
+        at = self._context.produced_at if time is None else time
+        holes = stream.status.holes
+        if (
+            at is None
+            or not holes
+            or (stream.status.state == "paused" and holes[-1].end is not None)
+        ):
+            return stream.status.state == "paused"
+        hole = TimeBase.hole_at(stream, at)
+        return hole is not None and hole.cause == "pause"
 
-def stream_time(watch: Watch, stream: Stream) -> float | None:
-    """The newest event time, plus the time spent caught up since that event arrived."""
-    head = stream.head
-    if head.newest is None or not watch.wall_clock:
-        return head.newest
-    return min(head.newest + watch.ledger.clock - head.arrived, watch.ledger.now + CLOCK_SKEW)
-
-
-def break_gap(watch: Watch, stream: Stream) -> None:
-    """Forget the unfinished gap or window, because what happened next is unknown."""
-    release(watch, stream)
-    stream.head.anchor, stream.head.carry = None, 0.0
-    watch.touched[stream] = None
-
-
-def _birth(watch: Watch, event: Event) -> Stream:
-    monitor = watch.monitor
-    if len(watch.streams) >= monitor.max_streams:
+    def _way_back(self, stream: Stream, time: float) -> int:
+        source, behind = self._source, (stream.arrival.newest or time) - time
+        allowed = source.accept_late is None or behind <= max(source.accept_late, source.lateness)
+        if allowed and (position := self._sequencer.way_back(stream, time)) is not None:
+            return position
+        seconds = math.floor((self._watermark.time(stream) or time) - time) + 1
+        cure = f"`lateness: {seconds}s` would have kept it, or without the wait `accept_late: {seconds}s`"
+        if source.accept_late:
+            cure = f"`accept_late: {seconds}s` would have kept it"
+            if allowed:
+                cure = f"a stream can go back at most {REACH:,} events, and not past a new clock"
         raise Rejected(
-            "too_many_streams",
-            f"monitor {monitor.name} already has its limit of {monitor.max_streams:,} streams; "
-            "raise `max_streams`, or check that `by` names no ever-changing field",
+            "late",
+            f"the event of {rfc3339(time)} came after its stream had moved on to "
+            f"{rfc3339(edge(stream.progress))}; {cure}",
         )
-    head = Head(resolution=watch.resolution or 0.0)
-    stream = Stream(event.labels, watch.width, head, Story(watch.feed.expired))
-    watch.streams[event.labels] = stream
-    learning.begin(watch, stream, 0)
-    return stream
 
-
-def _remember(watch: Watch, stream: Stream, mark: bytes) -> None:
-    stream.ids += mark
-    stream.new_ids += 1
-    del stream.ids[: -watch.monitor.input.id_memory * ID_BYTES]
-
-
-def _late(watch: Watch, stream: Stream, time: float) -> Rejected:
-    behind = (stream_time(watch, stream) or time) - time
-    return Rejected(
-        "late",
-        f"the event of {rfc3339(time)} came after its stream had moved on to "
-        f"{rfc3339(stream.head.floor)}; `lateness: {math.floor(behind) + 1}s` would have kept it",
-    )
+    def _remember(self, stream: Stream, mark: bytes, time: float | None) -> None:
+        arrival, now = stream.arrival, self._ledger.now
+        if now == math.inf:  # a replay has no clock but its events
+            now = time or 0.0
+        if (age := now - arrival.ids_at) > ID_SPELL:
+            arrival.old_ids = arrival.new_ids if age < 2 * ID_SPELL else 0
+            arrival.ids_at, arrival.new_ids = now, 0
+        arrival.new_ids += 1
+        recent = min(arrival.new_ids + arrival.old_ids, self._recent_ids)
+        stream.ids.add(mark, max(self._source.id_memory, recent))

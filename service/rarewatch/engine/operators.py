@@ -1,128 +1,158 @@
 """Carrying out an operator's command on a stream. Each action says whether it did anything."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable
 
 from rarewatch.commands import Command
-from rarewatch.engine import alarm, learning, wording
-from rarewatch.engine.intake import break_gap, release, stream_time
-from rarewatch.engine.stream import Stream
-from rarewatch.engine.watch import Watch
+from rarewatch.config import Monitor
+from rarewatch.engine import lifecycle, paging, wording
+from rarewatch.engine.alarms import Alarms
+from rarewatch.engine.baselines import Baselines
+from rarewatch.engine.context import Context
+from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.sequencer import Sequencer
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import Watermark
+from rarewatch.engine.timebase.local import rfc3339
 from rarewatch.records import CommandRecord
-
-LIVE_WITHIN = 3600.0
-"""Where an event's time is this near to its arrival, the wall clock can time a pause."""
 
 Outcome = tuple[bool, str]
 
 
-def select(watch: Watch, labels: Mapping[str, str]) -> Iterator[Stream]:
-    """The streams that have all of these labels."""
-    names = watch.monitor.label_names
-    if labels.keys() == set(names):
-        if stream := watch.streams.get(tuple(labels[name] for name in names)):
-            yield stream
-    elif labels.keys() <= set(names):
-        wanted = [(names.index(name), value) for name, value in labels.items()]
-        for key, stream in watch.streams.items():
-            if all(key[position] == value for position, value in wanted):
-                yield stream
+class Operators:
+    sequencer: Sequencer
 
+    def __init__(
+        self,
+        monitor: Monitor,
+        context: Context,
+        recorder: Recorder,
+        watermark: Watermark,
+        baselines: Baselines,
+        alarms: Alarms,
+        observer: InputObserver,
+    ) -> None:
+        self._monitor, self._context, self._recorder = monitor, context, recorder
+        self._watermark, self._baselines = watermark, baselines
+        self._alarms, self._observer = alarms, observer
 
-def carry_out(watch: Watch, stream: Stream, command: Command) -> None:
-    applied, what = _ACTIONS[command.action](watch, stream, command)
-    watch.amend(stream)
-    time = stream_time(watch, stream)
-    record = CommandRecord(
-        **watch.envelope(stream, "command", stream.head.index, time, command.id),
-        message=f"{wording.subject(watch.monitor, stream.labels)}: {what}.",
-        command=command.id,
-        action=command.action,
-        applied=applied,
-        note=command.note,
-    )
-    watch.emit(record)
+    def carry_out(self, stream: Stream, command: Command) -> None:
+        stream.touch()
+        actions: dict[str, Callable[[Stream, Command], Outcome]] = {
+            "resolve": self._resolve,
+            "rebaseline": self._rebaseline,
+            "pause": self._pause,
+            "resume": self._resume,
+        }
+        self.write(stream, command, actions[command.action](stream, command))
 
+    def write(self, stream: Stream, command: Command, outcome: Outcome) -> None:
+        time, at = self._watermark.time(stream), self._at(command)
+        record = CommandRecord(
+            **self._recorder.envelope(stream, "command", stream.progress.index, time, command.id),
+            message=f"{self._recorder.subject(stream)}: {outcome[1]}.",
+            command=command.id,
+            action=command.action,
+            applied=outcome[0],
+            note=command.note,
+            at=rfc3339(at) if math.isfinite(at) else None,
+            by=command.by,
+        )
+        self._recorder.write(stream, record, time)
 
-def _end_alarms(watch: Watch, stream: Stream, reason: str, confirmed: bool = False) -> bool:
-    """Resolve the open alarms and let go of any held page."""
-    any_active = False
-    for each in stream.recent_alarms():
-        any_active |= each.open or each.active(watch.ledger.now)
-        if each.open:
-            time = stream_time(watch, stream)
-            alarm.resolve(watch, stream, each, reason, time, confirmed=confirmed)
-        each.held_until = 0.0
-    return any_active
-
-
-def _resolve(watch: Watch, stream: Stream, command: Command) -> Outcome:
-    if _end_alarms(watch, stream, "operator", command.confirmed):
-        return True, "an operator resolved the alarm"
-    return False, "there was no alarm to resolve"
-
-
-def _rebaseline(watch: Watch, stream: Stream, command: Command) -> Outcome:
-    release(watch, stream)
-    story, after, prior = stream.story, stream.head.index, None
-    if command.mode == "exclude":
-        return _exclude(watch, stream, command.exclude)
-    if command.mode == "change":
-        alarms = story.open_alarms() or story.alarms
-        if not alarms or alarms[-1].last_signal <= story.learning_from:
-            return False, "no alarm on this baseline tells when the process changed"
-        after = alarms[-1].change.index
-    if command.mode == "discount":
-        if story.baseline is None:
-            return False, "there is no baseline yet to discount"
-        prior = story.baseline.discounted(command.discount)
-    _end_alarms(watch, stream, "rebaseline")
-    story.relearning = True
-    story.revision += 1
-    learning.begin(watch, stream, after, prior)
-    return True, f"an operator started a new baseline from observation {story.learning_from + 1}"
-
-
-def _exclude(watch: Watch, stream: Stream, points: tuple[int, ...]) -> Outcome:
-    story, learned = stream.story, stream.story.baseline is not None
-    last = story.monitored_from if learned else stream.head.index
-    if not points or not all(story.learning_from < point <= last for point in points):
-        if last == story.learning_from:
-            return False, "the baseline has no observations to exclude"
-        return False, f"only observations {story.learning_from + 1} to {last} can be excluded"
-    before, story.excluded = story.excluded, tuple(sorted({*story.excluded, *points}))
-    if learned and not learning.relearn(watch, stream, "rebaseline"):
-        story.excluded = before
-        return False, "the baseline cannot be learned again without those observations"
-    return True, f"an operator excluded {', '.join(map(str, points))} from the baseline"
-
-
-def _pause(watch: Watch, stream: Stream, command: Command) -> Outcome:
-    if stream.story.paused_at is not None:
-        return False, "monitoring was already paused"
-    release(watch, stream)
-    stream.story.paused_at = watch.ledger.now
-    return True, "an operator paused monitoring"
-
-
-def _resume(watch: Watch, stream: Stream, command: Command) -> Outcome:
-    head, paused_at, now = stream.head, stream.story.paused_at, watch.ledger.now
-    if paused_at is None:
-        return False, "monitoring was not paused"
-    if watch.monitor.input.kind == "events":
-        time = stream_time(watch, stream)
-        live = watch.wall_clock and time is not None and now - time < LIVE_WITHIN
-        if live and not watch.counts and head.anchor is not None:
-            head.carry += watch.span(head.anchor, paused_at)
-            head.anchor = now
+    def obey_again(self, stream: Stream, stored: str, time: float) -> None:
+        """Repeat, in a rework, what a command did to the alarms and the baseline."""
+        command = Command.model_validate_json(stored)
+        if command.action == "resolve":
+            self._alarms.end_all(stream, "operator", time, command.confirmed)
         else:
-            break_gap(watch, stream)
-    stream.story.paused_at = None
-    return True, f"an operator resumed monitoring after {wording.duration(now - paused_at)}"
+            self._new_baseline(stream, command, time)
 
+    def _at(self, command: Command) -> float:
+        now = self._context.ledger.now
+        return now if command.at is None else min(command.at, now)
 
-_ACTIONS: dict[str, Callable[[Watch, Stream, Command], Outcome]] = {
-    "resolve": _resolve,
-    "rebaseline": _rebaseline,
-    "pause": _pause,
-    "resume": _resume,
-}
+    def _let_go(self, stream: Stream) -> None:
+        for direction in stream.status.pages:
+            paging.Paging.let_go(stream, direction)
+
+    def _log(self, stream: Stream, command: Command) -> None:
+        if (time := self._watermark.time(stream)) is not None:
+            self.sequencer.log(stream, time, command.model_dump_json(exclude_defaults=True))
+
+    def _resolve(self, stream: Stream, command: Command) -> Outcome:
+        now = self._context.ledger.now
+        if not (
+            stream.alarmed or any(paging.is_active(stream, way, now) for way in stream.status.pages)
+        ):
+            return False, "there was no alarm to resolve"
+        self._alarms.end_all(stream, "operator", self._watermark.time(stream), command.confirmed)
+        self._let_go(stream)
+        self._log(stream, command)
+        return True, "an operator resolved the alarm"
+
+    def _rebaseline(self, stream: Stream, command: Command) -> Outcome:
+        self.sequencer.release(stream)
+        outcome = self._new_baseline(stream, command, self._watermark.time(stream))
+        if outcome[0]:
+            self._log(stream, command)
+            if command.mode != "exclude":
+                self._let_go(stream)
+        return outcome
+
+    def _new_baseline(self, stream: Stream, command: Command, time: float | None) -> Outcome:
+        model, after, prior = stream.model, stream.progress.index, None
+        if command.mode == "exclude":
+            if refusal := self._baselines.exclude(stream, command.exclude):
+                return False, refusal
+            points = ", ".join(map(str, command.exclude))
+            return True, f"an operator excluded {points} from the baseline"
+        if command.mode == "change":
+            alarms = model.open_alarms() or model.alarms
+            if not alarms or alarms[-1].last_signal <= model.learning_from:
+                return False, "no alarm on this baseline tells when the process changed"
+            after = alarms[-1].level_from or alarms[-1].change.index
+        if command.mode == "discount":
+            if (baseline := stream.baseline) is None:
+                return False, "there is no baseline yet to discount"
+            prior = baseline.discounted(command.discount)
+        self._alarms.end_all(stream, "rebaseline", time)
+        stream.amend(relearning=True, revision=stream.model.revision + 1)
+        self._baselines.begin(stream, after, prior)
+        first = stream.model.learning_from + 1
+        return True, f"an operator started a new baseline from observation {first}"
+
+    def _event_time(self, stream: Stream, command: Command) -> float | None:
+        """When a command took effect; None if the stream's times have no place on the wall clock."""
+        at, newest = self._at(command), stream.arrival.newest
+        elapsed = newest is not None and wording.is_elapsed(self._monitor, newest)
+        return None if elapsed or at == math.inf else at
+
+    def _pause(self, stream: Stream, command: Command) -> Outcome:
+        time, floor = self._event_time(stream, command), stream.progress.floor
+        if not lifecycle.allows(stream, "pause"):
+            return False, "monitoring was already paused"
+        if time is None:
+            self.sequencer.release(stream)
+        lifecycle.move(stream, "pause", time and max(time, floor or time))
+        stream.note(paused_at=self._at(command))
+        self._recorder.withdraw(stream, "silent_stream")
+        self._let_go(stream)
+        return True, "an operator paused monitoring"
+
+    def _resume(self, stream: Stream, command: Command) -> Outcome:
+        time, paused_at, holes = (
+            self._event_time(stream, command),
+            stream.status.paused_at,
+            stream.status.holes,
+        )
+        if not lifecycle.move(stream, "resume", time) or paused_at is None:
+            return False, "monitoring was not paused"
+        if self._observer.by_clock and not (time and holes and holes[-1].end is None):
+            self.sequencer.seal(stream)
+            self._observer.interrupt(stream)
+        stream.note(paused_at=None)
+        stream.arrival.active = self._context.ledger.clock
+        lasted = wording.duration(max(self._at(command) - paused_at, 0.0))
+        return True, f"an operator resumed monitoring after {lasted}"

@@ -3,11 +3,11 @@
 import math
 import re
 from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from rarewatch.config import Monitor
 from rarewatch.config.time_formats import SECONDS_IN
-from rarewatch.engine.times import DAY, moment
-from rarewatch.engine.watch import Watch
+from rarewatch.engine.timebase.local import DAY, moment
 from rarewatch.messages import Labels
 from rarewatch.records import Change
 from rarewatch_charts.contract import Baseline, Direction
@@ -77,7 +77,12 @@ def amount(monitor: Monitor, change: Change, direction: Direction) -> str:
     return f"about {percent}% {'more' if change.factor >= 1 else 'less'} frequent"
 
 
-def since(watch: Watch, change: Change, now: float | None) -> str:
+def is_elapsed(monitor: Monitor, time: float) -> bool:
+    """Whether a time counts from the start of a record, and so has no place on the wall clock."""
+    return monitor.input.time_format in SECONDS_IN and 0 <= time < _ELAPSED_UP_TO
+
+
+def since(monitor: Monitor, change: Change, now: float | None) -> str:
     """When it changed, such as `since Tuesday 14:10 (80%: 11:40 to 16:05 UTC)`.
 
     A time over six days before `now` has its date in place of its weekday.
@@ -86,15 +91,15 @@ def since(watch: Watch, change: Change, now: float | None) -> str:
     if now is None or began is None or change.time_interval is None:
         return f"since {_place(change)}"
     at, low, high = (
-        datetime.fromisoformat(text).astimezone(watch.zone)
+        datetime.fromisoformat(text).astimezone(ZoneInfo(monitor.input.timezone))
         for text in (began, *change.time_interval)
     )
-    if (unit := watch.monitor.input.time_format) in SECONDS_IN and 0 <= now < _ELAPSED_UP_TO:
+    if (unit := monitor.input.time_format) and is_elapsed(monitor, now):
         first, start, end = (number(t.timestamp() / SECONDS_IN[unit], 4) for t in (at, low, high))
         return f"since {unit.removesuffix('s')} {first} (80%: {start} to {end})"
     age = (moment(now) - min(at, low)).total_seconds()
     on_dates = all(t.hour == t.minute == t.second == 0 for t in (at, low, high))
-    if on_dates and watch.monitor.input.kind == "counts" and at.day == low.day == high.day == 1:
+    if on_dates and monitor.input.kind == "counts" and at.day == low.day == high.day == 1:
         # The interval ends with its last month, at the start of the next.
         month, earliest, latest = map(_month, (at, low, max(at, high - timedelta(days=1))))
         return f"since {month}" + (f" (80%: {earliest} to {latest})" if earliest != latest else "")
@@ -142,16 +147,33 @@ def _date(time: datetime) -> str:
 
 
 def alarm(
-    watch: Watch, labels: Labels, change: Change, direction: Direction, now: float | None
+    monitor: Monitor, labels: Labels, change: Change, direction: Direction, now: float | None
 ) -> str:
-    monitor = watch.monitor
     who, what = subject(monitor, labels), amount(monitor, change, direction)
-    when = since(watch, change, now)
+    when = since(monitor, change, now)
     if change.model == "trend":
         return f"{who} have been drifting {when} and are now {what}."
     if change.model == "two_steps":
         return f"{who} have changed twice {when} and are now {what}."
     return f"{who} are {what} {when}."
+
+
+def escalation(monitor: Monitor, labels: Labels, change: Change, now: float | None) -> str:
+    who, what = subject(monitor, labels), amount(monitor, change, "worse")
+    usual = "than usual" if change.factor is None or change.factor < 1.15 else "as usual"
+    return f"{who} have got worse again {since(monitor, change, now)}, and are now {what} {usual}."
+
+
+def present(
+    monitor: Monitor, labels: Labels, change: Change, direction: Direction, now: float | None
+) -> str:
+    """For an alarm whose level is no longer that of its first change."""
+    who, what = subject(monitor, labels), amount(monitor, change, direction)
+    return f"{who} have been off their baseline {since(monitor, change, now)}, and are now {what}."
+
+
+def date(monitor: Monitor, time: float) -> str:
+    return _date(moment(time).astimezone(ZoneInfo(monitor.input.timezone)))
 
 
 def signal(

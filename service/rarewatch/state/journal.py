@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
 
-from rarewatch.engine import Engine
-from rarewatch.engine.stream import Stream
-from rarewatch.state import pages
-from rarewatch.state.pages import Batch
+from rarewatch.engine import Engine, Stream
+from rarewatch.state import entries, pages
+from rarewatch.state.entries import Batch
 
 SNAPSHOT_RATIO = 2
 """Bytes of snapshot per byte of changes. The live log then stays near 1.5 times the state."""
@@ -54,8 +53,8 @@ class Journal:
                 self._add(Batch(scope, removed[at : at + DELTAS_PER_BATCH]))
             known = [stream for stream in changed if stream.whole_page]
             for at in range(0, len(known), DELTAS_PER_BATCH):
-                entries = list(map(pages.delta, known[at : at + DELTAS_PER_BATCH]))
-                self._add(Batch(scope, entries=entries))
+                deltas = list(map(entries.delta, known[at : at + DELTAS_PER_BATCH]))
+                self._add(Batch(scope, entries=deltas))
             if len(known) < len(changed):
                 self._add_whole(scope, [stream for stream in changed if not stream.whole_page])
         changes = sum(len(page) for _, page in self._pages)
@@ -85,10 +84,10 @@ class Journal:
 
     def _add_whole(self, scope: str, streams: list[Stream]) -> None:
         for group in pages.in_batches(streams):
-            number = self._add(Batch(scope, entries=list(map(pages.whole, group))))
+            number = self._add(Batch(scope, entries=list(map(entries.whole, group))))
             for stream in group:
-                stream.whole_page, stream.saved = number, stream.head.index
-                stream.new_ids, stream.story_changed = 0, False
+                stream.whole_page = number
+                entries.mark_saved(stream)
                 self._turns.append((number, scope, stream))
 
     def _add(self, batch: Batch) -> int:

@@ -1,14 +1,11 @@
 """Reading a log of pages back into streams."""
 
-from rarewatch.engine import Engine
-from rarewatch.engine.context import Ledger
-from rarewatch.engine.core import Streams
-from rarewatch.engine.stream import Stream
-from rarewatch.engine.watch import scope_width
+from rarewatch.engine import Engine, Ledger, Stream, Streams
 from rarewatch.errors import StateError
-from rarewatch.state import pages
+from rarewatch.state import entries, pages
+from rarewatch.state.entries import Batch
 from rarewatch.state.journal import Journal
-from rarewatch.state.pages import Batch, NewerFormatError
+from rarewatch.state.pages import NewerFormatError
 from rarewatch.state.snapshot import Snapshot
 
 
@@ -36,7 +33,7 @@ class Restore:
             self._parts.append(part.body)
             if len(self._parts) == part.of:
                 body, self._parts = b"".join(self._parts), []
-                self._apply(number - part.position, pages.decode(number, body))
+                self._apply(number - part.position, pages.decode(number, body, part.format))
         except NewerFormatError:
             raise
         except StateError as error:  # of no account if the page turns out to be dead
@@ -67,7 +64,8 @@ class Restore:
         self._streams = {}
         for streams in snapshot.streams.values():
             for stream in streams.values():
-                stream.saved, stream.story_changed = stream.head.index, False
+                entries.mark_saved(stream)
+                stream.changed.clear()
         engine.load(snapshot.ledger, snapshot.streams, now, missed=missed)
         return Journal(engine, first, last)
 
@@ -75,15 +73,13 @@ class Restore:
         if batch.ledger is not None:
             self._ledger = batch.ledger
             return
-        streams, width = self._streams.setdefault(batch.scope, {}), scope_width(batch.scope)
+        streams = self._streams.setdefault(batch.scope, {})
         for labels in batch.removed:
             streams.pop(labels, None)
         for entry in batch.entries:
-            if entry.whole and entry.story is not None:
-                stream = streams[entry.labels] = Stream(
-                    entry.labels, width, entry.head, entry.story
-                )
-                stream.whole_page = number
-                pages.apply(entry, stream)
-            elif (known := streams.get(entry.labels)) is not None:
-                pages.apply(entry, known)
+            if entry.whole and entry.model is not None and entry.status is not None:
+                parts = entry.arrival, entry.progress, entry.model, entry.status
+                streams[entry.labels] = Stream(entry.labels, *parts)
+                streams[entry.labels].whole_page = number
+            if (stream := streams.get(entry.labels)) is not None:
+                entries.apply(entry, stream)

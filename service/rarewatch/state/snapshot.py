@@ -1,5 +1,6 @@
 """State at rest, for backups and for moving it between engines."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -8,14 +9,11 @@ from typing import Any
 import msgspec
 from msgspec.structs import asdict, replace
 
-from rarewatch.engine import Engine
-from rarewatch.engine.context import Ledger
-from rarewatch.engine.core import REMEMBERED_COMMANDS, Streams
-from rarewatch.engine.stream import Stream
-from rarewatch.engine.watch import monitor_name
+from rarewatch.engine import REMEMBERED_COMMANDS, Engine, Ledger, Stream, Streams, monitor_name
+from rarewatch.engine.storage.history import HISTORY
 from rarewatch.messages import Labels
-from rarewatch.state import pages
-from rarewatch.state.pages import Batch
+from rarewatch.state import entries, pages
+from rarewatch.state.entries import Batch
 
 _FEED_TOTALS = (
     "expired",
@@ -64,20 +62,24 @@ class Snapshot:
                 if total := ledger.feeds.get(scope):
                     for name in _FEED_TOTALS:
                         setattr(total, name, getattr(total, name) + getattr(feed, name))
+                    total.outcomes = dict(Counter(total.outcomes) + Counter(feed.outcomes))
+                    total.silent |= feed.silent
                 else:
-                    ledger.feeds[scope] = replace(feed, heard=0.0, silent=False)
+                    ledger.feeds[scope] = replace(
+                        feed, heard=0.0, returned=0.0, backlog_at=0.0, outcomes=dict(feed.outcomes)
+                    )
             for scope, streams in snapshot.streams.items():
                 into = merged.setdefault(scope, {})
                 for labels, stream in streams.items():
-                    stream.head.arrived -= snapshot.ledger.clock
-                    if labels not in into or into[labels].head.index < stream.head.index:
+                    _rebase(stream, snapshot.ledger.clock)
+                    if labels not in into or into[labels].progress.index < stream.progress.index:
                         into[labels] = stream
         return cls(ledger, merged)
 
     def pages(self, start: int) -> Iterator[tuple[int, bytes]]:
         """A complete log whose first page has the number `start`."""
         batches = (
-            Batch(scope, entries=list(map(pages.whole, group)))
+            Batch(scope, entries=list(map(entries.whole, group)))
             for scope, streams in self.streams.items()
             for group in pages.in_batches(streams.values())
         )
@@ -99,15 +101,30 @@ def snapshot_of(engine: Engine) -> Snapshot:
     return Snapshot(engine.context.ledger, streams)
 
 
+def _rebase(stream: Stream, clock: float) -> None:
+    """Put a stream on an engine's clock that stands at 0."""
+    arrival = stream.arrival
+    arrival.arrived -= clock
+    if arrival.active is not None:
+        arrival.active -= clock
+    if waiting := {way: page for way, page in stream.status.pages.items() if page.waiting}:
+        rebased = {way: replace(page, waiting_since=0.0) for way, page in waiting.items()}
+        stream.note(pages=stream.status.pages | rebased)
+
+
 def _comparable(stream: Stream) -> dict[str, Any]:
-    entry, story = pages.whole(stream), stream.story
-    alarms = [replace(a, opened_at=None, held_until=0.0, in_backlog=False) for a in story.alarms]
+    stream.capture()
+    model, status, index = stream.model, stream.status, stream.progress.index
     return {
-        **asdict(replace(entry.head, arrived=0.0, seen=0.0)),
-        **asdict(story),
-        "learned": story.baseline and story.baseline.dump(),
-        "carried": story.prior and story.prior.dump(),
-        "paused_at": story.paused_at is not None,
-        "alarms": msgspec.to_builtins(alarms),
-        "logs": (entry.rows, entry.trail, entry.ids),
+        "newest": stream.arrival.newest,
+        **asdict(stream.progress),
+        **asdict(model),
+        "learned": model.learned and model.learned.baseline.dump(),
+        "prior": model.prior and model.prior.baseline.dump(),
+        "alarms": msgspec.to_builtins([replace(a, opened_at=None) for a in model.alarms]),
+        "generation": status.generation,
+        "paused": status.state == "paused",
+        "tallies": status.tallies,
+        "held": stream.inbox.items[stream.next_entry :],
+        "logs": (stream.history.delta(index - HISTORY).columns, bytes(stream.ids.marks)),
     }

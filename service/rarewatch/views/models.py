@@ -1,7 +1,6 @@
 """What the API, the page, the report and the metrics know of a stream."""
 
-from collections.abc import Generator
-from typing import Any, Literal
+from typing import Literal
 
 from rarewatch.records import Change, Published
 from rarewatch_charts.contract import Direction, Family, Sides
@@ -32,6 +31,8 @@ class ChartView(Published):
     run_length: int
     """Points plotted since the last signal."""
     signals: dict[Direction, int]
+    missed: float | None = None
+    """On an adaptive baseline, the chance that `design_shift` would now be learned as normal."""
 
 
 class AlarmView(Published):
@@ -102,11 +103,10 @@ class StreamSummary(Published):
     """The wall-clock time at which it was paused."""
     signals_total: dict[str, dict[Direction, int]] = {}
     """By chart name, over the stream's whole life: a new baseline does not reset it."""
-
-    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
-        """A detail is built from these pairs, and gives `silent` itself unless it is set here."""
-        given = self.model_fields_set
-        return (pair for pair in super().__iter__() if pair[0] != "silent" or "silent" in given)
+    held: int = 0
+    """Events that wait for stragglers, and are not charted yet."""
+    adaptive: bool = False
+    """Its baseline keeps learning, and `learned` is how much it has taken in."""
 
 
 class Series(Published):
@@ -151,8 +151,8 @@ class StreamDetail(StreamSummary):
     exposures: list[float] | None
     expected: float | None
     """The mean observation in control; for counts, per unit of exposure."""
-    silent: bool
-    """Whether its monitor's feed is silent."""
+    silent: bool = False
+    """Whether it, or its monitor's feed, is silent."""
     learned_from: int
     """The last index before phase I."""
     monitored_from: int | None
@@ -164,6 +164,12 @@ class StreamDetail(StreamSummary):
     """Of the newest `worse` alarm, or failing that the newest `better` one."""
     alarms: list[AlarmView]
     """Newest first."""
+    skipped: list[int] = []
+    """The indices that the statistics passed over: shutdowns, and the further rows of clusters."""
+    rhythm: list[float] | None = None
+    """The learned weight of each hour of the week, from Monday 00:00 local time. Their mean is 1."""
+    inflation: float = 1.0
+    """How many times more it varies than its model; the limits allow for that."""
 
 
 class Fleet(Published):

@@ -3,14 +3,13 @@
 import math
 from urllib.parse import quote
 
-from rarewatch.engine import learning, wording
-from rarewatch.engine.designs import limits_json
-from rarewatch.engine.stream import Alarm, Stream
-from rarewatch.engine.watch import Watch
+from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, paging, wording
 from rarewatch.messages import Labels
-from rarewatch.views.models import AlarmView, ChartView, Phase, StreamSummary, WarningView
+from rarewatch.views.models import AlarmView, ChartView, StreamSummary, WarningView
+from rarewatch_charts.adaptive import AdaptiveCusum
 from rarewatch_charts.contract import Direction
 
+DIRECTIONS: tuple[Direction, ...] = ("worse", "better")
 LEVEL_INTERVAL = 0.9
 _ESCAPES = str.maketrans({character: quote(character, safe="") for character in "%/"})
 
@@ -24,12 +23,6 @@ def finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def phase(stream: Stream) -> Phase:
-    if stream.story.paused_at is not None:
-        return "paused"
-    return "monitoring" if stream.charts else "learning"
-
-
 def nearness(stream: Stream) -> float:
     nearest = 0.0
     for chart in stream.charts:  # several times quicker than `max`, over a whole fleet
@@ -38,13 +31,8 @@ def nearness(stream: Stream) -> float:
     return nearest
 
 
-def is_active(stream: Stream, direction: Direction, now: float) -> bool:
-    alarm = stream.story.latest(direction)
-    # A replay ends with no clock, and there every open alarm counts.
-    return alarm is not None and (alarm.active(now) or (alarm.open and now == math.inf))
-
-
-def alarm_view(alarm: Alarm) -> AlarmView:
+def alarm_view(stream: Stream, alarm: Alarm) -> AlarmView:
+    newest = stream.model.latest(alarm.direction) is alarm
     return AlarmView(
         id=alarm.id,
         direction=alarm.direction,
@@ -59,60 +47,76 @@ def alarm_view(alarm: Alarm) -> AlarmView:
         change_time=alarm.change_time,
         resolved_index=alarm.resolved_index,
         resolved_reason=alarm.resolved_reason,
-        page_id=alarm.id,
+        page_id=(newest and paging.page_of(stream, alarm.direction).id) or alarm.id,
+        escalations=alarm.escalations,
     )
 
 
-def summarize(watch: Watch, stream: Stream, now: float) -> StreamSummary:
-    head, story, monitor, baseline = stream.head, stream.story, watch.monitor, stream.story.baseline
-    learned = (story.monitored_from if baseline else head.index) - story.learning_from
+def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
+    monitor, model, status, baseline = (
+        pipeline.monitor,
+        stream.model,
+        stream.status,
+        stream.baseline,
+    )
+    index = stream.progress.index
+    frozen = baseline is not None and stream.level is None
     return StreamSummary(
         monitor=monitor.name,
         stream=dict(zip(monitor.label_names, stream.labels, strict=True)),
         key=stream_key(stream.labels),
         family=monitor.family,
         unit=monitor.gap_unit,
-        per=wording.per(monitor) if watch.counts else "",
-        phase=phase(stream),
-        index=head.index,
-        learned=learned,
-        baseline_size=learning.settings(watch, stream).size,
-        last_time=head.newest,
-        last_seen=finite(head.seen),
+        per=wording.per(monitor) if monitor.family == "counts" else "",
+        phase=lifecycle.phase(stream),
+        index=index,
+        learned=(model.monitored_from if frozen else index) - max(model.learning_from, 0),
+        baseline_size=pipeline.baselines.size(stream),
+        last_time=stream.arrival.newest,
+        last_seen=finite(stream.arrival.seen),
         model=baseline.model if baseline else None,
         level=baseline.level if baseline else None,
         level_interval=baseline.level_interval(LEVEL_INTERVAL) if baseline else None,
-        pace=story.pace,
+        pace=model.pace,
         nearness=nearness(stream),
-        active={d: is_active(stream, d, now) for d in ("worse", "better")},
-        alarms_total={"worse": story.worse_alarms, "better": story.better_alarms},
-        latest_alarms={alarm.direction: alarm_view(alarm) for alarm in stream.recent_alarms()},
-        charts=[_chart_view(watch, stream, position) for position in range(len(stream.charts))],
+        active={way: paging.is_active(stream, way, now) for way in DIRECTIONS},
+        alarms_total={way: status.alarms.get(way, 0) for way in DIRECTIONS},
+        latest_alarms={a.direction: alarm_view(stream, a) for a in stream.recent_alarms()},
+        charts=[_chart_view(pipeline, stream, position) for position in range(len(stream.charts))],
         warnings=[
-            WarningView(reason=d.reason, message=d.message, index=d.index, points=d.points)
-            for d in story.doubts
+            WarningView(reason=n.reason, message=n.message, index=n.index, points=n.points)
+            for n in stream.notices
         ],
+        silent=is_silent(stream),
+        paused_at=finite(status.paused_at),
+        signals_total={t.name: {"worse": t.worse, "better": t.better} for t in status.tallies},
+        held=stream.held,
+        adaptive=stream.level is not None,
     )
 
 
-def _chart_view(watch: Watch, stream: Stream, position: int) -> ChartView:
-    monitor, chart = watch.monitor, stream.charts[position]
-    config, tally = monitor.charts[position], stream.story.tallies[position]
+def is_silent(stream: Stream) -> bool:
+    return any(notice.reason == "silent_stream" for notice in stream.status.notices)
+
+
+def _chart_view(pipeline: Pipeline, stream: Stream, position: int) -> ChartView:
+    monitor, chart = pipeline.monitor, stream.charts[position]
+    config, tally = monitor.charts[position], stream.status.tallies[position]
     per_point = chart.observations_per_point
-    since_restart = stream.head.index - tally.restarted  # -1 after an overdue signal
+    since_restart = stream.progress.index - tally.restarted  # -1 after an overdue signal
     points, signals = (tally.observed + since_restart) // per_point, tally.worse + tally.better
     width = len(stream.charts)
-    plotted = stream.trail[-per_point * width :][position::width]
+    plotted = stream.history.plotted[-(per_point + 10) * width :][position::width]
     return ChartView(
         name=config.name,
         type=config.type,
-        sides=monitor.oriented(chart.sides),
-        pages=monitor.pages(chart.sides),
+        sides=chart.sides,
+        pages=monitor.pages(chart),
         statistic=next((x for x in reversed(plotted) if math.isfinite(x)), None),
         limits=limits_json(chart.limits),
         nearness=chart.nearness,
         observations_per_point=per_point,
-        arl_target=monitor.target(config, stream.story.pace)[0] if config.calibrated else None,
+        arl_target=monitor.target(config, stream.model.pace)[0] if config.calibrated else None,
         arl_in_control=chart.points_per_false_alarm,
         arl_out_of_control=chart.run_length(chart.design_shift).mean,
         design_shift=chart.design_shift,
@@ -120,4 +124,5 @@ def _chart_view(watch: Watch, stream: Stream, position: int) -> ChartView:
         points=points,
         run_length=max(since_restart, 0) // per_point,
         signals={"worse": tally.worse, "better": tally.better},
+        missed=chart.delay(chart.design_shift).missed if isinstance(chart, AdaptiveCusum) else None,
     )

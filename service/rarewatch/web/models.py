@@ -47,7 +47,10 @@ class CountQuery(_Selection):
 
 class RecordsQuery(_Selection):
     monitor: str | None = None
-    type: Literal["baseline", "signal", "alarm", "resolved", "warning", "command"] | None = None
+    type: (
+        Literal["baseline", "signal", "alarm", "escalation", "resolved", "warning", "command"]
+        | None
+    ) = None
     limit: int = Field(1000, ge=1, le=100_000)
 
 

@@ -32,7 +32,7 @@ async def carry_out(
         runtime.records, monitor=command.monitor, stream=command.stream, limit=100 + 5 * wanted
     )
     known = {record.id for record in await recent()}
-    await runtime.submit(command)
+    await runtime.submit(command.model_copy(update={"at": command.at or time.time()}))
 
     deadline = time.monotonic() + WAIT
     while True:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -34,7 +36,8 @@ def test_the_message_says_how_much_and_since_when():
     (alarm,) = bench.of("alarm")
     assert (alarm.change.index, alarm.change.time) == (20, "2026-03-10T13:10:00Z")
     assert alarm.message.startswith("Solder defects on line 3 are about ")
-    assert " times as frequent since Tuesday 14:10 (80%: " in alarm.message
+    began = re.search(r" times as frequent since Tuesday (..:..) \(80%: .* CET\)", alarm.message)
+    assert "13:30" < began[1] < "14:22"  # the first short gap ends at 14:22
 
 
 def test_a_chart_restarts_after_its_signal():

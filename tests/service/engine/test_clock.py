@@ -43,7 +43,8 @@ def test_a_window_closes_by_the_clock_and_signals():
     (signal,) = bench.wait(70).of("signal")
     assert (signal.statistic, signal.time) == (9, "2026-03-10T13:00:00Z")
     assert bench.wait(2 * HOUR).gaps == [9, 0, 0]
-    assert bench.send(*at(HOUR)).rejects[0].faults[0].code == "late"
+    assert bench.send(*at(HOUR)).gaps == [9, 1, 0]
+    assert bench.send(*at(-60)).rejects[0].faults[0].code == "late"
 
 
 def test_daily_windows_follow_the_local_clock():

@@ -83,7 +83,7 @@ def test_paused_time_is_not_part_of_a_gap():
     assert not bench.of("signal")
 
 
-def test_a_pause_in_old_data_drops_the_gap_that_it_cannot_time():
+def test_a_pause_leaves_older_data_alone():
     bench = Bench(input=EVENTS, now=NOON).send({"t": NOON - 900 * HOUR})
     bench.command("pause").command("resume")
-    assert bench.send({"t": NOON - 9 * HOUR}, {"t": NOON - 2 * HOUR}).wait(10).gaps == [7]
+    assert bench.send({"t": NOON - 9 * HOUR}, {"t": NOON - 2 * HOUR}).wait(10).gaps == [891, 7]

@@ -37,8 +37,8 @@ def test_runs_change_neither_records_nor_state(case, monkeypatch):
     for message in messages:
         single.send(message)
 
-    def counting(watches, readings):
-        left.extend(rest := absorb(watches, readings))
+    def counting(pipelines, readings):
+        left.extend(rest := absorb(pipelines, readings))
         return rest
 
     monkeypatch.setattr(runs, "absorb", counting)

@@ -11,7 +11,7 @@ from aiokafka import TopicPartition, errors
 
 from rarewatch.config import Config, Monitor
 from rarewatch.config.kafka import KafkaConfig
-from rarewatch.engine.watch import monitor_name
+from rarewatch.engine import monitor_name
 from rarewatch.errors import ConfigError, RarewatchError, StateError
 from rarewatch.runtimes.kafka import store
 from rarewatch.runtimes.kafka.census import fingerprint

@@ -1,7 +1,9 @@
-"""Calendar arithmetic on seconds since the epoch."""
+"""Arithmetic on the local clock, in seconds since the epoch."""
 
 import math
+from calendar import monthrange
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 HOUR = 3600.0
@@ -26,6 +28,31 @@ def _offset(time: float, zone: ZoneInfo) -> float:
     return offset.total_seconds() if offset else 0.0
 
 
+@lru_cache(maxsize=4096)
+def _offset_in(quarter_hour: float, zone: ZoneInfo) -> float:
+    return _offset(quarter_hour * 900, zone)
+
+
+def week_hours(time: float, zone: ZoneInfo) -> float:
+    """Hours on the local clock since a Monday's midnight."""
+    return (time + _offset_in(time // 900, zone) - _FIRST_MONDAY) / HOUR
+
+
+def later(time: float, months: int, seconds: float, zone: ZoneInfo) -> float:
+    """So much later; by the calendar for months and days. A month's last day stays the last."""
+    if not months and seconds % DAY:
+        return time + seconds
+    local = moment(time).astimezone(zone)
+    if months:
+        year, month = divmod(12 * local.year + local.month - 1 + months, 12)
+        if year > 9999:
+            return math.inf
+        last = monthrange(year, month + 1)[1]
+        at_end = local.day == monthrange(local.year, local.month)[1]
+        return local.replace(year, month + 1, last if at_end else min(local.day, last)).timestamp()
+    return time + seconds + _offset(time, zone) - _offset(time + seconds, zone)
+
+
 def grain_of(time: float, zone: ZoneInfo, at_most: float) -> float:
     """The coarsest of day, hour, minute and second on which `time` lies, here or in UTC."""
     local = time + _offset(time, zone)
@@ -37,10 +64,10 @@ def window_around(time: float, length: float, zone: ZoneInfo) -> tuple[float, fl
     """The window that holds `time`. Windows follow the local clock, and weeks begin on Monday."""
     offset = _offset(time, zone)
     origin = _FIRST_MONDAY if length % WEEK == 0 else 0.0
-    start = math.floor((time + offset - origin) / length) * length + origin - offset
-    if start + length <= time:  # rounding, with lengths such as 0.1 s
-        start += length
-    end = start + length
+    number = math.floor((time + offset - origin) / length)
+    start, end = (n * length + origin - offset for n in (number, number + 1))
+    if end <= time:  # rounding, with lengths such as 0.1 s
+        start, end = end, (number + 2) * length + origin - offset
     if length > HOUR:
         # Daylight saving makes a day 23 or 25 hours long.
         start = min(start + offset - _offset(start, zone), time)

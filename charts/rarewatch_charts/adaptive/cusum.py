@@ -1,0 +1,260 @@
+"""The self-starting CUSUM.
+
+Each rung keeps the level's totals (a0, b0) from when it was last at rest, and the totals (m, s)
+since. For a rate multiplier d, the log Bayes factor for a change at that point, with the unknown
+rate integrated out, is
+
+    W = m·ln d - (a0 + m)·ln(1 + (d - 1)·s / (b0 + s))
+
+So what came after a suspected change never enters the level that it is judged against.
+
+Hawkins (1987), Self-starting CUSUM charts for location and scale. Bourazas, Sobas and Tsiamyrtzis
+(2023), Predictive ratio CUSUM.
+"""
+
+import math
+from collections.abc import Sequence
+from math import log1p
+
+from rarewatch_charts.adaptive import ladder as ladders
+from rarewatch_charts.adaptive.ladder import Delay, Ladder
+from rarewatch_charts.adaptive.level import RunningLevel, RunningMean
+from rarewatch_charts.contract import (
+    DEFAULT_ARL0,
+    Chart,
+    Direction,
+    Limits,
+    RunLength,
+    Sides,
+    Signal,
+)
+from rarewatch_charts.cusum.core import bounded, evidence_in_words, rate_shift
+
+EFFECTS = (math.log(1.6), math.log(3.0), math.log(10.0))
+"""Logs of multipliers, or standard deviations. Together they see any size of change soon."""
+OFFSETS = (0.0, 0.9, 1.7)
+"""A rung for a larger shift starts afresh more often, so it is held to more."""
+COARSE = 0.05
+"""A tick in which fewer defects than this are expected is as good as an exact time."""
+_NEARLY_NORMAL = 64.0
+_FARTHEST = 1e6
+
+
+class AdaptiveCusum(Chart):
+    """Watches a `RunningLevel` for a shift of any size, at one false-alarm rate for all streams.
+
+    It plots minus the highest rung, so that it reads as the other CUSUMs do. Build it anew when
+    the level's `grain` or inflation has changed.
+
+    >>> from rarewatch_charts.adaptive import running_level
+    >>> level = running_level("gaps")
+    >>> chart = AdaptiveCusum(level, arl0=1000)
+    >>> for number, gap in enumerate([8.0, 12.0] * 10 + [0.3] * 10, 1):
+    ...     if level.proper and (signal := chart.update(gap)):
+    ...         break
+    ...     level.learn(gap)
+    >>> number, signal.since
+    (24, 4)
+
+    Args:
+        effects: The sizes of shift to tune to, all positive. The default suits any.
+        cutoff: The log Bayes factor under which it signals, in place of `arl0`.
+        downward: For measurements: a fall is `worse`.
+    """
+
+    __slots__ = (
+        "_direction",
+        "_height",
+        "_ladder",
+        "_level",
+        "_muted",
+        "_per_step",
+        "_rungs",
+        "_scale",
+        "_tuning",
+        "allowance",
+    )
+
+    def __init__(
+        self,
+        level: RunningLevel,
+        direction: Direction = "worse",
+        *,
+        arl0: float = DEFAULT_ARL0,
+        effects: Sequence[float] | None = None,
+        cutoff: float | None = None,
+        downward: bool = False,
+    ) -> None:
+        self._level, self._direction = level, direction
+        self.statistic, self._muted = math.nan, False
+        self.allowance = 1.0
+        """A rate of up to this many times the level is taken for normal."""
+        sign = 1 if (direction == "worse") != downward else -1
+        # A tick that holds many defects shows a far smaller shift than one gap can.
+        grain = level.grain / level.inflation
+        grain = grain and 2 ** (round(2 * math.log2(grain)) / 2)
+        self._scale = 1 / math.sqrt(max(grain, 1.0))
+        sizes = [size * self._scale for size in EFFECTS] if effects is None else effects
+        offsets = OFFSETS if effects is None else tuple(0.9 * k for k in range(len(sizes)))
+        signed = tuple(sign * size for size in sizes)
+        if isinstance(level, RunningMean):
+            self._ladder = Ladder(tuple(sizes), offsets, math.inf)
+        elif grain > _NEARLY_NORMAL:
+            in_sd = tuple(round(size / self._scale, 2) for size in sizes)
+            self._ladder = Ladder(in_sd, offsets, math.inf)
+        else:
+            self._ladder = Ladder(signed, offsets, grain and max(grain, COARSE / 2))
+        self._per_step = self._points_per_step(level)
+        steps = max(arl0 / self._per_step, 1.5)
+        self._height = -cutoff if cutoff else ladders.height_for(self._ladder, steps)
+        inflations = [level.slow_inflation] + [level.inflation] * len(signed)
+        self._tuning = list(zip(signed, map(math.expm1, signed), inflations, offsets, strict=False))
+        self._rungs = [[0.0] * 6 for _ in signed]
+        """For each: W, a0, b0, m, s, and the observations since it was at rest."""
+
+    @staticmethod
+    def _points_per_step(level: RunningLevel) -> float:
+        if not level.grain:
+            return 1.0
+        busy_ticks = -math.expm1(-level.grain / level.inflation)
+        return (1.0 if level.family == "counts" else level.grain) / busy_ticks
+
+    def update(self, x: float, exposure: float = 1.0, resolution: float = 0.0) -> Signal | None:
+        level = self._level
+        size, total = level.terms(x, exposure)
+        if isinstance(level, RunningMean):
+            return self._judge(self._step_mean(level, total))
+        if not level.grain or level.family == "counts":
+            return self._judge(self._step(size, total)) if size or total else None
+        # Ties are not zero gaps: a tick's whole exposure comes first, and then its defects.
+        if not total:
+            top = 0.0 if self._muted else self._step(1.0, 0.0, restart=False)
+            return self._judge(top if self._direction == "worse" else 0.0)
+        tick = min(resolution, total) or total
+        self._muted = False
+        quiet = self._judge(self._step(0.0, total - tick))
+        top = self._step(1.0, tick, spent=total - tick)
+        return self._judge(top) if self._direction == "worse" else quiet
+
+    def _step(self, size: float, total: float, spent: float = 0.0, restart: bool = True) -> float:
+        """Add to every rung, and return the highest. `spent` is exposure not yet learned."""
+        top, points = 0.0, float(size > 0 or self._level.family == "counts")
+        for rung, (effect, excess, inflation, offset) in zip(self._rungs, self._tuning):  # noqa: B905
+            w, size0, total0, since, used, age = rung
+            if (w <= 0.0 and restart) or not total0:
+                size0, total0 = self._level.size, (self._level.total + spent) / self.allowance
+                since = used = age = 0.0
+            since += size
+            used += total
+            w = since * effect - (size0 + since) * log1p(excess * used / (total0 + used))
+            rung[:] = w, size0, total0, since, used, age + points
+            if (w := w / inflation - offset) > top:
+                top = w
+        return top
+
+    def _step_mean(self, level: RunningMean, x: float) -> float:
+        top, sd = 0.0, level.sd_with(x)
+        for rung, (effect, _, inflation, offset) in zip(self._rungs, self._tuning, strict=True):
+            w, size0, mean0, since, away, _ = rung
+            if w <= 0.0:
+                size0, mean0, since, away = level.size, level.mean, 0.0, 0.0
+            since += 1
+            away += x - mean0
+            w = effect * size0 / (size0 + since) * (away / sd - since * effect / 2)
+            rung[:] = w, size0, mean0, since, away, since
+            top = max(top, w / inflation - offset)
+        return top
+
+    def _judge(self, top: float) -> Signal | None:
+        self.statistic = 0.0 - min(top, _FARTHEST)
+        if top <= self._height:
+            return None
+        pairs = zip(self._rungs, self._tuning, strict=True)
+        _, size0, total0, since, used, age = max(pairs, key=lambda p: p[0][0] / p[1][2] - p[1][3])[
+            0
+        ]
+        if isinstance(self._level, RunningMean):
+            shift = min(max(used / since / self._level.sd, -_FARTHEST), _FARTHEST)
+        else:
+            usual = max(size0, 0.5) / (total0 * self.allowance)
+            shift = bounded(since / max(used * usual, 1e-12))
+        self.restart()
+        words = evidence_in_words(self.statistic)
+        return Signal(
+            self._direction, self.statistic, -self._height, max(int(age), 1), shift, words
+        )
+
+    def restart(self) -> None:
+        """Go back to rest. What is left of a coarse tick is passed over."""
+        self._muted = True
+        for rung in self._rungs:
+            rung[:] = [0.0] * 6
+
+    def state(self) -> list[float]:
+        plotted = self.statistic if self.statistic <= 0 else 1.0
+        return [plotted, float(self._muted), *(x for rung in self._rungs for x in rung)]
+
+    def restore(self, state: Sequence[float]) -> None:
+        self.statistic = state[0] if state[0] <= 0 else math.nan
+        self._muted = bool(state[1])
+        self._rungs = [list(state[at : at + 6]) for at in range(2, len(state), 6)]
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(cutoff=-self._height)
+
+    @property
+    def sides(self) -> Sides:
+        return self._direction
+
+    @property
+    def nearness(self) -> float:
+        resting = self._direction == "better" or not 0 > self.statistic >= -self._height
+        return 0.0 if resting else -self.statistic / self._height
+
+    @property
+    def points_per_false_alarm(self) -> float:
+        return ladders.steps_at(self._ladder, self._height) * self._per_step
+
+    @property
+    def design_shift(self) -> float:
+        effect = self._tuning[len(self._tuning) // 2][0]
+        return effect if isinstance(self._level, RunningMean) else round(math.exp(effect), 6)
+
+    def delay(self, shift: float) -> Delay:
+        """Points to a signal if the shift came now, given how much the level has learned."""
+        level, ladder = self._level, self._ladder
+        sign, known = math.copysign(1, self._tuning[0][0]), level.size
+        if isinstance(level, RunningMean):
+            effect = sign * shift
+        elif ladder.grain == math.inf:
+            effect, known = (
+                sign * 2 * (rate_shift(shift) ** 0.5 - 1) / self._scale,
+                known / level.grain,
+            )
+        else:
+            effect = math.log(rate_shift(shift))
+        # Inflation is allowed for as a higher limit, or as fewer defects to a tick.
+        slower = level.inflation
+        if level.grain:
+            slower, known = 1.0, known / (1.0 if ladder.grain == math.inf else level.inflation)
+        offsets = tuple(
+            round(slower * inflation / level.inflation * (self._height + offset), 1)
+            for _, _, inflation, offset in self._tuning
+        )
+        if self.allowance != 1:
+            effect -= math.log(self.allowance)
+        known = min(2 ** (round(2 * math.log2(max(known, 0.5))) / 2), 16384.0)
+        effect = round(min(max(effect, -10.0), 10.0), 3)
+        steps = ladders.delay(ladder._replace(offsets=offsets), 0.0, known, effect)
+        points = 1.0
+        if level.grain:
+            mean = level.grain * shift
+            busy_ticks = -math.expm1(-mean / level.inflation)
+            points = (1.0 if level.family == "counts" else mean) / busy_ticks
+        return Delay(steps.mean * points, steps.median * points, steps.missed)
+
+    def run_length(self, shift: float) -> RunLength:
+        if shift == (0.0 if isinstance(self._level, RunningMean) else 1.0):
+            return RunLength(self.points_per_false_alarm, 0.0)
+        return RunLength(self.delay(shift).mean, 0.0)

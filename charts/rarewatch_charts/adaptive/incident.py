@@ -1,0 +1,69 @@
+"""The data of an open alarm: the level since the change, and whether it has got worse again."""
+
+from collections.abc import Sequence
+from copy import copy
+
+from rarewatch_charts.adaptive.cusum import EFFECTS, AdaptiveCusum
+from rarewatch_charts.adaptive.level import RunningLevel
+from rarewatch_charts.contract import Signal
+
+ESCALATION = 1.8
+"""A further rise counts once the shift is this many times the one that was last announced."""
+_SETTLED = 100
+"""The announced level goes on learning for this many observations: the estimate made at a signal
+is too high. After that it stays, so that several small rises add up."""
+
+
+class Incident:
+    """`since` holds all the data since the change. With `arl0`, a CUSUM watches for more."""
+
+    __slots__ = ("_announced", "_chart", "_learned", "since")
+
+    def __init__(self, since: RunningLevel, arl0: float | None, *, downward: bool = False) -> None:
+        self.since = since
+        self._announced, self._learned = copy(since), 0.0
+        self._chart = None
+        if arl0 is not None:
+            self._chart = AdaptiveCusum(
+                self._announced, arl0=arl0, effects=EFFECTS[1:], downward=downward
+            )
+
+    def update(
+        self, x: float, exposure: float, resolution: float, baseline: RunningLevel
+    ) -> Signal | None:
+        """Take an observation. Returns a signal if the level has clearly risen again."""
+        announced, signal = self._announced, None
+        self.since.learn(x, exposure)
+        if self._chart is not None and announced.proper:
+            signal = self._chart.update(x, exposure, resolution)
+        if signal is not None and signal.shift is not None:
+            if announced.family != "measurements":
+                return signal if signal.shift >= ESCALATION else None
+            before = announced.shift_from(baseline)
+            now = before + signal.shift * announced.snapshot().posterior()["sd"] / _sd(baseline)
+            if abs(now) >= ESCALATION * abs(before):
+                return signal
+        if self._learned < _SETTLED:
+            self._learned += 1
+            announced.learn(x, exposure)
+        return None
+
+    def announce(self, level: RunningLevel) -> None:
+        """People have been told of this level."""
+        self._announced.restore(level.state())
+        self._learned = 0.0
+
+    def state(self) -> list[list[float]]:
+        chart = self._chart.state() if self._chart else []
+        return [self.since.state(), [*self._announced.state(), self._learned], chart]
+
+    def restore(self, state: Sequence[Sequence[float]]) -> None:
+        self.since.restore(state[0])
+        self._announced.restore(state[1])
+        self._learned = state[1][-1]
+        if self._chart and state[2]:
+            self._chart.restore(state[2])
+
+
+def _sd(level: RunningLevel) -> float:
+    return level.snapshot().posterior()["sd"]

@@ -1,0 +1,102 @@
+"""The weekly rhythm of a stream: shifts, nights and weekends.
+
+Times are hours on the local clock, from any Monday's midnight.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rarewatch_charts.calibration import Floats
+
+HOURS = 168
+LEAST_WEIGHT = 0.005
+_CLEARLY = 3.5
+"""The normal score from which groups of hours are taken to differ."""
+_HOUR = np.arange(HOURS)
+_STEPS = (
+    [(_HOUR - start) % 24 // length for length in (8, 12) for start in range(length)],
+    [(_HOUR - start) % HOURS // 24 for start in range(24)],
+    [_HOUR % 24],
+    [(_HOUR - start) % HOURS // 8 for start in range(8)],
+    [_HOUR],
+)
+"""Ways to group the hours, coarse to fine: by shift, day, hour of day, shift of the week, hour.
+Nobody says when a shift or a working day begins, so each step tries every start."""
+
+
+class Rhythm:
+    """Defects and time in each hour of the week, and the weights that they give.
+
+    >>> rhythm = Rhythm()
+    >>> days = np.arange(70) * 24.0
+    >>> rhythm.absorb(days, days + 24, np.where(np.arange(70) % 7 < 5, 14.0, 0.0))
+    >>> rhythm.fit()[[12, 156]].round(1).tolist()
+    [1.4, 0.0]
+    """
+
+    __slots__ = ("defects", "hours")
+
+    def __init__(self, state: bytes = b"") -> None:
+        numbers = np.frombuffer(state, "<f4") if state else np.zeros(2 * HOURS)
+        self.defects, self.hours = numbers.astype(float).reshape(2, HOURS)
+
+    def state(self) -> bytes:
+        return np.concatenate([self.defects, self.hours]).astype("<f4").tobytes()
+
+    def absorb(
+        self,
+        starts: Sequence[float] | Floats,
+        ends: Sequence[float] | Floats,
+        defects: Sequence[float] | Floats,
+        shares: Floats | float = 1.0,
+    ) -> None:
+        """Take in spans of time, each with the defects that came somewhere within it.
+
+        `shares` is how much of each hour of the week counts at all.
+        """
+        starts, ends = np.asarray(starts), np.asarray(ends)
+        within = (_time_before(ends) - _time_before(starts)) * shares
+        self.hours += within.sum(0)
+        lengths = within.sum(1)
+        exact = lengths < 1e-6
+        self.defects += (np.asarray(defects) / np.where(exact, np.inf, lengths)) @ within
+        cells = (ends[exact] % HOURS).astype(int) % HOURS
+        self.defects += np.bincount(cells, np.asarray(defects)[exact], HOURS)
+
+    def fit(self, shares: Floats | None = None) -> Floats:
+        """The weights, of mean 1. They are all exactly 1 unless hours clearly differ."""
+        weights = np.ones(HOURS)
+        for groupings in _STEPS:
+            expected = weights * self.hours
+            if not expected.sum() > 0 < self.defects.sum():
+                break
+            expected *= self.defects.sum() / expected.sum()
+            trials = [_factors(groups, self.defects, expected) for groups in groupings]
+            score, factors = max(trials, key=lambda trial: trial[0])
+            if score > _CLEARLY:
+                weights *= factors
+        weights = np.maximum(weights / np.average(weights, weights=shares), LEAST_WEIGHT)
+        return weights / float(np.average(weights, weights=shares))
+
+
+def _time_before(times: Floats) -> Floats:
+    """For each time, how much of each hour of the week lies before it."""
+    weeks, rest = np.divmod(times[:, None], HOURS)
+    before: Floats = weeks + (rest - _HOUR).clip(0, 1)
+    return before
+
+
+def _factors(groups: "np.ndarray", defects: Floats, expected: Floats) -> tuple[float, Floats]:
+    """How clearly the groups differ, as a normal score, and each hour's factor, pulled to 1."""
+    seen, due = np.bincount(groups, defects), np.bincount(groups, expected)
+    enough = due > 1
+    freedom = int(enough.sum()) - 1
+    if freedom < 1:
+        return 0.0, np.ones(HOURS)
+    chi2 = float(((seen - due)[enough] ** 2 / due[enough]).sum())
+    spread = 2 / (9 * freedom)
+    score = ((chi2 / freedom) ** (1 / 3) - 1 + spread) / math.sqrt(spread)
+    prior = due.sum() / max(chi2 - freedom, 1e-9)
+    return score, ((seen + prior) / (due + prior))[groups]

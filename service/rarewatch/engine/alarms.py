@@ -1,0 +1,366 @@
+"""The life of an alarm. Each direction has its own, and every transition is here.
+
+    (none) --signal--> open --signal--> open (joined)
+                        |--the level rises again--> open (escalated; `worse` only)
+                        '--one of ENDINGS--> resolved
+
+Who is paged, and when, follows from the records: see `paging`.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from rarewatch.config import Monitor
+from rarewatch.engine import wording
+from rarewatch.engine.baselines import AdaptiveBaselines, Baselines
+from rarewatch.engine.context import Context
+from rarewatch.engine.estimates import Estimates, recent
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recovery import reference_shift, set_recovery
+from rarewatch.engine.storage.history import HISTORY
+from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.records import AlarmRecord, Change, EscalationRecord, ResolvedRecord, SignalRecord
+from rarewatch_charts.adaptive import Incident
+from rarewatch_charts.contract import DEFAULT_ARL0, Direction, Signal
+
+PAST_ALARMS = 10
+MAX_MARKS = 100
+ESCALATION_ARL0 = 6.0
+"""How many times rarer than a false alarm a false escalation is."""
+_MARGIN = 20
+"""With fewer observations than this left from before the change, its estimate only gets worse."""
+
+
+class Ending(NamedTuple):
+    reason: str
+    """In the record."""
+    words: str
+
+
+ENDINGS = {
+    "recovered": Ending("recovered", "are back at their baseline, so the alarm is over"),
+    "unconfirmed": Ending("unconfirmed", "are no longer in alarm: later data say it was chance"),
+    "revised": Ending("revised", "are no longer in alarm: data that came late undid it"),
+    "rewound": Ending("revised", "are no longer in alarm: their messages are being read again"),
+    "reversed": Ending("reversed", "have turned worse, which ends their improvement"),
+    "improved": Ending("rebaseline", "have stayed better, so that becomes their baseline"),
+    "operator": Ending("operator", "are no longer in alarm: an operator resolved it"),
+    "forgotten": Ending("operator", "are no longer in alarm: an operator deleted the stream"),
+    "rebaseline": Ending(
+        "rebaseline", "are no longer in alarm: an operator asked for a new baseline"
+    ),
+    "config": Ending(
+        "config", "are no longer in alarm: the new configuration needs a new baseline"
+    ),
+    "expired": Ending("expired", "are no longer in alarm: the stream was idle and has expired"),
+}
+
+
+class Alarms:
+    def __init__(
+        self,
+        monitor: Monitor,
+        context: Context,
+        recorder: Recorder,
+        baselines: Baselines,
+        estimates: Estimates,
+    ) -> None:
+        self._monitor, self._context, self._recorder = monitor, context, recorder
+        self._baselines, self._estimates = baselines, estimates
+
+    def adopt(self, stream: Stream) -> None:
+        """Rebuild the live side of a stored stream's open alarms."""
+        for alarm in stream.model.open_alarms():
+            self._watch(stream, alarm, stream.progress.incidents.get(alarm.direction))
+
+    def signalled(
+        self,
+        stream: Stream,
+        chart: str,
+        signal: Signal,
+        time: float | None,
+        unfinished: float = 0.0,
+    ) -> None:
+        """A chart crossed its limit: record that, and open an alarm or join the open one."""
+        monitor, recorder, direction = self._monitor, self._recorder, signal.direction
+        index = stream.progress.index + (1 if unfinished else 0)
+        marks = stream.model.marks
+        if not self._context.keep_all:
+            marks = tuple(mark for mark in marks[1 - MAX_MARKS :] if mark[1] > index - HISTORY)
+        stream.amend(marks=(*marks, (chart, index, direction, signal.statistic)))
+        better = stream.model.latest("better")
+        reverses = direction == "worse" and better is not None and better.open
+        with recorder.drafting() as reversal:
+            if better and reverses:
+                self.end(stream, better, "reversed", time)
+
+        alarm = stream.model.latest(direction)
+        opens = alarm is None or not alarm.open
+        if alarm is None or opens:
+            alarm = self._open(stream, chart, direction, index, time)
+        else:
+            alarm = replace(alarm, signals=alarm.signals + 1)
+        alarm = replace(alarm, last_signal=index, last_signal_time=time)
+        alarm = self._estimate(stream, alarm, time, unfinished)
+        set_recovery(stream, direction, 0.0)
+        if opens:
+            alarm = self._baselines.opened(stream, alarm)
+            self._watch(stream, alarm, None)
+
+        crossing = self._crossing(stream, alarm, chart, signal, index)
+        envelope = recorder.envelope(stream, "signal", index, time, chart, direction)
+        figures = (signal.statistic, signal.limit)
+        message = wording.signal(monitor, stream.labels, chart, direction, figures)
+        update = None if opens else alarm.change
+        record = SignalRecord(**envelope, **crossing, message=message, change=update)
+        recorder.write(stream, record, time)
+        if opens:
+            fields = {**envelope, "id": alarm.id, **crossing, **self._page(alarm, alarm.change)}
+            recorder.write(stream, AlarmRecord(**fields), time)
+        for draft in reversal:
+            recorder.write(stream, *draft)
+
+    def observe(self, stream: Stream, x: float, exposure: float, time: float | None) -> None:
+        """Add an observation to the open incidents, and escalate if it shows a further rise."""
+        level, resolution = self._baselines.level(stream), stream.progress.resolution
+        for direction, incident in stream.incidents.items():
+            signal = incident.update(x, exposure, resolution, level)
+            if signal is not None and (alarm := stream.model.latest(direction)):
+                self._escalate(stream, alarm, signal, time)
+
+    def end(
+        self,
+        stream: Stream,
+        alarm: Alarm,
+        ending: str,
+        time: float | None,
+        *,
+        index: int | None = None,
+        confirmed: bool = False,
+    ) -> None:
+        index = stream.progress.index if index is None else index
+        if stream.charts:
+            self._baselines.ended(stream, alarm, ending, confirmed)
+        reason = ENDINGS[ending].reason
+        stream.amend_alarm(alarm, resolved_index=index, resolved_reason=reason, resolved_time=time)
+        set_recovery(stream, alarm.direction, 0.0)
+        stream.incidents.pop(alarm.direction, None)
+        stream.alarmed = bool(stream.model.open_alarms())
+        self.write_end(stream, alarm, ending, index, time)
+        if ending == "improved" and isinstance(self._baselines, AdaptiveBaselines):
+            self._baselines.improved(stream)
+
+    def end_all(
+        self, stream: Stream, ending: str, time: float | None, confirmed: bool = False
+    ) -> None:
+        for alarm in stream.model.open_alarms():
+            self.end(stream, alarm, ending, time, confirmed=confirmed)
+
+    def write_end(
+        self, stream: Stream, alarm: Alarm, ending: str, index: int, time: float | None
+    ) -> None:
+        record = ResolvedRecord(
+            **self._recorder.envelope(stream, "resolved", index, time, alarm.id),
+            message=f"{self._recorder.subject(stream)} {ENDINGS[ending].words}.",
+            alarm=alarm.id,
+            direction=alarm.direction,
+            reason=ENDINGS[ending].reason,
+        )
+        self._recorder.write(stream, record, time)
+
+    def write_again(self, stream: Stream, alarm: Alarm, time: float | None) -> Alarm:
+        """Raise, under a new id, an alarm whose end has turned out to be wrong."""
+        index = stream.progress.index
+        envelope = self._recorder.envelope(
+            stream, "alarm", index, time, "again", stream.status.reworks
+        )
+        marks = (m for m in reversed(stream.model.marks) if m[2] == alarm.direction)
+        chart, _, _, statistic = next(marks, (alarm.chart, 0, "", 0.0))
+        names = [config.name for config in self._monitor.charts]
+        limits = stream.charts[names.index(chart) if chart in names else 0].limits
+        limit = next((x for x in (limits.cutoff, limits.lower, limits.upper) if x is not None), 0.0)
+        now = self._context.ledger.now
+        alarm = replace(alarm, id=envelope["id"], opened_at=now if math.isfinite(now) else None)
+        crossing = self._crossing(
+            stream, alarm, chart, Signal(alarm.direction, statistic, limit), index
+        )
+        record = AlarmRecord(
+            **envelope, **crossing, **self._page(alarm, alarm.change), revised=True
+        )
+        self._recorder.write(stream, record, time)
+        return alarm
+
+    def keep(self, stream: Stream, alarms: list[Alarm]) -> None:
+        """Store the alarms, less the oldest that are not the newest of their direction."""
+        newest = {alarm.direction: alarm.id for alarm in alarms}.values()
+        while len(alarms) > PAST_ALARMS and not self._context.keep_all:
+            alarms.remove(next(alarm for alarm in alarms if alarm.id not in newest))
+        kept = (
+            a if a.id in newest or not a.posterior else replace(a, posterior=b"") for a in alarms
+        )
+        stream.amend(alarms=tuple(kept))
+
+    def _open(
+        self, stream: Stream, chart: str, direction: Direction, index: int, time: float | None
+    ) -> Alarm:
+        previous, now = stream.model.latest(direction), self._context.ledger.now
+        # The observations of an earlier incident are not the baseline's, so the search starts later.
+        after = previous.last_signal if previous and previous.resolved_reason != "revised" else 0
+        alarm = Alarm(
+            id=self._recorder.envelope(stream, "alarm", index, time, chart, direction)["id"],
+            direction=direction,
+            chart=chart,
+            index=index,
+            time=time,
+            opened_at=now if math.isfinite(now) else None,
+            start=min(max(self._baselines.search_from(stream), after), index - 1),
+            last_signal=index,
+        )
+        self.keep(stream, [*stream.model.alarms, alarm])
+        return alarm
+
+    def _watch(self, stream: Stream, alarm: Alarm, state: list[list[float]] | None) -> None:
+        since = self._baselines.level(stream).blank()
+        if state:
+            since.restore(state[0])
+        else:
+            after = alarm.change.index if alarm.split is None else alarm.split
+            since.fold(stream.history.sample(recent(stream, max(after, alarm.level_from or 0))))
+        arl0 = None
+        if alarm.direction == "worse":
+            arl0 = ESCALATION_ARL0 * max(1 / (stream.paging_hazard or math.inf), DEFAULT_ARL0)
+        incident = Incident(since, arl0, downward=self._monitor.worse == "down")
+        if state:
+            incident.restore(state)
+        stream.incidents[alarm.direction] = incident
+        stream.alarmed = True
+
+    def _estimate(
+        self, stream: Stream, alarm: Alarm, time: float | None, unfinished: float
+    ) -> Alarm:
+        """Bring the alarm's change up to date: its time while that can be had, and its size."""
+        estimates, first = self._estimates, not alarm.change_json
+        indices = recent(stream, alarm.start)
+        if not first:
+            change, level = alarm.change, self._baselines.level(stream)
+            after = alarm.level_from or change.index
+            if (found := estimates.level_from(stream, after, level)) != after:
+                alarm = replace(alarm, level_from=found)
+            oldest = stream.progress.index - HISTORY
+            fading = oldest > alarm.start and change.interval[0] < oldest + _MARGIN
+        if first or not (fading or alarm.level_from):
+            if alarm.split is not None:  # the level still holds the observations up to there
+                indices = [
+                    index
+                    for index in indices
+                    if index > min(alarm.split, change.interval[0]) - _MARGIN
+                ] or indices
+            baseline = self._baselines.before(stream, indices)
+            if baseline is None and len(indices) < 2:
+                baseline = stream.baseline
+            estimate = estimates.change(
+                stream,
+                indices,
+                baseline,
+                alarm.direction,
+                time,
+                unfinished=unfinished,
+                step_only=not first,
+            )
+            change = estimate.change
+            alarm = replace(
+                alarm,
+                change_time=estimate.time,
+                posterior_from=estimate.posterior_from,
+                posterior=estimate.posterior,
+            )
+        else:
+            change = estimates.resized(stream, change, alarm.level_from or change.index, level)
+        return self._describe(stream, alarm, change, time)
+
+    def _describe(self, stream: Stream, alarm: Alarm, change: Change, time: float | None) -> Alarm:
+        monitor, baseline = self._monitor, stream.baseline
+        assert baseline is not None
+        words = wording.present if alarm.level_from else wording.alarm
+        return stream.amend_alarm(
+            alarm,
+            change_json=change.model_dump_json(),
+            reference=reference_shift(baseline, change, monitor.oriented(alarm.direction)),
+            message=words(
+                monitor, stream.labels, change, alarm.direction, self._recorder.today(time)
+            ),
+        )
+
+    def _escalate(self, stream: Stream, alarm: Alarm, signal: Signal, time: float | None) -> None:
+        estimates, index, level = (
+            self._estimates,
+            stream.progress.index,
+            self._baselines.level(stream),
+        )
+        indices = recent(stream, alarm.level_from or alarm.change.index)
+        earlier = level.blank().fold(stream.history.sample(indices[: -(signal.since or 1)]))
+        usual = earlier.snapshot() if len(indices) < 2 * HISTORY // 10 and earlier.proper else None
+        change = estimates.change(
+            stream,
+            indices,
+            usual or (None if len(indices) > 1 else stream.baseline),
+            "worse",
+            time,
+            step_only=True,
+        ).change
+        change = estimates.resized(stream, change, change.index, level)
+        stream.incidents["worse"].announce(
+            level.blank().fold(stream.history.sample(recent(stream, change.index)))
+        )
+        alarm = replace(
+            alarm,
+            escalations=alarm.escalations + 1,
+            level_from=change.index,
+            last_signal=index,
+            last_signal_time=time,
+        )
+        alarm = self._describe(
+            stream, alarm, estimates.resized(stream, alarm.change, change.index, level), time
+        )
+        set_recovery(stream, "worse", 0.0)
+        message = wording.escalation(
+            self._monitor, stream.labels, change, self._recorder.today(time)
+        )
+        alarm = stream.amend_alarm(alarm, message=message)
+        record = EscalationRecord(
+            **self._recorder.envelope(stream, "escalation", index, time, alarm.id),
+            **self._crossing(stream, alarm, alarm.chart, signal, index),
+            **self._page(alarm, change),
+        )
+        self._recorder.write(stream, record, time)
+
+    @staticmethod
+    def _crossing(
+        stream: Stream, alarm: Alarm, chart: str, signal: Signal, index: int
+    ) -> dict[str, Any]:
+        baseline = stream.baseline
+        return {
+            "chart": chart,
+            "direction": alarm.direction,
+            "statistic": signal.statistic,
+            "limit": signal.limit,
+            "alarm": alarm.id,
+            "baseline": baseline.posterior() if baseline else {},
+            "since": None if signal.since is None else index - signal.since,
+            "shift": signal.shift,
+            "evidence": signal.evidence,
+        }
+
+    def _page(self, alarm: Alarm, change: Change) -> dict[str, Any]:
+        alert = self._monitor.alert
+        return {
+            "message": alarm.message,
+            "change": change,
+            "pages": alert.pages(alarm.direction),
+            "severity": alert.severity,
+            "labels": alert.labels,
+            "runbook": alert.runbook,
+        }

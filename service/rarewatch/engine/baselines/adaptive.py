@@ -1,0 +1,394 @@
+"""A baseline that keeps learning.
+
+The level takes in every observation, except while an alarm is open: then the stream is split at the
+estimated change, and what came since is kept apart until the alarm ends. Every so often a *review*
+learns the stream's habits from the history, and sets the charts' limits for its present pace.
+"""
+
+import math
+from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+from msgspec.structs import replace
+
+from rarewatch.engine.baselines import advice
+from rarewatch.engine.baselines.base import RARE, Baselines
+from rarewatch.engine.baselines.weekly import Weekly
+from rarewatch.engine.context import NUMERIC_FAILURE
+from rarewatch.engine.storage.history import HISTORY
+from rarewatch.engine.storage.parts import Alarm, Habits
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase.exposure import week_of
+from rarewatch.engine.timebase.local import DAY
+from rarewatch_charts.adaptive import (
+    AdaptiveCusum,
+    Clusters,
+    RunningLevel,
+    Variation,
+    running_level,
+)
+from rarewatch_charts.adaptive.cusum import COARSE
+from rarewatch_charts.contract import Baseline
+
+FIRST = 4
+"""The charts watch once the level rests on this many observations."""
+YOUNG = 30
+"""A level of fewer observations is learned afresh at each review, without any absurd one."""
+_LONGEST_ZEROS = 6.9
+"""Zero counts beyond this many expected defects in a row are taken for a stopped line."""
+_BRIEF = 100
+"""An alarm that ended by itself within this many observations is part of the usual variation."""
+
+
+def _parts(stream: Stream) -> tuple[RunningLevel, Habits]:
+    assert stream.level is not None and stream.model.habits is not None
+    return stream.level, stream.model.habits
+
+
+def _amend(stream: Stream, **fields: Any) -> None:
+    stream.amend(habits=replace(_parts(stream)[1], **fields))
+
+
+class AdaptiveBaselines(Baselines):
+    @cached_property
+    def _weekly(self) -> Weekly:
+        return Weekly(self._monitor, self._timebase)
+
+    @cached_property
+    def _since(self) -> float:
+        return self._monitor.baseline.period(self._monitor.input.timezone)[0]
+
+    def size(self, stream: Stream) -> int:
+        return 0 if self._prior(stream) else FIRST
+
+    def begin(self, stream: Stream, after: int, prior: Baseline | None = None) -> None:
+        """The stream's habits stay: a new level does not change its shifts."""
+        super().begin(stream, after, prior)
+        self._equip(stream, stream.model.habits or Habits())
+        first = stream.model.learning_from
+        _amend(stream, pooled_from=first, review_at=0, variation_through=stream.progress.index)
+        if not stream.model.learning_from:
+            _amend(stream, variation_through=0)
+        self._learn_afresh(stream)
+        self.upkeep(stream)
+
+    def _equip(self, stream: Stream, habits: Habits) -> None:
+        progress = stream.progress
+        if stream.level is None:
+            stream.level = running_level(self._monitor.family)
+            if progress.level:
+                stream.level.restore(progress.level)
+        if self._in_time and stream.clusters is None:
+            stream.clusters = Clusters(progress.clusters)
+        stream.week = week_of(habits.weights)
+        if stream.model.habits is not habits:
+            stream.amend(habits=habits)
+
+    def adopt(self, stream: Stream) -> bool:
+        model, settings, index = stream.model, self._settings, stream.progress.index
+        if model.learned is None:
+            if model.habits is None or model.baseline_settings != settings.baseline:
+                return False
+            self._equip(stream, model.habits)
+            return True
+        if model.habits is None:  # it was frozen, and goes on from its posterior
+            stream.level = running_level(self._monitor.family, model.learned.baseline)
+            oldest = max(
+                [stream.history.oldest, *(a.resolved_index or index for a in model.alarms)]
+            )
+            self._equip(stream, Habits(index, variation_through=oldest, rhythm_through=oldest))
+            stream.amend(learning_from=min(model.learning_from, index - YOUNG - 1), sample=b"")
+            stream.amend(baseline_settings=settings.baseline, notices=())
+        else:
+            self._equip(stream, model.habits)
+            if model.baseline_settings != settings.baseline:
+                stream.amend(baseline_settings=settings.baseline)
+                if self._since > (stream.time_at(model.learning_from + 1) or math.inf):
+                    return False
+        level, habits = _parts(stream)
+        if remeasured := model.clock_settings != settings.clock:
+            self._equip(stream, Habits(habits.pooled_from, variation_through=index))
+            level.total *= self._remeasure(stream, stream.history)
+            stream.progress.charts = []
+            stream.amend(clock_settings=settings.clock, notices=())
+        if remeasured or model.habits is None or model.design_settings != settings.design:
+            self._tune(stream, "config")
+        else:
+            self._mounting.mount(stream, model.learned.baseline)
+            self._allow(stream)
+        return True
+
+    def admits(self, stream: Stream, x: float, exposure: float, time: float | None) -> bool:
+        if time is not None and time < self._since:
+            return False
+        level, progress = stream.level, stream.progress
+        if level is None or stream.model.learned is None:
+            return True
+        if stream.alarmed and "better" in stream.incidents:
+            level = stream.incidents["better"].since
+        if level.family == "counts":
+            return bool(x) or level.surprise(progress.idle + exposure) <= _LONGEST_ZEROS
+        if not self._in_time or time is None or stream.clusters is None:
+            return True
+        if level.surprise(max(x - progress.resolution, 0.0)) > RARE * level.inflation:
+            first, progress.long_gap = progress.index - progress.long_gap > 1, progress.index + 1
+            if first and time - (before := stream.time_at(progress.index) or time) > 4 * DAY:
+                self._warn_of_stop(stream, before, time)
+            return not first
+        level, unit = _parts(stream)[0], self._timebase.unit_seconds
+        if level.grain or progress.gathered:  # ties, or the defects of one row, are no cluster
+            return True
+        seconds = max(
+            time - (stream.time_at(progress.index) or time), progress.resolution * unit / 2
+        )
+        mean = unit * level.total / level.size
+        return not stream.clusters.follows(seconds, mean, learn=not stream.alarmed)
+
+    def learn(self, stream: Stream, x: float, exposure: float) -> None:
+        if stream.level is not None and not stream.alarmed:
+            stream.level.learn(x, exposure)
+
+    def history_needed(self, stream: Stream) -> int:
+        return 0
+
+    def upkeep(self, stream: Stream) -> int:
+        habits, index = _parts(stream)[1], stream.progress.index
+        if index >= habits.review_at or (
+            self._in_time and stream.progress.resolution != habits.resolution
+        ):
+            try:
+                self._review(stream)
+            except NUMERIC_FAILURE as error:
+                self._recorder.warn(stream, "design_failed", f"No new limits: {error}.", once=True)
+            age = index - stream.model.learning_from
+            step = min(max(age // 8, 2), 150) if stream.charts else 1
+            _amend(stream, review_at=index + step, resolution=stream.progress.resolution)
+        return _parts(stream)[1].review_at
+
+    def _review(self, stream: Stream) -> None:
+        model, index = stream.model, stream.progress.index
+        level, habits = _parts(stream)
+        young = index - model.learning_from <= YOUNG and habits.pooled_from == model.learning_from
+        if young and not stream.alarmed:
+            self._learn_afresh(stream)
+        if not level.proper or not (model.learned or self._is_ready(stream)):
+            return
+        if not stream.alarmed:
+            self._absorb_variation(stream, index)
+        if (moved := self._weekly.learn(stream)) is not None:
+            level.total *= moved
+            if abs(math.log(moved)) > 0.03:
+                self._restart_charts(stream)
+        if model.learned:
+            self._tune(stream, None)
+            advice.give(self._monitor, self._recorder, stream)
+        else:
+            stream.amend(monitored_from=index)
+            self._tune(stream, "rebaseline" if model.relearning else "learned")
+
+    def _prior(self, stream: Stream) -> Baseline | None:
+        monitor, carried = self._monitor, stream.model.prior
+        if carried is not None:
+            return carried.baseline
+        if stream.model.relearning:
+            return None
+        return monitor.stream_baseline.prior_baseline(monitor.family, monitor.model)
+
+    def _is_ready(self, stream: Stream) -> bool:
+        """With a prior at once; else after a few observations that are not all of one cluster."""
+        if self._prior(stream) is not None:
+            return True
+        history = stream.history
+        values = history.sample(self._learned(stream)).values
+        if self._monitor.family != "gaps":
+            return len(values) >= FIRST
+        longest = sorted(values)[-FIRST:]
+        if len(longest) == FIRST and longest[0] > longest[-2] / 300:
+            return True
+        return len(values) >= YOUNG and longest[-2] > 0
+
+    def _learned(self, stream: Stream) -> list[int]:
+        model = stream.model
+        excluded = {*model.excluded, *self._monitor.baseline.exclude}
+        return stream.history.usable(model.learning_from, stream.progress.index, excluded)
+
+    def _learn_afresh(self, stream: Stream) -> None:
+        level, history, used = _parts(stream)[0], stream.history, self._learned(stream)
+        if (absurd := self._absurd(history, used)) is not None:
+            used.remove(absurd)
+            stream.amend(excluded=(*stream.model.excluded, absurd))
+            self._restart_charts(stream)
+            if self._in_time:
+                self._warn_of_stop(stream, stream.time_at(absurd - 1), stream.time_at(absurd))
+        level.discount(0.0)
+        level.pool(running_level(level.family, self._prior(stream)).fold(history.sample(used)))
+
+    def _absorb_variation(self, stream: Stream, through: int) -> None:
+        level, habits = _parts(stream)
+        variation, history = Variation(habits.variation), stream.history
+        rows = history.usable(habits.variation_through, through, stream.model.excluded)
+        variation.absorb(history.sample(rows), level)
+        _amend(stream, variation=tuple(variation.state()), variation_through=through)
+
+    def _tune(self, stream: Stream, reason: str | None) -> None:
+        """Set the limits for the stream as it is now known. With a reason, write that down."""
+        level, habits = _parts(stream)
+        rate, index = level.size / level.total if level.total else 0.0, stream.progress.index
+        if level.family == "counts":
+            exposures = stream.history.exposures[-HISTORY:] or [self.config(stream).exposure or 1.0]
+            level.grain = max(rate, 0.5 / level.total) * sum(exposures) / len(exposures)
+        elif self._in_time:
+            grain = stream.progress.resolution * rate
+            tied = grain >= COARSE and 0.0 in stream.history.values[-HISTORY:]
+            level.grain = grain if tied else 0.0
+        least = self._weekly.doubt(stream)
+        found = Variation(habits.variation).inflations(level)
+        level.inflation, level.slow_inflation = (max(each, least) for each in found)
+        _amend(stream, allowance=self._weekly.allowance(stream))
+        baseline = level.snapshot()
+        self._mounting.measure_pace(stream, baseline, index - HISTORY)
+        if reason:
+            self._mounting.install(stream, baseline, reason)
+        else:
+            self._mounting.review(stream, self._mounting.mount(stream, baseline))
+        self._allow(stream)
+
+    def _allow(self, stream: Stream) -> None:
+        allowance = _parts(stream)[1].allowance
+        for chart in stream.charts:
+            if isinstance(chart, AdaptiveCusum):
+                chart.allowance = allowance if chart.sides == "worse" else 1 / allowance
+
+    @staticmethod
+    def _restart_charts(stream: Stream) -> None:
+        for chart in stream.charts:
+            if isinstance(chart, AdaptiveCusum):
+                chart.restart()
+
+    def level(self, stream: Stream) -> RunningLevel:
+        return _parts(stream)[0]
+
+    def _without(self, stream: Stream, indices: Sequence[int]) -> RunningLevel | None:
+        level, habits = _parts(stream)
+        if stream.alarmed and any(a.split is not None for a in stream.model.open_alarms()):
+            return level
+        excluded = stream.model.excluded
+        rows = [i for i in indices if i > habits.pooled_from and i not in excluded]
+        rest = copy(level).fold(stream.history.sample(rows), -1.0)
+        enough = rest.size >= 0 and (
+            level.family == "measurements" or rest.total > level.total / 1e6
+        )
+        return rest if enough and rest.proper else None
+
+    def before(self, stream: Stream, indices: Sequence[int]) -> Baseline | None:
+        rest = self._without(stream, indices)
+        return rest.snapshot() if rest else None
+
+    def search_from(self, stream: Stream) -> int:
+        return max(stream.model.monitored_from, _parts(stream)[1].pooled_from)
+
+    def opened(self, stream: Stream, alarm: Alarm) -> Alarm:
+        """Take what came since the change out of the level, unless another alarm holds it still."""
+        split = max(alarm.change.index, self.search_from(stream))
+        rest = self._without(stream, stream.history.usable(split, stream.progress.index))
+        if rest is None or len(stream.model.open_alarms()) > 1:
+            return alarm
+        _parts(stream)[0].restore(rest.state())
+        self._absorb_variation(stream, max(split, _parts(stream)[1].variation_through))
+        return stream.amend_alarm(alarm, split=split)
+
+    def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
+        level = _parts(stream)[0]
+        if self._monitor.input.kind != "events" or alarm.direction == "better":
+            return quiet
+        most = 2.5 * level.inflation * level.total / max(level.size, 0.5) / (alarm.reference - 1)
+        return min(quiet, most)
+
+    def verdict(self, stream: Stream, alarm: Alarm, recovered: bool) -> str | None:
+        level, since = _parts(stream)[0], stream.incidents[alarm.direction].since
+        difference = since.difference(level) / level.slow_inflation
+        # About what the alarm opened on: less than a signal's worth is no proof of an incident.
+        proof = max(
+            -math.log(stream.hazard / len(stream.charts) * max(self._per_point(level), 1e-9)), 2.0
+        )
+        if recovered:
+            return "recovered" if difference > proof else "unconfirmed"
+        age = stream.progress.index - alarm.index
+        if (
+            age >= 3
+            and difference < min(2.0, proof / 3)
+            and not (level.grain and self._in_time and stream.history.values[-1] == 0)
+        ):
+            return "unconfirmed"
+        if alarm.direction == "better" and difference > proof and self._lasts(stream, alarm, since):
+            return "improved"
+        return None
+
+    @staticmethod
+    def _per_point(level: RunningLevel) -> float:
+        return 1.0
+
+    def _lasts(self, stream: Stream, alarm: Alarm, since: RunningLevel) -> bool:
+        """An improvement lasts once it is well measured, and has outlived any holiday."""
+        level, age = _parts(stream)[0], stream.progress.index - alarm.index
+        if level.size < YOUNG / 2 and level.family == "gaps":
+            return age >= FIRST  # the old level was little more than a guess
+        expected = (
+            since.size if level.family == "measurements" else since.total * level.size / level.total
+        )
+        now = stream.time_at(stream.progress.index)
+        long_enough = now is None or alarm.time is None or now - alarm.time >= 14 * DAY
+        return age >= 10 and expected >= (75 if long_enough else 1500)
+
+    def ended(self, stream: Stream, alarm: Alarm, reason: str, confirmed: bool) -> None:
+        level, index = _parts(stream)[0], stream.progress.index
+        incident, alone = (
+            stream.incidents.get(alarm.direction),
+            len(stream.model.open_alarms()) == 1,
+        )
+        if incident and reason == "improved":
+            level.discount(0.0)
+            level.pool(incident.since)
+            self._restart_charts(stream)
+            stream.amend(learning_from=alarm.change.index, excluded=())
+        rejoins = (
+            incident and alone and alarm.split is not None and reason in ("unconfirmed", "reversed")
+        )
+        if incident and rejoins:
+            level.pool(incident.since)
+        else:
+            _amend(stream, pooled_from=index)
+        by_itself = reason in ("unconfirmed", "recovered", "reversed")
+        if not (by_itself and index - alarm.index <= _BRIEF):
+            _amend(stream, variation_through=index)
+        _amend(stream, review_at=index)
+        stream.milestone = 0
+
+    def improved(self, stream: Stream) -> None:
+        self._tune(stream, "improved")
+
+    def exclude(self, stream: Stream, points: Sequence[int]) -> str | None:
+        level, habits = _parts(stream)
+        splits = [alarm.split for alarm in stream.model.open_alarms() if alarm.split is not None]
+        first, last = (
+            max(habits.pooled_from, stream.history.oldest),
+            min(splits, default=stream.progress.index),
+        )
+        if not points or not all(first < point <= last for point in points):
+            if last <= first:
+                return "the baseline has no observations to exclude"
+            return f"only observations {first + 1} to {last} can be excluded"
+        rows = [i for i in stream.history.usable(first, last, stream.model.excluded) if i in points]
+        rest = copy(level).fold(stream.history.sample(rows), -1.0)
+        if stream.charts and not rest.proper:
+            return "the baseline cannot be learned again without those observations"
+        level.restore(rest.state())
+        stream.amend(
+            excluded=(*(i for i in stream.model.excluded if i > stream.history.oldest), *rows)
+        )
+        if stream.charts:
+            self._restart_charts(stream)
+            self._tune(stream, "rebaseline")
+        return None

@@ -1,0 +1,168 @@
+"""What an adaptive stream has learned of its habits, in plain words, and what would do better."""
+
+import math
+
+import numpy as np
+from scipy import stats
+
+from rarewatch.config import Monitor
+from rarewatch.engine import wording
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.storage.history import HISTORY
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase.local import HOUR
+from rarewatch_charts.adaptive.rhythm import HOURS, Rhythm
+
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+LARGE_INFLATION = 1.5
+
+
+def learned(monitor: Monitor, stream: Stream) -> dict[str, str]:
+    """Sentences by the reason of their warning."""
+    found = {
+        "weekly_rhythm": _rhythm(monitor, stream),
+        "coarse_times": _coarse(monitor, stream),
+        "clusters": _clusters(stream),
+        "extra_variation": _variation(monitor, stream),
+        "skewed": _skew(monitor, stream),
+    }
+    return {reason: sentence for reason, sentence in found.items() if sentence}
+
+
+def give(monitor: Monitor, recorder: Recorder, stream: Stream) -> None:
+    """Warn once of each habit. Its sentence is kept up to date, and goes when the habit does."""
+    sentences, notices = learned(monitor, stream), []
+    for notice in stream.model.notices:
+        if notice.reason in sentences:
+            notices.append(type(notice)(notice.reason, sentences.pop(notice.reason), notice.index))
+        elif notice.reason not in (
+            "weekly_rhythm",
+            "coarse_times",
+            "clusters",
+            "extra_variation",
+            "skewed",
+        ):
+            notices.append(notice)
+    stream.amend(notices=tuple(notices))
+    for reason, sentence in sentences.items():
+        recorder.warn(stream, reason, sentence)
+
+
+def _stands(stream: Stream, reason: str) -> bool:
+    return any(notice.reason == reason for notice in stream.model.notices)
+
+
+def _rhythm(monitor: Monitor, stream: Stream) -> str | None:
+    habits = stream.model.habits
+    if habits is None or not habits.weights or Rhythm(habits.rhythm).hours.sum() < 2 * HOURS:
+        return None
+    weights = np.frombuffer(habits.weights, "<f4").astype(float)
+    idle = weights < 0.1
+    ratio = float(np.quantile(weights[~idle], 0.9) / np.quantile(weights[~idle], 0.1))
+    facts = []
+    if idle.sum() >= 6:
+        days = [_DAYS[day] for day in range(7) if idle[24 * day : 24 * day + 24].sum() >= 16]
+        mostly = f", including most of {' and '.join(days)}" if 0 < len(days) < 4 else ""
+        facts.append(f"next to none come in {idle.sum()} hours of the week{mostly}")
+    if ratio >= (1.3 if _stands(stream, "weekly_rhythm") else 1.5):
+        facts.append(f"busy hours have about {wording.number(ratio, 2)} times those of slow ones")
+    if not facts:
+        return None
+    sentence = f"Defects follow a weekly rhythm, which is allowed for: {'; '.join(facts)}."
+    if idle.sum() >= 6 and monitor.calendar is None and monitor.input.kind == "events":
+        by_day = ~idle.reshape(7, 24)
+        days = [
+            _DAYS[day][:3].lower()
+            for day in range(7)
+            if by_day[day].sum() > 8 or by_day[day].sum() == by_day.sum(1).max()
+        ]
+        hours = np.flatnonzero(by_day.sum(0) > len(days) / 2)
+        first, last = (hours[0], hours[-1] + 1) if len(hours) else (0, 24)
+        lines = f'calendar: {{days: [{", ".join(days)}], hours: "{first:02}:00-{last:02}:00"}}'
+        sentence += f" To allow for holidays too, add a calendar, such as `{lines}`."
+    return sentence
+
+
+def _coarse(monitor: Monitor, stream: Stream) -> str | None:
+    level, tick = stream.level, stream.progress.grain
+    if (
+        level is None
+        or monitor.family != "gaps"
+        or not tick
+        or level.grain < (0.5 if _stands(stream, "coarse_times") else 1)
+    ):
+        return None
+    name, key = {86400.0: ("day", "1d"), HOUR: ("hour", "1h"), 60.0: ("minute", "1m")}.get(
+        tick, ("second", "1s")
+    )
+    return (
+        f"Times are known only to the {name}, in which there are about "
+        f"{wording.number(level.grain, 2)} defects, so each {name} is judged as a whole. "
+        f"`window: {key}` under `input` would draw them as counts."
+    )
+
+
+def _clusters(stream: Stream) -> str | None:
+    clusters, history = stream.clusters, stream.history
+    if clusters is None or not clusters.believed or clusters.seen < 2:
+        return None
+    times, skipped = np.array(history.times[-HISTORY:]), np.array(history.skipped[-HISTORY:])
+    waits = np.diff(times[skipped == 0]) / HOUR
+    if len(waits) >= 8 and skipped.mean() > 0.5:
+        low, usual, high = np.quantile(waits, [0.2, 0.4, 0.6])
+        if usual >= 0.9 and high - low < 0.1 * usual:
+            return (
+                f"Rows are entered in batches, about every {wording.duration(usual * HOUR)}, so "
+                "their times say little and a rise shows late. "
+                f"Add `window: {round(usual)}h` under `input`."
+            )
+    reach = next((s for s in (10, 30, 60, 120, 300, 600) if s >= clusters.widest), 1800)
+    return (
+        "Rows come in clusters, as if one cause left several, so each cluster counts once unless "
+        f"it is far larger than usual. `merge_within: {reach}s` under `input` would say so."
+    )
+
+
+def _variation(monitor: Monitor, stream: Stream) -> str | None:
+    level, habits = stream.level, stream.model.habits
+    least = 1.2 if _stands(stream, "extra_variation") else LARGE_INFLATION
+    if level is None or habits is None or level.slow_inflation < least or level.size < 100:
+        return None
+    if habits.rhythm and Rhythm(habits.rhythm).hours.sum() < 2 * HOURS:
+        return None  # it may yet turn out to be the rhythm
+    times = wording.number(level.slow_inflation, 2)
+    if monitor.family == "measurements":
+        return (
+            f"Successive measurements are alike (autocorrelated), so their averages vary {times} "
+            "times as much as independent ones would. The limits allow for that, and a shift "
+            "takes longer to show; measuring less often would lose little."
+        )
+    cure = "If output varies, add `volume: {topic: OUTPUT_TOPIC, quantity: PATH}` to the monitor."
+    if monitor.input.kind == "counts" and not monitor.input.exposure:
+        cure = "If output varies, add `exposure: PATH` under `input`."
+    elif monitor.input.kind != "events":
+        cure = "Defects may come in lots, or the mix of products may change."
+    return (
+        f"Defects vary {times} times as much as chance alone explains. The limits allow for "
+        f"that, so a change takes longer to show. {cure}"
+    )
+
+
+def _skew(monitor: Monitor, stream: Stream) -> str | None:
+    history, habits = stream.history, stream.model.habits
+    if monitor.family != "measurements" or habits is None or stream.alarmed:
+        return next((n.message for n in stream.model.notices if n.reason == "skewed"), None)
+    index = stream.progress.index
+    values = np.array(
+        history.sample(history.usable(max(habits.pooled_from, index - HISTORY), index)).values
+    )
+    if len(values) < 50 or not np.ptp(values):
+        return None
+    skew = float(stats.skew((values - values.mean()) / np.ptp(values)))
+    if abs(skew) < (0.5 if _stands(stream, "skewed") else max(1.0, 4 * math.sqrt(6 / len(values)))):
+        return None
+    return (
+        f"The measurements are skewed, with a long tail {'upward' if skew > 0 else 'downward'}, so "
+        "false alarms on that side will come more often than stated. Their logarithms, or the "
+        "means of small groups, would suit the charts better."
+    )

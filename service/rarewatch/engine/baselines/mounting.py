@@ -1,0 +1,155 @@
+"""Putting a stream's charts on its baseline, and keeping their state through a change of either."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from itertools import compress
+
+from msgspec.structs import replace
+
+from rarewatch.config import Monitor
+from rarewatch.engine import wording
+from rarewatch.engine.context import Feed
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.settings import Settings
+from rarewatch.engine.storage.parts import StoredBaseline, Tally
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.records import BaselineRecord
+from rarewatch_charts.contract import Baseline, Finding, Limits
+
+_VERBS = {
+    "known": "are monitored against a known baseline",
+    "learned": "are now monitored against a learned baseline",
+    "rebaseline": "are now monitored against a new baseline",
+    "improved": "have improved for good, so this is their baseline now",
+    "refresh": "have a refreshed baseline",
+    "pace": "have limits set for their pace and this baseline",
+    "config": "have newly configured limits and this baseline",
+}
+_ABOUT_THE_DESIGN = ("cannot_signal", "short_baseline", "budget_clamped", "design_failed")
+
+
+def limits_json(limits: Limits) -> dict[str, float | None]:
+    if limits.cutoff is not None:
+        return {"cutoff": limits.cutoff}
+    return {key: value for key, value in asdict(limits).items() if key != "cutoff"}
+
+
+class Mounting:
+    def __init__(self, monitor: Monitor, settings: Settings, feed: Feed, recorder: Recorder):
+        self._monitor, self._settings = monitor, settings
+        self._feed, self._recorder = feed, recorder
+
+    def mount(self, stream: Stream, baseline: Baseline) -> list[Finding]:
+        """Design the charts. Those whose settings are unchanged go on from where they were.
+
+        If a design fails, nothing has changed.
+        """
+        model, monitor, wanted = stream.model, self._monitor, self._settings.charts
+        charts, findings = monitor.design(baseline, model.pace, stream.level)
+        hazards = [1 / (c.points_per_false_alarm * c.observations_per_point) for c in charts]
+        stream.capture()
+        states = dict(zip(model.chart_settings, stream.progress.charts, strict=False))
+        before, index = {t.name: t for t in stream.status.tallies}, stream.progress.index
+        tallies = []
+        for config, settings, chart in zip(monitor.charts, wanted, charts, strict=True):
+            tally = before.get(config.name) or Tally(config.name, index)
+            if settings in states:
+                chart.restore(states[settings])
+            tallies.append(tally if settings in states else replace(tally, restarted=index))
+        if tuple(tallies) != stream.status.tallies:
+            stream.note(tallies=tuple(tallies))
+        if model.chart_settings != wanted:
+            stream.history.clear_plots(len(charts))
+        if (
+            model.chart_settings != wanted
+            or not model.learned
+            or model.learned.baseline != baseline
+        ):
+            stream.amend(learned=StoredBaseline(baseline), chart_settings=wanted)
+        self.count_expected([stream])
+        stream.hazard = sum(hazards)
+        stream.paging_hazard = sum(compress(hazards, (monitor.pages(c) for c in charts)))
+        stream.charts = charts
+        return findings
+
+    def unmount(self, stream: Stream) -> None:
+        """Stop charting. The counts of signals stay."""
+        index = stream.progress.index
+        if stream.model.learned:
+            tallies = tuple(
+                replace(t, observed=t.observed + max(index - t.restarted, 0), restarted=index)
+                for t in stream.status.tallies
+            )
+            stream.note(tallies=tallies)
+            stream.history.clear_plots(len(self._monitor.charts))
+        self.count_expected([stream])
+        stream.amend(learned=None)
+        stream.charts, stream.progress.charts, stream.progress.incidents = (), [], {}
+        stream.hazard = stream.paging_hazard = 0.0
+
+    def install(self, stream: Stream, baseline: Baseline, reason: str) -> None:
+        """Mount the charts on a baseline, and write that down."""
+        index, monitor = stream.progress.index, self._monitor
+        findings = self.mount(stream, baseline)
+        stream.amend(revision=stream.model.revision + 1, design_settings=self._settings.design)
+        verb = _VERBS[reason]
+        if stream.level and reason in ("learned", "known"):
+            verb = "are now monitored against a baseline that keeps learning, and is so far"
+        time = stream.time_at(index) if index else None
+        record = BaselineRecord(
+            **self._recorder.envelope(stream, "baseline", index, time),
+            message=f"{self._recorder.subject(stream)} {verb}: {wording.level(monitor, baseline)}.",
+            reason=reason,
+            model=baseline.model,
+            posterior=baseline.posterior(),
+            limits={
+                config.name: limits_json(chart.limits)
+                for config, chart in zip(monitor.charts, stream.charts, strict=True)
+            },
+        )
+        self._recorder.write(stream, record, time)
+        if reason != "refresh":
+            self.review(stream, findings)
+
+    def review(self, stream: Stream, findings: list[Finding] | None = None) -> None:
+        """Warn of what the charts cannot do. With a design's `findings`, old warnings go."""
+        found = list(findings or ())
+        for config, chart in zip(self._monitor.charts, stream.charts, strict=True):
+            for each in chart.findings(stream.progress.resolution):
+                found.append(Finding(each.reason, f"Chart {config.name}: {each.message}"))
+        adaptive = stream.level is not None  # whose figures drift, though the warning is the same
+        if findings is not None:
+            standing = {each.reason if adaptive else each.message for each in found}
+            notices = tuple(
+                notice
+                for notice in stream.model.notices
+                if notice.reason not in _ABOUT_THE_DESIGN
+                or (notice.reason if adaptive else notice.message) in standing
+            )
+            stream.amend(notices=notices)
+        for each in found:
+            self._recorder.warn(stream, each.reason, each.message, once=adaptive)
+
+    def measure_pace(self, stream: Stream, baseline: Baseline, after: int) -> None:
+        """Set the stream's observations per second, from those since index `after` if need be."""
+        history, index = stream.history, stream.progress.index
+        pace = self._monitor.implied_pace(baseline)
+        if pace is None:
+            times = [
+                t for i in history.usable(after, index) if (t := history.time_at(i)) is not None
+            ]
+            if len(times) > 1 and times[-1] > times[0]:
+                pace = (len(times) - 1) / (times[-1] - times[0])
+        stream.amend(paced=index, pace=pace if pace and math.isfinite(pace) else None)
+
+    def count_expected(self, streams: Iterable[Stream]) -> None:
+        """Add the signals that chance alone would give in the streams' new observations."""
+        signals = alarms = 0.0
+        for stream in streams:
+            if (new := stream.progress.index - stream.counted) > 0:
+                stream.counted += new
+                signals += new * stream.hazard
+                alarms += new * stream.paging_hazard
+        self._feed.expected_signals += signals
+        self._feed.expected_alarms += alarms

@@ -1,0 +1,64 @@
+"""The life of a stream.
+
+A stream is born `working`, and is in one state at a time until it is deleted. Time spent in any
+other state is a *hole*, which the time base takes out of every gap and window. So nothing else
+needs to know of pauses or silences: events dated outside the hole still count, whenever they come.
+
+Whether it has a baseline yet is a separate matter, since late data can change that.
+"""
+
+from typing import Literal
+
+from msgspec.structs import replace
+
+from rarewatch.engine.storage.parts import Hole, State
+from rarewatch.engine.storage.stream import Stream
+
+Trigger = Literal["pause", "resume", "fall_silent", "hear", "expire", "forget"]
+Phase = Literal["learning", "monitoring", "paused"]
+
+TRANSITIONS: dict[tuple[State, Trigger], State | Literal["deleted"]] = {
+    ("working", "pause"): "paused",
+    ("working", "fall_silent"): "silent",
+    ("working", "expire"): "deleted",
+    ("working", "forget"): "deleted",
+    ("paused", "resume"): "working",
+    ("paused", "forget"): "deleted",
+    ("silent", "hear"): "working",
+    ("silent", "pause"): "paused",
+    ("silent", "expire"): "deleted",
+    ("silent", "forget"): "deleted",
+}
+_HOLES: dict[State, Literal["pause", "silence"]] = {"paused": "pause", "silent": "silence"}
+_KEPT_HOLES = 32
+"""Besides those that the unfinished gap or a checkpoint still needs."""
+
+
+def allows(stream: Stream, trigger: Trigger) -> bool:
+    return (stream.status.state, trigger) in TRANSITIONS
+
+
+def move(stream: Stream, trigger: Trigger, time: float | None) -> bool:
+    """Make a transition at an event time, if the table has it. With no time there is no hole."""
+    state = TRANSITIONS.get((stream.status.state, trigger))
+    if state is None or state == "deleted":
+        return state is not None
+    holes = list(stream.status.holes)
+    if holes and holes[-1].end is None:
+        last = holes.pop()
+        if time is not None and time > last.start:
+            holes.append(replace(last, end=time))
+    if state in _HOLES and time is not None:
+        holes.append(Hole(_HOLES[state], max(time, (holes and holes[-1].end) or time)))
+    checkpoints = stream.checkpoints.items
+    needed = (checkpoints[0] if checkpoints else stream).progress.anchor
+    while len(holes) > _KEPT_HOLES and (needed is None or (holes[0].end or 0.0) < needed):
+        del holes[0]
+    stream.note(state=state, holes=tuple(holes))
+    return True
+
+
+def phase(stream: Stream) -> Phase:
+    if stream.status.state == "paused":
+        return "paused"
+    return "monitoring" if stream.charts else "learning"

@@ -1,0 +1,57 @@
+"""What the engine asks of an input kind."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from rarewatch.config import Monitor
+from rarewatch.engine.charting import Charting
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import TimeBase
+from rarewatch.messages import Measure
+
+
+class InputObserver(ABC):
+    """Its state is in `Progress`: the `anchor`, what it has `gathered`, and the `resolution`."""
+
+    by_clock = False
+    """Whether time alone can complete an observation, so that a silence must be told from quiet."""
+    takes_runs = False
+
+    def __init__(
+        self, monitor: Monitor, timebase: TimeBase, recorder: Recorder, charting: Charting
+    ) -> None:
+        self._monitor, self._timebase = monitor, timebase
+        self._recorder, self._charting = recorder, charting
+        self._resolution = monitor.resolution
+
+    def adopt(self, stream: Stream) -> None:
+        if self._resolution is not None:
+            stream.progress.resolution = self._resolution
+
+    @abstractmethod
+    def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        """An event."""
+
+    def take_quiet(self, stream: Stream, times: Sequence[float]) -> bool:
+        """Plain events at once, if nothing comes of them; else none."""
+        return False
+
+    def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:
+        """Time has passed with no event; it is `vouched` for so far. True if anything came of it."""
+        return False
+
+    def deadline(self, stream: Stream, now: float, vouched: float) -> float:
+        """The earliest time at which `advance` could do anything."""
+        return math.inf
+
+    def interrupt(self, stream: Stream) -> None:
+        """Forget what is unfinished, because what happened next is unknown."""
+        stream.progress.anchor, stream.progress.gathered = None, 0.0
+
+    def restart(self, stream: Stream, time: float) -> None:  # noqa: B027
+        """After an interruption, a heartbeat shows that the stream is being watched again."""
+
+    def finish(self, stream: Stream) -> None:  # noqa: B027
+        """The input has ended."""

@@ -1,0 +1,111 @@
+"""The input kind `events` with a `window`, as counts."""
+
+import math
+
+from rarewatch.engine import wording
+from rarewatch.engine.observers.base import InputObserver
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase.local import DAY, window_around
+from rarewatch.messages import Measure
+
+MAX_EMPTY_WINDOWS = 100_000
+LONGEST_SILENCE = 3650 * DAY
+"""A longer silence, by either measure, is more likely a wrong date than a good line."""
+
+
+class Windows(InputObserver):
+    """A window that lies wholly in a hole is no observation. A pause shortens one that it cuts."""
+
+    by_clock = True
+
+    def _around(self, time: float) -> tuple[float, float]:
+        assert self._monitor.input.window is not None
+        return window_around(time, self._monitor.input.window, self._timebase.zone)
+
+    def _end(self, start: float) -> float:
+        """Looks from inside the window, since its start may have been rounded either way."""
+        return self._around(start + min((self._monitor.input.window or 0.0) / 2, 1.0))[1]
+
+    def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        assert time is not None
+        progress, merged = stream.progress, self._monitor.input.merge_within
+        if progress.anchor is None:
+            self.restart(stream, time)
+            if not progress.index:
+                stream.amend(first_time=progress.anchor)
+        self._close(stream, time, None, True)
+        if merged is None:
+            progress.gathered += measure.count
+        elif measure.count:
+            progress.gathered += progress.last is None or abs(time - progress.last) > merged
+            progress.last = time
+        progress.floor = progress.anchor  # order does not matter within a window
+
+    def _close(self, stream: Stream, until: float, vouched: float | None, may_end: bool) -> None:
+        """Observe every window that has ended by `until`. `vouched` is None if an event says so."""
+        progress, timebase = stream.progress, self._timebase
+        while progress.anchor is not None and (end := self._end(progress.anchor)) <= until:
+            start, count = progress.anchor, progress.gathered
+            hole = None if count else timebase.hole_at(stream, start)
+            if hole and (hole.end is None or hole.end >= end):
+                if hole.end is None and vouched is not None:
+                    break
+                progress.anchor = max(self._around(min(hole.end or until, until))[0], end)
+                continue
+            if (
+                not count
+                and vouched is not None
+                and end > vouched
+                and stream.arrival.pulse is not None
+            ):
+                break
+            progress.anchor, progress.gathered = end, 0.0
+            exposure = timebase.span(stream, start, end, silences=False)
+            if count:  # events outside working time show that the line ran after all
+                exposure = max(exposure, timebase.overtime(stream, start, end))
+                exposure = exposure or (end - start) / timebase.unit_seconds
+            if exposure:
+                sure = None if vouched is None or count else may_end and end <= vouched
+                self._charting.observe(stream, count, end, exposure, vouched=sure)
+            silence = until - end
+            if silence > min(
+                MAX_EMPTY_WINDOWS * (end - start), LONGEST_SILENCE
+            ) and not timebase.hole_at(stream, (end + until) / 2):
+                progress.anchor = self._around(until)[0]
+                message = (
+                    f"No event came for {wording.duration(silence)}, which is more likely a wrong "
+                    "date than a good line, so those windows are skipped and not counted as zeros."
+                )
+                self._recorder.warn(stream, "long_silence", message)
+        if progress.anchor is not None and (
+            progress.floor is None or progress.anchor > progress.floor
+        ):
+            progress.floor = progress.anchor
+
+    def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:
+        progress, before = stream.progress, stream.progress.anchor
+        self._close(stream, until, vouched, may_end)
+        if progress.anchor != before:
+            progress.reached = progress.anchor
+        return progress.anchor != before
+
+    def deadline(self, stream: Stream, now: float, vouched: float) -> float:
+        anchor = stream.progress.anchor
+        if anchor is None:
+            return math.inf
+        end, hole = self._end(anchor), self._timebase.hole_at(stream, anchor)
+        unheard = stream.arrival.pulse is not None and end > vouched
+        waits = (hole and hole.end is None) or unheard
+        return math.inf if waits and not stream.progress.gathered else end
+
+    def restart(self, stream: Stream, time: float) -> None:
+        stream.progress.anchor = self._around(time)[0]
+
+    def finish(self, stream: Stream) -> None:
+        """The last count may be incomplete, so a low one proves nothing."""
+        progress, baseline = stream.progress, stream.baseline
+        if progress.anchor is not None:
+            end = self._end(progress.anchor)
+            exposure = self._timebase.span(stream, progress.anchor, end)
+            if baseline is None or progress.gathered >= baseline.expected * exposure:
+                self._close(stream, end, None, True)

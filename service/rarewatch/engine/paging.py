@@ -1,0 +1,109 @@
+"""When an alarm is *active*, which is what pages.
+
+An `alarm` or `escalation` record of recent data pages at once, and stays active while its alarm is
+open and for at least `alert.hold`. One of old data waits: it pages if its alarm is still open once
+the old data has stopped coming, or if that alarm ended recently.
+"""
+
+import math
+from typing import Any
+
+from msgspec.structs import replace
+
+from rarewatch.config import Monitor
+from rarewatch.engine.context import Context, Feed
+from rarewatch.engine.storage.parts import Page
+from rarewatch.engine.storage.stream import Stream
+from rarewatch_charts.contract import Direction
+
+LONGEST_WAIT = 60.0
+"""Seconds. Data that is always old, as from a gateway with a slow clock, must page all the same."""
+_NO_PAGE = Page()
+
+
+def page_of(stream: Stream, direction: Direction) -> Page:
+    return stream.status.pages.get(direction, _NO_PAGE)
+
+
+def is_active(stream: Stream, direction: Direction, now: float) -> bool:
+    page = stream.status.pages.get(direction)
+    if page is None or stream.status.state == "paused":
+        return False
+    # A replay ends with no clock, and there every open alarm counts.
+    return page.live or now < page.held_until or (now == math.inf and bool(page.waiting))
+
+
+def _set(stream: Stream, direction: Direction, **fields: Any) -> None:
+    page = replace(page_of(stream, direction), **fields)
+    stream.note(pages={**stream.status.pages, direction: page})
+
+
+class Paging:
+    def __init__(self, monitor: Monitor, context: Context, feed: Feed) -> None:
+        self._alert, self._context, self._feed = monitor.alert, context, feed
+        self._settle = max(monitor.input.lateness, 1.0)
+        self.alarming: dict[Stream, None] = {}
+        """The streams that may have an open or held page."""
+        self._waiting: dict[Stream, None] = {}
+
+    def adopt(self, stream: Stream, away: float, stopped_at: float) -> None:
+        """Nobody could see a page for the seconds that the engine was `away`."""
+        for direction, page in stream.status.pages.items():
+            self.alarming[stream] = None
+            if page.waiting:
+                self._waiting[stream] = None
+            if away > 0 and page.held_until > stopped_at:
+                _set(stream, direction, held_until=page.held_until + away)
+
+    def is_recent(self, time: float | None) -> bool:
+        time = self._context.produced_at if time is None else time
+        return time is None or time >= self._context.ledger.now - self._alert.recent
+
+    def raised(self, stream: Stream, direction: Direction, record: str, time: float | None) -> None:
+        self.alarming[stream] = None
+        if self.is_recent(time):
+            self._page(stream, direction, record)
+        else:
+            clock = self._feed.backlog_at = self._context.ledger.clock
+            _set(stream, direction, waiting=record, waiting_since=clock)
+            self._waiting[stream] = None
+
+    def ended(self, stream: Stream, direction: Direction, time: float | None, seen: bool) -> None:
+        """If a person has `seen` to it, no page can be lost, so none is held."""
+        if (waiting := page_of(stream, direction).waiting) and self.is_recent(time):
+            self._page(stream, direction, waiting)
+        _set(stream, direction, live=False, waiting="", waiting_since=0.0)
+        if seen:
+            self.let_go(stream, direction)
+
+    @staticmethod
+    def let_go(stream: Stream, direction: Direction) -> None:
+        if page_of(stream, direction).held_until:
+            _set(stream, direction, held_until=0.0)
+
+    def is_held(self, stream: Stream) -> bool:
+        now = self._context.ledger.now
+        return any(now < page.held_until for page in stream.status.pages.values())
+
+    def tick(self, *, settled: bool = False) -> None:
+        """Page for what has waited long enough, or for all if the input is known to be `settled`."""
+        clock = self._context.ledger.clock
+        settled |= clock - self._feed.backlog_at >= min(self._settle, LONGEST_WAIT) - 1e-3
+        for stream in list(self._waiting):
+            for direction, page in stream.status.pages.items():
+                if page.waiting and (settled or clock - page.waiting_since >= LONGEST_WAIT):
+                    self._page(stream, direction, page.waiting)
+            if not any(page.waiting for page in stream.status.pages.values()):
+                del self._waiting[stream]
+
+    def prune(self) -> None:
+        self.alarming = {s: None for s in self.alarming if s.alarmed or self.is_held(s)}
+
+    def remove(self, stream: Stream) -> None:
+        self.alarming.pop(stream, None)
+        self._waiting.pop(stream, None)
+
+    def _page(self, stream: Stream, direction: Direction, record: str) -> None:
+        now = self._context.ledger.now
+        until = now + self._alert.hold if math.isfinite(now) else 0.0
+        _set(stream, direction, id=record, live=True, held_until=until, waiting="")

@@ -1,0 +1,86 @@
+"""The streams of monitors that are not configured at present."""
+
+import math
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from rarewatch.commands import Command
+from rarewatch.engine.context import Context
+from rarewatch.engine.pipeline import Changes, select
+from rarewatch.engine.recorder import envelope
+from rarewatch.engine.settings import label_names, monitor_name
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase.local import rfc3339
+from rarewatch.messages import Labels
+from rarewatch.records import CommandRecord, ResolvedRecord
+
+Streams = dict[str, dict[Labels, Stream]]
+"""By the scope of their monitor, then by labels."""
+
+
+def _name(scope: str, stream: Stream) -> str:
+    pairs = zip(label_names(scope), stream.labels, strict=True)
+    return ", ".join([f"Monitor {monitor_name(scope)}", *(f"{k} {v}" for k, v in pairs)])
+
+
+def end_alarms(parked: Streams, context: Context) -> Iterator[Changes]:
+    """Nobody watches a parked stream, so its pages end, and that is written down."""
+    for scope, streams in parked.items():
+        alarming = [stream for stream in streams.values() if stream.model.open_alarms()]
+        for stream in alarming:
+            index, time, habits = stream.progress.index, stream.arrival.newest, stream.model.habits
+            for alarm in stream.model.open_alarms():
+                stream.amend_alarm(
+                    alarm, resolved_index=index, resolved_reason="config", resolved_time=time
+                )
+                record = ResolvedRecord(
+                    **envelope(scope, stream, "resolved", index, time, alarm.id),
+                    message=f"{_name(scope, stream)} is no longer in alarm: the monitor was "
+                    "removed, renamed, or changed so that it starts afresh.",
+                    alarm=alarm.id,
+                    direction=alarm.direction,
+                    reason="config",
+                )
+                context.output.records.append(record)
+            stream.note(pages={})
+            stream.amend(
+                habits=habits and replace(habits, pooled_from=index, variation_through=index)
+            )
+            stream.progress.incidents = {}
+            stream.checkpoints.truncate(0)
+        if alarming:
+            context.changed = True
+            yield Changes(scope, [], alarming)
+
+
+def forget(parked: Streams, command: Command, context: Context) -> Iterator[Changes]:
+    now = context.ledger.now
+    for scope, streams in list(parked.items()):
+        if monitor_name(scope) != command.monitor:
+            continue
+        gone = list(select(streams, label_names(scope), command.stream))
+        for stream in gone:
+            del streams[stream.labels]
+            record = CommandRecord(
+                **envelope(
+                    scope,
+                    stream,
+                    "command",
+                    stream.progress.index,
+                    stream.arrival.newest,
+                    command.id,
+                ),
+                message=f"{_name(scope, stream)}: an operator deleted the parked stream.",
+                command=command.id,
+                action=command.action,
+                applied=True,
+                note=command.note,
+                at=rfc3339(min(command.at or now, now)) if math.isfinite(now) else None,
+                by=command.by,
+            )
+            context.output.records.append(record)
+        context.ledger.feeds[scope].expired += len(gone)
+        if not streams:
+            del parked[scope]
+        yield Changes(scope, [stream.labels for stream in gone], [])

@@ -1,0 +1,163 @@
+"""Writing records: their ids, the counts and pages that follow from them, and warnings."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from rarewatch.config import Monitor
+from rarewatch.engine import wording
+from rarewatch.engine.context import Context, Feed
+from rarewatch.engine.paging import Paging
+from rarewatch.engine.settings import digest, label_names, monitor_name, scope_of
+from rarewatch.engine.storage.parts import Notice
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase.local import rfc3339
+from rarewatch.records import Record, SignalRecord, WarningRecord
+
+MAX_NOTICES = 8
+
+
+class Draft(NamedTuple):
+    """A record that has not been written, with its event time."""
+
+    record: Record
+    time: float | None
+
+
+def envelope(
+    scope: str, stream: Stream, kind: str, index: int, time: float | None, *position: object
+) -> dict[str, Any]:
+    """The fields that every record has. `position` tells apart records at the same index."""
+    status = stream.status
+    place = (scope, stream.labels, status.generation, stream.model.revision)
+    again = (status.reworks,) if index <= status.written_through else ()
+    return {
+        "id": digest(*place, kind, index, *position, *again),
+        "monitor": monitor_name(scope),
+        "stream": dict(zip(label_names(scope), stream.labels, strict=True)),
+        "index": index,
+        "time": rfc3339(time),
+    }
+
+
+class Recorder:
+    """Counters and pages follow from written records alone, so a rework never disturbs them."""
+
+    def __init__(self, monitor: Monitor, context: Context, feed: Feed, paging: Paging) -> None:
+        self._monitor, self._context, self._feed, self._paging = monitor, context, feed, paging
+        self._scope = scope_of(monitor)
+        self._drafts: list[Draft] | None = None
+
+    def envelope(
+        self, stream: Stream, kind: str, index: int, time: float | None, *position: object
+    ) -> dict[str, Any]:
+        return envelope(self._scope, stream, kind, index, time, *position)
+
+    def subject(self, stream: Stream) -> str:
+        return wording.subject(self._monitor, stream.labels)
+
+    def today(self, time: float | None) -> float | None:
+        """The moment from which a sentence about this event time will be read."""
+        now = self._context.ledger.now
+        if time is None or now == math.inf or wording.is_elapsed(self._monitor, time):
+            return time
+        return max(time, now)
+
+    @contextmanager
+    def drafting(self) -> Iterator[list[Draft]]:
+        """Collect the records instead of writing them."""
+        outer = self._drafts
+        self._drafts = drafts = list[Draft]()
+        try:
+            yield drafts
+        finally:
+            self._drafts = outer
+
+    def write(self, stream: Stream, record: Record, time: float | None) -> None:
+        if self._drafts is not None:
+            self._drafts.append(Draft(record, time))
+            return
+        self._context.output.records.append(record)
+        if record.type == "signal":
+            self._count(stream, record)
+        elif record.type == "resolved":
+            seen = record.reason in ("operator", "rebaseline")
+            self._paging.ended(stream, record.direction, time, seen)
+        elif record.type == "escalation":
+            self._paging.raised(stream, record.direction, record.id, time)
+        elif record.type == "alarm":
+            way, counts = record.direction, stream.status.alarms
+            stream.note(alarms={**counts, way: counts.get(way, 0) + 1})
+            self._feed.worse_alarms += way == "worse"
+            self._feed.better_alarms += way == "better"
+            self._paging.raised(stream, way, record.id, time)
+
+    def _count(self, stream: Stream, record: SignalRecord) -> None:
+        self._feed.signals += 1
+        tallies = [
+            replace(
+                tally,
+                observed=tally.observed + max(record.index - tally.restarted, 0),
+                restarted=record.index,
+                worse=tally.worse + (record.direction == "worse"),
+                better=tally.better + (record.direction == "better"),
+            )
+            if tally.name == record.chart
+            else tally
+            for tally in stream.status.tallies
+        ]
+        stream.note(tallies=tuple(tallies))
+
+    def warn(
+        self,
+        stream: Stream,
+        reason: str,
+        message: str,
+        points: Sequence[int] = (),
+        *,
+        once: bool = False,
+    ) -> None:
+        """Warn of the stream's data, unless that warning, or `once` one of its reason, stands."""
+        notices = stream.model.notices
+        if not any(n.message == message or (once and n.reason == reason) for n in notices):
+            notice = Notice(reason, message, stream.progress.index, tuple(points))
+            stream.amend(notices=(*notices, notice)[-MAX_NOTICES:])
+            self.write_warning(stream, notice)
+
+    @staticmethod
+    def withdraw(stream: Stream, *reasons: str) -> None:
+        """The cause of these warnings is gone."""
+        if any(notice.reason in reasons for notice in stream.model.notices):
+            stream.amend(notices=tuple(n for n in stream.model.notices if n.reason not in reasons))
+        if any(notice.reason in reasons for notice in stream.status.notices):
+            stream.note(notices=tuple(n for n in stream.status.notices if n.reason not in reasons))
+
+    def warn_of_messages(self, stream: Stream, reason: str, message: str) -> None:
+        """Warn of how the stream's messages arrive, which no rework changes."""
+        notice = Notice(reason, message, stream.progress.index)
+        stream.note(notices=(*stream.status.notices, notice))
+        self.write_warning(stream, notice, self._context.ledger.now)
+
+    def write_warning(self, stream: Stream, notice: Notice, *position: object) -> None:
+        index, reason, message = notice.index, notice.reason, notice.message
+        time = stream.time_at(index) if index else None
+        fields = self.envelope(stream, "warning", index, time, reason, message, *position)
+        record = WarningRecord(**fields, message=message, reason=reason, points=notice.points)
+        self.write(stream, record, time)
+
+    def warn_feed(self, reason: str, message: str, once: object) -> None:
+        """Write a warning about the monitor as a whole."""
+        now = self._context.ledger.now
+        record = WarningRecord(
+            id=digest(self._scope, self._context.name, reason, once),
+            monitor=self._monitor.name,
+            stream={},
+            index=0,
+            time=rfc3339(now if math.isfinite(now) else None),
+            message=message,
+            reason=reason,
+        )
+        self._context.output.records.append(record)

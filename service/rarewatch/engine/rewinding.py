@@ -1,0 +1,51 @@
+"""Taking a stream back to a time from which its messages will be read again."""
+
+from bisect import bisect_left
+
+from msgspec.structs import replace
+
+from rarewatch.engine.storage.stream import Stream
+from rarewatch_charts.adaptive import running_level
+from rarewatch_charts.contract import Family
+
+
+def is_untouched(stream: Stream, to: float) -> bool:
+    """Whether the stream holds nothing from that time on."""
+    newest, reached = stream.arrival.newest, stream.progress.reached
+    return (stream.arrival.seen if newest is None else max(newest, reached or newest)) < to
+
+
+def cut_back(stream: Stream, to: float, family: Family, window: bool) -> bool:
+    """Forget the observations from a time on, and restart the charts. Bring it to life after.
+
+    False, with nothing changed, if its history or its baseline does not reach back that far.
+    """
+    history, model, progress = stream.history, stream.model, stream.progress
+    if stream.arrival.newest is None:
+        return False
+    index = history.oldest + bisect_left(history.times, to + 1e-6 * window)
+    if index <= history.oldest or index < model.learning_from:
+        return False
+    if model.habits is not None:
+        if index < model.habits.pooled_from or index <= model.monitored_from:
+            return False
+        held = min((a.split for a in model.open_alarms() if a.split is not None), default=None)
+        rows = history.usable(index, progress.index if held is None else held, model.excluded)
+        stream.capture()
+        level = running_level(family).restore(progress.level).fold(history.sample(rows), -1.0)
+        progress.level = level.state()
+        stream.amend(habits=replace(model.habits, review_at=index, variation_through=index))
+    elif model.learned is not None and index < max(model.monitored_from, model.folded):
+        return False
+
+    stream.unmount()
+    last = history.time_at(index)
+    history.cut_back(index)
+    written = max(stream.status.written_through, progress.index + 1)
+    stream.note(reworks=stream.status.reworks + 1, written_through=written)
+    stream.amend(marks=tuple(mark for mark in model.marks if mark[1] <= index))
+    progress.index, progress.floor, progress.reached, progress.overdue = index, last, None, False
+    progress.anchor, progress.gathered, progress.idle = progress.anchor and last, 0.0, 0.0
+    progress.charts, progress.incidents = [], {}
+    stream.arrival.newest = last
+    return True

@@ -1,0 +1,152 @@
+"""Applying a stream's inbox in order of time, and leaving checkpoints to come back to.
+
+A checkpoint is kept for as long as something after it is provisional: what the clock alone has
+concluded, and with `accept_late` everything recent. The inbox keeps the entries since the oldest.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from copy import copy
+from operator import itemgetter
+
+from rarewatch.config import Monitor
+from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.storage.parts import Checkpoint, Progress
+from rarewatch.engine.storage.stream import Entry, Stream
+from rarewatch.messages import Measure
+
+MAX_HELD = 10_000
+"""Beyond this many waiting events, a stream lets the oldest go before its time."""
+SPACING = 250
+"""Events or windows between two checkpoints, and so the usual cost of one late event."""
+REACH = 10_000
+"""A stream can go back this many events or windows."""
+_PLAIN = Measure()
+_time = itemgetter(0)
+
+
+def edge(progress: Progress) -> float:
+    """An event before this time comes after something was concluded without it."""
+    floor, reached = progress.floor, progress.reached
+    return max(-math.inf if floor is None else floor, -math.inf if reached is None else reached)
+
+
+def _steps(since: Progress, now: Progress) -> int:
+    return max(now.index - since.index, now.applied - since.applied)
+
+
+class Sequencer:
+    def __init__(
+        self, monitor: Monitor, observer: InputObserver, obey: Callable[[Stream, str, float], None]
+    ) -> None:
+        self._observer, self._obey = observer, obey
+        self._accept_late = monitor.input.accept_late
+
+    @staticmethod
+    def insert(stream: Stream, entry: Entry) -> None:
+        """Put an entry in its place among those that wait."""
+        entries = stream.inbox.items
+        if not entries or entries[-1][0] <= entry[0]:
+            entries.append(entry)
+        else:
+            stream.inbox.insert(
+                bisect_right(entries, entry[0], stream.next_entry, key=_time), entry
+            )
+
+    def release(self, stream: Stream, horizon: float = math.inf, *, final: bool = True) -> None:
+        """Apply the entries up to a time. Unless that is `final`, the stream can still go back."""
+        entries, progress, position = stream.inbox.items, stream.progress, stream.next_entry
+        start, most = position, len(entries) - MAX_HELD
+        while position < len(entries) and (entries[position][0] <= horizon or position < most):
+            if self._accept_late or not final:
+                self._mark_if_due(stream)
+            time, what = entries[position]
+            position += 1
+            progress.applied += 1
+            if isinstance(what, str):
+                self._observer.advance(stream, time, -math.inf, False)
+                self._obey(stream, what, time)
+            else:
+                progress.floor, progress.reached = time, None
+                self._observer.take(stream, time, what)
+        if position > start:
+            self._prune(stream, final)
+
+    def release_quiet(self, stream: Stream, times: list[float], horizon: float) -> bool:
+        """Add plain events that come in order, and apply what is due, if nothing comes of it."""
+        entries, progress = stream.inbox.items, stream.progress
+        if stream.checkpoints.items or self._accept_late or len(entries) + len(times) > MAX_HELD:
+            return False
+        waiting = [time for time, _ in entries] + times
+        due = bisect_right(waiting, horizon)
+        if due:
+            if not self._observer.take_quiet(stream, waiting[:due]):
+                return False
+            progress.floor, progress.reached = waiting[due - 1], None
+            progress.applied = stream.arrival.dropped = progress.applied + due
+        kept = waiting[max(due, len(entries)) :]
+        stream.inbox.drop(min(due, len(entries)))
+        entries += [(time, _PLAIN) for time in kept]
+        return True
+
+    def advance(self, stream: Stream, until: float, vouched: float, may_end: bool = True) -> None:
+        """Let time pass with no event, keeping the way back."""
+        before = self.checkpoint(stream)
+        if self._observer.advance(stream, until, vouched, may_end):
+            checkpoints = stream.checkpoints.items
+            if not checkpoints or _steps(checkpoints[-1].progress, before.progress) >= SPACING:
+                checkpoints.append(before)
+            self._prune(stream, final=False)
+
+    def log(self, stream: Stream, time: float, command: str) -> None:
+        """Note a command that has been carried out, so that a rework does so again."""
+        if stream.checkpoints.items:
+            entries, position = stream.inbox.items, stream.next_entry
+            earliest = entries[position - 1][0] if position else -math.inf
+            latest = entries[position][0] if position < len(entries) else math.inf
+            stream.inbox.insert(position, (min(max(time, earliest), latest), command))
+            stream.progress.applied += 1
+
+    @staticmethod
+    def checkpoint(stream: Stream) -> Checkpoint:
+        stream.capture()
+        return Checkpoint(copy(stream.progress), stream.model)
+
+    def mark(self, stream: Stream) -> None:
+        checkpoints = stream.checkpoints.items
+        if not checkpoints or _steps(checkpoints[-1].progress, stream.progress):
+            checkpoints.append(self.checkpoint(stream))
+
+    def _mark_if_due(self, stream: Stream) -> None:
+        checkpoints = stream.checkpoints.items
+        if not checkpoints or _steps(checkpoints[-1].progress, stream.progress) >= SPACING:
+            self.mark(stream)
+
+    def seal(self, stream: Stream) -> None:
+        """Make all that has been concluded final."""
+        stream.checkpoints.drop(len(stream.checkpoints.items))
+        self._prune(stream, final=True)
+
+    def _prune(self, stream: Stream, final: bool) -> None:
+        log, progress, arrival = stream.checkpoints, stream.progress, stream.arrival
+        if checkpoints := log.items:
+            if final and not self._accept_late and progress.reached is None:
+                log.drop(len(checkpoints))
+            elif final and self._accept_late:
+                oldest = (arrival.newest or 0.0) - self._accept_late
+                while len(checkpoints) > 1 and edge(checkpoints[1].progress) <= oldest:
+                    log.drop(1)
+            while checkpoints and _steps(checkpoints[0].progress, progress) > REACH + SPACING:
+                log.drop(1)
+        needed = (checkpoints[0].progress if checkpoints else progress).applied
+        stream.inbox.drop(needed - arrival.dropped)
+        arrival.dropped = needed
+
+    def way_back(self, stream: Stream, time: float) -> int | None:
+        """The position of the latest checkpoint from before a time."""
+        checkpoints: Sequence[Checkpoint] = stream.checkpoints.items
+        found = (
+            n for n in reversed(range(len(checkpoints))) if edge(checkpoints[n].progress) <= time
+        )
+        return next(found, None)

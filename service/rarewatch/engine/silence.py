@@ -1,0 +1,147 @@
+"""Telling a dead feed or gateway from a line with no defects.
+
+After `silent_after` with no message, a stream falls silent, from when it was last heard. What the
+clock concluded since then is taken back. When it is heard again, the silence stays a hole only if
+it was an outage: far longer than its heartbeats, or its defects, ever leave it quiet.
+"""
+
+import math
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from rarewatch.config import Monitor
+from rarewatch.engine import lifecycle, wording
+from rarewatch.engine.context import Context, Feed
+from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.revision import Revision
+from rarewatch.engine.sequencer import Sequencer
+from rarewatch.engine.storage.parts import Hole
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import TimeBase, Watermark
+
+_MISSED_BEATS = 10
+_MISSED_DEFECTS = 6.9
+"""So many expected defects fail to come by chance once in a thousand times."""
+
+
+def next_pulse(pulse: float | None, wait: float) -> float:
+    """The longest recent wait between heartbeats."""
+    return max(wait, 0.9 * (pulse or 0.0))
+
+
+class Silence:
+    def __init__(
+        self,
+        monitor: Monitor,
+        context: Context,
+        feed: Feed,
+        recorder: Recorder,
+        timebase: TimeBase,
+        watermark: Watermark,
+        observer: InputObserver,
+        sequencer: Sequencer,
+        revision: Revision,
+    ) -> None:
+        self._monitor, self._context, self._feed = monitor, context, feed
+        self._recorder, self._timebase, self._watermark = recorder, timebase, watermark
+        self._sequencer, self._revision = sequencer, revision
+        self._after = monitor.silent_after or math.inf
+        self._makes_holes = observer.by_clock and watermark.by_wall
+
+    def check_feed(self, streams: dict[tuple[str, ...], Stream]) -> None:
+        feed, monitor, clock = self._feed, self._monitor, self._context.ledger.clock
+        if feed.silent or clock - feed.heard < self._after:
+            return
+        if monitor.is_keyed and not streams:
+            return  # a partition to which no key belongs
+        feed.silent = self._context.changed = True
+        feed.warnings["silent_feed"] = message = (
+            f"No message has reached monitor {monitor.name} for "
+            f"{wording.duration(clock - feed.heard)}, so its feed may be broken; "
+            "until one comes, the lack of defects is not taken for good quality."
+        )
+        self._recorder.warn_feed("silent_feed", message, (feed.last_seen, feed.heard))
+        for stream in streams.values():
+            own = stream.arrival.pulse is not None
+            self.fall(stream, stream.arrival.active if own else feed.heard)
+
+    def feed_heard(self, streams: Iterable[Stream]) -> None:
+        feed, ledger = self._feed, self._context.ledger
+        feed.heard, feed.last_seen = ledger.clock, ledger.now
+        if feed.silent:
+            feed.silent, feed.returned = False, ledger.clock
+            feed.warnings.pop("silent_feed", None)
+            for stream in streams:
+                if stream.arrival.pulse is None:
+                    self.hear(stream)
+                stream.touch()
+
+    def due(self, stream: Stream) -> float:
+        """When, on the engine's clock, a stream that has had heartbeats is to be reported."""
+        if stream.arrival.pulse is None or self._feed.silent or stream.status.state == "paused":
+            return math.inf
+        if any(notice.reason == "silent_stream" for notice in stream.status.notices):
+            return math.inf
+        # Its "heartbeats" may be defects of another sort, which come when they come.
+        patience = max(self._after, 2 * stream.arrival.pulse)
+        return max(stream.arrival.active or 0.0, self._feed.returned) + patience
+
+    def report(self, stream: Stream) -> None:
+        last = stream.arrival.active or 0.0
+        message = (
+            f"{self._recorder.subject(stream)}: nothing has been heard for "
+            f"{wording.duration(self._context.ledger.clock - last)}, not even a heartbeat, while "
+            "other streams go on. Until it is, the lack of defects is not taken for good quality."
+        )
+        self._recorder.warn_of_messages(stream, "silent_stream", message)
+        self.fall(stream, last)
+
+    def fall(self, stream: Stream, last_heard: float | None) -> None:
+        start = self._watermark.time(stream, last_heard) if self._makes_holes else None
+        if start is not None:
+            start = max(start, stream.arrival.newest or start)
+        reached = stream.progress.reached
+        if (
+            lifecycle.move(stream, "fall_silent", start)
+            and start is not None
+            and reached is not None
+            and reached > start
+        ):
+            position = self._sequencer.way_back(stream, start)
+            if position is not None or stream.checkpoints.items:
+                self._revision.go_back(stream, position or 0)
+                self._revision.finish()
+
+    def hear(self, stream: Stream) -> None:
+        """A message has come for a silent stream, or for its silent feed."""
+        if lifecycle.move(stream, "hear", self._watermark.time(stream)):
+            self._recorder.withdraw(stream, "silent_stream")
+            holes = stream.status.holes
+            if holes and holes[-1].cause == "silence" and not self._is_outage(stream, holes[-1]):
+                stream.note(holes=holes[:-1])
+
+    def disprove(self, stream: Stream, hole: Hole, time: float) -> None:
+        """An event is dated within a silence, so data for that time have come after all."""
+        parts = (replace(hole, end=time), replace(hole, start=time))
+        holes = list(stream.status.holes)
+        position = holes.index(hole)
+        holes[position : position + 1] = (part for part in parts if self._is_outage(stream, part))
+        stream.note(holes=tuple(holes))
+
+    def _is_outage(self, stream: Stream, hole: Hole) -> bool:
+        length = (hole.end or math.inf) - hole.start
+        if length < self._after / 2:
+            return False
+        pulse = self._feed.pulse if stream.arrival.pulse is None else stream.arrival.pulse
+        if pulse is not None and length > _MISSED_BEATS * pulse:
+            return True
+        history, baseline = stream.history, stream.baseline
+        if baseline is not None:
+            rate = baseline.level
+        elif history.exposures:
+            rate = sum(history.values) / sum(history.exposures)
+        else:
+            rate = len(history.values) / (sum(history.values) or math.inf)
+        return rate * length / self._timebase.unit_seconds > _MISSED_DEFECTS

@@ -1,0 +1,1 @@
+"""What an engine holds, in the forms in which it is saved."""

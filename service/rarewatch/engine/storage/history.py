@@ -1,0 +1,138 @@
+"""A stream's recent observations, in named columns."""
+
+import math
+from array import array
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+
+from rarewatch_charts.contract import Sample
+
+HISTORY = 200
+"""The observations that a change is sought in, and that the page draws."""
+
+
+class Row(NamedTuple):
+    """One observation."""
+
+    index: int  # type: ignore[assignment]  # hides tuple.index
+    time: float | None
+    value: float
+    exposure: float
+    cause: int
+
+
+class HistoryDelta(msgspec.Struct, array_like=True, gc=False):
+    """The rows after index `after`, as little-endian columns. Those up to `oldest` are gone."""
+
+    oldest: int
+    after: int
+    charts: int
+    columns: list[bytes]
+
+
+class History:
+    """The rows of the indices after `oldest`. A column that the input kind lacks is empty."""
+
+    __slots__ = (
+        "causes",
+        "charts",
+        "exposures",
+        "oldest",
+        "plotted",
+        "saved",
+        "skipped",
+        "times",
+        "values",
+    )
+
+    def __init__(self, charts: int = 0, oldest: int = 0) -> None:
+        self.values, self.exposures, self.causes = array("d"), array("d"), array("b")
+        self.times = array("d")
+        """NaN where there is none."""
+        self.skipped = array("b")
+        """1 for a row that the statistics pass over, such as the gap across a shutdown."""
+        self.plotted = array("f")
+        """For each row, what each of so many `charts` plotted, or NaN."""
+        self.charts, self.oldest, self.saved = charts, oldest, oldest
+
+    @property
+    def end(self) -> int:
+        return self.oldest + len(self.values)
+
+    def _columns(self) -> tuple[tuple["array[Any]", int], ...]:
+        single = (self.values, self.times, self.skipped, self.exposures, self.causes)
+        return (*((column, 1) for column in single), (self.plotted, self.charts))
+
+    def cut_front(self, oldest: int) -> None:
+        for column, width in self._columns():
+            del column[: (oldest - self.oldest) * width]
+        self.oldest = oldest
+
+    def cut_back(self, index: int) -> None:
+        """Forget the rows after an index."""
+        self.oldest, self.saved = min(self.oldest, index), min(self.saved, index)
+        for column, width in self._columns():
+            del column[(index - self.oldest) * width :]
+
+    def clear_plots(self, charts: int) -> None:
+        self.charts, self.saved = charts, 0
+        self.plotted = array("f", [math.nan]) * (charts * len(self.values))
+
+    def time_at(self, index: int) -> float | None:
+        """When an observation ended; for one that is not held, the nearest time that is."""
+        if not self.times:
+            return None
+        time = self.times[min(max(index - self.oldest, 1), len(self.times)) - 1]
+        return None if math.isnan(time) else time
+
+    def usable(self, after: int, through: int, without: Collection[int] = ()) -> list[int]:
+        """The indices in (after, through] that are held and not skipped."""
+        first, skipped = self.oldest + 1, self.skipped
+        held = range(max(after + 1, first), min(through, self.end) + 1)
+        return [index for index in held if not skipped[index - first] and index not in without]
+
+    def sample(self, indices: Sequence[int], resolution: float = 0.0) -> Sample:
+        rows = [index - self.oldest - 1 for index in indices]
+        return Sample(
+            [self.values[row] for row in rows],
+            [self.exposures[row] for row in rows] if self.exposures else None,
+            [self.causes[row] for row in rows] if self.causes else None,
+            resolution,
+        )
+
+    def delta(self, after: int, through: int | None = None) -> HistoryDelta:
+        after = max(after, self.oldest)
+        start, end = after - self.oldest, (self.end if through is None else through) - self.oldest
+        columns = [each[start * n : end * n].tobytes() for each, n in self._columns()]
+        return HistoryDelta(self.oldest, after, self.charts, columns)
+
+    def apply(self, delta: HistoryDelta) -> None:
+        if delta.after == delta.oldest:
+            self.cut_back(self.oldest)
+            self.oldest = delta.oldest
+        self.cut_back(delta.after)
+        if delta.charts != self.charts:
+            self.clear_plots(delta.charts)
+        for (column, _), data in zip(self._columns(), delta.columns, strict=True):
+            column.frombytes(data)
+        self.cut_front(delta.oldest)
+
+    def copy(self) -> "History":
+        history = History()
+        history.apply(self.delta(0))
+        return history
+
+    def pack(self, after: int, through: int) -> bytes:
+        """These rows alone, to keep when the history has moved on."""
+        delta = self.delta(after, through)
+        return msgspec.msgpack.encode(
+            HistoryDelta(delta.after, delta.after, 0, [*delta.columns[:-1], b""])
+        )
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "History":
+        history = cls()
+        history.apply(msgspec.msgpack.decode(packed, type=HistoryDelta))
+        return history

@@ -1,0 +1,265 @@
+"""The four stored parts of a stream.
+
+|                      | Changes with every message | Changes seldom, and is immutable |
+| -------------------- | -------------------------- | -------------------------------- |
+| Follows from events  | `Progress`                 | `Model`                          |
+| Stands whatever else | `Arrival`                  | `Status`                         |
+
+When late data comes, the upper two are taken back to a `Checkpoint` and worked out again. All are
+stored as they stand here, so a change to any of them needs a new `state.FORMAT`.
+
+Times are event times in seconds since the epoch, unless they are said to be on the wall clock or
+on the engine's clock, which runs only while the engine is caught up.
+"""
+
+from typing import Literal
+
+import msgspec
+
+from rarewatch.records import Change
+from rarewatch_charts.contract import Baseline, Direction
+
+State = Literal["working", "paused", "silent"]
+
+
+class Arrival(msgspec.Struct, array_like=True, gc=False):
+    """What has reached the stream."""
+
+    newest: float | None = None
+    """The latest event time seen."""
+    arrived: float = 0.0
+    """The engine's clock when the stream's time was `newest`."""
+    seen: float = 0.0
+    """The wall clock at the last message."""
+    active: float | None = None
+    """The engine's clock at the last message or `resume`."""
+    pulse: float | None = None
+    """The longest recent wait for a heartbeat; None if the stream has never had one."""
+    dropped: int = 0
+    """How many entries have left the front of its inbox."""
+    tried: float | None = None
+    """`newest` when it was last tried whether the held events would raise an alarm."""
+    ids_at: float = 0.0
+    new_ids: int = 0
+    old_ids: int = 0
+    """How many ids came since `ids_at`, and how many in the spell before."""
+
+
+class Progress(msgspec.Struct, array_like=True, gc=False):
+    """How far the stream has been worked out."""
+
+    index: int = 0
+    applied: int = 0
+    """How many entries of the inbox have been used, the dropped ones included."""
+    floor: float | None = None
+    """An event before this time is late."""
+    anchor: float | None = None
+    """When the unfinished gap, window or period began."""
+    gathered: float = 0.0
+    """The quantity, units or defects that it has so far."""
+    grain: float = 86400.0
+    """The coarsest of day, hour, minute and second on which all its times lie; 0 if none."""
+    resolution: float = 0.0
+    """How coarsely the current gap is known, in the gap's unit."""
+    charts: list[list[float]] = []
+    recovery_worse: float = 0.0
+    recovery_better: float = 0.0
+    """The evidence for the baseline since the last signal of the open alarm."""
+    reached: float | None = None
+    """The clock alone has drawn conclusions up to here, and no event has borne them out."""
+    overdue: bool = False
+    """A chart has signalled on the unfinished gap."""
+    idle: float = 0.0
+    """The exposure of the zero counts since the last defect."""
+    long_gap: int = -9
+    """The index of the last gap that was too long for chance."""
+    last: float | None = None
+    """In a window, the time of the last event, for `merge_within`."""
+    level: list[float] = []
+    clusters: list[float] = []
+    incidents: dict[Direction, list[list[float]]] = {}
+    """These three, and `charts`, hold the states of live objects as of the last `capture`."""
+
+
+class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """An incident, open or past."""
+
+    id: str
+    direction: Direction
+    chart: str
+    index: int
+    time: float | None
+    opened_at: float | None
+    start: int
+    """The change is sought after this index."""
+    last_signal: int
+    signals: int = 1
+    message: str = ""
+    change_json: str = ""
+    change_time: float | None = None
+    posterior_from: int = 0
+    posterior: bytes = b""
+    """The chance of each change index from `posterior_from` on, in half precision."""
+    reference: float = 0.0
+    """The shift against which recovery is judged."""
+    resolved_index: int | None = None
+    resolved_reason: str | None = None
+    resolved_time: float | None = None
+    last_signal_time: float | None = None
+    escalations: int = 0
+    level_from: int | None = None
+    """The last index before the present level, once that is not the level of the first change."""
+    split: int | None = None
+    """The observations after this index were taken out of an adaptive baseline for it."""
+
+    @property
+    def open(self) -> bool:
+        return self.resolved_index is None
+
+    @property
+    def change(self) -> Change:
+        return Change.model_validate_json(self.change_json)
+
+
+class Notice(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A warning that still applies."""
+
+    reason: str
+    message: str
+    index: int = 0
+    points: tuple[int, ...] = ()
+
+
+class StoredBaseline:
+    """Holds a baseline so that it is stored by its own `dump`, not by its private fields."""
+
+    __slots__ = ("baseline",)
+
+    def __init__(self, baseline: Baseline) -> None:
+        self.baseline = baseline
+
+
+class Habits(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
+    """What an adaptive stream has learned besides its level."""
+
+    pooled_from: int = 0
+    """The level holds every observation after this index, unless an alarm is open."""
+    review_at: int = 0
+    resolution: float = 0.0
+    """At the last review."""
+    variation: tuple[float, ...] = ()
+    variation_through: int = 0
+    rhythm: bytes = b""
+    rhythm_through: int = 0
+    charged: float = 0.0
+    """The hours that the rhythm's data counted for, by the weights in force."""
+    fitted_on: float = 0.0
+    """How many defects the weights rest on."""
+    weights: bytes = b""
+    """For each hour of the week, in single precision; empty while they are all 1."""
+    allowance: float = 1.0
+
+
+class Model(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
+    """What the stream has learned and concluded."""
+
+    revision: int = 0
+    """Counts its baselines and designs."""
+    first_time: float | None = None
+    learned: StoredBaseline | None = None
+    """An adaptive baseline is here as of its last review."""
+    prior: StoredBaseline | None = None
+    """What a `rebaseline` left of the old baseline."""
+    relearning: bool = False
+    """An operator started this phase I, so a configured known baseline no longer holds."""
+    baseline_settings: str = ""
+    design_settings: str = ""
+    clock_settings: str = ""
+    chart_settings: tuple[str, ...] = ()
+    """Digests of the configuration under which all this was worked out."""
+    learning_from: int = 0
+    learn_at: int = 0
+    """The index at which to try next to end phase I."""
+    monitored_from: int = 0
+    sample: bytes = b""
+    """The rows of phase I, which end at `monitored_from`."""
+    excluded: tuple[int, ...] = ()
+    folded: int = 0
+    """`refresh` has dealt with the observations up to here."""
+    incidents: tuple[tuple[int, int], ...] = ()
+    """Spans of indices, (after, through], that `refresh` must leave out."""
+    pace: float | None = None
+    paced: int = 0
+    """The index at which the pace was last measured."""
+    habits: Habits | None = None
+    alarms: tuple[Alarm, ...] = ()
+    marks: tuple[tuple[str, int, Direction, float], ...] = ()
+    """Recent signals: chart, index, direction and statistic."""
+    notices: tuple[Notice, ...] = ()
+
+    def latest(self, direction: Direction) -> Alarm | None:
+        return next((a for a in reversed(self.alarms) if a.direction == direction), None)
+
+    def open_alarms(self) -> list[Alarm]:
+        return [alarm for alarm in self.alarms if alarm.resolved_index is None]
+
+
+class Hole(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A time in which the stream was not watched. `end` is None while it lasts."""
+
+    cause: Literal["pause", "silence"]
+    start: float
+    end: float | None = None
+
+
+class Tally(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A chart's counts."""
+
+    name: str
+    restarted: int
+    """The stream's index at the chart's start or last signal."""
+    observed: int = 0
+    """Observations charted before that."""
+    worse: int = 0
+    better: int = 0
+
+
+class Page(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """What people have been told of one direction's alarms."""
+
+    id: str = ""
+    """The record that last paged."""
+    live: bool = False
+    """That record's alarm is open."""
+    held_until: float = 0.0
+    """On the wall clock."""
+    waiting: str = ""
+    """A record of old data, which pages only if it proves to be current."""
+    waiting_since: float = 0.0
+    """On the engine's clock."""
+
+
+class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
+    """What has been done to the stream, and what has been said of it."""
+
+    generation: int = 0
+    """Tells its record ids from those of a deleted stream with the same labels."""
+    state: State = "working"
+    paused_at: float | None = None
+    """On the wall clock."""
+    holes: tuple[Hole, ...] = ()
+    tallies: tuple[Tally, ...] = ()
+    alarms: dict[Direction, int] = {}
+    pages: dict[Direction, Page] = {}
+    notices: tuple[Notice, ...] = ()
+    """Warnings about its messages, where `Model.notices` are about its data."""
+    reworks: int = 0
+    written_through: int = -1
+    """Records up to this index were written before a rework, so new ones there need new ids."""
+
+
+class Checkpoint(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A point to which a stream can go back."""
+
+    progress: Progress
+    model: Model

@@ -1,0 +1,178 @@
+"""One stream: its stored parts, and the live objects that are rebuilt from them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from msgspec.structs import replace
+
+from rarewatch.engine.storage.history import History
+from rarewatch.engine.storage.logs import Log, RecentIds
+from rarewatch.engine.storage.parts import (
+    Alarm,
+    Arrival,
+    Checkpoint,
+    Model,
+    Notice,
+    Progress,
+    Status,
+)
+from rarewatch.messages import Labels, Measure
+from rarewatch_charts.adaptive import Clusters, Incident, RunningLevel
+from rarewatch_charts.contract import Baseline, Chart, Direction
+
+Entry = tuple[float, Measure | str]
+"""An event, or a command as JSON, at its place in event time."""
+
+
+class Stream:
+    """`model` and `status` change only by `amend` and `note`, which mark the stream for saving.
+
+    `arrival`, `progress` and the logs change in place, after the `touch` with which a message, a
+    command or the clock enters a stream.
+    """
+
+    __slots__ = (
+        "_model",
+        "_status",
+        "alarmed",
+        "arrival",
+        "changed",
+        "charts",
+        "checkpoints",
+        "clusters",
+        "counted",
+        "hazard",
+        "history",
+        "ids",
+        "inbox",
+        "incidents",
+        "labels",
+        "level",
+        "milestone",
+        "paging_hazard",
+        "progress",
+        "saved_model",
+        "saved_status",
+        "trim_at",
+        "wake",
+        "week",
+        "whole_page",
+    )
+
+    def __init__(
+        self, labels: Labels, arrival: Arrival, progress: Progress, model: Model, status: Status
+    ) -> None:
+        self.labels, self.arrival, self.progress = labels, arrival, progress
+        self._model, self._status = model, status
+        self.history, self.ids = History(), RecentIds()
+        self.inbox: Log[Entry] = Log()
+        """In order of time: what a checkpoint may need again, then what waits for stragglers."""
+        self.checkpoints: Log[Checkpoint] = Log()
+
+        # The rest is rebuilt after a restore.
+        self.changed: dict[Stream, None] = {}
+        """Its monitor's register of the streams that need saving."""
+        self.saved_model: Model | None = None
+        self.saved_status: Status | None = None
+        self.whole_page = 0
+        """The stored page that last held all of it; 0 if none has."""
+        self.counted = progress.index
+        """Its observations up to here are in its feed's expected signals."""
+        self.wake = math.inf
+        self.unmount()
+
+    def unmount(self) -> None:
+        """Let go of the live objects. `capture` first, unless their state is to be lost."""
+        self.charts: Sequence[Chart] = ()
+        self.level: RunningLevel | None = None
+        self.clusters: Clusters | None = None
+        self.incidents: dict[Direction, Incident] = {}
+        self.week: Sequence[float] = ()
+        """The rhythm's weights, summed from the start of the week to each hour."""
+        self.alarmed = False
+        self.milestone = 0
+        """The index at which there is more to do than charting."""
+        self.trim_at = 0
+        self.hazard = 0.0
+        self.paging_hazard = 0.0
+        """False signals to expect per observation, from all charts and from those that page."""
+
+    def capture(self) -> None:
+        """Bring `progress` up to date with the live objects."""
+        progress = self.progress
+        if self.charts:
+            progress.charts = [chart.state() for chart in self.charts]
+            if self.incidents or progress.incidents:
+                progress.incidents = {way: each.state() for way, each in self.incidents.items()}
+        if self.level is not None:
+            progress.level = self.level.state()
+        if self.clusters is not None:
+            progress.clusters = self.clusters.state()
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def status(self) -> Status:
+        return self._status
+
+    def touch(self) -> None:
+        self.changed[self] = None
+
+    def amend(self, **fields: Any) -> None:
+        self.put(model=replace(self._model, **fields))
+
+    def note(self, **fields: Any) -> None:
+        self.put(status=replace(self._status, **fields))
+
+    def put(self, *, model: Model | None = None, status: Status | None = None) -> None:
+        self._model, self._status = model or self._model, status or self._status
+        self.touch()
+
+    def amend_alarm(self, alarm: Alarm, **fields: Any) -> Alarm:
+        new = replace(alarm, **fields)
+        self.amend(alarms=tuple(new if old.id == alarm.id else old for old in self._model.alarms))
+        return new
+
+    @property
+    def baseline(self) -> Baseline | None:
+        """As it stands now; None while the stream is learning."""
+        learned = self._model.learned
+        if learned is None:
+            return None
+        return self.level.snapshot() if self.level and self.level.proper else learned.baseline
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        return self._model.notices + self._status.notices
+
+    @property
+    def next_entry(self) -> int:
+        """The position in the inbox of the first entry that has not been used."""
+        return self.progress.applied - self.arrival.dropped
+
+    @property
+    def held(self) -> int:
+        return len(self.inbox.items) - self.next_entry
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it takes to store."""
+        history, model = self.history, self._model
+        rows = (18 + 4 * history.charts) * len(history.values) + 8 * len(history.exposures)
+        learned = 500 + 900 * len(model.alarms) + (2000 if model.habits else 0)
+        logs = rows + len(self.ids.marks) + 12 * len(self.inbox.items)
+        return 100 + logs + learned * (1 + len(self.checkpoints.items))
+
+    def time_at(self, index: int) -> float | None:
+        """When an observation ended; for one that is not held, the nearest time that is."""
+        first = self._model.first_time
+        if not self.history.times or (index <= 0 and first is not None):
+            return first
+        return self.history.time_at(index)
+
+    def recent_alarms(self) -> Iterator[Alarm]:
+        """The newest alarm of each direction."""
+        return filter(None, (self._model.latest("worse"), self._model.latest("better")))

@@ -1,0 +1,67 @@
+"""What time it is for a stream, and how far a lack of defects can be believed."""
+
+import math
+
+from rarewatch.config import Monitor
+from rarewatch.engine.context import Feed, Ledger
+from rarewatch.engine.storage.stream import Stream
+
+CLOCK_SKEW = 2.0
+"""An event dated further ahead waits for its time, so that it makes no other event late."""
+_ON_TRUST = 3600.0
+"""Unless `silent_after` says what is normal, a feed is taken to be alive for this long unheard."""
+
+
+class Watermark:
+    """A stream's time is its newest event time, plus the time spent caught up since that came."""
+
+    def __init__(self, monitor: Monitor, ledger: Ledger, feed: Feed) -> None:
+        self._ledger, self._feed = ledger, feed
+        self._lateness = monitor.input.lateness
+        self.by_wall = monitor.input.clock == "wall"
+        self._needs_pulse = monitor.baseline.adaptive
+        self._on_trust = math.inf if "silent_after" in monitor.model_fields_set else _ON_TRUST
+
+    def time(self, stream: Stream, clock: float | None = None) -> float | None:
+        """Now, or at a moment on the engine's clock."""
+        arrival, ledger = stream.arrival, self._ledger
+        if arrival.newest is None or not self.by_wall:
+            return arrival.newest
+        since = 0.0 if clock is None else ledger.clock - clock
+        return min(arrival.newest + ledger.clock - arrival.arrived, ledger.now + CLOCK_SKEW) - since
+
+    def advance(self, stream: Stream, time: float) -> None:
+        """A heartbeat says that the stream's time is at least this."""
+        if self.by_wall and (now := self.time(stream)) is not None and time > now:
+            stream.arrival.arrived -= time - now
+
+    def settled(self, stream: Stream) -> float:
+        """Events up to here need wait for no straggler, going by event times alone."""
+        newest = stream.arrival.newest
+        if newest is None:
+            return -math.inf
+        if self.by_wall and newest > self._ledger.now + CLOCK_SKEW:
+            newest = self._ledger.now + CLOCK_SKEW
+        return newest - self._lateness
+
+    def horizon(self, stream: Stream) -> float | None:
+        """The same, going by the clock too; None where there is no clock to go by."""
+        time = self.time(stream) if self.by_wall else None
+        return None if time is None else time - self._lateness
+
+    def vouched(self, stream: Stream) -> float:
+        """Up to what time the stream is known to have been alive, so that quiet is good news.
+
+        An adaptive stream asks for heartbeats: with none, quiet is as likely a stopped line.
+        """
+        arrival, feed = stream.arrival, self._feed
+        if arrival.pulse is not None:
+            clock = (arrival.active or 0.0) + 2 * arrival.pulse
+        elif feed.pulse is not None:
+            clock = feed.heard + max(2 * feed.pulse, 0.0 if self._needs_pulse else self._on_trust)
+        elif self._needs_pulse:
+            return -math.inf
+        else:
+            clock = feed.heard + self._on_trust
+        time = self.time(stream, clock)
+        return -math.inf if time is None else time
