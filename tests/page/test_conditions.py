@@ -22,7 +22,9 @@ def locked(tmp_path):
 
 
 def test_a_service_from_empty_through_silent_and_locked_to_down_and_back(browser, locked):
-    with visit(browser, f"{locked.url}/", tolerate=["401", "net::ERR_"]) as page:
+    # A service that starts is first unreachable, and then answers 503 until its state is restored.
+    refusals = ["status of 401", "net::ERR_", "status of 503"]
+    with visit(browser, f"{locked.url}/", tolerate=refusals) as page:
         expect(page.get_by_role("heading", name="No streams yet")).to_be_visible()
         expect(page.get_by_text("No message has arrived so far")).to_be_visible()
 
@@ -42,6 +44,7 @@ def test_a_service_from_empty_through_silent_and_locked_to_down_and_back(browser
         assert locked.records(type="command") == []
         token.fill(TOKEN)
         token.press("Enter")
+        expect(dialog).to_be_hidden()  # a poll may show the effect before the command's reply comes
         expect(page.get_by_role("heading", name="Running as usual")).to_be_visible()
         assert [record["note"] for record in locked.records(type="command")] == ["kept"]
 
