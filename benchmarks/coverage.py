@@ -67,11 +67,11 @@ def _units(chance: float) -> Process:
     )
 
 
-def _counts(mean: float) -> Process:
+def _counts(mean: float, within_a_period: bool = False) -> Process:
     def draw(random: Generator, factor: float, change: float) -> tuple[np.ndarray, float]:
-        return random.poisson(np.where(np.arange(LONGEST) < int(change), 1, factor) * mean), int(
-            change
-        )
+        change = change if within_a_period else math.floor(change)
+        changed = np.clip(np.arange(1, LONGEST + 1) - change, 0, 1)
+        return random.poisson(mean * (1 + (factor - 1) * changed)), change
 
     def increments(x: np.ndarray) -> np.ndarray:
         return x * np.log(MULTIPLIERS) - (MULTIPLIERS - 1) * mean
@@ -85,7 +85,7 @@ def _measurements(random: Generator, shift: float, change: float) -> tuple[np.nd
 
 GAPS = Process(GapBaseline.known(1.0), _gaps, lambda x: np.log(MULTIPLIERS) - (MULTIPLIERS - 1) * x)
 UNITS = _units(0.002)
-COUNTS, SPARSE_COUNTS = _counts(4.0), _counts(0.1)
+COUNTS, WINDOWS, SPARSE_COUNTS = _counts(4.0), _counts(4.0, True), _counts(0.1, True)
 MEASUREMENTS = Process(
     NormalBaseline.known(0, 1), _measurements, lambda x: SHIFTS * (x - SHIFTS / 2)
 )
@@ -200,8 +200,9 @@ def main() -> int:
         "gaps": [partial(_table, "Gaps", GAPS, FACTORS)],
         "units": [partial(_table, "Units failing 1 in 500", UNITS, FACTORS)],
         "counts": [
-            partial(_table, "Counts of mean 4", COUNTS, FACTORS),
-            partial(_table, "Counts of mean 0.1", SPARSE_COUNTS, FACTORS),
+            partial(_table, "Counts of mean 4, changing between periods", COUNTS, FACTORS),
+            partial(_table, "Counts of mean 4, changing within one", WINDOWS, FACTORS),
+            partial(_table, "Counts of mean 0.1, changing within one", SPARSE_COUNTS, FACTORS),
         ],
         "measurements": [partial(_table, "Measurements", MEASUREMENTS, (1, 2, 3, 5, 10, 30, 100))],
         "episodes": [_episodes],

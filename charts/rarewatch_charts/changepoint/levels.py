@@ -10,6 +10,7 @@ from rarewatch_charts.changepoint.blocks import lay_blocks
 from rarewatch_charts.changepoint.classic import Stretch
 from rarewatch_charts.changepoint.measurements import weigh_means
 from rarewatch_charts.changepoint.onset import onset_of
+from rarewatch_charts.changepoint.partial_period import allow_for_partial_period
 from rarewatch_charts.changepoint.quadrature import Floats
 from rarewatch_charts.changepoint.rates import RateRecord, Split, Splits, weigh_rates
 from rarewatch_charts.changepoint.records import Record
@@ -25,6 +26,8 @@ def fit_step(record: Record, first: int, side: int) -> Fit:
     weighed = _weigh(record, partial(Splits.of, first=first), log_prior, side)
     posterior = np.concatenate((np.zeros(first), weighed.chances))
     fit = summarise("step", weighed, posterior, record.null_deviance())
+    if side > 0 and isinstance(record, RateRecord) and not record.gaps:
+        fit = allow_for_partial_period(record, fit)
     return replace(fit, onset=onset_of(record, weighed, taus, posterior))
 
 

@@ -25,9 +25,9 @@ Record = RateRecord | UnitRecord | MeasurementRecord
 
 _SIZE_SDS = 6.0
 """The paper's prior on a change in a count, in standard deviations of one count."""
-_WIDEST_SPREAD = 4.0
-"""Where that prior's deviation is over this many times the rate, it would take every rise for a
-huge one. Counts so sparse or so scattered get the prior of gaps."""
+_SPARSE = 2.0
+"""Under this mean count, that prior would take every rise for a huge one. Such counts are nearly
+gaps, and get their prior."""
 _ZERO_GAP = 1e-4
 """What stands for a zero gap, in typical gaps, where no resolution says how long it may be."""
 _VAGUE = 1e-3
@@ -126,7 +126,7 @@ def _counts(counts: Floats, exposures: Floats, baseline: CountBaseline | None) -
         scatter = 1.0 + baseline.dispersion * expected * math.sqrt(multiplier)
         spread *= math.sqrt(1.0 + baseline.dispersion * typical)
     prior: SizePrior = HeavyTailedPrior(1.0)
-    if spread <= _WIDEST_SPREAD:
+    if typical >= _SPARSE:
         # A prior that the data contradict would report a thousandfold rise as a hundredfold.
         farthest = float((np.abs(counts - expected) / np.maximum(expected, typical)).max())
         prior = AdditivePrior(max(spread, abs(multiplier - 1.0), 0.5 * farthest))

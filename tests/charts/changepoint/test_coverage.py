@@ -9,6 +9,7 @@ CASES = {
     "gaps": (benchmark.GAPS, FACTORS),
     "units": (benchmark.UNITS, FACTORS),
     "counts": (benchmark.COUNTS, FACTORS),
+    "counts that change within a period": (benchmark.WINDOWS, FACTORS),
     "sparse counts": (benchmark.SPARSE_COUNTS, (3, 100)),
     "measurements": (benchmark.MEASUREMENTS, (2, 30)),
 }

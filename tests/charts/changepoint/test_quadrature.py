@@ -221,3 +221,14 @@ def test_an_episode_in_gaps_after_a_learned_rate():
     assert episode.second_probability == approx(
         np.bincount(ends, joint).max() / joint.sum(), abs=0.003
     )
+
+
+@pytest.mark.parametrize("changed", [[90], [90, 210]])
+def test_an_alarm_on_counts_allows_for_a_rise_within_its_first_period(changed):
+    sizes, shares = midpoints(2, 14, 1500), midpoints(0, 1, 1000)
+    joint = stats.poisson.logpmf(changed[0], 4 * (1 + np.expm1(sizes)[:, None] * shares))
+    for count in changed[1:]:
+        joint += stats.poisson.logpmf(count, 4 * np.exp(sizes))[:, None]
+    most = np.exp(central(sizes, joint + PRIOR.logpdf(sizes)[:, None])[-1])
+    fit = fits([4] * 20 + changed, CountBaseline.known(4), direction="worse")[0]
+    assert fit.factor_interval[1] == approx(most, rel=0.03)
