@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from math import log1p
 
 from rarewatch_charts.adaptive import ladder as ladders
-from rarewatch_charts.adaptive.ladder import Delay, Ladder
+from rarewatch_charts.adaptive.ladder import STALE, Delay, Ladder
 from rarewatch_charts.adaptive.level import RunningLevel, RunningMean
 from rarewatch_charts.contract import (
     DEFAULT_ARL0,
@@ -70,7 +70,7 @@ class AdaptiveCusum(Chart):
         "_muted",
         "_per_step",
         "_rungs",
-        "_scale",
+        "_sd",
         "_tuning",
         "allowance",
     )
@@ -86,21 +86,21 @@ class AdaptiveCusum(Chart):
         downward: bool = False,
     ) -> None:
         self._level, self._direction = level, direction
-        self.statistic, self._muted = math.nan, False
+        self.statistic, self._muted = math.nan, True
         self.allowance = 1.0
         """A rate of up to this many times the level is taken for normal."""
         sign = 1 if (direction == "worse") != downward else -1
         # A tick that holds many defects shows a far smaller shift than one gap can.
         grain = level.grain / level.inflation
         grain = grain and 2 ** (round(2 * math.log2(grain)) / 2)
-        self._scale = 1 / math.sqrt(max(grain, 1.0))
-        sizes = [size * self._scale for size in EFFECTS] if effects is None else effects
+        self._sd = 1 / math.sqrt(max(grain, 1e-9))
+        sizes = [size * min(2 * self._sd, 1.0) for size in EFFECTS] if effects is None else effects
         offsets = OFFSETS if effects is None else tuple(0.9 * k for k in range(len(sizes)))
         signed = tuple(sign * size for size in sizes)
         if isinstance(level, RunningMean):
             self._ladder = Ladder(tuple(sizes), offsets, math.inf)
         elif grain > _NEARLY_NORMAL:
-            in_sd = tuple(round(size / self._scale, 2) for size in sizes)
+            in_sd = tuple(min(round(size / self._sd, 2), 8.0) for size in sizes)
             self._ladder = Ladder(in_sd, offsets, math.inf)
         else:
             self._ladder = Ladder(signed, offsets, grain and max(grain, COARSE / 2))
@@ -141,7 +141,7 @@ class AdaptiveCusum(Chart):
         top, points = 0.0, float(size > 0 or self._level.family == "counts")
         for rung, (effect, excess, inflation, offset) in zip(self._rungs, self._tuning):  # noqa: B905
             w, size0, total0, since, used, age = rung
-            if (w <= 0.0 and restart) or not total0:
+            if (restart and (w <= 0.0 or since > STALE * (size0 + 5))) or not total0:
                 size0, total0 = self._level.size, (self._level.total + spent) / self.allowance
                 since = used = age = 0.0
             since += size
@@ -156,7 +156,7 @@ class AdaptiveCusum(Chart):
         top, sd = 0.0, level.sd_with(x)
         for rung, (effect, _, inflation, offset) in zip(self._rungs, self._tuning, strict=True):
             w, size0, mean0, since, away, _ = rung
-            if w <= 0.0:
+            if w <= 0.0 or since > STALE * (size0 + 5):
                 size0, mean0, since, away = level.size, level.mean, 0.0, 0.0
             since += 1
             away += x - mean0
@@ -183,6 +183,19 @@ class AdaptiveCusum(Chart):
         return Signal(
             self._direction, self.statistic, -self._height, max(int(age), 1), shift, words
         )
+
+    def peek(self, x: float, exposure: float) -> Signal | None:
+        """The signal that `update` would give. The state is untouched."""
+        before = self.state()
+        signal = self.update(x, exposure)
+        self.restore(before)
+        return signal
+
+    @property
+    def suspects(self) -> int:
+        """How many of the latest observations look as if they may follow a change."""
+        w, *_, age = self._rungs[0]
+        return int(age) if w > 0 else 0
 
     def restart(self) -> None:
         """Go back to rest. What is left of a coarse tick is passed over."""
@@ -229,7 +242,7 @@ class AdaptiveCusum(Chart):
             effect = sign * shift
         elif ladder.grain == math.inf:
             effect, known = (
-                sign * 2 * (rate_shift(shift) ** 0.5 - 1) / self._scale,
+                sign * 2 * (rate_shift(shift) ** 0.5 - 1) / self._sd,
                 known / level.grain,
             )
         else:

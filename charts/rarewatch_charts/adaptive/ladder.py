@@ -17,6 +17,9 @@ _CYCLES = 40_000
 _ONSET = 0.2
 """The chance, at each step of a simulated cycle, that its shift sets in."""
 _RUNS = 500
+STALE = 3.0
+"""A rung restarts once it has run this many times longer than the level that it began on. It has
+then nothing more to learn from that level, and would be blind to any later change."""
 HORIZON = 1000
 """A change that has not been seen after this many steps has been learned as normal."""
 
@@ -121,7 +124,8 @@ def delay(ladder: Ladder, height: float, known: float, effect: float) -> Delay:
             else:
                 scores = since * effects - size * np.log1p(np.expm1(effects) * spent / total)
             hit |= (scores - offsets > height).any(0)
-            size0, total0 = np.where(scores > 0, size0, size), np.where(scores > 0, total0, total)
+            on = (scores > 0) & (since <= STALE * (size0 + 5))
+            size0, total0 = np.where(on, size0, size), np.where(on, total0, total)
         ends += [step] * int(hit.sum())
         size, total, size0, total0 = size[~hit], total[~hit], size0[:, ~hit], total0[:, ~hit]
         if not len(size):

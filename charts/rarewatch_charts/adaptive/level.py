@@ -151,7 +151,7 @@ class RunningRate(RunningLevel):
         if self.family == "units":
             return UnitBaseline(self.size, max(self.total - self.size / 2, 0.5))
         exposure = self.grain / self.rate if self.grain else 1.0
-        dispersion = (self.inflation - 1) / self.grain if self.grain else 0.0
+        dispersion = max(self.inflation - 1, 0.0) / self.grain if self.grain else 0.0
         weight = 1 / self.inflation if dispersion else 1.0
         size = max(self.size, 0.5)
         return CountBaseline(size * weight, self.total * weight, exposure, dispersion)

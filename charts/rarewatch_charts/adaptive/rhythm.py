@@ -12,7 +12,7 @@ from rarewatch_charts.calibration import Floats
 
 HOURS = 168
 LEAST_WEIGHT = 0.005
-_CLEARLY = 3.5
+_CLEARLY = 4.2
 """The normal score from which groups of hours are taken to differ."""
 _HOUR = np.arange(HOURS)
 _STEPS = (

@@ -131,6 +131,11 @@ class Alarms:
             if signal is not None and (alarm := stream.model.latest(direction)):
                 self._escalate(stream, alarm, signal, time)
 
+    def complete(self, stream: Stream, time: float | None) -> None:
+        """The count on which an alarm opened early is now whole."""
+        if (alarm := stream.model.latest("worse")) and alarm.open:
+            self._watch(stream, self._estimate(stream, alarm, time, 0.0), None)
+
     def end(
         self,
         stream: Stream,

@@ -10,8 +10,9 @@ from rarewatch.engine.alarms import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import NUMERIC_FAILURE, Context
 from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.storage.history import HISTORY, Row
+from rarewatch.engine.storage.history import BY_BASELINE, BY_INPUT, HISTORY, Row
 from rarewatch.engine.storage.stream import Stream
+from rarewatch_charts.adaptive import AdaptiveCusum
 
 TRIM_STEP = 24
 _PASSING = ("unusable_observation", "long_silence", "long_gap")
@@ -52,7 +53,7 @@ class Charting:
         progress.index = index = progress.index + 1
         history.values.append(x)
         history.times.append(nan if time is None else time)
-        history.skipped.append(not used)
+        history.skipped.append(0 if used else BY_INPUT if skip else BY_BASELINE)
         if self._counts:
             history.exposures.append(exposure)
         elif self._causes:
@@ -90,7 +91,10 @@ class Charting:
                 plotted.append(nan)
                 self._unusable(stream, error)
         try:
-            if stream.alarmed:
+            if stream.progress.overdue and self._counts:  # this count has signalled already
+                signals = [(name, s) for name, s in signals if s.direction != "worse"]
+                self._alarms.complete(stream, time)
+            elif stream.alarmed:
                 self._alarms.observe(stream, x, exposure, time)
             elif stream.level is not None:
                 self._baselines.learn(stream, x, exposure)
@@ -133,6 +137,24 @@ class Charting:
         for alarm in stream.model.open_alarms() if stream.alarmed and may_end else ():
             if recovery.would_recover(self._baselines, stream, alarm, elapsed):
                 self._alarms.end(stream, alarm, "recovered", time, index=progress.index + 1)
+
+    def observe_partial(self, stream: Stream, count: float, exposure: float, time: float) -> None:
+        """Raise the alarm for a count that is not complete, if it is already too high."""
+        progress, history, level = stream.progress, stream.history, stream.level
+        if level is None or stream.alarmed or progress.overdue or count <= level.grain:
+            return
+        for name, chart in zip(self._names, stream.charts, strict=False):
+            if not isinstance(chart, AdaptiveCusum) or chart.sides != "worse":
+                continue
+            if signal := chart.peek(count, exposure):
+                progress.index += 1
+                history.add_count(count, exposure, time)
+                level.learn(count, exposure)
+                self._alarms.signalled(stream, name, signal, time)
+                progress.index -= 1
+                history.cut_back(progress.index)
+                progress.overdue = True
+                return
 
     def observe_quiet(self, stream: Stream, gaps: Sequence[float], times: Sequence[float]) -> bool:
         """Take a run of gaps at once, if nothing at all comes of them; else take none."""

@@ -1,6 +1,7 @@
 """Estimating when a stream changed and where it stands now, from its recent history."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
@@ -85,8 +86,9 @@ class Estimates:
         chances = diagnosis.best.posterior
         posterior = np.zeros(place(len(chances) - 1) - places[0] + 1, dtype="<f2")
         posterior[[place(n) - places[0] for n in range(len(chances))]] = chances
+        began = datetime.fromisoformat(found.began).timestamp() if found.began else None
         return Estimate(
-            found.model_copy(update=indexed), time_at(found.index), places[0], posterior.tobytes()
+            found.model_copy(update=indexed), began or time_at(found.index), places[0], posterior.tobytes()
         )
 
     @staticmethod

@@ -6,6 +6,7 @@ learns the stream's habits from the history, and sets the charts' limits for its
 """
 
 import math
+import statistics
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
@@ -15,9 +16,9 @@ from msgspec.structs import replace
 
 from rarewatch.engine.baselines import advice
 from rarewatch.engine.baselines.base import RARE, Baselines
-from rarewatch.engine.baselines.weekly import Weekly
+from rarewatch.engine.baselines.weekly import LONGEST_REST, Weekly
 from rarewatch.engine.context import NUMERIC_FAILURE
-from rarewatch.engine.storage.history import HISTORY
+from rarewatch.engine.storage.history import BY_BASELINE, BY_INPUT, HISTORY
 from rarewatch.engine.storage.parts import Alarm, Habits
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.exposure import week_of
@@ -38,7 +39,10 @@ YOUNG = 30
 """A level of fewer observations is learned afresh at each review, without any absurd one."""
 _LONGEST_ZEROS = 6.9
 """Zero counts beyond this many expected defects in a row are taken for a stopped line."""
-_BRIEF = 100
+_CHANCE = 2.5
+"""An alarm whose data differ from the baseline's by a smaller log likelihood ratio was chance."""
+_HELD_BACK = 75
+_BRIEF = 150
 """An alarm that ended by itself within this many observations is part of the usual variation."""
 
 
@@ -134,7 +138,7 @@ class AdaptiveBaselines(Baselines):
             return True
         if level.surprise(max(x - progress.resolution, 0.0)) > RARE * level.inflation:
             first, progress.long_gap = progress.index - progress.long_gap > 1, progress.index + 1
-            if first and time - (before := stream.time_at(progress.index) or time) > 4 * DAY:
+            if first and time - (before := stream.time_at(progress.index) or time) > LONGEST_REST:
                 self._warn_of_stop(stream, before, time)
             return not first
         level, unit = _parts(stream)[0], self._timebase.unit_seconds
@@ -163,21 +167,24 @@ class AdaptiveBaselines(Baselines):
             except NUMERIC_FAILURE as error:
                 self._recorder.warn(stream, "design_failed", f"No new limits: {error}.", once=True)
             age = index - stream.model.learning_from
-            step = min(max(age // 8, 2), 150) if stream.charts else 1
+            step = min(max(age // 8, 2), HISTORY - _HELD_BACK) if stream.charts else 1
             _amend(stream, review_at=index + step, resolution=stream.progress.resolution)
         return _parts(stream)[1].review_at
 
     def _review(self, stream: Stream) -> None:
         model, index = stream.model, stream.progress.index
-        level, habits = _parts(stream)
-        young = index - model.learning_from <= YOUNG and habits.pooled_from == model.learning_from
+        level = _parts(stream)[0]
+        young = self._is_young(stream)
         if young and not stream.alarmed:
             self._learn_afresh(stream)
         if not level.proper or not (model.learned or self._is_ready(stream)):
             return
-        if not stream.alarmed:
-            self._absorb_variation(stream, index)
-        if (moved := self._weekly.learn(stream)) is not None:
+        # What may be the start of a change must not be learned as a habit before it is signalled.
+        suspects = (c.suspects for c in stream.charts if isinstance(c, AdaptiveCusum))
+        through = index - min(max(suspects, default=0), _HELD_BACK)
+        if not stream.alarmed and (not young or level.family == "counts"):
+            self._absorb_variation(stream, index if young else through)
+        if not young and (moved := self._weekly.learn(stream, through)) is not None:
             level.total *= moved
             if abs(math.log(moved)) > 0.03:
                 self._restart_charts(stream)
@@ -188,6 +195,12 @@ class AdaptiveBaselines(Baselines):
             stream.amend(monitored_from=index)
             self._tune(stream, "rebaseline" if model.relearning else "learned")
 
+    def _is_young(self, stream: Stream) -> bool:
+        model, index = stream.model, stream.progress.index
+        whole = _parts(stream)[1].pooled_from == model.learning_from >= stream.history.oldest
+        recent = whole and index - model.learning_from < HISTORY and not stream.week
+        return model.learned is None or (recent and len(self._learned(stream)) <= YOUNG)
+
     def _prior(self, stream: Stream) -> Baseline | None:
         monitor, carried = self._monitor, stream.model.prior
         if carried is not None:
@@ -197,17 +210,10 @@ class AdaptiveBaselines(Baselines):
         return monitor.stream_baseline.prior_baseline(monitor.family, monitor.model)
 
     def _is_ready(self, stream: Stream) -> bool:
-        """With a prior at once; else after a few observations that are not all of one cluster."""
-        if self._prior(stream) is not None:
-            return True
-        history = stream.history
-        values = history.sample(self._learned(stream)).values
-        if self._monitor.family != "gaps":
-            return len(values) >= FIRST
-        longest = sorted(values)[-FIRST:]
-        if len(longest) == FIRST and longest[0] > longest[-2] / 300:
-            return True
-        return len(values) >= YOUNG and longest[-2] > 0
+        """With a prior at once; else after a few observations, of which ties do not count."""
+        values = stream.history.sample(self._learned(stream)).values
+        distinct = len(values) - list(values).count(0.0) * (self._monitor.family == "gaps")
+        return bool(self._prior(stream)) or distinct >= FIRST or len(values) >= HISTORY / 2
 
     def _learned(self, stream: Stream) -> list[int]:
         model = stream.model
@@ -215,22 +221,54 @@ class AdaptiveBaselines(Baselines):
         return stream.history.usable(model.learning_from, stream.progress.index, excluded)
 
     def _learn_afresh(self, stream: Stream) -> None:
-        level, history, used = _parts(stream)[0], stream.history, self._learned(stream)
-        if (absurd := self._absurd(history, used)) is not None:
-            used.remove(absurd)
-            stream.amend(excluded=(*stream.model.excluded, absurd))
+        level, history, prior = _parts(stream)[0], stream.history, self._prior(stream)
+        if level.family != "counts" and not prior:
+            self._screen(stream)
+        fresh = running_level(level.family, prior).fold(history.sample(self._learned(stream)))
+        if not math.isclose(fresh.size, level.size):
             self._restart_charts(stream)
-            if self._in_time:
-                self._warn_of_stop(stream, stream.time_at(absurd - 1), stream.time_at(absurd))
         level.discount(0.0)
-        level.pool(running_level(level.family, self._prior(stream)).fold(history.sample(used)))
+        level.pool(fresh)
+
+    def _screen(self, stream: Stream) -> None:
+        """Decide anew which of a young stream's rows to skip, now that more of them are known."""
+        history, first = stream.history, stream.history.oldest + 1
+        indices = range(max(stream.model.learning_from + 1, first), history.end + 1)
+        rows = [i for i in indices if history.skipped[i - first] != BY_INPUT]
+        rows = [i for i in rows if (history.time_at(i) or math.inf) >= self._since]
+        gaps = history.sample(rows).values
+        skip = set()
+        if stream.clusters is not None and len(rows) > 1 and not self._is_tied(stream, gaps):
+            wide = [x for x in gaps if x > sorted(gaps)[-2] / 300]
+            usual = statistics.median(wide) / math.log(2) if wide else 0.0
+            clusters, unit = Clusters(), self._timebase.unit_seconds
+            least = stream.progress.resolution / 2
+            for _ in range(2 if usual and not self._monitor.input.count else 0):
+                clusters = Clusters([clusters.odds, *Clusters().state()[1:]] if clusters.believed else ())
+                pairs = zip(rows, gaps, strict=True)
+                skip = {i for i, x in pairs if clusters.follows(max(x, least) * unit, usual * unit)}
+            stream.clusters = clusters if not stream.model.learning_from else stream.clusters
+        if (absurd := self._absurd(history, [i for i in rows if i not in skip])) is not None:
+            skip.add(absurd)
+            start, end = stream.time_at(absurd - 1), stream.time_at(absurd)
+            if self._in_time and (end or 0.0) - (start or 0.0) > LONGEST_REST:
+                self._warn_of_stop(stream, start, end)
+        for index in rows:
+            history.skipped[index - first] = BY_BASELINE * (index in skip)
+        history.saved = min(history.saved, stream.model.learning_from)
+
+    def _is_tied(self, stream: Stream, gaps: Sequence[float]) -> bool:
+        """Whether the stream's times are so coarse that defects share them by chance."""
+        coarse = stream.progress.resolution * len(gaps) >= COARSE * sum(gaps)
+        return self._in_time and coarse and 0.0 in gaps
 
     def _absorb_variation(self, stream: Stream, through: int) -> None:
         level, habits = _parts(stream)
-        variation, history = Variation(habits.variation), stream.history
-        rows = history.usable(habits.variation_through, through, stream.model.excluded)
-        variation.absorb(history.sample(rows), level)
-        _amend(stream, variation=tuple(variation.state()), variation_through=through)
+        if through > habits.variation_through:
+            variation, history = Variation(habits.variation), stream.history
+            rows = history.usable(habits.variation_through, through, stream.model.excluded)
+            variation.absorb(history.sample(rows), level)
+            _amend(stream, variation=tuple(variation.state()), variation_through=through)
 
     def _tune(self, stream: Stream, reason: str | None) -> None:
         """Set the limits for the stream as it is now known. With a reason, write that down."""
@@ -245,14 +283,16 @@ class AdaptiveBaselines(Baselines):
             level.grain = grain if tied else 0.0
         least = self._weekly.doubt(stream)
         found = Variation(habits.variation).inflations(level)
-        level.inflation, level.slow_inflation = (max(each, least) for each in found)
+        level.inflation, level.slow_inflation = (max(each, least or each) for each in found)
         _amend(stream, allowance=self._weekly.allowance(stream))
         baseline = level.snapshot()
         self._mounting.measure_pace(stream, baseline, index - HISTORY)
         if reason:
             self._mounting.install(stream, baseline, reason)
         else:
-            self._mounting.review(stream, self._mounting.mount(stream, baseline))
+            findings = self._mounting.mount(stream, baseline)
+            if not self._is_young(stream):
+                self._mounting.review(stream, findings)
         self._allow(stream)
 
     def _allow(self, stream: Stream) -> None:
@@ -291,12 +331,14 @@ class AdaptiveBaselines(Baselines):
 
     def opened(self, stream: Stream, alarm: Alarm) -> Alarm:
         """Take what came since the change out of the level, unless another alarm holds it still."""
-        split = max(alarm.change.index, self.search_from(stream))
+        split, history = max(alarm.change.index, self.search_from(stream)), stream.history
+        while _parts(stream)[0].grain and self._in_time and history.oldest < split < history.end and not history.values[split - history.oldest]:
+            split -= 1  # a tick's defects stay with its exposure
         rest = self._without(stream, stream.history.usable(split, stream.progress.index))
         if rest is None or len(stream.model.open_alarms()) > 1:
             return alarm
         _parts(stream)[0].restore(rest.state())
-        self._absorb_variation(stream, max(split, _parts(stream)[1].variation_through))
+        self._absorb_variation(stream, split)
         return stream.amend_alarm(alarm, split=split)
 
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
@@ -308,27 +350,23 @@ class AdaptiveBaselines(Baselines):
 
     def verdict(self, stream: Stream, alarm: Alarm, recovered: bool) -> str | None:
         level, since = _parts(stream)[0], stream.incidents[alarm.direction].since
+        if level.grain and self._in_time:  # only whole ticks are judged
+            if not (last := stream.history.values[-1]):
+                return None
+            since = copy(since)
+            since.learn(min(last, stream.progress.resolution), weight=-1.0)
         difference = since.difference(level) / level.slow_inflation
-        # About what the alarm opened on: less than a signal's worth is no proof of an incident.
-        proof = max(
-            -math.log(stream.hazard / len(stream.charts) * max(self._per_point(level), 1e-9)), 2.0
-        )
+        # Less than a signal's worth of evidence is no proof that there was an incident.
+        proof = max(math.log(len(stream.charts) / stream.hazard), 2.0)
         if recovered:
             return "recovered" if difference > proof else "unconfirmed"
-        age = stream.progress.index - alarm.index
-        if (
-            age >= 3
-            and difference < min(2.0, proof / 3)
-            and not (level.grain and self._in_time and stream.history.values[-1] == 0)
-        ):
+        seen = level.grain if level.family == "counts" else 1.0
+        if (stream.progress.index - alarm.index) * seen >= 3 and difference < min(_CHANCE, proof / 2.5):
             return "unconfirmed"
-        if alarm.direction == "better" and difference > proof and self._lasts(stream, alarm, since):
+        clear = difference > (proof if level.size < 2 * YOUNG else 2 * proof)
+        if alarm.direction == "better" and clear and self._lasts(stream, alarm, since):
             return "improved"
         return None
-
-    @staticmethod
-    def _per_point(level: RunningLevel) -> float:
-        return 1.0
 
     def _lasts(self, stream: Stream, alarm: Alarm, since: RunningLevel) -> bool:
         """An improvement lasts once it is well measured, and has outlived any holiday."""

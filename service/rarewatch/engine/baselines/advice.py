@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import stats
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
@@ -108,7 +107,7 @@ def _clusters(stream: Stream) -> str | None:
         return None
     times, skipped = np.array(history.times[-HISTORY:]), np.array(history.skipped[-HISTORY:])
     waits = np.diff(times[skipped == 0]) / HOUR
-    if len(waits) >= 8 and skipped.mean() > 0.5:
+    if len(waits) >= 8 and (skipped > 0).mean() > 0.5:
         low, usual, high = np.quantile(waits, [0.2, 0.4, 0.6])
         if usual >= 0.9 and high - low < 0.1 * usual:
             return (
@@ -158,7 +157,8 @@ def _skew(monitor: Monitor, stream: Stream) -> str | None:
     )
     if len(values) < 50 or not np.ptp(values):
         return None
-    skew = float(stats.skew((values - values.mean()) / np.ptp(values)))
+    scores = (values - values.mean()) / np.ptp(values)
+    skew = float(np.mean((scores / scores.std()) ** 3))
     if abs(skew) < (0.5 if _stands(stream, "skewed") else max(1.0, 4 * math.sqrt(6 / len(values)))):
         return None
     return (

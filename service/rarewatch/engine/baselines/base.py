@@ -146,7 +146,7 @@ class Baselines(ABC):
         old = new = 0.0
         merged, window = self._monitor.input.merge_within or -1.0, self._monitor.input.window
         starts = [stream.model.first_time if not history.oldest else None, *history.times]
-        counted = len(column) - sum(history.skipped)
+        counted = history.skipped.count(0)
         for row, (start, end) in enumerate(zip(starts, history.times, strict=False)):
             if start is None or end - start > 1.1 * (window or end - start):
                 history.skipped[row], counted = 1, counted - (not history.skipped[row])
@@ -156,6 +156,6 @@ class Baselines(ABC):
                 new += column[row]
                 history.skipped[row] = not column[row] if window else end - start <= merged
         history.saved = 0
-        left = len(column) - sum(history.skipped)
+        left = history.skipped.count(0)
         fewer = counted / left if left and not window else 1.0
         return new / old * fewer if old and new else 1.0

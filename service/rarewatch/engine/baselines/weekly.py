@@ -33,24 +33,27 @@ class Weekly:
             source.kind == "counts" and source.time is not None and source.exposure is None
         )
 
-    def learn(self, stream: Stream) -> float | None:
+    def learn(self, stream: Stream, through: int) -> float | None:
         """Take in the new rows. If the weights change, returns the new exposure over the old."""
-        habits, index = stream.model.habits, stream.progress.index
+        habits = stream.model.habits
         assert habits is not None
         if not (habits.rhythm or self._is_busy(stream)):
             return None
         rhythm = Rhythm(habits.rhythm)
+        # The rows after `through` may follow a change, unless they are the first of their kind.
+        settled = rhythm.hours.sum() > HOURS
+        index = max(through, habits.rhythm_through) if settled else stream.progress.index
         if stream.alarmed and rhythm.hours.sum() > SETTLED:
-            stream.amend(habits=replace(habits, rhythm_through=index))
+            stream.amend(habits=replace(habits, rhythm_through=stream.progress.index))
             return None
         old = np.frombuffer(habits.weights, "<f4") if habits.weights else np.ones(HOURS)
         shares = self._running_shares(stream)
-        starts, ends, defects, charged = self._spans(stream, habits.rhythm_through)
+        starts, ends, defects, charged = self._spans(stream, habits.rhythm_through, index)
         rhythm.absorb(starts, ends, defects, shares)
         charged += habits.charged
         habits = replace(habits, rhythm=rhythm.state(), rhythm_through=index, charged=charged)
         seen, moved = float(rhythm.defects.sum()), None
-        if seen >= max(1.1 * habits.fitted_on, 30):
+        if seen >= max((1.1 if habits.weights else 1.3) * habits.fitted_on, 30):
             weights = rhythm.fit(shares)
             habits = replace(habits, fitted_on=seen)
             if (flat := not np.ptp(weights)) <= bool(habits.weights) and charged > 0:
@@ -89,18 +92,18 @@ class Weekly:
         most: Floats = shares.reshape(3, HOURS).max(0)
         return most
 
-    def _spans(self, stream: Stream, after: int) -> tuple[Floats, Floats, Floats, float]:
+    def _spans(self, stream: Stream, after: int, through: int) -> tuple[Floats, Floats, Floats, float]:
         """The rows as spans of local hours with their defects, and the hours that the level got."""
         history, source, timebase = stream.history, self._monitor.input, self._timebase
-        start = max(after - history.oldest, 1)
-        times = np.array(history.times[start - 1 :])
+        start, end = max(after - history.oldest, 1), through - history.oldest
+        times = np.array(history.times[start - 1 : max(end, start)])
         ends, lengths = times[1:], np.diff(times)
-        values = np.array(history.values[start:])
-        counted = np.array(history.skipped[start:]) == 0
+        values = np.array(history.values[start:end])
+        counted = np.array(history.skipped[start:end]) == 0
         hours = timebase.unit_seconds / HOUR
         if history.exposures:
             period = source.window or float(np.median(np.diff(history.times)))
-            exposures = np.array(history.exposures[start:]) * (
+            exposures = np.array(history.exposures[start:end]) * (
                 hours if source.window else period / HOUR
             )
             ends = ends if source.window else ends + period
@@ -134,10 +137,10 @@ class Weekly:
         )
 
     def doubt(self, stream: Stream) -> float:
-        """The variance inflation that comes of weights that rest on few days."""
+        """The variance inflation that comes of weights that rest on few days; 0 with no weights."""
         habits = stream.model.habits
         if habits is None or not habits.weights:
-            return 1.0
+            return 0.0
         return 1 + 48 / max(float(Rhythm(habits.rhythm).hours.sum()), 24.0)
 
     def allowance(self, stream: Stream) -> float:

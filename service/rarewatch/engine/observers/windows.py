@@ -40,6 +40,18 @@ class Windows(InputObserver):
             progress.gathered += progress.last is None or abs(time - progress.last) > merged
             progress.last = time
         progress.floor = progress.anchor  # order does not matter within a window
+        if stream.level is not None and progress.gathered > stream.level.grain and progress.anchor is not None:
+            exposure = self._exposure(stream, progress.anchor, self._end(progress.anchor), True)
+            self._charting.observe_partial(stream, progress.gathered, exposure, time)
+
+    def _exposure(self, stream: Stream, start: float, end: float, has_events: bool) -> float:
+        timebase = self._timebase
+        exposure = timebase.span(stream, start, end, silences=False)
+        if not has_events:
+            return exposure
+        # Events outside working time show that the line ran after all.
+        exposure = max(exposure, timebase.overtime(stream, start, end))
+        return exposure or (end - start) / timebase.unit_seconds
 
     def _close(self, stream: Stream, until: float, vouched: float | None, may_end: bool) -> None:
         """Observe every window that has ended by `until`. `vouched` is None if an event says so."""
@@ -60,11 +72,7 @@ class Windows(InputObserver):
             ):
                 break
             progress.anchor, progress.gathered = end, 0.0
-            exposure = timebase.span(stream, start, end, silences=False)
-            if count:  # events outside working time show that the line ran after all
-                exposure = max(exposure, timebase.overtime(stream, start, end))
-                exposure = exposure or (end - start) / timebase.unit_seconds
-            if exposure:
+            if exposure := self._exposure(stream, start, end, bool(count)):
                 sure = None if vouched is None or count else may_end and end <= vouched
                 self._charting.observe(stream, count, end, exposure, vouched=sure)
             silence = until - end

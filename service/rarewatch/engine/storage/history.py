@@ -11,6 +11,9 @@ from rarewatch_charts.contract import Sample
 
 HISTORY = 200
 """The observations that a change is sought in, and that the page draws."""
+BY_INPUT, BY_BASELINE = 1, 2
+"""Why a row is skipped: it spans a silence or is merged; or it is taken for a shutdown or part of a
+cluster, which a young baseline may think better of."""
 
 
 class Row(NamedTuple):
@@ -52,7 +55,7 @@ class History:
         self.times = array("d")
         """NaN where there is none."""
         self.skipped = array("b")
-        """1 for a row that the statistics pass over, such as the gap across a shutdown."""
+        """Not 0 for a row that the statistics pass over: `BY_INPUT` or `BY_BASELINE`."""
         self.plotted = array("f")
         """For each row, what each of so many `charts` plotted, or NaN."""
         self.charts, self.oldest, self.saved = charts, oldest, oldest
@@ -64,6 +67,12 @@ class History:
     def _columns(self) -> tuple[tuple["array[Any]", int], ...]:
         single = (self.values, self.times, self.skipped, self.exposures, self.causes)
         return (*((column, 1) for column in single), (self.plotted, self.charts))
+
+    def add_count(self, count: float, exposure: float, time: float) -> None:
+        self.values.append(count)
+        self.exposures.append(exposure)
+        self.times.append(time)
+        self.skipped.append(0)
 
     def cut_front(self, oldest: int) -> None:
         for column, width in self._columns():

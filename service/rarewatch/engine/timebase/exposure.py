@@ -68,8 +68,7 @@ class TimeBase:
         A defect in such an hour shows that it did, so an extra shift is no outbreak.
         """
         week = stream.week
-        hour = math.floor(week_hours((start + end) / 2, self.zone)) % HOURS
-        if not week or week[hour + 1] - week[hour] >= _IDLE:
+        if not week or self._seconds(stream, start, end) >= _IDLE * (end - start):
             return 0.0
         working = sum(week[h + 1] - week[h] >= _IDLE for h in range(HOURS))
         return (end - start) / self.unit_seconds * HOURS / working
