@@ -17,6 +17,13 @@ from tests.support.tools import ROOT, free_port, require
 CHART = ROOT / "helm" / "rarewatch"
 RULES = CHART / "files" / "rules.yaml"
 
+# What kube-prometheus-stack's Alertmanager does by default: (source, target, equal labels).
+INHIBITIONS = [
+    ("severity = critical", "severity =~ warning|info", ["namespace", "alertname"]),
+    ("severity = warning", "severity = info", ["namespace", "alertname"]),
+    ("alertname = InfoInhibitor", "severity = info", ["namespace"]),
+]
+
 
 def run(program, *arguments):
     """The output of a program that must succeed."""
@@ -58,11 +65,18 @@ class Server:
 
 class Alertmanager(Server):
     def running(self, folder, pager):
-        route = {"receiver": "pager", "group_by": ["..."]}
-        route |= {"group_wait": "100ms", "group_interval": "500ms", "repeat_interval": "4h"}
-        receiver = {"name": "pager", "webhook_configs": [{"url": pager.url}]}
+        """kube-prometheus-stack's default routes and inhibitions, with shorter waits."""
+        watchdog = {"receiver": "null", "matchers": ['alertname = "Watchdog"']}
+        route = {"receiver": "pager", "group_by": ["namespace"], "routes": [watchdog]}
+        route |= {"group_wait": "100ms", "group_interval": "500ms", "repeat_interval": "12h"}
+        hooks = [{"url": f"{pager.url}/all"}, {"url": f"{pager.url}/ring", "send_resolved": False}]
+        receivers = [{"name": "null"}, {"name": "pager", "webhook_configs": hooks}]
+        inhibitions = [
+            {"source_matchers": [source], "target_matchers": [target], "equal": equal}
+            for source, target, equal in INHIBITIONS
+        ]
         program = shutil.which("alertmanager") or require("prometheus-alertmanager")
-        config = {"route": route, "receivers": [receiver]}
+        config = {"route": route, "receivers": receivers, "inhibit_rules": inhibitions}
         flags = "--storage.path=data", "--cluster.listen-address="
         return self._running(program, folder, config, *flags)
 
@@ -73,7 +87,10 @@ class Alertmanager(Server):
 class Prometheus(Server):
     def running(self, folder, targets, alertmanager):
         """The shipped rules, unchanged, evaluated twice a second."""
-        pods = [{"targets": [t], "labels": {"pod": f"pod-{n}"}} for n, t in enumerate(targets)]
+        pods = [
+            {"targets": [target], "labels": {"namespace": "quality", "pod": f"pod-{number}"}}
+            for number, target in enumerate(targets)
+        ]
         config = {
             "global": {"scrape_interval": "1s", "evaluation_interval": "500ms"},
             "rule_files": [str(RULES)],
@@ -91,12 +108,15 @@ class Prometheus(Server):
 
 
 class Pager(ThreadingHTTPServer):
-    """Use it in `with`. `alerts` are all that Alertmanager has sent it, in order."""
+    """Use it in `with`. `alerts` are all that Alertmanager has sent it, in order.
+
+    `rings` has the firing alerts of each notification that a receiver gets if it asks for no ends.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Webhook)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.alerts = []
+        self.alerts, self.rings = [], []
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def __exit__(self, *error):
@@ -111,7 +131,11 @@ class Pager(ThreadingHTTPServer):
 class _Webhook(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
-        self.server.alerts += json.loads(body)["alerts"]
+        alerts = json.loads(body)["alerts"]
+        if self.path == "/ring":
+            self.server.rings.append(alerts)
+        else:
+            self.server.alerts += alerts
         self.send_response(200)
         self.end_headers()
 

@@ -6,7 +6,7 @@ groups:
   - name: rarewatch.process
     rules:
       # One series per stream, whichever worker has it. Add any other target label that differs
-      # between your workers, or a rebalance would page again.
+      # between your workers, here and in the third rule, or a rebalance would page again.
       - record: stream:rarewatch_alarm_active:max
         expr: |
           max without (instance, pod, node, pod_template_hash, controller_revision_hash) (
@@ -23,11 +23,32 @@ groups:
             last_over_time(stream:rarewatch_alarm_active:max{job=~".*"}[15m]) == 1
           )
 
-      # A zero ends the page at once; a missing series, as in a restart, does not for 15 minutes.
+      # One series for each alarm and each escalation, so that each notifies once. A stream's last
+      # ten stay while it is in alarm, since the end of an earlier one would read as "all clear".
+      # A zero ends them at once; a missing series, as in a restart, does not for 15 minutes.
+      - record: page:rarewatch_alarm_seen:timestamp
+        expr: |
+          topk by (job, monitor, stream, direction) (10,
+            max without (
+              instance, pod, node, pod_template_hash, controller_revision_hash,
+              alarm_summary, alarm_description, alarm_stream_url, alarm_runbook_url
+            ) (timestamp(rarewatch_alarm_info{job=~".*"}))
+            or page:rarewatch_alarm_seen:timestamp{job=~".*"}
+          )
+          and ignoring (alarm_id, alarm_escalation)
+          last_over_time(stream:rarewatch_alarm_active:max{job=~".*"}[15m]) == 1
+
+      # A stream in alarm pages even if its rarewatch_alarm_info is dropped.
+      - record: page:rarewatch_alarm_active:max
+        expr: |
+          page:rarewatch_alarm_seen:timestamp{job=~".*"} > bool -1
+          or ignoring (alarm_id, alarm_escalation)
+          last_over_time(stream:rarewatch_alarm_active:max{job=~".*"}[15m]) == 1
+
       # The severity and the team's labels come with the series, from the monitor's `alert`.
       - alert: RarewatchAlarm
-        expr: last_over_time(stream:rarewatch_alarm_active:max{job=~".*"}[15m]) == 1
-        annotations:
+        expr: page:rarewatch_alarm_active:max{job=~".*", severity!~"warning|info"}
+        annotations: &page
           summary: >-
             {{ with printf "stream:rarewatch_alarm_info:last{job=%q,monitor=%q,stream=%q,direction=%q}"
             $labels.job $labels.monitor $labels.stream $labels.direction | query }}{{ . | first | label "alarm_summary" }}{{
@@ -35,15 +56,21 @@ groups:
           description: >-
             {{ with printf "stream:rarewatch_alarm_info:last{job=%q,monitor=%q,stream=%q,direction=%q}"
             $labels.job $labels.monitor $labels.stream $labels.direction | query }}{{ . | first | label "alarm_description" }}{{ end }}
-          alarm_id: >-
-            {{ with printf "stream:rarewatch_alarm_info:last{job=%q,monitor=%q,stream=%q,direction=%q}"
-            $labels.job $labels.monitor $labels.stream $labels.direction | query }}{{ . | first | label "alarm_id" }}{{ end }}
+          alarm_id: '{{ $labels.alarm_id }}'
           stream_url: >-
             {{ with printf "stream:rarewatch_alarm_info:last{job=%q,monitor=%q,stream=%q,direction=%q}"
             $labels.job $labels.monitor $labels.stream $labels.direction | query }}{{ . | first | label "alarm_stream_url" }}{{ end }}
           runbook_url: >-
             {{ with printf "stream:rarewatch_alarm_info:last{job=%q,monitor=%q,stream=%q,direction=%q}"
             $labels.job $labels.monitor $labels.stream $labels.direction | query }}{{ . | first | label "alarm_runbook_url" }}{{ end }}
+
+      # The usual inhibition rules mute these severities while a higher one has the same name.
+      - alert: RarewatchAlarmWarning
+        expr: page:rarewatch_alarm_active:max{job=~".*", severity="warning"}
+        annotations: *page
+      - alert: RarewatchAlarmInfo
+        expr: page:rarewatch_alarm_active:max{job=~".*", severity="info"}
+        annotations: *page
 
   # What to do about each of these is in docs/operations.md.
   - name: rarewatch.service
@@ -85,6 +112,25 @@ groups:
           description: >-
             Workers that do not answer Prometheus: {{ $value }}. If one still runs, the alarms of
             its streams cannot page.
+
+      # Either none of the monitor's tasks is reported, or one has gone missing with a worker. It
+      # fires before the pages of those streams end for want of news.
+      - alert: RarewatchMonitorUnwatched
+        expr: |
+          max by (job, monitor) (rarewatch_monitor_configured{job=~".*"})
+          unless on (job, monitor) (
+            rarewatch_streams{job=~".*"}
+            unless on (job, monitor) (
+              last_over_time(rarewatch_streams{job=~".*"}[1d])
+              unless on (job, monitor, task) rarewatch_streams{job=~".*"}
+              and on (job) up{job=~".*"} == 0
+            )
+          )
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker reports {{ $labels.monitor }}, or a part of it
+          description: Its alarms cannot page, and its active pages will end as if all were well.
 
       - alert: RarewatchNotReady
         expr: min by (job) (rarewatch_ready{job=~".*"}) == 0

@@ -24,6 +24,8 @@ class AlertmanagerConfig(Remote):
     """One URL, or that of every instance of a cluster."""
     labels: ExtraLabels = {}
     """Added to every alert, such as `site`. A monitor's own labels win."""
+    single_alert_name: bool = False
+    """Name the alerts of `warning` and `info` monitors `RarewatchAlarm` too, like all others."""
     resend: Annotated[Duration, Field(ge=0.1, le=3600)] = 60.0
     """How often an active alert is sent again."""
     expire: Annotated[Duration, Field(gt=0, le=7 * 86400)] = 900.0

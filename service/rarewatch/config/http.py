@@ -9,6 +9,8 @@ from urllib.parse import urlsplit
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from rarewatch.config.base import Section
+from rarewatch.config.secret import read_secret
+from rarewatch.errors import ConfigError
 
 DEFAULT_PORT = 9464
 _LISTEN = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]*)):(?P<port>[0-9]{1,5})")
@@ -88,6 +90,29 @@ class HttpConfig(Section):
         if self.token and self.token_file:
             raise ValueError("give `token` or `token_file`, not both")
         return self
+
+    def current_token(self) -> str | None:
+        """Read afresh, so that a rotated token counts at once. An empty file is an error."""
+        token = (read_secret(self.token, self.token_file) or "").strip()
+        if self.token_file and not token:
+            raise ConfigError(f"the token file {self.token_file} is empty")
+        return token or None
+
+    def token_problems(self) -> list[str]:
+        """Why no request could bring the right token, in sentences, for the readiness probe."""
+        try:
+            token = self.current_token() or ""
+        except ConfigError as error:
+            return [f"Every change is refused: {error}."]
+        if re.search(r"[\x00-\x08\x0a-\x1f\x7f]", token):
+            return ["Every change is refused: the token is not one line of text."]
+        return []
+
+    @property
+    def path_prefix(self) -> str:
+        """The path of `external_url`, if it is a plain one."""
+        path = urlsplit(self.external_url or "").path
+        return path if re.fullmatch(r"(/[\w.~-]+)+", path, re.ASCII) else ""
 
     @property
     def host(self) -> str:

@@ -15,9 +15,9 @@ from rarewatch import views
 from rarewatch.config import Config
 from rarewatch.engine import Engine
 from rarewatch.metrics import worker
-from rarewatch.metrics.pages import Alarming, Page, Tracker
 from rarewatch.metrics.streams import stream_table
 from rarewatch.metrics.table import Table
+from rarewatch.paging import Page, PageTracker, TaskAlarms
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.views.models import FeedView, StreamSummary
 
@@ -37,7 +37,7 @@ class _Copy:
 
     time: float = 0.0
     within_cap: list[StreamSummary] = field(default_factory=list)
-    alarming: dict[str, Alarming] = field(default_factory=dict)
+    alarming: dict[str, TaskAlarms] = field(default_factory=dict)
     feeds: dict[str, list[FeedView]] = field(default_factory=dict)
 
 
@@ -58,7 +58,7 @@ def _copy(engines: Sequence[Engine], limit: int) -> _Copy:
         first, others = views.exported([engine], copy.time, share)
         copy.within_cap.extend(first)
         active = [stream for stream in first if any(stream.active.values())]
-        copy.alarming[engine.name] = Alarming(engine.monitors, active + others)
+        copy.alarming[engine.name] = TaskAlarms(engine.monitors, active + others)
     return copy
 
 
@@ -73,7 +73,7 @@ class Metrics:
         self._requests: Counter[tuple[str, str]] = Counter()
         self._version = version("rarewatch")
         self._process = ProcessCollector(registry=None)
-        self._tracker = Tracker()
+        self._tracker = PageTracker()
         self._latest: tuple[_Copy, list[Page]] = (_Copy(), [])
         self._refreshing: asyncio.Task[bool] | None = None
         self._formatting = asyncio.Lock()

@@ -1,11 +1,11 @@
 """The series of each stream."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import get_args
 
 from rarewatch.config import Monitor
-from rarewatch.metrics.pages import Page, alarm_labels, stream_labels
 from rarewatch.metrics.table import Table
+from rarewatch.paging import Page, alarm_labels, stream_labels
 from rarewatch.views.models import ChartView, Phase, StreamSummary
 from rarewatch_charts.contract import Direction
 
@@ -14,7 +14,7 @@ PHASES: tuple[Phase, ...] = get_args(Phase)
 
 HELPS = {
     "alarm_active": "1 while an alarm is open or held. It pages unless its severity is none.",
-    "alarm_info": "The text of the page for an active alarm.",
+    "alarm_info": "The identity and the text of the newest page of an active alarm.",
     "alarms_total": "Alarms opened.",
     "last_alarm_timestamp_seconds": "Event time of the newest alarm.",
     "change_timestamp_seconds": "Estimated time of the change behind the newest alarm.",
@@ -43,7 +43,7 @@ def stream_table(
     monitors: Mapping[str, Monitor],
     detailed: Sequence[StreamSummary],
     brief: Sequence[StreamSummary],
-    pages: Iterable[Page],
+    pages: Sequence[Page],
 ) -> Table:
     """All series for the `detailed` streams, and those about alarms for the `brief` ones."""
     table = Table(HELPS)
@@ -58,10 +58,12 @@ def stream_table(
         _add_stream(table, stream)
         _add_signals(table, monitors[stream.monitor], stream)
 
-    for page in pages:
+    # One series for a stream, so that it can be joined. The rules remember its earlier pages.
+    newest = {page.subject: page for page in reversed(pages)}
+    for page in newest.values():
         if page.ended is None:
             table.add("alarm_info", _info_labels(page), 1)
-        elif frozenset(page.labels.items()) not in written:
+        elif page.subject not in written:
             # The rules take a vanished series for a restart, so an end needs an explicit zero.
             table.add("alarm_active", page.labels, 0)
     return table
@@ -69,7 +71,7 @@ def stream_table(
 
 def _info_labels(page: Page) -> dict[str, str]:
     text = {f"alarm_{key.removeprefix('alarm_')}": value for key, value in page.annotations.items()}
-    return {**page.labels, **text}
+    return {**page.identity, **text}
 
 
 def _add_alarms(table: Table, stream: StreamSummary, direction: Direction) -> None:

@@ -29,6 +29,7 @@ HELPS = {
     "task_restored": "1 once the task has restored its state.",
     "task_stuck": "1 if the task has work and makes no progress.",
     "task_restore_duration_seconds": "How long the task's last restore took.",
+    "monitor_configured": "1 for each monitor in the configuration, whichever worker runs it.",
     "streams": "Streams of a monitor in a task.",
     "streams_omitted": "Streams without detailed series, because of metrics.max_streams.",
     "streams_silent": "Streams that had heartbeats and have gone quiet.",
@@ -48,7 +49,9 @@ HELPS = {
 
 def add_status(table: Table, status: Status, config: Config) -> None:
     """Counters get their zeros early: one that is first seen at 1 shows no increase."""
-    table.add("ready", {}, not status.problems)
+    table.add("ready", {}, not (status.problems or config.http.token_problems()))
+    for configured in config.monitors:
+        table.add("monitor_configured", {"monitor": configured.name}, 1)
     topics = {topic for topic, _ in status.messages}
     topics.update(monitor.topic or "" for monitor in config.monitors)
     for topic, outcome in product(sorted(topics), OUTCOMES):

@@ -10,17 +10,16 @@ import aiohttp
 import structlog
 from aiohttp import web
 
-from rarewatch.alertmanager import deliver
 from rarewatch.config import Config
 from rarewatch.config.http import HttpConfig, http_url
 from rarewatch.errors import RarewatchError
 from rarewatch.metrics import Metrics
+from rarewatch.paging import deliver
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
 from rarewatch.service.reload import ConfigSource, Reloader
 from rarewatch.web.app import Api
 from rarewatch.web.cluster import Cluster
-from rarewatch.web.guard import current_token
 
 log = structlog.get_logger()
 
@@ -105,7 +104,7 @@ class Service:
             monitors=len(config.monitors),
             version=version("rarewatch"),
         )
-        if not config.http.is_loopback and not current_token(config.http):
+        if not config.http.is_loopback and not config.http.current_token():
             log.warning(
                 "changes by HTTP are refused until `http.token` or `http.token_file` is set"
             )

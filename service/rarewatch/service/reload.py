@@ -12,7 +12,6 @@ import structlog
 from rarewatch.config import Config, config_files, load_config
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.runtimes.contract import Runtime
-from rarewatch.web.guard import current_token
 from rarewatch.web.models import Reloaded
 
 log = structlog.get_logger()
@@ -35,7 +34,7 @@ class ConfigSource:
         # Read first: a change that lands during the load is then seen as a change.
         self.tried = self.content()
         config = load_config(self.path)
-        current_token(config.http)
+        config.http.current_token()
         return config
 
     def content(self) -> Content:

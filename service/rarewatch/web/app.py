@@ -63,13 +63,20 @@ class Api:
         middlewares = [errors_as_json, guard(lambda: self.config().http)]
         app = web.Application(middlewares=middlewares, client_max_size=models.MAX_BODY)
         app.on_response_prepare.append(add_headers)
+        self._add_routes(app, "")
+        # A proxy that serves us under a path may or may not take that path off.
+        if prefix := self.config().http.path_prefix:
+            self._add_routes(app, prefix)
+            app.router.add_get(prefix, _add_slash)
+        return app
+
+    def _add_routes(self, app: web.Application, prefix: str) -> None:
         for route in ROUTES:
             is_command = route.name in COMMANDS
             handler = partial(self.command, route.name) if is_command else getattr(self, route.name)
             add = app.router.add_get if route.method == "GET" else app.router.add_post
-            add(route.path, handler)
-        app.router.add_get("/assets/{name:.+}", self.asset)
-        return app
+            add(prefix + route.path, handler)
+        app.router.add_get(prefix + "/assets/{name:.+}", self.asset)
 
     async def page(self, request: web.Request) -> web.StreamResponse:
         return web.FileResponse(ASSETS / "index.html", headers={"Content-Type": "text/html"})
@@ -94,7 +101,9 @@ class Api:
         return web.Response(text="Healthy.\n")
 
     async def ready(self, request: web.Request) -> web.Response:
-        problems = ["Stopping."] if self.stopping.is_set() else self.runtime.status().problems
+        problems = [*self.runtime.status().problems, *self.config().http.token_problems()]
+        if self.stopping.is_set():
+            problems = ["Stopping."]
         text = "\n".join(problems or ["Ready."])
         return web.Response(text=f"{text}\n", status=503 if problems else 200)
 
@@ -165,6 +174,11 @@ class Api:
         if not isinstance(self.runtime, StandaloneRuntime):
             raise Refusal(404, f"this service runs on Kafka; {instead}")
         return self.runtime
+
+
+async def _add_slash(request: web.Request) -> web.Response:
+    """The page's addresses are relative, so its own must end in a slash."""
+    return web.Response(status=302, headers={"Location": f"{request.path}/"})
 
 
 def _holds_json(body: bytes) -> bool:

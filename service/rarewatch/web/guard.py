@@ -15,7 +15,6 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from rarewatch.config.http import HttpConfig
-from rarewatch.config.secret import read_secret
 from rarewatch.errors import ConfigError
 from rarewatch.web.replies import Refusal
 
@@ -33,15 +32,9 @@ HEADERS = {
     "Cache-Control": "no-cache",
     "Server": "rarewatch",
 }
+TOKEN_HEADER = "X-Rarewatch-Token"
+"""Carries the token where a proxy needs `Authorization` for its own login."""
 _FOR_MACHINES = ("/metrics", "/-/healthy", "/-/ready")
-
-
-def current_token(http: HttpConfig) -> str | None:
-    """Read afresh, so that a rotated token counts at once. An empty file never means no token."""
-    token = (read_secret(http.token, http.token_file) or "").strip()
-    if http.token_file and not token:
-        raise ConfigError(f"the token file {http.token_file} is empty")
-    return token or None
 
 
 def guard(config: Callable[[], HttpConfig]) -> Middleware:
@@ -102,7 +95,7 @@ def _check_site(request: web.Request, http: HttpConfig) -> None:
 
 def _check_token(request: web.Request, http: HttpConfig) -> None:
     try:
-        token = current_token(http)
+        token = http.current_token()
     except ConfigError as error:
         log.error("changes are refused", cause=str(error))
         raise Refusal(503, "the service cannot read its token; its log says why") from None
@@ -114,8 +107,10 @@ def _check_token(request: web.Request, http: HttpConfig) -> None:
             f"the service listens on {http.listen}, where changes need a bearer token, and it has "
             "none; set `http.token` or `http.token_file`, then send `Authorization: Bearer TOKEN`",
         )
-    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-    expected, offered = (text.encode(errors="surrogateescape") for text in (token, given.strip()))
-    if scheme.lower() != "bearer" or not hmac.compare_digest(expected, offered):
-        reason = "the token is wrong" if given else "this needs `Authorization: Bearer TOKEN`"
+    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+    given = [request.headers.get(TOKEN_HEADER, ""), bearer if scheme.lower() == "bearer" else ""]
+    expected, *offered = (text.strip().encode(errors="surrogateescape") for text in (token, *given))
+    if not any(hmac.compare_digest(expected, each) for each in offered):
+        missing = f"this needs `Authorization: Bearer TOKEN`, or `{TOKEN_HEADER}: TOKEN`"
+        reason = "the token is wrong" if any(offered) else missing
         raise Refusal(401, reason, {"WWW-Authenticate": 'Bearer realm="rarewatch"'})

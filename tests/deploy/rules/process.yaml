@@ -6,18 +6,18 @@ tests:
     input_series:
       - series: rarewatch_alarm_active{job="r", instance="a", pod="a", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high"}
         values: 0 0 1 1 stale
-      - series: rarewatch_alarm_info{job="r", instance="a", pod="a", monitor="solder", stream="A", direction="worse", alarm_id="1", alarm_summary="S", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
+      - series: rarewatch_alarm_info{job="r", instance="a", pod="a", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high", alarm_id="1", alarm_summary="S", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
         values: _ _ 1 1 stale
       - series: rarewatch_alarm_active{job="r", instance="b", pod="b", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high"}
         values: _x12 1 1 0 stale
-      - series: rarewatch_alarm_info{job="r", instance="b", pod="b", monitor="solder", stream="A", direction="worse", alarm_id="1", alarm_summary="Newer", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
+      - series: rarewatch_alarm_info{job="r", instance="b", pod="b", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high", alarm_id="1", alarm_summary="Newer", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
         values: _x12 1 1 stale
     alert_rule_test:
       - {eval_time: 1m, alertname: RarewatchAlarm}
       - eval_time: 2m
         alertname: RarewatchAlarm
         exp_alerts: &paged
-          - exp_labels: &labels {job: r, monitor: solder, stream: A, line: A, team: q, direction: worse, severity: high}
+          - exp_labels: &labels {alarm_id: "1", job: r, monitor: solder, stream: A, line: A, team: q, direction: worse, severity: high}
             exp_annotations: {alarm_id: "1", summary: S, description: D, stream_url: U, runbook_url: R}
       - {eval_time: 4m, alertname: RarewatchAlarm, exp_alerts: *paged}
       - {eval_time: 11m, alertname: RarewatchAlarm, exp_alerts: *paged}
@@ -51,11 +51,11 @@ tests:
     input_series:
       - series: rarewatch_alarm_active{job="r", monitor="m", direction="worse", severity="high"}
         values: 1 1
-      - series: rarewatch_alarm_info{job="r", monitor="m", direction="worse", alarm_summary="whole"}
+      - series: rarewatch_alarm_info{job="r", monitor="m", direction="worse", severity="high", alarm_summary="whole"}
         values: 1 1
       - series: rarewatch_alarm_active{job="r", monitor="n", stream="a\"}\\é", direction="worse", severity="high"}
         values: 1 1
-      - series: rarewatch_alarm_info{job="r", monitor="n", stream="a\"}\\é", direction="worse", alarm_summary="{{ odd }}"}
+      - series: rarewatch_alarm_info{job="r", monitor="n", stream="a\"}\\é", direction="worse", severity="high", alarm_summary="{{ odd }}"}
         values: 1 1
       - series: rarewatch_alarm_active{job="r", monitor="m", direction="better", severity="none"}
         values: 1 1
@@ -67,3 +67,55 @@ tests:
             exp_annotations: {alarm_id: "", summary: whole, description: "", stream_url: "", runbook_url: ""}
           - exp_labels: {job: r, monitor: n, stream: 'a"}\é', direction: worse, severity: high}
             exp_annotations: {alarm_id: "", summary: "{{ odd }}", description: "", stream_url: "", runbook_url: ""}
+
+  - name: earlier pages stay through a change of worker, end with the last, and do not return
+    interval: 1m
+    input_series:
+      - series: rarewatch_alarm_active{job="r", instance="a", monitor="m", direction="worse", severity="high"}
+        values: 1 1 1 stale
+      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_id="x"}
+        values: 1 stale
+      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_id="x", alarm_escalation="1"}
+        values: _ 1 stale
+      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_id="y"}
+        values: _ _ 1 stale
+      - series: rarewatch_alarm_active{job="r", instance="b", monitor="m", direction="worse", severity="high"}
+        values: _x8 1x21 0 1
+      - series: rarewatch_alarm_info{job="r", instance="b", monitor="m", direction="worse", severity="high", alarm_id="y"}
+        values: _x8 1x21 stale
+      - series: rarewatch_alarm_info{job="r", instance="b", monitor="m", direction="worse", severity="high", alarm_id="z"}
+        values: _x31 1
+    promql_expr_test:
+      - expr: count by (alarm_id, alarm_escalation) (ALERTS{monitor!=""})
+        eval_time: 0m
+        exp_samples:
+          - {labels: '{alarm_id="x"}', value: 1}
+      - expr: count by (alarm_id, alarm_escalation) (ALERTS{monitor!=""})
+        eval_time: 29m
+        exp_samples:
+          - {labels: '{alarm_id="x"}', value: 1}
+          - {labels: '{alarm_id="x", alarm_escalation="1"}', value: 1}
+          - {labels: '{alarm_id="y"}', value: 1}
+      - expr: count by (alarm_id, alarm_escalation) (ALERTS{monitor!=""})
+        eval_time: 30m
+      - expr: count by (alarm_id, alarm_escalation) (ALERTS{monitor!=""})
+        eval_time: 31m
+        exp_samples:
+          - {labels: '{alarm_id="z"}', value: 1}
+
+  - name: the severities that are usually inhibited have names of their own
+    interval: 1m
+    input_series:
+      - series: rarewatch_alarm_active{job="r", instance="a", monitor="critical", direction="worse", severity="critical"}
+        values: 1
+      - series: rarewatch_alarm_active{job="r", instance="a", monitor="warning", direction="worse", severity="warning"}
+        values: 1
+      - series: rarewatch_alarm_active{job="r", instance="a", monitor="info", direction="worse", severity="info"}
+        values: 1
+    promql_expr_test:
+      - expr: count by (alertname, severity) (ALERTS{monitor!=""})
+        eval_time: 0m
+        exp_samples:
+          - {labels: '{alertname="RarewatchAlarm", severity="critical"}', value: 1}
+          - {labels: '{alertname="RarewatchAlarmWarning", severity="warning"}', value: 1}
+          - {labels: '{alertname="RarewatchAlarmInfo", severity="info"}', value: 1}

@@ -278,3 +278,52 @@ tests:
         exp_samples: [{labels: '{severity="warning", monitor="m"}', value: 1}]
       - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchLongPause", alertstate="firing"})
         eval_time: 22m
+
+  - name: a worker that is not scraped keeps one task whole and one of two, and hands one over
+    interval: 1m
+    input_series:
+      - series: up{job="rarewatch", instance="a"}
+        values: 1 1 0x20
+      - series: up{job="rarewatch", instance="b"}
+        values: 1x22
+      - series: rarewatch_monitor_configured{job="rarewatch", instance="b", monitor="whole"}
+        values: 1x22
+      - series: rarewatch_monitor_configured{job="rarewatch", instance="b", monitor="keyed"}
+        values: 1x22
+      - series: rarewatch_monitor_configured{job="rarewatch", instance="b", monitor="moved"}
+        values: 1x22
+      - series: rarewatch_streams{job="rarewatch", instance="a", monitor="whole", task="w"}
+        values: 5 5 stale
+      - series: rarewatch_streams{job="rarewatch", instance="a", monitor="keyed", task="k0"}
+        values: 5 5 stale
+      - series: rarewatch_streams{job="rarewatch", instance="b", monitor="keyed", task="k1"}
+        values: 5x22
+      - series: rarewatch_streams{job="rarewatch", instance="a", monitor="moved", task="m"}
+        values: 5 5 stale
+      - series: rarewatch_streams{job="rarewatch", instance="b", monitor="moved", task="m"}
+        values: _x6 0x16
+      - series: rarewatch_streams{job="rarewatch", instance="a", monitor="removed", task="r"}
+        values: 5 5 stale
+    promql_expr_test:
+      - expr: count by (monitor, severity) (ALERTS{alertname="RarewatchMonitorUnwatched", alertstate="firing"})
+        eval_time: 10m
+      - expr: count by (monitor, severity) (ALERTS{alertname="RarewatchMonitorUnwatched", alertstate="firing"})
+        eval_time: 13m
+        exp_samples:
+          - {labels: '{severity="critical", monitor="whole"}', value: 1}
+          - {labels: '{severity="critical", monitor="keyed"}', value: 1}
+
+  - name: a monitor that moves to another topic leaves a task behind, which is not missed
+    interval: 1m
+    input_series:
+      - series: up{job="rarewatch", instance="a"}
+        values: 1x22
+      - series: rarewatch_monitor_configured{job="rarewatch", monitor="m"}
+        values: 1x22
+      - series: rarewatch_streams{job="rarewatch", monitor="m", task="old"}
+        values: 5 5 stale
+      - series: rarewatch_streams{job="rarewatch", monitor="m", task="new"}
+        values: _ _ 5x20
+    promql_expr_test:
+      - expr: count by (monitor, severity) (ALERTS{alertname="RarewatchMonitorUnwatched", alertstate="firing"})
+        eval_time: 20m

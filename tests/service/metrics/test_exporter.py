@@ -9,7 +9,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from rarewatch import views
 from rarewatch.engine import Engine
-from rarewatch.metrics import Metrics, exporter, pages, streams, worker
+from rarewatch.metrics import Metrics, exporter, streams, worker
+from rarewatch.paging import tracker
 from rarewatch.runtimes.contract import TaskStatus
 from rarewatch.views.models import WarningView
 from tests.support.engine import HOUR, NOON, Bench
@@ -129,6 +130,24 @@ async def test_identity_survives_more_signals_and_a_restart():
     assert "just after observation 20" in site.find("alarm_info")[0].labels["alarm_description"]
 
 
+async def test_a_stream_has_one_text_which_is_that_of_its_newest_page():
+    site = Scraped()
+    site.bench.values(JUMP, line="A")
+    await site.scrape()
+    site.bench.command("resolve").values(JUMP, line="A")
+    await site.scrape()
+    [info] = site.find("alarm_info")
+    assert info.labels["alarm_id"] == site.bench.of("alarm", direction="worse")[1].id
+
+
+async def test_a_standby_names_the_monitors_that_it_does_not_run():
+    site = Scraped()
+    site.engines = []
+    await site.scrape()
+    assert site.values("monitor_configured", monitor="solder") == [1]
+    assert not site.find("streams")
+
+
 async def test_past_the_cap_a_stream_appears_in_alarm_and_leaves_with_a_zero(monkeypatch):
     site = Scraped(metrics={"max_streams": 2})
     for line in "ABCD":
@@ -143,7 +162,7 @@ async def test_past_the_cap_a_stream_appears_in_alarm_and_leaves_with_a_zero(mon
     site.bench.command("resolve", stream={"line": "D"})
     await site.scrape()
     assert site.values("alarm_active", line="D") == [0]
-    monkeypatch.setattr(pages, "LINGER", 0)
+    monkeypatch.setattr(tracker, "LINGER", 0)
     await site.scrape()
     assert not site.find("alarm_active", line="D")
 

@@ -47,6 +47,41 @@ async def test_a_token_file_can_be_rotated_and_fails_closed(host, tmp_path):
     assert await sent(service) == 503
 
 
+@pytest.mark.parametrize(
+    ("content", "cause"), [(" \n", "is empty"), (None, "cannot read"), ("se\ncret", "one line")]
+)
+async def test_a_token_that_nobody_could_send_makes_it_unready(host, tmp_path, content, cause):
+    file = tmp_path / "token"
+    file.write_text("good")
+    service = await host({**CONFIG, "http": {"token_file": str(file)}})
+    file.unlink()
+    if content:
+        file.write_text(content)
+    status, text = await service.get("/-/ready")
+    assert (status, cause in text, "cret\n" in text) == (503, True, False)
+    assert "rarewatch_ready 0.0" in (await service.get("/metrics"))[1]
+    file.write_text("good")
+    assert (await service.get("/-/ready"))[0] == 200
+
+
+async def test_the_token_may_come_beside_a_proxys_own_login(host):
+    service = await host({**CONFIG, "http": {"token": "sesame"}})
+    for login in ("Basic bWU6cHc=", "Bearer the-proxys"):
+        assert await sent(service, Authorization=login, X_Rarewatch_Token="sesame") == 200
+        assert await sent(service, Authorization=login, X_Rarewatch_Token="sesam") == 401
+        assert await sent(service, Authorization=login, X_Rarewatch_Token="") == 401
+
+
+async def test_it_also_answers_under_the_path_of_its_external_url(host):
+    http = {"token": "sesame", "external_url": "https://plant.example/quality/watch/"}
+    service = await host({**CONFIG, "http": http})
+    for path in ("/", "/assets/live/main.js", "/api/v1/streams"):
+        assert await service.get(f"/quality/watch{path}") == await service.get(path)
+    async with service.session.get(f"{service.url}/quality/watch") as reply:
+        assert (reply.status, reply.url.path) == (200, "/quality/watch/")
+    assert (await service.post("/quality/watch/api/v1/events", calm("1")))[0] == 401
+
+
 async def test_other_web_sites_cannot_change_anything(host):
     service = await host({**CONFIG, "http": {"external_url": "https://plant.example/watch"}})
     for origin in (

@@ -40,7 +40,8 @@ export function sendCommand(action, command, newToken) {
   token = newToken || token;
   const headers = {
     "Content-Type": "application/json",
-    ...(token && { Authorization: `Bearer ${token}` }),
+    // Not `Authorization`, in which the browser may be signing in to a proxy.
+    ...(token && { "X-Rarewatch-Token": token }),
   };
   return request(`api/v1/${action}`, { method: "POST", headers, body: JSON.stringify(command) });
 }

@@ -1,44 +1,69 @@
-"""Pages: their identity, their text, and when they have ended.
+"""A page's labels, name and text."""
 
-The metrics and direct delivery share this, so that a page reads the same either way.
-"""
-
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from urllib.parse import quote, urlencode
 from zoneinfo import ZoneInfo
 
-from rarewatch.config import Config, Monitor
+from rarewatch.config import Monitor
 from rarewatch.records import Change
 from rarewatch.views.models import StreamSummary
 from rarewatch_charts.contract import Direction
 
 SILENT = "none"
 """The severity of an alarm that pages nobody."""
-LINGER = 900.0
-"""Seconds for which the end of an alarm is repeated, so that every receiver learns of it."""
+ALERT_NAME = "RarewatchAlarm"
+ALERT_NAMES = {"warning": "RarewatchAlarmWarning", "info": "RarewatchAlarmInfo"}
+"""The usual inhibition rules mute these severities while a higher one fires under the same name."""
 
-Identity = frozenset[tuple[str, str]]
-
-
-@dataclass(frozen=True, slots=True)
-class Alarming:
-    """The streams of one engine that have an active alarm."""
-
-    monitors: Sequence[Monitor]
-    streams: Sequence[StreamSummary]
+LabelSet = frozenset[tuple[str, str]]
 
 
 @dataclass(frozen=True, slots=True)
 class Page:
-    """An alarm as Alertmanager sees it. The labels are its identity; figures are annotations."""
+    """An alarm, or one of its escalations, as Alertmanager sees it."""
 
     task: str
     labels: dict[str, str]
+    """Those of its stream and direction, which all of their pages share."""
+    alarm_id: str
+    escalation: int
+    """0 for the alarm itself."""
     annotations: dict[str, str]
     started: float
     ended: float | None = None
+
+    @property
+    def subject(self) -> LabelSet:
+        """What the page is about: a stream and a direction."""
+        return frozenset(self.labels.items())
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """All of its labels. Alertmanager notifies once for each new set."""
+        escalation = {"alarm_escalation": str(self.escalation)} if self.escalation else {}
+        return {**self.labels, "alarm_id": self.alarm_id, **escalation}
+
+
+def pages_of(
+    task: str,
+    monitor: Monitor,
+    stream: StreamSummary,
+    direction: Direction,
+    base_url: str,
+    now: float,
+) -> list[Page]:
+    """The pages of a stream's latest alarm, newest first.
+
+    Escalations go by number and not by record id, since the view has only the newest id. That
+    way a worker that takes the stream over knows the earlier pages too, and keeps them up.
+    """
+    alarm = stream.latest_alarms[direction]
+    labels = alarm_labels(monitor, stream, direction)
+    text = annotate(monitor, stream, direction, base_url)
+    started = min(alarm.opened_at or now, now)
+    numbers = range(alarm.escalations, -1, -1)
+    return [Page(task, labels, alarm.id, number, text, started) for number in numbers]
 
 
 def stream_labels(stream: StreamSummary) -> dict[str, str]:
@@ -57,6 +82,9 @@ def annotate(
 ) -> dict[str, str]:
     alarm = stream.latest_alarms[direction]
     opened = f"The {alarm.chart} chart opened this alarm at observation {alarm.index}."
+    if alarm.escalations:
+        times = "once" if alarm.escalations == 1 else f"{alarm.escalations} times"
+        opened += f" It has escalated {times} since."
     query = urlencode({"monitor": stream.monitor, "key": stream.key}, quote_via=quote)
     return {
         "summary": alarm.message,
@@ -84,37 +112,3 @@ def describe_change(change: Change, timezone: str) -> str:
     if earliest == latest:
         return f"{text}."
     return f"{text} (80% credible: from {earliest} to {latest})."
-
-
-class Tracker:
-    """Follows the active alarms of a worker, and tells one that ended from one that moved.
-
-    An alarm has ended if its task is still here without it, or if its monitor was removed. If
-    its task has gone, the next owner speaks for it: to call it ended would page a second time.
-    """
-
-    def __init__(self) -> None:
-        self._pages: dict[Identity, Page] = {}
-
-    def update(self, tasks: Mapping[str, Alarming], config: Config, now: float) -> list[Page]:
-        """The active alarms that page, and those that ended lately."""
-        pages = {}
-        for task, alarming in tasks.items():
-            monitors = {monitor.name: monitor for monitor in alarming.monitors}
-            for stream in alarming.streams:
-                monitor = monitors[stream.monitor]
-                for direction, alarm in stream.latest_alarms.items():
-                    labels = alarm_labels(monitor, stream, direction)
-                    if stream.active[direction] and labels["severity"] != SILENT:
-                        text = annotate(monitor, stream, direction, config.http.base_url)
-                        started = min(alarm.opened_at or now, now)
-                        pages[frozenset(labels.items())] = Page(task, labels, text, started)
-
-        configured = {monitor.name for monitor in config.monitors}
-        for identity, old in self._pages.items():
-            moved = old.task not in tasks and old.labels["monitor"] in configured
-            ended = old.ended or max(now, old.started)
-            if identity not in pages and not moved and now - ended < LINGER:
-                pages[identity] = Page(old.task, old.labels, old.annotations, old.started, ended)
-        self._pages = pages
-        return list(pages.values())

@@ -10,8 +10,9 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 from pydantic import ValidationError
 
-from rarewatch import alertmanager
+from rarewatch import alertmanager as released
 from rarewatch.config.alerting import AlertmanagerConfig
+from rarewatch.paging import alertmanager
 from tests.support.worker import GAPS, JUMP, Worker
 
 
@@ -58,7 +59,7 @@ async def receivers(monkeypatch):
 @contextlib.asynccontextmanager
 async def delivering(worker):
     stop, tally = asyncio.Event(), Tally()
-    task = asyncio.create_task(alertmanager.deliver(worker, worker.config, tally, stop))
+    task = asyncio.create_task(released.deliver(worker, worker.config, tally, stop))
     try:
         yield tally
     finally:
@@ -88,8 +89,25 @@ async def test_an_alert_is_repeated_and_so_is_its_end(receivers):
         await until(lambda: len(receiver.ended) >= 2)
     labels = {"alertname": "RarewatchAlarm", "monitor": "solder", "stream": "A", "line": "A"}
     labels |= {"direction": "worse", "severity": "critical", "site": "north"}
+    labels["alarm_id"] = worker.bench.of("alarm")[0].id
     assert all(alert["labels"] == labels for alert in receiver.alerts)
     assert len({alert["startsAt"] for alert in receiver.alerts}) == 1
+
+
+@pytest.mark.parametrize(
+    ("severity", "single", "name"),
+    [
+        ("high", False, "RarewatchAlarm"),
+        ("warning", False, "RarewatchAlarmWarning"),
+        ("info", False, "RarewatchAlarmInfo"),
+        ("warning", True, "RarewatchAlarm"),
+    ],
+)
+async def test_the_alerts_name_follows_its_severity(receivers, severity, single, name):
+    monitor = {**GAPS, "alert": {"severity": severity}}
+    async with delivering(alarmed(receivers[0], monitor=monitor, single_alert_name=single)):
+        await until(lambda: receivers[0].alerts)
+    assert receivers[0].alerts[0]["labels"]["alertname"] == name
 
 
 async def test_one_that_hangs_delays_no_other_and_no_shutdown(receivers):

@@ -1,0 +1,12 @@
+"""Who is told of an alarm, and when.
+
+A page is one notification: there is one for each alarm and one for each of its escalations.
+`PageTracker` says which pages are up. The metrics and direct delivery both read it, so that a
+page is the same either way.
+"""
+
+from rarewatch.paging.alertmanager import deliver
+from rarewatch.paging.pages import Page, alarm_labels, stream_labels
+from rarewatch.paging.tracker import PageTracker, TaskAlarms
+
+__all__ = ["Page", "PageTracker", "TaskAlarms", "alarm_labels", "deliver", "stream_labels"]
