@@ -31,17 +31,68 @@ class KafkaTls(Section):
         return self
 
 
-class KafkaSasl(Section):
-    """A login. Without `tls`, PLAIN sends the password in the clear."""
+class KafkaOauth(Section):
+    """Where OAUTHBEARER's token comes from: `token_url`, `token_file` or `aws_region`."""
 
-    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
-    username: str = Field(min_length=1)
-    password: SecretStr | None = None
-    password_file: str | None = None
+    token_url: str | None = Field(None, pattern=r"^https?://[^\s/?#@]+([/?][^\s#]*)?$")
+    """The token endpoint, which is asked with OAuth's client credentials grant."""
+    client_id: str | None = Field(None, min_length=1)
+    client_secret: SecretStr | None = None
+    client_secret_file: str | None = None
+    scope: str | None = None
+    ca_file: str | None = None
+    """The authorities to trust for `token_url`, in place of the system's."""
+    token_file: str | None = None
+    """A token that something else keeps fresh. It is read for each new connection."""
+    aws_region: str | None = Field(None, pattern=r"^[a-z0-9-]+$")
+    """For Amazon MSK with IAM. Needs the `aws` extra."""
+    extensions: dict[str, str] = {}
+    """Sent to the broker with the token, such as Confluent Cloud's `logicalCluster`."""
+
+    @field_validator("extensions")
+    @classmethod
+    def _fit_for_sasl(cls, extensions: dict[str, str]) -> dict[str, str]:
+        for name, value in extensions.items():
+            if name == "auth" or not re.fullmatch(r"[A-Za-z]+", name):
+                raise ValueError("an extension's name has only letters, and is not `auth`")
+            if not re.fullmatch(r"[ -~]+", value):
+                raise ValueError(f"the value of `{name}` must be printable ASCII")
+        return extensions
 
     @model_validator(mode="after")
-    def _one_password(self) -> Self:
-        if (self.password is None) == (self.password_file is None):
+    def _one_source(self) -> Self:
+        if sum(map(bool, (self.token_url, self.token_file, self.aws_region))) != 1:
+            raise ValueError("give one of `token_url`, `token_file` and `aws_region`")
+        if not self.token_url:
+            for key in ("client_id", "client_secret", "client_secret_file", "scope", "ca_file"):
+                if getattr(self, key) is not None:
+                    raise ValueError(f"`{key}` goes with `token_url`")
+        elif not self.client_id:
+            raise ValueError("`token_url` needs `client_id`")
+        elif (self.client_secret is None) == (self.client_secret_file is None):
+            raise ValueError("give either `client_secret` or `client_secret_file`")
+        return self
+
+
+class KafkaSasl(Section):
+    """A login. Without `tls`, PLAIN and OAUTHBEARER send their secret in the clear."""
+
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
+    username: str | None = Field(None, min_length=1)
+    password: SecretStr | None = None
+    password_file: str | None = None
+    oauth: KafkaOauth | None = None
+
+    @model_validator(mode="after")
+    def _fits_the_mechanism(self) -> Self:
+        if (self.mechanism == "OAUTHBEARER") != (self.oauth is not None):
+            raise ValueError("`mechanism: OAUTHBEARER` and `oauth` go together")
+        if self.oauth:
+            if self.username or self.password or self.password_file:
+                raise ValueError("OAUTHBEARER takes no `username` or `password`")
+        elif self.username is None:
+            raise ValueError(f"{self.mechanism} needs a `username`")
+        elif (self.password is None) == (self.password_file is None):
             raise ValueError("give either `password` or `password_file`")
         return self
 

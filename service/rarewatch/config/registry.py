@@ -1,6 +1,6 @@
-"""The schema registry from which Avro schemas are fetched."""
+"""The schema registry from which Avro and Protobuf schemas are fetched."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -14,6 +14,8 @@ class SchemaRegistryConfig(Remote):
     cert_file: str | None = None
     """A client certificate."""
     key_file: str | None = None
+    apicurio_ids: Literal["global", "content"] = "global"
+    """What Apicurio's eight-byte ids are: the producer's `apicurio.registry.use-id`."""
 
     @field_validator("url")
     @classmethod
