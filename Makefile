@@ -4,7 +4,7 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: install demo lint test chaos bench
+.PHONY: install demo lint check test test-cluster chaos bench
 
 install: $(VENV)/.product
 
@@ -17,10 +17,24 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports --no-cache
 
+# The tests that need no broker, browser or Helm.
+UNIT := charts tests/charts tests/service tests/test_docs.py
+
+check: $(VENV)/.dev
+	scripts/install-tools packages
+	$(MAKE) lint
+	$(VENV)/bin/pytest --numprocesses auto --dist worksteal $(UNIT) $(ARGS)
+
 test: $(VENV)/.dev
 	scripts/install-tools --background
 	$(MAKE) lint
 	$(VENV)/bin/pytest $(ARGS)
+
+test-cluster: $(VENV)/.dev
+	scripts/install-tools
+	scripts/build-apiserver
+	CI=true $(VENV)/bin/pytest tests/cluster/check_chart.py $(ARGS)
+	scripts/test-old-versions
 
 chaos: $(VENV)/.dev
 	scripts/install-tools --background

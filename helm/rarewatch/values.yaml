@@ -6,6 +6,19 @@ monitors: []
 #    input: {kind: events, time: ts}
 #    alert: {severity: critical, labels: {team: quality}}
 
+# Helm reads the values above by YAML's old rules: 010 becomes 8, N false, and 4711.10 4711.1. Quote
+# such values, or give the monitors in one of these two ways, which Helm leaves as they are written.
+# The monitors of all three add up.
+#
+# The text of a file that begins with `monitors:`, as from `--set-file monitorsText=monitors.yaml`.
+monitorsText: ""
+# A ConfigMap of yours with such files, under keys that end in .yaml.
+monitorsConfigMap: ""
+
+# Before an upgrade, a Job runs `rarewatch check` on the new configuration, and a mistake stops it.
+check:
+  enabled: true
+
 # More of Rarewatch's configuration, such as `metrics`, `alertmanager` or `kafka.start`. It is
 # merged over what the chart writes. A change restarts the pods.
 config: {}
@@ -23,16 +36,34 @@ kafka:
   # host:port, with commas between several. If empty, the service runs standalone: one pod with a
   # volume, which takes events by HTTP.
   bootstrapServers: ""
-  # The consumer group and the prefix of the service's topics. By default the release's full name.
+  # The consumer group and the prefix of the service's topics. By default the release's full name,
+  # without the namespace: releases that share a Kafka cluster must differ in it.
   group: ""
   sasl:
-    # A Secret with the login. If empty, there is no SASL.
+    # A Secret with the login. If empty, there is no SASL, unless `oauth` needs no secret.
     existingSecret: ""
+    # Or PLAIN, SCRAM-SHA-256 or OAUTHBEARER.
     mechanism: SCRAM-SHA-512
     usernameKey: username
     passwordKey: password
     # For a Secret that holds only the password.
     username: ""
+    # For OAUTHBEARER. Give one of tokenUrl, tokenFile and awsRegion.
+    oauth:
+      # The client credentials grant. The client's secret is in existingSecret.
+      tokenUrl: ""
+      clientId: ""
+      clientSecretKey: client-secret
+      scope: ""
+      # A Secret with the certificate authority of tokenUrl. If empty, the system's are trusted.
+      caSecret: ""
+      caKey: ca.crt
+      # The path of a token that something else keeps fresh, mounted by extraVolumes.
+      tokenFile: ""
+      # Amazon MSK with IAM, as the service account's role. The image needs the `aws` extra.
+      awsRegion: ""
+      # Sent with the token, such as Confluent Cloud's logicalCluster and identityPoolId.
+      extensions: {}
   tls:
     enabled: false
     # A Secret with the certificate authority. If empty, the system's are trusted.
@@ -63,6 +94,13 @@ persistence:
   existingClaim: ""
   storageClass: ""
   size: 5Gi
+  # Added to those that keep Helm and Argo CD from deleting the claim.
+  annotations: {}
+
+# Listen on IPv6 as well as IPv4. A cluster whose pods have an IPv6 address first needs it.
+ipv6: false
+# Leave the user and group ids to OpenShift, and open its DNS port in the network policy.
+openshift: false
 
 service:
   type: ClusterIP
@@ -74,6 +112,9 @@ ingress:
   enabled: false
   className: ""
   host: ""
+  # Such as /rarewatch. It needs no rewriting.
+  path: /
+  pathType: Prefix
   tlsSecret: ""
   annotations: {}
 
@@ -85,12 +126,17 @@ serviceMonitor:
     release: kube-prometheus-stack
   interval: 15s
   scrapeTimeout: 10s
+  relabelings: []
+  metricRelabelings: []
 prometheusRule:
   enabled: auto
   labels:
     release: kube-prometheus-stack
   # Names of alerts to leave out.
   disabled: []
+  # Call RarewatchAlarmWarning and RarewatchAlarmInfo RarewatchAlarm too. With kube-prometheus-stack's
+  # default inhibitions, any critical alarm then mutes them.
+  singleAlertName: false
   # Added to the alerts about the service itself, to route them.
   serviceAlertLabels: {}
 
@@ -124,6 +170,8 @@ keda:
   minReplicas: 1
   maxReplicas: 4
   lagThreshold: 10000
+  # More topics to watch: those of the monitors in monitorsConfigMap, which Helm cannot see.
+  topics: []
 
 probes:
   # How long a pod may take to answer at all. A restore only keeps it unready.
@@ -167,11 +215,25 @@ extraEnvFrom: []
 extraVolumes: []
 extraVolumeMounts: []
 
+initContainers: []
+extraContainers: []
+# Of the worker's container.
+lifecycle: {}
+# More manifests. One that is given as a string is a template; a mapping is taken as it is.
+extraObjects: []
+
 nameOverride: ""
 fullnameOverride: ""
+# On every object and pod.
+commonLabels: {}
+deploymentAnnotations: {}
 podAnnotations: {}
 podLabels: {}
 priorityClassName: ""
+runtimeClassName: ""
+hostAliases: []
+dnsPolicy: ""
+dnsConfig: {}
 nodeSelector: {}
 tolerations: []
 affinity: {}

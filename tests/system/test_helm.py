@@ -1,119 +1,40 @@
-"""The chart under real Helm, and its pod run as a process, since there is no cluster here."""
+"""The chart under real Helm, with no cluster. tests/cluster has it on a real API server."""
 
-import base64
 import json
 import os
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
 import kubernetes_validate
 import pytest
 import yaml
 
-from rarewatch.config import parse_config
+from rarewatch.config import load_config, parse_config
+from tests.support.chart import CUSTOM, VALUES, Pod, files, first, helm_ready, kinds, render  # noqa: F401
 from tests.support.kafka import PASSWORD, unique
 from tests.support.monitoring import CHART, RULES, run
-from tests.support.service import RAREWATCH, Service, wait_for
-from tests.support.tools import ROOT, free_port, require
+from tests.support.service import RAREWATCH, wait_for
+from tests.support.tools import require
 
 # The first test may have to wait for Helm to be built.
 pytestmark = pytest.mark.timeout(900)
 
-VALUES = ["default", *sorted(path.name.split("-")[0] for path in (CHART / "ci").iterdir())]
-CUSTOM = {"ServiceMonitor", "PrometheusRule", "ScaledObject", "TriggerAuthentication"}
+EVENTS = {"kind": "events", "time": "ts"}
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _helm():
-    """`make test` leaves a link to a Helm that is still being built: wait for it."""
-    link = Path(sys.executable).with_name("helm")
-    if link.is_symlink() and not link.exists():
-        subprocess.run([ROOT / "scripts" / "install-tools", "helm"], check=False)
-    require("helm")
+def loaded(manifests, folder, monkeypatch):
+    """The configuration as a worker would read it."""
+    pod = Pod(folder, manifests)
+    for name, value in pod.env.items():
+        monkeypatch.setenv(name, value)
+    return load_config(Path(pod.args[-1]))
 
 
-def files(values):
-    return [] if values == "default" else ["-f", CHART / "ci" / f"{values}-values.yaml"]
-
-
-@cache
-def render(values, *options):
-    text = run("helm", "template", "plant", CHART, "-n", "quality", *files(values), *options)
-    return [manifest for manifest in yaml.safe_load_all(text) if manifest]
-
-
-def first(manifests, kind):
-    return next(manifest for manifest in manifests if manifest["kind"] == kind)
-
-
-def kinds(manifests):
-    return {manifest["kind"] for manifest in manifests}
-
-
-class Pod:
-    """Does the kubelet's part: mounts volumes under `root`, and fills in the environment.
-
-    The only changes to what was rendered are that prefix and a port on loopback.
-    """
-
-    def __init__(self, root, manifests, secrets=None):
-        self.root, self.listen = root, f"127.0.0.1:{free_port()}"
-        self.spec = first(manifests, "Deployment")["spec"]["template"]["spec"]
-        [self.container] = self.spec["containers"]
-        self.mounts = {m["name"]: m["mountPath"] for m in self.container["volumeMounts"]}
-        self.secrets = dict(secrets or {})
-        for secret in (manifest for manifest in manifests if manifest["kind"] == "Secret"):
-            for key, value in secret["data"].items():
-                self.secrets[secret["metadata"]["name"], key] = base64.b64decode(value).decode()
-        self.env = {each["name"]: self._value(each) for each in self.container["env"]}
-        self.args = [self._moved(argument) for argument in self.container["args"]]
-        self.mount(manifests)
-
-    def _value(self, variable):
-        if not (source := variable.get("valueFrom")):
-            return self._moved(variable["value"])
-        if reference := source.get("secretKeyRef"):
-            return self.secrets.get((reference["name"], reference["key"]), "secret")
-        return {"status.podIP": "127.0.0.1"}[source["fieldRef"]["fieldPath"]]
-
-    def _moved(self, text):
-        for name, path in self.mounts.items():
-            if name != "tmp":
-                text = text.replace(path, f"{self.root}{path}")
-        return text.replace("0.0.0.0:9464", self.listen)
-
-    def mount(self, manifests):
-        maps = {m["metadata"]["name"]: m["data"] for m in manifests if m["kind"] == "ConfigMap"}
-        for volume in self.spec["volumes"]:
-            content = {}
-            if "configMap" in volume:
-                data = maps[volume["configMap"]["name"]]
-                content = {name: self._moved(text) for name, text in data.items()}
-            for source in volume.get("projected", {}).get("sources", []):
-                for item in source["secret"]["items"]:
-                    key = source["secret"]["name"], item["key"]
-                    content[item["path"]] = self.secrets.get(key, "secret")
-            self._swap(Path(f"{self.root}{self.mounts[volume['name']]}"), content)
-
-    @staticmethod
-    def _swap(folder, content):
-        version = folder / f"..{unique()}"
-        version.mkdir(parents=True)
-        for name, text in content.items():
-            (version / name).write_text(text)
-            if not (folder / name).is_symlink():
-                (folder / name).symlink_to(f"..data/{name}")
-        (folder / "..new").symlink_to(version.name)
-        (folder / "..new").replace(folder / "..data")
-
-    def service(self):
-        *command, config = self.container["command"] + self.args
-        assert command == ["rarewatch", "run", "-c"]
-        token = self.secrets["plant-rarewatch-token", "token"]
-        http = {"http": {"listen": self.listen}}
-        return Service(self.root, http, env=self.env, token=token, config_path=Path(config))
+def notes(values, *options):
+    return run(
+        "helm", "install", "plant", CHART, "--dry-run=client", *files(values), *options
+    ).partition("NOTES:")[2]
 
 
 @pytest.mark.parametrize("values", VALUES)
@@ -126,20 +47,58 @@ def test_the_chart_lints_and_fits_the_kubernetes_schemas(values):
 
 
 @pytest.mark.parametrize("values", VALUES)
-def test_the_rendered_configuration_passes_check(values, tmp_path):
-    pod = Pod(tmp_path, render(values))
-    command = [RAREWATCH, "check", "-c", pod.args[-1]]
-    done = subprocess.run(command, env={**os.environ, **pod.env}, capture_output=True, text=True)
+def test_the_hook_checks_the_workers_configuration_and_passes(values, tmp_path):
+    hook, worker = (
+        Pod(tmp_path / kind, render(values), kind=kind) for kind in ("Job", "Deployment")
+    )
+    done = hook.run()
     assert done.returncode == 0, done.stderr
+    maps = {
+        m["metadata"]["name"]: m.get("data") for m in render(values) if m["kind"] == "ConfigMap"
+    }
+    assert maps["plant-rarewatch-check"] == maps["plant-rarewatch"]
+    assert hook.env.keys() == worker.env.keys()
+
+
+def test_the_hook_fails_on_a_typo_and_waits_for_nothing_that_the_upgrade_brings(tmp_path):
+    typo = {"name": "a", "topic": "t", "input": EVENTS, "alert": {"severty": "low"}}
+    more = {"monitors": [typo], "extraEnvFrom": [{"secretRef": {"name": "new"}}]}
+    manifests = render("direct", "--set-json", json.dumps(more))
+    assert first(manifests, "Job")["metadata"]["annotations"]["helm.sh/hook"] == "pre-upgrade"
+    hook = Pod(tmp_path, manifests, kind="Job")
+    done = hook.run()
+    assert (done.returncode, "severty" in done.stderr) == (2, True)
+    assert done.stderr.count("rarewatch.yaml:") == 1
+    assert hook.container["envFrom"] == [{"secretRef": {"name": "new", "optional": True}}]
+    assert hook.container["env"][-1]["valueFrom"]["secretKeyRef"]["optional"] is True
+    assert "optional" not in json.dumps(first(manifests, "Deployment"))
+    assert "Job" not in kinds(render("direct", "--set", "check.enabled=false"))
+
+
+@pytest.mark.parametrize("values", ["strimzi", "oauth"])
+def test_monitors_as_text_or_in_a_config_map_keep_their_values(values, tmp_path, monkeypatch):
+    paint = {"name": "paint", "topic": "t", "input": EVENTS}
+    manifests = render(values, "--set-json", json.dumps({"monitors": [paint]}))
+    monitors = {each.name: each for each in loaded(manifests, tmp_path, monkeypatch).monitors}
+    assert monitors.keys() == {"paint", "solder"}
+    where = {"station": "010", "part": "4711.10", "reworked": "N"}
+    written = {"name": "solder", "input": EVENTS, "where": where}
+    assert (
+        monitors["solder"].where
+        == parse_config(json.dumps({"monitors": [written]})).monitors[0].where
+    )
+    triggers = first(manifests, "ScaledObject")["spec"]["triggers"]
+    assert [each["metadata"]["topic"] for each in triggers] == ["line.defects", "t"]
 
 
 @pytest.mark.parametrize("values", VALUES)
 def test_pods_meet_the_restricted_standard(values):
     worker = first(render(values), "Deployment")["spec"]["template"]["spec"]
-    for spec in (worker, first(render(values), "Pod")["spec"]):
+    hook = first(render(values), "Job")["spec"]["template"]["spec"]
+    for spec in (worker, hook, first(render(values), "Pod")["spec"]):
         assert spec["securityContext"]["runAsNonRoot"] is True
         assert spec["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
-        [container] = spec["containers"]
+        container = spec["containers"][0]
         assert container["securityContext"]["allowPrivilegeEscalation"] is False
         assert container["securityContext"]["readOnlyRootFilesystem"] is True
         assert container["securityContext"]["capabilities"] == {"drop": ["ALL"]}
@@ -237,6 +196,117 @@ def test_keda_watches_each_topic_in_the_services_group(monkeypatch):
     assert first(manifests, "PodDisruptionBudget")["spec"]["maxUnavailable"] == 1
 
 
+def test_keda_is_given_names_that_resolve_from_its_own_namespace():
+    servers = "kafka:9092, kafka, kafka.other:9092, 10.0.0.1:9092, [fd00::1]:9092"
+    given = {"kafka": {"bootstrapServers": servers}, "keda": {"enabled": True}}
+    scaled = first(render("kafka", "--set-json", json.dumps(given)), "ScaledObject")
+    assert scaled["spec"]["triggers"][0]["metadata"]["bootstrapServers"] == (
+        "kafka.quality.svc:9092,kafka.quality.svc,kafka.other:9092,10.0.0.1:9092,[fd00::1]:9092"
+    )
+
+
+def test_oauth_reaches_the_workers_and_keda(tmp_path, monkeypatch):
+    manifests = render("oauth")
+    oauth = loaded(manifests, tmp_path, monkeypatch).kafka.sasl.oauth
+    assert (oauth.client_id, oauth.scope) == ("rarewatch", "kafka quality")
+    assert oauth.extensions == {"logicalCluster": "lkc-1", "identityPoolId": "pool-1"}
+    assert Path(oauth.client_secret_file).exists()
+    assert Path(oauth.ca_file).exists()
+
+    assert (
+        first(manifests, "ScaledObject")["spec"]["triggers"][0]["metadata"]["sasl"] == "oauthbearer"
+    )
+    secrets = Pod(tmp_path / "keda", manifests, {("kafka-client", "client-secret"): "s"}).secrets
+    references = first(manifests, "TriggerAuthentication")["spec"]["secretTargetRef"]
+    assert {each["parameter"]: secrets[each["name"], each["key"]] for each in references} == {
+        "username": "rarewatch",
+        "password": "s",
+        "oauthTokenEndpointUri": oauth.token_url.replace("keycloak", "keycloak.quality.svc"),
+        "scopes": "kafka,quality",
+        "oauthExtensions": "identityPoolId=pool-1,logicalCluster=lkc-1",
+    }
+
+
+@pytest.mark.parametrize(
+    ("value", "key", "keda"),
+    [("tokenFile", "token_file", False), ("awsRegion", "aws_region", True)],
+)
+def test_oauth_with_no_secret(value, key, keda, tmp_path, monkeypatch):
+    sasl = {"mechanism": "OAUTHBEARER", "oauth": {value: "eu-west-1"}}
+    given = {"kafka": {"sasl": sasl, "tls": {"enabled": True}}, "keda": {"enabled": keda}}
+    manifests = render("kafka", "--set-json", json.dumps(given))
+    oauth = loaded(manifests, tmp_path, monkeypatch).kafka.sasl.oauth
+    assert oauth.model_dump(exclude_defaults=True) == {key: "eu-west-1"}
+    if keda:
+        assert list(first(manifests, "TriggerAuthentication")["spec"]) == ["podIdentity"]
+
+
+def test_a_group_that_another_namespace_could_share_is_warned_of():
+    assert "WARNING: kafka.group is not set, so it is plant-rarewatch" in notes("kafka")
+    assert "kafka.group" not in notes("secured") + notes("standalone")
+
+
+def test_on_openshift_no_pod_names_its_ids_and_dns_is_open():
+    text = json.dumps(render("strimzi"))
+    assert [key for key in ("runAsUser", "runAsGroup", "fsGroup") if f'"{key}"' in text] == []
+    dns = first(render("strimzi"), "NetworkPolicy")["spec"]["egress"][0]["ports"]
+    assert {"port": 5353, "protocol": "UDP"} in dns
+
+
+def test_only_the_keys_that_strimzi_writes_are_mounted():
+    worker = first(render("strimzi"), "Deployment")["spec"]["template"]["spec"]
+    secrets = [source["secret"] for source in worker["volumes"][1]["projected"]["sources"]]
+    mounted = {(secret["name"], item["key"]) for secret in secrets[1:] for item in secret["items"]}
+    assert mounted == {("rarewatch", "password"), ("plant-cluster-ca-cert", "ca.crt")}
+    assert "secretKeyRef" not in json.dumps(worker)
+
+
+def test_on_ipv6_it_listens_on_both_families_and_advertises_a_sound_url(tmp_path, monkeypatch):
+    http = loaded(render("gitops"), tmp_path, monkeypatch).http
+    assert (http.host, http.port) == ("::", 9464)
+    monkeypatch.setenv("POD_IP", "fd00::7")
+    text = first(render("kafka", "--set", "ipv6=true"), "ConfigMap")["data"]["rarewatch.yaml"]
+    assert parse_config(text).http.advertised_url(9464) == "http://[fd00::7]:9464"
+
+
+def test_a_sites_own_conventions_are_carried_through(tmp_path, monkeypatch):
+    manifests = render("gitops")
+    template = first(manifests, "Deployment")["spec"]["template"]
+    ours = [m for m in manifests if m["metadata"]["name"] != "plant-notes"]
+    assert len(ours) == len(manifests) - 1
+    assert {each["metadata"]["labels"]["cost-center"] for each in (*ours, template)} == {"0815"}
+    worker, sidecar = template["spec"]["containers"]
+    assert worker["image"] == "rarewatch:20261220"
+    assert worker["lifecycle"]["preStop"]
+    assert (template["spec"]["initContainers"][0]["name"], sidecar["name"]) == (
+        "prepare",
+        "sidecar",
+    )
+
+    scrape = first(manifests, "ServiceMonitor")
+    assert scrape["metadata"]["labels"]["release"] == "kube-prometheus-stack"
+    [endpoint] = scrape["spec"]["endpoints"]
+    assert [each["targetLabel"] for each in endpoint["relabelings"]] == ["job", "site"]
+    assert endpoint["metricRelabelings"][0]["action"] == "drop"
+    [path] = first(manifests, "Ingress")["spec"]["rules"][0]["http"]["paths"]
+    assert path["path"] == loaded(manifests, tmp_path, monkeypatch).http.path_prefix == "/rarewatch"
+    claim = first(manifests, "PersistentVolumeClaim")["metadata"]["annotations"]
+    assert claim["argocd.argoproj.io/sync-options"] == "Prune=false,Delete=false"
+    assert (claim["helm.sh/resource-policy"], claim["backup"]) == ("keep", "daily")
+
+
+def test_the_alerts_for_a_process_can_have_one_name_and_are_disabled_together(tmp_path):
+    def alerts(*options):
+        spec = first(render(*options), "PrometheusRule")["spec"]
+        (tmp_path / "rules").write_text(yaml.safe_dump(spec))
+        run("promtool", "check", "rules", "--lint-fatal", tmp_path / "rules")
+        return [rule for rule in spec["groups"][0]["rules"] if "alert" in rule]
+
+    assert [rule["alert"] for rule in alerts("gitops")] == ["RarewatchAlarm"]
+    assert "severity" not in alerts("gitops")[0]["expr"]
+    assert alerts("kafka", "--set", "prometheusRule.disabled={RarewatchAlarm}") == []
+
+
 @pytest.mark.parametrize(
     ("values", "setting", "complaint"),
     [
@@ -245,6 +315,12 @@ def test_keda_watches_each_topic_in_the_services_group(monkeypatch):
         ("kafka", "kafka.tls.caSecret=ca", "kafka.tls.enabled is false"),
         ("kafka", "prometheusRule.disabled={Typo}", "names no alert: Typo"),
         ("kafka", "ingress.enabled=true", "needs ingress.host"),
+        ("kafka", "kafka.sasl.oauth.awsRegion=x", "needs kafka.sasl.mechanism"),
+        ("kafka", "kafka.sasl.mechanism=OAUTHBEARER", "needs one of"),
+        ("kafka", "monitorsText=- name: a", "begin it with"),
+        ("kafka", "image.tag=20261220123456789", "image/tag"),
+        ("oauth", "kafka.sasl.oauth.clientId=", "needs oauth.clientId"),
+        ("oauth", "keda.topics=null", "keda.topics"),
         ("standalone", "keda.enabled=true", "needs kafka.bootstrapServers"),
         ("standalone", "kafka.bootstrapServers=kafka:9092", "needs a topic"),
     ],

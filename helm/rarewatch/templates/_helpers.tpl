@@ -24,14 +24,32 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
 app.kubernetes.io/component: worker
 {{- end -}}
 
+{{/* Given (list root labels): those labels, over the chart's own, over commonLabels. */}}
+{{- define "rarewatch.labelsWith" -}}
+{{- $root := first . -}}
+{{- $own := include "rarewatch.ownLabels" $root | fromYaml -}}
+{{- range $name, $value := mergeOverwrite (dict) (default dict $root.Values.commonLabels) $own (last . | default dict) }}
+{{ quote $name }}: {{ include "rarewatch.text" $value | quote }}
+{{- end -}}
+{{- end -}}
+
 {{- define "rarewatch.labels" -}}
+{{ include "rarewatch.labelsWith" (list . dict) | trim }}
+{{- end -}}
+
+{{- define "rarewatch.ownLabels" -}}
 {{ include "rarewatch.releaseLabels" . }}
 app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 app.kubernetes.io/managed-by: {{ .Release.Service }}
 helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" }}
 {{- end -}}
 
-{{/* The metadata that most objects share. It ends within `labels`, so that more can follow. */}}
+{{/* A value as text. Helm reads every number as a float, and would print 2.026122e+07. */}}
+{{- define "rarewatch.text" -}}
+{{- if kindIs "float64" . }}{{ toJson . }}{{ else }}{{ . }}{{ end -}}
+{{- end -}}
+
+{{/* The metadata that most objects share. */}}
 {{- define "rarewatch.metadata" -}}
 name: {{ include "rarewatch.fullname" . }}
 namespace: {{ .Release.Namespace | quote }}
@@ -44,7 +62,7 @@ labels:
 {{- if .digest -}}
 {{ .repository }}@{{ .digest }}
 {{- else -}}
-{{ .repository }}:{{ default $.Chart.AppVersion .tag }}
+{{ .repository }}:{{ default $.Chart.AppVersion .tag | include "rarewatch.text" }}
 {{- end -}}
 {{- end -}}
 {{- end -}}
@@ -70,8 +88,22 @@ labels:
 {{- if .Values.externalUrl -}}
 {{ .Values.externalUrl }}
 {{- else if .Values.ingress.enabled -}}
-{{ ternary "http" "https" (empty .Values.ingress.tlsSecret) }}://{{ .Values.ingress.host }}
+{{ ternary "http" "https" (empty .Values.ingress.tlsSecret) }}://{{ .Values.ingress.host }}{{ regexFind "^[\\w/.~-]*" .Values.ingress.path | trimSuffix "." | trimSuffix "/" }}
 {{- else -}}
 http://localhost:9464
 {{- end -}}
+{{- end -}}
+
+{{/*
+`helm upgrade --reuse-values` brings the defaults of the old chart in place of values.yaml. This
+fills in the newer values that cannot simply be missing. A template that reads one begins with it.
+*/}}
+{{- define "rarewatch.fillValues" -}}
+{{- $values := .Values -}}
+{{- $_ := merge $values (dict "monitorsText" "" "ipv6" false "commonLabels" dict "check" dict) -}}
+{{- $_ = set $values.check "enabled" (dig "enabled" true $values.check) -}}
+{{- $_ = merge $values.kafka.sasl (dict "oauth" (dict "clientSecretKey" "client-secret" "caKey" "ca.crt")) -}}
+{{- $_ = merge $values.ingress (dict "path" "/" "pathType" "Prefix") -}}
+{{- $_ = merge $values.persistence (dict "annotations" dict) -}}
+{{- $_ = merge $values.keda (dict "topics" list) -}}
 {{- end -}}

@@ -7,10 +7,7 @@ metadata:
   name: {{ include "rarewatch.fullname" $ }}-{{ base $path | trimSuffix ".json" }}
   namespace: {{ default $.Release.Namespace $.Values.dashboards.namespace | quote }}
   labels:
-    {{- include "rarewatch.labels" $ | nindent 4 }}
-    {{- range $name, $value := $.Values.dashboards.labels }}
-    {{ $name }}: {{ quote $value }}
-    {{- end }}
+    {{- include "rarewatch.labelsWith" (list $ $.Values.dashboards.labels) | trim | nindent 4 }}
   {{- with $.Values.dashboards.annotations }}
   annotations:
     {{- toYaml . | nindent 4 }}

@@ -1,9 +1,14 @@
+{{- include "rarewatch.fillValues" . }}
 {{- $kafka := .Values.kafka.bootstrapServers }}
 {{- $name := include "rarewatch.fullname" . }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   {{- include "rarewatch.metadata" . | nindent 2 }}
+  {{- with .Values.deploymentAnnotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
 spec:
   {{- if not $kafka }}
   replicas: 1
@@ -13,6 +18,10 @@ spec:
   {{- else }}
   {{- if not .Values.keda.enabled }}
   replicas: {{ .Values.replicaCount }}
+  {{- else }}
+  {{- with include "rarewatch.replicasToKeep" . }}
+  replicas: {{ . }}
+  {{- end }}
   {{- end }}
   strategy:
     type: RollingUpdate
@@ -25,20 +34,20 @@ spec:
   template:
     metadata:
       labels:
-        {{- merge (include "rarewatch.workerLabels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+        {{- merge (include "rarewatch.workerLabels" . | fromYaml) .Values.podLabels .Values.commonLabels | toYaml | nindent 8 }}
       annotations:
         checksum/settings: {{ include "rarewatch.settings" . | sha256sum | quote }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
     spec:
-      serviceAccountName: {{ default (ternary $name "default" .Values.serviceAccount.create) .Values.serviceAccount.name }}
+      serviceAccountName: {{ include "rarewatch.serviceAccount" . }}
       automountServiceAccountToken: false
       # Otherwise a Service named rarewatch or kafka would set variables such as RAREWATCH_PORT.
       enableServiceLinks: false
       terminationGracePeriodSeconds: {{ int .Values.terminationGracePeriodSeconds }}
       securityContext:
-        {{- toYaml .Values.podSecurityContext | nindent 8 }}
+        {{- include "rarewatch.podSecurityContext" . | nindent 8 }}
       containers:
         - name: rarewatch
           image: {{ include "rarewatch.image" . | quote }}
@@ -46,21 +55,7 @@ spec:
           command: [rarewatch]
           args: [run, -c, /etc/rarewatch]
           env:
-            # For the operator's commands under `kubectl exec`.
-            - {name: RAREWATCH_TOKEN_FILE, value: /var/run/rarewatch/token}
-            - name: POD_IP
-              valueFrom:
-                fieldRef: {fieldPath: status.podIP}
-            {{- with .Values.kafka.sasl }}
-            {{- if and $kafka .existingSecret (not .username) }}
-            - name: KAFKA_USERNAME
-              valueFrom:
-                secretKeyRef: {name: {{ .existingSecret | quote }}, key: {{ .usernameKey | quote }}}
-            {{- end }}
-            {{- end }}
-            {{- with .Values.extraEnv }}
-            {{- toYaml . | nindent 12 }}
-            {{- end }}
+            {{- include "rarewatch.env" . | nindent 12 }}
           {{- with .Values.extraEnvFrom }}
           envFrom:
             {{- toYaml . | nindent 12 }}
@@ -83,6 +78,10 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
             failureThreshold: 6
+          {{- with .Values.lifecycle }}
+          lifecycle:
+            {{- toYaml . | nindent 12 }}
+          {{- end }}
           resources:
             {{- toYaml .Values.resources | nindent 12 }}
           securityContext:
@@ -98,9 +97,11 @@ spec:
             {{- with .Values.extraVolumeMounts }}
             {{- toYaml . | nindent 12 }}
             {{- end }}
+        {{- with .Values.extraContainers }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
       volumes:
-        - name: config
-          configMap: {name: {{ $name }}}
+        - {{ include "rarewatch.configVolume" (list . $name) | indent 10 | trim }}
         - name: secrets
           projected:
             sources:
@@ -128,8 +129,5 @@ spec:
             matchLabels:
               {{- include "rarewatch.workerLabels" . | nindent 14 }}
       {{- end }}
-      {{- range $key := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" }}
-      {{- with get $.Values $key }}
-      {{- dict $key . | toYaml | nindent 6 }}
-      {{- end }}
-      {{- end }}
+      {{- $keys := list "initContainers" "imagePullSecrets" "priorityClassName" "runtimeClassName" "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" "hostAliases" "dnsPolicy" "dnsConfig" }}
+      {{- include "rarewatch.given" (list . $keys) | nindent 6 }}

@@ -1,3 +1,4 @@
+{{- include "rarewatch.fillValues" . }}
 {{- with .Values.ingress }}
 {{- if .enabled }}
 apiVersion: networking.k8s.io/v1
@@ -21,8 +22,8 @@ spec:
     - host: {{ required "ingress.enabled needs ingress.host" .host | quote }}
       http:
         paths:
-          - path: /
-            pathType: Prefix
+          - path: {{ .path | quote }}
+            pathType: {{ .pathType }}
             backend:
               service:
                 name: {{ include "rarewatch.fullname" $ }}

@@ -1,17 +1,27 @@
+{{- include "rarewatch.fillValues" . }}
 {{- if .Values.keda.enabled }}
 {{- $name := include "rarewatch.fullname" . }}
 {{- $kafka := .Values.kafka }}
-{{- if not (and $kafka.bootstrapServers .Values.monitors) }}
-{{- fail "keda.enabled needs kafka.bootstrapServers and at least one monitor" }}
+{{- $oauth := $kafka.sasl.oauth }}
+{{- $topics := .Values.keda.topics }}
+{{- range (include "rarewatch.monitors" . | fromYaml).monitors }}
+{{- $topics = concat $topics (list .topic (dig "volume" "topic" "" .) | compact) }}
+{{- end }}
+{{- if not (and $kafka.bootstrapServers $topics) }}
+{{- fail "keda.enabled needs kafka.bootstrapServers and at least one monitor, or with monitorsConfigMap keda.topics" }}
+{{- end }}
+{{- if $oauth.tokenFile }}
+{{- fail "KEDA cannot sign in with kafka.sasl.oauth.tokenFile" }}
 {{- end }}
 {{- if gt (int .Values.keda.minReplicas) (int .Values.keda.maxReplicas) }}
 {{- fail "keda.minReplicas is above keda.maxReplicas" }}
 {{- end }}
 {{- $settings := (include "rarewatch.settings" . | fromYaml).kafka }}
-{{- $secured := or $kafka.sasl.existingSecret $kafka.tls.caSecret $kafka.tls.clientSecret }}
-{{- $topics := list }}
-{{- range .Values.monitors }}
-{{- $topics = append $topics .topic }}
+{{- $secured := or $kafka.sasl.existingSecret $oauth.awsRegion $kafka.tls.caSecret $kafka.tls.clientSecret }}
+{{- $login := include "rarewatch.kedaLogin" . | fromYaml }}
+{{- $servers := list }}
+{{- range nospace $kafka.bootstrapServers | splitList "," }}
+{{- $servers = append $servers (include "rarewatch.qualified" (list $ .)) }}
 {{- end }}
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
@@ -33,13 +43,17 @@ spec:
     {{- range $topics | uniq | sortAlpha }}
     - type: kafka
       metadata:
-        bootstrapServers: {{ $kafka.bootstrapServers | nospace | quote }}
+        bootstrapServers: {{ join "," $servers | quote }}
         consumerGroup: {{ $settings.group | quote }}
         topic: {{ quote . }}
         lagThreshold: {{ int $.Values.keda.lagThreshold | quote }}
         offsetResetPolicy: {{ default "earliest" $settings.start }}
-        {{- if $kafka.sasl.existingSecret }}
-        sasl: {{ get (dict "PLAIN" "plaintext" "SCRAM-SHA-256" "scram_sha256" "SCRAM-SHA-512" "scram_sha512") $kafka.sasl.mechanism }}
+        {{- if $oauth.awsRegion }}
+        saslTokenProvider: aws_msk_iam
+        awsRegion: {{ quote $oauth.awsRegion }}
+        {{- end }}
+        {{- if or $kafka.sasl.existingSecret $oauth.awsRegion }}
+        sasl: {{ get (dict "PLAIN" "plaintext" "SCRAM-SHA-256" "scram_sha256" "SCRAM-SHA-512" "scram_sha512" "OAUTHBEARER" "oauthbearer") $kafka.sasl.mechanism }}
         {{- end }}
         {{- if $kafka.tls.enabled }}
         tls: enable
@@ -56,15 +70,21 @@ kind: TriggerAuthentication
 metadata:
   {{- include "rarewatch.metadata" . | nindent 2 }}
 spec:
+  {{- if $oauth.awsRegion }}
+  podIdentity: {provider: aws, identityOwner: workload}
+  {{- end }}
+  {{- if or $kafka.sasl.existingSecret $kafka.tls.caSecret $kafka.tls.clientSecret }}
   secretTargetRef:
+  {{- end }}
+    {{- range $parameter, $_ := $login }}
+    - {parameter: {{ $parameter }}, name: {{ $name }}-keda, key: {{ $parameter }}}
+    {{- end }}
     {{- with $kafka.sasl }}
-    {{- if .username }}
-    - {parameter: username, name: {{ $name }}-keda, key: username}
-    {{- else if .existingSecret }}
+    {{- if .existingSecret }}
+    {{- if not $login }}
     - {parameter: username, name: {{ quote .existingSecret }}, key: {{ quote .usernameKey }}}
     {{- end }}
-    {{- if .existingSecret }}
-    - {parameter: password, name: {{ quote .existingSecret }}, key: {{ quote .passwordKey }}}
+    - {parameter: password, name: {{ quote .existingSecret }}, key: {{ ternary .passwordKey $oauth.clientSecretKey (empty $oauth.tokenUrl) | quote }}}
     {{- end }}
     {{- end }}
     {{- with $kafka.tls }}
@@ -77,9 +97,8 @@ spec:
     {{- end }}
     {{- end }}
 {{- end }}
-{{- with $kafka.sasl.username }}
+{{- with $login }}
 ---
-# KEDA takes even the user name from a Secret.
 apiVersion: v1
 kind: Secret
 metadata:
@@ -88,6 +107,8 @@ metadata:
   labels:
     {{- include "rarewatch.labels" $ | nindent 4 }}
 data:
-  username: {{ b64enc . | quote }}
+  {{- range $parameter, $value := . }}
+  {{ $parameter }}: {{ b64enc $value | quote }}
+  {{- end }}
 {{- end }}
 {{- end }}

@@ -25,6 +25,11 @@ spec:
     - ports:
         - {port: 53, protocol: UDP}
         - {port: 53, protocol: TCP}
+        {{- if $.Values.openshift }}
+        # A policy sees the port of the DNS pods, not that of their Service.
+        - {port: 5353, protocol: UDP}
+        - {port: 5353, protocol: TCP}
+        {{- end }}
     - ports:
         - {port: http, protocol: TCP}
       to:

@@ -10,9 +10,14 @@
       {{- /* Their expressions drop the namespace, by which an AlertmanagerConfig routes. */}}
       {{- $_ := mergeOverwrite $rule.labels (dict "namespace" $.Release.Namespace) $options.serviceAlertLabels }}
     {{- end }}
-    {{- if has $rule.alert $options.disabled }}
+    {{- /* The three that page for a process go by one name, too. */}}
+    {{- $family := hasPrefix "RarewatchAlarm" (default "" $rule.alert) | ternary "RarewatchAlarm" $rule.alert }}
+    {{- if or (has $rule.alert $options.disabled) (has $family $options.disabled) (and $options.singleAlertName (ne (toString $family) (toString $rule.alert))) }}
       {{- $unknown = without $unknown $rule.alert }}
     {{- else }}
+      {{- if $options.singleAlertName }}
+        {{- $_ := set $rule "expr" (replace `, severity!~"warning|info"` "" $rule.expr) }}
+      {{- end }}
       {{- $kept = append $kept $rule }}
     {{- end }}
   {{- end }}
@@ -24,10 +29,10 @@
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
-  {{- include "rarewatch.metadata" . | nindent 2 }}
-    {{- with $options.labels }}
-    {{- toYaml . | nindent 4 }}
-    {{- end }}
+  name: {{ include "rarewatch.fullname" . }}
+  namespace: {{ .Release.Namespace | quote }}
+  labels:
+    {{- include "rarewatch.labelsWith" (list . $options.labels) | trim | nindent 4 }}
 spec:
   {{- toYaml $file | nindent 2 }}
 {{- end }}

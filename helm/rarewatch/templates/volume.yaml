@@ -1,3 +1,4 @@
+{{- include "rarewatch.fillValues" . }}
 {{- with .Values.persistence }}
 {{- if and .enabled (not .existingClaim) (not $.Values.kafka.bootstrapServers) }}
 apiVersion: v1
@@ -5,8 +6,9 @@ kind: PersistentVolumeClaim
 metadata:
   {{- include "rarewatch.metadata" $ | nindent 2 }}
   annotations:
-    # Baselines can take months to learn, so they outlive an uninstall.
-    helm.sh/resource-policy: keep
+    {{- /* Baselines can take months to learn, so they outlive an uninstall. */}}
+    {{- $keep := dict "helm.sh/resource-policy" "keep" "argocd.argoproj.io/sync-options" "Prune=false,Delete=false" }}
+    {{- mergeOverwrite $keep .annotations | toYaml | nindent 4 }}
 spec:
   accessModes: [ReadWriteOnce]
   {{- with .storageClass }}

@@ -4,8 +4,7 @@ metadata:
   name: {{ include "rarewatch.fullname" . }}-test
   namespace: {{ .Release.Namespace | quote }}
   labels:
-    {{- include "rarewatch.labels" . | nindent 4 }}
-    app.kubernetes.io/component: test
+    {{- include "rarewatch.labelsWith" (list . (dict "app.kubernetes.io/component" "test")) | trim | nindent 4 }}
   annotations:
     helm.sh/hook: test
     helm.sh/hook-delete-policy: before-hook-creation
@@ -14,7 +13,7 @@ spec:
   automountServiceAccountToken: false
   enableServiceLinks: false
   securityContext:
-    {{- toYaml .Values.podSecurityContext | nindent 4 }}
+    {{- include "rarewatch.podSecurityContext" . | nindent 4 }}
   containers:
     - name: ready
       image: {{ include "rarewatch.image" . | quote }}
@@ -34,8 +33,4 @@ spec:
         limits: {memory: 64Mi}
       securityContext:
         {{- toYaml .Values.securityContext | nindent 8 }}
-  {{- range $key := list "imagePullSecrets" "nodeSelector" "tolerations" }}
-  {{- with get $.Values $key }}
-  {{- dict $key . | toYaml | nindent 2 }}
-  {{- end }}
-  {{- end }}
+  {{- include "rarewatch.given" (list . (list "imagePullSecrets" "nodeSelector" "tolerations")) | nindent 2 }}
