@@ -11,7 +11,7 @@ too, under server-side apply, where to repeat it could conflict.
 {{- $scaled = or $scaled (eq (toString .subresource) "scale") -}}
 {{- $applied = or $applied (eq .operation "Apply") -}}
 {{- end -}}
-{{- if and .spec.replicas (not (and $scaled $applied)) }}{{ .spec.replicas }}{{ end -}}
+{{- if and (gt (int .spec.replicas) 1) (not (and $scaled $applied)) }}{{ .spec.replicas }}{{ end -}}
 {{- end -}}
 {{- end -}}
 
