@@ -73,7 +73,8 @@ class Service:
         metrics, reloader = self._metrics, self.reloader
         async with aiohttp.ClientSession() as session:
             cluster = Cluster(self.runtime, session)
-            api = Api(self.config, self.runtime, cluster, metrics, reloader.reload, stop)
+            prefix = self.config().http.path_prefix
+            api = Api(self.config, self.runtime, cluster, metrics, reloader.reload, stop, prefix)
             server = web.AppRunner(api.application(), access_log=None, shutdown_timeout=_GRACE)
             await server.setup()
             await web.SockSite(server, self._listener).start()

@@ -58,16 +58,17 @@ class Api:
     metrics_source: Metrics
     reload_config: Callable[[], Awaitable[models.Reloaded]]
     stopping: asyncio.Event
+    prefix: str = ""
+    """A path under which the routes are served too, for a proxy that does not take it off."""
 
     def application(self) -> web.Application:
         middlewares = [errors_as_json, guard(lambda: self.config().http)]
         app = web.Application(middlewares=middlewares, client_max_size=models.MAX_BODY)
         app.on_response_prepare.append(add_headers)
         self._add_routes(app, "")
-        # A proxy that serves us under a path may or may not take that path off.
-        if prefix := self.config().http.path_prefix:
-            self._add_routes(app, prefix)
-            app.router.add_get(prefix, _add_slash)
+        if self.prefix:
+            self._add_routes(app, self.prefix)
+            app.router.add_get(self.prefix, _add_slash)
         return app
 
     def _add_routes(self, app: web.Application, prefix: str) -> None:
