@@ -41,6 +41,8 @@ def test_a_later_call_waits_for_the_background_build_and_does_not_repeat_it(inst
     [
         ("helm", None, "needs a current Go"),
         ("helm", "echo requires a newer go; exit 1", "requires a newer go"),
+        ("apicurio", None, "fetching apicurio needs mvn"),
+        ("oauth", None, "fetching oauth needs npm"),
         ("packages", None, "install these yourself: default-jdk-headless maven prometheus"),
     ],
 )

@@ -22,7 +22,9 @@ from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic, Records
 from aiokafka.admin.config_resource import ConfigResource
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.admin import CreateAclsRequest
+from aiokafka.protocol.types import Boolean, Float64, Int16, Int32
 
+from rarewatch.runtimes.kafka.protocol import TEXT, Api
 from tests.support.tools import ROOT, require
 
 PASSWORD = "local-test-password"
@@ -32,6 +34,17 @@ EAGER_COMPACTION = {
     "delete.retention.ms": "300",
     "min.cleanable.dirty.ratio": "0.01",
 }
+_ENTITY = [{"type": TEXT, "name": TEXT}]
+_ALTER_QUOTAS = Api(
+    "AlterClientQuotas",
+    key=49,
+    versions=range(1),
+    request={
+        "entries": [{"entity": _ENTITY, "ops": [{"key": TEXT, "value": Float64, "drop": Boolean}]}],
+        "only_validate": Boolean,
+    },
+    reply={"throttle_ms": Int32, "entries": [{"error": Int16, "reason": TEXT, "entity": _ENTITY}]},
+)
 
 
 def unique(prefix="t"):
@@ -62,7 +75,7 @@ class Cluster:
         return done.stdout
 
     def address(self, listener):
-        """Of the listener `PLAINTEXT`, `TLS`, `MTLS`, `SASL` or `SASLTLS`."""
+        """Of the listener `PLAINTEXT`, `TLS`, `MTLS`, `SASL`, `SASLTLS` or `OAUTH`."""
         nodes = json.loads((self.folder / "cluster.json").read_text())["nodes"]
         return ",".join(f"127.0.0.1:{node[listener]}" for node in nodes)
 
@@ -128,6 +141,66 @@ class Cluster:
                 assert (await admin._send_request(acl)).creation_responses[0][0] == 0
 
         self.admin(create)
+
+    @contextlib.contextmanager
+    def quota(self, **limits):
+        """Limits such as `consumer_byte_rate`, on the workers and on no client of the tests."""
+
+        def alter(drop):
+            ops = [{"key": key, "value": value, "drop": drop} for key, value in limits.items()]
+            entry = {"entity": [{"type": "client-id", "name": "rarewatch"}], "ops": ops}
+            request = _ALTER_QUOTAS(entries=[entry], only_validate=False)
+            [answer] = self.admin(lambda admin: admin._send_request(request)).entries
+            assert answer.error == 0, answer.reason
+
+        alter(drop=False)
+        try:
+            yield
+        finally:
+            alter(drop=True)
+
+    @contextlib.contextmanager
+    def transaction(self, topic, values, *, partition=0, commit=True):
+        """Of another producer. The values are sent, and it stays open until the block ends."""
+
+        async def begin():
+            producer = AIOKafkaProducer(
+                bootstrap_servers=self.bootstrap,
+                transactional_id=unique(),
+                transaction_timeout_ms=600_000,
+            )
+            await producer.start()
+            await producer.begin_transaction()
+            for value in values:
+                await producer.send_and_wait(topic, json.dumps(value).encode(), b"key", partition)
+            return producer
+
+        producer = self.run(begin())
+        try:
+            yield
+        finally:
+            self.run(producer.commit_transaction() if commit else producer.abort_transaction())
+            self.run(producer.stop())
+
+    def cut(self, topic, offset, partition=0):
+        """A power cut: all brokers die, and lose the batches that begin at `offset` or later."""
+        self.script("stop", "--keep", "--kill")
+        for segment in self.folder.glob(f"data-*/{topic}-{partition}/*.log"):
+            data, size = segment.read_bytes(), 0
+            while size < len(data) and int.from_bytes(data[size : size + 8], "big") < offset:
+                size += 12 + int.from_bytes(data[size + 8 : size + 12], "big")
+            os.truncate(segment, size)
+        self.script("start")
+
+    def ends(self, topic):
+        """By partition, the committed end."""
+
+        async def ask(partitions):
+            options = {"bootstrap_servers": self.bootstrap, "isolation_level": "read_committed"}
+            async with AIOKafkaConsumer(**options) as consumer:
+                return {p.partition: n for p, n in (await consumer.end_offsets(partitions)).items()}
+
+        return self.run(ask([TopicPartition(topic, n) for n in range(self.topics()[topic])]))
 
     def committed(self, group, topic):
         """The sum of the group's offsets in the topic: how many plain messages it has read."""

@@ -1,15 +1,14 @@
-"""From the bytes of a message to a document: JSON or Avro, bare or framed for a registry."""
+"""From the bytes of a message to a document: JSON, or Avro or Protobuf from a registry."""
 
 import json
 from collections.abc import Sequence
 from typing import Any
-from uuid import UUID
 
 import msgspec
 
+from rarewatch.decoding.framing import Part, SchemaId, unframe
 from rarewatch.decoding.limits import MAX_DEPTH, MAX_MESSAGE_BYTES
-from rarewatch.decoding.registry import SchemaId, SchemaNeeded, SchemaRegistry
-from rarewatch.decoding.rows import header
+from rarewatch.decoding.registry import SchemaNeeded, SchemaRegistry
 from rarewatch.errors import Rejected
 from rarewatch.messages import Document, Message
 
@@ -78,15 +77,6 @@ def decode_plain(payloads: list[Any]) -> list[Document] | None:
     return documents
 
 
-def _framed(data: bytes) -> tuple[SchemaId | None, bytes]:
-    """Split off a schema's id: byte 0 and four bytes, or byte 1 and a GUID."""
-    if data[:1] == b"\x00" and len(data) >= 5:
-        return int.from_bytes(data[1:5], "big"), data[5:]
-    if data[:1] == b"\x01" and len(data) >= 17:
-        return str(UUID(bytes=data[1:17])), data[17:]
-    return None, data
-
-
 class Payloads:
     """Decodes values and keys, with the schemas that a registry has already fetched."""
 
@@ -103,8 +93,7 @@ class Payloads:
         needed: set[SchemaId] = set()
         for position, message in enumerate(messages):
             try:
-                named = header(message, "__value_schema_id") if message.headers else None
-                documents[position] = self._document(message.value, named)
+                documents[position] = self._document(message.value, message, "value")
             except Rejected as refusal:
                 failures[position] = refusal
             except SchemaNeeded as need:
@@ -116,19 +105,20 @@ class Payloads:
     def key(self, message: Message) -> Document:
         """The key as a document; None if it is not one."""
         try:
-            return self._document(message.key, header(message, "__key_schema_id"))
+            return self._document(message.key, message, "key")
         except Rejected:
             return None
 
-    def _document(self, data: bytes | None, named: bytes | None) -> Document:
+    def _document(self, data: bytes | None, message: Message, part: Part) -> Document:
         if data is None:
             raise Rejected("empty", "the message is null; `tombstones: ignore` would skip it")
-        if not data:
-            raise Rejected("empty", "the message is empty")
         check_size(len(data))
-        schema_id, body = (_framed(named)[0], data) if named else _framed(data)
-        if schema_id is None:
+        frame = unframe(data, message, part)
+        if not data and not (frame and self._schemas):  # Protobuf sends no field that is zero
+            raise Rejected("empty", "the message is empty")
+        if frame is None:
             return decode_json(data)
+        schema_id, body, choice = frame
         if body[:16].lstrip()[:1] in (b"{", b"["):
             try:
                 return decode_json(body)
@@ -138,12 +128,12 @@ class Payloads:
         if self._schemas is None:
             raise Rejected(
                 "schema",
-                f"the message is not JSON; if it is Avro (schema {schema_id}), "
+                f"the message is not JSON; if it is Avro or Protobuf (schema {schema_id}), "
                 "configure a `schema_registry`",
             )
         decode = self._schemas.decoder(schema_id)
         if decode is None:
             return decode_json(body)
-        document = decode(body)
+        document = decode(body, choice)
         check_depth(document)
         return document

@@ -2,10 +2,12 @@
 
 | Part | Modules |
 | --- | --- |
-| A worker | `runtime`, `session`, `membership`, `assignment`, `census`, `tails` |
-| A task | `task`, `shift`, `processor`, `feed`, `merge`, `committer`, `writer` |
+| A worker | `runtime`, `session`, `membership`, `assignment`, `census`, `tails`, `cautions` |
+| A task | `task`, `attempt`, `processor`, `feed`, `merge`, `committer`, `writer` |
 | What is stored | `topics`, `layout`, `checkpoint`, `store`, `transfer` |
-| Talking to brokers | `clients`, `cluster`, `fetcher`, `cursor`, `internals` |
+| Reading a log | `fetcher`, `cursor`, `batches`, `holes` |
+| Talking to brokers | `clients`, `oauth`, `cluster`, `rights`, `protocol`, `internals` |
+| `rarewatch check --connect` | `checkup` |
 """
 
 from rarewatch.runtimes.kafka.runtime import KafkaRuntime

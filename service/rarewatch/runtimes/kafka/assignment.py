@@ -15,6 +15,8 @@ class Offer(msgspec.Struct):
     owned: list[str] = []
     round: int = 0
     """Of its last share. Where two claim a task, the one that slept through a round loses."""
+    release: str = ""
+    """The installation that it belongs to, if it knows."""
 
 
 class Share(msgspec.Struct):
@@ -24,6 +26,8 @@ class Share(msgspec.Struct):
     peers: list[str] = []
     """The addresses of the other workers that have a task."""
     round: int = 0
+    releases: list[str] = []
+    """Those of all the workers."""
 
 
 def share_out(offers: Mapping[str, Offer]) -> dict[str, Share]:
@@ -62,7 +66,10 @@ def share_out(offers: Mapping[str, Offer]) -> dict[str, Share]:
 
     this_round = 1 + max(offer.round for offer in offers.values())
     urls = {member: offers[member].url for member in offers if tasks[member]}
+    releases = sorted({offer.release for offer in offers.values()} - {""})
     return {
-        member: Share(sorted(own), sorted(set(urls.values()) - {offers[member].url}), this_round)
+        member: Share(
+            sorted(own), sorted(set(urls.values()) - {offers[member].url}), this_round, releases
+        )
         for member, own in tasks.items()
     }

@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 import msgspec
 
 from rarewatch.config import Monitor
-from rarewatch.runtimes.kafka.cluster import Offsets
+from rarewatch.runtimes.kafka.cluster import LogVersion, Offsets
 from rarewatch.runtimes.kafka.layout import VERSION
 
 
-class Position(msgspec.Struct):
+class Position(msgspec.Struct, forbid_unknown_fields=True):
     """What one monitor reads next. It stands still while the monitor is not configured."""
 
     offsets: Offsets
@@ -17,7 +17,7 @@ class Position(msgspec.Struct):
     """An offset in the commands topic."""
 
 
-class Checkpoint(msgspec.Struct):
+class Checkpoint(msgspec.Struct, forbid_unknown_fields=True):
     version: int = VERSION
     keyed_partitions: int = 0
     """As in the layout under which it was written."""
@@ -29,6 +29,11 @@ class Checkpoint(msgspec.Struct):
     monitors: dict[str, Position] = {}
     warned: list[str] = []
     """Standing faults that have been recorded, so that a restart does not repeat them."""
+    logs: dict[int, LogVersion] = {}
+    """By partition, the log in which the offsets count. Since format 2."""
+
+    def __post_init__(self) -> None:
+        self.version = VERSION  # one of an older format is written back in the newest
 
     @classmethod
     def joined(cls, parts: Sequence["Checkpoint"], start: Offsets, command: int) -> "Checkpoint":
@@ -42,7 +47,8 @@ class Checkpoint(msgspec.Struct):
 
         names = sorted({name for part in parts for name in part.monitors})
         positions = {name: Position(offsets(name), command) for name in names}
-        return cls(offsets=offsets(None), monitors=positions)
+        logs = {p: log for part in parts for p, log in part.logs.items() if p in start}
+        return cls(offsets=offsets(None), monitors=positions, logs=logs)
 
     def enrol(self, monitors: Sequence[Monitor], oldest: Offsets, command: int) -> None:
         """Give each new monitor, and each new partition, its starting point."""
@@ -65,9 +71,14 @@ class Checkpoint(msgspec.Struct):
             offsets[partition] = max(offsets[partition], offset)
 
     def rewind(self, partition: int, offset: int) -> None:
-        """The partition has shrunk, so no position in it means anything any more."""
+        """The partition was replaced, so no position in it means anything any more."""
         for offsets in self._all_offsets():
             offsets[partition] = offset
+
+    def cut(self, partition: int, end: int) -> None:
+        """The partition has lost its messages from `end` on, and others take their offsets."""
+        for offsets in self._all_offsets():
+            offsets[partition] = min(offsets[partition], end)
 
     def _all_offsets(self) -> list[Offsets]:
         return [self.offsets, *(position.offsets for position in self.monitors.values())]

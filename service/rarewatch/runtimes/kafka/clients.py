@@ -6,16 +6,43 @@ from contextlib import closing
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.conn import collect_hosts
 from aiokafka.protocol.metadata import MetadataRequest
 
 from rarewatch.config.kafka import KafkaConfig, KafkaTls
 from rarewatch.config.secret import read_secret
-from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.errors import RarewatchError
+from rarewatch.runtimes.kafka.internals import TellingConnection
+from rarewatch.runtimes.kafka.oauth import NoToken, tokens_for
+from rarewatch.tls import client_context, explain
+
+_PASSING = {
+    9: "the replica is not available",
+    72: "the leader lacks this listener",
+    74: "the leader has changed",
+    75: "the broker has not yet heard of the new leader",
+    78: "the new leader is still catching up",
+    89: "a quota is exceeded",
+    100: "the broker has not yet heard of the topic",
+}
+"""By error code: those that waiting mends, and that aiokafka does not know or takes for fatal."""
 
 
 class Unavailable(Exception):
     """Kafka cannot be used just now, for the reason in the message. Waiting may help."""
+
+
+class PassingError(errors.KafkaError):  # type: ignore[misc]
+    retriable = True
+
+
+def broker_error(code: int, *subject: object) -> Exception:
+    """The exception for an error code of the protocol."""
+    kind = errors.for_code(code)
+    if code in _PASSING:
+        return PassingError(*subject, f"({_PASSING[code]})")
+    error: Exception = kind(*subject) if kind.errno == code else kind(*subject, f"(code {code})")
+    return error
 
 
 def client_options(config: KafkaConfig) -> dict[str, Any]:
@@ -30,26 +57,18 @@ def client_options(config: KafkaConfig) -> dict[str, Any]:
     }
     if sasl := config.sasl:
         options["sasl_mechanism"] = sasl.mechanism
-        options["sasl_plain_username"] = sasl.username
-        options["sasl_plain_password"] = read_secret(sasl.password, sasl.password_file)
+        if sasl.oauth:
+            options["sasl_oauth_token_provider"] = tokens_for(sasl.oauth)
+        else:
+            options["sasl_plain_username"] = sasl.username
+            options["sasl_plain_password"] = read_secret(sasl.password, sasl.password_file)
     return options
 
 
 def _context(tls: KafkaTls) -> ssl.SSLContext:
-    file = tls.ca_file
-    try:
-        context = ssl.create_default_context(cafile=file)
-        context.check_hostname = tls.verify_hostname
-        if tls.cert_file:
-            file = " and ".join(filter(None, (tls.cert_file, tls.key_file)))
-            # With no password at all, OpenSSL would ask for one on the terminal.
-            password = read_secret(tls.key_password, tls.key_password_file) or ""
-            context.load_cert_chain(tls.cert_file, tls.key_file, password)
-    except ssl.SSLError:
-        reason = "that is not the right PEM, or the key's password is wrong"
-        raise ConfigError(f"kafka.tls: cannot use {file}: {reason}") from None
-    except OSError as error:
-        raise ConfigError(f"kafka.tls: cannot read {file}: {error.strerror}") from None
+    password = read_secret(tls.key_password, tls.key_password_file)
+    context = client_context("kafka.tls", tls.ca_file, tls.cert_file, tls.key_file, password)
+    context.check_hostname = tls.verify_hostname
     return context
 
 
@@ -58,10 +77,13 @@ async def why_unreachable(config: KafkaConfig) -> str:
     options = client_options(config) | {"request_timeout_ms": 3000}
     host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
     try:
-        with closing(await create_conn(host, port, **options)) as connection:
+        with closing(TellingConnection(host, port, **options)) as connection:
+            await connection.connect()
             await connection.send(MetadataRequest([]))
     except ssl.SSLError as error:
-        return f"TLS failed: {getattr(error, 'verify_message', None) or error.reason}"
+        return explain(error)
+    except NoToken as error:
+        return describe(error)
     except (errors.KafkaConnectionError, ConnectionResetError):
         return "the broker hung up; check that `tls` and `sasl` match its listener"
     except ConnectionRefusedError:
@@ -82,6 +104,8 @@ def describe(error: BaseException) -> str:
     if isinstance(error, errors.ProducerFenced):
         return "another worker took the task over"
     name, detail = type(error).__name__, " ".join(map(str, error.args))
+    if isinstance(error, NoToken | PassingError):
+        return detail
     if "Authorization" in name:
         return f"Kafka's ACLs deny access to {detail or 'a resource'} ({name})"
     return f"{name}: {detail}" if detail else name
@@ -97,6 +121,7 @@ def quieten_aiokafka() -> None:
 
     The causes are reported once, where they end a task or a session.
     """
+    logging.getLogger("aiokafka.conn").setLevel(logging.CRITICAL)  # it would log the login itself
     if not logging.root.isEnabledFor(logging.DEBUG):
         logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
         logging.getLogger("asyncio").addFilter(_not_from_aiokafka)

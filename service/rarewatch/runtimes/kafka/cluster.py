@@ -8,32 +8,59 @@ import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
+import msgspec
 from aiokafka import AIOKafkaClient, errors
 from aiokafka.client import CoordinationType
 from aiokafka.protocol.commit import OffsetFetchRequest
-from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.metadata import MetadataResponse_v1
 from aiokafka.protocol.offset import OffsetRequest
 
 from rarewatch.config.kafka import KafkaConfig
-from rarewatch.runtimes.kafka.clients import Unavailable, client_options, why_unreachable
+from rarewatch.runtimes.kafka.clients import (
+    Unavailable,
+    broker_error,
+    client_options,
+    why_unreachable,
+)
 from rarewatch.runtimes.kafka.internals import close_client, forbid_topic_creation
+from rarewatch.runtimes.kafka.protocol import END_OF_EPOCH, METADATA
 
 T = TypeVar("T")
 Offsets = dict[int, int]
 """By partition."""
-Leaders = dict[int, int]
-"""The broker that leads each partition; negative where none does."""
 
 Edge = Literal["start", "end", "committed end"]
 _QUERY: dict[Edge, tuple[int, int]] = {"start": (-2, 0), "end": (-1, 0), "committed end": (-1, 1)}
 FIRST_PATIENCE = 2.0
 
 
+class LogVersion(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Which log a partition holds, and under which leader. The defaults stand for unknown."""
+
+    cluster: str | None = None
+    topic: str | None = None
+    """The ids that Kafka gave them."""
+    epoch: int = -1
+
+
+@dataclass(frozen=True, slots=True)
+class Partition:
+    leader: int
+    """Negative where no broker leads it."""
+    replicas: int
+    log: LogVersion
+
+
+Leaders = dict[int, Partition]
+"""By partition."""
+
+
 def check(code: int, *subject: object) -> None:
     if code:
-        raise errors.for_code(code)(*subject)
+        raise broker_error(code, *subject)
 
 
 class Cluster:
@@ -62,22 +89,56 @@ class Cluster:
     async def send(self, broker: int, request: Any) -> Any:
         return await self._client.send(broker, request)
 
+    async def ask_any(self, request: Any) -> Any:
+        return await self.retry(lambda: self.send(self._client.get_random_node(), request))
+
+    async def describe(self, topics: Iterable[str], *, rights: bool = False) -> list[Any]:
+        """The topics as `protocol.METADATA` gives them."""
+        named = [{"id": None, "name": topic} for topic in dict.fromkeys(topics)]
+        reply = await self.ask_any(
+            METADATA(topics=named, create=False, cluster_rights=False, topic_rights=rights)
+        )
+        if brokers := [(each.id, each.host, each.port, each.rack) for each in reply.brokers]:
+            self._client.cluster.update_metadata(MetadataResponse_v1(brokers, reply.controller, []))
+        self.id = reply.cluster
+        return list(reply.topics)
+
     async def leaders(self, topics: Iterable[str]) -> dict[str, Leaders]:
         """Of those topics that exist and may be seen."""
-        request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
-        response = await self.retry(lambda: self.send(self._client.get_random_node(), request))
-        self._client.cluster.update_metadata(_without_topics(response))
-        self.id = response.cluster_id
-        found = {}
-        for code, topic, _, partitions in response.topics:
-            self.denied.discard(topic)
-            if code == errors.TopicAuthorizationFailedError.errno:
-                if topic in self._config.own_topics:
-                    check(code, topic)
-                self.denied.add(topic)
-            if not code:
-                found[topic] = {partition: leader for _, partition, leader, *_ in partitions}
+        found: dict[str, Leaders] = {}
+        for topic in await self.describe(topics):
+            self.denied.discard(topic.name)
+            if topic.error == errors.TopicAuthorizationFailedError.errno:
+                if topic.name in self._config.own_topics:
+                    check(topic.error, topic.name)
+                self.denied.add(topic.name)
+            if not topic.error:
+                found[topic.name] = {
+                    each.number: Partition(
+                        each.leader,
+                        len(each.replicas),
+                        LogVersion(self.id, topic.id, -1 if each.epoch is None else each.epoch),
+                    )
+                    for each in topic.partitions
+                }
         return found
+
+    async def end_of_epoch(
+        self, topic: str, number: int, source: Partition, epoch: int
+    ) -> int | None:
+        """Where the messages of an earlier leader end in this one's log. None if it cannot say."""
+        asked = {"number": number, "current_epoch": source.log.epoch, "epoch": epoch}
+        request = END_OF_EPOCH(replica=-1, topics=[{"name": topic, "partitions": [asked]}])
+        try:
+            async with asyncio.timeout(2 * FIRST_PATIENCE):
+                reply = await self.send(source.leader, request)
+        except errors.IncompatibleBrokerVersion:
+            return None
+        [answer] = reply.topics[0].partitions
+        if answer.error == errors.ClusterAuthorizationFailedError.errno:  # before Kafka 2.3
+            return None
+        check(answer.error, topic)
+        return int(answer.end) if answer.end >= 0 else None
 
     async def offsets(self, topic: str, edge: Edge, only: Iterable[int] | None = None) -> Offsets:
         """An edge of each partition. `end` includes what open transactions have written."""
@@ -88,9 +149,9 @@ class Cluster:
             leaders = (await self.leaders([topic])).get(topic, {})
             by_leader = defaultdict(list)
             for partition in (list(leaders) or [0]) if wanted is None else wanted:
-                if leaders.get(partition, -1) < 0:
+                if partition not in leaders or leaders[partition].leader < 0:
                     raise errors.LeaderNotAvailableError(f"{topic}, partition {partition}")
-                by_leader[leaders[partition]].append((partition, timestamp))
+                by_leader[leaders[partition].leader].append((partition, timestamp))
             found = {}
             for leader, queries in by_leader.items():
                 response = await self.send(leader, OffsetRequest(-1, isolation, [(topic, queries)]))
@@ -138,12 +199,6 @@ class Cluster:
                     if not error.retriable:
                         raise
                 await asyncio.sleep(0.2)
-
-
-def _without_topics(response: Any) -> Any:
-    """The client needs only the brokers, and would log an error for each missing topic."""
-    names = type(response).SCHEMA.names
-    return type(response)(*([] if name == "topics" else getattr(response, name) for name in names))
 
 
 @asynccontextmanager

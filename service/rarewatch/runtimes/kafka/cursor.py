@@ -7,26 +7,32 @@ leaves. The batches themselves are still parsed by aiokafka.
 
 import math
 import time
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from operator import attrgetter
-from typing import Any
+from typing import Any, Literal
 
 from aiokafka.errors import CorruptRecordException
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
-from aiokafka.record.memory_records import MemoryRecords
 
 from rarewatch.messages import PlainMessage
+from rarewatch.runtimes.kafka import batches
+from rarewatch.runtimes.kafka.cluster import LogVersion, Partition
 
 TAKE_BYTES = 4 << 20
+_NOTED_WATERMARKS = 1000
 _value = attrgetter("value")
 
 
 @dataclass(frozen=True, slots=True)
 class Hole:
-    """Why reading cannot go on from here. Without `resume`, the offset is not in the log."""
+    """Why reading cannot simply go on from the cursor's position."""
 
-    resume: int | None = None
+    kind: Literal["unreadable", "deleted", "cut", "replaced"]
+    offset: int
+    """Where the log goes on. For `cut`, the first offset that it lost."""
     reason: str = ""
 
 
@@ -38,8 +44,17 @@ class Cursor:
         self.partition = partition
         self.position = position
         """The next offset to unpack."""
+        self.furthest = position
+        """The end of what the task has read. A monitor that catches up is behind it."""
+        self.log = LogVersion()
+        """The log in which `furthest` was reached."""
+        self.source: Partition | None = None
+        """Where to fetch from, once that log has been checked against `log`."""
+        self.checked_at = -math.inf
         self.end: int | None = None
         """The committed end of the partition, as of `asked_at`."""
+        self.high_watermark = 0
+        """The end of all messages, with those behind an open transaction."""
         self.asked_at = -math.inf
         """When the last fetch that succeeded was sent, on the monotonic clock."""
         self.loaded_at = -math.inf
@@ -47,49 +62,130 @@ class Cursor:
         self.failing_since = math.inf
         self.hole: Hole | None = None
         self.taken_bytes = 0
-        self._fetched: Any = None
+        self._batches: deque[bytes] = deque()
+        self._messages: Iterator[PlainMessage] | None = None
+        """The rest of the batch that is being taken, which ends at `_batch_end`."""
+        self._batch_end = position
+        self._damaged_at = -1
         self._aborted: list[tuple[int, int]] = []
         self._aborting: set[int] = set()
+        self._withheld: deque[tuple[float, int]] = deque()
+        """High watermarks beyond the committed end, each with when it was first seen."""
 
     @property
     def loaded(self) -> bool:
         """Whether fetched data waits to be taken."""
-        return self._fetched is not None
+        return bool(self._batches) or self._messages is not None
 
     @property
     def at_end(self) -> bool:
         return self.end is not None and self.position >= self.end and self.error is None
 
-    def load(self, data: bytes, end: int, aborted: Iterable[tuple[int, int]], asked: float) -> None:
-        fetched = MemoryRecords(data)
-        if fetched.has_next():
-            self._fetched, self.loaded_at = fetched, asked
+    @property
+    def withheld_seconds(self) -> float:
+        """For how long an open transaction has kept back the oldest message that it keeps back."""
+        return time.monotonic() - self._withheld[0][0] if self._withheld else 0.0
+
+    def load(
+        self,
+        data: bytes,
+        end: int,
+        aborted: Iterable[tuple[int, int]],
+        asked: float,
+        high_watermark: int = 0,
+    ) -> None:
+        self._batches = batches.split(data)
+        if self._batches:
+            self.loaded_at = asked
         self._aborted = sorted(((first, producer) for producer, first in aborted), reverse=True)
         self._aborting = set()
-        self.end, self.asked_at = end, asked
+        withheld = self._withheld
+        while withheld and withheld[0][1] <= end:
+            withheld.popleft()
+        noted = withheld[-1][1] if withheld else end
+        if high_watermark > noted and len(withheld) < _NOTED_WATERMARKS:
+            withheld.append((time.monotonic(), high_watermark))
+        self.end, self.high_watermark = end, max(end, high_watermark)
+        self.asked_at = self.checked_at = asked
         self.error, self.failing_since = None, math.inf
+        if self.source:
+            self.log = self.source.log
 
     def fail(self, error: BaseException) -> None:
         self.error, self.failing_since = error, min(self.failing_since, time.monotonic())
 
     def seek(self, position: int) -> None:
-        self.position, self.end, self.hole, self._fetched = position, None, None, None
+        self.position, self.end, self.hole = position, None, None
+        self._drop()
+        self._withheld.clear()
+
+    def pass_hole(self) -> None:
+        """Go on behind the hole."""
+        assert self.hole is not None
+        kind, offset = self.hole.kind, self.hole.offset
+        self.furthest = offset if kind in ("cut", "replaced") else max(self.furthest, offset)
+        self.seek(min(self.position, offset) if kind == "cut" else offset)
+        self.error, self.failing_since = None, math.inf
+        if self.source:
+            self.log = self.source.log
 
     def take(self, limit: int = 5000) -> list[PlainMessage]:
-        """Unpack whole batches, until there are `limit` messages or some megabytes of them."""
+        """Unpack until there are `limit` messages, or whole batches of some megabytes."""
         messages: list[PlainMessage] = []
         stop = self.taken_bytes + TAKE_BYTES
-        while self._fetched is not None and len(messages) < limit and self.taken_bytes < stop:
-            batch = self._fetched.next_batch()
-            if not self._fetched.has_next():
-                self._fetched = None
-            if not batch.validate_crc():
-                raise CorruptRecordException(f"{self.topic}, partition {self.partition}")
-            if self._is_visible(batch):
-                messages += self._unpack(batch)
-            if self.hole is None:
-                self.position = max(self.position, batch.next_offset)
+        while self.loaded and len(messages) < limit and self.taken_bytes < stop:
+            before = len(messages)
+            try:
+                self._take_from_batch(messages, limit)
+            except (batches.UnreadableBatch, ValueError, CorruptRecordException) as error:
+                named = isinstance(error, batches.UnreadableBatch)
+                reason = str(error) if named else f"it is malformed: {type(error).__name__}"
+                self.hole = Hole("unreadable", self._batch_end, reason)
+                self._drop()
+            if len(messages) > before:
+                self.position = max(self.position, messages[-1].offset + 1)
+                self.taken_bytes += sum(map(len, filter(None, map(_value, messages[before:]))))
+        self.furthest = max(self.furthest, self.position)
         return messages
+
+    def _drop(self) -> None:
+        self._batches, self._messages = deque(), None
+
+    def _take_from_batch(self, messages: list[PlainMessage], limit: int) -> None:
+        if self._messages is None:
+            raw = self._batches.popleft()
+            if (batch := self._intact(raw)) is None:
+                return
+            self._batch_end = max(batch.next_offset, self.position)
+            topic, partition, start = self.topic, self.partition, self.position
+            self._messages = (
+                PlainMessage(
+                    r.value, topic, partition, r.offset, r.timestamp, r.key, r.headers or ()
+                )
+                for r in (batches.records(raw, batch) if self._is_visible(batch) else ())
+                if r.offset >= start
+            )
+        messages.extend(islice(self._messages, limit - len(messages)))
+        if len(messages) < limit:
+            self.position, self._messages = self._batch_end, None
+
+    def _intact(self, raw: bytes) -> Any:
+        """The batch, or None to fetch it once more. Damage that comes twice is on the disk."""
+        try:
+            batch = batches.parse(raw)
+            if batch.validate_crc():
+                return batch
+        except (ValueError, CorruptRecordException):
+            pass
+        if self._damaged_at != self.position:
+            self._damaged_at = self.position
+            self._drop()
+            return None
+        # Its own count of messages may be damaged too, so the next batch is the better guide.
+        behind = batches.first_offset(self._batches[0]) if self._batches else 0
+        counted = batches.first_offset(raw) + int.from_bytes(raw[23:27], "big") + 1
+        self._batch_end = max(behind or min(counted, self.end or 0), self.position + 1)
+        raise batches.UnreadableBatch("its checksum is wrong")
 
     def _is_visible(self, batch: Any) -> bool:
         """False for a transaction's marker, and for the data of an aborted one."""
@@ -103,21 +199,3 @@ class Cursor:
                 self._aborting.discard(batch.producer_id)
             return False
         return not (batch.is_transactional and batch.producer_id in self._aborting)
-
-    def _unpack(self, batch: Any) -> list[PlainMessage]:
-        topic, partition = self.topic, self.partition
-        try:
-            messages = [
-                PlainMessage(
-                    r.value, topic, partition, r.offset, r.timestamp, r.key, r.headers or ()
-                )
-                for r in batch
-            ]
-        except (ValueError, CorruptRecordException) as error:
-            # The checksum held, so the producer wrote it this way and no retry can help.
-            self.hole, self._fetched = Hole(batch.next_offset, type(error).__name__), None
-            return []
-        if messages and messages[0].offset < self.position:
-            messages = [message for message in messages if message.offset >= self.position]
-        self.taken_bytes += sum(map(len, filter(None, map(_value, messages))))
-        return messages

@@ -1,4 +1,4 @@
-"""All use of aiokafka's private parts: its metadata refresh, rejoining, and closing a client.
+"""All use of aiokafka's private parts: metadata, connections, rejoining, and closing a client.
 
 `stop()` waits for work that cannot finish while the brokers are down, and cancelling it leaves
 tasks behind that retry for ever.
@@ -10,7 +10,8 @@ import random
 from typing import Any
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.errors import KafkaError
+from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator
+from aiokafka.errors import AuthenticationFailedError, KafkaError
 from aiokafka.protocol.metadata import MetadataRequest
 
 PATIENCE = 2.0
@@ -35,6 +36,31 @@ def forbid_topic_creation(client: AIOKafkaClient | AIOKafkaConsumer | AIOKafkaPr
         return False
 
     inner._metadata_update = refresh
+
+
+def use_one_connection(producer: AIOKafkaProducer) -> None:
+    """aiokafka opens a second to a coordinator, which only a consumer's long polls call for."""
+    client = producer.client
+    send, ready = client.send, client.ready
+    client.send = lambda broker, request, group=None: send(broker, request)
+    client.ready = lambda broker, group=None: ready(broker)
+
+
+class _TellingAuthenticator(OAuthAuthenticator):  # type: ignore[misc]
+    async def step(self, payload: bytes | None) -> Any:
+        if payload:
+            said = payload[:200].decode(errors="replace")
+            raise AuthenticationFailedError(
+                f"the broker refused the token with {said!r}; check its issuer, audience and expiry"
+            )
+        return await super().step(payload)
+
+
+class TellingConnection(AIOKafkaConnection):  # type: ignore[misc]
+    """Raises when an OAuth token is refused. aiokafka takes the refusal for a welcome."""
+
+    def authenticator_oauth(self) -> Any:
+        return _TellingAuthenticator(sasl_oauth_token_provider=self._sasl_oauth_token_provider)
 
 
 def request_rejoin(consumer: AIOKafkaConsumer) -> None:

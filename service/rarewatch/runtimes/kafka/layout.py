@@ -15,7 +15,8 @@ from rarewatch.config import Monitor
 from rarewatch.errors import StateError
 from rarewatch.state import NewerFormatError
 
-VERSION = 1
+VERSION = 2
+"""The newest format of the JSON values. Layouts have not changed since 1, and say so."""
 DIRECTORY = 0
 """The partition of the state topic that holds layouts and censuses. Every worker reads it."""
 LAYOUT_PREFIX = b"layout "
@@ -32,26 +33,32 @@ class _Versioned(msgspec.Struct):
 
 
 def decode(data: bytes, kind: type[Stored]) -> Stored:
-    """Read one of the JSON values of the state topic."""
+    """Read one of the JSON values of the state topic. What is not understood is not damage."""
+    remedy = "run the newer release, or use another `kafka.group`"
+    name = kind.__name__.lower()
     try:
         version = msgspec.json.decode(data, type=_Versioned).version
         if version > VERSION:
             raise NewerFormatError(
                 f"the state topic holds format {version}, and this release reads up to {VERSION}; "
-                "run the newer release, or use another `kafka.group`"
+                f"{remedy}"
             )
         return msgspec.json.decode(data, type=kind)
     except (msgspec.DecodeError, UnicodeError) as error:
-        raise StateError(f"a stored {kind.__name__.lower()} is damaged: {error}") from None
+        if "unknown field" in str(error):
+            raise NewerFormatError(
+                f"a stored {name} is of a newer format ({error}); {remedy}"
+            ) from None
+        raise StateError(f"a stored {name} is damaged: {error}") from None
 
 
-class Layout(msgspec.Struct, frozen=True):
+class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     topic: str
     keyed_partitions: int
     """With one task per partition, their number. 0: the whole topic is one task."""
     state_partitions: int
     """Of the state topic at the time, so that adding some moves nobody's state."""
-    version: int = VERSION
+    version: int = 1
 
     @classmethod
     def fitting(

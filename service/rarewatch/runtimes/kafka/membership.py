@@ -5,6 +5,7 @@ no task that stays where it is. Safety does not rest on the group but on each ta
 """
 
 import asyncio
+import os
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager
 from typing import Any
@@ -99,7 +100,8 @@ class Membership:
 
     def metadata(self, topics: Iterable[str]) -> Any:
         self._offered = self._able
-        offer = Offer(self._url, self._able or [], self.share.tasks, self.share.round)
+        release = os.environ.get("RAREWATCH_RELEASE", "")
+        offer = Offer(self._url, self._able or [], self.share.tasks, self.share.round, release)
         return ConsumerProtocolMemberMetadata(0, list(topics), msgspec.json.encode(offer))
 
     def assign(self, cluster: Any, members: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,11 +13,12 @@ from rarewatch.engine import Engine, Output
 from rarewatch.errors import StateError
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
 from rarewatch.runtimes.kafka.cluster import Offsets
+from rarewatch.runtimes.kafka.cursor import Cursor, Hole
 from rarewatch.runtimes.kafka.feed import Feed
 from rarewatch.runtimes.kafka.layout import Slot
 from rarewatch.runtimes.kafka.store import Stored
 from rarewatch.runtimes.kafka.writer import Outgoing, record_message, reject_message, state_message
-from rarewatch.state import Journal
+from rarewatch.state import Journal, NewerFormatError
 
 TICK_EVERY = 0.1
 
@@ -54,6 +55,8 @@ class Processor:
             try:
                 now = time.time()
                 return stored.restore.finish(self.engine, found.first, found.last, now, False)
+            except NewerFormatError:
+                raise
             except StateError as error:
                 self.lost = str(error)
         elif found or stored.pages or stored.damage:
@@ -85,24 +88,28 @@ class Processor:
         """Raises `SchemaNeeded`, in which case nothing was lost."""
         try:
             readings = feed.release(now)
-            self.engine.apply(readings, now, caught_up=feed.caught_up)
+            self.engine.apply(readings, now, caught_up=feed.current)
         finally:
             if not (feed.caught_up and 0 <= now - self._ticked_at < TICK_EVERY):
                 self.engine.tick(now, feed.caught_up)
                 self._ticked_at = now
         names = self.names
-        for partition in feed.fetcher.cursors:
+        for partition, cursor in feed.subscription.cursors.items():
             self.checkpoint.advance(names, partition, feed.position(partition))
+            self.checkpoint.logs[partition] = cursor.log
 
-    def skip(self, partition: int, position: int, resume: int, message: str) -> None:
-        """The messages from `position` are lost, and reading goes on at `resume`."""
-        positions = self.checkpoint.monitors
-        if resume <= position:
-            affected = self.names
-            self.checkpoint.rewind(partition, resume)
+    def skip(self, cursor: Cursor, hole: Hole, message: str) -> None:
+        """Move the positions to where the log goes on, and tell the monitors that lose by it."""
+        checkpoint, partition, affected = self.checkpoint, cursor.partition, self.names
+        if hole.kind == "replaced":
+            checkpoint.rewind(partition, hole.offset)
+        elif hole.kind == "cut":
+            checkpoint.cut(partition, hole.offset)
         else:
-            affected = [name for name in self.names if positions[name].offsets[partition] < resume]
-            self.checkpoint.advance(affected, partition, resume)
+            affected = [n for n in affected if checkpoint.resume_at([n], partition) < hole.offset]
+            checkpoint.advance(affected, partition, hole.offset)
+        if cursor.source:
+            checkpoint.logs[partition] = cursor.source.log
         self.engine.interrupt(time.time(), "input_lost", message, affected)
 
     def warn_once(self, reason: str, messages: Mapping[str, str]) -> None:

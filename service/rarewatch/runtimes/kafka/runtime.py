@@ -10,7 +10,7 @@ import structlog
 
 from rarewatch.commands import Command
 from rarewatch.config import Config
-from rarewatch.decoding import SchemaRegistry
+from rarewatch.decoding import RegistryUnavailable, SchemaRegistry
 from rarewatch.engine import Engine
 from rarewatch.errors import ConfigError, RarewatchError, StateError
 from rarewatch.logs import OutputLog
@@ -25,6 +25,7 @@ from rarewatch.runtimes.kafka.clients import (
 )
 from rarewatch.runtimes.kafka.cluster import connect
 from rarewatch.runtimes.kafka.context import Worker
+from rarewatch.runtimes.kafka.fetcher import fetching
 from rarewatch.runtimes.kafka.racing import race
 from rarewatch.runtimes.kafka.session import Session
 from rarewatch.runtimes.kafka.topics import UnfitTopic, ensure_topics
@@ -51,6 +52,7 @@ class KafkaRuntime:
         self._monitors = config.monitors
         self._session: Session | None = None
         self._trouble = "Connecting to Kafka."
+        self._registry_trouble = "Trying the schema registry." if schemas else None
 
     async def run(self, stop: asyncio.Event) -> None:
         # A batch is thousands of short-lived objects without cycles: nothing there to collect.
@@ -58,18 +60,32 @@ class KafkaRuntime:
         gc.set_threshold(100_000, 20, 50)
         quieten_aiokafka()
         try:
-            await race(self._persevere(), stop.wait())
+            await race(self._stay_connected(), self._try_registry(), stop.wait())
         finally:
             if self._worker.schemas:
                 await self._worker.schemas.close()
 
-    async def _persevere(self) -> None:
+    async def _try_registry(self) -> None:
+        """Until it has answered once, so that a wrong address shows before a task depends on it."""
+        while self._worker.schemas and self._registry_trouble:
+            try:
+                await self._worker.schemas.probe()
+                self._registry_trouble = None
+            except RegistryUnavailable as error:
+                trouble = f"Waiting for the schema registry: {error}."
+                if trouble != self._registry_trouble:
+                    log.error("waiting for the schema registry", reason=str(error))
+                self._registry_trouble = trouble
+                await asyncio.sleep(1)
+        await asyncio.Event().wait()
+
+    async def _stay_connected(self) -> None:
         pause = FIRST_PAUSE
         while True:
             try:
-                async with connect(self._worker.config) as cluster:
+                async with connect(self._worker.config) as cluster, fetching(cluster) as fetcher:
                     await ensure_topics(cluster)
-                    self._session = Session(self._worker, cluster, self._monitors)
+                    self._session = Session(self._worker, fetcher, self._monitors)
                     await self._session.run()
             except (UnfitTopic, StateError):
                 raise
@@ -92,6 +108,8 @@ class KafkaRuntime:
     def status(self) -> Status:
         status, session = self._worker.status, self._session
         status.problems = session.problems if session else [self._trouble]
+        if self._registry_trouble:
+            status.problems.append(self._registry_trouble)
         status.tasks = [task.status() for task in session.tasks.values()] if session else []
         for topic, monitors in session.missing.items() if session else ():
             status.tasks.append(TaskStatus(topic, tuple(m.name for m in monitors), stuck=True))

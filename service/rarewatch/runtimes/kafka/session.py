@@ -7,15 +7,18 @@ from collections.abc import Sequence
 
 import msgspec
 import structlog
+from aiokafka.errors import KafkaError
 
 from rarewatch.config import Monitor
+from rarewatch.runtimes.kafka.cautions import Cautions, few_replicas, shared_group
 from rarewatch.runtimes.kafka.census import Census
 from rarewatch.runtimes.kafka.clients import Unavailable
-from rarewatch.runtimes.kafka.cluster import Cluster
 from rarewatch.runtimes.kafka.context import Plan, Worker
+from rarewatch.runtimes.kafka.fetcher import Fetcher
 from rarewatch.runtimes.kafka.layout import DIRECTORY, Layout
 from rarewatch.runtimes.kafka.membership import Membership
 from rarewatch.runtimes.kafka.racing import race
+from rarewatch.runtimes.kafka.rights import missing_rights
 from rarewatch.runtimes.kafka.tails import Commands, Directory, Recent
 from rarewatch.runtimes.kafka.task import Task
 from rarewatch.runtimes.kafka.writer import Outgoing, publish
@@ -36,14 +39,15 @@ def by_topic(monitors: Sequence[Monitor]) -> dict[str, list[Monitor]]:
 class Session:
     """Ends with an error if the cluster stays away or the service's own topics change."""
 
-    def __init__(self, worker: Worker, cluster: Cluster, monitors: Sequence[Monitor]) -> None:
+    def __init__(self, worker: Worker, fetcher: Fetcher, monitors: Sequence[Monitor]) -> None:
+        self.cluster = cluster = fetcher.cluster
         self.tasks: dict[str, Task] = {}
         self.group = Membership(cluster.config, worker.url, self._run_share)
         self.recent = Recent(worker.config)
         self.missing: dict[str, list[Monitor]] = {}
         """The input topics that do not exist, or may not be read."""
         self._worker = worker
-        self.cluster = cluster
+        self._fetcher = fetcher
         self._topics = by_topic(monitors)
         self._directory = Directory(worker.config)
         self._commands = Commands(worker.config)
@@ -51,6 +55,10 @@ class Session:
         """Of the topics surveyed last; 0 for one that does not exist."""
         self._plans: dict[str, Plan] = {}
         self._conflicts: list[str] = []
+        self._cautions = Cautions(worker.status)
+        self._missing_rights: list[str] = []
+        self._allowed: set[str] | None = None
+        """The input topics for which all rights were last found to be there."""
         self._unanswered = False
         self._leaving: set[asyncio.Task[None]] = set()
         self._survey_now = asyncio.Event()
@@ -61,6 +69,9 @@ class Session:
         problems = list(self._conflicts)
         if self._unanswered:
             problems.append("The brokers do not answer.")
+        if self._missing_rights and not self.tasks:  # a task finds out for itself
+            rights = "; ".join(self._missing_rights)
+            problems.append(f"Kafka's ACLs deny what a task would need: {rights}.")
         if self.missing and len(self.missing) == len(self._topics):
             problems += map(self._waiting_for, self.missing)
         elif not self.group.is_settled or self._unplanned():
@@ -91,7 +102,7 @@ class Session:
         async with self.group.connected() as consumer:
             try:
                 await race(
-                    *(tail.follow(self.cluster) for tail in tails),
+                    *(tail.follow(self._fetcher) for tail in tails),
                     self.group.keep_up(consumer),
                     Census(self._worker, self.cluster, self._directory).run(
                         lambda: list(self.tasks.values())
@@ -109,6 +120,7 @@ class Session:
         while True:
             self._survey_now.clear()
             await self._survey()
+            await self._check_rights()
             await self._settle_layouts()
             self._replan()
             for task in self.tasks.values():
@@ -136,6 +148,19 @@ class Session:
             if not found[topic] or self._partitions.get(topic, found[topic]) != found[topic]:
                 raise Unavailable(f"the topic {topic} was deleted or changed")
         self._partitions = found
+        config = self._worker.config
+        self._cautions.update(
+            few_replicas=few_replicas(config, leaders, self.cluster.brokers),
+            shared_group=shared_group(config, self.group.share.releases),
+        )
+
+    async def _check_rights(self) -> None:
+        """A worker with no task would otherwise look ready, although it could not take one."""
+        inputs = {topic for topic in self._topics if self._partitions.get(topic)}
+        if inputs != self._allowed and not self.tasks:
+            with contextlib.suppress(KafkaError, TimeoutError):  # the survey reports an outage
+                self._missing_rights = await missing_rights(self.cluster, inputs)
+            self._allowed = None if self._missing_rights else inputs
 
     def _unplanned(self) -> list[str]:
         """The topics that have no layout, and may exist."""
@@ -194,5 +219,5 @@ class Session:
                 self.tasks[name].replan(plan)
             else:
                 self.tasks[name] = Task(
-                    self._worker, self.cluster, self._commands, self.group, plan
+                    self._worker, self._fetcher, self._commands, self.group, plan
                 )

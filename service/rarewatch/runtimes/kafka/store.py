@@ -1,15 +1,13 @@
 """Reading a task's pages and checkpoint back from the state topic."""
 
 import contextlib
-import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import Sequence
 
-from rarewatch.config.kafka import KafkaConfig
 from rarewatch.errors import StateError
 from rarewatch.messages import PlainMessage
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
-from rarewatch.runtimes.kafka.clients import Unavailable, describe
-from rarewatch.runtimes.kafka.fetcher import Fetcher, fetching
+from rarewatch.runtimes.kafka.cluster import Cluster
+from rarewatch.runtimes.kafka.fetcher import Subscription, fetching
 from rarewatch.runtimes.kafka.layout import Slot, decode
 from rarewatch.runtimes.thread import EngineThread
 from rarewatch.state import NewerFormatError, Restore
@@ -61,33 +59,34 @@ class Stored:
 
 
 async def load(
-    config: KafkaConfig, slot: Slot, thread: EngineThread, *, fenced: bool = True
+    cluster: Cluster, slot: Slot, thread: EngineThread, *, fenced: bool = True
 ) -> Stored:
     """Read to the end. Unless the task is `fenced`, read on until a commit is complete."""
-    partition = slot.state_partition
-    async with fetching(config, config.state, {partition: 0}, poll=0.25, size=4 << 20) as fetcher:
+    topic, partition = cluster.config.state, slot.state_partition
+    async with fetching(cluster, poll=0.25, size=4 << 20) as fetcher:
         # The committed end would not do: another task's open transaction holds it back, and may
         # hide what this task committed later.
-        end = (await fetcher.cluster.offsets(config.state, "end", [partition]))[partition]
-        start = (await fetcher.cluster.offsets(config.state, "start", [partition]))[partition]
-        stored = Stored(slot, await _first_live_page(fetcher, slot, start, end))
-        while start < end:
-            async for messages in _read(fetcher, start, end):
-                await thread.call(stored.add, messages)
-            start = fetcher.cursors[partition].position
-            if stored.in_mid_commit and not fenced:
-                end = (await fetcher.cluster.offsets(config.state, "end", [partition]))[partition]
+        end = (await cluster.offsets(topic, "end", [partition]))[partition]
+        start = (await cluster.offsets(topic, "start", [partition]))[partition]
+        with fetcher.subscribe(topic, {partition: start}) as log:
+            stored = Stored(slot, await _first_live_page(log, slot, start, end))
+            while start < end:
+                async for messages in log.read(partition, start, end):
+                    await thread.call(stored.add, messages)
+                start = log.cursors[partition].position
+                if stored.in_mid_commit and not fenced:
+                    end = (await cluster.offsets(topic, "end", [partition]))[partition]
     return stored
 
 
-async def _first_live_page(fetcher: Fetcher, slot: Slot, start: int, end: int) -> int:
+async def _first_live_page(log: Subscription, slot: Slot, start: int, end: int) -> int:
     """By a recent checkpoint, if one is near the end. Most of an uncompacted log is dead pages."""
     key = slot.key("checkpoint")
     for distance in LOOK_BACK:
         if end - distance > start:
             found = [
                 message.value
-                async for messages in _read(fetcher, end - distance, end)
+                async for messages in log.read(slot.state_partition, end - distance, end)
                 for message in messages
                 if message.key == key
             ]
@@ -95,26 +94,3 @@ async def _first_live_page(fetcher: Fetcher, slot: Slot, start: int, end: int) -
                 with contextlib.suppress(StateError):  # the full reading will deal with that
                     return decode(found[-1] or b"", Checkpoint).first
     return 0
-
-
-async def _read(fetcher: Fetcher, start: int, end: int) -> AsyncIterator[list[PlainMessage]]:
-    """Until the position reaches `end`, since markers and aborted batches yield no message."""
-    [cursor] = fetcher.cursors.values()
-    cursor.seek(start)
-    # An open transaction lasts no longer than its timeout and the broker's next look at it.
-    patience = 2 * fetcher.cluster.config.request_timeout + 15
-    progress_at = time.monotonic()
-    while cursor.position < end:
-        if cursor.loaded:
-            messages = cursor.take()
-            if cursor.position < end:
-                fetcher.pump()
-            yield messages
-            progress_at = time.monotonic()
-        elif cursor.hole and cursor.hole.resume:
-            cursor.seek(cursor.hole.resume)
-        elif cursor.hole or time.monotonic() - progress_at > patience:
-            why = describe(cursor.error) if cursor.error else "it changed or stood still"
-            raise Unavailable(f"cannot read {fetcher.topic} to its end: {why}")
-        else:
-            await fetcher.wait(1.0)

@@ -15,14 +15,14 @@ from rarewatch.config.kafka import KafkaConfig
 from rarewatch.messages import PlainMessage
 from rarewatch.records import RECORD, Record
 from rarewatch.runtimes.kafka.clients import Unavailable
-from rarewatch.runtimes.kafka.cluster import Cluster, Offsets
-from rarewatch.runtimes.kafka.fetcher import fetching
+from rarewatch.runtimes.kafka.cluster import Offsets
+from rarewatch.runtimes.kafka.fetcher import Fetcher
 from rarewatch.runtimes.kafka.layout import DIRECTORY, LAYOUT_PREFIX, Layout, decode
 
 log = structlog.get_logger()
 
 KEPT = 10_000
-POLL = 5.0
+IDLE_SECONDS = 1.0
 
 
 class Tail:
@@ -44,28 +44,28 @@ class Tail:
     def begin(self, starts: Offsets) -> None:
         """Told where reading starts, before the first message."""
 
-    async def follow(self, cluster: Cluster) -> None:
+    async def follow(self, fetcher: Fetcher) -> None:
+        cluster = fetcher.cluster
         starts = await cluster.offsets(self.topic, "start", self.partitions)
         ends = await cluster.offsets(self.topic, "committed end", starts)
         if self.look_back is not None:
             starts = {p: max(start, ends[p] - self.look_back) for p, start in starts.items()}
         self.begin(starts)
-        async with fetching(cluster.config, self.topic, starts, POLL) as fetcher:
+        with fetcher.subscribe(self.topic, starts) as subscription:
+            cursors = subscription.cursors
             while True:
-                for partition, cursor in fetcher.cursors.items():
+                for cursor in cursors.values():
                     while cursor.loaded:
                         for message in cursor.take(500):
                             self.add(message)
                         await asyncio.sleep(0)
                     if cursor.hole:
-                        oldest = await cluster.offsets(self.topic, "start", [partition])
-                        resume = cursor.hole.resume or oldest[partition]
-                        if resume <= cursor.position:
-                            raise Unavailable(f"the topic {self.topic} was replaced")
-                        cursor.seek(resume)
-                if all(cursor.position >= ends[p] for p, cursor in fetcher.cursors.items()):
+                        if cursor.hole.kind in ("cut", "replaced"):
+                            raise Unavailable(f"the topic {self.topic} was {cursor.hole.kind}")
+                        cursor.pass_hole()
+                if all(cursor.position >= ends[p] for p, cursor in cursors.items()):
                     self.loaded.set()
-                await fetcher.wait(POLL)
+                await subscription.wait(IDLE_SECONDS)
 
 
 class Directory(Tail):

@@ -1,4 +1,4 @@
-"""A task for as long as this worker owns it: one shift after another."""
+"""A task for as long as this worker owns it: one attempt after another."""
 
 import asyncio
 import time
@@ -6,12 +6,12 @@ import time
 import structlog
 
 from rarewatch.runtimes.contract import TaskStatus
+from rarewatch.runtimes.kafka.attempt import Attempt
 from rarewatch.runtimes.kafka.clients import describe, is_expected
-from rarewatch.runtimes.kafka.cluster import Cluster
 from rarewatch.runtimes.kafka.context import Plan, Worker
+from rarewatch.runtimes.kafka.fetcher import Fetcher
 from rarewatch.runtimes.kafka.membership import Membership
 from rarewatch.runtimes.kafka.processor import Processor
-from rarewatch.runtimes.kafka.shift import Shift
 from rarewatch.runtimes.kafka.tails import Commands
 from rarewatch.state import NewerFormatError
 
@@ -24,28 +24,28 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0
 
 class Task:
     def __init__(
-        self, worker: Worker, cluster: Cluster, commands: Commands, group: Membership, plan: Plan
+        self, worker: Worker, fetcher: Fetcher, commands: Commands, group: Membership, plan: Plan
     ) -> None:
         self.name = plan.slot.name
         self.plan = plan
         self._worker = worker
-        self._cluster = cluster
+        self._fetcher = fetcher
         self._commands = commands
         self._group = group
         self._status = TaskStatus(self.name, ())
-        self._shift: Shift | None = None
+        self._attempt: Attempt | None = None
         self._failure: str | None = None
         self._stopping = False
         self.job = asyncio.create_task(self._run())
 
     @property
     def processor(self) -> Processor | None:
-        return self._shift.processor if self._shift else None
+        return self._attempt.processor if self._attempt else None
 
     @property
     def problem(self) -> str | None:
-        if self._shift and self.processor:
-            trouble = self._shift.trouble
+        if self._attempt and self.processor:
+            trouble = self._attempt.trouble
             return trouble and f"Task {self.name} makes no progress: {trouble}."
         if self._failure:
             return f"Task {self.name} failed and is being taken over again: {self._failure}."
@@ -61,15 +61,15 @@ class Task:
     def replan(self, plan: Plan) -> None:
         if plan != self.plan:
             self.plan = plan
-            if self._shift:
-                self._shift.plan = plan
-                self._shift.wake()
+            if self._attempt:
+                self._attempt.plan = plan
+                self._attempt.wake()
 
     async def stop(self) -> None:
         self._stopping = True
-        if self._shift and self.processor:
-            self._shift.stopping = True
-            self._shift.wake()
+        if self._attempt and self.processor:
+            self._attempt.stopping = True
+            self._attempt.wake()
             await asyncio.wait([self.job], timeout=STOP_SECONDS)
         self.job.cancel()
         await asyncio.gather(self.job, return_exceptions=True)
@@ -79,7 +79,7 @@ class Task:
         pause = FIRST_PAUSE
         while True:
             began = time.monotonic()
-            await self._one_shift()
+            await self._one_attempt()
             if self._stopping:
                 return
             if time.monotonic() - began > 3 * LONGEST_PAUSE:
@@ -91,10 +91,12 @@ class Task:
                 return
             self._worker.status.incidents["task_failed"] += 1
 
-    async def _one_shift(self) -> None:
-        self._shift = Shift(self._worker, self._cluster, self._commands, self.plan, self._status)
+    async def _one_attempt(self) -> None:
+        self._attempt = Attempt(
+            self._worker, self._fetcher, self._commands, self.plan, self._status
+        )
         try:
-            await self._shift.run()
+            await self._attempt.run()
         except NewerFormatError:
             raise
         except Exception as error:  # fencing can surface as almost anything
@@ -105,4 +107,4 @@ class Task:
                     "task failed", task=self.name, reason=self._failure, exc_info=unexpected
                 )
         finally:
-            self._shift = None
+            self._attempt = None

@@ -18,6 +18,7 @@ from rarewatch.runtimes.kafka.census import fingerprint
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
 from rarewatch.runtimes.kafka.clients import describe, is_expected, quieten_aiokafka
 from rarewatch.runtimes.kafka.cluster import Cluster, check, connect
+from rarewatch.runtimes.kafka.fetcher import fetching
 from rarewatch.runtimes.kafka.layout import DIRECTORY, VERSION, Layout, Slot, decode
 from rarewatch.runtimes.kafka.racing import race
 from rarewatch.runtimes.kafka.session import by_topic
@@ -68,7 +69,8 @@ async def _connected(config: Config) -> AsyncIterator[tuple[Cluster, EngineThrea
 
 async def _directory(cluster: Cluster) -> Directory:
     directory = Directory(cluster.config)
-    await race(directory.follow(cluster), directory.loaded.wait())
+    async with fetching(cluster) as fetcher:
+        await race(directory.follow(fetcher), directory.loaded.wait())
     return directory
 
 
@@ -84,7 +86,7 @@ async def export_state(config: Config) -> tuple[Snapshot, dict[str, Any]]:
             # A monitor that was moved to another topic has left stale streams in this one.
             moved = {name for name, own in topic_of.items() if own != topic}
             for slot in layout.slots:
-                stored = await store.load(kafka, slot, thread, fenced=False)
+                stored = await store.load(cluster, slot, thread, fenced=False)
                 if stored.damage and not stored.checkpoint:
                     raise StateError(stored.damage)
                 checkpoint = stored.checkpoint or Checkpoint()
@@ -118,7 +120,7 @@ async def import_state(
         highest = 0
         for slot in slots:
             async with take_over(kafka, slot):
-                stored = await store.load(kafka, slot, thread)
+                stored = await store.load(cluster, slot, thread)
             if stored.checkpoint and not replace:
                 raise RarewatchError(
                     f"the group {kafka.group} already has state; pass --replace to overwrite it"

@@ -12,7 +12,11 @@ from rarewatch.decoding import reject_json
 from rarewatch.messages import Reject
 from rarewatch.records import Record
 from rarewatch.runtimes.kafka.clients import client_options
-from rarewatch.runtimes.kafka.internals import discard_producer, forbid_topic_creation
+from rarewatch.runtimes.kafka.internals import (
+    discard_producer,
+    forbid_topic_creation,
+    use_one_connection,
+)
 from rarewatch.runtimes.kafka.layout import Slot
 from rarewatch.views import stream_key
 
@@ -102,6 +106,7 @@ async def take_over(
         retry_backoff_ms=25,
     )
     forbid_topic_creation(producer)
+    use_one_connection(producer)
     try:
         async with asyncio.timeout(config.request_timeout):
             await producer.start()

@@ -1,4 +1,4 @@
-"""One spell of work on a task: from fencing the predecessor to a clean stop or the first error."""
+"""One attempt at a task: from fencing its previous owner to a clean stop or the first error."""
 
 import asyncio
 import time
@@ -8,12 +8,12 @@ import structlog
 from rarewatch.decoding import RegistryUnavailable, SchemaNeeded
 from rarewatch.runtimes.contract import TaskStatus
 from rarewatch.runtimes.kafka import store
-from rarewatch.runtimes.kafka.cluster import Cluster
 from rarewatch.runtimes.kafka.committer import Committer
 from rarewatch.runtimes.kafka.context import Plan, Worker
 from rarewatch.runtimes.kafka.cursor import Cursor
 from rarewatch.runtimes.kafka.feed import Feed
-from rarewatch.runtimes.kafka.fetcher import fetching
+from rarewatch.runtimes.kafka.fetcher import Fetcher
+from rarewatch.runtimes.kafka.holes import describe_hole
 from rarewatch.runtimes.kafka.processor import Processor
 from rarewatch.runtimes.kafka.tails import Commands
 from rarewatch.runtimes.kafka.writer import take_over
@@ -24,18 +24,19 @@ BUSY_STEP = 0.04
 SLOW_COMMIT = 5.0
 
 
-class Shift:
+class Attempt:
     """Any error ends it, and its producer and state in memory go with it."""
 
     def __init__(
-        self, worker: Worker, cluster: Cluster, commands: Commands, plan: Plan, status: TaskStatus
+        self, worker: Worker, fetcher: Fetcher, commands: Commands, plan: Plan, status: TaskStatus
     ) -> None:
         self.plan = plan
         self.stopping = False
         self.processor: Processor | None = None
         """Once the state is restored."""
         self._worker = worker
-        self._cluster = cluster
+        self._fetcher = fetcher
+        self._cluster = fetcher.cluster
         self._commands = commands
         self._status = status
         self._topic = plan.slot.layout.topic
@@ -53,7 +54,7 @@ class Shift:
 
     def wake(self) -> None:
         if self._feed:
-            self._feed.fetcher.wake()
+            self._feed.subscription.wake()
 
     async def run(self) -> None:
         worker, began = self._worker, time.monotonic()
@@ -75,7 +76,7 @@ class Shift:
 
     async def _restore(self) -> Processor:
         config, thread, plan = self._cluster.config, self._worker.thread, self.plan
-        stored = await store.load(config, plan.slot, thread)
+        stored = await store.load(self._cluster, plan.slot, thread)
         processor = await thread.call(Processor, config, plan.slot, plan.monitors, stored)
         lost = processor.lost
         if processor.is_new:
@@ -108,8 +109,11 @@ class Shift:
         worker, checkpoint, names = self._worker, processor.checkpoint, processor.names
         starts = {p: checkpoint.resume_at(names, p) for p in plan.partitions}
         obeyed = min(checkpoint.monitors[name].command for name in names)
-        async with fetching(self._cluster.config, self._topic, starts) as fetcher:
-            feed = self._feed = Feed(fetcher, plan.monitors, checkpoint, worker.schemas)
+        with self._fetcher.subscribe(self._topic, starts) as subscription:
+            for partition, cursor in subscription.cursors.items():
+                cursor.furthest = checkpoint.offsets[partition]
+                cursor.log = checkpoint.logs.get(partition, cursor.log)
+            feed = self._feed = Feed(subscription, plan.monitors, checkpoint, worker.schemas)
             while self.plan is plan and not self.stopping:
                 began, taken = time.monotonic(), feed.taken_bytes
                 if (end := self._commands.end) > obeyed:
@@ -119,11 +123,11 @@ class Shift:
                 await self._step(processor, feed)
                 self._status.lag, busy = feed.lag, feed.busy
                 behind = busy or feed.is_far_behind
-                due = await committer.consider(feed.taken_bytes - taken, behind, fetcher.wake)
+                due = await committer.consider(feed.taken_bytes - taken, behind, self.wake)
                 if not behind:
                     await asyncio.sleep(began + BUSY_STEP - time.monotonic())
                 if not busy:
-                    await fetcher.wait(min(due, IDLE_STEP))
+                    await subscription.wait(min(due, IDLE_STEP))
 
     async def _step(self, processor: Processor, feed: Feed) -> None:
         thread, keyless = self._worker.thread, feed.keyless
@@ -159,26 +163,11 @@ class Shift:
             self.wake()
 
     async def _skip(self, processor: Processor, cursor: Cursor) -> None:
-        partition, position, hole = cursor.partition, cursor.position, cursor.hole
-        if hole and hole.resume:
-            resume, why = hole.resume, f"cannot be unpacked ({hole.reason})"
-        else:
-            resume = (await self._cluster.offsets(self._topic, "start", [partition]))[partition]
-            end = (await self._cluster.offsets(self._topic, "end", [partition]))[partition]
-            if resume <= position <= end:  # a change of leader, and nothing is missing
-                cursor.seek(position)
-                return
-            why = "were deleted before they were read"
-        what = f"Offsets {position} to {resume - 1} of {self._topic}, partition {partition}, {why}"
-        if resume <= position:
-            what = (
-                f"Partition {partition} of {self._topic} now ends before offset {position}, "
-                "so it was replaced or cut, and is read from its start"
-            )
-        message = f"{what}; no gap is measured across the hole."
+        assert cursor.hole is not None
+        message = f"{describe_hole(cursor, cursor.hole)}; no gap is measured across the hole."
         self._report("input_lost", message)
-        await self._worker.thread.call(processor.skip, partition, position, resume, message)
-        cursor.seek(resume)
+        await self._worker.thread.call(processor.skip, cursor, cursor.hole, message)
+        cursor.pass_hole()
 
     def _report(self, kind: str, message: str) -> None:
         self._worker.status.incidents[kind] += 1
