@@ -2,10 +2,11 @@
 
 import json
 from datetime import datetime
+from functools import partial
 from itertools import count
 
 from tests.chaos import load
-from tests.chaos.sabotage import SABOTAGE
+from tests.chaos.sabotage import prepare
 from tests.support.forked import ForkedService
 from tests.support.kafka import eventually
 
@@ -15,10 +16,12 @@ PATIENCE = 240
 class Worker(ForkedService):
     """Followed by its log, because scraping hundreds of alarms so often would slow it down."""
 
-    def __init__(self, *args, **options):
-        super().__init__(*args, **options)
+    def __init__(self, folder, config, without):
+        self.earplugs = folder / "earplugs"
+        super().__init__(folder, config, prepare=partial(prepare, without, self.earplugs))
         self.tasks = {}
         """When each of its tasks had restored and made its first commit."""
+        self.failures = 0
         self._read = 0
 
     def is_ready(self):
@@ -32,6 +35,7 @@ class Worker(ForkedService):
                 self.tasks[line["task"]] = datetime.fromisoformat(line["timestamp"]).timestamp()
             elif line["event"] in ("task failed", "task stopped"):
                 self.tasks.pop(line["task"], None)
+                self.failures += line["event"] == "task failed"
         try:
             return self.request("GET", "/-/ready").status == 200
         except OSError:
@@ -39,14 +43,14 @@ class Worker(ForkedService):
 
 
 class Fleet:
-    def __init__(self, cluster, folder, group, session_timeout, without):
+    def __init__(self, cluster, folder, group, timeouts, without):
         self.cluster = cluster
         self.group = group
         self.workers = []
         self.visitor = False
         self._folder = folder
-        self._session_timeout = session_timeout
-        self._without = without
+        self.without = without
+        self._timeouts = timeouts
         self._numbers = count(1)
 
     def config(self, visitor):
@@ -54,7 +58,7 @@ class Fleet:
             "kafka": {
                 "bootstrap_servers": self.cluster.bootstrap,
                 "group": self.group,
-                "session_timeout": f"{self._session_timeout}s",
+                **{key: f"{seconds}s" for key, seconds in self._timeouts.items()},
             },
             "metrics": {"max_streams": 0},
             "monitors": load.monitors(self.group, visitor),
@@ -62,7 +66,7 @@ class Fleet:
 
     def add(self):
         folder = self._folder / f"worker-{next(self._numbers)}"
-        worker = Worker(folder, self.config(self.visitor), prepare=SABOTAGE.get(self._without))
+        worker = Worker(folder, self.config(self.visitor), self.without)
         self.workers.append(worker.start(ready=False))
 
     def settle(self, but=None):
@@ -77,9 +81,9 @@ class Fleet:
         eventually(settled, PATIENCE, "the workers to recover")
 
     def wait_until_read(self):
-        """Of a plant that stands still. Returns the number of messages in each topic."""
+        """Of a plant that stands still. Returns the sum of each topic's end offsets."""
         cluster, topics = self.cluster, [f"{self.group}.{topic}" for topic in load.PARTITIONS]
-        ends = {topic: len(cluster.consume(topic)) for topic in topics}
+        ends = {topic: sum(cluster.ends(topic).values()) for topic in topics}
         eventually(
             lambda: all(cluster.committed(self.group, topic) == ends[topic] for topic in topics),
             PATIENCE,

@@ -21,7 +21,8 @@ class Verdict:
     rejects: int = 0
     streams: int = 0
     faults: Counter = field(default_factory=Counter)
-    """`lost`, `doubled`, `unexpected` or `altered` records and rejects; `wrong state`."""
+    """`lost`, `doubled`, `unexpected` or `altered` records and rejects; `wrong state`;
+    `miscounted cuts`, as each must give one warning."""
 
     @property
     def passed(self):
@@ -44,7 +45,8 @@ def _is_json(value):
     return value.endswith(b"}")
 
 
-def judge(cluster, settings, folder):
+def judge(cluster, settings, folder, cuts=()):
+    """`cuts` are those of the topic `gauges`: what they took away had been read, and counts."""
     config, verdict = parse_config(yaml.safe_dump(settings)), Verdict()
     records, streams, rejects = {}, {}, {}
     for topic in sorted({monitor.topic for monitor in config.monitors}):
@@ -52,13 +54,19 @@ def judge(cluster, settings, folder):
         verdict.messages += len(messages)
         rejects |= {(topic, m.partition, m.offset): None for m in messages if not _is_json(m.value)}
         path = folder / f"{topic}.jsonl"
-        path.write_bytes(b"".join(m.value + b"\n" for m in messages if _is_json(m.value)))
+        values = [m.value for m in messages if _is_json(m.value)]
+        for offset, lost in reversed(cuts) if topic.endswith(".gauges") else ():
+            values[offset:offset] = lost
+        path.write_bytes(b"".join(value + b"\n" for value in values))
         replayed = replay_file(path, [m for m in config.monitors if m.topic == topic])
         records.update(_plain(replayed.records))
         streams |= snapshot_of(replayed.engine).comparable()
     verdict.records, verdict.rejects, verdict.streams = len(records), len(rejects), len(streams)
 
     found = [(record["id"], record) for record in cluster.records(config.kafka.alarms)]
+    holes = [entry for entry in found if entry[1].get("reason") == "input_lost"]
+    verdict.faults["miscounted cuts"] = abs(len(holes) - len(cuts))
+    found = [entry for entry in found if entry not in holes]
     try:
         snapshot, _ = cluster.run(export_state(config))
     except StateError:

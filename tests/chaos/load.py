@@ -1,4 +1,4 @@
-"""The plant: a thousand streams on two topics, and the monitors that watch them."""
+"""The plant: a thousand streams on three topics, and the monitors that watch them."""
 
 import asyncio
 import contextlib
@@ -14,14 +14,17 @@ from aiokafka.errors import KafkaError
 from rarewatch.runtimes.kafka.internals import discard_producer
 
 LINES, CELLS = 300, 700
-PARTITIONS = {"lines": 3, "cells": 6}
-TASKS = 1 + PARTITIONS["cells"]
+PARTITIONS = {"lines": 3, "cells": 6, "gauges": 1}
+TASKS = 2 + PARTITIONS["cells"]
 CHUNK = 25
 """Events per topic that are sent together. Each is a minute after the one before."""
 
 
 def monitors(prefix, visitor):
-    """`lines` is not keyed and `cells` is. The `visitor` comes and goes, and must miss nothing."""
+    """`lines` is not keyed and `cells` is. The `visitor` comes and goes, and must miss nothing.
+
+    The log of `gauges` gets cut. Its messages state their own gaps, so a hole spoils none of them.
+    """
     source = {"kind": "events", "time": "ts", "id": "id", "lateness": "2h", "clock": "event"}
     lines = {"topic": f"{prefix}.lines", "by": ["line"], "input": source, "unit": "minutes"}
     lines["baseline"] = {"rate": 1 / LINES}
@@ -36,6 +39,13 @@ def monitors(prefix, visitor):
             "model": "exponential",
             "baseline": {"size": 3, "prior": {"shape": 30, "rate": CELLS / 2}},
             "charts": [{"type": "tr", "alpha": 0.03}],
+        },
+        {
+            "name": "gauges",
+            "topic": f"{prefix}.gauges",
+            "input": {"kind": "gaps", "value": "x"},
+            "baseline": {"rate": 1},
+            "charts": [{"type": "tr", "arl0": 10}],
         },
     ]
     if visitor:
@@ -52,6 +62,8 @@ class Plant(threading.Thread):
         self.done = threading.Event()
         self.sending = threading.Lock()
         """Hold it to halt the plant between two chunks."""
+        self.chunks = 0
+        """How many have been sent."""
         self._cluster = cluster
         self._prefix = prefix
         self._random = random.Random(seed)
@@ -65,6 +77,7 @@ class Plant(threading.Thread):
             with self.sending:
                 while not self._cluster.run(self._send(chunk)) and time.monotonic() < give_up:
                     time.sleep(0.5)
+            self.chunks += 1
             if self.done.wait(began + self._pause - time.monotonic()):
                 break
         self._cluster.run(self._close())
@@ -81,7 +94,8 @@ class Plant(threading.Thread):
                 chunk.append((f"{self._prefix}.{topic}", value, key, partition))
                 if generator.random() < 0.01:
                     chunk.append((f"{self._prefix}.{topic}", value[:-5], key, partition))
-        return chunk
+        gauge = json.dumps({"x": generator.expovariate(1)}).encode()
+        return [*chunk, (f"{self._prefix}.gauges", gauge, None, 0)]
 
     async def _send(self, chunk):
         with contextlib.suppress(KafkaError, TimeoutError):

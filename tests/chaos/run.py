@@ -11,13 +11,16 @@ from tests.chaos.judge import judge
 from tests.support.kafka import eventually, unique
 
 
-def run(cluster, folder, kinds, *, seed=1, rate=100, session_timeout=8, workers=3, without=None):
-    """Returns the verdict, and the seconds that each recovery from `kill -9` took."""
+def run(cluster, folder, kinds, *, seed=1, rate=100, workers=3, without=None, **timeouts):
+    """Returns the verdict, and the seconds that each recovery from `kill -9` took.
+
+    `timeouts` are keys of the `kafka` section, in seconds.
+    """
     group, generator = unique("chaos"), random.Random(seed)
     copies = len(cluster.bootstrap.split(","))
     for topic, partitions in load.PARTITIONS.items():
         cluster.create_topic(f"{group}.{topic}", partitions, copies=copies)
-    fleet = Fleet(cluster, folder, group, session_timeout, without)
+    fleet = Fleet(cluster, folder, group, timeouts, without)
     plant = load.Plant(cluster, group, seed, rate)
     faults = Faults(fleet, plant, generator)
     plant.start()
@@ -31,14 +34,15 @@ def run(cluster, folder, kinds, *, seed=1, rate=100, session_timeout=8, workers=
             getattr(faults, kind)()
             fleet.settle()
             print(f"{number:3} {kind}: {time.monotonic() - began:.1f} s", flush=True)
-        assert plant.is_alive(), "the load ended early"
+        last = plant.chunks + 4  # so that each task's last commit is by its last owner
+        eventually(lambda: plant.chunks >= last, PATIENCE, "the load to go on")
         plant.done.set()
         plant.join()
         _finish(fleet)
     finally:
         plant.done.set()
         fleet.kill_all()
-    return judge(cluster, fleet.config(visitor=True), folder), faults.recoveries
+    return judge(cluster, fleet.config(visitor=True), folder, faults.cuts), faults.recoveries
 
 
 def _finish(fleet):

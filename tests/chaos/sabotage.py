@@ -3,6 +3,7 @@
 import uuid
 
 from rarewatch.runtimes.kafka.layout import Slot
+from rarewatch.runtimes.kafka.session import Session
 from rarewatch.runtimes.kafka.writer import Writer
 
 
@@ -18,3 +19,11 @@ def without_send_check():
 
 
 SABOTAGE = {"fencing": without_fencing, "send-check": without_send_check}
+
+
+def prepare(without, earplugs):
+    """While the file `earplugs` exists, the worker does not hear that it has lost its tasks."""
+    run_share = Session._run_share
+    Session._run_share = lambda session: None if earplugs.exists() else run_share(session)
+    if without:
+        SABOTAGE[without]()

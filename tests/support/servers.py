@@ -6,6 +6,8 @@ import subprocess
 import urllib.request
 from pathlib import Path
 
+import pytest
+
 from tests.support.kafka import eventually, unique
 from tests.support.tools import ROOT, free_port, require
 
@@ -39,7 +41,7 @@ def _serving(command, folder, url):
 
     try:
         eventually(answers, 240, url)
-        yield
+        yield process
     finally:
         process.kill()
         process.wait()
@@ -65,14 +67,15 @@ class Apicurio:
         return call(f"{self.own_url}/groups/default/artifacts/{subject}/meta")
 
 
-@contextlib.contextmanager
-def apicurio(folder):
+@pytest.fixture(scope="session")
+def apicurio(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("apicurio")
     require("mvn")
     [jar] = _installed("apicurio").glob("*-runner.jar")
     registry = Apicurio(free_port())
     command = [require("java"), "-Xmx384m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
     command += ["-Dquarkus.http.host=127.0.0.1", f"-Dquarkus.http.port={registry.port}"]
-    with _serving([*command, "-jar", jar], folder, f"{registry.url}/subjects"):
+    with _serving([*command, "-jar", jar], folder, f"{registry.url}/subjects") as registry.process:
         yield registry
 
 

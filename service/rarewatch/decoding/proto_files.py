@@ -68,10 +68,24 @@ class _Strict(ErrorListener):  # type: ignore[misc]
         recognizer.addErrorListener(cls())
 
 
+def _prepare_lexer(lexer: Any) -> None:
+    """The parser takes every whole number for a decimal one."""
+    _Strict.attach(lexer)
+    next_token = lexer.nextToken
+
+    def in_decimal() -> Any:
+        token = next_token()
+        if token.type == lexer.INT_LITERAL and token.text.startswith("0"):
+            token.text = str(int(token.text, 16 if "x" in token.text.lower() else 8))
+        return token
+
+    lexer.nextToken = in_decimal
+
+
 def _read(text: str) -> FileDescriptorProto:
     if ";" not in text and "{" not in text:  # some clients register the descriptor itself
         return FileDescriptorProto.FromString(base64.b64decode(text.strip(), validate=True))
-    tree = Parser(setup_lexer=_Strict.attach, setup_parser=_Strict.attach).parse(text)
+    tree = Parser(setup_lexer=_prepare_lexer, setup_parser=_Strict.attach).parse(text)
     file = FileDescriptorProto(syntax="proto3" if tree.edition else tree.syntax or "proto2")
     implicit = _is_implicit(tree.file_elements, tree.syntax == "proto3")
     for element in tree.file_elements:

@@ -1,15 +1,54 @@
+import pytest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from aiokafka.record.legacy_records import LegacyRecordBatchBuilder
 
+from rarewatch.runtimes.kafka import batches
 from rarewatch.runtimes.kafka.cursor import Cursor
 
-GZIP = 1
+GZIP, SNAPPY, LZ4, ZSTD = 1, 2, 3, 4
 
 
-def batch(offset, values):
-    builder = DefaultRecordBatchBuilder(2, GZIP, False, -1, -1, -1, 1 << 30)
+def batch(offset, values, codec=GZIP):
+    builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 1 << 30)
     for number, value in enumerate(values):
         builder.append(number, 0, None, value, [])
     return offset.to_bytes(8, "big") + bytes(builder.build()[8:])
+
+
+def old_batch(offset, values, codec):
+    builder = LegacyRecordBatchBuilder(1, codec, 1 << 30)
+    for number, value in enumerate(values):
+        builder.append(number, 0, None, value)
+    return (offset + len(values) - 1).to_bytes(8, "big") + bytes(builder.build()[8:])
+
+
+@pytest.mark.parametrize(
+    ("build", "codec"),
+    [*((batch, codec) for codec in (GZIP, SNAPPY, LZ4, ZSTD)), (old_batch, GZIP)],
+)
+def test_no_codec_unpacks_beyond_the_limit(build, codec, monkeypatch):
+    monkeypatch.setattr(batches, "MAX_UNPACKED_BYTES", 100_000)
+    cursor = Cursor("t", 0, 0)
+    cursor.load(build(0, [bytes(99_000)], codec) + build(1, [bytes(51_000)] * 2, codec), 9, (), 0)
+    assert [message.value for message in cursor.take()] == [bytes(99_000)]
+    assert (cursor.position, cursor.hole.kind, cursor.hole.offset) == (1, "unreadable", 3)
+
+
+def test_a_batch_of_very_many_messages_is_taken_in_parts():
+    cursor = Cursor("t", 0, 0)
+    cursor.load(batch(0, [b""] * 25), 25, (), 0)
+    parts = [(len(cursor.take(10)), cursor.position, cursor.at_end) for _ in range(3)]
+    assert parts == [(10, 10, False), (10, 20, False), (5, 25, True)]
+
+
+def test_a_wrong_checksum_is_fetched_again_and_then_passed_over():
+    cursor, damaged = Cursor("t", 0, 0), batch(0, [b"a", b"b"])[:-1] + b"?"
+    holes = []
+    for _ in range(2):
+        cursor.load(damaged + batch(2, [b"c"]), 3, (), 0)
+        assert (cursor.take(), cursor.position) == ([], 0)
+        holes.append(cursor.hole and cursor.hole.offset)
+    assert holes == [None, 2]
 
 
 def test_a_fetch_that_inflates_is_unpacked_a_few_megabytes_at_a_time():

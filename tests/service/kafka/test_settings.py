@@ -3,6 +3,8 @@ import pytest
 from rarewatch.config import parse_config
 from rarewatch.errors import ConfigError
 
+OAUTH = "bootstrap_servers: a, sasl: {mechanism: OAUTHBEARER, oauth: {%s}}"
+
 
 def kafka(text):
     return parse_config(f"kafka: {{{text}}}").kafka
@@ -23,6 +25,12 @@ def test_short_forms():
         ("bootstrap_servers: 'a:99999'", "host:port"),
         ("bootstrap_servers: a, alarms_topic: rarewatch.state", "must all differ"),
         ("bootstrap_servers: a, sasl: {username: u}", "password"),
+        ("bootstrap_servers: a, sasl: {password: p}", "needs a `username`"),
+        ("bootstrap_servers: a, sasl: {mechanism: OAUTHBEARER}", "go together"),
+        (OAUTH % "token_file: t, aws_region: eu-west-1", "give one of"),
+        (OAUTH % "token_url: 'https://a/token', client_id: i", "client_secret"),
+        (OAUTH % "token_file: t, scope: s", "goes with `token_url`"),
+        (OAUTH % "token_file: t, extensions: {auth: x}", "extension's name"),
         ("bootstrap_servers: a, tls: {key_file: k}", "cert_file"),
         ("bootstrap_servers: a, tls: perhaps", "tls"),
     ],

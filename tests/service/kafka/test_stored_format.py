@@ -1,10 +1,11 @@
-"""What release 0.1 wrote to the state topic. Every later release must read it, and find it."""
+"""What each format wrote to the state topic. Every later release must read it, and find it."""
 
 import msgspec
 import pytest
 
 from rarewatch.errors import StateError
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint, Position
+from rarewatch.runtimes.kafka.cluster import LogVersion
 from rarewatch.runtimes.kafka.layout import Layout, decode
 from rarewatch.state import NewerFormatError
 
@@ -14,15 +15,27 @@ CHECKPOINT = (
     b'"monitors":{"solder":{"offsets":{"3":120},"command":2},'
     b'"parked":{"offsets":{"3":80},"command":1}},"warned":["split_stream solder"]}'
 )
+CHECKPOINT_2 = (
+    b'{"version":2,"keyed_partitions":0,"first":1,"last":2,"offsets":{"0":5},'
+    b'"monitors":{"solder":{"offsets":{"0":5},"command":0}},"warned":[],'
+    b'"logs":{"0":{"cluster":"plant","topic":"00112233445566778899aabbccddeeff","epoch":4}}}'
+)
 
 
-def test_format_1_is_read_and_written():
+def test_format_2_is_read_and_written():
+    checkpoint = decode(CHECKPOINT_2, Checkpoint)
+    assert checkpoint.logs == {0: LogVersion("plant", "00112233445566778899aabbccddeeff", 4)}
+    assert msgspec.json.encode(checkpoint) == CHECKPOINT_2
+
+
+def test_format_1_is_read_and_a_checkpoint_is_written_back_as_2():
     checkpoint = decode(CHECKPOINT, Checkpoint)
     assert (checkpoint.first, checkpoint.last, checkpoint.offsets) == (7, 9, {3: 120})
     assert checkpoint.monitors["parked"] == Position({3: 80}, command=1)
     assert checkpoint.resume_at(["solder"], 3) == 120
     assert checkpoint.resume_at(["solder", "parked"], 3) == 80
-    assert msgspec.json.encode(checkpoint) == CHECKPOINT
+    as_2 = CHECKPOINT.replace(b'"version":1', b'"version":2')[:-1] + b',"logs":{}}'
+    assert msgspec.json.encode(checkpoint) == as_2
     assert msgspec.json.encode(decode(LAYOUT, Layout)) == LAYOUT
 
 
@@ -36,8 +49,10 @@ def test_a_task_keeps_its_names_and_its_place():
 
 
 def test_a_newer_format_is_told_from_damage():
-    with pytest.raises(NewerFormatError, match="format 2"):
-        decode(b'{"version":2,"offsets":"anything"}', Checkpoint)
+    with pytest.raises(NewerFormatError, match="format 3"):
+        decode(b'{"version":3,"offsets":"anything"}', Checkpoint)
+    with pytest.raises(NewerFormatError, match="unknown field `rewound`"):
+        decode(CHECKPOINT_2.replace(b'"command"', b'"rewound":1,"command"'), Checkpoint)
     for damaged in (CHECKPOINT[:-9], b'{"version":1,"offsets":3}', b"\xff"):
         with pytest.raises(StateError, match="checkpoint is damaged"):
             decode(damaged, Checkpoint)

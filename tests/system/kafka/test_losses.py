@@ -112,13 +112,13 @@ def test_state_of_a_newer_format_is_refused_and_left_alone(site):
     site.create()
     site.kafka.create_topic(site.state, 16, {"cleanup.policy": "compact"})
     site.kafka.produce(
-        site.state, [{"version": 2}], key=slot.key("checkpoint"), partition=slot.state_partition
+        site.state, [{"version": 3}], key=slot.key("checkpoint"), partition=slot.state_partition
     )
     worker = site.worker(site.config(SOLDER), ready=False)
     assert worker.process.wait(60) == 1
-    assert "format 2" in worker.log_path.read_text()
+    assert "format 3" in worker.log_path.read_text()
     kept = [m for m in site.kafka.consume(site.state) if m.partition == slot.state_partition]
-    assert [json.loads(message.value) for message in kept] == [{"version": 2}]
+    assert [json.loads(message.value) for message in kept] == [{"version": 3}]
 
 
 def test_an_offset_out_of_retention_is_a_hole_and_not_a_long_gap(site):
