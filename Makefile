@@ -33,7 +33,7 @@ test: $(VENV)/.dev
 test-cluster: $(VENV)/.dev
 	scripts/install-tools
 	scripts/build-apiserver
-	CI=true $(VENV)/bin/pytest tests/cluster/check_chart.py $(ARGS)
+	CI=true $(VENV)/bin/pytest tests/cluster/check_*.py $(ARGS)
 	scripts/test-old-versions
 
 chaos: $(VENV)/.dev

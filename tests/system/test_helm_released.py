@@ -36,6 +36,9 @@ def rules(manifest):
 def test_released_values_render_as_before(values):
     old, new = objects(values, RELEASED_CHART), objects(values, CHART)
     del new["Job", "-check"], new["ConfigMap", "-check"]
+    worker = new["Deployment", ""]["spec"]["template"]["spec"]["containers"][0]
+    if values not in ("default", "standalone"):
+        worker["env"].remove({"name": "RAREWATCH_RELEASE", "value": "quality/plant-rarewatch"})
     if claim := new.get(("PersistentVolumeClaim", "")):
         del claim["metadata"]["annotations"]["argocd.argoproj.io/sync-options"]
     for trigger in new.get(("ScaledObject", ""), {}).get("spec", {}).get("triggers", []):

@@ -275,6 +275,16 @@ groups:
           summary: Rarewatch has lost {{ if eq $labels.kind "input_lost" }}input{{ else }}state{{ end }}
           description: Kafka no longer had what a task needed. The warning records say what.
 
+      # A worker counts these again every half hour for as long as they stand.
+      - alert: RarewatchKafkaSetUp
+        expr: job_kind:rarewatch_incidents:increase1h{job=~".*", kind=~"few_replicas|shared_group"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ if eq $labels.kind "shared_group" }}Two releases of Rarewatch share a Kafka group{{
+            else }}Rarewatch's own topics have too few replicas{{ end }}
+          description: The worker's log has the remedy.
+
       # Ten alarms where the design expects at most 3.3 have a chance of about 0.2%.
       - alert: RarewatchTooManyAlarms
         expr: |

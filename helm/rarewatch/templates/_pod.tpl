@@ -21,6 +21,10 @@
 - name: POD_IP
   valueFrom:
     fieldRef: {fieldPath: status.podIP}
+{{- if .Values.kafka.bootstrapServers }}
+# By this the workers notice another release in their group.
+- {name: RAREWATCH_RELEASE, value: {{ include "rarewatch.job" . | quote }}}
+{{- end }}
 {{- with .Values.kafka.sasl }}
 {{- if and $.Values.kafka.bootstrapServers .existingSecret (not .username) (ne .mechanism "OAUTHBEARER") }}
 - name: KAFKA_USERNAME

@@ -13,6 +13,7 @@ from rarewatch.views.models import FeedView
 
 OUTCOMES = ("used", "filtered", "duplicate", "rejected")
 INCIDENTS = ("task_failed", "input_lost", "state_lost", "split_stream", "unkeyed_message")
+CAUTIONS = ("few_replicas", "shared_group")
 WARNINGS = ("nothing_matches", "path_never_seen", "too_many_streams", "silent_feed")
 
 HELPS = {
@@ -24,7 +25,7 @@ HELPS = {
     "config_last_reload_success_timestamp_seconds": "When the configuration was last loaded.",
     "messages_total": "Committed messages, by outcome.",
     "rejections_total": "Reasons for rejection. The monitor is empty if a whole message was bad.",
-    "incidents_total": "Failed tasks, lost input or state, and signs of a split stream.",
+    "incidents_total": "Failed tasks, lost input or state, split streams, and set-up faults.",
     "task_lag_messages": "Messages that the task has yet to read.",
     "task_restored": "1 once the task has restored its state.",
     "task_stuck": "1 if the task has work and makes no progress.",
@@ -61,7 +62,7 @@ def add_status(table: Table, status: Status, config: Config) -> None:
     for monitor, code in sorted(faults):
         labels = {"monitor": monitor, "code": code}
         table.add("rejections_total", labels, status.faults[monitor, code])
-    for kind in sorted({*INCIDENTS, *status.incidents}):
+    for kind in sorted({*INCIDENTS, *CAUTIONS, *status.incidents}):
         table.add("incidents_total", {"kind": kind}, status.incidents[kind])
     for task in status.tasks:
         labels = {"task": task.name}

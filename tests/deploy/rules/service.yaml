@@ -327,3 +327,15 @@ tests:
     promql_expr_test:
       - expr: count by (monitor, severity) (ALERTS{alertname="RarewatchMonitorUnwatched", alertstate="firing"})
         eval_time: 20m
+
+  - name: a fault of the set-up fires without a break, until an hour after it is mended
+    interval: 1m
+    input_series:
+      - series: rarewatch_incidents_total{job="rarewatch", kind="shared_group"}
+        values: 0 1x29 2x29 3x90
+    promql_expr_test:
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchKafkaSetUp", alertstate="firing"})
+        eval_time: 89m
+        exp_samples: [{labels: '{severity="warning", kind="shared_group"}', value: 1}]
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchKafkaSetUp", alertstate="firing"})
+        eval_time: 125m
