@@ -62,9 +62,12 @@ class Plant:
     def check_page(self, alert):
         assert PAGE_LABELS.items() <= alert["labels"].items()
         assert not {"pod", "instance"} & alert["labels"].keys()
-        text, change = alert["annotations"], datetime.fromtimestamp(self.change, UTC)
-        assert f"since {change:%A %H:%M}" in text["summary"]
-        assert f"{change:%A} {change.day} {change:%B %Y at %H:%M} UTC" in text["description"]
+        text = alert["annotations"]
+        said = re.search(r"began on (.+?) UTC", text["description"])[1]
+        began = datetime.strptime(said, "%A %d %B %Y at %H:%M").replace(tzinfo=UTC)
+        # At a defect a minute, the new rate cannot have run long before the first of them.
+        assert -180 <= began.timestamp() - self.change <= 60
+        assert f"since {began:%A %H:%M}" in text["summary"]
         assert text["runbook_url"] == RUNBOOK
         base, _, query = text["stream_url"].partition("?")
         assert base == "https://rarewatch.plant.example/#/stream"

@@ -102,13 +102,14 @@ def describe_change(change: Change, timezone: str) -> str:
         local = datetime.fromisoformat(time).astimezone(ZoneInfo(timezone))
         return f"{local:%A} {local.day} {local:%B %Y at %H:%M %Z}"
 
-    if change.time is None:
+    # A change that an earlier release stored has only the time of the observation before it.
+    if time := change.began or change.time:
+        likeliest = words(time)
+        earliest, latest = map(words, change.time_interval or (time, time))
+    else:
         low, high = change.interval
         likeliest, earliest, latest = (f"observation {n}" for n in (change.index, low, high))
-    else:
-        likeliest = words(change.time)
-        earliest, latest = map(words, change.time_interval or (change.time, change.time))
-    text = f"The change most likely came just after {likeliest}"
+    text = f"The change most likely {'began on' if change.began else 'came just after'} {likeliest}"
     if earliest == latest:
         return f"{text}."
     return f"{text} (80% credible: from {earliest} to {latest})."

@@ -112,7 +112,7 @@ async def test_a_page_has_the_monitors_labels_the_local_change_time_and_a_link()
     assert site.values("alarm_active", direction="better", severity="none") == [0]
     assert site.values("change_timestamp_seconds") == [NOON]
     [info] = site.find("alarm_info")
-    assert "just after Tuesday 10 March 2026 at 13:00 CET" in info.labels["alarm_description"]
+    assert "began on Tuesday 10 March 2026 at 12:5" in info.labels["alarm_description"]
     assert info.labels["alarm_stream_url"] == "http://r.test/#/stream?monitor=solder&key=A%201"
     assert info.labels["alarm_runbook_url"] == "https://wiki.test/s"
     assert info.labels["alarm_id"] == site.bench.of("alarm")[0].id
