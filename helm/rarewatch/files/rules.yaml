@@ -31,18 +31,18 @@ groups:
           topk by (job, monitor, stream, direction) (10,
             max without (
               instance, pod, node, pod_template_hash, controller_revision_hash,
-              alarm_summary, alarm_description, alarm_stream_url, alarm_runbook_url
+              alarm_id, alarm_summary, alarm_description, alarm_stream_url, alarm_runbook_url
             ) (timestamp(rarewatch_alarm_info{job=~".*"}))
             or page:rarewatch_alarm_seen:timestamp{job=~".*"}
           )
-          and ignoring (alarm_id, alarm_escalation)
+          and ignoring (alarm_page_id)
           last_over_time(stream:rarewatch_alarm_active:max{job=~".*"}[15m]) == 1
 
       # A stream in alarm pages even if its rarewatch_alarm_info is dropped.
       - record: page:rarewatch_alarm_active:max
         expr: |
           page:rarewatch_alarm_seen:timestamp{job=~".*"} > bool -1
-          or ignoring (alarm_id, alarm_escalation)
+          or ignoring (alarm_page_id)
           last_over_time(stream:rarewatch_alarm_active:max{job=~".*"}[15m]) == 1
 
       # The severity and the team's labels come with the series, from the monitor's `alert`.
@@ -56,7 +56,9 @@ groups:
           description: >-
             {{ with printf "stream:rarewatch_alarm_info:last{job=%q,monitor=%q,stream=%q,direction=%q}"
             $labels.job $labels.monitor $labels.stream $labels.direction | query }}{{ . | first | label "alarm_description" }}{{ end }}
-          alarm_id: '{{ $labels.alarm_id }}'
+          alarm_id: >-
+            {{ with printf "stream:rarewatch_alarm_info:last{job=%q,monitor=%q,stream=%q,direction=%q}"
+            $labels.job $labels.monitor $labels.stream $labels.direction | query }}{{ . | first | label "alarm_id" }}{{ end }}
           stream_url: >-
             {{ with printf "stream:rarewatch_alarm_info:last{job=%q,monitor=%q,stream=%q,direction=%q}"
             $labels.job $labels.monitor $labels.stream $labels.direction | query }}{{ . | first | label "alarm_stream_url" }}{{ end }}

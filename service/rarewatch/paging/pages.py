@@ -26,9 +26,8 @@ class Page:
     task: str
     labels: dict[str, str]
     """Those of its stream and direction, which all of their pages share."""
-    alarm_id: str
-    escalation: int
-    """0 for the alarm itself."""
+    id: str
+    """That of the `alarm` or `escalation` record."""
     annotations: dict[str, str]
     started: float
     ended: float | None = None
@@ -41,8 +40,7 @@ class Page:
     @property
     def identity(self) -> dict[str, str]:
         """All of its labels. Alertmanager notifies once for each new set."""
-        escalation = {"alarm_escalation": str(self.escalation)} if self.escalation else {}
-        return {**self.labels, "alarm_id": self.alarm_id, **escalation}
+        return {**self.labels, "alarm_page_id": self.id}
 
 
 def pages_of(
@@ -53,17 +51,18 @@ def pages_of(
     base_url: str,
     now: float,
 ) -> list[Page]:
-    """The pages of a stream's latest alarm, newest first.
+    """The newest page of a stream's latest alarm and, if that is an escalation, its first.
 
-    Escalations go by number and not by record id, since the view has only the newest id. That
-    way a worker that takes the stream over knows the earlier pages too, and keeps them up.
+    That way a worker that takes the stream over keeps the alarm's own page up too.
     """
     alarm = stream.latest_alarms[direction]
     labels = alarm_labels(monitor, stream, direction)
     text = annotate(monitor, stream, direction, base_url)
     started = min(alarm.opened_at or now, now)
-    numbers = range(alarm.escalations, -1, -1)
-    return [Page(task, labels, alarm.id, number, text, started) for number in numbers]
+    ids = [alarm.page_id or alarm.id]
+    if alarm.escalations and alarm.id not in ids:
+        ids.append(alarm.id)
+    return [Page(task, labels, page_id, text, started) for page_id in ids]
 
 
 def stream_labels(stream: StreamSummary) -> dict[str, str]:

@@ -65,5 +65,4 @@ def _current(tasks: Mapping[str, TaskAlarms], config: Config, now: float) -> Ite
             monitor = monitors[stream.monitor]
             for direction in stream.latest_alarms:
                 if stream.active[direction] and monitor.alert.pages(direction):
-                    pages = pages_of(task, monitor, stream, direction, config.http.base_url, now)
-                    yield from pages[:MAX_PAGES]
+                    yield from pages_of(task, monitor, stream, direction, config.http.base_url, now)

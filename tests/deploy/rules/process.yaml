@@ -6,18 +6,18 @@ tests:
     input_series:
       - series: rarewatch_alarm_active{job="r", instance="a", pod="a", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high"}
         values: 0 0 1 1 stale
-      - series: rarewatch_alarm_info{job="r", instance="a", pod="a", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high", alarm_id="1", alarm_summary="S", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
+      - series: rarewatch_alarm_info{job="r", instance="a", pod="a", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high", alarm_id="1", alarm_page_id="1", alarm_summary="S", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
         values: _ _ 1 1 stale
       - series: rarewatch_alarm_active{job="r", instance="b", pod="b", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high"}
         values: _x12 1 1 0 stale
-      - series: rarewatch_alarm_info{job="r", instance="b", pod="b", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high", alarm_id="1", alarm_summary="Newer", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
+      - series: rarewatch_alarm_info{job="r", instance="b", pod="b", monitor="solder", stream="A", line="A", team="q", direction="worse", severity="high", alarm_id="1", alarm_page_id="1", alarm_summary="Newer", alarm_description="D", alarm_stream_url="U", alarm_runbook_url="R"}
         values: _x12 1 1 stale
     alert_rule_test:
       - {eval_time: 1m, alertname: RarewatchAlarm}
       - eval_time: 2m
         alertname: RarewatchAlarm
         exp_alerts: &paged
-          - exp_labels: &labels {alarm_id: "1", job: r, monitor: solder, stream: A, line: A, team: q, direction: worse, severity: high}
+          - exp_labels: &labels {alarm_page_id: "1", job: r, monitor: solder, stream: A, line: A, team: q, direction: worse, severity: high}
             exp_annotations: {alarm_id: "1", summary: S, description: D, stream_url: U, runbook_url: R}
       - {eval_time: 4m, alertname: RarewatchAlarm, exp_alerts: *paged}
       - {eval_time: 11m, alertname: RarewatchAlarm, exp_alerts: *paged}
@@ -73,35 +73,35 @@ tests:
     input_series:
       - series: rarewatch_alarm_active{job="r", instance="a", monitor="m", direction="worse", severity="high"}
         values: 1 1 1 stale
-      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_id="x"}
+      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_page_id="x"}
         values: 1 stale
-      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_id="x", alarm_escalation="1"}
+      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_page_id="x1"}
         values: _ 1 stale
-      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_id="y"}
+      - series: rarewatch_alarm_info{job="r", instance="a", monitor="m", direction="worse", severity="high", alarm_page_id="y"}
         values: _ _ 1 stale
       - series: rarewatch_alarm_active{job="r", instance="b", monitor="m", direction="worse", severity="high"}
         values: _x8 1x21 0 1
-      - series: rarewatch_alarm_info{job="r", instance="b", monitor="m", direction="worse", severity="high", alarm_id="y"}
+      - series: rarewatch_alarm_info{job="r", instance="b", monitor="m", direction="worse", severity="high", alarm_page_id="y"}
         values: _x8 1x21 stale
-      - series: rarewatch_alarm_info{job="r", instance="b", monitor="m", direction="worse", severity="high", alarm_id="z"}
+      - series: rarewatch_alarm_info{job="r", instance="b", monitor="m", direction="worse", severity="high", alarm_page_id="z"}
         values: _x31 1
     promql_expr_test:
-      - expr: count by (alarm_id, alarm_escalation) (ALERTS{monitor!=""})
+      - expr: count by (alarm_page_id) (ALERTS{monitor!=""})
         eval_time: 0m
         exp_samples:
-          - {labels: '{alarm_id="x"}', value: 1}
-      - expr: count by (alarm_id, alarm_escalation) (ALERTS{monitor!=""})
+          - {labels: '{alarm_page_id="x"}', value: 1}
+      - expr: count by (alarm_page_id) (ALERTS{monitor!=""})
         eval_time: 29m
         exp_samples:
-          - {labels: '{alarm_id="x"}', value: 1}
-          - {labels: '{alarm_id="x", alarm_escalation="1"}', value: 1}
-          - {labels: '{alarm_id="y"}', value: 1}
-      - expr: count by (alarm_id, alarm_escalation) (ALERTS{monitor!=""})
+          - {labels: '{alarm_page_id="x"}', value: 1}
+          - {labels: '{alarm_page_id="x1"}', value: 1}
+          - {labels: '{alarm_page_id="y"}', value: 1}
+      - expr: count by (alarm_page_id) (ALERTS{monitor!=""})
         eval_time: 30m
-      - expr: count by (alarm_id, alarm_escalation) (ALERTS{monitor!=""})
+      - expr: count by (alarm_page_id) (ALERTS{monitor!=""})
         eval_time: 31m
         exp_samples:
-          - {labels: '{alarm_id="z"}', value: 1}
+          - {labels: '{alarm_page_id="z"}', value: 1}
 
   - name: the severities that are usually inhibited have names of their own
     interval: 1m

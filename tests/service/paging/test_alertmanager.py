@@ -89,7 +89,7 @@ async def test_an_alert_is_repeated_and_so_is_its_end(receivers):
         await until(lambda: len(receiver.ended) >= 2)
     labels = {"alertname": "RarewatchAlarm", "monitor": "solder", "stream": "A", "line": "A"}
     labels |= {"direction": "worse", "severity": "critical", "site": "north"}
-    labels["alarm_id"] = worker.bench.of("alarm")[0].id
+    labels["alarm_page_id"] = worker.bench.of("alarm")[0].id
     assert all(alert["labels"] == labels for alert in receiver.alerts)
     assert len({alert["startsAt"] for alert in receiver.alerts}) == 1
 

@@ -1,6 +1,6 @@
 from rarewatch import views
-from rarewatch.paging import PageTracker, TaskAlarms
-from tests.support.worker import JUMP, Worker, escalated
+from rarewatch.paging import PageTracker, TaskAlarms, tracker
+from tests.support.worker import JUMP, Worker
 
 
 class Tracked(Worker):
@@ -10,24 +10,24 @@ class Tracked(Worker):
         self.bench.values(JUMP, line="A")
 
     def look(self):
-        """Each page as its alarm's number, its escalation, and whether it is up."""
+        """Each page as the number of its record, and whether it is up."""
         now = self.bench.now
         tasks = {e.name: TaskAlarms(e.monitors, views.alarming([e], now)) for e in self.engines}
-        ids = [record.id for record in self.bench.of("alarm", direction="worse")]
+        ids = [r.id for r in self.bench.records if r.type in ("alarm", "escalation") and r.pages]
         pages = self.tracker.update(tasks, self.config(), now)
-        return [(ids.index(page.alarm_id), page.escalation, page.ended is None) for page in pages]
+        return [(ids.index(page.id), page.ended is None) for page in pages]
 
 
 def test_an_alarm_within_the_hold_of_the_last_is_a_new_page_and_both_end_together():
     site = Tracked()
-    assert site.look() == [(0, 0, True)]
+    assert site.look() == [(0, True)]
     site.bench.values([10] * 60, line="A")
     assert site.bench.of("resolved", direction="worse")
-    assert site.look() == [(0, 0, True)]
+    assert site.look() == [(0, True)]
     site.bench.values(JUMP, line="A")
-    assert site.look() == [(1, 0, True), (0, 0, True)]
+    assert site.look() == [(1, True), (0, True)]
     site.bench.command("resolve")
-    assert site.look() == [(1, 0, False), (0, 0, False)]
+    assert site.look() == [(1, False), (0, False)]
 
 
 def test_a_page_that_has_ended_does_not_return_with_the_next_alarm():
@@ -36,11 +36,24 @@ def test_a_page_that_has_ended_does_not_return_with_the_next_alarm():
     site.bench.command("resolve")
     site.look()
     site.bench.values(JUMP, line="A")
-    assert site.look() == [(1, 0, True), (0, 0, False)]
+    assert site.look() == [(1, True), (0, False)]
 
 
-def test_a_stream_keeps_its_newest_ten_pages(monkeypatch):
+def test_an_escalation_is_a_new_page_and_the_next_worker_keeps_the_alarms_own_up():
     site = Tracked()
-    site.look()
-    escalated(monkeypatch, 10)
-    assert site.look() == [*((0, number, True) for number in range(10, 0, -1)), (0, 0, False)]
+    site.bench.values([0.1] * 40, line="A")
+    assert site.look() == [(0, True)]
+    site.bench.values([0.001] * 20, line="A")
+    assert len(site.bench.of("escalation")) == 1
+    assert site.look() == [(1, True), (0, True)]
+    site.tracker = PageTracker()
+    assert site.look() == [(1, True), (0, True)]
+
+
+def test_a_stream_keeps_only_its_newest_pages(monkeypatch):
+    monkeypatch.setattr(tracker, "MAX_PAGES", 2)
+    site = Tracked()
+    for _ in range(2):
+        site.look()
+        site.bench.command("resolve").values(JUMP, line="A")
+    assert site.look() == [(2, True), (1, True), (0, False)]
