@@ -5,6 +5,7 @@ group is left out, so that the rest of the message can still be read.
 """
 
 import base64
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -24,6 +25,8 @@ _KNOWN_TO_REGISTRIES = (
     "message Date { int32 year = 1; int32 month = 2; int32 day = 3; }",
 )
 """Confluent's registry lets a schema import these without a reference."""
+_HEX_OR_OCTAL = re.compile(r"=\s*0(?:[xX]([0-9a-fA-F]+)|([0-7]+))(?=\s*[;,\[\]])")
+"""The parser takes every field's number for a decimal one."""
 _SCALARS = {
     name.removeprefix("TYPE_").lower(): number
     for name, number in Field.Type.items()
@@ -68,24 +71,11 @@ class _Strict(ErrorListener):  # type: ignore[misc]
         recognizer.addErrorListener(cls())
 
 
-def _prepare_lexer(lexer: Any) -> None:
-    """The parser takes every whole number for a decimal one."""
-    _Strict.attach(lexer)
-    next_token = lexer.nextToken
-
-    def in_decimal() -> Any:
-        token = next_token()
-        if token.type == lexer.INT_LITERAL and token.text.startswith("0"):
-            token.text = str(int(token.text, 16 if "x" in token.text.lower() else 8))
-        return token
-
-    lexer.nextToken = in_decimal
-
-
 def _read(text: str) -> FileDescriptorProto:
     if ";" not in text and "{" not in text:  # some clients register the descriptor itself
         return FileDescriptorProto.FromString(base64.b64decode(text.strip(), validate=True))
-    tree = Parser(setup_lexer=_prepare_lexer, setup_parser=_Strict.attach).parse(text)
+    text = _HEX_OR_OCTAL.sub(lambda m: f"={int(m[1], 16) if m[1] else int(m[2], 8)}", text)
+    tree = Parser(setup_lexer=_Strict.attach, setup_parser=_Strict.attach).parse(text)
     file = FileDescriptorProto(syntax="proto3" if tree.edition else tree.syntax or "proto2")
     implicit = _is_implicit(tree.file_elements, tree.syntax == "proto3")
     for element in tree.file_elements:

@@ -13,7 +13,7 @@ def limited(site, *monitors):
 
 def test_check_shows_what_each_monitor_makes_of_recent_messages_and_changes_nothing(site):
     site.create(2)
-    site.produce([*defects(300), {"line": "L\x1b[2J", "ts": 1_800_000_000 - 10**8}], partition=0)
+    site.produce([*defects(300), {"line": "L\x1b[2J", "ts": 1_700_000_000}], partition=0)
     site.produce([{"line": "L1"}, b"\xff"], partition=1)
     picky = {**SOLDER, "name": "picky", "where": {"$key": "never"}}
     topics = site.kafka.topics()
@@ -27,7 +27,7 @@ def test_check_shows_what_each_monitor_makes_of_recent_messages_and_changes_noth
         "warning  Monitor solder: 50 events in 5 streams; 0 filtered out, 2 rejected.",
         "read: line=L\\x1b[2J at 2023-11-14 22:13:20 UTC",
         "rejected 1 as missing_field, such as partition 1, offset 0:",
-        "warning  Monitor picky: 0 events in 0 streams; 52 filtered out, 0 rejected.",
+        "warning  Monitor picky: 0 events in 0 streams; 51 filtered out, 1 rejected.",
     ):
         assert words in done.stdout
     assert not [name for name in site.kafka.topics().keys() - topics.keys() if site.group in name]

@@ -1,17 +1,19 @@
 """Awkward logs and busy brokers: transactions, compaction, quotas and batches that inflate."""
 
-import contextlib
 import random
 import time
 
 import psutil
+import yaml
 from confluent_kafka import Producer
 
+from rarewatch.config import parse_config
 from rarewatch.runtimes.kafka.batches import MAX_UNPACKED_BYTES
+from rarewatch.runtimes.kafka.transfer import export_state, import_state
 from tests.support.consumers import read_with_fetcher, read_with_librdkafka
 from tests.support.defects import SOLDER, defects
 from tests.support.kafka import EAGER_COMPACTION, eventually, unique
-from tests.support.site import metric, unready
+from tests.support.site import Site, metric, unready
 
 CODECS = ("none", "gzip", "snappy", "lz4", "zstd")
 
@@ -100,8 +102,8 @@ def test_a_replaced_topic_is_known_although_it_has_grown_past_the_position(site)
     assert worker.get("/api/v1/streams")["streams"][0]["index"] == 19 + 39
 
 
-def test_an_open_transaction_upstream_is_lag_and_no_quiet_spell(site):
-    """Without the defects in it, the line would seem to have become perfect."""
+def test_an_open_transaction_upstream_is_lag_and_makes_nothing_late(site):
+    """Were the other partition read on, its windows would close and the defects in it be late."""
     monitor = {
         "name": "windows",
         "input": {"kind": "events", "time": "ts", "window": "1s", "lateness": "2s"},
@@ -116,17 +118,14 @@ def test_an_open_transaction_upstream_is_lag_and_no_quiet_spell(site):
         return [{"ts": start + number + tenth / 10} for tenth in range(10)]
 
     held = [event for number in range(1, 7) for event in second(number)]
-    with contextlib.ExitStack() as stack:
-        # The first defects come with the transaction already open, however slow the machine is.
-        site.produce([b"{}"], partition=0)
-        stack.enter_context(site.kafka.transaction(site.topic, held, partition=1))
+    with site.kafka.transaction(site.topic, held, partition=1):
         eventually(lambda: metric(worker, "task_lag_messages")[0] >= 60)
         site.produce([*second(0), *second(7)], partition=0)
         eventually(lambda: metric(worker, "task_lag_messages")[0] >= 80)
         time.sleep(5)
         assert not unready(worker)
-    site.wait_until_read(1 + 20 + 60 + 1)
-    assert [reject["code"] for reject in site.rejects()] == ["missing_field"]
+    site.wait_until_read(20 + 60 + 1)
+    assert site.rejects() == []
     eventually(lambda: metric(worker, "task_lag_messages") == [0])
 
 
@@ -153,18 +152,21 @@ def test_under_a_quota_a_backlog_drains_and_a_large_state_restores(site):
     chance = random.Random(1)
     monitor = {"name": "gaps", "by": ["a", "b"], "input": {"kind": "gaps", "value": "x"}}
     config = site.config(monitor) | {"metrics": {"max_streams": 0}}
-    streams = [{"a": chance.randbytes(125).hex(), "b": "b" * 250, "x": 1} for _ in range(7500)]
+    streams = [{"a": chance.randbytes(125).hex(), "b": "b" * 250, "x": 1} for _ in range(6500)]
     site.create(3)
     site.produce(streams)
-    worker = site.worker(config)
-    site.wait_until_read(len(streams), 120)
-    worker.stop()
-    live = {message.key: message.value for message in site.kafka.consume(site.state)}
-    assert sum(map(len, filter(None, live.values()))) > 4_000_000
+    with Site(site.kafka, site.folder) as builder:  # an import leaves no dead pages to read
+        built = config | {"kafka": builder.settings}
+        worker = builder.worker(built)
+        eventually(lambda: site.kafka.committed(builder.group, site.topic) == len(streams), 120)
+        worker.stop()
+    exported = site.kafka.run(export_state(parse_config(yaml.safe_dump(built))))
+    site.kafka.run(import_state(parse_config(yaml.safe_dump(config)), *exported, replace=False))
+    assert sum(len(message.value or b"") for message in site.kafka.consume(site.state)) > 4_000_000
     site.produce(streams[:2000])
 
     with site.kafka.quota(consumer_byte_rate=200_000):
-        worker.start()
+        worker = site.worker(config)
         site.wait_until_read(len(streams) + 2000, 200)
     assert metric(worker, "streams") == [len(streams)]
     assert sum(metric(worker, "incidents_total")) == 0

@@ -171,7 +171,7 @@ def _judge(monitor: Monitor, readings: Sequence[Reading]) -> Finding:
     if unkeyed := monitor.is_keyed and keyless:
         details.append(f"it is keyed, but no key came with {_count(keyless, 'message')}")
     if not events:
-        return Finding("failed" if rejected else "warning", text, details)
+        return Finding("failed" if len(rejected) == len(readings) else "warning", text, details)
     return Finding("warning" if rejected or unkeyed else "ok", text, details)
 
 

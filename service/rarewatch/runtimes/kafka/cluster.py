@@ -7,7 +7,7 @@ merely asks about, and takes a coordinator that is still loading for a group wit
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -95,11 +95,17 @@ class Cluster:
     async def describe(self, topics: Iterable[str], *, rights: bool = False) -> list[Any]:
         """The topics as `protocol.METADATA` gives them."""
         named = [{"id": None, "name": topic} for topic in dict.fromkeys(topics)]
-        reply = await self.ask_any(
-            METADATA(topics=named, create=False, cluster_rights=False, topic_rights=rights)
-        )
-        if brokers := [(each.id, each.host, each.port, each.rack) for each in reply.brokers]:
-            self._client.cluster.update_metadata(MetadataResponse_v1(brokers, reply.controller, []))
+        request = METADATA(topics=named, create=False, cluster_rights=False, topic_rights=rights)
+
+        async def ask() -> Any:
+            reply = await self.send(self._client.get_random_node(), request)
+            if not reply.brokers:  # it is starting, or has refused the login
+                raise errors.NodeNotReadyError
+            return reply
+
+        reply = await self.retry(ask)
+        brokers = [(each.id, each.host, each.port, each.rack) for each in reply.brokers]
+        self._client.cluster.update_metadata(MetadataResponse_v1(brokers, reply.controller, []))
         self.id = reply.cluster
         return list(reply.topics)
 
@@ -206,13 +212,11 @@ async def connect(config: KafkaConfig) -> AsyncIterator[Cluster]:
     client = AIOKafkaClient(**client_options(config))
     forbid_topic_creation(client)
     try:
-        try:
+        with suppress(errors.KafkaConnectionError):
             await client.bootstrap()
-        except errors.KafkaConnectionError:
+        if not client.cluster.brokers():  # which is also how a refused token shows
             where, why = ", ".join(config.bootstrap_servers), await why_unreachable(config)
-            raise Unavailable(f"cannot connect to Kafka at {where}: {why}") from None
-        if not client.cluster.brokers():
-            raise Unavailable("no broker of the cluster is ready yet")
+            raise Unavailable(f"cannot connect to Kafka at {where}: {why}")
         yield Cluster(config, client)
     finally:
         await close_client(client)

@@ -12,7 +12,7 @@ from rarewatch.runtimes.kafka.layout import Slot, decode
 from rarewatch.runtimes.thread import EngineThread
 from rarewatch.state import NewerFormatError, Restore
 
-LOOK_BACK = (4, 40, 400)
+LOOK_BACK = (2, 4, 40, 400)
 """In offsets from the end."""
 
 
