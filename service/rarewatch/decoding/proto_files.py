@@ -6,6 +6,7 @@ group is left out, so that the rest of the message can still be read.
 
 import base64
 import re
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -27,6 +28,8 @@ _KNOWN_TO_REGISTRIES = (
 """Confluent's registry lets a schema import these without a reference."""
 _HEX_OR_OCTAL = re.compile(r"=\s*0(?:[xX]([0-9a-fA-F]+)|([0-7]+))(?=\s*[;,\[\]])")
 """The parser takes every field's number for a decimal one."""
+_PARSING = threading.Lock()
+"""All parsers share their caches."""
 _SCALARS = {
     name.removeprefix("TYPE_").lower(): number
     for name, number in Field.Type.items()
@@ -75,7 +78,8 @@ def _read(text: str) -> FileDescriptorProto:
     if ";" not in text and "{" not in text:  # some clients register the descriptor itself
         return FileDescriptorProto.FromString(base64.b64decode(text.strip(), validate=True))
     text = _HEX_OR_OCTAL.sub(lambda m: f"={int(m[1], 16) if m[1] else int(m[2], 8)}", text)
-    tree = Parser(setup_lexer=_Strict.attach, setup_parser=_Strict.attach).parse(text)
+    with _PARSING:
+        tree = Parser(setup_lexer=_Strict.attach, setup_parser=_Strict.attach).parse(text)
     file = FileDescriptorProto(syntax="proto3" if tree.edition else tree.syntax or "proto2")
     implicit = _is_implicit(tree.file_elements, tree.syntax == "proto3")
     for element in tree.file_elements:

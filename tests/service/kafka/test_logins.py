@@ -36,12 +36,15 @@ async def test_a_token_is_shared_renewed_at_half_life_and_outlasts_an_outage(mon
         assert [await token_at(now) for now in (0, 49)] == ["t1", "t1"]
         await token_at(51)
         await tokens._renewal
+        tokens.refused()
+        await token_at(51)
+        await tokens._renewal
         down.append(True)
-        assert await token_at(150) == "t2"
+        assert await token_at(150) == "t3"
         await tokens._renewal
         with pytest.raises(NoToken, match="answered 503"):
             await token_at(152)
-    assert issued == [{"grant_type": "client_credentials", "scope": "kafka"}] * 2
+    assert issued == [{"grant_type": "client_credentials", "scope": "kafka"}] * 3
 
 
 async def test_a_token_file_is_read_afresh(tmp_path):

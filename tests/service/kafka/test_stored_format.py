@@ -7,6 +7,7 @@ from rarewatch.errors import StateError
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint, Position
 from rarewatch.runtimes.kafka.cluster import LogVersion
 from rarewatch.runtimes.kafka.layout import Layout, decode
+from rarewatch.runtimes.kafka.transfer import Positions
 from rarewatch.state import NewerFormatError
 
 LAYOUT = b'{"topic":"line.defects","keyed_partitions":6,"state_partitions":16,"version":1}'
@@ -37,6 +38,13 @@ def test_format_1_is_read_and_a_checkpoint_is_written_back_as_2():
     as_2 = CHECKPOINT.replace(b'"version":1', b'"version":2')[:-1] + b',"logs":{}}'
     assert msgspec.json.encode(checkpoint) == as_2
     assert msgspec.json.encode(decode(LAYOUT, Layout)) == LAYOUT
+
+
+def test_the_positions_in_an_export_of_either_format_are_read():
+    for version, checkpoint in ((1, CHECKPOINT), (2, CHECKPOINT_2)):
+        exported = b'{"version":%d,"cluster":"c","topics":{"t":[{"checkpoint":%s,"streams":[]}]}}'
+        [task] = decode(exported % (version, checkpoint), Positions).topics["t"]
+        assert task.checkpoint == decode(checkpoint, Checkpoint)
 
 
 def test_a_task_keeps_its_names_and_its_place():

@@ -49,6 +49,7 @@ def use_one_connection(producer: AIOKafkaProducer) -> None:
 class _TellingAuthenticator(OAuthAuthenticator):  # type: ignore[misc]
     async def step(self, payload: bytes | None) -> Any:
         if payload:
+            self._sasl_oauth_token_provider.refused()
             said = payload[:200].decode(errors="replace")
             raise AuthenticationFailedError(
                 f"the broker refused the token with {said!r}; check its issuer, audience and expiry"

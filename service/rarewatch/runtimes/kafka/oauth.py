@@ -58,6 +58,10 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
             raise NoToken(f"no OAuth token: {self._trouble or 'it has expired already'}")
         return self._token
 
+    def refused(self) -> None:
+        """A broker would not take the token, as after a change of keys, so ask for another."""
+        self._renew_at = min(self._renew_at, time.time())
+
     async def _renew(self) -> None:
         config, began = self._config, time.time()
         try:
@@ -120,7 +124,7 @@ async def _ask_server(config: KafkaOauth) -> tuple[str, float]:
     except (ValueError, TypeError, RecursionError):
         answer, life = {}, 0.0
     if response.status == 200 and isinstance(answer.get("access_token"), str):
-        return answer["access_token"], life
+        return answer["access_token"], life if 0 < life < math.inf else UNSTATED_LIFE
     said = shown(answer["error"]) if "error" in answer else "no token"
     raise ValueError(f"{where} answered {response.status} with {said}")
 
