@@ -1,8 +1,8 @@
 """Finding out whether a partition is still the log that a cursor has been reading.
 
 A topic that was deleted and made again has a new id. A log can lose its end only when its leader
-changes or restarts, which raises the leader epoch; the new leader knows where the old epoch ends
-in its own log. So both are seen even if the log has grown back past the cursor.
+changes or restarts, which as a rule raises the leader epoch; the new leader knows where the old
+epoch ends in its own log. So both are seen even if the log has grown back past the cursor.
 """
 
 import time
