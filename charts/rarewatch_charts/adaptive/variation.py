@@ -14,6 +14,7 @@ _PRIOR_ODDS = -1.6
 """Log odds for extra variation, before any data."""
 _LIKE_THE_LAST = 15.0
 """What grew from one scale to the next tends to grow on: a belief worth so many sums."""
+_BEYOND_DOUBT = 7.0
 _MARGIN = 6.0
 _CHANCE_EXCESS = 0.2
 """Over the root of the degrees of freedom, how far chance alone lifts the result, on average."""
@@ -67,11 +68,11 @@ class Variation:
                 spread += variance
             scale[:] = total, spread, squares, expected, freedom
 
-    def inflations(self, level: RunningLevel) -> tuple[float, float]:
-        """The variance over the model's, for short sums and for long ones."""
-        measurements = level.family == "measurements"
+    def _measure(self, level: RunningLevel) -> tuple[list[float], list[float], float]:
+        """Each scale's ratio of variances and degrees of freedom, and the best log likelihood."""
         # The squares of gaps and of small counts are far more erratic than those of normal values.
-        kurtosis = 0.0 if measurements else min(1 / level.grain, 6.0) if level.grain else 6.0
+        kurtosis = min(1 / level.grain, 6.0) if level.grain else 6.0
+        kurtosis *= level.family != "measurements"
         evidence, ratios, freedoms = 0.0, [], []
         for _, _, squares, expected, sums in self._scales:
             freedom = 1 / (1 / (sums - 2) + kurtosis / 2 / self._steps) if sums > 3 else 0.0
@@ -79,7 +80,17 @@ class Variation:
             evidence = max(evidence, freedom / 2 * (ratio - 1 - math.log(ratio)))
             ratios.append(ratio)
             freedoms.append(freedom)
-        single = 1.0 if measurements else ratios[0]
+        return ratios, freedoms, evidence
+
+    def proven(self, level: RunningLevel) -> float:
+        """The ratio of variances to tell people of: 1 unless it is beyond doubt."""
+        ratios, _, evidence = self._measure(level)
+        return max(ratios[:2]) if evidence > _BEYOND_DOUBT else 1.0
+
+    def inflations(self, level: RunningLevel) -> tuple[float, float]:
+        """What to allow for, in short sums and in long ones."""
+        ratios, freedoms, evidence = self._measure(level)
+        single = 1.0 if level.family == "measurements" else ratios[0]
         short = max(single, ratios[1])
         growth = freedoms[2] * max(ratios[2] / short, 1.0) + _LIKE_THE_LAST * short / single
         long = short * growth / (freedoms[2] + _LIKE_THE_LAST)

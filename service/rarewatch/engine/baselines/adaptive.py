@@ -39,8 +39,8 @@ YOUNG = 30
 """A level of fewer observations is learned afresh at each review, without any absurd one."""
 _LONGEST_ZEROS = 6.9
 """Zero counts beyond this many expected defects in a row are taken for a stopped line."""
-_CHANCE = 2.5
-"""An alarm whose data differ from the baseline's by a smaller log likelihood ratio was chance."""
+_CHANCE = 0.33
+"""An alarm whose evidence has sunk to this share of a signal's worth was chance."""
 _HELD_BACK = 75
 _BRIEF = 150
 """An alarm that ended by itself within this many observations is part of the usual variation."""
@@ -360,8 +360,9 @@ class AdaptiveBaselines(Baselines):
         proof = max(math.log(len(stream.charts) / stream.hazard), 2.0)
         if recovered:
             return "recovered" if difference > proof else "unconfirmed"
-        seen = level.grain if level.family == "counts" else 1.0
-        if (stream.progress.index - alarm.index) * seen >= 3 and difference < min(_CHANCE, proof / 2.5):
+        # The evidence for a real change grows, so the longer an alarm lasts the more it must have.
+        seen = (stream.progress.index - alarm.index) * (level.grain if level.family == "counts" else 1)
+        if seen >= 3 and difference < proof * min(_CHANCE + seen / 250 / max(level.grain / 4, 1), 0.7):
             return "unconfirmed"
         clear = difference > (proof if level.size < 2 * YOUNG else 2 * proof)
         if alarm.direction == "better" and clear and self._lasts(stream, alarm, since):

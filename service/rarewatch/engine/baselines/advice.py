@@ -10,6 +10,7 @@ from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import HOUR
+from rarewatch_charts.adaptive import Variation
 from rarewatch_charts.adaptive.rhythm import HOURS, Rhythm
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -124,12 +125,16 @@ def _clusters(stream: Stream) -> str | None:
 
 def _variation(monitor: Monitor, stream: Stream) -> str | None:
     level, habits = stream.level, stream.model.habits
-    least = 1.2 if _stands(stream, "extra_variation") else LARGE_INFLATION
-    if level is None or habits is None or level.slow_inflation < least or level.size < 100:
+    if level is None or habits is None:
+        return None
+    ratio = Variation(habits.variation).proven(level)
+    if _stands(stream, "extra_variation") and level.slow_inflation > 1.2:
+        ratio = ratio if ratio > 1 else level.inflation
+    elif ratio < LARGE_INFLATION:
         return None
     if habits.rhythm and Rhythm(habits.rhythm).hours.sum() < 2 * HOURS:
         return None  # it may yet turn out to be the rhythm
-    times = wording.number(level.slow_inflation, 2)
+    times = wording.number(ratio, 2)
     if monitor.family == "measurements":
         return (
             f"Successive measurements are alike (autocorrelated), so their averages vary {times} "
