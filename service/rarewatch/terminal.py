@@ -2,7 +2,7 @@
 
 
 def printable(text: str) -> str:
-    """Spell out the characters that a terminal would obey, other than the end of a line."""
+    """The text as one line, with the characters that a terminal would obey spelled out."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

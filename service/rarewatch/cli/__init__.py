@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 
 from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.terminal import printable
 
 _COMMANDS = {
-    "Run": ("run", "demo", "check"),
+    "Run": ("init", "run", "demo", "check"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
     "Operate": ("streams", "resolve", "rebaseline", "pause", "resume", "state", "schema"),
 }
@@ -57,5 +58,7 @@ def main() -> None:
     try:
         build_app()(prog_name="rarewatch")
     except RarewatchError as error:
-        print(f"rarewatch: {error}", file=sys.stderr)
+        # Only a ConfigError is written in several lines; in any other, a line end is a user's.
+        lines = str(error).split("\n") if isinstance(error, ConfigError) else [str(error)]
+        print("rarewatch:", "\n".join(map(printable, lines)), file=sys.stderr)
         sys.exit(2 if isinstance(error, ConfigError) else 1)

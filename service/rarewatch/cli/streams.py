@@ -53,7 +53,7 @@ def _row(stream: dict[str, Any]) -> tuple[str, ...]:
     active = [way for way in ("worse", "better") if stream["active"][way]]
     alarms = [f"{way}: {stream['latest_alarms'][way]['message']}" for way in active]
     cells = (stream["monitor"], labels or "-", phase, str(stream["index"]), " ".join(alarms) or "-")
-    return tuple(printable(cell).replace("\n", r"\n") for cell in cells)
+    return tuple(map(printable, cells))
 
 
 def _print_table(rows: list[tuple[str, ...]]) -> None:

@@ -42,6 +42,12 @@ class Section(BaseModel):
         for key in data if isinstance(data, dict) else ():
             if key not in known:
                 context = {"key": key, "hint": suggestion(str(key), known)}
+                if data[key] is None and not context["hint"].startswith("did you mean"):
+                    # It may be the end of a secret, as in `{password: ab,cd}`.
+                    raise ValueError(
+                        "a word has no value; put a value that has a comma in quotes. "
+                        f"For keys, {context['hint']}"
+                    )
                 raise PydanticCustomError("unknown_key", "unknown key `{key}`; {hint}", context)
         return data
 

@@ -100,7 +100,7 @@ class Input(Section):
     missing: Literal["reject", "ignore", "zero"] = "reject"
     """What becomes of an event without what is observed, or of a message without its `each`.
 
-    With `zero`, a blank count is 0.
+    With `zero`, a blank count is 0, and a blank `failed` is a pass.
     """
     base64_decimals: dict[FieldPath, Annotated[int, Field(ge=-100, le=100)]] = Field({})
     """The scale of each Kafka Connect decimal that comes without its schema."""
@@ -130,8 +130,10 @@ class Input(Section):
                 raise ValueError(f"kind `{self.kind}` takes no `{key}`")
         if self.period and self.time is None:
             raise ValueError("`period` needs `time`, to tell which periods have no count")
-        if self.missing == "zero" and not (self.kind == "counts" or self.defects or self.count):
-            raise ValueError("`missing: zero` is for counts, inspections, and events with `count`")
+        if self.missing == "zero" and (self.kind in ("gaps", "measurements") or not self.observed):
+            raise ValueError(
+                "`missing: zero` is for counts, inspections, units, and events with `count`"
+            )
         return self
 
     @property

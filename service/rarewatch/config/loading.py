@@ -1,5 +1,6 @@
 """From files to a checked `Config`, with errors that name the file, the line and the key."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from pydantic_core import ErrorDetails
 
 from rarewatch.config.base import suggestion
 from rarewatch.config.root import Config
-from rarewatch.config.source import Location, Source, read_text
+from rarewatch.config.source import Location, Source, note, read_text
 from rarewatch.errors import ConfigError
+from rarewatch.terminal import printable
 
 MAX_ERRORS = 20
 
@@ -41,19 +43,43 @@ def parse_config(text: str, name: str = "<config>") -> Config:
     return _validate([Source.parse(text, name)])
 
 
+def written_monitors(texts: Sequence[str]) -> list[Any]:
+    """The `monitors` of valid YAML texts as plain data, to be shown: no variable is filled in."""
+    sources = [Source.parse(text, "<config>", expand=False) for text in texts]
+    return [monitor for source in sources for monitor in source.data.get("monitors") or ()]
+
+
 def _validate(sources: Sequence[Source]) -> Config:
     data, origins = _merge(sources)
     if not data:
         raise ConfigError(f"{sources[0].name} is empty; it needs a list of `monitors`")
     try:
-        return Config.model_validate(data)
+        config = Config.model_validate(data)
     except ValidationError as invalid:
         # A union reports one mistake once for each of its members; the first says enough.
         problems: dict[str, str] = {}
         for error in invalid.errors():
             problems.setdefault(_place(error, data, origins, sources[0].name), _problem(error))
-        lines = [f"{place}: {problem}" for place, problem in problems.items()]
+        lines = [printable(f"{place}: {problem}") for place, problem in problems.items()]
         raise ConfigError("\n".join(lines[:MAX_ERRORS])) from None
+    _question_minutes(data.get("monitors", []), origins)
+    return config
+
+
+def _question_minutes(monitors: list[dict[str, Any]], origins: Origins) -> None:
+    """`6m` is six minutes, where months are likelier to be meant."""
+    for position, monitor in enumerate(monitors):
+        source, at = origins["monitors", position]
+        for parent, keys in (
+            (monitor, ("false_alarm_every",)),
+            (monitor["input"], ("input", "period")),
+        ):
+            if minutes := re.fullmatch(r"(\d+(?:\.\d+)?) ?m", parent.get(keys[-1]) or ""):
+                line, number = source.lines.get((*at, *keys), source.lines[at]), minutes[1]
+                note(
+                    f"{source.name}:{line}: `{keys[-1]}: {minutes[0]}` is in minutes; did you "
+                    f"mean `{number}mo`, in months? If not, write {float(number) * 60:g}s"
+                )
 
 
 def _merge(sources: Sequence[Source]) -> tuple[dict[str, Any], Origins]:

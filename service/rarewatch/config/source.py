@@ -5,21 +5,30 @@ into 7, the answer `no` into false and a shift at `08:00` into 480.
 """
 
 import codecs
+import logging
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from rarewatch.code_pages import guess_code_page
 from rarewatch.errors import ConfigError
+from rarewatch.terminal import printable
 
 Location = tuple[str | int, ...]
 
 MAX_NODES = 1_000_000
 MAX_DEPTH = 64
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}\n]*))?\}")
+_QUOTING = re.compile(
+    r",? but found (?!'<[a-z ]+>').*|(?<=alias) .*|(?<=handle) .*|(?<=codec) .*"
+    r"|(?<=character) ['\"].*",
+    re.DOTALL,
+)
 _PLACEHOLDER = re.compile("\ue000(\\d+)\ue001")
 
 
@@ -29,16 +38,39 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return raw.decode(encoding)
-        except UnicodeError:
-            continue
-    raise ConfigError(f"{path} is in an unknown encoding; save it as UTF-8")
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    with suppress(UnicodeError):
+        return raw.decode("utf-16" if is_wide else "utf-8-sig")
+    encoding = guess_code_page(b"\n".join(line for line in raw.splitlines() if not line.isascii()))
+    try:
+        text = raw.decode("utf-16" if is_wide else encoding)
+    except UnicodeError:
+        raise ConfigError(
+            f"{path} is not UTF-8, nor in a code page such as cp1252, GBK or cp932; save it as UTF-8"
+        ) from None
+    note(f"{path} is not UTF-8 and is read as {encoding}; if names look wrong, save it as UTF-8")
+    return text
+
+
+def note(text: str) -> None:
+    """Tell of a doubt about a configuration: in the service's log, or else on standard error."""
+    logging.getLogger("rarewatch.config").warning("note: %s", printable(text))
+
+
+def _lacks_its_space(key: yaml.Node, value: yaml.Node) -> bool:
+    """Whether this is `{password:SECRET}`, which YAML takes for a key that has no value."""
+    between = (key.end_mark.buffer or "")[key.end_mark.pointer : value.start_mark.pointer]
+    return value.value == "" and ":" not in between and bool(re.search("[:= ]", key.value))
+
+
+def _problem(error: yaml.MarkedYAMLError) -> str:
+    """The parser's complaint, without the text that it quotes, which may be a secret."""
+    problem = str(error.problem)
+    if "found character '\\t'" in problem:
+        return f"{problem}; indent with spaces, not tabs"
+    if (quoting := _QUOTING.search(problem)) is None:
+        return problem
+    return f"{problem[: quoting.start()]}; put a value that has punctuation in quotes"
 
 
 @dataclass
@@ -48,19 +80,20 @@ class Source:
     name: str
     data: Any = None
     lines: dict[Location, int] = field(default_factory=dict)
+    expand: bool = True
+    """Whether variables are filled in."""
     _variables: list[re.Match[str]] = field(default_factory=list)
 
     @classmethod
-    def parse(cls, text: str, name: str) -> "Source":
-        source = cls(name)
+    def parse(cls, text: str, name: str, *, expand: bool = True) -> "Source":
+        source = cls(name, expand=expand)
         # Variables are filled in after parsing, so that a value can hold any character.
         masked = _VARIABLE.sub(source._mask, text)
         try:
             root = yaml.compose(masked, Loader=yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
-            hint = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
-            raise ConfigError(f"{name}:{line}: not valid YAML: {error.problem}{hint}") from None
+            raise ConfigError(f"{name}:{line}: not valid YAML: {_problem(error)}") from None
         except (yaml.YAMLError, RecursionError):
             raise ConfigError(f"{name}: not valid YAML text") from None
         source.data = {} if root is None else source._convert(root, ())
@@ -71,7 +104,7 @@ class Source:
         return f"\ue000{len(self._variables) - 1}\ue001"
 
     def _error(self, node: yaml.Node, problem: str) -> ConfigError:
-        return ConfigError(f"{self.name}:{node.start_mark.line + 1}: {problem}")
+        return ConfigError(f"{self.name}:{node.start_mark.line + 1}: {printable(problem)}")
 
     def _convert(self, node: yaml.Node, at: Location) -> Any:
         self.lines.setdefault(at, node.start_mark.line + 1)
@@ -90,6 +123,8 @@ class Source:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise self._error(key_node, "a key must be a plain word")
             key = self._text(key_node)
+            if _lacks_its_space(key_node, value):
+                raise self._error(key_node, "write `key: value`, with a colon and then a space")
             if key in own:
                 raise self._error(key_node, f"the key `{key}` appears twice")
             self.lines[(*at, key)] = key_node.start_mark.line + 1
@@ -109,6 +144,8 @@ class Source:
                 return placeholder[0]
             variable = self._variables[int(placeholder[1])]
             escaped, name, default = variable.groups()
+            if not self.expand:
+                return variable[0]
             if escaped:
                 return variable[0][1:]
             value = os.environ.get(name) or (os.environ.get(name) if default is None else default)

@@ -16,6 +16,13 @@ _SHORT |= {"ns": "nanoseconds", "min": "minutes", "h": "hours", "d": "days", "%s
 _WORKED_OUT = {"auto", "iso", "iso8601", "rfc3339", "epoch", "unix"}
 
 
+def by_pattern(text: str, pattern: str) -> datetime:
+    """As `strptime`, but an ISO week needs no day: it begins on Monday."""
+    if "%V" in pattern and not re.search("%[uwaA]", pattern):
+        text, pattern = f"{text} 1", f"{pattern} %u"
+    return datetime.strptime(text, pattern)
+
+
 def canonical_time_format(written: str | None) -> str | None:
     """A name from the tables above or a sound strptime pattern; None if it is to be worked out."""
     if written is None or written.lower() in _WORKED_OUT:
@@ -29,7 +36,7 @@ def canonical_time_format(written: str | None) -> str | None:
             f"or one of {', '.join(_NAMES)}"
         )
     try:
-        datetime.strptime(datetime(2001, 2, 3, tzinfo=UTC).strftime(written), written)
+        by_pattern(datetime(2001, 2, 3, tzinfo=UTC).strftime(written), written)
     except (ValueError, re.error):
         raise ValueError(f"{written!r} is not a pattern that strptime can read") from None
     if not re.search("%[YyGcx]", written):

@@ -5,8 +5,8 @@ from typing import Any
 
 from rarewatch.config.input import Input
 from rarewatch.decoding.connect import decimal_or_same
-from rarewatch.decoding.rows import Rows
-from rarewatch.decoding.values import is_blank
+from rarewatch.decoding.rows import JOIN, LESS, Rows
+from rarewatch.decoding.values import is_blank, number
 from rarewatch.errors import Rejected
 
 Shortcut = Callable[[list[Any]], list[Any] | None]
@@ -19,15 +19,27 @@ class Columns:
         self.rows = rows
         self.refusals: dict[int, tuple[str, str]] = {}
         self._scales = source.base64_decimals
-        self._zeroed = source.observed if source.missing == "zero" else None
+        self._zeroed = set[str]()
+        if source.missing == "zero" and source.observed:
+            self._zeroed = {source.observed, *source.observed.split(JOIN)}
+            # In `Good + Scrap + Rework`, all but the first are counts of defects too.
+            self._zeroed.update((source.exposure or source.quantity or "").split(JOIN)[1:])
 
     def numbers(self, path: str) -> list[Any]:
         """The values at a path that should hold numbers, not yet checked."""
         values = self.rows.numbers(path)
-        if path == self._zeroed:
-            values = [0 if is_blank(value) else value for value in values]
         if path in self._scales:
-            return [decimal_or_same(value, self._scales[path]) for value in values]
+            values = [decimal_or_same(value, self._scales[path]) for value in values]
+        for sign, mark in ((1, JOIN), (-1, LESS)):
+            if mark in path and None in values:
+                first, second = map(self.numbers, path.rsplit(mark, 1))
+                values = [
+                    _sum(a, b, sign) if whole is None else whole
+                    for whole, a, b in zip(values, first, second, strict=True)
+                ]
+                break
+        if path in self._zeroed:
+            return [0 if is_blank(value) else value for value in values]
         return values
 
     def convert(
@@ -51,6 +63,17 @@ class Columns:
 
     def refuse(self, row: int, code: str, reason: str) -> None:
         self.refusals.setdefault(row, (code, reason))
+
+
+def _sum(first: Any, second: Any, sign: int) -> Any:
+    """A part that is no number stands for the whole, which is then refused in its name."""
+    total = 0.0
+    for part, factor in ((first, 1), (second, sign)):
+        try:
+            total += factor * number(part)
+        except Rejected:
+            return part
+    return total
 
 
 def by_distinct(one: Callable[[Any], Any]) -> Shortcut:

@@ -7,7 +7,7 @@ from itertools import compress, repeat
 from operator import not_
 from typing import Any, NamedTuple
 
-from rarewatch.config.monitor import Monitor
+from rarewatch.config.monitor import UNIT_SECONDS, Monitor
 from rarewatch.decoding import values
 from rarewatch.decoding.columns import Columns
 from rarewatch.decoding.faults import missing, refused
@@ -15,7 +15,7 @@ from rarewatch.decoding.filters import Filter
 from rarewatch.decoding.heartbeats import Heartbeats
 from rarewatch.decoding.limits import MAX_DEFECTS, MAX_EVENTS
 from rarewatch.decoding.measures import Measures
-from rarewatch.decoding.rows import ITSELF, Elements, Rows
+from rarewatch.decoding.rows import ITSELF, LESS, Elements, Rows
 from rarewatch.decoding.times import Times
 from rarewatch.messages import Event, Fault, Labels
 
@@ -44,7 +44,7 @@ class Extractor:
         self._where = [Filter(path, wanted, source) for path, wanted in monitor.where.items()]
         self.heartbeats = Heartbeats(monitor)
         self._times = Times(source.time_format, source.timezone)
-        self._measures = Measures(source)
+        self._measures = Measures(source, UNIT_SECONDS.get(monitor.unit))
 
     def wants(self, rows: Rows) -> list[bool]:
         """Whether each record may be of use, as far as its key and headers tell."""
@@ -70,7 +70,8 @@ class Extractor:
                 filtered.append(_kept(rows, positions, list(map(not_, passes))))
                 rows, positions = _kept(rows, positions, passes)
         if self._source.missing == "ignore" and (needed := self._source.observed):
-            present = [value is not None for value in rows.column(needed)]
+            read = Columns(rows, self._source).numbers if LESS in needed else rows.column
+            present = [value is not None for value in read(needed)]
             rows, positions = _kept(rows, positions, present)
         return rows, positions
 

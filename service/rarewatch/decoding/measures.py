@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from rarewatch.config.input import Input
 from rarewatch.decoding import values
 from rarewatch.decoding.columns import Columns, by_distinct
+from rarewatch.decoding.durations import duration_seconds
 from rarewatch.decoding.faults import missing, refused
 from rarewatch.decoding.limits import MAX_DEFECTS, MIN_EXPOSURE
 from rarewatch.decoding.matching import Matcher
@@ -65,8 +66,9 @@ def _positions(value: Any) -> tuple[float, ...]:
 class Measures:
     """Reads the `Measure` of each row. A refused row has an arbitrary one."""
 
-    def __init__(self, source: Input) -> None:
+    def __init__(self, source: Input, unit_seconds: float | None = None) -> None:
         self._source = source
+        self._unit_seconds = unit_seconds
         self._causes = [Matcher([cause], lenient=True) for cause in source.causes]
         when = source.failed_when
         self._failed_when = (
@@ -101,12 +103,15 @@ class Measures:
             return self._counted(columns, source.value, source.exposure)
         given = columns.numbers(source.value)
         if source.kind == "gaps":
-            checked = columns.convert(
-                source.value, given, _amount, partial(values.numbers, least=0.0)
-            )
+            check, shortcut = _amount, partial(values.numbers, least=0.0)
         else:
-            checked = columns.convert(source.value, given, values.number, values.numbers)
+            check, shortcut = values.number, partial(values.numbers)
+        checked = columns.convert(source.value, given, lambda v: check(self._in_unit(v)), shortcut)
         return list(map(Measure, checked))
+
+    def _in_unit(self, value: Any) -> Any:
+        seconds = duration_seconds(value)
+        return seconds / self._unit_seconds if self._unit_seconds and seconds is not None else value
 
     @staticmethod
     def _counted(columns: Columns, count: str, exposure: str | None) -> list[Measure]:
@@ -139,6 +144,8 @@ class Measures:
         return measures
 
     def _unit(self, cells: bool, value: Any) -> bool:
+        if self._source.missing == "zero" and values.is_blank(value):
+            return False
         if self._failed_when is None:
             return values.failed(value)
         if value in (None, "", "NA"):

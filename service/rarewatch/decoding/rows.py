@@ -1,16 +1,22 @@
 """Batches of decoded input, from which monitors take one column at a time."""
 
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any, Protocol
 
 from rarewatch.decoding.connect import logical
+from rarewatch.decoding.values import is_blank, text
 from rarewatch.messages import Document, Message
 
 ITSELF = "."
 """The path of the whole message, or of the whole element under `each`."""
+
+JOIN = " + "
+"""Between two paths: a date and its time of day, as in `Date + Time`, or numbers to add."""
+LESS = " - "
+"""Between two paths of numbers, as in `Tested - Passed`."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_MILLISECOND = 253402300799999
@@ -28,7 +34,7 @@ class Rows(Protocol):
         """Each row's value at the path; None where there is none."""
 
     def numbers(self, path: str) -> list[Any]:
-        """The same, with any local way of writing numbers undone."""
+        """The same, with any local way of writing numbers undone, and no parts joined."""
 
     def labels(self, path: str) -> list[Any]:
         """The same, with a label that was typed in several ways made one."""
@@ -74,6 +80,24 @@ def pluck(documents: list[Document], path: str) -> list[Any]:
     return values
 
 
+def joined(rows: Rows, path: str, found: list[Any]) -> list[Any]:
+    """What was `found` at a path such as `Date + Time`, or failing that its parts as one value."""
+    if JOIN not in path or None not in found:
+        return found
+    parts = map(_joined, *map(rows.column, path.rsplit(JOIN, 1)))
+    return [part if whole is None else whole for whole, part in zip(found, parts, strict=True)]
+
+
+def _joined(day: Any, clock: Any) -> Any:
+    if day is None or is_blank(clock):
+        return day
+    if isinstance(clock, timedelta):  # A spreadsheet's [h]:mm.
+        clock = (datetime.min + clock % timedelta(1)).time()
+    if isinstance(day, date) and isinstance(clock, time):
+        return datetime.combine(day, clock)
+    return f"{text(day.date() if isinstance(day, datetime) else day)} {text(clock)}"
+
+
 def _readable(data: bytes | None) -> str | bytes | None:
     try:
         return None if data is None else data.decode()
@@ -115,12 +139,15 @@ class Documents:
         return len(self._documents)
 
     def column(self, path: str) -> list[Any]:
+        return joined(self, path, self.numbers(path))
+
+    def numbers(self, path: str) -> list[Any]:
         if path not in self._columns:
             in_record = path.startswith("$")
             self._columns[path] = self._record(path) if in_record else pluck(self._documents, path)
         return self._columns[path]
 
-    numbers = labels = column
+    labels = column
 
     def select(self, positions: Sequence[int]) -> "Documents":
         return Documents(
@@ -155,6 +182,9 @@ class Elements:
         return len(self._elements)
 
     def column(self, path: str) -> list[Any]:
+        return joined(self, path, self.numbers(path))
+
+    def numbers(self, path: str) -> list[Any]:
         if path in (self._each, ITSELF):
             return self._elements
         if path.startswith("$"):
@@ -168,13 +198,13 @@ class Elements:
             ]
         if None not in values:
             return values
-        outer = self._outer.column(path)
+        outer = self._outer.numbers(path)
         return [
             outer[owner] if value is None else value
             for value, owner in zip(values, self.owners, strict=True)
         ]
 
-    numbers = labels = column
+    labels = column
 
     def select(self, positions: Sequence[int]) -> "Elements":
         return Elements(

@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
-from rarewatch.config.time_formats import DATE_ORDERS, PER_SECOND, SECONDS_IN
+from rarewatch.config.time_formats import DATE_ORDERS, PER_SECOND, SECONDS_IN, by_pattern
 from rarewatch.decoding.dates import AmbiguousDate, parse_spelled
+from rarewatch.decoding.durations import duration_seconds
 from rarewatch.decoding.faults import missing, refused
 from rarewatch.decoding.limits import FIRST_YEAR, LAST_YEAR, MAX_SCALAR_CHARACTERS
 from rarewatch.errors import Rejected
@@ -134,6 +135,8 @@ class Times:
             return self._instant(value)
         if isinstance(value, date):
             return self._instant(datetime(value.year, value.month, value.day))
+        if isinstance(value, timedelta):
+            return value.total_seconds()
         if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
             raise ValueError
         if self._pattern:
@@ -143,7 +146,7 @@ class Times:
     def _text(self, text: str) -> float:
         if self._pattern:
             short = _BEYOND_MICROSECONDS.sub("", text) if "%f" in self._pattern else text
-            return self._instant(datetime.strptime(short, self._pattern))
+            return self._instant(by_pattern(short, self._pattern))
         if NUMBER.fullmatch(text):
             if not self._numeric and (compact := COMPACT.fullmatch(text)):
                 return self._instant(datetime.fromisoformat(f"{text[:8]}T{compact[1] or '00'}"))
@@ -154,6 +157,8 @@ class Times:
         except ValueError:
             if dotnet := _DOTNET.fullmatch(text):
                 return int(dotnet[1]) / 1000
+            if (elapsed := duration_seconds(text)) is not None:
+                return elapsed
             moment = self._loose(text)
         return self._instant(moment)
 

@@ -14,10 +14,12 @@ from rarewatch.decoding.connect import variable_decimal
 from rarewatch.decoding.faults import missing, refused
 from rarewatch.decoding.limits import MAX_LABEL_BYTES, MAX_NUMBER, MAX_SCALAR_CHARACTERS
 
-_TRUE = "true t yes y on 1 1.0 wahr ja vrai oui verdadero sí si vero"
-_FALSE = "false f no n off 0 0.0 falsch nein faux non falso"
-FAILED_WORDS = "fail failed failure ng nok nio bad reject rejected defect defective scrap"
-PASSED_WORDS = "pass passed ok io good accept accepted"
+_TRUE = "true t yes y on 1 1.0 wahr ja vrai oui verdadero sí si vero sim tak ano igen"
+_FALSE = "false f no n off 0 0.0 falsch nein faux non falso não nao nee nej nie ne nem"
+FAILED_WORDS = (
+    "fail failed failure ng nok nio bad reject rejected defect defective scrap ko n.i.o. n.i.o"
+)
+PASSED_WORDS = "pass passed ok io good accept accepted i.o. i.o"
 FAILED = {
     **dict.fromkeys(f"{_TRUE} {FAILED_WORDS}".split(), True),
     **dict.fromkeys(f"{_FALSE} {PASSED_WORDS}".split(), False),
@@ -26,7 +28,8 @@ FAILED = {
 
 
 def is_blank(value: Any) -> bool:
-    return value is None or (isinstance(value, str) and not value.strip())
+    """Whether a value is missing, empty or only a dash."""
+    return value is None or (isinstance(value, str) and value.strip() in ("", "-", "–", "—"))
 
 
 def number(value: Any) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from datetime import date, time, timedelta
 from typing import Any
 
+from rarewatch.decoding.durations import duration_seconds
 from rarewatch.errors import ConfigError
 from rarewatch.files.source import Note
 
@@ -32,7 +33,9 @@ def is_value(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, int | float | date | time | timedelta)
     cell = unicodedata.normalize("NFKC", cell[:100]).strip()
-    return len(cell) < 60 and bool(_NUMBER.fullmatch(cell) or _MOMENT.match(cell))
+    return len(cell) < 60 and bool(
+        _NUMBER.fullmatch(cell) or _MOMENT.match(cell) or duration_seconds(cell) is not None
+    )
 
 
 def cleaned(cells: list[Any]) -> list[Any]:
@@ -126,7 +129,7 @@ def _could_be_either(cell: str) -> bool:
 def _plain(cell: str, mark: str) -> str | None:
     if cell == "NA":
         return None
-    if len(cell) > 1000:
+    if len(cell) > 1000 or "day" in cell:
         return cell
     bare = _GROUPING.sub("", cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
     if _GROUPED[mark].fullmatch(bare):

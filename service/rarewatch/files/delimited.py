@@ -50,6 +50,8 @@ def find_dialect(
 ) -> Dialect:
     """The separator that gives the most lines the same number of fields."""
     lines = [line[:10_000] for _, line in head]
+    if sum(len(line) > 10_000 for _, line in head) > len(head) / 2:
+        lines = [line for _, line in head[:10]]  # Cut short, wide rows would differ in width.
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)
     separator = options.separator or (declared[1] if declared else None)
     skip = head[0][0] if declared else 0

@@ -5,7 +5,7 @@ from typing import Any
 
 from rarewatch.decoding.payloads import decode_json, decode_plain
 from rarewatch.decoding.reader import not_documents
-from rarewatch.decoding.rows import ITSELF, pluck
+from rarewatch.decoding.rows import ITSELF, joined, pluck
 from rarewatch.errors import Rejected
 from rarewatch.files.json_text import ITEM_SHIFT, Payloads
 from rarewatch.files.source import SAMPLE_ROWS, Batch, fold
@@ -108,6 +108,9 @@ class _JsonRows:
         return len(self._documents)
 
     def column(self, path: str) -> list[Any]:
+        return joined(self, path, self.numbers(path))
+
+    def numbers(self, path: str) -> list[Any]:
         spelt = self._spelling(path)
         values = pluck(self._documents, spelt)
         if spelt == path:
@@ -115,7 +118,7 @@ class _JsonRows:
         exact = pluck(self._documents, path)
         return [value if own is None else own for value, own in zip(values, exact, strict=True)]
 
-    numbers = labels = column
+    labels = column
 
     def select(self, positions: Sequence[int]) -> "_JsonRows":
         return _JsonRows([self._documents[position] for position in positions], self._spelling)

@@ -1,9 +1,9 @@
 """Working out a text file's encoding."""
 
 import codecs
-import re
 from typing import IO
 
+from rarewatch.code_pages import guess_code_page
 from rarewatch.errors import ConfigError
 from rarewatch.files.source import Note
 
@@ -16,19 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "gb18030",
-    "cp932",
-    "cp949",
-    "big5",
-]
 _EVIDENCE_BYTES = 1 << 16
-_WESTERN = re.compile(rb"(?<![\x80-\xff])[\x80-\xff](?![\x80-\xff])")
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -66,7 +54,7 @@ def detect_encoding(file: IO[bytes], note: Note) -> str:
     if head.startswith(codecs.BOM_UTF8) or sum(letter > "\x7f" for letter in text) >= 2 * strays:
         note("some bytes are not UTF-8 and are read as Windows-1252; --encoding names another")
         return "utf-8"
-    encoding = _code_page(evidence)
+    encoding = guess_code_page(evidence)
     note(f"the text is not UTF-8 and is read as {encoding}; if names look wrong, give --encoding")
     return encoding
 
@@ -83,13 +71,3 @@ def _unusual_text(file: IO[bytes]) -> bytes | None:
             lines = (chunk + evidence).splitlines()
             return b"\n".join(line for line in lines if not line.isascii())[:_EVIDENCE_BYTES]
     return None
-
-
-def _code_page(evidence: bytes) -> str:
-    # Western words have an accent here and there; other scripts fill whole words with such bytes.
-    if 2 * len(_WESTERN.findall(evidence)) >= sum(byte > 127 for byte in evidence):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(evidence, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"

@@ -8,6 +8,7 @@ import re
 import shutil
 import sys
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,12 +18,14 @@ from pathlib import Path
 from typing import IO, Any
 
 from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.files.archives import data_members, unpack
 from rarewatch.files.delimited import blocks, find_dialect
 from rarewatch.files.documents import JsonFile
 from rarewatch.files.encoding import detect_encoding, stated_encoding
+from rarewatch.files.frames import open_frame
 from rarewatch.files.json_text import is_filler, json_lines, json_values, wrapped_items
 from rarewatch.files.layout import HEAD_ROWS
-from rarewatch.files.source import FileOptions, Note, Source
+from rarewatch.files.source import FileOptions, Frame, Note, Source
 from rarewatch.files.table import Table
 from rarewatch.files.text import TextFile
 from rarewatch.files.workbook import open_workbook
@@ -45,14 +48,17 @@ _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 @contextmanager
 def open_source(
-    path: Path, wanted: Collection[str], options: FileOptions, note: Note
+    path: Path | Frame, wanted: Collection[str], options: FileOptions, note: Note
 ) -> Iterator[Source]:
-    """Open a file, or standard input for `-`. `wanted` are the paths that will be read from it."""
+    """Open a file, a data frame, or standard input for `-`, to read the `wanted` paths from it."""
+    if not isinstance(path, Path):
+        yield open_frame(path, options, note)
+        return
     name = "standard input" if str(path) == "-" else str(path)
     if options.decimal not in (None, ".", ","):
         raise ConfigError(f"--decimal is . or , and not {options.decimal!r}")
     with ExitStack() as stack:
-        file = _seekable(path, name, stack)
+        file = _seekable(path, name, stack, note)
         start = file.read(16)
         for magic, format_name in _FOREIGN.items():
             if start.startswith(magic):
@@ -65,7 +71,7 @@ def open_source(
         yield _text_source(name, text, wanted, options, note)
 
 
-def _seekable(path: Path, name: str, stack: ExitStack) -> IO[bytes]:
+def _seekable(path: Path, name: str, stack: ExitStack, note: Note) -> IO[bytes]:
     """A file is read more than once, so a pipe or an archive is first copied to disk."""
 
     def spooled(source: IO[bytes]) -> IO[bytes]:
@@ -88,7 +94,14 @@ def _seekable(path: Path, name: str, stack: ExitStack) -> IO[bytes]:
         for magic, module in _COMPRESSED.items():
             if start.startswith(magic):
                 return spooled(module.open(file))
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if start.startswith(_WORKBOOKS[0]) and zipfile.is_zipfile(file):
+            with zipfile.ZipFile(file) as archive:
+                if members := data_members(name, archive):
+                    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+                    unpack(name, archive, members, copy, note)
+                    file = copy
+        file.seek(0)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise RarewatchError(f"cannot read {name}: {error}") from None
     return file
 

@@ -2,34 +2,45 @@
 
 from collections.abc import Sequence
 
-import yaml
 from pydantic import ValidationError
 
 from rarewatch.config import Monitor, parse_config
 from rarewatch.config.input import Input
 from rarewatch.decoding.reader import paths_of
 from rarewatch.errors import ConfigError
-from rarewatch.files.inference import infer_monitor
+from rarewatch.files.inference import Settings, work_out
 from rarewatch.files.source import FileOptions, Note, Source
 from rarewatch.files.time_survey import settle_format
 
 
-def inferred(source: Source, options: FileOptions, note: Note) -> tuple[Monitor, str]:
-    """A monitor for the file, and the YAML that it was read from."""
-    settings = infer_monitor(source, (lambda _: None) if options.time_format else note)
+def worked_out(
+    source: Source, options: FileOptions, note: Note, choice: int | None = None
+) -> list[Settings]:
+    """Monitors for the file as plain data. `choice` is the number of a candidate that was listed."""
 
-    def parsed() -> tuple[Monitor, str]:
-        text = yaml.safe_dump(
-            {"monitors": [settings]}, sort_keys=False, allow_unicode=True, width=1000
-        ).replace("${", "$${")
-        return parse_config(text, "the configuration worked out").monitors[0], text
+    def time_settings(path: str, likely_format: str | None) -> Settings:
+        probe = {"kind": "events", "time": path, "time_format": likely_format}
+        monitor = Monitor.model_validate({"name": "probe", "input": probe})
+        times = _with_times(source, monitor, options, note).input
+        found = {"time": path, "time_format": times.time_format}
+        found["timezone"] = options.timezone and times.timezone
+        return {key: value for key, value in found.items() if value}
 
-    fitted = _with_times(source, parsed()[0], options, note).input
-    if fitted.time_format:
-        settings["input"]["time_format"] = fitted.time_format
-    if options.timezone:
-        settings["input"]["timezone"] = fitted.timezone
-    return parsed()
+    def unless_stated(text: str) -> None:
+        if not (options.time_format and "--time-format" in text):
+            note(text)
+
+    monitors = work_out(source, time_settings, unless_stated, choice)
+    return [monitor | {"baseline": baseline_settings()} for monitor in monitors]
+
+
+def baseline_settings(prior: Settings | None = None) -> Settings | str:
+    """The `baseline` of a monitor that was worked out."""
+    return {"prior": prior, "size": 5} if prior else {"size": 30}
+
+
+def parsed(text: str) -> tuple[Monitor, ...]:
+    return parse_config(text, "the configuration worked out").monitors
 
 
 def fitted(

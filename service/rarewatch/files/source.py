@@ -11,6 +11,9 @@ from rarewatch.messages import Message
 Note = Callable[[str], None]
 """Tells the user of a choice that was made for them."""
 
+SHEET = "(sheet)"
+"""The column that is added to sheets that are read together."""
+
 SAMPLE_ROWS = 5000
 """What is looked at to work out a file's columns."""
 
@@ -26,6 +29,13 @@ class FileOptions:
     sheet: str | None = None
     time_format: str | None = None
     timezone: str | None = None
+
+
+class Frame(Protocol):
+    """A data frame of pandas, Polars or another library that narwhals knows."""
+
+    @property
+    def columns(self) -> Any: ...
 
 
 class Batch(NamedTuple):

@@ -1,25 +1,27 @@
 """Tables, whether they come from delimited text or from a workbook."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from datetime import date, datetime, time
 from difflib import get_close_matches
 from functools import cache, partial
 from itertools import chain, islice
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from rarewatch.decoding.values import text
+from rarewatch.decoding.rows import JOIN, LESS, joined
 from rarewatch.errors import ConfigError, RarewatchError, Rejected
 from rarewatch.files import vocabulary
 from rarewatch.files.cells import NumberStyle, cleaned, is_value
-from rarewatch.files.layout import HEAD_ROWS, Row, find_layout
+from rarewatch.files.layout import HEAD_ROWS, Layout, Row, find_layout
 from rarewatch.files.source import SAMPLE_ROWS, Batch, FileOptions, Note, fold
 from rarewatch.files.spellings import Spellings
 from rarewatch.messages import Message
 
-JOIN = " + "
-"""Between two columns in a path, as in `Date + Time`."""
+MAX_COLUMNS = 2000
+"""Of a table whose monitor is to be worked out."""
+_HEAD_CELLS = 100_000
+_SAMPLE_CELLS = 500_000
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
@@ -55,55 +57,74 @@ class Table:
         wanted: Collection[str],
         options: FileOptions,
         note: Note,
+        *,
+        names: list[str] | None = None,
+        place: Callable[[int], str] | None = None,
     ) -> None:
+        """`names` are those of the columns, where no row holds them. `place` words a row's number."""
         self.name = name
         self._blocks = blocks
         self._note = note
-        self._word = "line" if separator else "row"
+        self._place = place or ("line {}" if separator else "row {}").format
         numbered = chain.from_iterable(zip(b.lines, b.rows, strict=True) for b in blocks())
         sound = (pair for pair in numbered if isinstance(pair[1], list) and not _is_empty(pair[1]))
-        head = list(islice(sound, HEAD_ROWS))
+        head = list(islice(sound, 10))
+        width = max((len(row) for _, row in head), default=1)
+        head += islice(sound, max(0, min(HEAD_ROWS, _HEAD_CELLS // width) - 10))
         if not head:
             raise RarewatchError(f"{name} holds no data")
-        self.names, start, self._header = find_layout(
-            [row for _, row in head], wanted, options.header
+        if separator == "\t" and len(head) > 1:
+            head[0] = head[0][0], _split_at_spaces(head[0][1], head[1][1])
+        self.names, start, self.header = (
+            Layout(names, 0, None)
+            if names
+            else find_layout([row for _, row in head], wanted, options.header)
         )
-        self._after = head[start - 1][0] if start else 0
+        self._after = head[start - 1][0] if start else -1
         cells = [cell for _, row in head[start:] for cell in row]
         self.style = NumberStyle(options.decimal, separator, cleaned(cells), note)
         self.spellings = cache(partial(Spellings, note=note))
         self._found: dict[str, int | None] = {}
 
     def batches(self) -> Iterator[Batch]:
+        return map(self._batch, self.data())
+
+    def data(self) -> Iterator[Block]:
+        """The rows below the header, less empty ones and totals."""
         held: Block | None = None
         for block in self._blocks():
             if (block := self._data(block)).rows:
                 if held:
-                    yield self._batch(held)
+                    yield held
                 held = block
         if held and (held := self._without_totals(held)).rows:
-            yield self._batch(held)
+            yield held
 
     def sample(self) -> dict[str, list[Any]]:
+        if (width := len(self.names)) > MAX_COLUMNS:
+            raise ConfigError(
+                f"{self.name} has {width:,} columns, over the limit of {MAX_COLUMNS:,} for working "
+                "out a monitor; name the columns to read in a configuration, and give that with -c"
+            )
+        most = min(SAMPLE_ROWS, _SAMPLE_CELLS // width)
+        uses = Counter(self.names)
         paths = [
-            name if self.names.count(name) == 1 and _is_path(name) else str(number)
+            name if uses[name] == 1 and _is_path(name) else str(number)
             for number, name in enumerate(self.names, 1)
         ]
         columns: dict[str, list[Any]] = {path: [] for path in paths}
         for batch in self.batches():
             rows = batch.rows.select(
-                [at for at in range(len(batch.rows)) if at not in batch.failures]
+                [at for at in range(len(batch.rows)) if at not in batch.failures][:most]
             )
             for path, values in columns.items():
                 values += rows.column(path)
-            if len(columns[paths[0]]) >= SAMPLE_ROWS:
+            if len(columns[paths[0]]) >= most:
                 break
         return columns
 
     def lacks(self, path: str) -> str | None:
-        parts = [path] if self.position(path) is not None else path.split(JOIN)
-        absent = next((part for part in parts if self.position(part) is None), None)
-        if absent is None:
+        if (absent := self._absent(path)) is None:
             return None
         names = [name for name in self.names if name]
         if not names:
@@ -116,7 +137,16 @@ class Table:
         return f"{self.name} has no column {absent!r}, only {listed}{nearest}"
 
     def place(self, message: Message) -> str:
-        return f"{self._word} {message.offset}"
+        return self._place(message.offset)
+
+    def _absent(self, path: str) -> str | None:
+        """The path, or the first of its parts, that names no column."""
+        if self.position(path) is not None:
+            return None
+        for mark in (JOIN, LESS):
+            if mark in path:
+                return next(filter(None, map(self._absent, path.rsplit(mark, 1))), None)
+        return path
 
     def position(self, path: str) -> int | None:
         if path not in self._found:
@@ -143,13 +173,13 @@ class Table:
         rows, lines, done = block
         if lines[0] > self._after and self._is_regular(rows):
             firsts = list(map(itemgetter(0), rows))
-            odd = {"", self._header[0] if self._header else ""}
-            if odd.isdisjoint(firsts) and not _may_be_empty(firsts):
+            odd = {"", str(self.header[0]) if self.header else ""}
+            if not _may_be_empty(firsts) and odd.isdisjoint(firsts):
                 return block
         keep = [
             at
             for at, row in enumerate(rows)
-            if lines[at] > self._after and row != self._header and not _is_empty(row)
+            if lines[at] > self._after and row != self.header and not _is_empty(row)
         ]
         return Block([rows[at] for at in keep], [lines[at] for at in keep], done)
 
@@ -159,7 +189,7 @@ class Table:
     def _without_totals(self, block: Block) -> Block:
         rows, lines, done = block
         while rows and isinstance(rows[-1], list) and _is_total(rows[-1], rows[:-1]):
-            self._note(f"{self._word} {lines[-1]} is left out, as a row of totals")
+            self._note(f"{self._place(lines[-1])} is left out, as a row of totals")
             rows, lines = rows[:-1], lines[:-1]
         return Block(rows, lines, done)
 
@@ -178,9 +208,16 @@ class Table:
         return Batch(TableRows(self, rows), block.lines, failures, block.done)
 
 
+def _split_at_spaces(header: list[str], below: list[str]) -> list[str]:
+    """A header that was typed with spaces, over rows that have tabs."""
+    words = " ".join(header).split()
+    fits = len(header) < len(below) == len(words) and any(map(is_value, below))
+    return words if fits and not any(map(is_value, words)) else header
+
+
 def _is_path(name: str) -> bool:
     in_record = re.fullmatch(r"\$(key|timestamp|headers\..+)", name)
-    return bool(name) and not name.isdecimal() and (name[0] != "$" or bool(in_record))
+    return bool(name) and (name[0] != "$" or bool(in_record))
 
 
 def _may_be_empty(firsts: list[Any]) -> bool:
@@ -202,12 +239,6 @@ def _is_total(row: Row, above: list[Any]) -> bool:
     return False
 
 
-def _joined(day: Any, clock: Any) -> Any:
-    if isinstance(day, date) and isinstance(clock, time):
-        return datetime.combine(day, clock)
-    return None if day is None or clock is None else f"{text(day)} {text(clock)}"
-
-
 class TableRows:
     """Rows that are all at least as wide as their table."""
 
@@ -223,12 +254,11 @@ class TableRows:
     def column(self, path: str) -> list[Any]:
         if (position := self._table.position(path)) is not None:
             return cleaned(list(map(itemgetter(position), self._rows)))
-        first, join, second = path.partition(JOIN)
-        if join:
-            return list(map(_joined, self.column(first), self.column(second)))
-        return [None] * len(self._rows)
+        return joined(self, path, [None] * len(self._rows))
 
     def numbers(self, path: str) -> list[Any]:
+        if self._table.position(path) is None:
+            return [None] * len(self._rows)
         return self._table.style.plain(path, self.column(path))
 
     def labels(self, path: str) -> list[Any]:

@@ -47,6 +47,11 @@ def as_number(value: Any) -> float | None:
     return number if math.isfinite(number) else None
 
 
+def is_epoch(number: float) -> bool:
+    """Seconds to nanoseconds between 2001 and 2065."""
+    return any(1e9 <= number / 1000**k < 3e9 for k in range(4))
+
+
 def _time_column(extractor: Extractor, batch: Batch) -> list[Any]:
     rows, _ = extractor.select(batch.rows, range(len(batch.rows)), [], [])
     return [time for time in rows.column(extractor.monitor.input.time or "") if time is not None]
@@ -103,6 +108,7 @@ def _numeric_format(numbers: list[float], where: str, note: Note) -> str | None:
             return pattern
     sizes = sorted(map(abs, numbers))
     if sizes[-1] >= _SMALL:
+        _doubt_elapsed(sizes[len(sizes) // 10], sizes[-1 - len(sizes) // 10], numbers, where, note)
         # Times around 1970 are small in any unit, so early ones take the unit of the largest.
         return epoch_unit(sizes[-1]) if min(numbers) < 0 and median(numbers) < _SMALL else None
     if _EXCEL_DAYS[0] < sizes[0] and sizes[-1] < _EXCEL_DAYS[1]:
@@ -110,6 +116,17 @@ def _numeric_format(numbers: list[float], where: str, note: Note) -> str | None:
         return "excel"
     note(f"{where} is read as seconds; for another unit set `time_format`, say to days")
     return "seconds"
+
+
+def _doubt_elapsed(low: float, high: float, numbers: list[float], where: str, note: Note) -> None:
+    """Times since the epoch are all of a size. Those that grow from near 0 count from a start."""
+    if low > high / 4 or min(numbers) < 0 or all(map(is_epoch, (low, high))):
+        return
+    doubt = f"{where} seems to be the time elapsed since some start, such as a pandas timedelta"
+    advice = "set `time_format` (--time-format) to its unit, such as milliseconds or nanoseconds"
+    if high >= 1e11:
+        raise ConfigError(f"{doubt}; {advice}")
+    note(f"{doubt}, and is read as seconds; if that is wrong, {advice}")
 
 
 def survey_order(

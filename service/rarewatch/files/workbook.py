@@ -1,17 +1,22 @@
 """Spreadsheets: xlsx, xls and ods."""
 
+import io
 import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import IO, Any
 
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.files.layout import HEAD_ROWS
-from rarewatch.files.source import FileOptions, Note, fold
+from rarewatch.files.source import SHEET, FileOptions, Note, fold
 from rarewatch.files.table import Block, Table
 
+_SHEET_SHIFT = 32
+_HUGE = re.compile(rb' s="\d+"([^<>]*>(?:<f[^<]*(?:</f>)?)?<v>-?(?:\d{8}|[\d.]+[eE]\+?\d))')
 _BLOCK_ROWS = 1000
 _MAX_UNPACKED_BYTES = 2 << 30
 _MAX_CELLS = 50_000_000
@@ -27,7 +32,8 @@ def open_workbook(
     try:
         if zipfile.is_zipfile(file):
             with zipfile.ZipFile(file) as archive:
-                _check_size(name, archive)
+                if huge := _survey(name, archive):
+                    file = _without_huge_formats(archive, huge)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
         shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
@@ -47,24 +53,31 @@ def open_workbook(
     names = set(map(fold, wanted))
 
     def promise(sheet: Any) -> tuple[int, int]:
-        cells = {fold(str(cell)) for row in islice(sheet.iter_rows(), HEAD_ROWS) for cell in row}
+        cells = {
+            fold(str(cell)) for row in next(_blocks(name, sheet)).rows[:HEAD_ROWS] for cell in row
+        }
         return len(names & cells), sheet.height
 
-    sheet = max(sheets, key=promise)
-    if len(sheets) > 1:
-        note(f"the sheet {sheet.name!r} is read, of {len(sheets)}; --sheet names another")
-    return Table(name, lambda: _blocks(sheet), "", wanted, options, note)
+    return _together(name, sheets, max(sheets, key=promise), wanted, options, note)
 
 
-def _check_size(name: str, archive: zipfile.ZipFile) -> None:
-    """A sheet is held as a full grid, so one stray cell in a far corner would exhaust memory."""
+def _survey(name: str, archive: zipfile.ZipFile) -> set[str]:
+    """Check the size, and return the sheets that have a formatted number too large for a date.
+
+    A sheet is held as a full grid, so one stray cell in a far corner would exhaust memory.
+    """
+    huge = set()
     if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_BYTES:
         raise RarewatchError(f"{name} unpacks to more than 2 GiB; export it as CSV")
     for entry in archive.namelist():
         if entry.startswith("xl/worksheets/") and entry.endswith(".xml"):
             rows = columns = 0
+            tail = b""
             with archive.open(entry) as sheet:
                 while chunk := sheet.read(1 << 20):
+                    if _HUGE.search(tail + chunk):
+                        huge.add(entry)
+                    tail = chunk[-4096:]
                     cells = _FILLED_CELL.findall(chunk)
                     rows = max(rows, int(cells[-1][1]) if cells else 0)
                     columns = max([columns, *map(_column_number, {cell[0] for cell in cells})])
@@ -73,6 +86,16 @@ def _check_size(name: str, archive: zipfile.ZipFile) -> None:
                     f"a sheet of {name} spans {rows:,} rows and {columns:,} columns, over the "
                     f"limit of {_MAX_CELLS:,} cells; delete any stray cells, or export it as CSV"
                 )
+    return huge
+
+
+def _without_huge_formats(archive: zipfile.ZipFile, sheets: set[str]) -> IO[bytes]:
+    """A copy in which those are plain numbers. As durations they would overflow the reader."""
+    with zipfile.ZipFile(copy := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as out:
+        for entry in archive.namelist():
+            data = archive.read(entry)
+            out.writestr(entry, _HUGE.sub(rb"\1", data) if entry in sheets else data)
+    return copy
 
 
 def _column_number(letters: bytes) -> int:
@@ -88,9 +111,81 @@ def _chosen(name: str, titles: list[str], asked: str) -> str:
     raise ConfigError(f"{name} has no sheet {asked!r}, only {', '.join(map(repr, titles))}")
 
 
-def _blocks(sheet: Any) -> Iterator[Block]:
+def _together(
+    name: str,
+    sheets: list[Any],
+    best: Any,
+    wanted: Collection[str],
+    options: FileOptions,
+    note: Note,
+) -> Table:
+    """The best sheet, with all the others that have the same columns."""
+
+    def table(sheet: Any) -> Table:
+        return Table(name, partial(_blocks, name, sheet), "", wanted, options, note)
+
+    first = table(best)
+    alike: list[tuple[Any, Table]] = []
+    for sheet in sheets:
+        with suppress(RarewatchError):  # A sheet of only spaces.
+            other = first if sheet is best else table(sheet)
+            if sheet is best or (any(first.names) and _columns(other) == _columns(first)):
+                alike.append((sheet, other))
+    if len(alike) == 1:
+        if len(sheets) > 1:
+            note(f"the sheet {best.name!r} is read, of {len(sheets)}; --sheet names another")
+        return first
+    titles = [sheet.name for sheet, _ in alike]
+    others = [repr(sheet.name) for sheet in sheets if sheet.name not in titles]
+    note(
+        f"the sheets {', '.join(map(repr, titles))} have the same columns and are read together"
+        + (f", without {', '.join(others)}" if others else "")
+        + f"; the path `{SHEET}` is each row's sheet, and --sheet names one alone"
+    )
+
+    columns = _named(first)
+    ranks = sorted(range(len(columns)), key=lambda rank: columns[rank][1])
+
+    def blocks() -> Iterator[Block]:
+        for number, (sheet, part) in enumerate(alike):
+            order = [at for _, at in _named(part)]
+            order = [order[rank] for rank in ranks]
+            for rows, lines, done in part.data():
+                yield Block(
+                    [[*map(row.__getitem__, order), sheet.name] for row in rows],
+                    [number << _SHEET_SHIFT | line for line in lines],
+                    (number + done) / len(alike),
+                )
+
+    def place(line: int) -> str:
+        number, row = divmod(line, 1 << _SHEET_SHIFT)
+        return f"sheet {titles[number]!r}, row {row}"
+
+    names = [*filter(None, first.names), SHEET]
+    return Table(name, blocks, "", wanted, options, note, names=names, place=place)
+
+
+def _named(table: Table) -> list[tuple[str, int]]:
+    """The columns that have names, in the order of those, each with its position."""
+    return sorted((fold(name), at) for at, name in enumerate(table.names) if name)
+
+
+def _columns(table: Table) -> list[str]:
+    return [name for name, _ in _named(table)]
+
+
+def _blocks(name: str, sheet: Any) -> Iterator[Block]:
     rows, number, last = iter(sheet.iter_rows()), 1, sheet.end[0] + 1
-    while block := list(islice(rows, _BLOCK_ROWS)):
+    while True:
+        try:
+            block = list(islice(rows, _BLOCK_ROWS))
+        except OverflowError:
+            raise RarewatchError(
+                f"the sheet {sheet.name!r} of {name} has a duration too long to read; "
+                "clear it, or save the workbook as xlsx"
+            ) from None
+        if not block:
+            return
         following = number + len(block)
         yield Block(block, range(number, following), min(1.0, following / last))
         number = following

@@ -379,3 +379,252 @@ def japanese_daily(s):
         "生産数": s.between(1000, 1400),
         "不良数": s.poisson(3),
     }
+
+
+# A second set, written after the first had been mended, with words that the lexicon lacked.
+
+
+@layout("counts Vrakade per Granskade")
+def unknown_words_for_both(s):
+    return {"Dag": s.every(), "Granskade": s.between(300, 900), "Vrakade": s.poisson(3)}
+
+
+@layout("counts Praak per Toodetud", 90, ";")
+def estonian_with_a_code(s):
+    return {
+        "Kuupäev": s.every("%d.%m.%Y", weekdays=True),
+        "Tellimus": s.between(700000, 799999),
+        "Toodetud": s.between(500, 700),
+        "Praak": s.poisson(2),
+    }
+
+
+@layout("counts Short shot per Shots | counts Sink per Shots | counts Splay per Shots", 150)
+def moulding_sheet(s):
+    return {
+        "Date": s.every(each=3),
+        "Shift": s.cycle("A", "B", "C"),
+        "Mould": s.among(114, 115, 230),
+        "Shots": s.between(2000, 2600),
+        "Short shot": s.poisson(2),
+        "Sink": s.poisson(1),
+        "Splay": s.poisson(0.5),
+    }
+
+
+@layout("counts Rejects per Bottles")
+def bottling_with_weather(s):
+    return {
+        "Date": s.every(),
+        "Bottles": s.between(52000, 98000),
+        "Rejects": s.poisson(30),
+        "Ambient": s.between(15, 28),
+        "Crew": s.between(4, 6),
+    }
+
+
+@layout("counts CLABSI per Line days by Unit", 108)
+def central_lines(s):
+    return {
+        "Unit": s.cycle("MICU", "SICU", "NICU"),
+        "Month": s.months("%m/%Y", each=3),
+        "CLABSI": s.poisson(0.7),
+        "Line days": s.between(250, 500),
+    }
+
+
+@layout("units blister", 900)
+def unknown_flag(s):
+    return {"ts": s.at_random(hours=1), "oven": s.among("O1"), "blister": s.rarely(1, 0)}
+
+
+@layout("units failed by line", 900)
+def flag_among_readings(s):
+    return {
+        "ts": s.at_random(hours=1),
+        "line": s.among(1, 2),
+        "length": s.normal(120, 0.4),
+        "weight": s.normal(14, 0.2),
+        "failed": s.rarely(1, 0),
+    }
+
+
+@layout("units Defect found", 600)
+def defect_named_only_when_found(s):
+    return {
+        "Checked at": s.at_random(hours=2),
+        "VIN": s.serial(100, "WX{:06}"),
+        "Defect found": s.among("", "Run", "Dirt", "Crater", p=[0.91, 0.03, 0.03, 0.03]),
+    }
+
+
+@layout("events", 200)
+def defect_map(s):
+    return {
+        "time": s.at_random(),
+        "wafer": s.between(1, 25),
+        "x": s.between(0, 300),
+        "y": s.between(0, 300),
+        "defect_class": s.among("particle", "bridge"),
+        "size_um": s.skewed(2, 2),
+    }
+
+
+@layout("events by Department", 90)
+def injury_register(s):
+    return {
+        "Date of injury": s.at_random("%d %b %Y", 200),
+        "Department": s.among("Stores", "Paint", "Weld"),
+        "Age": s.between(19, 63),
+        "Days lost": s.poisson(2) * s.between(0, 3),
+        "First aid only": s.among("Y", "N"),
+    }
+
+
+@layout("events Pcs", 250)
+def scrap_tickets(s):
+    return {
+        "Date": s.at_random("%Y-%m-%d", 14),
+        "Scrap code": s.among(10, 20, 35, 90),
+        "Pcs": 1 + s.poisson(1),
+        "Value": s.skewed(40, 2),
+        "Clock no": s.among(311, 455, 902),
+    }
+
+
+@layout("counts Errors per Picks", 104)
+def warehouse_weeks(s):
+    picks, errors = s.between(20000, 26000), s.poisson(14)
+    return {
+        "Week ending": s.every("%m/%d/%Y", hours=168),
+        "Picks": picks,
+        "Errors": errors,
+        "Accuracy": (100 - 100 * errors / picks).round(3),
+        "Errors YTD": np.cumsum(errors),
+    }
+
+
+@layout("measurements First pass yield")
+def only_a_yield(s):
+    return {"Date": s.every(), "First pass yield": s.normal(97, 0.6), "Target": s.cycle(98)}
+
+
+@layout("? counts Output")
+def only_output(s):
+    return {"Date": s.every(), "Output": s.between(900, 1100), "Order": s.between(5000, 5999)}
+
+
+@layout("counts Scrap per Good + Scrap + Rework | counts Rework per Good + Scrap + Rework")
+def good_scrap_and_rework(s):
+    return {
+        "Date": s.every(),
+        "Good": s.between(400, 600),
+        "Scrap": s.poisson(3),
+        "Rework": s.poisson(8),
+    }
+
+
+@layout("counts No. of defects per No. of boards", 40)
+def textbook_u_chart(s):
+    return {
+        "Sample no.": s.serial(),
+        "No. of boards": s.among(8, 10, 12),
+        "No. of defects": s.poisson(16),
+    }
+
+
+@layout("counts In - Out per In")
+def in_and_out(s):
+    started = s.between(480, 520)
+    return {"Date": s.every(), "In": started, "Out": started - s.poisson(4)}
+
+
+@layout("counts North | counts South | counts East", 60)
+def column_per_site(s):
+    return {
+        "Month": s.months(),
+        "North": s.poisson(2),
+        "South": s.poisson(14),
+        "East": s.poisson(5),
+    }
+
+
+@layout("events where kind", 800)
+def mixed_topic_dump(s):
+    kinds = s.among("output", "defect", "heartbeat", p=[0.6, 0.1, 0.3])
+    return {
+        "ts": [int(t.timestamp() * 1000) for t in s.moments(1)],
+        "kind": kinds,
+        "units": [n if k == "output" else "" for n, k in zip(s.poisson(40), kinds, strict=True)],
+    }
+
+
+@layout("gaps Cycles to failure", 50)
+def life_test(s):
+    return {
+        "Specimen": s.serial(),
+        "Load": s.among(200, 250),
+        "Cycles to failure": 100 + s.skewed(40000, 0).astype(int),
+    }
+
+
+@layout("counts Breaks by Loom", 400)
+def looms_with_numbers(s):
+    return {
+        "Date": s.every(each=8),
+        "Loom": s.cycle(*range(11, 19)),
+        "Breaks": s.poisson(3),
+        "RPM": s.between(580, 620),
+    }
+
+
+@layout("counts Rej. per Insp.", 80)
+def abbreviations(s):
+    return {
+        "Dt": s.every("%d-%b-%y", weekdays=True),
+        "M/C": s.among(3, 4, 7),
+        "Insp.": s.between(90, 130),
+        "Rej.": [n or "-" for n in s.poisson(1.2)],
+    }
+
+
+@layout("events by Linie", 300, ";")
+def stoppages_with_durations(s):
+    return {
+        "Datum": (moments := s.moments(9)) and [f"{t:%d.%m.%Y}" for t in moments],
+        "Von": [f"{t:%H:%M}" for t in moments],
+        "Bis": [f"{t + timedelta(minutes=25):%H:%M}" for t in moments],
+        "Linie": s.among(1, 2, 3),
+        "Minuten": 1 + s.skewed(25, 0).astype(int),
+        "Grund": s.among("Stau", "Sensor", "Material fehlt"),
+    }
+
+
+@layout("counts value by metric", 200)
+def long_metrics(s):
+    return {"day": s.every(each=2), "metric": s.cycle("jams", "leaks"), "value": s.poisson(3)}
+
+
+@layout("counts Failed per Total by Tester", 300)
+def hourly_testers(s):
+    total, failed = s.between(40, 60), s.poisson(0.5)
+    return {
+        "Hour": s.every("%Y-%m-%d %H:00", hours=1, each=2),
+        "Tester": s.cycle("ICT1", "ICT2"),
+        "Total": total,
+        "Passed": total - failed,
+        "Failed": failed,
+        "Yield %": (100 - 100 * failed / total).round(1),
+    }
+
+
+@layout("events", 150)
+def returns_with_order_sizes(s):
+    return {
+        "RMA": s.serial(8800),
+        "Return date": s.at_random("%Y-%m-%d", 70),
+        "Order qty": s.among(100, 250, 500, 1000),
+        "Unit price": s.normal(12, 1),
+        "Months in service": s.poisson(7),
+        "Warranty": s.rarely("No", "Yes", 0.15),
+    }

@@ -12,9 +12,10 @@ from rarewatch.decoding.reader import paths_of
 from rarewatch.engine import Engine
 from rarewatch.engine.context import Observer
 from rarewatch.errors import RarewatchError
-from rarewatch.files import FileOptions, open_source
-from rarewatch.files.preparing import fitted, inferred
+from rarewatch.files import FileOptions, Frame, open_source
+from rarewatch.files.preparing import fitted, parsed, worked_out
 from rarewatch.files.spellings import look_alikes
+from rarewatch.files.yaml_text import monitors_yaml
 from rarewatch.records import Record
 from rarewatch.runtimes.replay.feeding import NOW, Feeding
 from rarewatch.runtimes.replay.listener import Listener
@@ -37,7 +38,7 @@ class Replayed:
 
 
 def replay_file(
-    path: Path,
+    path: Path | Frame,
     monitors: Sequence[Monitor] | None = None,
     *,
     options: FileOptions | None = None,
@@ -45,9 +46,9 @@ def replay_file(
     observer: Observer | None = None,
     keep_all: bool = False,
 ) -> Replayed:
-    """Run a file (`-` is standard input) through a new engine, in order of time.
+    """Run a file (`-` is standard input) or a data frame through a new engine, in order of time.
 
-    With no `monitors`, one is worked out from the file. `observer` and `keep_all` are the engine's.
+    With no `monitors`, they are worked out from the file. `observer` and `keep_all` are the engine's.
     """
     options, listener = options or FileOptions(), listener or Listener()
     note = cache(listener.note)  # A file is read more than once, but each thing is said once.
@@ -55,11 +56,12 @@ def replay_file(
     with ExitStack() as stack:
         source = stack.enter_context(open_source(path, wanted, options, note))
         if monitors is None:
-            monitor, text = inferred(source, options, note)
+            text = monitors_yaml(worked_out(source, options, note))
             listener.configuration(text)
-            monitors = [monitor]
+            monitors = parsed(text)
         else:
             monitors = fitted(source, monitors, options, note)
+        listener.begin(monitors)
         new_engine = partial(Engine, monitors, observer=observer, keep_all=keep_all)
         run = Feeding(source, new_engine(), listener)
         # What an observer has seen cannot be taken back, so for one the order is checked first.

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Sequence
 
+from rarewatch.config import Monitor
 from rarewatch.messages import Fault
 from rarewatch.records import Record
 from rarewatch.terminal import printable
@@ -18,12 +19,17 @@ class Listener:
         self.kept: list[Record] = []
         self._shown = math.inf if all_rejects else SHOWN_REJECTS
         self._rejects = 0
+        self.worked_out: str | None = None
+
+    def begin(self, monitors: Sequence[Monitor]) -> None:
+        """Called once, with the monitors that will read the file."""
 
     def records(self, records: list[Record]) -> None:
         self.kept += records
 
     def configuration(self, text: str) -> None:
         """The YAML that was worked out, where none was given."""
+        self.worked_out = text
         self.say(
             "# The configuration that was worked out; save it, adjust it, and give it with -c:"
         )
@@ -45,4 +51,4 @@ class Listener:
 
     def say(self, line: str) -> None:
         """Everything but the configuration is a YAML comment, so the whole can be saved."""
-        print(printable(line).replace("\n", "\\n"), file=sys.stderr)
+        print(printable(line), file=sys.stderr)

@@ -1,0 +1,216 @@
+"""Readings in which a row is a tally: of what, and out of how many."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from rarewatch.decoding.rows import JOIN, LESS
+from rarewatch.files.inference.candidates import Candidate, Settings, Sheet, listed
+from rarewatch.files.inference.columns import Column
+from rarewatch.files.inference.names import meanings_of, unaccented
+
+_MOST_MONITORS = 100
+_NOT_COUNTED = ("aside", "ratio", "gap", "span", "limit")
+_EXPOSURES = {"checked": 4.0, "made": 3.0, "span": 2.5, "amount": 2.0, "extent": 2.0, "tally": 1.5}
+
+
+def candidates(sheet: Sheet) -> Iterator[Candidate]:
+    whole = [c for c in sheet.measures if c.is_whole and not c.means(*_NOT_COUNTED)]
+    bad = [column for column in whole if column.means("bad") and not column.means("good", "value")]
+    if 1 < len(group := _side_by_side(whole, bad)) <= _MOST_MONITORS:
+        yield _tallies(sheet, group)
+    for column in whole:
+        yield _tallies(sheet, [column])
+    if not bad:
+        yield from _shortfalls(sheet, whole)
+
+
+def _side_by_side(whole: list[Column], bad: list[Column]) -> list[Column]:
+    """The columns that each count one sort of defect, or those of one line."""
+    alike = [
+        column
+        for column in whole
+        if column.looks_counted
+        and (column.has_siblings or not column.meanings)
+        and not column.means("good", *_EXPOSURES.keys() - {"tally"})
+        and not column.called("n", "x", "y")
+    ]
+    least = min((column.mean for column in (*bad, *alike) if column.mean), default=0.0)
+    alike = [c for c in alike if c.has_siblings or 0 in c.numbers or c.mean <= 5 * least]
+    group = [column for column in whole if column in bad or column in alike]
+    return [c for c in group if not _is_sum(c, [other for other in group if other is not c])]
+
+
+def _is_sum(total: Column, parts: list[Column]) -> bool:
+    if len(parts) < 2 or not math.isclose(
+        sum(total.numbers), sum(sum(c.numbers) for c in parts), rel_tol=0.05
+    ):
+        return False
+    rows = zip(total.by_row, *(part.by_row for part in parts), strict=True)
+    same = sum((whole or 0) == sum(filter(None, rest)) for whole, *rest in rows)
+    return same >= 0.95 * len(total.values)
+
+
+def _tallies(sheet: Sheet, group: list[Column]) -> Candidate:
+    totals = [column for column in sheet.measures if _is_sum(column, group)]
+    others = [c for c in sheet.columns if c.numbers and c not in group and c not in totals]
+    found = Candidate("", [], [*group, *totals])
+    per: dict[str, float] = {}
+    for column in group:
+        source: Settings = {"kind": "counts", "value": column.path}
+        if exposure := _exposure(column, group, others):
+            base, points = exposure
+            defects = [c.path for c in group if _kinship(c, base, group) >= 0 and len(group) < 20]
+            is_good = base.means("good")
+            path = JOIN.join([base.path, *defects]) if is_good else base.path
+            source["exposure"], per[path] = path, points
+            found.uses.append(base)
+            if not base.meanings and not base.called("n"):
+                found.notes.append(f"{base.path!r} is taken as the exposure by its values alone")
+            source = _as_inspections(sheet, column, base, source)
+        _fill_zeros(sheet, column, source, found)
+        found.monitors.append({**(_named(column) if len(group) > 1 else {}), "input": source})
+    out_of = f", out of {', '.join(map(repr, per))}" if per else ""
+    each = ", a monitor for each" if len(group) > 1 else ""
+    found.summary = f"counts: {listed(group)}{out_of}{each}"
+
+    lead = max(group, key=lambda column: (column.means("bad"), column.looks_counted))
+    found.weigh(True, *_by_name(sheet, lead))
+    found.weigh(lead.looks_counted, 1, "the numbers scatter as counts do")
+    found.weigh(sheet.rhythm.is_periodic, 1, f"the rows come every {sheet.rhythm.period}")
+    found.weigh(per, 1.5 if max(per.values(), default=0) >= 1.5 else 0.5)
+    found.weigh(len(group) > 1, 1 if lead.means("bad") or not sheet.is_log else 0)
+    is_flag = max(lead.numbers) <= 1 and not lead.means("tally") and len(group) == 1
+    found.weigh(is_flag and not sheet.has_lots and not sheet.is_tally, -3)
+    found.weigh(not sheet.is_log and sheet.stands_alone(lead), 1)
+    # In a log, numbers that are never 0 are the sizes of incidents, and not tallies.
+    return found.weigh(sheet.is_log and not per and 0 not in lead.numbers and not lead.blanks, -2)
+
+
+def _by_name(sheet: Sheet, column: Column) -> tuple[float, str]:
+    # Streams of different levels scatter more than one would.
+    is_plausible = column.looks_counted or (sheet.rhythm.is_periodic and not column.looks_measured)
+    if column.means("good", "checked") or (column.means("made") and not column.means("bad")):
+        return -2, ""
+    if column.means("bad"):
+        return 4, f"{column.path!r} is named like defects"
+    if column.means("tally"):
+        return 3, f"{column.path!r} is named like a count"
+    if column.called("x", "c", "d", "y", "n", "np") and is_plausible:
+        return 2, f"{column.path!r} is a usual letter for a count"
+    is_measured = column.means("value", "extent") and not column.called("value", "val")
+    return (-1 if is_measured else 1 if is_plausible else 0), ""
+
+
+def _exposure(
+    count: Column, group: list[Column], others: list[Column]
+) -> tuple[Column, float] | None:
+    """The column that a count is out of: by its name, and by how well it explains the counts."""
+    scored = []
+    for other in others:
+        if other.why_no_measure not in (None, "constant") or min(other.numbers) < 0:
+            continue
+        if other.means("aside", "ratio", "gap", "limit", "bad") or not other.mean:
+            continue
+        points = max((_EXPOSURES.get(meaning, 0) for meaning in other.meanings), default=0.0)
+        if other.means("good"):
+            points = 2.8
+        elif other.called("n"):
+            points = 2
+        if other.mean < 2 * count.mean and not other.means("checked", "made", "span", "extent"):
+            continue
+        if not points and (other.meanings or other.is_constant or other.mean < 5 * count.mean):
+            continue
+        if len(other.present) >= len(count.present) / 2:
+            fit = max(-1.0, min(1.0, _gain(count, other) / 4))
+            scored.append(((points or 0.5) + fit + _kinship(count, other, group), other))
+    scored.sort(key=lambda each: -each[0])
+    if not scored or scored[0][0] <= 0:
+        return None
+    points, best = scored[0]
+    is_guess = len(scored) > 1 and not best.meanings and points - scored[1][0] < 0.5
+    return None if is_guess else (best, points)
+
+
+def _kinship(count: Column, other: Column, group: list[Column]) -> float:
+    """`Output L1` goes with `Scrap L1`, and not with `Scrap L2`."""
+    common = set.intersection(*(set(column.tokens) for column in group))
+    marks = {t for t in other.tokens if t not in common and not meanings_of(t)}
+    if marks & set(count.tokens):
+        return 3
+    return -9 if any(marks & set(column.tokens) for column in group) else 0
+
+
+def _gain(count: Column, exposure: Column) -> float:
+    """The log of how much likelier the counts are if they go with the exposure."""
+    pairs = [(n or 0, e) for n, e in zip(count.by_row, exposure.by_row, strict=True) if e and e > 0]
+    if not pairs or not count.mean > 0:
+        return 0.0
+    usual = sum(size for _, size in pairs) / len(pairs)
+    gain = sum(n * (math.log(size) - math.log(usual)) for n, size in pairs)
+    return gain / max(1.0, count.variance / count.mean)
+
+
+def _as_inspections(sheet: Sheet, count: Column, base: Column, source: Settings) -> Settings:
+    """Where defects are rarer than rows, or have places, the quantity between them is charted."""
+    at = next((c for c in sheet.columns if c.called("at", "position", "positions")), None)
+    is_quantity = {"quantity", "qty", "length", "menge"} & set(base.tokens) and not base.means(
+        "good"
+    )
+    if not is_quantity or not ((at and not at.is_dates) or sum(count.numbers) < len(count.values)):
+        return source
+    found = {"kind": "inspections", "quantity": base.path, "defects": count.path}
+    return found | {"at": at.path} if at and not at.is_dates else found
+
+
+def _fill_zeros(sheet: Sheet, count: Column, source: Settings, found: Candidate) -> None:
+    """Blanks and absent periods are zeros in a file that never writes 0, though it should have."""
+
+    def are_zeros(number: int) -> bool:
+        rows = len(count.numbers) + number
+        by_chance = rows * math.exp(-max(0.0, sum(count.numbers)) / rows)
+        return 0 not in count.numbers and by_chance >= number / 20
+
+    rhythm = sheet.rhythm
+    if count.blanks and are_zeros(count.blanks):
+        source["missing"] = "zero"
+        found.notes.append(f"a blank in {count.path!r} is read as 0 (`missing: zero`)")
+    elif count.blanks:
+        found.notes.append(f"a blank in {count.path!r} is rejected; `missing: zero` reads it as 0")
+    if not rhythm.absent:
+        return
+    absent = f"{rhythm.absent:,} periods of {rhythm.period} have no row"
+    if source.keys() <= {"kind", "value"} and are_zeros(rhythm.absent):
+        source["period"] = rhythm.period
+        found.notes.append(f"{absent}, and are read as 0 (`period: {rhythm.period}`)")
+    elif source["kind"] == "counts" and "exposure" not in source:
+        found.notes.append(f"{absent}, and are skipped; `period: {rhythm.period}` reads them as 0")
+
+
+def _shortfalls(sheet: Sheet, whole: list[Column]) -> Iterator[Candidate]:
+    """The defects are what is missing between those tested and those that passed."""
+    for good in (column for column in whole if column.means("good") and column.mean > 1):
+        for total in sheet.columns:
+            if (
+                total is good
+                or not total.is_whole
+                or total.why_no_measure not in (None, "constant")
+            ):
+                continue
+            pairs = [(t, g) for t, g in zip(total.by_row, good.by_row, strict=True) if t and g]
+            if good.mean < total.mean < 2 * good.mean and all(t >= g for t, g in pairs):
+                path = f"{total.path}{LESS}{good.path}"
+                found = Candidate(
+                    f"counts: {path!r}, out of {total.path!r}",
+                    [{"input": {"kind": "counts", "value": path, "exposure": total.path}}],
+                    [good, total],
+                )
+                found.weigh(True, 4.5, f"{good.path!r} is never above {total.path!r}")
+                yield found.weigh(total.means("checked"), 1).weigh(total.means(*_EXPOSURES), 1)
+
+
+def _named(column: Column) -> Settings:
+    words = " ".join(column.path.replace("_", " ").split())[:80]
+    subject = words if re.search("defect|fehler", words.lower()) else f"{words} defects"
+    name = re.sub(r"\W+", "_", unaccented(column.path)).strip("_")[:80] or "column"
+    return {"name": name, "subject": subject[0].upper() + subject[1:]}
