@@ -386,7 +386,8 @@ def japanese_daily(s):
 
 @layout("counts Vrakade per Granskade")
 def unknown_words_for_both(s):
-    return {"Dag": s.every(), "Granskade": s.between(300, 900), "Vrakade": s.poisson(3)}
+    checked = s.between(300, 900)
+    return {"Dag": s.every(), "Granskade": checked, "Vrakade": s.poisson(checked / 200)}
 
 
 @layout("counts Praak per Toodetud", 90, ";")
@@ -416,8 +417,8 @@ def moulding_sheet(s):
 def bottling_with_weather(s):
     return {
         "Date": s.every(),
-        "Bottles": s.between(52000, 98000),
-        "Rejects": s.poisson(30),
+        "Bottles": (bottles := s.between(52000, 98000)),
+        "Rejects": s.poisson(bottles / 2500),
         "Ambient": s.between(15, 28),
         "Crew": s.between(4, 6),
     }
@@ -494,7 +495,8 @@ def scrap_tickets(s):
 
 @layout("counts Errors per Picks", 104)
 def warehouse_weeks(s):
-    picks, errors = s.between(20000, 26000), s.poisson(14)
+    picks = s.between(14000, 32000)
+    errors = s.poisson(picks / 1600)
     return {
         "Week ending": s.every("%m/%d/%Y", hours=168),
         "Picks": picks,
@@ -509,7 +511,7 @@ def only_a_yield(s):
     return {"Date": s.every(), "First pass yield": s.normal(97, 0.6), "Target": s.cycle(98)}
 
 
-@layout("? counts Output")
+@layout("? measurements Output")
 def only_output(s):
     return {"Date": s.every(), "Output": s.between(900, 1100), "Order": s.between(5000, 5999)}
 
@@ -568,7 +570,7 @@ def life_test(s):
     }
 
 
-@layout("counts Breaks by Loom", 400)
+@layout("? counts Breaks by Loom", 400)
 def looms_with_numbers(s):
     return {
         "Date": s.every(each=8),

@@ -120,7 +120,7 @@ def _ranked(sheet: Sheet) -> list[Candidate]:
         return []
     best = every[0]
     explained = best.uses[1:] if len(best.monitors) == 1 else best.uses
-    rivals = [f for f in every[1:] if f.points > 0 and not (f.uses and f.uses[0] in explained)]
+    rivals = [f for f in every[1:] if f.points > -1 and not (f.uses and f.uses[0] in explained)]
     return [best, *rivals][:_MOST_OFFERED]
 
 

@@ -30,7 +30,11 @@ class Sheet(NamedTuple):
     @property
     def measures(self) -> list[Column]:
         """The columns of numbers that may measure something."""
-        return [column for column in self.columns if not column.why_no_measure]
+        return [
+            column
+            for column in self.columns
+            if not column.why_no_measure and column not in self.rhythm.key
+        ]
 
     @property
     def is_tally(self) -> bool:

@@ -15,6 +15,7 @@ from rarewatch.files.cells import is_value
 from rarewatch.files.inference.names import meanings_of, tokens
 from rarewatch.files.time_survey import as_number, is_epoch, is_time
 
+LOOKS_LIKE_A_CODE = "a code, by its looks"
 _MOST = 0.6
 """A column is of a sort if this share of its values is: the others will be rejected by name."""
 _ABSENT = {"na", "nan", "inf", "-inf", "infinity", "-infinity"}
@@ -125,6 +126,10 @@ class Column:
         if self.blanks >= len(self.values) / 10 and 0 not in self.numbers:
             return self.mean < 10 and 1 in self.numbers  # Its zeros may have been left blank.
         lacks_zeros = 0 not in self.numbers and len(self.numbers) * math.exp(-self.mean) > 4
+        ordered = sorted(self.numbers)
+        middle = ordered[len(ordered) // 10 : -1 - len(ordered) // 10]
+        if len(middle) > 30 > self.mean and len(set(middle)) < 0.7 * (middle[-1] - middle[0] + 1):
+            return False  # Counts leave no holes among their usual values.
         spread = self.variance / self.mean
         return not lacks_zeros and 0.5 < spread < (3 + self.mean if self.mean < 30 else 3)
 
@@ -166,7 +171,7 @@ class Column:
             return "a code"
         is_long = self.is_whole and min(self.numbers) >= 10_000 and len(self.numbers) >= 8
         if is_long and not is_quantity and len({len(str(int(n))) for n in self.numbers}) == 1:
-            return "a code, by its looks"
+            return LOOKS_LIKE_A_CODE
         return None
 
     def _is_named_as_code(self, is_quantity: bool) -> bool:

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import product
+from statistics import pvariance
 
 from rarewatch.decoding.rows import JOIN, LESS
 from rarewatch.files.inference.candidates import Candidate, Settings, Sheet, listed
-from rarewatch.files.inference.columns import Column
+from rarewatch.files.inference.columns import LOOKS_LIKE_A_CODE, Column
 from rarewatch.files.inference.names import meanings_of, unaccented
 
 _MOST_MONITORS = 100
@@ -35,8 +37,11 @@ def _side_by_side(whole: list[Column], bad: list[Column]) -> list[Column]:
         and not column.means("good", *_EXPOSURES.keys() - {"tally"})
         and not column.called("n", "x", "y")
     ]
-    least = min((column.mean for column in (*bad, *alike) if column.mean), default=0.0)
-    alike = [c for c in alike if c.has_siblings or 0 in c.numbers or c.mean <= 5 * least]
+    sure = [c for c in alike if c.has_siblings or c.blanks or 0 in c.numbers]
+    if not bad and sure:  # One large column beside a small one is likelier to be its exposure.
+        sure = [c for c in alike if c in sure or c.mean <= 5 * sure[0].mean]
+        sure = alike if len(sure) > 1 else sure
+    alike = sure if sure or bad else alike
     group = [column for column in whole if column in bad or column in alike]
     return [c for c in group if not _is_sum(c, [other for other in group if other is not c])]
 
@@ -53,7 +58,9 @@ def _is_sum(total: Column, parts: list[Column]) -> bool:
 
 def _tallies(sheet: Sheet, group: list[Column]) -> Candidate:
     totals = [column for column in sheet.measures if _is_sum(column, group)]
-    others = [c for c in sheet.columns if c.numbers and c not in group and c not in totals]
+    others = [
+        c for c in sheet.columns if c.numbers and c not in (*group, *totals, *sheet.rhythm.key)
+    ]
     found = Candidate("", [], [*group, *totals])
     per: dict[str, float] = {}
     for column in group:
@@ -108,28 +115,39 @@ def _exposure(
     """The column that a count is out of: by its name, and by how well it explains the counts."""
     scored = []
     for other in others:
-        if other.why_no_measure not in (None, "constant") or min(other.numbers) < 0:
+        if other.means("aside", "ratio", "gap", "limit", "bad") or min(other.numbers) < 0:
             continue
-        if other.means("aside", "ratio", "gap", "limit", "bad") or not other.mean:
+        if not other.mean or len(other.present) < len(count.present) / 2:
             continue
-        points = max((_EXPOSURES.get(meaning, 0) for meaning in other.meanings), default=0.0)
-        if other.means("good"):
-            points = 2.8
-        elif other.called("n"):
-            points = 2
-        if other.mean < 2 * count.mean and not other.means("checked", "made", "span", "extent"):
-            continue
-        if not points and (other.meanings or other.is_constant or other.mean < 5 * count.mean):
-            continue
-        if len(other.present) >= len(count.present) / 2:
-            fit = max(-1.0, min(1.0, _gain(count, other) / 4))
-            scored.append(((points or 0.5) + fit + _kinship(count, other, group), other))
+        gain = _gain(count, other)
+        if points := _as_exposure(count, other, is_followed=gain > 3):
+            fit = max(-1.0, min(1.0, gain / 4)) if abs(gain) > 3 else 0.0
+            scored.append((points + fit + _kinship(count, other, group), other))
     scored.sort(key=lambda each: -each[0])
     if not scored or scored[0][0] <= 0:
         return None
     points, best = scored[0]
     is_guess = len(scored) > 1 and not best.meanings and points - scored[1][0] < 0.5
     return None if is_guess else (best, points)
+
+
+def _as_exposure(count: Column, other: Column, *, is_followed: bool) -> float:
+    """Points for a name; where it says nothing, for being what the counts follow, or far larger."""
+    why = other.why_no_measure
+    if why not in (None, "constant") and not (why == LOOKS_LIKE_A_CODE and is_followed):
+        return 0
+    is_larger = other.mean >= 2 * count.mean
+    if other.means("good"):
+        return 2.8 * is_larger
+    points = max((_EXPOSURES.get(meaning, 0) for meaning in other.meanings), default=0.0)
+    if points >= 2.5 or other.means("extent"):
+        return points
+    if points or other.called("n"):
+        is_size = count.means("bad") and 0 not in other.numbers
+        return (points or 2) * (is_larger or is_size)
+    if other.meanings or other.is_constant or (other.looks_counted and other.mean < 30):
+        return 0
+    return 0.5 * (is_followed or (other.is_whole and other.mean >= 5 * count.mean))
 
 
 def _kinship(count: Column, other: Column, group: list[Column]) -> float:
@@ -189,24 +207,21 @@ def _fill_zeros(sheet: Sheet, count: Column, source: Settings, found: Candidate)
 
 def _shortfalls(sheet: Sheet, whole: list[Column]) -> Iterator[Candidate]:
     """The defects are what is missing between those tested and those that passed."""
-    for good in (column for column in whole if column.means("good") and column.mean > 1):
-        for total in sheet.columns:
-            if (
-                total is good
-                or not total.is_whole
-                or total.why_no_measure not in (None, "constant")
-            ):
-                continue
-            pairs = [(t, g) for t, g in zip(total.by_row, good.by_row, strict=True) if t and g]
-            if good.mean < total.mean < 2 * good.mean and all(t >= g for t, g in pairs):
-                path = f"{total.path}{LESS}{good.path}"
-                found = Candidate(
-                    f"counts: {path!r}, out of {total.path!r}",
-                    [{"input": {"kind": "counts", "value": path, "exposure": total.path}}],
-                    [good, total],
-                )
-                found.weigh(True, 4.5, f"{good.path!r} is never above {total.path!r}")
-                yield found.weigh(total.means("checked"), 1).weigh(total.means(*_EXPOSURES), 1)
+    totals = [c for c in sheet.columns if c.is_whole and c.why_no_measure in (None, "constant")]
+    for good, total in product(whole[:30], totals[:30]):
+        if not 1 < good.mean < total.mean < 2 * good.mean or good.means("value"):
+            continue
+        short = [t - g for t, g in zip(total.by_row, good.by_row, strict=True) if t and g]
+        is_close = len(short) > 10 and pvariance(short) < good.variance / 4
+        if short and min(short) >= 0 and (good.means("good") or is_close):
+            path = f"{total.path}{LESS}{good.path}"
+            found = Candidate(
+                f"counts: {path!r}, out of {total.path!r}",
+                [{"input": {"kind": "counts", "value": path, "exposure": total.path}}],
+                [good, total],
+            )
+            found.weigh(True, 4.5, f"{good.path!r} is never above {total.path!r}")
+            yield found.weigh(total.means("checked"), 1).weigh(total.means(*_EXPOSURES), 1)
 
 
 def _named(column: Column) -> Settings:

@@ -105,6 +105,8 @@ def _by_words(column: Column, written: list[str]) -> _Split | None:
     others = [value for value in written if value not in failing]
     passing = [v for v in others if "good" in sorts[v] or v.lower() in ("none", "no defect")]
     calm = [value for value in others if sorts[value] & {"calm", "made"}]
+    if sum(map(column.tally.__getitem__, calm)) < 0.1 * len(column.values):
+        calm = []
     sound = sum(map(column.tally.__getitem__, {*passing, *calm}))
     is_sparse = column.means("bad") and column.blanks > len(column.values) / 2
     if column.numbers or (sound < 0.3 * len(column.values) and not is_sparse):

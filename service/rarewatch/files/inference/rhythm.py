@@ -65,10 +65,7 @@ def few_valued(columns: list[Column]) -> list[Column]:
 
 def _keys(times: list[float | None], columns: list[Column]) -> list[tuple[list[Column], int, int]]:
     """The smallest sets of columns that make the rows unique, with their streams and rows."""
-    named = ("stream", "shift", "model", "thing", "code")
-    words = [
-        c for c in few_valued(columns) if not c.numbers or (c.means(*named) and c.why_no_measure)
-    ]
+    words = [column for column in few_valued(columns) if _may_be_label(column)]
     words = sorted(words, key=lambda column: not column.means("stream", "shift"))[:8]
     timed = [row for row, time in enumerate(times) if time is not None]
     for size in range(4):
@@ -81,6 +78,14 @@ def _keys(times: list[float | None], columns: list[Column]) -> list[tuple[list[C
         if found:
             return sorted(found, key=lambda each: each[1])
     return []
+
+
+def _may_be_label(column: Column) -> bool:
+    if not column.numbers or column.why_no_measure == "a code":
+        return True
+    # Numbers that all come equally often were dealt out, and not counted.
+    often = column.tally.values()
+    return column.is_whole and not column.meanings and 1 < min(often) >= 0.9 * max(often) - 1
 
 
 def _grid(stamps: list[float]) -> tuple[str, list[int]] | None:

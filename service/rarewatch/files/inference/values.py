@@ -58,6 +58,8 @@ def _measurements(sheet: Sheet, column: Column) -> Candidate:
     found.weigh(column.looks_counted and (_looks_poisson(column) or not is_named), -2)
     found.weigh(column.is_whole and len(column.tally) < 5 < len(column.numbers) / 4, -1)
     found.weigh(column.is_whole and not column.looks_measured and not is_named, -1.5)
+    has_counts = any(other.looks_counted for other in sheet.measures if other is not column)
+    found.weigh(has_counts and not column.called(*_THE_VALUE), -1.5)
     return found.weigh(not sheet.is_log, 1)
 
 
