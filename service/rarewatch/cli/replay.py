@@ -44,12 +44,12 @@ def replay(
     """Run the charts over a file, as the service would have run them."""
     import gc
 
-    from rarewatch import views
     from rarewatch.cli.replay_output import JsonLinesPrinter, TablePrinter
     from rarewatch.config import load_config
     from rarewatch.files import FileOptions
-    from rarewatch.report import write_report
-    from rarewatch.runtimes.replay import NOW, replay_file
+    from rarewatch.replaying import replay_page, shown_config
+    from rarewatch.report.document import save
+    from rarewatch.runtimes.replay import replay_file
 
     monitors = load_config(config).monitors if config else None
     if report:
@@ -67,10 +67,8 @@ def replay(
         )
         printer.finish(result)
     if report:
-        engines = [result.engine]
-        summary = {**result.summary, "streams": views.fleet(engines, NOW, limit=1).total}
         title = "standard input" if str(file) == "-" else file.name
-        write_report(report, title, views.details(engines, NOW, 200), result.records, summary)
+        save(report, replay_page(title, result, printer.worked_out or shown_config(config)))
         printer.note(f"the report is in {report}")
     if result.codes["missing_field"] == result.summary["read"] > 1:
         raise ConfigError("every row lacks a field that the configuration names; check its paths")

@@ -1,15 +1,20 @@
 """What `rarewatch replay` prints: records on standard output, and progress on standard error."""
 
 import json
+import re
 import shutil
 import sys
 import textwrap
 import time
+from collections.abc import Sequence
+from datetime import datetime
 from io import TextIOWrapper
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from rarewatch import views
-from rarewatch.records import AlarmRecord, Record, SignalRecord, WarningRecord
+from rarewatch.config import Monitor
+from rarewatch.records import AlarmRecord, Record, SignalRecord
 from rarewatch.runtimes.replay import NOW, Listener, Replayed
 from rarewatch.terminal import printable
 from rarewatch.views.models import StreamSummary
@@ -22,6 +27,9 @@ _MEASURED_RECORDS = 500
 """The table's columns are fitted to this many records, so that the rest need not wait."""
 _WIDEST_STREAM = 40
 _LISTED_STREAMS = 30
+_INCIDENTS = ("alarm", "escalation", "warning")
+_OBEYED = re.compile("[\x7f-\x9f\u2028\u2029]")
+"""The controls and line ends that JSON may leave as they are."""
 
 
 class Printer(Listener):
@@ -42,7 +50,7 @@ class Printer(Listener):
 
     def records(self, records: list[Record]) -> None:
         if self._keep_incidents:
-            super().records([r for r in records if isinstance(r, AlarmRecord | WarningRecord)])
+            super().records([r for r in records if r.type in _INCIDENTS])
 
     def progress(self, stage: str, done: float) -> None:
         if (now := time.monotonic()) < self._next_progress:
@@ -84,7 +92,7 @@ class JsonLinesPrinter(Printer):
 
     def records(self, records: list[Record]) -> None:
         super().records(records)
-        self._write([record.model_dump_json() for record in records])
+        self._write([_OBEYED.sub(_escaped, record.model_dump_json()) for record in records])
 
     def finish(self, result: Replayed) -> None:
         super().finish(result)
@@ -98,6 +106,10 @@ class TablePrinter(Printer):
         super().__init__(all_rejects=all_rejects, keep_incidents=keep_incidents)
         self._waiting: list[tuple[str, ...]] = []
         self._widths: list[int] = []
+        self._zones: dict[str, str] = {}
+
+    def begin(self, monitors: Sequence[Monitor]) -> None:
+        self._zones = {m.name: m.input.timezone for m in monitors if m.input.time}
 
     def __enter__(self) -> Self:
         if isinstance(sys.stdout, TextIOWrapper):
@@ -109,7 +121,7 @@ class TablePrinter(Printer):
         # The signal that opens an alarm says nothing that the alarm does not.
         opened = {(r.alarm, r.chart, r.index) for r in records if isinstance(r, AlarmRecord)}
         self._waiting += [
-            _record_row(record)
+            _record_row(record, self._when(record))
             for record in records
             if not isinstance(record, SignalRecord)
             or (record.alarm, record.chart, record.index) not in opened
@@ -134,32 +146,45 @@ class TablePrinter(Printer):
         parts = ", ".join(f"{n:,} {word}" for word, n in result.summary.items() if word != "read")
         self._write([*lines, f"{result.summary['read']:,} rows read: {parts}."])
 
+    def _when(self, record: Record) -> str:
+        """On the plant's clock, with its zone where the monitors differ in that."""
+        zone = self._zones.get(record.monitor, "UTC")
+        return local_time(record.time, zone, named=len(set(self._zones.values())) > 1)
+
     def _flush(self) -> None:
         rows, self._waiting = self._waiting, []
         if rows and not self._widths:
             has_times = any(row[0] for row in rows)
-            rows.insert(
-                0, ("TIME (UTC)" if has_times else "", "STREAM", "INDEX", "RECORD", "MESSAGE")
-            )
+            zones = set(self._zones.values())
+            time = f"TIME ({zones.pop()})" if len(zones) == 1 else "TIME"
+            rows.insert(0, (time if has_times else "", "STREAM", "INDEX", "RECORD", "MESSAGE"))
             self._widths = _widths(rows)
         self._write([_line(row, self._widths) for row in rows])
 
 
-def _plain(text: str) -> str:
-    return printable(text).replace("\n", "\\n")
+def local_time(time: str | None, zone: str, *, named: bool = False) -> str:
+    if time is None:
+        return ""
+    moment = datetime.fromisoformat(time).astimezone(ZoneInfo(zone))
+    return f"{moment:%Y-%m-%d %H:%M:%S %Z}" if named else f"{moment:%Y-%m-%d %H:%M:%S}"
+
+
+def _escaped(found: re.Match[str]) -> str:
+    return f"\\u{ord(found[0]):04x}"
 
 
 def _stream_name(monitor: str, labels: dict[str, str]) -> str:
-    return _plain(" ".join([monitor, *labels.values()]))
+    return printable(" ".join([monitor, *labels.values()]))
 
 
-def _record_row(record: Record) -> tuple[str, ...]:
+def _record_row(record: Record, when: str) -> tuple[str, ...]:
     kind: str = record.type
     if isinstance(record, AlarmRecord | SignalRecord):
-        kind = f"{kind.upper() if isinstance(record, AlarmRecord) else kind} {record.direction}"
-    when = (record.time or "")[:19].replace("T", " ")
+        kind = f"{kind.upper() if record.type == 'alarm' else kind} {record.direction}"
+    elif kind == "escalation":
+        kind = kind.upper()
     name = _stream_name(record.monitor, record.stream)
-    return when, name, str(record.index), kind, _plain(record.message)
+    return when, name, str(record.index), kind, printable(record.message)
 
 
 def _stream_row(stream: StreamSummary) -> tuple[str, ...]:

@@ -1,10 +1,12 @@
 """From files to a checked `Config`, with errors that name the file, the line and the key."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import yaml
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -41,6 +43,19 @@ def load_config(path: Path) -> Config:
 
 def parse_config(text: str, name: str = "<config>") -> Config:
     return _validate([Source.parse(text, name)])
+
+
+def config_from(data: Mapping[str, Any], name: str = "config") -> Config:
+    """A configuration from plain data, which means what its YAML would."""
+    try:
+        plain = json.loads(json.dumps(dict(data), default=str))
+    except (TypeError, ValueError) as error:
+        raise ConfigError(f"{name} is not plain data: {error}") from None
+    text = yaml.safe_dump(plain, sort_keys=False).replace("${", "$${")
+    try:
+        return parse_config(text, name)
+    except ConfigError as error:
+        raise ConfigError(re.sub(rf"(?m)^{re.escape(name)}:\d+", name, str(error))) from None
 
 
 def written_monitors(texts: Sequence[str]) -> list[Any]:

@@ -46,7 +46,7 @@ def read_text(path: Path) -> str:
         text = raw.decode("utf-16" if is_wide else encoding)
     except UnicodeError:
         raise ConfigError(
-            f"{path} is not UTF-8, nor in a code page such as cp1252, GBK or cp932; save it as UTF-8"
+            f"{path} is not UTF-8, nor cp1252, GBK, cp932 or their like; save it as UTF-8"
         ) from None
     note(f"{path} is not UTF-8 and is read as {encoding}; if names look wrong, save it as UTF-8")
     return text

@@ -16,7 +16,7 @@ from rarewatch.files.time_survey import settle_format
 def worked_out(
     source: Source, options: FileOptions, note: Note, choice: int | None = None
 ) -> list[Settings]:
-    """Monitors for the file as plain data. `choice` is the number of a candidate that was listed."""
+    """Monitors for the file as plain data. `choice` is the number of a listed candidate."""
 
     def time_settings(path: str, likely_format: str | None) -> Settings:
         probe = {"kind": "events", "time": path, "time_format": likely_format}

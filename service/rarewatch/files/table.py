@@ -61,7 +61,7 @@ class Table:
         names: list[str] | None = None,
         place: Callable[[int], str] | None = None,
     ) -> None:
-        """`names` are those of the columns, where no row holds them. `place` words a row's number."""
+        """`names` are the columns', where no row holds them. `place` words a row's number."""
         self.name = name
         self._blocks = blocks
         self._note = note

@@ -72,7 +72,12 @@ def _allow(source: str) -> str:
 def write_document(
     path: Path, entry: str, title: str, data: Mapping[str, object], plain: Iterable[str]
 ) -> None:
-    """Write a report that the module `entry` draws from `data`.
+    """Write the `page` of these arguments."""
+    save(path, page(entry, title, data, plain))
+
+
+def page(entry: str, title: str, data: Mapping[str, object], plain: Iterable[str]) -> str:
+    """A report that the module `entry` draws from `data`.
 
     `plain` is the gist in sentences, for mail previews, which run no scripts.
     """
@@ -89,7 +94,7 @@ def write_document(
     )
     icon = base64.b64encode(_read("icon.svg").encode()).decode()
     gist = "\n".join(f"<li>{escape(sentence)}</li>" for sentence in plain)
-    document = f"""<!doctype html>
+    return f"""<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
@@ -114,6 +119,9 @@ def write_document(
 </body>
 </html>
 """
+
+
+def save(path: Path, document: str) -> None:
     try:
         path.write_text(document, encoding="utf-8", newline="\n")
     except OSError as error:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from rarewatch.records import AlarmRecord, Record, WarningRecord
-from rarewatch.report.document import stream_name, write_document
+from rarewatch.report.document import page, save, stream_name
+from rarewatch.report.ranking import Standing, ranked_streams
 from rarewatch.report.thinning import thinned, width
 from rarewatch.views.models import StreamDetail
 
@@ -19,7 +20,7 @@ _NUMBERS = 200_000
 _MAX_POINTS = 5000
 _OUTCOMES = ("read", "used", "filtered", "duplicate", "rejected")
 _ROW = {"monitor", "stream", "key", "index", "phase", "active", "latest_alarms", "alarms_total"}
-_ROW |= {"family", "unit", "learned", "baseline_size", "level", "timezone"}
+_ROW |= {"family", "unit", "learned", "baseline_size", "level", "timezone", "pace"}
 
 
 def write_report(
@@ -28,14 +29,27 @@ def write_report(
     details: Sequence[StreamDetail],
     records: Iterable[Record],
     summary: Mapping[str, object],
+    config: str = "",
 ) -> None:
-    """Write one HTML file of a few megabytes at most, which says what it left out.
-
-    `summary` counts the rows by outcome. Where `details` are only the first of the streams, its
-    `streams` says how many there were.
+    """Write `report_page` to a file.
 
     Raises:
         RarewatchError: the file cannot be written.
+    """
+    save(path, report_page(title, details, records, summary, config))
+
+
+def report_page(
+    title: str,
+    details: Sequence[StreamDetail],
+    records: Iterable[Record],
+    summary: Mapping[str, object],
+    config: str = "",
+) -> str:
+    """One HTML page of a few megabytes at most, which says what it left out.
+
+    `summary` counts the rows by outcome. Where `details` are only the first of the streams, its
+    `streams` says how many there were. `config` is the YAML of the monitors.
     """
     counts: Counter[str] = Counter()
     alarms: deque[AlarmRecord] = deque(maxlen=MAX_LISTED)
@@ -48,24 +62,28 @@ def write_report(
             counts["warnings"] += 1
             warnings.append(record)
 
-    # In a finished log, a stream that went bad and recovered matters more than one near a limit.
-    ranked = sorted(details, key=_interest, reverse=True)
-    drawn = ranked[:MAX_DRAWN]
+    total = summary.get("streams", len(details))
+    assert isinstance(total, int)
+    ranked = ranked_streams(details, total)
+    drawn = [detail for detail, _ in ranked[:MAX_DRAWN]]
     data = {
         "summary": {outcome: summary.get(outcome, 0) for outcome in _OUTCOMES},
         "counts": {name: counts[name] for name in ("worse", "better", "warnings")},
-        "total": summary.get("streams", len(details)),
+        "total": total,
         "drawn": [thinned(d, min(_MAX_POINTS, _NUMBERS // len(drawn) // width(d))) for d in drawn],
-        "listed": [detail.model_dump(include=_ROW) for detail in ranked[:MAX_LISTED]],
+        "listed": [_row(detail, standing) for detail, standing in ranked[:MAX_LISTED]],
+        "config": config,
         "timezones": {detail.monitor: detail.timezone for detail in details},
         "alarms": list(alarms),
         "warnings": list(warnings),
     }
     plain = [f"Alarms for the worse: {counts['worse']:,}. For the better: {counts['better']:,}."]
-    plain += [f"{stream_name(alarm.monitor, alarm.stream)}: {alarm.message}" for alarm in alarms]
-    write_document(path, "report/replay.js", title, data, plain)
+    places = {stream_name(d.monitor, d.stream): place for place, (d, _) in enumerate(ranked)}
+    named = [(stream_name(alarm.monitor, alarm.stream), alarm.message) for alarm in alarms]
+    named.sort(key=lambda pair: places.get(pair[0], len(places)))
+    plain += [f"{name}: {message}" for name, message in named]
+    return page("report/replay.js", title, data, plain)
 
 
-def _interest(detail: StreamDetail) -> tuple[bool, ...]:
-    totals = detail.alarms_total
-    return bool(detail.active.get("worse")), bool(totals.get("worse")), bool(totals.get("better"))
+def _row(detail: StreamDetail, standing: Standing | None) -> dict[str, object]:
+    return {**detail.model_dump(include=_ROW), "standing": standing and standing._asdict()}

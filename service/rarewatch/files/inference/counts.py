@@ -147,7 +147,8 @@ def _as_exposure(count: Column, other: Column, *, is_followed: bool) -> float:
         return (points or 2) * (is_larger or is_size)
     if other.meanings or other.is_constant or (other.looks_counted and other.mean < 30):
         return 0
-    return 0.5 * (is_followed or (other.is_whole and other.mean >= 5 * count.mean))
+    is_varied = other.is_whole and len(other.tally) > 5
+    return 0.5 * (is_followed or (is_varied and other.mean >= 5 * count.mean))
 
 
 def _kinship(count: Column, other: Column, group: list[Column]) -> float:

@@ -26,7 +26,8 @@ LEXICON = {
         брак дефект отказ ошибк 不良 欠陥 故障 異常 缺陷 废品 不合格 报废 불량
     """,
     "good": """
-        lmnga gmnga good ok pass passed accept success conform yield io i_o gut* in_ordnung ausbeute bon bonne
+        lmnga gmnga good ok pass passed accept success conform yield io i_o gut* in_ordnung ausbeute
+        bon bonne
         bueno buena aprob acept aprov boas bons buon goed* godkan godkj godkend hyvaksy dobre zgodn
         shodn saglam годн 良品 合格 양품
     """,
@@ -50,12 +51,14 @@ LEXICON = {
     """,
     "tally": """
         count cnt tally observed occurrences frequency freq events anzahl anz haufigkeit nb nbre
-        nombre_d no_of number_of num_of nr_of numero_de n°_de conteo recuento contagem ocorrencias conteggio aantal antal antall lukumaara
+        nombre_d no_of number_of num_of nr_of numero_de n°_de conteo recuento contagem ocorrencias
+        conteggio aantal antal antall lukumaara
         liczba pocet sayi число 件数 次数
     """,
     "span": """
         seconds minutes hours hrs days weeks miles mileage km metres meters cycles stunden tage
-        minuten minuti minutos sekunden secs mins heures jours horas dias giorni ore uren dagen timmar dagar godzin
+        minuten minuti minutos sekunden secs mins heures jours horas dias giorni ore uren dagen
+        timmar dagar godzin
     """,
     "extent": "length area m2 sqm tons tonnes lange flache longueur surface longitud metros metri",
     "gap": """
@@ -65,7 +68,8 @@ LEXICON = {
     "value": """
         value val measure reading diameter thickness width height weight depth temp temperatur
         pressure torque voltage current force viscosity density humidity moisture hardness ph
-        roughness concentration speed rpm mm um wert durchmesser dicke breite gewicht druck valeur mesure
+        roughness concentration speed rpm mm um wert durchmesser dicke breite gewicht druck valeur
+        mesure
         diametr epaisseur poids pression valor medida medicion espes peso presion valore misura
         spessore waarde meting varde wartosc hodnota значение 測定値
     """,
@@ -101,7 +105,8 @@ LEXICON = {
     "stream": """
         line machine station cell plant site factory device equipment asset tool press stream
         sensor hospital ward department dept workcenter work_center work_centre
-        linie maschine anlage werk arbpl arbeitsplatz abteilung ligne usine atelier linea maquina planta
+        linie maschine anlage werk arbpl arbeitsplatz abteilung ligne usine atelier linea maquina
+        planta
         linha macchina reparto impianto lijn afdeling linje maskin linja kone linia maszyna linka
         stroj gep hat makine линия станок ライン 設備 产线 设备
     """,

@@ -9,6 +9,7 @@ from rarewatch.files.inference.columns import Column
 
 DAY, WEEK = 86400.0, 604800.0
 _MOST_STREAMS = 1000
+_UNIQUE = 0.98
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -36,16 +37,14 @@ def rhythm_of(times: list[float | None], columns: list[Column]) -> Rhythm:
     grid = _grid(stamps) if len(stamps) >= 4 else None
     period, ticks = grid or (None, list(range(len(stamps))))
     rows, span = len(times) - times.count(None), ticks[-1] - ticks[0] + 1
-    for key, streams, distinct in _keys(times, columns):
-        # Events fall on the same tick by chance, and the rows of a tally never do.
-        by_chance = rows - span * streams * -math.expm1(-rows / span / streams)
-        if by_chance >= 5 and rows - distinct <= by_chance / 5:
-            break
-        is_full = sum(b - a == 1 for a, b in pairwise(ticks)) >= 0.6 * (len(ticks) - 1)
-        is_coarse = period is not None and period.endswith(("w", "mo", "y"))
-        if (is_full or is_coarse) and rows >= 0.8 * len(stamps) * streams:
-            break
-    else:
+    key, streams, distinct = _key(times, columns)
+    # Events fall on the same tick by chance, and the rows of a tally never do.
+    by_chance = rows + span * streams * math.expm1(-rows / span / streams)
+    avoids_ties = by_chance >= 5 and rows - distinct <= by_chance / 5
+    is_full = sum(b - a == 1 for a, b in pairwise(ticks)) >= 0.6 * (len(ticks) - 1)
+    is_coarse = period is not None and period.endswith(("w", "mo", "y"))
+    is_complete = (is_full or is_coarse) and rows >= 0.8 * len(stamps) * streams
+    if distinct < _UNIQUE * rows or not (avoids_ties or is_complete):
         return Rhythm(times, [])
     if period == "1d":
         worked = {tick % 7 for tick in ticks} if len(ticks) >= 30 else set(range(7))
@@ -63,8 +62,8 @@ def few_valued(columns: list[Column]) -> list[Column]:
     ]
 
 
-def _keys(times: list[float | None], columns: list[Column]) -> list[tuple[list[Column], int, int]]:
-    """The smallest sets of columns that make the rows unique, with their streams and rows."""
+def _key(times: list[float | None], columns: list[Column]) -> tuple[list[Column], int, int]:
+    """The fewest columns that make the rows unique, and how many streams and unique rows result."""
     words = [column for column in few_valued(columns) if _may_be_label(column)]
     words = sorted(words, key=lambda column: not column.means("stream", "shift"))[:8]
     timed = [row for row, time in enumerate(times) if time is not None]
@@ -73,11 +72,11 @@ def _keys(times: list[float | None], columns: list[Column]) -> list[tuple[list[C
         for key in combinations(words, size):
             labels = [tuple(str(column.values[row]) for column in key) for row in timed]
             distinct = len(set(zip(labels, map(times.__getitem__, timed), strict=True)))
-            if distinct >= 0.98 * len(timed):
+            if distinct >= _UNIQUE * len(timed):
                 found.append((list(key), len(set(labels)), distinct))
         if found:
-            return sorted(found, key=lambda each: each[1])
-    return []
+            return min(found, key=lambda each: each[1])
+    return [], 1, 0
 
 
 def _may_be_label(column: Column) -> bool:
@@ -97,13 +96,13 @@ def _grid(stamps: list[float]) -> tuple[str, list[int]] | None:
         if at_turn or len({date.day for date in dates}) == 1:
             nearest = [date + timedelta(2 * at_turn) for date in dates]
             months = [12 * date.year + date.month for date in nearest]
-            length = math.gcd(*(b - a for a, b in pairwise(months))) or 1
-            period = f"{length}mo" if length % 12 else f"{length // 12}y"
-            return period, [month // length for month in months]
+            each = math.gcd(*(b - a for a, b in pairwise(months))) or 1
+            period = f"{each}mo" if each % 12 else f"{each // 12}y"
+            return period, [month // each for month in months]
     usual = steps[len(steps) // 5]
     for length in (WEEK, DAY if abs(usual - DAY) < DAY / 9 else usual, DAY):
         multiples = [step / length for step in steps]
-        slack = 0.11 if length == usual or length == DAY else 0.01
+        slack = 0.11 if length in (usual, DAY) else 0.01
         if sum(abs(m - max(1, round(m))) <= slack for m in multiples) >= 0.9 * len(steps):
             ticks = [0]
             for earlier, later in pairwise(stamps):

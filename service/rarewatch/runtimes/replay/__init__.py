@@ -12,7 +12,7 @@ from rarewatch.decoding.reader import paths_of
 from rarewatch.engine import Engine
 from rarewatch.engine.context import Observer
 from rarewatch.errors import RarewatchError
-from rarewatch.files import FileOptions, Frame, open_source
+from rarewatch.files import FileOptions, Frame, Source, open_source
 from rarewatch.files.preparing import fitted, parsed, worked_out
 from rarewatch.files.spellings import look_alikes
 from rarewatch.files.yaml_text import monitors_yaml
@@ -20,7 +20,7 @@ from rarewatch.records import Record
 from rarewatch.runtimes.replay.feeding import NOW, Feeding
 from rarewatch.runtimes.replay.listener import Listener
 
-__all__ = ["NOW", "Listener", "Replayed", "replay_file"]
+__all__ = ["NOW", "Listener", "Replayed", "replay_file", "replay_source"]
 
 
 @dataclass(frozen=True)
@@ -48,20 +48,32 @@ def replay_file(
 ) -> Replayed:
     """Run a file (`-` is standard input) or a data frame through a new engine, in order of time.
 
-    With no `monitors`, they are worked out from the file. `observer` and `keep_all` are the engine's.
+    With no `monitors`, they are worked out. `observer` and `keep_all` are the engine's.
     """
     options, listener = options or FileOptions(), listener or Listener()
     note = cache(listener.note)  # A file is read more than once, but each thing is said once.
     wanted = {wanted_path for monitor in monitors or () for wanted_path in paths_of(monitor)}
-    with ExitStack() as stack:
-        source = stack.enter_context(open_source(path, wanted, options, note))
+    with open_source(path, wanted, options, note) as source:
         if monitors is None:
             text = monitors_yaml(worked_out(source, options, note))
             listener.configuration(text)
             monitors = parsed(text)
         else:
             monitors = fitted(source, monitors, options, note)
-        listener.begin(monitors)
+        return replay_source(source, monitors, listener, observer=observer, keep_all=keep_all)
+
+
+def replay_source(
+    source: Source,
+    monitors: Sequence[Monitor],
+    listener: Listener,
+    *,
+    observer: Observer | None = None,
+    keep_all: bool = False,
+) -> Replayed:
+    """The same for a file that is open, and monitors that are known to fit it."""
+    listener.begin(monitors)
+    with ExitStack() as stack:
         new_engine = partial(Engine, monitors, observer=observer, keep_all=keep_all)
         run = Feeding(source, new_engine(), listener)
         # What an observer has seen cannot be taken back, so for one the order is checked first.
@@ -72,7 +84,7 @@ def replay_file(
         listener.records(run.engine.take().records)
     for streams in run.engine.streams().values():
         for warning in look_alikes(streams):
-            note(warning)
+            listener.note(warning)
     if not run.outcomes.total():
         raise RarewatchError(f"{source.name} has no rows of data")
     parts = {key: run.outcomes[key] for key in ("used", "filtered", "duplicate", "rejected")}

@@ -1,20 +1,52 @@
-// The report of a replay: an overview, then each stream as the live page would show it.
+// The report of a replay: the streams that changed most, then each as the live page shows it.
 
 import { counted, number } from "../lib/numbers.js";
-import { moment } from "../lib/times.js";
-import { Badge, StreamName, Table, html, mount } from "../lib/ui.js";
-import { directionOf, statusOf } from "../lib/words.js";
-import { Facts, Verdict } from "../stream/verdict.js";
+import { moment, zoneName } from "../lib/times.js";
+import { Badge, StreamName, Table, html, mount, useState } from "../lib/ui.js";
+import { changeSize, directionOf, statusOf } from "../lib/words.js";
+import { Facts, Verdict, changeMoment } from "../stream/verdict.js";
 import { StreamBody, warningTitle } from "../stream/view.js";
-import { LeftOut, Report, data } from "./frame.js";
+import { Fold, LeftOut, Report, data } from "./frame.js";
 
 const identity = ({ monitor, stream }) => JSON.stringify([monitor, Object.entries(stream).sort()]);
 const anchors = new Map(data.drawn.map((stream, at) => [identity(stream), `stream-${at + 1}`]));
 const ELSEWHERE = "“rarewatch replay --format jsonl” prints them all.";
 
+const FEW = 4; // So many streams are all shown at once.
+const MOST_OPEN = 2;
+const MOST_RANKED = 10;
+
+// The streams come ranked, so those that matter are the first.
+const clear = data.listed.filter(({ standing }) => standing?.is_clear);
+const [ranked, opened] = [MOST_RANKED, MOST_OPEN].map((most) =>
+  data.total <= FEW ? data.total : Math.min(most, Math.max(1, clear.length)),
+);
+
+/** A plain link would leave the page when that is a frame in a notebook. */
+function show(event, anchor) {
+  event.preventDefault();
+  for (let at = document.getElementById(anchor); at; at = at.parentElement) {
+    if (at.tagName === "DETAILS") at.open = true;
+  }
+  location.hash = anchor;
+  document.getElementById(anchor).scrollIntoView();
+}
+
 function linked(owner) {
   const [anchor, name] = [anchors.get(identity(owner)), html`<${StreamName} of=${owner} />`];
-  return anchor ? html`<a href="#${anchor}">${name}</a>` : name;
+  if (!anchor) return name;
+  return html`<a href="#${anchor}" onClick=${(event) => show(event, anchor)}>${name}</a>`;
+}
+
+function finding() {
+  const { counts, total } = data;
+  const worse = clear.filter(({ standing }) => standing.alarm.direction === "worse").length;
+  const of = (some) => (total === 1 ? "The stream" : `${number(some)} of ${number(total)} streams`);
+  if (worse) return `${of(worse)} clearly got worse`;
+  if (clear.length) return `${of(clear.length)} clearly got better`;
+  if (counts.worse + counts.better) return "There were alarms, but chance could have raised them";
+  const learning = data.listed.every(({ phase }) => phase === "learning");
+  return learning ? "There is too little data to judge" : "No stream raised an alarm";
 }
 
 function Overview() {
@@ -29,6 +61,7 @@ function Overview() {
     ["Rows used", `${number(summary.used)} of ${number(summary.read)}`, unused.join(", ")],
   ];
   return html`<section class="card overview" aria-label="Overview">
+    ${data.total > 0 && html`<h2>${finding()}</h2>`}
     <${Facts} facts=${facts} />
   </section>`;
 }
@@ -43,8 +76,7 @@ function Records({ name, records, total, first, lead }) {
     key: record.id,
     cells: [lead(record), linked(record), when(record), record.message],
   }));
-  return html`<section class="card">
-    <h2>${name}</h2>
+  return html`<${Fold} title=${name} count=${total}>
     <${Table} name=${name} kind="records" columns=${columns} rows=${rows} />
     ${
       total > records.length &&
@@ -52,7 +84,32 @@ function Records({ name, records, total, first, lead }) {
         These are the last ${number(records.length)} of ${number(total)}. ${ELSEWHERE}
       <//>`
     }
-  </section>`;
+  <//>`;
+}
+
+function Ranking({ name, streams }) {
+  const change = (stream) => {
+    if (!stream.standing) return [html`<span class="muted">No alarm</span>`, "", ""];
+    const { alarm, is_clear: isClear } = stream.standing;
+    return [
+      isClear
+        ? html`<strong>Clearly ${alarm.direction}</strong>`
+        : html`<span class="muted">Could be chance</span>`,
+      changeSize(alarm.change),
+      changeMoment(stream, alarm.change)[0],
+    ];
+  };
+  const rows = streams.map((stream) => ({
+    key: identity(stream),
+    cells: [
+      linked(stream),
+      ...change(stream),
+      `${number(stream.alarms_total.worse ?? 0)} worse, ${number(stream.alarms_total.better ?? 0)} better`,
+      html`<${Badge} ...${statusOf(stream)} />`,
+    ],
+  }));
+  const columns = ["Stream", "Main change", "Size", "Began", "Alarms", "At the end"];
+  return html`<${Table} name=${name} columns=${columns} rows=${rows} />`;
 }
 
 function Streams() {
@@ -60,26 +117,26 @@ function Streams() {
     return html`<p class="card empty">No row gave an observation, so there is nothing to draw.</p>`;
   }
   if (data.total === 1) return null;
-  const rows = data.listed.map((stream) => ({
-    key: identity(stream),
-    cells: [
-      html`<${Badge} ...${statusOf(stream)} />`,
-      linked(stream),
-      number(stream.index),
-      number(stream.alarms_total.worse ?? 0),
-      number(stream.alarms_total.better ?? 0),
-    ],
-  }));
-  const columns = ["At the end", "Stream", "Observations", "Alarms: worse", "Alarms: better"];
+  const rest = data.listed.slice(ranked);
+  const zones = [...new Set(Object.values(data.timezones).map(zoneName))];
   return html`<section class="card">
-    <h2>Streams</h2>
-    <${Table} name="Streams" columns=${columns} rows=${rows} />
+    <h2>Streams, by the evidence for a change</h2>
+    <${Ranking} name="Streams" streams=${data.listed.slice(0, ranked)} />
+    ${
+      rest.length > 0 &&
+      html`<${Fold} title="The others" count=${rest.length} kind="inner">
+        <${Ranking} name="The others" streams=${rest} />
+      <//>`
+    }
+    <p class="footnote">
+      A change is clear if its data are beyond what chance gives in a file of this size.
+      Times are in ${zones.length === 1 ? zones[0] : "each monitor’s time zone"}.
+    </p>
     ${
       data.total > data.drawn.length &&
       html`<${LeftOut}>
-      Of ${counted(data.total, "stream")}, ${number(rows.length)} are listed
-      and ${number(data.drawn.length)} are drawn, those with alarms first. To see another, narrow
-      the monitor with “where”.
+      Of ${counted(data.total, "stream")}, ${number(data.listed.length)} are listed
+      and ${number(data.drawn.length)} are drawn. To see another, narrow the monitor with “where”.
     <//>`
     }
   </section>`;
@@ -98,6 +155,23 @@ function Thinning({ stream }) {
   return notes.length > 0 && html`<${LeftOut}>${notes.join(" ")}<//>`;
 }
 
+function Stream({ stream }) {
+  return html`<${Verdict} stream=${stream} />
+    <${Thinning} stream=${stream} />
+    <${StreamBody} stream=${stream} />`;
+}
+
+/** Its pictures are drawn only once it is opened. */
+function FoldedStream({ stream }) {
+  const [isOpen, setOpen] = useState(false);
+  return html`<details
+    class="stream" id=${anchors.get(identity(stream))} onToggle=${(e) => setOpen(e.target.open)}
+  >
+    <summary><${StreamName} of=${stream} /> <${Badge} ...${statusOf(stream)} /></summary>
+    ${isOpen && html`<article><${Stream} stream=${stream} /></article>`}
+  </details>`;
+}
+
 function Replay() {
   const { counts } = data;
   // A drawn stream shows its own warnings.
@@ -105,8 +179,28 @@ function Replay() {
   const warnings = data.warnings.filter(
     (warning) => !shown.has(identity(warning) + warning.message),
   );
+  const folded = data.drawn.slice(opened);
   return html`<${Report} kind="Replay report">
     <${Overview} />
+    <${Streams} />
+    ${
+      data.config &&
+      html`<${Fold} title="The configuration used" open=${data.config.split("\n").length <= 16}>
+        <pre class="config">${data.config}</pre>
+      <//>`
+    }
+    ${data.drawn.slice(0, opened).map(
+      (stream) => html`<article id=${anchors.get(identity(stream))}>
+        <h2 class="title"><${StreamName} of=${stream} /> <small>at the end of the data</small></h2>
+        <${Stream} stream=${stream} />
+      </article>`,
+    )}
+    ${
+      folded.length > 0 &&
+      html`<${Fold} title="Charts of the other streams" count=${folded.length}>
+        ${folded.map((stream) => html`<${FoldedStream} stream=${stream} />`)}
+      <//>`
+    }
     ${
       data.total > 1 &&
       html`<${Records}
@@ -117,7 +211,6 @@ function Replay() {
       total=${counts.worse + counts.better}
     />`
     }
-    <${Streams} />
     <${Records}
       name="Other warnings"
       first="Warning"
@@ -125,14 +218,6 @@ function Replay() {
       records=${warnings}
       total=${counts.warnings - data.warnings.length + warnings.length}
     />
-    ${data.drawn.map(
-      (stream) => html`<article id=${anchors.get(identity(stream))}>
-        <h2 class="title"><${StreamName} of=${stream} /> <small>at the end of the data</small></h2>
-        <${Verdict} stream=${stream} />
-        <${Thinning} stream=${stream} />
-        <${StreamBody} stream=${stream} />
-      </article>`,
-    )}
   <//>`;
 }
 
