@@ -16,6 +16,7 @@ from rarewatch.config.loading import config_from, written_monitors
 from rarewatch.config.source import read_text
 from rarewatch.errors import ConfigError
 from rarewatch.files import FileOptions, Frame
+from rarewatch.files.frames import frame_zone
 from rarewatch.files.yaml_text import monitors_yaml
 from rarewatch.messages import Fault
 from rarewatch.report import report_page
@@ -124,6 +125,8 @@ def replay(
     elif config is not None:
         raise ConfigError(f"`config` is a path or a dict, not a {type(config).__name__}")
     source = Path(data) if isinstance(data, str | os.PathLike) else data
+    if monitors is None and not isinstance(source, Path):
+        options = {"timezone": frame_zone(source)} | options
     heard = _Collector()
     result = replay_file(
         source, monitors, options=FileOptions(**options), listener=heard, keep_all=True

@@ -5,11 +5,13 @@ import math
 import re
 
 import numpy as np
+import polars as pl
 import pytest
 import yaml
 from playwright.sync_api import expect
 from typer.testing import CliRunner
 
+import rarewatch
 from rarewatch import views
 from rarewatch.cli import build_app
 from rarewatch.errors import RarewatchError
@@ -121,3 +123,39 @@ def test_a_design_report_draws_delay_against_shift(browser, tmp_path):
             expect(table).to_contain_text(f"2× the rate{delay}")
         expect(page.get_by_role("figure")).to_have_count(2)
         assert_sound(page)
+
+
+def lines_of_which_one_worsens():
+    """24 lines of 300 gaps each. The last 60 of L17 come three times as fast."""
+    gaps = np.random.default_rng(8).exponential(10, (24, 300))
+    gaps[17, -60:] /= 3
+    return [{"line": f"L{line}", "x": x} for line, own in enumerate(gaps.tolist()) for x in own]
+
+
+def test_the_real_change_comes_first_and_the_rest_is_folded(browser, tmp_path):
+    monitor = {"name": "m", "by": ["line"], "input": {"kind": "gaps", "value": "x"}}
+    out = report(tmp_path, "replay", [monitor], lines_of_which_one_worsens())
+    with visit(browser, out.as_uri()) as page:
+        expect(page.get_by_label("Overview")).to_contain_text("1 of 24 streams clearly got worse")
+        expect(page.get_by_role("table", name="Streams")).to_contain_text("L17Clearly worse")
+        expect(page.get_by_role("article")).to_have_count(1)
+        expect(page.get_by_text("kind: gaps")).to_be_visible()
+        assert page.evaluate("document.body.scrollHeight") < 4000
+
+        page.get_by_text("The others").click()
+        others = page.get_by_role("table", name="The others")
+        expect(others.get_by_role("row").nth(1)).to_contain_text("Could be chance")
+        others.get_by_role("link").first.click()
+        expect(page.locator(":target").get_by_role("figure").first).to_be_visible()
+        assert_sound(page)
+
+
+def test_the_report_in_a_notebook(browser, tmp_path):
+    frame = pl.DataFrame(lines_of_which_one_worsens())
+    shown = rarewatch.replay(frame, {"by": ["line"], "input": {"kind": "gaps", "value": "x"}})
+    (notebook := tmp_path / "notebook.html").write_text(shown._repr_html_(), encoding="utf-8")
+    with visit(browser, notebook.as_uri()) as page:
+        inner = page.frame_locator("iframe")
+        inner.get_by_role("table", name="Streams").get_by_role("link").first.click()
+        expect(inner.locator(":target > h2")).to_contain_text("line L17")
+        expect(figure(inner, "Defects added up").locator("canvas")).to_be_visible()

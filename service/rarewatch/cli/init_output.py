@@ -99,7 +99,7 @@ def _verdict(result: Replayed, history: History, pages: list[Record]) -> list[st
     streams = sum(map(len, history.streams.values()))
     parts = [f"{summary['used']:,} of {_counted(summary['read'], 'row')} used"]
     parts += [_counted(streams, "stream"), *([_length(span)] if span else [])]
-    times = _counted(len(pages), "time")
+    times = "once" if len(pages) == 1 else _counted(len(pages), "time")
     often = f", about once in {_length(span / len(pages))}" if span and len(pages) > 1 else ""
     ending = f"On this history ({', '.join(parts)}) it would have paged {times}{often}."
     by_chance = sum(
@@ -109,7 +109,7 @@ def _verdict(result: Replayed, history: History, pages: list[Record]) -> list[st
         if monitor.false_alarm_every
     )
     if by_chance:
-        ending += f" Its budget for chance is {float(f'{by_chance:.2g}'):g} in that time."
+        ending += f" The budget allows {float(f'{by_chance:.2g}'):g} by chance."
     return [*lines, ending]
 
 

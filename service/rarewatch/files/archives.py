@@ -40,8 +40,11 @@ def unpack(
                 raise ConfigError(f"{name} holds unlike files: {listed}; unpack it and name one")
             note(f"the {len(members)} files in {name} are read together: {listed}")
         for position, member in enumerate(members):
-            into.write(b"\n" if position else b"")
             with archive.open(member) as packed:
+                if position:
+                    into.write(b"\n")
+                if position and _start(archive, member) != b"{":
+                    packed.readline()
                 shutil.copyfileobj(packed, into)
     except RuntimeError:  # A password, or a method of compression that zipfile lacks.
         raise RarewatchError(f"{name} is encrypted or oddly compressed; unpack it first") from None

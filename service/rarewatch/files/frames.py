@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from typing import Any
+from zoneinfo import available_timezones
 
 from rarewatch.errors import ConfigError
 from rarewatch.files.source import FileOptions, Note
@@ -23,6 +24,13 @@ def open_frame(data: Any, options: FileOptions, note: Note) -> Table:
             yield Block(rows, range(start, end), end / len(frame))
 
     return Table(NAME, blocks, "", (), options, note, names=list(map(str, frame.columns)))
+
+
+def frame_zone(data: Any) -> str | None:
+    """The time zone that a frame's times carry, if they have one between them."""
+    zones = {getattr(dtype, "time_zone", None) for dtype in _eager(data).schema.values()}
+    named = zones & available_timezones() if zones - {None} else set()
+    return named.pop() if len(named) == 1 else None
 
 
 def _eager(data: Any) -> Any:

@@ -14,6 +14,9 @@ from rarewatch.files.yaml_text import comment, monitors_yaml
 
 _LEAST_OBSERVATIONS = 100
 """Between false alarms. A year is only twelve observations of a monthly tally."""
+_PAGES_A_YEAR = 4
+"""By chance, from all the streams together."""
+_LONGEST_SHARED_YEARS = 25
 
 _KINDS = {
     "events": "Each message is a defect; the time between them is charted.",
@@ -48,8 +51,8 @@ _COMMENTS = {
     "subject": "What pages call the events.",
     "worse": "A fall is the bad direction.",
     "baseline": "Keeps learning what is usual, from the first few observations on.",
-    "false_alarm_every": "How often chance alone may page, for each stream. A longer time means "
-    "slower alarms; `rarewatch design` says by how much.",
+    "false_alarm_every": "How often chance alone may page, for each stream: a year, or more where "
+    "streams are many or slow. A longer time means slower alarms; `rarewatch design` says by how much.",
     "silent_after": "With no message for this long, the feed is reported as silent. It is twice "
     "the longest silence in the file, and at least a day.",
 }
@@ -92,18 +95,20 @@ def _completed(found: Settings, monitor: Monitor, history: History) -> Settings:
         settings["input"] = found["input"] | {"timezone": monitor.input.timezone}
         if monitor.input.kind == "events":
             settings["input"]["accept_late"] = "7d"
-        settings["false_alarm_every"] = f"{_budget_years(monitor, streams)}y"
+        shared = math.ceil(sum(map(len, history.streams.values())) / _PAGES_A_YEAR)
+        years = max(_slow_stream_years(monitor, streams), min(shared, _LONGEST_SHARED_YEARS), 1)
+        settings["false_alarm_every"] = f"{years}y"
         settings["silent_after"] = (
             f"{max(1, math.ceil(2 * history.longest_silence / SECONDS['d']))}d"
         )
     return settings
 
 
-def _budget_years(monitor: Monitor, streams: list[Totals]) -> int:
+def _slow_stream_years(monitor: Monitor, streams: list[Totals]) -> int:
     def observations(totals: Totals) -> float:
         return totals.defects if monitor.family in ("gaps", "units") else totals.rows
 
     steps = [
         (t.last - t.first) / observations(t) for t in streams if t.rows > 1 and observations(t)
     ]
-    return max(1, round(_LEAST_OBSERVATIONS * median(steps or [0]) / SECONDS["y"]))
+    return round(_LEAST_OBSERVATIONS * median(steps or [0]) / SECONDS["y"])

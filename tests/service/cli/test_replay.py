@@ -7,8 +7,9 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from rarewatch import cli
 from rarewatch.cli import build_app, replay_output
-from rarewatch.errors import ConfigError
+from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.records import RECORD
 
 CONFIG = """
@@ -108,3 +109,41 @@ def test_a_pipe_in_an_ascii_locale():
     )
     assert b"observed S\\xfcd" in done.stdout
     assert done.stdout.endswith(b"2 rows read: 2 used, 0 filtered, 0 duplicate, 0 rejected.\n")
+
+
+def test_json_lines_hold_no_raw_control(replay):
+    label = "a\x9b2J\u2028b"
+    rows = json.dumps({"line": label, "gap": 1})
+    output = replay("-c", "config.yaml", "--format", "jsonl", rows=rows).stdout
+    assert output.isascii()
+    assert json.loads(output.splitlines()[0])["stream"] == {"line": label}
+
+
+def test_the_table_has_the_plants_times(replay, tmp_path):
+    timed = CONFIG.replace("value: gap", "value: gap, time: t, timezone: Asia/Tokyo")
+    (tmp_path / "config.yaml").write_text(timed)
+    output = replay("-c", "config.yaml", rows="line,gap,t\nL,0.001,2026-03-10T23:30Z\n").stdout
+    assert output.startswith("TIME (Asia/Tokyo)")
+    assert "\n2026-03-11 08:30:00  solder L" in output
+
+
+def test_an_error_cannot_forge_a_line(monkeypatch, capsys):
+    def fail():
+        raise RarewatchError("no stream a\nforged\x1b[2J")
+
+    monkeypatch.setattr(cli, "build_app", fail)
+    with pytest.raises(SystemExit):
+        cli.main()
+    assert capsys.readouterr().err == "rarewatch: no stream a\\nforged\\x1b[2J\n"
+
+
+def test_the_report_shows_the_monitors_and_no_secret(replay, tmp_path, monkeypatch):
+    monkeypatch.setenv("BOOK", "https://wiki.example/?key=hush")
+    more = "    alert:\n      runbook: ${BOOK}\nhttp: {token: hushhushhushhush}\n"
+    (tmp_path / "config.yaml").write_text(CONFIG + more)
+    replay("-c", "config.yaml", "--report", "out.html")
+    data = (tmp_path / "out.html").read_text().split('id="data">')[1].split("</script>")[0]
+    shown = json.loads(data)["config"]
+    assert "value: gap" in shown
+    assert "${BOOK}" in shown
+    assert "hush" not in shown

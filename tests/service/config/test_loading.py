@@ -90,3 +90,46 @@ def test_a_folder_adds_up_its_files_and_skips_dot_entries(tmp_path):
     (tmp_path / "b.yml").write_text(MONITOR.replace("solder", "paint") + "    topik: x")
     with pytest.raises(ConfigError, match=r"b\.yml:4: .*did you mean `topic`"):
         load_config(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "{password:SECRET}",
+        '{password:"SECRET"}',
+        "{password=SECRET}",
+        "{password SECRET}",
+        "{password: ab,SECRET}",
+        "{password: *SECRET}",
+        "{password: !SECRET!x y}",
+        "{password: [SECRET]}",
+        "{password: {SECRET}}",
+        "\n  password: *SECRET",
+        "\n  password:SECRET",
+        "\n  username: a\n  password:SECRET",
+    ],
+)
+def test_a_mistyped_secret_is_not_echoed(written):
+    with pytest.raises(ConfigError, match=r"c\.yaml:\d") as caught:
+        parse_config(f"{MONITOR}schema_registry: {written}", "c.yaml")
+    assert "SECRET" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("gbk", "焊接缺陷"), ("cp932", "はんだ不良")])
+def test_yaml_in_an_east_asian_code_page(tmp_path, caplog, encoding, word):
+    path = tmp_path / "c.yaml"
+    path.write_text(f"{MONITOR}    subject: {word}\n", encoding=encoding)
+    assert load_config(path).monitors[0].subject == word
+    assert "is not UTF-8 and is read as" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("written", "seconds", "asked"),
+    [("6m", 360, True), ("6mo", 365 * 43200, False), ("360s", 360, False), ("1h6m", 3960, False)],
+)
+def test_minutes_are_questioned_where_months_are_likelier(caplog, written, seconds, asked):
+    (monitor,) = parse_config(f"{MONITOR}    false_alarm_every: {written}", "c.yaml").monitors
+    assert monitor.false_alarm_every == seconds
+    assert (
+        "c.yaml:4: `false_alarm_every: 6m` is in minutes; did you mean `6mo`" in caplog.text
+    ) == asked

@@ -1,3 +1,5 @@
+from datetime import UTC, datetime
+
 import pytest
 import yaml
 
@@ -51,3 +53,52 @@ def test_the_printed_configuration_is_the_one_used(replay):
 def test_a_file_of_words_asks_for_a_configuration(replay):
     with pytest.raises(ConfigError, match=r"'name', 'colour'.*-c"):
         replay("name,colour\nbolt,red\nnut,blue\n")
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"part_no": [58114, 50856, 50393, 51200, 58114, 57001, 50020, 53555]},
+        {"reading": range(101, 109)},
+        {"defect_code": SMALL},
+        {"target": STEADY},
+        {"defects ytd": [3, 3, 4, 8, 10, 12, 12, 17]},
+        {"value": [5] * 8},
+    ],
+)
+def test_what_measures_nothing_is_not_charted(replay, column):
+    with pytest.raises(ConfigError, match="no column"):
+        replay(table(**column, note="abcdefgh"))
+
+
+def test_whole_numbers_by_the_clock_are_never_gaps(replay):
+    result = replay(table(day=DAILY, x=[12, 0, 33, 7, 2, 19, 5, 41]))
+    assert yaml.safe_load(result.yaml)["monitors"][0]["input"]["kind"] == "counts"
+
+
+def test_zeros_are_put_in_only_where_the_file_never_writes_them(replay):
+    days = [f"2026-03-{day:02}" for day in (1, 2, 3, 4, 6, 7, 8, 9)]
+    for counts, filled in (
+        ([1, 2, 1, 1, 3, 1, 2, 1], True),
+        (SMALL, False),
+        (range(40, 56, 2), False),
+    ):
+        result = replay(table(day=days, defects=counts))
+        assert ("period" in result.yaml) == filled
+        assert any("1 periods of 1d have no row" in note for note in result.notes)
+
+
+def test_a_year_beside_a_week_or_month_is_the_time(replay):
+    year = [2025] * 3 + [2026] * 5
+    weekly = replay(table(year=year, week=[50, 51, 52, 1, 2, 3, 4, 5], defects=SMALL))
+    monthly = replay(table(year=year, month=[10, 11, 12, 1, 2, 3, 4, 5], defects=SMALL))
+    for result, fourth in ((weekly, (2025, 12, 29)), (monthly, (2026, 1, 1))):
+        assert result.rows[3][1].time == datetime(*fourth, tzinfo=UTC).timestamp()
+
+
+@pytest.mark.parametrize(
+    "names", [DAILY[:4], ["Jan", "Feb", "Mar", "Apr"], ["W1", "W2", "W3", "W4"]]
+)
+def test_dates_across_the_columns_are_pointed_out(replay, names):
+    with pytest.raises(ConfigError, match="transpose"):
+        replay(table(defect="abcdefgh", **dict.fromkeys(names, SMALL)))

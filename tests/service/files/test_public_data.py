@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.service.files.readings import short
 from tests.support.reading import Replay
 
 SECOM = "input: {kind: units, failed: 1, failed_when: 1, time: 2}"
@@ -57,3 +58,18 @@ def test_infections_fall_around_the_intervention(public_data):
     (alarm,) = result.of("alarm")
     assert alarm.direction == "better"
     assert 20 <= alarm.change.index <= 26
+
+
+@pytest.mark.parametrize(
+    ("name", "reading", "used", "streams"),
+    [
+        ("github_incidents.csv", "events", 819, 1),
+        ("ssd_failure_tag.csv.zip", "events by model", 18_387, 11),
+        ("turbine_status.csv", "events where FaultMsg", 28, 1),
+        ("salmonella_agona.txt", "counts observed", 312, 1),
+    ],
+)
+def test_with_no_configuration(public_data, name, reading, used, streams):
+    result = Replay(public_data / name)
+    assert (short(result.yaml), result.summary["used"], result.rejected) == (reading, used, {})
+    assert len({labels for labels, _ in result.rows}) == streams

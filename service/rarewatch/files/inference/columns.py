@@ -91,6 +91,8 @@ class Column:
     @cached_property
     def is_clock(self) -> bool:
         """Times of day with no date."""
+        if self.is_durations and not (self.means("time") and not self.is_monotonic):
+            return False
         return self._mostly(lambda v: isinstance(v, time) or bool(_CLOCK.fullmatch(str(v))))
 
     @cached_property

@@ -213,7 +213,7 @@ def _shortfalls(sheet: Sheet, whole: list[Column]) -> Iterator[Candidate]:
         if not 1 < good.mean < total.mean < 2 * good.mean or good.means("value"):
             continue
         short = [t - g for t, g in zip(total.by_row, good.by_row, strict=True) if t and g]
-        is_close = len(short) > 10 and pvariance(short) < good.variance / 4
+        is_close = not sheet.is_log and len(short) > 10 and pvariance(short) < good.variance / 4
         if short and min(short) >= 0 and (good.means("good") or is_close):
             path = f"{total.path}{LESS}{good.path}"
             found = Candidate(

@@ -40,7 +40,7 @@ def _events(sheet: Sheet, summary: str) -> Candidate:
     found = Candidate(summary, [{"input": {"kind": "events"}}], [])
     if sheet.rhythm.is_periodic:
         numbers = [c for c in sheet.columns if c.numbers and not c.is_constant]
-        is_bare = all(column.means("stream", "code", "number") for column in numbers)
+        is_bare = all(c.why_no_measure and c.means("stream", "code", "number") for c in numbers)
         found.weigh(is_bare, 2, "the rows hold nothing but times and names")
         found.notes.append(f"the rows come every {sheet.rhythm.period}, as defects seldom do")
     found.weigh(sheet.is_log, 3, "the rows come at uneven times")
