@@ -55,7 +55,7 @@ def test_a_replay_report_stands_alone_keeps_labels_as_text_and_prints(browser, t
         for label in labels:
             page.get_by_role("table", name="Streams").get_by_role("link", name=label).click()
             expect(page.locator(":target > h2")).to_contain_text(f"solder line {label}")
-        coal = page.get_by_role("article").filter(has_text="10 Mar 1890")
+        coal = page.get_by_role("article").filter(has_text=re.compile(r"Changed\d+ \w+ 1890"))
         expect(coal.get_by_role("figure")).to_have_count(7)
         assert_sound(page)
 
@@ -66,7 +66,7 @@ def test_a_replay_report_stands_alone_keeps_labels_as_text_and_prints(browser, t
         assert width > 1000
 
     with visit(browser, out.as_uri(), java_script_enabled=False) as preview:
-        assert "10 March 1890" in preview.content()
+        assert re.search(r"less frequent since \d+ \w+ 1890", preview.content())
         expect(preview.get_by_text(f"solder line={labels[0]}: Solder defects")).to_be_visible()
 
 

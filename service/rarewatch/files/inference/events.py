@@ -39,9 +39,10 @@ def _events(sheet: Sheet, summary: str) -> Candidate:
     assert sheet.time is not None
     found = Candidate(summary, [{"input": {"kind": "events"}}], [])
     if sheet.rhythm.is_periodic:
-        numbers = [c for c in sheet.columns if c.numbers and not c.is_constant]
+        numbers = [c for c in sheet.columns if c.numbers and set(c.numbers) != {1}]
+        is_unfilled = any(c.means("bad", "tally") and not c.present for c in sheet.columns)
         is_bare = all(c.why_no_measure and c.means("stream", "code", "number") for c in numbers)
-        found.weigh(is_bare, 2, "the rows hold nothing but times and names")
+        found.weigh(is_bare and not is_unfilled, 2, "the rows hold nothing but times and names")
         found.notes.append(f"the rows come every {sheet.rhythm.period}, as defects seldom do")
     found.weigh(sheet.is_log, 3, "the rows come at uneven times")
     described = [
