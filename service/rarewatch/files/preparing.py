@@ -36,7 +36,7 @@ def worked_out(
 
 def baseline_settings(prior: Settings | None = None) -> Settings | str:
     """The `baseline` of a monitor that was worked out."""
-    return {"prior": prior, "size": 5} if prior else {"size": 30}
+    return {"adaptive": True, "prior": prior} if prior else "adaptive"
 
 
 def parsed(text: str) -> tuple[Monitor, ...]:

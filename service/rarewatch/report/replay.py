@@ -4,7 +4,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from rarewatch.records import AlarmRecord, Record, WarningRecord
+from rarewatch.records import AlarmRecord, EscalationRecord, Record, WarningRecord
 from rarewatch.report.document import page, save, stream_name
 from rarewatch.report.ranking import Standing, ranked_streams
 from rarewatch.report.thinning import thinned, width
@@ -52,11 +52,14 @@ def report_page(
     `streams` says how many there were. `config` is the YAML of the monitors.
     """
     counts: Counter[str] = Counter()
-    alarms: deque[AlarmRecord] = deque(maxlen=MAX_LISTED)
+    alarms: deque[AlarmRecord | EscalationRecord] = deque(maxlen=MAX_LISTED)
     warnings: deque[WarningRecord] = deque(maxlen=MAX_LISTED)
     for record in records:
         if isinstance(record, AlarmRecord):
             counts[record.direction] += 1
+            alarms.append(record)
+        elif isinstance(record, EscalationRecord):
+            counts["escalations"] += 1
             alarms.append(record)
         elif isinstance(record, WarningRecord):
             counts["warnings"] += 1
@@ -68,7 +71,7 @@ def report_page(
     drawn = [detail for detail, _ in ranked[:MAX_DRAWN]]
     data = {
         "summary": {outcome: summary.get(outcome, 0) for outcome in _OUTCOMES},
-        "counts": {name: counts[name] for name in ("worse", "better", "warnings")},
+        "counts": {name: counts[name] for name in ("worse", "better", "escalations", "warnings")},
         "total": total,
         "drawn": [thinned(d, min(_MAX_POINTS, _NUMBERS // len(drawn) // width(d))) for d in drawn],
         "listed": [_row(detail, standing) for detail, standing in ranked[:MAX_LISTED]],

@@ -630,3 +630,22 @@ def returns_with_order_sizes(s):
         "Months in service": s.poisson(7),
         "Warranty": s.rarely("No", "Yes", 0.15),
     }
+
+
+# Shapes that a third look found misread.
+
+
+@layout("events", 200)
+def fault_numbers(s):
+    return {"time": s.at_random(), "Fault": s.among(3, 7, 12, 21, 40)}
+
+
+@layout("counts M1 | counts M2 | counts M3")
+def machines_by_letter(s):
+    return {"Date": s.every(), "M1": s.poisson(12), "M2": s.poisson(30), "M3": s.poisson(45)}
+
+
+@layout("counts Scratches per Units | counts Paint per Units | counts Other per Units")
+def a_common_defect_between_rare_ones(s):
+    kinds = {"Scratches": s.poisson(3), "Paint": s.poisson(9), "Other": s.poisson(1)}
+    return {"Date": s.every(), "Units": s.between(200, 260), **kinds}

@@ -179,6 +179,8 @@ def _question(name: str, found: _Found, ranked: list[Candidate]) -> str:
         f"it is not clear what to chart in {name}. Save one of these candidates and give it "
         "with -c, or have it written by `rarewatch init --choose NUMBER`."
     ]
+    if unfit := [column for column in found.sheet.columns if column.why_no_measure]:
+        lines.append(f"Passed over: {_passed_over(unfit)}.")
     for number, candidate in enumerate(ranked, 1):
         text = monitors_yaml(_monitors(found, candidate))
         lines += ["", f"# {number}. {candidate.summary}", text.rstrip("\n")]

@@ -11,6 +11,8 @@ from rarewatch.files.inference.columns import Column
 from rarewatch.files.inference.rhythm import Rhythm
 from rarewatch.files.inference.timing import Time
 
+_NAMING = ("stream", "shift", "thing", "model")
+
 Settings = dict[str, Any]
 """A monitor's configuration, or a part of it, as plain data."""
 
@@ -48,8 +50,11 @@ class Sheet(NamedTuple):
 
     def stands_alone(self, column: Column) -> bool:
         """Whether the file has nothing else but times, codes and the names of streams."""
-        others = (c for c in self.columns if c is not column and not c.means("stream", "shift"))
-        return all(c.why_no_measure not in (None, "text") for c in others)
+        return all(
+            other.why_no_measure and (other.why_no_measure != "text" or other.means(*_NAMING))
+            for other in self.columns
+            if other is not column
+        )
 
 
 @dataclass

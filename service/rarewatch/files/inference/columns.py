@@ -196,11 +196,17 @@ class Column:
 
 def profiled(sample: dict[str, list[Any]]) -> list[Column]:
     columns = [Column(path, values) for path, values in sample.items()]
-    stems = [tuple(t for t in c.tokens if len(t) > 1 and not t.isdecimal()) for c in columns]
+    stems = [_stem(column.tokens) for column in columns]
     uses = Counter(stems)
     for column, stem in zip(columns, stems, strict=True):
         column.has_siblings = bool(stem) and uses[stem] > 1
     return columns
+
+
+def _stem(words: list[str]) -> tuple[str, ...]:
+    """What `Line 1` shares with `Line 2`, `Press A` with `Press B`, and `M1` with `M2`."""
+    letters = [word for word in words if not word.isdecimal()]
+    return tuple([word for word in letters if len(word) > 1] or letters)
 
 
 def _roughly(value: Any, *, grouped: bool = False) -> float | None:

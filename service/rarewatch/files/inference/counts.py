@@ -41,8 +41,10 @@ def _side_by_side(whole: list[Column], bad: list[Column]) -> list[Column]:
     if not bad and sure:  # One large column beside a small one is likelier to be its exposure.
         sure = [c for c in alike if c in sure or c.mean <= 5 * sure[0].mean]
         sure = alike if len(sure) > 1 else sure
-    alike = sure if sure or bad else alike
-    group = [column for column in whole if column in bad or column in alike]
+    places = [at for at, column in enumerate(whole) if column in bad or column in sure]
+    # Sorts of defect stand side by side, so what lies between two of them is one too.
+    between = whole[min(places) : max(places)] if places else whole
+    group = [c for c in whole if c in bad or c in sure or (c in alike and c in between)]
     return [c for c in group if not _is_sum(c, [other for other in group if other is not c])]
 
 
@@ -90,6 +92,8 @@ def _tallies(sheet: Sheet, group: list[Column]) -> Candidate:
     is_flag = max(lead.numbers) <= 1 and not lead.means("tally") and len(group) == 1
     found.weigh(is_flag and not sheet.has_lots and not sheet.is_tally, -3)
     found.weigh(not sheet.is_log and sheet.stands_alone(lead), 1)
+    is_uneven = not lead.looks_counted and len(lead.tally) > 2
+    found.weigh(sheet.is_log and not per and is_uneven and not lead.means("tally", "amount"), -1)
     # In a log, numbers that are never 0 are the sizes of incidents, and not tallies.
     return found.weigh(sheet.is_log and not per and 0 not in lead.numbers and not lead.blanks, -2)
 

@@ -24,7 +24,9 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
         counted = _events(sheet, f"events: each row is as many defects as {column.path!r} says")
         counted.monitors[0]["input"]["count"] = column.path
         counted.uses.insert(0, column)
-        if column.means("bad", "tally") or column.called("n"):
+        if column.means("bad") and not column.means("tally", "amount") and _may_be_codes(column):
+            yield counted.weigh(len(column.tally) <= 12 and not column.looks_like_quantities, -1.5)
+        elif column.means("bad", "tally") or column.called("n"):
             yield counted.weigh(True, 2.5, f"{column.path!r} is named like a count")
         elif column.means("amount") and not column.means("thing"):
             # A large quantity beside a defect is as likely to be the size of its lot.
@@ -33,6 +35,12 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
         elif column.looks_like_quantities and not column.meanings:
             counted.points = 2.7
             yield counted
+
+
+def _may_be_codes(column: Column) -> bool:
+    """A column `Fault` says which fault it was, and one called `Faults` how many."""
+    is_one = column.called("fault", "alarm", "error", "defect", "failure", "defaut", "storung")
+    return is_one or not (column.looks_like_quantities or column.looks_counted)
 
 
 def _events(sheet: Sheet, summary: str) -> Candidate:

@@ -60,7 +60,7 @@ LEXICON = {
         minuten minuti minutos sekunden secs mins heures jours horas dias giorni ore uren dagen
         timmar dagar godzin
     """,
-    "extent": "length area m2 sqm tons tonnes lange flache longueur surface longitud metros metri",
+    "extent": "length area sqm tons tonnes lange flache longueur surface longitud metros metri",
     "gap": """
         gap interval between tbe tbf ttf mtbf interarrival since waiting time_to abstand zwischen
         seit entre depuis desde intervall tussen sinds mellan 間隔

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from rarewatch.files.inference.lexicon import LEXICON
 
 _PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i", "đ": "d", "ß": "ss"})
-_TOKEN = re.compile(r"m2\b|n[°º]|[^\W_\d]+|\d+|[%#€$]")
+_TOKEN = re.compile(r"n[°º]|[^\W_\d]+|\d+|[%#€$]")
 
 
 def unaccented(text: str) -> str:

@@ -206,9 +206,9 @@ function Replay() {
       html`<${Records}
       name="Alarms in order"
       first="Direction"
-      lead=${(alarm) => html`<${Badge} ...${directionOf(alarm)} />`}
+      lead=${(alarm) => html`<${Badge} ...${directionOf(alarm)} ...${alarm.type === "escalation" && { word: "Escalated" }} />`}
       records=${data.alarms}
-      total=${counts.worse + counts.better}
+      total=${counts.worse + counts.better + counts.escalations}
     />`
     }
     <${Records}
