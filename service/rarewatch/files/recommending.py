@@ -52,7 +52,8 @@ _COMMENTS = {
     "worse": "A fall is the bad direction.",
     "baseline": "Keeps learning what is usual, from the first few observations on.",
     "false_alarm_every": "How often chance alone may page, for each stream: a year, or more where "
-    "streams are many or slow. A longer time means slower alarms; `rarewatch design` says by how much.",
+    "streams are many or slow. A longer time means slower alarms; "
+    "`rarewatch design` says by how much.",
     "silent_after": "With no message for this long, the feed is reported as silent. It is twice "
     "the longest silence in the file, and at least a day.",
 }

@@ -37,6 +37,7 @@ def outcome(path):
     """The reading that was taken, or None; and those offered instead."""
     try:
         with open_source(path, (), FileOptions(), lambda _: None) as source:
-            return short(monitors_yaml(worked_out(source, FileOptions(), lambda _: None))), []
+            found = worked_out(source, FileOptions(), lambda _: None)
     except ConfigError as error:
         return None, list(map(short, offered(error)))
+    return short(monitors_yaml(found)), []

@@ -2,9 +2,12 @@ from datetime import UTC, datetime
 
 import pytest
 import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from rarewatch.config import parse_config
-from rarewatch.errors import ConfigError
+from rarewatch.errors import ConfigError, RarewatchError
+from tests.service.files.readings import outcome
 
 UNEVEN = [f"2026-03-{day:02}T08:00:00Z" for day in (1, 2, 5, 6, 13, 15, 24, 25)]
 DAILY = [f"2026-03-{day:02}" for day in range(1, 9)]
@@ -102,3 +105,26 @@ def test_a_year_beside_a_week_or_month_is_the_time(replay):
 def test_dates_across_the_columns_are_pointed_out(replay, names):
     with pytest.raises(ConfigError, match="transpose"):
         replay(table(defect="abcdefgh", **dict.fromkeys(names, SMALL)))
+
+
+NAMES = "date,time,year,week,month,Defects,Good,qty,gap,value,result,line,Line 1,Line 2,n,x,at,id"
+CELLS = [
+    DAILY, UNEVEN, SMALL, SPREAD, STEADY, [0, 1], [1, 2, 3], [2025], [202501, 202553], [400, 410],
+    ["OK", "NG"], ["", "x"], ["", 2, "-"], [-1e300, 1e99, -5], ["08:00", ""], ["1 days 02:00:00"],
+]  # fmt: skip
+
+
+@settings(max_examples=150)
+@given(
+    st.dictionaries(
+        st.sampled_from(NAMES.split(",")), st.sampled_from(CELLS), min_size=1, max_size=5
+    ),
+    st.sampled_from([1, 3, 8, 40]),
+)
+def test_any_table_gives_a_valid_configuration_or_a_plain_error(tmp_path, columns, rows):
+    path = tmp_path / "table.csv"
+    path.write_text(table(**{name: (cells * 40)[:rows] for name, cells in columns.items()}))
+    try:
+        outcome(path)
+    except RarewatchError as error:
+        assert "the configuration worked out" not in str(error)
