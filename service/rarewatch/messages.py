@@ -54,6 +54,10 @@ class Measure(msgspec.Struct, array_like=True, omit_defaults=True, frozen=True, 
     """The mixture component, 0 or 1; -1 if it is not known."""
     count: int = 1
     """For events: how many defects this one stands for."""
+    product: str = ""
+    """What `volume.mix` finds."""
+    output: bool = False
+    """It is a report of output, whose `value` is the quantity or the counter."""
 
 
 class Event(msgspec.Struct, gc=False):

@@ -76,7 +76,9 @@ class Variation:
         evidence, ratios, freedoms = 0.0, [], []
         for _, _, squares, expected, sums in self._scales:
             freedom = 1 / (1 / (sums - 2) + kurtosis / 2 / self._steps) if sums > 3 else 0.0
-            ratio = max(squares / expected * sums / (sums - 1), 1.0) if freedom and expected else 1.0
+            ratio = (
+                max(squares / expected * sums / (sums - 1), 1.0) if freedom and expected else 1.0
+            )
             evidence = max(evidence, freedom / 2 * (ratio - 1 - math.log(ratio)))
             ratios.append(ratio)
             freedoms.append(freedom)

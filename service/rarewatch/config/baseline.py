@@ -127,6 +127,11 @@ class BaselineConfig(Section):
     def is_dated(self) -> bool:
         return bool(self.since or self.until)
 
+    @property
+    def is_stated(self) -> bool:
+        """Whether the configuration says something of the level, in the monitor's own unit."""
+        return bool(self._known_keys() or self.prior)
+
     def period(self, timezone: str) -> tuple[float, float]:
         """The times between which it learns, in seconds since the epoch."""
 

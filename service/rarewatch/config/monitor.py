@@ -21,6 +21,8 @@ from rarewatch.config.charts import AnyChart
 from rarewatch.config.input import Input
 from rarewatch.config.memory_charts import CusumConfig
 from rarewatch.config.paths import ExtraLabels, FieldPath, check_labels, label_name
+from rarewatch.config.time_formats import canonical_time_format
+from rarewatch.config.volume import SUFFIX, VolumeConfig
 from rarewatch.config.where import Where
 from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.contract import Baseline, Chart, Direction, Family, Finding, Sides
@@ -72,6 +74,7 @@ class Monitor(Section):
     """Of gaps: a unit of time for `events`, and any word for other kinds."""
     calendar: CalendarConfig | None = None
     """Gaps between events count only the running time of this calendar."""
+    volume: VolumeConfig | None = None
     model: Model | None = None
     baseline: Annotated[BaselineConfig, OrAdaptive] = BaselineConfig()
     worse: Literal["up", "down"] = "up"
@@ -136,6 +139,17 @@ class Monitor(Section):
             raise ValueError("`worse: down` applies only to the input kind `measurements`")
         if self.baseline.is_dated and source.time is None:
             raise ValueError("a baseline that is chosen by dates needs `input.time`")
+        if self.volume:
+            if source.kind != "events":
+                raise ValueError("`volume` applies only to the input kind `events`")
+            one_topic = self.volume.topic in (None, self.topic)
+            if one_topic and not (self.where and self.volume.where):
+                raise ValueError(
+                    "defects and output share a topic, so both the monitor and its `volume` need "
+                    "a `where` that tells them apart; or give `volume` a `topic` of its own"
+                )
+            if unknown := self._volume_labels().keys() - self.by.keys():
+                raise ValueError(f"`volume.by` has the label {min(unknown)!r}, which `by` has not")
         if shared := self.alert.labels.keys() & self.by.keys():
             raise ValueError(f"the label {min(shared)!r} is in both `by` and `alert.labels`")
         return self
@@ -171,14 +185,65 @@ class Monitor(Section):
     @cached_property
     def stream_baseline(self) -> BaselineConfig:
         """`baseline`, with a window's length as the exposure that a known rate is designed for."""
-        if self.input.window and self.baseline.exposure is None and not self.baseline.size:
-            exposure = self.input.window / UNIT_SECONDS[self.unit]
+        window = None if self.volume else self.input.window
+        if window and self.baseline.exposure is None and not self.baseline.size:
+            exposure = window / UNIT_SECONDS[self.unit]
             return self.baseline.model_copy(update={"exposure": exposure})
         return self.baseline
 
     @property
     def topics(self) -> tuple[str, ...]:
-        return (self.topic,) if self.topic else ()
+        """Its own topic first."""
+        return tuple(dict.fromkeys(each.topic for each in self.sources if each.topic))
+
+    def _volume_labels(self) -> dict[str, str]:
+        wanted = self.volume.by if self.volume else None
+        if wanted is None or isinstance(wanted, dict):
+            return dict(self.by if wanted is None else wanted)
+        names = {path: name for name, path in self.by.items()}
+        labels = (names.get(each, label_name(each)) for each in wanted)
+        return {name: self.by.get(name, name) for name in labels}
+
+    @cached_property
+    def output(self) -> "Monitor | None":
+        """How the messages of its `volume` are read, in the form of a monitor."""
+        volume, own = self.volume, self.input
+        if volume is None:
+            return None
+        time_format = volume.time_format or (None if volume.time else own.time_format)
+        source = Input.model_construct(
+            kind="gaps" if volume.quantity else "events",
+            value=volume.quantity,
+            time=volume.time or own.time,
+            time_format=canonical_time_format(time_format),
+            id=volume.id,
+            each=volume.each,
+            **own.model_dump(include={"timezone", "max_future", "tombstones", "base64_decimals"}),
+        )
+        labels = self._volume_labels()
+        return Monitor.model_construct(
+            name=self.name + SUFFIX,
+            topic=volume.topic or self.topic,
+            where=volume.where,
+            by={name: labels[name] for name in self.by if name in labels},
+            input=source,
+            volume=volume,
+        )
+
+    @property
+    def is_output(self) -> bool:
+        return self.name.endswith(SUFFIX)
+
+    @property
+    def sources(self) -> tuple["Monitor", ...]:
+        """Itself, and its `output` if it has a `volume`."""
+        return (self, self.output) if self.output and not self.is_output else (self,)
+
+    @cached_property
+    def on_time(self) -> "Monitor":
+        """Itself without its `volume`, for a stream that has not moved onto that yet."""
+        fields = {name: getattr(self, name) for name in self.model_fields_set - {"volume"}}
+        return Monitor.model_construct(**fields) if self.volume else self
 
     @property
     def is_keyed(self) -> bool:
@@ -187,7 +252,7 @@ class Monitor(Section):
     @property
     def gap_unit(self) -> str:
         """What a gap is measured in; empty where nobody said."""
-        if self.input.kind == "units":
+        if self.input.kind == "units" or (self.volume and self.family == "gaps"):
             return "units"
         stated = self.input.kind == "events" or "unit" in self.model_fields_set
         return self.unit if stated and self.family == "gaps" else ""
@@ -223,7 +288,7 @@ class Monitor(Section):
 
     def implied_pace(self, baseline: Baseline) -> float | None:
         """Observations per second, where that follows from the configuration and the baseline."""
-        if self.input.kind != "events" or self.calendar:
+        if self.input.kind != "events" or self.calendar or (self.volume and not self.input.window):
             return None
         if self.input.window:
             return 1 / self.input.window

@@ -3,21 +3,25 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from itertools import compress, repeat
+from functools import lru_cache
+from itertools import compress, islice, repeat
 from operator import not_
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from rarewatch.config.monitor import UNIT_SECONDS, Monitor
+from rarewatch.config.volume import SUFFIX
 from rarewatch.decoding import values
 from rarewatch.decoding.columns import Columns
 from rarewatch.decoding.faults import missing, refused
 from rarewatch.decoding.filters import Filter
-from rarewatch.decoding.heartbeats import Heartbeats
-from rarewatch.decoding.limits import MAX_DEFECTS, MAX_EVENTS
+from rarewatch.decoding.heartbeats import Heartbeats, readable
+from rarewatch.decoding.limits import MAX_DEFECTS, MAX_EVENTS, MAX_QUANTITY
 from rarewatch.decoding.measures import Measures
 from rarewatch.decoding.rows import ITSELF, LESS, Elements, Rows
 from rarewatch.decoding.times import Times
-from rarewatch.messages import Event, Fault, Labels
+from rarewatch.messages import Event, Fault, Labels, Measure
 
 _KEPT_FAULTS = 20
 
@@ -40,6 +44,7 @@ class Extractor:
 
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
+        self._blamed = monitor.name.removesuffix(SUFFIX)
         self._source = source = monitor.input
         self._where = [Filter(path, wanted, source) for path, wanted in monitor.where.items()]
         self.heartbeats = Heartbeats(monitor)
@@ -91,7 +96,7 @@ class Extractor:
             for row in sorted(refusals):
                 told[positions[row]] += 1
                 if told[positions[row]] <= _KEPT_FAULTS:
-                    faults.append((positions[row], Fault(self.monitor.name, *refusals[row])))
+                    faults.append((positions[row], Fault(self._blamed, *refusals[row])))
             sound = [row not in refusals for row in range(len(events))]
             positions, events = list(compress(positions, sound)), list(compress(events, sound))
         return Extracted(positions, events, faults, filtered)
@@ -104,6 +109,8 @@ class Extractor:
         if source.time:
             times = self._checked_times(columns, source.time, now)
         measures = self._measures.read(columns)
+        if self.monitor.volume:
+            measures = self._for_volume(columns, measures)
         if self.monitor.by:
             parts = [
                 columns.convert(path, rows.labels(path), values.label, values.short_texts)
@@ -113,6 +120,26 @@ class Extractor:
         if path := source.id:
             ids = columns.convert(path, rows.column(path), values.identity, values.short_texts)
         return list(map(Event, repeat(self.monitor.name), labels, times, ids, measures))
+
+    def _for_volume(self, columns: Columns, measures: list[Measure]) -> list[Measure]:
+        """Add the product, and mark reports of output as such."""
+        volume, is_output = self.monitor.volume, self.monitor.is_output
+        assert volume is not None
+        products: Iterable[str] = repeat("")
+        if volume.mix:
+            products = readable(columns.rows.labels(volume.mix), values.label, values.short_texts)
+        if not is_output:
+            return [replace(m, product=p or "") for m, p in zip(measures, products, strict=False)]
+        if not volume.quantity:
+            return list(map(_unit_of, islice(products, len(measures))))
+        for row, measure in enumerate(measures):
+            if row not in columns.refusals and measure.value > MAX_QUANTITY:
+                reason = (
+                    f"`{volume.quantity}` is {measure.value:g}, over the limit of {MAX_QUANTITY:g}"
+                )
+                columns.refuse(row, "too_large", reason)
+        pairs = zip(measures, products, strict=False)
+        return [Measure(m.value or 0.0, product=p or "", output=True) for m, p in pairs]
 
     def _checked_times(self, columns: Columns, path: str, now: float) -> list[float | None]:
         times = columns.convert(path, columns.rows.column(path), self._times.one, self._times.many)
@@ -158,7 +185,7 @@ class Extractor:
                 refusal = missing() if array is None else refused("bad_value", array, "no array")
             if row not in excluded:
                 name = "the message" if each == ITSELF else f"`{each}`"
-                fault = Fault(self.monitor.name, refusal.code, f"{name} {refusal.reason}")
+                fault = Fault(self._blamed, refusal.code, f"{name} {refusal.reason}")
                 faults.append((positions[row], fault))
         return Elements(elements, owners, rows, each), [positions[owner] for owner in owners]
 
@@ -177,9 +204,14 @@ class Extractor:
         for position, count in zip(positions, counts, strict=True):
             totals[position] += max(count or 0.0, 0.0)
         reason = f"the message has more defects than the limit of {MAX_DEFECTS:,}"
-        fault = Fault(self.monitor.name, "too_large", reason)
+        fault = Fault(self._blamed, "too_large", reason)
         faults += [(position, fault) for position, total in totals.items() if total > MAX_DEFECTS]
         return _kept(rows, positions, [totals[position] <= MAX_DEFECTS for position in positions])
+
+
+@lru_cache(maxsize=256)
+def _unit_of(product: str | None) -> Measure:
+    return Measure(1.0, product=product or "", output=True)
 
 
 def _kept(rows: Rows, positions: Sequence[int], keep: list[bool]) -> Placed:

@@ -31,7 +31,7 @@ class Heartbeats:
                     if value is None and absent not in reading.absent:
                         reading.absent = (*reading.absent, absent)
         parts = [
-            _readable(rows.labels(path), values.label, values.short_texts)
+            readable(rows.labels(path), values.label, values.short_texts)
             for path in monitor.by.values()
         ]
         labels = list(zip(*parts, strict=True)) if parts else [()] * len(rows)
@@ -39,7 +39,7 @@ class Heartbeats:
         if not streams:
             return
         time, latest = monitor.input.time, now + monitor.input.max_future
-        times = _readable(rows.column(time), self._times.one, self._times.many) if time else None
+        times = readable(rows.column(time), self._times.one, self._times.many) if time else None
         several: dict[int, tuple[Reading, dict[Any, None]]] = {}
         for reading, heard, at in zip(
             readings, map(streams.get, labels), times or repeat(None), strict=False
@@ -56,7 +56,7 @@ class Heartbeats:
             reading.heard = tuple(dict.fromkeys(reading.heard) | more)
 
 
-def _readable(
+def readable(
     column: list[Any], one: Callable[[Any], T], shortcut: Callable[[list[Any]], list[T] | None]
 ) -> list[Any]:
     """Each value converted, or None where it cannot be."""

@@ -15,3 +15,6 @@ FIRST_YEAR, LAST_YEAR = 1600, 2399
 """Times beyond these are typing errors, or stand-ins such as 0001-01-01 and 9999-12-31."""
 MAX_SCALAR_CHARACTERS = 100
 """Longer text is not even tried as a number or a time."""
+
+MAX_QUANTITY = 1e13
+"""Of one report of output, or a running total."""

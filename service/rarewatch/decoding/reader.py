@@ -21,7 +21,8 @@ _UNTIMED = -math.inf
 
 def paths_of(monitor: Monitor) -> list[str]:
     """Every path that a monitor reads."""
-    return [*monitor.input.paths.values(), *monitor.by.values(), *monitor.where]
+    mix = [monitor.volume.mix] if monitor.volume and monitor.volume.mix else []
+    return [*monitor.input.paths.values(), *monitor.by.values(), *monitor.where, *mix]
 
 
 def not_documents(documents: list[Document]) -> dict[int, Rejected]:
@@ -36,10 +37,19 @@ def not_documents(documents: list[Document]) -> dict[int, Rejected]:
 
 
 class Reader:
-    """Applies a set of monitors to messages, whatever their topic. It keeps no state."""
+    """Applies a set of monitors to messages. It keeps no state.
 
-    def __init__(self, monitors: Iterable[Monitor], schemas: SchemaRegistry | None = None) -> None:
-        self._extractors = [Extractor(monitor) for monitor in monitors]
+    With a `topic`, only what reads that topic does so: a monitor, its `volume`, or both.
+    """
+
+    def __init__(
+        self,
+        monitors: Iterable[Monitor],
+        schemas: SchemaRegistry | None = None,
+        topic: str | None = None,
+    ) -> None:
+        sources = (source for monitor in monitors for source in monitor.sources)
+        self._extractors = [Extractor(each) for each in sources if topic in (None, each.topic)]
         self._payloads = Payloads(schemas)
         self.takes_scalars = any(ITSELF in paths_of(each.monitor) for each in self._extractors)
 
@@ -75,7 +85,8 @@ class Reader:
         for extractor in self._extractors:
             found = extractor.extract(rows, positions, now)
             faults += found.faults
-            filtered += [(extractor, part) for part in found.filtered]
+            if not extractor.monitor.volume:  # whose output shows that it is alive
+                filtered += [(extractor, part) for part in found.filtered]
             if events is None and found.positions == range(len(messages)):
                 events = list(zip(found.events))
             elif found.events:

@@ -296,7 +296,8 @@ class Alarms:
             reference=reference_shift(baseline, change, monitor.oriented(alarm.direction)),
             message=words(
                 monitor, stream.labels, change, alarm.direction, self._recorder.today(time)
-            ),
+            )
+            + wording.in_units(stream, change),
         )
 
     def _escalate(self, stream: Stream, alarm: Alarm, signal: Signal, time: float | None) -> None:
@@ -334,7 +335,7 @@ class Alarms:
         message = wording.escalation(
             self._monitor, stream.labels, change, self._recorder.today(time)
         )
-        alarm = stream.amend_alarm(alarm, message=message)
+        alarm = stream.amend_alarm(alarm, message=message + wording.in_units(stream, change))
         record = EscalationRecord(
             **self._recorder.envelope(stream, "escalation", index, time, alarm.id),
             **self._crossing(stream, alarm, alarm.chart, signal, index),

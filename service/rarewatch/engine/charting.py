@@ -70,7 +70,7 @@ class Charting:
             if used:
                 baselines.learn(stream, x, exposure)
         if stream.alarmed and (used or (self._counts and not skip)):
-            alive = self._reported or bool(vouched and stream.level)
+            alive = self._reported or stream.model.metered or bool(vouched and stream.level)
             self._judge(stream, x, exposure, time, alive, vouched is not False)
         progress.overdue = False
         if self._counts:

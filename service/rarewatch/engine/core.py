@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
+from rarewatch.config.volume import SUFFIX
 from rarewatch.engine import parking, runs
 from rarewatch.engine.context import Context, Ledger, Observer, Output
 from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
@@ -104,12 +105,14 @@ class Engine:
     def _take(self, reading: Reading, pipelines: dict[str, Pipeline]) -> int:
         outcome, faults = FILTERED, reading.faults
         for event in reading.events:
-            pipeline = self.watches.get(event.monitor)
+            name = event.monitor.removesuffix(SUFFIX)
+            if (pipeline := self.watches.get(name)) is None:
+                continue
             try:
-                if pipeline is not None and (result := pipeline.admit(event)) > outcome:
-                    outcome = result
+                admit = pipeline.admit_output if event.measure.output else pipeline.admit
+                outcome = max(outcome, admit(event))
             except Rejected as error:
-                faults = [*faults, Fault(event.monitor, error.code, error.reason)]
+                faults = [*faults, Fault(name, error.code, error.reason)]
         if not faults:
             return outcome
         self.context.output.rejects.append(Reject(reading.message, faults))

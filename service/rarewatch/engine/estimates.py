@@ -70,8 +70,10 @@ class Estimates:
         units = None
         if monitor.family == "units" and not history.oldest:
             units = round(sum(history.values[: places[0]]))
-        timed = monitor.input.kind == "events" and not self._timebase.is_plain(
-            stream, time_at(0) or 0
+        timed = (
+            monitor.input.kind == "events"
+            and not stream.model.metered
+            and not self._timebase.is_plain(stream, time_at(0) or 0)
         )
         clock = partial(self._timebase.span, stream) if timed else None
         found = describe(diagnosis, 0, time_at, monitor=monitor, units_before=units, clock=clock)
@@ -88,7 +90,10 @@ class Estimates:
         posterior[[place(n) - places[0] for n in range(len(chances))]] = chances
         began = datetime.fromisoformat(found.began).timestamp() if found.began else None
         return Estimate(
-            found.model_copy(update=indexed), began or time_at(found.index), places[0], posterior.tobytes()
+            found.model_copy(update=indexed),
+            began or time_at(found.index),
+            places[0],
+            posterior.tobytes(),
         )
 
     @staticmethod

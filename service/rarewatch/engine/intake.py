@@ -13,8 +13,9 @@ from rarewatch.engine.storage.logs import id_mark
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import CLOCK_SKEW, TimeBase, Watermark
 from rarewatch.engine.timebase.local import rfc3339
+from rarewatch.engine.timebase.output import ABSURD
 from rarewatch.errors import Rejected
-from rarewatch.messages import Event
+from rarewatch.messages import Event, Measure
 
 OUTCOMES = ("filtered", "duplicate", "used", "rejected")
 """A message with several events takes the last of these that any of them has."""
@@ -37,7 +38,7 @@ class Intake:
         silence: Silence,
     ) -> None:
         self._source, self._context, self._ledger = monitor.input, context, context.ledger
-        self._watermark, self._observer = watermark, observer
+        self._watermark, self._observer, self._volume = watermark, observer, monitor.volume
         self._sequencer, self._revision, self._silence = sequencer, revision, silence
         self._recent_ids = 0 if "id_memory" in monitor.input.model_fields_set else MAX_RECENT_IDS
 
@@ -46,6 +47,8 @@ class Intake:
         time, status, arrival = event.time, stream.status, stream.arrival
         if event.id is not None and (mark := id_mark(event.id)) in stream.ids:
             return DUPLICATE
+        if event.measure.output:
+            self._check_quantity(stream, event.measure.value)
         paused = (status.holes or status.state == "paused") and self._is_paused(stream, time)
         back = None
         if time is not None and not paused and time < edge(stream.progress):
@@ -63,11 +66,13 @@ class Intake:
             self._silence.disprove(stream, hole, time)
         if arrival.newest is None or time >= arrival.newest:
             arrival.newest, arrival.arrived = time, self._ledger.clock
+        if self._volume:
+            self._note_sort(stream, time, event.measure)
         if back is not None:
             self._revision.go_back(stream, back)
         self._sequencer.insert(stream, (time, event.measure))
         if stream not in self._revision.pending:
-            self._sequencer.release(stream, self._watermark.settled(stream))
+            self._sequencer.release_due(stream, self._watermark.settled(stream))
         if stream.status.notices and stream.held == 1:
             Recorder.withdraw(stream, "events_held")
         return USED
@@ -109,6 +114,36 @@ class Intake:
         stream.arrival.seen, stream.arrival.active = self._ledger.now, self._ledger.clock
         if stream.status.state == "silent":
             self._silence.hear(stream)
+
+    def _check_quantity(self, stream: Stream, quantity: float) -> None:
+        largest, volume = stream.arrival.largest, self._volume
+        if (
+            volume
+            and not volume.counter
+            and stream.arrival.reports >= 5
+            and quantity > ABSURD * largest
+        ):
+            reason = f"`{volume.quantity}` is {quantity:g}, over {ABSURD:,.0f} times the largest report so far"
+            raise Rejected("bad_value", reason)
+
+    def _note_sort(self, stream: Stream, time: float, measure: Measure) -> None:
+        arrival, output, defect = (
+            stream.arrival,
+            stream.arrival.last_output,
+            stream.arrival.last_defect,
+        )
+        if measure.output:
+            arrival.reports += measure.value > 0
+            arrival.largest = max(arrival.largest, measure.value)
+            if output is None or time > output:
+                arrival.last_output, arrival.spacing = (
+                    time,
+                    0.0 if output is None else time - output,
+                )
+        elif defect is None or time > defect:
+            arrival.last_defect = time
+        if measure.output or defect is None or (output is not None and defect <= output):
+            arrival.waiting_since = self._ledger.clock
 
     def _is_paused(self, stream: Stream, time: float | None) -> bool:
         """An event with no time goes by when it was written."""

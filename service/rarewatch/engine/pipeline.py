@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
+from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.engine import lifecycle, rewinding, wording
 from rarewatch.engine.alarms import Alarms
 from rarewatch.engine.baselines import AdaptiveBaselines, FrozenBaselines, Mounting
@@ -13,8 +14,8 @@ from rarewatch.engine.charting import Charting
 from rarewatch.engine.context import NUMERIC_FAILURE, Context, Feed
 from rarewatch.engine.estimates import Estimates
 from rarewatch.engine.health import Health
-from rarewatch.engine.intake import OUTCOMES, Intake
-from rarewatch.engine.observers import observer_for
+from rarewatch.engine.intake import OUTCOMES, USED, Intake
+from rarewatch.engine.observers import Metered, observer_for
 from rarewatch.engine.operators import Operators
 from rarewatch.engine.paging import Paging
 from rarewatch.engine.recorder import Recorder
@@ -27,7 +28,7 @@ from rarewatch.engine.storage.parts import Arrival, Model, Notice, Progress, Sta
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase, Watermark
 from rarewatch.errors import Rejected
-from rarewatch.messages import Event, Labels, Reading
+from rarewatch.messages import Event, Labels, Measure, Reading
 
 PRUNE_EVERY = 30.0
 
@@ -82,7 +83,7 @@ class Pipeline:
             monitor, context, recorder, self._watermark, baselines, alarms, observer
         )
         self._sequencer = self._operators.sequencer = Sequencer(
-            monitor, observer, self._operators.obey_again
+            monitor, ledger, observer, self._operators.obey_again
         )
         self._revision = Revision(recorder, self._watermark, self._sequencer, alarms, self._revive)
         self._silence = Silence(
@@ -107,6 +108,12 @@ class Pipeline:
         )
         self.health = Health(monitor, context, feed, recorder, settings.reading)
         self._scheduler = Scheduler(self._due, self._wake)
+        self._lines: dict[Labels, list[Stream]] = {}
+        """With a `volume`, the streams that each line's output serves."""
+        names = monitor.output.label_names if monitor.output else ()
+        self._line_of = [monitor.label_names.index(name) for name in names]
+        if isinstance(observer, Metered):
+            observer.rescale = baselines.rescale
         self.warn_feed = recorder.warn_feed
         self.takes_runs = observer.takes_runs and not (monitor.input.id or context.observer)
 
@@ -140,6 +147,8 @@ class Pipeline:
             self._alarms.end_all(stream, "config", stream.arrival.newest)
         failure = None
         try:
+            if stream.progress.meter and not self.monitor.volume:
+                self._back_to_time(stream)
             if self.baselines.adopt(stream):
                 self._alarms.adopt(stream)
                 return
@@ -153,11 +162,36 @@ class Pipeline:
             message = f"The charts do not fit the baseline: {failure}."
             self._recorder.warn(stream, "design_failed", message)
 
+    def _back_to_time(self, stream: Stream) -> None:
+        """The monitor no longer has a `volume`."""
+        progress, meter = stream.progress, stream.progress.meter
+        self._sequencer.seal(stream)
+        defects = [
+            each
+            for each in stream.inbox.items
+            if not (isinstance(each[1], Measure) and each[1].output)
+        ]
+        stream.inbox.truncate(0)
+        stream.inbox.items += defects
+        progress.meter = None
+        if meter and stream.model.metered:
+            self._alarms.end_all(stream, "config", stream.arrival.newest)
+            self._observer.interrupt(stream)
+            stream.amend(metered=False)
+            hours = meter.seconds / UNIT_SECONDS[self.monitor.unit]
+            self.baselines.adopt(stream)
+            self.baselines.rescale(stream, hours / meter.units if meter.units else None)
+
     def _enlist(self, stream: Stream) -> None:
         self.streams[stream.labels] = stream
+        if self.monitor.volume:
+            self._line(stream).append(stream)
         if stream in stream.changed:
             self._changed[stream] = None
         stream.changed = self._changed
+
+    def _line(self, stream: Stream) -> list[Stream]:
+        return self._lines.setdefault(tuple(stream.labels[n] for n in self._line_of), [])
 
     def _birth(self, labels: Labels) -> Stream:
         monitor = self.monitor
@@ -177,6 +211,8 @@ class Pipeline:
 
     def _delete(self, stream: Stream) -> None:
         del self.streams[stream.labels]
+        if self.monitor.volume:
+            self._line(stream).remove(stream)
         for register in (self._changed, self._unsaved, self._unscheduled):
             register.pop(stream, None)
         stream.changed = {}
@@ -202,6 +238,26 @@ class Pipeline:
             self.streams.get(event.labels) or self._birth(event.labels), event
         )
         self.health.outcomes[OUTCOMES[outcome]] += 1
+        return outcome
+
+    def admit_output(self, event: Event) -> int:
+        """A report goes to every stream of its line, and is refused only if none can use it."""
+        measure, streams = event.measure, self._lines.get(event.labels)
+        if not streams and len(self._line_of) == len(self.monitor.by):
+            streams = [self._birth(event.labels)]
+        if event.id is not None:
+            event.id = f"\0{event.id}"
+        elif self.monitor.volume and self.monitor.volume.quantity:
+            event.id = f"\0{event.time!r} {measure.value!r} {measure.product}"
+        outcome, refusal = -1, None
+        for stream in streams or ():
+            try:
+                outcome = max(outcome, self._intake.admit(stream, event))
+            except Rejected as error:
+                refusal = error
+        if refusal and outcome < 0:
+            raise refusal
+        self.health.outcomes[OUTCOMES[outcome := USED if outcome < 0 else outcome]] += 1
         return outcome
 
     def admit_quiet(self, labels: Labels, times: list[float]) -> bool:
@@ -302,7 +358,9 @@ class Pipeline:
         clock, arrival = self._ledger.clock, stream.arrival
         due = min(self._silence.due(stream), self._expiry(stream))
         if (horizon := self._watermark.horizon(stream)) is not None:
-            next_event = stream.inbox.items[stream.next_entry][0] if stream.held else math.inf
+            next_event = (
+                self._observer.release_at(stream, horizon, clock) if stream.held else math.inf
+            )
             deadline = self._observer.deadline(stream, horizon, self._watermark.vouched(stream))
             return min(due, clock + min(next_event, deadline) - horizon)
         if stream.held > 1 and arrival.tried != arrival.newest:
@@ -325,7 +383,7 @@ class Pipeline:
             self._silence.report(stream)
         if (horizon := self._watermark.horizon(stream)) is not None:
             before = stream.progress.applied, stream.progress.anchor
-            self._sequencer.release(stream, horizon)
+            self._sequencer.release_due(stream, horizon)
             vouched = self._watermark.vouched(stream)
             if self._observer.by_clock and (
                 stream.alarmed or self._observer.deadline(stream, horizon, vouched) <= horizon

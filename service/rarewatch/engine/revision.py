@@ -95,7 +95,7 @@ class Revision:
         may_end = worse is not None and (worse.resolved_index or 0) > since
         with self._recorder.drafting() as drafts:
             self._revive(stream)
-            sequencer.release(stream, self._watermark.settled(stream), final=False)
+            sequencer.release_due(stream, self._watermark.settled(stream), final=False)
             # What the clock had let go is applied again, but a straggler may still precede it.
             if before.reached is not None or published.through > self._watermark.settled(stream):
                 sequencer.mark(stream)

@@ -8,9 +8,9 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from copy import copy
-from operator import itemgetter
 
 from rarewatch.config import Monitor
+from rarewatch.engine.context import Ledger
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.storage.parts import Checkpoint, Progress
 from rarewatch.engine.storage.stream import Entry, Stream
@@ -23,7 +23,11 @@ SPACING = 250
 REACH = 10_000
 """A stream can go back this many events or windows."""
 _PLAIN = Measure()
-_time = itemgetter(0)
+
+
+def _order(entry: Entry) -> tuple[float, bool]:
+    """A unit is made before a defect of the same time is found in it."""
+    return entry[0], isinstance(entry[1], str) or not entry[1].output
 
 
 def edge(progress: Progress) -> float:
@@ -38,21 +42,32 @@ def _steps(since: Progress, now: Progress) -> int:
 
 class Sequencer:
     def __init__(
-        self, monitor: Monitor, observer: InputObserver, obey: Callable[[Stream, str, float], None]
+        self,
+        monitor: Monitor,
+        ledger: Ledger,
+        observer: InputObserver,
+        obey: Callable[[Stream, str, float], None],
     ) -> None:
-        self._observer, self._obey = observer, obey
+        self._ledger, self._observer, self._obey = ledger, observer, obey
         self._accept_late = monitor.input.accept_late
 
     @staticmethod
     def insert(stream: Stream, entry: Entry) -> None:
         """Put an entry in its place among those that wait."""
         entries = stream.inbox.items
-        if not entries or entries[-1][0] <= entry[0]:
+        if not entries or entries[-1][0] < entry[0]:
             entries.append(entry)
         else:
             stream.inbox.insert(
-                bisect_right(entries, entry[0], stream.next_entry, key=_time), entry
+                bisect_right(entries, _order(entry), stream.next_entry, key=_order), entry
             )
+
+    def release_due(self, stream: Stream, horizon: float, *, final: bool = True) -> None:
+        """Apply what need wait no longer, if stragglers from before `horizon` are given up."""
+        sure, provisional = self._observer.horizons(stream, horizon, self._ledger.clock)
+        self.release(stream, sure, final=final and sure > -math.inf)
+        if provisional > sure:
+            self.release(stream, provisional, final=False)
 
     def release(self, stream: Stream, horizon: float = math.inf, *, final: bool = True) -> None:
         """Apply the entries up to a time. Unless that is `final`, the stream can still go back."""

@@ -7,7 +7,9 @@ from zoneinfo import ZoneInfo
 
 from rarewatch.config import Monitor
 from rarewatch.config.time_formats import SECONDS_IN
+from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import DAY, moment
+from rarewatch.engine.timebase.output import OTHER, risk_of
 from rarewatch.messages import Labels
 from rarewatch.records import Change
 from rarewatch_charts.contract import Baseline, Direction
@@ -44,8 +46,25 @@ def subject(monitor: Monitor, labels: Labels) -> str:
     return f"{words} on {place}" if place else words
 
 
+def terms(monitor: Monitor, stream: Stream) -> Monitor:
+    """The monitor in whose terms to speak of a stream: with its `volume` only once that counts."""
+    return monitor if stream.model.metered else monitor.on_time
+
+
+def in_units(stream: Stream, change: Change) -> str:
+    """For a stream with a `volume`, a further sentence such as `That is 1 in 2,100 units, ...`."""
+    meter, baseline = stream.progress.meter, stream.baseline
+    if not (stream.model.metered and meter and baseline and change.factor):
+        return ""
+    usual = 1 / (baseline.level * risk_of(meter, meter.product))
+    product = f" of {meter.product}" if meter.reference and meter.product not in ("", OTHER) else ""
+    return f" That is 1 in {number(usual / change.factor, 2)} units{product}, usually 1 in {number(usual, 2)}."
+
+
 def per(monitor: Monitor) -> str:
     """What a rate of counts is per."""
+    if monitor.volume:
+        return "unit"
     if monitor.input.window:
         return monitor.unit.removesuffix("s")
     return "unit of exposure" if monitor.input.exposure else "sample"
@@ -55,6 +74,8 @@ def level(monitor: Monitor, baseline: Baseline) -> str:
     """What is normal, such as `one every 10 hours`."""
     if monitor.family == "measurements":
         return f"a mean of {number(baseline.level, 5)}"
+    if monitor.volume:
+        return f"1 in {number(1 / baseline.level, 2)} units ({number(1e6 * baseline.level, 2)} ppm)"
     if monitor.family == "units":
         return f"one in {number(baseline.expected)} units"
     if monitor.family == "counts":

@@ -105,6 +105,7 @@ def _rebase(stream: Stream, clock: float) -> None:
     """Put a stream on an engine's clock that stands at 0."""
     arrival = stream.arrival
     arrival.arrived -= clock
+    arrival.waiting_since -= clock
     if arrival.active is not None:
         arrival.active -= clock
     if waiting := {way: page for way, page in stream.status.pages.items() if page.waiting}:

@@ -107,6 +107,10 @@ class StreamSummary(Published):
     """Events that wait for stragglers, and are not charted yet."""
     adaptive: bool = False
     """Its baseline keeps learning, and `learned` is how much it has taken in."""
+    metered: bool = False
+    """Its gaps or exposures are in units made, and `level` is defects per unit."""
+    risks: dict[str, float] = {}
+    """With `mix`, each product's chance of a defect over `level`."""
 
 
 class Series(Published):

@@ -4,6 +4,7 @@ import math
 from urllib.parse import quote
 
 from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, paging, wording
+from rarewatch.engine.timebase.output import OTHER, risk_of
 from rarewatch.messages import Labels
 from rarewatch.views.models import AlarmView, ChartView, StreamSummary, WarningView
 from rarewatch_charts.adaptive import AdaptiveCusum
@@ -60,6 +61,7 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         stream.baseline,
     )
     index = stream.progress.index
+    monitor = monitor if model.metered else monitor.on_time
     frozen = baseline is not None and stream.level is None
     return StreamSummary(
         monitor=monitor.name,
@@ -90,9 +92,18 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         silent=is_silent(stream),
         paused_at=finite(status.paused_at),
         signals_total={t.name: {"worse": t.worse, "better": t.better} for t in status.tallies},
-        held=stream.held,
+        held=stream.held_events,
         adaptive=stream.level is not None,
+        metered=model.metered,
+        risks=risks(stream),
     )
+
+
+def risks(stream: Stream) -> dict[str, float]:
+    meter = stream.progress.meter
+    if meter is None or not meter.reference:
+        return {}
+    return {"(other)" if key == OTHER else key: risk_of(meter, key) for key in meter.products}
 
 
 def is_silent(stream: Stream) -> bool:

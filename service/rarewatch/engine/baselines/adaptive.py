@@ -84,7 +84,7 @@ class AdaptiveBaselines(Baselines):
             stream.level = running_level(self._monitor.family)
             if progress.level:
                 stream.level.restore(progress.level)
-        if self._in_time and stream.clusters is None:
+        if self._in_time(stream) and stream.clusters is None:
             stream.clusters = Clusters(progress.clusters)
         stream.week = week_of(habits.weights)
         if stream.model.habits is not habits:
@@ -124,6 +124,16 @@ class AdaptiveBaselines(Baselines):
             self._allow(stream)
         return True
 
+    def _rescale(self, stream: Stream, factor: float) -> bool:
+        """The factor is rough, so the level keeps little of its weight, and its habits none."""
+        level, index = _parts(stream)[0], stream.progress.index
+        level.total *= factor
+        level.discount(min(YOUNG / max(level.size, 1.0), 1.0))
+        self._equip(stream, Habits(index, variation_through=index, rhythm_through=index))
+        stream.amend(notices=())
+        self._tune(stream, "config")
+        return True
+
     def admits(self, stream: Stream, x: float, exposure: float, time: float | None) -> bool:
         if time is not None and time < self._since:
             return False
@@ -134,7 +144,7 @@ class AdaptiveBaselines(Baselines):
             level = stream.incidents["better"].since
         if level.family == "counts":
             return bool(x) or level.surprise(progress.idle + exposure) <= _LONGEST_ZEROS
-        if not self._in_time or time is None or stream.clusters is None:
+        if not self._in_time(stream) or time is None or stream.clusters is None:
             return True
         if level.surprise(max(x - progress.resolution, 0.0)) > RARE * level.inflation:
             first, progress.long_gap = progress.index - progress.long_gap > 1, progress.index + 1
@@ -160,7 +170,7 @@ class AdaptiveBaselines(Baselines):
     def upkeep(self, stream: Stream) -> int:
         habits, index = _parts(stream)[1], stream.progress.index
         if index >= habits.review_at or (
-            self._in_time and stream.progress.resolution != habits.resolution
+            self._in_time(stream) and stream.progress.resolution != habits.resolution
         ):
             try:
                 self._review(stream)
@@ -244,14 +254,18 @@ class AdaptiveBaselines(Baselines):
             clusters, unit = Clusters(), self._timebase.unit_seconds
             least = stream.progress.resolution / 2
             for _ in range(2 if usual and not self._monitor.input.count else 0):
-                clusters = Clusters([clusters.odds, *Clusters().state()[1:]] if clusters.believed else ())
+                clusters = Clusters(
+                    [clusters.odds, *Clusters().state()[1:]] if clusters.believed else ()
+                )
                 pairs = zip(rows, gaps, strict=True)
                 skip = {i for i, x in pairs if clusters.follows(max(x, least) * unit, usual * unit)}
             stream.clusters = clusters if not stream.model.learning_from else stream.clusters
-        if (absurd := self._absurd(history, [i for i in rows if i not in skip])) is not None:
+        if (
+            absurd := self._absurd(stream, history, [i for i in rows if i not in skip])
+        ) is not None:
             skip.add(absurd)
             start, end = stream.time_at(absurd - 1), stream.time_at(absurd)
-            if self._in_time and (end or 0.0) - (start or 0.0) > LONGEST_REST:
+            if self._in_time(stream) and (end or 0.0) - (start or 0.0) > LONGEST_REST:
                 self._warn_of_stop(stream, start, end)
         for index in rows:
             history.skipped[index - first] = BY_BASELINE * (index in skip)
@@ -260,7 +274,7 @@ class AdaptiveBaselines(Baselines):
     def _is_tied(self, stream: Stream, gaps: Sequence[float]) -> bool:
         """Whether the stream's times are so coarse that defects share them by chance."""
         coarse = stream.progress.resolution * len(gaps) >= COARSE * sum(gaps)
-        return self._in_time and coarse and 0.0 in gaps
+        return self._in_time(stream) and coarse and 0.0 in gaps
 
     def _absorb_variation(self, stream: Stream, through: int) -> None:
         level, habits = _parts(stream)
@@ -277,7 +291,7 @@ class AdaptiveBaselines(Baselines):
         if level.family == "counts":
             exposures = stream.history.exposures[-HISTORY:] or [self.config(stream).exposure or 1.0]
             level.grain = max(rate, 0.5 / level.total) * sum(exposures) / len(exposures)
-        elif self._in_time:
+        elif self._in_time(stream):
             grain = stream.progress.resolution * rate
             tied = grain >= COARSE and 0.0 in stream.history.values[-HISTORY:]
             level.grain = grain if tied else 0.0
@@ -332,7 +346,12 @@ class AdaptiveBaselines(Baselines):
     def opened(self, stream: Stream, alarm: Alarm) -> Alarm:
         """Take what came since the change out of the level, unless another alarm holds it still."""
         split, history = max(alarm.change.index, self.search_from(stream)), stream.history
-        while _parts(stream)[0].grain and self._in_time and history.oldest < split < history.end and not history.values[split - history.oldest]:
+        while (
+            _parts(stream)[0].grain
+            and self._in_time(stream)
+            and history.oldest < split < history.end
+            and not history.values[split - history.oldest]
+        ):
             split -= 1  # a tick's defects stay with its exposure
         rest = self._without(stream, stream.history.usable(split, stream.progress.index))
         if rest is None or len(stream.model.open_alarms()) > 1:
@@ -343,14 +362,18 @@ class AdaptiveBaselines(Baselines):
 
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
         level = _parts(stream)[0]
-        if self._monitor.input.kind != "events" or alarm.direction == "better":
+        if (
+            self._monitor.input.kind != "events"
+            or stream.model.metered
+            or alarm.direction == "better"
+        ):
             return quiet
         most = 2.5 * level.inflation * level.total / max(level.size, 0.5) / (alarm.reference - 1)
         return min(quiet, most)
 
     def verdict(self, stream: Stream, alarm: Alarm, recovered: bool) -> str | None:
         level, since = _parts(stream)[0], stream.incidents[alarm.direction].since
-        if level.grain and self._in_time:  # only whole ticks are judged
+        if level.grain and self._in_time(stream):  # only whole ticks are judged
             if not (last := stream.history.values[-1]):
                 return None
             since = copy(since)
@@ -361,8 +384,12 @@ class AdaptiveBaselines(Baselines):
         if recovered:
             return "recovered" if difference > proof else "unconfirmed"
         # The evidence for a real change grows, so the longer an alarm lasts the more it must have.
-        seen = (stream.progress.index - alarm.index) * (level.grain if level.family == "counts" else 1)
-        if seen >= 3 and difference < proof * min(_CHANCE + seen / 250 / max(level.grain / 4, 1), 0.7):
+        seen = (stream.progress.index - alarm.index) * (
+            level.grain if level.family == "counts" else 1
+        )
+        if seen >= 3 and difference < proof * min(
+            _CHANCE + seen / 250 / max(level.grain / 4, 1), 0.7
+        ):
             return "unconfirmed"
         clear = difference > (proof if level.size < 2 * YOUNG else 2 * proof)
         if alarm.direction == "better" and clear and self._lasts(stream, alarm, since):

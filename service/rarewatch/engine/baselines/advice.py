@@ -144,7 +144,7 @@ def _variation(monitor: Monitor, stream: Stream) -> str | None:
     cure = "If output varies, add `volume: {topic: OUTPUT_TOPIC, quantity: PATH}` to the monitor."
     if monitor.input.kind == "counts" and not monitor.input.exposure:
         cure = "If output varies, add `exposure: PATH` under `input`."
-    elif monitor.input.kind != "events":
+    elif monitor.input.kind != "events" or monitor.volume:
         cure = "Defects may come in lots, or the mix of products may change."
     return (
         f"Defects vary {times} times as much as chance alone explains. The limits allow for "

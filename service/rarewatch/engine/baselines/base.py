@@ -1,6 +1,7 @@
 """What the engine asks of a kind of baseline."""
 
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Sequence
 
 from rarewatch.config import Monitor
@@ -9,7 +10,7 @@ from rarewatch.engine import wording
 from rarewatch.engine.baselines.mounting import Mounting
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.settings import Settings
-from rarewatch.engine.storage.history import History
+from rarewatch.engine.storage.history import BY_INPUT, History
 from rarewatch.engine.storage.parts import Alarm, StoredBaseline
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase
@@ -19,6 +20,11 @@ from rarewatch_charts.contract import Baseline
 NEVER = 2**62
 RARE = 9.2
 """A wait of so many mean gaps comes by chance once in 10,000."""
+
+
+def scale_exposure(history: History, factor: float) -> None:
+    column = history.exposures or history.values
+    column[:], history.saved = array("d", (factor * x for x in column)), 0
 
 
 class Baselines(ABC):
@@ -34,8 +40,11 @@ class Baselines(ABC):
     ) -> None:
         self._monitor, self._settings, self._timebase = monitor, settings, timebase
         self._recorder, self._mounting = recorder, mounting
-        self._in_time = monitor.input.kind == "events" and not monitor.input.window
-        """Its observations are gaps in time, of which one may span a shutdown."""
+        self._between_events = monitor.input.kind == "events" and not monitor.input.window
+
+    def _in_time(self, stream: Stream) -> bool:
+        """Whether its observations are gaps in time, of which one may span a shutdown."""
+        return self._between_events and not stream.model.metered
 
     def config(self, stream: Stream) -> BaselineConfig:
         return self._monitor.stream_baseline
@@ -86,6 +95,20 @@ class Baselines(ABC):
     def exclude(self, stream: Stream, points: Sequence[int]) -> str | None:
         """Take observations out of the baseline, or say why that cannot be done."""
 
+    def rescale(self, stream: Stream, factor: float | None) -> None:
+        """Exposure has a new unit, of which `factor` make one of the old; None if that is unknown."""
+        history, index = stream.history, stream.progress.index
+        stream.progress.charts, stream.charts = [], ()
+        if factor and stream.model.learned and not self._monitor.baseline.is_stated:
+            scale_exposure(history, factor)
+            if self._rescale(stream, factor):
+                return
+        history.skipped, history.saved = array("b", [BY_INPUT]) * len(history.values), 0
+        self.begin(stream, index)
+
+    @abstractmethod
+    def _rescale(self, stream: Stream, factor: float) -> bool: ...
+
     def before(self, stream: Stream, indices: Sequence[int]) -> Baseline | None:
         """The baseline as it would be without these observations; None if nothing would be left."""
         return stream.baseline
@@ -113,10 +136,12 @@ class Baselines(ABC):
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
         """How much of an exposure with no defect counts for recovery, if it may be a shutdown."""
 
-    def _absurd(self, history: History, indices: Sequence[int]) -> int | None:
+    def _absurd(self, stream: Stream, history: History, indices: Sequence[int]) -> int | None:
         """The one observation, if any, that is wildly unlike the others."""
         sample = history.sample(indices)
-        if len(indices) < 5 or not (self._in_time or self._monitor.family == "measurements"):
+        if len(indices) < 5 or not (
+            self._in_time(stream) or self._monitor.family == "measurements"
+        ):
             return None
         middle = sorted(sample.values)[len(indices) // 2]
         *others, (_, x, index) = sorted(
@@ -141,7 +166,7 @@ class Baselines(ABC):
     def _remeasure(self, stream: Stream, history: History) -> float:
         """Put a history's rows on the present time base. Returns their new sum over the old."""
         column = history.exposures or history.values
-        if self._monitor.input.kind != "events" or not column:
+        if self._monitor.input.kind != "events" or stream.model.metered or not column:
             return 1.0
         old = new = 0.0
         merged, window = self._monitor.input.merge_within or -1.0, self._monitor.input.window

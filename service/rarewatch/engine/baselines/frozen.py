@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rarewatch.config.baseline import BaselineConfig
 from rarewatch.engine.baselines import refresh
-from rarewatch.engine.baselines.base import NEVER, RARE, Baselines
+from rarewatch.engine.baselines.base import NEVER, RARE, Baselines, scale_exposure
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.storage.history import History
 from rarewatch.engine.storage.parts import Alarm
@@ -78,6 +78,13 @@ class FrozenBaselines(Baselines):
         stream.amend(clock_settings=self._settings.clock, pace=None, paced=0)
         stream.progress.charts = []
 
+    def _rescale(self, stream: Stream, factor: float) -> bool:
+        if stream.model.sample:
+            sample = History.unpack(stream.model.sample)
+            scale_exposure(sample, factor)
+            stream.amend(sample=sample.pack(sample.oldest, sample.end))
+        return self._relearn(stream, "config")
+
     def admits(self, stream: Stream, x: float, exposure: float, time: float | None) -> bool:
         learned, progress = stream.model.learned, stream.progress
         if learned is None:
@@ -88,7 +95,7 @@ class FrozenBaselines(Baselines):
                 self._conclude(stream, next_time=time)
                 stream.milestone = 0
             return True
-        if not self._in_time or x <= self.long_gap(stream):
+        if not self._in_time(stream) or x <= self.long_gap(stream):
             return True
         first, progress.long_gap = progress.index - progress.long_gap > 3, progress.index + 1
         if first and x > SHUTDOWN / RARE * self.long_gap(stream) and not progress.overdue:
@@ -110,7 +117,7 @@ class FrozenBaselines(Baselines):
 
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
         """A long gap counts only if another came since the alarm's last signal."""
-        if not self._in_time or quiet <= (longest := self.long_gap(stream)):
+        if not self._in_time(stream) or quiet <= (longest := self.long_gap(stream)):
             return quiet
         history = stream.history
         before = history.values[max(alarm.last_signal - history.oldest, 0) : -1]
@@ -148,7 +155,7 @@ class FrozenBaselines(Baselines):
             level.grain = baseline.level * (exposures[-1] if exposures else 1.0)
             level.inflation = 1 + named.get("dispersion", 0.0) * level.grain
         elif baseline.family == "gaps":
-            grain = stream.progress.resolution * baseline.level * self._in_time
+            grain = stream.progress.resolution * baseline.level * self._in_time(stream)
             level.grain = grain if grain >= COARSE else 0.0
             if baseline.model == "weibull" or baseline.model.endswith("_mixture"):
                 level.inflation = max(named.get("weibull_shape", 0.7) ** -2.3, 1.0)
@@ -207,7 +214,7 @@ class FrozenBaselines(Baselines):
         sample = History.unpack(history.pack(after if config.size else through, through))
         # Where defects share ticks, the last tick's exposure is in, so all its defects must be.
         tied = (
-            self._in_time
+            self._in_time(stream)
             and stream.progress.resolution
             and 5 * sample.values.count(0.0) > config.size
         )
@@ -236,7 +243,7 @@ class FrozenBaselines(Baselines):
     def _learn(self, stream: Stream, rows: History, reason: str) -> bool:
         model, monitor, config = stream.model, self._monitor, self.config(stream)
         used = self._usable(stream, rows, model.excluded)
-        if stop := self._in_time and self._absurd(rows, used):
+        if stop := self._in_time(stream) and self._absurd(stream, rows, used):
             used.remove(stop)
         sample = rows.sample(used, stream.progress.resolution)
         prior = model.prior.baseline if model.prior else None
@@ -292,7 +299,7 @@ class FrozenBaselines(Baselines):
         if index >= refresh.due_at(monitor, stream):
             history = stream.history
             block = refresh.next_block(monitor, stream)
-            if self._in_time:
+            if self._in_time(stream):
                 longest = self.long_gap(stream)
                 block = [i for i in block if history.values[i - history.oldest - 1] <= longest]
             sample = history.sample(block, stream.progress.resolution)

@@ -90,7 +90,7 @@ class Mounting:
 
     def install(self, stream: Stream, baseline: Baseline, reason: str) -> None:
         """Mount the charts on a baseline, and write that down."""
-        index, monitor = stream.progress.index, self._monitor
+        index, monitor = stream.progress.index, wording.terms(self._monitor, stream)
         findings = self.mount(stream, baseline)
         stream.amend(revision=stream.model.revision + 1, design_settings=self._settings.design)
         verb = _VERBS[reason]
@@ -134,7 +134,7 @@ class Mounting:
     def measure_pace(self, stream: Stream, baseline: Baseline, after: int) -> None:
         """Set the stream's observations per second, from those since index `after` if need be."""
         history, index = stream.history, stream.progress.index
-        pace = self._monitor.implied_pace(baseline)
+        pace = wording.terms(self._monitor, stream).implied_pace(baseline)
         if pace is None:
             times = [
                 t for i in history.usable(after, index) if (t := history.time_at(i)) is not None

@@ -73,7 +73,7 @@ class Weekly:
 
     def _is_busy(self, stream: Stream) -> bool:
         history = stream.history
-        if not self._applies or len(history.times) < 10:
+        if not self._applies or stream.model.metered or len(history.times) < 10:
             return False
         first, last = history.times[1], history.times[-1]
         defects = sum(history.values) if history.exposures else len(history.values)
@@ -92,7 +92,9 @@ class Weekly:
         most: Floats = shares.reshape(3, HOURS).max(0)
         return most
 
-    def _spans(self, stream: Stream, after: int, through: int) -> tuple[Floats, Floats, Floats, float]:
+    def _spans(
+        self, stream: Stream, after: int, through: int
+    ) -> tuple[Floats, Floats, Floats, float]:
         """The rows as spans of local hours with their defects, and the hours that the level got."""
         history, source, timebase = stream.history, self._monitor.input, self._timebase
         start, end = max(after - history.oldest, 1), through - history.oldest
@@ -147,7 +149,13 @@ class Weekly:
         """A busy stream's first hours say little of its others, so only a large jump pages."""
         level, first = stream.level, stream.model.first_time
         now = stream.time_at(stream.progress.index)
-        if not self._applies or level is None or first is None or now is None:
+        if (
+            not self._applies
+            or stream.model.metered
+            or level is None
+            or first is None
+            or now is None
+        ):
             return 1.0
         age = now - first
         if age > WEEK or level.size < 8 * age / DAY or wording.is_elapsed(self._monitor, now):

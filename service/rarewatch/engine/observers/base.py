@@ -34,6 +34,14 @@ class InputObserver(ABC):
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         """An event."""
 
+    def horizons(self, stream: Stream, horizon: float, clock: float) -> tuple[float, float]:
+        """How far the inbox can be applied for good, and how far provisionally."""
+        return horizon, -math.inf
+
+    def release_at(self, stream: Stream, horizon: float, clock: float) -> float:
+        """The horizon at which more of the inbox, which is not empty, can be applied."""
+        return stream.inbox.items[stream.next_entry][0]
+
     def take_quiet(self, stream: Stream, times: Sequence[float]) -> bool:
         """Plain events at once, if nothing comes of them; else none."""
         return False

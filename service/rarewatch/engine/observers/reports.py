@@ -50,10 +50,8 @@ class Counts(InputObserver):
         (months, seconds), zone = self._monitor.input.period_length, self._timebase.zone
         half = (later(last, months, seconds, zone) - last) / 2
         starts = (later(last, n * months, n * seconds, zone) for n in count(1))
-        if (
-            time - last > 2 * half * MAX_EMPTY_PERIODS
-            or (time - last > 3e8
-            and stream.progress.index < 2)
+        if time - last > 2 * half * MAX_EMPTY_PERIODS or (
+            time - last > 3e8 and stream.progress.index < 2
         ):
             message = (
                 f"No row came for {wording.duration(time - last)}, which is more likely a wrong "

@@ -18,13 +18,13 @@ class Windows(InputObserver):
 
     by_clock = True
 
-    def _around(self, time: float) -> tuple[float, float]:
+    def around(self, time: float) -> tuple[float, float]:
         assert self._monitor.input.window is not None
         return window_around(time, self._monitor.input.window, self._timebase.zone)
 
-    def _end(self, start: float) -> float:
+    def end_of(self, start: float) -> float:
         """Looks from inside the window, since its start may have been rounded either way."""
-        return self._around(start + min((self._monitor.input.window or 0.0) / 2, 1.0))[1]
+        return self.around(start + min((self._monitor.input.window or 0.0) / 2, 1.0))[1]
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         assert time is not None
@@ -40,8 +40,12 @@ class Windows(InputObserver):
             progress.gathered += progress.last is None or abs(time - progress.last) > merged
             progress.last = time
         progress.floor = progress.anchor  # order does not matter within a window
-        if stream.level is not None and progress.gathered > stream.level.grain and progress.anchor is not None:
-            exposure = self._exposure(stream, progress.anchor, self._end(progress.anchor), True)
+        if (
+            stream.level is not None
+            and progress.gathered > stream.level.grain
+            and progress.anchor is not None
+        ):
+            exposure = self._exposure(stream, progress.anchor, self.end_of(progress.anchor), True)
             self._charting.observe_partial(stream, progress.gathered, exposure, time)
 
     def _exposure(self, stream: Stream, start: float, end: float, has_events: bool) -> float:
@@ -56,13 +60,13 @@ class Windows(InputObserver):
     def _close(self, stream: Stream, until: float, vouched: float | None, may_end: bool) -> None:
         """Observe every window that has ended by `until`. `vouched` is None if an event says so."""
         progress, timebase = stream.progress, self._timebase
-        while progress.anchor is not None and (end := self._end(progress.anchor)) <= until:
+        while progress.anchor is not None and (end := self.end_of(progress.anchor)) <= until:
             start, count = progress.anchor, progress.gathered
             hole = None if count else timebase.hole_at(stream, start)
             if hole and (hole.end is None or hole.end >= end):
                 if hole.end is None and vouched is not None:
                     break
-                progress.anchor = max(self._around(min(hole.end or until, until))[0], end)
+                progress.anchor = max(self.around(min(hole.end or until, until))[0], end)
                 continue
             if (
                 not count
@@ -79,7 +83,7 @@ class Windows(InputObserver):
             if silence > min(
                 MAX_EMPTY_WINDOWS * (end - start), LONGEST_SILENCE
             ) and not timebase.hole_at(stream, (end + until) / 2):
-                progress.anchor = self._around(until)[0]
+                progress.anchor = self.around(until)[0]
                 message = (
                     f"No event came for {wording.duration(silence)}, which is more likely a wrong "
                     "date than a good line, so those windows are skipped and not counted as zeros."
@@ -101,19 +105,19 @@ class Windows(InputObserver):
         anchor = stream.progress.anchor
         if anchor is None:
             return math.inf
-        end, hole = self._end(anchor), self._timebase.hole_at(stream, anchor)
+        end, hole = self.end_of(anchor), self._timebase.hole_at(stream, anchor)
         unheard = stream.arrival.pulse is not None and end > vouched
         waits = (hole and hole.end is None) or unheard
         return math.inf if waits and not stream.progress.gathered else end
 
     def restart(self, stream: Stream, time: float) -> None:
-        stream.progress.anchor = self._around(time)[0]
+        stream.progress.anchor = self.around(time)[0]
 
     def finish(self, stream: Stream) -> None:
         """The last count may be incomplete, so a low one proves nothing."""
         progress, baseline = stream.progress, stream.baseline
         if progress.anchor is not None:
-            end = self._end(progress.anchor)
+            end = self.end_of(progress.anchor)
             exposure = self._timebase.span(stream, progress.anchor, end)
             if baseline is None or progress.gathered >= baseline.expected * exposure:
                 self._close(stream, end, None, True)

@@ -39,10 +39,57 @@ class Arrival(msgspec.Struct, array_like=True, gc=False):
     """How many entries have left the front of its inbox."""
     tried: float | None = None
     """`newest` when it was last tried whether the held events would raise an alarm."""
+    last_defect: float | None = None
+    last_output: float | None = None
+    """With a `volume`, the latest event time of each sort."""
+    spacing: float = 0.0
+    """Between the last two reports of output."""
+    waiting_since: float = 0.0
+    """The engine's clock at the last report, or at the first defect since."""
+    largest: float = 0.0
+    reports: int = 0
+    """The largest quantity reported, among so many."""
     ids_at: float = 0.0
     new_ids: int = 0
     old_ids: int = 0
     """How many ids came since `ids_at`, and how many in the spell before."""
+
+
+class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """What a stream with a `volume` knows of its line's output."""
+
+    reported: float | None = None
+    """The time of the last report."""
+    covered: float | None = None
+    """Output is counted up to this time, which may be that of a later defect."""
+    spent: float = 0.0
+    """The share of the next report that is counted already."""
+    estimated: float = 0.0
+    """Units that were counted, since the last report, by the line's usual pace."""
+    estimating: bool = False
+    taken: int = 0
+    """How many further reports of the same time are counted already."""
+    filled: float = 0.0
+    """The exposure of the open window."""
+    interval: float = 0.0
+    """The usual time between reports."""
+    units: float = 0.0
+    seconds: float = 0.0
+    running: float = 0.0
+    """So many units were made lately, in so many seconds, for so many of which the line ran."""
+    counters: dict[str, float] = {}
+    """The last running total of each product, and under the empty name the last of all."""
+    products: dict[str, tuple[float, float]] = {}
+    """Each product's defects, and those that the baseline expected of it."""
+    reference: float = 0.0
+    """The defect rate when a second product came; 0 before."""
+    product: str = ""
+    """The one that is running."""
+
+    @property
+    def pace(self) -> float:
+        """Units a second, while the line runs; 0 if that is not known."""
+        return self.units / self.running if self.running else 0.0
 
 
 class Progress(msgspec.Struct, array_like=True, gc=False):
@@ -74,7 +121,8 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
     long_gap: int = -9
     """The index of the last gap that was too long for chance."""
     last: float | None = None
-    """In a window, the time of the last event, for `merge_within`."""
+    """The time of the last defect, for `merge_within`."""
+    meter: Meter | None = None
     level: list[float] = []
     clusters: list[float] = []
     incidents: dict[Direction, list[list[float]]] = {}
@@ -192,6 +240,8 @@ class Model(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     paced: int = 0
     """The index at which the pace was last measured."""
     habits: Habits | None = None
+    metered: bool = False
+    """Its exposure is in units made, not in time."""
     alarms: tuple[Alarm, ...] = ()
     marks: tuple[tuple[str, int, Direction, float], ...] = ()
     """Recent signals: chart, index, direction and statistic."""

@@ -158,6 +158,12 @@ class Stream:
         return len(self.inbox.items) - self.next_entry
 
     @property
+    def held_events(self) -> int:
+        """Those that are held, less the reports of output."""
+        waiting = self.inbox.items[self.next_entry :]
+        return sum(isinstance(what, Measure) and not what.output for _, what in waiting)
+
+    @property
     def size(self) -> int:
         """About how many bytes it takes to store."""
         history, model = self.history, self._model

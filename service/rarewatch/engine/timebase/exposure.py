@@ -74,6 +74,13 @@ class TimeBase:
         return (end - start) / self.unit_seconds * HOURS / working
 
     @staticmethod
+    def watched_share(stream: Stream, start: float, end: float) -> float:
+        """The share of a time that lies in no hole."""
+        holes = stream.status.holes
+        lost = sum(max(min(_end(hole), end) - max(hole.start, start), 0.0) for hole in holes)
+        return 1 - lost / (end - start) if end > start else 1.0
+
+    @staticmethod
     def hole_at(stream: Stream, time: float) -> Hole | None:
         return next((h for h in stream.status.holes if h.start <= time < _end(h)), None)
 

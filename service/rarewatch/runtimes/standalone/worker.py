@@ -42,8 +42,8 @@ class Tally:
 
 def _readers(monitors: Sequence[Monitor]) -> dict[str | None, Reader]:
     """One for each topic, and under None one with every monitor."""
-    topics = {None, *(monitor.topic for monitor in monitors)}
-    return {topic: Reader([m for m in monitors if topic in (None, m.topic)]) for topic in topics}
+    topics = {None, *(topic for monitor in monitors for topic in monitor.topics)}
+    return {topic: Reader(monitors, topic=topic) for topic in topics}
 
 
 class Worker:

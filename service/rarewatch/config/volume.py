@@ -1,0 +1,44 @@
+"""A monitor's `volume`: the messages that report how much was made."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from rarewatch.config.base import Duration, OneOrMany, Section
+from rarewatch.config.paths import FieldPath
+from rarewatch.config.where import Where
+
+SUFFIX = "/volume"
+"""Events of output carry their monitor's name with this after it."""
+
+
+class VolumeConfig(Section):
+    """Gaps are measured in units made, and not in time."""
+
+    topic: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,249}$")
+    """The default is the monitor's."""
+    where: Where = {}
+    each: FieldPath | None = None
+    """An array of reports within the message."""
+    time: FieldPath | None = None
+    """When the report's period ended. The default is the monitor's path, in its format."""
+    time_format: str | None = None
+    id: FieldPath | None = None
+    """Reports that repeat a recent id are dropped. Without one, a `quantity` report is dropped if
+    it repeats another's time, quantity and product."""
+    quantity: FieldPath | None = None
+    """How many were made since the last report. Without it, each message is one unit."""
+    counter: bool = False
+    """`quantity` is a running total, which may reset or wrap."""
+    mix: FieldPath | None = None
+    """The product, in both sorts of message. Each one's own chance of a defect is learned."""
+    by: dict[str, FieldPath] | Annotated[tuple[FieldPath, ...], OneOrMany] | None = None
+    """Some of the monitor's labels, with their paths if those differ. The default is all."""
+    wait: Annotated[Duration, Field(gt=0)] = 7200.0
+    """How far, in event time, either sort of message may lag behind the other."""
+
+    @model_validator(mode="after")
+    def _counter_needs_quantity(self) -> Self:
+        if self.counter and not self.quantity:
+            raise ValueError("`counter` needs `quantity`, the path of the running total")
+        return self

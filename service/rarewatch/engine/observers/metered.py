@@ -1,0 +1,345 @@
+"""The input kind `events` with a `volume`: gaps, or windows' exposures, in units made.
+
+A report covers the time since the one before, and its units are spread evenly over that. So a
+defect waits in the inbox for the report that covers it. If none comes, its gap is estimated from the
+line's usual pace; that is provisional, and is worked out again if the reports turn up.
+
+A stream whose baseline was learned on time stays on time until the line's pace is known.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import islice, takewhile
+
+from msgspec.structs import replace
+
+from rarewatch.engine.observers.base import InputObserver
+from rarewatch.engine.observers.gaps import EventGaps
+from rarewatch.engine.observers.windows import Windows
+from rarewatch.engine.storage.parts import Meter
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import output
+from rarewatch.engine.timebase.output import Made
+from rarewatch.messages import Measure
+
+_MISSED_REPORTS = 3
+_LEAST_WAIT = 30.0
+"""The feed of output is taken for dead after so many reports have not arrived, or seconds."""
+_PACE_FROM = 30
+"""The expected defects over which the pace is measured before a baseline is moved onto output."""
+_PACE_MEMORY = 7 * 86400.0
+_FROZEN_PRODUCT = 200.0
+"""With a frozen baseline, a product's risk is frozen too after this many defects."""
+
+
+class Metered(InputObserver):
+    rescale: Callable[[Stream, float | None], None]
+    """Moves a stream's baseline to a unit of which so many make one of the old; None if unknown."""
+
+    def __init__(self, *parts: object) -> None:
+        super().__init__(*parts)  # type: ignore[arg-type]
+        assert self._monitor.volume is not None
+        self._volume = self._monitor.volume
+        self._on_time = (Windows if self._monitor.input.window else EventGaps)(*parts)  # type: ignore[arg-type]
+        self._windows = self._on_time if isinstance(self._on_time, Windows) else None
+        self._needs_units = self._monitor.baseline.is_stated
+
+    def adopt(self, stream: Stream) -> None:
+        progress = stream.progress
+        if progress.meter is None:
+            progress.meter = Meter()
+        if not stream.model.metered and (self._needs_units or not progress.index):
+            self._to_units(stream)
+
+    def _to_units(self, stream: Stream) -> None:
+        progress = stream.progress
+        stream.amend(metered=True)
+        progress.grain = progress.resolution = 0.0
+        progress.gathered *= self._windows is not None
+
+    def horizons(self, stream: Stream, horizon: float, clock: float) -> tuple[float, float]:
+        arrival, meter, entries = stream.arrival, _meter(stream), stream.inbox.items
+        overdue = horizon - max(self._volume.wait, _MISSED_REPORTS * meter.interval)
+        defect, floor = arrival.last_defect, stream.progress.floor
+        if defect is None or (floor is not None and defect < floor) or not stream.held:
+            return -math.inf, overdue
+        reports = (t for t, what in reversed(entries) if t <= horizon and _is_report(what))
+        covered = next(reports, -math.inf) if arrival.last_output is not None else -math.inf
+        unreported = (arrival.last_output or -math.inf) < defect
+        dead = clock - arrival.waiting_since >= self._patience(stream)
+        if unreported and (dead or meter.estimating or not stream.model.metered):
+            overdue = min(horizon, defect)
+        return min(defect, covered), overdue
+
+    def _patience(self, stream: Stream) -> float:
+        interval = _meter(stream).interval or stream.arrival.spacing
+        return max(_MISSED_REPORTS * interval, _LEAST_WAIT) if interval else self._volume.wait
+
+    def release_at(self, stream: Stream, horizon: float, clock: float) -> float:
+        arrival, first = stream.arrival, stream.inbox.items[stream.next_entry][0]
+        due = first + max(self._volume.wait, _MISSED_REPORTS * _meter(stream).interval)
+        if arrival.last_defect is not None and arrival.last_defect >= first:
+            due = min(
+                due,
+                max(
+                    horizon + arrival.waiting_since + self._patience(stream) - clock,
+                    arrival.last_defect,
+                ),
+            )
+            reports = (
+                t
+                for t, what in stream.inbox.items[stream.next_entry :]
+                if t > horizon and _is_report(what)
+            )
+            due = min(due, next(reports, math.inf))
+        return due
+
+    def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        assert time is not None
+        if measure.output:
+            self._report(stream, time, measure)
+        elif not stream.model.metered:
+            self._on_time.take(stream, time, measure)
+        elif measure.count:
+            self._defect(stream, time, measure)
+
+    def _reports(self, stream: Stream) -> tuple[float, list[Measure]]:
+        """The next reports in the inbox, which share one time."""
+        entries = stream.inbox.items
+        later = (entries[n] for n in range(stream.next_entry, len(entries)))
+        reports = ((t, what) for t, what in later if isinstance(what, Measure) and what.output)
+        for time, first in islice(reports, 1):
+            return time, [first, *(each for _, each in takewhile(lambda r: r[0] == time, reports))]  # noqa: B023
+        return math.inf, []
+
+    def _report(self, stream: Stream, time: float, report: Measure) -> None:
+        progress, meter, entries = stream.progress, _meter(stream), stream.inbox.items
+        if meter.taken:  # with the first of its time
+            progress.meter = replace(meter, taken=meter.taken - 1)
+            return
+        reports, position = [report], stream.next_entry
+        if position < len(entries) and entries[position][0] == time:
+            at, others = self._reports(stream)
+            reports += others * (at == time)
+        made = self._made(stream, reports, time)
+        if self._volume.counter:
+            progress.meter = output.with_counters(meter, reports)
+        if meter.reported is not None and stream.model.metered:
+            self._spread(stream, made, time, time)
+        elif stream.model.metered and self._windows:
+            progress.anchor = progress.anchor or self._windows.around(time)[0]
+        if meter.reported is None and not progress.index:
+            stream.amend(first_time=time)
+        self._note(stream, time, sum(units for _, units in made), len(reports) - 1)
+        if not stream.model.metered:
+            self._try_units(stream)
+        elif not self._windows and (stream.alarmed or stream.level is None):
+            self._charting.observe_unfinished(stream, progress.gathered, time)
+
+    def _made(self, stream: Stream, reports: list[Measure], time: float) -> Made:
+        meter = _meter(stream)
+        made = output.made_by(meter, reports, time, self._volume.counter)
+        if self._volume.counter and stream.status.holes and meter.reported is not None:
+            watched = self._timebase.watched_share(stream, meter.reported, time)
+            return [(product, units * watched) for product, units in made]
+        return made
+
+    def _note(self, stream: Stream, time: float, units: float, taken: int) -> None:
+        """Keep track of how often reports come, and of the line's pace while it runs."""
+        meter = _meter(stream)
+        interval, seconds, running, total = (
+            meter.interval,
+            meter.seconds,
+            meter.running,
+            meter.units,
+        )
+        if meter.reported is not None:
+            since = time - meter.reported
+            if since:
+                interval = (
+                    min(since, 1.5 * interval)
+                    if since > interval > 0
+                    else max(since, 0.8 * interval)
+                )
+            keep = (
+                math.exp(-min(since, 2 * interval) / _PACE_MEMORY) if stream.model.metered else 1.0
+            )
+            ran = since if self._volume.counter and meter.estimating else min(since, 2 * interval)
+            seconds, running, total = (
+                seconds * keep + since,
+                running * keep + ran * bool(units),
+                total * keep + units,
+            )
+        if meter.estimating and units:
+            self._recorder.withdraw(stream, "no_output")
+        stream.progress.meter = replace(
+            meter,
+            reported=time,
+            covered=time,
+            spent=0.0,
+            estimated=0.0,
+            estimating=meter.estimating and not units,
+            taken=taken,
+            interval=interval,
+            seconds=seconds,
+            running=running,
+            units=total,
+        )
+
+    def _try_units(self, stream: Stream) -> None:
+        meter, baseline = _meter(stream), stream.baseline
+        hours = meter.seconds / self._timebase.unit_seconds
+        if baseline is None or (
+            meter.units and hours * baseline.level >= _PACE_FROM and not stream.alarmed
+        ):
+            self._to_units(stream)
+            self._recorder.withdraw(stream, "no_output")
+            self.rescale(stream, meter.units / hours if baseline else None)
+
+    def _defect(self, stream: Stream, time: float, measure: Measure) -> None:
+        progress, meter = stream.progress, _meter(stream)
+        at, reports = self._reports(stream)
+        wait = max(self._volume.wait, _MISSED_REPORTS * meter.interval)
+        made = (
+            self._made(stream, reports, at)
+            if at - time <= wait and meter.reported is not None
+            else []
+        )
+        measured = True
+        if time == meter.covered and not meter.estimating:
+            pass
+        elif any(units for _, units in made):
+            self._spread(stream, made, time, at)
+        elif meter.pace:
+            self._estimate(stream, time)
+        elif at - time <= wait or self._needs_units or meter.units:
+            measured = False  # its report is the first, which says nothing of when it began
+            if at - time > wait:
+                self._warn(stream, "are not charted")
+        else:
+            stream.amend(metered=False)
+            progress.anchor, progress.grain = None, 86400.0
+            self._warn(stream, "are measured in time")
+            self._on_time.take(stream, time, measure)
+            return
+        merged = self._monitor.input.merge_within
+        for _ in range(measure.count):
+            follows = (
+                merged is not None and progress.last is not None and time - progress.last <= merged
+            )
+            progress.last = time
+            if self._volume.mix and measured and not follows:
+                progress.meter = output.with_defect(
+                    _meter(stream), measure.product, self._most(stream)
+                )
+            if self._windows:
+                progress.gathered += measured and not follows
+            else:
+                gap = progress.gathered
+                progress.gathered *= follows
+                self._charting.observe(
+                    stream, gap, time, 1.0, measure.cause, skip=follows or not measured
+                )
+
+    def _spread(self, stream: Stream, made: Made, until: float, reported: float) -> None:
+        """Count the share of a report that was made up to a time, and has not been counted yet."""
+        meter, total = _meter(stream), sum(units for _, units in made)
+        start = meter.covered or until
+        if (
+            not meter.spent and meter.interval and not meter.estimating
+        ):  # the line may have stood still
+            start = max(start, min(reported - 1.5 * meter.interval, until - meter.interval / 2))
+        left = 1.0 - meter.spent
+        if self._volume.counter and total:  # a running total includes what was estimated
+            left = max(left - meter.estimated / total, 0.0)
+        share = left * ((until - start) / (reported - start) if reported > until else 1.0)
+        stream.progress.meter = replace(meter, spent=meter.spent + share, covered=until)
+        self._flow(stream, start, until, [(product, units * share) for product, units in made])
+
+    def _estimate(self, stream: Stream, time: float) -> None:
+        meter = _meter(stream)
+        start = meter.covered or time
+        units = meter.pace * self._timebase.unit_seconds * self._timebase.span(stream, start, time)
+        if baseline := stream.baseline:  # the line may as well have stood still for most of it
+            units = min(units, 3 / baseline.level)
+        stream.progress.meter = replace(
+            meter, covered=time, estimated=meter.estimated + units, estimating=True
+        )
+        self._warn(stream, "are judged by the time between them, at the line's usual pace")
+        self._flow(stream, start, time, [(meter.product, units)])
+
+    def _warn(self, stream: Stream, what: str) -> None:
+        message = (
+            f"{self._recorder.subject(stream)} come with no output reported. Until it is, they "
+            f"{what}; check the feed of `volume`."
+        )
+        self._recorder.warn(stream, "no_output", message, once=True)
+
+    def _most(self, stream: Stream) -> float:
+        if stream.alarmed:
+            return 0.0
+        return _FROZEN_PRODUCT if stream.level is None else math.inf
+
+    def _flow(self, stream: Stream, start: float, end: float, made: Made) -> None:
+        """So much was made, evenly, between two times."""
+        progress, exposure = stream.progress, 0.0
+        for product, units in made:
+            if self._volume.mix and units:
+                baseline = stream.model.learned and stream.baseline
+                rate = baseline.level if baseline else None
+                progress.meter, units = output.weigh(
+                    _meter(stream), product, units, rate, self._most(stream)
+                )
+                if progress.meter.product == output.OTHER:
+                    message = f"There are over {output.MAX_PRODUCTS} products, so the further ones share one risk; `mix` should name a family of products."
+                    self._recorder.warn(stream, "too_many_products", message, once=True)
+            exposure += units
+        if self._windows is None:
+            progress.gathered += exposure
+            return
+        if progress.anchor is None:
+            progress.anchor = self._windows.around(start)[0]
+        while (closes := self._windows.end_of(progress.anchor)) <= end:
+            part = exposure * (
+                (closes - start) / (end - start) if start < closes < end else closes >= end
+            )
+            filled, count = _meter(stream).filled + part, progress.gathered
+            exposure, start = exposure - part, max(start, closes)
+            progress.meter, progress.gathered = replace(_meter(stream), filled=0.0), 0.0
+            progress.anchor = max(closes, self._windows.around(start if exposure else end)[0])
+            if filled:  # with no output and no defects, the line stood still
+                self._charting.observe(stream, count, closes, filled)
+            else:
+                progress.gathered = count
+        progress.meter = replace(_meter(stream), filled=_meter(stream).filled + exposure)
+
+    def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:
+        return False
+
+    def interrupt(self, stream: Stream) -> None:
+        super().interrupt(stream)
+        stream.progress.meter = replace(
+            _meter(stream), reported=None, covered=None, counters={}, filled=0.0, spent=0.0
+        )
+
+    def finish(self, stream: Stream) -> None:
+        progress, baseline, filled = stream.progress, stream.baseline, _meter(stream).filled
+        if not stream.model.metered:
+            self._on_time.finish(stream)
+        elif (
+            self._windows
+            and progress.anchor is not None
+            and filled
+            and baseline
+            and progress.gathered >= baseline.expected * filled
+        ):
+            self._flow(stream, progress.anchor, self._windows.end_of(progress.anchor), [])
+
+
+def _meter(stream: Stream) -> Meter:
+    assert stream.progress.meter is not None
+    return stream.progress.meter
+
+
+def _is_report(what: Measure | str) -> bool:
+    return isinstance(what, Measure) and what.output
