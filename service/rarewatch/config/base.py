@@ -33,6 +33,7 @@ class Section(BaseModel):
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
         hide_input_in_errors=True,
+        serialize_by_alias=True,
     )
 
     @model_validator(mode="before")

@@ -5,7 +5,8 @@ leaves little doubt. `inference.work_out` takes a candidate only if it is well a
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 from rarewatch.files.inference.columns import Column
 from rarewatch.files.inference.rhythm import Rhythm
@@ -17,7 +18,8 @@ Settings = dict[str, Any]
 """A monitor's configuration, or a part of it, as plain data."""
 
 
-class Sheet(NamedTuple):
+@dataclass
+class Sheet:
     """What is known of a file before any reading is weighed. `columns` are all but its time."""
 
     columns: list[Column]
@@ -29,7 +31,7 @@ class Sheet(NamedTuple):
         """Whether rows come when something happens."""
         return self.time is not None and not self.rhythm.is_periodic
 
-    @property
+    @cached_property
     def measures(self) -> list[Column]:
         """The columns of numbers that may measure something."""
         return [
@@ -43,7 +45,7 @@ class Sheet(NamedTuple):
         """Whether a row covers a day or more."""
         return (self.rhythm.period or "").endswith(("d", "w", "mo", "y"))
 
-    @property
+    @cached_property
     def has_lots(self) -> bool:
         """Whether a column says how many units a row covers."""
         return any(c.means("checked", "made", "amount") and c.mean > 1 for c in self.columns)

@@ -12,6 +12,8 @@ from rarewatch.files.inference.columns import LOOKS_LIKE_A_CODE, Column
 from rarewatch.files.inference.names import meanings_of, unaccented
 
 _MOST_MONITORS = 100
+_MOST_TRIED = 15
+"""Columns, as a count and as its exposure: the work grows with the product."""
 _NOT_COUNTED = ("aside", "ratio", "gap", "span", "limit")
 _EXPOSURES = {"checked": 4.0, "made": 3.0, "span": 2.5, "amount": 2.0, "extent": 2.0, "tally": 1.5}
 
@@ -21,7 +23,8 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
     bad = [column for column in whole if column.means("bad") and not column.means("good", "value")]
     if 1 < len(group := _side_by_side(whole, bad)) <= _MOST_MONITORS:
         yield _tallies(sheet, group)
-    for column in whole:
+    likeliest = sorted(whole, key=lambda column: -_by_name(sheet, column)[0])
+    for column in likeliest[:_MOST_TRIED]:
         yield _tallies(sheet, [column])
     if not bad:
         yield from _shortfalls(sheet, whole)
@@ -41,10 +44,13 @@ def _side_by_side(whole: list[Column], bad: list[Column]) -> list[Column]:
     if not bad and sure:  # One large column beside a small one is likelier to be its exposure.
         sure = [c for c in alike if c in sure or c.mean <= 5 * sure[0].mean]
         sure = alike if len(sure) > 1 else sure
-    places = [at for at, column in enumerate(whole) if column in bad or column in sure]
+    taken, possible = {*bad, *sure}, set(alike)
+    places = [at for at, column in enumerate(whole) if column in taken]
     # Sorts of defect stand side by side, so what lies between two of them is one too.
-    between = whole[min(places) : max(places)] if places else whole
-    group = [c for c in whole if c in bad or c in sure or (c in alike and c in between)]
+    taken |= possible.intersection(whole[min(places) : max(places)] if places else whole)
+    group = [column for column in whole if column in taken]
+    if len(group) > _MOST_MONITORS + 1:
+        return []
     return [c for c in group if not _is_sum(c, [other for other in group if other is not c])]
 
 
@@ -63,6 +69,8 @@ def _tallies(sheet: Sheet, group: list[Column]) -> Candidate:
     others = [
         c for c in sheet.columns if c.numbers and c not in (*group, *totals, *sheet.rhythm.key)
     ]
+    others.sort(key=lambda column: (not column.means("good", *_EXPOSURES), -column.mean))
+    del others[_MOST_TRIED + len(group) :]
     found = Candidate("", [], [*group, *totals])
     per: dict[str, float] = {}
     for column in group:
@@ -122,6 +130,8 @@ def _exposure(
         if other.means("aside", "ratio", "gap", "limit", "bad") or min(other.numbers) < 0:
             continue
         if not other.mean or len(other.present) < len(count.present) / 2:
+            continue
+        if not _as_exposure(count, other, is_followed=True):
             continue
         gain = _gain(count, other)
         if points := _as_exposure(count, other, is_followed=gain > 3):
@@ -213,7 +223,7 @@ def _fill_zeros(sheet: Sheet, count: Column, source: Settings, found: Candidate)
 def _shortfalls(sheet: Sheet, whole: list[Column]) -> Iterator[Candidate]:
     """The defects are what is missing between those tested and those that passed."""
     totals = [c for c in sheet.columns if c.is_whole and c.why_no_measure in (None, "constant")]
-    for good, total in product(whole[:30], totals[:30]):
+    for good, total in product(whole[:_MOST_TRIED], totals[:_MOST_TRIED]):
         if not 1 < good.mean < total.mean < 2 * good.mean or good.means("value"):
             continue
         short = [t - g for t, g in zip(total.by_row, good.by_row, strict=True) if t and g]

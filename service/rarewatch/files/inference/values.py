@@ -8,11 +8,12 @@ from rarewatch.files import vocabulary
 from rarewatch.files.inference.candidates import Candidate, Settings, Sheet
 from rarewatch.files.inference.columns import Column
 
+_MOST_TRIED = 50
 _THE_VALUE = ("value", "val", "measurement", "reading", "wert", "messwert", "valeur", "valor")
 
 
 def candidates(sheet: Sheet) -> Iterator[Candidate]:
-    for column in sheet.measures:
+    for column in sorted(sheet.measures, key=lambda c: not c.means("gap", "value"))[:_MOST_TRIED]:
         is_alone = sheet.stands_alone(column)
         # Whole numbers that come by the clock are tallies, whatever they are called.
         if not (sheet.rhythm.is_periodic and column.is_whole):
