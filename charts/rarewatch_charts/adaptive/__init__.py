@@ -1,6 +1,6 @@
 """A baseline that keeps learning, the self-starting charts that run on it, and their helpers."""
 
-from rarewatch_charts.adaptive.clusters import Clusters
+from rarewatch_charts.adaptive.clusters import Clusters, Spikes
 from rarewatch_charts.adaptive.cusum import AdaptiveCusum
 from rarewatch_charts.adaptive.incident import Incident
 from rarewatch_charts.adaptive.level import RunningLevel, running_level
@@ -15,6 +15,7 @@ __all__ = [
     "PredictiveChart",
     "Rhythm",
     "RunningLevel",
+    "Spikes",
     "Variation",
     "running_level",
 ]

@@ -17,16 +17,26 @@ is too high. After that it stays, so that several small rises add up."""
 class Incident:
     """`since` holds all the data since the change. With `arl0`, a CUSUM watches for more."""
 
-    __slots__ = ("_announced", "_chart", "_learned", "since")
+    __slots__ = ("_announced", "_arl0", "_chart", "_downward", "_learned", "peak", "since")
 
     def __init__(self, since: RunningLevel, arl0: float | None, *, downward: bool = False) -> None:
-        self.since = since
+        self.since, self._arl0, self._downward = since, arl0, downward
         self._announced, self._learned = copy(since), 0.0
-        self._chart = None
-        if arl0 is not None:
-            self._chart = AdaptiveCusum(
-                self._announced, arl0=arl0, effects=EFFECTS[1:], downward=downward
-            )
+        self._chart = self._design()
+        self.peak = 0.0
+        """The strongest evidence that it has shown, for its owner to keep."""
+
+    def _design(self) -> AdaptiveCusum | None:
+        if self._arl0 is None:
+            return None
+        level, downward = self._announced, self._downward
+        return AdaptiveCusum(level, arl0=self._arl0, effects=EFFECTS[1:], downward=downward)
+
+    def allow_for(self, inflation: float) -> None:
+        """The incident's data vary at least so many times more than the model says."""
+        if self._chart and inflation > (level := self._announced).slow_inflation:
+            level.inflation = level.slow_inflation = inflation
+            self.restore(self.state())
 
     def update(
         self, x: float, exposure: float, resolution: float, baseline: RunningLevel
@@ -50,17 +60,19 @@ class Incident:
 
     def announce(self, level: RunningLevel) -> None:
         """People have been told of this level."""
-        self._announced.restore(level.state())
+        self._announced.discount(0.0)
+        self._announced.pool(level)
         self._learned = 0.0
 
     def state(self) -> list[list[float]]:
         chart = self._chart.state() if self._chart else []
-        return [self.since.state(), [*self._announced.state(), self._learned], chart]
+        return [self.since.state(), [*self._announced.state(), self.peak, self._learned], chart]
 
     def restore(self, state: Sequence[Sequence[float]]) -> None:
         self.since.restore(state[0])
         self._announced.restore(state[1])
-        self._learned = state[1][-1]
+        self.peak, self._learned = state[1][-2:]
+        self._chart = self._design()
         if self._chart and state[2]:
             self._chart.restore(state[2])
 

@@ -10,13 +10,16 @@ from rarewatch_charts.contract import Sample
 
 _CLEARLY = 9.0
 """The log likelihood ratio for a further change. Chance gives it in under 1% of records."""
-_FEWEST = 4
+_FEWEST = 6
 
 
 def last_stretch(sample: Sample, like: RunningLevel) -> int:
     """How many observations precede the last clear change of level; 0 if there is none."""
     if len(sample.values) < 2 * _FEWEST:
         return 0
+    if like.family == "gaps":  # one long gap, such as a weekend, is no new level
+        longest = sorted(sample.values)[-3]
+        sample = Sample([min(x, longest) for x in sample.values])
     sizes, totals = np.cumsum(list(like.terms_of(sample)), axis=0).T
     size, total = sizes[-1], totals[-1]
     sizes, totals = sizes[_FEWEST - 1 : -_FEWEST], totals[_FEWEST - 1 : -_FEWEST]

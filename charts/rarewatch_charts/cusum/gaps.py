@@ -48,7 +48,8 @@ class GapCusum(Cusum):
                 self.statistic = self._w = self._since = 0.0
                 self._credit = w
             return None
-        undecided = self._tied and self._slope < 0.0 and w - self._slope * resolution >= self._trip
+        tied = self._tied or self._lam * resolution > 2.0
+        undecided = tied and self._slope < 0.0 and w - self._slope * resolution >= self._trip
         if undecided and not self._announced:  # the rest of this tick's defects may undo it
             self.statistic, self._w = max(w, self._trip), w
             self._since += 1.0

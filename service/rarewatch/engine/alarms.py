@@ -30,6 +30,8 @@ PAST_ALARMS = 10
 MAX_MARKS = 100
 ESCALATION_ARL0 = 6.0
 """How many times rarer than a false alarm a false escalation is."""
+_FURTHER = 1.3
+"""A further escalation must be of so many times the size that the last one stated."""
 _MARGIN = 20
 """With fewer observations than this left from before the change, its estimate only gets worse."""
 
@@ -109,6 +111,7 @@ class Alarms:
         if opens:
             alarm = self._baselines.opened(stream, alarm)
             self._watch(stream, alarm, None)
+        stream.incidents[direction].allow_for(self._baselines.clumping(stream, alarm.change.index))
 
         crossing = self._crossing(stream, alarm, chart, signal, index)
         envelope = recorder.envelope(stream, "signal", index, time, chart, direction)
@@ -318,12 +321,16 @@ class Alarms:
             step_only=True,
         ).change
         change = estimates.resized(stream, change, change.index, level)
+        size = abs(change.size) if change.factor is None else change.factor
+        if size < _FURTHER * alarm.escalated_to:
+            return
         stream.incidents["worse"].announce(
             level.blank().fold(stream.history.sample(recent(stream, change.index)))
         )
         alarm = replace(
             alarm,
             escalations=alarm.escalations + 1,
+            escalated_to=size,
             level_from=change.index,
             last_signal=index,
             last_signal_time=time,

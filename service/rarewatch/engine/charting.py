@@ -69,7 +69,7 @@ class Charting:
             history.plotted.extend(self._unplotted)
             if used:
                 baselines.learn(stream, x, exposure)
-        if stream.alarmed and (used or (self._counts and not skip)):
+        if stream.alarmed and (used or (self._counts and not (x or skip))):
             alive = self._reported or stream.model.metered or bool(vouched and stream.level)
             self._judge(stream, x, exposure, time, alive, vouched is not False)
         progress.overdue = False
@@ -136,12 +136,18 @@ class Charting:
                 self._alarms.signalled(stream, name, signal, time, elapsed)
         for alarm in stream.model.open_alarms() if stream.alarmed and may_end else ():
             if recovery.would_recover(self._baselines, stream, alarm, elapsed):
-                self._alarms.end(stream, alarm, "recovered", time, index=progress.index + 1)
+                ending = self._baselines.verdict(stream, alarm, True) or "recovered"
+                self._alarms.end(stream, alarm, ending, time, index=progress.index + 1)
+
+    def is_one_cause(self, stream: Stream, count: float, exposure: float) -> bool:
+        return self._baselines.is_one_cause(stream, count, exposure)
 
     def observe_partial(self, stream: Stream, count: float, exposure: float, time: float) -> None:
         """Raise the alarm for a count that is not complete, if it is already too high."""
         progress, history, level = stream.progress, stream.history, stream.level
         if level is None or stream.alarmed or progress.overdue or count <= level.grain:
+            return
+        if stream.spikes and stream.spikes.excuses(count):
             return
         for name, chart in zip(self._names, stream.charts, strict=False):
             if not isinstance(chart, AdaptiveCusum) or chart.sides != "worse":

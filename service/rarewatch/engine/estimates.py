@@ -109,6 +109,11 @@ class Estimates:
         present = baseline.blank().fold(stream.history.sample(recent(stream, after)))
         if not present.size:
             return change
+        if baseline.family == "gaps":  # defects of one tick did not come in no time at all
+            floor = max(
+                stream.progress.resolution, present.size * baseline.total / baseline.size / 1e6
+            )
+            present.total = max(present.total, floor)
         shift, ends = present.shift_from(baseline), shift_interval(present, baseline, 0.8)
         if baseline.family == "measurements":
             return change.model_copy(update={"size": shift, "size_interval": ends})

@@ -125,7 +125,8 @@ def since(monitor: Monitor, change: Change, now: float | None) -> str:
         month, earliest, latest = map(_month, (at, low, max(at, high - timedelta(days=1))))
         return f"since {month}" + (f" (80%: {earliest} to {latest})" if earliest != latest else "")
     if on_dates or age > 60 * DAY:
-        return f"since {_date(at)} (80%: {_date(low)} to {_date(high)})"
+        interval = f" (80%: {_date(low)} to {_date(high)})" if low.date() != high.date() else ""
+        return f"since {_date(at)}{interval}"
     clock = "%H:%M:%S" if (high - low).total_seconds() < 600 else "%H:%M"
 
     def spell(time: datetime, with_day: bool) -> str:

@@ -143,6 +143,8 @@ class AdaptiveBaselines(Baselines):
         if stream.alarmed and "better" in stream.incidents:
             level = stream.incidents["better"].since
         if level.family == "counts":
+            if self.is_one_cause(stream, x, exposure):
+                return False
             return bool(x) or level.surprise(progress.idle + exposure) <= _LONGEST_ZEROS
         if not self._in_time(stream) or time is None or stream.clusters is None:
             return True
@@ -152,7 +154,9 @@ class AdaptiveBaselines(Baselines):
                 self._warn_of_stop(stream, before, time)
             return not first
         level, unit = _parts(stream)[0], self._timebase.unit_seconds
-        if level.grain or progress.gathered:  # ties, or the defects of one row, are no cluster
+        if (
+            level.grain or self._monitor.input.count
+        ):  # ties, or the defects of one row, are no cluster
             return True
         seconds = max(
             time - (stream.time_at(progress.index) or time), progress.resolution * unit / 2
@@ -193,6 +197,8 @@ class AdaptiveBaselines(Baselines):
         suspects = (c.suspects for c in stream.charts if isinstance(c, AdaptiveCusum))
         through = index - min(max(suspects, default=0), _HELD_BACK)
         if not stream.alarmed and (not young or level.family == "counts"):
+            if young:  # against the level as it is now known
+                _amend(stream, variation=(), variation_through=model.learning_from)
             self._absorb_variation(stream, index if young else through)
         if not young and (moved := self._weekly.learn(stream, through)) is not None:
             level.total *= moved
@@ -271,11 +277,6 @@ class AdaptiveBaselines(Baselines):
             history.skipped[index - first] = BY_BASELINE * (index in skip)
         history.saved = min(history.saved, stream.model.learning_from)
 
-    def _is_tied(self, stream: Stream, gaps: Sequence[float]) -> bool:
-        """Whether the stream's times are so coarse that defects share them by chance."""
-        coarse = stream.progress.resolution * len(gaps) >= COARSE * sum(gaps)
-        return self._in_time(stream) and coarse and 0.0 in gaps
-
     def _absorb_variation(self, stream: Stream, through: int) -> None:
         level, habits = _parts(stream)
         if through > habits.variation_through:
@@ -295,7 +296,7 @@ class AdaptiveBaselines(Baselines):
             grain = stream.progress.resolution * rate
             tied = grain >= COARSE and 0.0 in stream.history.values[-HISTORY:]
             level.grain = grain if tied else 0.0
-        least = self._weekly.doubt(stream)
+        least = max(self._weekly.doubt(stream), self.clumping(stream, index - HISTORY))
         found = Variation(habits.variation).inflations(level)
         level.inflation, level.slow_inflation = (max(each, least or each) for each in found)
         _amend(stream, allowance=self._weekly.allowance(stream))
@@ -372,7 +373,8 @@ class AdaptiveBaselines(Baselines):
         return min(quiet, most)
 
     def verdict(self, stream: Stream, alarm: Alarm, recovered: bool) -> str | None:
-        level, since = _parts(stream)[0], stream.incidents[alarm.direction].since
+        level, incident = _parts(stream)[0], stream.incidents[alarm.direction]
+        since = incident.since
         if level.grain and self._in_time(stream):  # only whole ticks are judged
             if not (last := stream.history.values[-1]):
                 return None
@@ -381,16 +383,18 @@ class AdaptiveBaselines(Baselines):
         difference = since.difference(level) / level.slow_inflation
         # Less than a signal's worth of evidence is no proof that there was an incident.
         proof = max(math.log(len(stream.charts) / stream.hazard), 2.0)
+        incident.peak = max(incident.peak, difference)
+        real = incident.peak > 2.5 * proof
         if recovered:
-            return "recovered" if difference > proof else "unconfirmed"
-        # The evidence for a real change grows, so the longer an alarm lasts the more it must have.
-        seen = (stream.progress.index - alarm.index) * (
-            level.grain if level.family == "counts" else 1
-        )
-        if seen >= 3 and difference < proof * min(
-            _CHANCE + seen / 250 / max(level.grain / 4, 1), 0.7
-        ):
-            return "unconfirmed"
+            return "recovered" if real or difference > proof else "unconfirmed"
+        # The evidence for a real change grows as far as the baseline's own size lets it, so the
+        # longer an alarm lasts the more it must have.
+        age = stream.progress.index - alarm.index
+        seen = age * level.grain if level.family == "counts" else age
+        grown = seen * level.size / (level.size + 2 * seen + 1) / max(level.grain / 4, 1)
+        share = min(_CHANCE * level.size / (level.size + YOUNG) + grown / 170, 0.75)
+        if seen >= 3 and difference < proof * share:
+            return "recovered" if real else "unconfirmed"
         clear = difference > (proof if level.size < 2 * YOUNG else 2 * proof)
         if alarm.direction == "better" and clear and self._lasts(stream, alarm, since):
             return "improved"

@@ -116,7 +116,9 @@ def _clusters(stream: Stream) -> str | None:
                 "their times say little and a rise shows late. "
                 f"Add `window: {round(usual)}h` under `input`."
             )
-    reach = next((s for s in (10, 30, 60, 120, 300, 600) if s >= clusters.widest), 1800)
+    reach = next(
+        (s for s in (10, 30, 60, 120, 300, 600) if s >= 5 * math.exp(clusters.spacing)), 1800
+    )
     return (
         "Rows come in clusters, as if one cause left several, so each cluster counts once unless "
         f"it is far larger than usual. `merge_within: {reach}s` under `input` would say so."

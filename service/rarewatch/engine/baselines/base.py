@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Sequence
+from itertools import groupby
 
 from rarewatch.config import Monitor
 from rarewatch.config.baseline import BaselineConfig
@@ -14,7 +15,8 @@ from rarewatch.engine.storage.history import BY_INPUT, History
 from rarewatch.engine.storage.parts import Alarm, StoredBaseline
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase
-from rarewatch_charts.adaptive import RunningLevel, running_level
+from rarewatch_charts.adaptive import RunningLevel, Spikes, running_level
+from rarewatch_charts.adaptive.cusum import COARSE
 from rarewatch_charts.contract import Baseline
 
 NEVER = 2**62
@@ -77,6 +79,23 @@ class Baselines(ABC):
     def admits(self, stream: Stream, x: float, exposure: float, time: float | None) -> bool:
         """Whether the statistics are to see the observation that comes next."""
 
+    def is_one_cause(self, stream: Stream, count: float, exposure: float) -> bool:
+        """Whether a lot's or a period's many defects are to count as one."""
+        if stream.model.learned is None:
+            return False
+        if stream.spikes is None:
+            stream.spikes = Spikes(stream.progress.clusters)
+        level = stream.level
+        rate = level.size / level.total if level else stream.model.learned.baseline.level
+        inflation = level.inflation if level and level.grain > 1 else 1.0
+        if excused := stream.spikes.follows(count, rate * exposure, inflation):
+            message = (
+                "Defects sometimes come many at once, as if one cause failed a whole lot. One such "
+                "lot is passed over, unless it is far larger than those before or follows another."
+            )
+            self._recorder.warn(stream, "failed_lots", message)
+        return excused
+
     def admits_all(self, stream: Stream, gaps: Sequence[float]) -> bool:
         """Whether `admits` and `learn` would have nothing to do for any of these gaps."""
         return False
@@ -135,6 +154,22 @@ class Baselines(ABC):
     @abstractmethod
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
         """How much of an exposure with no defect counts for recovery, if it may be a shutdown."""
+
+    def clumping(self, stream: Stream, after: int) -> float:
+        """With `count`: the variance inflation that comes of rows with several defects; else 0."""
+        if not (self._monitor.input.count and self._between_events):
+            return 0.0
+        history = stream.history
+        start = max(after - history.oldest, 0)
+        rows = groupby(zip(history.times[start:], history.values[start:], strict=True))
+        sizes = [len(list(row)) for (_, gap), row in rows if gap] + [2]  # a row of two may yet come
+        # One large row says more than that, since a sum of few is far from normal.
+        return (sum(n**3 for n in sizes) / sum(sizes)) ** 0.5
+
+    def _is_tied(self, stream: Stream, gaps: Sequence[float]) -> bool:
+        """Whether the stream's times are so coarse that defects share them by chance."""
+        coarse = stream.progress.resolution * len(gaps) >= COARSE * sum(gaps)
+        return self._in_time(stream) and coarse and 0.0 in gaps
 
     def _absurd(self, stream: Stream, history: History, indices: Sequence[int]) -> int | None:
         """The one observation, if any, that is wildly unlike the others."""

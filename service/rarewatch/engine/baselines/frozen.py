@@ -264,7 +264,11 @@ class FrozenBaselines(Baselines):
         if stop:
             start = rows.time_at(stop - 1) if stop - 1 > rows.oldest else stream.time_at(stop - 1)
             self._warn_of_stop(stream, start, rows.time_at(stop))
-        if used and (unstable := screen(sample, baseline)):
+        if (
+            used
+            and not self._is_tied(stream, sample.values)
+            and (unstable := screen(sample, baseline))
+        ):
             # The points that it names explain a poor fit better than the model does.
             findings = unstable + [finding for finding in findings if finding.reason != "poor_fit"]
         for finding in findings:

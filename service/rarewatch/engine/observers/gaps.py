@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from rarewatch.engine.observers.base import InputObserver
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import HOUR, grain_of
+from rarewatch.engine.timebase.local import DAY, HOUR, grain_of
 from rarewatch.messages import Measure
 
 RECOVERY_CHECKS = 10
@@ -36,10 +36,10 @@ class EventGaps(InputObserver):
             progress.grain = grain_of(time, timebase.zone, progress.grain)
             progress.resolution, stream.milestone = progress.grain / timebase.unit_seconds, 0
         merged = self._monitor.input.merge_within
-        if anchor is None:
-            if not progress.index:
-                stream.amend(first_time=time)
-        else:
+        gap, skip = 0.0, True
+        if anchor is None and not progress.index:
+            stream.amend(first_time=time)
+        if anchor is not None:
             plain = timebase.is_plain(stream, anchor)
             gap = (
                 (time - anchor) / timebase.unit_seconds
@@ -47,15 +47,19 @@ class EventGaps(InputObserver):
                 else self._gap(stream, anchor, time)
             )
             gap, progress.gathered = max(gap, 0.0) + progress.gathered, 0.0
-            if time == anchor and not progress.index:
-                gap = progress.resolution  # the first tick's exposure came with no gap
+            if (
+                time == anchor
+                and not progress.index
+                and progress.grain == DAY
+                and self._resolution is None
+            ):
+                gap = progress.resolution  # the first day's exposure came with no gap
             skip = merged is not None and time - anchor <= merged
             skip = skip or (not plain and timebase.was_silent(stream, anchor, time))
-            self._charting.observe(stream, gap, time, 1.0, measure.cause, skip=skip)
-        for _ in range(count - 1):
-            progress.gathered = 1.0  # tells the defects of one row from a cluster of rows
-            self._charting.observe(stream, 0.0, time, 1.0, measure.cause, skip=merged is not None)
-            progress.gathered = 0.0
+        # The defects of one row came at some time since the last, so they share its gap.
+        count = 1 if merged is not None else count
+        for _ in range(count - (anchor is None)):
+            self._charting.observe(stream, gap / count, time, 1.0, measure.cause, skip=skip)
 
     def _gap(self, stream: Stream, anchor: float, time: float) -> float:
         timebase = self._timebase

@@ -222,24 +222,19 @@ class Metered(InputObserver):
             self._warn(stream, "are measured in time")
             self._on_time.take(stream, time, measure)
             return
-        merged = self._monitor.input.merge_within
-        for _ in range(measure.count):
-            follows = (
-                merged is not None and progress.last is not None and time - progress.last <= merged
-            )
-            progress.last = time
-            if self._volume.mix and measured and not follows:
-                progress.meter = output.with_defect(
-                    _meter(stream), measure.product, self._most(stream)
-                )
-            if self._windows:
-                progress.gathered += measured and not follows
-            else:
-                gap = progress.gathered
-                progress.gathered *= follows
-                self._charting.observe(
-                    stream, gap, time, 1.0, measure.cause, skip=follows or not measured
-                )
+        merged, last = self._monitor.input.merge_within, progress.last
+        skip = not measured or (merged is not None and last is not None and time - last <= merged)
+        count, progress.last = 1 if merged else measure.count, time
+        if self._volume.mix and not skip:
+            most = self._most(stream)
+            progress.meter = output.with_defects(_meter(stream), measure.product, count, most)
+        if self._windows:
+            progress.gathered += 0 if skip else count
+            return
+        gap = progress.gathered / count
+        progress.gathered *= skip
+        for _ in range(count):
+            self._charting.observe(stream, gap, time, 1.0, measure.cause, skip=skip)
 
     def _spread(self, stream: Stream, made: Made, until: float, reported: float) -> None:
         """Count the share of a report that was made up to a time, and has not been counted yet."""

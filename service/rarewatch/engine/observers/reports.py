@@ -85,11 +85,15 @@ class Inspections(InputObserver):
         blur = self._resolution
         if blur is None:
             blur = 0.0 if measure.at else quantity
-        passed = 0.0
+        passed, together = (
+            0.0,
+            not measure.at and self._charting.is_one_cause(stream, defects, quantity),
+        )
         for place in places:
+            skip = together and passed > 0
             gap, progress.gathered, passed = progress.gathered + (place - passed), 0.0, place
             progress.resolution = max(progress.resolution, blur)  # of both its ends
-            self._charting.observe(stream, gap, time, 1.0, measure.cause)
-            progress.resolution = blur
+            self._charting.observe(stream, gap, time, 1.0, measure.cause, skip=skip)
+            progress.gathered, progress.resolution = gap * skip, blur
         progress.gathered += quantity - passed
         self._charting.observe_unfinished(stream, progress.gathered, time)

@@ -155,6 +155,8 @@ class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
     resolved_time: float | None = None
     last_signal_time: float | None = None
     escalations: int = 0
+    escalated_to: float = 0.0
+    """The factor, or standard deviations, that its last escalation stated."""
     level_from: int | None = None
     """The last index before the present level, once that is not the level of the first change."""
     split: int | None = None

@@ -18,7 +18,7 @@ from rarewatch.engine.storage.parts import (
     Status,
 )
 from rarewatch.messages import Labels, Measure
-from rarewatch_charts.adaptive import Clusters, Incident, RunningLevel
+from rarewatch_charts.adaptive import Clusters, Incident, RunningLevel, Spikes
 from rarewatch_charts.contract import Baseline, Chart, Direction
 
 Entry = tuple[float, Measure | str]
@@ -54,6 +54,7 @@ class Stream:
         "progress",
         "saved_model",
         "saved_status",
+        "spikes",
         "trim_at",
         "wake",
         "week",
@@ -87,6 +88,7 @@ class Stream:
         self.charts: Sequence[Chart] = ()
         self.level: RunningLevel | None = None
         self.clusters: Clusters | None = None
+        self.spikes: Spikes | None = None
         self.incidents: dict[Direction, Incident] = {}
         self.week: Sequence[float] = ()
         """The rhythm's weights, summed from the start of the week to each hour."""
@@ -107,8 +109,8 @@ class Stream:
                 progress.incidents = {way: each.state() for way, each in self.incidents.items()}
         if self.level is not None:
             progress.level = self.level.state()
-        if self.clusters is not None:
-            progress.clusters = self.clusters.state()
+        if (clusters := self.clusters or self.spikes) is not None:
+            progress.clusters = clusters.state()
 
     @property
     def model(self) -> Model:

@@ -92,7 +92,7 @@ def weigh(
     return replace(meter, products=products, product=key), weighed
 
 
-def with_defect(meter: Meter, product: str, most: float) -> Meter:
+def with_defects(meter: Meter, product: str, count: int, most: float) -> Meter:
     """A defect of no product, or of one that has not been reported, is put down to the one running."""
     key = product if product in meter.products else meter.product
     if key not in meter.products or (
@@ -100,4 +100,4 @@ def with_defect(meter: Meter, product: str, most: float) -> Meter:
     ):
         return meter
     defects, expected = meter.products[key]
-    return replace(meter, products={**meter.products, key: (defects + 1, expected)})
+    return replace(meter, products={**meter.products, key: (defects + count, expected)})
