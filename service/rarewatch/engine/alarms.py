@@ -292,11 +292,14 @@ class Alarms:
     def _describe(self, stream: Stream, alarm: Alarm, change: Change, time: float | None) -> Alarm:
         monitor, baseline = self._monitor, stream.baseline
         assert baseline is not None
+        reference = reference_shift(baseline, change, monitor.oriented(alarm.direction))
+        # A level on its way down is judged as before, or the all-clear would come ever slower.
+        fell = alarm.level_from and alarm.direction == "worse" and 1 < reference < alarm.reference
         words = wording.present if alarm.level_from else wording.alarm
         return stream.amend_alarm(
             alarm,
             change_json=change.model_dump_json(),
-            reference=reference_shift(baseline, change, monitor.oriented(alarm.direction)),
+            reference=alarm.reference if fell else reference,
             message=words(
                 monitor, stream.labels, change, alarm.direction, self._recorder.today(time)
             )

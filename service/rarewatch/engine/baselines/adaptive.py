@@ -201,15 +201,34 @@ class AdaptiveBaselines(Baselines):
                 _amend(stream, variation=(), variation_through=model.learning_from)
             self._absorb_variation(stream, index if young else through)
         if not young and (moved := self._weekly.learn(stream, through)) is not None:
-            level.total *= moved
-            if abs(math.log(moved)) > 0.03:
-                self._restart_charts(stream)
+            self._follow_rhythm(stream, moved)
         if model.learned:
             self._tune(stream, None)
             advice.give(self._monitor, self._recorder, stream)
         else:
             stream.amend(monitored_from=index)
             self._tune(stream, "rebaseline" if model.relearning else "learned")
+
+    def _follow_rhythm(self, stream: Stream, moved: float) -> None:
+        """Put the level on the new weights: exactly while the history has it all, else by ratio."""
+        model, history, (level, habits) = stream.model, stream.history, _parts(stream)
+        before, whole = level.total, habits.pooled_from == model.learning_from >= history.oldest
+        if whole and self._in_time(stream) and not level.grain and not self._monitor.input.count:
+            self._remeasure(stream, history)
+            splits = {a.direction: a.split for a in model.open_alarms() if a.split is not None}
+            split, rows = min(splits.values(), default=history.end), self._learned(stream)
+            level.discount(0.0)
+            level.pool(running_level(level.family, self._prior(stream)))
+            level.fold(history.sample([index for index in rows if index <= split]))
+            for direction in splits:
+                since = stream.incidents[direction].since
+                since.discount(0.0)
+                since.fold(history.sample([index for index in rows if index > split]))
+        else:
+            for each in (level, *(incident.since for incident in stream.incidents.values())):
+                each.total *= moved
+        if not math.isclose(level.total, before, rel_tol=0.03):
+            self._restart_charts(stream)
 
     def _is_young(self, stream: Stream) -> bool:
         model, index = stream.model, stream.progress.index
@@ -342,7 +361,10 @@ class AdaptiveBaselines(Baselines):
         return rest.snapshot() if rest else None
 
     def search_from(self, stream: Stream) -> int:
-        return max(stream.model.monitored_from, _parts(stream)[1].pooled_from)
+        """At least a quarter of what has been learned is before the change, or it was no change."""
+        model, pooled_from = stream.model, _parts(stream)[1].pooled_from
+        first = 0 if self._prior(stream) else (stream.progress.index - model.learning_from) // 4
+        return max(model.monitored_from, pooled_from, model.learning_from + first)
 
     def opened(self, stream: Stream, alarm: Alarm) -> Alarm:
         """Take what came since the change out of the level, unless another alarm holds it still."""

@@ -209,7 +209,8 @@ class Baselines(ABC):
         counted = history.skipped.count(0)
         for row, (start, end) in enumerate(zip(starts, history.times, strict=False)):
             if start is None or end - start > 1.1 * (window or end - start):
-                history.skipped[row], counted = 1, counted - (not history.skipped[row])
+                counted -= not history.skipped[row]
+                history.skipped[row] = BY_INPUT
             elif not history.skipped[row]:
                 old += column[row]
                 column[row] = self._timebase.span(stream, start, end)
