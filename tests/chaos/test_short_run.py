@@ -29,9 +29,9 @@ def test_topics_with_one_copy_on_three_brokers_are_warned_of(three_brokers, tmp_
         three_brokers.run(create_as_if_alone())
         accepting = site.worker(site.config(SOLDER, replication_factor=1))
         worker = site.worker(site.config(SOLDER))
-        eventually(lambda: metric(worker, "incidents_total", kind="few_replicas"))
+        eventually(lambda: any(metric(worker, "incidents_total", kind="few_replicas")))
         assert "raise it to 3 with kafka-reassign-partitions.sh" in worker.log_path.read_text()
-        assert metric(accepting, "incidents_total", kind="few_replicas") == []
+        assert not any(metric(accepting, "incidents_total", kind="few_replicas"))
 
 
 def test_nothing_is_lost_or_doubled(three_brokers, tmp_path):

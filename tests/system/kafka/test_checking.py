@@ -72,7 +72,7 @@ def test_a_standby_is_ready_only_if_it_could_work_and_two_releases_are_noticed(s
     wrong = site.config(SOLDER) | {"schema_registry": {"url": f"http://127.0.0.1:{free_port()}"}}
     lost = site.worker(wrong, ready=False, env={"RAREWATCH_RELEASE": "prod/rarewatch"})
     eventually(lambda: "cannot be asked" in (said := unready(lost)) and "Joining" not in said)
-    assert metric(owner, "incidents_total", kind="shared_group") == []
+    assert not any(metric(owner, "incidents_total", kind="shared_group"))
 
     staging = {"RAREWATCH_RELEASE": "staging/rarewatch"}
     standby = site.worker(limited(site, SOLDER), ready=False, env=staging)
@@ -80,5 +80,5 @@ def test_a_standby_is_ready_only_if_it_could_work_and_two_releases_are_noticed(s
     site.kafka.allow("transactional id", f"{site.group}:", "write", prefixed=True)
     standby.wait_until()
     for worker in (owner, standby):
-        eventually(lambda: metric(worker, "incidents_total", kind="shared_group"))  # noqa: B023
+        eventually(lambda: any(metric(worker, "incidents_total", kind="shared_group")))  # noqa: B023
         assert "prod/rarewatch and staging/rarewatch share" in worker.log_path.read_text()
