@@ -15,8 +15,8 @@ _PRIOR_ODDS = -1.6
 _LIKE_THE_LAST = 15.0
 """What grew from one scale to the next tends to grow on: a belief worth so many sums."""
 _BEYOND_DOUBT = 7.0
-_MARGIN = 6.0
-_CHANCE_EXCESS = 0.2
+_MARGIN = 8.0
+_CHANCE_EXCESS = 0.21
 """Over the root of the degrees of freedom, how far chance alone lifts the result, on average."""
 
 

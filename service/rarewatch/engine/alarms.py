@@ -301,7 +301,7 @@ class Alarms:
             change_json=change.model_dump_json(),
             reference=alarm.reference if fell else reference,
             message=words(
-                monitor, stream.labels, change, alarm.direction, self._recorder.today(time)
+                monitor, stream.labels, change, alarm.direction, time, self._recorder.today
             )
             + wording.in_units(stream, change),
         )
@@ -343,7 +343,7 @@ class Alarms:
         )
         set_recovery(stream, "worse", 0.0)
         message = wording.escalation(
-            self._monitor, stream.labels, change, self._recorder.today(time)
+            self._monitor, stream.labels, change, time, self._recorder.today
         )
         alarm = stream.amend_alarm(alarm, message=message + wording.in_units(stream, change))
         record = EscalationRecord(

@@ -84,5 +84,7 @@ class Context:
     output: Output = field(default_factory=Output)
     produced_at: float | None = None
     """When the message in hand was written, which stands in for the time of untimed events."""
+    today: float | None = None
+    """The wall clock of a replay, which only decides whether a sentence needs a date."""
     changed: bool = False
     """The ledger needs saving."""

@@ -25,7 +25,8 @@ class Engine:
     """All the streams of some monitors. Synchronous, free of I/O, and not thread-safe.
 
     `name` goes into the ids of warnings about a whole feed. `observer` sees every observation.
-    `keep_all` lifts the bounds on histories, for a report.
+    `keep_all` lifts the bounds on histories, for a report. `today` is the wall clock for a replay,
+    so that its sentences give an old time its date.
     """
 
     def __init__(
@@ -35,8 +36,9 @@ class Engine:
         observer: Observer | None = None,
         *,
         keep_all: bool = False,
+        today: float | None = None,
     ) -> None:
-        self.context = Context(name, observer, keep_all)
+        self.context = Context(name, observer, keep_all, today=today)
         self.watches: dict[str, Pipeline] = {}
         """Each monitor at work, by its name."""
         self.parked: Streams = {}

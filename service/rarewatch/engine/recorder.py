@@ -59,12 +59,11 @@ class Recorder:
     def subject(self, stream: Stream) -> str:
         return wording.subject(self._monitor, stream.labels)
 
-    def today(self, time: float | None) -> float | None:
-        """The moment from which a sentence about this event time will be read."""
+    @property
+    def today(self) -> float | None:
+        """When a sentence that is written now will be read, if that is known."""
         now = self._context.ledger.now
-        if time is None or now == math.inf or wording.is_elapsed(self._monitor, time):
-            return time
-        return max(time, now)
+        return now if math.isfinite(now) else self._context.today
 
     @contextmanager
     def drafting(self) -> Iterator[list[Draft]]:

@@ -103,10 +103,10 @@ def is_elapsed(monitor: Monitor, time: float) -> bool:
     return monitor.input.time_format in SECONDS_IN and 0 <= time < _ELAPSED_UP_TO
 
 
-def since(monitor: Monitor, change: Change, now: float | None) -> str:
+def since(monitor: Monitor, change: Change, now: float | None, today: float | None = None) -> str:
     """When it changed, such as `since Tuesday 14:10 (80%: 11:40 to 16:05 UTC)`.
 
-    A time over six days before `now` has its date in place of its weekday.
+    A time over six days before `now`, the time of the alarm, or before `today` has its date in place of its weekday.
     """
     began = change.began or change.time  # a change stored by an earlier release has no `began`
     if now is None or began is None or change.time_interval is None:
@@ -130,7 +130,7 @@ def since(monitor: Monitor, change: Change, now: float | None) -> str:
     clock = "%H:%M:%S" if (high - low).total_seconds() < 600 else "%H:%M"
 
     def spell(time: datetime, with_day: bool) -> str:
-        day = f"{time:%A}" if age < 6 * DAY else _date(time)
+        day = f"{time:%A}" if age + max((today or now) - now, 0) < 6 * DAY else _date(time)
         return f"{day} {time:{clock}}" if with_day else f"{time:{clock}}"
 
     days = not at.date() == low.date() == high.date()
@@ -169,10 +169,15 @@ def _date(time: datetime) -> str:
 
 
 def alarm(
-    monitor: Monitor, labels: Labels, change: Change, direction: Direction, now: float | None
+    monitor: Monitor,
+    labels: Labels,
+    change: Change,
+    direction: Direction,
+    now: float | None,
+    today: float | None = None,
 ) -> str:
     who, what = subject(monitor, labels), amount(monitor, change, direction)
-    when = since(monitor, change, now)
+    when = since(monitor, change, now, today)
     if change.model == "trend":
         return f"{who} have been drifting {when} and are now {what}."
     if change.model == "two_steps":
@@ -180,18 +185,25 @@ def alarm(
     return f"{who} are {what} {when}."
 
 
-def escalation(monitor: Monitor, labels: Labels, change: Change, now: float | None) -> str:
+def escalation(
+    monitor: Monitor, labels: Labels, change: Change, now: float | None, today: float | None = None
+) -> str:
     who, what = subject(monitor, labels), amount(monitor, change, "worse")
     usual = "than usual" if change.factor is None or change.factor < 1.15 else "as usual"
-    return f"{who} have got worse again {since(monitor, change, now)}, and are now {what} {usual}."
+    return f"{who} have got worse again {since(monitor, change, now, today)}, and are now {what} {usual}."
 
 
 def present(
-    monitor: Monitor, labels: Labels, change: Change, direction: Direction, now: float | None
+    monitor: Monitor,
+    labels: Labels,
+    change: Change,
+    direction: Direction,
+    now: float | None,
+    today: float | None = None,
 ) -> str:
     """For an alarm whose level is no longer that of its first change."""
     who, what = subject(monitor, labels), amount(monitor, change, direction)
-    return f"{who} have been off their baseline {since(monitor, change, now)}, and are now {what}."
+    return f"{who} have been off their baseline {since(monitor, change, now, today)}, and are now {what}."
 
 
 def date(monitor: Monitor, time: float) -> str:

@@ -1,5 +1,6 @@
 """The engine over a file."""
 
+import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -9,8 +10,7 @@ from pathlib import Path
 
 from rarewatch.config import Monitor
 from rarewatch.decoding.reader import paths_of
-from rarewatch.engine import Engine
-from rarewatch.engine.context import Observer
+from rarewatch.engine import Engine, Observer
 from rarewatch.errors import RarewatchError
 from rarewatch.files import FileOptions, Frame, Source, open_source
 from rarewatch.files.preparing import fitted, parsed, worked_out
@@ -74,7 +74,9 @@ def replay_source(
     """The same for a file that is open, and monitors that are known to fit it."""
     listener.begin(monitors)
     with ExitStack() as stack:
-        new_engine = partial(Engine, monitors, observer=observer, keep_all=keep_all)
+        new_engine = partial(
+            Engine, monitors, observer=observer, keep_all=keep_all, today=time.time()
+        )
         run = Feeding(source, new_engine(), listener)
         # What an observer has seen cannot be taken back, so for one the order is checked first.
         if observer is not None or not run.try_as_it_comes():

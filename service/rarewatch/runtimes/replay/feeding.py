@@ -8,8 +8,7 @@ from functools import partial
 from itertools import chain, islice, repeat
 
 from rarewatch.decoding import Reader
-from rarewatch.engine import Engine, Output
-from rarewatch.engine.intake import OUTCOMES
+from rarewatch.engine import OUTCOMES, Engine, Output
 from rarewatch.files import Source
 from rarewatch.files.sorting import Sorter
 from rarewatch.files.time_survey import Order, survey_order
