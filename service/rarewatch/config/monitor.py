@@ -194,7 +194,9 @@ class Monitor(Section):
     @property
     def topics(self) -> tuple[str, ...]:
         """Its own topic first."""
-        return tuple(dict.fromkeys(each.topic for each in self.sources if each.topic))
+        return tuple(
+            dict.fromkeys(filter(None, (self.topic, self.volume.topic if self.volume else None)))
+        )
 
     def _volume_labels(self) -> dict[str, str]:
         wanted = self.volume.by if self.volume else None
@@ -204,7 +206,7 @@ class Monitor(Section):
         labels = (names.get(each, label_name(each)) for each in wanted)
         return {name: self.by.get(name, name) for name in labels}
 
-    @cached_property
+    @property
     def output(self) -> "Monitor | None":
         """How the messages of its `volume` are read, in the form of a monitor."""
         volume, own = self.volume, self.input
@@ -237,13 +239,16 @@ class Monitor(Section):
     @property
     def sources(self) -> tuple["Monitor", ...]:
         """Itself, and its `output` if it has a `volume`."""
-        return (self, self.output) if self.output and not self.is_output else (self,)
+        output = None if self.is_output else self.output
+        return (self, output) if output else (self,)
 
-    @cached_property
+    @property
     def on_time(self) -> "Monitor":
         """Itself without its `volume`, for a stream that has not moved onto that yet."""
+        if self.volume is None:
+            return self
         fields = {name: getattr(self, name) for name in self.model_fields_set - {"volume"}}
-        return Monitor.model_construct(**fields) if self.volume else self
+        return Monitor.model_construct(**fields)
 
     @property
     def is_keyed(self) -> bool:

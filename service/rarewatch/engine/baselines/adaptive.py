@@ -41,6 +41,8 @@ _LONGEST_ZEROS = 6.9
 """Zero counts beyond this many expected defects in a row are taken for a stopped line."""
 _CHANCE = 0.33
 """An alarm whose evidence has sunk to this share of a signal's worth was chance."""
+_SLIGHT = 1.45
+"""A level within this factor of the baseline is held to more, since no chart is tuned to it."""
 _HELD_BACK = 75
 _BRIEF = 150
 """An alarm that ended by itself within this many observations is part of the usual variation."""
@@ -415,6 +417,8 @@ class AdaptiveBaselines(Baselines):
         seen = age * level.grain if level.family == "counts" else age
         grown = seen * level.size / (level.size + 2 * seen + 1) / max(level.grain / 4, 1)
         share = min(_CHANCE * level.size / (level.size + YOUNG) + grown / 170, 0.75)
+        slight = level.family != "measurements" and 1 / _SLIGHT < since.shift_from(level) < _SLIGHT
+        share = 0.75 if slight and seen >= 2 * YOUNG else share
         if seen >= 3 and difference < proof * share:
             return "recovered" if real else "unconfirmed"
         clear = difference > (proof if level.size < 2 * YOUNG else 2 * proof)
