@@ -29,7 +29,9 @@ def told(onset, times, source, settings=None, **options):
 
 
 def said(change, source, now):
-    return wording.since(Bench(input=source).monitors[0], change, now and datetime.fromisoformat(now).timestamp())
+    return wording.since(
+        Bench(input=source).monitors[0], change, now and datetime.fromisoformat(now).timestamp()
+    )
 
 
 def test_a_change_lies_within_its_gap_and_the_index_keeps_its_meaning():

@@ -16,6 +16,12 @@ from rarewatch.state import Restore, snapshot_of
 NOON = 1_773_144_000.0
 """Tuesday 2026-03-10 12:00 UTC."""
 HOUR = 3600.0
+DAY = 24 * HOUR
+
+
+def at(*seconds, **fields):
+    """A message for each of so many seconds after NOON."""
+    return [{"t": NOON + float(second), **fields} for second in seconds]
 
 
 def monitors(*settings):
@@ -55,11 +61,13 @@ class Bench:
             self.outcomes[outcome] += count
         return self
 
-    def send(self, *messages, caught_up=True):
-        """Messages are dicts, or raw bytes."""
+    def send(self, *messages, caught_up=True, topic=None, written=None):
+        """Messages are dicts, or raw bytes. `written` is when a broker got them."""
         values = [m if isinstance(m, bytes) else json.dumps(m).encode() for m in messages]
-        readings = self.reader.read([PlainMessage(value) for value in values], self.now)
-        self.engine.apply(readings, self.now, caught_up=caught_up)
+        stamp = -1 if written is None else int(1000 * written)
+        reader = Reader(self.monitors, topic=topic) if topic else self.reader
+        readings = reader.read([PlainMessage(value, timestamp=stamp) for value in values], self.now)
+        self.engine.apply(readings, self.now, topic=topic, caught_up=caught_up)
         return self._collect()
 
     def values(self, values, **fields):
@@ -115,6 +123,20 @@ class Bench:
 
     def stream(self, key="", monitor="solder"):
         return views.find([self.engine], self.now, monitor, key)
+
+    @property
+    def feeds(self):
+        return views.feeds([self.engine])
+
+    @property
+    def feed(self):
+        return self.feeds[0]
+
+    @property
+    def learned(self):
+        """The part of the state that follows from the events alone, whenever they came."""
+        keys = ("index", "anchor", "gathered", "charts", "level", "learned", "habits", "logs")
+        return {name: [state[key] for key in keys] for name, state in self.state.items()}
 
     @property
     def gaps(self):

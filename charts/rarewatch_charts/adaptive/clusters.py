@@ -39,7 +39,7 @@ class Clusters:
     def follows(self, seconds: float, mean: float, *, learn: bool = True) -> bool:
         """Whether a row so many seconds after the last, where `mean` is usual, is of its cause."""
         part = seconds / mean
-        if learn:
+        if learn and not (self._size and self.odds < _START):  # one cluster is one piece of evidence
             density = _SHARE / 10 / max(part, 3e-5) if part < _TINY else 0.0
             self.odds = min(max(self.odds + math.log(1 - _SHARE + density), _LEAST), _MOST)
         if seconds > max(mean / 100, min(60.0, mean / 10)):

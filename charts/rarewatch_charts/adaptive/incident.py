@@ -9,6 +9,8 @@ from rarewatch_charts.contract import Signal
 
 ESCALATION = 1.8
 """A further rise counts once the shift is this many times the one that was last announced."""
+_STOPPED = 6.9
+"""So surprising a wait, such as a weekend, says nothing of the level that was announced."""
 _SETTLED = 100
 """The announced level goes on learning for this many observations: the estimate made at a signal
 is too high. After that it stays, so that several small rises add up."""
@@ -34,7 +36,7 @@ class Incident:
 
     def allow_for(self, inflation: float) -> None:
         """The incident's data vary at least so many times more than the model says."""
-        if self._chart and inflation > (level := self._announced).slow_inflation:
+        if self._chart and inflation > 1.1 * (level := self._announced).slow_inflation:
             level.inflation = level.slow_inflation = inflation
             self.restore(self.state())
 
@@ -44,6 +46,9 @@ class Incident:
         """Take an observation. Returns a signal if the level has clearly risen again."""
         announced, signal = self._announced, None
         self.since.learn(x, exposure)
+        wait = exposure * (not x) if announced.family == "counts" else x - resolution
+        if announced.family != "measurements" and announced.surprise(max(wait, 0.0)) > _STOPPED:
+            return None
         if self._chart is not None and announced.proper:
             signal = self._chart.update(x, exposure, resolution)
         if signal is not None and signal.shift is not None:

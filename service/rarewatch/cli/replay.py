@@ -30,6 +30,9 @@ def replay(
         Format, typer.Option("--format", help="How to print the records.")
     ] = Format.table,
     report: Annotated[Path | None, typer.Option(help="Also write an HTML report here.")] = None,
+    volume: Annotated[
+        Path | None, typer.Option(help="A second file, with the output for the monitors' `volume`.")
+    ] = None,
     all_rejects: Annotated[
         bool, typer.Option("--all-rejects", help="Show every rejected row, not only the first 100.")
     ] = False,
@@ -53,7 +56,7 @@ def replay(
 
     monitors = load_config(config).monitors if config else None
     if report:
-        how.check_report_target(report, [file, *filter(None, [config])])
+        how.check_report_target(report, [file, *filter(None, [config, volume])])
     # Rows make many short-lived objects and no cycles, so frequent collections find nothing.
     gc.set_threshold(50_000, 20, 100)
     printer_type = TablePrinter if output is Format.table else JsonLinesPrinter
@@ -64,6 +67,7 @@ def replay(
             options=FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone),
             listener=printer,
             keep_all=report is not None,
+            volume=volume,
         )
         printer.finish(result)
     if report:

@@ -39,6 +39,8 @@ UNIT_SECONDS = {
 BUDGET_ARL0 = (10.0, 1e7)
 """The range to which a `false_alarm_every` budget is clamped, in plotted points."""
 
+_SHARED_INPUT = ("timezone", "max_future", "tombstones", "base64_decimals")
+
 S = TypeVar("S", Direction, Sides)
 
 
@@ -142,8 +144,8 @@ class Monitor(Section):
         if self.volume:
             if source.kind != "events":
                 raise ValueError("`volume` applies only to the input kind `events`")
-            one_topic = self.volume.topic in (None, self.topic)
-            if one_topic and not (self.where and self.volume.where):
+            one_topic = self.topic and self.volume.topic in (None, self.topic)
+            if one_topic and not self.tells_output_apart:
                 raise ValueError(
                     "defects and output share a topic, so both the monitor and its `volume` need "
                     "a `where` that tells them apart; or give `volume` a `topic` of its own"
@@ -220,7 +222,7 @@ class Monitor(Section):
             time_format=canonical_time_format(time_format),
             id=volume.id,
             each=volume.each,
-            **own.model_dump(include={"timezone", "max_future", "tombstones", "base64_decimals"}),
+            **{key: getattr(own, key) for key in _SHARED_INPUT},
         )
         labels = self._volume_labels()
         return Monitor.model_construct(
@@ -231,6 +233,11 @@ class Monitor(Section):
             input=source,
             volume=volume,
         )
+
+    @property
+    def tells_output_apart(self) -> bool:
+        """Whether its defects and its output can come mixed."""
+        return bool(self.where and self.volume and self.volume.where)
 
     @property
     def is_output(self) -> bool:

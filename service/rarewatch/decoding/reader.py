@@ -39,7 +39,9 @@ def not_documents(documents: list[Document]) -> dict[int, Rejected]:
 class Reader:
     """Applies a set of monitors to messages. It keeps no state.
 
-    With a `topic`, only what reads that topic does so: a monitor, its `volume`, or both.
+    With a `topic`, only what reads that topic does so: a monitor, its `volume`, or both. Without
+    one, a `volume` reads only if `where` tells its messages from the defects. `mixed=False` says
+    that there is no output among the messages.
     """
 
     def __init__(
@@ -47,9 +49,16 @@ class Reader:
         monitors: Iterable[Monitor],
         schemas: SchemaRegistry | None = None,
         topic: str | None = None,
+        *,
+        mixed: bool = True,
     ) -> None:
-        sources = (source for monitor in monitors for source in monitor.sources)
-        self._extractors = [Extractor(each) for each in sources if topic in (None, each.topic)]
+        self._extractors = [
+            Extractor(source)
+            for monitor in monitors
+            for source in monitor.sources
+            if source.topic == topic is not None
+            or (topic is None and (source is monitor or (mixed and monitor.tells_output_apart)))
+        ]
         self._payloads = Payloads(schemas)
         self.takes_scalars = any(ITSELF in paths_of(each.monitor) for each in self._extractors)
 

@@ -24,6 +24,7 @@ from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.records import AlarmRecord, Change, EscalationRecord, ResolvedRecord, SignalRecord
 from rarewatch_charts.adaptive import Incident
+from rarewatch_charts.baselines import CountBaseline
 from rarewatch_charts.contract import DEFAULT_ARL0, Direction, Signal
 
 PAST_ALARMS = 10
@@ -129,7 +130,10 @@ class Alarms:
     def observe(self, stream: Stream, x: float, exposure: float, time: float | None) -> None:
         """Add an observation to the open incidents, and escalate if it shows a further rise."""
         level, resolution = self._baselines.level(stream), stream.progress.resolution
+        baseline = stream.baseline if level.family == "counts" else None
         for direction, incident in stream.incidents.items():
+            if isinstance(baseline, CountBaseline):  # overdispersion grows with the count
+                incident.allow_for(1 + baseline.dispersion * x / 2)
             signal = incident.update(x, exposure, resolution, level)
             if signal is not None and (alarm := stream.model.latest(direction)):
                 self._escalate(stream, alarm, signal, time)

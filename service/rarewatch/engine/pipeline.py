@@ -328,6 +328,11 @@ class Pipeline:
         for alarm in open_alarms:
             if not kept or alarm.index > stream.progress.index:
                 self._alarms.end(stream, alarm, "rewound", time)
+        for alarm in stream.model.alarms:  # their indices are about to be used again
+            if alarm.index > stream.progress.index:
+                stream.amend_alarm(
+                    alarm, resolved_index=stream.progress.index, resolved_reason="revised"
+                )
         self._operators.write(
             stream, command, (True, what if kept else f"{what}; it starts afresh")
         )

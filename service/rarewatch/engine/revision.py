@@ -103,7 +103,9 @@ class Revision:
             sequencer.release(stream, max(published.through, edge(before)), final=False)
             if before.reached is not None:
                 sequencer.advance(stream, before.reached, vouched, may_end)
-        stream.put(status=status)
+        counted = {tally.name: tally for tally in status.tallies}
+        tallies = tuple(counted.get(tally.name, tally) for tally in stream.status.tallies)
+        stream.put(status=replace(status, tallies=tallies))
         self._tell(stream, published, drafts)
 
     def _tell(self, stream: Stream, published: _Published, drafts: list[Draft]) -> None:
@@ -131,6 +133,10 @@ class Revision:
                     "resolved_time": time,
                 }
                 alarms[alarms.index(alarm)] = replace(alarm, **ended, split=None)
+        # An incident that came and went before one that people are still being told of is no news.
+        told = {a.direction for a in found if a.open and a.id in twins and twins[a.id].open}
+        stale = {a.id for a in found if a.direction in told and a.id not in twins}
+        drafts = [draft for draft in drafts if getattr(draft.record, "alarm", None) not in stale]
         self._write_news(stream, published, drafts, twins)
 
         for alarm in found:

@@ -27,14 +27,28 @@ def cut_back(stream: Stream, to: float, family: Family, window: bool) -> bool:
     if index <= history.oldest or index < model.learning_from:
         return False
     if model.habits is not None:
-        if index < model.habits.pooled_from or index <= model.monitored_from:
+        if index <= model.monitored_from:
             return False
-        held = min((a.split for a in model.open_alarms() if a.split is not None), default=None)
-        rows = history.usable(index, progress.index if held is None else held, model.excluded)
+        apart = [
+            range(
+                (a.index if a.split is None else a.split) + 1, (a.resolved_index or history.end) + 1
+            )
+            for a in model.alarms
+            if a.resolved_reason not in ("unconfirmed", "reversed", "revised")
+        ]
+        usable = history.usable(index, progress.index, model.excluded)
+        rows = [row for row in usable if not any(row in span for span in apart)]
         stream.capture()
         level = running_level(family).restore(progress.level).fold(history.sample(rows), -1.0)
         progress.level = level.state()
-        stream.amend(habits=replace(model.habits, review_at=index, variation_through=index))
+        stream.amend(
+            habits=replace(
+                model.habits,
+                pooled_from=min(model.habits.pooled_from, index),
+                review_at=index,
+                variation_through=min(model.habits.variation_through, index),
+            )
+        )
     elif model.learned is not None and index < max(model.monitored_from, model.folded):
         return False
 

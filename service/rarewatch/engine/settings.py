@@ -56,7 +56,7 @@ class Settings(NamedTuple):
         )
         design = [(chart.type, _stated(chart)) for chart in monitor.charts]
         baseline = _stated(monitor.baseline, {"size", "refresh"})
-        zone = source.timezone if monitor.calendar or adaptive else None
+        zone = source.timezone if monitor.calendar else None
         clock = digest(_stated(monitor.calendar), zone, source.merge_within, size=4)
         reading = monitor.model_dump(mode="json", include={"where", "topic"})
         return cls(

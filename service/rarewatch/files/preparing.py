@@ -65,8 +65,30 @@ def fitted(
     return [_with_times(source, monitor, options, note) for monitor in usable]
 
 
+def with_output(monitor: Monitor, source: Source, mixed: bool, note: Note) -> Monitor:
+    """Check that a monitor's `volume` can read its file, and settle the format of its times."""
+    output, volume = monitor.output, monitor.volume
+    if output is None or volume is None:
+        return monitor
+    if mixed and not monitor.tells_output_apart:
+        raise ConfigError(
+            f"monitor {monitor.name}: give its output with --volume FILE; or, for one file with "
+            "both, give the monitor and its `volume` each a `where`"
+        )
+    if problem := next(filter(None, map(source.lacks, _needed(output))), None):
+        raise ConfigError(f"the `volume` of monitor {monitor.name}: {problem}")
+    if volume.time_format or (mixed and volume.time is None):
+        return monitor
+    settled = {"time": output.input.time, "time_format": settle_format(source, output, note)}
+    if settled["time_format"] is None and volume.time is None:
+        return monitor
+    return monitor.model_copy(update={"volume": volume.model_copy(update=settled)})
+
+
 def _needed(monitor: Monitor) -> list[str]:
     optional = {monitor.input.id, monitor.input.at}
+    if monitor.volume and not monitor.is_output:
+        optional.add(monitor.volume.mix)
     optional |= {p for p, some in monitor.where.items() if isinstance(some, tuple) and None in some}
     return [path for path in paths_of(monitor) if path not in optional]
 

@@ -131,3 +131,25 @@ def test_plain_days_are_not_called_dates_in_1970():
     days = [*range(0, 201, 10), *(200 + i / 10 for i in range(1, 9))]
     bench = Bench(input=source, unit="days", baseline={"rate": 0.1}).send(*({"t": d} for d in days))
     assert " since day 200 (80%: " in bench.flush().of("alarm")[0].message
+
+
+def test_recovery_weighs_a_count_by_its_exposure():
+    bench = Bench(input={"kind": "counts", "value": "x", "exposure": "e"}, baseline={"rate": 1})
+    assert not bench.values([12], e=1).values([0] * 30, e=0.01).of("resolved")
+    assert bench.values([3], e=6).of("resolved")
+
+
+def test_a_bad_spell_without_signals_does_not_delay_the_all_clear():
+    def recovery_after(spell):
+        bench = Bench(**KNOWN, charts=[{"type": "tr"}]).values([0.001] + [1] * spell + [10] * 90)
+        return bench.of("resolved")[0].index - spell
+
+    assert recovery_after(5) == recovery_after(80)
+
+
+def test_a_joining_signal_restarts_the_evidence_for_recovery():
+    bench = Bench(**KNOWN, charts=[{"type": "tr"}]).values(
+        [0.001] * 5 + [10] * 4 + [0.001] + [10] * 4
+    )
+    assert not bench.of("resolved")
+    assert bench.values([10] * 60).of("resolved")

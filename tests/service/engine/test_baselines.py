@@ -145,3 +145,16 @@ def test_a_failure_in_the_statistics_is_a_warning_and_is_tried_again(monkeypatch
         patch.setattr("rarewatch.config.memory_charts.cusum_chart", lambda *a, **k: 1 / 0)
         assert [record.reason for record in bench.values(CLEAN).records] == ["design_failed"]
     assert bench.values(CLEAN).of("baseline", index=60)
+
+
+def test_a_baseline_can_be_chosen_by_dates():
+    source = {**GAPS, "time": "t", "lateness": "0s"}
+    bench = Bench(input=source, baseline={"from": "2026-03-12", "until": "2026-03-20"})
+    bench.send(*({"t": NOON + 12 * HOUR * n, "x": n} for n in range(25)))
+    assert bench.of("baseline")[0].posterior == {"shape": 16, "rate": sum(range(3, 19))}
+
+
+def test_an_adaptive_baseline_passes_over_what_came_before_since():
+    bench = Bench(input={**GAPS, "time": "t"}, baseline={"adaptive": True, "since": "2026-03-12"})
+    bench.send(*({"t": NOON + 12 * HOUR * n, "x": 1 if n < 3 else 10} for n in range(25))).flush()
+    assert bench.stream().level == pytest.approx(0.1)

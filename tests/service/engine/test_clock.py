@@ -1,14 +1,10 @@
 import pytest
 
-from tests.support.engine import HOUR, NOON, Bench
+from tests.support.engine import HOUR, NOON, Bench, at
 
 EVENTS = {"kind": "events", "time": "t"}
 KNOWN = {"baseline": {"rate": 0.1}, "charts": [{"type": "cqc"}]}
 HOURLY = {"input": {**EVENTS, "window": "1h"}, "baseline": {"rate": 1}, "charts": [{"type": "c"}]}
-
-
-def at(*seconds, **fields):
-    return [{"t": NOON + second, **fields} for second in seconds]
 
 
 def test_events_are_held_for_lateness_and_put_in_order():

@@ -87,3 +87,23 @@ def test_a_pause_leaves_older_data_alone():
     bench = Bench(input=EVENTS, now=NOON).send({"t": NOON - 900 * HOUR})
     bench.command("pause").command("resume")
     assert bench.send({"t": NOON - 9 * HOUR}, {"t": NOON - 2 * HOUR}).wait(10).gaps == [891, 7]
+
+
+def test_excluding_a_point_keeps_what_refresh_has_added():
+    bench = Bench(input=GAPS, baseline={"refresh": 100}, now=NOON).values([5, 15] * 200)
+    bench.command("rebaseline", mode="exclude", exclude=(3,))
+    assert bench.of("baseline")[-1].posterior == {"shape": 329, "rate": 3295}
+
+
+def test_a_point_can_be_excluded_from_an_adaptive_baseline():
+    bench = Bench(input=GAPS, baseline="adaptive", now=NOON).values([5, 15] * 50)
+    bench.command("rebaseline", mode="exclude", exclude=(2,)).command(
+        "rebaseline", mode="exclude", exclude=(2,)
+    )
+    assert bench.of("baseline")[-1].posterior == {"shape": 99, "rate": 985}
+
+
+def test_counts_of_signals_never_fall():
+    bench = in_alarm(30)
+    before = bench.stream().signals_total
+    assert bench.command("rebaseline").stream().signals_total == before != {}

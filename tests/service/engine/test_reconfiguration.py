@@ -73,3 +73,61 @@ def test_a_change_of_meaning_starts_afresh_and_can_be_undone(bench, switch):
     assert bench.of("warning", reason="state_parked")
     assert bench.values([1]).stream().index == 1
     assert switch(bench, SOLDER).stream() == before
+
+
+WORKDAYS = {"days": ["mon", "tue", "wed", "thu", "fri"], "shifts": "08:00-16:00"}
+
+
+@pytest.mark.parametrize("baseline", [{"size": 30}, {"refresh": 20}, "adaptive"])
+@pytest.mark.parametrize("window", [{}, {"window": "1w"}], ids=["gaps", "windows"])
+@pytest.mark.parametrize("adding", [True, False])
+def test_a_baseline_moves_to_a_new_clock(switch, baseline, window, adding):
+    plain = {"input": {"kind": "events", "time": "t", **window}, "baseline": baseline}
+    first, second = (plain, {**plain, "calendar": WORKDAYS})[:: 1 if adding else -1]
+    days = [{"t": NOON + 24 * HOUR * day + 7} for day in range(-700, 0) if (day + 1) % 7 < 5]
+    bench = switch(Bench(first, now=NOON).send(*days[:250]), second).send(*days[250:])
+    assert not bench.of("alarm")
+    assert bench.stream().level == pytest.approx(1 / 8 if adding else 5 / 168, rel=0.06)
+
+
+def test_turning_worse_over_ends_the_alarms_of_the_old_side(switch):
+    up = {"input": {"kind": "measurements", "value": "x"}, "baseline": {"mean": 0, "sd": 1}}
+    bench = switch(Bench(up, now=NOON).values([3] * 4), {**up, "worse": "down"})
+    assert [record.reason for record in bench.of("resolved")] == ["config"]
+    assert bench.values([3] * 4).of("alarm")[-1].direction == "better"
+
+
+def test_a_stream_keeps_what_it_learned_when_it_becomes_adaptive_and_back(switch):
+    bench = Bench(SOLDER, now=NOON).values([5, 15] * 20)
+    stream = switch(bench, {**SOLDER, "baseline": "adaptive"}).stream()
+    assert (stream.phase, bench.records[-1].posterior) == ("monitoring", {"shape": 30, "rate": 300})
+    bench.values([6, 18] * 15)
+    assert switch(bench, SOLDER).values([9] * 9).stream().level == pytest.approx(60 / 660)
+
+
+@pytest.mark.parametrize("baseline", [{"size": 30}, "adaptive"])
+def test_a_learning_stream_keeps_its_observations_when_its_baseline_changes_kind(switch, baseline):
+    other = "adaptive" if baseline != "adaptive" else {"size": 5}
+    bench = Bench({**SOLDER, "baseline": baseline}, now=NOON).values([5, 15, 10])
+    assert switch(bench, {**SOLDER, "baseline": other}).values([10, 10]).stream().level == 0.1
+
+
+def test_an_open_alarm_stays_open_when_the_baseline_becomes_adaptive(switch):
+    bench = switch(
+        Bench(SOLDER, now=NOON).values([5, 15] * 20 + [0.5] * 12),
+        {**SOLDER, "baseline": "adaptive"},
+    )
+    assert bench.values([0.5] * 30).stream().level == pytest.approx(0.1)
+    assert (len(bench.of("alarm")), bench.of("resolved")) == (1, [])
+
+
+def test_a_warning_goes_when_its_cause_is_mended(switch):
+    coarse = {
+        "input": {**GAPS, "resolution": 5},
+        "baseline": {"rate": 0.1},
+        "charts": [{"type": "tr"}],
+    }
+    bench = Bench(coarse, now=NOON).values([10])
+    assert [warning.reason for warning in bench.stream().warnings] == ["cannot_signal"]
+    assert not switch(bench, {**coarse, "charts": [{"type": "tr", "r": 8}]}).stream().warnings
+    assert not switch(switch(bench, coarse), {**coarse, "input": GAPS}).stream().warnings

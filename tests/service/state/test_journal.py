@@ -5,6 +5,7 @@ import pytest
 from rarewatch.errors import StateError
 from rarewatch.state import FORMAT, NewerFormatError, Restore, Snapshot, snapshot_of
 from rarewatch.state.pages import PAGE_BYTES
+from rarewatch_charts.baselines import GapBaseline
 from tests.support.engine import NOON, Bench
 
 FLEET = {"input": {"kind": "gaps", "value": "x", "id": "id", "id_memory": 20}, "by": ["k"]}
@@ -89,3 +90,33 @@ def test_a_snapshot_can_be_split_and_merged():
 
     pages = dict(Snapshot.merge(halves).pages(7))
     assert restored(pages, (7, max(pages))).comparable() == bench.state
+
+
+def test_a_kind_of_baseline_from_a_later_release_is_refused_as_newer(monkeypatch):
+    bench = Bench(input={"kind": "gaps", "value": "x"}, baseline={"rate": 1}, now=NOON).values([1])
+    with monkeypatch.context() as patch:
+        patch.setattr(GapBaseline, "dump", lambda self: {"kind": "from the future"})
+        bench.save()
+    with pytest.raises(NewerFormatError, match="from the future"):
+        bench.restart()
+
+
+def test_merging_keeps_the_stream_that_has_seen_more_and_its_place_in_time():
+    def saved(count):
+        bench = Bench(
+            input={"kind": "events", "time": "t", "window": "1h"},
+            expire_after="3h",
+            now=NOON - 9000,
+        )
+        bench.wait(9000).send(*({"t": NOON - 3600 * n} for n in reversed(range(count)))).wait(
+            10
+        ).save()
+        return bench, restored(bench.pages, bench.live)
+
+    for counts in ((2, 5), (5, 2)):
+        (bench, first), (_, second) = map(saved, counts)
+        bench.pages = dict(Snapshot.merge([first, second]).pages(1))
+        bench.live = 1, max(bench.pages)
+        assert bench.restart().stream().index == 4
+        assert bench.wait(3600).stream().index == 5
+        assert bench.wait(2 * 3600).stream() is None

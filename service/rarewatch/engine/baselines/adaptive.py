@@ -86,7 +86,7 @@ class AdaptiveBaselines(Baselines):
             stream.level = running_level(self._monitor.family)
             if progress.level:
                 stream.level.restore(progress.level)
-        if self._in_time(stream) and stream.clusters is None:
+        if self._between_events and stream.clusters is None:
             stream.clusters = Clusters(progress.clusters)
         stream.week = week_of(habits.weights)
         if stream.model.habits is not habits:
@@ -114,6 +114,8 @@ class AdaptiveBaselines(Baselines):
                 if self._since > (stream.time_at(model.learning_from + 1) or math.inf):
                     return False
         level, habits = _parts(stream)
+        if habits.weights and habits.zone != self._monitor.input.timezone:
+            self._equip(stream, Habits(habits.pooled_from, variation_through=index))
         if remeasured := model.clock_settings != settings.clock:
             self._equip(stream, Habits(habits.pooled_from, variation_through=index))
             level.total *= self._remeasure(stream, stream.history)
@@ -150,7 +152,7 @@ class AdaptiveBaselines(Baselines):
             return bool(x) or level.surprise(progress.idle + exposure) <= _LONGEST_ZEROS
         if not self._in_time(stream) or time is None or stream.clusters is None:
             return True
-        if level.surprise(max(x - progress.resolution, 0.0)) > RARE * level.inflation:
+        if level.surprise(max(x - progress.resolution, 0.0)) > RARE:
             first, progress.long_gap = progress.index - progress.long_gap > 1, progress.index + 1
             if first and time - (before := stream.time_at(progress.index) or time) > LONGEST_REST:
                 self._warn_of_stop(stream, before, time)
@@ -217,18 +219,11 @@ class AdaptiveBaselines(Baselines):
         before, whole = level.total, habits.pooled_from == model.learning_from >= history.oldest
         if whole and self._in_time(stream) and not level.grain and not self._monitor.input.count:
             self._remeasure(stream, history)
-            splits = {a.direction: a.split for a in model.open_alarms() if a.split is not None}
-            split, rows = min(splits.values(), default=history.end), self._learned(stream)
             level.discount(0.0)
             level.pool(running_level(level.family, self._prior(stream)))
-            level.fold(history.sample([index for index in rows if index <= split]))
-            for direction in splits:
-                since = stream.incidents[direction].since
-                since.discount(0.0)
-                since.fold(history.sample([index for index in rows if index > split]))
+            level.fold(history.sample(self._learned(stream)))
         else:
-            for each in (level, *(incident.since for incident in stream.incidents.values())):
-                each.total *= moved
+            level.total *= moved
         if not math.isclose(level.total, before, rel_tol=0.03):
             self._restart_charts(stream)
 
@@ -275,7 +270,12 @@ class AdaptiveBaselines(Baselines):
         rows = [i for i in rows if (history.time_at(i) or math.inf) >= self._since]
         gaps = history.sample(rows).values
         skip = set()
-        if stream.clusters is not None and len(rows) > 1 and not self._is_tied(stream, gaps):
+        if (
+            stream.clusters
+            and self._in_time(stream)
+            and len(rows) > 1
+            and not self._is_tied(stream, gaps)
+        ):
             wide = [x for x in gaps if x > sorted(gaps)[-2] / 300]
             usual = statistics.median(wide) / math.log(2) if wide else 0.0
             clusters, unit = Clusters(), self._timebase.unit_seconds
@@ -383,6 +383,7 @@ class AdaptiveBaselines(Baselines):
             return alarm
         _parts(stream)[0].restore(rest.state())
         self._absorb_variation(stream, split)
+        self._weekly.absorb(stream, split)
         return stream.amend_alarm(alarm, split=split)
 
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
@@ -457,6 +458,8 @@ class AdaptiveBaselines(Baselines):
         else:
             _amend(stream, pooled_from=index)
         by_itself = reason in ("unconfirmed", "recovered", "reversed")
+        if alone:
+            self._weekly.rejoin(stream, by_itself or reason == "improved")
         if not (by_itself and index - alarm.index <= _BRIEF):
             _amend(stream, variation_through=index)
         _amend(stream, review_at=index)

@@ -78,7 +78,7 @@ def _rhythm(monitor: Monitor, stream: Stream) -> str | None:
         ]
         hours = np.flatnonzero(by_day.sum(0) > len(days) / 2)
         first, last = (hours[0], hours[-1] + 1) if len(hours) else (0, 24)
-        lines = f'calendar: {{days: [{", ".join(days)}], hours: "{first:02}:00-{last:02}:00"}}'
+        lines = f"calendar: {{days: [{', '.join(days)}], shifts: {first:02}:00-{last:02}:00}}"
         sentence += f" To allow for holidays too, add a calendar, such as `{lines}`."
     return sentence
 

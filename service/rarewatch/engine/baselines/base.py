@@ -1,5 +1,6 @@
 """What the engine asks of a kind of baseline."""
 
+import math
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Sequence
@@ -164,7 +165,7 @@ class Baselines(ABC):
         rows = groupby(zip(history.times[start:], history.values[start:], strict=True))
         sizes = [len(list(row)) for (_, gap), row in rows if gap] + [2]  # a row of two may yet come
         # One large row says more than that, since a sum of few is far from normal.
-        return (sum(n**3 for n in sizes) / sum(sizes)) ** 0.5
+        return math.sqrt(sum(n**3 for n in sizes) / sum(sizes))
 
     def _is_tied(self, stream: Stream, gaps: Sequence[float]) -> bool:
         """Whether the stream's times are so coarse that defects share them by chance."""

@@ -7,7 +7,7 @@ from rarewatch.engine.baselines import refresh
 from rarewatch.engine.baselines.base import NEVER, RARE, Baselines, scale_exposure
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.storage.history import History
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.parts import Alarm, StoredBaseline
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.adaptive import RunningLevel, running_level
 from rarewatch_charts.adaptive.cusum import COARSE
@@ -42,6 +42,9 @@ class FrozenBaselines(Baselines):
         settings, config = self._settings, self._monitor.baseline
         was_adaptive = stream.model.habits is not None
         if was_adaptive:
+            if stream.model.learned:
+                level = running_level(self._monitor.family).restore(stream.progress.level)
+                stream.amend(learned=StoredBaseline(level.snapshot()))
             stream.progress.level = stream.progress.clusters = []
             stream.amend(habits=None, folded=stream.progress.index)
         remeasured = stream.model.clock_settings != settings.clock
@@ -64,7 +67,9 @@ class FrozenBaselines(Baselines):
         elif reconfigured or remeasured:
             return self._relearn(stream, "config")
         if model.design_settings == settings.design and not was_adaptive:
-            self._mounting.mount(stream, model.learned.baseline)
+            findings = self._mounting.mount(stream, model.learned.baseline)
+            if model.notices:
+                self._mounting.withdraw_mended(stream, findings)
         else:
             self._mounting.install(stream, model.learned.baseline, "config")
         return True

@@ -1,9 +1,10 @@
 """Putting a stream's charts on its baseline, and keeping their state through a change of either."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from itertools import compress
+from operator import attrgetter
 
 from msgspec.structs import replace
 
@@ -26,7 +27,7 @@ _VERBS = {
     "pace": "have limits set for their pace and this baseline",
     "config": "have newly configured limits and this baseline",
 }
-_ABOUT_THE_DESIGN = ("cannot_signal", "short_baseline", "budget_clamped", "design_failed")
+_ABOUT_THE_DESIGN = ("cannot_signal", "short_baseline", "budget_clamped")
 
 
 def limits_json(limits: Limits) -> dict[str, float | None]:
@@ -92,6 +93,7 @@ class Mounting:
         """Mount the charts on a baseline, and write that down."""
         index, monitor = stream.progress.index, wording.terms(self._monitor, stream)
         findings = self.mount(stream, baseline)
+        self._recorder.withdraw(stream, "design_failed")
         stream.amend(revision=stream.model.revision + 1, design_settings=self._settings.design)
         verb = _VERBS[reason]
         if stream.level and reason in ("learned", "known"):
@@ -112,24 +114,28 @@ class Mounting:
         if reason != "refresh":
             self.review(stream, findings)
 
-    def review(self, stream: Stream, findings: list[Finding] | None = None) -> None:
+    def review(self, stream: Stream, findings: Sequence[Finding] | None = None) -> None:
         """Warn of what the charts cannot do. With a design's `findings`, old warnings go."""
-        found = list(findings or ())
-        for config, chart in zip(self._monitor.charts, stream.charts, strict=True):
-            for each in chart.findings(stream.progress.resolution):
-                found.append(Finding(each.reason, f"Chart {config.name}: {each.message}"))
-        adaptive = stream.level is not None  # whose figures drift, though the warning is the same
         if findings is not None:
-            standing = {each.reason if adaptive else each.message for each in found}
-            notices = tuple(
-                notice
-                for notice in stream.model.notices
-                if notice.reason not in _ABOUT_THE_DESIGN
-                or (notice.reason if adaptive else notice.message) in standing
-            )
-            stream.amend(notices=notices)
-        for each in found:
-            self._recorder.warn(stream, each.reason, each.message, once=adaptive)
+            self.withdraw_mended(stream, findings)
+        for each in self._doubts(stream, findings or ()):
+            self._recorder.warn(stream, each.reason, each.message, once=stream.level is not None)
+
+    def withdraw_mended(self, stream: Stream, findings: Sequence[Finding]) -> None:
+        # An adaptive stream's figures drift, though the warning is the same.
+        key = attrgetter("message" if stream.level is None else "reason")
+        standing = set(map(key, self._doubts(stream, findings)))
+        notices = stream.model.notices
+        kept = tuple(n for n in notices if n.reason not in _ABOUT_THE_DESIGN or key(n) in standing)
+        if kept != notices:
+            stream.amend(notices=kept)
+
+    def _doubts(self, stream: Stream, findings: Sequence[Finding]) -> list[Finding]:
+        return [*findings] + [
+            Finding(each.reason, f"Chart {config.name}: {each.message}")
+            for config, chart in zip(self._monitor.charts, stream.charts, strict=True)
+            for each in chart.findings(stream.progress.resolution)
+        ]
 
     def measure_pace(self, stream: Stream, baseline: Baseline, after: int) -> None:
         """Set the stream's observations per second, from those since index `after` if need be."""

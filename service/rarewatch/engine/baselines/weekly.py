@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
+from rarewatch.engine.storage.parts import Habits
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase
 from rarewatch.engine.timebase.exposure import week_of
@@ -20,7 +21,7 @@ BUSY = 0.7 / DAY
 LONGEST_REST = 4.5 * DAY
 """A longer time with no defect is no part of any week's routine."""
 SETTLED = 3 * HOURS
-"""Until so many hours are known, an alarm may be the rhythm's own doing, so it is learned from."""
+"""Until so many hours are known, any alarm that ends by itself may be the rhythm's own doing."""
 ALLOWANCE = 2.5
 """How many times busier than the rest an hour that has not been seen may well be."""
 
@@ -34,42 +35,83 @@ class Weekly:
         )
 
     def learn(self, stream: Stream, through: int) -> float | None:
-        """Take in the new rows. If the weights change, returns the new exposure over the old."""
-        habits = stream.model.habits
-        assert habits is not None
+        """Take in the rows up to an index. If the weights change, returns by how much the level's
+        exposure has.
+        """
+        habits = _habits(stream)
         if not (habits.rhythm or self._is_busy(stream)):
             return None
-        rhythm = Rhythm(habits.rhythm)
-        # The rows after `through` may follow a change, unless they are the first of their kind.
-        settled = rhythm.hours.sum() > HOURS
-        index = max(through, habits.rhythm_through) if settled else stream.progress.index
-        if stream.alarmed and rhythm.hours.sum() > SETTLED:
-            stream.amend(habits=replace(habits, rhythm_through=stream.progress.index))
+        if stream.alarmed:
+            self.absorb(stream, stream.progress.index)
             return None
-        old = np.frombuffer(habits.weights, "<f4") if habits.weights else np.ones(HOURS)
-        shares = self._running_shares(stream)
-        starts, ends, defects, charged = self._spans(stream, habits.rhythm_through, index)
-        rhythm.absorb(starts, ends, defects, shares)
-        charged += habits.charged
-        habits = replace(habits, rhythm=rhythm.state(), rhythm_through=index, charged=charged)
-        seen, moved = float(rhythm.defects.sum()), None
-        if seen >= max((1.1 if habits.weights else 1.3) * habits.fitted_on, 30):
-            weights = rhythm.fit(shares)
-            habits = replace(habits, fitted_on=seen)
-            if (flat := not np.ptp(weights)) <= bool(habits.weights) and charged > 0:
-                habits = replace(
-                    habits,
-                    charged=float(weights @ rhythm.hours),
-                    weights=b"" if flat else weights.astype("<f4").tobytes(),
-                )
-                moved = habits.charged / charged
-                # The variation found so far was partly the rhythm, which is now allowed for.
-                variation = Variation(habits.variation)
-                variation.forget(math.exp(-20 * float(np.mean((weights - old) ** 2))))
-                habits = replace(habits, variation=tuple(variation.state()))
-                stream.week = week_of(habits.weights)
-        stream.amend(habits=habits)
-        return moved
+        # The later rows may follow a change; but in the first week they are all there is.
+        first_week = Rhythm(habits.rhythm).hours.sum() < HOURS
+        self.absorb(stream, stream.progress.index if first_week else through)
+        return self._fit(stream)
+
+    def absorb(self, stream: Stream, through: int) -> None:
+        """While an alarm is open, its rows are kept apart."""
+        habits = _habits(stream)
+        if through <= habits.rhythm_through or not (habits.rhythm or self._is_busy(stream)):
+            return
+        starts, ends, defects, charged = self._spans(stream, habits.rhythm_through, through)
+        rhythm = Rhythm(habits.rhythm_apart if stream.alarmed else habits.rhythm)
+        rhythm.absorb(starts, ends, defects, self._running_shares(stream))
+        if stream.alarmed:
+            habits = replace(habits, rhythm_apart=rhythm.state())
+        else:
+            habits = replace(habits, rhythm=rhythm.state(), charged=habits.charged + charged)
+        stream.amend(habits=replace(habits, rhythm_through=through))
+
+    def rejoin(self, stream: Stream, by_itself: bool) -> None:
+        """An alarm is ending. One that came and went within a shift or a day may well recur."""
+        self.absorb(stream, stream.progress.index)
+        habits = _habits(stream)
+        rhythm, apart = Rhythm(habits.rhythm), Rhythm(habits.rhythm_apart)
+        if (
+            by_itself
+            and habits.rhythm_apart
+            and (apart.hours.sum() < 36 or rhythm.hours.sum() < SETTLED)
+        ):
+            charged = float(_weights(habits) @ apart.hours)
+            usual = rhythm.defects.sum() / habits.charged * charged if habits.charged else math.inf
+            rhythm.defects += apart.defects * min(
+                ALLOWANCE * usual / max(apart.defects.sum(), 1), 1
+            )
+            rhythm.hours += apart.hours
+            habits = replace(
+                habits, rhythm=rhythm.state(), charged=habits.charged + charged, fitted_on=0.0
+            )
+        stream.amend(habits=replace(habits, rhythm_apart=b""))
+
+    def _fit(self, stream: Stream) -> float | None:
+        habits = _habits(stream)
+        rhythm, old = Rhythm(habits.rhythm), _weights(habits)
+        seen = float(rhythm.defects.sum())
+        if (
+            seen < max((1.1 if habits.weights else 1.3) * habits.fitted_on, 30)
+            or not habits.charged
+        ):
+            return None
+        weights = rhythm.fit(self._running_shares(stream))
+        flat = not np.ptp(weights)
+        if flat and not habits.weights:
+            stream.amend(habits=replace(habits, fitted_on=seen))
+            return None
+        # The variation found so far was partly the rhythm, which is now allowed for.
+        variation = Variation(habits.variation)
+        variation.forget(math.exp(-20 * float(np.mean((weights - old) ** 2))))
+        new = replace(
+            habits,
+            fitted_on=seen,
+            charged=float(weights @ rhythm.hours),
+            weights=b"" if flat else weights.astype("<f4").tobytes(),
+            zone=self._monitor.input.timezone,
+            variation=tuple(variation.state()),
+        )
+        stream.amend(habits=new)
+        stream.week = week_of(new.weights)
+        return new.charged / habits.charged
 
     def _is_busy(self, stream: Stream) -> bool:
         history = stream.history
@@ -161,6 +203,15 @@ class Weekly:
         if age > WEEK or level.size < 8 * age / DAY or wording.is_elapsed(self._monitor, now):
             return 1.0
         return ALLOWANCE if 4 * HOUR < age < 1.5 * DAY else 1.0
+
+
+def _habits(stream: Stream) -> Habits:
+    assert stream.model.habits is not None
+    return stream.model.habits
+
+
+def _weights(habits: Habits) -> Floats:
+    return np.frombuffer(habits.weights, "<f4").astype(float) if habits.weights else np.ones(HOURS)
 
 
 def _run_lengths(values: Floats) -> Floats:

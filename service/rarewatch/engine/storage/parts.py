@@ -201,12 +201,16 @@ class Habits(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     variation_through: int = 0
     rhythm: bytes = b""
     rhythm_through: int = 0
+    rhythm_apart: bytes = b""
+    """The same for the rows of an open alarm, which may yet turn out to be the rhythm's doing."""
     charged: float = 0.0
     """The hours that the rhythm's data counted for, by the weights in force."""
     fitted_on: float = 0.0
     """How many defects the weights rest on."""
     weights: bytes = b""
     """For each hour of the week, in single precision; empty while they are all 1."""
+    zone: str = ""
+    """Whose clock the weights go by."""
     allowance: float = 1.0
 
 

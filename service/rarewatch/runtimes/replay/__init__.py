@@ -11,9 +11,9 @@ from pathlib import Path
 from rarewatch.config import Monitor
 from rarewatch.decoding.reader import paths_of
 from rarewatch.engine import Engine, Observer
-from rarewatch.errors import RarewatchError
+from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.files import FileOptions, Frame, Source, open_source
-from rarewatch.files.preparing import fitted, parsed, worked_out
+from rarewatch.files.preparing import fitted, parsed, with_output, worked_out
 from rarewatch.files.spellings import look_alikes
 from rarewatch.files.yaml_text import monitors_yaml
 from rarewatch.records import Record
@@ -45,22 +45,36 @@ def replay_file(
     listener: Listener | None = None,
     observer: Observer | None = None,
     keep_all: bool = False,
+    volume: Path | Frame | None = None,
 ) -> Replayed:
     """Run a file (`-` is standard input) or a data frame through a new engine, in order of time.
 
     With no `monitors`, they are worked out. `observer` and `keep_all` are the engine's.
+    `volume` is a second file, with the output that the monitors' `volume` reads.
     """
     options, listener = options or FileOptions(), listener or Listener()
     note = cache(listener.note)  # A file is read more than once, but each thing is said once.
-    wanted = {wanted_path for monitor in monitors or () for wanted_path in paths_of(monitor)}
-    with open_source(path, wanted, options, note) as source:
+    sources = [source for monitor in monitors or () for source in monitor.sources]
+    wanted = {wanted_path for each in sources for wanted_path in paths_of(each)}
+    if volume is not None and not any(each.is_output for each in sources):
+        raise ConfigError("--volume needs a configuration in which a monitor has a `volume`")
+    with ExitStack() as stack:
+        source = stack.enter_context(open_source(path, wanted, options, note))
+        output = (
+            None
+            if volume is None
+            else stack.enter_context(open_source(volume, wanted, options, note))
+        )
         if monitors is None:
             text = monitors_yaml(worked_out(source, options, note))
             listener.configuration(text)
             monitors = parsed(text)
         else:
             monitors = fitted(source, monitors, options, note)
-        return replay_source(source, monitors, listener, observer=observer, keep_all=keep_all)
+            monitors = [with_output(m, output or source, output is None, note) for m in monitors]
+        return replay_source(
+            source, monitors, listener, observer=observer, keep_all=keep_all, output=output
+        )
 
 
 def replay_source(
@@ -70,6 +84,7 @@ def replay_source(
     *,
     observer: Observer | None = None,
     keep_all: bool = False,
+    output: Source | None = None,
 ) -> Replayed:
     """The same for a file that is open, and monitors that are known to fit it."""
     listener.begin(monitors)
@@ -77,10 +92,10 @@ def replay_source(
         new_engine = partial(
             Engine, monitors, observer=observer, keep_all=keep_all, today=time.time()
         )
-        run = Feeding(source, new_engine(), listener)
+        run = Feeding(source, new_engine(), listener, output)
         # What an observer has seen cannot be taken back, so for one the order is checked first.
         if observer is not None or not run.try_as_it_comes():
-            run = Feeding(source, new_engine(), listener)
+            run = Feeding(source, new_engine(), listener, output)
             run.in_order(stack)
         run.engine.flush()
         listener.records(run.engine.take().records)

@@ -2,17 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain, islice, repeat
+from operator import invert
 
+from rarewatch.config import Monitor
 from rarewatch.decoding import Reader
 from rarewatch.engine import OUTCOMES, Engine, Output
 from rarewatch.files import Source
 from rarewatch.files.sorting import Sorter
 from rarewatch.files.time_survey import Order, survey_order
-from rarewatch.messages import PlainMessage, Reading
+from rarewatch.messages import Message, PlainMessage, Reading
 from rarewatch.runtimes.replay.listener import Listener
 
 NOW = math.inf
@@ -27,7 +29,11 @@ _GATHERED = 16_000
 class Feeding:
     """Feeds the engine, and counts each row once, however many parts sorting cut it into."""
 
-    def __init__(self, source: Source, engine: Engine, listener: Listener) -> None:
+    def __init__(
+        self, source: Source, engine: Engine, listener: Listener, output: Source | None = None
+    ) -> None:
+        """`output` is a second file, for `volume`. Its rows' places are below zero."""
+        self._output = output
         self.engine = engine
         self.outcomes = Counter[str]()
         self.codes = Counter[str]()
@@ -35,6 +41,10 @@ class Feeding:
         self._listener = listener
         self._unfinished: dict[int, tuple[int, str]] = {}
         self._held: list[Output] | None = None
+
+    @property
+    def _sources(self) -> list[Monitor]:
+        return [source for monitor in self.engine.monitors for source in monitor.sources]
 
     def try_as_it_comes(self) -> bool:
         """Feed the rows in one pass, in the hope that they are in order of time.
@@ -44,9 +54,9 @@ class Feeding:
         """
         clocks = {
             (source.time, source.time_format, source.timezone, source.each)
-            for source in (monitor.input for monitor in self.engine.monitors)
+            for source in (each.input for each in self._sources)
         }
-        if len(clocks) > 1 or clocks.pop()[-1]:
+        if self._output or len(clocks) > 1 or clocks.pop()[-1]:
             return False  # A reading's one time does not speak for all its events.
         self._held = []
         newest, size = -math.inf, 0
@@ -67,7 +77,7 @@ class Feeding:
 
     def in_order(self, stack: ExitStack) -> None:
         """Check the order of the rows, and feed them, sorted if need be."""
-        if (order := self._order()) == "ascending":
+        if (order := "mixed" if self._output else self._order()) == "ascending":
             for readings in self._readings("replaying"):
                 self._apply(readings)
         else:
@@ -75,14 +85,21 @@ class Feeding:
 
     def _order(self) -> Order:
         progress = partial(self._listener.progress, "checking the order")
-        return survey_order(self._source, self.engine.monitors, progress)
+        return survey_order(self._source, self._sources, progress)
 
     def _readings(self, stage: str) -> Iterator[list[Reading]]:
-        reader = Reader(self.engine.monitors)
-        for rows, lines, failures, done in self._source.batches():
-            messages = list(map(PlainMessage, repeat(None), repeat(""), repeat(0), lines))
-            yield reader.read_rows(rows, messages, failures, NOW)
-            self._listener.progress(stage, done)
+        monitors = self.engine.monitors
+        files: list[tuple[Source, Reader, Callable[[int], int]]]
+        files = [(self._source, Reader(monitors, mixed=self._output is None), int)]
+        if self._output is not None:
+            outputs = [output for monitor in monitors if (output := monitor.output)]
+            files.append((self._output, Reader(outputs), invert))
+        for source, reader, place in files:
+            for rows, lines, failures, done in source.batches():
+                places = map(place, lines)
+                messages = list(map(PlainMessage, repeat(None), repeat(""), repeat(0), places))
+                yield reader.read_rows(rows, messages, failures, NOW)
+                self._listener.progress(stage, done)
 
     def _apply(self, readings: list[Reading]) -> Output:
         output = self._output_of(readings)
@@ -139,7 +156,12 @@ class Feeding:
             self._listener.records(output.records)
         for reject in output.rejects:
             self.codes[reject.faults[0].code] += 1
-            self._listener.reject(self._source.place(reject.message), reject.faults)
+            self._listener.reject(self._place(reject.message), reject.faults)
+
+    def _place(self, message: Message) -> str:
+        if self._output is None or message.offset >= 0:
+            return self._source.place(message)
+        return f"{self._output.place(PlainMessage(None, offset=~message.offset))} of the output"
 
 
 def _has_place(reading: Reading) -> bool:
