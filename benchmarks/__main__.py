@@ -16,6 +16,10 @@ NAMES = (
     "detection",
     "false_alarms",
     "alarms",
+    "coverage",
+    "plants",
+    "adaptive",
+    "adaptive_peers",
     "design_time",
     "shewhart",
 )
@@ -24,7 +28,7 @@ NAMES = (
 def run(name: str) -> int:
     print(f"\n## {name}", flush=True)
     python = sys.executable
-    if name == "detection":
+    if name in ("detection", "adaptive_peers"):
         python = str(peer_python(HERE / "requirements-detection.txt"))
     environment = {**os.environ, "PYTHONPATH": str(HERE.parent / "charts")}
     return subprocess.run([python, "-m", f"benchmarks.{name}"], env=environment).returncode

@@ -18,6 +18,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from rarewatch_charts.adaptive import (
+        AdaptiveCusum,
+        Clusters,
+        Incident,
+        PredictiveChart,
+        Rhythm,
+        RunningLevel,
+        Spikes,
+        Variation,
+        running_level,
+    )
     from rarewatch_charts.baselines import (
         CountBaseline,
         GapBaseline,
@@ -67,11 +78,13 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "AdaptiveCusum",
     "Baseline",
     "Belief",
     "CChart",
     "CccChart",
     "Chart",
+    "Clusters",
     "CompositeCusum",
     "CountBaseline",
     "CqcChart",
@@ -83,20 +96,26 @@ __all__ = [
     "Finding",
     "GammaPrior",
     "GapBaseline",
+    "Incident",
     "Limits",
     "LocationChart",
     "MixtureBaseline",
     "NormalBaseline",
     "NormalPrior",
     "ObservationError",
+    "PredictiveChart",
+    "Rhythm",
     "RunLength",
+    "RunningLevel",
     "Sample",
     "ScaleChart",
     "ShiftedBaseline",
     "Signal",
+    "Spikes",
     "ToleranceChart",
     "TrChart",
     "UnitBaseline",
+    "Variation",
     "bayes_cutoff",
     "composite_cusum_chart",
     "cusum_chart",
@@ -108,6 +127,7 @@ __all__ = [
     "load_baseline",
     "nakagami_prior",
     "rate_moments",
+    "running_level",
     "sqrt_gamma_prior",
 ]
 
@@ -123,6 +143,7 @@ _MODULES = (
     "composite",
     "changepoint",
     "elicitation",
+    "adaptive",
 )
 
 
