@@ -32,6 +32,12 @@ class Clusters:
     def state(self) -> list[float]:
         return [self.odds, self._size, self._largest, self._second, self.seen, self.spacing]
 
+    def rewound(self) -> "Clusters":
+        """One to go over the same rows again, which believes from the start what this one does."""
+        clusters = Clusters()
+        clusters.odds = self.odds if self.believed else _START
+        return clusters
+
     @property
     def believed(self) -> bool:
         return self.odds > _SURE
@@ -39,7 +45,8 @@ class Clusters:
     def follows(self, seconds: float, mean: float, *, learn: bool = True) -> bool:
         """Whether a row so many seconds after the last, where `mean` is usual, is of its cause."""
         part = seconds / mean
-        if learn and not (self._size and self.odds < _START):  # one cluster is one piece of evidence
+        # One cluster is one piece of evidence, and does not outweigh a long clean record.
+        if learn and not (self._size and self.odds < _START):
             density = _SHARE / 10 / max(part, 3e-5) if part < _TINY else 0.0
             self.odds = min(max(self.odds + math.log(1 - _SHARE + density), _LEAST), _MOST)
         if seconds > max(mean / 100, min(60.0, mean / 10)):

@@ -1,32 +1,44 @@
-"""The data of an open alarm: the level since the change, and whether it has got worse again."""
+"""The data of an open alarm: whether it has got worse again, and whether it was real at all."""
 
+import math
 from collections.abc import Sequence
 from copy import copy
+from typing import Literal
 
 from rarewatch_charts.adaptive.cusum import EFFECTS, AdaptiveCusum
-from rarewatch_charts.adaptive.level import RunningLevel
+from rarewatch_charts.adaptive.level import RunningLevel, RunningMean
 from rarewatch_charts.contract import Signal
 
+YOUNG = 30
+"""A level that rests on fewer observations is rough."""
 ESCALATION = 1.8
 """A further rise counts once the shift is this many times the one that was last announced."""
-_STOPPED = 6.9
-"""So surprising a wait, such as a weekend, says nothing of the level that was announced."""
 _SETTLED = 100
 """The announced level goes on learning for this many observations: the estimate made at a signal
 is too high. After that it stays, so that several small rises add up."""
+_STOPPED = 6.9
+"""So surprising a wait, such as a weekend, says nothing of the level that was announced."""
+_CHANCE, _GROWTH, _MOST = 0.33, 1 / 170, 0.75
+"""The share of a signal's worth of evidence that an alarm must keep: at first, more for each
+observation, and at most."""
+_SLIGHT = 1.45
+"""A level within this factor of the baseline must keep the most, since no chart is tuned to it."""
+_LASTING, _LASTING_ANYHOW = 75.0, 1500.0
+"""The defects that the old level expects in the time that an improvement must last."""
 
 
 class Incident:
-    """`since` holds all the data since the change. With `arl0`, a CUSUM watches for more."""
+    """`since` holds all the data since the change.
 
-    __slots__ = ("_announced", "_arl0", "_chart", "_downward", "_learned", "peak", "since")
+    With `arl0` it is a change for the worse, and a CUSUM of that run length watches for more.
+    """
+
+    __slots__ = ("_announced", "_arl0", "_chart", "_downward", "_learned", "_peak", "since")
 
     def __init__(self, since: RunningLevel, arl0: float | None, *, downward: bool = False) -> None:
         self.since, self._arl0, self._downward = since, arl0, downward
-        self._announced, self._learned = copy(since), 0.0
+        self._announced, self._learned, self._peak = copy(since), 0.0, 0.0
         self._chart = self._design()
-        self.peak = 0.0
-        """The strongest evidence that it has shown, for its owner to keep."""
 
     def _design(self) -> AdaptiveCusum | None:
         if self._arl0 is None:
@@ -44,20 +56,17 @@ class Incident:
         self, x: float, exposure: float, resolution: float, baseline: RunningLevel
     ) -> Signal | None:
         """Take an observation. Returns a signal if the level has clearly risen again."""
-        announced, signal = self._announced, None
+        announced = self._announced
         self.since.learn(x, exposure)
-        wait = exposure * (not x) if announced.family == "counts" else x - resolution
-        if announced.family != "measurements" and announced.surprise(max(wait, 0.0)) > _STOPPED:
+        wait = exposure * (not x) if announced.family == "counts" else max(x - resolution, 0.0)
+        if announced.family != "measurements" and announced.surprise(wait) > _STOPPED:
             return None
-        if self._chart is not None and announced.proper:
-            signal = self._chart.update(x, exposure, resolution)
-        if signal is not None and signal.shift is not None:
-            if announced.family != "measurements":
-                return signal if signal.shift >= ESCALATION else None
-            before = announced.shift_from(baseline)
-            now = before + signal.shift * announced.snapshot().posterior()["sd"] / _sd(baseline)
-            if abs(now) >= ESCALATION * abs(before):
-                return signal
+        watching = self._chart if announced.proper else None
+        if signal := watching.update(x, exposure, resolution) if watching else None:
+            times = signal.shift or 0.0
+            if isinstance(announced, RunningMean) and isinstance(baseline, RunningMean):
+                times = 1 + times * announced.sd / (announced.mean - baseline.mean or 1e-100)
+            return signal if abs(times) >= ESCALATION else None
         if self._learned < _SETTLED:
             self._learned += 1
             announced.learn(x, exposure)
@@ -69,18 +78,73 @@ class Incident:
         self._announced.pool(level)
         self._learned = 0.0
 
+    def verdict(
+        self,
+        baseline: RunningLevel,
+        *,
+        age: int,
+        arl0: float,
+        recovered: bool,
+        settled: bool = True,
+        open_tick: float | None = None,
+    ) -> Literal["recovered", "unconfirmed", "improved"] | None:
+        """How the alarm ends now, if it does, against a baseline that has stopped at the change.
+
+        Args:
+            age: Observations since the alarm opened.
+            arl0: Of the chart that opened it, whose log is a signal's worth of evidence.
+            recovered: The latest data are clearly the baseline's.
+            settled: It has lasted longer than any holiday.
+            open_tick: The exposure of a coarse tick of which only the first defect has come.
+        """
+        since = self.since
+        if open_tick:
+            since = copy(since)
+            since.learn(open_tick, weight=-1.0)
+        evidence = since.difference(baseline) / baseline.slow_inflation
+        proof = max(math.log(arl0), 2.0)
+        self._peak = max(self._peak, evidence)
+        was_real = self._peak > 2.5 * proof
+        if recovered:
+            return "recovered" if was_real or evidence > proof else "unconfirmed"
+        if evidence < proof * self._share_to_keep(baseline, age):
+            return "recovered" if was_real else "unconfirmed"
+        clear = evidence > proof * (1 if baseline.size < 2 * YOUNG else 2)
+        if self._arl0 is None and clear and self._lasts(baseline, age, settled):
+            return "improved"
+        return None
+
+    def _share_to_keep(self, baseline: RunningLevel, age: int) -> float:
+        """The evidence for a real change grows, as far as the baseline's own size lets it."""
+        seen, known = age * baseline.grain if baseline.family == "counts" else age, baseline.size
+        if seen < 3:
+            return 0.0
+        is_rate = baseline.family != "measurements"
+        if (
+            is_rate
+            and seen >= 2 * YOUNG
+            and 1 / _SLIGHT < self.since.shift_from(baseline) < _SLIGHT
+        ):
+            return _MOST
+        grown = seen * known / (known + 2 * seen + 1) / max(baseline.grain / 4, 1)
+        return min(_CHANCE * known / (known + YOUNG) + _GROWTH * grown, _MOST)
+
+    def _lasts(self, baseline: RunningLevel, age: int, settled: bool) -> bool:
+        if baseline.size < YOUNG / 2 and baseline.family == "gaps":
+            return age >= 4  # the old level was little more than a guess
+        expected = self.since.size
+        if baseline.family != "measurements":
+            expected = self.since.total * baseline.size / baseline.total
+        return age >= 10 and expected >= (_LASTING if settled else _LASTING_ANYHOW)
+
     def state(self) -> list[list[float]]:
         chart = self._chart.state() if self._chart else []
-        return [self.since.state(), [*self._announced.state(), self.peak, self._learned], chart]
+        return [self.since.state(), [*self._announced.state(), self._peak, self._learned], chart]
 
     def restore(self, state: Sequence[Sequence[float]]) -> None:
         self.since.restore(state[0])
         self._announced.restore(state[1])
-        self.peak, self._learned = state[1][-2:]
+        self._peak, self._learned = state[1][-2:]
         self._chart = self._design()
         if self._chart and state[2]:
             self._chart.restore(state[2])
-
-
-def _sd(level: RunningLevel) -> float:
-    return level.snapshot().posterior()["sd"]

@@ -152,7 +152,7 @@ class BaselineConfig(Section):
             raise ValueError(f"the model {name} does not describe {family}; use one of {choices}")
         if self.adaptive and name not in ("auto", MODELS[family][0]):
             raise ValueError(
-                f"an adaptive baseline allows for extra variation by itself, and takes no {name} model"
+                f"an adaptive baseline allows for extra variation itself; remove the model {name}"
             )
         for key in ("exposure", "dispersion"):
             if getattr(self, key) and family != "counts":

@@ -6,7 +6,8 @@ from rarewatch.engine.context import Feed, Ledger, Observer, Output
 from rarewatch.engine.core import REMEMBERED_COMMANDS, Engine
 from rarewatch.engine.intake import OUTCOMES
 from rarewatch.engine.parking import Streams
-from rarewatch.engine.pipeline import Pipeline, select
+from rarewatch.engine.pipeline import Pipeline
+from rarewatch.engine.registry import select
 from rarewatch.engine.settings import label_names, monitor_name
 from rarewatch.engine.storage.history import Row
 from rarewatch.engine.storage.parts import Alarm

@@ -14,11 +14,11 @@ from msgspec.structs import replace
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
-from rarewatch.engine.baselines import AdaptiveBaselines, Baselines
+from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Context
-from rarewatch.engine.estimates import Estimates, recent
 from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.recovery import reference_shift, set_recovery
+from rarewatch.engine.recovery import set_recovery
+from rarewatch.engine.sizing import Sizing
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
@@ -33,8 +33,6 @@ ESCALATION_ARL0 = 6.0
 """How many times rarer than a false alarm a false escalation is."""
 _FURTHER = 1.3
 """A further escalation must be of so many times the size that the last one stated."""
-_MARGIN = 20
-"""With fewer observations than this left from before the change, its estimate only gets worse."""
 
 
 class Ending(NamedTuple):
@@ -69,10 +67,10 @@ class Alarms:
         context: Context,
         recorder: Recorder,
         baselines: Baselines,
-        estimates: Estimates,
+        sizing: Sizing,
     ) -> None:
         self._monitor, self._context, self._recorder = monitor, context, recorder
-        self._baselines, self._estimates = baselines, estimates
+        self._baselines, self._sizing = baselines, sizing
 
     def adopt(self, stream: Stream) -> None:
         """Rebuild the live side of a stored stream's open alarms."""
@@ -103,16 +101,19 @@ class Alarms:
         alarm = stream.model.latest(direction)
         opens = alarm is None or not alarm.open
         if alarm is None or opens:
-            alarm = self._open(stream, chart, direction, index, time)
+            alarm = self._new(stream, chart, direction, index, time)
         else:
             alarm = replace(alarm, signals=alarm.signals + 1)
         alarm = replace(alarm, last_signal=index, last_signal_time=time)
-        alarm = self._estimate(stream, alarm, time, unfinished)
+        alarm = stream.amend_alarm(self._sizing.update(stream, alarm, time, unfinished))
         set_recovery(stream, direction, 0.0)
         if opens:
+            self.keep(stream, [*stream.model.alarms, alarm])
             alarm = self._baselines.opened(stream, alarm)
             self._watch(stream, alarm, None)
-        stream.incidents[direction].allow_for(self._baselines.clumping(stream, alarm.change.index))
+        stream.incidents[direction].allow_for(
+            self._baselines.oddities.clumping(stream, alarm.change.index)
+        )
 
         crossing = self._crossing(stream, alarm, chart, signal, index)
         envelope = recorder.envelope(stream, "signal", index, time, chart, direction)
@@ -141,7 +142,8 @@ class Alarms:
     def complete(self, stream: Stream, time: float | None) -> None:
         """The count on which an alarm opened early is now whole."""
         if (alarm := stream.model.latest("worse")) and alarm.open:
-            self._watch(stream, self._estimate(stream, alarm, time, 0.0), None)
+            alarm = stream.amend_alarm(self._sizing.update(stream, alarm, time, 0.0))
+            self._watch(stream, alarm, None)
 
     def end(
         self,
@@ -154,16 +156,15 @@ class Alarms:
         confirmed: bool = False,
     ) -> None:
         index = stream.progress.index if index is None else index
-        if stream.charts:
-            self._baselines.ended(stream, alarm, ending, confirmed)
+        if alarm.direction in stream.incidents:
+            self._baselines.ending(stream, alarm, ending, confirmed)
         reason = ENDINGS[ending].reason
         stream.amend_alarm(alarm, resolved_index=index, resolved_reason=reason, resolved_time=time)
         set_recovery(stream, alarm.direction, 0.0)
         stream.incidents.pop(alarm.direction, None)
-        stream.alarmed = bool(stream.model.open_alarms())
+        stream.alarmed = bool(stream.incidents)
         self.write_end(stream, alarm, ending, index, time)
-        if ending == "improved" and isinstance(self._baselines, AdaptiveBaselines):
-            self._baselines.improved(stream)
+        self._baselines.ended(stream, ending)
 
     def end_all(
         self, stream: Stream, ending: str, time: float | None, confirmed: bool = False
@@ -215,13 +216,13 @@ class Alarms:
         )
         stream.amend(alarms=tuple(kept))
 
-    def _open(
+    def _new(
         self, stream: Stream, chart: str, direction: Direction, index: int, time: float | None
     ) -> Alarm:
         previous, now = stream.model.latest(direction), self._context.ledger.now
-        # The observations of an earlier incident are not the baseline's, so the search starts later.
+        # The observations of an earlier incident are not the baseline's, so the search skips them.
         after = previous.last_signal if previous and previous.resolved_reason != "revised" else 0
-        alarm = Alarm(
+        return Alarm(
             id=self._recorder.envelope(stream, "alarm", index, time, chart, direction)["id"],
             direction=direction,
             chart=chart,
@@ -231,129 +232,39 @@ class Alarms:
             start=min(max(self._baselines.search_from(stream), after), index - 1),
             last_signal=index,
         )
-        self.keep(stream, [*stream.model.alarms, alarm])
-        return alarm
 
     def _watch(self, stream: Stream, alarm: Alarm, state: list[list[float]] | None) -> None:
-        since = self._baselines.level(stream).blank()
         if state:
-            since.restore(state[0])
+            since = self._baselines.level(stream).blank().restore(state[0])
         else:
             after = alarm.change.index if alarm.split is None else alarm.split
-            since.fold(stream.history.sample(recent(stream, max(after, alarm.level_from or 0))))
-        arl0 = None
-        if alarm.direction == "worse":
-            arl0 = ESCALATION_ARL0 * max(1 / (stream.paging_hazard or math.inf), DEFAULT_ARL0)
-        incident = Incident(since, arl0, downward=self._monitor.worse == "down")
+            since = self._sizing.level_since(stream, max(after, alarm.level_from or 0))
+        arl0 = ESCALATION_ARL0 * max(1 / (stream.paging_hazard or math.inf), DEFAULT_ARL0)
+        worse, downward = alarm.direction == "worse", self._monitor.worse == "down"
+        incident = Incident(since, arl0 if worse else None, downward=downward)
         if state:
             incident.restore(state)
-        stream.incidents[alarm.direction] = incident
-        stream.alarmed = True
-
-    def _estimate(
-        self, stream: Stream, alarm: Alarm, time: float | None, unfinished: float
-    ) -> Alarm:
-        """Bring the alarm's change up to date: its time while that can be had, and its size."""
-        estimates, first = self._estimates, not alarm.change_json
-        indices = recent(stream, alarm.start)
-        if not first:
-            change, level = alarm.change, self._baselines.level(stream)
-            after = alarm.level_from or change.index
-            if (found := estimates.level_from(stream, after, level)) != after:
-                alarm = replace(alarm, level_from=found)
-            oldest = stream.progress.index - HISTORY
-            fading = oldest > alarm.start and change.interval[0] < oldest + _MARGIN
-        if first or not (fading or alarm.level_from):
-            if alarm.split is not None:  # the level still holds the observations up to there
-                indices = [
-                    index
-                    for index in indices
-                    if index > min(alarm.split, change.interval[0]) - _MARGIN
-                ] or indices
-            baseline = self._baselines.before(stream, indices)
-            if baseline is None and len(indices) < 2:
-                baseline = stream.baseline
-            estimate = estimates.change(
-                stream,
-                indices,
-                baseline,
-                alarm.direction,
-                time,
-                unfinished=unfinished,
-                step_only=not first,
-            )
-            change = estimate.change
-            alarm = replace(
-                alarm,
-                change_time=estimate.time,
-                posterior_from=estimate.posterior_from,
-                posterior=estimate.posterior,
-            )
-        else:
-            change = estimates.resized(stream, change, alarm.level_from or change.index, level)
-        return self._describe(stream, alarm, change, time)
-
-    def _describe(self, stream: Stream, alarm: Alarm, change: Change, time: float | None) -> Alarm:
-        monitor, baseline = self._monitor, stream.baseline
-        assert baseline is not None
-        reference = reference_shift(baseline, change, monitor.oriented(alarm.direction))
-        # A level on its way down is judged as before, or the all-clear would come ever slower.
-        fell = alarm.level_from and alarm.direction == "worse" and 1 < reference < alarm.reference
-        words = wording.present if alarm.level_from else wording.alarm
-        return stream.amend_alarm(
-            alarm,
-            change_json=change.model_dump_json(),
-            reference=alarm.reference if fell else reference,
-            message=words(
-                monitor, stream.labels, change, alarm.direction, time, self._recorder.today
-            )
-            + wording.in_units(stream, change),
-        )
+        stream.incidents[alarm.direction], stream.alarmed = incident, True
 
     def _escalate(self, stream: Stream, alarm: Alarm, signal: Signal, time: float | None) -> None:
-        estimates, index, level = (
-            self._estimates,
-            stream.progress.index,
-            self._baselines.level(stream),
-        )
-        indices = recent(stream, alarm.level_from or alarm.change.index)
-        earlier = level.blank().fold(stream.history.sample(indices[: -(signal.since or 1)]))
-        usual = earlier.snapshot() if len(indices) < 2 * HISTORY // 10 and earlier.proper else None
-        change = estimates.change(
-            stream,
-            indices,
-            usual or (None if len(indices) > 1 else stream.baseline),
-            "worse",
-            time,
-            step_only=True,
-        ).change
-        change = estimates.resized(stream, change, change.index, level)
-        size = abs(change.size) if change.factor is None else change.factor
+        index = stream.progress.index
+        rise = self._sizing.further_rise(stream, alarm, signal.since or 1, time)
+        size = abs(rise.size) if rise.factor is None else rise.factor
         if size < _FURTHER * alarm.escalated_to:
             return
-        stream.incidents["worse"].announce(
-            level.blank().fold(stream.history.sample(recent(stream, change.index)))
-        )
-        alarm = replace(
-            alarm,
+        stream.incidents["worse"].announce(self._sizing.level_since(stream, rise.index))
+        set_recovery(stream, "worse", 0.0)
+        alarm = stream.amend_alarm(
+            self._sizing.escalated(stream, alarm, rise, time),
             escalations=alarm.escalations + 1,
             escalated_to=size,
-            level_from=change.index,
             last_signal=index,
             last_signal_time=time,
         )
-        alarm = self._describe(
-            stream, alarm, estimates.resized(stream, alarm.change, change.index, level), time
-        )
-        set_recovery(stream, "worse", 0.0)
-        message = wording.escalation(
-            self._monitor, stream.labels, change, time, self._recorder.today
-        )
-        alarm = stream.amend_alarm(alarm, message=message + wording.in_units(stream, change))
         record = EscalationRecord(
             **self._recorder.envelope(stream, "escalation", index, time, alarm.id),
             **self._crossing(stream, alarm, alarm.chart, signal, index),
-            **self._page(alarm, change),
+            **self._page(alarm, rise),
         )
         self._recorder.write(stream, record, time)
 

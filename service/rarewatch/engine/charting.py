@@ -101,7 +101,9 @@ class Charting:
         except NUMERIC_FAILURE as error:
             self._unusable(stream, error)
         for name, signal in signals:
-            self._alarms.signalled(stream, name, signal, time)
+            # Until a rise has ended, an adaptive stream's lull is a weekend or a recovery.
+            if not (stream.level and signal.direction == "better" and "worse" in stream.incidents):
+                self._alarms.signalled(stream, name, signal, time)
 
     def _unusable(self, stream: Stream, error: Exception) -> None:
         message = f"A chart skipped an observation: {error}."
@@ -138,9 +140,6 @@ class Charting:
             if recovery.would_recover(self._baselines, stream, alarm, elapsed):
                 ending = self._baselines.verdict(stream, alarm, True) or "recovered"
                 self._alarms.end(stream, alarm, ending, time, index=progress.index + 1)
-
-    def is_one_cause(self, stream: Stream, count: float, exposure: float) -> bool:
-        return self._baselines.is_one_cause(stream, count, exposure)
 
     def observe_partial(self, stream: Stream, count: float, exposure: float, time: float) -> None:
         """Raise the alarm for a count that is not complete, if it is already too high."""
@@ -188,7 +187,7 @@ class Charting:
         return True
 
     def _trim(self, stream: Stream) -> None:
-        """Cut the history by whole steps, so that its length never depends on when this is called."""
+        """Cut the history by whole steps, so that its length never depends on when it is cut."""
         history, index, checkpoints = (
             stream.history,
             stream.progress.index,

@@ -1,13 +1,14 @@
 """What all the parts of one engine share: the time, and the output so far."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import msgspec
 
 from rarewatch.config import Monitor
 from rarewatch.engine.storage.history import Row
+from rarewatch.engine.storage.stream import Stream
 from rarewatch.messages import Labels, Reject
 from rarewatch.records import Record
 
@@ -61,6 +62,14 @@ class Feed(msgspec.Struct, omit_defaults=True):
     """How many of them lacked each path."""
     without_id: int | None = 0
     """Events with no id under those settings; None once one has had it."""
+
+    def count_expected(self, streams: Iterable[Stream]) -> None:
+        """Add the signals that chance alone would give in the streams' new observations."""
+        for stream in streams:
+            if (new := stream.progress.index - stream.counted) > 0:
+                stream.counted += new
+                self.expected_signals += new * stream.hazard
+                self.expected_alarms += new * stream.paging_hazard
 
 
 class Ledger(msgspec.Struct, omit_defaults=True):

@@ -11,7 +11,8 @@ from rarewatch.engine import parking, runs
 from rarewatch.engine.context import Context, Ledger, Observer, Output
 from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
 from rarewatch.engine.parking import Streams
-from rarewatch.engine.pipeline import Changes, Pipeline
+from rarewatch.engine.pipeline import Pipeline
+from rarewatch.engine.registry import Changes
 from rarewatch.engine.settings import monitor_name, scope_of
 from rarewatch.errors import Rejected
 from rarewatch.messages import Fault, Reading, Reject
@@ -65,7 +66,7 @@ class Engine:
     @property
     def dirty(self) -> bool:
         """Whether there is state to save."""
-        return self.context.changed or any(each.dirty for each in self.watches.values())
+        return self.context.changed or any(each.registry.dirty for each in self.watches.values())
 
     def take(self) -> Output:
         output, self.context.output = self.context.output, Output()
@@ -191,7 +192,7 @@ class Engine:
 
     def take_changes(self) -> list[Changes]:
         """What must be saved, in order."""
-        changes = self._changes + [pipeline.take_changes() for pipeline in self.watches.values()]
+        changes = self._changes + [each.registry.take_changes() for each in self.watches.values()]
         self._changes, self.context.changed = [], False
         return changes
 
@@ -206,7 +207,8 @@ class Engine:
         for name, pipeline in list(self.watches.items()):
             if wanted.get(name) != pipeline.monitor:
                 del self.watches[name]
-                self._changes.append(pipeline.stop())
+                pipeline.stop()
+                self._changes.append(pipeline.registry.take_changes())
                 self.context.changed = True
                 if pipeline.streams:
                     self.parked[pipeline.scope] = pipeline.streams

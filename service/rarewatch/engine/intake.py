@@ -45,7 +45,8 @@ class Intake:
     def admit(self, stream: Stream, event: Event) -> int:
         """Take an event, or raise Rejected with the stream untouched. Returns the outcome."""
         time, status, arrival = event.time, stream.status, stream.arrival
-        if event.id is not None and (mark := id_mark(event.id)) in stream.ids:
+        identity = self._identity(event) if self._volume and event.measure.output else event.id
+        if identity is not None and (mark := id_mark(identity)) in stream.ids:
             return DUPLICATE
         if event.measure.output:
             self._check_quantity(stream, event.measure.value)
@@ -55,7 +56,7 @@ class Intake:
             back = self._way_back(stream, time)
 
         self._note_message(stream)
-        if event.id is not None:
+        if identity is not None:
             self._remember(stream, mark, time)
         if paused:
             return FILTERED
@@ -106,7 +107,7 @@ class Intake:
         if stream.progress.anchor is None and stream.progress.index and not stream.held:
             now = self._watermark.horizon(stream)
             if now is not None and stream not in self._revision.pending:
-                self._sequencer.seal(stream)
+                stream.seal()
                 self._observer.restart(stream, now)
 
     def _note_message(self, stream: Stream) -> None:
@@ -114,6 +115,14 @@ class Intake:
         stream.arrival.seen, stream.arrival.active = self._ledger.now, self._ledger.clock
         if stream.status.state == "silent":
             self._silence.hear(stream)
+
+    def _identity(self, report: Event) -> str | None:
+        """Reports have ids of their own. Two of a `quantity` that are alike are one sent twice."""
+        if report.id is not None:
+            return f"\0{report.id}"
+        if self._volume and self._volume.quantity:
+            return f"\0{report.time!r} {report.measure.value!r} {report.measure.product}"
+        return None
 
     def _check_quantity(self, stream: Stream, quantity: float) -> None:
         largest, volume = stream.arrival.largest, self._volume
@@ -123,7 +132,7 @@ class Intake:
             and stream.arrival.reports >= 5
             and quantity > ABSURD * largest
         ):
-            reason = f"`{volume.quantity}` is {quantity:g}, over {ABSURD:,.0f} times the largest report so far"
+            reason = f"`{volume.quantity}` is {quantity:g}, over {ABSURD:,.0f} times any report yet"
             raise Rejected("bad_value", reason)
 
     def _note_sort(self, stream: Stream, time: float, measure: Measure) -> None:
@@ -164,7 +173,7 @@ class Intake:
         if allowed and (position := self._sequencer.way_back(stream, time)) is not None:
             return position
         seconds = math.floor((self._watermark.time(stream) or time) - time) + 1
-        cure = f"`lateness: {seconds}s` would have kept it, or without the wait `accept_late: {seconds}s`"
+        cure = f"`lateness: {seconds}s` would have kept it, and so would `accept_late: {seconds}s`"
         if source.accept_late:
             cure = f"`accept_late: {seconds}s` would have kept it"
             if allowed:

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
-from rarewatch.engine import lifecycle, paging, wording
+from rarewatch.engine import lifecycle, paging, rewinding, wording
+from rarewatch.engine.adoption import Adoption
 from rarewatch.engine.alarms import Alarms
 from rarewatch.engine.baselines import Baselines
-from rarewatch.engine.context import Context
+from rarewatch.engine.context import Ledger
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.registry import Registry
 from rarewatch.engine.sequencer import Sequencer
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import Watermark
@@ -20,91 +23,40 @@ from rarewatch.records import CommandRecord
 Outcome = tuple[bool, str]
 
 
-class Operators:
-    sequencer: Sequencer
+def given_at(command: Command, now: float) -> float:
+    return now if command.at is None else min(command.at, now)
 
-    def __init__(
-        self,
-        monitor: Monitor,
-        context: Context,
-        recorder: Recorder,
-        watermark: Watermark,
-        baselines: Baselines,
-        alarms: Alarms,
-        observer: InputObserver,
-    ) -> None:
-        self._monitor, self._context, self._recorder = monitor, context, recorder
-        self._watermark, self._baselines = watermark, baselines
-        self._alarms, self._observer = alarms, observer
 
-    def carry_out(self, stream: Stream, command: Command) -> None:
-        stream.touch()
-        actions: dict[str, Callable[[Stream, Command], Outcome]] = {
-            "resolve": self._resolve,
-            "rebaseline": self._rebaseline,
-            "pause": self._pause,
-            "resume": self._resume,
-        }
-        self.write(stream, command, actions[command.action](stream, command))
+def command_fields(command: Command, now: float) -> dict[str, str | None]:
+    """What a `command` record takes from its command."""
+    at = given_at(command, now)
+    return {
+        "command": command.id,
+        "action": command.action,
+        "note": command.note,
+        "at": rfc3339(at) if math.isfinite(at) else None,
+        "by": command.by,
+    }
 
-    def write(self, stream: Stream, command: Command, outcome: Outcome) -> None:
-        time, at = self._watermark.time(stream), self._at(command)
-        record = CommandRecord(
-            **self._recorder.envelope(stream, "command", stream.progress.index, time, command.id),
-            message=f"{self._recorder.subject(stream)}: {outcome[1]}.",
-            command=command.id,
-            action=command.action,
-            applied=outcome[0],
-            note=command.note,
-            at=rfc3339(at) if math.isfinite(at) else None,
-            by=command.by,
-        )
-        self._recorder.write(stream, record, time)
 
-    def obey_again(self, stream: Stream, stored: str, time: float) -> None:
-        """Repeat, in a rework, what a command did to the alarms and the baseline."""
+@dataclass
+class Corrections:
+    """What commands do to alarms and baselines, which a rework must do again."""
+
+    baselines: Baselines
+    alarms: Alarms
+
+    def repeat(self, stream: Stream, stored: str, time: float) -> None:
         command = Command.model_validate_json(stored)
         if command.action == "resolve":
-            self._alarms.end_all(stream, "operator", time, command.confirmed)
+            self.alarms.end_all(stream, "operator", time, command.confirmed)
         else:
-            self._new_baseline(stream, command, time)
+            self.rebaseline(stream, command, time)
 
-    def _at(self, command: Command) -> float:
-        now = self._context.ledger.now
-        return now if command.at is None else min(command.at, now)
-
-    def _let_go(self, stream: Stream) -> None:
-        for direction in stream.status.pages:
-            paging.Paging.let_go(stream, direction)
-
-    def _log(self, stream: Stream, command: Command) -> None:
-        if (time := self._watermark.time(stream)) is not None:
-            self.sequencer.log(stream, time, command.model_dump_json(exclude_defaults=True))
-
-    def _resolve(self, stream: Stream, command: Command) -> Outcome:
-        now = self._context.ledger.now
-        if not (
-            stream.alarmed or any(paging.is_active(stream, way, now) for way in stream.status.pages)
-        ):
-            return False, "there was no alarm to resolve"
-        self._alarms.end_all(stream, "operator", self._watermark.time(stream), command.confirmed)
-        self._let_go(stream)
-        self._log(stream, command)
-        return True, "an operator resolved the alarm"
-
-    def _rebaseline(self, stream: Stream, command: Command) -> Outcome:
-        self.sequencer.release(stream)
-        outcome = self._new_baseline(stream, command, self._watermark.time(stream))
-        if outcome[0]:
-            self._log(stream, command)
-            if command.mode != "exclude":
-                self._let_go(stream)
-        return outcome
-
-    def _new_baseline(self, stream: Stream, command: Command, time: float | None) -> Outcome:
+    def rebaseline(self, stream: Stream, command: Command, time: float | None) -> Outcome:
         model, after, prior = stream.model, stream.progress.index, None
         if command.mode == "exclude":
-            if refusal := self._baselines.exclude(stream, command.exclude):
+            if refusal := self.baselines.exclude(stream, command.exclude):
                 return False, refusal
             points = ", ".join(map(str, command.exclude))
             return True, f"an operator excluded {points} from the baseline"
@@ -117,16 +69,69 @@ class Operators:
             if (baseline := stream.baseline) is None:
                 return False, "there is no baseline yet to discount"
             prior = baseline.discounted(command.discount)
-        self._alarms.end_all(stream, "rebaseline", time)
+        self.alarms.end_all(stream, "rebaseline", time)
         stream.amend(relearning=True, revision=stream.model.revision + 1)
-        self._baselines.begin(stream, after, prior)
+        self.baselines.begin(stream, after, prior)
         first = stream.model.learning_from + 1
         return True, f"an operator started a new baseline from observation {first}"
 
+
+@dataclass
+class Operators:
+    monitor: Monitor
+    ledger: Ledger
+    registry: Registry
+    recorder: Recorder
+    watermark: Watermark
+    observer: InputObserver
+    sequencer: Sequencer
+    adoption: Adoption
+    corrections: Corrections
+
+    def carry_out(self, stream: Stream, command: Command) -> None:
+        actions: dict[str, Callable[[Stream, Command], Outcome]] = {
+            "resolve": self._resolve,
+            "rebaseline": self._rebaseline,
+            "pause": self._pause,
+            "resume": self._resume,
+            "forget": self._forget,
+            "rewind": self._rewind,
+        }
+        stream.touch()
+        applied, what = actions[command.action](stream, command)
+        time = self.watermark.time(stream)
+        fields = self.recorder.envelope(stream, "command", stream.progress.index, time, command.id)
+        fields |= command_fields(command, self.ledger.now)
+        message = f"{self.recorder.subject(stream)}: {what}."
+        self.recorder.write(stream, CommandRecord(**fields, message=message, applied=applied), time)
+
+    def _log(self, stream: Stream, command: Command) -> None:
+        if (time := self.watermark.time(stream)) is not None:
+            self.sequencer.log(stream, time, command.model_dump_json(exclude_defaults=True))
+
+    def _resolve(self, stream: Stream, command: Command) -> Outcome:
+        held = (paging.is_active(stream, way, self.ledger.now) for way in stream.status.pages)
+        if not (stream.alarmed or any(held)):
+            return False, "there was no alarm to resolve"
+        time = self.watermark.time(stream)
+        self.corrections.alarms.end_all(stream, "operator", time, command.confirmed)
+        paging.let_go(stream)
+        self._log(stream, command)
+        return True, "an operator resolved the alarm"
+
+    def _rebaseline(self, stream: Stream, command: Command) -> Outcome:
+        self.sequencer.release(stream)
+        outcome = self.corrections.rebaseline(stream, command, self.watermark.time(stream))
+        if outcome[0]:
+            self._log(stream, command)
+            if command.mode != "exclude":
+                paging.let_go(stream)
+        return outcome
+
     def _event_time(self, stream: Stream, command: Command) -> float | None:
-        """When a command took effect; None if the stream's times have no place on the wall clock."""
-        at, newest = self._at(command), stream.arrival.newest
-        elapsed = newest is not None and wording.is_elapsed(self._monitor, newest)
+        """When a command took effect; None if the stream's times are not on the wall clock."""
+        at, newest = given_at(command, self.ledger.now), stream.arrival.newest
+        elapsed = newest is not None and wording.is_elapsed(self.monitor, newest)
         return None if elapsed or at == math.inf else at
 
     def _pause(self, stream: Stream, command: Command) -> Outcome:
@@ -136,23 +141,45 @@ class Operators:
         if time is None:
             self.sequencer.release(stream)
         lifecycle.move(stream, "pause", time and max(time, floor or time))
-        stream.note(paused_at=self._at(command))
-        self._recorder.withdraw(stream, "silent_stream")
-        self._let_go(stream)
+        stream.note(paused_at=given_at(command, self.ledger.now))
+        self.recorder.withdraw(stream, "silent_stream")
+        paging.let_go(stream)
         return True, "an operator paused monitoring"
 
     def _resume(self, stream: Stream, command: Command) -> Outcome:
-        time, paused_at, holes = (
-            self._event_time(stream, command),
-            stream.status.paused_at,
-            stream.status.holes,
-        )
-        if not lifecycle.move(stream, "resume", time) or paused_at is None:
+        time, status = self._event_time(stream, command), stream.status
+        if not lifecycle.move(stream, "resume", time) or status.paused_at is None:
             return False, "monitoring was not paused"
-        if self._observer.by_clock and not (time and holes and holes[-1].end is None):
-            self.sequencer.seal(stream)
-            self._observer.interrupt(stream)
+        timed = time is not None and status.holes and status.holes[-1].end is None
+        if self.observer.by_clock and not timed:
+            stream.seal()
+            self.observer.interrupt(stream)
         stream.note(paused_at=None)
-        stream.arrival.active = self._context.ledger.clock
-        lasted = wording.duration(max(self._at(command) - paused_at, 0.0))
-        return True, f"an operator resumed monitoring after {lasted}"
+        stream.arrival.active = self.ledger.clock
+        lasted = max(given_at(command, self.ledger.now) - status.paused_at, 0.0)
+        return True, f"an operator resumed monitoring after {wording.duration(lasted)}"
+
+    def _forget(self, stream: Stream, command: Command) -> Outcome:
+        self.corrections.alarms.end_all(stream, "forgotten", self.watermark.time(stream))
+        self.registry.delete(stream)
+        return True, "an operator deleted the stream"
+
+    def _rewind(self, stream: Stream, command: Command) -> Outcome:
+        to, time = command.to or 0.0, self.watermark.time(stream)
+        what = f"an operator had its messages read again from {wording.date(self.monitor, to)}"
+        self.sequencer.release(stream)
+        stream.seal()
+        if rewinding.is_untouched(stream, to):
+            return True, what
+        kept = rewinding.cut_back(stream, to, self.monitor)
+        index = stream.progress.index if kept else 0
+        for alarm in stream.model.alarms:
+            if alarm.open and alarm.index > index:
+                self.corrections.alarms.end(stream, alarm, "rewound", time)
+            elif alarm.index > index:  # its indices are about to be used again
+                stream.amend_alarm(alarm, resolved_index=index, resolved_reason="revised")
+        if not kept:
+            self.registry.delete(stream)
+            return True, f"{what}; it starts afresh"
+        self.adoption.revive(stream)
+        return True, what

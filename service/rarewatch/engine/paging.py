@@ -18,6 +18,7 @@ from rarewatch_charts.contract import Direction
 
 LONGEST_WAIT = 60.0
 """Seconds. Data that is always old, as from a gateway with a slow clock, must page all the same."""
+_PRUNE_EVERY = 30.0
 _NO_PAGE = Page()
 
 
@@ -38,12 +39,20 @@ def _set(stream: Stream, direction: Direction, **fields: Any) -> None:
     stream.note(pages={**stream.status.pages, direction: page})
 
 
+def let_go(stream: Stream) -> None:
+    """A person has seen to the stream, so no page need be held."""
+    for direction, page in stream.status.pages.items():
+        if page.held_until:
+            _set(stream, direction, held_until=0.0)
+
+
 class Paging:
     def __init__(self, monitor: Monitor, context: Context, feed: Feed) -> None:
         self._alert, self._context, self._feed = monitor.alert, context, feed
         self._settle = max(monitor.input.lateness, 1.0)
         self.alarming: dict[Stream, None] = {}
         """The streams that may have an open or held page."""
+        self._prune_at = 0.0
         self._waiting: dict[Stream, None] = {}
 
     def adopt(self, stream: Stream, away: float, stopped_at: float) -> None:
@@ -74,11 +83,6 @@ class Paging:
             self._page(stream, direction, waiting)
         _set(stream, direction, live=False, waiting="", waiting_since=0.0)
         if seen:
-            self.let_go(stream, direction)
-
-    @staticmethod
-    def let_go(stream: Stream, direction: Direction) -> None:
-        if page_of(stream, direction).held_until:
             _set(stream, direction, held_until=0.0)
 
     def is_held(self, stream: Stream) -> bool:
@@ -86,7 +90,7 @@ class Paging:
         return any(now < page.held_until for page in stream.status.pages.values())
 
     def tick(self, *, settled: bool = False) -> None:
-        """Page for what has waited long enough, or for all if the input is known to be `settled`."""
+        """Page for what has waited long enough, or for all if the input is known to have ended."""
         clock = self._context.ledger.clock
         settled |= clock - self._feed.backlog_at >= min(self._settle, LONGEST_WAIT) - 1e-3
         for stream in list(self._waiting):
@@ -95,9 +99,9 @@ class Paging:
                     self._page(stream, direction, page.waiting)
             if not any(page.waiting for page in stream.status.pages.values()):
                 del self._waiting[stream]
-
-    def prune(self) -> None:
-        self.alarming = {s: None for s in self.alarming if s.alarmed or self.is_held(s)}
+        if clock >= self._prune_at:
+            self._prune_at = clock + _PRUNE_EVERY
+            self.alarming = {s: None for s in self.alarming if s.alarmed or self.is_held(s)}
 
     def remove(self, stream: Stream) -> None:
         self.alarming.pop(stream, None)

@@ -1,17 +1,16 @@
 """The streams of monitors that are not configured at present."""
 
-import math
 from collections.abc import Iterator
 
 from msgspec.structs import replace
 
 from rarewatch.commands import Command
 from rarewatch.engine.context import Context
-from rarewatch.engine.pipeline import Changes, select
+from rarewatch.engine.operators import command_fields
 from rarewatch.engine.recorder import envelope
+from rarewatch.engine.registry import Changes, select
 from rarewatch.engine.settings import label_names, monitor_name
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import rfc3339
 from rarewatch.messages import Labels
 from rarewatch.records import CommandRecord, ResolvedRecord
 
@@ -48,37 +47,24 @@ def end_alarms(parked: Streams, context: Context) -> Iterator[Changes]:
                 habits=habits and replace(habits, pooled_from=index, variation_through=index)
             )
             stream.progress.incidents = {}
-            stream.checkpoints.truncate(0)
+            stream.seal()
         if alarming:
             context.changed = True
             yield Changes(scope, [], alarming)
 
 
 def forget(parked: Streams, command: Command, context: Context) -> Iterator[Changes]:
-    now = context.ledger.now
     for scope, streams in list(parked.items()):
         if monitor_name(scope) != command.monitor:
             continue
         gone = list(select(streams, label_names(scope), command.stream))
         for stream in gone:
             del streams[stream.labels]
-            record = CommandRecord(
-                **envelope(
-                    scope,
-                    stream,
-                    "command",
-                    stream.progress.index,
-                    stream.arrival.newest,
-                    command.id,
-                ),
-                message=f"{_name(scope, stream)}: an operator deleted the parked stream.",
-                command=command.id,
-                action=command.action,
-                applied=True,
-                note=command.note,
-                at=rfc3339(min(command.at or now, now)) if math.isfinite(now) else None,
-                by=command.by,
-            )
+            index, time = stream.progress.index, stream.arrival.newest
+            fields = envelope(scope, stream, "command", index, time, command.id)
+            fields |= command_fields(command, context.ledger.now)
+            message = f"{_name(scope, stream)}: an operator deleted the parked stream."
+            record = CommandRecord(**fields, message=message, applied=True)
             context.output.records.append(record)
         context.ledger.feeds[scope].expired += len(gone)
         if not streams:

@@ -4,9 +4,9 @@ from bisect import bisect_left
 
 from msgspec.structs import replace
 
+from rarewatch.config import Monitor
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.adaptive import running_level
-from rarewatch_charts.contract import Family
 
 
 def is_untouched(stream: Stream, to: float) -> bool:
@@ -15,7 +15,7 @@ def is_untouched(stream: Stream, to: float) -> bool:
     return (stream.arrival.seen if newest is None else max(newest, reached or newest)) < to
 
 
-def cut_back(stream: Stream, to: float, family: Family, window: bool) -> bool:
+def cut_back(stream: Stream, to: float, monitor: Monitor) -> bool:
     """Forget the observations from a time on, and restart the charts. Bring it to life after.
 
     False, with nothing changed, if its history or its baseline does not reach back that far.
@@ -23,7 +23,7 @@ def cut_back(stream: Stream, to: float, family: Family, window: bool) -> bool:
     history, model, progress = stream.history, stream.model, stream.progress
     if stream.arrival.newest is None:
         return False
-    index = history.oldest + bisect_left(history.times, to + 1e-6 * window)
+    index = history.oldest + bisect_left(history.times, to + 1e-6 * bool(monitor.input.window))
     if index <= history.oldest or index < model.learning_from:
         return False
     if model.habits is not None:
@@ -39,7 +39,9 @@ def cut_back(stream: Stream, to: float, family: Family, window: bool) -> bool:
         usable = history.usable(index, progress.index, model.excluded)
         rows = [row for row in usable if not any(row in span for span in apart)]
         stream.capture()
-        level = running_level(family).restore(progress.level).fold(history.sample(rows), -1.0)
+        level = (
+            running_level(monitor.family).restore(progress.level).fold(history.sample(rows), -1.0)
+        )
         progress.level = level.state()
         stream.amend(
             habits=replace(
@@ -54,6 +56,7 @@ def cut_back(stream: Stream, to: float, family: Family, window: bool) -> bool:
 
     stream.unmount()
     last = history.time_at(index)
+    progress.units -= sum(history.values[index - history.oldest :]) * (monitor.family == "units")
     history.cut_back(index)
     written = max(stream.status.written_through, progress.index + 1)
     stream.note(reworks=stream.status.reworks + 1, written_through=written)
@@ -61,5 +64,9 @@ def cut_back(stream: Stream, to: float, family: Family, window: bool) -> bool:
     progress.index, progress.floor, progress.reached, progress.overdue = index, last, None, False
     progress.anchor, progress.gathered, progress.idle = progress.anchor and last, 0.0, 0.0
     progress.charts, progress.incidents = [], {}
+    if progress.meter:
+        progress.meter = progress.meter.interrupted()
+        stream.arrival.last_defect = stream.arrival.last_output = None
     stream.arrival.newest = last
+    stream.ids.clear()
     return True

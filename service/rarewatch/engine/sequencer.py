@@ -13,7 +13,7 @@ from rarewatch.config import Monitor
 from rarewatch.engine.context import Ledger
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.storage.parts import Checkpoint, Progress
-from rarewatch.engine.storage.stream import Entry, Stream
+from rarewatch.engine.storage.stream import Entry, Stream, is_report
 from rarewatch.messages import Measure
 
 MAX_HELD = 10_000
@@ -27,7 +27,7 @@ _PLAIN = Measure()
 
 def _order(entry: Entry) -> tuple[float, bool]:
     """A unit is made before a defect of the same time is found in it."""
-    return entry[0], isinstance(entry[1], str) or not entry[1].output
+    return entry[0], not is_report(entry)
 
 
 def edge(progress: Progress) -> float:
@@ -82,6 +82,7 @@ class Sequencer:
             if isinstance(what, str):
                 self._observer.advance(stream, time, -math.inf, False)
                 self._obey(stream, what, time)
+                progress.floor = time
             else:
                 progress.floor, progress.reached = time, None
                 self._observer.take(stream, time, what)
@@ -120,7 +121,8 @@ class Sequencer:
             entries, position = stream.inbox.items, stream.next_entry
             earliest = entries[position - 1][0] if position else -math.inf
             latest = entries[position][0] if position < len(entries) else math.inf
-            stream.inbox.insert(position, (min(max(time, earliest), latest), command))
+            stream.progress.floor = time = min(max(time, earliest, edge(stream.progress)), latest)
+            stream.inbox.insert(position, (time, command))
             stream.progress.applied += 1
 
     @staticmethod
@@ -137,11 +139,6 @@ class Sequencer:
         checkpoints = stream.checkpoints.items
         if not checkpoints or _steps(checkpoints[-1].progress, stream.progress) >= SPACING:
             self.mark(stream)
-
-    def seal(self, stream: Stream) -> None:
-        """Make all that has been concluded final."""
-        stream.checkpoints.drop(len(stream.checkpoints.items))
-        self._prune(stream, final=True)
 
     def _prune(self, stream: Stream, final: bool) -> None:
         log, progress, arrival = stream.checkpoints, stream.progress, stream.arrival

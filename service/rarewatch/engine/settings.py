@@ -40,7 +40,7 @@ class Settings(NamedTuple):
     design: str
     baseline: str
     clock: str
-    """What gives a gap its length, and a change its direction."""
+    """What gives a gap its length."""
     reading: str
 
     @classmethod
@@ -63,7 +63,7 @@ class Settings(NamedTuple):
             charts,
             digest(design, budget, size=4),
             digest(baseline, _stated(monitor.model), size=4),
-            f"{clock} {monitor.worse}",
+            clock,
             digest(reading, source.id, source.each, size=4),
         )
 

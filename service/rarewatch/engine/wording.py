@@ -58,7 +58,8 @@ def in_units(stream: Stream, change: Change) -> str:
         return ""
     usual = 1 / (baseline.level * risk_of(meter, meter.product))
     product = f" of {meter.product}" if meter.reference and meter.product not in ("", OTHER) else ""
-    return f" That is 1 in {number(usual / change.factor, 2)} units{product}, usually 1 in {number(usual, 2)}."
+    now = number(usual / change.factor, 2)
+    return f" That is 1 in {now} units{product}, usually 1 in {number(usual, 2)}."
 
 
 def per(monitor: Monitor) -> str:
@@ -106,7 +107,8 @@ def is_elapsed(monitor: Monitor, time: float) -> bool:
 def since(monitor: Monitor, change: Change, now: float | None, today: float | None = None) -> str:
     """When it changed, such as `since Tuesday 14:10 (80%: 11:40 to 16:05 UTC)`.
 
-    A time over six days before `now`, the time of the alarm, or before `today` has its date in place of its weekday.
+    A time over six days before `now`, which is the alarm's, or before `today`, has its date in
+    place of its weekday.
     """
     began = change.began or change.time  # a change stored by an earlier release has no `began`
     if now is None or began is None or change.time_interval is None:
@@ -190,7 +192,8 @@ def escalation(
 ) -> str:
     who, what = subject(monitor, labels), amount(monitor, change, "worse")
     usual = "than usual" if change.factor is None or change.factor < 1.15 else "as usual"
-    return f"{who} have got worse again {since(monitor, change, now, today)}, and are now {what} {usual}."
+    when = since(monitor, change, now, today)
+    return f"{who} have got worse again {when}, and are now {what} {usual}."
 
 
 def present(
@@ -203,7 +206,8 @@ def present(
 ) -> str:
     """For an alarm whose level is no longer that of its first change."""
     who, what = subject(monitor, labels), amount(monitor, change, direction)
-    return f"{who} have been off their baseline {since(monitor, change, now, today)}, and are now {what}."
+    when = since(monitor, change, now, today)
+    return f"{who} have been off their baseline {when}, and are now {what}."
 
 
 def date(monitor: Monitor, time: float) -> str:

@@ -52,7 +52,7 @@ class _Story(msgspec.Struct):
     tallies: tuple[tuple[str, str, int, int, int, int], ...] = ()
     """Name, digest of settings, restarted, observed, worse, better."""
     alarms: tuple[list[Any], ...] = ()
-    """The first 15 fields of today's, then in_backlog, held_until, resolved_index and its reason."""
+    """The first 15 fields of today's, then in_backlog, held_until, resolved_index and reason."""
     worse_alarms: int = 0
     better_alarms: int = 0
     marks: tuple[tuple[str, int, Direction, float], ...] = ()
@@ -60,7 +60,7 @@ class _Story(msgspec.Struct):
 
 
 class _Entry(msgspec.Struct, array_like=True):
-    """`rows` are value, time and perhaps exposure or cause; `trail` may cover only the last rows."""
+    """`rows` are value, time and perhaps exposure or cause; `trail` may cover only the last."""
 
     labels: Labels
     head: _Head

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from rarewatch.config.baseline import BaselineConfig
 from rarewatch.engine.baselines import refresh
-from rarewatch.engine.baselines.base import NEVER, RARE, Baselines, scale_exposure
+from rarewatch.engine.baselines.base import NEVER, Baselines
+from rarewatch.engine.baselines.oddities import RARE
+from rarewatch.engine.baselines.rescaling import remeasure, scale_exposure
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.storage.history import History
 from rarewatch.engine.storage.parts import Alarm, StoredBaseline
@@ -47,9 +49,8 @@ class FrozenBaselines(Baselines):
                 stream.amend(learned=StoredBaseline(level.snapshot()))
             stream.progress.level = stream.progress.clusters = []
             stream.amend(habits=None, folded=stream.progress.index)
-        remeasured = stream.model.clock_settings != settings.clock
-        if remeasured:
-            self._move_to_new_clock(stream)
+        if remeasured := self._move_to_new_clock(stream) is not None:
+            self._move_sample(stream)
         reconfigured = stream.model.baseline_settings != settings.baseline
         if reconfigured and (not config.size or config.until):
             stream.amend(relearning=False, prior=None)  # a newly stated baseline overrules all
@@ -74,14 +75,12 @@ class FrozenBaselines(Baselines):
             self._mounting.install(stream, model.learned.baseline, "config")
         return True
 
-    def _move_to_new_clock(self, stream: Stream) -> None:
-        self._remeasure(stream, stream.history)
+    def _move_sample(self, stream: Stream) -> None:
         if stream.model.sample:
             sample = History.unpack(stream.model.sample)
-            self._remeasure(stream, sample)
+            remeasure(self._monitor, self._timebase, stream, sample)
             stream.amend(sample=sample.pack(sample.oldest, sample.end))
-        stream.amend(clock_settings=self._settings.clock, pace=None, paced=0)
-        stream.progress.charts = []
+        stream.amend(pace=None, paced=0)
 
     def _rescale(self, stream: Stream, factor: float) -> bool:
         if stream.model.sample:
@@ -100,11 +99,11 @@ class FrozenBaselines(Baselines):
                 self._conclude(stream, next_time=time)
                 stream.milestone = 0
             return True
-        if not self._in_time(stream) or x <= self.long_gap(stream):
+        if not self.oddities.in_time(stream) or x <= self.long_gap(stream):
             return True
         first, progress.long_gap = progress.index - progress.long_gap > 3, progress.index + 1
         if first and x > SHUTDOWN / RARE * self.long_gap(stream) and not progress.overdue:
-            self._warn_of_stop(stream, stream.time_at(progress.index), time)
+            self.oddities.warn_of_stop(stream, stream.time_at(progress.index), time)
             return False
         return True
 
@@ -122,7 +121,7 @@ class FrozenBaselines(Baselines):
 
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
         """A long gap counts only if another came since the alarm's last signal."""
-        if not self._in_time(stream) or quiet <= (longest := self.long_gap(stream)):
+        if not self.oddities.in_time(stream) or quiet <= (longest := self.long_gap(stream)):
             return quiet
         history = stream.history
         before = history.values[max(alarm.last_signal - history.oldest, 0) : -1]
@@ -147,7 +146,7 @@ class FrozenBaselines(Baselines):
             needed = max(needed, min(stream.progress.index - stream.model.learning_from, most))
         return needed
 
-    def ended(self, stream: Stream, alarm: Alarm, reason: str, confirmed: bool) -> None:
+    def ending(self, stream: Stream, alarm: Alarm, how: str, confirmed: bool) -> None:
         if self._monitor.baseline.refresh:
             refresh.note_ended(stream, alarm, confirmed)
 
@@ -160,7 +159,7 @@ class FrozenBaselines(Baselines):
             level.grain = baseline.level * (exposures[-1] if exposures else 1.0)
             level.inflation = 1 + named.get("dispersion", 0.0) * level.grain
         elif baseline.family == "gaps":
-            grain = stream.progress.resolution * baseline.level * self._in_time(stream)
+            grain = stream.progress.resolution * baseline.level * self.oddities.in_time(stream)
             level.grain = grain if grain >= COARSE else 0.0
             if baseline.model == "weibull" or baseline.model.endswith("_mixture"):
                 level.inflation = max(named.get("weibull_shape", 0.7) ** -2.3, 1.0)
@@ -219,7 +218,7 @@ class FrozenBaselines(Baselines):
         sample = History.unpack(history.pack(after if config.size else through, through))
         # Where defects share ticks, the last tick's exposure is in, so all its defects must be.
         tied = (
-            self._in_time(stream)
+            self.oddities.in_time(stream)
             and stream.progress.resolution
             and 5 * sample.values.count(0.0) > config.size
         )
@@ -248,7 +247,7 @@ class FrozenBaselines(Baselines):
     def _learn(self, stream: Stream, rows: History, reason: str) -> bool:
         model, monitor, config = stream.model, self._monitor, self.config(stream)
         used = self._usable(stream, rows, model.excluded)
-        if stop := self._in_time(stream) and self._absurd(stream, rows, used):
+        if stop := self.oddities.in_time(stream) and self.oddities.absurd(stream, rows, used):
             used.remove(stop)
         sample = rows.sample(used, stream.progress.resolution)
         prior = model.prior.baseline if model.prior else None
@@ -268,10 +267,10 @@ class FrozenBaselines(Baselines):
         stream.amend(baseline_settings=self._settings.baseline)
         if stop:
             start = rows.time_at(stop - 1) if stop - 1 > rows.oldest else stream.time_at(stop - 1)
-            self._warn_of_stop(stream, start, rows.time_at(stop))
+            self.oddities.warn_of_stop(stream, start, rows.time_at(stop))
         if (
             used
-            and not self._is_tied(stream, sample.values)
+            and not self.oddities.is_tied(stream, sample.values)
             and (unstable := screen(sample, baseline))
         ):
             # The points that it names explain a poor fit better than the model does.
@@ -308,7 +307,7 @@ class FrozenBaselines(Baselines):
         if index >= refresh.due_at(monitor, stream):
             history = stream.history
             block = refresh.next_block(monitor, stream)
-            if self._in_time(stream):
+            if self.oddities.in_time(stream):
                 longest = self.long_gap(stream)
                 block = [i for i in block if history.values[i - history.oldest - 1] <= longest]
             sample = history.sample(block, stream.progress.resolution)

@@ -1,7 +1,7 @@
 """Putting a stream's charts on its baseline, and keeping their state through a change of either."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import compress
 from operator import attrgetter
@@ -68,7 +68,7 @@ class Mounting:
             or model.learned.baseline != baseline
         ):
             stream.amend(learned=StoredBaseline(baseline), chart_settings=wanted)
-        self.count_expected([stream])
+        self._feed.count_expected([stream])
         stream.hazard = sum(hazards)
         stream.paging_hazard = sum(compress(hazards, (monitor.pages(c) for c in charts)))
         stream.charts = charts
@@ -84,7 +84,7 @@ class Mounting:
             )
             stream.note(tallies=tallies)
             stream.history.clear_plots(len(self._monitor.charts))
-        self.count_expected([stream])
+        self._feed.count_expected([stream])
         stream.amend(learned=None)
         stream.charts, stream.progress.charts, stream.progress.incidents = (), [], {}
         stream.hazard = stream.paging_hazard = 0.0
@@ -148,14 +148,3 @@ class Mounting:
             if len(times) > 1 and times[-1] > times[0]:
                 pace = (len(times) - 1) / (times[-1] - times[0])
         stream.amend(paced=index, pace=pace if pace and math.isfinite(pace) else None)
-
-    def count_expected(self, streams: Iterable[Stream]) -> None:
-        """Add the signals that chance alone would give in the streams' new observations."""
-        signals = alarms = 0.0
-        for stream in streams:
-            if (new := stream.progress.index - stream.counted) > 0:
-                stream.counted += new
-                signals += new * stream.hazard
-                alarms += new * stream.paging_hazard
-        self._feed.expected_signals += signals
-        self._feed.expected_alarms += alarms

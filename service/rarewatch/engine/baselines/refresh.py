@@ -34,7 +34,7 @@ def note_ended(stream: Stream, alarm: Alarm, confirmed: bool) -> None:
 
 
 def next_block(monitor: Monitor, stream: Stream) -> list[int]:
-    """Take the indices of the block that is due, less any shift. None while an alarm is in doubt."""
+    """Take the indices of the block that is due, less any shift; none while one is in doubt."""
     model, index, block = stream.model, stream.progress.index, monitor.baseline.refresh
     assert block is not None
     after = max(model.folded, stream.history.oldest)

@@ -7,7 +7,7 @@ from rarewatch.engine.observers.metered import Metered
 from rarewatch.engine.observers.reports import Counts, Inspections, Units, Values
 from rarewatch.engine.observers.windows import Windows
 
-__all__ = ["InputObserver", "Metered", "observer_for"]
+__all__ = ["InputObserver", "observer_for"]
 
 _BY_KIND: dict[str, type[InputObserver]] = {
     "events": EventGaps,

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from rarewatch.config import Monitor
+from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.charting import Charting
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.stream import Stream
@@ -17,14 +18,23 @@ class InputObserver(ABC):
 
     by_clock = False
     """Whether time alone can complete an observation, so that a silence must be told from quiet."""
-    takes_runs = False
 
     def __init__(
-        self, monitor: Monitor, timebase: TimeBase, recorder: Recorder, charting: Charting
+        self,
+        monitor: Monitor,
+        timebase: TimeBase,
+        recorder: Recorder,
+        baselines: Baselines,
+        charting: Charting,
     ) -> None:
         self._monitor, self._timebase = monitor, timebase
-        self._recorder, self._charting = recorder, charting
+        self._recorder, self._baselines, self._charting = recorder, baselines, charting
         self._resolution = monitor.resolution
+
+    @property
+    def takes_runs(self) -> bool:
+        """Whether `take_quiet` can ever succeed."""
+        return False
 
     def adopt(self, stream: Stream) -> None:
         if self._resolution is not None:
@@ -47,7 +57,7 @@ class InputObserver(ABC):
         return False
 
     def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:
-        """Time has passed with no event; it is `vouched` for so far. True if anything came of it."""
+        """Time has passed with no event, `vouched` for so far. True if anything came of it."""
         return False
 
     def deadline(self, stream: Stream, now: float, vouched: float) -> float:

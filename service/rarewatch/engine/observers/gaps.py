@@ -17,7 +17,7 @@ class EventGaps(InputObserver):
     by_clock = True
 
     @property
-    def takes_runs(self) -> bool:  # type: ignore[override]
+    def takes_runs(self) -> bool:
         source = self._monitor.input
         return not (source.cause or source.count or source.merge_within)
 

@@ -1,24 +1,27 @@
 """The input kind `events` with a `volume`: gaps, or windows' exposures, in units made.
 
 A report covers the time since the one before, and its units are spread evenly over that. So a
-defect waits in the inbox for the report that covers it. If none comes, its gap is estimated from the
-line's usual pace; that is provisional, and is worked out again if the reports turn up.
+defect waits in the inbox for the report that covers it. If none comes, its gap is estimated from
+the line's usual pace; that is provisional, and is worked out again if the reports turn up.
 
 A stream whose baseline was learned on time stays on time until the line's pace is known.
 """
 
 import math
-from collections.abc import Callable
 from itertools import islice, takewhile
 
 from msgspec.structs import replace
 
+from rarewatch.config import Monitor
+from rarewatch.engine.baselines import Baselines
+from rarewatch.engine.charting import Charting
 from rarewatch.engine.observers.base import InputObserver
 from rarewatch.engine.observers.gaps import EventGaps
 from rarewatch.engine.observers.windows import Windows
+from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.parts import Meter
-from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import output
+from rarewatch.engine.storage.stream import Stream, is_report
+from rarewatch.engine.timebase import TimeBase, output
 from rarewatch.engine.timebase.output import Made
 from rarewatch.messages import Measure
 
@@ -33,22 +36,26 @@ _FROZEN_PRODUCT = 200.0
 
 
 class Metered(InputObserver):
-    rescale: Callable[[Stream, float | None], None]
-    """Moves a stream's baseline to a unit of which so many make one of the old; None if unknown."""
-
-    def __init__(self, *parts: object) -> None:
-        super().__init__(*parts)  # type: ignore[arg-type]
-        assert self._monitor.volume is not None
-        self._volume = self._monitor.volume
-        self._on_time = (Windows if self._monitor.input.window else EventGaps)(*parts)  # type: ignore[arg-type]
+    def __init__(
+        self,
+        monitor: Monitor,
+        timebase: TimeBase,
+        recorder: Recorder,
+        baselines: Baselines,
+        charting: Charting,
+    ) -> None:
+        super().__init__(monitor, timebase, recorder, baselines, charting)
+        assert monitor.volume is not None
+        self._volume, self._needs_units = monitor.volume, monitor.baseline.is_stated
+        kind = Windows if monitor.input.window else EventGaps
+        self._on_time: InputObserver = kind(monitor, timebase, recorder, baselines, charting)
         self._windows = self._on_time if isinstance(self._on_time, Windows) else None
-        self._needs_units = self._monitor.baseline.is_stated
 
     def adopt(self, stream: Stream) -> None:
         progress = stream.progress
-        if progress.meter is None:
-            progress.meter = Meter()
-        if not stream.model.metered and (self._needs_units or not progress.index):
+        new = progress.meter is None and not progress.index
+        progress.meter = progress.meter or Meter()
+        if not stream.model.metered and (self._needs_units or new):
             self._to_units(stream)
 
     def _to_units(self, stream: Stream) -> None:
@@ -63,7 +70,7 @@ class Metered(InputObserver):
         defect, floor = arrival.last_defect, stream.progress.floor
         if defect is None or (floor is not None and defect < floor) or not stream.held:
             return -math.inf, overdue
-        reports = (t for t, what in reversed(entries) if t <= horizon and _is_report(what))
+        reports = (each[0] for each in reversed(entries) if each[0] <= horizon and is_report(each))
         covered = next(reports, -math.inf) if arrival.last_output is not None else -math.inf
         unreported = (arrival.last_output or -math.inf) < defect
         dead = clock - arrival.waiting_since >= self._patience(stream)
@@ -87,9 +94,9 @@ class Metered(InputObserver):
                 ),
             )
             reports = (
-                t
-                for t, what in stream.inbox.items[stream.next_entry :]
-                if t > horizon and _is_report(what)
+                each[0]
+                for each in stream.inbox.items[stream.next_entry :]
+                if each[0] > horizon and is_report(each)
             )
             due = min(due, next(reports, math.inf))
         return due
@@ -194,7 +201,7 @@ class Metered(InputObserver):
         ):
             self._to_units(stream)
             self._recorder.withdraw(stream, "no_output")
-            self.rescale(stream, meter.units / hours if baseline else None)
+            self._baselines.rescale(stream, meter.units / hours if baseline else None)
 
     def _defect(self, stream: Stream, time: float, measure: Measure) -> None:
         progress, meter = stream.progress, _meter(stream)
@@ -286,7 +293,10 @@ class Metered(InputObserver):
                     _meter(stream), product, units, rate, self._most(stream)
                 )
                 if progress.meter.product == output.OTHER:
-                    message = f"There are over {output.MAX_PRODUCTS} products, so the further ones share one risk; `mix` should name a family of products."
+                    message = (
+                        f"There are over {output.MAX_PRODUCTS} products, so the further ones share "
+                        "one risk; `mix` should name a family of products."
+                    )
                     self._recorder.warn(stream, "too_many_products", message, once=True)
             exposure += units
         if self._windows is None:
@@ -308,14 +318,9 @@ class Metered(InputObserver):
                 progress.gathered = count
         progress.meter = replace(_meter(stream), filled=_meter(stream).filled + exposure)
 
-    def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:
-        return False
-
     def interrupt(self, stream: Stream) -> None:
         super().interrupt(stream)
-        stream.progress.meter = replace(
-            _meter(stream), reported=None, covered=None, counters={}, filled=0.0, spent=0.0
-        )
+        stream.progress.meter = _meter(stream).interrupted()
 
     def finish(self, stream: Stream) -> None:
         progress, baseline, filled = stream.progress, stream.baseline, _meter(stream).filled
@@ -334,7 +339,3 @@ class Metered(InputObserver):
 def _meter(stream: Stream) -> Meter:
     assert stream.progress.meter is not None
     return stream.progress.meter
-
-
-def _is_report(what: Measure | str) -> bool:
-    return isinstance(what, Measure) and what.output

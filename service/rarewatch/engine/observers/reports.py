@@ -72,6 +72,7 @@ class Units(InputObserver):
         progress.gathered += 1
         if measure.value:
             gap, progress.gathered = progress.gathered, 0.0
+            progress.units += gap
             self._charting.observe(stream, gap, time)
         else:
             self._charting.observe_unfinished(stream, progress.gathered, time)
@@ -87,7 +88,7 @@ class Inspections(InputObserver):
             blur = 0.0 if measure.at else quantity
         passed, together = (
             0.0,
-            not measure.at and self._charting.is_one_cause(stream, defects, quantity),
+            not measure.at and self._baselines.oddities.is_one_cause(stream, defects, quantity),
         )
         for place in places:
             skip = together and passed > 0

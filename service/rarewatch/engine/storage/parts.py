@@ -91,6 +91,11 @@ class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
         """Units a second, while the line runs; 0 if that is not known."""
         return self.units / self.running if self.running else 0.0
 
+    def interrupted(self) -> "Meter":
+        """With nothing known of what came just before the next report."""
+        unknown = {"reported": None, "covered": None, "spent": 0.0, "taken": 0, "filled": 0.0}
+        return msgspec.structs.replace(self, **unknown, counters={})
+
 
 class Progress(msgspec.Struct, array_like=True, gc=False):
     """How far the stream has been worked out."""
@@ -120,6 +125,8 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
     """The exposure of the zero counts since the last defect."""
     long_gap: int = -9
     """The index of the last gap that was too long for chance."""
+    units: float = 0.0
+    """For `units`: the sum of its observations."""
     last: float | None = None
     """The time of the last defect, for `merge_within`."""
     meter: Meter | None = None
@@ -245,6 +252,8 @@ class Model(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     pace: float | None = None
     paced: int = 0
     """The index at which the pace was last measured."""
+    worse: str = "up"
+    """The bad side, by which its alarms have their directions."""
     habits: Habits | None = None
     metered: bool = False
     """Its exposure is in units made, not in time."""

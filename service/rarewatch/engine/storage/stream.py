@@ -25,6 +25,11 @@ Entry = tuple[float, Measure | str]
 """An event, or a command as JSON, at its place in event time."""
 
 
+def is_report(entry: Entry) -> bool:
+    """Whether it is a report of output."""
+    return isinstance(entry[1], Measure) and entry[1].output
+
+
 class Stream:
     """`model` and `status` change only by `amend` and `note`, which mark the stream for saving.
 
@@ -133,6 +138,12 @@ class Stream:
         self._model, self._status = model or self._model, status or self._status
         self.touch()
 
+    def seal(self) -> None:
+        """Make all that has been concluded final."""
+        self.checkpoints.drop(len(self.checkpoints.items))
+        self.inbox.drop(self.next_entry)
+        self.arrival.dropped = self.progress.applied
+
     def amend_alarm(self, alarm: Alarm, **fields: Any) -> Alarm:
         new = replace(alarm, **fields)
         self.amend(alarms=tuple(new if old.id == alarm.id else old for old in self._model.alarms))
@@ -163,7 +174,7 @@ class Stream:
     def held_events(self) -> int:
         """Those that are held, less the reports of output."""
         waiting = self.inbox.items[self.next_entry :]
-        return sum(isinstance(what, Measure) and not what.output for _, what in waiting)
+        return len(waiting) - sum(map(is_report, waiting))
 
     @property
     def size(self) -> int:

@@ -32,7 +32,7 @@ def made_by(meter: Meter, reports: Sequence[Measure], time: float, counter: bool
 
 
 def _counted(meter: Meter, report: Measure, usual: float) -> float:
-    """The counter may be the line's or the product's, so it is read against the nearer of the two."""
+    """The counter may be the line's or the product's, so the nearer of the two counts."""
     now, lasts = (
         report.value,
         [meter.counters[key] for key in (report.product, "") if key in meter.counters],
@@ -93,7 +93,7 @@ def weigh(
 
 
 def with_defects(meter: Meter, product: str, count: int, most: float) -> Meter:
-    """A defect of no product, or of one that has not been reported, is put down to the one running."""
+    """A defect of no product, or of one that was never reported, goes to the one running."""
     key = product if product in meter.products else meter.product
     if key not in meter.products or (
         meter.reference and meter.products[key][0] >= max(most, _KNOWN)

@@ -1,0 +1,72 @@
+"""Bringing a stream to life, new or stored, under its monitor's present configuration."""
+
+from dataclasses import dataclass
+
+from rarewatch.config import Monitor
+from rarewatch.config.monitor import UNIT_SECONDS
+from rarewatch.engine.alarms import Alarms
+from rarewatch.engine.baselines import Baselines
+from rarewatch.engine.context import NUMERIC_FAILURE
+from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.settings import Settings
+from rarewatch.engine.storage.stream import Stream, is_report
+
+
+@dataclass
+class Adoption:
+    monitor: Monitor
+    settings: Settings
+    recorder: Recorder
+    baselines: Baselines
+    alarms: Alarms
+    observer: InputObserver
+
+    def begin(self, stream: Stream) -> None:
+        stream.history.clear_plots(len(self.monitor.charts))
+        stream.amend(worse=self.monitor.worse)
+        self.observer.adopt(stream)
+        self.baselines.begin(stream, 0)
+
+    def revive(self, stream: Stream) -> None:
+        """Build the live objects from the stored parts."""
+        monitor, model, time = self.monitor, stream.model, stream.arrival.newest
+        if stream.history.charts != len(monitor.charts):
+            stream.history.clear_plots(len(monitor.charts))
+        if not model.clock_settings:  # release 0.1.0 noted neither
+            stream.amend(clock_settings=self.settings.clock, worse=monitor.worse)
+        elif model.worse != monitor.worse:
+            self.alarms.end_all(stream, "config", time)
+            stream.amend(worse=monitor.worse)
+            stream.progress.charts = []
+        self.observer.adopt(stream)
+        failure = None
+        try:
+            if stream.progress.meter and not monitor.volume:
+                self._back_to_time(stream)
+            if self.baselines.adopt(stream):
+                self.alarms.adopt(stream)
+                return
+        except NUMERIC_FAILURE as error:
+            failure = error
+        self.alarms.end_all(stream, "config", time)
+        after = model.learning_from if model.learned is None else stream.progress.index
+        self.baselines.begin(stream, 0 if monitor.baseline.is_dated else after)
+        if failure:
+            message = f"The charts do not fit the baseline: {failure}."
+            self.recorder.warn(stream, "design_failed", message)
+
+    def _back_to_time(self, stream: Stream) -> None:
+        """The monitor no longer has a `volume`."""
+        meter, stream.progress.meter = stream.progress.meter, None
+        stream.seal()
+        defects = [entry for entry in stream.inbox.items if not is_report(entry)]
+        stream.inbox.truncate(0)
+        stream.inbox.items += defects
+        if meter and stream.model.metered:
+            self.alarms.end_all(stream, "config", stream.arrival.newest)
+            self.observer.interrupt(stream)
+            stream.amend(metered=False)
+            self.baselines.adopt(stream)
+            time = meter.seconds / UNIT_SECONDS[self.monitor.unit]
+            self.baselines.rescale(stream, time / meter.units if meter.units else None)

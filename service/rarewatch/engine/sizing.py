@@ -1,0 +1,193 @@
+"""When an alarm's change began and how large it is now, from the stream's recent history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+
+import numpy as np
+from msgspec.structs import replace
+
+from rarewatch.changes import describe
+from rarewatch.config import Monitor
+from rarewatch.engine import wording
+from rarewatch.engine.baselines import Baselines
+from rarewatch.engine.context import NUMERIC_FAILURE
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recovery import reference_shift
+from rarewatch.engine.storage.history import HISTORY
+from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import TimeBase
+from rarewatch.records import Change
+from rarewatch_charts.adaptive import RunningLevel
+from rarewatch_charts.adaptive.stretch import last_stretch, shift_interval
+from rarewatch_charts.changepoint import Diagnosis, diagnose
+from rarewatch_charts.contract import Baseline
+
+_MARGIN = 20
+"""With fewer observations than this left from before a change, its estimate only gets worse."""
+_SHORT = 40
+"""An incident of fewer observations is too short to show two levels without help."""
+
+
+def _recent(stream: Stream, after: int) -> list[int]:
+    index = stream.progress.index
+    return stream.history.usable(max(after, index - HISTORY), index)
+
+
+@dataclass
+class Sizing:
+    monitor: Monitor
+    timebase: TimeBase
+    recorder: Recorder
+    baselines: Baselines
+
+    def level_since(self, stream: Stream, after: int) -> RunningLevel:
+        """The level of what came after an index, as far as the history has it."""
+        blank = self.baselines.level(stream).blank()
+        return blank.fold(stream.history.sample(_recent(stream, after)))
+
+    def update(self, stream: Stream, alarm: Alarm, time: float | None, unfinished: float) -> Alarm:
+        """Bring an alarm's change up to date: its time while that can be had, and its size."""
+        if not alarm.change_json:
+            return self._locate(stream, alarm, _recent(stream, alarm.start), time, unfinished)
+        change = alarm.change
+        indices = _recent(stream, alarm.level_from or change.index)
+        if position := last_stretch(stream.history.sample(indices), self.baselines.level(stream)):
+            alarm = replace(alarm, level_from=indices[position] - 1)
+        oldest = stream.progress.index - HISTORY
+        if alarm.level_from or (oldest > alarm.start and change.interval[0] < oldest + _MARGIN):
+            present = self._resized(stream, change, alarm.level_from or change.index)
+            return self._described(stream, alarm, present, time)
+        after = alarm.start
+        if alarm.split is not None:  # the baseline holds what came before, so little is used twice
+            after = max(after, min(alarm.split, change.interval[0]) - _MARGIN)
+        return self._locate(stream, alarm, _recent(stream, after), time, unfinished)
+
+    def further_rise(self, stream: Stream, alarm: Alarm, since: int, time: float | None) -> Change:
+        """When an incident got worse, about `since` observations ago, and its size now."""
+        indices = _recent(stream, alarm.level_from or alarm.change.index)
+        earlier = self.baselines.level(stream).blank().fold(stream.history.sample(indices[:-since]))
+        before = earlier.snapshot() if len(indices) < _SHORT and earlier.proper else None
+        diagnosis = self._diagnose(stream, alarm, indices, before, 0.0)
+        change = self._place(stream, diagnosis, indices, time)
+        return self._resized(stream, change, change.index)
+
+    def escalated(self, stream: Stream, alarm: Alarm, rise: Change, time: float | None) -> Alarm:
+        present = self._resized(stream, alarm.change, rise.index)
+        alarm = self._described(stream, replace(alarm, level_from=rise.index), present, time)
+        message = wording.escalation(self.monitor, stream.labels, rise, time, self.recorder.today)
+        return replace(alarm, message=message + wording.in_units(stream, rise))
+
+    def _locate(
+        self,
+        stream: Stream,
+        alarm: Alarm,
+        indices: Sequence[int],
+        time: float | None,
+        unfinished: float,
+    ) -> Alarm:
+        before = self.baselines.before(stream, indices)
+        diagnosis = self._diagnose(stream, alarm, indices, before, unfinished)
+        change, places = self._place(stream, diagnosis, indices, time), _places(stream, indices)
+        chances = diagnosis.best.posterior
+        posterior = np.zeros(places[len(chances) - 1] - places[0] + 1, dtype="<f2")
+        posterior[[place - places[0] for place in places[: len(chances)]]] = chances
+        began = change.began or change.time
+        alarm = replace(
+            alarm,
+            change_time=datetime.fromisoformat(began).timestamp() if began else None,
+            posterior_from=places[0],
+            posterior=posterior.tobytes(),
+        )
+        return self._described(stream, alarm, change, time)
+
+    def _diagnose(
+        self,
+        stream: Stream,
+        alarm: Alarm,
+        indices: Sequence[int],
+        before: Baseline | None,
+        unfinished: float,
+    ) -> Diagnosis:
+        """With nothing known of `before`, that is learned from the observations too."""
+        fit = partial(
+            diagnose,
+            stream.history.sample(indices, stream.progress.resolution),
+            family=self.monitor.family,
+            direction=self.monitor.oriented(alarm.direction),
+            from_start=True,
+            unfinished=unfinished,
+        )
+        try:
+            before = before or (stream.baseline if len(indices) < 2 else None)
+            return fit(before, models="step" if alarm.change_json else "auto")
+        except NUMERIC_FAILURE:  # a page must not be lost for want of a fine estimate
+            return fit(stream.baseline, models="step")
+
+    def _place(
+        self, stream: Stream, diagnosis: Diagnosis, indices: Sequence[int], time: float | None
+    ) -> Change:
+        """A diagnosis of these observations, in the stream's own indices and times."""
+        monitor, history, places = self.monitor, stream.history, _places(stream, indices)
+
+        def place(position: int) -> int:
+            return places[min(position, len(places) - 1)]
+
+        def time_at(position: int) -> float | None:
+            index = place(position)
+            return time if index > stream.progress.index else stream.time_at(index)
+
+        units = None
+        if monitor.family == "units":
+            units = round(stream.progress.units - sum(history.values[places[0] - history.oldest :]))
+        in_time = monitor.input.kind == "events" and not stream.model.metered
+        uneven = in_time and not self.timebase.is_plain(stream, time_at(0) or 0.0)
+        clock = partial(self.timebase.span, stream) if uneven else None
+        known = units if units is not None and units >= places[0] else None
+        found = describe(diagnosis, 0, time_at, monitor=monitor, units_before=known, clock=clock)
+        indexed = {
+            "index": place(found.index),
+            "interval": tuple(map(place, found.interval)),
+            "interval50": tuple(map(place, found.interval50)),
+            "second_index": None if found.second_index is None else place(found.second_index),
+            "estimates": {name: place(at) for name, at in found.estimates.items()},
+        }
+        return found.model_copy(update=indexed)
+
+    def _resized(self, stream: Stream, change: Change, after: int) -> Change:
+        """A change, with the size of what came after an index against the baseline."""
+        baseline, present = self.baselines.level(stream), self.level_since(stream, after)
+        if not present.size:
+            return change
+        if baseline.family == "gaps":  # the defects of one tick did not come in no time at all
+            least = present.size * baseline.total / baseline.size / 1e6
+            present.total = max(present.total, stream.progress.resolution, least)
+        shift, ends = present.shift_from(baseline), shift_interval(present, baseline, 0.8)
+        if baseline.family == "measurements":
+            return change.model_copy(update={"size": shift, "size_interval": ends})
+        update: dict[str, object] = {"factor": shift, "factor_interval": ends}
+        if change.model == "step":
+            usual = baseline.snapshot().level
+            update["size"] = (shift - 1) * usual
+            update["size_interval"] = tuple((end - 1) * usual for end in ends)
+        return change.model_copy(update=update)
+
+    def _described(self, stream: Stream, alarm: Alarm, change: Change, time: float | None) -> Alarm:
+        monitor, baseline = self.monitor, stream.baseline
+        assert baseline is not None
+        reference = reference_shift(baseline, change, monitor.oriented(alarm.direction))
+        if alarm.level_from and 1 < reference < alarm.reference:
+            reference = alarm.reference  # else the all-clear would come ever slower as a rise fades
+        words = wording.present if alarm.level_from else wording.alarm
+        message = words(monitor, stream.labels, change, alarm.direction, time, self.recorder.today)
+        message += wording.in_units(stream, change)
+        return replace(
+            alarm, change_json=change.model_dump_json(), reference=reference, message=message
+        )
+
+
+def _places(stream: Stream, indices: Sequence[int]) -> list[int]:
+    """For each number of these observations that may precede a change, the last index before it."""
+    return [index - 1 for index in indices] + [stream.progress.index, stream.progress.index + 1]

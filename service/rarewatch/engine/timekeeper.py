@@ -1,0 +1,112 @@
+"""What time alone brings about: released events, closed windows, overdue gaps, silence, expiry."""
+
+import math
+from dataclasses import dataclass
+
+from rarewatch.config import Monitor
+from rarewatch.engine import lifecycle, wording
+from rarewatch.engine.alarms import Alarms
+from rarewatch.engine.context import Ledger
+from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.paging import Paging
+from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.registry import Registry
+from rarewatch.engine.revision import Revision
+from rarewatch.engine.sequencer import Sequencer
+from rarewatch.engine.silence import Silence
+from rarewatch.engine.storage.parts import Notice
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import Watermark
+
+
+@dataclass
+class Timekeeper:
+    monitor: Monitor
+    ledger: Ledger
+    registry: Registry
+    paging: Paging
+    recorder: Recorder
+    alarms: Alarms
+    watermark: Watermark
+    observer: InputObserver
+    sequencer: Sequencer
+    revision: Revision
+    silence: Silence
+
+    def due(self, stream: Stream) -> float:
+        """When, on the engine's clock, the stream may next need waking."""
+        if not self.registry.holds(stream):
+            return math.inf
+        clock, observer = self.ledger.clock, self.observer
+        due = min(self.silence.due(stream), self._expires(stream))
+        if (horizon := self.watermark.horizon(stream)) is None:
+            return min(due, self._stuck_at(stream))
+        time = observer.deadline(stream, horizon, self.watermark.vouched(stream))
+        if stream.held:
+            time = min(time, observer.release_at(stream, horizon, clock))
+        return min(due, clock + time - horizon)
+
+    def wake(self, stream: Stream) -> None:
+        clock = self.ledger.clock
+        if not self.registry.holds(stream):
+            return
+        if clock >= self._expires(stream) and self._expire(stream):
+            return
+        if clock >= self.silence.due(stream):
+            self.silence.report(stream)
+        if (horizon := self.watermark.horizon(stream)) is not None:
+            self._advance(stream, horizon)
+        elif clock >= self._stuck_at(stream):
+            self._check_held(stream)
+
+    def _advance(self, stream: Stream, horizon: float) -> None:
+        progress = stream.progress
+        before = progress.applied, progress.anchor
+        self.sequencer.release_due(stream, horizon)
+        vouched = self.watermark.vouched(stream)
+        in_alarm = stream.alarmed and self.observer.by_clock
+        if in_alarm or self.observer.deadline(stream, horizon, vouched) <= horizon:
+            self.sequencer.advance(stream, horizon, vouched)
+        if before != (progress.applied, progress.anchor):
+            stream.touch()
+
+    def _stuck_at(self, stream: Stream) -> float:
+        """With `clock: event`, when the wall clock would have let the held events go."""
+        arrival = stream.arrival
+        if stream.held > 1 and arrival.tried != arrival.newest:
+            return (arrival.active or 0.0) + self.monitor.input.lateness
+        return math.inf
+
+    def _check_held(self, stream: Stream) -> None:
+        stream.touch()
+        stream.arrival.tried = stream.arrival.newest
+        if not stream.status.notices and self.revision.would_alarm(stream):
+            message = (
+                f"{self.recorder.subject(stream)} would be in alarm, but {stream.held_events:,} "
+                "events are held until a later one comes, because `clock` is `event`. "
+                "`lateness: 0s` or `clock: wall` would let them go."
+            )
+            self.recorder.warn_of_messages(stream, "events_held", message)
+
+    def _expires(self, stream: Stream) -> float:
+        after = self.monitor.expire_after
+        if after and lifecycle.allows(stream, "expire"):
+            return (stream.arrival.active or 0.0) + after
+        return math.inf
+
+    def _expire(self, stream: Stream) -> bool:
+        """Not while a page is held for it."""
+        stream.touch()
+        self.sequencer.release(stream)
+        if self.paging.is_held(stream):
+            return False
+        self.alarms.end_all(stream, "expired", self.watermark.time(stream))
+        idle = wording.duration(self.ledger.clock - (stream.arrival.active or 0.0))
+        message = (
+            f"{self.recorder.subject(stream)} had no message for {idle}, "
+            "so the stream and its baseline are deleted."
+        )
+        notice = Notice("stream_expired", message, stream.progress.index)
+        self.recorder.write_warning(stream, notice)
+        self.registry.delete(stream)
+        return True
