@@ -108,6 +108,7 @@ class AdaptiveCusum(Chart):
         steps = max(arl0 / self._per_step, 1.5)
         self._height = -cutoff if cutoff else ladders.height_for(self._ladder, steps)
         inflations = [level.slow_inflation] + [level.inflation] * len(signed)
+        inflations = [f * level.tail(effect) for f, effect in zip(inflations, signed, strict=False)]
         self._tuning = list(zip(signed, map(math.expm1, signed), inflations, offsets, strict=False))
         self._rungs = [[0.0] * 6 for _ in signed]
         """For each: W, a0, b0, m, s, and the observations since it was at rest."""

@@ -119,6 +119,8 @@ class Incident:
         seen, known = age * baseline.grain if baseline.family == "counts" else age, baseline.size
         if seen < 3:
             return 0.0
+        if self._arl0 is None and self.since.size >= 2 * max(known, YOUNG):
+            return _MOST  # further data can add little, and to end it pages no one
         is_rate = baseline.family != "measurements"
         if (
             is_rate

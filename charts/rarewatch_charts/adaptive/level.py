@@ -76,6 +76,14 @@ class RunningLevel(ABC):
     def proper(self) -> bool:
         """Whether enough has been seen for a posterior."""
 
+    def tail(self, effect: float) -> float:
+        """The further inflation that a long tail asks for, on the side of a shift of this size.
+
+        It is the next term of Cramér's expansion, 1 + skewness * effect / 3.
+        """
+        extra = 1 - 1 / self.inflation if self.grain else 0.0  # as of a negative binomial
+        return 1 + max(extra, 0.0) * max(effect, 0.0) / 3
+
     def terms_of(self, sample: Sample) -> Iterator[tuple[float, float]]:
         return map(self.terms, sample.values, sample.exposures or repeat(1.0))
 
@@ -164,12 +172,16 @@ class RunningRate(RunningLevel):
 class RunningMean(RunningLevel):
     """A normal-inverse-gamma posterior."""
 
-    __slots__ = ("squares",)
+    __slots__ = ("skew", "squares")
 
     def __init__(self, family: Family) -> None:
         super().__init__(family)
         self.squares = 0.0
         """About the mean."""
+        self.skew = 0.0
+
+    def tail(self, effect: float) -> float:
+        return 1 + max(self.skew * effect, 0.0) / 3
 
     def terms(self, x: float, exposure: float = 1.0) -> tuple[float, float]:
         if not -math.inf < x < math.inf:
@@ -227,10 +239,10 @@ class RunningMean(RunningLevel):
         self.squares *= max(self.size - 1, 1.0) / before if weight else 0.0
 
     def state(self) -> list[float]:
-        return [*super().state(), self.squares]
+        return [*super().state(), self.squares, self.skew]
 
     def restore(self, state: Sequence[float]) -> Self:
-        self.squares = state[5]
+        self.squares, self.skew = state[5:7]
         return super().restore(state)
 
 

@@ -11,6 +11,7 @@ from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import HOUR
 from rarewatch_charts.adaptive import Variation
+from rarewatch_charts.adaptive.level import RunningMean
 from rarewatch_charts.adaptive.rhythm import HOURS, Rhythm
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -24,7 +25,7 @@ def learned(monitor: Monitor, stream: Stream) -> dict[str, str]:
         "coarse_times": _coarse(monitor, stream),
         "clusters": _clusters(stream),
         "extra_variation": _variation(monitor, stream),
-        "skewed": _skew(monitor, stream),
+        "skewed": _skew(stream),
     }
     return {reason: sentence for reason, sentence in found.items() if sentence}
 
@@ -154,22 +155,15 @@ def _variation(monitor: Monitor, stream: Stream) -> str | None:
     )
 
 
-def _skew(monitor: Monitor, stream: Stream) -> str | None:
-    history, habits = stream.history, stream.model.habits
-    if monitor.family != "measurements" or habits is None or stream.alarmed:
-        return next((n.message for n in stream.model.notices if n.reason == "skewed"), None)
-    index = stream.progress.index
-    values = np.array(
-        history.sample(history.usable(max(habits.pooled_from, index - HISTORY), index)).values
-    )
-    if len(values) < 50 or not np.ptp(values):
+def _skew(stream: Stream) -> str | None:
+    level = stream.level
+    if not isinstance(level, RunningMean) or level.size < 50:
         return None
-    scores = (values - values.mean()) / np.ptp(values)
-    skew = float(np.mean((scores / scores.std()) ** 3))
-    if abs(skew) < (0.5 if _stands(stream, "skewed") else max(1.0, 4 * math.sqrt(6 / len(values)))):
+    if abs(level.skew) < (0.5 if _stands(stream, "skewed") else 1.0):
         return None
+    side = "upward" if level.skew > 0 else "downward"
     return (
-        f"The measurements are skewed, with a long tail {'upward' if skew > 0 else 'downward'}, so "
-        "false alarms on that side will come more often than stated. Their logarithms, or the "
-        "means of small groups, would suit the charts better."
+        f"The measurements are skewed, with a long tail {side}. The limits on that side allow for "
+        "it, so a change takes longer to show. Their logarithms, or the means of small groups, "
+        "would suit the charts better."
     )

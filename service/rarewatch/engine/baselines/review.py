@@ -10,6 +10,7 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
 from rarewatch.config import Monitor
@@ -32,6 +33,7 @@ from rarewatch_charts.adaptive import (
 )
 from rarewatch_charts.adaptive.cusum import COARSE
 from rarewatch_charts.adaptive.incident import YOUNG
+from rarewatch_charts.adaptive.level import RunningMean
 from rarewatch_charts.contract import Baseline
 
 FIRST = 4
@@ -64,13 +66,22 @@ def allow(stream: Stream) -> None:
         chart.allowance = allowance if chart.sides == "worse" else 1 / allowance
 
 
-def absorb_variation(stream: Stream, through: int) -> None:
+def absorb_variation(stream: Stream, through: int, about: RunningLevel | None = None) -> None:
     level, habits = parts(stream)
     if through > habits.variation_through:
         variation, history = Variation(habits.variation), stream.history
         rows = history.usable(habits.variation_through, through, stream.model.excluded)
-        variation.absorb(history.sample(rows), level)
+        variation.absorb(history.sample(rows), about or level)
         amend(stream, variation=tuple(variation.state()), variation_through=through)
+
+
+def _skew(values: Sequence[float], before: float) -> float:
+    """The skewness, pulled to 0 unless it is clear. It takes many values to overrule the last."""
+    if len(values) < (100 if abs(before) > 0.5 else 12) or not np.ptp(values):
+        return before
+    scores = (np.array(values) - np.mean(values)) / np.ptp(values)
+    skew = float(np.mean((scores / scores.std()) ** 3))
+    return skew / (1 + math.exp(2 - len(values) * skew**2 / 12))
 
 
 def next_due(stream: Stream) -> int:
@@ -102,6 +113,7 @@ class Review:
             return
         suspects = max((chart.suspects for chart in _cusums(stream)), default=0)
         through = index - min(suspects, _HELD_BACK)
+        self._doubt_early_alarm(stream)
         if young and level.family == "counts" and not stream.alarmed:  # a few counts tell much
             amend(stream, variation=(), variation_through=model.learning_from)
             absorb_variation(stream, index)
@@ -117,6 +129,18 @@ class Review:
             stream.amend(monitored_from=index)
             self.tune(stream, "rebaseline" if model.relearning else "learned")
 
+    def _doubt_early_alarm(self, stream: Stream) -> None:
+        """It may be variation not yet known, so its own scatter counts.
+
+        Exact gaps are left out: among them a weekend would pass for scatter.
+        """
+        alarm, level = next(iter(stream.model.open_alarms()), None), parts(stream)[0]
+        if alarm is None or (level.family == "gaps" and not level.grain):
+            return
+        if alarm.index - stream.model.learning_from < HISTORY:
+            through = min(stream.progress.index, alarm.index + HISTORY)
+            absorb_variation(stream, through, stream.incidents[alarm.direction].since)
+
     def tune(self, stream: Stream, reason: str | None) -> None:
         """Set the limits for the stream as it is now known. With a reason, write that down."""
         (level, habits), history, index = parts(stream), stream.history, stream.progress.index
@@ -128,6 +152,9 @@ class Review:
         elif self._oddities.in_time(stream):
             grain = stream.progress.resolution * level.size / level.total
             level.grain = grain if grain >= COARSE and 0.0 in history.values[-HISTORY:] else 0.0
+        elif isinstance(level, RunningMean) and not stream.alarmed:
+            rows = history.usable(max(habits.pooled_from, index - HISTORY), index)
+            level.skew = _skew(history.sample(rows).values, level.skew)
         least = max(self.weekly.doubt(stream), self._oddities.clumping(stream, index - HISTORY))
         found = Variation(habits.variation).inflations(level)
         level.inflation, level.slow_inflation = (max(each, least) for each in found)
@@ -197,6 +224,9 @@ class Review:
             self._relearn(stream)
         else:
             level.total *= moved
+            if not math.isclose(moved, 1.0, rel_tol=0.03):
+                # The rows so far keep their old exposures, so they cannot be taken out again.
+                amend(stream, pooled_from=stream.progress.index)
         if not math.isclose(level.total, before, rel_tol=0.03):
             restart_charts(stream)
 

@@ -31,8 +31,12 @@ class Watermark:
         return min(arrival.newest + ledger.clock - arrival.arrived, ledger.now + CLOCK_SKEW) - since
 
     def advance(self, stream: Stream, time: float) -> None:
-        """A heartbeat says that the stream's time is at least this."""
-        if self.by_wall and (now := self.time(stream)) is not None and time > now:
+        """A heartbeat says that the stream's time is at least this.
+
+        An old one does not: the events of its time may still be on their way, in the same backlog.
+        """
+        is_old = time + _ON_TRUST < self._ledger.now < math.inf
+        if self.by_wall and not is_old and (now := self.time(stream)) is not None and time > now:
             stream.arrival.arrived -= time - now
 
     def settled(self, stream: Stream) -> float:
