@@ -83,6 +83,7 @@ def test_mistakes_that_the_loader_refuses_do_not_validate(validator, mistake):
 async def test_real_records_of_every_type_validate(host):
     service = await host({"monitors": [{**MONITOR, "baseline": {"size": 5}}]})
     await service.send([{"line": "1", "gap": 0}] * 5 + calm("2", 5) + alarming("2"))
+    await service.send([{"line": "2", "gap": 0.5}] * 40 + [{"line": "2", "gap": 0.002}] * 20)
     await service.post("/api/v1/resolve", {"monitor": "solder", "all": True})
     _, records = await service.get("/api/v1/records")
     schema = records_schema()

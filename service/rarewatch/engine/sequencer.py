@@ -152,6 +152,8 @@ class Sequencer:
             while checkpoints and _steps(checkpoints[0].progress, progress) > REACH + SPACING:
                 log.drop(1)
         needed = (checkpoints[0].progress if checkpoints else progress).applied
+        if needed != arrival.dropped:
+            stream.trim_at = 0
         stream.inbox.drop(needed - arrival.dropped)
         arrival.dropped = needed
 

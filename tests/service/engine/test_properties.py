@@ -26,6 +26,10 @@ MONITORS = {
     "counts": {"input": {"kind": "counts", "value": "n", "exposure": "x"}, "baseline": {"rate": 2}},
     "measurements": {"input": {"kind": "measurements", "value": "x"}, "baseline": SMALL},
 }
+MONITORS |= {
+    f"adaptive {kind}": {"input": monitor["input"], "baseline": "adaptive"}
+    for kind, monitor in MONITORS.items()
+}
 
 numbers = st.floats(0, 50) | st.floats() | st.sampled_from([0, 1e-300, 1e-9, 1e12, 1e300, -1])
 messages = st.fixed_dictionaries(

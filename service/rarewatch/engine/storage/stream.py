@@ -142,7 +142,7 @@ class Stream:
         """Make all that has been concluded final."""
         self.checkpoints.drop(len(self.checkpoints.items))
         self.inbox.drop(self.next_entry)
-        self.arrival.dropped = self.progress.applied
+        self.arrival.dropped, self.trim_at = self.progress.applied, 0
 
     def amend_alarm(self, alarm: Alarm, **fields: Any) -> Alarm:
         new = replace(alarm, **fields)
