@@ -10,10 +10,12 @@ import pytest
 from pydantic import ValidationError
 
 from rarewatch.config import Monitor
+from rarewatch.config.chart import ChartConfig
 from rarewatch.config.charts import AnyChart
 from rarewatch.config.model import MODELS
+from rarewatch_charts import running_level
 from rarewatch_charts.contract import ObservationError, Sample
-from tests.support.processes import PROCESSES
+from tests.support.processes import PROCESSES, Learning
 
 ARL0 = 25
 CHARTS = {
@@ -38,10 +40,17 @@ CHARTS = {
 class Case:
     chart: str
     model: str
-    learned: bool
+    baseline: str
+    worse: str = "up"
 
     def __str__(self):
-        return f"{self.chart}-{self.model}-{'learned' if self.learned else 'known'}"
+        return f"{self.chart}-{self.model}-{self.baseline}-{self.worse}"
+
+    def shift(self, direction):
+        """A large one, as this monitor names its direction."""
+        if self.process.kind != "measurements":
+            return 6 if direction == "worse" else 0.1
+        return 2 if (direction == "worse") == (self.worse == "up") else -2
 
     @property
     def process(self):
@@ -49,13 +58,15 @@ class Case:
 
     def monitor(self, unit=1.0):
         process = self.process
-        fitted = self.learned and self.model == "weibull"
+        fitted = self.baseline == "learned" and self.model == "weibull"
+        baselines = {"known": process.known(unit), "learned": {"size": 30}, "adaptive": "adaptive"}
         return Monitor.model_validate(
             {
                 "name": "solder",
                 "input": process.input,
                 "model": {"weibull": "fit"} if fitted else process.model,
-                "baseline": {"size": 30} if self.learned else process.known(unit),
+                "baseline": baselines[self.baseline],
+                "worse": self.worse,
                 "charts": [{**CHARTS[self.chart], "arl0": ARL0}],
             }
         )
@@ -70,14 +81,17 @@ class Case:
         monitor = self.monitor(unit)
         first = self.in_unit(self.process.in_control(np.random.default_rng(1), 30), unit)
         sample = Sample(*zip(*first, strict=True))
+        if self.baseline == "adaptive":
+            level = running_level(monitor.family).fold(sample)
+            level.grain = level.size / 30 if monitor.family == "counts" else 0.0
+            return Learning(monitor.design(level.snapshot(), level=level)[0][0], level)
         baseline, _ = monitor.baseline.learn(monitor.family, monitor.model, sample)
         return monitor.design(baseline)[0][0]
 
     def story(self):
         """In control, then worse, then better, then in control again."""
         process, random = self.process, np.random.default_rng(2)
-        worse, better = (2, -2) if process.kind == "measurements" else (6, 0.1)
-        shifts = process.no_shift, worse, better, process.no_shift
+        shifts = process.no_shift, self.shift("worse"), self.shift("better"), process.no_shift
         return np.concatenate([process.draw(random, 45, s) for s in shifts]).astype(float).tolist()
 
 
@@ -89,7 +103,14 @@ def accepted(case):
     return True
 
 
-CASES = [Case(c, m, learned) for c in CHARTS for m in PROCESSES for learned in (False, True)]
+SELF_STARTING = ("cusum", "cusum_better", "tr", "tr3", "cqc")
+CASES = [
+    Case(chart, model, baseline, worse)
+    for baseline, charts in (("known", CHARTS), ("learned", CHARTS), ("adaptive", SELF_STARTING))
+    for chart in charts
+    for model in PROCESSES
+    for worse in ("up", "down")
+]
 CASES = list(filter(accepted, CASES))
 
 
@@ -104,8 +125,12 @@ def plotted(chart):
 def test_every_registered_chart_type_is_in_the_suite():
     configs = get_args(get_args(AnyChart)[0])
     registered = {get_args(config.model_fields["type"].annotation)[0] for config in configs}
-    for learned in (False, True):
-        assert {CHARTS[c.chart]["type"] for c in CASES if c.learned == learned} == registered
+    for baseline in ("known", "learned"):
+        assert {CHARTS[c.chart]["type"] for c in CASES if c.baseline == baseline} == registered
+    own = (c for c in configs if c.build_adaptive is not ChartConfig.build_adaptive)
+    adaptive = {get_args(config.model_fields["type"].annotation)[0] for config in own}
+    assert {CHARTS[c.chart]["type"] for c in CASES if c.baseline == "adaptive"} == adaptive
+    assert {c.baseline for c in CASES if c.worse == "down"} == {"known", "learned", "adaptive"}
 
 
 def test_every_model_is_in_the_suite():
@@ -135,7 +160,8 @@ def test_memory_is_bounded(case):
         chart.update(x)
         longest = max(longest, len(chart.state()))
         assert 0 <= chart.nearness <= 1
-    assert longest <= 10 + 2 * CHARTS[case.chart].get("window", 0)
+    most = 30 if case.baseline == "adaptive" else 10  # three rungs, and the level
+    assert longest <= most + 2 * CHARTS[case.chart].get("window", 0)
     assert not hasattr(chart, "__dict__")
 
 
@@ -198,7 +224,7 @@ def test_overdue_then_update_equals_update_alone(case):
         assert hasty.state() == plain.state()
 
 
-@over(case for case in CASES if not case.learned)
+@over(case for case in CASES if case.baseline == "known")
 def test_the_simulated_run_length_matches_the_computed_one(case):
     chart, random = case.build(), np.random.default_rng(4)
     fresh = chart.state()
@@ -219,7 +245,7 @@ def test_the_simulated_run_length_matches_the_computed_one(case):
 @over(CASES)
 def test_the_design_keeps_its_promise(case):
     chart, monitor = case.build(), case.monitor()
-    assert chart.sides == monitor.charts[0].watches(monitor.family)
+    assert chart.sides == monitor.watches(monitor.charts[0])
     assert chart.observations_per_point == monitor.charts[0].observations_per_point
     assert chart.points_per_false_alarm >= 0.995 * ARL0
     if case.process.kind in ("gaps", "measurements"):
@@ -232,3 +258,52 @@ def test_a_point_of_no_exposure_says_nothing(case):
     for x in case.story():
         assert idle.update(0.0, 0.0) is None
         assert idle.update(x) == steady.update(x)
+
+
+@over(case for case in CASES if case.baseline == "adaptive")
+def test_a_chart_that_keeps_learning_signals_as_often_as_it_states(case):
+    chart = case.build()
+    size = round(600 * chart.points_per_false_alarm * chart.observations_per_point)
+    values = case.process.in_control(np.random.default_rng(5), size).astype(float).tolist()
+    assert sum(chart.update(x) is not None for x in values) == pytest.approx(600, rel=0.15)
+
+
+def after_a_shift(case, shift):
+    """The signals' directions and the mean nearness, in the first points of many such shifts."""
+    chart, random, signals, nearness = case.build(), np.random.default_rng(6), [], []
+    fresh = chart.state()
+    for _ in range(40):
+        chart.restore(fresh)
+        for x in case.process.draw(random, 12, shift).astype(float).tolist():
+            signal = chart.update(x)
+            signals.append(signal and signal.direction)
+            nearness.append(chart.nearness)
+    return signals, np.mean(nearness)
+
+
+# No whole number lies beyond these limits.
+BLIND = {("ccc", "geometric", "worse"), ("c", "negative_binomial", "better")}
+
+
+@over(CASES)
+def test_a_chart_signals_on_the_sides_that_it_watches(case):
+    sides = case.build().sides
+    assert (sides == "better") == (case.chart == "cusum_better")
+    found = {way: after_a_shift(case, case.shift(way))[0] for way in ("worse", "better")}
+    for way, other in (("worse", "better"), ("better", "worse")):
+        right, wrong = found[way].count(way), found[other].count(way)
+        if sides in (way, "both") and (case.chart, case.model, way) not in BLIND:
+            assert right > 3 * wrong
+        else:
+            assert right == wrong == 0
+
+
+@over(case for case in CASES if (case.chart, case.model, "worse") not in BLIND)
+def test_nearness_is_to_a_worse_signal(case):
+    usual = case.process.no_shift
+    slightly_worse = usual + (case.shift("worse") - usual) / 8
+    worse, better = (after_a_shift(case, s)[1] for s in (slightly_worse, case.shift("better")))
+    if case.chart == "cusum_better":
+        assert worse == better == 0
+    else:
+        assert worse > better

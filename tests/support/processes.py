@@ -90,3 +90,28 @@ PROCESSES = {
         lambda random, size, shift: random.normal(50 + 2 * shift, 2, size),
     ),
 }
+
+
+class Learning:
+    """An adaptive chart with its level, which learns each observation after the chart has seen it."""
+
+    __slots__ = ("chart", "level")
+
+    def __init__(self, chart, level):
+        self.chart, self.level = chart, level
+
+    def __getattr__(self, name):
+        return getattr(self.chart, name)
+
+    def update(self, x, exposure=1.0, resolution=0.0):
+        signal = self.chart.update(x, exposure, resolution)
+        self.level.learn(x, exposure)
+        return signal
+
+    def state(self):
+        return self.level.state() + self.chart.state()
+
+    def restore(self, state):
+        size = len(self.level.state())
+        self.level.restore(state[:size])
+        self.chart.restore(state[size:])
