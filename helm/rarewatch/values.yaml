@@ -60,7 +60,7 @@ kafka:
       caKey: ca.crt
       # The path of a token that something else keeps fresh, mounted by extraVolumes.
       tokenFile: ""
-      # Amazon MSK with IAM, as the service account's role. The image needs the `aws` extra.
+      # Amazon MSK with IAM, as the service account's role.
       awsRegion: ""
       # Sent with the token, such as Confluent Cloud's logicalCluster and identityPoolId.
       extensions: {}
