@@ -13,6 +13,7 @@ YOUNG = 30
 """A level that rests on fewer observations is rough."""
 ESCALATION = 1.8
 """A further rise counts once the shift is this many times the one that was last announced."""
+_FADED = 3.0
 _SETTLED = 100
 """The announced level goes on learning for this many observations: the estimate made at a signal
 is too high. After that it stays, so that several small rises add up."""
@@ -77,6 +78,13 @@ class Incident:
         self._announced.discount(0.0)
         self._announced.pool(level)
         self._learned = 0.0
+
+    def has_faded(self, present: RunningLevel, baseline: RunningLevel) -> bool:
+        """Whether the announced level, such as a burst's, is now far above the present one."""
+        if self._arl0 is None or present.size < YOUNG or not self._announced.proper:
+            return False
+        told, now = (abs(level.shift_from(baseline)) for level in (self._announced, present))
+        return told > _FADED * now
 
     def verdict(
         self,

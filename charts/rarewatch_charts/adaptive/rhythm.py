@@ -65,15 +65,20 @@ class Rhythm:
         cells = (ends[exact] % HOURS).astype(int) % HOURS
         self.defects += np.bincount(cells, np.asarray(defects)[exact], HOURS)
 
-    def fit(self, shares: Floats | None = None) -> Floats:
-        """The weights, of mean 1. They are all exactly 1 unless hours clearly differ."""
+    def fit(self, shares: Floats | None = None, scatter: float = 1.0) -> Floats:
+        """The weights, of mean 1. They are all exactly 1 unless hours clearly differ.
+
+        `scatter` is how many times more than Poisson ones the counts vary anyway.
+        """
         weights = np.ones(HOURS)
         for groupings in _STEPS:
             expected = weights * self.hours
             if not expected.sum() > 0 < self.defects.sum():
                 break
             expected *= self.defects.sum() / expected.sum()
-            trials = [_factors(groups, self.defects, expected) for groups in groupings]
+            trials = [
+                _factors(groups, self.defects / scatter, expected / scatter) for groups in groupings
+            ]
             score, factors = max(trials, key=lambda trial: trial[0])
             if score > _CLEARLY:
                 weights *= factors

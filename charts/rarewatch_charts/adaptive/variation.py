@@ -98,6 +98,8 @@ class Variation:
         long = short * growth / (freedoms[2] + _LIKE_THE_LAST)
         # Too low an estimate costs more in false alarms than too high a one does in delay.
         margin = 1 + _MARGIN * min(short / single - 1, 0.5) / math.sqrt(max(freedoms[1], 25.0))
+        if level.grain and single > 1:  # as with Student's t; few counts often hide their tail
+            margin *= 1 + (1 - 1 / single) * 2.5 / math.sqrt(max(freedoms[0], 4.0))
         short, long = short * margin, long * margin
         chance = 1 / (1 + math.exp(-_PRIOR_ODDS - evidence))
         usual = 1 + _CHANCE_EXCESS / math.sqrt(max(freedoms[1], 40.0)) * bool(freedoms[1])

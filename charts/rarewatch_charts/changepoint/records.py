@@ -62,11 +62,20 @@ def record_of(
     return _measurements(values.clip(-1e100, 1e100), baseline)
 
 
+def _untied(gaps: Floats, resolution: float) -> Floats:
+    """Spread each tick's defects evenly over it, so that the total exposure stays as it was."""
+    opens = gaps > 0.0
+    tick = np.cumsum(opens)
+    size = np.bincount(tick)
+    size[0] += 1  # this tick began before these gaps
+    each = (np.append(resolution, np.minimum(gaps[opens], resolution)) / size)[tick]
+    return np.where(opens, gaps - each * (size[tick] - 1), each)
+
+
 def _gaps(gaps: Floats, seen: Floats, resolution: float, baseline: Baseline | None) -> RateRecord:
     level = baseline.level if baseline else len(gaps) / (float(gaps.sum()) or 1.0)
     if not gaps.all():
-        # Two events in the same tick of the clock lie a third of it apart on average.
-        gaps = np.where(gaps > 0.0, gaps, resolution / 3.0 or _ZERO_GAP / level)
+        gaps = _untied(gaps, resolution) if resolution else np.where(gaps, gaps, _ZERO_GAP / level)
     power, scatter, belief = 1.0, 1.0, None
     if isinstance(baseline, GapBaseline):
         power, scale = baseline.power, baseline.lam

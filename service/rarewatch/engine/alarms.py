@@ -111,6 +111,8 @@ class Alarms:
             self.keep(stream, [*stream.model.alarms, alarm])
             alarm = self._baselines.opened(stream, alarm)
             self._watch(stream, alarm, None)
+        elif alarm.level_from:
+            alarm = self._follow_down(stream, alarm)
         stream.incidents[direction].allow_for(
             self._baselines.oddities.clumping(stream, alarm.change.index)
         )
@@ -245,6 +247,15 @@ class Alarms:
         if state:
             incident.restore(state)
         stream.incidents[alarm.direction], stream.alarmed = incident, True
+
+    def _follow_down(self, stream: Stream, alarm: Alarm) -> Alarm:
+        """A peak that has passed must not hide the next rise."""
+        incident = stream.incidents[alarm.direction]
+        present = self._sizing.level_since(stream, alarm.level_from or 0)
+        if not incident.has_faded(present, self._baselines.level(stream)):
+            return alarm
+        incident.announce(present)
+        return stream.amend_alarm(alarm, escalated_to=0.0)
 
     def _escalate(self, stream: Stream, alarm: Alarm, signal: Signal, time: float | None) -> None:
         index = stream.progress.index

@@ -192,6 +192,8 @@ def escalation(
 ) -> str:
     who, what = subject(monitor, labels), amount(monitor, change, "worse")
     usual = "than usual" if change.factor is None or change.factor < 1.15 else "as usual"
+    if (change.factor or 0.0) > 200:  # a burst, whose rate says little
+        what = "over 100 times as frequent"
     when = since(monitor, change, now, today)
     return f"{who} have got worse again {when}, and are now {what} {usual}."
 

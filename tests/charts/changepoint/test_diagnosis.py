@@ -138,11 +138,11 @@ def test_an_overdue_gap_alone_is_an_improvement():
     assert run([10.0] * 9, GapBaseline.known(0.1), unfinished=900.0).best.index == 9
 
 
-def test_ties_are_as_long_as_the_resolution_suggests():
-    sample = Sample([10.0] * 10 + [0.0] * 40, resolution=1.0)
-    best = diagnose(sample, GapBaseline.known(0.1), family="gaps").best
-    assert best.index == 10
-    assert best.factor == approx(30, rel=0.15)
+def test_ties_add_no_exposure():
+    days = [1.0, *[0.0] * 9] * 10 + [1.0, *[0.0] * 29] * 5  # ten a day, then thirty
+    best = diagnose(Sample(days, resolution=1.0), GapBaseline.known(10), family="gaps").best
+    assert best.index == approx(100, abs=1)
+    assert best.factor == approx(3, rel=0.1)
 
 
 def test_recent_chances_and_classic_estimates():

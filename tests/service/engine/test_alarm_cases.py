@@ -210,3 +210,25 @@ def test_measurements_that_are_not_independent_and_normal_are_warned_of(kind, re
     )
     bench = Bench(input={"kind": "measurements", "value": "x"}, **ADAPTIVE).values(values.tolist())
     assert bench.of("warning", reason=reason)
+
+
+@EITHER
+def test_a_burst_that_has_passed_does_not_hide_the_next_rise(baseline):
+    phases = [(HOUR, 300), (HOUR / 4, 150), (1.0, 40), (HOUR / 4, 400), (HOUR / 20, 100)]
+    random = np.random.default_rng(3)
+    times = np.cumsum(np.concatenate([random.exponential(*phase) for phase in phases]))
+    found = Bench(input=TIMED, baseline=baseline, false_alarm_every="1y").send(*at(*times)).flush()
+    burst, rise = found.of("escalation")
+    assert 450 <= burst.index <= 470
+    assert burst.message.endswith("over 100 times as frequent as usual.")
+    assert 890 <= rise.index <= 920
+
+
+def test_the_size_of_a_rise_is_right_where_rows_have_dates_only():
+    random, factors = np.random.default_rng(0), []
+    for _ in range(9):
+        days = np.repeat(np.arange(120), random.poisson([3] * 100 + [9] * 20))
+        times = [{"t": NOON - 12 * HOUR + DAY * float(day)} for day in days]
+        bench = Bench(input=TIMED, **ADAPTIVE, false_alarm_every="10y").send(*times).flush()
+        factors.append(pages(bench.records)[-1].change.factor)
+    assert 2.2 < np.median(factors) < 4

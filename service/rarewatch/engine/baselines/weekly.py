@@ -93,7 +93,9 @@ class Weekly:
             or not habits.charged
         ):
             return None
-        weights = rhythm.fit(self._running_shares(stream))
+        level = stream.level
+        scatter = level.inflation if level and level.family == "counts" else 1.0
+        weights = rhythm.fit(self._running_shares(stream), scatter)
         flat = not np.ptp(weights)
         if flat and not habits.weights:
             stream.amend(habits=replace(habits, fitted_on=seen))
