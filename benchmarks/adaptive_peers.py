@@ -14,13 +14,11 @@ from scipy import optimize
 
 from benchmarks import changes
 from benchmarks.detection import pasts, start
-from benchmarks.detectors import PEERS, Detector, Past, shewhart
+from benchmarks.detectors import PEERS, Detector, Past
 
 STREAMS = 120
 RUNS = 400
 TOLERANCE = 0.05
-# A run of 9 alone signals more often than this benchmark allows.
-LONG_RUN = Detector("t chart with a run of 12", shewhart(1 / 3.6, 12), (2.0, 5.0))
 
 
 def per_false_alarm(peer: Detector, quiet: int, setting: float, streams: int, seed: int) -> float:
@@ -58,7 +56,8 @@ def delays(peer: Detector, quiet: int, setting: float, factor: float) -> list[in
 
 
 def main() -> None:
-    peers = [LONG_RUN if "a run of" in peer.name else peer for peer in PEERS]
+    # Limits from so short a past often fall below zero, so the Shewhart charts cannot be tuned.
+    peers = [peer for peer in PEERS if "chart" not in peer.name]
     peers = [replace(p, settings=(p.settings[0], 4 * p.settings[1])) for p in peers]
     for quiet in changes.RUNS:
         heads = " | ".join(f"×{factor:g}" for factor in changes.FACTORS)

@@ -93,7 +93,7 @@ PROCESSES = {
 
 
 class Learning:
-    """An adaptive chart with its level, which learns each observation after the chart has seen it."""
+    """An adaptive chart with its level, which learns each observation after the chart."""
 
     __slots__ = ("chart", "level")
 

@@ -135,10 +135,10 @@ STEADY = {
 @pytest.mark.parametrize("direction", ["worse", "better"])
 @pytest.mark.parametrize("name", STEADY)
 def test_the_calibrated_height_gives_the_wanted_run_length(name, direction):
-    level, values, resolution = STEADY[name](np.random.default_rng(1), 120_000)
-    chart = paired(level, direction, arl0=200)
+    level, values, resolution = STEADY[name](np.random.default_rng(1), 400 * 370)
+    chart = paired(level, direction, arl0=370)
     signals = sum(chart.update(x, 1.0, resolution) is not None for x in map(float, values))
-    assert signals == pytest.approx(600, rel=0.15)
+    assert signals == pytest.approx(400, rel=0.15)
 
 
 @pytest.mark.parametrize(
