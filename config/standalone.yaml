@@ -5,4 +5,5 @@ monitors:
     where: {defect: solder}
     by: [line]
     input: {kind: events, time: time}
+    baseline: adaptive
     false_alarm_every: 1y

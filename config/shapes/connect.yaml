@@ -11,3 +11,4 @@ monitors:
       time: payload.doffed_at
       value: payload.flaws
       exposure: payload.metres
+    baseline: adaptive

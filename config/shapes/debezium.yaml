@@ -16,3 +16,4 @@ monitors:
       defects: after.cracks
       base64_decimals: {after.kg: 2}
       tombstones: ignore
+    baseline: adaptive

@@ -12,3 +12,4 @@ monitors:
       time: Payload.Spindle.Torque.SourceTimestamp
       value: Payload.Spindle.Torque.Value
       missing: ignore
+    baseline: adaptive

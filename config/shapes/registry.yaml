@@ -7,3 +7,4 @@ monitors:
     topic: test.results
     by: [rig]
     input: {kind: units, time: tested_at, failed: verdict, failed_when: LEAK}
+    baseline: adaptive

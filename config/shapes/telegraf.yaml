@@ -8,3 +8,4 @@ monitors:
     where: {name: vision}
     by: {line: tags.line}
     input: {kind: counts, time: timestamp, value: fields.rejects, exposure: fields.inspected}
+    baseline: adaptive

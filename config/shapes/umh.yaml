@@ -9,3 +9,4 @@ monitors:
     where: {$headers.tag_name: temperature}
     by: {location: $headers.location_path, tag: $key}
     input: {kind: measurements, time: timestamp_ms, value: value}
+    baseline: adaptive

@@ -4,6 +4,7 @@ monitors: []
 #    topic: line.defects
 #    by: [line]
 #    input: {kind: events, time: ts}
+#    baseline: adaptive
 #    alert: {severity: critical, labels: {team: quality}}
 
 # Helm reads the values above by YAML's old rules: 010 becomes 8, N false, and 4711.10 4711.1. Quote

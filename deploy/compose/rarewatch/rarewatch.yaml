@@ -12,6 +12,6 @@ monitors:
     by: [line]
     input: {kind: events, time: ts, lateness: 1s}
     unit: seconds
-    baseline: {size: 100}
+    baseline: adaptive
     false_alarm_every: 1d
     alert: {severity: critical, labels: {team: quality}}

@@ -6,6 +6,7 @@ monitors:
     where: {defect.type: solder}
     by: [line]
     input: {kind: events, time: ts, id: event_id}
+    baseline: adaptive
     charts:
       - {type: cusum, shift: 2}
       - {type: tr, r: 3, alpha: 0.00001}

@@ -13,7 +13,8 @@ from rarewatch.terminal import printable
 _COMMANDS = {
     "Run": ("init", "run", "demo", "check"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
-    "Operate": ("streams", "resolve", "rebaseline", "pause", "resume", "state", "schema"),
+    "Operate": ("streams", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),
+    "Maintain": ("state", "schema"),
 }
 
 

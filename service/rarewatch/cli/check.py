@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from rarewatch.config import Config
+    from rarewatch.config import Config, Monitor
 
 
 def check(
@@ -30,6 +30,11 @@ def check(
     monitors = len(loaded.monitors)
     mode = "on Kafka" if loaded.kafka else "standalone"
     print(f"{config} is valid: {monitors} monitor{'' if monitors == 1 else 's'}, {mode}.")
+    if unnamed := [m.name for m in loaded.monitors if _could_adapt(m)]:
+        print(
+            f"note: no `baseline` is named for {', '.join(unnamed)}, so it is frozen after a "
+            "stream's first observations. `baseline: adaptive` keeps learning, and is recommended."
+        )
     if connect:
         import asyncio
 
@@ -37,6 +42,19 @@ def check(
             print("It has no `kafka` or `schema_registry` section, so there is nothing to try.")
         elif not asyncio.run(_connect(loaded)):
             raise typer.Exit(1)
+
+
+def _could_adapt(monitor: "Monitor") -> bool:
+    """Whether it names no baseline, and its model and charts allow an adaptive one."""
+    from rarewatch.config.baseline import BaselineConfig
+
+    try:
+        BaselineConfig(adaptive=True).check(monitor.family, monitor.model)
+        for chart in monitor.charts:
+            chart.check_adaptive()
+    except ValueError:
+        return False
+    return "baseline" not in monitor.model_fields_set
 
 
 async def _connect(config: "Config") -> bool:

@@ -58,7 +58,7 @@ def design(
     from rarewatch.cli.file_options import check_report_target
     from rarewatch.config import load_config
     from rarewatch.design.figures import describe
-    from rarewatch.design.situation import supposed
+    from rarewatch.design.situation import at_each_age
     from rarewatch.files import FileOptions
     from rarewatch.report import MAX_DRAWN, write_design_report
     from rarewatch_charts.contract import DesignError
@@ -76,7 +76,7 @@ def design(
         options = FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone)
         situations = situations_in(data, monitors, options, _per_second(pace))
     else:
-        situations = [supposed(monitor, rate, _per_second(pace)) for monitor in monitors]
+        situations = [s for each in monitors for s in at_each_age(each, rate, _per_second(pace))]
 
     try:
         designs = (

@@ -57,4 +57,8 @@ def diagnose(
         if not any(watch.streams for watch in result.engine.watches.values()):
             raise RarewatchError(f"there is nothing to diagnose; {read}")
         printer.note(read)
-    (print_tables if output is Format.table else print_json)(recorder.diagnoses(result.engine))
+    diagnoses = recorder.diagnoses(result.engine)
+    if output is Format.json:
+        print_json(diagnoses)
+    else:
+        print_tables(diagnoses, {m.name: m.input.timezone for m in result.engine.monitors})

@@ -3,8 +3,10 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
 from io import TextIOWrapper
+from zoneinfo import ZoneInfo
 
 from rich.console import Console
 from rich.table import Table
@@ -20,7 +22,7 @@ def print_json(diagnoses: Iterable[StreamDiagnosis]) -> None:
     print(json.dumps([each.model_dump(mode="json") for each in diagnoses], indent=2))
 
 
-def print_tables(diagnoses: Iterable[StreamDiagnosis]) -> None:
+def print_tables(diagnoses: Iterable[StreamDiagnosis], zones: Mapping[str, str]) -> None:
     """A sentence for every stream, and the models side by side for those that changed."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -29,25 +31,29 @@ def print_tables(diagnoses: Iterable[StreamDiagnosis]) -> None:
         sentence = printable(each.message).replace("\n", "\\n")
         console.print(sentence, style="bold" if each.change else None, soft_wrap=True)
         if each.change:
-            console.print("", _table(each.fits, each.change.model), "", sep="")
+            zone = zones[each.monitor]
+            console.print("", _table(each.fits, each.change.model, ZoneInfo(zone)), "", sep="")
+            if any(fit.time for fit in each.fits):
+                console.print(f"Times are in {zone}.")
             estimates = ", ".join(f"{_METHODS[k]} {i}" for k, i in each.change.estimates.items())
             console.print(f"Other estimates: {estimates}.\n", soft_wrap=True)
 
 
-def _table(fits: list[ModelFit], preferred: str) -> Table:
+def _table(fits: list[ModelFit], preferred: str, zone: ZoneInfo) -> Table:
     table = Table("", box=None, padding=(0, 0, 0, 2))
     for fit in fits:
         name = fit.model.replace("_", " ")
         table.add_column(f"{name} (preferred)" if fit.model == preferred else name, overflow="fold")
-    for title, cell in _ROWS:
+    for title, cell in _rows(zone):
         cells = [cell(fit) for fit in fits]
         if any(cells):
             table.add_row(title, *cells)
     return table
 
 
-def _time(time: str | None) -> str:
-    return (time or "")[:16].replace("T", " ").removesuffix(" 00:00")
+def _time(time: str | None, zone: ZoneInfo) -> str:
+    local = datetime.fromisoformat(time).astimezone(zone).isoformat(" ") if time else ""
+    return local[:16].removesuffix(" 00:00")
 
 
 def _range(ends: tuple[float, float] | None) -> str:
@@ -60,22 +66,26 @@ def _odds(fit: ModelFit) -> str:
     return f"{number(math.exp(fit.log_bayes_factor), 2)} to 1"
 
 
-_ROWS: tuple[tuple[str, Callable[[ModelFit], str]], ...] = (
-    ("Chance of the model", lambda fit: f"{fit.models[fit.model]:.0%}"),
-    ("Odds on a change", _odds),
-    ("After observation", lambda fit: f"{fit.index} ({fit.probability:.0%})"),
-    ("  time (UTC)", lambda fit: _time(fit.time)),
-    ("  50% interval", lambda fit: "{} to {}".format(*fit.interval50)),
-    ("  80% interval", lambda fit: "{} to {}".format(*fit.interval)),
-    ("  in last 10, 25, 50", lambda fit: ", ".join(f"{p:.0%}" for p in fit.recent.values())),
-    ("New level from (UTC)", lambda fit: _time(fit.began)),
-    ("New level from unit", lambda fit: "" if fit.unit is None else str(fit.unit)),
-    ("Second step after", lambda fit: "" if fit.second_index is None else str(fit.second_index)),
-    ("  time (UTC)", lambda fit: _time(fit.second_time)),
-    ("Old level from (UTC)", lambda fit: _time(fit.ended)),
-    ("New rate over old", lambda fit: "" if fit.factor is None else number(fit.factor)),
-    ("  80% interval", lambda fit: _range(fit.factor_interval)),
-    ("Shift, in deviations", lambda fit: number(fit.size) if fit.factor is None else ""),
-    ("  80% interval", lambda fit: _range(fit.size_interval) if fit.factor is None else ""),
-    ("DIC", lambda fit: f"{fit.dic:.1f}"),
-)
+def _rows(zone: ZoneInfo) -> tuple[tuple[str, Callable[[ModelFit], str]], ...]:
+    return (
+        ("Chance of the model", lambda fit: f"{fit.models[fit.model]:.0%}"),
+        ("Odds on a change", _odds),
+        ("After observation", lambda fit: f"{fit.index} ({fit.probability:.0%})"),
+        ("  time", lambda fit: _time(fit.time, zone)),
+        ("  50% interval", lambda fit: "{} to {}".format(*fit.interval50)),
+        ("  80% interval", lambda fit: "{} to {}".format(*fit.interval)),
+        ("  in last 10, 25, 50", lambda fit: ", ".join(f"{p:.0%}" for p in fit.recent.values())),
+        ("New level from", lambda fit: _time(fit.began, zone)),
+        ("New level from unit", lambda fit: "" if fit.unit is None else str(fit.unit)),
+        (
+            "Second step after",
+            lambda fit: "" if fit.second_index is None else str(fit.second_index),
+        ),
+        ("  time", lambda fit: _time(fit.second_time, zone)),
+        ("Old level from", lambda fit: _time(fit.ended, zone)),
+        ("New rate over old", lambda fit: "" if fit.factor is None else number(fit.factor)),
+        ("  80% interval", lambda fit: _range(fit.factor_interval)),
+        ("Shift, in deviations", lambda fit: number(fit.size) if fit.factor is None else ""),
+        ("  80% interval", lambda fit: _range(fit.size_interval) if fit.factor is None else ""),
+        ("DIC", lambda fit: f"{fit.dic:.1f}"),
+    )

@@ -19,6 +19,7 @@ Labels = Annotated[
 ]
 All = Annotated[bool, typer.Option("--all", help="Select every stream of the monitor.")]
 Note = Annotated[str, typer.Option(help="Why; goes into the record.")]
+By = Annotated[str, typer.Option(envvar="RAREWATCH_BY", help="Who; goes into the record.")]
 Id = Annotated[str | None, typer.Option("--id", help="A command with the same id is applied once.")]
 TokenFile = Annotated[
     Path | None,
@@ -27,7 +28,7 @@ TokenFile = Annotated[
 
 
 def aim(
-    monitor: str, labels: list[str] | None, every: bool, note: str, command_id: str | None
+    monitor: str, labels: list[str] | None, every: bool, note: str, by: str, command_id: str | None
 ) -> dict[str, Any]:
     stream: dict[str, str] = {}
     for label in labels or ():
@@ -39,7 +40,8 @@ def aim(
     if every and stream:
         raise ConfigError("give labels or --all, not both")
     identity = command_id or uuid4().hex
-    return {"id": identity, "monitor": monitor, "stream": stream, "all": every, "note": note}
+    order = {"id": identity, "monitor": monitor, "stream": stream, "all": every, "note": note}
+    return {**order, "by": by} if by else order
 
 
 def send(action: str, order: dict[str, Any], output: Format, url: str, file: Path | None) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.orders import All, Id, Labels, MonitorName, Note, TokenFile, aim, send
+from rarewatch.cli.orders import All, By, Id, Labels, MonitorName, Note, TokenFile, aim, send
 from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url
 from rarewatch.errors import ConfigError
 
@@ -36,6 +36,7 @@ def rebaseline(
         ),
     ] = None,
     note: Note = "",
+    by: By = "",
     command_id: Id = None,
     output: FormatOption = Format.table,
     url: Url = DEFAULT_URL,
@@ -47,5 +48,5 @@ def rebaseline(
     modes = {*given, *([mode.value] if mode else [])} or {"fresh"}
     if len(modes) > 1:
         raise ConfigError(f"choose one way to rebaseline, not {' and '.join(sorted(modes))}")
-    order = aim(monitor, labels, every, note, command_id)
+    order = aim(monitor, labels, every, note, by, command_id)
     send("rebaseline", {**order, **given, "mode": modes.pop()}, output, url, token_file)

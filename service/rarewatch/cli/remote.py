@@ -3,9 +3,11 @@
 import json
 import os
 import sys
+from base64 import b64encode
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import unquote_to_bytes
 
 import typer
 
@@ -36,6 +38,14 @@ def token_from(file: Path | None) -> str | None:
     return token or None
 
 
+def _without_login(url: str) -> tuple[str, str]:
+    """The address, which is safe to show, and a proxy's `user:password` from it, in base64."""
+    scheme, _, rest = (url if "://" in url else f"http://{url}").partition("://")
+    login, _, address = rest.rpartition("@")
+    encoded = b64encode(unquote_to_bytes(os.fsencode(login))).decode()
+    return f"{scheme}://{address}".rstrip("/"), encoded
+
+
 def ask(
     url: str,
     route: str,
@@ -49,9 +59,10 @@ def ask(
 
     import aiohttp
 
-    base = (url if "://" in url else f"http://{url}").rstrip("/")
-    if "@" in base:
-        raise ConfigError("put no credentials in --url; set RAREWATCH_TOKEN or use --token-file")
+    base, login = _without_login(url)
+    headers = {"Authorization": f"Basic {login}"} if login else {}
+    if token:
+        headers |= {"X-Rarewatch-Token": token} if login else {"Authorization": f"Bearer {token}"}
 
     async def exchange() -> tuple[int, bytes]:
         async with aiohttp.request(
@@ -59,7 +70,7 @@ def ask(
             f"{base}/api/v1/{route}",
             params=query,
             json=body,
-            headers={"Authorization": f"Bearer {token}"} if token else None,
+            headers=headers,
             allow_redirects=False,
             timeout=aiohttp.ClientTimeout(total=_TIMEOUT),
         ) as reply:
@@ -68,7 +79,7 @@ def ask(
     try:
         status, content = asyncio.run(exchange())
     except (aiohttp.InvalidURL, aiohttp.NonHttpUrlClientError):
-        raise ConfigError(f"{url!r} is no address; write it like {DEFAULT_URL}") from None
+        raise ConfigError(f"{base!r} is no address; write it like {DEFAULT_URL}") from None
     except aiohttp.ClientConnectorError as error:
         raise RarewatchError(
             f"cannot reach Rarewatch at {base} ({error.os_error}); is it running? "
@@ -86,6 +97,11 @@ def _answer(base: str, status: int, content: bytes) -> dict[str, Any]:
     except ValueError:
         answer = None
     if not isinstance(answer, dict) or ("partial" if status < 300 else "error") not in answer:
+        if status == 401:
+            raise RarewatchError(
+                f"a proxy at {base} wants a valid login; "
+                "set RAREWATCH_URL like https://USER:PASSWORD@HOST"
+            )
         raise RarewatchError(f"{base} answered with status {status}, and not as Rarewatch would")
     if status >= 300:
         remedy = "; set RAREWATCH_TOKEN or use --token-file" if status == 401 else ""

@@ -37,6 +37,9 @@ def streams(
         return
     if monitor and not fleet["partial"] and monitor not in {f["monitor"] for f in fleet["feeds"]}:
         print(printable(f"There is no monitor {monitor!r}."), file=sys.stderr)
+    for feed in fleet["feeds"]:
+        for warning in feed.get("warnings", ()) if monitor in ("", feed["monitor"]) else ():
+            print(printable(f"warning: {warning['message']}"), file=sys.stderr)
     if fleet["streams"]:
         _print_table(
             [("MONITOR", "STREAM", "PHASE", "INDEX", "ALARM"), *map(_row, fleet["streams"])]
@@ -50,8 +53,15 @@ def _row(stream: dict[str, Any]) -> tuple[str, ...]:
     phase = stream["phase"]
     if phase == "learning":
         phase += f" {stream['learned']}/{stream['baseline_size']}"
+    if stream.get("silent"):
+        phase += ", silent"
+    if stream.get("held"):
+        phase += f", {stream['held']:,} held"
     active = [way for way in ("worse", "better") if stream["active"][way]]
     alarms = [f"{way}: {stream['latest_alarms'][way]['message']}" for way in active]
+    if stream["phase"] == "paused":
+        kept = [alarm for alarm in stream["latest_alarms"].values() if alarm["open"]]
+        alarms = [f"{a['direction']}, kept but not paging: {a['message']}" for a in kept]
     cells = (stream["monitor"], labels or "-", phase, str(stream["index"]), " ".join(alarms) or "-")
     return tuple(map(printable, cells))
 

@@ -36,9 +36,10 @@ async def run_demo(address: str | None, duration: float) -> None:
         assert isinstance(service.runtime, StandaloneRuntime)
         print(
             f"Rarewatch is running at {service.url}/ (Ctrl-C stops it).\n"
-            "It is watching the British coal-mining disasters of 1851 to 1962, and six simulated "
+            "It is watching the British coal-mining disasters of 1851 to 1962, and seven simulated "
             "lines.\n"
-            f"In a moment, solder defects on line 3 become {BAD_FACTOR:g} times as frequent.",
+            f"In a moment, solder defects on line 3 become {BAD_FACTOR:g} times as frequent.\n"
+            "Press 2 doubles its output, and so its defects: that is no alarm.",
             flush=True,
         )
         feeding = asyncio.create_task(_feed(service.runtime, duration))

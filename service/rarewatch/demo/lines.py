@@ -19,6 +19,7 @@ GOES_BAD_AT = 2.0
 BAD_FACTOR = 6.0
 _SEED = 4
 _SOLDER_GAP = 2.5
+_UNITS = 2000
 
 
 def coal_disasters() -> list[Event]:
@@ -48,12 +49,14 @@ class Line:
 
 
 def simulated_lines() -> list[Line]:
-    """Solder line 3 goes bad; the others stay as they are."""
-    first, second, third, leak, paint, torque = np.random.default_rng(_SEED).spawn(6)
+    """Solder line 3 goes bad; the press doubles its output, and is no worse for it."""
+    first, second, third, leak, paint, torque, press = np.random.default_rng(_SEED).spawn(7)
     return [
         Line("solder", {"line": "1"}, _defects(first, math.inf)),
         Line("solder", {"line": "2"}, _defects(second, math.inf)),
         Line("solder", {"line": "3"}, _defects(third, GOES_BAD_AT)),
+        Line("moulding_output", {"press": "2"}, _output()),
+        Line("moulding", {"press": "2"}, _defects(press, GOES_BAD_AT, 2.0)),
         Line("leak_test", {"station": "A"}, _regular(0.1, "leaked", lambda: leak.random() < 0.02)),
         Line("paint", {"booth": "north"}, _regular(2, "flaws", lambda: int(paint.poisson(3)))),
         Line(
@@ -64,12 +67,18 @@ def simulated_lines() -> list[Line]:
     ]
 
 
-def _defects(random: np.random.Generator, bad_from: float) -> Timeline:
+def _defects(random: np.random.Generator, bad_from: float, factor: float = BAD_FACTOR) -> Timeline:
     """A Poisson process whose clock runs faster from `bad_from` on."""
     time = -120 * _SOLDER_GAP
     while True:
         time += random.exponential(_SOLDER_GAP)
-        yield (time if time < bad_from else bad_from + (time - bad_from) / BAD_FACTOR), {}
+        yield (time if time < bad_from else bad_from + (time - bad_from) / factor), {}
+
+
+def _output() -> Timeline:
+    """A report each second, of the units made in it."""
+    times = count(-120 * _SOLDER_GAP, 1.0)
+    return ((time, {"made": _UNITS * (2 if time > GOES_BAD_AT else 1)}) for time in times)
 
 
 def _regular(every: float, field: str, draw: Callable[[], object]) -> Timeline:

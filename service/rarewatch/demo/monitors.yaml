@@ -5,6 +5,7 @@ monitors:
     subject: Coal-mining disasters
     input: {kind: events, time: date, clock: event, lateness: 0s}
     unit: days
+    baseline: adaptive
     silent_after: null
     alert: {directions: [worse, better]}
 
@@ -13,16 +14,27 @@ monitors:
     by: [line]
     input: {kind: events, time: ts, clock: event, lateness: 0s}
     unit: seconds
-    baseline: {size: 60}
+    baseline: adaptive
     charts:
-      - {type: cusum, shift: 3, arl0: 5000}
+      - {type: cusum, arl0: 5000}
       - {type: tr, r: 3, arl0: 5000}
+
+  - name: moulding
+    topic: moulding
+    by: [press]
+    input: {kind: events, time: ts, clock: event, lateness: 0s}
+    volume: {topic: moulding_output, quantity: made}
+    unit: seconds
+    baseline: adaptive
+    charts:
+      - {type: cusum, arl0: 5000}
 
   - name: leak_test
     topic: leak_test
     subject: Leak test failures
     by: [station]
     input: {kind: units, failed: leaked, time: ts, clock: event, lateness: 0s}
+    baseline: adaptive
     charts:
       - {type: cusum, arl0: 5000}
 
@@ -30,7 +42,7 @@ monitors:
     topic: paint
     by: [booth]
     input: {kind: counts, value: flaws, time: ts, clock: event, lateness: 0s}
-    baseline: {size: 60}
+    baseline: adaptive
     charts:
       - {type: cusum, arl0: 20000}
       - {type: c, arl0: 20000}
@@ -39,6 +51,6 @@ monitors:
     topic: torque
     by: [spindle]
     input: {kind: measurements, value: newton_metres, time: ts, clock: event, lateness: 0s}
-    baseline: {mean: 12, sd: 0.3}
+    baseline: adaptive
     charts:
       - {type: cusum, arl0: 20000}

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from rarewatch.config.base import SECONDS
 from rarewatch.config.monitor import UNIT_SECONDS
-from rarewatch.design.model import ChartDesign, Delay
+from rarewatch.design.model import NOTABLE_MISSES, ChartDesign, Delay
 from rarewatch.design.situation import Situation
 from rarewatch.engine import limits_json
+from rarewatch_charts.adaptive import AdaptiveCusum, PredictiveChart
 from rarewatch_charts.composite import CompositeCusum
 from rarewatch_charts.contract import Chart
 from rarewatch_charts.cusum import Cusum
@@ -45,6 +46,11 @@ def describe(
                 "The published limits do not keep the false-alarm rate asked for; "
                 "the rate shown is the true one."
             )
+        if isinstance(chart, PredictiveChart):
+            notes.append(
+                "Its limits move as the baseline learns. The delays are for a well-known rate; "
+                "a young stream may learn a change as normal before this chart signals."
+            )
         curve = _curve(situation, chart) if curves else []
         yield ChartDesign(
             monitor=monitor.name,
@@ -54,6 +60,8 @@ def describe(
             family=monitor.family,
             model=situation.baseline.model,
             baseline=situation.basis,
+            learned=situation.learned,
+            metered=monitor.volume is not None,
             sides=chart.sides,
             pages=monitor.pages(chart),
             unit="" if situation.relative else monitor.gap_unit,
@@ -67,7 +75,7 @@ def describe(
             design_shift=chart.design_shift,
             run_length=[_delay(situation, chart, shift) for shift in dict.fromkeys(wanted)],
             notes=notes,
-            curve=[_delay(situation, chart, shift, brief=True) for shift in curve],
+            curve=[_delay(situation, chart, shift) for shift in curve],
         )
 
 
@@ -114,14 +122,15 @@ def _curve(situation: Situation, chart: Chart) -> list[float]:
     return sorted(shift for shift in shifts if _possible(situation, shift))
 
 
-def _delay(situation: Situation, chart: Chart, shift: float, *, brief: bool = False) -> Delay:
+def _delay(situation: Situation, chart: Chart, shift: float) -> Delay:
     run, pace = chart.run_length(shift), _pace(situation)
-    observations = run.mean * chart.observations_per_point
+    per_point = chart.observations_per_point
+    observations = run.mean * per_point
     # Where each observation is a defect, they come faster as the rate rises.
     by_defect = situation.monitor.family in ("gaps", "units")
     in_control_gaps = observations / shift if by_defect else observations
     extras: dict[str, float] = {}
-    mirror = 1
+    mirror, calm = 1, shift == _no_shift(situation)
     if by_defect and not situation.relative:
         extras["inspected"] = in_control_gaps * situation.baseline.expected
     if isinstance(chart, CqcChart):
@@ -129,12 +138,25 @@ def _delay(situation: Situation, chart: Chart, shift: float, *, brief: bool = Fa
             extras[side] = chart.side_run_length(shift, side).mean
     if isinstance(chart, Mirrored):
         chart, mirror = chart.chart, -1
-    if isinstance(chart, Cusum | CompositeCusum | EwmaChart) and not brief:
+    if isinstance(chart, Cusum | CompositeCusum | EwmaChart):
         # A known baseline has one CARL, which is also the median.
         extras["median"] = (
             chart.median_run_length(mirror * shift) if run.sd > 1e-6 * run.mean else run.mean
         )
+    if isinstance(chart, AdaptiveCusum) and not calm:
+        _, extras["median"], extras["missed"] = chart.delay(shift)
+    # A few unlucky baselines can swamp the average. Then the typical stream says more.
+    median = extras.get("median", run.mean)
+    typical = not calm and (run.mean > 2 * median or extras.get("missed", 0) >= NOTABLE_MISSES)
+    points = chart.points_per_false_alarm if calm else median if typical else run.mean
+    wait = points * per_point
+    waited = wait / shift if by_defect else wait
+    if "inspected" in extras:
+        extras["wait_inspected"] = waited * situation.baseline.expected
     return Delay(
+        wait=wait,
+        wait_seconds=waited / pace if pace else None,
+        typical=typical,
         shift=shift,
         mean=run.mean,
         sd=run.sd,

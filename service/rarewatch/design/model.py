@@ -2,6 +2,9 @@
 
 from pydantic import BaseModel, ConfigDict
 
+NOTABLE_MISSES = 0.01
+"""A share of missed changes from which it is stated, and the mean delay means little."""
+
 
 class _Result(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="null")
@@ -27,6 +30,15 @@ class Delay(_Result):
     """The run length of a CQC chart's lower limit alone."""
     better: float | None = None
     """The run length of a CQC chart's upper limit alone."""
+    missed: float | None = None
+    """On an adaptive baseline, the share of such changes that are learned as normal instead."""
+    wait: float | None = None
+    """The one figure for people, in observations: `observations`, or the median where that is
+    `typical`. With no change it is `observations_per_false_alarm`."""
+    wait_seconds: float | None = None
+    wait_inspected: float | None = None
+    typical: bool = False
+    """A few unlucky streams swamp the mean, so `wait` is the median."""
 
 
 class ChartDesign(_Result):
@@ -40,6 +52,10 @@ class ChartDesign(_Result):
     model: str
     baseline: str
     """What the design rests on, in words."""
+    learned: int | None = None
+    """For an adaptive baseline, how many observations it has taken in."""
+    metered: bool = False
+    """Its gaps or exposures are in units made."""
     sides: str
     pages: bool
     """Whether this chart's signals page somebody."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from rarewatch.config.base import SECONDS
 from rarewatch.config.monitor import UNIT_SECONDS
-from rarewatch.design.model import ChartDesign, Delay
+from rarewatch.design.model import NOTABLE_MISSES, ChartDesign, Delay
 from rarewatch.engine import wording
 
 _WIDTH = 96
@@ -92,16 +92,20 @@ def _sides(design: ChartDesign) -> str:
 
 def _row(design: ChartDesign, delay: Delay) -> list[str]:
     things = _OBSERVATIONS[design.family]
-    # A few unlucky baselines can swamp the average. Then the typical stream says more.
-    share = delay.median / delay.mean if delay.median and delay.mean > 2 * delay.median else 1.0
-    if delay.observations * share >= _NEVER:
-        return [_change(design, delay.shift), "practically never"]
-    row = [_change(design, delay.shift), f"{_count(delay.observations * share)} {things}"]
-    if delay.seconds:
-        row.append(_time(delay.seconds * share))
-    if delay.inspected and design.unit not in UNIT_SECONDS:
-        row.append(f"{_quantity(design, delay.inspected * share)} inspected")
-    if share < 1:
+    change, wait, missed = _change(design, delay.shift), delay.wait or 0.0, delay.missed or 0.0
+    if missed >= 0.5:
+        return [change, "mostly never", f"({missed:.0%} are learned as normal)"]
+    if wait >= _NEVER:
+        return [change, "practically never"]
+    row = [change, f"{_count(wait)} {things}"]
+    if delay.wait_seconds:
+        row.append(_time(delay.wait_seconds))
+    if delay.wait_inspected and design.unit not in UNIT_SECONDS:
+        verb = "made" if design.metered else "inspected"
+        row.append(f"{_quantity(design, delay.wait_inspected)} {verb}")
+    if missed >= NOTABLE_MISSES:
+        row.append(f"(typical; {missed:.0%} are learned as normal)")
+    elif delay.typical:
         row.append("(typical; far longer on an unlucky baseline)")
     return row
 

@@ -23,6 +23,7 @@ HELPS = {
     "arl_target": "Plotted points per false alarm that were asked for.",
     "arl_in_control": "Plotted points per false alarm that the design achieves.",
     "arl_out_of_control": "Mean plotted points to a signal at the design shift.",
+    "missed_ratio": "On an adaptive baseline, the chance that the design shift is learned as normal.",
     "arl_observed": "Points plotted per signal so far.",
     "run_length": "Points plotted since the last signal.",
     "chart_statistic": "The last plotted point.",
@@ -32,6 +33,10 @@ HELPS = {
     "observations_total": "The stream's index: its observations, baseline included.",
     "posterior_rate": "The baseline's rate, failure chance or mean, in the monitor's unit.",
     "posterior_rate_bound": "The ends of the 90% credible interval of the posterior rate.",
+    "defects_per_million": "With volume, the baseline's defects per million units made.",
+    "product_defects_per_million": "With mix, the same for each product.",
+    "baseline_observations": "How many observations the baseline has learned from.",
+    "held_events": "Events that wait for stragglers, and are not charted yet.",
     "warnings": "Doubts about the stream's charts that still stand.",
     "stream_silent": "1 if the stream had heartbeats and has gone quiet.",
     "pause_timestamp_seconds": "When the stream was paused, while it is.",
@@ -90,7 +95,14 @@ def _add_stream(table: Table, stream: StreamSummary) -> None:
         table.add("phase", {**labels, "phase": phase}, stream.phase == phase)
     table.add("observations_total", labels, stream.index)
     table.add("nearness_ratio", labels, stream.nearness)
-    table.add("warnings", labels, len(stream.warnings))
+    table.add("warnings", labels, sum(not warning.finding for warning in stream.warnings))
+    table.add("baseline_observations", labels, stream.learned)
+    table.add("held_events", labels, stream.held)
+    if stream.metered and stream.level is not None:
+        table.add("defects_per_million", labels, 1e6 * stream.level)
+        for product, risk in stream.risks.items():
+            own = {**labels, "rarewatch_product": product}  # a stream may have a label `product`
+            table.add("product_defects_per_million", own, 1e6 * stream.level * risk)
     table.add("stream_silent", labels, stream.silent)
     table.add("pause_timestamp_seconds", labels, stream.paused_at)
     table.add("last_message_timestamp_seconds", labels, stream.last_seen)
@@ -108,6 +120,7 @@ def _add_chart(table: Table, labels: dict[str, str], chart: ChartView) -> None:
     table.add("arl_target", labels, chart.arl_target)
     table.add("arl_in_control", labels, chart.arl_in_control)
     table.add("arl_out_of_control", labels, chart.arl_out_of_control)
+    table.add("missed_ratio", labels, chart.missed)
     table.add("arl_observed", labels, chart.arl_observed)
     table.add("run_length", labels, chart.run_length)
 

@@ -19,7 +19,8 @@ def write_design_report(path: Path, designs: Sequence["ChartDesign"]) -> None:
     """
     streams: dict[tuple[str, ...], list[ChartDesign]] = {}
     for design in designs:
-        streams.setdefault((design.monitor, *design.stream.values()), []).append(design)
+        key = (design.monitor, design.baseline, *design.stream.values())
+        streams.setdefault(key, []).append(design)
     drawn = list(streams.values())[:MAX_DRAWN]
     plain = [
         f"{stream_name(design.monitor, design.stream)}, chart {design.chart}: one false alarm in "

@@ -5,6 +5,9 @@ from typing import Literal
 from rarewatch.records import Change, Published
 from rarewatch_charts.contract import Direction, Family, Sides
 
+FINDINGS = frozenset({"weekly_rhythm", "coarse_times", "clusters", "extra_variation", "skewed"})
+"""The warnings that tell what an adaptive baseline has learned. They are no faults."""
+
 Phase = Literal["learning", "monitoring", "paused"]
 
 
@@ -33,6 +36,8 @@ class ChartView(Published):
     signals: dict[Direction, int]
     missed: float | None = None
     """On an adaptive baseline, the chance that `design_shift` would now be learned as normal."""
+    median_delay: float | None = None
+    """On an adaptive baseline, the median of the points to a signal at `design_shift`."""
 
 
 class AlarmView(Published):
@@ -54,6 +59,8 @@ class AlarmView(Published):
     page_id: str = ""
     """The id of its newest `alarm` or `escalation` record. Each new one pages."""
     escalations: int = 0
+    level_from: int | None = None
+    """The last index before the present level, if that is no longer the level of `change`."""
 
 
 class WarningView(Published):
@@ -61,6 +68,8 @@ class WarningView(Published):
     message: str
     index: int
     points: tuple[int, ...]
+    finding: bool = False
+    """It tells what an adaptive baseline has learned, and is no fault."""
 
 
 class StreamSummary(Published):

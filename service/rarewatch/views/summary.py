@@ -6,7 +6,7 @@ from urllib.parse import quote
 from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, paging, wording
 from rarewatch.engine.timebase.output import OTHER, risk_of
 from rarewatch.messages import Labels
-from rarewatch.views.models import AlarmView, ChartView, StreamSummary, WarningView
+from rarewatch.views.models import FINDINGS, AlarmView, ChartView, StreamSummary, WarningView
 from rarewatch_charts.adaptive import AdaptiveCusum
 from rarewatch_charts.contract import Direction
 
@@ -50,6 +50,7 @@ def alarm_view(stream: Stream, alarm: Alarm) -> AlarmView:
         resolved_reason=alarm.resolved_reason,
         page_id=(newest and paging.page_of(stream, alarm.direction).id) or alarm.id,
         escalations=alarm.escalations,
+        level_from=alarm.level_from,
     )
 
 
@@ -63,6 +64,8 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
     index = stream.progress.index
     monitor = monitor if model.metered else monitor.on_time
     frozen = baseline is not None and stream.level is None
+    splits = [alarm.split for alarm in model.open_alarms() if alarm.split is not None]
+    learned_to = model.monitored_from if frozen else min(splits, default=index)
     return StreamSummary(
         monitor=monitor.name,
         stream=dict(zip(monitor.label_names, stream.labels, strict=True)),
@@ -72,7 +75,7 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         per=wording.per(monitor) if monitor.family == "counts" else "",
         phase=lifecycle.phase(stream),
         index=index,
-        learned=(model.monitored_from if frozen else index) - max(model.learning_from, 0),
+        learned=learned_to - max(model.learning_from, 0),
         baseline_size=pipeline.baselines.size(stream),
         last_time=stream.arrival.newest,
         last_seen=finite(stream.arrival.seen),
@@ -86,7 +89,13 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         latest_alarms={a.direction: alarm_view(stream, a) for a in stream.recent_alarms()},
         charts=[_chart_view(pipeline, stream, position) for position in range(len(stream.charts))],
         warnings=[
-            WarningView(reason=n.reason, message=n.message, index=n.index, points=n.points)
+            WarningView(
+                reason=n.reason,
+                message=n.message,
+                index=n.index,
+                points=n.points,
+                finding=stream.level is not None and n.reason in FINDINGS,
+            )
             for n in stream.notices
         ],
         silent=is_silent(stream),
@@ -118,6 +127,7 @@ def _chart_view(pipeline: Pipeline, stream: Stream, position: int) -> ChartView:
     points, signals = (tally.observed + since_restart) // per_point, tally.worse + tally.better
     width = len(stream.charts)
     plotted = stream.history.plotted[-(per_point + 10) * width :][position::width]
+    delay = chart.delay(chart.design_shift) if isinstance(chart, AdaptiveCusum) else None
     return ChartView(
         name=config.name,
         type=config.type,
@@ -129,11 +139,12 @@ def _chart_view(pipeline: Pipeline, stream: Stream, position: int) -> ChartView:
         observations_per_point=per_point,
         arl_target=monitor.target(config, stream.model.pace)[0] if config.calibrated else None,
         arl_in_control=chart.points_per_false_alarm,
-        arl_out_of_control=chart.run_length(chart.design_shift).mean,
+        arl_out_of_control=(delay or chart.run_length(chart.design_shift)).mean,
         design_shift=chart.design_shift,
         arl_observed=points / signals if signals else None,
         points=points,
         run_length=max(since_restart, 0) // per_point,
         signals={"worse": tally.worse, "better": tally.better},
-        missed=chart.delay(chart.design_shift).missed if isinstance(chart, AdaptiveCusum) else None,
+        missed=delay.missed if delay else None,
+        median_delay=delay.median if delay else None,
     )

@@ -26,7 +26,7 @@ from rarewatch.web import models
 from rarewatch.web.cluster import PEER_HEADER, Cluster
 from rarewatch.web.guard import add_headers, guard
 from rarewatch.web.openapi import describe
-from rarewatch.web.operator import carry_out
+from rarewatch.web.operator import carry_out, seconds_of
 from rarewatch.web.replies import Refusal, errors_as_json, invalid, json_reply, read_body
 from rarewatch.web.routes import COMMANDS, ROUTES
 
@@ -157,10 +157,12 @@ class Api:
     async def command(self, action: str, request: web.Request) -> web.Response:
         try:
             order = models.Order.model_validate_json(await read_body(request)).model_dump()
+            whole = order.pop("all")
+            if isinstance(order["to"], str):
+                order["to"] = seconds_of(order["to"], order["monitor"], self.config())
+            command = Command.model_validate({**order, "action": action})
         except ValidationError as error:
             raise invalid(error) from None
-        whole = order.pop("all")
-        command = Command.model_validate({**order, "action": action})
         outcome = await carry_out(command, whole, self.config(), self.runtime, self.cluster)
         return json_reply(outcome, 202 if outcome.pending else 200)
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from rarewatch import views
 from rarewatch.engine import Engine
 from rarewatch.runtimes.contract import Runtime
-from rarewatch.views.models import FeedView, StreamDetail
+from rarewatch.views.models import FeedView, StreamDetail, WarningView
 from rarewatch.web.models import (
     MAX_PAGE,
     Count,
@@ -82,7 +82,7 @@ class Cluster:
         problems = self._problems()
         here, (others, silent) = await asyncio.gather(
             self._runtime.inspect(
-                lambda engines: views.count(engines, query.monitor, query.labels)
+                lambda engines: views.count(engines, query.monitor, query.labels, query.parked)
             ),
             self._ask(self._peers(alone), "count", query, Count),
         )
@@ -109,7 +109,8 @@ class Cluster:
         self, peers: list[str], route: str, query: Query, model: type[M]
     ) -> tuple[list[M], list[str]]:
         """The answers of the peers that have one, and the peers that could not say."""
-        parameters = query.model_dump(exclude_none=True)
+        given = query.model_dump(exclude_none=True)
+        parameters = {k: str(v).lower() if isinstance(v, bool) else v for k, v in given.items()}
         answers: list[M] = []
         silent: list[str] = []
 
@@ -152,6 +153,18 @@ def _added(counts: Iterable[dict[Any, int]]) -> dict[Any, int]:
     return dict(total)
 
 
+def _warnings(group: Sequence[FeedView]) -> list[WarningView]:
+    """One for each reason. A task may match nothing because another has the monitor's messages."""
+    found = {warning.reason: warning for feed in group for warning in feed.warnings}
+    if any(feed.streams and not _matches_nothing(feed) for feed in group):
+        found.pop("nothing_matches", None)
+    return list(found.values())
+
+
+def _matches_nothing(feed: FeedView) -> bool:
+    return any(warning.reason == "nothing_matches" for warning in feed.warnings)
+
+
 def _merged(feeds: Iterable[FeedView]) -> list[FeedView]:
     """One view per monitor, out of one per monitor and task."""
     grouped: dict[str, list[FeedView]] = {}
@@ -167,6 +180,13 @@ def _merged(feeds: Iterable[FeedView]) -> list[FeedView]:
             expected_signals=sum(feed.expected_signals for feed in group),
             alarms=_added(feed.alarms for feed in group),
             expected_alarms=sum(feed.expected_alarms for feed in group),
+            outcomes=_added(feed.outcomes for feed in group),
+            warnings=_warnings(group),
+            silent_streams=sum(feed.silent_streams for feed in group),
+            paused_streams=sum(feed.paused_streams for feed in group),
+            oldest_pause=min(
+                (f.oldest_pause for f in group if f.oldest_pause is not None), default=None
+            ),
         )
         for monitor, group in sorted(grouped.items())
     ]

@@ -43,6 +43,8 @@ class _Selection(Query):
 
 class CountQuery(_Selection):
     monitor: str
+    parked: bool = False
+    """Count the parked streams, whose monitor was removed or changed, and not the watched ones."""
 
 
 class RecordsQuery(_Selection):
@@ -74,6 +76,14 @@ def _order() -> type[BaseModel]:
         for name, field in Command.model_fields.items()
         if name != "action"
     }
+    fields["to"] = (
+        float | str | None,
+        Field(
+            None,
+            description="For `rewind`: seconds since the epoch, or an ISO 8601 date or time. "
+            "Without an offset that is in the monitor's time zone.",
+        ),
+    )
     fields["all"] = (
         bool,
         Field(False, description="Needed to select a whole monitor with labels."),

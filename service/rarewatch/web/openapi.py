@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import JsonSchemaMode
 
 from rarewatch.schemas import PublishedSchema
+from rarewatch.web.guard import TOKEN_HEADER
 from rarewatch.web.models import Problem
 from rarewatch.web.routes import COMMANDS, ROUTES, Route
 
@@ -35,7 +36,10 @@ def describe() -> Json:
         },
         "components": {
             "schemas": shared["$defs"],
-            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+            "securitySchemes": {
+                "token": {"type": "http", "scheme": "bearer"},
+                "tokenHeader": {"type": "apiKey", "in": "header", "name": TOKEN_HEADER},
+            },
         },
     }
 
@@ -61,7 +65,7 @@ def _operation(route: Route, schemas: dict[tuple[str, JsonSchemaMode], Json]) ->
     if route.query or route.body:
         refusals[400] = "The request is wrong"
     if route.method == "POST":
-        operation["security"] = [{"token": []}, {}]
+        operation["security"] = [{"token": []}, {"tokenHeader": []}, {}]
         refusals[401] = "The token is missing or wrong"
     for status, meaning in sorted((refusals | route.refusals).items()):
         body = reply if is_text and status in route.refusals else content("problem")

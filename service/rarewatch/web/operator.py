@@ -2,10 +2,12 @@
 
 import asyncio
 import time
+from datetime import datetime
 from functools import partial
+from zoneinfo import ZoneInfo
 
 from rarewatch.commands import Command
-from rarewatch.config import Config
+from rarewatch.config import Config, Monitor
 from rarewatch.records import Record
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.web.cluster import Cluster, missing
@@ -14,19 +16,27 @@ from rarewatch.web.replies import Refusal
 
 WAIT = 5.0
 _SHOWN = 1000
+_EVERY = 'ask for every one with --all ("all": true in the API)'
+_BY_OPERATOR = ("operator", "rebaseline", "forgotten", "rewound")
 
 
 async def carry_out(
     command: Command, whole: bool, config: Config, runtime: Runtime, cluster: Cluster
 ) -> Outcome:
-    _check_aim(command, whole, config)
+    if not command.parked:
+        _check_aim(command, whole, config)
+    elif not (command.stream or whole):
+        raise Refusal(400, f"choose parked streams by their labels, or {_EVERY}")
+    if command.action == "rewind":
+        _check_rewind(command, config)
     labels = [f"{name}={value}" for name, value in command.stream.items()]
-    count = await cluster.count(CountQuery(monitor=command.monitor, label=labels))
-    if not count.streams:
+    count = await cluster.count(
+        CountQuery(monitor=command.monitor, label=labels, parked=command.parked)
+    )
+    if not count.streams and command.action != "rewind":
         aim = f" with {', '.join(labels)}" if labels else ""
-        raise missing(
-            f"stream of monitor {command.monitor!r}{aim}", count.unreachable, count.problems
-        )
+        what = f"{'parked ' * command.parked}stream of monitor {command.monitor!r}{aim}"
+        raise missing(what, count.unreachable, count.problems)
     wanted = min(count.streams, _SHOWN)
     recent = partial(
         runtime.records, monitor=command.monitor, stream=command.stream, limit=100 + 5 * wanted
@@ -43,26 +53,50 @@ async def carry_out(
     return Outcome(
         **dict(count),
         command=command.id,
-        pending=len(reached) < wanted,
+        pending=len(reached) < max(wanted, 1),
         records=_with_effects(reached, await recent(), known),
     )
 
 
-def _check_aim(command: Command, whole: bool, config: Config) -> None:
+def seconds_of(text: str, monitor: str, config: Config) -> float:
+    """An ISO 8601 date or time. Without an offset it is in the monitor's time zone."""
+    zone = ZoneInfo(_monitor(monitor, config).input.timezone)
+    try:
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+    except (ValueError, OverflowError):
+        reason = f"write the time like 2026-03-10 or 2026-03-10T14:00, not {text[:100]!r}"
+        raise Refusal(400, reason) from None
+
+
+def _monitor(name: str, config: Config) -> Monitor:
     monitors = {monitor.name: monitor for monitor in config.monitors}
-    if command.monitor not in monitors:
+    if name not in monitors:
         known = ", ".join(monitors) or "none"
-        raise Refusal(404, f"there is no monitor {command.monitor!r}; the monitors are: {known}")
-    names = monitors[command.monitor].label_names
+        raise Refusal(404, f"there is no monitor {name!r}; the monitors are: {known}")
+    return monitors[name]
+
+
+def _check_rewind(command: Command, config: Config) -> None:
+    if not config.kafka:
+        raise Refusal(
+            400,
+            "`rewind` needs Kafka, since a standalone service keeps no messages to read again; "
+            "`forget` the streams, and send their events again",
+        )
+    if command.to is not None and command.to > time.time():
+        raise Refusal(400, "the time to rewind to is in the future")
+
+
+def _check_aim(command: Command, whole: bool, config: Config) -> None:
+    names = _monitor(command.monitor, config).label_names
     listed = ", ".join(names) or "none"
     if unknown := command.stream.keys() - names:
         reason = f"{command.monitor!r} has no label {min(unknown)!r}; its labels are: {listed}"
         raise Refusal(404, reason)
-    if names and not command.stream and not whole:
+    if names and not command.stream and not whole and command.action != "rewind":
         raise Refusal(
-            400,
-            f"choose streams of {command.monitor!r} by their labels ({listed}), or ask for every "
-            'one with --all ("all": true in the API)',
+            400, f"choose streams of {command.monitor!r} by their labels ({listed}), or {_EVERY}"
         )
     if command.action == "rebaseline" and (command.mode == "exclude") != bool(command.exclude):
         raise Refusal(400, "the mode `exclude` and the indices to `exclude` go together")
@@ -84,7 +118,7 @@ def _with_effects(reached: list[Record], recent: list[Record], known: set[str]) 
     runs: dict[tuple[str, ...], list[Record]] = {}
     for record in recent:
         stream = tuple(record.stream.values())
-        by_operator = record.type == "resolved" and record.reason in ("operator", "rebaseline")
+        by_operator = record.type == "resolved" and record.reason in _BY_OPERATOR
         if record.type == "command":
             effects[record.id] = runs.pop(stream, [])
         elif by_operator or record.id not in known:

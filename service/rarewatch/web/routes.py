@@ -30,6 +30,8 @@ COMMANDS = {
     "rebaseline": "Have streams learn a new baseline",
     "pause": "Stop monitoring streams",
     "resume": "Monitor paused streams again",
+    "forget": "Delete streams, with all that they have learned",
+    "rewind": "Have a monitor read its topic again from a time on (Kafka)",
 }
 
 ROUTES = (
