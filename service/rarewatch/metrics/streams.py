@@ -23,7 +23,7 @@ HELPS = {
     "arl_target": "Plotted points per false alarm that were asked for.",
     "arl_in_control": "Plotted points per false alarm that the design achieves.",
     "arl_out_of_control": "Mean plotted points to a signal at the design shift.",
-    "missed_ratio": "On an adaptive baseline, the chance that the design shift is learned as normal.",
+    "missed_ratio": "The chance that an adaptive baseline learns the design shift as normal.",
     "arl_observed": "Points plotted per signal so far.",
     "run_length": "Points plotted since the last signal.",
     "chart_statistic": "The last plotted point.",

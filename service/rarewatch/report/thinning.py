@@ -17,14 +17,14 @@ _COLUMNS = ("indices", "times", "values", "exposures")
 def width(detail: StreamDetail) -> int:
     """How many numbers a report holds for each observation that it keeps."""
     varying = sum((s.lower is not None) + (s.upper is not None) for s in detail.series)
-    return len(_COLUMNS) + 1 + len(detail.series) + varying
+    return len(_COLUMNS) + 2 + len(detail.series) + varying
 
 
 def thinned(detail: StreamDetail, points: int) -> dict[str, Any]:
     """The stream with about `points` observations at most, and a count of what was `left_out`.
 
-    Each kept observation then has `value_sums` and `exposure_sums` since the one kept before it,
-    so that the cumulative picture stays exact.
+    Each kept observation then has `used_sums`, `value_sums` and `exposure_sums` since the one kept
+    before it, less what was skipped, so that the cumulative picture stays exact.
     """
     stream = dict(detail)
     stream["marks"] = sorted(detail.marks, key=lambda mark: mark.index)[-MAX_MARKS:]
@@ -38,8 +38,11 @@ def thinned(detail: StreamDetail, points: int) -> dict[str, Any]:
             {name: column if name == "chart" else _pick(column, kept) for name, column in series}
             for series in detail.series
         ]
-        stream["value_sums"] = _sums(detail.values, kept)
-        stream["exposure_sums"] = _sums(detail.exposures, kept) if detail.exposures else None
+        used = ~np.isin(detail.indices, detail.skipped)
+        stream["skipped"] = np.array(detail.indices)[kept[~used[kept]]].tolist()
+        stream["used_sums"] = _sums(used * 1.0, kept)
+        stream["value_sums"] = _sums(used * detail.values, kept)
+        stream["exposure_sums"] = _sums(used * detail.exposures, kept) if detail.exposures else None
     stream["left_out"] = {
         "observations": len(detail.indices) - len(stream["indices"]),
         "signals": len(detail.marks) - len(stream["marks"]),
@@ -72,7 +75,7 @@ def _pick(column: list[Any] | None, kept: NDArray[np.intp]) -> list[Any] | None:
     return None if column is None else [column[position] for position in kept.tolist()]
 
 
-def _sums(column: list[float], kept: NDArray[np.intp]) -> list[float]:
+def _sums(column: NDArray[Any], kept: NDArray[np.intp]) -> list[float]:
     sums: list[float] = np.add.reduceat(column, np.append(0, kept[:-1] + 1)).tolist()
     return sums
 

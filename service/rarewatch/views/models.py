@@ -180,7 +180,7 @@ class StreamDetail(StreamSummary):
     skipped: list[int] = []
     """The indices that the statistics passed over: shutdowns, and the further rows of clusters."""
     rhythm: list[float] | None = None
-    """The learned weight of each hour of the week, from Monday 00:00 local time. Their mean is 1."""
+    """The learned weight of each hour of the week, from local Monday 00:00. Their mean is 1."""
     inflation: float = 1.0
     """How many times more it varies than its model; the limits allow for that."""
 

@@ -21,8 +21,9 @@ export function activeAlarm({ active, latest_alarms: latest }) {
 
 export function statusOf(stream) {
   const direction = activeAlarm(stream)?.direction;
-  if (direction === "worse") return { tone: "worse", word: "Alarm" };
   if (stream.phase === "paused") return { tone: "paused", word: "Paused" };
+  if (direction === "worse") return { tone: "worse", word: "Alarm" };
+  if (stream.silent) return { tone: "warning", word: "Silent" };
   if (stream.phase === "learning") return { tone: "learning", word: "Learning" };
   return direction ? { tone: "better", word: "Improved" } : { tone: "calm", word: "In control" };
 }
@@ -67,6 +68,25 @@ export function exposuresOf({ exposures }) {
   return exposures?.some((exposure) => exposure !== 1) ? exposures : null;
 }
 
+/** A chance per unit, such as "1 in 6,400 units". */
+export function oneIn(chance) {
+  if (chance > 0.5) return `${number(chance)} per unit`;
+  return `1 in ${number(Number((1 / chance).toPrecision(2)))} units`;
+}
+
+export function ppm(chance) {
+  return `${number(Number((1e6 * chance).toPrecision(2)))} ppm`;
+}
+
+/** What gaps or exposures are measured in, for a stream with a `volume`. */
+export function unitsMade({ risks }) {
+  return Object.keys(risks).length ? "Units made, weighted by risk" : "Units made";
+}
+
+export function heldEvents({ held }) {
+  return `${counted(held, "event")} held, and not charted yet`;
+}
+
 /** The baseline, such as "1 defect per 4.2 hours". */
 export function usualLevel(stream) {
   const { family, level, level_interval: interval } = stream;
@@ -74,6 +94,7 @@ export function usualLevel(stream) {
   if (family === "measurements") {
     return `mean ${precise(level, interval ? interval[1] - interval[0] || level / 1e4 : level)}`;
   }
+  if (stream.metered) return `${oneIn(level)} (${ppm(level)})`;
   if (family === "counts") return `${number(level)} per ${stream.per}`;
   if (family === "units") return `1 in ${number(1 / level)} units fails`;
   const gap = stream.expected ?? 1 / level;
@@ -99,22 +120,43 @@ export function falseAlarmRun(stream) {
   return rate ? 1 / rate : null;
 }
 
+export const NOTABLE_MISSES = 0.01;
+
+function missedWords(share) {
+  return `learns ${number(Math.round(100 * share))}% of such changes as normal`;
+}
+
 /** What a chart promises, and what it has done. */
 export function chartPromise(stream, chart) {
   const quiet = chart.arl_in_control * chart.observations_per_point;
   const delay = chart.arl_out_of_control * chart.observations_per_point;
+  const median = chart.median_delay * chart.observations_per_point;
   // Defects come sooner at a higher rate; samples and measurements keep their pace.
   const speedUp = ["gaps", "units"].includes(stream.family) ? chart.design_shift : 1;
   const seconds = (count) => (stream.pace ? count / stream.pace : null);
   const shift = shiftWords(stream.family, Number(chart.design_shift.toPrecision(2)));
   const signals = (chart.signals.worse ?? 0) + (chart.signals.better ?? 0);
+  const within = (count) => run(stream, count, seconds(count / speedUp));
+  const catches = () => {
+    if (chart.missed == null) {
+      const known = stream.adaptive ? ", once the baseline is well known" : "";
+      return delay && !(quiet && delay >= quiet)
+        ? `It catches ${shift} in ${within(delay)}, on average${known}.`
+        : `It is blind to ${shift}.`;
+    }
+    const lead = "With what it has learned so far, it";
+    if (chart.missed >= 0.5) return `${lead} would mostly take ${shift} for normal.`;
+    if (chart.missed < NOTABLE_MISSES && delay <= 2 * median) {
+      return `${lead} catches ${shift} in ${within(delay)}, on average.`;
+    }
+    const missed = chart.missed >= NOTABLE_MISSES ? `, but ${missedWords(chart.missed)}` : "";
+    return `${lead} typically catches ${shift} in ${within(median)}${missed}.`;
+  };
   return [
     quiet
       ? `If nothing changes, it signals by chance once in ${run(stream, quiet, seconds(quiet))}.`
       : "It cannot signal by chance.",
-    delay && !(quiet && delay >= quiet)
-      ? `It catches ${shift} in ${run(stream, delay, seconds(delay / speedUp))}, on average.`
-      : `It is blind to ${shift}.`,
+    catches(),
     `So far: ${counted(signals, "signal")} in ${counted(chart.points, "point")}.`,
   ].join(" ");
 }

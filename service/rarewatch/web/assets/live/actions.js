@@ -7,6 +7,8 @@ import { sendCommand } from "./api.js";
 import { sentence } from "./frame.js";
 
 const OUTCOME_MS = 15000;
+/** Observations after which an alarm that is still open is taken to be a lasting level. */
+const LASTING = 50;
 const ACTIONS = {
   resolve: {
     button: "Resolve",
@@ -26,14 +28,34 @@ const ACTIONS = {
   pause: {
     button: "Pause",
     question: "Pause this stream?",
-    effect: "It raises no alarm until somebody resumes it. Use this for maintenance and trials.",
+    effect:
+      "It raises no alarm until somebody resumes it. An open alarm is kept, but stops paging. " +
+      "Use this for maintenance and trials.",
     done: "Paused.",
   },
   resume: {
     button: "Resume",
     question: "Resume this stream?",
-    effect: "It carries on with the baseline that it had.",
+    effect: "It carries on with the baseline that it had. An alarm that was kept pages again.",
     done: "Resumed.",
+  },
+  accept: {
+    button: "Accept as usual",
+    question: "Accept the worse level as usual?",
+    effect:
+      "The alarm ends, and the baseline is learned again from when the present level began. " +
+      "From then on this level raises no alarm; only a further rise does.",
+    done: "Accepted.",
+    route: "rebaseline",
+    fields: { mode: "change" },
+  },
+  forget: {
+    button: "Forget",
+    question: "Delete this stream?",
+    effect:
+      "Its baseline and history are deleted, and any alarm ends. This cannot be undone. " +
+      "If another message comes for it, it starts afresh.",
+    done: "Forgotten.",
   },
 };
 
@@ -53,7 +75,7 @@ function RebaselineChoices({ stream }) {
     alarm && [
       "change",
       "From the estimated change",
-      `Accept what came after ${noun(stream)} ${number(alarm.change.index)} as the new usual.`,
+      `Accept what came after ${noun(stream)} ${number(alarm.level_from ?? alarm.change.index)} as the new usual.`,
     ],
     learned && [
       "discount",
@@ -86,6 +108,7 @@ function RebaselineChoices({ stream }) {
 
 function commandFrom(form, id, stream) {
   const command = { id, monitor: stream.monitor, stream: stream.stream, note: form.get("note") };
+  if (form.get("by")) command.by = form.get("by");
   if (form.has("confirmed")) command.confirmed = true;
   if (form.has("mode")) command.mode = form.get("mode");
   if (form.has("exclude")) command.exclude = form.get("exclude").match(/\d+/g).map(Number);
@@ -112,8 +135,8 @@ function Confirmation({ action, stream, onDone, onClose }) {
     setAttempt({ busy: true, asksToken });
     try {
       const answer = await sendCommand(
-        action,
-        commandFrom(form, id, stream),
+        ACTIONS[action].route ?? action,
+        { ...commandFrom(form, id, stream), ...ACTIONS[action].fields },
         form.get("token")?.trim(),
       );
       dialog.current?.close();
@@ -147,6 +170,9 @@ function Confirmation({ action, stream, onDone, onClose }) {
       <label class="field">
         Note for the record (optional)<input name="note" maxlength="500" autocomplete="off" />
       </label>
+      <label class="field">
+        Your name (optional)<input name="by" maxlength="100" autocomplete="name" />
+      </label>
       <p class="error" role="alert">${error}</p>
       ${
         asksToken &&
@@ -177,10 +203,14 @@ export function Actions({ stream, refresh }) {
     status.current?.focus();
     refresh();
   };
+  const { worse } = stream.latest_alarms;
+  const lasting = worse?.open && stream.index - (worse.level_from ?? worse.index) >= LASTING;
   const offered = [
     activeAlarm(stream) && "resolve",
+    lasting && "accept",
     "rebaseline",
     stream.phase === "paused" ? "resume" : "pause",
+    "forget",
   ];
   const button = (action) => html`<button
     key=${action}

@@ -15,6 +15,7 @@ import {
 import {
   activeAlarm,
   changeHeadline,
+  heldEvents,
   learningProgress,
   statusOf,
   usualLevel,
@@ -87,15 +88,21 @@ function Filters({ filter, monitors, change }) {
 function row(stream, now) {
   const status = statusOf(stream);
   const alarm = activeAlarm(stream);
-  const warnings = stream.warnings.map(({ reason }) => reason.replaceAll("_", " ")).join(", ");
+  const warnings = stream.warnings
+    .filter(({ finding }) => !finding)
+    .map(({ reason }) => reason.replaceAll("_", " "))
+    .join(", ");
   const warned = html`<small class="warned">
     <${Icon} name="warning" /> Warning: ${warnings}
   </small>`;
   let news = "";
-  if (alarm) {
+  if (stream.phase === "paused") {
+    news = html`${stream.paused_at ? `Paused ${ago(stream.paused_at, now)}` : ""}
+      ${alarm?.open && html`<small>Its alarm is kept, but does not page</small>`}`;
+  } else if (alarm) {
     const age = alarm.opened_at ? `Raised ${ago(alarm.opened_at, now)}` : "";
     news = html`<strong>${changeHeadline(stream, alarm)}</strong>
-      <small>${age}${alarm.open ? "" : "; it has ended"}</small>`;
+      <small>${age}${alarm.escalations ? "; it has escalated" : ""}${alarm.open ? "" : "; it has ended"}</small>`;
   } else if (stream.phase === "learning") {
     const learned = `${learningProgress(stream)} learned`;
     news = html`<span class="gauge"><${Progress} stream=${stream} />${learned}</span>`;
@@ -109,7 +116,7 @@ function row(stream, now) {
     html`<${Badge} ...${status} />`,
     html`<a href=${streamLink(stream)}><${StreamName} of=${stream} /></a>
       ${warnings && warned}`,
-    news,
+    html`${news}${stream.held > 0 && html`<small>${heldEvents(stream)}</small>`}`,
     usualLevel(stream) || "–",
     stream.last_seen ? ago(stream.last_seen, now) : "–",
   ];

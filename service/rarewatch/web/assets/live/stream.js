@@ -16,9 +16,18 @@ function Missing({ address }) {
     <h2>No such stream</h2>
     <p>
       The monitor “${address.monitor}” has no stream${key}.
-      It may have expired, its monitor may have been renamed, or its first message is yet to come.
+      It may have expired or been forgotten, its monitor may have been renamed, or its first message is yet to come.
     </p>
   </div>`;
+}
+
+/** Escalations are kept only as records, so a stream that has had any asks for those too. */
+function EscalatedBody({ stream }) {
+  const wanted = new URLSearchParams({ type: "escalation", monitor: stream.monitor, limit: 50 });
+  for (const label of Object.entries(stream.stream)) wanted.append("label", label.join("="));
+  const [{ data }] = usePolling(`api/v1/records?${wanted}`);
+  const known = (record) => stream.alarms.some(({ id }) => id === record.alarm);
+  return html`<${StreamBody} stream=${stream} escalations=${data?.filter(known)} />`;
 }
 
 export function StreamPage({ address, back }) {
@@ -28,6 +37,9 @@ export function StreamPage({ address, back }) {
   const now = serviceNow();
   const name = stream ? html`<${StreamName} of=${stream} />` : address.monitor || "Stream";
   const title = stream ? `${statusOf(stream).word}: ${plainName(stream)}` : "";
+  const escalated = stream && stream.alarms.some((alarm) => alarm.escalations);
+  // A stream that is silent by itself has a warning that says so.
+  const feedSilent = stream?.silent && !stream.warnings.some((w) => w.reason === "silent_stream");
   return html`<${Frame} title=${title} state=${missing ? { at: now } : state}>
     <div class="heading">
       <a class="back" href=${back}>← All streams</a>
@@ -35,13 +47,13 @@ export function StreamPage({ address, back }) {
       ${stream?.last_seen ? html`<small>Last message ${ago(stream.last_seen, now)}</small>` : null}
     </div>
     ${missing && html`<${Missing} address=${address} />`}
-    ${stream?.silent && html`<${SilentFeed} feed=${stream} now=${now} />`}
+    ${feedSilent && html`<${SilentFeed} feed=${stream} now=${now} />`}
     ${
       stream &&
       html`<${Verdict} stream=${stream} now=${now}>
         <${Actions} stream=${stream} refresh=${refresh} />
       <//>
-      <${StreamBody} stream=${stream} />`
+      <${escalated ? EscalatedBody : StreamBody} stream=${stream} />`
     }
   <//>`;
 }

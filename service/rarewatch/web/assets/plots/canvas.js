@@ -1,8 +1,8 @@
 // Draws a spec with uPlot. Every picture is such a spec:
 //
-//   x: { values, label, log, whole, format(value), notes(ticks) }   notes: a second row of labels
+//   x: { values, label, log, whole, ticks, format(value), notes(ticks) }   notes: a second row of labels
 //   y: { label, log, whole, fromZero, hidden, format(value) }
-//   lines: [{ values, label, color, shape, dash, dots }]   shape: "steps", "bars" or "area"
+//   lines: [{ values, label, color, shape, dash, dots }]   shape: "steps", "bars", "area" or "rings"
 //   rules: [{ x or y, label, color }]   bands: [{ from, to, label, color }]
 //   marks: [{ x, y, direction }]        markName: what a mark is, if not a signal
 //   describe(position): one point, in words        focus: the range of x to open on
@@ -63,6 +63,10 @@ function seriesOf(line, pen, size) {
     dash: line.dash?.map((part) => part * pen.scale),
     spanGaps: true,
     points: { show: line.dots ? sparse : false, size: 4 * size, width: 0, fill: color },
+    ...(line.shape === "rings" && {
+      paths: () => null,
+      points: { show: true, size: 7 * size, width: size, fill: pen.color("surface") },
+    }),
   };
 }
 
@@ -96,6 +100,7 @@ function axisOf(name, current, pen, size) {
     filter: (_, ticks) => ticks,
     values: (_, ticks) => tickLabels(current().spec[name], ticks, floor()),
     ...(axis.whole && { incrs: WHOLE_STEPS }),
+    ...(axis.ticks && { splits: (_, __, low, high) => axis.ticks.filter((x) => x >= low && x <= high) }),
     ...(axis.log && {
       splits: (plot, _, low, high) => logTicks(low, high, Math.max(2, room(plot) / space), floor()),
     }),

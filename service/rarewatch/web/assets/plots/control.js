@@ -2,7 +2,7 @@
 
 import { extent, number, precise } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
-import { capital, chartPromise, exposuresOf, noun } from "../lib/words.js";
+import { capital, chartPromise, exposuresOf, noun, unitsMade } from "../lib/words.js";
 import { Figure } from "./figure.js";
 import { indexAxis, landmarks, place } from "./timeline.js";
 
@@ -23,6 +23,7 @@ const SIDES = { worse: "a turn for the worse", better: "an improvement", both: "
 const isGaps = (stream) => ["gaps", "units"].includes(stream.family);
 
 function valueLabel(stream) {
+  if (stream.metered && isGaps(stream)) return `${unitsMade(stream)}, log scale`;
   if (stream.family === "units") return "Units, log scale";
   if (stream.family === "gaps") return `Gap${stream.unit && ` in ${stream.unit}`}, log scale`;
   return stream.family === "counts" ? "Count" : "Value";
@@ -66,7 +67,8 @@ function shewhart(stream, chart, series) {
   return {
     about:
       (group > 1 ? `Each point covers ${group} ${noun(stream)}s. ` : "") +
-      `${isGaps(stream) ? "Lower" : "Higher"} is worse; a point past a limit signals.`,
+      `${isGaps(stream) ? "Lower" : "Higher"} is worse; a point past a limit signals.` +
+      (stream.adaptive && isGaps(stream) && lines.length > 1 ? " The limits move as it learns." : ""),
     y: { label: valueLabel(stream), log: isGaps(stream) },
     turn: Number,
     lines,
@@ -128,6 +130,11 @@ export function Observations({ stream, wide }) {
   const show = (value) =>
     precise(value, stream.family === "measurements" ? (high - low) / 10 : value);
   const lines = [{ values, color: "line", dots: true }];
+  const skipped = new Set(stream.skipped);
+  const passed = values.map((value, at) => (skipped.has(stream.indices[at]) ? value : null));
+  if (extent(passed)) {
+    lines.push({ values: passed, color: "muted", shape: "rings", label: "Passed over by the charts" });
+  }
   const { bands, rules } = landmarks(stream);
   if (expected != null && exposures) {
     const usual = exposures.map((exposure) => exposure * expected);
@@ -135,9 +142,12 @@ export function Observations({ stream, wide }) {
   } else if (expected != null) {
     rules.push({ y: expected, color: "muted", label: `Usual ${show(expected)}` });
   }
+  const within = (exposure) =>
+    stream.metered ? `in ${number(exposure)} units` : `in an exposure of ${number(exposure)}`;
   const describe = (at) =>
     `${place(stream, stream.indices[at])}: ${show(values[at])} ${stream.unit}` +
-    (exposures ? `in an exposure of ${number(exposures[at])}` : "");
+    (exposures ? within(exposures[at]) : "") +
+    (passed[at] == null ? "" : ", passed over");
   const counts = stream.family === "counts";
   const y = { label: valueLabel(stream), log: isGaps(stream), fromZero: counts, whole: counts };
   const [title, about] = OBSERVATIONS[stream.family];

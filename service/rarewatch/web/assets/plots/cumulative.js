@@ -2,7 +2,7 @@
 
 import { floorPosition, number } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
-import { capital, exposuresOf, noun } from "../lib/words.js";
+import { capital, exposuresOf, noun, unitsMade } from "../lib/words.js";
 import { Figure } from "./figure.js";
 import { explainedAlarm, landmarks, place, timeNotes } from "./timeline.js";
 
@@ -14,24 +14,29 @@ function runningTotal(steps) {
 /** The path, from a point before the first observation shown; and the baseline's slope. */
 function pathOf(stream, indices) {
   // A thinned report says what lies between the observations that it kept.
-  const sums = stream.value_sums ?? stream.values;
+  const skipped = new Set(stream.skipped);
+  const used = (column) => column.map((x, at) => (skipped.has(stream.indices[at]) ? 0 : x));
+  const sums = stream.value_sums ?? used(stream.values);
+  const counts = stream.used_sums ?? used(stream.values.map(() => 1));
   const { family, expected, unit } = stream;
   if (family === "gaps" || family === "units") {
-    const label = `${unit ? capital(unit) : "Gaps"} added up`;
+    const label = stream.metered ? unitsMade(stream) : `${unit ? capital(unit) : "Gaps"} added up`;
     return {
       x: { values: runningTotal(sums), label },
-      ys: indices,
+      ys: runningTotal(counts).map((count) => indices[0] + count),
       slope: expected && 1 / expected,
     };
   }
   const x = { values: indices, whole: true, label: `${capital(noun(stream))} number` };
   if (family === "measurements") {
-    const excess = sums.map((sum, at) => sum - expected * (indices[at + 1] - indices[at]));
+    const excess = sums.map((sum, at) => sum - expected * counts[at]);
     return { x, ys: runningTotal(excess), slope: 0 };
   }
-  const exposures = exposuresOf(stream) && (stream.exposure_sums ?? stream.exposures);
-  const exposed = exposures && { values: runningTotal(exposures), label: "Exposure added up" };
-  return { x: exposed ?? x, ys: runningTotal(sums), slope: expected };
+  const exposures = exposuresOf(stream) && (stream.exposure_sums ?? used(stream.exposures));
+  const label = stream.metered ? unitsMade(stream) : "Exposure added up";
+  const exposed = exposures && { values: runningTotal(exposures), label };
+  const counted = skipped.size ? { values: runningTotal(counts), label: "Samples used" } : x;
+  return { x: exposed ?? counted, ys: runningTotal(sums), slope: expected };
 }
 
 /** A recent change is a sliver of the whole history, so the picture opens on the part around it. */
@@ -56,10 +61,12 @@ export function Cumulative({ stream, wide }) {
   const lines = [{ values: ys, color: "line", label: "Observed", shape }];
   // The baseline's line passes through the open alarm's change, or where monitoring began.
   const alarm = explainedAlarm(stream);
-  const anchor = positionOf(alarm?.open ? alarm.change.index : (stream.monitored_from ?? 0));
+  const began = Math.max(stream.monitored_from ?? 0, stream.adaptive ? stream.learned_from : 0);
+  const anchor = positionOf(alarm?.open ? alarm.change.index : began);
   if (slope != null) {
     const values = xs.map((at) => ys[anchor] + slope * (at - xs[anchor]));
-    lines.push({ values, color: "muted", dash: [6, 4], label: "If nothing had changed" });
+    const label = stream.adaptive && !alarm?.open ? "At today’s baseline" : "If nothing had changed";
+    lines.push({ values, color: "muted", dash: [6, 4], label });
   }
   const marks = stream.alarms
     .filter(({ index }) => index > indices[0])
@@ -86,9 +93,10 @@ export function Cumulative({ stream, wide }) {
   const about = measured
     ? "The line climbs while values lie above the baseline's mean, and falls while they lie below."
     : `A steeper line means more ${what.toLowerCase()}.`;
-  const title = measured ? "Deviations added up" : `${what} added up`;
+  const title = measured ? "Deviations added up" : `${what} ${stream.metered ? "against units made" : "added up"}`;
+  const less = stream.skipped.length ? " What the charts passed over is left out." : "";
   const part = spec.focus ? " It opens zoomed in on the change." : "";
   return html`<${Figure}
-    title=${title} about=${about + part} spec=${spec} wide=${wide} height=${270}
+    title=${title} about=${about + part + less} spec=${spec} wide=${wide} height=${270}
   />`;
 }

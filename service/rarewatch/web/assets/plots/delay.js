@@ -13,13 +13,14 @@ export function DelayCurves({ designs }) {
   const measured = family === "measurements";
   const shifts = [...new Set(designs.flatMap(({ curve }) => curve.map(({ shift }) => shift)))];
   shifts.sort((a, b) => a - b);
-  const delayAt = (design, shift) => design.curve.find((delay) => delay.shift === shift);
+  const delayAt = (design, shift) => 
+    design.curve.find((delay) => delay.shift === shift && !(delay.missed >= 0.5));
 
   // On the side that it does not watch, a chart's delay grows without bound.
   const ceiling = 10 * Math.max(...designs.map((design) => design.observations_per_false_alarm));
   const lines = designs.map((design, at) => ({
     values: shifts
-      .map((shift) => delayAt(design, shift)?.observations)
+      .map((shift) => delayAt(design, shift)?.wait)
       .map((n) => (n && n <= ceiling ? n : null)),
     label: design.chart,
     color: COLORS[at % COLORS.length],
@@ -28,9 +29,9 @@ export function DelayCurves({ designs }) {
   const describe = (at) => {
     const delays = designs
       .map((design) => [design, delayAt(design, shifts[at])])
-      .filter(([, delay]) => delay?.observations)
+      .filter(([, delay]) => delay?.wait)
       .map(
-        ([design, delay]) => `${design.chart} ${run(design, delay.observations, delay.seconds)}`,
+        ([design, delay]) => `${design.chart} ${run(design, delay.wait, delay.wait_seconds)}`,
       );
     return `${capital(shiftWords(family, shifts[at]))}: ${delays.join("; ")}`;
   };
@@ -51,9 +52,9 @@ export function DelayCurves({ designs }) {
   const about = "Lower is quicker. At “no change”, the height is the wait for a false alarm.";
   return html`<${Figure} title="Delay against shift" about=${about} spec=${spec} wide height=${320}>
     ${
-      designs.some(({ run_length: [inControl] }) => inControl.sd > 0) &&
-      "With a learned baseline these are averages over its luck. Lucky baselines run long, so " +
-        "the average at “no change” can exceed the interval between a fleet's false alarms."
+      designs.some(({ curve }) => curve.some((delay) => delay.typical)) &&
+      "These are averages, or the typical stream’s wait where a few unlucky ones swamp the average. " +
+        (designs[0].learned == null ? "" : "A shift that is mostly learned as normal has no point.")
     }
   <//>`;
 }

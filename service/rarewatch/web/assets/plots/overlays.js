@@ -38,7 +38,7 @@ export function paintBands(plot, pen, bands) {
 export function paintRules(plot, pen, rules) {
   clipped(plot, pen, (ctx, box) => {
     const [right, bottom, gap] = [box.left + box.width, box.top + box.height, 8 * pen.scale];
-    const labelled = [];
+    const [labelled, uprights] = [[], []];
     for (const rule of rules) {
       const upright = rule.x != null;
       const at = plot.valToPos(upright ? rule.x : rule.y, upright ? "x" : "y", true);
@@ -53,7 +53,10 @@ export function paintRules(plot, pen, rules) {
       if (upright) {
         const onLeft = at > box.left + box.width / 2;
         const [x, align] = onLeft ? [at - gap / 2, "right"] : [at + gap / 2, "left"];
-        write(ctx, pen, rule.label, x, box.top + gap, align, rule.color);
+        const [row, room] = [rule.row ?? 0, ctx.measureText(rule.label).width + gap];
+        if (uprights.some((other) => other.row === row && Math.abs(other.at - at) < room)) continue;
+        uprights.push({ row, at });
+        write(ctx, pen, rule.label, x, box.top + gap * (1 + 1.8 * row), align, rule.color);
       } else if (labelled.every((other) => Math.abs(other - at) > 1.6 * gap)) {
         labelled.push(at);
         write(ctx, pen, rule.label, box.left + gap / 2, at - gap, "left", rule.color);

@@ -48,6 +48,7 @@ export function ChangePosterior({ stream }) {
 
 function levelLabel(stream) {
   const { family, unit } = stream;
+  if (stream.metered) return "Defects per million units (ppm)";
   if (family === "units") return "Chance that a unit fails";
   if (family === "measurements") return "Mean";
   if (family === "counts") return `Defects per ${stream.per}`;
@@ -56,9 +57,11 @@ function levelLabel(stream) {
 }
 
 export function LevelPosterior({ stream }) {
-  const { levels, prior, posterior } = stream.density;
-  const [from, to] = stream.level_interval ?? [];
-  const show = (level) => precise(level, to - from);
+  const { prior, posterior } = stream.density;
+  const scaled = (level) => (stream.metered ? 1e6 * level : level);
+  const levels = stream.density.levels.map(scaled);
+  const [from, to] = stream.level_interval?.map(scaled) ?? [];
+  const show = (level) => precise(level, to - from) + (stream.metered ? " ppm" : "");
   const lines = [{ values: posterior, color: "line", shape: "area", label: "Posterior" }];
   if (prior) lines.push({ values: prior, color: "muted", dash: [6, 4], label: "Prior" });
   const [, highest] = extent(posterior);
@@ -74,7 +77,7 @@ export function LevelPosterior({ stream }) {
   return html`<${Figure} title="The usual ${what}" about=${about} spec=${spec}>
     ${[
       to > from &&
-        `It is ${show(stream.level)}, and 90% likely between ${show(from)} and ${show(to)}.`,
+        `It is ${show(scaled(stream.level))}, and 90% likely between ${show(from)} and ${show(to)}.`,
       !prior && "The prior is vague, so it is not drawn.",
     ]
       .filter(Boolean)

@@ -33,19 +33,23 @@ export function explainedAlarm(stream) {
   return stream.alarms.find(({ id }) => id === stream.change_posterior?.alarm) ?? worse ?? better;
 }
 
-/** Shades the baseline sample and the likely time of the change. `position` maps an index to x. */
+/** Shades the baseline sample and the likely change, and marks escalations. `position` maps an index to x. */
 export function landmarks(stream, position = (index) => index) {
   const [bands, rules] = [[], []];
   const [first, end] = [stream.indices[0], stream.monitored_from];
   if (end >= first && end > stream.learned_from) {
     const from = position(Math.max(first - 1, stream.learned_from));
-    bands.push({ from, to: position(end), color: "muted", label: "Baseline" });
+    bands.push({ from, to: position(end), color: "muted", label: stream.adaptive ? "Not yet watched" : "Baseline" });
   }
   const alarm = explainedAlarm(stream);
   if (alarm && alarm.change.index >= first - 1) {
     const [from, to] = alarm.change.interval.map(position);
     if (to > from) bands.push({ from, to, color: alarm.direction, label: "Change, 80% likely" });
     rules.push({ x: position(alarm.change.index), color: alarm.direction, label: "Change" });
+  }
+  for (const { index } of stream.escalations ?? []) {
+    if (index < first) continue;
+    rules.push({ x: position(index), color: "worse", label: "Escalated", row: 1 });
   }
   return { bands, rules };
 }

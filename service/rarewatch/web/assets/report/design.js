@@ -5,7 +5,7 @@ import { Notice, StreamName, Table, html, mount } from "../lib/ui.js";
 import { capital, noun, run, shiftWords } from "../lib/words.js";
 import { DelayCurves } from "../plots/delay.js";
 import { Facts } from "../stream/verdict.js";
-import { LeftOut, Report, data } from "./frame.js";
+import { Fold, LeftOut, Report, data } from "./frame.js";
 
 const WATCHES = {
   worse: "A turn for the worse",
@@ -13,28 +13,55 @@ const WATCHES = {
   both: "Both directions",
 };
 
-function RunLengths({ design }) {
-  const optional = [
-    ["Time", "seconds", duration],
-    ["Quantity inspected", "inspected", number],
-    ["Lower limit alone", "worse", number],
-    ["Upper limit alone", "better", number],
-  ];
+/** The same figures as the terminal gives. */
+function Waits({ design }) {
   const figures = [
-    [`${capital(noun(design))}s to a signal`, "observations", number],
-    ["Points (AARL)", "mean", number],
-    ["Its spread (SDCARL)", "sd", number],
-    ...optional.filter(([, field]) => design.run_length.some((delay) => delay[field] != null)),
+    [`${capital(noun(design))}s to a signal`, "wait", number],
+    ["Time", "wait_seconds", duration],
+    [design.metered ? "Units made" : "Quantity inspected", "wait_inspected", number],
+    ["Learned as normal", "missed", (share) => `${Math.round(100 * share)}%`],
   ];
+  const qualified = ([column, field, show]) => [
+    column,
+    field,
+    (value, delay) => {
+      if (field === "missed") return show(value);
+      if (delay.missed >= 0.5) return "Mostly never";
+      if (delay.wait >= 1e9) return "Practically never";
+      return show(value) + (delay.typical && field === "wait" ? " (typical)" : "");
+    },
+  ];
+  const name = `Run lengths of ${design.chart}`;
+  return html`<${ByShift} name=${name} design=${design} columns=${figures.map(qualified)} />`;
+}
+
+function Averages({ design }) {
+  const columns = [
+    ["Points (AARL)", "mean"],
+    ["Its spread (SDCARL)", "sd"],
+    ["Lower limit alone", "worse"],
+    ["Upper limit alone", "better"],
+  ].map((column) => [...column, (value) => number(value)]);
+  return html`<${Fold} title="For comparison with published tables" kind="inner">
+    <p class="muted">
+      Run lengths in plotted points, averaged over the luck of a learned baseline. A few lucky
+      baselines lift these averages, so plan by the table above.
+    </p>
+    <${ByShift} name="Averages of ${design.chart}" design=${design} columns=${columns} />
+  <//>`;
+}
+
+function ByShift({ name, design, columns: wanted }) {
+  const figures = wanted.filter(([, field]) => design.run_length.some((d) => d[field] != null));
   const rows = design.run_length.map((delay, at) => ({
     key: at,
     cells: [
       at === 0 ? "No change" : capital(shiftWords(design.family, delay.shift)),
-      ...figures.map(([, field, show]) => (delay[field] == null ? "–" : show(delay[field]))),
+      ...figures.map(([, field, show]) => (delay[field] == null ? "–" : show(delay[field], delay))),
     ],
   }));
   const columns = ["Shift", ...figures.map(([column]) => column)];
-  return html`<${Table} name="Run lengths of ${design.chart}" columns=${columns} rows=${rows} />`;
+  return html`<${Table} name=${name} columns=${columns} rows=${rows} />`;
 }
 
 function Chart({ design }) {
@@ -63,7 +90,8 @@ function Chart({ design }) {
     </h3>
     <${Facts} facts=${facts} />
     <div class="notices">${design.notes.map((note) => html`<${Notice}>${note}<//>`)}</div>
-    <${RunLengths} design=${design} />
+    <${Waits} design=${design} />
+    ${design.learned == null && html`<${Averages} design=${design} />`}
   </section>`;
 }
 

@@ -156,9 +156,12 @@ function Thinning({ stream }) {
 }
 
 function Stream({ stream }) {
+  const escalations = data.alarms.filter(
+    (record) => record.type === "escalation" && identity(record) === identity(stream),
+  );
   return html`<${Verdict} stream=${stream} />
     <${Thinning} stream=${stream} />
-    <${StreamBody} stream=${stream} />`;
+    <${StreamBody} stream=${stream} escalations=${escalations} />`;
 }
 
 /** Its pictures are drawn only once it is opened. */

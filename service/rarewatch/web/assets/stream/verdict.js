@@ -9,8 +9,10 @@ import {
   changeRange,
   changeSize,
   falseAlarmRun,
+  heldEvents,
   learningProgress,
   noun,
+  oneIn,
   statusOf,
   usualLevel,
 } from "../lib/words.js";
@@ -61,20 +63,29 @@ function inAlarm(stream, alarm, now) {
   const range = changeRange(alarm.change);
   const raised = streamMoment(stream, alarm.time) || `At ${noun(stream)} ${number(alarm.index)}`;
   const age = now && alarm.opened_at ? `${ago(alarm.opened_at, now)}, ` : "";
+  const escalated = alarm.escalations ? ` and ${counted(alarm.escalations, "escalation")}` : "";
   const held = "This alarm has ended. It stays up for a while so that its page is not lost. ";
   return {
     headline: changeHeadline(stream, alarm),
-    text:
-      (alarm.open ? "" : held) +
-      alarm.message +
-      (stream.phase === "paused" ? " Monitoring is paused." : ""),
+    text: (alarm.open ? "" : held) + alarm.message,
     facts: [
       ["Changed", ...changeMoment(stream, alarm.change)],
-      ["Size", changeSize(alarm.change), range && `80% likely: ${range}`],
+      [
+        alarm.level_from == null ? "Size" : "Size now",
+        changeSize(alarm.change),
+        range && `80% likely: ${range}`,
+      ],
+      stream.metered &&
+        alarm.open &&
+        !Object.keys(stream.risks).length && [
+          "Now",
+          oneIn(stream.level * alarm.change.factor),
+          `usually ${usualLevel(stream)}`,
+        ],
       [
         "Alarm raised",
         raised,
-        `${age}by ${alarm.chart}; ${counted(alarm.signals, "signal")} so far`,
+        `${age}by ${alarm.chart}; ${counted(alarm.signals, "signal")}${escalated} so far`,
       ],
       falseAlarms(stream),
     ],
@@ -95,20 +106,36 @@ function learning(stream) {
   };
 }
 
-function quiet(stream) {
+function pause(stream, now) {
+  const since = now && stream.paused_at ? `It was paused ${ago(stream.paused_at, now)}. ` : "";
+  const alarm = activeAlarm(stream);
+  const kept = alarm?.open ? ` Its alarm is kept, but does not page meanwhile: ${alarm.message}` : "";
+  return [
+    "Monitoring is paused",
+    `${since}This stream raises no alarm until somebody resumes it.${kept}`,
+  ];
+}
+
+function quiet(stream, now) {
   const paused = stream.phase === "paused";
   const past = stream.alarms_total.worse ?? 0;
   const calm = past
     ? `No alarm is open. It has had ${counted(past, "earlier alarm")} for the worse.`
     : "No chart has signalled a turn for the worse.";
+  const running = stream.silent
+    ? ["Nothing is being heard", "No alarm is open, but without messages none can be raised."]
+    : ["Running as usual", calm];
+  const [headline, text] = paused ? pause(stream, now) : running;
   return {
-    headline: paused ? "Monitoring is paused" : "Running as usual",
-    text: paused ? "This stream raises no alarm until somebody resumes it." : calm,
+    headline,
+    text,
     facts: [
       stream.level != null && [
         "Usual",
         usualLevel(stream),
-        `model: ${stream.model?.replaceAll("_", " ")}`,
+        stream.adaptive
+          ? `from ${counted(stream.learned, noun(stream))} so far`
+          : `model: ${stream.model?.replaceAll("_", " ")}`,
       ],
       !paused && [
         "Nearest chart",
@@ -132,10 +159,16 @@ export function Verdict({ stream, now, children }) {
   const isLearning = status.tone === "learning";
   const { headline, text, facts } = alarm
     ? inAlarm(stream, alarm, now)
-    : (isLearning ? learning : quiet)(stream);
+    : (isLearning ? learning : quiet)(stream, now);
   return html`<section class="card verdict ${status.tone}" aria-label="Status">
     <div class="headline" role="status"><${Badge} ...${status} /> <h2>${headline}</h2></div>
     <p class="message">${text}</p>
+    ${
+      stream.held > 0 &&
+      html`<p class="message">
+        ${heldEvents(stream)}, in case ${stream.metered ? "output or " : ""}earlier events are still to come.
+      </p>`
+    }
     ${isLearning ? html`<${Progress} stream=${stream} />` : html`<${Facts} facts=${facts} />`}
     ${children}
   </section>`;

@@ -1,13 +1,15 @@
 // Everything below a stream's verdict, on the page and in a report: warnings, pictures, alarms.
 
-import { number } from "../lib/numbers.js";
+import { counted, number } from "../lib/numbers.js";
 import { streamMoment, zoneName } from "../lib/times.js";
 import { Badge, Notice, Table, html } from "../lib/ui.js";
 import { capital, changeSize, directionOf, noun, usualLevel } from "../lib/words.js";
 import { ControlChart, Observations } from "../plots/control.js";
 import { Cumulative } from "../plots/cumulative.js";
 import { ChangePosterior, LevelPosterior } from "../plots/posterior.js";
+import { WeeklyRhythm } from "../plots/rhythm.js";
 import { explainedAlarm } from "../plots/timeline.js";
+import { Learned } from "./learned.js";
 import { changeMoment } from "./verdict.js";
 
 const ENDINGS = {
@@ -16,6 +18,10 @@ const ENDINGS = {
   rebaseline: "Closed by a new baseline",
   reversed: "Reversed",
   expired: "The stream expired",
+  unconfirmed: "Not borne out by later data",
+  revised: "Withdrawn when the data were revised",
+  rewound: "Withdrawn by a rewind",
+  config: "Closed by a change of configuration",
 };
 
 export function warningTitle({ reason }) {
@@ -42,6 +48,7 @@ function Pictures({ stream }) {
     )}
     <${Observations} key="observations" stream=${stream} wide=${!density} />
     ${density && html`<${LevelPosterior} key="level" stream=${stream} />`}
+    ${stream.rhythm && html`<${WeeklyRhythm} key="rhythm" stream=${stream} />`}
   </div>`;
 }
 
@@ -56,7 +63,8 @@ function Alarms({ stream }) {
       html`${streamMoment(stream, alarm.time) || capital(at(alarm.index))}
         <small>by ${alarm.chart}${alarm.time != null && `, at ${at(alarm.index)}`}</small>`,
       html`${changed}<small>${range}</small>`,
-      changeSize(alarm.change),
+      html`${changeSize(alarm.change)}
+        ${alarm.escalations > 0 && html`<small>${counted(alarm.escalations, "escalation")}</small>`}`,
       alarm.open ? html`<strong>Open</strong>` : html`${ending}<small>${ended}</small>`,
     ];
     return { key: alarm.id, cells };
@@ -72,7 +80,9 @@ function Alarms({ stream }) {
   </section>`;
 }
 
-export function StreamBody({ stream }) {
+/** `escalations` are the stream's records of that type. */
+export function StreamBody({ stream: detail, escalations = [] }) {
+  const stream = { ...detail, escalations };
   const [first] = stream.indices;
   const notes = [
     stream.level != null && `Baseline: ${usualLevel(stream)}.`,
@@ -81,10 +91,11 @@ export function StreamBody({ stream }) {
     stream.times.some((time) => time != null) && `Times are in ${zoneName(stream.timezone)}.`,
   ];
   return html`<div class="notices">
-      ${stream.warnings.map(
+      ${stream.warnings.filter((warning) => !warning.finding).map(
         (warning) => html`<${Notice} title=${warningTitle(warning)}>${warning.message}<//>`,
       )}
     </div>
+    <${Learned} stream=${stream} />
     <${Pictures} stream=${stream} />
     <${Alarms} stream=${stream} />
     <p class="footnote">${notes.filter(Boolean).join(" ")}</p>`;
