@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV := .venv
+BIOME_VERSION := 2.6.11
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
@@ -16,6 +17,7 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports --no-cache
+	npx --yes @biomejs/biome@$(BIOME_VERSION) lint --error-on-warnings
 
 # The tests that need no broker, browser or Helm.
 UNIT := charts tests/charts tests/service tests/test_docs.py

@@ -1,6 +1,8 @@
 """The page behind a proxy that has its own login, and serves it under a path."""
 
 import base64
+import os
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -8,7 +10,7 @@ from playwright.sync_api import expect
 
 from tests.support import plant
 from tests.support.browser import visit
-from tests.support.service import Service
+from tests.support.service import RAREWATCH, Service
 
 LOGIN = f"Basic {base64.b64encode(b'me:pw').decode()}"
 
@@ -45,5 +47,16 @@ def test_an_operator_can_act_through_it(browser, tmp_path):
                     dialog.get_by_label("Bearer token").fill("sesame")
                     dialog.get_by_role("button", name="Pause").click()
                     expect(page.get_by_role("heading", name="Monitoring is paused")).to_be_visible()
+                for password, status in (("mistyped", 1), ("pw", 0)):
+                    login = url.replace("//", f"//me:{password}@")
+                    environment = {"RAREWATCH_URL": login, "RAREWATCH_TOKEN": "sesame"}
+                    done = subprocess.run(
+                        [RAREWATCH, "resume", "solder", "line=A"],
+                        env=os.environ | environment,
+                        capture_output=True,
+                        text=True,
+                    )
+                    assert (done.returncode, password in done.stderr) == (status, False)
+                assert "resumed" in done.stdout
         finally:
             proxy.shutdown()

@@ -159,3 +159,16 @@ def test_the_report_in_a_notebook(browser, tmp_path):
         inner.get_by_role("table", name="Streams").get_by_role("link").first.click()
         expect(inner.locator(":target > h2")).to_contain_text("line L17")
         expect(figure(inner, "Defects added up").locator("canvas")).to_be_visible()
+
+
+def test_the_design_report_gives_the_terminals_figures(browser, tmp_path):
+    monitor = {"name": "m", "input": {"kind": "events", "time": "t"}, "false_alarm_every": "1y"}
+    config, out = tmp_path / "m.yaml", tmp_path / "m.html"
+    config.write_text(yaml.safe_dump({"monitors": [monitor]}))
+    arguments = ["design", "-c", str(config), "--rate", "0.1", "--report", str(out)]
+    said = CliRunner().invoke(build_app(), arguments).output
+    [delay] = re.findall(r"rises by 50% +(\S+) defects", said)
+    with visit(browser, out.as_uri()) as page:
+        table = page.get_by_role("table", name="Run lengths of cusum", exact=True)
+        expect(table).to_contain_text("No change87612 months")  # 8,760 hours, a defect in ten
+        expect(table).to_contain_text(f"1.5× the rate{delay}")

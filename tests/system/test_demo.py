@@ -52,11 +52,15 @@ def test_a_line_goes_bad_on_the_page_and_ctrl_c_tidies_up(tmp_path):
     with subprocess.Popen(command, env=environment, **pipes) as process:
         url = re.search(r"http://\S+/", process.stdout.readline())[0]
         alarms = (line for line in process.stdout if line.startswith("Alarm"))
-        assert re.search("Coal-mining disasters .* less frequent since .*1890", next(alarms))
+        coal = (re.search(r"less frequent since .*80%: .*(\d{4}) to .*(\d{4})", a) for a in alarms)
+        assert int((first := next(coal))[1]) <= 1890 <= int(first[2])
         assert re.search("Solder defects on line 3 .* times as frequent", next(alarms))
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         fleet = json.load(direct.open(f"{url}api/v1/streams"))
-        assert (fleet["total"], fleet["counts"]["alarm"], fleet["counts"]["learning"]) == (7, 1, 0)
+        assert (fleet["total"], fleet["counts"]["alarm"], fleet["counts"]["learning"]) == (8, 1, 0)
+        [press] = [stream for stream in fleet["streams"] if stream["monitor"] == "moulding"]
+        assert (press["metered"], press["alarms_total"]["worse"]) == (True, 0)
+        assert all(stream["adaptive"] for stream in fleet["streams"])
         assert list(tmp_path.iterdir())
         process.send_signal(signal.SIGINT)
         assert (process.wait(30), process.stderr.read()) == (0, "")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rarewatch.config.base import SECONDS
 from rarewatch.config.monitor import UNIT_SECONDS
-from rarewatch.design.model import NOTABLE_MISSES, ChartDesign, Delay
+from rarewatch.design.model import ChartDesign, Delay
 from rarewatch.design.situation import Situation
 from rarewatch.engine import limits_json
 from rarewatch_charts.adaptive import AdaptiveCusum, PredictiveChart
@@ -145,13 +145,14 @@ def _delay(situation: Situation, chart: Chart, shift: float) -> Delay:
         )
     if isinstance(chart, AdaptiveCusum) and not calm:
         _, extras["median"], extras["missed"] = chart.delay(shift)
-    # A few unlucky baselines can swamp the average. Then the typical stream says more.
+    # A few unlucky baselines can swamp the average. Then the typical stream says more,
+    # as it does where a change may be learned as normal, and never signalled.
     median = extras.get("median", run.mean)
-    typical = not calm and (run.mean > 2 * median or extras.get("missed", 0) >= NOTABLE_MISSES)
+    typical = not calm and (run.mean > 2 * median or "missed" in extras)
     points = chart.points_per_false_alarm if calm else median if typical else run.mean
     wait = points * per_point
     waited = wait / shift if by_defect else wait
-    if "inspected" in extras:
+    if "inspected" in extras and situation.monitor.gap_unit not in UNIT_SECONDS:
         extras["wait_inspected"] = waited * situation.baseline.expected
     return Delay(
         wait=wait,

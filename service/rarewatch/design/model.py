@@ -2,9 +2,6 @@
 
 from pydantic import BaseModel, ConfigDict
 
-NOTABLE_MISSES = 0.01
-"""A share of missed changes from which it is stated, and the mean delay means little."""
-
 
 class _Result(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="null")
@@ -38,7 +35,7 @@ class Delay(_Result):
     wait_seconds: float | None = None
     wait_inspected: float | None = None
     typical: bool = False
-    """A few unlucky streams swamp the mean, so `wait` is the median."""
+    """`wait` is the median: on an adaptive baseline, or where a few unlucky ones swamp the mean."""
 
 
 class ChartDesign(_Result):

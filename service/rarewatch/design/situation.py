@@ -12,6 +12,7 @@ from rarewatch.config.model import MODELS, Model, Weibull, weibull_shape
 from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.engine import Engine, wording
 from rarewatch.errors import ConfigError
+from rarewatch.views.summary import observations_in, risks
 from rarewatch_charts.adaptive import RunningLevel, running_level
 from rarewatch_charts.baselines import NormalBaseline
 from rarewatch_charts.calibration import Floats
@@ -56,9 +57,10 @@ def replayed(engine: Engine, pace: float | None = None) -> Iterator[Situation]:
             source = f"learned from {size:,} observations" if size else "as configured"
             learned = None
             if stream.level is not None:
-                splits = [a.split for a in model.open_alarms() if a.split is not None]
-                learned = min(splits, default=stream.progress.index) - max(model.learning_from, 0)
+                learned = observations_in(stream.level)
                 source = f"adaptive, learned from {learned:,} observations so far"
+            if risks(stream):
+                notes.append("Units are weighted by each product's risk.")
             yield Situation(
                 monitor,
                 dict(zip(monitor.by, labels, strict=True)),

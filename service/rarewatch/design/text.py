@@ -4,8 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from rarewatch.config.base import SECONDS
-from rarewatch.config.monitor import UNIT_SECONDS
-from rarewatch.design.model import NOTABLE_MISSES, ChartDesign, Delay
+from rarewatch.design.model import ChartDesign, Delay
 from rarewatch.engine import wording
 
 _WIDTH = 96
@@ -60,9 +59,13 @@ def _chart_lines(design: ChartDesign) -> Iterator[str]:
     rows = [_row(design, delay) for delay in design.run_length[1:]]
     if rows:
         subject = "mean" if design.family == "measurements" else "defect rate"
-        rows.insert(0, [f"If the {subject}", "it signals, on average, after"])
+        how = "on average" if design.run_length[1].missed is None else "half the time"
+        when = "after" if design.run_length[1].missed is None else "within"
+        rows.insert(0, [f"If the {subject}", f"it signals, {how}, {when}"])
         widths = [max(len(row[0]) for row in rows), max(len(row[1]) for row in rows[1:])]
+        widths.append(max((len(row[2]) for row in rows if len(row) > 3), default=0))
         for first, second, *rest in rows:
+            rest[:1] = [cell.ljust(widths[2]) for cell in rest[:1]]
             yield f"      {first:{widths[0]}}   {second:{widths[1]}}   {'   '.join(rest)}".rstrip()
 
 
@@ -100,12 +103,12 @@ def _row(design: ChartDesign, delay: Delay) -> list[str]:
     row = [change, f"{_count(wait)} {things}"]
     if delay.wait_seconds:
         row.append(_time(delay.wait_seconds))
-    if delay.wait_inspected and design.unit not in UNIT_SECONDS:
+    if delay.wait_inspected:
         verb = "made" if design.metered else "inspected"
         row.append(f"{_quantity(design, delay.wait_inspected)} {verb}")
-    if missed >= NOTABLE_MISSES:
-        row.append(f"(typical; {missed:.0%} are learned as normal)")
-    elif delay.typical:
+    if missed >= 0.01:
+        row.append(f"({missed:.0%} are learned as normal)")
+    elif delay.typical and delay.missed is None:
         row.append("(typical; far longer on an unlucky baseline)")
     return row
 

@@ -33,7 +33,7 @@ HELPS = {
     "observations_total": "The stream's index: its observations, baseline included.",
     "posterior_rate": "The baseline's rate, failure chance or mean, in the monitor's unit.",
     "posterior_rate_bound": "The ends of the 90% credible interval of the posterior rate.",
-    "defects_per_million": "With volume, the baseline's defects per million units made.",
+    "defects_per_million": "With volume and one product, the baseline's defects per million units.",
     "product_defects_per_million": "With mix, the same for each product.",
     "baseline_observations": "How many observations the baseline has learned from.",
     "held_events": "Events that wait for stragglers, and are not charted yet.",
@@ -99,7 +99,7 @@ def _add_stream(table: Table, stream: StreamSummary) -> None:
     table.add("baseline_observations", labels, stream.learned)
     table.add("held_events", labels, stream.held)
     if stream.metered and stream.level is not None:
-        table.add("defects_per_million", labels, 1e6 * stream.level)
+        table.add("defects_per_million", labels, None if stream.risks else 1e6 * stream.level)
         for product, risk in stream.risks.items():
             own = {**labels, "rarewatch_product": product}  # a stream may have a label `product`
             table.add("product_defects_per_million", own, 1e6 * stream.level * risk)

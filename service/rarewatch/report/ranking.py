@@ -20,6 +20,7 @@ from rarewatch.views.models import AlarmView, StreamDetail
 _BEYOND_CHANCE = 3.0
 """Above log n. Chance then gives a clear change in about one file in twenty."""
 _FEWEST_FOR_SPREAD = 10
+_PLACES = 10
 
 Floats = NDArray[np.float64]
 
@@ -57,10 +58,21 @@ def _weight(standing: Standing | None) -> tuple[bool, bool, float]:
 
 
 def evidence(detail: StreamDetail, alarm: AlarmView) -> float:
-    """The most that the data say for an alarm's change, at any time until it ended."""
-    indices, values = np.array(detail.indices), np.array(detail.values, dtype=float)
-    exposures = np.array(detail.exposures or np.ones(len(values)), dtype=float)
-    start = int(np.searchsorted(indices, alarm.change.index, "right"))
+    """The most that the data say for an alarm's change, at any time until it ended.
+
+    An alarm that escalated holds later changes too, so it is tried at several places.
+    """
+    places = _PLACES if alarm.escalations else 1
+    last = alarm.resolved_index or detail.index
+    splits = np.linspace(alarm.change.index, last, places, endpoint=False)
+    return max(_evidence_at(detail, alarm, int(split)) for split in splits)
+
+
+def _evidence_at(detail: StreamDetail, alarm: AlarmView, split: int) -> float:
+    used = ~np.isin(detail.indices, detail.skipped)
+    indices, values = np.array(detail.indices)[used], np.array(detail.values, dtype=float)[used]
+    exposures = np.array(detail.exposures or np.ones(len(used)), dtype=float)[used]
+    start = int(np.searchsorted(indices, split, "right"))
     end = int(np.searchsorted(indices, alarm.resolved_index or detail.index, "right"))
     if end <= start:
         return 0.0

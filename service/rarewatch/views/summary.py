@@ -7,7 +7,7 @@ from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, pa
 from rarewatch.engine.timebase.output import OTHER, risk_of
 from rarewatch.messages import Labels
 from rarewatch.views.models import FINDINGS, AlarmView, ChartView, StreamSummary, WarningView
-from rarewatch_charts.adaptive import AdaptiveCusum
+from rarewatch_charts.adaptive import AdaptiveCusum, RunningLevel
 from rarewatch_charts.contract import Direction
 
 DIRECTIONS: tuple[Direction, ...] = ("worse", "better")
@@ -64,8 +64,9 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
     index = stream.progress.index
     monitor = monitor if model.metered else monitor.on_time
     frozen = baseline is not None and stream.level is None
-    splits = [alarm.split for alarm in model.open_alarms() if alarm.split is not None]
-    learned_to = model.monitored_from if frozen else min(splits, default=index)
+    learned = (model.monitored_from if frozen else index) - max(model.learning_from, 0)
+    if baseline and stream.level:
+        learned = observations_in(stream.level)
     return StreamSummary(
         monitor=monitor.name,
         stream=dict(zip(monitor.label_names, stream.labels, strict=True)),
@@ -75,7 +76,7 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         per=wording.per(monitor) if monitor.family == "counts" else "",
         phase=lifecycle.phase(stream),
         index=index,
-        learned=learned_to - max(model.learning_from, 0),
+        learned=learned,
         baseline_size=pipeline.baselines.size(stream),
         last_time=stream.arrival.newest,
         last_seen=finite(stream.arrival.seen),
@@ -106,6 +107,11 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         metered=model.metered,
         risks=risks(stream),
     )
+
+
+def observations_in(level: RunningLevel) -> int:
+    """What an adaptive baseline rests on: its prior, but no incidents and no skipped rows."""
+    return round(level.size / (level.grain or 1.0) if level.family == "counts" else level.size)
 
 
 def risks(stream: Stream) -> dict[str, float]:

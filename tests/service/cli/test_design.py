@@ -163,3 +163,33 @@ def test_the_report_holds_the_curves(design, tmp_path):
 def test_mistakes_are_named(design, arguments, cause):
     with pytest.raises(ConfigError, match=cause):
         design(*arguments, input=EVENTS)
+
+
+def test_an_adaptive_stream_is_described_young_and_mature(design):
+    options = {"input": EVENTS, "baseline": "adaptive", "charts": [{"type": "cusum"}]}
+    young, mature = design("--format", "json", "--shift", 1.5, **options)
+    assert (young["learned"], mature["learned"]) == (30, 1000)
+    assert young["observations_per_false_alarm"] == mature["observations_per_false_alarm"]
+    assert young["run_length"][1]["wait"] > mature["run_length"][1]["wait"]
+    assert young["run_length"][1]["missed"] > mature["run_length"][1]["missed"]
+
+
+@pytest.mark.parametrize("source", [EVENTS, {**EVENTS, "window": "1h"}])
+@pytest.mark.parametrize("baseline", ["adaptive", {"size": 100}])
+def test_a_monitor_with_volume_is_described_in_units(design, source, baseline):
+    options = {"input": source, "baseline": baseline, "volume": {"quantity": "made"}}
+    assert "1 in 5,000 units (200 ppm)" in design("--rate", 0.0002, "--shift", 3, **options)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"kind": "units", "failed": "x"},
+        {"kind": "counts", "value": "x"},
+        {"kind": "measurements", "value": "x"},
+    ],
+)
+def test_every_kind_of_adaptive_stream_keeps_its_arl0(design, source):
+    options = {"input": source, "baseline": "adaptive", "charts": [{"type": "cusum", "arl0": 500}]}
+    for age in design("--format", "json", "--shift", 2, **options):
+        assert age["observations_per_false_alarm"] == approx(500, rel=0.02)

@@ -56,6 +56,24 @@ def test_pause_resume_and_rebaseline(cli, service):
     assert cli("resume", "solder", "--all")[0] == 0
 
 
+def test_forget_deletes_a_stream_and_says_who_asked(cli, service):
+    service.send(calm("f"))
+    status, said, _ = cli("forget", "solder", "line=f", "--by", "night shift")
+    assert (status, "deleted the stream" in said) == (0, True)
+    assert service.get("/api/v1/count", monitor="solder", label="line=f")["streams"] == 0
+    assert service.records(type="command")[-1]["by"] == "night shift"
+
+
+def test_the_parked_streams_of_a_removed_monitor_are_forgotten(cli, tmp_path):
+    with Service(tmp_path, CONFIG) as own:
+        own.send(calm("a") + calm("b"))
+        own.rewrite({**CONFIG, "monitors": [{**CONFIG["monitors"][0], "name": "renamed"}]})
+        own.post("/-/reload")
+        status, said, _ = cli("forget", "solder", "line=a", "--parked", "--url", own.url)
+        assert (status, "parked stream" in said) == (0, True)
+        assert own.get("/api/v1/count", monitor="solder", parked="true")["streams"] == 1
+
+
 def test_the_token_comes_from_a_file_or_is_asked_for(cli, service, monkeypatch, tmp_path):
     service.send(calm("t"))
     monkeypatch.delenv("RAREWATCH_TOKEN")
@@ -77,6 +95,11 @@ def test_the_token_comes_from_a_file_or_is_asked_for(cli, service, monkeypatch, 
         ("pause soldr line=1", 1, "the monitors are: solder"),
         ("rebaseline solder line=1 --mode change --discount 0.5", 2, "one way"),
         ("rebaseline solder line=1 --discount 0", 2, "discount"),
+        ("forget solder", 2, "--all"),
+        ("forget gone --parked", 2, "--all"),
+        ("forget gone --parked --all", 1, "no parked stream"),
+        ("rewind solder --to 2026-03-10", 2, "needs Kafka"),
+        ("rewind solder --to yesterday", 2, "like 2026-03-10"),
         ("streams --url http://", 2, "no address"),
         ("streams --url {url}/assets/icon.svg#", 1, "not as Rarewatch would"),
     ],

@@ -32,3 +32,13 @@ def test_a_missing_file_shows_no_traceback(tmp_path):
     done = check(tmp_path / "nowhere.yaml")
     assert done.returncode == 2
     assert done.stderr.endswith("nowhere.yaml: No such file or directory\n")
+
+
+def test_an_adaptive_baseline_is_suggested_only_where_none_is_named(tmp_path):
+    path, source = tmp_path / "c.yaml", "input: {kind: gaps, value: x}"
+    path.write_text(
+        f"monitors: [{{name: a, {source}}}, {{name: b, {source}, baseline: {{size: 30}}}}]"
+    )
+    done = check(path)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "no `baseline` is named for a, so" in done.stdout

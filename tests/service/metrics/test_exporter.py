@@ -110,7 +110,9 @@ async def test_a_page_has_the_monitors_labels_the_local_change_time_and_a_link()
     [active] = site.find("alarm_active", direction="worse", severity="high", team="quality")
     assert active.value == 1
     assert site.values("alarm_active", direction="better", severity="none") == [0]
-    assert site.values("change_timestamp_seconds") == [NOON]
+    # The new level began within the last calm gap, which ends at noon.
+    [began] = site.values("change_timestamp_seconds")
+    assert NOON - HOUR < began <= NOON
     [info] = site.find("alarm_info")
     assert "began on Tuesday 10 March 2026 at 12:5" in info.labels["alarm_description"]
     assert info.labels["alarm_stream_url"] == "http://r.test/#/stream?monitor=solder&key=A%201"

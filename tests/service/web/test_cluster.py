@@ -4,6 +4,7 @@ import socket
 
 import pytest
 
+from rarewatch.commands import Command
 from rarewatch.web import cluster
 from tests.support.gaps import alarming, calm
 
@@ -57,3 +58,14 @@ async def test_a_replica_that_is_not_ready_says_so_through_the_other(pair):
     _, fleet = await pair[0].get("/api/v1/streams")
     assert (fleet["partial"], fleet["problems"]) == (True, ["Task 3 is being restored."])
     assert (await pair[0].get("/api/v1/stream", monitor="solder", key="z"))[0] == 503
+
+
+async def test_outcomes_and_pauses_are_merged_over_replicas(pair):
+    first, second = pair
+    for service, line, at in ((first, "a", 2e9), (second, "b", 1e9)):
+        await service.runtime.submit(
+            Command(action="pause", monitor="solder", stream={"line": line}, at=at)
+        )
+    [feed] = (await first.get("/api/v1/streams"))[1]["feeds"]
+    assert (feed["paused_streams"], feed["oldest_pause"]) == (2, 1e9)
+    assert feed["outcomes"]["used"] == 4 * len(calm("a")) + 2 * len(alarming("x"))

@@ -33,6 +33,11 @@ export function Badge({ tone, word }) {
   return html`<span class="badge ${tone}"><${Icon} name=${tone} />${word}</span>`;
 }
 
+/** A sentence of the service's, whose `keys` are set as code. */
+export function Prose({ text }) {
+  return text.split(/`([^`]+)`/).map((part, at) => (at % 2 ? html`<code>${part}</code>` : part));
+}
+
 export function Notice({ title, children }) {
   return html`<div class="notice">
     <${Icon} name="warning" />

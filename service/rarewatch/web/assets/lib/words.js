@@ -1,6 +1,6 @@
 // The statistics in plain words.
 
-import { counted, duration, length, number, percent, precise, signed } from "./numbers.js";
+import { counted, duration, extent, length, number, percent, precise, signed } from "./numbers.js";
 
 const NOUNS = { gaps: "defect", units: "failure", counts: "sample", measurements: "measurement" };
 
@@ -80,7 +80,7 @@ export function ppm(chance) {
 
 /** What gaps or exposures are measured in, for a stream with a `volume`. */
 export function unitsMade({ risks }) {
-  return Object.keys(risks).length ? "Units made, weighted by risk" : "Units made";
+  return Object.keys(risks).length ? "Weighted units" : "Units made";
 }
 
 export function heldEvents({ held }) {
@@ -94,6 +94,8 @@ export function usualLevel(stream) {
   if (family === "measurements") {
     return `mean ${precise(level, interval ? interval[1] - interval[0] || level / 1e4 : level)}`;
   }
+  const risks = extent(Object.values(stream.risks));
+  if (risks) return `${oneIn(level * risks[0])} to ${oneIn(level * risks[1])}, by product`.replace(" units to", " to");
   if (stream.metered) return `${oneIn(level)} (${ppm(level)})`;
   if (family === "counts") return `${number(level)} per ${stream.per}`;
   if (family === "units") return `1 in ${number(1 / level)} units fails`;
@@ -120,7 +122,7 @@ export function falseAlarmRun(stream) {
   return rate ? 1 / rate : null;
 }
 
-export const NOTABLE_MISSES = 0.01;
+const NOTABLE_MISSES = 0.01;
 
 function missedWords(share) {
   return `learns ${number(Math.round(100 * share))}% of such changes as normal`;
@@ -146,9 +148,6 @@ export function chartPromise(stream, chart) {
     }
     const lead = "With what it has learned so far, it";
     if (chart.missed >= 0.5) return `${lead} would mostly take ${shift} for normal.`;
-    if (chart.missed < NOTABLE_MISSES && delay <= 2 * median) {
-      return `${lead} catches ${shift} in ${within(delay)}, on average.`;
-    }
     const missed = chart.missed >= NOTABLE_MISSES ? `, but ${missedWords(chart.missed)}` : "";
     return `${lead} typically catches ${shift} in ${within(median)}${missed}.`;
   };

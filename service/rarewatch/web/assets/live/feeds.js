@@ -2,7 +2,7 @@
 
 import { counted, number } from "../lib/numbers.js";
 import { ago } from "../lib/times.js";
-import { Notice, Table, html } from "../lib/ui.js";
+import { Notice, Prose, Table, html } from "../lib/ui.js";
 import { sentence } from "./frame.js";
 
 /** Seconds, as in the rule RarewatchLongPause. */
@@ -54,7 +54,7 @@ export function Troubles({ fleet, now }) {
     ${feeds.flatMap((feed) =>
       feed.warnings.map(
         (warning) => html`<${Notice} title="${feed.monitor}: ${warning.reason.replaceAll("_", " ")}.">
-          ${warning.message}
+          <${Prose} text=${warning.message} />
         <//>`,
       ),
     )}

@@ -34,7 +34,9 @@ function evidence(chart, series) {
   const color = chart.sides === "better" ? "better" : "worse";
   const limit = Math.abs(chart.limits.cutoff);
   return {
-    about: `Evidence builds up; at the limit the chart signals and restarts.`,
+    about:
+      "Evidence builds up; at the limit the chart signals and restarts." +
+      (chart.missed == null ? "" : " The limit shown is today’s."),
     y: { label: "Evidence", fromZero: true },
     turn: Math.abs,
     lines: [{ values: series.statistic.map((w) => w && Math.abs(w)), color: "line", dots: true }],

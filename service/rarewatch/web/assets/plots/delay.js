@@ -53,8 +53,9 @@ export function DelayCurves({ designs }) {
   return html`<${Figure} title="Delay against shift" about=${about} spec=${spec} wide height=${320}>
     ${
       designs.some(({ curve }) => curve.some((delay) => delay.typical)) &&
-      "These are averages, or the typical stream’s wait where a few unlucky ones swamp the average. " +
-        (designs[0].learned == null ? "" : "A shift that is mostly learned as normal has no point.")
+      (designs[0].learned == null
+        ? "These are averages, or the median where a few unlucky baselines swamp the average."
+        : "A CUSUM’s delays are medians. A shift that it mostly learns as normal is not drawn.")
     }
   <//>`;
 }

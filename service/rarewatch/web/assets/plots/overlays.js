@@ -53,7 +53,7 @@ export function paintRules(plot, pen, rules) {
       if (upright) {
         const onLeft = at > box.left + box.width / 2;
         const [x, align] = onLeft ? [at - gap / 2, "right"] : [at + gap / 2, "left"];
-        const [row, room] = [rule.row ?? 0, ctx.measureText(rule.label).width + gap];
+        const [row, room] = [rule.row ?? 0, ctx.measureText(rule.label).width * 2 + gap];
         if (uprights.some((other) => other.row === row && Math.abs(other.at - at) < room)) continue;
         uprights.push({ row, at });
         write(ctx, pen, rule.label, x, box.top + gap * (1 + 1.8 * row), align, rule.color);

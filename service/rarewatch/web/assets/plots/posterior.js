@@ -48,6 +48,7 @@ export function ChangePosterior({ stream }) {
 
 function levelLabel(stream) {
   const { family, unit } = stream;
+  if (Object.keys(stream.risks).length) return "Defects per million weighted units (ppm)";
   if (stream.metered) return "Defects per million units (ppm)";
   if (family === "units") return "Chance that a unit fails";
   if (family === "measurements") return "Mean";

@@ -1,7 +1,7 @@
 // What a stream has found out about itself. These are findings, not faults.
 
 import { counted, number } from "../lib/numbers.js";
-import { html, Table } from "../lib/ui.js";
+import { html, Prose, Table } from "../lib/ui.js";
 import { noun, oneIn, ppm, usualLevel } from "../lib/words.js";
 
 function Products({ stream }) {
@@ -36,7 +36,7 @@ export function Learned({ stream }) {
         The baseline is ${usualLevel(stream)}${stream.rhythm ? " over a whole week" : ""}, from ${counted(stream.learned, noun(stream))}. ${outlook}
       </p>`
     }
-    ${findings.map((finding) => html`<p key=${finding.reason}>${finding.message}</p>`)}
+    ${findings.map((finding) => html`<p key=${finding.reason}><${Prose} text=${finding.message} /></p>`)}
     ${mixed && html`<${Products} stream=${stream} />`}
   </section>`;
 }

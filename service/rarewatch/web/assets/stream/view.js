@@ -2,7 +2,7 @@
 
 import { counted, number } from "../lib/numbers.js";
 import { streamMoment, zoneName } from "../lib/times.js";
-import { Badge, Notice, Table, html } from "../lib/ui.js";
+import { Badge, Notice, Prose, Table, html } from "../lib/ui.js";
 import { capital, changeSize, directionOf, noun, usualLevel } from "../lib/words.js";
 import { ControlChart, Observations } from "../plots/control.js";
 import { Cumulative } from "../plots/cumulative.js";
@@ -92,7 +92,7 @@ export function StreamBody({ stream: detail, escalations = [] }) {
   ];
   return html`<div class="notices">
       ${stream.warnings.filter((warning) => !warning.finding).map(
-        (warning) => html`<${Notice} title=${warningTitle(warning)}>${warning.message}<//>`,
+        (warning) => html`<${Notice} title=${warningTitle(warning)}><${Prose} text=${warning.message} /><//>`,
       )}
     </div>
     <${Learned} stream=${stream} />
