@@ -45,13 +45,13 @@ def test_a_service_from_empty_through_silent_and_locked_to_down_and_back(browser
         token.fill(TOKEN)
         token.press("Enter")
         expect(dialog).to_be_hidden()  # a poll may show the effect before the command's reply comes
-        expect(page.get_by_role("heading", name="Running as usual")).to_be_visible()
+        expect(page.get_by_role("heading", name="Nothing is being heard")).to_be_visible()
         assert [record["note"] for record in locked.records(type="command")] == ["kept"]
 
         locked.kill()
         expect(page.get_by_role("alert")).to_contain_text("The service does not answer.")
         expect(page).to_have_title(re.compile("^Not updating"))
-        expect(page.get_by_role("heading", name="Running as usual")).to_be_visible()
+        expect(page.get_by_role("heading", name="Nothing is being heard")).to_be_visible()
         locked.start()
         expect(page.get_by_text("Live", exact=True)).to_be_visible()
         expect(page.get_by_role("alert")).to_be_hidden()

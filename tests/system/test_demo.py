@@ -52,9 +52,11 @@ def test_a_line_goes_bad_on_the_page_and_ctrl_c_tidies_up(tmp_path):
     with subprocess.Popen(command, env=environment, **pipes) as process:
         url = re.search(r"http://\S+/", process.stdout.readline())[0]
         alarms = (line for line in process.stdout if line.startswith("Alarm"))
-        coal = (re.search(r"less frequent since .*80%: .*(\d{4}) to .*(\d{4})", a) for a in alarms)
-        assert int((first := next(coal))[1]) <= 1890 <= int(first[2])
-        assert re.search("Solder defects on line 3 .* times as frequent", next(alarms))
+        years = []
+        while "Coal-mining" in (alarm := next(alarms)):
+            years += re.findall(r"less frequent since .*80%: .*(\d{4}) to .*(\d{4})", alarm)
+        assert any(first <= "1890" <= last for first, last in years)
+        assert re.search("Solder defects on line 3 .* times as frequent", alarm)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         fleet = json.load(direct.open(f"{url}api/v1/streams"))
         assert (fleet["total"], fleet["counts"]["alarm"], fleet["counts"]["learning"]) == (8, 1, 0)

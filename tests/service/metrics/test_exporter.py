@@ -252,20 +252,31 @@ async def test_a_failed_reload_keeps_the_time_of_the_last_good_one():
 async def test_every_metric_is_exported_and_clean_under_promtool(monkeypatch):
     overlay(monkeypatch, {"oldest_pause": NOON}, {"paused_at": NOON})
     timed = {"kind": "gaps", "value": "x", "time": "t"}
+    events = {"kind": "events", "time": "t", "clock": "event"}
+    press = {"where": {"is": "defect"}, "input": events, "baseline": "adaptive"}
+    output = {"where": {"is": "output"}, "quantity": "made"}
     site = Scraped(
         {**GAPS, "input": timed, "baseline": {"size": 10}, "alert": {"labels": {"team": "a"}}},
         {**GAPS, "name": "paint", "by": {"booth": "line", "team": "x"}},
         {**GAPS, "name": "whole", "by": []},
+        {"name": "mixed", **press, "volume": {**output, "mix": "part"}},
+        {"name": "plain", **press, "volume": output},
         alertmanager={"urls": "http://127.0.0.1:9093"},
     )
     site.health.tasks.append(TaskStatus("standalone", ("solder",), True, restore_seconds=0.1))
     site.bench.send(*({"x": x, "t": NOON + n, "line": AWKWARD} for n, x in enumerate(JUMP))).flush()
+    for n in range(40):
+        at, part = NOON + 600 * n, "AB"[n // 20]
+        defect = {"is": "defect", "t": at - 100 - 7 * n, "part": part}
+        site.bench.send(defect, {"is": "output", "t": at, "part": part, "made": 1000})
+    site.bench.flush()
     await site.scrape()
     check = [require("promtool"), "check", "metrics"]
     done = subprocess.run(check, input=site.body, capture_output=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, b"")
     assert [name for name in (*streams.HELPS, *worker.HELPS) if not site.find(name)] == []
     assert site.values("alarm_active", line=AWKWARD, direction="worse") == [1]
+    assert site.values("defects_per_million") == [pytest.approx(1000, rel=0.05)]
 
     body, content_type = await site.metrics.render("application/openmetrics-text; version=1.0.0")
     assert content_type.startswith("application/openmetrics-text")

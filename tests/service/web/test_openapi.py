@@ -35,7 +35,7 @@ async def test_every_operation_answers_as_described(host):
         [(method, operation)] = item.items()
         name, body = operation["operationId"], None
         if "requestBody" in operation:
-            body = events if name == "events" else LINE
+            body = {"events": events, "rewind": {"monitor": "solder", "to": 0}}.get(name, LINE)
             conforms(body, operation["requestBody"]["content"])
         asking = (
             service.get(path, **QUERIES.get(name, {}))
@@ -43,8 +43,9 @@ async def test_every_operation_answers_as_described(host):
             else service.post(path, body)
         )
         status, answer = await asking
-        assert (status, bool(answer)) == (200, True), path
-        content = operation["responses"]["200"]["content"]
+        expected = 400 if name == "rewind" else 200  # it needs Kafka
+        assert (status, bool(answer)) == (expected, True), path
+        content = operation["responses"][str(status)]["content"]
         assert isinstance(answer, str) != ("application/json" in content)
         if not isinstance(answer, str):
             conforms(answer, content)
