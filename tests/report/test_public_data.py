@@ -1,6 +1,5 @@
 """Real rises that came on top of earlier ones, and must page all the same."""
 
-
 import rarewatch
 
 

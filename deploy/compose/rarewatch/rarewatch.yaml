@@ -13,5 +13,5 @@ monitors:
     input: {kind: events, time: ts, lateness: 1s}
     unit: seconds
     baseline: adaptive
-    false_alarm_every: 1d
+    false_alarm_every: 30d
     alert: {severity: critical, labels: {team: quality}}
