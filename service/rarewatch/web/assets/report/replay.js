@@ -148,7 +148,7 @@ function Thinning({ stream }) {
   const notes = [
     observations > 0 &&
       `${number(kept)} of ${number(kept + observations)} observations are drawn: the highest ` +
-        "and lowest of each stretch. Totals count them all.",
+        "and lowest of each stretch. Totals count the undrawn ones too.",
     signals > 0 && `The oldest ${counted(signals, "signal")} went unmarked.`,
     alarms > 0 && `The oldest ${counted(alarms, "alarm")} went unlisted.`,
   ].filter(Boolean);
