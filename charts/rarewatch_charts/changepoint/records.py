@@ -69,7 +69,8 @@ def _untied(gaps: Floats, resolution: float) -> Floats:
     size = np.bincount(tick)
     size[0] += 1  # this tick began before these gaps
     each = (np.append(resolution, np.minimum(gaps[opens], resolution)) / size)[tick]
-    return np.where(opens, gaps - each * (size[tick] - 1), each)
+    untied: Floats = np.where(opens, gaps - each * (size[tick] - 1), each)
+    return untied
 
 
 def _gaps(gaps: Floats, seen: Floats, resolution: float, baseline: Baseline | None) -> RateRecord:

@@ -72,7 +72,13 @@ class Sizing:
         before = earlier.snapshot() if len(indices) < _SHORT and earlier.proper else None
         diagnosis = self._diagnose(stream, alarm, indices, before, 0.0)
         change = self._place(stream, diagnosis, indices, time)
-        return self._resized(stream, change, change.index)
+        earlier = earlier.blank().fold(stream.history.sample(indices[: diagnosis.best.index]))
+        if not (change.factor and change.factor_interval and earlier.size and earlier.total):
+            return self._resized(stream, change, change.index)
+        # The rate of the last few alone would be too high, since they were chosen for it.
+        times = earlier.shift_from(self.baselines.level(stream))
+        low, high = (times * end for end in change.factor_interval)
+        return self._sized(stream, change, times * change.factor, (low, high))
 
     def escalated(self, stream: Stream, alarm: Alarm, rise: Change, time: float | None) -> Alarm:
         present = self._resized(stream, alarm.change, rise.index)
@@ -164,7 +170,13 @@ class Sizing:
         if baseline.family == "gaps":  # the defects of one tick did not come in no time at all
             least = present.size * baseline.total / baseline.size / 1e6
             present.total = max(present.total, stream.progress.resolution, least)
-        shift, ends = present.shift_from(baseline), shift_interval(present, baseline, 0.8)
+        ends = shift_interval(present, baseline, 0.8)
+        return self._sized(stream, change, present.shift_from(baseline), ends)
+
+    def _sized(
+        self, stream: Stream, change: Change, shift: float, ends: tuple[float, float]
+    ) -> Change:
+        baseline = self.baselines.level(stream)
         if baseline.family == "measurements":
             return change.model_copy(update={"size": shift, "size_interval": ends})
         update: dict[str, object] = {"factor": shift, "factor_interval": ends}

@@ -76,7 +76,10 @@ def level(monitor: Monitor, baseline: Baseline) -> str:
     if monitor.family == "measurements":
         return f"a mean of {number(baseline.level, 5)}"
     if monitor.volume:
-        return f"1 in {number(1 / baseline.level, 2)} units ({number(1e6 * baseline.level, 2)} ppm)"
+        one_in, ppm = number(1 / baseline.level, 2), number(1e6 * baseline.level, 2)
+        return (
+            f"1 in {one_in} units ({ppm} ppm){', weighted by product' * bool(monitor.volume.mix)}"
+        )
     if monitor.family == "units":
         return f"one in {number(baseline.expected)} units"
     if monitor.family == "counts":

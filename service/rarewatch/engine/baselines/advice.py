@@ -60,6 +60,7 @@ def _rhythm(monitor: Monitor, stream: Stream) -> str | None:
     weights = np.frombuffer(habits.weights, "<f4").astype(float)
     idle = weights < 0.1
     ratio = float(np.quantile(weights[~idle], 0.9) / np.quantile(weights[~idle], 0.1))
+    peak = float(weights.max() / np.median(weights[~idle]))
     facts = []
     if idle.sum() >= 6:
         days = [_DAYS[day] for day in range(7) if idle[24 * day : 24 * day + 24].sum() >= 16]
@@ -67,6 +68,8 @@ def _rhythm(monitor: Monitor, stream: Stream) -> str | None:
         facts.append(f"next to none come in {idle.sum()} hours of the week{mostly}")
     if ratio >= (1.3 if _stands(stream, "weekly_rhythm") else 1.5):
         facts.append(f"busy hours have about {wording.number(ratio, 2)} times those of slow ones")
+    if peak > 2 * ratio:
+        facts.append(f"the busiest hour has {wording.number(peak, 2)} times those of a typical one")
     if not facts:
         return None
     sentence = f"Defects follow a weekly rhythm, which is allowed for: {'; '.join(facts)}."
