@@ -5,6 +5,9 @@ from typing import Literal
 from rarewatch.records import Change, Published
 from rarewatch_charts.contract import Direction, Family, Sides
 
+FINDINGS = frozenset({"weekly_rhythm", "coarse_times", "clusters", "extra_variation", "skewed"})
+"""The warnings that tell what an adaptive baseline has learned. They are no faults."""
+
 Phase = Literal["learning", "monitoring", "paused"]
 
 
@@ -33,6 +36,8 @@ class ChartView(Published):
     signals: dict[Direction, int]
     missed: float | None = None
     """On an adaptive baseline, the chance that `design_shift` would now be learned as normal."""
+    median_delay: float | None = None
+    """On an adaptive baseline, the median of the points to a signal at `design_shift`."""
 
 
 class AlarmView(Published):
@@ -54,6 +59,8 @@ class AlarmView(Published):
     page_id: str = ""
     """The id of its newest `alarm` or `escalation` record. Each new one pages."""
     escalations: int = 0
+    level_from: int | None = None
+    """The last index before the present level, if that is no longer the level of `change`."""
 
 
 class WarningView(Published):
@@ -61,6 +68,8 @@ class WarningView(Published):
     message: str
     index: int
     points: tuple[int, ...]
+    finding: bool = False
+    """It tells what an adaptive baseline has learned, and is no fault."""
 
 
 class StreamSummary(Published):
@@ -171,7 +180,7 @@ class StreamDetail(StreamSummary):
     skipped: list[int] = []
     """The indices that the statistics passed over: shutdowns, and the further rows of clusters."""
     rhythm: list[float] | None = None
-    """The learned weight of each hour of the week, from Monday 00:00 local time. Their mean is 1."""
+    """The learned weight of each hour of the week, from local Monday 00:00. Their mean is 1."""
     inflation: float = 1.0
     """How many times more it varies than its model; the limits allow for that."""
 
