@@ -33,10 +33,17 @@ def test_data_that_is_always_old_pages_within_a_minute():
     assert bench.stream().active["worse"]
 
 
+def unsaved(bench):
+    """A restart alone cannot tell, since a commit also writes unchanged streams in turn."""
+    return bench.engine.watches["solder"].registry.dirty
+
+
 def test_the_page_at_the_end_of_a_backlog_is_saved():
-    bench = Bench(input=EVENTS, baseline={"rate": 1}, now=NOON).send(*at(*range(-9000, -8000, 50)))
+    bench = Bench(input={**EVENTS, "lateness": "0s"}, baseline={"rate": 1}, now=NOON)
+    bench.send(*at(*range(-9000, -8000, 50)))
     assert not bench.save().stream().active["worse"]
-    assert bench.wait(6).save().restart().stream().active["worse"]
+    assert unsaved(bench.wait(6))
+    assert bench.save().restart().stream().active["worse"]
 
 
 @pytest.mark.parametrize(("age", "words"), [(2, "since Sunday "), (9, "since 1 March 2026 ")])
@@ -197,7 +204,9 @@ def test_the_clock_stands_still_in_a_backlog():
 
 def test_windows_that_the_clock_closed_are_saved():
     bench = Bench(input={**EVENTS, "window": "1h"}, now=NOON).send(*at(0)).wait(10).save()
-    assert bench.wait(3 * HOUR).save().restart().stream().values == [1, 0, 0]
+    assert not unsaved(bench.wait(10))
+    assert unsaved(bench.wait(3 * HOUR))
+    assert bench.save().restart().stream().values == [1, 0, 0]
 
 
 def test_a_period_with_no_row_is_a_zero():

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from rarewatch.engine import runs
-from tests.support.engine import NOON, Bench
+from tests.support.engine import NOON, Bench, at
 
 EVENTS = {"kind": "events", "time": "t"}
 KNOWN = {"by": ["k"], "unit": "seconds", "baseline": {"rate": 0.1}}
@@ -54,3 +54,13 @@ def test_runs_change_neither_records_nor_state(case, monkeypatch):
     assert single.of("signal")
     assert (batched.records, batched.outcomes) == (single.records, single.outcomes)
     assert batched.restart().state == single.state
+
+
+@pytest.mark.parametrize("resumed", [False, True])
+def test_a_run_within_a_pause_is_filtered_out(resumed):
+    bench = Bench(input=EVENTS, unit="seconds", baseline={"rate": 0.1}, now=NOON, observed=False)
+    bench.send(*at(*range(-200, 0, 10))).wait(10).command("pause").wait(300)
+    if resumed:
+        bench.command("resume")
+    bench.send(*at(*range(20, 220, 10)))
+    assert (bench.outcomes["used"], bench.outcomes["filtered"]) == (20, 20)
