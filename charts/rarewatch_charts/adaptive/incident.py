@@ -118,6 +118,7 @@ class Incident:
         if evidence < proof * self._share_to_keep(baseline, age):
             return "recovered" if was_real else "unconfirmed"
         clear = evidence > proof * (1 if baseline.size < 2 * YOUNG else 2)
+        clear |= self.since.size >= 2 * max(baseline.size, YOUNG)  # it will get no clearer
         if self._arl0 is None and clear and self._lasts(baseline, age, settled):
             return "improved"
         return None
@@ -127,8 +128,9 @@ class Incident:
         seen, known = age * baseline.grain if baseline.family == "counts" else age, baseline.size
         if seen < 3:
             return 0.0
-        if self._arl0 is None and self.since.size >= 2 * max(known, YOUNG):
-            return _MOST  # further data can add little, and to end it pages no one
+        doubtful = self._arl0 is None or known < YOUNG / 2  # it pages no one, or rests on a guess
+        if doubtful and self.since.size >= 2 * max(known, YOUNG):
+            return _MOST  # further data can add little
         is_rate = baseline.family != "measurements"
         if (
             is_rate

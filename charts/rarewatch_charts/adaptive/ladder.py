@@ -55,7 +55,7 @@ def _draw(ladder: Ladder, effect: Floats, random: np.random.Generator) -> list[t
         return [(ones, gap)]
     idle = gap // ladder.grain * ladder.grain
     others = random.poisson(rate * (idle + ladder.grain - gap).clip(0))
-    stages = [(0 * ones, idle), (ones + others, ladder.grain * ones)]
+    stages: list[tuple[Floats, ...]] = [(0 * ones, idle), (ones + others, ladder.grain * ones)]
     # A step must end where the rungs can be at rest, or no cycle would ever end.
     return stages[::-1] if ladder.effects[0] > 0 else stages
 
