@@ -141,6 +141,16 @@ class Charting:
                 ending = self._baselines.verdict(stream, alarm, True) or "recovered"
                 self._alarms.end(stream, alarm, ending, time, index=progress.index + 1)
 
+    @staticmethod
+    def would_be_overdue(stream: Stream, elapsed: float) -> bool:
+        for chart in stream.charts:
+            before, statistic = chart.state(), chart.statistic
+            if chart.overdue(elapsed, stream.progress.resolution) is not None:
+                chart.restore(before)
+                chart.statistic = statistic
+                return True
+        return False
+
     def observe_partial(self, stream: Stream, count: float, exposure: float, time: float) -> None:
         """Raise the alarm for a count that is not complete, if it is already too high."""
         progress, history, level = stream.progress, stream.history, stream.level

@@ -90,12 +90,13 @@ class Engine:
             pipeline.begin_batch()
 
         totals = [0] * len(OUTCOMES)
-        left = runs.absorb(pipelines, readings)
-        totals[USED] = len(readings) - len(left)
-        for reading in left:
+        left = []
+        for reading in runs.absorb_units(pipelines, runs.absorb(pipelines, readings)):
+            left.append(reading)
             written = reading.message.timestamp
             context.produced_at = written / 1000 if written >= 0 else None
             totals[self._take(reading, pipelines)] += 1
+        totals[USED] += len(readings) - len(left)
         heard = {each: r.heard_at for r in filter(_HEARD, readings) for each in r.heard}
         for (name, labels), time in heard.items():
             if name in pipelines:

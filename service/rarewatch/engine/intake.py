@@ -1,13 +1,15 @@
 """Admitting a message to its stream: duplicates, holes, lateness, and its place in time."""
 
 import math
+from itertools import repeat
+from operator import lt
 
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.revision import Revision
-from rarewatch.engine.sequencer import REACH, Sequencer, edge
+from rarewatch.engine.sequencer import REACH, UNIT, Sequencer, edge
 from rarewatch.engine.silence import Silence, next_pulse
 from rarewatch.engine.storage.logs import id_mark
 from rarewatch.engine.storage.stream import Stream
@@ -94,6 +96,29 @@ class Intake:
             return False
         arrival.newest, arrival.arrived = times[-1], ledger.clock
         self._note_message(stream)
+        return True
+
+    def admit_units(self, stream: Stream, times: list[float]) -> bool:
+        """Take reports of one unit each at once, if they come in order and no defect waits."""
+        arrival, status, floor = stream.arrival, stream.status, stream.progress.floor
+        defect, last = arrival.last_defect, arrival.last_output
+        if last is None or arrival.newest is None or stream in self._revision.pending:
+            return False
+        if status.state != "working" or status.notices or not all(map(lt, times, times[1:])):
+            return False
+        if times[0] <= max(arrival.newest, edge(stream.progress)):
+            return False
+        if status.holes and times[0] < (status.holes[-1].end or math.inf):
+            return False
+        if defect is not None and (floor is None or defect > floor or last <= defect):
+            return False
+        self._note_message(stream)
+        stream.inbox.items.extend(zip(times, repeat(UNIT)))
+        arrival.newest = arrival.last_output = times[-1]
+        arrival.arrived = arrival.waiting_since = self._ledger.clock
+        arrival.reports += len(times)
+        arrival.spacing = times[-1] - times[-2]
+        self._sequencer.release_due(stream, self._watermark.settled(stream))
         return True
 
     def hear(self, stream: Stream, time: float | None) -> None:

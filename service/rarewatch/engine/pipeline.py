@@ -78,6 +78,8 @@ class Pipeline:
         self.registry, self.streams, self.baselines = registry, registry.streams, baselines
         self.warn_feed = recorder.warn_feed
         self.takes_runs = observer.takes_runs and not (monitor.input.id or context.observer)
+        volume = monitor.volume
+        self.takes_units = volume is not None and not (volume.quantity or volume.id or volume.mix)
         self._ledger, self._settings, self._adoption = ledger, settings, adoption
         self._observer, self._sequencer = observer, sequencer
         self._revision, self._silence = revision, silence
@@ -148,6 +150,14 @@ class Pipeline:
     def admit_quiet(self, labels: Labels, times: list[float]) -> bool:
         stream = self.streams.get(labels)
         if stream is None or not self._intake.admit_quiet(stream, times):
+            return False
+        self.health.outcomes["used"] += len(times)
+        return True
+
+    def admit_units(self, labels: Labels, times: list[float]) -> bool:
+        """For a line of one stream."""
+        streams = self.registry.lines.get(labels, ())
+        if len(streams) != 1 or not self._intake.admit_units(streams[0], times):
             return False
         self.health.outcomes["used"] += len(times)
         return True

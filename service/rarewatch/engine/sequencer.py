@@ -8,6 +8,8 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from copy import copy
+from itertools import pairwise
+from operator import itemgetter
 
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Ledger
@@ -23,6 +25,7 @@ SPACING = 250
 REACH = 10_000
 """A stream can go back this many events or windows."""
 _PLAIN = Measure()
+UNIT = Measure(1.0, output=True)
 
 
 def _order(entry: Entry) -> tuple[float, bool]:
@@ -50,6 +53,7 @@ class Sequencer:
     ) -> None:
         self._ledger, self._observer, self._obey = ledger, observer, obey
         self._accept_late = monitor.input.accept_late
+        self._has_units = monitor.volume is not None and not monitor.volume.quantity
 
     @staticmethod
     def insert(stream: Stream, entry: Entry) -> None:
@@ -72,10 +76,18 @@ class Sequencer:
     def release(self, stream: Stream, horizon: float = math.inf, *, final: bool = True) -> None:
         """Apply the entries up to a time. Unless that is `final`, the stream can still go back."""
         entries, progress, position = stream.inbox.items, stream.progress, stream.next_entry
-        start, most = position, len(entries) - MAX_HELD
+        start, tried, most = position, position, len(entries) - MAX_HELD
         while position < len(entries) and (entries[position][0] <= horizon or position < most):
             if self._accept_late or not final:
                 self._mark_if_due(stream)
+            if self._has_units and position >= tried:
+                times = self._units(stream, horizon, most)
+                if len(times) > 1 and self._observer.take_units(stream, times):
+                    position += len(times)
+                    progress.applied += len(times)
+                    progress.floor, progress.reached = times[-1], None
+                    continue
+                tried = position + len(times) // 2
             time, what = entries[position]
             position += 1
             progress.applied += 1
@@ -88,6 +100,21 @@ class Sequencer:
                 self._observer.take(stream, time, what)
         if position > start:
             self._prune(stream, final)
+
+    @staticmethod
+    def _units(stream: Stream, horizon: float, most: int) -> list[float]:
+        """The times of the single units that are next due, short of a tie or the next checkpoint."""
+        entries, position, marks = stream.inbox.items, stream.next_entry, stream.checkpoints.items
+        room = SPACING - (_steps(marks[-1].progress, stream.progress) if marks else 0)
+        end = min(
+            position + room, max(bisect_right(entries, horizon, position, key=itemgetter(0)), most)
+        )
+        times = []
+        for (time, what), (following, _) in pairwise(entries[position : end + 1]):
+            if what != UNIT or following == time:
+                break
+            times.append(time)
+        return times
 
     def release_quiet(self, stream: Stream, times: list[float], horizon: float) -> bool:
         """Add plain events that come in order, and apply what is due, if nothing comes of it."""

@@ -3,6 +3,7 @@ import random
 import pytest
 
 from rarewatch.engine import runs
+from rarewatch.engine.observers.metered import Metered
 from tests.support.engine import NOON, Bench, at
 
 EVENTS = {"kind": "events", "time": "t"}
@@ -64,3 +65,41 @@ def test_a_run_within_a_pause_is_filtered_out(resumed):
         bench.command("resume")
     bench.send(*at(*range(20, 220, 10)))
     assert (bench.outcomes["used"], bench.outcomes["filtered"]) == (20, 20)
+
+
+@pytest.mark.parametrize("baseline", [{"rate": 0.01}, {"size": 10}, "adaptive"])
+def test_runs_of_units_change_neither_records_nor_state(baseline, monkeypatch):
+    monitor = {
+        "input": EVENTS,
+        "by": ["k"],
+        "where": {"made": None},
+        "baseline": baseline,
+        "volume": {"where": {"made": True}, "wait": "10m"},
+    }
+    chance, time, messages = random.Random(2), NOON - 30_000, []
+    for number in range(12_000):
+        time += chance.choice([0.0, *[1.0] * 150]) * chance.uniform(0.5, 3)
+        messages.append({"t": time, "k": chance.randrange(2), "made": True})
+        if chance.random() < (0.01 if number < 7000 else 0.0 if number < 11_000 else 0.08):
+            messages.append({"t": time - chance.choice([0, 0, 0, 700]), "k": chance.randrange(2)})
+    batched, taken, take = Bench(monitor, now=NOON, observed=False), [], Metered.take_units
+
+    def counting(self, stream, times):
+        taken.append(len(times) * (done := take(self, stream, times)))
+        return done
+
+    monkeypatch.setattr(Metered, "take_units", counting)
+    for start in range(0, len(messages), 500):
+        batched.send(*messages[start : start + 500]).save()
+    monkeypatch.setattr(Metered, "take_units", lambda *_: False)
+    single = Bench(monitor, now=NOON)
+    for message in messages:
+        single.send(message)
+
+    def by_stream(records):
+        return sorted(records, key=lambda record: record.stream["k"])
+
+    assert sum(taken) > 5000
+    assert single.of("alarm", direction="worse")
+    assert by_stream(batched.records) == by_stream(single.records)
+    assert (batched.restart().state, batched.outcomes) == (single.state, single.outcomes)

@@ -56,6 +56,10 @@ class InputObserver(ABC):
         """Plain events at once, if nothing comes of them; else none."""
         return False
 
+    def take_units(self, stream: Stream, times: Sequence[float]) -> bool:
+        """Take reports of one unit each at once, if nothing comes of them; else take none."""
+        return False
+
     def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:
         """Time has passed with no event, `vouched` for so far. True if anything came of it."""
         return False

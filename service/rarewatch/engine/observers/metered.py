@@ -8,7 +8,10 @@ A stream whose baseline was learned on time stays on time until the line's pace 
 """
 
 import math
-from itertools import islice, takewhile
+from collections.abc import Sequence
+from functools import reduce
+from itertools import islice, repeat, takewhile
+from operator import add
 
 from msgspec.structs import replace
 
@@ -110,6 +113,19 @@ class Metered(InputObserver):
         elif measure.count:
             self._defect(stream, time, measure)
 
+    def take_units(self, stream: Stream, times: Sequence[float]) -> bool:
+        progress, meter = stream.progress, _meter(stream)
+        if self._windows or self._volume.mix or stream.alarmed or not stream.model.metered:
+            return False
+        if meter.reported is None or meter.spent or meter.taken or meter.estimating:
+            return False
+        gathered = reduce(add, repeat(1.0, len(times)), progress.gathered)  # rounded as one by one
+        if stream.level is None and self._charting.would_be_overdue(stream, gathered):
+            return False
+        progress.gathered = gathered
+        self._note(stream, times, 1.0, 0)
+        return True
+
     def _reports(self, stream: Stream) -> tuple[float, list[Measure]]:
         """The next reports in the inbox, which share one time."""
         entries = stream.inbox.items
@@ -137,7 +153,7 @@ class Metered(InputObserver):
             progress.anchor = progress.anchor or self._windows.around(time)[0]
         if meter.reported is None and not progress.index:
             stream.amend(first_time=time)
-        self._note(stream, time, sum(units for _, units in made), len(reports) - 1)
+        self._note(stream, [time], sum(units for _, units in made), len(reports) - 1)
         if not stream.model.metered:
             self._try_units(stream)
         elif not self._windows and (stream.alarmed or stream.level is None):
@@ -151,38 +167,29 @@ class Metered(InputObserver):
             return [(product, units * watched) for product, units in made]
         return made
 
-    def _note(self, stream: Stream, time: float, units: float, taken: int) -> None:
+    def _note(self, stream: Stream, times: Sequence[float], units: float, taken: int) -> None:
         """Keep track of how often reports come, and of the line's pace while it runs."""
-        meter = _meter(stream)
-        interval, seconds, running, total = (
-            meter.interval,
-            meter.seconds,
-            meter.running,
-            meter.units,
-        )
-        if meter.reported is not None:
-            since = time - meter.reported
-            if since:
-                interval = (
-                    min(since, 1.5 * interval)
-                    if since > interval > 0
-                    else max(since, 0.8 * interval)
-                )
-            keep = (
-                math.exp(-min(since, 2 * interval) / _PACE_MEMORY) if stream.model.metered else 1.0
-            )
-            ran = since if self._volume.counter and meter.estimating else min(since, 2 * interval)
-            seconds, running, total = (
-                seconds * keep + since,
-                running * keep + ran * bool(units),
-                total * keep + units,
-            )
+        meter, metered = _meter(stream), stream.model.metered
+        interval, seconds, running = meter.interval, meter.seconds, meter.running
+        total, last = meter.units, meter.reported
+        whole = self._volume.counter and meter.estimating
+        for time in times:
+            if last is not None:
+                if (since := time - last) > interval > 0:
+                    interval = min(since, 1.5 * interval)
+                elif since:
+                    interval = max(since, 0.8 * interval)
+                ran = min(since, 2 * interval)
+                keep = math.exp(-ran / _PACE_MEMORY) if metered else 1.0
+                seconds, total = seconds * keep + since, total * keep + units
+                running = running * keep + (0.0 if not units else since if whole else ran)
+            last = time
         if meter.estimating and units:
             self._recorder.withdraw(stream, "no_output")
         stream.progress.meter = replace(
             meter,
-            reported=time,
-            covered=time,
+            reported=last,
+            covered=last,
             spent=0.0,
             estimated=0.0,
             estimating=meter.estimating and not units,
