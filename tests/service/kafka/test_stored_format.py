@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 from rarewatch.errors import StateError
-from rarewatch.runtimes.kafka.checkpoint import Checkpoint, Position
+from rarewatch.runtimes.kafka.checkpoint import Checkpoint, Position, Progress
 from rarewatch.runtimes.kafka.cluster import LogVersion
 from rarewatch.runtimes.kafka.layout import Layout, decode
 from rarewatch.runtimes.kafka.transfer import Positions
@@ -21,12 +21,20 @@ CHECKPOINT_2 = (
     b'"monitors":{"solder":{"offsets":{"0":5},"command":0}},"warned":[],'
     b'"logs":{"0":{"cluster":"plant","topic":"00112233445566778899aabbccddeeff","epoch":4}}}'
 )
+WITH_OUTPUT = (
+    b'{"offsets":{"0":5},"monitors":{"solder":{"offsets":{"0":5},"command":3}},"logs":{},'
+    b'"version":2,"keyed_partitions":0,"first":1,"last":2,"warned":[],"outputs":{"made":'
+    b'{"offsets":{"1":9},"monitors":{"solder":{"offsets":{"1":7},"command":0}},"logs":{}}},'
+    b'"command":4}'
+)
 
 
 def test_format_2_is_read_and_written():
     checkpoint = decode(CHECKPOINT_2, Checkpoint)
     assert checkpoint.logs == {0: LogVersion("plant", "00112233445566778899aabbccddeeff", 4)}
-    assert msgspec.json.encode(checkpoint) == CHECKPOINT_2
+    checkpoint = decode(WITH_OUTPUT, Checkpoint)
+    assert checkpoint.of("made") == Progress({1: 9}, {"solder": Position({1: 7})})
+    assert msgspec.json.encode(checkpoint) == WITH_OUTPUT
 
 
 def test_format_1_is_read_and_a_checkpoint_is_written_back_as_2():
@@ -35,8 +43,9 @@ def test_format_1_is_read_and_a_checkpoint_is_written_back_as_2():
     assert checkpoint.monitors["parked"] == Position({3: 80}, command=1)
     assert checkpoint.resume_at(["solder"], 3) == 120
     assert checkpoint.resume_at(["solder", "parked"], 3) == 80
-    as_2 = CHECKPOINT.replace(b'"version":1', b'"version":2')[:-1] + b',"logs":{}}'
-    assert msgspec.json.encode(checkpoint) == as_2
+    added = {"version": 2, "logs": {}, "outputs": {}, "command": 2}
+    written = msgspec.json.decode(msgspec.json.encode(checkpoint))
+    assert written == msgspec.json.decode(CHECKPOINT) | added
     assert msgspec.json.encode(decode(LAYOUT, Layout)) == LAYOUT
 
 

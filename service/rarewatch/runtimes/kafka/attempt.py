@@ -1,13 +1,17 @@
 """One attempt at a task: from fencing its previous owner to a clean stop or the first error."""
 
 import asyncio
+import contextlib
+import copy
 import time
+from collections.abc import Iterator
 
 import structlog
 
 from rarewatch.decoding import RegistryUnavailable, SchemaNeeded
 from rarewatch.runtimes.contract import TaskStatus
-from rarewatch.runtimes.kafka import store
+from rarewatch.runtimes.kafka import starts, store
+from rarewatch.runtimes.kafka.checkpoint import Checkpoint
 from rarewatch.runtimes.kafka.committer import Committer
 from rarewatch.runtimes.kafka.context import Plan, Worker
 from rarewatch.runtimes.kafka.cursor import Cursor
@@ -64,6 +68,7 @@ class Attempt:
             try:
                 while not self.stopping:
                     plan = await self._configure(processor)
+                    committer.reported = plan.reported
                     await committer.flush()  # fixes the start of a new task or monitor
                     if self.processor is None:
                         self.processor = processor
@@ -98,27 +103,44 @@ class Attempt:
         return processor
 
     async def _configure(self, processor: Processor) -> Plan:
-        plan, cluster = self.plan, self._cluster
-        oldest = await cluster.offsets(self._topic, "start", plan.partitions)
-        command = (await cluster.offsets(self._commands.topic, "end", [0]))[0]
-        await self._worker.thread.call(processor.configure, plan.monitors, oldest, command)
+        plan, checkpoint = self.plan, copy.deepcopy(processor.checkpoint)
+        await starts.enrol(self._fetcher, plan, checkpoint)
+        await self._worker.thread.call(processor.configure, plan.monitors, checkpoint)
         return plan
 
+    @contextlib.contextmanager
+    def _feeding(self, plan: Plan, checkpoint: Checkpoint) -> Iterator[Feed]:
+        subscriptions, news = [], asyncio.Event()
+        with contextlib.ExitStack() as stack:
+            for topic, partitions in plan.inputs.items():
+                progress, names = checkpoint.of(topic), [m.name for m in plan.readers(topic)]
+                at = {partition: progress.resume_at(names, partition) for partition in partitions}
+                subscriptions.append(stack.enter_context(self._fetcher.subscribe(topic, at, news)))
+                for partition, cursor in subscriptions[-1].cursors.items():
+                    cursor.furthest = progress.offsets[partition]
+                    cursor.log = progress.logs.get(partition, cursor.log)
+            self._feed = Feed(subscriptions, plan, checkpoint, self._worker.schemas)
+            yield self._feed
+
+    async def _obey(self, plan: Plan, processor: Processor) -> bool:
+        """Apply the new commands. Returns whether any took a monitor's positions back."""
+        end, commands = self._commands.end, self._commands.since(processor.next_command)
+        rewinds = {
+            offset: await starts.rewound(self._cluster, plan, command)
+            for offset, command in commands
+            if command.action == "rewind" and processor.is_due(offset, command)
+        }
+        await self._worker.thread.call(processor.obey, commands, end, rewinds)
+        return bool(rewinds)
+
     async def _work(self, plan: Plan, processor: Processor, committer: Committer) -> None:
-        """Until the plan changes. What was fetched but not yet used is then simply dropped."""
-        worker, checkpoint, names = self._worker, processor.checkpoint, processor.names
-        starts = {p: checkpoint.resume_at(names, p) for p in plan.partitions}
-        obeyed = min(checkpoint.monitors[name].command for name in names)
-        with self._fetcher.subscribe(self._topic, starts) as subscription:
-            for partition, cursor in subscription.cursors.items():
-                cursor.furthest = checkpoint.offsets[partition]
-                cursor.log = checkpoint.logs.get(partition, cursor.log)
-            feed = self._feed = Feed(subscription, plan.monitors, checkpoint, worker.schemas)
+        """Until the plan changes, or a rewind. What was fetched but not used is then dropped."""
+        with self._feeding(plan, processor.checkpoint) as feed:
             while self.plan is plan and not self.stopping:
                 began, taken = time.monotonic(), feed.taken_bytes
-                if (end := self._commands.end) > obeyed:
-                    await worker.thread.call(processor.obey, self._commands.since(obeyed), end)
-                    obeyed = end
+                if self._commands.end > processor.next_command:
+                    if await self._obey(plan, processor):
+                        return
                     continue
                 await self._step(processor, feed)
                 self._status.lag, busy = feed.lag, feed.busy
@@ -127,10 +149,10 @@ class Attempt:
                 if not behind:
                     await asyncio.sleep(began + BUSY_STEP - time.monotonic())
                 if not busy:
-                    await subscription.wait(min(due, IDLE_STEP))
+                    await feed.subscription.wait(min(due, IDLE_STEP))
 
     async def _step(self, processor: Processor, feed: Feed) -> None:
-        thread, keyless = self._worker.thread, feed.keyless
+        thread, keyless = self._worker.thread, feed.keyless.copy()
         feed.gather()
         try:
             await thread.call(processor.step, feed, time.time())
@@ -138,15 +160,15 @@ class Attempt:
             await self._fetch_schemas(needed)
         for cursor in feed.blocked():
             await self._skip(processor, cursor)
-        if feed.keyless > keyless:
-            self._worker.status.incidents["unkeyed_message"] += feed.keyless - keyless
-            if not keyless:
+        for topic, count in (feed.keyless - keyless).items():
+            self._worker.status.incidents["unkeyed_message"] += count
+            if not keyless[topic]:
                 message = (
-                    f"Messages without a key came on {self._topic}, whose monitors are keyed; "
+                    f"Messages without a key came on {topic}, whose monitors are keyed; "
                     "a stream that is spread over partitions gets wrong gaps and misses alarms."
                 )
                 self._log.error(message, reason="unkeyed_message")
-                messages = dict.fromkeys(processor.names, message)
+                messages = dict.fromkeys(feed.names[topic], message)
                 await thread.call(processor.warn_once, "unkeyed_message", messages)
 
     async def _fetch_schemas(self, needed: SchemaNeeded) -> None:

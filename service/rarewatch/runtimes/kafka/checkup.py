@@ -14,8 +14,9 @@ from rarewatch.runtimes.kafka.cautions import few_replicas
 from rarewatch.runtimes.kafka.clients import Unavailable, describe, is_expected, quieten_aiokafka
 from rarewatch.runtimes.kafka.cluster import Cluster, connect
 from rarewatch.runtimes.kafka.fetcher import Fetcher, fetching
+from rarewatch.runtimes.kafka.layout import Layout
 from rarewatch.runtimes.kafka.rights import missing_rights
-from rarewatch.runtimes.kafka.session import by_topic
+from rarewatch.runtimes.kafka.session import by_output, by_topic
 from rarewatch.runtimes.kafka.topics import administration, create_topic, verify_topics
 
 SAMPLE = 100
@@ -63,7 +64,7 @@ async def _check_kafka(
             login = f"signed in by {config.sasl.mechanism}" if config.sasl else "with no login"
             tls = "over TLS" if config.tls else "without TLS"
             yield Finding("ok", f"Kafka: {_count(cluster.brokers, 'broker')}, {tls}, {login}.")
-            if missing := await missing_rights(cluster, topics):
+            if missing := await missing_rights(cluster, topics, by_output(monitors)):
                 yield Finding("failed", "Rights: Kafka's ACLs deny these.", missing)
             else:
                 yield Finding("ok", "Rights: the ACLs deny nothing that a worker needs.")
@@ -72,12 +73,25 @@ async def _check_kafka(
                     yield await _check_own_topic(cluster, topic)
                 except Exception as error:
                     yield _failure(f"Topic {topic}", error)
-            for topic, readers in topics.items():
+            sources = by_topic([source for monitor in monitors for source in monitor.sources])
+            for topic, readers in sources.items():
                 try:
                     async for finding in _check_input(fetcher, topic, readers, schemas):
                         yield finding
                 except Exception as error:
                     yield _failure(f"Topic {topic}", error)
+            counts = {
+                topic: len(found) for topic, found in (await cluster.leaders(sources)).items()
+            }
+            for topic, readers in topics.items():
+                keyed = Layout(topic, counts.get(topic, 0), 1)
+                scales = keyed.keyed_partitions > 1 and all(each.is_keyed for each in readers)
+                if scales and keyed.conflict(readers, counts):
+                    text = (
+                        f"Topic {topic}: its monitors are keyed, but their output is not keyed "
+                        "and partitioned alike, so it can be read only as one task."
+                    )
+                    yield Finding("warning", text)
     except Exception as error:
         yield _failure("Kafka", error)
 
@@ -134,7 +148,7 @@ async def _check_input(
 async def _read(
     monitor: Monitor, messages: Sequence[PlainMessage], schemas: SchemaRegistry | None
 ) -> list[Reading]:
-    reader = Reader([monitor], schemas)
+    reader = Reader([monitor], schemas, mixed=False)
     while True:
         try:
             return reader.read(messages, time.time())

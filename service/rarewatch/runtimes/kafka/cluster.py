@@ -5,6 +5,7 @@ merely asks about, and takes a coordinator that is still loading for a group wit
 """
 
 import asyncio
+import math
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
@@ -35,6 +36,8 @@ Offsets = dict[int, int]
 Edge = Literal["start", "end", "committed end"]
 _QUERY: dict[Edge, tuple[int, int]] = {"start": (-2, 0), "end": (-1, 0), "committed end": (-1, 1)}
 FIRST_PATIENCE = 2.0
+AS_OUTPUT = "volume"
+"""Marks a group's offset that was committed by the task of another topic."""
 
 
 class LogVersion(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -148,7 +151,17 @@ class Cluster:
 
     async def offsets(self, topic: str, edge: Edge, only: Iterable[int] | None = None) -> Offsets:
         """An edge of each partition. `end` includes what open transactions have written."""
-        timestamp, isolation = _QUERY[edge]
+        return await self._list_offsets(topic, *_QUERY[edge], only)
+
+    async def offsets_since(self, topic: str, time: float, only: Iterable[int]) -> Offsets:
+        """The first message written at or after a time, in those partitions that have one."""
+        timestamp = math.ceil(min(time * 1000, 2**62))
+        found = await self._list_offsets(topic, timestamp, 1, only)
+        return {partition: offset for partition, offset in found.items() if offset >= 0}
+
+    async def _list_offsets(
+        self, topic: str, timestamp: int, isolation: int, only: Iterable[int] | None
+    ) -> Offsets:
         wanted = None if only is None else list(only)
 
         async def ask() -> Offsets:
@@ -174,7 +187,7 @@ class Cluster:
         return await self.offsets(topic, edge, partitions)
 
     async def group_offsets(self, topic: str, partitions: Iterable[int]) -> Offsets:
-        """What the group has committed, for the partitions where it has."""
+        """What the topic's own tasks have committed, for the partitions where they have."""
         group = self._config.group
         request = OffsetFetchRequest(group, [(topic, list(partitions))])
 
@@ -183,9 +196,9 @@ class Cluster:
             response = await self.send(coordinator, request)
             check(response.error_code, group)
             found = {}
-            for partition, offset, _, code in response.topics[0][1]:
+            for partition, offset, mark, code in response.topics[0][1]:
                 check(code, topic)
-                if offset >= 0:
+                if offset >= 0 and mark != AS_OUTPUT:
                     found[partition] = offset
             return found
 

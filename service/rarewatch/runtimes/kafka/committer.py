@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from aiokafka import TopicPartition
 
+from rarewatch.runtimes.kafka.cluster import AS_OUTPUT
 from rarewatch.runtimes.kafka.context import Worker
 from rarewatch.runtimes.kafka.processor import Processor, Transaction
 from rarewatch.runtimes.kafka.writer import Writer
@@ -24,6 +25,8 @@ AHEAD_BYTES = 32 << 20
 
 class Committer:
     def __init__(self, worker: Worker, topic: str, processor: Processor, writer: Writer) -> None:
+        self.reported: frozenset[str] = frozenset()
+        """The other topics whose offsets are copied to the group."""
         self._worker = worker
         self._topic = topic
         self._processor = processor
@@ -87,7 +90,11 @@ class Committer:
 
     async def _commit(self, transaction: Transaction, began: float) -> None:
         topic, status, output = self._topic, self._worker.status, transaction.output
-        offsets = {TopicPartition(topic, p): at for p, at in transaction.offsets.items()}
+        offsets = {
+            TopicPartition(name, partition): (at, "" if name == topic else AS_OUTPUT)
+            for name in transaction.offsets.keys() & {topic, *self.reported}
+            for partition, at in transaction.offsets[name].items()
+        }
         await self._writer.commit(transaction.messages, offsets)
         status.commits += 1
         status.commit_seconds += time.monotonic() - began

@@ -1,6 +1,6 @@
 """What a worker gives each of its tasks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rarewatch.config import Monitor
 from rarewatch.config.kafka import KafkaConfig
@@ -30,3 +30,14 @@ class Plan:
     slot: Slot
     monitors: tuple[Monitor, ...]
     partitions: tuple[int, ...]
+    outputs: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    """Its partitions of each other topic that a `volume` names; none if that cannot be read."""
+    reported: frozenset[str] = frozenset()
+    """The outputs whose offsets it copies to the group, which has room for one reader's."""
+
+    @property
+    def inputs(self) -> dict[str, tuple[int, ...]]:
+        return {self.slot.layout.topic: self.partitions, **self.outputs}
+
+    def readers(self, topic: str) -> list[Monitor]:
+        return [monitor for monitor in self.monitors if topic in monitor.topics]

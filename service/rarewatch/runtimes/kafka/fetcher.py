@@ -9,7 +9,7 @@ import contextlib
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Coroutine, Iterator
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 from typing import Any
 
@@ -44,11 +44,13 @@ class Throttled(Unavailable):
 class Subscription:
     """One reader's cursors. Call `pump` after taking from them, and `wait` for more."""
 
-    def __init__(self, fetcher: "Fetcher", topic: str, positions: Offsets) -> None:
+    def __init__(
+        self, fetcher: "Fetcher", topic: str, positions: Offsets, news: asyncio.Event
+    ) -> None:
         self.topic = topic
         self.cursors = {p: Cursor(topic, p, offset) for p, offset in sorted(positions.items())}
         self.pump = fetcher.pump
-        self._news = asyncio.Event()
+        self._news = news
         # An open transaction lasts no longer than its timeout and the broker's next look at it.
         self._patience = 2 * fetcher.cluster.config.request_timeout + 15
 
@@ -90,6 +92,20 @@ class Subscription:
                 await self.wait(1.0)
 
 
+def _is_resting(cursor: Cursor, now: float) -> bool:
+    return cursor.at_end and cursor.asked_at > now - GLANCE_EVERY
+
+
+def _next_in_turn(cursors: list[Cursor], now: float) -> list[Cursor]:
+    """A request names a partition once. Its readers share that if they stand at the same place."""
+    places: dict[tuple[str, int], object] = {}
+    return [
+        c
+        for c in sorted(cursors, key=lambda c: (_is_resting(c, now), c.asked_at))
+        if places.setdefault((c.topic, c.partition), place := (c.position, c.source)) == place
+    ]
+
+
 class Fetcher:
     """Fetches through `polling`, and asks all else of `cluster`, which no long poll holds up."""
 
@@ -105,8 +121,11 @@ class Fetcher:
         self._jobs: set[asyncio.Task[None]] = set()
 
     @contextlib.contextmanager
-    def subscribe(self, topic: str, positions: Offsets) -> Iterator[Subscription]:
-        subscription = Subscription(self, topic, positions)
+    def subscribe(
+        self, topic: str, positions: Offsets, news: asyncio.Event | None = None
+    ) -> Iterator[Subscription]:
+        """Subscriptions that share their `news` wake each other's waits."""
+        subscription = Subscription(self, topic, positions, news or asyncio.Event())
         self._readers |= dict.fromkeys(subscription.cursors.values(), subscription)
         try:
             yield subscription
@@ -128,13 +147,12 @@ class Fetcher:
         for topic, cursors in unplaced.items():
             self._start(cursors, self._locate(topic, cursors))
         for broker, cursors in by_broker.items():
-            # A request may name a partition only once.
-            hungry = list({(c.topic, c.partition): c for c in cursors if not c.loaded}.values())
+            hungry = _next_in_turn([cursor for cursor in cursors if not cursor.loaded], now)
             if not hungry or broker in self._busy_brokers:
                 continue
             # A long poll would keep the broker's other partitions waiting for their next fetch.
             patient = len(hungry) == len(cursors) and all(c.end is not None for c in hungry)
-            if patient or not all(c.at_end and c.asked_at > now - GLANCE_EVERY for c in hungry):
+            if patient or not all(_is_resting(cursor, now) for cursor in hungry):
                 self._busy_brokers.add(broker)
                 self._start(hungry, self._fetch(broker, hungry, self._poll if patient else 0.0))
 
@@ -202,22 +220,25 @@ class Fetcher:
     async def _exchange(self, broker: int, cursors: list[Cursor], poll: float) -> None:
         # A full reply leaves out the last partitions, so the longest unserved go first.
         cursors.sort(key=attrgetter("loaded_at"))
-        sent = {(cursor.topic, cursor.partition): (cursor, cursor.position) for cursor in cursors}
+        sent: dict[tuple[str, int], list[tuple[Cursor, int]]] = {}
+        for cursor in cursors:
+            sent.setdefault((cursor.topic, cursor.partition), []).append((cursor, cursor.position))
+        named = [readers[0][0] for readers in sent.values()]
         asked, budget = time.monotonic(), self._budgets[broker]
-        reply = await self._polling.send(broker, self._request(cursors, poll, budget))
+        reply = await self._polling.send(broker, self._request(named, poll, budget))
         if reply.error:
             raise broker_error(reply.error, "the fetch")
         for topic in reply.topics:
             for answer in topic.partitions:
-                cursor, position = sent.pop((topic.name, answer.number))
-                if cursor.position == position:  # else it was moved in the meantime
-                    self._deliver(cursor, answer, asked)
+                for cursor, position in sent.pop((topic.name, answer.number)):
+                    if cursor.position == position:  # else it was moved in the meantime
+                        self._deliver(cursor, answer, asked)
         if sent and not reply.throttle_ms:
             raise Unavailable("the broker's reply left out a partition")
         # A reply that would exceed a quota comes empty, so a large one might never fit.
         budget = budget // 2 if sent else budget * 2
         self._budgets[broker] = min(max(budget, FEWEST_FETCH_BYTES), FETCH_BYTES)
-        for cursor, _ in sent.values():
+        for cursor, _ in chain.from_iterable(sent.values()):
             cursor.fail(Throttled())
         if reply.throttle_ms:  # the broker reads nothing from this connection until then
             await asyncio.sleep(reply.throttle_ms / 1000)

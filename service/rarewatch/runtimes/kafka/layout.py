@@ -5,7 +5,7 @@ why replicas that differ in their monitors still agree on the tasks.
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 from uuid import uuid4
 
@@ -52,6 +52,14 @@ def decode(data: bytes, kind: type[Stored]) -> Stored:
         raise StateError(f"a stored {name} is damaged: {error}") from None
 
 
+def _stays_in_partition(monitor: Monitor) -> bool:
+    """Whether all that a stream needs is said to come under one key, its output too."""
+    output = monitor.output
+    if output and not (output.by and (monitor.keyed or output.is_keyed)):
+        return False
+    return monitor.is_keyed
+
+
 class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     topic: str
     keyed_partitions: int
@@ -62,10 +70,13 @@ class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     @classmethod
     def fitting(
-        cls, topic: str, monitors: Sequence[Monitor], partitions: int, state_partitions: int
+        cls, topic: str, monitors: Sequence[Monitor], counts: Mapping[str, int], state_topic: str
     ) -> "Layout":
-        keyed = partitions > 1 and all(monitor.is_keyed for monitor in monitors)
-        return cls(topic, partitions if keyed else 0, state_partitions)
+        """`counts` has the number of partitions of each topic that exists."""
+        keyed = cls(topic, counts.get(topic, 0), counts[state_topic])
+        if keyed.keyed_partitions > 1 and not keyed.conflict(monitors, counts):
+            return keyed
+        return cls(topic, 0, keyed.state_partitions)
 
     def new_key(self) -> bytes:
         """Workers may race to propose a layout. The first wins, so compaction must keep it."""
@@ -76,25 +87,43 @@ class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return [Slot(self, number) for number in range(self.keyed_partitions or 1)]
 
     def admits(self, monitor: Monitor) -> bool:
-        return not self.keyed_partitions or monitor.is_keyed
+        return not self.keyed_partitions or _stays_in_partition(monitor)
 
     def outgrown(self, partitions: int) -> bool:
         return self.keyed_partitions not in (0, partitions)
 
-    def conflict(self, monitors: Sequence[Monitor], partitions: int) -> str | None:
-        """Why these monitors cannot all run on the topic as it is now."""
-        if self.outgrown(partitions):
+    def conflict(self, monitors: Sequence[Monitor], counts: Mapping[str, int]) -> str | None:
+        """Why these monitors cannot all run on topics with these numbers of partitions."""
+        if self.outgrown(partitions := counts.get(self.topic) or self.keyed_partitions):
             return (
                 f"The keyed topic {self.topic} had {self.keyed_partitions} partitions and now has "
                 f"{partitions}, which moves streams between tasks, so it is not being read; "
                 f"{REMEDY}."
             )
-        if refused := [monitor.name for monitor in monitors if not self.admits(monitor)]:
+        if refused := [
+            monitor.name for monitor in monitors if self.keyed_partitions and not monitor.is_keyed
+        ]:
             return (
                 f"The topic {self.topic} is read as one task per partition, so monitor "
                 f"{refused[0]}, which is not keyed, cannot run; give it `keyed: true` if each of "
                 f"its streams stays in one partition, or else {REMEDY}."
             )
+        for monitor in monitors:
+            output = monitor.topics[-1]
+            if not self.admits(monitor):
+                return (
+                    f"The topic {self.topic} is read as one task per partition, so monitor "
+                    f"{monitor.name}, whose output is not keyed, cannot run; give it `keyed: true` "
+                    f"and a `volume.by` if both sorts of message have the same key, "
+                    f"or else {REMEDY}."
+                )
+            if counts.get(output) and self.outgrown(counts[output]):
+                return (
+                    f"The topic {self.topic} is read as one task for each of its "
+                    f"{self.keyed_partitions} partitions, but {output} has {counts[output]}, so "
+                    f"monitor {monitor.name} cannot read its output there; partition both alike, "
+                    f"or else {REMEDY}."
+                )
         return None
 
 

@@ -1,4 +1,4 @@
-"""Merging the partitions of a topic by event time. Free of I/O.
+"""Merging the partitions of a task's topics by event time. Free of I/O.
 
 Each partition keeps its own order. A reading's rank is the newest event time in its partition up
 to and including itself, so a stable sort by rank is the merge that always takes the oldest head.
@@ -7,7 +7,7 @@ to and including itself, so a stable sort by rank is the merge that always takes
 import math
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import chain
 from operator import attrgetter
 
@@ -59,17 +59,20 @@ class Merge:
     Where no monitor has an event time, Kafka's own timestamps give the order.
     """
 
-    def __init__(self, partitions: Sequence[int], lateness: float, *, timed: bool) -> None:
+    def __init__(self, partitions: Sequence[Hashable], lateness: float, *, timed: bool) -> None:
         self.lanes = {partition: Lane() for partition in partitions}
         self.hold = min(lateness, LONGEST_HOLD)
         self._lateness = lateness if timed else -math.inf
         self._time = attrgetter("time" if timed else "message.timestamp")
 
-    def add(self, partition: int, readings: list[Reading]) -> None:
+    def add(self, partition: Hashable, readings: list[Reading]) -> None:
         lane = self.lanes[partition]
         lane.readings += readings
         if readings and len(self.lanes) > 1:
             times = np.fromiter(map(self._time, readings), np.float64, len(readings))
+            for at in np.flatnonzero(times == -math.inf).tolist():
+                if (heard := readings[at].heard_at) is not None:
+                    times[at] = heard
             times[0] = max(times[0], lane.newest)
             lane.ranks = np.concatenate([lane.ranks, np.maximum.accumulate(times)])
             lane.newest = float(lane.ranks[-1])

@@ -26,7 +26,8 @@ TICK_EVERY = 0.1
 @dataclass(frozen=True, slots=True)
 class Transaction:
     messages: list[Outgoing]
-    offsets: Offsets
+    offsets: dict[str, Offsets]
+    """By topic."""
     output: Output
 
 
@@ -71,45 +72,70 @@ class Processor:
     def dirty(self) -> bool:
         return self.engine.dirty or msgspec.json.encode(self.checkpoint) != self._saved
 
-    def configure(self, monitors: Sequence[Monitor], oldest: Offsets, command: int) -> None:
+    def configure(self, monitors: Sequence[Monitor], checkpoint: Checkpoint) -> None:
+        """`checkpoint` is the present one with a position for each of these monitors."""
         self.engine.reconfigure(monitors, time.time(), missed=False)
-        self.checkpoint.enrol(monitors, oldest, command)
+        self.checkpoint = checkpoint
 
-    def obey(self, commands: Sequence[tuple[int, Command]], end: int) -> None:
+    @property
+    def next_command(self) -> int:
+        checkpoint = self.checkpoint
+        return min(checkpoint.command, *(checkpoint.monitors[name].command for name in self.names))
+
+    def is_due(self, offset: int, command: Command) -> bool:
         """A monitor that was not configured for a while gets the commands that it missed."""
-        positions = {name: self.checkpoint.monitors[name] for name in self.names}
+        if command.id in self.engine.context.ledger.commands:
+            return False
+        if command.parked:
+            return offset >= self.checkpoint.command
+        name = command.monitor
+        return name in self.engine.watches and offset >= self.checkpoint.monitors[name].command
+
+    def obey(
+        self,
+        commands: Sequence[tuple[int, Command]],
+        end: int,
+        rewinds: Mapping[int, Mapping[str, Offsets]],
+    ) -> None:
+        """`rewinds` says, by a command's offset and by topic, where its monitor goes back to."""
+        checkpoint = self.checkpoint
         for offset, command in commands:
-            if command.monitor in positions and offset >= positions[command.monitor].command:
+            if self.is_due(offset, command):
                 self.engine.command(command, time.time())
-        for position in positions.values():
+                for topic, offsets in rewinds.get(offset, {}).items():
+                    checkpoint.of(topic).take_back(command.monitor, offsets)
+        checkpoint.command = max(checkpoint.command, end)
+        for position in map(checkpoint.monitors.__getitem__, self.names):
             position.command = max(position.command, end)
 
     def step(self, feed: Feed, now: float) -> None:
         """Raises `SchemaNeeded`, in which case nothing was lost."""
         try:
             readings = feed.release(now)
-            self.engine.apply(readings, now, caught_up=feed.current)
+            for topic, run in feed.runs(readings):
+                self.engine.apply(run, now, topic=topic, caught_up=feed.current)
         finally:
             if not (feed.caught_up and 0 <= now - self._ticked_at < TICK_EVERY):
                 self.engine.tick(now, feed.caught_up)
                 self._ticked_at = now
-        names = self.names
-        for partition, cursor in feed.subscription.cursors.items():
-            self.checkpoint.advance(names, partition, feed.position(partition))
-            self.checkpoint.logs[partition] = cursor.log
+        for cursor in feed.cursors:
+            progress = self.checkpoint.of(cursor.topic)
+            progress.advance(feed.names[cursor.topic], cursor.partition, feed.position(cursor))
+            progress.logs[cursor.partition] = cursor.log
 
     def skip(self, cursor: Cursor, hole: Hole, message: str) -> None:
         """Move the positions to where the log goes on, and tell the monitors that lose by it."""
-        checkpoint, partition, affected = self.checkpoint, cursor.partition, self.names
+        progress, partition = self.checkpoint.of(cursor.topic), cursor.partition
+        affected = [name for name in self.names if name in progress.monitors]
         if hole.kind == "replaced":
-            checkpoint.rewind(partition, hole.offset)
+            progress.rewind(partition, hole.offset)
         elif hole.kind == "cut":
-            checkpoint.cut(partition, hole.offset)
+            progress.cut(partition, hole.offset)
         else:
-            affected = [n for n in affected if checkpoint.resume_at([n], partition) < hole.offset]
-            checkpoint.advance(affected, partition, hole.offset)
+            affected = [n for n in affected if progress.resume_at([n], partition) < hole.offset]
+            progress.advance(affected, partition, hole.offset)
         if cursor.source:
-            checkpoint.logs[partition] = cursor.source.log
+            progress.logs[partition] = cursor.source.log
         self.engine.interrupt(time.time(), "input_lost", message, affected)
 
     def warn_once(self, reason: str, messages: Mapping[str, str]) -> None:
@@ -136,4 +162,5 @@ class Processor:
             *(reject_message(config, reject) for reject in output.rejects),
             *(state_message(config, slot, key, value) for key, value in state),
         ]
-        return Transaction(messages, dict(checkpoint.offsets), output)
+        topics = (slot.layout.topic, *checkpoint.outputs)
+        return Transaction(messages, {t: dict(checkpoint.of(t).offsets) for t in topics}, output)

@@ -14,10 +14,12 @@ _NOBODY = 2**62
 """A producer id that no broker has given out."""
 
 
-async def missing_rights(cluster: Cluster, inputs: Collection[str]) -> list[str]:
-    """Each as a phrase, such as `Read on the topic line.defects`."""
+async def missing_rights(
+    cluster: Cluster, inputs: Collection[str], outputs: Collection[str] = ()
+) -> list[str]:
+    """Each as a phrase, such as `Read on the topic line.defects`. `outputs` have no tasks."""
     config = cluster.config
-    needed = {topic: ["Read"] for topic in sorted(inputs)}
+    needed = {topic: ["Read"] for topic in sorted({*inputs, *outputs})}
     needed |= {topic: list(_BITS) for topic in (config.state, config.alarms, config.commands)}
     needed[config.rejected] = ["Write", "DescribeConfigs"]
     missing = []

@@ -153,7 +153,7 @@ class KafkaRuntime:
 
     async def reconfigure(self, config: Config) -> None:
         if self._session:
-            if conflict := self._session.new_conflict(config.monitors):
+            if conflict := await self._session.new_conflict(config.monitors):
                 raise RarewatchError(conflict)
             self._session.reconfigure(config.monitors)
         self._monitors = config.monitors

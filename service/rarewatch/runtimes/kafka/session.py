@@ -15,7 +15,7 @@ from rarewatch.runtimes.kafka.census import Census
 from rarewatch.runtimes.kafka.clients import Unavailable
 from rarewatch.runtimes.kafka.context import Plan, Worker
 from rarewatch.runtimes.kafka.fetcher import Fetcher
-from rarewatch.runtimes.kafka.layout import DIRECTORY, Layout
+from rarewatch.runtimes.kafka.layout import DIRECTORY, Layout, Slot
 from rarewatch.runtimes.kafka.membership import Membership
 from rarewatch.runtimes.kafka.racing import race
 from rarewatch.runtimes.kafka.rights import missing_rights
@@ -36,6 +36,15 @@ def by_topic(monitors: Sequence[Monitor]) -> dict[str, list[Monitor]]:
     return dict(topics)
 
 
+def by_output(monitors: Sequence[Monitor]) -> dict[str, list[Monitor]]:
+    """The topics that monitors read beside their own, for their `volume`."""
+    topics = defaultdict(list)
+    for monitor in monitors:
+        for topic in monitor.topics[1:]:
+            topics[topic].append(monitor)
+    return dict(topics)
+
+
 class Session:
     """Ends with an error if the cluster stays away or the service's own topics change."""
 
@@ -48,7 +57,7 @@ class Session:
         """The input topics that do not exist, or may not be read."""
         self._worker = worker
         self._fetcher = fetcher
-        self._topics = by_topic(monitors)
+        self._topics, self._outputs = by_topic(monitors), by_output(monitors)
         self._directory = Directory(worker.config)
         self._commands = Commands(worker.config)
         self._partitions: dict[str, int] = {}
@@ -72,7 +81,7 @@ class Session:
         if self._missing_rights and not self.tasks:  # a task finds out for itself
             rights = "; ".join(self._missing_rights)
             problems.append(f"Kafka's ACLs deny what a task would need: {rights}.")
-        if self.missing and len(self.missing) == len(self._topics):
+        if self.missing and self.missing.keys() >= self._topics.keys():
             problems += map(self._waiting_for, self.missing)
         elif not self.group.is_settled or self._unplanned():
             problems.append(f"Joining the consumer group {self._worker.config.group}.")
@@ -82,17 +91,22 @@ class Session:
         why = "Kafka's ACLs do not allow" if topic in self.cluster.denied else "does not exist"
         return f"Waiting for the topic {topic}, which {why}."
 
-    def new_conflict(self, monitors: Sequence[Monitor]) -> str | None:
+    async def new_conflict(self, monitors: Sequence[Monitor]) -> str | None:
         """Why a monitor that is new or changed could not run."""
-        layouts = self._directory.layouts
+        layouts, counts = self._directory.layouts, dict(self._partitions)
+        if unknown := by_output(monitors).keys() - counts.keys():
+            with contextlib.suppress(KafkaError, TimeoutError):  # then the next survey will tell
+                async with asyncio.timeout(UNANSWERED_SECONDS):
+                    counts |= {t: len(p) for t, p in (await self.cluster.leaders(unknown)).items()}
         for topic, wanted in by_topic(monitors).items():
             changed = [monitor for monitor in wanted if monitor not in self._topics.get(topic, ())]
-            if (layout := layouts.get(topic)) and not all(map(layout.admits, changed)):
-                return layout.conflict(changed, layout.keyed_partitions)
+            layout = layouts.get(topic)
+            if layout and (conflict := layout.conflict(changed, counts | {topic: 0})):
+                return conflict
         return None
 
     def reconfigure(self, monitors: Sequence[Monitor]) -> None:
-        self._topics = by_topic(monitors)
+        self._topics, self._outputs = by_topic(monitors), by_output(monitors)
         if self._partitions:
             self._replan()
         self._survey_now.set()
@@ -132,7 +146,7 @@ class Session:
 
     async def _survey(self) -> None:
         own = self._worker.config.own_topics
-        asked = [*own, *self._topics]
+        asked = [*own, *self._topics, *self._outputs]
         loop = asyncio.get_running_loop()
         timer = loop.call_later(UNANSWERED_SECONDS, setattr, self, "_unanswered", True)
         try:
@@ -157,22 +171,26 @@ class Session:
     async def _check_rights(self) -> None:
         """A worker with no task would otherwise look ready, although it could not take one."""
         inputs = {topic for topic in self._topics if self._partitions.get(topic)}
-        if inputs != self._allowed and not self.tasks:
+        outputs = {topic for topic in self._outputs if self._partitions.get(topic)}
+        if inputs | outputs != self._allowed and not self.tasks:
             with contextlib.suppress(KafkaError, TimeoutError):  # the survey reports an outage
-                self._missing_rights = await missing_rights(self.cluster, inputs)
-            self._allowed = None if self._missing_rights else inputs
+                self._missing_rights = await missing_rights(self.cluster, inputs, outputs)
+            self._allowed = None if self._missing_rights else inputs | outputs
 
     def _unplanned(self) -> list[str]:
         """The topics that have no layout, and may exist."""
         layouts = self._directory.layouts
         return [t for t in self._topics if t not in layouts and self._partitions.get(t) != 0]
 
+    def _is_surveyed(self, topic: str) -> bool:
+        return all(name in self._partitions for m in self._topics[topic] for name in m.topics)
+
     async def _settle_layouts(self) -> None:
         config, counts = self.cluster.config, self._partitions
         proposals = [
-            Layout.fitting(topic, self._topics[topic], counts[topic], counts[config.state])
+            Layout.fitting(topic, self._topics[topic], counts, config.state)
             for topic in self._unplanned()
-            if topic in counts
+            if self._is_surveyed(topic)
         ]
         if proposals:
             encode = msgspec.json.encode
@@ -193,10 +211,16 @@ class Session:
                 missing[topic] = monitors
             if not count or not layout:
                 continue
-            if conflict := layout.conflict(monitors, count):
+            if not self._is_surveyed(topic):  # it goes on as it was until then
+                plans |= {n: p for n, p in self._plans.items() if p.slot.layout.topic == topic}
+                continue
+            if conflict := layout.conflict(monitors, self._partitions):
                 conflicts.append(conflict)
             if not layout.outgrown(count) and (admitted := tuple(filter(layout.admits, monitors))):
-                plans |= {s.name: Plan(s, admitted, s.partitions(count)) for s in layout.slots}
+                plans |= {slot.name: self._plan(slot, admitted) for slot in layout.slots}
+        for topic, monitors in self._outputs.items():
+            if self._partitions.get(topic) == 0:
+                missing[topic] = [*missing.get(topic, ()), *monitors]
         for topic in missing.keys() - self.missing.keys():
             log.warning(self._waiting_for(topic), topic=topic)
         for conflict in set(conflicts) - set(self._conflicts):
@@ -204,6 +228,20 @@ class Session:
         self.missing, self._conflicts, self._plans = missing, conflicts, plans
         self.group.offer(plans)
         self._run_share()
+
+    def _plan(self, slot: Slot, monitors: tuple[Monitor, ...]) -> Plan:
+        """Output that cannot be read is done without, so that it hides no outbreak."""
+        layout, counts = slot.layout, self._partitions
+        outputs = {
+            topic: () if layout.outgrown(counts[topic]) else slot.partitions(counts[topic])
+            for topic in by_output(monitors)
+        }
+        reported = frozenset(
+            topic
+            for topic in outputs.keys() - self._topics.keys()
+            if outputs[topic] and layout.topic == min(m.topics[0] for m in self._outputs[topic])
+        )
+        return Plan(slot, monitors, slot.partitions(counts[layout.topic]), outputs, reported)
 
     def _run_share(self) -> None:
         """Start and stop tasks to match the plans and the group's word."""

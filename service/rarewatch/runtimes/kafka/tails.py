@@ -113,6 +113,8 @@ class Commands(Tail):
         except ValidationError:
             log.warning("ignored what is no command", topic=self.topic, offset=message.offset)
         else:
+            if command.at is None and message.timestamp >= 0:
+                command = command.model_copy(update={"at": message.timestamp / 1000})
             self._commands.append((message.offset, command))
 
     def since(self, offset: int) -> list[tuple[int, Command]]:

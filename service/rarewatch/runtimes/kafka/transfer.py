@@ -168,7 +168,9 @@ async def _divide(
 ) -> tuple[list[_Share], list[str]]:
     """Keyed tasks stay as they were where that still fits. Otherwise a topic becomes one task."""
     kafka, shares, remarks = cluster.config, [], []
-    counts = await cluster.leaders([kafka.state, *topics, *exported.topics])
+    inputs = [name for monitors in topics.values() for m in monitors for name in m.topics]
+    leaders = await cluster.leaders([kafka.state, *inputs, *exported.topics])
+    counts = {topic: len(partitions) for topic, partitions in leaders.items()}
     known = exported.topics if exported.cluster == cluster.id else {}
     command = (await cluster.offsets(kafka.commands, "end", [0]))[0]
     configured = {monitor.name for monitors in topics.values() for monitor in monitors}
@@ -180,8 +182,8 @@ async def _divide(
         if not tasks and not own.count:
             continue
         placed |= own.monitors()
-        partitions = list(counts.get(topic, ()))
-        layout = Layout.fitting(topic, monitors, len(partitions), len(counts[kafka.state]))
+        partitions = list(leaders.get(topic, ()))
+        layout = Layout.fitting(topic, monitors, counts, kafka.state)
         if layout.keyed_partitions and layout.keyed_partitions == len(tasks):
             for slot, task in zip(layout.slots, tasks, strict=True):
                 checkpoint = await _resumed(cluster, slot, [slot.number], [task], command)

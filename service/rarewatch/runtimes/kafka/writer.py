@@ -66,7 +66,7 @@ class Writer:
         self._deadline = deadline
 
     async def commit(
-        self, messages: Iterable[Outgoing], offsets: Mapping[TopicPartition, int]
+        self, messages: Iterable[Outgoing], offsets: Mapping[TopicPartition, int | tuple[int, str]]
     ) -> None:
         """All or nothing. If this raises, it is not known which."""
         producer = self._producer
