@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from rarewatch.config.base import SECONDS
-from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.design.model import ChartDesign, Delay
 from rarewatch.engine import wording
 
@@ -60,9 +59,13 @@ def _chart_lines(design: ChartDesign) -> Iterator[str]:
     rows = [_row(design, delay) for delay in design.run_length[1:]]
     if rows:
         subject = "mean" if design.family == "measurements" else "defect rate"
-        rows.insert(0, [f"If the {subject}", "it signals, on average, after"])
+        how = "on average" if design.run_length[1].missed is None else "half the time"
+        when = "after" if design.run_length[1].missed is None else "within"
+        rows.insert(0, [f"If the {subject}", f"it signals, {how}, {when}"])
         widths = [max(len(row[0]) for row in rows), max(len(row[1]) for row in rows[1:])]
+        widths.append(max((len(row[2]) for row in rows if len(row) > 3), default=0))
         for first, second, *rest in rows:
+            rest[:1] = [cell.ljust(widths[2]) for cell in rest[:1]]
             yield f"      {first:{widths[0]}}   {second:{widths[1]}}   {'   '.join(rest)}".rstrip()
 
 
@@ -92,16 +95,20 @@ def _sides(design: ChartDesign) -> str:
 
 def _row(design: ChartDesign, delay: Delay) -> list[str]:
     things = _OBSERVATIONS[design.family]
-    # A few unlucky baselines can swamp the average. Then the typical stream says more.
-    share = delay.median / delay.mean if delay.median and delay.mean > 2 * delay.median else 1.0
-    if delay.observations * share >= _NEVER:
-        return [_change(design, delay.shift), "practically never"]
-    row = [_change(design, delay.shift), f"{_count(delay.observations * share)} {things}"]
-    if delay.seconds:
-        row.append(_time(delay.seconds * share))
-    if delay.inspected and design.unit not in UNIT_SECONDS:
-        row.append(f"{_quantity(design, delay.inspected * share)} inspected")
-    if share < 1:
+    change, wait, missed = _change(design, delay.shift), delay.wait or 0.0, delay.missed or 0.0
+    if missed >= 0.5:
+        return [change, "mostly never", f"({missed:.0%} are learned as normal)"]
+    if wait >= _NEVER:
+        return [change, "practically never"]
+    row = [change, f"{_count(wait)} {things}"]
+    if delay.wait_seconds:
+        row.append(_time(delay.wait_seconds))
+    if delay.wait_inspected:
+        verb = "made" if design.metered else "inspected"
+        row.append(f"{_quantity(design, delay.wait_inspected)} {verb}")
+    if missed >= 0.01:
+        row.append(f"({missed:.0%} are learned as normal)")
+    elif delay.typical and delay.missed is None:
         row.append("(typical; far longer on an unlucky baseline)")
     return row
 

@@ -148,7 +148,7 @@ function Thinning({ stream }) {
   const notes = [
     observations > 0 &&
       `${number(kept)} of ${number(kept + observations)} observations are drawn: the highest ` +
-        "and lowest of each stretch. Totals count them all.",
+        "and lowest of each stretch. Totals count the undrawn ones too.",
     signals > 0 && `The oldest ${counted(signals, "signal")} went unmarked.`,
     alarms > 0 && `The oldest ${counted(alarms, "alarm")} went unlisted.`,
   ].filter(Boolean);
@@ -156,9 +156,12 @@ function Thinning({ stream }) {
 }
 
 function Stream({ stream }) {
+  const escalations = data.alarms.filter(
+    (record) => record.type === "escalation" && identity(record) === identity(stream),
+  );
   return html`<${Verdict} stream=${stream} />
     <${Thinning} stream=${stream} />
-    <${StreamBody} stream=${stream} />`;
+    <${StreamBody} stream=${stream} escalations=${escalations} />`;
 }
 
 /** Its pictures are drawn only once it is opened. */
