@@ -5,7 +5,7 @@ from pathlib import Path
 from benchmarks.speed import scenarios
 from tests.support.kafka import started
 
-SCENARIOS = ("peers", "variants", "latency", "fleet", "startup")
+SCENARIOS = ("peers", "variants", "output", "latency", "fleet", "startup")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.speed")
 parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help=", ".join(SCENARIOS))

@@ -35,6 +35,7 @@ def rarewatch_config(
     keyed: bool = True,
     mean_gap: float = MEAN_GAP,
     lateness: str = "5s",
+    **changes: Any,
 ) -> dict[str, Any]:
     monitor = {
         "name": "solder",
@@ -46,7 +47,10 @@ def rarewatch_config(
         "baseline": {"rate": 1 / mean_gap},
         "charts": [{"type": chart, "arl0": arl0} for chart in charts],
     }
-    return {"kafka": {"bootstrap_servers": bootstrap, "group": group}, "monitors": [monitor]}
+    if "volume" in changes:
+        del monitor["unit"]
+    kafka = {"bootstrap_servers": bootstrap, "group": group}
+    return {"kafka": kafka, "monitors": [monitor | changes]}
 
 
 def rarewatch(**settings: Any) -> Contender:

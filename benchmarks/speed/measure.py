@@ -25,6 +25,8 @@ class Rate:
     per_cpu_second: float
     per_wall_second: float
     peak_mib: float
+    early_mib: float
+    """The peak at the end of the warm-up. Flat memory does not rise from there."""
 
 
 def cpu_seconds(pids: Sequence[int]) -> float:
@@ -64,10 +66,13 @@ def committed_offsets(cluster: Cluster, group: str) -> Iterator[Iterator[int]]:
 def follow(cluster: Cluster, group: str, topic: Topic, pids: Sequence[int], skip: float) -> Rate:
     """The slope of the commits that follow a share `skip` of the topic, which is warm-up."""
     samples: list[tuple[int, float, float]] = []
+    early = 0.0
     with committed_offsets(cluster, group) as offsets:
         for done in offsets:
             if not samples or done != samples[-1][0]:
                 samples.append((done, cpu_seconds(pids), time.monotonic()))
+            if not early and done >= skip * topic.messages:
+                early = max(map(peak_mib, pids))
             if done >= topic.messages:
                 break
             if any(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE for pid in pids):
@@ -76,7 +81,7 @@ def follow(cluster: Cluster, group: str, topic: Topic, pids: Sequence[int], skip
     if len(steady) < 3:
         raise RuntimeError("too few commits to measure between; use more messages")
     done, cpu, wall = zip(*steady, strict=True)
-    return Rate(_slope(cpu, done), _slope(wall, done), max(map(peak_mib, pids)))
+    return Rate(_slope(cpu, done), _slope(wall, done), max(map(peak_mib, pids)), early)
 
 
 def _slope(x: Sequence[float], y: Sequence[float]) -> float:

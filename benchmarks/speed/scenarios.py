@@ -54,15 +54,18 @@ def _compare(setup: Setup, entries: Mapping[str, Entry]) -> None:
                 raise RuntimeError(f"{name} differs in the signals {sorted(signals ^ expected)}")
             rates[name].append(rate)
     first = statistics.median(rate.per_cpu_second for rate in next(iter(rates.values())))
-    print("\n| | Per CPU-second | Range | Over the first row | Per wall second | Peak MiB |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print(
+        "\n| | Per CPU-second | Range | Over the first row | Per wall second | Peak MiB "
+        "| MiB after warm-up |"
+    )
+    print("| --- | --- | --- | --- | --- | --- | --- |")
     for name, runs in rates.items():
         cpu = sorted(run.per_cpu_second for run in runs)
         wall = statistics.median(run.per_wall_second for run in runs)
         middle, memory = statistics.median(cpu), max(run.peak_mib for run in runs)
         print(
             f"| {name} | {middle:,.0f} | {cpu[0]:,.0f} to {cpu[-1]:,.0f} | {middle / first:.2f} "
-            f"| {wall:,.0f} | {memory:.0f} |"
+            f"| {wall:,.0f} | {memory:.0f} | {max(run.early_mib for run in runs):.0f} |"
         )
     print(f"\nAll that run the same chart found the same {len(expected or ())} signals.")
 
@@ -87,6 +90,20 @@ def variants(setup: Setup) -> None:
         "Not keyed": Entry(rarewatch(keyed=False), scattered),
         "arl0 370": Entry(rarewatch(arl0=370.4), topic, same_signals=False),
         "Two workers": Entry(rarewatch(), topic, workers=2),
+    }
+    _compare(setup, entries)
+
+
+def output(setup: Setup, lines: int = 20, one_in: int = 5000) -> None:
+    """A message for each unit made, against the same topic read as defects."""
+    cluster = setup.cluster
+    made = fill(cluster, setup.messages, lines)
+    defects = fill(cluster, setup.messages, lines, one_in=one_in)
+    metered = rarewatch(volume={"topic": made.name}, baseline={"rate": 1 / one_in})
+    both = Topic(defects.name, made.messages + defects.messages)
+    entries = {
+        "One topic": Entry(rarewatch(), made),
+        f"Output, and one defect in {one_in:,}": Entry(metered, both, same_signals=False),
     }
     _compare(setup, entries)
 

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from aiokafka import AIOKafkaProducer
@@ -42,15 +43,23 @@ def chunks(messages: int, streams: int) -> Iterator[list[tuple[int, bytes]]]:
         yield list(zip(lines, map(message, lines, stamps, serials), strict=True))
 
 
-def fill(cluster: Cluster, messages: int, streams: int, *, keyed: bool = True) -> Topic:
-    """A new topic. If it is not keyed, each line is spread over all partitions."""
+def fill(
+    cluster: Cluster, messages: int, streams: int, *, keyed: bool = True, one_in: int = 1
+) -> Topic:
+    """A new topic. If it is not keyed, each line is spread over all partitions.
+
+    With `one_in`, it has a random few of the messages that it would have without.
+    """
+    random, sizes = np.random.default_rng(3), []
     name = cluster.create_topic(unique("defects"), PARTITIONS)
 
     async def produce() -> None:
         async with AIOKafkaProducer(
             bootstrap_servers=cluster.bootstrap, enable_idempotence=True, max_batch_size=256_000
         ) as producer:
-            for chunk in chunks(messages, streams):
+            for whole in chunks(messages, streams):
+                chunk = list(compress(whole, random.integers(one_in, size=len(whole)) == 0))
+                sizes.append(len(chunk))
                 sends = []
                 batches = [producer.create_batch() for _ in range(PARTITIONS)]
                 for serial, (line, value) in enumerate(chunk):
@@ -60,8 +69,9 @@ def fill(cluster: Cluster, messages: int, streams: int, *, keyed: bool = True) -
                         sends.append(await producer.send_batch(batches[at], name, partition=at))
                         batches[at] = producer.create_batch()
                 for at, batch in enumerate(batches):
-                    sends.append(await producer.send_batch(batch, name, partition=at))
+                    if batch.record_count():
+                        sends.append(await producer.send_batch(batch, name, partition=at))
                 await asyncio.gather(*sends)
 
     cluster.run(produce(), timeout=1800)
-    return Topic(name, messages)
+    return Topic(name, sum(sizes))

@@ -48,6 +48,7 @@ def main():
         f"Replay: {verdict.messages} messages, {verdict.streams} streams, "
         f"{verdict.records} records, {verdict.rejects} rejects"
     )
+    print(f"Commands: {verdict.commands}")
     print("Against it:", ", ".join(f"{n} {fault}" for fault, n in verdict.faults.items()))
     if recoveries:
         median, worst = statistics.median(recoveries), max(recoveries)

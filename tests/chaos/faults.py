@@ -5,6 +5,7 @@ import signal
 import time
 
 from tests.chaos.fleet import PATIENCE
+from tests.chaos.load import PARTITIONS
 from tests.support.kafka import EAGER_COMPACTION, eventually
 
 MOST_WORKERS = 4
@@ -107,10 +108,10 @@ class Faults:
     def open_transaction(self):
         """Another producer holds up one partition, with events that must never be counted."""
         topic, label = self._random.choice(
-            [("lines", "line"), ("lines", "line"), ("cells", "cell")]
+            [("lines", "line"), ("lines", "line"), ("cells", "cell"), ("made", "press")]
         )
         events = [{label: f"{label}-{n}", "ts": 1_700_000_000, "id": "aborted"} for n in range(5)]
-        name, partition = f"{self._fleet.group}.{topic}", self._random.randrange(3)
+        name, partition = f"{self._fleet.group}.{topic}", self._random.randrange(PARTITIONS[topic])
         with self._cluster.transaction(name, events, partition=partition, commit=False):
             time.sleep(self._random.uniform(6, 9))  # longer than an idle partition is waited for
 
@@ -140,7 +141,7 @@ class Faults:
     def restart_broker(self):
         how = ["--kill"] if self._random.random() < 0.5 else []
         self._cluster.script("stop", "--node", self._random.randrange(3), *how)
-        time.sleep(self._random.uniform(0, 12))
+        time.sleep(self._random.uniform(0, 6))
         self._cluster.script("start")
 
     def freeze_broker(self):
@@ -152,7 +153,7 @@ class Faults:
 
     def kill_all_brokers(self):
         self._cluster.script("stop", "--keep", "--kill")
-        time.sleep(self._random.uniform(0, 30))
+        time.sleep(self._random.uniform(0, 10))
         self._cluster.script("start")
 
 

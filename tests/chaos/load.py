@@ -1,4 +1,4 @@
-"""The plant: a thousand streams on three topics, and the monitors that watch them."""
+"""The plant: a thousand streams on six topics, and the monitors that watch them."""
 
 import asyncio
 import contextlib
@@ -6,6 +6,7 @@ import json
 import random
 import threading
 import time
+from collections import defaultdict
 from itertools import count
 
 from aiokafka import AIOKafkaProducer
@@ -14,8 +15,11 @@ from aiokafka.errors import KafkaError
 from rarewatch.runtimes.kafka.internals import discard_producer
 
 LINES, CELLS = 300, 700
-PARTITIONS = {"lines": 3, "cells": 6, "gauges": 1}
-TASKS = 2 + PARTITIONS["cells"]
+PRESSES, BAYS = 6, 5
+PARTITIONS = {"lines": 3, "cells": 6, "gauges": 1, "presses": 2, "made": 2, "repairs": 1}
+TASKS = 3 + PARTITIONS["cells"] + PARTITIONS["presses"]
+START = 1_600_000_000
+ACTIONS = ("pause", "resume", "resolve", "rebaseline")
 CHUNK = 25
 """Events per topic that are sent together. Each is a minute after the one before."""
 
@@ -24,6 +28,7 @@ def monitors(prefix, visitor):
     """`lines` is not keyed and `cells` is. The `visitor` comes and goes, and must miss nothing.
 
     The log of `gauges` gets cut. Its messages state their own gaps, so a hole spoils none of them.
+    `presses` reads a second topic. `repairs` has late data, and `operated` commands too.
     """
     source = {"kind": "events", "time": "ts", "id": "id", "lateness": "2h", "clock": "event"}
     lines = {"topic": f"{prefix}.lines", "by": ["line"], "input": source, "unit": "minutes"}
@@ -48,6 +53,18 @@ def monitors(prefix, visitor):
             "charts": [{"type": "tr", "arl0": 10}],
         },
     ]
+    adaptive = {"input": source, "baseline": "adaptive", "charts": [{"type": "cusum", "arl0": 40}]}
+    presses = {"topic": f"{prefix}.presses", "by": ["press"], "keyed": True, **adaptive}
+    volume = {"topic": f"{prefix}.made", "quantity": "units", "id": "id", "wait": "30d"}
+    late = source | {"lateness": "0s", "accept_late": "7d"}
+    repairs = {"topic": f"{prefix}.repairs", "by": ["bay"], **adaptive, "input": late}
+    frozen = {"baseline": {"size": 8}, "charts": [{"type": "tr", "arl0": 10}]}
+    found += [
+        {"name": "presses", **presses, "volume": volume},
+        {"name": "strokes", **presses},
+        {"name": "repairs", **repairs},
+        {"name": "operated", **repairs, **frozen},
+    ]
     if visitor:
         chart = {"type": "tr", "r": 2, "arl0": 30}
         found.append({"name": "visitor", **lines, "backfill": True, "charts": [chart]})
@@ -62,6 +79,8 @@ class Plant(threading.Thread):
         self.done = threading.Event()
         self.sending = threading.Lock()
         """Hold it to halt the plant between two chunks."""
+        self.commanding = False
+        """Set it once every stream of `operated` exists."""
         self.chunks = 0
         """How many have been sent."""
         self._cluster = cluster
@@ -69,6 +88,7 @@ class Plant(threading.Thread):
         self._random = random.Random(seed)
         self._pause = 2 * CHUNK / rate
         self._producer = None
+        self._delayed = defaultdict(list)
 
     def run(self):
         for number in count():
@@ -87,7 +107,7 @@ class Plant(threading.Thread):
         for topic, label, streams in (("lines", "line", LINES), ("cells", "cell", CELLS)):
             for place, stream in enumerate(generator.sample(range(streams), CHUNK)):
                 serial = number * CHUNK + place
-                event = {label: f"{label}-{stream}", "ts": 1_600_000_000 + 60 * serial}
+                event = {label: f"{label}-{stream}", "ts": START + 60 * serial}
                 value = json.dumps({**event, "id": f"{topic}-{serial}"}).encode()
                 key = event[label].encode() if topic == "cells" else None
                 partition = None if key else generator.randrange(PARTITIONS[topic])
@@ -95,7 +115,40 @@ class Plant(threading.Thread):
                 if generator.random() < 0.01:
                     chunk.append((f"{self._prefix}.{topic}", value[:-5], key, partition))
         gauge = json.dumps({"x": generator.expovariate(1)}).encode()
-        return [*chunk, (f"{self._prefix}.gauges", gauge, None, 0)]
+        chunk.append((f"{self._prefix}.gauges", gauge, None, 0))
+        others = [*self._presses(number), *self._repairs(number), *self._commands(number)]
+        return chunk + [
+            (f"{self._prefix}.{topic}", json.dumps(value).encode(), b"key", partition)
+            for topic, value, partition in others
+        ]
+
+    def _presses(self, number):
+        """Now and then a press is three times as bad. Its report closes the chunk's time."""
+        generator, span = self._random, 60 * CHUNK
+        for press in range(PRESSES):
+            label, chance = {"press": f"press-{press}"}, 0.6 if number // 40 % 6 == press else 0.2
+            seconds = generator.sample(range(1, span), 3) if number else []
+            for second in sorted(each for each in seconds if generator.random() < chance):
+                at = START + span * number + second
+                yield "presses", label | {"ts": at, "id": f"defect-{at}"}, press % 2
+            report = {"ts": START + span * (number + 1), "units": generator.randint(500, 1500)}
+            yield "made", label | report | {"id": f"report-{number}"}, press % 2
+
+    def _repairs(self, number):
+        """One in five comes up to eight chunks late."""
+        generator = self._random
+        for bay in range(BAYS):
+            at = START + 60 * CHUNK * number + generator.randrange(60 * CHUNK)
+            delay = generator.randint(1, 8) if number and generator.random() < 0.2 else 0
+            self._delayed[number + delay].append({"bay": f"bay-{bay}", "ts": at, "id": str(at)})
+        return [("repairs", event, 0) for event in self._delayed.pop(number, ())]
+
+    def _commands(self, number):
+        if self.commanding and number % 4 == 0:
+            bay = self._random.randrange(BAYS + 1)
+            command = {"id": f"command-{number}", "action": ACTIONS[number // 4 % len(ACTIONS)]}
+            stream = {"bay": f"bay-{bay}"} if bay < BAYS else {}
+            yield "commands", command | {"monitor": "operated", "stream": stream}, 0
 
     async def _send(self, chunk):
         with contextlib.suppress(KafkaError, TimeoutError):

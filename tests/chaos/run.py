@@ -28,8 +28,10 @@ def run(cluster, folder, kinds, *, seed=1, rate=100, workers=3, without=None, **
         for _ in range(workers):
             fleet.add()
         fleet.settle()
+        eventually(lambda: cluster.committed(group, f"{group}.repairs") >= load.BAYS, PATIENCE)
+        plant.commanding = True
         for number, kind in enumerate(kinds, 1):
-            time.sleep(generator.uniform(0, 1.5))
+            time.sleep(generator.uniform(0, 0.5))
             began = time.monotonic()
             getattr(faults, kind)()
             fleet.settle()
@@ -47,23 +49,25 @@ def run(cluster, folder, kinds, *, seed=1, rate=100, workers=3, without=None, **
 
 def _finish(fleet):
     """Bring the visitor back everywhere, let every monitor read to the end, and stop."""
-    cluster, topics = fleet.cluster, [f"{fleet.group}.{topic}" for topic in load.PARTITIONS]
+    cluster = fleet.cluster
     for worker in fleet.workers:
         worker.rewrite(fleet.config(visitor=True))
         worker.post("/-/reload")
     ends = fleet.wait_until_read()
 
-    def checkpoint_of_lines():
-        key = f"checkpoint {topics[0]} 0".encode()
+    def checkpoint_of(topic):
+        key = f"checkpoint {fleet.group}.{topic} 0".encode()
         return json.loads(
             [m for m in cluster.consume(f"{fleet.group}.state") if m.key == key][-1].value
         )
 
     def visitor_has_read_all():
-        visitor = checkpoint_of_lines()["monitors"].get("visitor")
-        return visitor and sum(visitor["offsets"].values()) == ends[topics[0]]
+        visitor = checkpoint_of("lines")["monitors"].get("visitor")
+        return visitor and sum(visitor["offsets"].values()) == ends[f"{fleet.group}.lines"]
 
     eventually(visitor_has_read_all, PATIENCE, "the visitor to catch up")
+    commands = cluster.ends(f"{fleet.group}.commands")[0]
+    eventually(lambda: checkpoint_of("repairs")["command"] == commands, PATIENCE, "the commands")
     for worker in fleet.workers:
         worker.process.terminate()
     statuses = [worker.process.wait(60) for worker in fleet.workers]

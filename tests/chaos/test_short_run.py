@@ -42,6 +42,7 @@ def test_nothing_is_lost_or_doubled(three_brokers, tmp_path):
     assert verdict.streams >= 1000
     assert verdict.records > 1000
     assert verdict.rejects > 10
+    assert verdict.commands > 10
 
 
 def test_without_fencing_a_zombie_doubles_records_or_spoils_the_state(kafka, tmp_path):
