@@ -59,26 +59,27 @@ def tasks(worker):
 
 @pytest.mark.parametrize("behind", ["defects", "output"])
 def test_a_topic_an_hour_behind_changes_no_record(site, behind):
-    """The first half is there at the start. The rest comes live, and through a crash."""
+    """Most is there at the start. The rest comes live, and through a crash."""
     site.create(2)
     output = site.kafka.create_topic(unique("output"), 2)
     config = site.config(metered(output, keyed=True))
     feeds = [(site.topic, EVENTS, behind == "defects"), (output, MADE, behind == "output")]
     worker, since = None, 0
-    for until in (START + 18_000, START + 24_000, START + 30_000, START + 90_000):
+    for until in range(START + 30_000, MADE[-1]["ts"] + 6601, 3000):
         counts = {}
         for topic, values, lags in feeds:
             due = [value for value in values if value["ts"] + 3600 * lags < until]
             send(site, topic, [value for value in due if value["ts"] + 3600 * lags >= since])
             counts[topic] = len(due)
         worker, since = worker or site.worker(config), until
-        if until == START + 30_000:
+        if until == START + 33_000:
             worker.kill()
             worker.start()
         for topic, count in counts.items():
             has_read(site, topic, count)
     assert tasks(worker) == 2
-    assert by_id(site.records()) == replayed(site, config)
+    by_events = [record for record in site.records() if record.get("reason") != "events_held"]
+    assert by_id(by_events) == replayed(site, config)
     assert site.rejects() == []
 
 
@@ -98,6 +99,20 @@ def test_tasks_share_an_output_topic_that_is_partitioned_otherwise(site):
     eventually(lambda: len(site.records()) >= len(expected))
     assert tasks(worker) == 2
     assert by_id(site.records()) == expected
+
+    def signals(records):
+        return [
+            (each["stream"]["line"], each["index"], each["statistic"])
+            for each in records
+            if (each["monitor"], each["type"]) == ("paint", "signal")
+        ]
+
+    before = signals(expected.values())
+    site.kafka.produce(
+        f"{site.group}.commands", [{"action": "rewind", "monitor": "paint", "to": 0}]
+    )
+    eventually(lambda: len(signals(site.records())) >= 2 * len(before))
+    assert sorted(signals(site.records())) == sorted(2 * before), "it read both topics again"
 
 
 def test_volume_comes_and_goes_and_survives_an_import(site):
@@ -141,7 +156,8 @@ def test_volume_comes_and_goes_and_survives_an_import(site):
     worker.rewrite(without)
     worker.post("/-/reload")
     send(site, site.topic, EVENTS[500:])
-    eventually(lambda: observations() == len(EVENTS) - 4)
+    site.wait_until_read(len(EVENTS))
+    assert observations() == len(EVENTS) - 2 * 4  # no gap spans the change back to time
     assert site.rejects() == []
 
 
