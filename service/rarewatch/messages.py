@@ -92,6 +92,8 @@ class Reading(msgspec.Struct, gc=False):
     """Its event time, if one of those monitors can read it and it is not beyond `max_future`."""
     absent: Sequence[tuple[str, str]] = ()
     """The monitors whose `where` left it out, each with a `where` path that finds nothing in it."""
+    read_for: tuple[str, ...] | None = None
+    """The monitors that it was read for, if the others of its topic have had it already."""
 
 
 class Reject(msgspec.Struct):

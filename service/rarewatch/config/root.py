@@ -40,9 +40,9 @@ class Config(Section):
             seen.add(monitor.name)
             if self.kafka and monitor.topic is None:
                 raise ValueError(f"monitor {monitor.name!r} needs a `topic`, as it runs on Kafka")
-            if self.kafka and monitor.topic in self.kafka.own_topics:
+            if self.kafka and (own := [t for t in monitor.topics if t in self.kafka.own_topics]):
                 raise ValueError(
-                    f"monitor {monitor.name!r} cannot read {monitor.topic}, "
+                    f"monitor {monitor.name!r} cannot read {own[0]}, "
                     "a topic that the service itself writes"
                 )
         return self

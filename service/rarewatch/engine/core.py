@@ -78,14 +78,20 @@ class Engine:
         now: float,
         *,
         topic: str | None = None,
+        monitors: Collection[str] | None = None,
         caught_up: bool = True,
     ) -> None:
-        """Take the readings of one topic, or with no `topic` those meant for every monitor."""
+        """Take the readings of one topic, or with no `topic` those meant for every monitor.
+
+        `monitors` names those that the messages were read for, if not all were.
+        """
         if not readings:
             return
         self._set_time(now, caught_up)
         context = self.context
         pipelines = {n: p for n, p in self.watches.items() if topic in (None, *p.monitor.topics)}
+        if monitors is not None:
+            pipelines = {name: each for name, each in pipelines.items() if name in monitors}
         for pipeline in pipelines.values():
             pipeline.begin_batch()
 

@@ -71,9 +71,12 @@ class Timekeeper:
             stream.touch()
 
     def _stuck_at(self, stream: Stream) -> float:
-        """With `clock: event`, when the wall clock would have let the held events go."""
+        """With `clock: event`, when the wall clock would have let the held events go.
+
+        With a `volume` they wait for their reports, which is no fault of the clock.
+        """
         arrival = stream.arrival
-        if stream.held > 1 and arrival.tried != arrival.newest:
+        if stream.held > 1 and arrival.tried != arrival.newest and not self.monitor.volume:
             return (arrival.active or 0.0) + self.monitor.input.lateness
         return math.inf
 

@@ -78,8 +78,7 @@ def test_a_topic_an_hour_behind_changes_no_record(site, behind):
         for topic, count in counts.items():
             has_read(site, topic, count)
     assert tasks(worker) == 2
-    by_events = [record for record in site.records() if record.get("reason") != "events_held"]
-    assert by_id(by_events) == replayed(site, config)
+    assert by_id(site.records()) == replayed(site, config)
     assert site.rejects() == []
 
 

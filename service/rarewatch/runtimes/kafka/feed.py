@@ -25,7 +25,8 @@ BRIEF_TRANSACTION = 0.5
 """Some producers always have a transaction open. One this short does not stop the clock."""
 HANGING_SECONDS = 16 * 60.0
 """By default, brokers abort a transaction after 15 minutes at the most."""
-_offset, _key, _topic = attrgetter("offset"), attrgetter("key"), attrgetter("message.topic")
+_offset, _key = attrgetter("offset"), attrgetter("key")
+_read_for, _audience = attrgetter("read_for"), attrgetter("message.topic", "read_for")
 
 
 class Feed:
@@ -149,11 +150,12 @@ class Feed:
         return readings
 
     def runs(self, readings: list[Reading]) -> Iterator[tuple[str | None, list[Reading]]]:
-        """Cut by topic, where a monitor would otherwise take another's output for its own feed."""
-        if all(len(names) == len(self._monitors) for names in self.names.values()):
+        """Cut where a monitor would otherwise take messages that it did not read for its own."""
+        shared = all(len(names) == len(self._monitors) for names in self.names.values())
+        if shared and not any(map(_read_for, readings)):
             yield None, readings
         else:
-            yield from ((topic, list(run)) for topic, run in groupby(readings, _topic))
+            yield from ((topic, list(run)) for (topic, _), run in groupby(readings, _audience))
 
     def _has_room(self, cursor: Cursor) -> bool:
         waiting = len(self._merge.lanes[cursor].readings)
@@ -175,6 +177,9 @@ class Feed:
             if first < head:  # a message that is bad for everyone was rejected the first time
                 for reading in part:
                     reading.faults = [fault for fault in reading.faults if fault.monitor]
+            if len(names) < len(starts):
+                for reading in part:
+                    reading.read_for = names
             readings += part
             messages = messages[count:]
         return readings

@@ -113,7 +113,8 @@ class Processor:
         try:
             readings = feed.release(now)
             for topic, run in feed.runs(readings):
-                self.engine.apply(run, now, topic=topic, caught_up=feed.current)
+                only = run[0].read_for if run else None
+                self.engine.apply(run, now, topic=topic, monitors=only, caught_up=feed.current)
         finally:
             if not (feed.caught_up and 0 <= now - self._ticked_at < TICK_EVERY):
                 self.engine.tick(now, feed.caught_up)
