@@ -103,7 +103,7 @@ class Sequencer:
 
     @staticmethod
     def _units(stream: Stream, horizon: float, most: int) -> list[float]:
-        """The times of the single units that are next due, short of a tie or the next checkpoint."""
+        """The times of the single units that are next due, short of a tie or a checkpoint."""
         entries, position, marks = stream.inbox.items, stream.next_entry, stream.checkpoints.items
         room = SPACING - (_steps(marks[-1].progress, stream.progress) if marks else 0)
         end = min(
