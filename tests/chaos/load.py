@@ -31,6 +31,7 @@ def monitors(prefix, visitor):
     `presses` reads a second topic. `repairs` has late data, and `operated` commands too.
     """
     source = {"kind": "events", "time": "ts", "id": "id", "lateness": "2h", "clock": "event"}
+    source["id_memory"] = 1000  # else how many ids are kept depends on the wall clock
     lines = {"topic": f"{prefix}.lines", "by": ["line"], "input": source, "unit": "minutes"}
     lines["baseline"] = {"rate": 1 / LINES}
     found = [
