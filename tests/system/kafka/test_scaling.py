@@ -134,6 +134,14 @@ def test_a_changed_mode_or_partition_count_is_refused_and_the_remedy_works(site)
     assert by_id(site.records()) == by_id(site.replay(config, events))
 
 
+def told_alike(records):
+    """Removing `parked` ends its alarms, so of its records only the signals must be a replay's."""
+    signals = [r for r in records if (r["monitor"], r["type"]) == ("parked", "signal")]
+    kept = ("id", "stream", "index", "time", "direction", "statistic")
+    others = [record for record in records if record["monitor"] != "parked"]
+    return others + [{key: signal[key] for key in kept} for signal in signals]
+
+
 def test_monitors_topics_and_partitions_come_and_go(site):
     events = defects(900)
     parked, late = {**SOLDER, "name": "parked"}, {**SOLDER, "name": "late"}
@@ -156,7 +164,10 @@ def test_monitors_topics_and_partitions_come_and_go(site):
 
     expected = site.replay(site.config(SOLDER, parked, backfilled, elsewhere), events)
     expected += site.replay(site.config(late), events[600:])
-    assert by_id(site.records()) == by_id(expected)
+    found = site.records()
+    assert by_id(told_alike(found)) == by_id(told_alike(expected))
+    ended = [(r["monitor"], r["stream"]["line"]) for r in found if r.get("reason") == "config"]
+    assert sorted(ended) == [("parked", "L1"), ("parked", "L2")]
     assert len(site.rejects()) == 2
     assert starts(worker) == [site.topic, elsewhere["topic"]]
     assert tasks(worker) == [1]
