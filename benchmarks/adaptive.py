@@ -5,7 +5,6 @@
 The streams are `events` with exact times, three a day. The exit status is 1 if a target is missed.
 """
 
-import argparse
 import sys
 from collections.abc import Iterator
 from datetime import datetime
@@ -14,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks import changes
+from benchmarks.parts import run_parts
 from rarewatch.records import Record
 from rarewatch_charts import GapBaseline, cusum_chart
 from tests.support.engine import HOUR, NOON, Bench
@@ -143,19 +143,7 @@ def intervals(runs: int = 400) -> Iterator[Line]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (rate, rare, delay, intervals)}
-    parser = argparse.ArgumentParser(description="The adaptive baseline, measured.")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; the default is all")
-    wanted = parser.parse_args().parts or list(parts)
-    if unknown := set(wanted) - parts.keys():
-        parser.error(f"there is no part {min(unknown)}")
-    missed = 0
-    for part in map(parts.get, wanted):
-        print(f"\n{part.__doc__}\n{'| --- ' * (part.__doc__.count('|') - 1)}|")
-        for row, met in part():
-            print(row + ("" if met else " MISSED"), flush=True)
-            missed += not met
-    return 1 if missed else 0
+    return run_parts("The adaptive baseline, measured.", rate, rare, delay, intervals)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@
 The exit status is 1 if a target is missed.
 """
 
-import argparse
 import math
 import sys
 import time
@@ -17,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from benchmarks.parts import run_parts
 from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline, UnitBaseline
 from rarewatch_charts.changepoint import diagnose
 from rarewatch_charts.changepoint.blocks import Blocks
@@ -187,19 +187,7 @@ def speed() -> Iterator[Line]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (coverage, paging, refresh, speed)}
-    parser = argparse.ArgumentParser(description="The quality of alarms.")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; the default is all")
-    wanted = parser.parse_args().parts or list(parts)
-    if unknown := set(wanted) - parts.keys():
-        parser.error(f"there is no part {min(unknown)}")
-    missed = 0
-    for part in map(parts.get, wanted):
-        print(f"\n{part.__doc__}\n{'| --- ' * (part.__doc__.count('|') - 1)}|")
-        for row, met in part():
-            print(row + ("" if met else " MISSED"), flush=True)
-            missed += not met
-    return 1 if missed else 0
+    return run_parts("The quality of alarms.", coverage, paging, refresh, speed)
 
 
 if __name__ == "__main__":

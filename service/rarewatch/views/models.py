@@ -5,9 +5,6 @@ from typing import Literal
 from rarewatch.records import Change, Published
 from rarewatch_charts.contract import Direction, Family, Sides
 
-FINDINGS = frozenset({"weekly_rhythm", "coarse_times", "clusters", "extra_variation", "skewed"})
-"""The warnings that tell what an adaptive baseline has learned. They are no faults."""
-
 Phase = Literal["learning", "monitoring", "paused"]
 
 

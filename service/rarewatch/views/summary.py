@@ -4,9 +4,10 @@ import math
 from urllib.parse import quote
 
 from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, paging, wording
+from rarewatch.engine.baselines.advice import FINDINGS
 from rarewatch.engine.timebase.output import OTHER, risk_of
 from rarewatch.messages import Labels
-from rarewatch.views.models import FINDINGS, AlarmView, ChartView, StreamSummary, WarningView
+from rarewatch.views.models import AlarmView, ChartView, StreamSummary, WarningView
 from rarewatch_charts.adaptive import AdaptiveCusum, RunningLevel
 from rarewatch_charts.contract import Direction
 

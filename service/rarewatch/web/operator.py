@@ -17,7 +17,6 @@ from rarewatch.web.replies import Refusal
 WAIT = 5.0
 _SHOWN = 1000
 _EVERY = 'ask for every one with --all ("all": true in the API)'
-_BY_OPERATOR = ("operator", "rebaseline", "forgotten", "rewound")
 
 
 async def carry_out(
@@ -118,7 +117,7 @@ def _with_effects(reached: list[Record], recent: list[Record], known: set[str]) 
     runs: dict[tuple[str, ...], list[Record]] = {}
     for record in recent:
         stream = tuple(record.stream.values())
-        by_operator = record.type == "resolved" and record.reason in _BY_OPERATOR
+        by_operator = record.type == "resolved" and record.reason in ("operator", "rebaseline")
         if record.type == "command":
             effects[record.id] = runs.pop(stream, [])
         elif by_operator or record.id not in known:

@@ -16,6 +16,8 @@ from rarewatch_charts.adaptive.rhythm import HOURS, Rhythm
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 LARGE_INFLATION = 1.5
+FINDINGS = frozenset({"weekly_rhythm", "coarse_times", "clusters", "extra_variation", "skewed"})
+"""The warnings that tell what an adaptive baseline has learned. They are no faults."""
 
 
 def learned(monitor: Monitor, stream: Stream) -> dict[str, str]:
@@ -36,13 +38,7 @@ def give(monitor: Monitor, recorder: Recorder, stream: Stream) -> None:
     for notice in stream.model.notices:
         if notice.reason in sentences:
             notices.append(type(notice)(notice.reason, sentences.pop(notice.reason), notice.index))
-        elif notice.reason not in (
-            "weekly_rhythm",
-            "coarse_times",
-            "clusters",
-            "extra_variation",
-            "skewed",
-        ):
+        elif notice.reason not in FINDINGS:
             notices.append(notice)
     stream.amend(notices=tuple(notices))
     for reason, sentence in sentences.items():
