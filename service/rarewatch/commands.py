@@ -13,7 +13,7 @@ class Command(BaseModel):
 
     id: str = Field(default_factory=lambda: uuid4().hex, min_length=1, max_length=100)
     """Send the same id again to retry safely."""
-    action: Literal["resolve", "rebaseline", "pause", "resume", "forget", "rewind"]
+    action: Literal["resolve", "rebaseline", "pause", "resume", "forget", "rewind", "ack", "load"]
     monitor: str
     stream: dict[str, str] = {}
     """Selects the streams that have all of these labels; empty selects the whole monitor."""
@@ -21,6 +21,10 @@ class Command(BaseModel):
     """Goes into the record."""
     by: str = Field("", max_length=100)
     """Who gave it. Goes into the record."""
+    cause: str = Field("", max_length=500)
+    """What was behind the alarm. Goes into the record."""
+    corrective_action: str = Field("", max_length=500)
+    """What was done about it. Goes into the record."""
     at: float | None = Field(None, ge=0, allow_inf_nan=False)
     """When it was given, in seconds since the epoch. A pause begins or ends at that event time."""
     parked: bool = False

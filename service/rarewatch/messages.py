@@ -58,6 +58,8 @@ class Measure(msgspec.Struct, array_like=True, omit_defaults=True, frozen=True, 
     """What `volume.mix` finds."""
     output: bool = False
     """It is a report of output, whose `value` is the quantity or the counter."""
+    fields: tuple[str, ...] = ()
+    """The values of the monitor's `explain` paths; empty text where there is none."""
 
 
 class Event(msgspec.Struct, gc=False):

@@ -52,6 +52,17 @@ class Change(Published):
     """Other estimates of `index`, by method."""
 
 
+class Suspect(Published):
+    """A value of an `explain` field, with its share of the defects since the change and before."""
+
+    field: str
+    value: str
+    defects: int
+    of: int
+    """The defects since the change that have the field."""
+    usual_share: float
+
+
 class _Record(Published):
     version: Literal[1] = 1
     id: str
@@ -91,6 +102,10 @@ class _Crossing(_Record):
     """A CUSUM's own estimate of the shift."""
     evidence: str | None = None
     """Jeffreys' word for a CUSUM's Bayes factor."""
+    suspects: tuple[Suspect, ...] = ()
+    """With `explain`: the values that stand out since the change, strongest first."""
+    coinciding: tuple[Suspect, ...] = ()
+    """Values that merely began with the change, such as the only lot running."""
 
 
 class SignalRecord(_Crossing):
@@ -154,8 +169,12 @@ class CommandRecord(_Record):
     applied: bool
     note: str
     at: str | None = None
-    """When it was given, by the wall clock."""
+    """When it was given, by the wall clock. No other record has one, so that a replay is alike."""
     by: str = ""
+    cause: str = ""
+    corrective_action: str = ""
+    alarms: tuple[str, ...] = ()
+    """The ids of the alarms that it concerned."""
 
 
 Record = Annotated[

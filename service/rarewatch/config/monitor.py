@@ -77,6 +77,8 @@ class Monitor(Section):
     calendar: CalendarConfig | None = None
     """Gaps between events count only the running time of this calendar."""
     volume: VolumeConfig | None = None
+    explain: Annotated[tuple[FieldPath, ...], OneOrMany] = Field((), max_length=10)
+    """Paths whose values may tell what is behind an alarm, such as a lot or a supplier."""
     model: Model | None = None
     baseline: Annotated[BaselineConfig, OrAdaptive] = BaselineConfig()
     worse: Literal["up", "down"] = "up"
@@ -139,6 +141,10 @@ class Monitor(Section):
             raise ValueError("a `calendar` applies only to the input kind `events`")
         if self.worse == "down" and source.kind != "measurements":
             raise ValueError("`worse: down` applies only to the input kind `measurements`")
+        if self.explain and source.kind == "measurements":
+            raise ValueError("`explain` compares defects, and `measurements` have none")
+        if len(set(self.explain)) < len(self.explain):
+            raise ValueError("`explain` names a path twice")
         if self.baseline.is_dated and source.time is None:
             raise ValueError("a baseline that is chosen by dates needs `input.time`")
         if self.volume:

@@ -111,6 +111,8 @@ class Extractor:
         measures = self._measures.read(columns)
         if self.monitor.volume:
             measures = self._for_volume(columns, measures)
+        if self.monitor.explain:
+            measures = self._with_fields(rows, measures)
         if self.monitor.by:
             parts = [
                 columns.convert(path, rows.labels(path), values.label, values.short_texts)
@@ -120,6 +122,16 @@ class Extractor:
         if path := source.id:
             ids = columns.convert(path, rows.column(path), values.identity, values.short_texts)
         return list(map(Event, repeat(self.monitor.name), labels, times, ids, measures))
+
+    def _with_fields(self, rows: Rows, measures: list[Measure]) -> list[Measure]:
+        """A value that cannot be read is left blank, since the defect counts all the same."""
+        found = [
+            readable(rows.labels(path), values.label, values.short_texts)
+            for path in self.monitor.explain
+        ]
+        known = (each if all(each) else [value or "" for value in each] for each in found)
+        pairs = zip(measures, zip(*known, strict=True), strict=True)
+        return [replace(measure, fields=fields) for measure, fields in pairs]
 
     def _for_volume(self, columns: Columns, measures: list[Measure]) -> list[Measure]:
         """Add the product, and mark reports of output as such."""

@@ -22,7 +22,13 @@ _UNTIMED = -math.inf
 def paths_of(monitor: Monitor) -> list[str]:
     """Every path that a monitor reads."""
     mix = [monitor.volume.mix] if monitor.volume and monitor.volume.mix else []
-    return [*monitor.input.paths.values(), *monitor.by.values(), *monitor.where, *mix]
+    return [
+        *monitor.input.paths.values(),
+        *monitor.by.values(),
+        *monitor.where,
+        *mix,
+        *monitor.explain,
+    ]
 
 
 def not_documents(documents: list[Document]) -> dict[int, Rejected]:

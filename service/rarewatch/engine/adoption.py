@@ -7,6 +7,7 @@ from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.engine.alarms import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import NUMERIC_FAILURE
+from rarewatch.engine.explaining import Explaining
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.settings import Settings
@@ -21,10 +22,12 @@ class Adoption:
     baselines: Baselines
     alarms: Alarms
     observer: InputObserver
+    explaining: Explaining
 
     def begin(self, stream: Stream) -> None:
         stream.history.clear_plots(len(self.monitor.charts))
         stream.amend(worse=self.monitor.worse)
+        self.explaining.adopt(stream)
         self.observer.adopt(stream)
         self.baselines.begin(stream, 0)
 
@@ -39,6 +42,7 @@ class Adoption:
             self.alarms.end_all(stream, "config", time)
             stream.amend(worse=monitor.worse)
             stream.progress.charts = []
+        self.explaining.adopt(stream)
         self.observer.adopt(stream)
         failure = None
         try:

@@ -16,6 +16,7 @@ from rarewatch.config import Monitor
 from rarewatch.engine import wording
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Context
+from rarewatch.engine.explaining import Explaining
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.recovery import set_recovery
 from rarewatch.engine.sizing import Sizing
@@ -68,9 +69,10 @@ class Alarms:
         recorder: Recorder,
         baselines: Baselines,
         sizing: Sizing,
+        explaining: Explaining,
     ) -> None:
         self._monitor, self._context, self._recorder = monitor, context, recorder
-        self._baselines, self._sizing = baselines, sizing
+        self._baselines, self._sizing, self._explaining = baselines, sizing, explaining
 
     def adopt(self, stream: Stream) -> None:
         """Rebuild the live side of a stored stream's open alarms."""
@@ -105,7 +107,7 @@ class Alarms:
         else:
             alarm = replace(alarm, signals=alarm.signals + 1)
         alarm = replace(alarm, last_signal=index, last_signal_time=time)
-        alarm = stream.amend_alarm(self._sizing.update(stream, alarm, time, unfinished))
+        alarm = self._store(stream, self._sizing.update(stream, alarm, time, unfinished))
         set_recovery(stream, direction, 0.0)
         if opens:
             self.keep(stream, [*stream.model.alarms, alarm])
@@ -144,7 +146,7 @@ class Alarms:
     def complete(self, stream: Stream, time: float | None) -> None:
         """The count on which an alarm opened early is now whole."""
         if (alarm := stream.model.latest("worse")) and alarm.open:
-            alarm = stream.amend_alarm(self._sizing.update(stream, alarm, time, 0.0))
+            alarm = self._store(stream, self._sizing.update(stream, alarm, time, 0.0))
             self._watch(stream, alarm, None)
 
     def end(
@@ -214,9 +216,13 @@ class Alarms:
         while len(alarms) > PAST_ALARMS and not self._context.keep_all:
             alarms.remove(next(alarm for alarm in alarms if alarm.id not in newest))
         kept = (
-            a if a.id in newest or not a.posterior else replace(a, posterior=b"") for a in alarms
+            a if a.id in newest or not a.posterior else replace(a, posterior=b"", usual=b"")
+            for a in alarms
         )
         stream.amend(alarms=tuple(kept))
+
+    def _store(self, stream: Stream, sized: Alarm) -> Alarm:
+        return stream.amend_alarm(self._explaining.explain(stream, sized))
 
     def _new(
         self, stream: Stream, chart: str, direction: Direction, index: int, time: float | None
@@ -265,13 +271,14 @@ class Alarms:
             return
         stream.incidents["worse"].announce(self._sizing.level_since(stream, rise.index))
         set_recovery(stream, "worse", 0.0)
-        alarm = stream.amend_alarm(
+        alarm = replace(
             self._sizing.escalated(stream, alarm, rise, time),
             escalations=alarm.escalations + 1,
             escalated_to=size,
             last_signal=index,
             last_signal_time=time,
         )
+        alarm = self._store(stream, alarm)
         record = EscalationRecord(
             **self._recorder.envelope(stream, "escalation", index, time, alarm.id),
             **self._crossing(stream, alarm, alarm.chart, signal, index),
@@ -294,6 +301,8 @@ class Alarms:
             "since": None if signal.since is None else index - signal.since,
             "shift": signal.shift,
             "evidence": signal.evidence,
+            "suspects": [share._asdict() for share in alarm.suspects],
+            "coinciding": [share._asdict() for share in alarm.coinciding],
         }
 
     def _page(self, alarm: Alarm, change: Change) -> dict[str, Any]:

@@ -153,6 +153,8 @@ class Engine:
         pipeline, applied = self.watches.get(command.monitor), self.context.ledger.commands
         if (pipeline is None and not command.parked) or command.id in applied:
             return
+        if command.action == "load":  # with no events; see `learn`
+            return
         self._set_time(now, self._caught_up)
         applied[:] = [*applied, command.id][-REMEMBERED_COMMANDS:]
         self.context.changed = True

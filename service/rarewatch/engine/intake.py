@@ -63,7 +63,7 @@ class Intake:
         if paused:
             return FILTERED
         if time is None:
-            self._observer.take(stream, None, event.measure)
+            self._sequencer.take(stream, None, event.measure)
             return USED
         if stream.status.holes and (hole := TimeBase.hole_at(stream, time)):
             self._silence.disprove(stream, hole, time)

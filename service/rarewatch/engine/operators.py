@@ -15,6 +15,7 @@ from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.registry import Registry
 from rarewatch.engine.sequencer import Sequencer
+from rarewatch.engine.storage.parts import Acknowledgement, Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import Watermark
 from rarewatch.engine.timebase.local import rfc3339
@@ -36,6 +37,8 @@ def command_fields(command: Command, now: float) -> dict[str, str | None]:
         "note": command.note,
         "at": rfc3339(at) if math.isfinite(at) else None,
         "by": command.by,
+        "cause": command.cause,
+        "corrective_action": command.corrective_action,
     }
 
 
@@ -96,14 +99,40 @@ class Operators:
             "resume": self._resume,
             "forget": self._forget,
             "rewind": self._rewind,
+            "ack": self._acknowledge,
         }
         stream.touch()
+        concerned = tuple(alarm.id for alarm in self._concerned(stream, command))
         applied, what = actions[command.action](stream, command)
         time = self.watermark.time(stream)
         fields = self.recorder.envelope(stream, "command", stream.progress.index, time, command.id)
         fields |= command_fields(command, self.ledger.now)
         message = f"{self.recorder.subject(stream)}: {what}."
-        self.recorder.write(stream, CommandRecord(**fields, message=message, applied=applied), time)
+        record = CommandRecord(**fields, message=message, applied=applied, alarms=concerned)
+        self.recorder.write(stream, record, time)
+
+    def _concerned(self, stream: Stream, command: Command) -> list[Alarm]:
+        """Those that are open or still page. A note on one stream may be about its last alarm."""
+        found = [
+            alarm
+            for alarm in stream.recent_alarms()
+            if alarm.open or paging.is_active(stream, alarm.direction, self.ledger.now)
+        ]
+        by_name = len(command.stream) == len(stream.labels)
+        if not found and by_name and (command.action == "ack" or command.cause):
+            return list(stream.recent_alarms())[:1]
+        return found
+
+    def _acknowledge(self, stream: Stream, command: Command) -> Outcome:
+        if not (alarms := self._concerned(stream, command)):
+            return False, "there was no alarm to acknowledge"
+        at, held = given_at(command, self.ledger.now), {a.id for a in stream.model.alarms}
+        held -= {alarm.id for alarm in alarms}
+        kept = [each for each in stream.status.acknowledgements if each.alarm in held]
+        when = at if math.isfinite(at) else None
+        kept += [Acknowledgement(alarm.id, command.by, when, command.note) for alarm in alarms]
+        stream.note(acknowledgements=tuple(kept))
+        return True, f"{command.by or 'an operator'} acknowledged the alarm"
 
     def _log(self, stream: Stream, command: Command) -> None:
         if (time := self.watermark.time(stream)) is not None:

@@ -10,6 +10,7 @@ from rarewatch.engine.alarms import Alarms
 from rarewatch.engine.baselines import AdaptiveBaselines, FrozenBaselines, Mounting
 from rarewatch.engine.charting import Charting
 from rarewatch.engine.context import Context, Feed
+from rarewatch.engine.explaining import Explaining
 from rarewatch.engine.health import Health
 from rarewatch.engine.intake import OUTCOMES, USED, Intake
 from rarewatch.engine.observers import observer_for
@@ -45,14 +46,15 @@ class Pipeline:
         mounting = Mounting(monitor, settings, feed, recorder)
         baselines = kind(monitor, settings, timebase, recorder, mounting)
         sizing = Sizing(monitor, timebase, recorder, baselines)
-        alarms = Alarms(monitor, context, recorder, baselines, sizing)
+        explaining = self.explaining = Explaining(monitor, context)
+        alarms = Alarms(monitor, context, recorder, baselines, sizing, explaining)
         charting = Charting(monitor, context, recorder, baselines, alarms)
         observer = observer_for(monitor)(monitor, timebase, recorder, baselines, charting)
-        adoption = Adoption(monitor, settings, recorder, baselines, alarms, observer)
+        adoption = Adoption(monitor, settings, recorder, baselines, alarms, observer, explaining)
 
         # From a message, a command or the clock to events in order of time.
         corrections = Corrections(baselines, alarms)
-        sequencer = Sequencer(monitor, ledger, observer, corrections.repeat)
+        sequencer = Sequencer(monitor, ledger, observer, explaining, corrections.repeat)
         revision = Revision(recorder, watermark, sequencer, alarms, adoption.revive)
         ordering = watermark, observer, sequencer, revision
         silence = Silence(monitor, context, feed, recorder, timebase, *ordering)
@@ -77,7 +79,9 @@ class Pipeline:
         self.monitor, self.scope, self.feed, self.paging = monitor, scope, feed, paging
         self.registry, self.streams, self.baselines = registry, registry.streams, baselines
         self.warn_feed = recorder.warn_feed
-        self.takes_runs = observer.takes_runs and not (monitor.input.id or context.observer)
+        self.takes_runs = observer.takes_runs and not (
+            monitor.input.id or monitor.explain or context.observer
+        )
         volume = monitor.volume
         self.takes_units = volume is not None and not (volume.quantity or volume.id or volume.mix)
         self._ledger, self._settings, self._adoption = ledger, settings, adoption

@@ -56,6 +56,8 @@ class Revision:
 
     def _restore(self, stream: Stream, checkpoint: Checkpoint) -> None:
         stream.unmount()
+        if stream.defects:
+            stream.defects.cut_back(stream.progress.defects - checkpoint.progress.defects)
         stream.progress = copy(checkpoint.progress)
         stream.put(model=checkpoint.model)
         stream.history.cut_back(checkpoint.progress.index)
@@ -75,6 +77,7 @@ class Revision:
             stream.inbox.copy(),
             stream.checkpoints.copy(),
         )
+        trial.defects = None if stream.defects is None else stream.defects.copy()
         trial.counted = 2**62
         self._restore(trial, before)
         with self._recorder.drafting() as drafts:

@@ -58,6 +58,8 @@ def cut_back(stream: Stream, to: float, monitor: Monitor) -> bool:
     last = history.time_at(index)
     progress.units -= sum(history.values[index - history.oldest :]) * (monitor.family == "units")
     history.cut_back(index)
+    if stream.defects and last is not None:
+        stream.defects.replace([each for each in stream.defects.read() if each[0] <= last])
     written = max(stream.status.written_through, progress.index + 1)
     stream.note(reworks=stream.status.reworks + 1, written_through=written)
     stream.amend(marks=tuple(mark for mark in model.marks if mark[1] <= index))

@@ -13,6 +13,7 @@ from operator import itemgetter
 
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Ledger
+from rarewatch.engine.explaining import Explaining
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.storage.parts import Checkpoint, Progress
 from rarewatch.engine.storage.stream import Entry, Stream, is_report
@@ -49,9 +50,11 @@ class Sequencer:
         monitor: Monitor,
         ledger: Ledger,
         observer: InputObserver,
+        explaining: Explaining,
         obey: Callable[[Stream, str, float], None],
     ) -> None:
         self._ledger, self._observer, self._obey = ledger, observer, obey
+        self._explaining = explaining
         self._accept_late = monitor.input.accept_late
         self._has_units = monitor.volume is not None and not monitor.volume.quantity
 
@@ -97,9 +100,15 @@ class Sequencer:
                 progress.floor = time
             else:
                 progress.floor, progress.reached = time, None
-                self._observer.take(stream, time, what)
+                self.take(stream, time, what)
         if position > start:
             self._prune(stream, final)
+
+    def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        """An event whose turn has come."""
+        if measure.fields:
+            self._explaining.note(stream, (time,), (measure,))
+        self._observer.take(stream, time, measure)
 
     @staticmethod
     def _units(stream: Stream, horizon: float, most: int) -> list[float]:

@@ -13,6 +13,7 @@ from rarewatch.engine.timebase.output import OTHER, risk_of
 from rarewatch.messages import Labels
 from rarewatch.records import Change
 from rarewatch_charts.contract import Baseline, Direction
+from rarewatch_charts.suspects import Explanation, Share
 
 _ELAPSED_UP_TO = 20 * 365 * DAY
 """Plain days or hours up to this much count from the start of a record, not from 1970."""
@@ -60,6 +61,33 @@ def in_units(stream: Stream, change: Change) -> str:
     product = f" of {meter.product}" if meter.reference and meter.product not in ("", OTHER) else ""
     now = number(usual / change.factor, 2)
     return f" That is 1 in {now} units{product}, usually 1 in {number(usual, 2)}."
+
+
+def suspects(found: Explanation) -> str:
+    """Such as `11 of the 14 are from supplier B, usually 1 in 5.`; empty if nothing stands out."""
+    sentences = [f"{_tally(share)}, {_usually(share.usual_share)}." for share in found.suspects[:2]]
+    sentences += [
+        f"{_tally(share)}, which began at about the same time; that may be a coincidence."
+        for share in found.coinciding[:1]
+    ]
+    return " ".join(sentences)
+
+
+def _tally(share: Share) -> str:
+    many = (
+        f"All {share.of:,}"
+        if share.defects == share.of
+        else f"{share.defects:,} of the {share.of:,}"
+    )
+    return f"{many} are from {share.field.rpartition('.')[2].lstrip('$')} {share.value}"
+
+
+def _usually(share: float) -> str:
+    if not share:
+        return "which had none in the time before"
+    one_in = round(1 / share)
+    close = one_in > 1 and abs(one_in * share - 1) <= 0.1
+    return f"usually 1 in {one_in:,}" if close else f"usually {share:.0%}"
 
 
 def per(monitor: Monitor) -> str:

@@ -3,6 +3,7 @@
 import msgspec
 
 from rarewatch.engine import Ledger, Stream
+from rarewatch.engine.storage.defects import Defects, DefectsDelta
 from rarewatch.engine.storage.history import HistoryDelta
 from rarewatch.engine.storage.logs import LogDelta
 from rarewatch.engine.storage.parts import Arrival, Checkpoint, Model, Progress, Status
@@ -26,6 +27,8 @@ class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     model: Model | None = None
     status: Status | None = None
     whole: bool = False
+    defects: DefectsDelta | None = None
+    """None if there are none."""
 
 
 class Batch(msgspec.Struct, omit_defaults=True):
@@ -52,6 +55,7 @@ def whole(stream: Stream) -> Entry:
         stream.model,
         stream.status,
         True,
+        stream.defects.whole() if stream.defects else None,
     )
 
 
@@ -70,6 +74,7 @@ def delta(stream: Stream) -> Entry:
         checkpoints.delta() if checkpoints.items else None,
         None if model is stream.saved_model else model,
         None if status is stream.saved_status else status,
+        defects=stream.defects.delta() if stream.defects else None,
     )
     mark_saved(stream)
     return entry
@@ -80,6 +85,8 @@ def mark_saved(stream: Stream) -> None:
     stream.history.saved, stream.ids.unsaved = stream.progress.index, 0
     stream.inbox.mark_saved()
     stream.checkpoints.mark_saved()
+    if stream.defects is not None:
+        stream.defects.mark_saved()
 
 
 def apply(entry: Entry, stream: Stream) -> None:
@@ -89,6 +96,11 @@ def apply(entry: Entry, stream: Stream) -> None:
     stream.history.apply(entry.history)
     stream.inbox.apply(entry.inbox)
     stream.checkpoints.apply(entry.checkpoints or LogDelta())
+    if entry.defects is None:
+        stream.defects = None
+    else:
+        stream.defects = stream.defects or Defects()
+        stream.defects.apply(entry.defects)
     if entry.ids_kept >= 0:
         ids = stream.ids.marks
         ids += entry.ids

@@ -5,6 +5,7 @@ from copy import copy
 import numpy as np
 
 from rarewatch.engine import Pipeline, Stream
+from rarewatch.views.defects import paretos, recent_defects
 from rarewatch.views.models import ChangePosterior, Density, Mark, Series, StreamDetail
 from rarewatch.views.summary import alarm_view, finite, summarize
 from rarewatch_charts.adaptive import PredictiveChart
@@ -47,6 +48,8 @@ def detail(pipeline: Pipeline, stream: Stream, now: float) -> StreamDetail:
         ],
         rhythm=np.diff(stream.week).tolist() or None,
         inflation=stream.level.slow_inflation if stream.level else 1.0,
+        defects=recent_defects(pipeline, stream),
+        paretos=paretos(pipeline, stream),
     )
 
 

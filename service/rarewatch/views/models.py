@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from rarewatch.records import Change, Published
+from rarewatch.records import Change, Published, Suspect
 from rarewatch_charts.contract import Direction, Family, Sides
 
 Phase = Literal["learning", "monitoring", "paused"]
@@ -37,6 +37,13 @@ class ChartView(Published):
     """On an adaptive baseline, the median of the points to a signal at `design_shift`."""
 
 
+class Acknowledged(Published):
+    by: str
+    at: float | None
+    """Wall-clock time."""
+    note: str
+
+
 class AlarmView(Published):
     id: str
     direction: Direction
@@ -58,6 +65,9 @@ class AlarmView(Published):
     escalations: int = 0
     level_from: int | None = None
     """The last index before the present level, if that is no longer the level of `change`."""
+    suspects: list[Suspect] = []
+    coinciding: list[Suspect] = []
+    acknowledged: Acknowledged | None = None
 
 
 class WarningView(Published):
@@ -150,6 +160,27 @@ class ChangePosterior(Published):
     probabilities: list[float]
 
 
+class DefectView(Published):
+    time: float | None
+    count: int
+    fields: dict[str, str]
+    """By `explain` path; empty where the message had none."""
+
+
+class ParetoBar(Published):
+    value: str
+    before: int
+    since: int
+
+
+class Pareto(Published):
+    """A field's defects before and since the last `worse` alarm's change; with none, all before."""
+
+    field: str
+    values: list[ParetoBar]
+    """The most frequent first. The rare ones are added up at the end, as `(other)`."""
+
+
 class StreamDetail(StreamSummary):
     """A stream with its recent history; in a report, its whole history."""
 
@@ -180,6 +211,9 @@ class StreamDetail(StreamSummary):
     """The learned weight of each hour of the week, from local Monday 00:00. Their mean is 1."""
     inflation: float = 1.0
     """How many times more it varies than its model; the limits allow for that."""
+    defects: list[DefectView] = []
+    """With `explain`, the most recent, oldest first."""
+    paretos: list[Pareto] = []
 
 
 class Fleet(Published):

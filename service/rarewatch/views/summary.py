@@ -7,7 +7,8 @@ from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, pa
 from rarewatch.engine.baselines.advice import FINDINGS
 from rarewatch.engine.timebase.output import OTHER, risk_of
 from rarewatch.messages import Labels
-from rarewatch.views.models import AlarmView, ChartView, StreamSummary, WarningView
+from rarewatch.records import Suspect
+from rarewatch.views.models import Acknowledged, AlarmView, ChartView, StreamSummary, WarningView
 from rarewatch_charts.adaptive import AdaptiveCusum, RunningLevel
 from rarewatch_charts.contract import Direction
 
@@ -35,6 +36,7 @@ def nearness(stream: Stream) -> float:
 
 def alarm_view(stream: Stream, alarm: Alarm) -> AlarmView:
     newest = stream.model.latest(alarm.direction) is alarm
+    seen = next((a for a in stream.status.acknowledgements if a.alarm == alarm.id), None)
     return AlarmView(
         id=alarm.id,
         direction=alarm.direction,
@@ -52,6 +54,9 @@ def alarm_view(stream: Stream, alarm: Alarm) -> AlarmView:
         page_id=(newest and paging.page_of(stream, alarm.direction).id) or alarm.id,
         escalations=alarm.escalations,
         level_from=alarm.level_from,
+        suspects=[Suspect(**share._asdict()) for share in alarm.suspects],
+        coinciding=[Suspect(**share._asdict()) for share in alarm.coinciding],
+        acknowledged=seen and Acknowledged(by=seen.by, at=seen.at, note=seen.note),
     )
 
 

@@ -18,6 +18,7 @@ import msgspec
 
 from rarewatch.records import Change
 from rarewatch_charts.contract import Baseline, Direction
+from rarewatch_charts.suspects import Share
 
 State = Literal["working", "paused", "silent"]
 
@@ -134,6 +135,8 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
     clusters: list[float] = []
     incidents: dict[Direction, list[list[float]]] = {}
     """These three, and `charts`, hold the states of live objects as of the last `capture`."""
+    defects: int = 0
+    """How many rows have gone into its log of `explain` fields."""
 
 
 class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -168,6 +171,11 @@ class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """The last index before the present level, once that is not the level of the first change."""
     split: int | None = None
     """The observations after this index were taken out of an adaptive baseline for it."""
+    suspects: tuple[Share, ...] = ()
+    coinciding: tuple[Share, ...] = ()
+    usual: bytes = b""
+    usual_fields: tuple[str, ...] = ()
+    """The defects from before it, packed, for an incident that outlasts the stream's log."""
 
     @property
     def open(self) -> bool:
@@ -304,6 +312,15 @@ class Page(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """On the engine's clock."""
 
 
+class Acknowledgement(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """Someone is on an alarm, since a time on the wall clock."""
+
+    alarm: str
+    by: str
+    at: float | None
+    note: str
+
+
 class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """What has been done to the stream, and what has been said of it."""
 
@@ -321,6 +338,9 @@ class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     reworks: int = 0
     written_through: int = -1
     """Records up to this index were written before a rework, so new ones there need new ids."""
+    acknowledgements: tuple[Acknowledgement, ...] = ()
+    explained: tuple[str, ...] = ()
+    """The `explain` paths whose values its inbox and its log of defects hold."""
 
 
 class Checkpoint(msgspec.Struct, array_like=True, frozen=True, gc=False):

@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from rarewatch.engine.storage.defects import Defects
 from rarewatch.engine.storage.history import History
 from rarewatch.engine.storage.logs import Log, RecentIds
 from rarewatch.engine.storage.parts import (
@@ -47,6 +48,7 @@ class Stream:
         "checkpoints",
         "clusters",
         "counted",
+        "defects",
         "hazard",
         "history",
         "ids",
@@ -75,6 +77,7 @@ class Stream:
         self.inbox: Log[Entry] = Log()
         """In order of time: what a checkpoint may need again, then what waits for stragglers."""
         self.checkpoints: Log[Checkpoint] = Log()
+        self.defects: Defects | None = None
 
         # The rest is rebuilt after a restore.
         self.changed: dict[Stream, None] = {}
@@ -183,6 +186,7 @@ class Stream:
         rows = (18 + 4 * history.charts) * len(history.values) + 8 * len(history.exposures)
         learned = 500 + 900 * len(model.alarms) + (2000 if model.habits else 0)
         logs = rows + len(self.ids.marks) + 12 * len(self.inbox.items)
+        logs += self.defects.size if self.defects else 0
         return 100 + logs + learned * (1 + len(self.checkpoints.items))
 
     def time_at(self, index: int) -> float | None:

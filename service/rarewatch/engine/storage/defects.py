@@ -1,0 +1,107 @@
+"""A stream's recent defects with their `explain` fields, packed so that a fleet's stay small.
+
+In a stream with no times, a defect's time is the index of its observation.
+"""
+
+import zlib
+from collections.abc import Sequence
+
+import msgspec
+
+from rarewatch.engine.storage.logs import Log, LogDelta
+from rarewatch_charts.suspects import Defect
+
+BLOCK = 32
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(list[Defect]).decode
+_WINDOW_BITS = -10
+"""Raw deflate with a small window, which is quick to set up."""
+
+
+def pack(defects: Sequence[Defect]) -> bytes:
+    return _squeeze(_encode(defects))
+
+
+def unpack(packed: bytes) -> list[Defect]:
+    return _decode(zlib.decompress(packed, _WINDOW_BITS)) if packed else []
+
+
+def _squeeze(encoded: bytes) -> bytes:
+    deflate = zlib.compressobj(1, wbits=_WINDOW_BITS, memLevel=3)
+    return deflate.compress(encoded) + deflate.flush()
+
+
+def _header(rows: int) -> bytes:
+    """Of a MessagePack array, which is followed by its elements and nothing else."""
+    return b"\xdc" + rows.to_bytes(2)
+
+
+class DefectsDelta(msgspec.Struct, array_like=True, gc=False):
+    """Keep so many bytes of the open block and add the `tail`, which makes so many `rows`."""
+
+    kept: int
+    tail: bytes
+    rows: int
+    blocks: LogDelta[bytes]
+
+
+class Defects:
+    """Full blocks are compressed. The open one is MessagePack rows, end to end."""
+
+    __slots__ = ("_saved", "blocks", "open", "rows")
+
+    def __init__(self) -> None:
+        self.blocks: Log[bytes] = Log()
+        self.open, self.rows, self._saved = b"", 0, 0
+
+    def __len__(self) -> int:
+        return BLOCK * len(self.blocks.items) + self.rows
+
+    @property
+    def size(self) -> int:
+        return len(self.open) + sum(map(len, self.blocks.items))
+
+    def extend(self, defects: Sequence[Defect]) -> bool:
+        """Returns whether a block was filled."""
+        filled = self.rows + len(defects) >= BLOCK
+        while defects:
+            some, defects = defects[: BLOCK - self.rows], defects[BLOCK - self.rows :]
+            self.open += _encode(some)[1 if len(some) < 16 else 3 :]
+            self.rows += len(some)
+            if self.rows == BLOCK:
+                self.blocks.items.append(_squeeze(_header(BLOCK) + self.open))
+                self.open, self.rows, self._saved = b"", 0, 0
+        return filled
+
+    def read(self) -> list[Defect]:
+        full = [defect for block in self.blocks.items for defect in unpack(block)]
+        return full + _decode(_header(self.rows) + self.open)
+
+    def replace(self, defects: Sequence[Defect]) -> None:
+        self.blocks.truncate(0)
+        self.open, self.rows, self._saved = b"", 0, 0
+        self.extend(defects)
+
+    def cut_back(self, count: int) -> None:
+        """Forget so many of the newest."""
+        if count > 0:
+            self.replace(self.read()[:-count])
+
+    def whole(self) -> DefectsDelta:
+        return DefectsDelta(0, self.open, self.rows, self.blocks.whole())
+
+    def delta(self) -> DefectsDelta:
+        return DefectsDelta(self._saved, self.open[self._saved :], self.rows, self.blocks.delta())
+
+    def apply(self, delta: DefectsDelta) -> None:
+        self.open, self.rows = self.open[: delta.kept] + delta.tail, delta.rows
+        self.blocks.apply(delta.blocks)
+
+    def mark_saved(self) -> None:
+        self._saved = len(self.open)
+        self.blocks.mark_saved()
+
+    def copy(self) -> "Defects":
+        defects = Defects()
+        defects.apply(self.whole())
+        return defects
