@@ -60,6 +60,8 @@ class Measure(msgspec.Struct, array_like=True, omit_defaults=True, frozen=True, 
     """It is a report of output, whose `value` is the quantity or the counter."""
     fields: tuple[str, ...] = ()
     """The values of the monitor's `explain` paths; empty text where there is none."""
+    observed: bool = False
+    """It is no event, but an observation that a stream has made before, to be charted again."""
 
 
 class Event(msgspec.Struct, gc=False):

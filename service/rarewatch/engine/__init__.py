@@ -5,6 +5,7 @@ from rarewatch.engine.baselines import limits_json
 from rarewatch.engine.context import Feed, Ledger, Observer, Output
 from rarewatch.engine.core import REMEMBERED_COMMANDS, Engine
 from rarewatch.engine.intake import OUTCOMES
+from rarewatch.engine.loading import Learned
 from rarewatch.engine.parking import Streams
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.registry import select
@@ -19,6 +20,7 @@ __all__ = [
     "Alarm",
     "Engine",
     "Feed",
+    "Learned",
     "Ledger",
     "Observer",
     "Output",

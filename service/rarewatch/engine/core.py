@@ -7,7 +7,7 @@ from operator import attrgetter
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
 from rarewatch.config.volume import SUFFIX
-from rarewatch.engine import parking, runs
+from rarewatch.engine import loading, parking, runs
 from rarewatch.engine.context import Context, Ledger, Observer, Output
 from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
 from rarewatch.engine.parking import Streams
@@ -15,7 +15,7 @@ from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.registry import Changes
 from rarewatch.engine.settings import monitor_name, scope_of
 from rarewatch.errors import Rejected
-from rarewatch.messages import Fault, Reading, Reject
+from rarewatch.messages import Event, Fault, Reading, Reject
 
 REMEMBERED_COMMANDS = 200
 SAVE_CLOCK_EVERY = 60.0
@@ -150,18 +150,28 @@ class Engine:
 
     def command(self, command: Command, now: float) -> None:
         """After a `rewind`, the caller feeds the monitor its messages from `command.to` on."""
-        pipeline, applied = self.watches.get(command.monitor), self.context.ledger.commands
-        if (pipeline is None and not command.parked) or command.id in applied:
+        if command.action == "load" or not self._is_new(command, now):
             return
-        if command.action == "load":  # with no events; see `learn`
-            return
+        if command.parked:
+            self._changes += parking.forget(self.parked, command, self.context)
+        else:
+            self.watches[command.monitor].command(command)
+
+    def learn(self, command: Command, events: Sequence[Event], now: float) -> loading.Learned:
+        """Carry out a `load`. The events are its monitor's, all with a time, and in order of it."""
+        if not self._is_new(command, now):
+            return loading.Learned()
+        return loading.learn(self.watches[command.monitor], command, events)
+
+    def _is_new(self, command: Command, now: float) -> bool:
+        """Whether a command is for this engine and has not been applied, as it now counts."""
+        applied = self.context.ledger.commands
+        if command.id in applied or not (command.parked or command.monitor in self.watches):
+            return False
         self._set_time(now, self._caught_up)
         applied[:] = [*applied, command.id][-REMEMBERED_COMMANDS:]
         self.context.changed = True
-        if command.parked:
-            self._changes += parking.forget(self.parked, command, self.context)
-        elif pipeline is not None:
-            pipeline.command(command)
+        return True
 
     def warn(self, reason: str, message: str, now: float, *, once: str) -> None:
         """Write a warning for each monitor. `once` goes into its id."""

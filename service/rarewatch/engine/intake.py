@@ -5,6 +5,7 @@ from itertools import repeat
 from operator import lt
 
 from rarewatch.config import Monitor
+from rarewatch.engine import coverage
 from rarewatch.engine.context import Context
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.recorder import Recorder
@@ -50,6 +51,8 @@ class Intake:
         identity = self._identity(event) if self._volume and event.measure.output else event.id
         if identity is not None and (mark := id_mark(identity)) in stream.ids:
             return DUPLICATE
+        if status.loaded and self._ledger.now < math.inf and coverage.repeats(stream, event):
+            return DUPLICATE
         if event.measure.output:
             self._check_quantity(stream, event.measure.value)
         paused = (status.holes or status.state == "paused") and self._is_paused(stream, time)
@@ -68,6 +71,10 @@ class Intake:
         if stream.status.holes and (hole := TimeBase.hole_at(stream, time)):
             self._silence.disprove(stream, hole, time)
         if arrival.newest is None or time >= arrival.newest:
+            if status.loaded and self._ledger.now < math.inf:
+                coverage.meet(stream, time)
+            if arrival.newest is None:
+                arrival.first = time
             arrival.newest, arrival.arrived = time, self._ledger.clock
         if self._volume:
             self._note_sort(stream, time, event.measure)
@@ -92,6 +99,8 @@ class Intake:
             return False
         if status.holes and times[0] < (status.holes[-1].end or math.inf):
             return False
+        if any(span.last >= arrival.newest for span in status.loaded):
+            return False
         if not self._sequencer.release_quiet(stream, times, times[-1] - self._source.lateness):
             return False
         arrival.newest, arrival.arrived = times[-1], ledger.clock
@@ -109,6 +118,8 @@ class Intake:
         if times[0] <= max(arrival.newest, edge(stream.progress)):
             return False
         if status.holes and times[0] < (status.holes[-1].end or math.inf):
+            return False
+        if any(span.last >= arrival.newest for span in status.loaded):
             return False
         if defect is not None and (floor is None or defect > floor or last <= defect):
             return False

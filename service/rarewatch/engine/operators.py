@@ -1,7 +1,7 @@
 """Carrying out an operator's command on a stream. Each action says whether it did anything."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from rarewatch.commands import Command
@@ -104,11 +104,16 @@ class Operators:
         stream.touch()
         concerned = tuple(alarm.id for alarm in self._concerned(stream, command))
         applied, what = actions[command.action](stream, command)
+        self.write(stream, command, applied, what, concerned)
+
+    def write(
+        self, stream: Stream, command: Command, applied: bool, what: str, alarms: Sequence[str] = ()
+    ) -> None:
         time = self.watermark.time(stream)
         fields = self.recorder.envelope(stream, "command", stream.progress.index, time, command.id)
         fields |= command_fields(command, self.ledger.now)
         message = f"{self.recorder.subject(stream)}: {what}."
-        record = CommandRecord(**fields, message=message, applied=applied, alarms=concerned)
+        record = CommandRecord(**fields, message=message, applied=applied, alarms=tuple(alarms))
         self.recorder.write(stream, record, time)
 
     def _concerned(self, stream: Stream, command: Command) -> list[Alarm]:

@@ -61,8 +61,8 @@ class Pipeline:
         timekeeper = Timekeeper(
             monitor, ledger, registry, paging, recorder, alarms, *ordering, silence
         )
-        self._intake = Intake(monitor, context, *ordering, silence)
-        self._operators = Operators(
+        self.intake = Intake(monitor, context, *ordering, silence)
+        self.operators = Operators(
             monitor,
             ledger,
             registry,
@@ -78,15 +78,16 @@ class Pipeline:
 
         self.monitor, self.scope, self.feed, self.paging = monitor, scope, feed, paging
         self.registry, self.streams, self.baselines = registry, registry.streams, baselines
+        self.recorder, self.alarms = recorder, alarms
         self.warn_feed = recorder.warn_feed
         self.takes_runs = observer.takes_runs and not (
             monitor.input.id or monitor.explain or context.observer
         )
         volume = monitor.volume
         self.takes_units = volume is not None and not (volume.quantity or volume.id or volume.mix)
-        self._ledger, self._settings, self._adoption = ledger, settings, adoption
-        self._observer, self._sequencer = observer, sequencer
-        self._revision, self._silence = revision, silence
+        self.ledger, self._settings, self._adoption = ledger, settings, adoption
+        self.observer, self.sequencer = observer, sequencer
+        self.revision, self.silence = revision, silence
         self._waited = 0.0
 
     def adopt(self, stream: Stream, away: float, stopped_at: float) -> None:
@@ -95,15 +96,15 @@ class Pipeline:
         stream.wake = math.inf
         stream.counted = max(stream.progress.index, stream.status.written_through - 1)
         if stream.arrival.active is None:
-            stream.arrival.active = self._ledger.clock
+            stream.arrival.active = self.ledger.clock
         if stream.model.clock_settings != self._settings.clock:
             stream.seal()
         self.paging.adopt(stream, away, stopped_at)
         self._adoption.revive(stream)
         if self.feed.silent:
-            self._silence.fall(stream, self.feed.heard)
+            self.silence.fall(stream, self.feed.heard)
 
-    def _birth(self, labels: Labels) -> Stream:
+    def birth(self, labels: Labels) -> Stream:
         monitor = self.monitor
         if len(self.streams) >= monitor.max_streams:
             reason = (
@@ -124,13 +125,13 @@ class Pipeline:
 
     def begin_batch(self) -> None:
         self._waited = min(
-            self._ledger.clock - self.feed.heard, self.monitor.silent_after or math.inf
+            self.ledger.clock - self.feed.heard, self.monitor.silent_after or math.inf
         )
-        self._silence.feed_heard(self.streams.values())
+        self.silence.feed_heard(self.streams.values())
 
     def admit(self, event: Event) -> int:
-        stream = self.streams.get(event.labels) or self._birth(event.labels)
-        outcome = self._intake.admit(stream, event)
+        stream = self.streams.get(event.labels) or self.birth(event.labels)
+        outcome = self.intake.admit(stream, event)
         self.health.outcomes[OUTCOMES[outcome]] += 1
         return outcome
 
@@ -138,11 +139,11 @@ class Pipeline:
         """A report goes to every stream of its line, and is refused only if none can use it."""
         streams = self.registry.lines.get(event.labels) or []
         if not streams and len(event.labels) == len(self.monitor.by):
-            streams = [self._birth(event.labels)]
+            streams = [self.birth(event.labels)]
         outcomes, refusal = [], None
         for stream in streams:
             try:
-                outcomes.append(self._intake.admit(stream, event))
+                outcomes.append(self.intake.admit(stream, event))
             except Rejected as error:
                 refusal = error
         if refusal and not outcomes:
@@ -153,7 +154,7 @@ class Pipeline:
 
     def admit_quiet(self, labels: Labels, times: list[float]) -> bool:
         stream = self.streams.get(labels)
-        if stream is None or not self._intake.admit_quiet(stream, times):
+        if stream is None or not self.intake.admit_quiet(stream, times):
             return False
         self.health.outcomes["used"] += len(times)
         return True
@@ -161,50 +162,48 @@ class Pipeline:
     def admit_units(self, labels: Labels, times: list[float]) -> bool:
         """For a line of one stream."""
         streams = self.registry.lines.get(labels, ())
-        if len(streams) != 1 or not self._intake.admit_units(streams[0], times):
+        if len(streams) != 1 or not self.intake.admit_units(streams[0], times):
             return False
         self.health.outcomes["used"] += len(times)
         return True
 
     def hear(self, labels: Labels, time: float | None) -> None:
         if stream := self.streams.get(labels):
-            self._intake.hear(stream, time)
+            self.intake.hear(stream, time)
 
     def end_batch(self, readings: Sequence[Reading], odd: Sequence[Reading]) -> None:
         """`odd` are the readings that may have no event for this monitor."""
-        self._revision.finish()
+        self.revision.finish()
         name, feed, mine = self.monitor.name, self.feed, self.health.outcomes.total()
         self.health.count(readings, min(mine, len(readings)))
         if any(not (r.events or r.faults or any(m == name for m, _ in r.heard)) for r in odd):
             feed.pulse = next_pulse(feed.pulse, self._waited)
         time = max(readings[0].time, readings[-1].time)
         if mine and not self.paging.is_recent(time if time > -math.inf else None):
-            feed.backlog_at = self._ledger.clock
+            feed.backlog_at = self.ledger.clock
 
     def interrupt(self) -> None:
         """Input was lost here, so no gap is measured across it."""
         for stream in self.streams.values():
             stream.touch()
-            self._sequencer.release(stream)
+            self.sequencer.release(stream)
             stream.seal()
-            self._observer.interrupt(stream)
+            self.observer.interrupt(stream)
 
     def flush(self) -> None:
         for stream in self.streams.values():
             stream.touch()
-            self._sequencer.release(stream)
-            self._observer.finish(stream)
+            self.sequencer.release(stream)
+            self.observer.finish(stream)
         self.health.check(len(self.streams))
         self.paging.tick(settled=True)
 
     def command(self, command: Command) -> None:
         for stream in list(select(self.streams, self.monitor.label_names, command.stream)):
-            self._operators.carry_out(stream, command)
+            self.operators.carry_out(stream, command)
 
     def tick(self) -> None:
-        self._silence.check_feed(self.streams)
+        self.silence.check_feed(self.streams)
         self.health.check(len(self.streams))
-        self._scheduler.tick(
-            self._ledger.clock, self.registry.take_unscheduled(), len(self.streams)
-        )
+        self._scheduler.tick(self.ledger.clock, self.registry.take_unscheduled(), len(self.streams))
         self.paging.tick()

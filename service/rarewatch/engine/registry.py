@@ -74,7 +74,11 @@ class Registry:
     def _line(self, stream: Stream) -> list[Stream]:
         if not isinstance(self._line_labels, list):
             return []
-        return self.lines.setdefault(tuple(stream.labels[n] for n in self._line_labels), [])
+        return self.lines.setdefault(self.line_of(stream.labels), [])
+
+    def line_of(self, labels: Labels) -> Labels:
+        """The labels of the output that serves a stream."""
+        return tuple(labels[position] for position in self._line_labels or ())
 
     @property
     def dirty(self) -> bool:

@@ -69,17 +69,8 @@ class Revision:
 
     def would_alarm(self, stream: Stream) -> bool:
         """Whether the held events would page, were they let go. Nothing changes."""
-        trial = copy(stream)
-        before = self._sequencer.checkpoint(stream)
-        trial.changed, trial.arrival = {}, copy(stream.arrival)
-        trial.history, trial.inbox, trial.checkpoints = (
-            stream.history.copy(),
-            stream.inbox.copy(),
-            stream.checkpoints.copy(),
-        )
-        trial.defects = None if stream.defects is None else stream.defects.copy()
+        trial = stream.copy()
         trial.counted = 2**62
-        self._restore(trial, before)
         with self._recorder.drafting() as drafts:
             self._revive(trial)
             self._sequencer.release(trial)
@@ -120,7 +111,7 @@ class Revision:
         found = [alarm for alarm in stream.model.alarms if alarm.id not in settled]
         twins: dict[str, Alarm] = {}
         for alarm in reversed(found):
-            if twin := next((each for each in reversed(old) if _overlap(alarm, each)), None):
+            if twin := next((each for each in reversed(old) if overlap(alarm, each)), None):
                 twins[alarm.id] = twin
                 old.remove(twin)
 
@@ -209,7 +200,7 @@ def _outlives(alarm: Alarm, index: int) -> bool:
     return alarm.resolved_index is None or alarm.resolved_index >= index
 
 
-def _overlap(one: Alarm, other: Alarm) -> bool:
+def overlap(one: Alarm, other: Alarm) -> bool:
     """Whether two alarms are about the same stretch of time."""
     starts = [-math.inf if a.change_time is None else a.change_time for a in (one, other)]
     ends = [math.inf if a.resolved_time is None else a.resolved_time for a in (one, other)]

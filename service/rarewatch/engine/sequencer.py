@@ -108,7 +108,10 @@ class Sequencer:
         """An event whose turn has come."""
         if measure.fields:
             self._explaining.note(stream, (time,), (measure,))
-        self._observer.take(stream, time, measure)
+        if measure.observed:
+            self._observer.repeat(stream, time, measure)
+        else:
+            self._observer.take(stream, time, measure)
 
     @staticmethod
     def _units(stream: Stream, horizon: float, most: int) -> list[float]:

@@ -8,7 +8,8 @@ from rarewatch.config import Monitor
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.charting import Charting
 from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.storage.history import BY_INPUT
+from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase import TimeBase
 from rarewatch.messages import Measure
 
@@ -77,3 +78,29 @@ class InputObserver(ABC):
 
     def finish(self, stream: Stream) -> None:  # noqa: B027
         """The input has ended."""
+
+    # Putting a history under a live stream.
+
+    @property
+    def lists_events(self) -> bool:
+        """Whether its `past` has an entry for each event."""
+        return False
+
+    def past(self, stream: Stream) -> list[Entry]:
+        """Entries, in order of time, that would give another stream the observations held."""
+        history = stream.history
+        return [
+            (row.time, Measure(row.value, row.exposure, cause=row.cause, observed=True))
+            for row, skipped in zip(history.rows(), history.skipped, strict=True)
+            if row.time is not None and skipped != BY_INPUT
+        ]
+
+    def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        """An entry of such a past that is `observed`."""
+        self._charting.observe(stream, measure.value, time, measure.exposure, measure.cause)
+
+    def carry_on(self, stream: Stream, other: Stream) -> None:
+        """After another stream's past, take over what it had of its next observation."""
+        stream.seal()
+        stream.progress.floor, stream.progress.anchor = other.progress.floor, other.progress.anchor
+        stream.progress.gathered = other.progress.gathered

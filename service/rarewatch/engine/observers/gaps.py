@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from rarewatch.engine.observers.base import InputObserver
-from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import DAY, HOUR, grain_of
 from rarewatch.messages import Measure
 
@@ -15,6 +15,10 @@ RECOVERY_CHECKS = 10
 
 class EventGaps(InputObserver):
     by_clock = True
+
+    @property
+    def lists_events(self) -> bool:
+        return not self._monitor.input.count
 
     @property
     def takes_runs(self) -> bool:
@@ -123,3 +127,16 @@ class EventGaps(InputObserver):
 
     def restart(self, stream: Stream, time: float) -> None:
         stream.progress.anchor = time
+
+    def past(self, stream: Stream) -> list[Entry]:
+        """The events themselves, since a history under them changes how their gaps are weighed."""
+        events = [(row.time or 0.0, row.cause) for row in stream.history.rows()]
+        if not stream.history.oldest and stream.model.first_time is not None:
+            events.insert(0, (stream.model.first_time, -1))
+        if self.lists_events:
+            return [(time, Measure(cause=cause)) for time, cause in events]
+        rows = groupby(events)
+        return [(time, Measure(cause=cause, count=len(list(n)))) for (time, cause), n in rows]
+
+    def carry_on(self, stream: Stream, other: Stream) -> None:
+        """Its last event says all."""

@@ -23,7 +23,7 @@ from rarewatch.engine.observers.gaps import EventGaps
 from rarewatch.engine.observers.windows import Windows
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.parts import Meter
-from rarewatch.engine.storage.stream import Stream, is_report
+from rarewatch.engine.storage.stream import Entry, Stream, is_report
 from rarewatch.engine.timebase import TimeBase, output
 from rarewatch.engine.timebase.output import Made
 from rarewatch.messages import Measure
@@ -328,6 +328,23 @@ class Metered(InputObserver):
     def interrupt(self, stream: Stream) -> None:
         super().interrupt(stream)
         stream.progress.meter = _meter(stream).interrupted()
+
+    def past(self, stream: Stream) -> list[Entry]:
+        return super().past(stream) if stream.model.metered else self._on_time.past(stream)
+
+    def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        if not stream.model.metered:
+            self._on_time.repeat(stream, time, measure)
+        else:
+            super().repeat(stream, time, measure)
+
+    def carry_on(self, stream: Stream, other: Stream) -> None:
+        """The products' risks are the history's."""
+        if other.model.metered:
+            super().carry_on(stream, other)
+            own = _meter(stream)
+            meter = replace(_meter(other), products=own.products, reference=own.reference)
+            stream.progress.meter = meter
 
     def finish(self, stream: Stream) -> None:
         progress, baseline, filled = stream.progress, stream.baseline, _meter(stream).filled

@@ -4,7 +4,7 @@ from itertools import count, takewhile
 
 from rarewatch.engine import wording
 from rarewatch.engine.observers.base import InputObserver
-from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import later
 from rarewatch.messages import Measure
 
@@ -13,6 +13,10 @@ MAX_EMPTY_PERIODS = 2000
 
 class Values(InputObserver):
     """Gaps and measurements."""
+
+    @property
+    def lists_events(self) -> bool:
+        return True
 
     def adopt(self, stream: Stream) -> None:
         stream.progress.resolution = self._resolution or 0.0
@@ -33,6 +37,12 @@ class Counts(InputObserver):
         if measure.exposure:  # no exposure, no information
             exposure = measure.exposure * self._weight(stream, time, measure.value)
             self._charting.observe(stream, measure.value, time, exposure)
+
+    def past(self, stream: Stream) -> list[Entry]:
+        """The rows themselves, without the rhythm's weights."""
+        stated = self._monitor.input.exposure
+        rows = stream.history.rows()
+        return [(r.time or 0.0, Measure(r.value, r.exposure if stated else 1.0)) for r in rows]
 
     def _weight(self, stream: Stream, time: float | None, defects: float) -> float:
         """The rhythm's mean weight in the period that begins at this time."""
@@ -76,6 +86,10 @@ class Units(InputObserver):
             self._charting.observe(stream, gap, time)
         else:
             self._charting.observe_unfinished(stream, progress.gathered, time)
+
+    def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        stream.progress.units += measure.value
+        super().repeat(stream, time, measure)
 
 
 class Inspections(InputObserver):

@@ -4,13 +4,14 @@ import math
 
 from rarewatch.engine import wording
 from rarewatch.engine.observers.base import InputObserver
-from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import DAY, window_around
 from rarewatch.messages import Measure
 
 MAX_EMPTY_WINDOWS = 100_000
 LONGEST_SILENCE = 3650 * DAY
 """A longer silence, by either measure, is more likely a wrong date than a good line."""
+_MOMENT = 1e-4
 
 
 class Windows(InputObserver):
@@ -121,3 +122,24 @@ class Windows(InputObserver):
             exposure = self._timebase.span(stream, progress.anchor, end)
             if baseline is None or progress.gathered >= baseline.expected * exposure:
                 self._close(stream, end, None, True)
+
+    def past(self, stream: Stream) -> list[Entry]:
+        """Each window's count, dated by its last moment, up to the one with the newest event."""
+        progress, newest = stream.progress, stream.arrival.newest or 0.0
+        counts = [(row.time or 0.0, row.value) for row in stream.history.rows()]
+        if progress.anchor is not None:
+            counts.append((self.end_of(progress.anchor), progress.gathered))
+        last = self.around(newest)[1]
+        return [
+            (min(end - _MOMENT, newest), Measure(count, observed=True))
+            for end, count in counts
+            if end <= last
+        ]
+
+    def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        """Where a file ends within the window, the two counts are of the same defects."""
+        self.take(stream, time, Measure(count=0))
+        stream.progress.gathered = max(stream.progress.gathered, measure.value)
+
+    def carry_on(self, stream: Stream, other: Stream) -> None:
+        """Its past has the open window too."""

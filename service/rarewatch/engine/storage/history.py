@@ -2,7 +2,8 @@
 
 import math
 from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from itertools import count, repeat
 from typing import Any, NamedTuple
 
 import msgspec
@@ -95,6 +96,11 @@ class History:
             return None
         time = self.times[min(max(index - self.oldest, 1), len(self.times)) - 1]
         return None if math.isnan(time) else time
+
+    def rows(self) -> Iterator[Row]:
+        times = (None if math.isnan(time) else time for time in self.times)
+        exposures, causes = self.exposures or repeat(1.0), self.causes or repeat(-1)
+        return map(Row, count(self.oldest + 1), times, self.values, exposures, causes)
 
     def usable(self, after: int, through: int, without: Collection[int] = ()) -> list[int]:
         """The indices in (after, through] that are held and not skipped."""

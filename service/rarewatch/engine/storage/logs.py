@@ -102,6 +102,14 @@ class RecentIds:
             self._set.difference_update(_split(marks[: -keep * ID_BYTES]))
         del marks[: -keep * ID_BYTES]
 
+    def extend(self, other: "RecentIds") -> None:
+        self.marks, self._set = self.marks + other.marks, None
+
+    def copy(self) -> "RecentIds":
+        ids = RecentIds()
+        ids.extend(self)
+        return ids
+
     def clear(self) -> None:
         self.marks, self.unsaved, self._set = bytearray(), 0, None
 

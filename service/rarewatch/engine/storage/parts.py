@@ -54,6 +54,8 @@ class Arrival(msgspec.Struct, array_like=True, gc=False):
     new_ids: int = 0
     old_ids: int = 0
     """How many ids came since `ids_at`, and how many in the spell before."""
+    first: float | None = None
+    """The time of the first event that came; not known of a stream that 0.1.0 began."""
 
 
 class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -321,6 +323,20 @@ class Acknowledgement(msgspec.Struct, array_like=True, frozen=True, gc=False):
     note: str
 
 
+class Loaded(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """The time for which a file gave the stream's defects, or its reports of `output`."""
+
+    output: bool
+    first: float
+    last: float
+    ties: int
+    """How many of its events at the last time have not come again live."""
+    known_by_id: float
+    """The ids of its events after this time are remembered."""
+    spacing: float
+    """The mean seconds between its times."""
+
+
 class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """What has been done to the stream, and what has been said of it."""
 
@@ -341,6 +357,7 @@ class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     acknowledgements: tuple[Acknowledgement, ...] = ()
     explained: tuple[str, ...] = ()
     """The `explain` paths whose values its inbox and its log of defects hold."""
+    loaded: tuple[Loaded, ...] = ()
 
 
 class Checkpoint(msgspec.Struct, array_like=True, frozen=True, gc=False):

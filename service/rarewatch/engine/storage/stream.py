@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import Any
 
 from msgspec.structs import replace
@@ -107,6 +108,17 @@ class Stream:
         self.hazard = 0.0
         self.paging_hazard = 0.0
         """False signals to expect per observation, from all charts and from those that page."""
+
+    def copy(self) -> "Stream":
+        """One that shares nothing that changes, and has to be brought to life."""
+        self.capture()
+        other = Stream(
+            self.labels, copy(self.arrival), copy(self.progress), self.model, self.status
+        )
+        other.history, other.ids = self.history.copy(), self.ids.copy()
+        other.inbox, other.checkpoints = self.inbox.copy(), self.checkpoints.copy()
+        other.defects = None if self.defects is None else self.defects.copy()
+        return other
 
     def capture(self) -> None:
         """Bring `progress` up to date with the live objects."""
