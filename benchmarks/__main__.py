@@ -17,6 +17,7 @@ NAMES = (
     "false_alarms",
     "alarms",
     "coverage",
+    "suspects",
     "plants",
     "adaptive",
     "adaptive_peers",

@@ -1,10 +1,13 @@
 """Which values of the defects' own fields stand out since a change.
 
-The values since the change are compared with those before it, under a Pólya urn. Its parameter is
-how much more often than by chance two defects agree, when they are as far apart as those since the
-change could be. That is 0 for a supplier drawn afresh for each part, which leaves a binomial test.
-It is near 1 for a lot or a shift that outlasts the incident, and then one value's having all of the
-defects says nothing. Bonferroni's bound covers the fields and, by their shares, the values.
+A value is weighed by a Bayes factor: that it is behind most of the latest defects, against that it
+has its usual share. How many those are is uncertain, so the factor is averaged over that, and then
+over the values, by their usual shares, and over the fields. That allows for all that were tried.
+
+Under both, values are drawn from a Pólya urn. Its parameter is how much more often than by chance
+two usual defects agree, within a time as long as the incident. That is 0 for a supplier drawn anew
+for each part. It is near 1 for a lot or a shift that outlasts the incident, and then one value's
+having all of the defects says nothing.
 
 >>> usual = [(hour, 1, ("ABCDE"[hour * hour % 7 % 5],)) for hour in range(200)]
 >>> since = [(200 + n / 4, 1, ("B" if n % 5 else "A",)) for n in range(14)]
@@ -19,10 +22,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.special import betaln
 
-FALSE_SUSPECT = 0.03
-"""The chance that a rise with no culprit names a suspect."""
+from rarewatch_charts.calibration import Floats
+
+EVIDENCE = 5.0
+"""The averaged Bayes factor that names a suspect. `benchmarks.suspects` measures its errors."""
+_CULPRIT, _CULPRIT_WEIGHT = 0.7, 10.0
+"""A culprit takes about this part of the others' share, as if that had been seen in so many."""
+_EARLIER = 60
+"""A culprit may have been at work for so many defects before the estimated change."""
 _FEWEST = 10
 """With fewer defects before the change, nothing is known of what is usual."""
 _USUAL = 400
@@ -63,17 +72,14 @@ def find_suspects(
         shares, counts = before.totals(), after.totals()
         old, total = shares.total(), counts.total()
         sticky = _stickiness(before, after)
-        # Rows of several defects are worth fewer independent ones.
-        rows, old_rows = after.effective_size(), before.effective_size()
         for value, count in counts.most_common(3):
             share = Share(field, value, round(count), round(total), shares[value] / old)
-            if count / total - share.usual_share < _PART * (1 - share.usual_share):
+            if count < 3 or count / total - share.usual_share < _PART * (1 - share.usual_share):
                 continue
             alike = sticky if sticky is not None else float(not after.is_mixed_with(value))
-            agreement = alike + (1 - alike) / (old_rows + 1)
-            chance = _chance(round(rows * count / total), round(rows), share.usual_share, agreement)
-            if len(fields) * chance <= FALSE_SUSPECT:
-                ranked.append((chance, share))
+            evidence = _evidence(value, before, after, alike) - math.log(len(fields))
+            if evidence >= math.log(EVIDENCE):
+                ranked.append((-evidence, share))
             elif alike and _began_with_change(value, before, after):
                 coinciding.append(share)
     return Explanation([share for _, share in sorted(ranked)], coinciding)
@@ -82,7 +88,7 @@ def find_suspects(
 class _Column(NamedTuple):
     """One field of the defects that have it."""
 
-    times: NDArray[np.float64]
+    times: Floats
     counts: list[float]
     values: list[str]
 
@@ -98,9 +104,6 @@ class _Column(NamedTuple):
         for value, count in zip(self.values, self.counts, strict=True):
             totals[value] += round(count)
         return totals
-
-    def effective_size(self) -> float:
-        return sum(self.counts) ** 2 / sum(count * count for count in self.counts)
 
     def is_mixed_with(self, value: str) -> bool:
         """Whether other values went on beside this one."""
@@ -131,20 +134,27 @@ def _stickiness(before: _Column, after: _Column) -> float | None:
     return (agreement - by_chance) / (1 - by_chance)
 
 
-def _chance(count: int, of: int, usual: float, agreement: float) -> float:
-    """P(a value has `count` or more), over its usual share; that has a limit for a new one."""
-    if agreement >= 1 or count < 2:
-        return 1.0
-    weight = 1 / agreement - 1
-    a, b = weight * usual + 1, weight * (1 - usual)
-    if b <= 0:
-        return 1.0
-    gamma = math.lgamma
-    shared = gamma(of + 1) + gamma(a + b) - gamma(a) - gamma(b) - gamma(of - 1 + a + b)
-    return sum(
-        math.exp(shared + gamma(k - 1 + a) + gamma(of - k + b) - gamma(k + 1) - gamma(of - k + 1))
-        for k in range(count, of + 1)
-    )
+def _evidence(value: str, before: _Column, after: _Column, alike: float) -> float:
+    """The log of a value's Bayes factor times its usual share, which has a limit for a new one."""
+    counts = np.array((before.counts + after.counts)[::-1], dtype=float)
+    counts *= counts.sum() / (counts @ counts)  # rows of several are worth fewer than they have
+    mine = np.array((before.values + after.values)[::-1]) == value
+    since = len(after.values)
+    lengths = np.arange(1, since + min(_EARLIER, len(before.values) // 2) + 1)
+    size, hits = (np.cumsum(each)[: len(lengths)] for each in (counts, counts * mine))
+    # What is usual comes from the defects before each length.
+    others = counts.sum() - size
+    usual = np.clip((counts @ mine - hits) / others, 1e-9, 1 - 1e-9)
+    weight = np.maximum(1 / (alike + (1 - alike) / (others + 1)) - 1, 1e-9)
+
+    def likelihood(share: Floats, weight: Floats) -> Floats:
+        a, b = weight * share, weight * (1 - share)
+        return np.asarray(betaln(a + hits, b + size - hits) - betaln(a, b))
+
+    raised = likelihood(usual + _CULPRIT * (1 - usual), np.minimum(weight, _CULPRIT_WEIGHT))
+    prior = 1 / lengths / (1 + (3 * np.log(lengths / since)) ** 2)
+    factors = raised - likelihood(usual, weight) + np.log(usual * prior / prior.sum())
+    return float(np.logaddexp.reduce(factors[hits > 0]))
 
 
 def _began_with_change(value: str, before: _Column, after: _Column) -> bool:
