@@ -21,7 +21,8 @@ from rarewatch.decoding.limits import MAX_DEFECTS, MAX_EVENTS, MAX_QUANTITY
 from rarewatch.decoding.measures import Measures
 from rarewatch.decoding.rows import ITSELF, LESS, Elements, Rows
 from rarewatch.decoding.times import Times
-from rarewatch.messages import Event, Fault, Labels, Measure
+from rarewatch.messages import Fault, Labels, Measure
+from rarewatch.readings import Events, are_plain
 
 _KEPT_FAULTS = 20
 
@@ -33,7 +34,7 @@ class Extracted(NamedTuple):
     """Events and faults, with the position in the batch of the message that each came from."""
 
     positions: Sequence[int]
-    events: list[Event]
+    events: Events
     faults: list[tuple[int, Fault]]
     filtered: list[Placed]
     """What `where` left out."""
@@ -86,26 +87,26 @@ class Extractor:
         filtered: list[Placed] = []
         rows, positions = self.select(rows, positions, faults, filtered)
         if not positions:
-            return Extracted((), [], faults, filtered)
+            return Extracted((), Events.joined([]), faults, filtered)
         if self._source.each and (self._source.defects or self._source.count):
             rows, positions = self._within_defect_limit(rows, positions, faults)
         columns = Columns(rows, self._source)
-        events = self._events(columns, now) if positions else []
+        events = self._events(columns, now) if positions else Events.joined([])
         if refusals := columns.refusals:
             told = Counter[int]()
             for row in sorted(refusals):
                 told[positions[row]] += 1
                 if told[positions[row]] <= _KEPT_FAULTS:
                     faults.append((positions[row], Fault(self._blamed, *refusals[row])))
-            sound = [row not in refusals for row in range(len(events))]
-            positions, events = list(compress(positions, sound)), list(compress(events, sound))
+            sound = [row for row in range(len(positions)) if row not in refusals]
+            positions, events = [positions[row] for row in sound], events.take(sound)
         return Extracted(positions, events, faults, filtered)
 
-    def _events(self, columns: Columns, now: float) -> list[Event]:
-        rows, source = columns.rows, self._source
-        times: Iterable[float | None] = repeat(None)
-        ids: Iterable[str | None] = repeat(None)
-        labels: Iterable[Labels] = repeat(())
+    def _events(self, columns: Columns, now: float) -> Events:
+        rows, source, size = columns.rows, self._source, len(columns.rows)
+        times: list[float | None] = [None] * size
+        ids: list[str | None] = [None] * size
+        labels: list[Labels] = [()] * size
         if source.time:
             times = self._checked_times(columns, source.time, now)
         measures = self._measures.read(columns)
@@ -118,10 +119,10 @@ class Extractor:
                 columns.convert(path, rows.labels(path), values.label, values.short_texts)
                 for path in self.monitor.by.values()
             ]
-            labels = zip(*parts, strict=True)
+            labels = list(zip(*parts, strict=True))
         if path := source.id:
             ids = columns.convert(path, rows.column(path), values.identity, values.short_texts)
-        return list(map(Event, repeat(self.monitor.name), labels, times, ids, measures))
+        return Events([self.monitor.name] * size, labels, times, ids, measures)
 
     def _with_fields(self, rows: Rows, measures: list[Measure]) -> list[Measure]:
         """A value that cannot be read is left blank, since the defect counts all the same."""
@@ -130,8 +131,10 @@ class Extractor:
             for path in self.monitor.explain
         ]
         known = (each if all(each) else [value or "" for value in each] for each in found)
-        pairs = zip(measures, zip(*known, strict=True), strict=True)
-        return [replace(measure, fields=fields) for measure, fields in pairs]
+        fields = list(zip(*known, strict=True))
+        if are_plain(measures):
+            return list(map(_plain_with, fields))
+        return [replace(m, fields=own) for m, own in zip(measures, fields, strict=True)]
 
     def _for_volume(self, columns: Columns, measures: list[Measure]) -> list[Measure]:
         """Add the product, and mark reports of output as such."""
@@ -224,6 +227,12 @@ class Extractor:
 @lru_cache(maxsize=256)
 def _unit_of(product: str | None) -> Measure:
     return Measure(1.0, product=product or "", output=True)
+
+
+@lru_cache(maxsize=4096)
+def _plain_with(fields: tuple[str, ...]) -> Measure:
+    """Shared, so that the engine keeps one copy of the usual values for all its streams."""
+    return Measure(fields=fields)
 
 
 def _kept(rows: Rows, positions: Sequence[int], keep: list[bool]) -> Placed:

@@ -9,7 +9,7 @@ from rarewatch.decoding import values
 from rarewatch.decoding.rows import Rows
 from rarewatch.decoding.times import Times
 from rarewatch.errors import Rejected
-from rarewatch.messages import Reading
+from rarewatch.readings import Remarks
 
 T = TypeVar("T")
 
@@ -21,15 +21,15 @@ class Heartbeats:
         self._monitor = monitor
         self._times = Times(monitor.input.time_format, monitor.input.timezone)
 
-    def mark(self, rows: Rows, readings: Sequence[Reading], now: float) -> None:
-        """`readings` has the reading of each row's message."""
+    def mark(self, rows: Rows, remarks: Sequence[Remarks], now: float) -> None:
+        """`remarks` has those of each row's message."""
         monitor = self._monitor
         for path in monitor.where:
             if None in (column := rows.column(path)):
                 absent = (monitor.name, path)
-                for reading, value in zip(readings, column, strict=True):
-                    if value is None and absent not in reading.absent:
-                        reading.absent = (*reading.absent, absent)
+                for own, value in zip(remarks, column, strict=True):
+                    if value is None and absent not in own.absent:
+                        own.absent = (*own.absent, absent)
         parts = [
             readable(rows.labels(path), values.label, values.short_texts)
             for path in monitor.by.values()
@@ -40,20 +40,20 @@ class Heartbeats:
             return
         time, latest = monitor.input.time, now + monitor.input.max_future
         times = readable(rows.column(time), self._times.one, self._times.many) if time else None
-        several: dict[int, tuple[Reading, dict[Any, None]]] = {}
-        for reading, heard, at in zip(
-            readings, map(streams.get, labels), times or repeat(None), strict=False
+        several: dict[int, tuple[Remarks, dict[Any, None]]] = {}
+        for own, heard, at in zip(
+            remarks, map(streams.get, labels), times or repeat(None), strict=False
         ):
             if heard is None:
                 continue
-            if not reading.heard:
-                reading.heard = heard
+            if not own.heard:
+                own.heard = heard
             else:
-                several.setdefault(id(reading), (reading, {}))[1][heard[0]] = None
-            if at is not None and reading.heard_at is None and at <= latest:
-                reading.heard_at = at
-        for reading, more in several.values():
-            reading.heard = tuple(dict.fromkeys(reading.heard) | more)
+                several.setdefault(id(own), (own, {}))[1][heard[0]] = None
+            if at is not None and own.heard_at is None and at <= latest:
+                own.heard_at = at
+        for own, more in several.values():
+            own.heard = tuple(dict.fromkeys(own.heard) | more)
 
 
 def readable(

@@ -15,8 +15,9 @@ from rarewatch.decoding.limits import MAX_DEFECTS, MIN_EXPOSURE
 from rarewatch.decoding.matching import Matcher
 from rarewatch.errors import Rejected
 from rarewatch.messages import Measure
+from rarewatch.readings import PLAIN
 
-_PLAIN, _FAILED = Measure(), Measure(1.0)
+_FAILED = Measure(1.0)
 _BETWEEN_POSITIONS = re.compile(r"[\s,;|]+")
 
 
@@ -91,14 +92,14 @@ class Measures:
             one = partial(self._unit, columns.rows.cells)
             results = columns.rows.column(source.failed)
             units = columns.convert(source.failed, results, one, by_distinct(one))
-            return [_FAILED if unit else _PLAIN for unit in units]
+            return [_FAILED if unit else PLAIN for unit in units]
         if source.defects and source.quantity:
             return self._inspections(columns, source.defects, source.quantity)
         if source.count:
             counts = columns.convert(source.count, columns.numbers(source.count), _defects)
-            return [_PLAIN if count in (1, None) else Measure(count=count) for count in counts]
+            return [PLAIN if count in (1, None) else Measure(count=count) for count in counts]
         if source.value is None:
-            return [_PLAIN] * len(columns.rows)
+            return [PLAIN] * len(columns.rows)
         if source.kind == "counts":
             return self._counted(columns, source.value, source.exposure)
         given = columns.numbers(source.value)

@@ -1,10 +1,11 @@
 """From the bytes of a message to a document: JSON, or Avro or Protobuf from a registry."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from rarewatch.decoding.framing import Part, SchemaId, unframe
 from rarewatch.decoding.limits import MAX_DEPTH, MAX_MESSAGE_BYTES
@@ -61,20 +62,31 @@ def decode_json(data: bytes) -> Document:
     return document
 
 
-def decode_plain(payloads: list[Any]) -> list[Document] | None:
-    """The shortcut for a batch that is all strict JSON within the limits."""
+def decode_plain(
+    payloads: list[Any], decode: Callable[[bytes], Any] = _decode, most: int = MAX_MESSAGE_BYTES
+) -> list[Document] | None:
+    """The shortcut for a batch that is all strict JSON in UTF-8, and plainly within the limits."""
     try:
-        longest = max(map(len, payloads))
-        if longest > MAX_MESSAGE_BYTES:
+        if (longest := max(map(len, payloads))) > most:
             return None
-        documents = list(map(_decode, payloads))
+        documents = list(map(decode, payloads))
+        if not (joined := b"\0".join(payloads)).isascii():
+            joined.decode()  # `decode` does not check the text that it skips
         if longest > _SHALLOW_BYTES:
-            for data, document in zip(payloads, documents, strict=True):
-                if data.count(b"{") + (b"[" in data and data.count(b"[")) > MAX_DEPTH:
-                    check_depth(document)
+            for position in _may_be_deep(joined):
+                is_whole = decode is _decode
+                check_depth(documents[position] if is_whole else _decode(payloads[position]))
     except (ValueError, TypeError, RecursionError, Rejected):
         return None
     return documents
+
+
+def _may_be_deep(joined: bytes) -> list[int]:
+    """Which of some JSON texts, joined by NUL, open more objects and arrays than the limit."""
+    codes = np.frombuffer(joined, np.uint8)
+    opening = np.flatnonzero(codes | 0x20 == ord("{"))  # or `[`, which differs in that bit
+    counts = np.bincount(np.flatnonzero(codes == 0).searchsorted(opening))
+    return list(np.flatnonzero(counts > MAX_DEPTH).tolist())
 
 
 class Payloads:
@@ -83,10 +95,14 @@ class Payloads:
     def __init__(self, schemas: SchemaRegistry | None) -> None:
         self._schemas = schemas
 
+    def may_name_schema(self, messages: Sequence[Message]) -> bool:
+        """Whether a header may say that what looks like JSON is not."""
+        return self._schemas is not None and any(m.headers for m in messages)
+
     def values(self, messages: Sequence[Message]) -> tuple[list[Document], dict[int, Rejected]]:
         """Each message's document, and by position the reasons for those that have none."""
-        may_name_schema = self._schemas is not None and any(m.headers for m in messages)
-        if not may_name_schema and (plain := decode_plain([m.value for m in messages])):
+        values = [message.value for message in messages]
+        if not self.may_name_schema(messages) and (plain := decode_plain(values)):
             return plain, {}
         documents: list[Document] = [None] * len(messages)
         failures: dict[int, Rejected] = {}

@@ -4,19 +4,19 @@ This is the hot path. It works on a batch a column at a time, so that the loops 
 inside the interpreter's built-ins, and a bad value slows only its own column.
 """
 
-import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from rarewatch.config.monitor import Monitor
 from rarewatch.decoding.extractor import Extractor, Placed
 from rarewatch.decoding.faults import shown
 from rarewatch.decoding.payloads import Payloads
+from rarewatch.decoding.projection import Projection
 from rarewatch.decoding.registry import SchemaRegistry
 from rarewatch.decoding.rows import ITSELF, Documents, Rows
 from rarewatch.errors import Rejected
-from rarewatch.messages import Document, Event, Fault, Message, Reading
-
-_UNTIMED = -math.inf
+from rarewatch.messages import Document, Fault, Message, Reading
+from rarewatch.readings import Events, Readings, Remarks
 
 
 def paths_of(monitor: Monitor) -> list[str]:
@@ -66,20 +66,16 @@ class Reader:
             or (topic is None and (source is monitor or (mixed and monitor.tells_output_apart)))
         ]
         self._payloads = Payloads(schemas)
-        self.takes_scalars = any(ITSELF in paths_of(each.monitor) for each in self._extractors)
+        paths = [path for each in self._extractors for path in paths_of(each.monitor)]
+        self.takes_scalars = ITSELF in paths
+        self._projection = Projection(paths)
 
     def read(self, messages: Sequence[Message], now: float) -> list[Reading]:
         """One reading for each message, in order. Bad data gives faults, never an exception.
 
         Raises `SchemaNeeded` when a schema must be fetched first.
         """
-        if not messages:
-            return []
-        documents, failures = self._payloads.values(messages)
-        if not self.takes_scalars:
-            failures = not_documents(documents) | failures
-        rows = Documents(documents, messages, self._payloads.key)
-        return self.read_rows(rows, messages, failures, now)
+        return list(self.read_batch(messages, now))
 
     def read_rows(
         self,
@@ -89,32 +85,51 @@ class Reader:
         now: float,
     ) -> list[Reading]:
         """The same for input that is already decoded, but for `failures` at these positions."""
+        return list(self.read_row_batch(rows, messages, failures, now))
+
+    def read_batch(self, messages: Sequence[Message], now: float) -> Readings:
+        """`read`, in the form that the engine takes quickest."""
+        if not messages:
+            return Readings.of([])
+        if not self._payloads.may_name_schema(messages) and (
+            projected := self._projection.rows(messages, self._payloads.key)
+        ):
+            return self.read_row_batch(projected, messages, {}, now)
+        documents, failures = self._payloads.values(messages)
+        if not self.takes_scalars:
+            failures = not_documents(documents) | failures
+        rows = Documents(documents, messages, self._payloads.key)
+        return self.read_row_batch(rows, messages, failures, now)
+
+    def read_row_batch(
+        self,
+        rows: Rows,
+        messages: Sequence[Message],
+        failures: Mapping[int, Rejected],
+        now: float,
+    ) -> Readings:
+        """`read_rows`, in the form that the engine takes quickest."""
         positions: Sequence[int] = range(len(messages))
         faults: list[tuple[int, Fault]] = []
         if failures:
             faults = self._undecoded(rows, messages, failures)
             positions = [position for position in positions if position not in failures]
             rows = rows.select(positions)
-        events: list[tuple[Event, ...]] | None = None
+        events: list[tuple[Sequence[int], Events]] = []
         filtered: list[tuple[Extractor, Placed]] = []
         for extractor in self._extractors:
             found = extractor.extract(rows, positions, now)
             faults += found.faults
             if not extractor.monitor.volume:  # whose output shows that it is alive
                 filtered += [(extractor, part) for part in found.filtered]
-            if events is None and found.positions == range(len(messages)):
-                events = list(zip(found.events))
-            elif found.events:
-                events = events or [()] * len(messages)
-                _distribute(found.positions, found.events, events)
-        events = events or [()] * len(messages)
-        times = [_UNTIMED if not own or (t := own[0].time) is None else t for own in events]
-        readings = list(map(Reading, times, messages, events))
+            if found.positions:
+                events.append((found.positions, found.events))
+        remarks: dict[int, Remarks] = defaultdict(Remarks)
         for position, fault in faults:
-            readings[position].faults = (*readings[position].faults, fault)
+            remarks[position].faults += (fault,)
         for extractor, (others, places) in filtered:
-            extractor.heartbeats.mark(others, list(map(readings.__getitem__, places)), now)
-        return readings
+            extractor.heartbeats.mark(others, list(map(remarks.__getitem__, places)), now)
+        return Readings.placed(messages, remarks, events)
 
     def _undecoded(
         self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
@@ -134,17 +149,3 @@ class Reader:
             )
         }
         return [(at, Fault(None, failures[at].code, failures[at].reason)) for at in wanted]
-
-
-def _distribute(
-    positions: Sequence[int], events: list[Event], into: list[tuple[Event, ...]]
-) -> None:
-    if len(set(positions)) == len(positions):
-        for position, event in zip(positions, events, strict=True):
-            into[position] += (event,)
-        return
-    grouped: dict[int, list[Event]] = {}
-    for position, event in zip(positions, events, strict=True):
-        grouped.setdefault(position, []).append(event)
-    for position, group in grouped.items():
-        into[position] += tuple(group)

@@ -1,10 +1,11 @@
 """Batches of decoded input, from which monitors take one column at a time."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from operator import itemgetter
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 from rarewatch.decoding.connect import logical
 from rarewatch.decoding.values import is_blank, text
@@ -144,17 +145,20 @@ class Documents:
     def numbers(self, path: str) -> list[Any]:
         if path not in self._columns:
             in_record = path.startswith("$")
-            self._columns[path] = self._record(path) if in_record else pluck(self._documents, path)
+            self._columns[path] = self._record(path) if in_record else self._pluck(path)
         return self._columns[path]
 
     labels = column
 
-    def select(self, positions: Sequence[int]) -> "Documents":
-        return Documents(
-            list(map(self._documents.__getitem__, positions)),
-            list(map(self._messages.__getitem__, positions)),
-            self._decode_key,
-        )
+    def select(self, positions: Sequence[int]) -> Self:
+        part = copy(self)
+        part._documents = list(map(self._documents.__getitem__, positions))
+        part._messages = list(map(self._messages.__getitem__, positions))
+        part._columns = {}
+        return part
+
+    def _pluck(self, path: str) -> list[Any]:
+        return pluck(self._documents, path)
 
     def _record(self, path: str) -> list[Any]:
         part, _, rest = path.partition(".")

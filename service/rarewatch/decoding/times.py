@@ -8,6 +8,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import msgspec
+import numpy as np
 
 from rarewatch.config.time_formats import DATE_ORDERS, PER_SECOND, SECONDS_IN, by_pattern
 from rarewatch.decoding.dates import AmbiguousDate, parse_spelled
@@ -30,6 +31,9 @@ _BEYOND_MICROSECONDS = re.compile(r"(?<=[.,]\d{6})\d+")
 _SHORT_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d)?")
 _PADDED = re.compile(r"\d\d[-/.]\d\d[-/.]\d{4}(?: \d\d:\d\d(?::\d\d)?)?")
 _RFC3339 = list[datetime]
+_UNIFORM = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?)(Z|[-+]\d\d:\d\d)?")
+_FEWEST_UNIFORM = 200
+"""Below this, numpy's fixed cost is more than it saves."""
 
 
 def epoch_unit(number: float) -> str:
@@ -90,6 +94,8 @@ class Times:
         return sound
 
     def _texts(self, values: list[Any]) -> list[float]:
+        if len(values) >= _FEWEST_UNIFORM and (seconds := self._uniform(values)):
+            return seconds
         try:
             moments = msgspec.convert(values, _RFC3339)
         except ValueError:
@@ -100,6 +106,26 @@ class Times:
         if self._utc:
             return [(moment - _NAIVE_EPOCH).total_seconds() for moment in moments]
         return list(map(self._instant, moments))
+
+    def _uniform(self, values: list[Any]) -> list[float] | None:
+        """RFC 3339 as a program writes it: all of one width, and with one offset."""
+        text = ("\n".join(values) + "\n").encode()
+        if not (first := _UNIFORM.fullmatch(values[0])) or not (first[2] or self._utc):
+            return None
+        width = len(first[1])
+        if len(text) != len(values) * (len(first[0]) + 1):
+            return None
+        table = np.frombuffer(text, np.uint8).reshape(len(values), -1)
+        is_digit = (table[0] - ord("0") < 10) & (np.arange(table.shape[1]) < width)
+        lowest = np.where(is_digit, ord("0"), table[0])
+        if (table - lowest > is_digit * np.uint8(9)).any():
+            return None
+        stamps = np.ascontiguousarray(table[:, :width]).view(f"S{width}").ravel()
+        microseconds = stamps.astype("datetime64[us]").view(np.int64)
+        offset = msgspec.convert(values[0], datetime).utcoffset() or timedelta()
+        microseconds -= offset // timedelta(microseconds=1)
+        is_exact = np.abs(microseconds).max() < 2**53
+        return (microseconds / 1e6).tolist() if is_exact else None
 
     def _as_iso(self, values: list[Any]) -> list[str]:
         """The forms that spreadsheets export, rearranged. Raises ValueError for any other."""

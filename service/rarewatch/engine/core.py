@@ -1,8 +1,8 @@
 """The engine: readings, commands and the time go in; records and changed state come out."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Sequence
-from operator import attrgetter
 
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
@@ -15,11 +15,11 @@ from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.registry import Changes
 from rarewatch.engine.settings import monitor_name, scope_of
 from rarewatch.errors import Rejected
-from rarewatch.messages import Fault, Reading, Reject
+from rarewatch.messages import Event, Fault, Message, Reading, Reject
+from rarewatch.readings import Readings
 
 REMEMBERED_COMMANDS = 200
 SAVE_CLOCK_EVERY = 60.0
-_HEARD = attrgetter("heard")
 
 
 class Engine:
@@ -95,41 +95,59 @@ class Engine:
         for pipeline in pipelines.values():
             pipeline.begin_batch()
 
-        totals = [0] * len(OUTCOMES)
-        left = []
-        for reading in runs.absorb_units(pipelines, runs.absorb(pipelines, readings)):
-            left.append(reading)
-            written = reading.message.timestamp
-            context.produced_at = written / 1000 if written >= 0 else None
-            totals[self._take(reading, pipelines)] += 1
-        totals[USED] += len(readings) - len(left)
-        heard = {each: r.heard_at for r in filter(_HEARD, readings) for each in r.heard}
+        batch = Readings.of(readings)
+        remarked = batch.remarked()
+        faults = {place: list(each.faults) for place, each in remarked if each.faults}
+        outcomes = self._admit(batch, pipelines, faults)
+        for place in sorted(faults):
+            self._reject(batch.messages[place], faults[place], pipelines)
+        self._note_written(batch.messages[-1])
+        heard = {stream: each.heard_at for _, each in remarked for stream in each.heard}
         for (name, labels), time in heard.items():
             if name in pipelines:
                 pipelines[name].hear(labels, time)
+        eventless = batch.sample_eventless()
         for pipeline in pipelines.values():
-            pipeline.end_batch(readings, left)
-        context.output.outcomes.update({k: n for k, n in zip(OUTCOMES, totals, strict=True) if n})
+            pipeline.end_batch(batch, eventless)
+        context.output.outcomes.update({OUTCOMES[each]: n for each, n in outcomes.items() if n})
         context.changed = True
 
-    def _take(self, reading: Reading, pipelines: dict[str, Pipeline]) -> int:
-        outcome, faults = FILTERED, reading.faults
-        for event in reading.events:
-            name = event.monitor.removesuffix(SUFFIX)
-            if (pipeline := self.watches.get(name)) is None:
-                continue
-            try:
+    def _admit(
+        self, batch: Readings, pipelines: dict[str, Pipeline], faults: dict[int, list[Fault]]
+    ) -> Counter[int]:
+        """Take the events, add to the faults by place, and count the messages by their outcome."""
+        monitors, labels, times, ids, measures = batch.events
+        rows = runs.absorb(pipelines, batch.events)
+        places = batch.places.tolist() if rows else []
+        lesser: dict[int, list[int]] = {}  # by place, the outcomes of events that were not used
+        for row in runs.absorb_units(pipelines, batch, rows):
+            place, name, outcome = places[row], monitors[row].removesuffix(SUFFIX), FILTERED
+            if (pipeline := self.watches.get(name)) is not None:
+                self._note_written(batch.messages[place])
+                event = Event(monitors[row], labels[row], times[row], ids[row], measures[row])
                 admit = pipeline.admit_output if event.measure.output else pipeline.admit
-                outcome = max(outcome, admit(event))
-            except Rejected as error:
-                faults = [*faults, Fault(name, error.code, error.reason)]
-        if not faults:
-            return outcome
-        self.context.output.rejects.append(Reject(reading.message, faults))
+                try:
+                    outcome = admit(event)
+                except Rejected as error:
+                    faults.setdefault(place, []).append(Fault(name, error.code, error.reason))
+            if outcome != USED:
+                lesser.setdefault(place, []).append(outcome)
+        counts = batch.counts
+        odd = {place: max(own) for place, own in lesser.items() if len(own) == counts[place]}
+        outcomes = Counter((odd | dict.fromkeys(faults, REJECTED)).values())
+        outcomes[FILTERED] += len(batch.eventless) - sum(not counts[place] for place in faults)
+        outcomes[USED] = len(batch) - outcomes.total()
+        return outcomes
+
+    def _note_written(self, message: Message) -> None:
+        written = message.timestamp
+        self.context.produced_at = written / 1000 if written >= 0 else None
+
+    def _reject(self, message: Message, faults: list[Fault], blamable: dict[str, Pipeline]) -> None:
+        self.context.output.rejects.append(Reject(message, faults))
         blamed = {fault.monitor for fault in faults}
-        for name, pipeline in pipelines.items():
+        for name, pipeline in blamable.items():
             pipeline.health.outcomes["rejected"] += name in blamed or None in blamed
-        return REJECTED
 
     def tick(self, now: float, caught_up: bool) -> None:
         """Let time pass. Streams' time advances only between two calls that are both caught up."""

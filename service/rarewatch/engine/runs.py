@@ -4,71 +4,80 @@ Most events come in order and make no chart signal. If anything at all would com
 events are left to go one by one, so results never depend on how messages were batched.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 from rarewatch.config.volume import SUFFIX
 from rarewatch.engine.pipeline import Pipeline
-from rarewatch.messages import Labels, Reading
+from rarewatch.messages import Labels
+from rarewatch.readings import Events, Readings, picked
+
+Key = TypeVar("Key", bound=Hashable)
 
 SHORTEST = 4
 """A shorter run is no quicker than its events."""
 
 
-def absorb(pipelines: Mapping[str, Pipeline], readings: Sequence[Reading]) -> Sequence[Reading]:
-    """Use the readings that make quiet runs, and return the others in their order."""
-    suited = [pipeline for pipeline in pipelines.values() if pipeline.takes_runs]
-    if not suited or len(readings) < SHORTEST * sum(len(each.streams) for each in suited):
-        return readings
+def _grouped(keys: Iterable[Key], rows: Iterable[int]) -> dict[Key, list[int]]:
+    groups: dict[Key, list[int]] = defaultdict(list)
+    deque(map(list.append, map(groups.__getitem__, keys), rows), maxlen=0)
+    return groups
 
-    runs: dict[str, dict[Labels, list[float]]] = defaultdict(lambda: defaultdict(list))
-    odd: list[Reading] = []
-    for reading in readings:
-        events = reading.events
-        if len(events) == 1 and not reading.faults:
-            event = events[0]
-            runs[event.monitor][event.labels].append(reading.time)
+
+def absorb(pipelines: Mapping[str, Pipeline], events: Events) -> Sequence[int]:
+    """Use the events that make quiet runs, and return the rows of the others in their order."""
+    monitors, every = events.monitors, range(len(events.monitors))
+    if len(every) < SHORTEST or not any(each.takes_runs for each in pipelines.values()):
+        return every
+    is_one = monitors.count(monitors[0]) == len(monitors)
+    by_monitor: Mapping[str, Sequence[int]]
+    by_monitor = {monitors[0]: every} if is_one else _grouped(monitors, every)
+    left: list[int] = []
+    for name, rows in by_monitor.items():
+        if name in pipelines and pipelines[name].takes_runs:
+            labels = events.labels if is_one else map(events.labels.__getitem__, rows)
+            left += _absorb_streams(pipelines[name], events, _grouped(labels, rows))
         else:
-            odd.append(reading)
-    for reading in odd:
-        for event in reading.events:
-            runs[event.monitor][event.labels].clear()  # its stream's run would lack this event
+            left += rows
+    return sorted(left)
 
-    for pipeline in suited:
-        by_stream = runs[pipeline.monitor.name]
-        for labels, times in list(by_stream.items()):
-            if len(times) >= SHORTEST and pipeline.admit_quiet(labels, times):
-                del by_stream[labels]
-    if not any(runs.values()):
-        return odd
-    return [r for r in readings if not (e := r.events) or e[0].labels in runs[e[0].monitor]]
+
+def _absorb_streams(
+    pipeline: Pipeline, events: Events, streams: Mapping[Labels, list[int]]
+) -> list[int]:
+    left: list[int] = []
+    for labels, rows in streams.items():
+        if len(rows) < SHORTEST or not pipeline.admit_quiet(labels, *picked([events.times], rows)):
+            left += rows
+    return left
 
 
 def absorb_units(
-    pipelines: Mapping[str, Pipeline], readings: Sequence[Reading]
-) -> Iterator[Reading]:
-    """The same for reports of one unit each. Take each reading before asking for the next."""
+    pipelines: Mapping[str, Pipeline], readings: Readings, rows: Sequence[int]
+) -> Iterator[int]:
+    """The same for reports of one unit each, among `rows`. Take each before asking for the next."""
     suited = {name + SUFFIX: each for name, each in pipelines.items() if each.takes_units}
     if not suited:
-        yield from readings
+        yield from rows
         return
-    lines: dict[tuple[str, Labels], list[Reading]] = defaultdict(list)
-    for reading in readings:
-        events = reading.events
-        if len(events) == 1 and events[0].monitor in suited and not reading.faults:
-            lines[events[0].monitor, events[0].labels].append(reading)
-            continue
-        if events:
-            yield from _absorb_lines(suited, lines)
-        yield reading
-    yield from _absorb_lines(suited, lines)
+    events, alone = readings.events, (readings.counts == 1)[readings.places].tolist()
+    monitors, labels = events.monitors, events.labels
+    lines: dict[tuple[str, Labels], list[int]] = defaultdict(list)
+    for row in rows:
+        if alone[row] and monitors[row] in suited:
+            lines[monitors[row], labels[row]].append(row)
+        else:
+            yield from _absorb_lines(suited, events.times, lines)
+            yield row
+    yield from _absorb_lines(suited, events.times, lines)
 
 
 def _absorb_lines(
-    pipelines: Mapping[str, Pipeline], lines: dict[tuple[str, Labels], list[Reading]]
-) -> Iterator[Reading]:
+    pipelines: Mapping[str, Pipeline], column: list[Any], lines: dict[tuple[str, Labels], list[int]]
+) -> Iterator[int]:
     for (name, labels), run in lines.items():
-        times, start = [reading.time for reading in run], 0
+        times, start = [column[row] for row in run], 0
         while start < len(run):
             if len(run) - start >= SHORTEST and pipelines[name].admit_units(labels, times[start:]):
                 break

@@ -1,13 +1,14 @@
 """What a whole file tells about its times that one message cannot: their form and their order."""
 
 import math
-import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import chain
 from statistics import median
 from typing import Any, Literal
+
+import numpy as np
 
 from rarewatch.config import Monitor
 from rarewatch.decoding import values
@@ -129,28 +130,45 @@ def _doubt_elapsed(low: float, high: float, numbers: list[float], where: str, no
     note(f"{doubt}, and is read as seconds; if that is wrong, {advice}")
 
 
-def survey_order(
-    source: Source, monitors: Sequence[Monitor], progress: Callable[[float], None]
-) -> Order:
+class OrderSurvey:
     """Whether the rows are in order of time for every monitor, and if not, their main direction.
 
     Rows that `where` leaves out count too, for they may be heartbeats.
     """
-    timed = {
-        (m.input.each, m.input.time, m.input.time_format, m.input.timezone): m.model_copy(
-            update={"where": {}, "input": m.input.model_copy(update={"missing": "reject"})}
-        )
-        for m in monitors
-        if m.input.time
-    }
-    readers = [(Extractor(m), Times(m.input.time_format, m.input.timezone)) for m in timed.values()]
-    last: list[list[float]] = [[] for _ in readers]
-    rises = falls = 0
-    for batch in source.batches() if readers else ():
-        for number, (extractor, times) in enumerate(readers):
-            run = last[number] + times.sound(_time_column(extractor, batch))
-            falls += sum(map(operator.gt, run, run[1:]))
-            rises += sum(map(operator.lt, run, run[1:]))
-            last[number] = run[-1:]
-        progress(batch.done)
-    return "ascending" if not falls else "descending" if falls > rises else "mixed"
+
+    def __init__(self, monitors: Sequence[Monitor]) -> None:
+        timed = {
+            (m.input.each, m.input.time, m.input.time_format, m.input.timezone): m.model_copy(
+                update={"where": {}, "input": m.input.model_copy(update={"missing": "reject"})}
+            )
+            for m in monitors
+            if m.input.time
+        }
+        self._clocks = [
+            (Extractor(m), Times(m.input.time_format, m.input.timezone)) for m in timed.values()
+        ]
+        self._last: list[list[float]] = [[] for _ in timed]
+        self._rises = self._falls = 0
+
+    @property
+    def order(self) -> Order:
+        """Of the batches so far."""
+        falls = self._falls
+        return "ascending" if not falls else "descending" if falls > self._rises else "mixed"
+
+    def add(self, batch: Batch) -> None:
+        for number, (extractor, times) in enumerate(self._clocks):
+            run = self._last[number] + times.sound(_time_column(extractor, batch))
+            steps = np.diff(np.array(run))
+            self._falls += int(np.count_nonzero(steps < 0))
+            self._rises += int(np.count_nonzero(steps > 0))
+            self._last[number] = run[-1:]
+
+    def is_ascending(self, source: Source, progress: Callable[[float], None]) -> bool:
+        """Reads no further than the first row that is out of order."""
+        for batch in source.batches() if self._clocks else ():
+            self.add(batch)
+            if self._falls:
+                return False
+            progress(batch.done)
+        return True

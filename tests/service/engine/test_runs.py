@@ -42,8 +42,8 @@ def test_runs_change_neither_records_nor_state(case, monkeypatch):
     for message in messages:
         single.send(message)
 
-    def counting(pipelines, readings):
-        left.extend(rest := absorb(pipelines, readings))
+    def counting(pipelines, events):
+        left.extend(rest := absorb(pipelines, events))
         return rest
 
     monkeypatch.setattr(runs, "absorb", counting)

@@ -2,11 +2,14 @@
 
 import json
 import random
+from contextlib import ExitStack
 
 import pytest
 
 from rarewatch.engine import Engine
 from rarewatch.files import sorting, text
+from rarewatch.messages import Event, Measure, Reading
+from rarewatch.readings import Readings
 from rarewatch.runtimes.replay import feeding, replay_file
 from tests.support.engine import HOUR, NOON
 from tests.support.reading import monitors
@@ -62,6 +65,30 @@ def test_ties_are_reversed_in_a_file_that_runs_newest_first(replay):
     ]
     units = "input: {kind: units, time: t, failed: f}"
     assert replay(table("t,f", rows[::-1]), units).values == [2, 3]
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("distinct", [1, 5, 1000])
+def test_sorting_on_disk_is_stable_and_holds_few_rows(monkeypatch, newest_first, distinct):
+    for name, size in ("RUN_LENGTH", 200), ("_BLOCK_LENGTH", 10), ("_BLOCKS_AT_ONCE", 3):
+        monkeypatch.setattr(sorting, name, size)
+    chance = random.Random(distinct)
+    times = [chance.choice([None, *range(distinct)]) for _ in range(1050)]
+    rows = [
+        Reading(0, message, [Event("m", (), time, None, Measure(message.offset))])
+        for message, time in zip(sorting.numbered(range(len(times))), times, strict=True)
+    ]
+    with ExitStack() as stack:
+        sorter = sorting.Sorter(stack)
+        for start in range(0, len(rows), 100):
+            sorter.add(Readings.of(rows[start : start + 100]))
+        batches = [readings for readings, _ in sorter.in_order(newest_first=newest_first)]
+    timed = [place for place, time in enumerate(times) if time is not None]
+    expected = [place for place, time in enumerate(times) if time is None]
+    expected += sorted(timed[::-1] if newest_first else timed, key=times.__getitem__)
+    found = [(r.message.offset, r.events[0].measure.value) for batch in batches for r in batch]
+    assert found == [(place, place) for place in expected]
+    assert max(map(len, batches)) < 200
 
 
 def test_a_row_of_several_times_is_counted_once(replay):

@@ -4,17 +4,24 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rarewatch.messages import PlainMessage, Reading
+from rarewatch.messages import Event, PlainMessage, Reading
+from rarewatch.readings import PLAIN, Readings
 from rarewatch.runtimes.kafka.merge import Merge
 
 LONG_AFTER = 1e9
 
 
 def readings(partition, times, first=0):
-    return [
-        Reading(time, PlainMessage(b"", partition=partition, offset=offset, timestamp=offset), ())
-        for offset, time in enumerate(times, first)
-    ]
+    return Readings.of(
+        [
+            Reading(
+                time,
+                PlainMessage(b"", partition=partition, offset=offset, timestamp=offset),
+                (Event("m", (), time, None, PLAIN),) if time > -math.inf else (),
+            )
+            for offset, time in enumerate(times, first)
+        ]
+    )
 
 
 def times(released):
@@ -43,7 +50,7 @@ def test_a_backlog_comes_out_as_a_heap_merges_it_however_it_is_fetched(events, d
         count = data.draw(st.integers(1, 5))
         merge.add(partition, logs[partition][:count])
         merge.lanes[partition].saw_end(len(events), 0)
-        del logs[partition][:count]
+        logs[partition] = logs[partition][count:]
         for p, lane in merge.lanes.items():
             lane.drained = not logs[p]
         released += merge.release(1, LONG_AFTER)
@@ -52,19 +59,19 @@ def test_a_backlog_comes_out_as_a_heap_merges_it_however_it_is_fetched(events, d
 
 def test_an_idle_partition_holds_the_others_for_the_lateness():
     merge = one_idle(lateness=2)
-    assert merge.release(101.9, LONG_AFTER) == []
+    assert not merge.release(101.9, LONG_AFTER)
     assert times(merge.release(102, LONG_AFTER)) == [10, 11, 12]
 
 
 def test_a_long_lateness_holds_them_five_seconds():
     merge = one_idle(lateness=3600)
-    assert merge.release(104.9, LONG_AFTER) == []
+    assert not merge.release(104.9, LONG_AFTER)
     assert times(merge.release(105, LONG_AFTER)) == [10, 11, 12]
 
 
 def test_a_slower_producer_is_waited_for():
     merge = one_idle(lateness=2)
-    assert merge.release(100.5, LONG_AFTER) == []
+    assert not merge.release(100.5, LONG_AFTER)
     merge.add(1, readings(1, [9, 11.5]))
     merge.lanes[1].saw_end(2, 101)
     assert times(merge.release(101, LONG_AFTER)) == [9, 10, 11, 11.5]
@@ -77,7 +84,7 @@ def test_live_events_are_not_held_here_as_well_as_in_their_streams():
 def test_a_partition_that_cannot_be_read_holds_the_others_for_good():
     merge = one_idle(lateness=2)
     merge.lanes[1].drained = False
-    assert merge.release(1e6, LONG_AFTER) == []
+    assert not merge.release(1e6, LONG_AFTER)
 
 
 def test_a_message_without_a_time_keeps_its_place_in_its_partition():
@@ -90,7 +97,8 @@ def test_a_message_without_a_time_keeps_its_place_in_its_partition():
 def test_without_event_times_the_timestamps_decide():
     merge = Merge([0, 1], 0, timed=False)
     merge.add(0, readings(0, [-math.inf] * 2, first=5))
-    merge.add(1, readings(1, [-math.inf], first=2) + readings(1, [-math.inf], first=9))
+    merge.add(1, readings(1, [-math.inf], first=2))
+    merge.add(1, readings(1, [-math.inf], first=9))
     for lane in merge.lanes.values():
         lane.drained = True
         lane.saw_end(10, 0)

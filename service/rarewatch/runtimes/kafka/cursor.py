@@ -10,8 +10,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
-from operator import attrgetter
+from itertools import chain, islice
 from typing import Any, Literal
 
 from aiokafka.errors import CorruptRecordException
@@ -23,7 +22,6 @@ from rarewatch.runtimes.kafka.cluster import LogVersion, Partition
 
 TAKE_BYTES = 4 << 20
 _NOTED_WATERMARKS = 1000
-_value = attrgetter("value")
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +61,7 @@ class Cursor:
         self.hole: Hole | None = None
         self.taken_bytes = 0
         self._batches: deque[bytes] = deque()
-        self._messages: Iterator[PlainMessage] | None = None
+        self._records: Iterator[Any] | None = None
         """The rest of the batch that is being taken, which ends at `_batch_end`."""
         self._batch_end = position
         self._damaged_at = -1
@@ -75,7 +73,7 @@ class Cursor:
     @property
     def loaded(self) -> bool:
         """Whether fetched data waits to be taken."""
-        return bool(self._batches) or self._messages is not None
+        return bool(self._batches) or self._records is not None
 
     @property
     def at_end(self) -> bool:
@@ -144,30 +142,33 @@ class Cursor:
                 self._drop()
             if len(messages) > before:
                 self.position = max(self.position, messages[-1].offset + 1)
-                self.taken_bytes += sum(map(len, filter(None, map(_value, messages[before:]))))
+                self.taken_bytes += sum([len(m.value) for m in messages[before:] if m.value])
         self.furthest = max(self.furthest, self.position)
         return messages
 
     def _drop(self) -> None:
-        self._batches, self._messages = deque(), None
+        self._batches, self._records = deque(), None
 
     def _take_from_batch(self, messages: list[PlainMessage], limit: int) -> None:
-        if self._messages is None:
+        if self._records is None:
             raw = self._batches.popleft()
             if (batch := self._intact(raw)) is None:
                 return
             self._batch_end = max(batch.next_offset, self.position)
-            topic, partition, start = self.topic, self.partition, self.position
-            self._messages = (
-                PlainMessage(
-                    r.value, topic, partition, r.offset, r.timestamp, r.key, r.headers or ()
-                )
-                for r in (batches.records(raw, batch) if self._is_visible(batch) else ())
-                if r.offset >= start
-            )
-        messages.extend(islice(self._messages, limit - len(messages)))
-        if len(messages) < limit:
-            self.position, self._messages = self._batch_end, None
+            # aiokafka's iterator refuses a second `iter`, which `chain` spares it.
+            self._records = chain(batches.records(raw, batch) if self._is_visible(batch) else ())
+        topic, partition, start = self.topic, self.partition, self.position
+        records: list[Any] = []
+        try:
+            records.extend(islice(self._records, room := limit - len(messages)))
+        finally:  # those before a malformed record are sound
+            messages += [
+                PlainMessage(r.value, topic, partition, at, r.timestamp, r.key, r.headers or ())
+                for r in records
+                if (at := r.offset) >= start
+            ]
+        if len(records) < room:
+            self.position, self._records = self._batch_end, None
 
     def _intact(self, raw: bytes) -> Any:
         """The batch, or None to fetch it once more. Damage that comes twice is on the disk."""

@@ -7,8 +7,11 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
 
+from msgspec.structs import replace
+
 from rarewatch.decoding import Reader, SchemaRegistry
-from rarewatch.messages import PlainMessage, Reading
+from rarewatch.messages import PlainMessage
+from rarewatch.readings import Readings, Remarks
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
 from rarewatch.runtimes.kafka.clients import describe
 from rarewatch.runtimes.kafka.context import Plan
@@ -25,8 +28,9 @@ BRIEF_TRANSACTION = 0.5
 """Some producers always have a transaction open. One this short does not stop the clock."""
 HANGING_SECONDS = 16 * 60.0
 """By default, brokers abort a transaction after 15 minutes at the most."""
-_offset, _key = attrgetter("offset"), attrgetter("key")
-_read_for, _audience = attrgetter("read_for"), attrgetter("message.topic", "read_for")
+_offset = attrgetter("offset")
+
+Names = tuple[str, ...]
 
 
 class Feed:
@@ -56,7 +60,7 @@ class Feed:
         self._monitors = monitors = plan.monitors
         self._checkpoint = checkpoint
         self._schemas = schemas
-        self._readers: dict[tuple[str, tuple[str, ...]], Reader] = {}
+        self._readers: dict[tuple[str, Names], Reader] = {}
         timed = [monitor for monitor in monitors if monitor.input.time]
         lateness = max(monitor.input.lateness for monitor in timed or monitors)
         self._merge = Merge(cursors, lateness, timed=bool(timed))
@@ -103,7 +107,7 @@ class Feed:
     def position(self, cursor: Cursor) -> int:
         """The first offset that has not been released."""
         if waiting := self._merge.lanes[cursor].readings:
-            return waiting[0].message.offset
+            return waiting.messages[0].offset
         unread = self._unread[cursor]
         return unread[0].offset if unread else cursor.position
 
@@ -122,7 +126,7 @@ class Feed:
                 fitting = TAKE_BYTES * len(messages) // (cursor.taken_bytes - before + 1)
                 self._room[cursor] = max(1, min(self._share, fitting))
                 if self._checkpoint.keyed_partitions:
-                    self.keyless[cursor.topic] += list(map(_key, messages)).count(None)
+                    self.keyless[cursor.topic] += sum([m.key is None for m in messages])
             drained = self.subscription.is_drained(cursor)
             lanes[cursor].drained = drained and cursor.position >= cursor.high_watermark
             self._drained &= drained
@@ -131,7 +135,7 @@ class Feed:
                 lanes[cursor].saw_end(cursor.end or 0, now)
         self.subscription.pump()
 
-    def release(self, wall_time: float) -> list[Reading]:
+    def release(self, wall_time: float) -> Readings:
         """Raises `SchemaNeeded`, and may then be called again."""
         self.current = self.caught_up = False
         for cursor, messages in self._unread.items():
@@ -149,42 +153,49 @@ class Feed:
         self.caught_up = self.current and not self._withheld
         return readings
 
-    def runs(self, readings: list[Reading]) -> Iterator[tuple[str | None, list[Reading]]]:
-        """Cut where a monitor would otherwise take messages that it did not read for its own."""
+    def runs(self, readings: Readings) -> Iterator[tuple[str | None, Names | None, Readings]]:
+        """Cut where a monitor would otherwise take messages that it did not read for its own.
+
+        Each part comes with its topic and its monitors, unless it is for all.
+        """
         shared = all(len(names) == len(self._monitors) for names in self.names.values())
-        if shared and not any(map(_read_for, readings)):
-            yield None, readings
-        else:
-            yield from ((topic, list(run)) for (topic, _), run in groupby(readings, _audience))
+        if shared and not any(remarks.read_for for _, remarks in readings.remarked()):
+            yield None, None, readings
+            return
+        topics = [message.topic for message in readings.messages]
+        audiences = [remarks.read_for if remarks else None for remarks in readings.remarks]
+        end = 0
+        for (topic, names), run in groupby(zip(topics, audiences, strict=True)):
+            start, end = end, end + len(list(run))
+            yield topic, names, readings[start:end]
 
     def _has_room(self, cursor: Cursor) -> bool:
         waiting = len(self._merge.lanes[cursor].readings)
         return waiting < self._room[cursor] and not self._unread[cursor]
 
-    def _read(self, cursor: Cursor, messages: list[PlainMessage], now: float) -> list[Reading]:
+    def _read(self, cursor: Cursor, messages: list[PlainMessage], now: float) -> Readings:
         """A monitor that is catching up reads alone, until it comes to where the others stand."""
         topic, progress = cursor.topic, self._checkpoint.of(cursor.topic)
         head = progress.offsets[cursor.partition]
         starts = {name: progress.resume_at([name], cursor.partition) for name in self.names[topic]}
-        readings: list[Reading] = []
+        parts = []
         while messages:
             first = messages[0].offset
             later = [start for start in (*starts.values(), head) if start > first]
             count = bisect_left(messages, min(later), key=_offset) if later else len(messages)
             count = min(count, READ_AT_ONCE)
             names = tuple(name for name, start in starts.items() if start <= first)
-            part = self._reader(topic, names).read(messages[:count], now)
+            part = self._reader(topic, names).read_batch(messages[:count], now)
             if first < head:  # a message that is bad for everyone was rejected the first time
-                for reading in part:
-                    reading.faults = [fault for fault in reading.faults if fault.monitor]
+                for _, remarks in part.remarked():
+                    remarks.faults = tuple(fault for fault in remarks.faults if fault.monitor)
             if len(names) < len(starts):
-                for reading in part:
-                    reading.read_for = names
-            readings += part
+                part.remarks = [replace(r or Remarks(), read_for=names) for r in part.remarks]
+            parts.append(part)
             messages = messages[count:]
-        return readings
+        return Readings.joined(parts)
 
-    def _reader(self, topic: str, names: tuple[str, ...]) -> Reader:
+    def _reader(self, topic: str, names: Names) -> Reader:
         if (topic, names) not in self._readers:
             monitors = [monitor for monitor in self._monitors if monitor.name in names]
             self._readers[topic, names] = Reader(monitors, self._schemas, topic)

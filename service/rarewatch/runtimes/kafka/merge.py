@@ -8,23 +8,22 @@ import math
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Hashable, Sequence
-from itertools import chain
 from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rarewatch.messages import Reading
+from rarewatch.readings import Readings
 
 LONGEST_HOLD = 5.0
-_offset = attrgetter("message.offset")
+_offset = attrgetter("offset")
 
 
 class Lane:
     """The readings of one partition that wait for their turn."""
 
     def __init__(self) -> None:
-        self.readings: list[Reading] = []
+        self.readings = Readings.of([])
         self.ranks: NDArray[np.float64] = np.empty(0)
         self.newest = -math.inf
         self.drained = False
@@ -42,10 +41,10 @@ class Lane:
         """The rank of the first reading that was not yet known to exist at that time."""
         while self._ends and self._ends[0][0] <= seen_before:
             self._ripe_end = self._ends.popleft()[1]
-        index = bisect_left(self.readings, self._ripe_end, key=_offset)
+        index = bisect_left(self.readings.messages, self._ripe_end, key=_offset)
         return float(self.ranks[index]) if index < len(self.readings) else math.inf
 
-    def cut(self, rank: float) -> tuple[list[Reading], NDArray[np.float64]]:
+    def cut(self, rank: float) -> tuple[Readings, NDArray[np.float64]]:
         count = int(np.searchsorted(self.ranks, rank, side="right"))
         taken = self.readings[:count], self.ranks[:count]
         self.readings, self.ranks = self.readings[count:], self.ranks[count:]
@@ -63,33 +62,31 @@ class Merge:
         self.lanes = {partition: Lane() for partition in partitions}
         self.hold = min(lateness, LONGEST_HOLD)
         self._lateness = lateness if timed else -math.inf
-        self._time = attrgetter("time" if timed else "message.timestamp")
+        self._timed = timed
 
-    def add(self, partition: Hashable, readings: list[Reading]) -> None:
+    def add(self, partition: Hashable, readings: Readings) -> None:
         lane = self.lanes[partition]
-        lane.readings += readings
+        lane.readings = Readings.joined([lane.readings, readings])
         if readings and len(self.lanes) > 1:
-            times = np.fromiter(map(self._time, readings), np.float64, len(readings))
-            for at in np.flatnonzero(times == -math.inf).tolist():
-                if (heard := readings[at].heard_at) is not None:
-                    times[at] = heard
+            if self._timed:
+                times = readings.times()
+            else:
+                times = np.array([message.timestamp for message in readings.messages], np.float64)
             times[0] = max(times[0], lane.newest)
             lane.ranks = np.concatenate([lane.ranks, np.maximum.accumulate(times)])
             lane.newest = float(lane.ranks[-1])
 
-    def release(self, now: float, wall_time: float) -> list[Reading]:
+    def release(self, now: float, wall_time: float) -> Readings:
         """The readings that no other can precede. `now` is on the clock of `saw_end`."""
         lanes = list(self.lanes.values())
         if len(lanes) == 1:
-            readings, lanes[0].readings = lanes[0].readings, []
+            readings, lanes[0].readings = lanes[0].readings, Readings.of([])
             return readings
         frontier = self._frontier(lanes, now, wall_time)
         if frontier is None:
-            return []
+            return Readings.of([])
         parts, ranks = zip(*(lane.cut(frontier) for lane in lanes), strict=True)
-        readings = list(chain.from_iterable(parts))
-        order = np.argsort(np.concatenate(ranks), kind="stable").tolist()
-        return list(map(readings.__getitem__, order))
+        return Readings.joined(parts).take(np.argsort(np.concatenate(ranks), kind="stable"))
 
     def _frontier(self, lanes: list[Lane], now: float, wall_time: float) -> float | None:
         unripe = min(lane.first_unripe(now - self.hold) for lane in lanes)

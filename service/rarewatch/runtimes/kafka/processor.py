@@ -112,8 +112,7 @@ class Processor:
         """Raises `SchemaNeeded`, in which case nothing was lost."""
         try:
             readings = feed.release(now)
-            for topic, run in feed.runs(readings):
-                only = run[0].read_for if run else None
+            for topic, only, run in feed.runs(readings):
                 self.engine.apply(run, now, topic=topic, monitors=only, caught_up=feed.current)
         finally:
             if not (feed.caught_up and 0 <= now - self._ticked_at < TICK_EVERY):

@@ -2,26 +2,26 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
-from itertools import chain, islice, repeat
-from operator import invert
+
+import numpy as np
 
 from rarewatch.config import Monitor
 from rarewatch.decoding import Reader
 from rarewatch.engine import OUTCOMES, Engine, Output
 from rarewatch.files import Source
-from rarewatch.files.sorting import Sorter
-from rarewatch.files.time_survey import Order, survey_order
+from rarewatch.files.sorting import Sorter, numbered
+from rarewatch.files.time_survey import OrderSurvey
 from rarewatch.messages import Message, PlainMessage, Reading
+from rarewatch.readings import Readings
 from rarewatch.runtimes.replay.listener import Listener
 
 NOW = math.inf
 """A file has no clock: nothing in it is in the future, and no time passes while it is read."""
 MOST_HELD = 5000
 """Records and rejects that may wait for the order of the rows to be certain."""
-_SORTED_BATCH = 1000
 _GATHERED = 16_000
 """Enough rows that each of a thousand streams has a run, which the engine charts at once."""
 
@@ -62,12 +62,13 @@ class Feeding:
         newest, size = -math.inf, 0
         for readings in _gathered(self._readings("replaying")):
             if self._held is not None:
-                times = [newest, *_times(readings)]
-                if times != sorted(times):
+                times = readings.times()
+                times = np.append(newest, times[times > -math.inf])
+                if (times[1:] < times[:-1]).any():
                     return False
                 newest = times[-1]
                 if size > MOST_HELD:
-                    if self._order() != "ascending":
+                    if not self._is_ascending():
                         return False
                     self._release()
             output = self._apply(readings)
@@ -77,56 +78,54 @@ class Feeding:
 
     def in_order(self, stack: ExitStack) -> None:
         """Check the order of the rows, and feed them, sorted if need be."""
-        if (order := "mixed" if self._output else self._order()) == "ascending":
-            for readings in self._readings("replaying"):
+        if not self._output and self._is_ascending():
+            for readings in _gathered(self._readings("replaying")):
                 self._apply(readings)
         else:
-            self._sorted(Sorter(stack, newest_first=order == "descending"))
+            self._sorted(Sorter(stack))
 
-    def _order(self) -> Order:
+    def _is_ascending(self) -> bool:
         progress = partial(self._listener.progress, "checking the order")
-        return survey_order(self._source, self._sources, progress)
+        return OrderSurvey(self._sources).is_ascending(self._source, progress)
 
-    def _readings(self, stage: str) -> Iterator[list[Reading]]:
+    def _readings(self, stage: str, survey: OrderSurvey | None = None) -> Iterator[Readings]:
         monitors = self.engine.monitors
-        files: list[tuple[Source, Reader, Callable[[int], int]]]
-        files = [(self._source, Reader(monitors, mixed=self._output is None), int)]
+        files = [(self._source, Reader(monitors, mixed=self._output is None))]
         if self._output is not None:
             outputs = [output for monitor in monitors if (output := monitor.output)]
-            files.append((self._output, Reader(outputs), invert))
-        for source, reader, place in files:
-            for rows, lines, failures, done in source.batches():
-                places = map(place, lines)
-                messages = list(map(PlainMessage, repeat(None), repeat(""), repeat(0), places))
-                yield reader.read_rows(rows, messages, failures, NOW)
-                self._listener.progress(stage, done)
+            files.append((self._output, Reader(outputs)))
+        for is_output, (source, reader) in enumerate(files):
+            for batch in source.batches():
+                if survey:
+                    survey.add(batch)
+                messages = numbered([~line for line in batch.lines] if is_output else batch.lines)
+                yield reader.read_row_batch(batch.rows, messages, batch.failures, NOW)
+                self._listener.progress(stage, batch.done)
 
-    def _apply(self, readings: list[Reading]) -> Output:
+    def _apply(self, readings: Sequence[Reading]) -> Output:
         output = self._output_of(readings)
         self.outcomes += output.outcomes
         return output
 
     def _sorted(self, sorter: Sorter) -> None:
-        for readings in self._readings("sorting"):
-            self._apply([reading for reading in readings if not _has_place(reading)])
-            for reading in readings:
-                if _has_place(reading):
-                    parts = sorter.add(reading)
-                    if reading.faults:
-                        self._apply_part(Reading(NOW, reading.message, (), reading.faults), parts)
-        entries, fed = iter(sorter), 0
-        while batch := list(islice(entries, _SORTED_BATCH)):
-            whole: list[Reading] = []
-            for reading, parts in batch:
-                if parts == 1:
-                    whole.append(reading)
-                else:
-                    self._apply(whole)
-                    self._apply_part(reading, parts)
-                    whole = []
-            self._apply(whole)
-            fed += len(batch)
-            self._listener.progress("replaying", fed / sorter.count)
+        survey = None if self._output else OrderSurvey(self._sources)
+        for readings in self._readings("sorting", survey):
+            if readings.eventless:  # only an event's place in the order matters, and a heartbeat's
+                has_place = (readings.counts > 0) | (readings.times() > -math.inf)
+                self._apply(readings.take(np.flatnonzero(~has_place)))
+                readings = readings.take(np.flatnonzero(has_place))
+            for faults, count in sorter.add(readings):
+                self._apply_part(faults, count)
+        newest_first, fed = survey is not None and survey.order == "descending", 0
+        for readings, parts in sorter.in_order(newest_first=newest_first):
+            start = 0
+            for place in np.flatnonzero(parts > 1).tolist():
+                self._apply(readings[start:place])
+                self._apply_part(readings[place], int(parts[place]))
+                start = place + 1
+            self._apply(readings[start:])
+            fed += len(readings)
+            self._listener.progress("replaying", fed / max(sorter.count, 1))
 
     def _apply_part(self, reading: Reading, parts: int) -> None:
         place = reading.message.offset
@@ -137,7 +136,7 @@ class Feeding:
         else:
             self.outcomes[outcome] += 1
 
-    def _output_of(self, readings: list[Reading]) -> Output:
+    def _output_of(self, readings: Sequence[Reading]) -> Output:
         self.engine.apply(readings, NOW)
         output = self.engine.take()
         if self._held is None:
@@ -164,17 +163,12 @@ class Feeding:
         return f"{self._output.place(PlainMessage(None, offset=~message.offset))} of the output"
 
 
-def _has_place(reading: Reading) -> bool:
-    """Whether it matters where in the order a row comes: an event's does, and a heartbeat's."""
-    return bool(reading.events) or reading.heard_at is not None
-
-
-def _times(readings: list[Reading]) -> list[float]:
-    times = [reading.time if reading.events else reading.heard_at for reading in readings]
-    return [time for time in times if time is not None]
-
-
-def _gathered(batches: Iterator[list[Reading]]) -> Iterator[list[Reading]]:
-    readings = chain.from_iterable(batches)
-    while gathered := list(islice(readings, _GATHERED)):
-        yield gathered
+def _gathered(batches: Iterable[Readings]) -> Iterator[Readings]:
+    gathered, size = [], 0
+    for readings in batches:
+        gathered.append(readings)
+        if (size := size + len(readings)) >= _GATHERED:
+            yield Readings.joined(gathered)
+            gathered, size = [], 0
+    if size:
+        yield Readings.joined(gathered)

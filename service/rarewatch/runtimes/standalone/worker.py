@@ -108,7 +108,7 @@ class Worker:
                 PlainMessage(value, topic or "", 0, position, int(now * 1000), key)
                 for position, value in chunk
             ]
-            self.engine.apply(self._readers[topic].read(messages, now), now, topic=topic)
+            self.engine.apply(self._readers[topic].read_batch(messages, now), now, topic=topic)
             outcomes += self._collect(topic or "", rejects)
             del rejects[_REJECTS_PER_REQUEST:]
         self._tally.rejects += rejects
