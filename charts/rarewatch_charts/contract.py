@@ -166,14 +166,23 @@ class Chart(ABC):
             ObservationError: `x` is not finite or is outside the model's range.
         """
 
-    def update_quietly(self, xs: Sequence[float], resolution: float = 0.0) -> list[float] | None:
+    def update_quietly(
+        self,
+        xs: Sequence[float],
+        resolution: float = 0.0,
+        exposures: Sequence[float] | None = None,
+    ) -> list[float] | None:
         """Take a run of observations, and return the points plotted, if none of them signals.
 
         If one would, or is impossible, the state is untouched and the result is None.
         """
         before, update = self.state(), self.update
         try:
-            points = [self.statistic for x in xs if update(x, 1.0, resolution) is None]
+            if exposures is None:
+                points = [self.statistic for x in xs if update(x, 1.0, resolution) is None]
+            else:
+                pairs = zip(xs, exposures, strict=True)
+                points = [self.statistic for x, e in pairs if update(x, e, resolution) is None]
         except (ValueError, ArithmeticError):
             points = []
         if len(points) == len(xs):

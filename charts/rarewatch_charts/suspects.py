@@ -22,20 +22,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln
+from scipy.special import betaln, logsumexp, softmax
 
 from rarewatch_charts.calibration import Floats
 
-EVIDENCE = 5.0
+EVIDENCE = 2.5
 """The averaged Bayes factor that names a suspect. `benchmarks.suspects` measures its errors."""
-_CULPRIT, _CULPRIT_WEIGHT = 0.7, 10.0
-"""A culprit takes about this part of the others' share, as if that had been seen in so many."""
+_FACTORS = np.array([[1.5], [2.0], [3.0], [4.5], [7.0], [12.0]])
+"""The rises that a culprit may have caused, a row for each."""
 _EARLIER = 60
 """A culprit may have been at work for so many defects before the estimated change."""
 _FEWEST = 10
 """With fewer defects before the change, nothing is known of what is usual."""
 _USUAL = 400
 _FEWEST_PAIRS = 30
+_DOUBT = 10.0
+"""A field whose values stick needs so many times the evidence, since the urn is a rough model."""
 _PART = 0.25
 """A suspect's defects beyond its usual share are at least this part of the others' usual share."""
 Defect = tuple[float, float, tuple[str, ...]]
@@ -69,16 +71,16 @@ def find_suspects(
         before, after = _Column.of(usual[-_USUAL:], position), _Column.of(since, position)
         if len(before.values) < _FEWEST or len(after.values) < 2:
             continue
+        sticky = _stickiness(before, after)
         shares, counts = before.totals(), after.totals()
         old, total = shares.total(), counts.total()
-        sticky = _stickiness(before, after)
         for value, count in counts.most_common(3):
-            share = Share(field, value, round(count), round(total), shares[value] / old)
+            share = Share(field, value, count, total, shares[value] / old)
             if count < 3 or count / total - share.usual_share < _PART * (1 - share.usual_share):
                 continue
             alike = sticky if sticky is not None else float(not after.is_mixed_with(value))
-            evidence = _evidence(value, before, after, alike) - math.log(len(fields))
-            if evidence >= math.log(EVIDENCE):
+            evidence = _evidence(value, before, after, alike)
+            if evidence >= math.log(EVIDENCE * max(len(fields), 2) * (_DOUBT if alike else 1.0)):
                 ranked.append((-evidence, share))
             elif alike and _began_with_change(value, before, after):
                 coinciding.append(share)
@@ -128,10 +130,15 @@ def _stickiness(before: _Column, after: _Column) -> float | None:
     near = apart < span
     weights = 1 - apart[near] / span  # the law of the distance between two points of a span
     agreement = float(weights @ (codes[first[near]] == codes[second[near]]) / weights.sum())
-    error = math.sqrt(by_chance * (1 - by_chance) * (weights @ weights)) / weights.sum()
-    if agreement - by_chance <= 2.5 * error and agreement < 1:
+    agreement = min(agreement, 1.0)
+    spread = math.sqrt(weights @ weights) / weights.sum()
+    error = math.sqrt(by_chance * (1 - by_chance)) * spread
+    if agreement - by_chance <= 3 * error and agreement < 1:
         return 0.0
-    return (agreement - by_chance) / (1 - by_chance)
+    return min(
+        (agreement + math.sqrt(agreement * (1 - agreement)) * spread - by_chance) / (1 - by_chance),
+        1.0,
+    )
 
 
 def _evidence(value: str, before: _Column, after: _Column, alike: float) -> float:
@@ -139,22 +146,34 @@ def _evidence(value: str, before: _Column, after: _Column, alike: float) -> floa
     counts = np.array((before.counts + after.counts)[::-1], dtype=float)
     counts *= counts.sum() / (counts @ counts)  # rows of several are worth fewer than they have
     mine = np.array((before.values + after.values)[::-1]) == value
-    since = len(after.values)
-    lengths = np.arange(1, since + min(_EARLIER, len(before.values) // 2) + 1)
-    size, hits = (np.cumsum(each)[: len(lengths)] for each in (counts, counts * mine))
+    reach = len(after.values) + min(_EARLIER, len(before.values) // 2)
+    hits, misses = (np.cumsum(counts * each)[:reach] for each in (mine, ~mine))
     # What is usual comes from the defects before each length.
-    others = counts.sum() - size
+    others = counts.sum() - hits - misses
     usual = np.clip((counts @ mine - hits) / others, 1e-9, 1 - 1e-9)
     weight = np.maximum(1 / (alike + (1 - alike) / (others + 1)) - 1, 1e-9)
 
-    def likelihood(share: Floats, weight: Floats) -> Floats:
+    def likelihood(share: Floats) -> Floats:
         a, b = weight * share, weight * (1 - share)
-        return np.asarray(betaln(a + hits, b + size - hits) - betaln(a, b))
+        return np.asarray(betaln(a + hits, b + misses) - betaln(a, b))
 
-    raised = likelihood(usual + _CULPRIT * (1 - usual), np.minimum(weight, _CULPRIT_WEIGHT))
-    prior = 1 / lengths / (1 + (3 * np.log(lengths / since)) ** 2)
-    factors = raised - likelihood(usual, weight) + np.log(usual * prior / prior.sum())
-    return float(np.logaddexp.reduce(factors[hits > 0]))
+    factors = likelihood(1 - (1 - usual) / _FACTORS) - likelihood(usual)
+    chances = _rises(before, after, hits + misses, counts.sum())
+    return float(logsumexp(factors, b=usual * chances * (hits > 0)))
+
+
+def _rises(before: _Column, after: _Column, sizes: Floats, total: float) -> Floats:
+    """The chance of each factor, and of each number of latest defects that came at that rate.
+
+    It goes mostly by their times, and partly by the estimated change, since times can mislead.
+    """
+    times, since = np.r_[before.times, after.times][::-1], len(after.values)
+    lengths = np.arange(1, len(sizes) + 1)
+    near = np.tile(1 / lengths / (1 + (3 * np.log(lengths / since)) ** 2), (len(_FACTORS), 1))
+    rate = (total - sizes[since - 1]) / (np.ptp(before.times) or math.inf)
+    expected = rate * (times[0] - (times[: len(sizes)] + times[1 : len(sizes) + 1]) / 2)
+    by_time = softmax(sizes * np.log(_FACTORS) - (_FACTORS - 1) * expected)
+    return np.asarray(0.8 * by_time + 0.2 * near / near.sum())
 
 
 def _began_with_change(value: str, before: _Column, after: _Column) -> bool:

@@ -47,9 +47,12 @@ class Clusters:
         part = seconds / mean
         # One cluster is one piece of evidence, and does not outweigh a long clean record.
         if learn and not (self._size and self.odds < _START):
-            density = _SHARE / 10 / max(part, 3e-5) if part < _TINY else 0.0
-            self.odds = min(max(self.odds + math.log(1 - _SHARE + density), _LEAST), _MOST)
-        if seconds > max(mean / 100, min(60.0, mean / 10)):
+            if part < _TINY:
+                density = _SHARE / 10 / max(part, 3e-5)
+                self.odds = min(max(self.odds + math.log(1 - _SHARE + density), _LEAST), _MOST)
+            elif self.odds > _LEAST:
+                self.odds = max(self.odds + math.log(1 - _SHARE), _LEAST)
+        if seconds > mean / 10 or (seconds > 60.0 and seconds > mean / 100):
             if self._size and self.believed:
                 self.seen += 1
                 self._second, self._largest = sorted((self._second, self._largest, self._size))[1:]

@@ -14,11 +14,12 @@ Hawkins (1987), Self-starting CUSUM charts for location and scale. Bourazas, Sob
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from math import log1p
 
 from rarewatch_charts.adaptive import ladder as ladders
 from rarewatch_charts.adaptive.ladder import STALE, Delay, Ladder
-from rarewatch_charts.adaptive.level import RunningLevel, RunningMean
+from rarewatch_charts.adaptive.level import RunningLevel, RunningMean, Step
 from rarewatch_charts.contract import (
     DEFAULT_ARL0,
     Chart,
@@ -38,6 +39,7 @@ COARSE = 0.05
 """A tick in which fewer defects than this are expected is as good as an exact time."""
 _NEARLY_NORMAL = 64.0
 _FARTHEST = 1e6
+_AT_REST: tuple[float, ...] = (0.0,) * 6
 
 
 class AdaptiveCusum(Chart):
@@ -110,7 +112,7 @@ class AdaptiveCusum(Chart):
         inflations = [level.slow_inflation] + [level.inflation] * len(signed)
         inflations = [f * level.tail(effect) for f, effect in zip(inflations, signed, strict=False)]
         self._tuning = list(zip(signed, map(math.expm1, signed), inflations, offsets, strict=False))
-        self._rungs = [[0.0] * 6 for _ in signed]
+        self._rungs = [_AT_REST] * len(signed)
         """For each: W, a0, b0, m, s, and the observations since it was at rest."""
 
     @staticmethod
@@ -139,35 +141,59 @@ class AdaptiveCusum(Chart):
 
     def _step(self, size: float, total: float, spent: float = 0.0, restart: bool = True) -> float:
         """Add to every rung, and return the highest. `spent` is exposure not yet learned."""
-        top, points = 0.0, float(size > 0 or self._level.family == "counts")
-        for rung, (effect, excess, inflation, offset) in zip(self._rungs, self._tuning):  # noqa: B905
-            w, size0, total0, since, used, age = rung
-            if (restart and (w <= 0.0 or since > STALE * (size0 + 5))) or not total0:
-                size0, total0 = self._level.size, (self._level.total + spent) / self.allowance
-                since = used = age = 0.0
-            since += size
-            used += total
-            w = since * effect - (size0 + since) * log1p(excess * used / (total0 + used))
-            rung[:] = w, size0, total0, since, used, age + points
-            if (w := w / inflation - offset) > top:
-                top = w
-        return top
+        level = self._level
+        points = float(size > 0 or level.family == "counts")
+        step = size, total, level.size, (level.total + spent) / self.allowance
+        return self._climb((step,), points, restart)[0]
+
+    def _climb(self, steps: Sequence[Step], points: float, restart: bool) -> list[float]:
+        """The highest rung after each step. This is the service's hot path."""
+        tops, rungs = [0.0] * len(steps), self._rungs
+        for at, (effect, excess, inflation, offset) in enumerate(self._tuning):
+            w, size0, total0, since, used, age = rungs[at]
+            n = 0
+            for size, total, size_now, total_now in steps:
+                if (restart and (w <= 0.0 or since > STALE * (size0 + 5.0))) or not total0:
+                    size0, total0, since, used, age = size_now, total_now, size, total, points
+                else:
+                    since += size
+                    used += total
+                    age += points
+                w = since * effect - (size0 + since) * log1p(excess * used / (total0 + used))
+                if w > 0.0 and (top := w / inflation - offset) > tops[n]:
+                    tops[n] = top
+                n += 1  # noqa: SIM113
+            rungs[at] = w, size0, total0, since, used, age
+        return tops
+
+    def follow_quietly(self, steps: Sequence[Step]) -> list[float] | None:
+        """`update_quietly` for exact gaps, from `RunningRate.steps`, since the level moves too."""
+        before = self._rungs.copy()
+        if (allowance := self.allowance) != 1.0:
+            steps = [(size, total, seen, used / allowance) for size, total, seen, used in steps]
+        tops = self._climb(steps, 1.0, True)
+        if max(tops) > self._height:
+            self._rungs = before
+            return None
+        plotted = [0.0 - top for top in tops]
+        self.statistic = plotted[-1]
+        return plotted
 
     def _step_mean(self, level: RunningMean, x: float) -> float:
         top, sd = 0.0, level.sd_with(x)
-        for rung, (effect, _, inflation, offset) in zip(self._rungs, self._tuning, strict=True):
-            w, size0, mean0, since, away, _ = rung
+        for at, (effect, _, inflation, offset) in enumerate(self._tuning):
+            w, size0, mean0, since, away, _ = self._rungs[at]
             if w <= 0.0 or since > STALE * (size0 + 5):
                 size0, mean0, since, away = level.size, level.mean, 0.0, 0.0
             since += 1
             away += x - mean0
             w = effect * size0 / (size0 + since) * (away / sd - since * effect / 2)
-            rung[:] = w, size0, mean0, since, away, since
+            self._rungs[at] = w, size0, mean0, since, away, since
             top = max(top, w / inflation - offset)
         return top
 
     def _judge(self, top: float) -> Signal | None:
-        self.statistic = 0.0 - min(top, _FARTHEST)
+        self.statistic = 0.0 - top if top < _FARTHEST else -_FARTHEST
         if top <= self._height:
             return None
         pairs = zip(self._rungs, self._tuning, strict=True)
@@ -201,17 +227,16 @@ class AdaptiveCusum(Chart):
     def restart(self) -> None:
         """Go back to rest. What is left of a coarse tick is passed over."""
         self._muted = True
-        for rung in self._rungs:
-            rung[:] = [0.0] * 6
+        self._rungs = [_AT_REST] * len(self._rungs)
 
     def state(self) -> list[float]:
         plotted = self.statistic if self.statistic <= 0 else 1.0
-        return [plotted, float(self._muted), *(x for rung in self._rungs for x in rung)]
+        return [plotted, float(self._muted), *chain.from_iterable(self._rungs)]
 
     def restore(self, state: Sequence[float]) -> None:
         self.statistic = state[0] if state[0] <= 0 else math.nan
         self._muted = bool(state[1])
-        self._rungs = [list(state[at : at + 6]) for at in range(2, len(state), 6)]
+        self._rungs = [tuple(state[at : at + 6]) for at in range(2, len(state), 6)]
 
     @property
     def limits(self) -> Limits:

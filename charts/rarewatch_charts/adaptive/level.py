@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import copy
-from itertools import repeat
+from itertools import accumulate, repeat
 from typing import Self
 
 from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline, UnitBaseline
@@ -13,6 +13,9 @@ from rarewatch_charts.contract import Baseline, DesignError, Family, Observation
 _LARGEST = 1e100
 """Observations are cut here, so that no sum of them overflows."""
 _SMALLEST = 1e-100
+
+Step = tuple[float, float, float, float]
+"""What an observation adds to a level's `size` and `total`, and those two before it."""
 
 
 class RunningLevel(ABC):
@@ -137,6 +140,17 @@ class RunningRate(RunningLevel):
     def pool(self, other: Self) -> None:
         self.size += other.size
         self.total += other.total
+
+    def steps(self, gaps: Sequence[float]) -> list[Step]:
+        """The way that learning these gaps would take, as far as they are ordinary ones."""
+        if not (min(gaps) >= 0.0 and sum(gaps) < _LARGEST):
+            return []
+        sizes = accumulate(repeat(1.0), initial=self.size)
+        return list(zip(repeat(1.0), gaps, sizes, accumulate(gaps, initial=self.total)))
+
+    def take(self, step: Step) -> None:
+        """Go to the end of one of its `steps`."""
+        self.size, self.total = step[2] + step[0], step[3] + step[1]
 
     @property
     def rate(self) -> float:

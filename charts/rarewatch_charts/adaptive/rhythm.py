@@ -56,14 +56,16 @@ class Rhythm:
 
         `shares` is how much of each hour of the week counts at all.
         """
-        starts, ends = np.asarray(starts), np.asarray(ends)
-        within = (_time_before(ends) - _time_before(starts)) * shares
-        self.hours += within.sum(0)
-        lengths = within.sum(1)
-        exact = lengths < 1e-6
-        self.defects += (np.asarray(defects) / np.where(exact, np.inf, lengths)) @ within
+        starts, ends, defects = np.asarray(starts), np.asarray(ends), np.asarray(defects)
+        self.hours += _time_within(starts, ends) * shares
+        exact = np.ones(len(ends), dtype=bool)
+        if (spread := (ends > starts) & (defects > 0)).any():
+            within = (_time_before(ends[spread]) - _time_before(starts[spread])) * shares
+            lengths = within.sum(1)
+            exact[spread] = lengths < 1e-6
+            self.defects += (defects[spread] / np.where(exact[spread], np.inf, lengths)) @ within
         cells = (ends[exact] % HOURS).astype(int) % HOURS
-        self.defects += np.bincount(cells, np.asarray(defects)[exact], HOURS)
+        self.defects += np.bincount(cells, defects[exact], HOURS)
 
     def fit(self, shares: Floats | None = None, scatter: float = 1.0) -> Floats:
         """The weights, of mean 1. They are all exactly 1 unless hours clearly differ.
@@ -91,6 +93,16 @@ def _time_before(times: Floats) -> Floats:
     weeks, rest = np.divmod(times[:, None], HOURS)
     before: Floats = weeks + (rest - _HOUR).clip(0, 1)
     return before
+
+
+def _time_within(starts: Floats, ends: Floats) -> Floats:
+    """How much of each hour of the week lies in all these spans: `_time_before`, summed first."""
+    signs = np.repeat([1.0, -1.0], len(ends))
+    weeks, rest = np.divmod(np.concatenate([ends, starts]), HOURS)
+    hours = np.minimum(rest.astype(int), HOURS - 1)
+    passed = -np.bincount(hours, signs, HOURS).cumsum()
+    within: Floats = signs @ weeks + passed + np.bincount(hours, signs * (rest - hours), HOURS)
+    return within.clip(0)
 
 
 def _factors(groups: "np.ndarray", defects: Floats, expected: Floats) -> tuple[float, Floats]:

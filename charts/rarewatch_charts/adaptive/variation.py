@@ -58,11 +58,13 @@ class Variation:
         for scale, memory, cap in zip(self._scales, _MEMORIES, _CAPS, strict=True):
             fade = math.exp(-stride / memory) if memory else 0.0
             total, spread, squares, expected, freedom = scale
+            most, worth = cap * found, (1 - fade * fade) / (1 + fade * fade)
             for excess, variance in steps:
                 if variance:  # ties stay with their tick
-                    squares += min(total * total, cap * found * max(spread, 1.0))
+                    square, limit = total * total, most * spread if spread > 1.0 else most
+                    squares += limit if limit < square else square
                     expected += spread
-                    freedom += (1 - fade * fade) / (1 + fade * fade)
+                    freedom += worth
                     total, spread = total * fade, spread * fade * fade
                 total += excess
                 spread += variance

@@ -1,7 +1,8 @@
 """One observation's way through a stream: history, charts, alarms, and the upkeep between."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from math import nan
 
 from rarewatch.config import Monitor
@@ -17,6 +18,11 @@ from rarewatch_charts.adaptive import AdaptiveCusum
 TRIM_STEP = 24
 _PASSING = ("unusable_observation", "long_silence", "long_gap")
 """These warnings are about one observation, and go when it leaves the history."""
+
+
+@cache
+def _packer(count: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{count}d").pack
 
 
 class Charting:
@@ -143,13 +149,7 @@ class Charting:
 
     @staticmethod
     def would_be_overdue(stream: Stream, elapsed: float) -> bool:
-        for chart in stream.charts:
-            before, statistic = chart.state(), chart.statistic
-            if chart.overdue(elapsed, stream.progress.resolution) is not None:
-                chart.restore(before)
-                chart.statistic = statistic
-                return True
-        return False
+        return any(elapsed > chart.patience(stream.progress.resolution) for chart in stream.charts)
 
     def observe_partial(self, stream: Stream, count: float, exposure: float, time: float) -> None:
         """Raise the alarm for a count that is not complete, if it is already too high."""
@@ -171,30 +171,40 @@ class Charting:
                 progress.overdue = True
                 return
 
-    def observe_quiet(self, stream: Stream, gaps: Sequence[float], times: Sequence[float]) -> bool:
-        """Take a run of gaps at once, if nothing at all comes of them; else take none."""
-        progress, history, charts = stream.progress, stream.history, stream.charts
-        if stream.alarmed or progress.overdue or progress.index + len(gaps) >= stream.milestone:
-            return False
-        if not self._baselines.admits_all(stream, gaps):
-            return False
-        before = [chart.state() for chart in charts]
-        plotted = self._unplotted * len(gaps)
-        for position, chart in enumerate(charts):
-            if (points := chart.update_quietly(gaps, progress.resolution)) is None:
-                for each, state in zip(charts[:position], before, strict=False):
-                    each.restore(state)
-                return False
-            plotted[position :: len(charts)] = points
-        pack = struct.Struct(f"{len(gaps)}d").pack  # twice as quick as `fromlist`
-        history.values.frombytes(pack(*gaps))
-        history.times.frombytes(pack(*times))
-        history.skipped.frombytes(bytes(len(gaps)))
+    def room(self, stream: Stream) -> int:
+        """How many observations may yet pass quietly."""
+        if stream.alarmed or stream.progress.overdue or self._context.observer is not None:
+            return 0
+        return stream.milestone - stream.progress.index - 1
+
+    def observe_quiet(
+        self,
+        stream: Stream,
+        xs: Sequence[float],
+        times: Sequence[float],
+        exposures: Sequence[float] | None = None,
+    ) -> int:
+        """Take the first observations of a run at once, if nothing comes of them. How many?"""
+        progress, history = stream.progress, stream.history
+        if not xs or not (plots := self._baselines.pass_quietly(stream, xs, times, exposures)):
+            return 0
+        count, width = len(plots[0]), len(plots)
+        plotted = plots[0] * width
+        for position in range(width if width > 1 else 0):
+            plotted[position::width] = plots[position]
+        pack = _packer(count)  # twice as quick as `fromlist`
+        history.values.frombytes(pack(*xs[:count]))
+        history.times.frombytes(pack(*times[:count]))
+        history.skipped.frombytes(bytes(count))
         history.plotted.fromlist(plotted)
-        progress.index += len(gaps)
+        if exposures is not None:
+            history.exposures.frombytes(pack(*exposures[:count]))
+            for x, exposure in zip(xs[:count], exposures, strict=False):
+                progress.idle = 0.0 if x else progress.idle + exposure
+        progress.index += count
         if progress.index >= stream.trim_at:
             self._trim(stream)
-        return True
+        return count
 
     def _trim(self, stream: Stream) -> None:
         """Cut the history by whole steps, so that its length never depends on when it is cut."""

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from operator import itemgetter
 
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
@@ -117,7 +118,10 @@ class Engine:
     ) -> Counter[int]:
         """Take the events, add to the faults by place, and count the messages by their outcome."""
         monitors, labels, times, ids, measures = batch.events
-        rows = runs.absorb(pipelines, batch.events)
+        records, causes = self.context.output.records, list[int]()
+        written = len(records)
+        rows = runs.absorb(pipelines, batch.events, causes)
+        latest = 0
         places = batch.places.tolist() if rows else []
         lesser: dict[int, list[int]] = {}  # by place, the outcomes of events that were not used
         for row in runs.absorb_units(pipelines, batch, rows):
@@ -132,6 +136,13 @@ class Engine:
                     faults.setdefault(place, []).append(Fault(name, error.code, error.reason))
             if outcome != USED:
                 lesser.setdefault(place, []).append(outcome)
+            if causes and len(records) > written + len(causes):
+                latest = max(latest, row)
+                causes += [latest] * (len(records) - written - len(causes))
+        if causes:
+            end = written + len(causes)
+            in_order = sorted(zip(causes, records[written:end], strict=True), key=itemgetter(0))
+            records[written:end] = [record for _, record in in_order]
         counts = batch.counts
         odd = {place: max(own) for place, own in lesser.items() if len(own) == counts[place]}
         outcomes = Counter((odd | dict.fromkeys(faults, REJECTED)).values())

@@ -7,13 +7,13 @@ from msgspec.structs import replace
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
-from rarewatch.engine.context import Context
+from rarewatch.engine.context import NUMERIC_FAILURE, Context
 from rarewatch.engine.storage.defects import BLOCK, Defects, pack, unpack
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.messages import Measure
-from rarewatch_charts.suspects import Defect, find_suspects
+from rarewatch_charts.suspects import Defect, Explanation, find_suspects
 
 MOST = 2048
 """A stream looks back on this many defects, or on `HISTORY` if each is an observation."""
@@ -104,7 +104,10 @@ class Explaining:
         if not self.fields or alarm.direction != "worse":
             return replace(alarm, suspects=(), coinciding=()) if alarm.usual_fields else alarm
         usual, since = self.split(stream, alarm)
-        found = find_suspects(self.fields, usual, since)
+        try:
+            found = find_suspects(self.fields, usual, since)
+        except NUMERIC_FAILURE:  # a page must not be lost for want of a suspect
+            found = Explanation([], [])
         if alarm.usual_fields != self.fields:
             alarm = replace(alarm, usual=pack(usual[-HISTORY:]), usual_fields=self.fields)
         return replace(

@@ -1,8 +1,9 @@
 """Admitting a message to its stream: duplicates, holes, lateness, and its place in time."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from itertools import repeat
-from operator import lt
 
 from rarewatch.config import Monitor
 from rarewatch.engine import coverage
@@ -12,7 +13,7 @@ from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import REACH, UNIT, Sequencer, edge
 from rarewatch.engine.silence import Silence, next_pulse
-from rarewatch.engine.storage.logs import id_mark
+from rarewatch.engine.storage.logs import id_marks
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import CLOCK_SKEW, TimeBase, Watermark
 from rarewatch.engine.timebase.local import rfc3339
@@ -49,9 +50,13 @@ class Intake:
         """Take an event, or raise Rejected with the stream untouched. Returns the outcome."""
         time, status, arrival = event.time, stream.status, stream.arrival
         identity = self._identity(event) if self._volume and event.measure.output else event.id
-        if identity is not None and (mark := id_mark(identity)) in stream.ids:
+        if identity is not None and stream.ids.has_any(marks := id_marks([identity])):
             return DUPLICATE
-        if status.loaded and self._ledger.now < math.inf and coverage.repeats(stream, event):
+        if (
+            status.loaded
+            and self._is_live
+            and coverage.repeats(stream, event, self._context.produced_at)
+        ):
             return DUPLICATE
         if event.measure.output:
             self._check_quantity(stream, event.measure.value)
@@ -62,7 +67,7 @@ class Intake:
 
         self._note_message(stream)
         if identity is not None:
-            self._remember(stream, mark, time)
+            self._remember(stream, marks, (time,))
         if paused:
             return FILTERED
         if time is None:
@@ -71,7 +76,7 @@ class Intake:
         if stream.status.holes and (hole := TimeBase.hole_at(stream, time)):
             self._silence.disprove(stream, hole, time)
         if arrival.newest is None or time >= arrival.newest:
-            if status.loaded and self._ledger.now < math.inf:
+            if status.loaded and self._is_live:
                 coverage.meet(stream, time)
             if arrival.newest is None:
                 arrival.first = time
@@ -87,39 +92,59 @@ class Intake:
             Recorder.withdraw(stream, "events_held")
         return USED
 
-    def admit_quiet(self, stream: Stream, times: list[float]) -> bool:
-        """Take plain events at once, if they come in order and nothing comes of them."""
-        arrival, status, ledger = stream.arrival, stream.status, self._ledger
-        if arrival.newest is None or status.state != "working" or times != sorted(times):
-            return False
-        if (
-            times[0] < max(arrival.newest, edge(stream.progress))
-            or times[-1] > ledger.now + CLOCK_SKEW
-        ):
-            return False
-        if status.holes and times[0] < (status.holes[-1].end or math.inf):
-            return False
-        if any(span.last >= arrival.newest for span in status.loaded):
-            return False
-        if not self._sequencer.release_quiet(stream, times, times[-1] - self._source.lateness):
-            return False
-        arrival.newest, arrival.arrived = times[-1], ledger.clock
+    def admit_run(
+        self,
+        stream: Stream,
+        times: list[float],
+        ids: list[str | None] | None,
+        measures: Iterable[Measure],
+    ) -> list[int] | None:
+        """Take events at once, if they come in order and none is refused; else take none.
+
+        Returns, for each record that came of them, which of them would have brought it about.
+        """
+        entries, records = stream.inbox.items, self._context.output.records
+        if not self._goes_on(stream, times) or times[-1] > self._ledger.now + CLOCK_SKEW:
+            return None
+        if ids is not None and any(ids):
+            if None in ids or stream.ids.has_any(marks := id_marks(ids)):  # type: ignore[arg-type]
+                return None
+            self._remember(stream, marks, times)
         self._note_message(stream)
-        return True
+        stream.arrival.newest, stream.arrival.arrived = times[-1], self._ledger.clock
+        first, written, lateness = len(entries), len(records), self._source.lateness
+        entries += zip(times, measures, strict=False)
+        causes: list[int] = []
+
+        def applied(position: int) -> None:
+            if new := len(records) - written - len(causes):
+                time, own = entries[position][0], max(position - first, 0)
+                frees = bisect_left(times, time, own, len(times) - 1, key=lambda t: t - lateness)
+                causes.extend([frees] * new)
+
+        self._sequencer.release(stream, times[-1] - lateness, applied=applied)
+        return causes
+
+    def _goes_on(self, stream: Stream, times: list[float]) -> bool:
+        """Whether these times are in order, after all that the stream has, and in no hole."""
+        newest, status = stream.arrival.newest, stream.status
+        return (
+            newest is not None
+            and status.state == "working"
+            and times == sorted(times)
+            and times[0] >= max(newest, edge(stream.progress))
+            and not (status.notices or TimeBase.has_hole_after(stream, times[0]))
+            and not (self._is_live and any(span.last >= newest for span in status.loaded))
+            and stream not in self._revision.pending
+        )
 
     def admit_units(self, stream: Stream, times: list[float]) -> bool:
         """Take reports of one unit each at once, if they come in order and no defect waits."""
-        arrival, status, floor = stream.arrival, stream.status, stream.progress.floor
+        arrival, floor = stream.arrival, stream.progress.floor
         defect, last = arrival.last_defect, arrival.last_output
-        if last is None or arrival.newest is None or stream in self._revision.pending:
+        if last is None or not self._goes_on(stream, times) or times[0] == arrival.newest:
             return False
-        if status.state != "working" or status.notices or not all(map(lt, times, times[1:])):
-            return False
-        if times[0] <= max(arrival.newest, edge(stream.progress)):
-            return False
-        if status.holes and times[0] < (status.holes[-1].end or math.inf):
-            return False
-        if any(span.last >= arrival.newest for span in status.loaded):
+        if len(set(times)) < len(times) or times[0] == edge(stream.progress):
             return False
         if defect is not None and (floor is None or defect > floor or last <= defect):
             return False
@@ -131,6 +156,10 @@ class Intake:
         arrival.spacing = times[-1] - times[-2]
         self._sequencer.release_due(stream, self._watermark.settled(stream))
         return True
+
+    @property
+    def _is_live(self) -> bool:
+        return self._ledger.now < math.inf
 
     def hear(self, stream: Stream, time: float | None) -> None:
         """A heartbeat: a message of this stream that `where` left out."""
@@ -220,13 +249,18 @@ class Intake:
             f"{rfc3339(edge(stream.progress))}; {cure}",
         )
 
-    def _remember(self, stream: Stream, mark: bytes, time: float | None) -> None:
-        arrival, now = stream.arrival, self._ledger.now
-        if now == math.inf:  # a replay has no clock but its events
-            now = time or 0.0
-        if (age := now - arrival.ids_at) > ID_SPELL:
-            arrival.old_ids = arrival.new_ids if age < 2 * ID_SPELL else 0
-            arrival.ids_at, arrival.new_ids = now, 0
-        arrival.new_ids += 1
-        recent = min(arrival.new_ids + arrival.old_ids, self._recent_ids)
-        stream.ids.add(mark, max(self._source.id_memory, recent))
+    def _remember(self, stream: Stream, marks: list[bytes], times: Sequence[float | None]) -> None:
+        arrival, kept, least = stream.arrival, len(stream.ids), self._source.id_memory
+        # A replay has no clock but its events.
+        spells = [(self._ledger.now, len(marks))] if self._is_live else zip(times, repeat(1))
+        for now, count in spells:
+            if (age := (now or 0.0) - arrival.ids_at) > ID_SPELL:
+                arrival.old_ids = arrival.new_ids if age < 2 * ID_SPELL else 0
+                arrival.ids_at, arrival.new_ids = now or 0.0, 0
+            arrival.new_ids += count
+            kept += count
+            if kept > least:
+                kept = min(
+                    kept, max(least, min(arrival.new_ids + arrival.old_ids, self._recent_ids))
+                )
+        stream.ids.add(marks, kept)

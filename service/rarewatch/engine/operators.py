@@ -125,7 +125,7 @@ class Operators:
         ]
         by_name = len(command.stream) == len(stream.labels)
         if not found and by_name and (command.action == "ack" or command.cause):
-            return list(stream.recent_alarms())[:1]
+            return list(stream.recent_alarms())[:1]  # a `worse` one before a `better` one
         return found
 
     def _acknowledge(self, stream: Stream, command: Command) -> Outcome:

@@ -1,7 +1,7 @@
 """One monitor at work: its parts put together, and the ways into them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rarewatch.commands import Command
 from rarewatch.config import Monitor
@@ -29,7 +29,7 @@ from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase, Watermark
 from rarewatch.engine.timekeeper import Timekeeper
 from rarewatch.errors import Rejected
-from rarewatch.messages import Event, Labels, Reading
+from rarewatch.messages import Event, Labels, Measure, Reading
 
 
 class Pipeline:
@@ -80,10 +80,8 @@ class Pipeline:
         self.registry, self.streams, self.baselines = registry, registry.streams, baselines
         self.recorder, self.alarms = recorder, alarms
         self.warn_feed = recorder.warn_feed
-        self.takes_runs = observer.takes_runs and not (
-            monitor.input.id or monitor.explain or context.observer
-        )
         volume = monitor.volume
+        self.takes_runs = bool(monitor.input.time) and volume is None
         self.takes_units = volume is not None and not (volume.quantity or volume.id or volume.mix)
         self.ledger, self._settings, self._adoption = ledger, settings, adoption
         self.observer, self.sequencer = observer, sequencer
@@ -152,12 +150,19 @@ class Pipeline:
         self.health.outcomes[OUTCOMES[outcome]] += 1
         return outcome
 
-    def admit_quiet(self, labels: Labels, times: list[float]) -> bool:
+    def admit_run(
+        self,
+        labels: Labels,
+        times: list[float],
+        ids: list[str | None] | None,
+        measures: Iterable[Measure],
+    ) -> list[int] | None:
+        """See `Intake.admit_run`."""
         stream = self.streams.get(labels)
-        if stream is None or not self.intake.admit_quiet(stream, times):
-            return False
-        self.health.outcomes["used"] += len(times)
-        return True
+        causes = self.intake.admit_run(stream, times, ids, measures) if stream else None
+        if causes is not None:
+            self.health.outcomes["used"] += len(times)
+        return causes
 
     def admit_units(self, labels: Labels, times: list[float]) -> bool:
         """For a line of one stream."""

@@ -1,22 +1,22 @@
 """Finding, in a batch, the streams whose events can be taken as one run.
 
-Most events come in order and make no chart signal. If anything at all would come of a run, its
-events are left to go one by one, so results never depend on how messages were batched.
+Most events come in order, so a stream admits its share of a batch at once. Its records are then put
+where they would have come one by one, so results never depend on how messages were batched.
 """
 
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from rarewatch.config.volume import SUFFIX
 from rarewatch.engine.pipeline import Pipeline
+from rarewatch.engine.sequencer import SHORTEST
 from rarewatch.messages import Labels
-from rarewatch.readings import Events, Readings, picked
+from rarewatch.readings import PLAIN, Events, Readings, are_plain
 
 Key = TypeVar("Key", bound=Hashable)
-
-SHORTEST = 4
-"""A shorter run is no quicker than its events."""
 
 
 def _grouped(keys: Iterable[Key], rows: Iterable[int]) -> dict[Key, list[int]]:
@@ -25,8 +25,11 @@ def _grouped(keys: Iterable[Key], rows: Iterable[int]) -> dict[Key, list[int]]:
     return groups
 
 
-def absorb(pipelines: Mapping[str, Pipeline], events: Events) -> Sequence[int]:
-    """Use the events that make quiet runs, and return the rows of the others in their order."""
+def absorb(pipelines: Mapping[str, Pipeline], events: Events, causes: list[int]) -> Sequence[int]:
+    """Use the events that make runs, and return the rows of the others in their order.
+
+    `causes` gains the row that brought about each record.
+    """
     monitors, every = events.monitors, range(len(events.monitors))
     if len(every) < SHORTEST or not any(each.takes_runs for each in pipelines.values()):
         return every
@@ -37,19 +40,27 @@ def absorb(pipelines: Mapping[str, Pipeline], events: Events) -> Sequence[int]:
     for name, rows in by_monitor.items():
         if name in pipelines and pipelines[name].takes_runs:
             labels = events.labels if is_one else map(events.labels.__getitem__, rows)
-            left += _absorb_streams(pipelines[name], events, _grouped(labels, rows))
+            left += _absorb_streams(pipelines[name], events, _grouped(labels, rows), causes)
         else:
             left += rows
     return sorted(left)
 
 
 def _absorb_streams(
-    pipeline: Pipeline, events: Events, streams: Mapping[Labels, list[int]]
+    pipeline: Pipeline, events: Events, streams: Mapping[Labels, list[int]], causes: list[int]
 ) -> list[int]:
     left: list[int] = []
+    has_ids, is_plain = bool(pipeline.monitor.input.id), are_plain(events.measures)
     for labels, rows in streams.items():
-        if len(rows) < SHORTEST or not pipeline.admit_quiet(labels, *picked([events.times], rows)):
-            left += rows
+        if len(rows) >= SHORTEST:
+            pick = itemgetter(*rows)
+            ids = list(pick(events.ids)) if has_ids else None
+            measures = repeat(PLAIN) if is_plain else pick(events.measures)
+            own = pipeline.admit_run(labels, list(pick(events.times)), ids, measures)
+            if own is not None:
+                causes += [rows[position] for position in own]
+                continue
+        left += rows
     return left
 
 

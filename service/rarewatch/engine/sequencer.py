@@ -8,7 +8,6 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from copy import copy
-from itertools import pairwise
 from operator import itemgetter
 
 from rarewatch.config import Monitor
@@ -25,7 +24,9 @@ SPACING = 250
 """Events or windows between two checkpoints, and so the usual cost of one late event."""
 REACH = 10_000
 """A stream can go back this many events or windows."""
-_PLAIN = Measure()
+SHORTEST = 4
+"""A shorter run is no quicker than its events."""
+_TIME = itemgetter(0)
 UNIT = Measure(1.0, output=True)
 
 
@@ -56,7 +57,6 @@ class Sequencer:
         self._ledger, self._observer, self._obey = ledger, observer, obey
         self._explaining = explaining
         self._accept_late = monitor.input.accept_late
-        self._has_units = monitor.volume is not None and not monitor.volume.quantity
 
     @staticmethod
     def insert(stream: Stream, entry: Entry) -> None:
@@ -76,23 +76,34 @@ class Sequencer:
         if provisional > sure:
             self.release(stream, provisional, final=False)
 
-    def release(self, stream: Stream, horizon: float = math.inf, *, final: bool = True) -> None:
-        """Apply the entries up to a time. Unless that is `final`, the stream can still go back."""
+    def release(
+        self,
+        stream: Stream,
+        horizon: float = math.inf,
+        *,
+        final: bool = True,
+        applied: Callable[[int], None] | None = None,
+    ) -> None:
+        """Apply the entries up to a time. Unless that is `final`, the stream can still go back.
+
+        `applied` is told the position of each entry that may have written a record.
+        """
         entries, progress, position = stream.inbox.items, stream.progress, stream.next_entry
-        start, tried, most = position, position, len(entries) - MAX_HELD
-        while position < len(entries) and (entries[position][0] <= horizon or position < most):
-            if self._accept_late or not final:
+        end = bisect_right(entries, horizon, position, key=_TIME)
+        if end < len(entries) - MAX_HELD:
+            end = len(entries) - MAX_HELD
+        if end <= position:
+            return
+        retry, marking = position, self._accept_late or not final
+        while position < end:
+            if marking:
                 self._mark_if_due(stream)
-            if self._has_units and position >= tried:
-                times = self._units(stream, horizon, most)
-                if len(times) > 1 and self._observer.take_units(stream, times):
-                    position += len(times)
-                    progress.applied += len(times)
-                    progress.floor, progress.reached = times[-1], None
+            if retry <= position <= end - SHORTEST:
+                taken, retry = self._take_quiet(stream, position, end)
+                if taken:
+                    position += taken
                     continue
-                tried = position + len(times) // 2
             time, what = entries[position]
-            position += 1
             progress.applied += 1
             if isinstance(what, str):
                 self._observer.advance(stream, time, -math.inf, False)
@@ -101,8 +112,32 @@ class Sequencer:
             else:
                 progress.floor, progress.reached = time, None
                 self.take(stream, time, what)
-        if position > start:
-            self._prune(stream, final)
+            if applied:
+                applied(position)
+            position += 1
+        self._prune(stream, final)
+
+    def _take_quiet(self, stream: Stream, position: int, end: int) -> tuple[int, int]:
+        """Take the next entries at once, as far as nothing comes of them.
+
+        Returns how many that was, and the position at which to try again.
+        """
+        progress, marks = stream.progress, stream.checkpoints.items
+        room = SPACING - _steps(marks[-1].progress, progress) if marks else SPACING
+        room = min(room, end - position, self._observer.room(stream))
+        if room < SHORTEST:
+            return 0, position + max(room, SHORTEST)
+        times, measures = zip(*stream.inbox.items[position : position + room], strict=False)
+        # Only a stream that can go back has more than events in its inbox.
+        if marks and any(isinstance(what, str) or what.observed for what in measures):
+            return 0, position + room
+        if not (taken := self._observer.take_quiet(stream, times, measures)):
+            return 0, position + 1 + room // 4
+        progress.applied += taken
+        progress.floor, progress.reached = times[taken - 1], None
+        if self._explaining.fields:
+            self._explaining.note(stream, times[:taken], measures[:taken])
+        return taken, position + taken + (taken < room)
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         """An event whose turn has come."""
@@ -112,38 +147,6 @@ class Sequencer:
             self._observer.repeat(stream, time, measure)
         else:
             self._observer.take(stream, time, measure)
-
-    @staticmethod
-    def _units(stream: Stream, horizon: float, most: int) -> list[float]:
-        """The times of the single units that are next due, short of a tie or a checkpoint."""
-        entries, position, marks = stream.inbox.items, stream.next_entry, stream.checkpoints.items
-        room = SPACING - (_steps(marks[-1].progress, stream.progress) if marks else 0)
-        end = min(
-            position + room, max(bisect_right(entries, horizon, position, key=itemgetter(0)), most)
-        )
-        times = []
-        for (time, what), (following, _) in pairwise(entries[position : end + 1]):
-            if what != UNIT or following == time:
-                break
-            times.append(time)
-        return times
-
-    def release_quiet(self, stream: Stream, times: list[float], horizon: float) -> bool:
-        """Add plain events that come in order, and apply what is due, if nothing comes of it."""
-        entries, progress = stream.inbox.items, stream.progress
-        if stream.checkpoints.items or self._accept_late or len(entries) + len(times) > MAX_HELD:
-            return False
-        waiting = [time for time, _ in entries] + times
-        due = bisect_right(waiting, horizon)
-        if due:
-            if not self._observer.take_quiet(stream, waiting[:due]):
-                return False
-            progress.floor, progress.reached = waiting[due - 1], None
-            progress.applied = stream.arrival.dropped = progress.applied + due
-        kept = waiting[max(due, len(entries)) :]
-        stream.inbox.drop(min(due, len(entries)))
-        entries += [(time, _PLAIN) for time in kept]
-        return True
 
     def advance(self, stream: Stream, until: float, vouched: float, may_end: bool = True) -> None:
         """Let time pass with no event, keeping the way back."""
@@ -182,17 +185,18 @@ class Sequencer:
     def _prune(self, stream: Stream, final: bool) -> None:
         log, progress, arrival = stream.checkpoints, stream.progress, stream.arrival
         if checkpoints := log.items:
+            oldest = checkpoints[0]
             if final and not self._accept_late and progress.reached is None:
                 log.drop(len(checkpoints))
             elif final and self._accept_late:
-                oldest = (arrival.newest or 0.0) - self._accept_late
-                while len(checkpoints) > 1 and edge(checkpoints[1].progress) <= oldest:
+                earliest = (arrival.newest or 0.0) - self._accept_late
+                while len(checkpoints) > 1 and edge(checkpoints[1].progress) <= earliest:
                     log.drop(1)
             while checkpoints and _steps(checkpoints[0].progress, progress) > REACH + SPACING:
                 log.drop(1)
+            if not checkpoints or checkpoints[0] is not oldest:
+                stream.trim_at = 0
         needed = (checkpoints[0].progress if checkpoints else progress).applied
-        if needed != arrival.dropped:
-            stream.trim_at = 0
         stream.inbox.drop(needed - arrival.dropped)
         arrival.dropped = needed
 

@@ -76,11 +76,20 @@ def test_a_load_gives_what_all_the_events_would_have(kind, baseline, before, fil
     assert (second.added, second.known) == (0, len(data[file]))
 
 
-def test_a_history_that_abuts_the_live_stream_joins_it():
-    data = rows()
-    bench = live().send(*data[380:])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_history_that_abuts_the_live_stream_joins_it(kind):
+    data = rows(mean=8 * HOUR)
+    bench = live(kind).send(*data[380:])
     assert bench.load(*data[:380]).added == 380
-    assert settled(bench) == settled(live().send(*data))
+    assert settled(bench) == settled(live(kind).send(*data))
+
+
+def test_a_file_for_a_time_that_the_stream_cannot_go_back_to_is_not_called_known():
+    data, bench = rows(600), live()
+    bench.load(*data[:200])
+    bench.load(*data[300:])
+    assert bench.load(*data[200:300]).left_out == 100
+    assert bench.load(*data).added == 100
 
 
 def test_the_time_between_a_file_and_live_data_is_no_gap():
@@ -159,7 +168,11 @@ def test_dates_only_go_on_within_the_last_day():
     loaded_twice.load(*days)
     overlapped.load(*days[:cut])
     overlapped.send(*days[200:])
-    assert settled(loaded_twice) == settled(overlapped) == settled(live().send(*days))
+    continued = live()
+    continued.load(*days[:cut])
+    continued.send(*days[cut:], written=NOW + 1)
+    whole = settled(live().send(*days))
+    assert settled(loaded_twice) == settled(overlapped) == settled(continued) == whole
 
 
 def test_a_defect_that_the_file_lacked_is_known_by_its_id():

@@ -107,3 +107,15 @@ def test_counts_of_signals_never_fall():
     bench = in_alarm(30)
     before = bench.stream().signals_total
     assert bench.command("rebaseline").stream().signals_total == before != {}
+
+
+def test_an_acknowledgement_stays_with_its_alarm_and_ends_nothing():
+    bench = Bench(input={"kind": "gaps", "value": "x"}, baseline={"rate": 1.0}, now=NOON)
+    assert not bench.values([1.0]).command("ack", by="QA").of("command")[-1].applied
+    bench.values([0.001] * 12).command("ack", by="QA", note="looking").save().restart()
+    (alarm,), stream = bench.of("alarm"), bench.stream()
+    assert (bench.of("command")[-1].alarms, stream.active["worse"]) == ((alarm.id,), True)
+    assert dict(stream.alarms[0].acknowledged) == {"by": "QA", "at": NOON, "note": "looking"}
+    bench.command("resolve", cause="a worn nozzle").values([0.001] * 12)
+    assert bench.of("command")[-1].cause == "a worn nozzle"
+    assert [each.acknowledged is None for each in bench.stream().alarms] == [True, False]

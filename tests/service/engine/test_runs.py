@@ -17,6 +17,28 @@ CASES = {
         {**KNOWN, "input": EVENTS, "calendar": {"shifts": "10:00-11:00"}},
         {**KNOWN, "input": EVENTS, "name": "other", "where": {"k": 9}},
     ],
+    "recommended": [
+        {
+            "input": {**EVENTS, "id": "id", "accept_late": "1h"},
+            "by": ["k"],
+            "baseline": "adaptive",
+            "explain": ["n"],
+        }
+    ],
+    **{
+        f"{source['kind']}, {baseline}": [
+            {"input": {"time": "t", **source}, "by": ["k"], "baseline": baseline}
+        ]
+        for baseline in ("adaptive", {"size": 30})
+        for source in (
+            {"kind": "events", "window": "90s"},
+            {"kind": "gaps", "value": "x"},
+            {"kind": "measurements", "value": "x"},
+            {"kind": "counts", "value": "n", "exposure": "size"},
+            {"kind": "units", "failed": "bad"},
+            {"kind": "inspections", "defects": "n", "quantity": "size"},
+        )
+    },
     "overlapping monitors": [
         {**KNOWN, "input": EVENTS, "where": {"k": [0, 1, 2]}},
         {**KNOWN, "input": EVENTS, "name": "rare", "where": {"rare": True}},
@@ -27,11 +49,15 @@ CASES = {
 def traffic(seed):
     """Four streams, one of them in whole seconds, with a little disorder and a few bad messages."""
     chance, time = random.Random(seed), NOON - 9000
-    for _ in range(3000):
-        time += chance.expovariate(0.4)
+    for number in range(3000):
+        rise = 4 if 2000 < number < 2400 else 1
+        time += chance.expovariate(0.4 * rise)
         key, odd = chance.randrange(4), chance.random()
         stamp = time - chance.uniform(0, 30) * (odd < 0.01)
         message = {"t": stamp if key else round(stamp), "k": key, "rare": odd > 0.995}
+        bad = chance.random() < 0.15 * rise
+        message |= {"x": chance.expovariate(rise), "bad": bad, "n": bad * chance.choice([1, 1, 2])}
+        message |= {"size": chance.choice([1, 2]), "id": number - (0.6 < odd < 0.604) * 7}
         yield b"{" if 0.5 < odd < 0.503 else message
 
 
@@ -42,8 +68,8 @@ def test_runs_change_neither_records_nor_state(case, monkeypatch):
     for message in messages:
         single.send(message)
 
-    def counting(pipelines, events):
-        left.extend(rest := absorb(pipelines, events))
+    def counting(*arguments):
+        left.extend(rest := absorb(*arguments))
         return rest
 
     monkeypatch.setattr(runs, "absorb", counting)
@@ -51,7 +77,7 @@ def test_runs_change_neither_records_nor_state(case, monkeypatch):
     for start in range(0, len(messages), 100):
         batched.send(*messages[start : start + 100]).save()
 
-    assert len(left) < 0.8 * len(messages) or case == "calendar"
+    assert len(left) < 0.8 * len(messages)
     assert single.of("signal")
     assert (batched.records, batched.outcomes) == (single.records, single.outcomes)
     assert batched.restart().state == single.state
@@ -82,16 +108,16 @@ def test_runs_of_units_change_neither_records_nor_state(baseline, monkeypatch):
         messages.append({"t": time, "k": chance.randrange(2), "made": True})
         if chance.random() < (0.01 if number < 7000 else 0.0 if number < 11_000 else 0.08):
             messages.append({"t": time - chance.choice([0, 0, 0, 700]), "k": chance.randrange(2)})
-    batched, taken, take = Bench(monitor, now=NOON, observed=False), [], Metered.take_units
+    batched, taken, take = Bench(monitor, now=NOON, observed=False), [], Metered.take_quiet
 
-    def counting(self, stream, times):
-        taken.append(len(times) * (done := take(self, stream, times)))
-        return done
+    def counting(*arguments):
+        taken.append(take(*arguments))
+        return taken[-1]
 
-    monkeypatch.setattr(Metered, "take_units", counting)
+    monkeypatch.setattr(Metered, "take_quiet", counting)
     for start in range(0, len(messages), 500):
         batched.send(*messages[start : start + 500]).save()
-    monkeypatch.setattr(Metered, "take_units", lambda *_: False)
+    monkeypatch.setattr(Metered, "take_quiet", lambda *_: 0)
     single = Bench(monitor, now=NOON)
     for message in messages:
         single.send(message)
@@ -103,3 +129,20 @@ def test_runs_of_units_change_neither_records_nor_state(baseline, monkeypatch):
     assert single.of("alarm", direction="worse")
     assert by_stream(batched.records) == by_stream(single.records)
     assert (batched.restart().state, batched.outcomes) == (single.state, single.outcomes)
+
+
+@pytest.mark.parametrize("calendar", [None, {"days": ["mon", "tue", "wed", "thu", "fri", "sat"]}])
+def test_runs_follow_a_weekly_rhythm(calendar):
+    chance, time, messages = random.Random(3), NOON, []
+    while len(messages) < 1500:
+        time += chance.expovariate(1 / 1800)
+        if 6 <= time / 3600 % 24 < 18 or chance.random() < 0.01:
+            messages.append({"t": time})
+    monitor = {"input": EVENTS, "baseline": "adaptive", "calendar": calendar}
+    single, batched = Bench(monitor), Bench(monitor, observed=False)
+    for message in messages:
+        single.send(message)
+    for start in range(0, len(messages), 100):
+        batched.send(*messages[start : start + 100])
+    assert single.stream().rhythm
+    assert (batched.records, batched.state) == (single.records, single.state)

@@ -8,9 +8,10 @@ import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
+from operator import methodcaller
 
 from rarewatch.engine.baselines import review
-from rarewatch.engine.baselines.base import Baselines
+from rarewatch.engine.baselines.base import Baselines, Exposures, Plots
 from rarewatch.engine.baselines.oddities import RARE
 from rarewatch.engine.baselines.review import FIRST, Review, amend, parts
 from rarewatch.engine.baselines.weekly import LONGEST_REST
@@ -19,8 +20,9 @@ from rarewatch.engine.storage.parts import Alarm, Habits
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.exposure import week_of
 from rarewatch.engine.timebase.local import DAY
-from rarewatch_charts.adaptive import Clusters, RunningLevel, running_level
+from rarewatch_charts.adaptive import AdaptiveCusum, Clusters, RunningLevel, running_level
 from rarewatch_charts.adaptive.incident import YOUNG
+from rarewatch_charts.adaptive.level import RunningRate, Step
 from rarewatch_charts.contract import Baseline
 
 _LONGEST_ZEROS = 6.9
@@ -163,6 +165,37 @@ class AdaptiveBaselines(Baselines):
         unit = self._timebase.unit_seconds
         seconds, mean = max(wait, progress.resolution * unit / 2), unit * level.total / level.size
         return not stream.clusters.follows(seconds, mean, learn=not stream.alarmed)
+
+    def pass_quietly(
+        self, stream: Stream, xs: Sequence[float], times: Sequence[float], exposures: Exposures
+    ) -> Plots:
+        level, charts = stream.level, stream.charts
+        if not isinstance(level, RunningRate) or level.family != "gaps" or level.grain:
+            return []
+        if times[0] < self._since or set(map(type, charts)) != {AdaptiveCusum}:
+            return []
+        steps, clusters = level.steps(xs), stream.clusters
+        if clusters is not None:
+            steps, clusters = self._ordinary(stream, clusters, steps, times)
+        plots = self._all_or_none(stream, methodcaller("follow_quietly", steps)) if steps else []
+        if plots:
+            level.take(steps[-1])
+            stream.clusters = clusters
+        return plots
+
+    def _ordinary(
+        self, stream: Stream, clusters: Clusters, steps: list[Step], times: Sequence[float]
+    ) -> tuple[list[Step], Clusters]:
+        """The first steps that `admits` would surely pass, and the clusters after those."""
+        trial, unit = Clusters(clusters.state()), self._timebase.unit_seconds
+        follows, least = trial.follows, stream.progress.resolution * unit / 2
+        last = stream.history.times[-1] if stream.history.times else -math.inf
+        for count, ((_, x, size, total), time) in enumerate(zip(steps, times, strict=False)):
+            wait, last = time - last, time
+            long = x * size > RARE * total or size < 0.5  # a bound on the level's `surprise`
+            if long or follows(wait if wait > least else least, unit * total / size):
+                return self._ordinary(stream, clusters, steps[:count], times)
+        return steps, trial
 
     def learn(self, stream: Stream, x: float, exposure: float) -> None:
         if stream.level is not None and not stream.alarmed:

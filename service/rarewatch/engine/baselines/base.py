@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from rarewatch.config import Monitor
 from rarewatch.config.baseline import BaselineConfig
@@ -20,6 +21,8 @@ from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.contract import Baseline
 
 NEVER = 2**62
+Exposures = Sequence[float] | None
+Plots = list[list[float]]
 
 
 class Baselines(ABC):
@@ -70,6 +73,13 @@ class Baselines(ABC):
     def exclude(self, stream: Stream, points: Sequence[int]) -> str | None:
         """Take observations out of the baseline, or say why that cannot be done."""
 
+    def announce(self, stream: Stream) -> None:
+        """Write down the baseline that the stream has now."""
+        if baseline := stream.baseline:
+            self._mounting.install(
+                stream, baseline, "learned" if stream.level or self.size(stream) else "known"
+            )
+
     def rescale(self, stream: Stream, factor: float | None) -> None:
         """Exposure has a new unit, of which `factor` make one of the old; None if not known."""
         history = stream.history
@@ -106,9 +116,27 @@ class Baselines(ABC):
     def admits(self, stream: Stream, x: float, exposure: float, time: float | None) -> bool:
         """Whether the statistics are to see the observation that comes next."""
 
-    def admits_all(self, stream: Stream, gaps: Sequence[float]) -> bool:
-        """Whether `admits` and `learn` would have nothing to do for any of these gaps."""
-        return False
+    def pass_quietly(
+        self, stream: Stream, xs: Sequence[float], times: Sequence[float], exposures: Exposures
+    ) -> Plots:
+        """Admit, chart and learn the first of these observations, as far as nothing comes of them.
+
+        Returns what each chart plotted; nothing if none was taken.
+        """
+        return []
+
+    @staticmethod
+    def _all_or_none(stream: Stream, update: Callable[[Any], list[float] | None]) -> Plots:
+        """Each chart's points, or with all of them untouched nothing, if one would signal."""
+        plots, before = [], [(chart.state(), chart.statistic) for chart in stream.charts[:-1]]
+        for position, chart in enumerate(stream.charts):
+            if (points := update(chart)) is None:
+                for each, (state, statistic) in zip(stream.charts[:position], before, strict=False):
+                    each.restore(state)
+                    each.statistic = statistic
+                return []
+            plots.append(points)
+        return plots
 
     def learn(self, stream: Stream, x: float, exposure: float) -> None:  # noqa: B027
         """The charts have seen an observation."""

@@ -1,10 +1,13 @@
 """A baseline that is known, or learned once in phase I; `refresh` may add to it."""
 
+import math
 from collections.abc import Sequence
+from itertools import takewhile
+from operator import methodcaller
 
 from rarewatch.config.baseline import BaselineConfig
 from rarewatch.engine.baselines import refresh
-from rarewatch.engine.baselines.base import NEVER, Baselines
+from rarewatch.engine.baselines.base import NEVER, Baselines, Exposures, Plots
 from rarewatch.engine.baselines.oddities import RARE
 from rarewatch.engine.baselines.rescaling import remeasure, scale_exposure
 from rarewatch.engine.context import NUMERIC_FAILURE
@@ -107,10 +110,17 @@ class FrozenBaselines(Baselines):
             return False
         return True
 
-    def admits_all(self, stream: Stream, gaps: Sequence[float]) -> bool:
+    def pass_quietly(
+        self, stream: Stream, xs: Sequence[float], times: Sequence[float], exposures: Exposures
+    ) -> Plots:
         if stream.model.learned is None:
-            return not self.config(stream).until
-        return max(gaps) <= self.long_gap(stream)
+            return (
+                [] if self.config(stream).until else [[math.nan] * len(xs)] * stream.history.charts
+            )
+        if self.oddities.in_time(stream) and max(xs) > (longest := self.long_gap(stream)):
+            xs = list(takewhile(longest.__ge__, xs))
+        update = methodcaller("update_quietly", xs, stream.progress.resolution, exposures)
+        return self._all_or_none(stream, update) if xs else []
 
     def long_gap(self, stream: Stream) -> float:
         """The longest gap that needs no second look."""

@@ -7,11 +7,12 @@ from msgspec.structs import replace
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
+from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Habits
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase
 from rarewatch.engine.timebase.exposure import week_of
-from rarewatch.engine.timebase.local import DAY, HOUR, WEEK, week_hours
+from rarewatch.engine.timebase.local import DAY, HOUR, WEEK, week_hours, week_shifts
 from rarewatch_charts.adaptive import Rhythm, Variation
 from rarewatch_charts.adaptive.rhythm import HOURS
 from rarewatch_charts.calibration import Floats
@@ -119,9 +120,10 @@ class Weekly:
         history = stream.history
         if not self._applies or stream.model.metered or len(history.times) < 10:
             return False
-        first, last = history.times[1], history.times[-1]
-        defects = sum(history.values) if history.exposures else len(history.values)
-        fine = not history.exposures or (last - first) / (len(history.times) - 2) < 2 * DAY
+        times, values = history.times[-HISTORY:], history.values[-HISTORY:]
+        first, last = times[1], times[-1]
+        defects = sum(values) if history.exposures else len(values)
+        fine = not history.exposures or (last - first) / (len(times) - 2) < 2 * DAY
         dated = not wording.is_elapsed(self._monitor, last)
         return dated and fine and defects > BUSY * (last - first) and last - first > HOUR
 
@@ -148,7 +150,7 @@ class Weekly:
         counted = np.array(history.skipped[start:end]) == 0
         hours = timebase.unit_seconds / HOUR
         if history.exposures:
-            period = source.window or float(np.median(np.diff(history.times)))
+            period = source.window or float(np.median(np.diff(history.times[-HISTORY:])))
             exposures = np.array(history.exposures[start:end]) * (
                 hours if source.window else period / HOUR
             )
@@ -172,7 +174,7 @@ class Weekly:
                 ],
                 dtype=bool,
             )
-        shift = np.array([week_hours(t, timebase.zone) - t / HOUR for t in ends.tolist()])[keep]
+        shift = week_shifts(ends.tolist(), timebase.zone)[keep]
         first, last, defects = (np.concatenate([s[n][keep] for s in spans]) for n in range(3))
         shift = np.tile(shift, len(spans))
         return (

@@ -4,6 +4,7 @@ Each stream is worked out in a replay of its own, whose records nobody sees (`me
 takes the live one's place, and people are told only what they did not know (`installing`).
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -68,11 +69,15 @@ def learn(pipeline: Pipeline, command: Command, events: Sequence[Event]) -> Lear
 def _learn_stream(
     pipeline: Pipeline, command: Command, labels: Labels, events: Sequence[Event], learned: Learned
 ) -> None:
+    old = pipeline.streams.get(labels)
+    live = -math.inf if old is None or old.arrival.newest is None else old.arrival.newest
     merge = Merge(pipeline, labels, events)
-    stream = install(pipeline, merge, command) if merge.added else pipeline.streams.get(labels)
+    stream = install(pipeline, merge, command) if merge.added else old
     if stream is None:
         return
-    coverage.extend(stream, merge.covered, pipeline.monitor.input.id_memory)
+    coverage.extend(
+        stream, merge.covered, pipeline.monitor.input.id_memory, pipeline.ledger.now, live
+    )
     what = f"an operator loaded {len(events):,} events, of which {merge.added:,} were new"
     for reason, count in merge.left_out.items():
         why = f"{count:,} were left out, because {reason}"

@@ -58,14 +58,8 @@ def _tell(
     live: Pipeline, stream: Stream, before: Model, newest: dict[str, Record], command: Command
 ) -> None:
     """`newest` is the replay's last record of each type."""
-
-    def write(record: Record, **fields: str) -> None:
-        time = stream.time_at(record.index)
-        own = live.recorder.envelope(stream, record.type, record.index, time, command.id)["id"]
-        live.recorder.write(stream, record.model_copy(update={"id": own, **fields}), time)
-
     if "baseline" in newest:
-        write(newest["baseline"])
+        live.baselines.announce(stream)
     time, index = stream.arrival.newest, stream.progress.index
     found, told = list(stream.model.alarms), before.open_alarms()
     twins = {new.id: old for new in found if new.open for old in told if overlap(new, old)}
@@ -77,7 +71,9 @@ def _tell(
         if twin := twins.get(alarm.id):
             found[position] = replace(alarm, id=twin.id, opened_at=twin.opened_at)
             if alarm.escalations > twin.escalations and "escalation" in newest:
-                write(newest["escalation"], alarm=twin.id)
+                own = live.recorder.envelope(stream, "escalation", index, time, command.id)["id"]
+                record = newest["escalation"].model_copy(update={"id": own, "alarm": twin.id})
+                live.recorder.write(stream, record, time)
         elif alarm.open:
             found[position] = live.alarms.write_again(stream, alarm, time)
     live.alarms.keep(stream, found)

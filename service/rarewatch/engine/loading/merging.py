@@ -21,8 +21,9 @@ from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.storage.parts import Hole
 from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.errors import Rejected
-from rarewatch.messages import Event, Labels
+from rarewatch.messages import Event, Labels, Measure
 
+_RUN = 500
 _OUTWEIGHS = 4
 """A file may cost a stream observations that it no longer holds, if it has so many times more."""
 
@@ -47,10 +48,11 @@ class Merge:
             if cut > tick + 1 and live.observer.lists_events:  # the last day may have more rows now
                 cut = min(cut, tick + max(self._ties(old), 1))
         older, newer = events[:cut], events[cut:]
-        if old is not None and older:
-            if not (refusal := self._refusal(old, older)):
-                self.added = self._rebuild(old, older)
-            elif not self._has_seen(old, older):
+        if old is not None and older and not coverage.has_file(old, events):
+            refusal = self._refusal(old, older)
+            self.added = 0 if refusal else self._rebuild(old, older)
+            if not self.added and not self._has_seen(old, older):
+                refusal = refusal or "the stream would lose as many observations as it gained"
                 self.left_out[refusal], self.covered = len(older), newer
         if newer:
             if not self.added:
@@ -70,10 +72,7 @@ class Merge:
     def _has_seen(old: Stream, older: Sequence[Event]) -> bool:
         """Whether it was loaded with, or watching during, all the time of these events."""
         first, last = time_of(older[0]), time_of(older[-1])
-        spans = [(span.first, span.last) for span in old.status.loaded]
-        if all(_stands(hole, first, last) for hole in old.status.holes):
-            spans.append((_began(old), math.inf))
-        return any(start <= first and last <= end for start, end in spans)
+        return first >= _began(old) and all(_stands(h, first, last) for h in old.status.holes)
 
     def _refusal(self, old: Stream, older: Sequence[Event]) -> str | None:
         monitor, history = self._live.monitor, old.history
@@ -89,7 +88,7 @@ class Merge:
             return None
         return (
             f"the stream cannot go back beyond {wording.date(monitor, held_from)}, and the file "
-            "does not cover all that it has seen before then"
+            "does not cover all that it has from before then; load one file with all of it"
         )
 
     def _start(self, old: Stream | None) -> None:
@@ -105,20 +104,26 @@ class Merge:
 
     def _feed(self, events: Sequence[Event]) -> int:
         """Returns how many were used."""
-        used, replay = 0, self.replay
-        for event in events:
-            try:
-                used += replay.intake.admit(self.stream, event) == USED
-            except Rejected as error:
-                self.left_out[error.reason if len(self.left_out) < 3 else error.code] += 1
+        used, replay, stream = 0, self.replay, self.stream
+        for start in (0, *range(1, len(events), _RUN)):  # a stream's first event goes alone
+            run = events[start : start + _RUN if start else 1]
+            columns = list(map(time_of, run)), [e.id for e in run], [e.measure for e in run]
+            if replay.takes_runs and replay.intake.admit_run(stream, *columns) is not None:
+                used += len(run)
+                continue
+            for event in run:
+                try:
+                    used += replay.intake.admit(stream, event) == USED
+                except Rejected as error:
+                    self.left_out[error.reason if len(self.left_out) < 3 else error.code] += 1
         replay.revision.finish()
         replay.sequencer.release(self.stream, final=not replay.monitor.volume)
         return used
 
     def _repeat(self, entries: Sequence[Entry]) -> None:
-        if entries:
-            self.stream.inbox.items += entries
-            self.stream.arrival.newest = entries[-1][0]
+        for entry in entries:
+            self.stream.inbox.items.append(entry)
+            self.stream.arrival.newest = entry[0]
             self.replay.sequencer.release(self.stream)
 
     def _rebuild(self, old: Stream, older: Sequence[Event]) -> int:
@@ -132,6 +137,8 @@ class Merge:
         after = own[
             min(bisect_left(own, last, key=time) + ties, bisect_right(own, last, key=time)) :
         ]
+        if after and _began(old) > last and isinstance(partial := after[0][1], Measure):
+            after[0] = after[0][0], replace(partial, count=0) if partial.observed else partial
         defects = old.defects.read() if old.defects else []
 
         self._start(None)

@@ -13,6 +13,9 @@ from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase import TimeBase
 from rarewatch.messages import Measure
 
+FEW = 48
+"""The `room` of a kind whose runs are soon cut short by a defect or the end of a window."""
+
 
 class InputObserver(ABC):
     """Its state is in `Progress`: the `anchor`, what it has `gathered`, and the `resolution`."""
@@ -32,11 +35,6 @@ class InputObserver(ABC):
         self._recorder, self._baselines, self._charting = recorder, baselines, charting
         self._resolution = monitor.resolution
 
-    @property
-    def takes_runs(self) -> bool:
-        """Whether `take_quiet` can ever succeed."""
-        return False
-
     def adopt(self, stream: Stream) -> None:
         if self._resolution is not None:
             stream.progress.resolution = self._resolution
@@ -53,13 +51,15 @@ class InputObserver(ABC):
         """The horizon at which more of the inbox, which is not empty, can be applied."""
         return stream.inbox.items[stream.next_entry][0]
 
-    def take_quiet(self, stream: Stream, times: Sequence[float]) -> bool:
-        """Plain events at once, if nothing comes of them; else none."""
-        return False
+    def room(self, stream: Stream) -> int:
+        """The most events that are worth offering to `take_quiet`."""
+        return 0 if self._monitor.input.cause else self._charting.room(stream)
 
-    def take_units(self, stream: Stream, times: Sequence[float]) -> bool:
-        """Take reports of one unit each at once, if nothing comes of them; else take none."""
-        return False
+    def take_quiet(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        """Take the first events of a run at once, if nothing comes of them. Returns how many."""
+        return 0
 
     def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:
         """Time has passed with no event, `vouched` for so far. True if anything came of it."""
@@ -96,8 +96,13 @@ class InputObserver(ABC):
         ]
 
     def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        """An entry of such a past that is `observed`."""
-        self._charting.observe(stream, measure.value, time, measure.exposure, measure.cause)
+        """An entry of such a past that is `observed`.
+
+        One with a `count` of 0 began where the file ended, and adds to what has been gathered.
+        """
+        value = measure.value + (0.0 if measure.count else stream.progress.gathered)
+        stream.progress.gathered = 0.0
+        self._charting.observe(stream, value, time, measure.exposure, measure.cause)
 
     def carry_on(self, stream: Stream, other: Stream) -> None:
         """After another stream's past, take over what it had of its next observation."""

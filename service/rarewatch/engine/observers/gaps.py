@@ -20,11 +20,6 @@ class EventGaps(InputObserver):
     def lists_events(self) -> bool:
         return not self._monitor.input.count
 
-    @property
-    def takes_runs(self) -> bool:
-        source = self._monitor.input
-        return not (source.cause or source.count or source.merge_within)
-
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         assert time is not None
         progress, timebase = stream.progress, self._timebase
@@ -65,35 +60,57 @@ class EventGaps(InputObserver):
         for _ in range(count - (anchor is None)):
             self._charting.observe(stream, gap / count, time, 1.0, measure.cause, skip=skip)
 
+    def _tick(self, stream: Stream) -> float:
+        """With a rhythm, a coarse time stands for its whole tick, to whose end a gap runs."""
+        tick = stream.progress.resolution * self._timebase.unit_seconds
+        return tick if tick >= HOUR and stream.week else 0.0
+
+    def _span(self, stream: Stream, anchor: float, time: float) -> float:
+        tick = self._tick(stream)
+        return self._timebase.span(stream, anchor + tick, time + tick)
+
+    def _overtime(self, stream: Stream, anchor: float, time: float) -> float:
+        if time <= anchor or not stream.week:
+            return 0.0
+        return self._timebase.overtime(stream, time, time + (self._tick(stream) or 1.0))
+
     def _gap(self, stream: Stream, anchor: float, time: float) -> float:
-        timebase = self._timebase
-        if not stream.week:
-            return timebase.span(stream, anchor, time)
-        # A coarse time stands for its whole tick, so the gap runs to that tick's end.
-        tick = stream.progress.resolution * timebase.unit_seconds
-        tick = tick if tick >= HOUR else 0.0
-        gap = timebase.span(stream, anchor + tick, time + tick)
-        if time > anchor and (extra := timebase.overtime(stream, time, time + max(tick, 1.0))):
+        gap = self._span(stream, anchor, time)
+        if extra := self._overtime(stream, anchor, time):
             assert stream.level is not None
             usual = stream.level.total / stream.level.size
-            pace = extra / max(tick, 1.0)
-            return max(gap, extra if tick else min(pace * (time - anchor), 3 * usual))
+            return max(
+                gap, extra if self._tick(stream) else min(extra * (time - anchor), 3 * usual)
+            )
         return gap
 
-    def take_quiet(self, stream: Stream, times: Sequence[float]) -> bool:
-        progress, unit = stream.progress, self._timebase.unit_seconds
-        anchor, grain = progress.anchor, progress.grain
+    def room(self, stream: Stream) -> int:
+        source = self._monitor.input
+        return 0 if source.count or source.merge_within else super().room(stream)
+
+    def take_quiet(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        progress, timebase = stream.progress, self._timebase
+        anchor, grain, unit = progress.anchor, progress.grain, timebase.unit_seconds
         if anchor is None or times[0] < anchor or progress.gathered or not progress.index:
-            return False
+            return 0
         if grain and self._resolution is None and any(time % grain for time in times):
-            return False
-        if not self._timebase.is_plain(stream, anchor):
-            return False
-        gaps = [(time - before) / unit for before, time in pairwise([anchor, *times])]
-        if not self._charting.observe_quiet(stream, gaps, times):
-            return False
-        progress.anchor = times[-1]
-        return True
+            return 0
+        spans = pairwise([anchor, *times])
+        if timebase.is_plain(stream, anchor):
+            gaps = [(time - before) / unit for before, time in spans]
+        elif timebase.has_hole_after(stream, anchor):
+            return 0
+        else:
+            gaps = []
+            for before, time in spans:
+                if self._overtime(stream, before, time):  # that gap depends on the level
+                    break
+                gaps.append(max(self._span(stream, before, time), 0.0))
+        if count := self._charting.observe_quiet(stream, gaps, times):
+            progress.anchor = times[count - 1]
+        return count
 
     def _elapsed(self, stream: Stream, anchor: float, time: float) -> float:
         return stream.progress.gathered + self._timebase.span(stream, anchor, time)

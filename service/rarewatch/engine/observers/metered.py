@@ -8,6 +8,7 @@ A stream whose baseline was learned on time stays on time until the line's pace 
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from functools import reduce
 from itertools import islice, repeat, takewhile
@@ -113,18 +114,28 @@ class Metered(InputObserver):
         elif measure.count:
             self._defect(stream, time, measure)
 
-    def take_units(self, stream: Stream, times: Sequence[float]) -> bool:
-        progress, meter = stream.progress, _meter(stream)
-        if self._windows or self._volume.mix or stream.alarmed or not stream.model.metered:
-            return False
+    def room(self, stream: Stream) -> int:
+        plain = not (self._windows or self._volume.mix or self._volume.quantity)
+        return sys.maxsize if plain and stream.model.metered and not stream.alarmed else 0
+
+    def take_quiet(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        """Reports of one unit each, short of one that another may share its time with."""
+        progress, meter, count = stream.progress, _meter(stream), 0
+        while count + 1 < len(times) and measures[count].output and times[count] < times[count + 1]:
+            count += 1
+        times = times[:count]
+        if not count:
+            return 0
         if meter.reported is None or meter.spent or meter.taken or meter.estimating:
-            return False
+            return 0
         gathered = reduce(add, repeat(1.0, len(times)), progress.gathered)  # rounded as one by one
         if stream.level is None and self._charting.would_be_overdue(stream, gathered):
-            return False
+            return 0
         progress.gathered = gathered
         self._note(stream, times, 1.0, 0)
-        return True
+        return count
 
     def _reports(self, stream: Stream) -> tuple[float, list[Measure]]:
         """The next reports in the inbox, which share one time."""

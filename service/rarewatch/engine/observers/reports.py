@@ -1,9 +1,10 @@
 """The input kinds whose messages say what was observed."""
 
+from collections.abc import Sequence
 from itertools import count, takewhile
 
 from rarewatch.engine import wording
-from rarewatch.engine.observers.base import InputObserver
+from rarewatch.engine.observers.base import FEW, InputObserver
 from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import later
 from rarewatch.messages import Measure
@@ -24,6 +25,11 @@ class Values(InputObserver):
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         self._charting.observe(stream, measure.value, time, 1.0, measure.cause)
 
+    def take_quiet(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        return self._charting.observe_quiet(stream, [each.value for each in measures], times)
+
 
 class Counts(InputObserver):
     """A row is dated by the start of its period."""
@@ -37,6 +43,16 @@ class Counts(InputObserver):
         if measure.exposure:  # no exposure, no information
             exposure = measure.exposure * self._weight(stream, time, measure.value)
             self._charting.observe(stream, measure.value, time, exposure)
+
+    def room(self, stream: Stream) -> int:
+        return 0 if self._monitor.input.period or stream.level else super().room(stream)
+
+    def take_quiet(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        exposures = list(takewhile(bool, [each.exposure for each in measures]))
+        counts = [each.value for each in measures[: len(exposures)]]
+        return self._charting.observe_quiet(stream, counts, times, exposures)
 
     def past(self, stream: Stream) -> list[Entry]:
         """The rows themselves, without the rhythm's weights."""
@@ -76,7 +92,28 @@ class Counts(InputObserver):
                 )
 
 
-class Units(InputObserver):
+class _Gathering(InputObserver):
+    """Most of its messages have no defect, and only add to the unfinished gap."""
+
+    def room(self, stream: Stream) -> int:
+        return 0 if stream.alarmed else FEW
+
+    def take_quiet(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        gathered, count = stream.progress.gathered, 0
+        for measure in measures:
+            if measure.value:
+                break
+            gathered += measure.exposure
+            count += 1
+        if not count or self._charting.would_be_overdue(stream, gathered):
+            return 0
+        stream.progress.gathered = gathered
+        return count
+
+
+class Units(_Gathering):
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         progress = stream.progress
         progress.gathered += 1
@@ -88,11 +125,21 @@ class Units(InputObserver):
             self._charting.observe_unfinished(stream, progress.gathered, time)
 
     def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        stream.progress.units += measure.value
+        stream.progress.units += measure.value + (
+            0.0 if measure.count else stream.progress.gathered
+        )
         super().repeat(stream, time, measure)
 
 
-class Inspections(InputObserver):
+class Inspections(_Gathering):
+    def take_quiet(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        count = super().take_quiet(stream, times, measures)
+        for measure in measures[:count]:
+            self._baselines.oddities.is_one_cause(stream, 0, measure.exposure)
+        return count
+
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         progress, quantity, defects = stream.progress, measure.exposure, int(measure.value)
         # Defects whose place is unknown are spread evenly, and are known to within the sample.

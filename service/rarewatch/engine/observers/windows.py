@@ -1,9 +1,13 @@
 """The input kind `events` with a `window`, as counts."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 from rarewatch.engine import wording
-from rarewatch.engine.observers.base import InputObserver
+from rarewatch.engine.observers.base import FEW, InputObserver
 from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import DAY, window_around
 from rarewatch.messages import Measure
@@ -12,6 +16,12 @@ MAX_EMPTY_WINDOWS = 100_000
 LONGEST_SILENCE = 3650 * DAY
 """A longer silence, by either measure, is more likely a wrong date than a good line."""
 _MOMENT = 1e-4
+
+
+@lru_cache(maxsize=1024)
+def _end_of(start: float, length: float, zone: ZoneInfo) -> float:
+    """Looks from inside the window, since its start may have been rounded either way."""
+    return window_around(start + min(length / 2, 1.0), length, zone)[1]
 
 
 class Windows(InputObserver):
@@ -24,8 +34,7 @@ class Windows(InputObserver):
         return window_around(time, self._monitor.input.window, self._timebase.zone)
 
     def end_of(self, start: float) -> float:
-        """Looks from inside the window, since its start may have been rounded either way."""
-        return self.around(start + min((self._monitor.input.window or 0.0) / 2, 1.0))[1]
+        return _end_of(start, self._monitor.input.window, self._timebase.zone)
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         assert time is not None
@@ -48,6 +57,23 @@ class Windows(InputObserver):
         ):
             exposure = self._exposure(stream, progress.anchor, self.end_of(progress.anchor), True)
             self._charting.observe_partial(stream, progress.gathered, exposure, time)
+
+    def room(self, stream: Stream) -> int:
+        source = self._monitor.input
+        return 0 if source.count or source.merge_within else FEW
+
+    def take_quiet(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        """Those in the open window but the last, and short of a count that may signal early."""
+        progress = stream.progress
+        if progress.anchor is None:
+            return 0
+        count = max(bisect_left(times, self.end_of(progress.anchor)) - 1, 0)
+        if stream.level is not None:
+            count = min(count, max(int(stream.level.grain - progress.gathered), 0))
+        progress.gathered += count
+        return count
 
     def _exposure(self, stream: Stream, start: float, end: float, has_events: bool) -> float:
         timebase = self._timebase
@@ -137,9 +163,10 @@ class Windows(InputObserver):
         ]
 
     def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        """Where a file ends within the window, the two counts are of the same defects."""
+        """Where a file ends within the window, the two counts may be of the same defects."""
         self.take(stream, time, Measure(count=0))
-        stream.progress.gathered = max(stream.progress.gathered, measure.value)
+        both = stream.progress.gathered, measure.value
+        stream.progress.gathered = max(both) if measure.count else sum(both)
 
     def carry_on(self, stream: Stream, other: Stream) -> None:
         """Its past has the open window too."""

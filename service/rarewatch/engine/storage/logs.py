@@ -1,5 +1,7 @@
 """Sequences that remember what has changed in them since they were last saved."""
 
+from array import array
+from collections.abc import Iterable
 from hashlib import blake2b
 from typing import Generic, TypeVar
 
@@ -71,8 +73,8 @@ class Log(Generic[T]):
         return log
 
 
-def id_mark(event_id: str) -> bytes:
-    return blake2b(event_id.encode(errors="replace"), digest_size=ID_BYTES).digest()
+def id_marks(ids: Iterable[str]) -> list[bytes]:
+    return [blake2b(each.encode("utf-8", "replace"), digest_size=ID_BYTES).digest() for each in ids]
 
 
 class RecentIds:
@@ -83,23 +85,31 @@ class RecentIds:
     def __init__(self) -> None:
         self.marks = bytearray()
         self.unsaved = 0
-        self._set: set[bytes] | None = None
+        self._set: set[int] | None = None
 
-    def __contains__(self, mark: bytes) -> bool:
+    def __len__(self) -> int:
+        return len(self.marks) // ID_BYTES
+
+    def has_any(self, marks: list[bytes]) -> bool:
+        """Whether one of these is known, or comes twice."""
+        if len(marks) == 1 and len(self.marks) <= _SEARCHED:
+            return marks[0] in self.marks
+        new = set(_numbers(b"".join(marks)))
         if len(self.marks) <= _SEARCHED:
-            self._set = None
-            return mark in self.marks
+            return len(new) < len(marks) or not new.isdisjoint(_numbers(self.marks))
         if self._set is None:
-            self._set = set(_split(self.marks))
-        return mark in self._set
+            self._set = set(_numbers(self.marks))
+        return len(new) < len(marks) or not new.isdisjoint(self._set)
 
-    def add(self, mark: bytes, keep: int) -> None:
-        marks = self.marks
-        marks += mark
-        self.unsaved += 1
-        if self._set is not None:
-            self._set.add(mark)
-            self._set.difference_update(_split(marks[: -keep * ID_BYTES]))
+    def add(self, new: list[bytes], keep: int) -> None:
+        marks, joined = self.marks, b"".join(new)
+        marks += joined
+        self.unsaved += len(new)
+        if keep * ID_BYTES <= _SEARCHED:
+            self._set = None
+        elif self._set is not None:
+            self._set.update(_numbers(joined))
+            self._set.difference_update(_numbers(marks[: -keep * ID_BYTES]))
         del marks[: -keep * ID_BYTES]
 
     def extend(self, other: "RecentIds") -> None:
@@ -117,5 +127,5 @@ class RecentIds:
         return bytes(self.marks[-self.unsaved * ID_BYTES :]) if self.unsaved else b""
 
 
-def _split(marks: bytearray) -> list[bytes]:
-    return [bytes(marks[at : at + ID_BYTES]) for at in range(0, len(marks), ID_BYTES)]
+def _numbers(marks: bytes | bytearray) -> "array[int]":
+    return array("Q", marks)

@@ -335,6 +335,10 @@ class Loaded(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """The ids of its events after this time are remembered."""
     spacing: float
     """The mean seconds between its times."""
+    size: int
+    """How many events the file had."""
+    at: float
+    """When it was loaded; infinite once live messages have repeated some of it."""
 
 
 class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):

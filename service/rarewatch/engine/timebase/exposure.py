@@ -33,8 +33,12 @@ class TimeBase:
 
     def is_plain(self, stream: Stream, start: float) -> bool:
         """Whether exposure is just the time that passes, from here on."""
+        return not (self.calendar or stream.week or self.has_hole_after(stream, start))
+
+    @staticmethod
+    def has_hole_after(stream: Stream, time: float) -> bool:
         holes = stream.status.holes
-        return not (self.calendar or stream.week or (holes and _end(holes[-1]) > start))
+        return bool(holes) and _end(holes[-1]) > time
 
     def span(self, stream: Stream, start: float, end: float, *, silences: bool = True) -> float:
         """With `silences=False`, only pauses are taken out."""

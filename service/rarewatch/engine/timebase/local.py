@@ -2,9 +2,14 @@
 
 import math
 from calendar import monthrange
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from rarewatch_charts.calibration import Floats
 
 HOUR = 3600.0
 DAY = 86400.0
@@ -29,13 +34,25 @@ def _offset(time: float, zone: ZoneInfo) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _offset_in(quarter_hour: float, zone: ZoneInfo) -> float:
-    return _offset(quarter_hour * 900, zone)
+def _offset_on(day: float, zone: ZoneInfo) -> float | None:
+    """None for a day on which the clocks change."""
+    offset = _offset(day * DAY, zone)
+    return offset if offset == _offset((day + 1) * DAY, zone) else None
+
+
+def _offset_at(time: float, zone: ZoneInfo) -> float:
+    offset = _offset_on(time // DAY, zone)
+    return _offset(time, zone) if offset is None else offset
 
 
 def week_hours(time: float, zone: ZoneInfo) -> float:
     """Hours on the local clock since a Monday's midnight."""
-    return (time + _offset_in(time // 900, zone) - _FIRST_MONDAY) / HOUR
+    return (time + _offset_at(time, zone) - _FIRST_MONDAY) / HOUR
+
+
+def week_shifts(times: Sequence[float], zone: ZoneInfo) -> Floats:
+    """What to add to each time, in hours, to have its `week_hours`."""
+    return np.array([(_offset_at(time, zone) - _FIRST_MONDAY) / HOUR for time in times])
 
 
 def later(time: float, months: int, seconds: float, zone: ZoneInfo) -> float:
@@ -62,7 +79,7 @@ def grain_of(time: float, zone: ZoneInfo, at_most: float) -> float:
 
 def window_around(time: float, length: float, zone: ZoneInfo) -> tuple[float, float]:
     """The window that holds `time`. Windows follow the local clock, and weeks begin on Monday."""
-    offset = _offset(time, zone)
+    offset = _offset_at(time, zone)
     origin = _FIRST_MONDAY if length % WEEK == 0 else 0.0
     number = math.floor((time + offset - origin) / length)
     start, end = (n * length + origin - offset for n in (number, number + 1))
@@ -70,7 +87,7 @@ def window_around(time: float, length: float, zone: ZoneInfo) -> tuple[float, fl
         start, end = end, (number + 2) * length + origin - offset
     if length > HOUR:
         # Daylight saving makes a day 23 or 25 hours long.
-        start = min(start + offset - _offset(start, zone), time)
-        local_end = end + offset - _offset(end, zone)
+        start = min(start + offset - _offset_at(start, zone), time)
+        local_end = end + offset - _offset_at(end, zone)
         end = local_end if local_end > time else end
     return start, end
