@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rarewatch.config.http import HttpConfig
-from rarewatch.demo.lines import BAD_FACTOR, coal_disasters, simulated_lines
+from rarewatch.demo.lines import BAD_FACTOR, CULPRIT, coal_disasters, simulated_lines
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.runtimes.standalone import StandaloneRuntime
 from rarewatch.service import Service, listen, stop_on_signals
@@ -38,7 +38,8 @@ async def run_demo(address: str | None, duration: float) -> None:
             f"Rarewatch is running at {service.url}/ (Ctrl-C stops it).\n"
             "It is watching the British coal-mining disasters of 1851 to 1962, and seven simulated "
             "lines.\n"
-            f"In a moment, solder defects on line 3 become {BAD_FACTOR:g} times as frequent.\n"
+            f"In a moment, solder defects on line 3 become {BAD_FACTOR:g} times as frequent, "
+            f"through parts from supplier {CULPRIT}.\n"
             "Press 2 doubles its output, and so its defects: that is no alarm.",
             flush=True,
         )

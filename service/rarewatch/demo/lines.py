@@ -20,6 +20,10 @@ BAD_FACTOR = 6.0
 _SEED = 4
 _SOLDER_GAP = 2.5
 _UNITS = 2000
+_SUPPLIERS = "ABCDE"
+CULPRIT = "B"
+_HEADS = ("left", "middle", "right")
+_LOT_LASTS = 40.0
 
 
 def coal_disasters() -> list[Event]:
@@ -49,12 +53,12 @@ class Line:
 
 
 def simulated_lines() -> list[Line]:
-    """Solder line 3 goes bad; the press doubles its output, and is no worse for it."""
+    """One supplier spoils solder line 3; the press doubles its output, and is no worse for it."""
     first, second, third, leak, paint, torque, press = np.random.default_rng(_SEED).spawn(7)
     return [
-        Line("solder", {"line": "1"}, _defects(first, math.inf)),
-        Line("solder", {"line": "2"}, _defects(second, math.inf)),
-        Line("solder", {"line": "3"}, _defects(third, GOES_BAD_AT)),
+        Line("solder", {"line": "1"}, _solder(first, math.inf)),
+        Line("solder", {"line": "2"}, _solder(second, math.inf)),
+        Line("solder", {"line": "3"}, _solder(third, GOES_BAD_AT)),
         Line("moulding_output", {"press": "2"}, _output()),
         Line("moulding", {"press": "2"}, _defects(press, GOES_BAD_AT, 2.0)),
         Line("leak_test", {"station": "A"}, _regular(0.1, "leaked", lambda: leak.random() < 0.02)),
@@ -73,6 +77,16 @@ def _defects(random: np.random.Generator, bad_from: float, factor: float = BAD_F
     while True:
         time += random.exponential(_SOLDER_GAP)
         yield (time if time < bad_from else bad_from + (time - bad_from) / factor), {}
+
+
+def _solder(random: np.random.Generator, bad_from: float) -> Timeline:
+    """All the extra defects are the culprit's. The head and the paste lot have no part in it."""
+    [fields] = random.spawn(1)
+    for time, _ in _defects(random, bad_from):
+        extra = time >= bad_from and fields.random() > 1 / BAD_FACTOR
+        supplier = CULPRIT if extra else _SUPPLIERS[fields.integers(len(_SUPPLIERS))]
+        head, lot = _HEADS[fields.integers(len(_HEADS))], 208 + math.floor(time / _LOT_LASTS + 0.7)
+        yield time, {"supplier": supplier, "head": head, "lot": f"P-{lot}"}
 
 
 def _output() -> Timeline:

@@ -15,6 +15,7 @@ monitors:
     input: {kind: events, time: ts, clock: event, lateness: 0s}
     unit: seconds
     baseline: adaptive
+    explain: [supplier, head, lot]
     charts:
       - {type: cusum, arl0: 5000}
       - {type: tr, r: 3, arl0: 5000}
@@ -51,6 +52,7 @@ monitors:
     topic: torque
     by: [spindle]
     input: {kind: measurements, value: newton_metres, time: ts, clock: event, lateness: 0s}
+    unit: N·m
     baseline: adaptive
     charts:
       - {type: cusum, arl0: 20000}

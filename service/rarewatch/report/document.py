@@ -20,6 +20,7 @@ _STYLES = (
     "style/parts.css",
     "style/plots.css",
     "style/views.css",
+    "style/causes.css",
     "style/print.css",
 )
 _LIBRARIES = (

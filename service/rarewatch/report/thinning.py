@@ -17,6 +17,7 @@ _COLUMNS = ("indices", "times", "values", "exposures")
 def width(detail: StreamDetail) -> int:
     """How many numbers a report holds for each observation that it keeps."""
     varying = sum((s.lower is not None) + (s.upper is not None) for s in detail.series)
+    varying += sum(isinstance(line, list) for _, line in detail.observation_limits or ())
     return len(_COLUMNS) + 2 + len(detail.series) + varying
 
 
@@ -38,6 +39,11 @@ def thinned(detail: StreamDetail, points: int) -> dict[str, Any]:
             {name: column if name == "chart" else _pick(column, kept) for name, column in series}
             for series in detail.series
         ]
+        if detail.observation_limits:
+            stream["observation_limits"] = {
+                name: _pick(line, kept) if isinstance(line, list) else line
+                for name, line in detail.observation_limits
+            }
         used = ~np.isin(detail.indices, detail.skipped)
         stream["skipped"] = np.array(detail.indices)[kept[~used[kept]]].tolist()
         stream["used_sums"] = _sums(used * 1.0, kept)

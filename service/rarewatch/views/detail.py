@@ -5,6 +5,7 @@ from copy import copy
 import numpy as np
 
 from rarewatch.engine import Pipeline, Stream
+from rarewatch.views.limits import observation_limits
 from rarewatch.views.models import ChangePosterior, Density, Mark, Series, StreamDetail
 from rarewatch.views.summary import alarm_view, finite, summarize
 from rarewatch_charts.adaptive import PredictiveChart
@@ -33,6 +34,7 @@ def detail(pipeline: Pipeline, stream: Stream, now: float) -> StreamDetail:
         expected=baseline.expected if baseline else None,
         learned_from=max(model.learning_from, 0),
         monitored_from=model.monitored_from if baseline else None,
+        observation_limits=observation_limits(pipeline.monitor, stream, exposures),
         series=[_series(stream, n, indices, exposures) for n in range(len(stream.charts))],
         marks=[
             Mark(chart=chart, index=index, direction=direction, statistic=statistic)

@@ -76,7 +76,13 @@ class StreamSummary(Published):
     """The label values joined by `/`, escaped so that no two streams collide."""
     family: Family
     unit: str
-    """What a gap is measured in, such as `hours` or `units`; empty if that is not known."""
+    """What a gap or a measurement is in, such as `hours` or `mm`; empty if that is not known."""
+    usual: str = ""
+    """The baseline in words, such as `one every 10 hours`."""
+    spread: float | None = None
+    """For measurements, the baseline's standard deviation."""
+    headlines: dict[Direction, str] = {}
+    """The size of each of `latest_alarms`, such as `Defects are about 3 times as frequent`."""
     per: str = ""
     """For counts, what `level` is per, such as `sample` or `hour`."""
     phase: Phase
@@ -129,6 +135,17 @@ class Series(Published):
     """Present where the limits vary with exposure."""
 
 
+class ObservationLimits(Published):
+    """Where 0.135% of usual observations lie beyond, on each side. They raise no alarm."""
+
+    chart: Literal["T", "G", "C", "U", "I"]
+    """The classic name of such a picture."""
+    worse: Literal["lower", "upper"]
+    lower: float | list[float | None] | None
+    upper: float | list[float | None] | None
+    """A list, in step with `StreamDetail.indices`, where it varies with exposure."""
+
+
 class Mark(Published):
     """A signal. Its index is one past the last observation if it came during an unfinished gap."""
 
@@ -167,6 +184,8 @@ class StreamDetail(StreamSummary):
     """The last index before phase I."""
     monitored_from: int | None
     """The last index of phase I."""
+    observation_limits: ObservationLimits | None = None
+    """Null where one of the charts plots each observation against limits of its own."""
     series: list[Series]
     marks: list[Mark]
     density: Density | None

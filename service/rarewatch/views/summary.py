@@ -7,6 +7,7 @@ from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, pa
 from rarewatch.engine.baselines.advice import FINDINGS
 from rarewatch.engine.timebase.output import OTHER, risk_of
 from rarewatch.messages import Labels
+from rarewatch.views import sentences
 from rarewatch.views.models import AlarmView, ChartView, StreamSummary, WarningView
 from rarewatch_charts.adaptive import AdaptiveCusum, RunningLevel
 from rarewatch_charts.contract import Direction
@@ -73,7 +74,10 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         stream=dict(zip(monitor.label_names, stream.labels, strict=True)),
         key=stream_key(stream.labels),
         family=monitor.family,
-        unit=monitor.gap_unit,
+        unit=sentences.unit(monitor),
+        usual=sentences.usual(monitor, baseline),
+        spread=sentences.spread(baseline),
+        headlines={a.direction: sentences.headline(monitor, a) for a in stream.recent_alarms()},
         per=wording.per(monitor) if monitor.family == "counts" else "",
         phase=lifecycle.phase(stream),
         index=index,

@@ -52,13 +52,6 @@ export function duration(seconds) {
   return counted(seconds / SECONDS[unit], unit, 2);
 }
 
-/** A length in a stream's unit. Time is put in the unit that suits it: 0.01 hours is 36 seconds. */
-export function length(value, unit) {
-  const seconds = { ...SECONDS, week: 604800, millisecond: 0.001 }[unit.replace(/s$/, "")];
-  if (seconds > 0 && (value < 1 || value >= 1000)) return duration(value * seconds);
-  return `${number(value)} ${unit}`.trim();
-}
-
 /** The lowest and highest finite value, or null if there is none. */
 export function extent(values) {
   let [low, high] = [Infinity, -Infinity];

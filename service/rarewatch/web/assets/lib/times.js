@@ -42,6 +42,14 @@ export function moment(time, timeZone, withSeconds = false) {
   return `${date}, ${at.clock}${withSeconds ? `:${at.second}` : ""}`;
 }
 
+/** Such as "2026-06-02 14:05:00", which spreadsheets read as a time; null where there is none. */
+export function sortable(time, timeZone) {
+  const at = fieldsOf(time, timeZone);
+  if (!at) return null;
+  const [month, day] = [MONTHS.indexOf(at.month) + 1, at.day].map((n) => `0${n}`.slice(-2));
+  return `${at.year.padStart(4, "0")}-${month}-${day} ${at.clock}:${at.second}`;
+}
+
 /** A short label for an axis that spans `span` seconds. */
 export function tick(time, timeZone, span) {
   const at = fieldsOf(time, timeZone);

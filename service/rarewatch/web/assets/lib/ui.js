@@ -1,5 +1,7 @@
 // Templates and the small parts that every view uses. A value put in a template is always text.
 
+import { number } from "./numbers.js";
+
 export const html = htm.bind(preact.h);
 export const useEffect = preactHooks.useEffect;
 export const useLayoutEffect = preactHooks.useLayoutEffect;
@@ -54,18 +56,33 @@ export function Logo() {
     Rarewatch`;
 }
 
-/** A stream's monitor and labels. `bdi` keeps right-to-left values from reordering the line. */
-export function StreamName({ of }) {
-  const labels = Object.entries(of.stream).map(
+/** A value from the users' data. `bdi` keeps a right-to-left one from reordering the line. */
+export function Value({ of }) {
+  return html`<bdi>${of === "" ? "(empty)" : of}</bdi>`;
+}
+
+export function Labels({ of }) {
+  return Object.entries(of).map(
     ([name, value]) => html`${" "}<span class="label">
-      <span class="label-name">${name}</span> <bdi>${value === "" ? "(empty)" : value}</bdi>
+      <span class="label-name">${name}</span> <${Value} of=${value} />
     </span>`,
   );
-  return html`<span class="monitor">${of.monitor}</span>${labels}`;
+}
+
+export function StreamName({ of }) {
+  return html`<span class="monitor">${of.monitor}</span><${Labels} of=${of.stream} />`;
 }
 
 export function plainName({ monitor, stream }) {
   return [monitor, ...Object.values(stream)].join(" · ");
+}
+
+/** A part that stays out of the way until it is wanted. */
+export function Fold({ title, count, open = false, kind = "card", children }) {
+  return html`<details class="fold ${kind}" open=${open}>
+    <summary>${title} ${count != null && html`<span class="muted">${number(count)}</span>`}</summary>
+    ${children}
+  </details>`;
 }
 
 /** On a phone each row becomes a card, whose cells name their column. */

@@ -1,6 +1,6 @@
 // The statistics in plain words.
 
-import { counted, duration, extent, length, number, percent, precise, signed } from "./numbers.js";
+import { counted, duration, number, signed } from "./numbers.js";
 
 const NOUNS = { gaps: "defect", units: "failure", counts: "sample", measurements: "measurement" };
 
@@ -37,21 +37,6 @@ export function directionOf({ direction }) {
   return { tone: direction, word: capital(direction) };
 }
 
-/** The size of a change, as a headline. */
-export function changeHeadline(stream, { change, direction, open }) {
-  const { factor, size } = change;
-  if (stream.family === "measurements") {
-    const amount = counted(Math.abs(size), "standard deviation", 2);
-    return `The mean ${open ? "is" : "was"} ${amount} ${size > 0 ? "higher" : "lower"}`;
-  }
-  const subject = `${stream.family === "units" ? "Failures" : "Defects"} ${open ? "are" : "were"}`;
-  if (direction === "worse") {
-    return `${subject} ${factor >= 1.15 ? `${number(factor, 2)} times as` : "more"} frequent`;
-  }
-  const less = factor < 0.01 ? "over 99% " : `${percent(1 - factor)} `;
-  return `${subject} ${factor != null && factor < 0.95 ? less : ""}less frequent`;
-}
-
 export function changeSize({ factor, size }) {
   return factor == null
     ? `${signed(size, 2)} standard deviations`
@@ -85,22 +70,6 @@ export function unitsMade({ risks }) {
 
 export function heldEvents({ held }) {
   return `${counted(held, "event")} held, and not charted yet`;
-}
-
-/** The baseline, such as "1 defect per 4.2 hours". */
-export function usualLevel(stream) {
-  const { family, level, level_interval: interval } = stream;
-  if (level == null) return "";
-  if (family === "measurements") {
-    return `mean ${precise(level, interval ? interval[1] - interval[0] || level / 1e4 : level)}`;
-  }
-  const risks = extent(Object.values(stream.risks));
-  if (risks) return `${oneIn(level * risks[0])} to ${oneIn(level * risks[1])}, by product`.replace(" units to", " to");
-  if (stream.metered) return `${oneIn(level)} (${ppm(level)})`;
-  if (family === "counts") return `${number(level)} per ${stream.per}`;
-  if (family === "units") return `1 in ${number(1 / level)} units fails`;
-  const gap = stream.expected ?? 1 / level;
-  return stream.unit ? `1 defect per ${length(gap, stream.unit)}` : `mean gap ${number(gap)}`;
 }
 
 /** A run of observations, with the time that it takes where the pace is known. */

@@ -1,15 +1,22 @@
 // The operator's actions. Each is confirmed in a dialog that says what it will do.
 
 import { number } from "../lib/numbers.js";
-import { StreamName, html, useEffect, useLayoutEffect, useRef, useState } from "../lib/ui.js";
+import { html, useEffect, useRef, useState } from "../lib/ui.js";
 import { activeAlarm, noun } from "../lib/words.js";
-import { sendCommand } from "./api.js";
-import { sentence } from "./frame.js";
+import { post } from "./api.js";
+import { Choice, Dialog, Field } from "./dialog.js";
 
 const OUTCOME_MS = 15000;
 /** Observations after which an alarm that is still open is taken to be a lasting level. */
 const LASTING = 50;
 const ACTIONS = {
+  ack: {
+    button: "Acknowledge",
+    question: "Are you on it?",
+    effect: "Others then see who is dealing with this alarm. It stays open until it is resolved.",
+    done: "Acknowledged.",
+    signed: true,
+  },
   resolve: {
     button: "Resolve",
     question: "Resolve this alarm?",
@@ -59,12 +66,6 @@ const ACTIONS = {
   },
 };
 
-function Choice({ title, hint, ...input }) {
-  return html`<label class="choice">
-    <input ...${input} /><span>${title}<small>${hint}</small></span>
-  </label>`;
-}
-
 function RebaselineChoices({ stream }) {
   const [mode, setMode] = useState("fresh");
   const alarm = stream.alarms[0];
@@ -108,7 +109,9 @@ function RebaselineChoices({ stream }) {
 
 function commandFrom(form, id, stream) {
   const command = { id, monitor: stream.monitor, stream: stream.stream, note: form.get("note") };
-  if (form.get("by")) command.by = form.get("by");
+  for (const name of ["by", "cause", "corrective_action"]) {
+    if (form.get(name)) command[name] = form.get(name);
+  }
   if (form.has("confirmed")) command.confirmed = true;
   if (form.has("mode")) command.mode = form.get("mode");
   if (form.has("exclude")) command.exclude = form.get("exclude").match(/\d+/g).map(Number);
@@ -120,73 +123,29 @@ function outcomeOf(action, { pending, records = [] }) {
   return records.find((record) => record.applied === false)?.message ?? ACTIONS[action].done;
 }
 
-function Confirmation({ action, stream, onDone, onClose }) {
-  const dialog = useRef(null);
-  // One id for all attempts, so that a retry after a lost answer does not act twice.
-  const [id] = useState(() => crypto.getRandomValues(new Uint32Array(4)).join("-"));
-  const [{ busy, error, asksToken }, setAttempt] = useState({});
-  useLayoutEffect(() => dialog.current.showModal(), []);
-  useLayoutEffect(() => dialog.current.querySelector("[name=token]")?.focus(), [asksToken]);
+function Findings() {
+  return html`<${Field} label="Cause (optional)" name="cause" maxlength="500" />
+    <${Field} label="Corrective action (optional)" name="corrective_action" maxlength="500" />`;
+}
 
-  async function submit(event) {
-    event.preventDefault();
-    if (busy) return;
-    const form = new FormData(event.target);
-    setAttempt({ busy: true, asksToken });
-    try {
-      const answer = await sendCommand(
-        ACTIONS[action].route ?? action,
-        { ...commandFrom(form, id, stream), ...ACTIONS[action].fields },
-        form.get("token")?.trim(),
-      );
-      dialog.current?.close();
-      onDone(outcomeOf(action, answer));
-    } catch (failure) {
-      const refusal = asksToken
-        ? "That token was refused."
-        : "This service asks for its token before it changes anything.";
-      const unauthorised = failure.status === 401;
-      setAttempt({
-        error: unauthorised ? refusal : sentence(failure.message),
-        asksToken: asksToken || unauthorised,
-      });
+function Confirmation({ action, stream, ...handlers }) {
+  const { route = action, fields } = ACTIONS[action];
+  const send = async (form, id) =>
+    outcomeOf(action, await post(route, { ...commandFrom(form, id, stream), ...fields }));
+  const endsAlarm = ["resolve", "accept", "rebaseline"].includes(action) && activeAlarm(stream);
+  // Kept as it was when the dialog opened, so that what is being typed does not vanish.
+  const [asksCause] = useState(Boolean(endsAlarm));
+  return html`<${Dialog} words=${ACTIONS[action]} stream=${stream} send=${send} ...${handlers}>
+    ${action === "rebaseline" && html`<${RebaselineChoices} stream=${stream} />`}
+    ${asksCause && html`<${Findings} />`}
+    ${
+      action === "resolve" &&
+      html`<${Choice}
+        type="checkbox" name="confirmed" title="The change was real"
+        hint="Keeps its observations out of a refreshed baseline."
+      />`
     }
-  }
-
-  const { button, question, effect } = ACTIONS[action];
-  return html`<dialog ref=${dialog} aria-labelledby="question" onClose=${onClose}>
-    <form onSubmit=${submit}>
-      <h2 id="question">${question}</h2>
-      <p><${StreamName} of=${stream} /></p>
-      <p class="muted">${effect}</p>
-      ${action === "rebaseline" && html`<${RebaselineChoices} stream=${stream} />`}
-      ${
-        action === "resolve" &&
-        html`<${Choice}
-          type="checkbox" name="confirmed" title="The change was real"
-          hint="Keeps its observations out of a refreshed baseline."
-        />`
-      }
-      <label class="field">
-        Note for the record (optional)<input name="note" maxlength="500" autocomplete="off" />
-      </label>
-      <label class="field">
-        Your name (optional)<input name="by" maxlength="100" autocomplete="name" />
-      </label>
-      <p class="error" role="alert">${error}</p>
-      ${
-        asksToken &&
-        html`<label class="field">
-          Bearer token
-          <input name="token" type="password" required pattern="[ -~]+" autocomplete="off" />
-        </label>`
-      }
-      <div class="buttons">
-        <button type="button" onClick=${() => dialog.current.close()}>Cancel</button>
-        <button class="primary" aria-disabled=${Boolean(busy)}>${busy ? "Sending…" : button}</button>
-      </div>
-    </form>
-  </dialog>`;
+  <//>`;
 }
 
 export function Actions({ stream, refresh }) {
@@ -205,8 +164,11 @@ export function Actions({ stream, refresh }) {
   };
   const { worse } = stream.latest_alarms;
   const lasting = worse?.open && stream.index - (worse.level_from ?? worse.index) >= LASTING;
+  const alarm = activeAlarm(stream);
+  const unclaimed = alarm?.open && !alarm.acknowledged;
   const offered = [
-    activeAlarm(stream) && "resolve",
+    unclaimed && "ack",
+    alarm && "resolve",
     lasting && "accept",
     "rebaseline",
     stream.phase === "paused" ? "resume" : "pause",
@@ -214,7 +176,7 @@ export function Actions({ stream, refresh }) {
   ];
   const button = (action) => html`<button
     key=${action}
-    class=${action === "resolve" ? "primary" : ""}
+    class=${action === (unclaimed ? "ack" : "resolve") ? "primary" : ""}
     onClick=${() => ask(action)}
   >
     ${ACTIONS[action].button}…

@@ -36,14 +36,21 @@ async function request(url, options = {}) {
   return body;
 }
 
-export function sendCommand(action, command, newToken) {
-  token = newToken || token;
+export function rememberToken(typed) {
+  token = typed || token;
+}
+
+export function useUser() {
+  return null;
+}
+
+export function post(route, body) {
   const headers = {
     "Content-Type": "application/json",
     // Not `Authorization`, in which the browser may be signing in to a proxy.
     ...(token && { "X-Rarewatch-Token": token }),
   };
-  return request(`api/v1/${action}`, { method: "POST", headers, body: JSON.stringify(command) });
+  return request(`api/v1/${route}`, { method: "POST", headers, body: JSON.stringify(body) });
 }
 
 /** A query string without its empty values. */

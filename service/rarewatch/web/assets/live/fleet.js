@@ -12,14 +12,8 @@ import {
   useLayoutEffect,
   useState,
 } from "../lib/ui.js";
-import {
-  activeAlarm,
-  changeHeadline,
-  heldEvents,
-  learningProgress,
-  statusOf,
-  usualLevel,
-} from "../lib/words.js";
+import { activeAlarm, capital, heldEvents, learningProgress, statusOf } from "../lib/words.js";
+import { FirstSuspect } from "../stream/leads.js";
 import { Progress } from "../stream/verdict.js";
 import { query, serviceNow, usePolling } from "./api.js";
 import { Feeds, Troubles } from "./feeds.js";
@@ -101,8 +95,10 @@ function row(stream, now) {
       ${alarm?.open && html`<small>Its alarm is kept, but does not page</small>`}`;
   } else if (alarm) {
     const age = alarm.opened_at ? `Raised ${ago(alarm.opened_at, now)}` : "";
-    news = html`<strong>${changeHeadline(stream, alarm)}</strong>
-      <small>${age}${alarm.escalations ? "; it has escalated" : ""}${alarm.open ? "" : "; it has ended"}</small>`;
+    const by = alarm.acknowledged?.by;
+    const taken = alarm.acknowledged && html`; acknowledged${by && html` by <bdi>${by}</bdi>`}`;
+    news = html`<strong>${stream.headlines[alarm.direction]}</strong><${FirstSuspect} of=${alarm} />
+      <small>${age}${alarm.escalations ? "; it has escalated" : ""}${alarm.open ? "" : "; it has ended"}${taken}</small>`;
   } else if (stream.phase === "learning") {
     const learned = `${learningProgress(stream)} learned`;
     news = html`<span class="gauge"><${Progress} stream=${stream} />${learned}</span>`;
@@ -117,7 +113,7 @@ function row(stream, now) {
     html`<a href=${streamLink(stream)}><${StreamName} of=${stream} /></a>
       ${warnings && warned}`,
     html`${news}${stream.held > 0 && html`<small>${heldEvents(stream)}</small>`}`,
-    usualLevel(stream) || "–",
+    capital(stream.usual) || "–",
     stream.last_seen ? ago(stream.last_seen, now) : "–",
   ];
   return { key: streamLink(stream), tone: status.tone, cells };

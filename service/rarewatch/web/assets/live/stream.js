@@ -8,7 +8,9 @@ import { StreamBody } from "../stream/view.js";
 import { Actions } from "./actions.js";
 import { serviceNow, usePolling } from "./api.js";
 import { SilentFeed } from "./feeds.js";
-import { Frame } from "./frame.js";
+import { Frame, streamLink } from "./frame.js";
+
+const linkTo = (stream, name) => html`<a href=${streamLink(stream)}>${name}</a>`;
 
 function Missing({ address }) {
   const key = address.key && html` “<bdi>${address.key}</bdi>”`;
@@ -50,7 +52,7 @@ export function StreamPage({ address, back }) {
     ${feedSilent && html`<${SilentFeed} feed=${stream} now=${now} />`}
     ${
       stream &&
-      html`<${Verdict} stream=${stream} now=${now}>
+      html`<${Verdict} stream=${stream} now=${now} linkTo=${linkTo}>
         <${Actions} stream=${stream} refresh=${refresh} />
       <//>
       <${escalated ? EscalatedBody : StreamBody} stream=${stream} />`

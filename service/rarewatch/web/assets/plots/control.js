@@ -1,8 +1,8 @@
-// A control chart with its limits and signals, and the observations that feed it.
+// A control chart with its limits and signals.
 
-import { extent, number, precise } from "../lib/numbers.js";
+import { extent, number } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
-import { capital, chartPromise, exposuresOf, noun, unitsMade } from "../lib/words.js";
+import { capital, chartPromise, noun, unitsMade } from "../lib/words.js";
 import { Figure } from "./figure.js";
 import { indexAxis, landmarks, place } from "./timeline.js";
 
@@ -20,13 +20,13 @@ const TITLES = {
 };
 const SIDES = { worse: "a turn for the worse", better: "an improvement", both: "a change" };
 
-const isGaps = (stream) => ["gaps", "units"].includes(stream.family);
+export const isGaps = (stream) => ["gaps", "units"].includes(stream.family);
 
-function valueLabel(stream) {
+export function valueLabel(stream) {
   if (stream.metered && isGaps(stream)) return `${unitsMade(stream)}, log scale`;
   if (stream.family === "units") return "Units, log scale";
   if (stream.family === "gaps") return `Gap${stream.unit && ` in ${stream.unit}`}, log scale`;
-  return stream.family === "counts" ? "Count" : "Value";
+  return stream.family === "counts" ? "Count" : `Value${stream.unit && ` in ${stream.unit}`}`;
 }
 
 /** A CUSUM's statistic falls from zero; it is drawn upward, as evidence that builds. */
@@ -116,43 +116,4 @@ export function ControlChart({ stream, chart, wide }) {
   >
     ${chartPromise(stream, chart)}
   <//>`;
-}
-
-const OBSERVATIONS = {
-  gaps: ["Gaps between defects", "Lower means that defects come closer together."],
-  units: ["Units from failure to failure", "Lower means that failures come closer together."],
-  counts: ["Defects in each sample", "Higher means more defects."],
-  measurements: ["Measurements", "Each value as it arrived."],
-};
-
-export function Observations({ stream, wide }) {
-  const { values, expected } = stream;
-  const exposures = exposuresOf(stream);
-  const [low, high] = extent(values);
-  const show = (value) =>
-    precise(value, stream.family === "measurements" ? (high - low) / 10 : value);
-  const lines = [{ values, color: "line", dots: true }];
-  const skipped = new Set(stream.skipped);
-  const passed = values.map((value, at) => (skipped.has(stream.indices[at]) ? value : null));
-  if (extent(passed)) {
-    lines.push({ values: passed, color: "muted", shape: "rings", label: "Passed over by the charts" });
-  }
-  const { bands, rules } = landmarks(stream);
-  if (expected != null && exposures) {
-    const usual = exposures.map((exposure) => exposure * expected);
-    lines.push({ values: usual, color: "muted", dash: [2, 3], label: "Usual for the exposure" });
-  } else if (expected != null) {
-    rules.push({ y: expected, color: "muted", label: `Usual ${show(expected)}` });
-  }
-  const within = (exposure) =>
-    stream.metered ? `in ${number(exposure)} units` : `in an exposure of ${number(exposure)}`;
-  const describe = (at) =>
-    `${place(stream, stream.indices[at])}: ${show(values[at])} ${stream.unit}` +
-    (exposures ? within(exposures[at]) : "") +
-    (passed[at] == null ? "" : ", passed over");
-  const counts = stream.family === "counts";
-  const y = { label: valueLabel(stream), log: isGaps(stream), fromZero: counts, whole: counts };
-  const [title, about] = OBSERVATIONS[stream.family];
-  const spec = { x: indexAxis(stream), y, lines, bands, rules, describe };
-  return html`<${Figure} title=${title} about=${about} spec=${spec} wide=${wide} />`;
 }

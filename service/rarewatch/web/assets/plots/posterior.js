@@ -51,13 +51,13 @@ function levelLabel(stream) {
   if (Object.keys(stream.risks).length) return "Defects per million weighted units (ppm)";
   if (stream.metered) return "Defects per million units (ppm)";
   if (family === "units") return "Chance that a unit fails";
-  if (family === "measurements") return "Mean";
+  if (family === "measurements") return `Mean${unit && ` in ${unit}`}`;
   if (family === "counts") return `Defects per ${stream.per}`;
   const times = /^(millisecond|second|minute|hour|day|week)s$/.exec(unit);
   return times ? `Defects per ${times[1]}` : `Defects per unit${unit && ` (${unit})`}`;
 }
 
-export function LevelPosterior({ stream }) {
+export function LevelPosterior({ stream, wide }) {
   const { prior, posterior } = stream.density;
   const scaled = (level) => (stream.metered ? 1e6 * level : level);
   const levels = stream.density.levels.map(scaled);
@@ -75,7 +75,7 @@ export function LevelPosterior({ stream }) {
   };
   const what = stream.family === "measurements" ? "mean" : "rate";
   const about = `How well the baseline knows the usual ${what}: the narrower, the surer.`;
-  return html`<${Figure} title="The usual ${what}" about=${about} spec=${spec}>
+  return html`<${Figure} title="The usual ${what}" about=${about} spec=${spec} wide=${wide}>
     ${[
       to > from &&
         `It is ${show(scaled(stream.level))}, and 90% likely between ${show(from)} and ${show(to)}.`,

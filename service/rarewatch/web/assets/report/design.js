@@ -1,11 +1,11 @@
 // The report of a design: for each stream, delay against shift, then each chart's figures.
 
 import { duration, number } from "../lib/numbers.js";
-import { Notice, StreamName, Table, html, mount } from "../lib/ui.js";
+import { Fold, Notice, StreamName, Table, html, mount } from "../lib/ui.js";
 import { capital, noun, run, shiftWords } from "../lib/words.js";
 import { DelayCurves } from "../plots/delay.js";
 import { Facts } from "../stream/verdict.js";
-import { Fold, LeftOut, Report, data } from "./frame.js";
+import { LeftOut, Report, data } from "./frame.js";
 
 const WATCHES = {
   worse: "A turn for the worse",

@@ -1,6 +1,5 @@
 // What both reports share.
 
-import { number } from "../lib/numbers.js";
 import { Logo, html } from "../lib/ui.js";
 
 export const data = JSON.parse(document.getElementById("data").textContent);
@@ -14,14 +13,6 @@ export function Report({ kind, children }) {
       ${children}
       <p class="footnote">Written by Rarewatch ${data.version}.</p>
     </main>`;
-}
-
-/** A part that stays out of the way until it is wanted. */
-export function Fold({ title, count, open = false, kind = "card", children }) {
-  return html`<details class="fold ${kind}" open=${open}>
-    <summary>${title} ${count != null && html`<span class="muted">${number(count)}</span>`}</summary>
-    ${children}
-  </details>`;
 }
 
 /** Says what was left out to keep the file small. */

@@ -2,11 +2,12 @@
 
 import { counted, number } from "../lib/numbers.js";
 import { moment, zoneName } from "../lib/times.js";
-import { Badge, StreamName, Table, html, mount, useState } from "../lib/ui.js";
+import { Badge, Fold, StreamName, Table, html, mount, useState } from "../lib/ui.js";
 import { changeSize, directionOf, statusOf } from "../lib/words.js";
+import { FirstSuspect } from "../stream/leads.js";
 import { Facts, Verdict, changeMoment } from "../stream/verdict.js";
 import { StreamBody, warningTitle } from "../stream/view.js";
-import { Fold, LeftOut, Report, data } from "./frame.js";
+import { LeftOut, Report, data } from "./frame.js";
 
 const identity = ({ monitor, stream }) => JSON.stringify([monitor, Object.entries(stream).sort()]);
 const anchors = new Map(data.drawn.map((stream, at) => [identity(stream), `stream-${at + 1}`]));
@@ -32,8 +33,8 @@ function show(event, anchor) {
   document.getElementById(anchor).scrollIntoView();
 }
 
-function linked(owner) {
-  const [anchor, name] = [anchors.get(identity(owner)), html`<${StreamName} of=${owner} />`];
+function linked(owner, name = html`<${StreamName} of=${owner} />`) {
+  const anchor = anchors.get(identity(owner));
   if (!anchor) return name;
   return html`<a href="#${anchor}" onClick=${(event) => show(event, anchor)}>${name}</a>`;
 }
@@ -95,7 +96,7 @@ function Ranking({ name, streams }) {
       isClear
         ? html`<strong>Clearly ${alarm.direction}</strong>`
         : html`<span class="muted">Could be chance</span>`,
-      changeSize(alarm.change),
+      html`${changeSize(alarm.change)}<${FirstSuspect} of=${alarm} />`,
       changeMoment(stream, alarm.change)[0],
     ];
   };
@@ -159,7 +160,7 @@ function Stream({ stream }) {
   const escalations = data.alarms.filter(
     (record) => record.type === "escalation" && identity(record) === identity(stream),
   );
-  return html`<${Verdict} stream=${stream} />
+  return html`<${Verdict} stream=${stream} linkTo=${linked} />
     <${Thinning} stream=${stream} />
     <${StreamBody} stream=${stream} escalations=${escalations} />`;
 }

@@ -1,21 +1,20 @@
 // The top of a stream's view: what has happened, how much, since when, and how far to trust it.
 
-import { counted, duration, number, percent } from "../lib/numbers.js";
+import { counted, duration, number, percent, signed } from "../lib/numbers.js";
 import { ago, period, streamMoment } from "../lib/times.js";
 import { Badge, html } from "../lib/ui.js";
 import {
   activeAlarm,
-  changeHeadline,
+  capital,
   changeRange,
   changeSize,
   falseAlarmRun,
   heldEvents,
   learningProgress,
   noun,
-  oneIn,
   statusOf,
-  usualLevel,
 } from "../lib/words.js";
+import { Leads } from "./leads.js";
 
 export function Facts({ facts }) {
   const fact = ([name, value, note]) => html`<div key=${name}>
@@ -59,29 +58,32 @@ function falseAlarms(stream) {
     : ["False alarms", `About 1 in ${count}`, "if nothing changes"];
 }
 
+function usual(stream) {
+  const basis = stream.adaptive
+    ? `from ${counted(stream.learned, noun(stream))} so far`
+    : `model: ${stream.model?.replaceAll("_", " ")}`;
+  const spread = `standard deviation ${number(stream.spread, 2)} ${stream.unit}`.trim();
+  return ["Usual", capital(stream.usual), stream.spread == null ? basis : `${spread}; ${basis}`];
+}
+
 function inAlarm(stream, alarm, now) {
   const range = changeRange(alarm.change);
   const raised = streamMoment(stream, alarm.time) || `At ${noun(stream)} ${number(alarm.index)}`;
   const age = now && alarm.opened_at ? `${ago(alarm.opened_at, now)}, ` : "";
   const escalated = alarm.escalations ? ` and ${counted(alarm.escalations, "escalation")}` : "";
+  const shift = `${signed(alarm.change.size * stream.spread, 2)} ${stream.unit}`.trim();
   const held = "This alarm has ended. It stays up for a while so that its page is not lost. ";
   return {
-    headline: changeHeadline(stream, alarm),
+    headline: stream.headlines[alarm.direction],
     text: (alarm.open ? "" : held) + alarm.message,
     facts: [
       ["Changed", ...changeMoment(stream, alarm.change)],
       [
         alarm.level_from == null ? "Size" : "Size now",
         changeSize(alarm.change),
-        range && `80% likely: ${range}`,
+        (range && `80% likely: ${range}`) + (stream.spread == null ? "" : `; that is about ${shift}`),
       ],
-      stream.metered &&
-        alarm.open &&
-        !Object.keys(stream.risks).length && [
-          "Now",
-          oneIn(stream.level * alarm.change.factor),
-          `usually ${usualLevel(stream)}`,
-        ],
+      stream.spread != null && usual(stream),
       [
         "Alarm raised",
         raised,
@@ -130,13 +132,7 @@ function quiet(stream, now) {
     headline,
     text,
     facts: [
-      stream.level != null && [
-        "Usual",
-        usualLevel(stream),
-        stream.adaptive
-          ? `from ${counted(stream.learned, noun(stream))} so far`
-          : `model: ${stream.model?.replaceAll("_", " ")}`,
-      ],
+      stream.level != null && usual(stream),
       !paused && [
         "Nearest chart",
         `${percent(stream.nearness)} of its limit`,
@@ -152,8 +148,15 @@ function quiet(stream, now) {
   };
 }
 
+function Acknowledged({ by, at, note, now }) {
+  return html`<p class="taken">
+    <strong>Acknowledged${by && html` by <bdi>${by}</bdi>`}</strong>
+    ${now && at ? ` ${ago(at, now)}` : ""}${note ? html`: <bdi>${note}</bdi>` : "."}
+  </p>`;
+}
+
 /** `now` is the service's clock; a report has none. `children` are the operator's actions. */
-export function Verdict({ stream, now, children }) {
+export function Verdict({ stream, now, linkTo, children }) {
   const status = statusOf(stream);
   const alarm = ["worse", "better"].includes(status.tone) && activeAlarm(stream);
   const isLearning = status.tone === "learning";
@@ -170,6 +173,8 @@ export function Verdict({ stream, now, children }) {
       </p>`
     }
     ${isLearning ? html`<${Progress} stream=${stream} />` : html`<${Facts} facts=${facts} />`}
+    ${alarm && html`<${Leads} stream=${stream} alarm=${alarm} linkTo=${linkTo} />`}
+    ${alarm?.acknowledged && html`<${Acknowledged} ...${alarm.acknowledged} now=${now} />`}
     ${children}
   </section>`;
 }

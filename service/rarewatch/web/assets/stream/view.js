@@ -3,13 +3,17 @@
 import { counted, number } from "../lib/numbers.js";
 import { streamMoment, zoneName } from "../lib/times.js";
 import { Badge, Notice, Prose, Table, html } from "../lib/ui.js";
-import { capital, changeSize, directionOf, noun, usualLevel } from "../lib/words.js";
-import { ControlChart, Observations } from "../plots/control.js";
+import { activeAlarm, capital, changeSize, directionOf, noun } from "../lib/words.js";
+import { ControlChart } from "../plots/control.js";
 import { Cumulative } from "../plots/cumulative.js";
+import { Observations } from "../plots/observations.js";
 import { ChangePosterior, LevelPosterior } from "../plots/posterior.js";
 import { WeeklyRhythm } from "../plots/rhythm.js";
 import { explainedAlarm } from "../plots/timeline.js";
+import { Downloads, RecentDefects } from "./data.js";
+import { FirstSuspect } from "./leads.js";
 import { Learned } from "./learned.js";
+import { Paretos } from "./paretos.js";
 import { changeMoment } from "./verdict.js";
 
 const ENDINGS = {
@@ -36,18 +40,19 @@ function Pictures({ stream }) {
   const changed = stream.change_posterior?.indices.length > 0 && explainedAlarm(stream);
   const summed = stream.family !== "measurements" || stream.expected != null;
   const { charts, density } = stream;
-  const oddOneOut = (at) => at === 0 && charts.length % 2 === 1;
+  const odd = charts.length % 2 === 1;
+  const oddOneOut = (at) => at === 0 && odd && !density;
   return html`<div class="pictures">
     ${summed && html`<${Cumulative} key="cumulative" stream=${stream} wide=${!changed} />`}
     ${changed && html`<${ChangePosterior} key="change" stream=${stream} />`}
+    <${Observations} key="observations" stream=${stream} wide />
     ${charts.map(
       (chart, at) =>
         html`<${ControlChart}
           key="chart ${chart.name}" stream=${stream} chart=${chart} wide=${oddOneOut(at)}
         />`,
     )}
-    <${Observations} key="observations" stream=${stream} wide=${!density} />
-    ${density && html`<${LevelPosterior} key="level" stream=${stream} />`}
+    ${density && html`<${LevelPosterior} key="level" stream=${stream} wide=${!odd} />`}
     ${stream.rhythm && html`<${WeeklyRhythm} key="rhythm" stream=${stream} />`}
   </div>`;
 }
@@ -63,7 +68,7 @@ function Alarms({ stream }) {
       html`${streamMoment(stream, alarm.time) || capital(at(alarm.index))}
         <small>by ${alarm.chart}${alarm.time != null && `, at ${at(alarm.index)}`}</small>`,
       html`${changed}<small>${range}</small>`,
-      html`${changeSize(alarm.change)}
+      html`${changeSize(alarm.change)}<${FirstSuspect} of=${alarm} />
         ${alarm.escalations > 0 && html`<small>${counted(alarm.escalations, "escalation")}</small>`}`,
       alarm.open ? html`<strong>Open</strong>` : html`${ending}<small>${ended}</small>`,
     ];
@@ -81,22 +86,28 @@ function Alarms({ stream }) {
 }
 
 /** `escalations` are the stream's records of that type. */
-export function StreamBody({ stream: detail, escalations = [] }) {
+export function StreamBody({ stream: detail, escalations = [], children }) {
   const stream = { ...detail, escalations };
   const [first] = stream.indices;
   const notes = [
-    stream.level != null && `Baseline: ${usualLevel(stream)}.`,
+    stream.level != null && `Baseline: ${stream.usual}.`,
     first > 1 &&
       `The pictures show ${noun(stream)}s ${number(first)} to ${number(stream.indices.at(-1))}.`,
     stream.times.some((time) => time != null) && `Times are in ${zoneName(stream.timezone)}.`,
   ];
+  const paretos = html`<${Paretos} stream=${stream} />`;
   return html`<div class="notices">
       ${stream.warnings.filter((warning) => !warning.finding).map(
         (warning) => html`<${Notice} title=${warningTitle(warning)}><${Prose} text=${warning.message} /><//>`,
       )}
     </div>
-    <${Learned} stream=${stream} />
+    ${activeAlarm(stream) && paretos}
     <${Pictures} stream=${stream} />
+    ${!activeAlarm(stream) && paretos}
     <${Alarms} stream=${stream} />
+    <${Learned} stream=${stream} />
+    <${RecentDefects} stream=${stream} />
+    ${children}
+    <${Downloads} stream=${stream} />
     <p class="footnote">${notes.filter(Boolean).join(" ")}</p>`;
 }

@@ -1,0 +1,38 @@
+"""The phrases that the page shows. They are the records' own, so that the two cannot disagree."""
+
+from rarewatch.config import Monitor
+from rarewatch.engine import Alarm, wording
+from rarewatch_charts.contract import Baseline
+
+_SUBJECTS = {
+    "measurements": ("The mean is", "The mean was"),
+    "units": ("Failures are", "Failures were"),
+}
+
+
+def headline(monitor: Monitor, alarm: Alarm) -> str:
+    """Such as `Defects are about 2.8 times as frequent`."""
+    present, past = _SUBJECTS.get(monitor.family, ("Defects are", "Defects were"))
+    amount = wording.amount(monitor, alarm.change, alarm.direction)
+    return f"{present if alarm.open else past} {amount}"
+
+
+def unit(monitor: Monitor) -> str:
+    """What an observation is measured in; empty where nobody said."""
+    stated = monitor.family == "measurements" and "unit" in monitor.model_fields_set
+    return monitor.unit if stated else monitor.gap_unit
+
+
+def spread(baseline: Baseline | None) -> float | None:
+    return baseline.posterior()["sd"] if baseline and baseline.family == "measurements" else None
+
+
+def usual(monitor: Monitor, baseline: Baseline | None) -> str:
+    """Such as `one every 10 hours`. A mean has as many digits as its spread makes worth reading."""
+    if baseline is None:
+        return ""
+    if (sd := spread(baseline)) is None:
+        return wording.level(monitor, baseline)
+    decimals = 1 - int(f"{sd:.1e}".partition("e")[2])
+    mean = f"{baseline.level:,.{max(decimals, 0)}f}" if decimals < 12 else f"{baseline.level:.6g}"
+    return f"a mean of {mean} {unit(monitor)}".rstrip()
