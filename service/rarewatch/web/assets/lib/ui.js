@@ -78,8 +78,8 @@ export function plainName({ monitor, stream }) {
 }
 
 /** A part that stays out of the way until it is wanted. */
-export function Fold({ title, count, open = false, kind = "card", children }) {
-  return html`<details class="fold ${kind}" open=${open}>
+export function Fold({ title, count, open = false, kind = "card", onToggle, children }) {
+  return html`<details class="fold ${kind}" open=${open} onToggle=${onToggle}>
     <summary>${title} ${count != null && html`<span class="muted">${number(count)}</span>`}</summary>
     ${children}
   </details>`;

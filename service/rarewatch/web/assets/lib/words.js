@@ -13,6 +13,39 @@ export function capital(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
+const ENDINGS = {
+  recovered: "Recovered",
+  operator: "Resolved by an operator",
+  rebaseline: "Closed by a new baseline",
+  reversed: "Reversed",
+  expired: "The stream expired",
+  unconfirmed: "Not borne out by later data",
+  revised: "Withdrawn when the data were revised",
+  rewound: "Withdrawn by a rewind",
+  config: "Closed by a change of configuration",
+};
+
+export function ending(reason) {
+  return ENDINGS[reason] ?? "Ended";
+}
+
+const DEEDS = {
+  ack: "Acknowledged",
+  resolve: "Resolved",
+  rebaseline: "Rebaselined",
+  pause: "Paused",
+  resume: "Resumed",
+  forget: "Forgotten",
+  rewind: "Rewound",
+  load: "History loaded",
+  defect: "Defect logged",
+};
+
+/** An operator's action, once it is done. */
+export function deed(action) {
+  return DEEDS[action] ?? capital(action);
+}
+
 /** The alarm that is open, or is held so that its page is not lost; `worse` comes first. */
 export function activeAlarm({ active, latest_alarms: latest }) {
   const direction = ["worse", "better"].find((name) => active[name] || latest[name]?.open);
@@ -31,6 +64,11 @@ export function statusOf(stream) {
 /** Learning can outlast the baseline's size, as when every count so far is zero. */
 export function learningProgress({ learned, baseline_size: size }) {
   return `${number(learned)} of ${learned > size ? "at least " : ""}${number(size)}`;
+}
+
+/** An adaptive baseline of counts keeps only totals, from which the samples are estimated. */
+export function learnedFrom(stream) {
+  return `${stream.family === "counts" ? "about " : ""}${counted(stream.learned, noun(stream))}`;
 }
 
 export function directionOf({ direction }) {

@@ -4,6 +4,7 @@ import { number } from "../lib/numbers.js";
 import { html, useEffect, useRef, useState } from "../lib/ui.js";
 import { activeAlarm, noun } from "../lib/words.js";
 import { post } from "./api.js";
+import { LogDefect, useHandMonitors } from "./by-hand.js";
 import { Choice, Dialog, Field } from "./dialog.js";
 
 const OUTCOME_MS = 15000;
@@ -24,6 +25,7 @@ const ACTIONS = {
       "The alarm ends and its page stops. If the problem goes on, a new alarm opens and pages again.",
     done: "Resolved.",
   },
+  defect: { button: "Log a defect" },
   rebaseline: {
     button: "Rebaseline",
     question: "Learn a new baseline?",
@@ -170,6 +172,7 @@ export function Actions({ stream, refresh }) {
     unclaimed && "ack",
     alarm && "resolve",
     lasting && "accept",
+    useHandMonitors(stream).length > 0 && "defect",
     "rebaseline",
     stream.phase === "paused" ? "resume" : "pause",
     "forget",
@@ -184,7 +187,7 @@ export function Actions({ stream, refresh }) {
   const runbook = html`<a class="button" href=${stream.runbook} target="_blank" rel="noreferrer">
     Runbook ↗
   </a>`;
-  const dialog = html`<${Confirmation}
+  const dialog = html`<${asked === "defect" ? LogDefect : Confirmation}
     action=${asked}
     stream=${stream}
     onDone=${onDone}

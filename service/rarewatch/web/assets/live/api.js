@@ -40,10 +40,6 @@ export function rememberToken(typed) {
   token = typed || token;
 }
 
-export function useUser() {
-  return null;
-}
-
 export function post(route, body) {
   const headers = {
     "Content-Type": "application/json",
@@ -58,16 +54,24 @@ export function query(values) {
   return new URLSearchParams(Object.entries(values).filter(([, value]) => value)).toString();
 }
 
+/** A query string that selects one stream. */
+export function selecting({ monitor, stream }, others = {}) {
+  const labels = Object.entries(stream).map((label) => ["label", label.join("=")]);
+  return new URLSearchParams([["monitor", monitor], ...labels, ...Object.entries(others)]);
+}
+
 /**
  * Follows `url`, more slowly in a hidden tab. Returns `{ data, url, at, error }` and a function that
  * asks again at once. `data` is the last good answer, which came from `url` at the time `at`.
+ * It also asks at once when `version` changes, and never while there is no `url`.
  */
-export function usePolling(url) {
+export function usePolling(url, { every = POLL_MS, version } = {}) {
   const [state, setState] = useState({});
   const [round, setRound] = useState(0);
   const again = () => setRound((count) => count + 1);
 
   useEffect(() => {
+    if (!url) return;
     let [timer, stopped] = [null, false];
     async function poll() {
       const started = performance.now();
@@ -79,7 +83,8 @@ export function usePolling(url) {
       setState((old) => ({ ...old, ...news }));
       // A slow answer means a busy engine, whose time belongs to the events.
       const wait = Math.min(Math.max(POLL_MS, 5 * (performance.now() - started)), 15000);
-      timer = setTimeout(poll, document.hidden ? 30000 : wait);
+      const due = news.error ? wait : Math.max(wait, every);
+      timer = setTimeout(poll, document.hidden ? 30000 : due);
     }
     const shown = () => document.hidden || again();
     document.addEventListener("visibilitychange", shown);
@@ -89,7 +94,7 @@ export function usePolling(url) {
       clearTimeout(timer);
       document.removeEventListener("visibilitychange", shown);
     };
-  }, [url, round]);
+  }, [url, round, version]);
 
   return [state, again];
 }

@@ -1,8 +1,9 @@
 // A dialog that changes something. It asks who is acting, and for the token if that is wanted.
 
 import { html, StreamName, useLayoutEffect, useRef, useState } from "../lib/ui.js";
-import { rememberToken, useUser } from "./api.js";
+import { rememberToken } from "./api.js";
 import { sentence } from "./frame.js";
+import { useInfo } from "./info.js";
 
 export function Field({ label, ...input }) {
   return html`<label class="field">${label}<input autocomplete="off" ...${input} /></label>`;
@@ -15,7 +16,7 @@ export function Choice({ title, hint, ...input }) {
 }
 
 function Signature({ required }) {
-  const user = useUser();
+  const { user } = useInfo();
   if (user) return html`<p class="footnote">This is recorded as done by <bdi>${user}</bdi>.</p>`;
   return html`<${Field}
     label=${required ? "Your name" : "Your name (optional)"}

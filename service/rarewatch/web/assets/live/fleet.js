@@ -16,7 +16,9 @@ import { activeAlarm, capital, heldEvents, learningProgress, statusOf } from "..
 import { FirstSuspect } from "../stream/leads.js";
 import { Progress } from "../stream/verdict.js";
 import { query, serviceNow, usePolling } from "./api.js";
+import { LogAnyDefect } from "./by-hand.js";
 import { Feeds, Troubles } from "./feeds.js";
+import { Rejects } from "./folds.js";
 import { Frame, streamLink } from "./frame.js";
 
 const PAGE_SIZE = 50;
@@ -171,7 +173,7 @@ export function FleetPage({ values, remember }) {
   const { page, ...wanted } = filter;
   const offset = (page - 1) * PAGE_SIZE;
   const url = `api/v1/streams?${query({ ...wanted, offset, limit: PAGE_SIZE })}`;
-  const [state] = usePolling(url);
+  const [state, refresh] = usePolling(url);
   const fleet = state.data;
   const change = (changes) => setFilter((old) => ({ ...old, page: 1, ...changes }));
   useSteadyFocus();
@@ -204,10 +206,11 @@ export function FleetPage({ values, remember }) {
           : html`<${Nothing} fleet=${fleet} filtered=${filtered} />`
       }
     </section>
-    <${Feeds} feeds=${fleet.feeds} now=${now} />`;
+    <${Feeds} feeds=${fleet.feeds} now=${now} />
+    <${Rejects} />`;
   const alarms = fleet?.counts.alarm;
   return html`<${Frame} title=${alarms ? `${number(alarms)} in alarm` : "Streams"} state=${state}>
-    <h1 tabindex="-1">Streams</h1>
+    <div class="toolbar"><h1 tabindex="-1">Streams</h1><${LogAnyDefect} refresh=${refresh} /></div>
     ${content}
   <//>`;
 }

@@ -1,4 +1,4 @@
-// What surrounds both views: the masthead, and whether what they show is still current.
+// What surrounds every view: the masthead, and whether what they show is still current.
 
 import { ago } from "../lib/times.js";
 import { Logo, Notice, html, useEffect } from "../lib/ui.js";
@@ -27,6 +27,7 @@ export function Frame({ title, state, children }) {
   const stale = html`What you see may be out of date${age}. `;
   return html`<header class="masthead">
       <a class="brand" href="#/"><${Logo} /></a>
+      <nav aria-label="Views"><a href="#/">Streams</a><a href="#/log">Incidents</a></nav>
       <span class="pulse ${lost ? "lost" : ""}">${connection}</span>
     </header>
     <main class=${lost ? "stale" : ""}>

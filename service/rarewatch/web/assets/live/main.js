@@ -1,7 +1,9 @@
-// The live page. Its address is `#/?search=…` for the fleet and `#/stream?monitor=…&key=…`.
+// The live page. Its address is `#/?search=…`, `#/stream?monitor=…&key=…` or `#/log?since=…`.
 
 import { html, mount, useEffect, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { FleetPage } from "./fleet.js";
+import { WithInfo } from "./info.js";
+import { LogPage } from "./log.js";
 import { StreamPage } from "./stream.js";
 
 function currentRoute(visit) {
@@ -26,6 +28,7 @@ function App() {
     const [monitor, key] = ["monitor", "key"].map((name) => values.get(name) ?? "");
     return html`<${StreamPage} key=${visit} address=${{ monitor, key }} back=${fleetLink.current} />`;
   }
+  if (path === "/log") return html`<${LogPage} key=${visit} values=${values} />`;
   const remember = (link) => {
     fleetLink.current = link;
     history.replaceState(null, "", link);
@@ -33,4 +36,4 @@ function App() {
   return html`<${FleetPage} key=${visit} values=${values} remember=${remember} />`;
 }
 
-mount(html`<${App} />`);
+mount(html`<${WithInfo}><${App} /><//>`);

@@ -1,14 +1,16 @@
 // One stream, live, with the operator's actions.
 
 import { ago } from "../lib/times.js";
-import { StreamName, html, plainName } from "../lib/ui.js";
+import { StreamName, html, plainName, useState } from "../lib/ui.js";
 import { statusOf } from "../lib/words.js";
 import { Verdict } from "../stream/verdict.js";
 import { StreamBody } from "../stream/view.js";
 import { Actions } from "./actions.js";
-import { serviceNow, usePolling } from "./api.js";
+import { selecting, serviceNow, usePolling } from "./api.js";
 import { SilentFeed } from "./feeds.js";
-import { Frame, streamLink } from "./frame.js";
+import { Notes, Rejects } from "./folds.js";
+import { Frame, sentence, streamLink } from "./frame.js";
+import { Handling } from "./handling.js";
 
 const linkTo = (stream, name) => html`<a href=${streamLink(stream)}>${name}</a>`;
 
@@ -23,13 +25,33 @@ function Missing({ address }) {
   </div>`;
 }
 
-/** Escalations are kept only as records, so a stream that has had any asks for those too. */
-function EscalatedBody({ stream }) {
-  const wanted = new URLSearchParams({ type: "escalation", monitor: stream.monitor, limit: 50 });
-  for (const label of Object.entries(stream.stream)) wanted.append("label", label.join("="));
-  const [{ data }] = usePolling(`api/v1/records?${wanted}`);
-  const known = (record) => stream.alarms.some(({ id }) => id === record.alarm);
-  return html`<${StreamBody} stream=${stream} escalations=${data?.filter(known)} />`;
+/** Escalations and notes are kept only as records, so a stream with alarms asks for those too. */
+function Body({ stream, acted }) {
+  const { alarms, timezone } = stream;
+  const escalated = alarms.some((alarm) => alarm.escalations);
+  const [{ data: escalations }] = usePolling(
+    escalated && `api/v1/records?${selecting(stream, { type: "escalation", limit: 50 })}`,
+  );
+  const version = JSON.stringify([acted, alarms.map((a) => [a.id, a.open, a.acknowledged])]);
+  const [log] = usePolling(
+    alarms.length > 0 && `api/v1/alarms?${selecting(stream, { limit: 2 * alarms.length + 10 })}`,
+    { every: 10000, version },
+  );
+  const known = (record) => alarms.some(({ id }) => id === record.alarm);
+  const handling = ({ id }) => {
+    const incident = log.data?.alarms.find((each) => each.id === id);
+    return html`<${Handling} incident=${incident} zone=${timezone} />`;
+  };
+  const more = html`<p class="footnote">
+    ${log.error && `Who did what cannot be shown at the moment. ${sentence(log.error.message)} `}
+    <a href="#/log?${selecting(stream)}">All of this stream’s incidents</a>
+  </p>`;
+  return html`<${StreamBody}
+    stream=${stream} escalations=${escalations?.filter(known)} log=${{ handling, more }}
+  >
+    <${Notes} stream=${stream} />
+    <${Rejects} monitor=${stream.monitor} />
+  <//>`;
 }
 
 export function StreamPage({ address, back }) {
@@ -39,7 +61,11 @@ export function StreamPage({ address, back }) {
   const now = serviceNow();
   const name = stream ? html`<${StreamName} of=${stream} />` : address.monitor || "Stream";
   const title = stream ? `${statusOf(stream).word}: ${plainName(stream)}` : "";
-  const escalated = stream && stream.alarms.some((alarm) => alarm.escalations);
+  const [acted, setActed] = useState(0);
+  const afterAction = () => {
+    setActed(acted + 1);
+    refresh();
+  };
   // A stream that is silent by itself has a warning that says so.
   const feedSilent = stream?.silent && !stream.warnings.some((w) => w.reason === "silent_stream");
   return html`<${Frame} title=${title} state=${missing ? { at: now } : state}>
@@ -53,9 +79,9 @@ export function StreamPage({ address, back }) {
     ${
       stream &&
       html`<${Verdict} stream=${stream} now=${now} linkTo=${linkTo}>
-        <${Actions} stream=${stream} refresh=${refresh} />
+        <${Actions} stream=${stream} refresh=${afterAction} />
       <//>
-      <${escalated ? EscalatedBody : StreamBody} stream=${stream} />`
+      <${Body} stream=${stream} acted=${acted} />`
     }
   <//>`;
 }

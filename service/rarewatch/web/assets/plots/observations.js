@@ -34,7 +34,7 @@ function footnote({ observation_limits: limits, adaptive }) {
   const chance =
     limits.chart === "I"
       ? "They lie three standard deviations from the mean."
-      : "A usual point passes each at most once in 740.";
+      : "At most 1 usual point in 740 lies beyond each.";
   return `These limits${adaptive ? " are today’s, and" : ""} raise no alarm. ${chance}`;
 }
 

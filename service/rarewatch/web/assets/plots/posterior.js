@@ -75,7 +75,7 @@ export function LevelPosterior({ stream, wide }) {
   };
   const what = stream.family === "measurements" ? "mean" : "rate";
   const about = `How well the baseline knows the usual ${what}: the narrower, the surer.`;
-  return html`<${Figure} title="The usual ${what}" about=${about} spec=${spec} wide=${wide}>
+  return html`<${Figure} title="The usual ${what}" about=${about} spec=${spec} wide=${wide} height=${wide ? 140 : 235}>
     ${[
       to > from &&
         `It is ${show(scaled(stream.level))}, and 90% likely between ${show(from)} and ${show(to)}.`,

@@ -18,7 +18,7 @@ export function RecentDefects({ stream }) {
   const several = defects.some(({ count }) => count !== 1);
   const suspects = activeAlarm(stream)?.suspects ?? [];
   const shown = (field, value) => {
-    if (value == null) return "–";
+    if (!value) return "–";
     const text = html`<${Value} of=${value} />`;
     const suspected = suspects.some((each) => each.field === field && each.value === value);
     return suspected ? html`<mark>${text}</mark>` : text;

@@ -1,6 +1,6 @@
 // Where to look for an alarm's cause: its suspects, and what else changed at that time.
 
-import { number, percent } from "../lib/numbers.js";
+import { number } from "../lib/numbers.js";
 import { streamMoment } from "../lib/times.js";
 import { html, Labels } from "../lib/ui.js";
 
@@ -16,15 +16,11 @@ export function FirstSuspect({ of }) {
   return first && html`<small>Suspect:<${FieldValue} of=${first} /></small>`;
 }
 
-function share({ defects, of, usual_share: usual }) {
-  return `${number(defects)} of ${number(of)}, usually ${usual < 0.01 ? "under 1%" : percent(usual)}`;
-}
-
 /** `linkTo(stream, name)` makes another stream's name a link, where there is one to go to. */
 export function Leads({ stream, alarm, linkTo }) {
   const { suspects = [], coinciding = [] } = alarm;
   const others = stream.alongside ?? [];
-  const value = (lead) => [html`<${FieldValue} of=${lead} />`, share(lead)];
+  const value = (lead) => [html`<${FieldValue} of=${lead} />`];
   const other = (each) => [
     linkTo({ ...each, monitor: stream.monitor }, html`<${Labels} of=${each.stream} />`),
     [
@@ -45,7 +41,7 @@ export function Leads({ stream, alarm, linkTo }) {
   ].filter(([, items]) => items.length);
   const group = ([title, items, kind]) => html`<div key=${title} class=${kind}>
     <dt>${title}</dt>
-    ${items.map(([name, note]) => html`<dd>${name} <small>${note}</small></dd>`)}
+    ${items.map(([name, note]) => html`<dd>${name}${note && html` <small>${note}</small>`}</dd>`)}
   </div>`;
   return groups.length > 0 && html`<dl class="leads">${groups.map(group)}</dl>`;
 }

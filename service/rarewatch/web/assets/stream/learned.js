@@ -1,8 +1,8 @@
 // What a stream has found out about itself. These are findings, not faults.
 
-import { counted, number } from "../lib/numbers.js";
+import { number } from "../lib/numbers.js";
 import { html, Prose, Table } from "../lib/ui.js";
-import { noun, oneIn, ppm } from "../lib/words.js";
+import { learnedFrom, oneIn, ppm } from "../lib/words.js";
 
 function Products({ stream }) {
   const rows = Object.entries(stream.risks)
@@ -33,7 +33,7 @@ export function Learned({ stream }) {
     ${
       stream.adaptive &&
       html`<p>
-        The baseline is ${stream.usual}${stream.rhythm ? " over a whole week" : ""}, from ${counted(stream.learned, noun(stream))}. ${outlook}
+        The baseline is ${stream.usual}${stream.rhythm ? " over a whole week" : ""}, from ${learnedFrom(stream)}. ${outlook}
       </p>`
     }
     ${findings.map((finding) => html`<p key=${finding.reason}><${Prose} text=${finding.message} /></p>`)}

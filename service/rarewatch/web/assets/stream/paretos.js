@@ -2,6 +2,7 @@
 
 import { number } from "../lib/numbers.js";
 import { paretoRows } from "../lib/tables.js";
+import { streamMoment } from "../lib/times.js";
 import { html, Value } from "../lib/ui.js";
 
 const MOST_ROWS = 5;
@@ -38,19 +39,25 @@ function Pareto({ field, values, alarm }) {
   </table>`;
 }
 
+function caption(stream, alarm) {
+  if (!alarm) return "Each value’s share of the recent defects.";
+  const start = alarm.escalations && alarm.level_from ? "it last got worse" : "the change";
+  const ended = `until the alarm ${alarm.time == null ? "" : `of ${streamMoment(stream, alarm.time)} `}ended`;
+  return (
+    `Each value’s share of the defects since ${start}${alarm.open ? ", up to now" : ` and ${ended}`}, ` +
+    `against its share before.${alarm.suspects.length ? "" : " None stands out as a suspect."}`
+  );
+}
+
 export function Paretos({ stream }) {
   const paretos = (stream.paretos ?? []).filter(({ values }) => values.length);
   if (!paretos.length) return null;
   const changed = paretos.some(({ values }) => values.some(({ since }) => since));
   const alarm = changed ? stream.latest_alarms.worse : null;
-  const nothing = alarm?.direction === "worse" && !alarm.suspects.length;
   return html`<section class="card" aria-label="Where the defects come from">
     <h3>Where the defects come from</h3>
-    <p class="footnote">
-      Each value’s share of ${changed ? "the defects, since the change and before it" : "the recent defects"}.
-      ${nothing && " None is a suspect: no rise stands out from chance and from the time of the change."}
-    </p>
-    <div class="paretos ${alarm?.direction ?? ""}">
+    <p class="footnote">${caption(stream, alarm)}</p>
+    <div class="paretos ${alarm ? "worse" : ""}">
       ${paretos.map((pareto) => html`<${Pareto} key=${pareto.field} ...${pareto} alarm=${alarm} />`)}
     </div>
   </section>`;

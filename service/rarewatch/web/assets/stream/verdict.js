@@ -10,6 +10,7 @@ import {
   changeSize,
   falseAlarmRun,
   heldEvents,
+  learnedFrom,
   learningProgress,
   noun,
   statusOf,
@@ -60,7 +61,7 @@ function falseAlarms(stream) {
 
 function usual(stream) {
   const basis = stream.adaptive
-    ? `from ${counted(stream.learned, noun(stream))} so far`
+    ? `from ${learnedFrom(stream)} so far`
     : `model: ${stream.model?.replaceAll("_", " ")}`;
   const spread = `standard deviation ${number(stream.spread, 2)} ${stream.unit}`.trim();
   return ["Usual", capital(stream.usual), stream.spread == null ? basis : `${spread}; ${basis}`];
@@ -71,7 +72,9 @@ function inAlarm(stream, alarm, now) {
   const raised = streamMoment(stream, alarm.time) || `At ${noun(stream)} ${number(alarm.index)}`;
   const age = now && alarm.opened_at ? `${ago(alarm.opened_at, now)}, ` : "";
   const escalated = alarm.escalations ? ` and ${counted(alarm.escalations, "escalation")}` : "";
-  const shift = `${signed(alarm.change.size * stream.spread, 2)} ${stream.unit}`.trim();
+  // After a new baseline, the spread is no longer the one that the alarm was measured by.
+  const inUnit = alarm.open && stream.spread != null && stream.unit;
+  const shift = `${signed(alarm.change.size * stream.spread, 2)} ${stream.unit}`;
   const held = "This alarm has ended. It stays up for a while so that its page is not lost. ";
   return {
     headline: stream.headlines[alarm.direction],
@@ -80,8 +83,8 @@ function inAlarm(stream, alarm, now) {
       ["Changed", ...changeMoment(stream, alarm.change)],
       [
         alarm.level_from == null ? "Size" : "Size now",
-        changeSize(alarm.change),
-        (range && `80% likely: ${range}`) + (stream.spread == null ? "" : `; that is about ${shift}`),
+        inUnit ? shift : changeSize(alarm.change),
+        (inUnit ? `${changeSize(alarm.change)}; ` : "") + (range && `80% likely: ${range}`),
       ],
       stream.spread != null && usual(stream),
       [

@@ -3,7 +3,7 @@
 import { counted, number } from "../lib/numbers.js";
 import { streamMoment, zoneName } from "../lib/times.js";
 import { Badge, Notice, Prose, Table, html } from "../lib/ui.js";
-import { activeAlarm, capital, changeSize, directionOf, noun } from "../lib/words.js";
+import { activeAlarm, capital, changeSize, directionOf, ending, noun } from "../lib/words.js";
 import { ControlChart } from "../plots/control.js";
 import { Cumulative } from "../plots/cumulative.js";
 import { Observations } from "../plots/observations.js";
@@ -15,18 +15,6 @@ import { FirstSuspect } from "./leads.js";
 import { Learned } from "./learned.js";
 import { Paretos } from "./paretos.js";
 import { changeMoment } from "./verdict.js";
-
-const ENDINGS = {
-  recovered: "Recovered",
-  operator: "Resolved by an operator",
-  rebaseline: "Closed by a new baseline",
-  reversed: "Reversed",
-  expired: "The stream expired",
-  unconfirmed: "Not borne out by later data",
-  revised: "Withdrawn when the data were revised",
-  rewound: "Withdrawn by a rewind",
-  config: "Closed by a change of configuration",
-};
 
 export function warningTitle({ reason }) {
   return `${capital(reason.replaceAll("_", " "))}.`;
@@ -57,12 +45,11 @@ function Pictures({ stream }) {
   </div>`;
 }
 
-function Alarms({ stream }) {
+function Alarms({ stream, log }) {
   const at = (index) => `${noun(stream)} ${number(index)}`;
   const row = (alarm) => {
     const [changed, range] = changeMoment(stream, alarm.change);
     const ended = alarm.resolved_index != null && `at ${at(alarm.resolved_index)}`;
-    const ending = ENDINGS[alarm.resolved_reason] ?? "Ended";
     const cells = [
       html`<${Badge} ...${directionOf(alarm)} />`,
       html`${streamMoment(stream, alarm.time) || capital(at(alarm.index))}
@@ -70,11 +57,12 @@ function Alarms({ stream }) {
       html`${changed}<small>${range}</small>`,
       html`${changeSize(alarm.change)}<${FirstSuspect} of=${alarm} />
         ${alarm.escalations > 0 && html`<small>${counted(alarm.escalations, "escalation")}</small>`}`,
-      alarm.open ? html`<strong>Open</strong>` : html`${ending}<small>${ended}</small>`,
+      alarm.open ? html`<strong>Open</strong>` : html`${ending(alarm.resolved_reason)}<small>${ended}</small>`,
+      ...(log ? [log.handling(alarm)] : []),
     ];
     return { key: alarm.id, cells };
   };
-  const columns = ["Direction", "Raised", "Changed", "Size", "Outcome"];
+  const columns = ["Direction", "Raised", "Changed", "Size", "Outcome", ...(log ? ["Handling"] : [])];
   return html`<section class="card">
     <h3>Alarms</h3>
     ${
@@ -82,11 +70,12 @@ function Alarms({ stream }) {
         ? html`<${Table} name="Alarms" columns=${columns} rows=${stream.alarms.map(row)} />`
         : html`<p class="muted">This stream has raised none.</p>`
     }
+    ${stream.alarms.length > 0 && log?.more}
   </section>`;
 }
 
-/** `escalations` are the stream's records of that type. */
-export function StreamBody({ stream: detail, escalations = [], children }) {
+/** `escalations` are the stream's records of that type. A report has no `log` of who did what. */
+export function StreamBody({ stream: detail, escalations = [], log, children }) {
   const stream = { ...detail, escalations };
   const [first] = stream.indices;
   const notes = [
@@ -95,16 +84,17 @@ export function StreamBody({ stream: detail, escalations = [], children }) {
       `The pictures show ${noun(stream)}s ${number(first)} to ${number(stream.indices.at(-1))}.`,
     stream.times.some((time) => time != null) && `Times are in ${zoneName(stream.timezone)}.`,
   ];
+  const alarmed = activeAlarm(stream)?.direction === "worse";
   const paretos = html`<${Paretos} stream=${stream} />`;
   return html`<div class="notices">
       ${stream.warnings.filter((warning) => !warning.finding).map(
         (warning) => html`<${Notice} title=${warningTitle(warning)}><${Prose} text=${warning.message} /><//>`,
       )}
     </div>
-    ${activeAlarm(stream) && paretos}
+    ${alarmed && paretos}
     <${Pictures} stream=${stream} />
-    ${!activeAlarm(stream) && paretos}
-    <${Alarms} stream=${stream} />
+    ${!alarmed && paretos}
+    <${Alarms} stream=${stream} log=${log} />
     <${Learned} stream=${stream} />
     <${RecentDefects} stream=${stream} />
     ${children}
