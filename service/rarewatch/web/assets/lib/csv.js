@@ -1,11 +1,13 @@
 // Tables as CSV files that are safe to open in a spreadsheet.
 
+// Where lists are separated by semicolons, Excel starts a cell inside our quotes too.
+const FORMULA = /(^|[;\t\r\n])(?=[ "]*[-+=@－＋＝＠])|^(?=[\t\r\n])/g;
+
 /** Text is always quoted, and an apostrophe keeps it from being taken for a formula. */
 function cell(value) {
   if (value == null) return "";
   if (typeof value === "number") return Number.isFinite(value) ? String(value) : "";
-  const text = String(value);
-  const safe = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/.test(text) ? `'${text}` : text;
+  const safe = String(value).replace(FORMULA, "$1'");
   return `"${safe.replaceAll('"', '""')}"`;
 }
 

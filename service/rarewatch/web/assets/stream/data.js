@@ -31,7 +31,10 @@ export function RecentDefects({ stream }) {
     ],
   });
   const columns = [...(timed ? ["Time"] : []), ...(several ? ["Defects"] : []), ...fields];
-  const rows = defects.slice(all ? 0 : -FIRST_ROWS).reverse().map(row);
+  const rows = defects
+    .slice(all ? 0 : -FIRST_ROWS)
+    .reverse()
+    .map(row);
   return html`<${Fold} title="Recent defects" count=${defects.length}>
     <p class="footnote">The newest come first.${suspects.length > 0 && " Suspects are marked."}</p>
     <${Table} name="Recent defects" kind="defects" columns=${columns} rows=${rows} />
@@ -45,11 +48,17 @@ export function RecentDefects({ stream }) {
 export function Downloads({ stream }) {
   const thinned = stream.left_out?.observations > 0;
   const files = [
-    stream.indices.length > 0 && [thinned ? "drawn observations" : "observations", observationColumns],
+    stream.indices.length > 0 && [
+      thinned ? "drawn observations" : "observations",
+      observationColumns,
+    ],
     stream.defects?.length > 0 && ["recent defects", defectColumns],
   ].filter(Boolean);
   const save = (what, columns) =>
-    download(fileName([stream.monitor, ...Object.values(stream.stream), what]), csv(columns(stream)));
+    download(
+      fileName([stream.monitor, ...Object.values(stream.stream), what]),
+      csv(columns(stream)),
+    );
   return html`<div class="downloads">
     ${files.map(
       ([what, columns]) =>

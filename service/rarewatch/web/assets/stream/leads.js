@@ -36,7 +36,10 @@ export function Leads({ stream, alarm, linkTo }) {
     ["Began with the change, perhaps by chance", coinciding.map(value)],
     [
       "Changed at about the same time",
-      [...others.slice(0, MOST_STREAMS).map(other), ...(unlisted > 0 ? [["", `and ${number(unlisted)} more`]] : [])],
+      [
+        ...others.slice(0, MOST_STREAMS).map(other),
+        ...(unlisted > 0 ? [["", `and ${number(unlisted)} more`]] : []),
+      ],
     ],
   ].filter(([, items]) => items.length);
   const group = ([title, items, kind]) => html`<div key=${title} class=${kind}>

@@ -13,7 +13,8 @@ function Pareto({ field, values, alarm }) {
   const { totals, rows } = paretoRows(values, MOST_ROWS, marked);
   const periods = ["since", "before"].filter((period) => totals[period]);
   const longest = Math.max(...rows.flatMap(({ shares }) => Object.values(shares)));
-  const heading = (period) => (totals.since ? { since: "Since", before: "Before" }[period] : "Defects");
+  const heading = (period) =>
+    totals.since ? { since: "Since", before: "Before" }[period] : "Defects";
   const bar = (row, period) =>
     html`<span class="bar ${period}" style=${{ width: `${(100 * row.shares[period]) / longest}%` }} />`;
   const line = (row) => html`<tr class=${marked.includes(row.value) ? "suspect" : ""}>
