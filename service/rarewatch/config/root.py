@@ -17,7 +17,8 @@ class StateConfig(Section):
 
     path: str = "rarewatch.db"
     max_records: int = Field(1_000_000, ge=1)
-    """Older records, and older rejects, are deleted."""
+    """Older records, and older rejects, are deleted. As many alarms are kept beside them, with
+    their ends and commands, so that signals do not push incidents out of the log."""
 
 
 class Config(Section):

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 from rarewatch.commands import Command
-from rarewatch.config import Config
+from rarewatch.config import Config, Monitor
 from rarewatch.engine import Engine
+from rarewatch.incidents import IncidentLog
 from rarewatch.records import Record
 
 T = TypeVar("T")
@@ -66,6 +67,12 @@ class Runtime(Protocol):
         limit: int = 1000,
     ) -> list[Record]:
         """The newest committed records of the whole service that match, oldest first."""
+
+    async def incidents(self) -> IncidentLog:
+        """The whole service's log, with all that was committed before the call."""
+
+    async def rejects(self, limit: int, monitor: Monitor | None = None) -> list[str]:
+        """The newest rejects as JSON texts, oldest first."""
 
     async def submit(self, command: Command) -> None:
         """Return once the command is stored, so that it will be applied."""

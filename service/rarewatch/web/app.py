@@ -17,22 +17,28 @@ from rarewatch.commands import Command
 from rarewatch.config import Config
 from rarewatch.errors import ConfigError
 from rarewatch.exact_json import exact_json
+from rarewatch.incidents import Selection, Zones, csv_parts, json_parts
 from rarewatch.metrics import Metrics
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
 from rarewatch.runtimes.standalone.body import is_json, split
+from rarewatch.runtimes.standalone.by_hand import Defect, takes_defects
 from rarewatch.runtimes.standalone.store import StorageError
 from rarewatch.web import models
 from rarewatch.web.cluster import PEER_HEADER, Cluster
-from rarewatch.web.guard import add_headers, guard
+from rarewatch.web.guard import add_headers, guard, user_of
 from rarewatch.web.openapi import describe
-from rarewatch.web.operator import carry_out, seconds_of
-from rarewatch.web.replies import Refusal, errors_as_json, invalid, json_reply, read_body
+from rarewatch.web.operator import carry_out, monitor_named, seconds_of
+from rarewatch.web.replies import Refusal, errors_as_json, invalid, json_reply, long_reply, read_body
 from rarewatch.web.routes import COMMANDS, ROUTES
 
 Q = TypeVar("Q", bound=models.Query)
 
 ASSETS = Path(__file__).parent / "assets"
+_CSV = {
+    "Content-Type": "text/csv; charset=utf-8",
+    "Content-Disposition": 'attachment; filename="rarewatch-alarms.csv"',
+}
 
 
 def _query(request: web.Request, model: type[Q]) -> Q:
@@ -117,11 +123,28 @@ class Api:
     async def openapi(self, request: web.Request) -> web.Response:
         return json_reply(json.dumps(await asyncio.to_thread(describe)))
 
+    async def info(self, request: web.Request) -> web.Response:
+        config, standalone = self.config(), isinstance(self.runtime, StandaloneRuntime)
+        monitors = [
+            models.MonitorInfo(
+                name=monitor.name,
+                labels=monitor.label_names,
+                timezone=monitor.input.timezone,
+                explain=getattr(monitor, "explain", ()),
+                by_hand=standalone and takes_defects(monitor),
+            )
+            for monitor in config.monitors
+        ]
+        return json_reply(models.Info(user=user_of(request, config.http), monitors=monitors))
+
     async def streams(self, request: web.Request) -> web.Response:
         return await self._gather(request, self.cluster.streams, models.StreamsQuery)
 
     async def stream(self, request: web.Request) -> web.Response:
         return await self._gather(request, self.cluster.stream, models.StreamQuery)
+
+    async def changed(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self.cluster.changed, models.ChangedQuery)
 
     async def count(self, request: web.Request) -> web.Response:
         return await self._gather(request, self.cluster.count, models.CountQuery)
@@ -134,9 +157,23 @@ class Api:
         texts = await asyncio.to_thread(lambda: [record.model_dump_json() for record in records])
         return json_reply(f"[{','.join(texts)}]")
 
+    async def alarms(self, request: web.Request) -> web.StreamResponse:
+        query, zones = _query(request, models.AlarmsQuery), Zones(self.config().monitors)
+        try:
+            selection = Selection(
+                zones, query.since, query.until, query.monitor, query.labels, query.limit
+            )
+        except ConfigError as error:
+            raise Refusal(400, str(error)) from None
+        found = (await self.runtime.incidents()).find(selection)
+        if query.format == "csv":
+            return await long_reply(request, csv_parts(found, zones), _CSV)
+        return await long_reply(request, json_parts(found), {"Content-Type": "application/json"})
+
     async def rejects(self, request: web.Request) -> web.Response:
-        runtime = self._standalone("rejected messages are on its rejected topic")
-        rejects = await runtime.rejects(_query(request, models.RejectsQuery).limit)
+        query = _query(request, models.RejectsQuery)
+        monitor = monitor_named(query.monitor, self.config()) if query.monitor else None
+        rejects = await self.runtime.rejects(query.limit, monitor)
         return json_reply(f"[{','.join(rejects)}]")
 
     async def events(self, request: web.Request) -> web.Response:
@@ -154,10 +191,26 @@ class Api:
             raise Refusal(400, "the body holds no JSON; send an object, an array or JSON Lines")
         return json_reply(receipt)
 
+    async def defects(self, request: web.Request) -> web.Response:
+        runtime, config = self._standalone("produce defects to the monitor's topic"), self.config()
+        name = monitor_named(request.match_info["monitor"], config).name
+        try:
+            given = models.HandLogged.model_validate_json(await read_body(request)).model_dump()
+            given["time"] = seconds_of(given["time"], name, config) if given["time"] else None
+            given["by"] = user_of(request, config.http) or given["by"]
+            return json_reply(await runtime.log_defect(Defect(name, **given)))
+        except ValidationError as error:
+            raise invalid(error) from None
+        except ConfigError as error:
+            raise Refusal(400, str(error)) from None
+        except StorageError as error:
+            raise Refusal(507, str(error)) from None
+
     async def command(self, action: str, request: web.Request) -> web.Response:
         try:
             order = models.Order.model_validate_json(await read_body(request)).model_dump()
             whole = order.pop("all")
+            order["by"] = user_of(request, self.config().http) or order["by"]
             if isinstance(order["to"], str):
                 order["to"] = seconds_of(order["to"], order["monitor"], self.config())
             command = Command.model_validate({**order, "action": action})

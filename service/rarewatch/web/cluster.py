@@ -12,9 +12,12 @@ from pydantic import BaseModel
 from rarewatch import views
 from rarewatch.engine import Engine
 from rarewatch.runtimes.contract import Runtime
+from rarewatch.views import alongside
+from rarewatch.views.alongside import Candidates, StreamInFleet
 from rarewatch.views.models import FeedView, StreamDetail, WarningView
 from rarewatch.web.models import (
     MAX_PAGE,
+    ChangedQuery,
     Count,
     CountQuery,
     Gathered,
@@ -67,6 +70,35 @@ class Cluster:
         )
 
     async def stream(self, query: StreamQuery, *, alone: bool = False) -> StreamDetail:
+        found = await self._find(query, alone)
+        if alone:
+            return found
+        onset = alongside.onset_of(found)
+        if onset is None or onset.change.time_interval is None:
+            return StreamInFleet.model_construct(**dict(found))
+        since, until = onset.span
+        near = await self.changed(
+            ChangedQuery(monitor=query.monitor, direction=onset.direction, since=since, until=until)
+        )
+        others = alongside.alongside(found, near.streams, near.among)
+        return StreamInFleet.model_construct(**dict(found), alongside=others)
+
+    async def changed(self, query: ChangedQuery, *, alone: bool = False) -> Candidates:
+        span = query.since, query.until
+        here, (others, _) = await asyncio.gather(
+            self._runtime.inspect(
+                lambda engines: alongside.candidates(
+                    engines, time.time(), query.monitor, query.direction, span
+                )
+            ),
+            self._ask(self._peers(alone), "changed", query, Candidates),
+        )
+        return Candidates(
+            streams=[stream for part in (here, *others) for stream in part.streams],
+            among=sum(part.among for part in (here, *others)),
+        )
+
+    async def _find(self, query: StreamQuery, alone: bool) -> StreamDetail:
         problems = self._problems()
         found = await self._runtime.inspect(
             lambda engines: views.find(engines, time.time(), query.monitor, query.key)

@@ -55,6 +55,17 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
     response.headers.update(HEADERS)
 
 
+def user_of(request: web.Request, http: HttpConfig) -> str | None:
+    """The name that the login proxy gives, in UTF-8 or Latin-1."""
+    given = request.headers.get(http.user_header, "") if http.user_header else ""
+    raw = given.encode(errors="surrogateescape")
+    try:
+        name = raw.decode()
+    except UnicodeDecodeError:
+        name = raw.decode("latin-1")
+    return name.strip()[:100] or None
+
+
 def _hostname(url: str | None) -> str:
     try:
         return (urlsplit(url or "").hostname or "").rstrip(".")

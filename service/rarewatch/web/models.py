@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from rarewatch.commands import Command
 from rarewatch.records import Published, Record
 from rarewatch.views.models import FeedView, Fleet, Phase
+from rarewatch_charts.contract import Direction
 
 MAX_BODY = 16 * 2**20
 MAX_PAGE = 10_000
@@ -57,7 +58,29 @@ class RecordsQuery(_Selection):
 
 
 class RejectsQuery(Query):
+    monitor: str | None = None
+    """Only what this monitor refused, and messages of its topic that could not be read at all."""
     limit: int = Field(100, ge=1, le=1000)
+
+
+class AlarmsQuery(_Selection):
+    since: str | None = None
+    """An ISO 8601 date or time; without an offset, in each monitor's time zone. It is compared
+    with an alarm's `time`, or with `at` if it has none."""
+    until: str | None = None
+    """The same. A date includes that whole day."""
+    monitor: str | None = None
+    limit: int | None = Field(None, ge=1, le=10**9)
+    """By default all."""
+    format: Literal["json", "csv"] = "json"
+
+
+class ChangedQuery(Query):
+    monitor: str
+    direction: Direction
+    since: float
+    until: float
+    """In seconds since the epoch, like `since`."""
 
 
 class EventsQuery(Query):
@@ -94,6 +117,43 @@ def _order() -> type[BaseModel]:
 
 
 Order = _order()
+
+
+class HandLogged(BaseModel):
+    """A defect that a person logs."""
+
+    model_config = ConfigDict(
+        extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True
+    )
+
+    stream: dict[str, str] = {}
+    """All of the monitor's labels."""
+    time: str | None = None
+    """ISO 8601; without an offset, in the monitor's time zone. By default now."""
+    fields: dict[str, str | bool | None] = {}
+    """By path: the monitor's `explain`, and its `volume.mix` and `input.cause`."""
+    id: str | None = Field(None, min_length=1, max_length=100)
+    """Send the same id again to retry safely."""
+    note: str = Field("", max_length=500)
+    by: str = Field("", max_length=100)
+    """Goes, with the note, into a `command` record whose action is `defect`."""
+
+
+class MonitorInfo(Published):
+    name: str
+    labels: tuple[str, ...]
+    timezone: str
+    explain: tuple[str, ...]
+    by_hand: bool
+    """Whether defects can be logged by hand."""
+
+
+class Info(Published):
+    """What the page needs to know of the service, and of who is asking."""
+
+    user: str | None
+    """From the login proxy, if `http.user_header` is set."""
+    monitors: list[MonitorInfo]
 
 
 class Gathered(Published):

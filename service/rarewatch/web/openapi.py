@@ -1,5 +1,6 @@
 """The OpenAPI description of the routes."""
 
+import re
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -58,6 +59,11 @@ def _operation(route: Route, schemas: dict[tuple[str, JsonSchemaMode], Json]) ->
         responses["202"] = {"description": "Stored, but not yet applied", "content": reply}
     if route.query:
         operation["parameters"] = _parameters(route.query.model_json_schema())
+    for name in re.findall(r"\{(\w+)\}", route.path):
+        parameter = {"name": name, "in": "path", "required": True, **text}
+        operation.setdefault("parameters", []).append(parameter)
+    if route.name == "alarms":
+        reply["text/csv"] = text
     if route.body:
         operation["requestBody"] = {"required": True, "content": content(route.name, "validation")}
     if route.name == "events":

@@ -59,7 +59,7 @@ async def carry_out(
 
 def seconds_of(text: str, monitor: str, config: Config) -> float:
     """An ISO 8601 date or time. Without an offset it is in the monitor's time zone."""
-    zone = ZoneInfo(_monitor(monitor, config).input.timezone)
+    zone = ZoneInfo(monitor_named(monitor, config).input.timezone)
     try:
         moment = datetime.fromisoformat(text)
         return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
@@ -68,7 +68,7 @@ def seconds_of(text: str, monitor: str, config: Config) -> float:
         raise Refusal(400, reason) from None
 
 
-def _monitor(name: str, config: Config) -> Monitor:
+def monitor_named(name: str, config: Config) -> Monitor:
     monitors = {monitor.name: monitor for monitor in config.monitors}
     if name not in monitors:
         known = ", ".join(monitors) or "none"
@@ -88,7 +88,7 @@ def _check_rewind(command: Command, config: Config) -> None:
 
 
 def _check_aim(command: Command, whole: bool, config: Config) -> None:
-    names = _monitor(command.monitor, config).label_names
+    names = monitor_named(command.monitor, config).label_names
     listed = ", ".join(names) or "none"
     if unknown := command.stream.keys() - names:
         reason = f"{command.monitor!r} has no label {min(unknown)!r}; its labels are: {listed}"

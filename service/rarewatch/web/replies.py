@@ -1,6 +1,7 @@
 """Turning results and errors into HTTP replies."""
 
-from collections.abc import Mapping
+import asyncio
+from collections.abc import Iterator, Mapping
 
 import structlog
 from aiohttp import web
@@ -27,6 +28,23 @@ def json_reply(content: BaseModel | str | bytes, status: int = 200) -> web.Respo
     text = content.model_dump_json() if isinstance(content, BaseModel) else content
     body = text.encode() if isinstance(text, str) else text
     return web.Response(body=body, status=status, content_type="application/json")
+
+
+async def long_reply(
+    request: web.Request, parts: Iterator[bytes], headers: Mapping[str, str]
+) -> web.StreamResponse:
+    """Sent as it is made. After a failure the connection is cut, so that no part looks whole."""
+    reply = web.StreamResponse(headers=headers)
+    await reply.prepare(request)
+    try:
+        while request.method != "HEAD" and (part := await asyncio.to_thread(next, parts, b"")):
+            await reply.write(part)
+    except Exception as error:
+        if not isinstance(error, ConnectionError):
+            log.exception("a request failed", method=request.method, path=request.path)
+        if request.transport:
+            request.transport.abort()
+    return reply
 
 
 def invalid(error: ValidationError) -> Refusal:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from rarewatch.incidents import Incidents
 from rarewatch.records import Record
 from rarewatch.runtimes.standalone.receipt import Receipt
-from rarewatch.views.models import StreamDetail
+from rarewatch.views.alongside import Candidates, StreamInFleet
 from rarewatch.web import models
 
 
@@ -24,8 +25,9 @@ class Route:
 
 
 _NO_STREAM = {404: "No such monitor or stream", 503: "A replica that may hold it cannot be asked"}
-_NOT_STANDALONE = {404: "The service runs on Kafka"}
+_UNREAD = {503: "Kafka cannot be read, or is still being read; ask again"}
 COMMANDS = {
+    "ack": "Say that somebody is on the alarms of streams, or add a cause to their latest",
     "resolve": "End the open alarms of streams",
     "rebaseline": "Have streams learn a new baseline",
     "pause": "Stop monitoring streams",
@@ -55,15 +57,33 @@ ROUTES = (
         refusals={400: "It is invalid or needs a restart", 503: "It cannot be applied just now"},
     ),
     Route("GET", "/api/v1/openapi.json", "openapi", "This description", dict[str, Any]),
+    Route("GET", "/api/v1/info", "info", "The monitors, and the user's name", models.Info),
     Route("GET", "/api/v1/streams", "streams", "List streams", models.Streams, models.StreamsQuery),
     Route(
         "GET",
         "/api/v1/stream",
         "stream",
         "One stream with its recent history",
-        StreamDetail,
+        StreamInFleet,
         models.StreamQuery,
         refusals=_NO_STREAM,
+    ),
+    Route(
+        "GET",
+        "/api/v1/changed",
+        "changed",
+        "The streams whose newest alarm may have begun between two times",
+        Candidates,
+        models.ChangedQuery,
+    ),
+    Route(
+        "GET",
+        "/api/v1/alarms",
+        "alarms",
+        "The incident log, newest first",
+        Incidents,
+        models.AlarmsQuery,
+        refusals=_UNREAD,
     ),
     Route(
         "GET",
@@ -85,10 +105,10 @@ ROUTES = (
         "GET",
         "/api/v1/rejects",
         "rejects",
-        "The newest rejected messages, oldest first (standalone)",
+        "The newest rejected messages, oldest first",
         list[dict[str, Any]],
         models.RejectsQuery,
-        refusals=_NOT_STANDALONE,
+        refusals={404: "No such monitor", **_UNREAD},
     ),
     Route(
         "POST",
@@ -102,6 +122,19 @@ ROUTES = (
             400: "The query is wrong, or the body holds no JSON",
             404: "No monitor reads that topic, or the service runs on Kafka",
             413: "The body is over 16 MiB",
+            503: "Nothing was stored; send it again",
+            507: "The disk is full or failing, and nothing was stored",
+        },
+    ),
+    Route(
+        "POST",
+        "/api/v1/monitors/{monitor}/defects",
+        "defects",
+        "Log a defect by hand, for an `events` monitor (standalone)",
+        Receipt,
+        body=models.HandLogged,
+        refusals={
+            404: "No such monitor, or the service runs on Kafka",
             503: "Nothing was stored; send it again",
             507: "The disk is full or failing, and nothing was stored",
         },

@@ -9,10 +9,11 @@ from typing import TypeVar
 import structlog
 
 from rarewatch.commands import Command
-from rarewatch.config import Config
+from rarewatch.config import Config, Monitor
 from rarewatch.decoding import RegistryUnavailable, SchemaRegistry
 from rarewatch.engine import Engine
 from rarewatch.errors import ConfigError, RarewatchError, StateError
+from rarewatch.incidents import IncidentLog
 from rarewatch.logs import OutputLog
 from rarewatch.records import Record
 from rarewatch.runtimes.contract import Status, TaskStatus
@@ -26,10 +27,12 @@ from rarewatch.runtimes.kafka.clients import (
 from rarewatch.runtimes.kafka.cluster import connect
 from rarewatch.runtimes.kafka.context import Worker
 from rarewatch.runtimes.kafka.fetcher import fetching
+from rarewatch.runtimes.kafka.history import AlarmsCopy, RejectsCopy
 from rarewatch.runtimes.kafka.racing import race
 from rarewatch.runtimes.kafka.session import Session
 from rarewatch.runtimes.kafka.topics import UnfitTopic, ensure_topics
 from rarewatch.runtimes.kafka.writer import Outgoing, publish
+from rarewatch.runtimes.rejects import choose_rejects
 from rarewatch.runtimes.thread import EngineThread
 
 T = TypeVar("T")
@@ -51,6 +54,8 @@ class KafkaRuntime:
         )
         self._monitors = config.monitors
         self._session: Session | None = None
+        self._alarms = AlarmsCopy(config.kafka.alarms)
+        self._rejects = RejectsCopy(config.kafka.rejected)
         self._trouble = "Connecting to Kafka."
         self._registry_trouble = "Trying the schema registry." if schemas else None
 
@@ -62,6 +67,8 @@ class KafkaRuntime:
         try:
             await race(self._stay_connected(), self._try_registry(), stop.wait())
         finally:
+            await self._alarms.close()
+            await self._rejects.close()
             if self._worker.schemas:
                 await self._worker.schemas.close()
 
@@ -131,15 +138,26 @@ class KafkaRuntime:
         type: str | None = None,
         limit: int = 1000,
     ) -> list[Record]:
-        if self._session is None:
-            raise RarewatchError(f"The records cannot be read. {self._trouble}")
-        recent = self._session.recent
+        recent = self._connected().recent
         try:
             await asyncio.wait_for(recent.loaded.wait(), 5)
         except TimeoutError:
             raise RarewatchError(f"The records are still being read from {recent.topic}.") from None
         newest = islice(recent.matching(monitor, stream, type), limit)
         return list(newest)[::-1]
+
+    async def incidents(self) -> IncidentLog:
+        await self._alarms.catch_up(self._connected().cluster)
+        return self._alarms.log
+
+    async def rejects(self, limit: int, monitor: Monitor | None = None) -> list[str]:
+        await self._rejects.catch_up(self._connected().cluster)
+        return choose_rejects(reversed(self._rejects.texts), monitor, limit)
+
+    def _connected(self) -> Session:
+        if self._session is None:
+            raise RarewatchError(f"The records cannot be read. {self._trouble}")
+        return self._session
 
     async def submit(self, command: Command) -> None:
         config = self._session.cluster.config if self._session else self._worker.config

@@ -11,12 +11,15 @@ from typing import Any, TypeVar
 import structlog
 
 from rarewatch.commands import Command
-from rarewatch.config import Config
+from rarewatch.config import Config, Monitor
 from rarewatch.engine import Engine
 from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.incidents import IncidentLog
 from rarewatch.logs import OutputLog
 from rarewatch.records import Record
 from rarewatch.runtimes.contract import Status, TaskStatus
+from rarewatch.runtimes.standalone.by_hand import Defect
+from rarewatch.runtimes.standalone.history import History
 from rarewatch.runtimes.standalone.receipt import Receipt
 from rarewatch.runtimes.standalone.store import Contents, StorageError, read
 from rarewatch.runtimes.standalone.worker import NAME, Tally, Worker
@@ -60,6 +63,7 @@ class StandaloneRuntime:
         self._opened = asyncio.Event()
         self._closed = False
         self._output = OutputLog()
+        self._history = History(Path(config.state.path))
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
@@ -100,9 +104,12 @@ class StandaloneRuntime:
     ) -> list[Record]:
         return await self._read(lambda file: file.records(monitor, stream or {}, type, limit))
 
-    async def rejects(self, limit: int) -> list[str]:
-        """The newest rejects as JSON texts, oldest first."""
-        return await self._read(lambda file: file.rejects(limit))
+    async def incidents(self) -> IncidentLog:
+        await self._opened.wait()
+        return await asyncio.to_thread(self._history.incidents)
+
+    async def rejects(self, limit: int, monitor: Monitor | None = None) -> list[str]:
+        return await self._read(lambda file: file.rejects(limit, monitor))
 
     async def ingest(
         self, body: bytes, topic: str | None = None, key: bytes | None = None
@@ -111,6 +118,10 @@ class StandaloneRuntime:
         if sum(job.size for job in self._jobs) + len(body) > _BACKLOG_BYTES:
             raise RarewatchError("64 MiB of events are waiting already; send these again shortly")
         return await self._enqueue(lambda worker: worker.ingest(body, topic, key), len(body))
+
+    async def log_defect(self, defect: Defect) -> Receipt:
+        """Raises ConfigError if it does not suit its monitor."""
+        return await self._enqueue(lambda worker: worker.log_defect(defect))
 
     async def submit(self, command: Command) -> None:
         await self._enqueue(lambda worker: worker.command(command))

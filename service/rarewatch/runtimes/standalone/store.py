@@ -4,13 +4,17 @@ import fcntl
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from contextlib import ExitStack, closing, contextmanager
+from itertools import starmap
 from pathlib import Path
 
+from rarewatch.config import Monitor
 from rarewatch.errors import RarewatchError, StateError
 from rarewatch.exact_json import exact_json
+from rarewatch.incidents import LOGGED_TYPES, Written
 from rarewatch.records import RECORD, Record
+from rarewatch.runtimes.rejects import choose_rejects
 from rarewatch.state import NewerFormatError
 
 FORMAT = 1
@@ -32,6 +36,7 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 _PROBE_BYTES = 256 * 1024
+_REJECTS_SEARCHED = 10_000
 
 
 class StorageError(RarewatchError):
@@ -92,9 +97,21 @@ class Contents:
         rows = self._db.execute(f"{query} LIMIT ?", (*values, limit)).fetchall()
         return [RECORD.validate_json(body) for (body,) in reversed(rows)]
 
-    def rejects(self, limit: int) -> list[str]:
-        rows = self._db.execute("SELECT body FROM rejects ORDER BY position DESC LIMIT ?", (limit,))
-        return [body for (body,) in rows][::-1]
+    def positions(self) -> tuple[int, int]:
+        """Those of the oldest alarm and of the newest record."""
+        (newest,) = self._db.execute("SELECT coalesce(max(position), 0) FROM records").fetchone()
+        query = "SELECT min(position) FROM records WHERE type = 'alarm'"
+        return self._db.execute(query).fetchone()[0] or newest + 1, newest
+
+    def incident_records(self, after: int) -> Iterator[Written]:
+        query = f"""SELECT 0, position, body FROM records NOT INDEXED
+            WHERE position > ? AND type IN {LOGGED_TYPES} ORDER BY position"""
+        return starmap(Written, self._db.execute(query, (after,)))
+
+    def rejects(self, limit: int, monitor: Monitor | None = None) -> list[str]:
+        query = "SELECT body FROM rejects ORDER BY position DESC LIMIT ?"
+        with closing(self._db.execute(query, (max(limit, _REJECTS_SEARCHED),))) as rows:
+            return choose_rejects((body for (body,) in rows), monitor, limit)
 
 
 @contextmanager
@@ -148,16 +165,20 @@ class Store:
         self._db.execute("UPDATE journal SET first = ?, last = ?", (first, last))
 
     def add_records(self, records: Sequence[Record], keep: int) -> None:
+        """Beside the newest `keep` records, as many alarms stay, with all that is said of them."""
         self._db.executemany(
             "INSERT INTO records VALUES (NULL, ?, ?, ?, ?)",
             ((r.monitor, json.dumps(r.stream), r.type, exact_json(r).decode()) for r in records),
         )
-        self._trim("records", keep)
+        (newest,) = self._db.execute("SELECT coalesce(max(position), 0) FROM records").fetchone()
+        if newest > keep:
+            self._trim_records({record.type for record in records}, newest - keep, keep)
 
     def add_rejects(self, rejects: Iterable[bytes], keep: int) -> None:
         rows = ((reject.decode(),) for reject in rejects)
         self._db.executemany("INSERT INTO rejects VALUES (NULL, ?)", rows)
-        self._trim("rejects", keep)
+        newest = "(SELECT max(position) FROM rejects)"
+        self._db.execute(f"DELETE FROM rejects WHERE position <= {newest} - ?", (keep,))
 
     def probe(self) -> None:
         """Raise StorageError unless the disk takes a write of some size again."""
@@ -167,6 +188,14 @@ class Store:
             with self.transaction():
                 self._db.execute("UPDATE journal SET probe = randomblob(?)", (size,))
 
-    def _trim(self, table: str, keep: int) -> None:
-        newest = f"(SELECT max(position) FROM {table})"
-        self._db.execute(f"DELETE FROM {table} WHERE position <= {newest} - ?", (keep,))
+    def _trim_records(self, added: Set[str], through: int, keep: int) -> None:
+        """What stays for longer is looked through only when more of its type has come."""
+        delete = "DELETE FROM records WHERE position <= ?"
+        self._db.execute(f"{delete} AND type IN ('signal', 'baseline', 'warning')", (through,))
+        if "command" in added:
+            idle = "type = 'command' AND json_array_length(body, '$.alarms') = 0"
+            self._db.execute(f"{delete} AND {idle}", (through,))
+        if "alarm" in added:
+            alarms = "SELECT position FROM records WHERE type = 'alarm' ORDER BY position DESC"
+            if surplus := self._db.execute(f"{alarms} LIMIT 1 OFFSET ?", (keep,)).fetchone():
+                self._db.execute(delete, surplus)

@@ -15,6 +15,7 @@ from rarewatch.engine import Engine
 from rarewatch.errors import ConfigError
 from rarewatch.messages import PlainMessage, Reject
 from rarewatch.records import Record
+from rarewatch.runtimes.standalone import by_hand
 from rarewatch.runtimes.standalone.body import split
 from rarewatch.runtimes.standalone.receipt import Receipt, Rejection
 from rarewatch.runtimes.standalone.store import Store, read
@@ -111,6 +112,27 @@ class Worker:
             self.engine.apply(self._readers[topic].read(messages, now), now, topic=topic)
             outcomes += self._collect(topic or "", rejects)
             del rejects[_REJECTS_PER_REQUEST:]
+        return self._receipt(outcomes, rejects)
+
+    def log_defect(self, defect: by_hand.Defect) -> Receipt | ConfigError:
+        pipeline, now = self.engine.watches.get(defect.monitor), self._now
+        if pipeline is None:
+            return ConfigError(f"there is no monitor {defect.monitor!r}")
+        monitor = pipeline.monitor
+        try:
+            reading = by_hand.reading_of(defect, monitor, now)
+        except ConfigError as error:
+            return error
+        rejects: list[Reject] = []
+        self._collect("", self._tally.rejects)
+        self.engine.apply([reading], now, monitors=[monitor.name])
+        outcomes = self._collect(monitor.topic or "", rejects)
+        for event in reading.events if outcomes["used"] else ():
+            index = pipeline.streams[event.labels].progress.index
+            self._tally.records.append(by_hand.record_of(defect, event, monitor, index, now))
+        return self._receipt(outcomes, rejects)
+
+    def _receipt(self, outcomes: Counter[str], rejects: list[Reject]) -> Receipt:
         self._tally.rejects += rejects
         reasons = (
             Rejection(position=r.message.offset, monitor=f.monitor, code=f.code, reason=f.reason)

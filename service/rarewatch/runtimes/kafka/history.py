@@ -1,0 +1,170 @@
+"""The incident log and the recent rejects, read from their topics when somebody asks.
+
+The first question reads the topic, and later ones only what has been committed since. A worker
+that is never asked reads nothing, and a topic that may not be read stops no monitoring.
+"""
+
+import asyncio
+import time
+from collections import deque
+from contextlib import suppress
+
+import msgspec
+
+from rarewatch.errors import RarewatchError
+from rarewatch.incidents import LOGGED_TYPES, IncidentLog, Written
+from rarewatch.messages import PlainMessage
+from rarewatch.runtimes.kafka.clients import Unavailable, describe, is_expected
+from rarewatch.runtimes.kafka.cluster import Cluster, Offsets
+from rarewatch.runtimes.kafka.cursor import Cursor
+from rarewatch.runtimes.kafka.fetcher import Fetcher, fetching
+
+PATIENCE = 20.0
+"""Seconds that a question waits. The reading goes on after it has given up."""
+REJECT_BYTES = 16 * 2**20
+
+
+class TopicCopy:
+    """What is derived from a topic's committed messages. It outlives connections."""
+
+    look_back: int | None = None
+    """In offsets; None for all that the topic keeps."""
+
+    def __init__(self, topic: str) -> None:
+        self.topic = topic
+        self._positions: Offsets = {}
+        self._topic_id: str | None = None
+        self._turn = asyncio.Lock()
+        self._jobs: set[asyncio.Task[Exception | None]] = set()
+        self.clear()
+
+    def clear(self) -> None:
+        raise NotImplementedError
+
+    async def add(self, messages: list[PlainMessage]) -> None:
+        raise NotImplementedError
+
+    async def drop_before(self, starts: Offsets) -> None:
+        """Told where the topic now begins."""
+
+    async def catch_up(self, cluster: Cluster) -> None:
+        """Return once all is read that was committed at the call, or raise RarewatchError."""
+        try:
+            async with asyncio.timeout(PATIENCE):
+                await self._turn.acquire()
+                job = asyncio.create_task(self._job(cluster))
+                self._jobs.add(job)
+                job.add_done_callback(self._jobs.discard)
+                error = await asyncio.shield(job)
+        except TimeoutError:
+            raise RarewatchError(f"the topic {self.topic} is still being read; ask again") from None
+        if error and (is_expected(error) or isinstance(error, RarewatchError)):
+            raise RarewatchError(f"cannot read the topic {self.topic}: {describe(error)}")
+        if error:
+            raise error
+
+    async def close(self) -> None:
+        for job in self._jobs:
+            job.cancel()
+        await asyncio.gather(*self._jobs, return_exceptions=True)
+
+    async def _job(self, cluster: Cluster) -> Exception | None:
+        try:
+            await self._read(cluster)
+        except Exception as error:  # returned, since nobody may be waiting any more
+            return error
+        finally:
+            self._turn.release()
+        return None
+
+    async def _read(self, cluster: Cluster) -> None:
+        leaders = (await cluster.leaders([self.topic])).get(self.topic, {})
+        starts = await cluster.offsets(self.topic, "start")
+        ends = await cluster.offsets(self.topic, "committed end", starts)
+        topic_id = next((partition.log.topic for partition in leaders.values()), None)
+        was_cut = any(position > ends.get(p, 0) for p, position in self._positions.items())
+        if was_cut or topic_id != self._topic_id:
+            self.clear()
+            self._positions, self._topic_id = {}, topic_id
+        await self.drop_before(starts)
+        for p, end in ends.items():
+            earliest = 0 if self.look_back is None else end - self.look_back
+            self._positions[p] = max(self._positions.get(p, 0), starts[p], earliest)
+        if behind := {p: at for p, at in self._positions.items() if at < ends[p]}:
+            async with fetching(cluster) as own:  # not behind the tasks' long polls
+                await self._fetch(own, behind, ends)
+
+    async def _fetch(self, fetcher: Fetcher, starts: Offsets, ends: Offsets) -> None:
+        progress_at = time.monotonic()
+        with fetcher.subscribe(self.topic, starts) as subscription:
+            cursors = subscription.cursors
+            while any(self._positions[p] < ends[p] for p in cursors):
+                await subscription.wait(1.0)
+                for p, cursor in cursors.items():
+                    if await self._drain(p, cursor):
+                        progress_at = time.monotonic()
+                if time.monotonic() - progress_at > PATIENCE / 2:
+                    errors = (describe(c.error) for c in cursors.values() if c.error)
+                    raise Unavailable(next(errors, "it stood still"))
+
+    async def _drain(self, partition: int, cursor: Cursor) -> bool:
+        """Whether it moved on."""
+        before = self._positions[partition]
+        while cursor.loaded:
+            await self.add(cursor.take(2000))
+            self._positions[partition] = cursor.position
+        if cursor.hole:
+            if cursor.hole.kind in ("cut", "replaced"):
+                raise Unavailable(f"it was {cursor.hole.kind}")
+            cursor.pass_hole()
+        self._positions[partition] = cursor.position
+        return cursor.position > before
+
+
+class _Typed(msgspec.Struct):
+    type: str
+
+
+def _is_logged(message: PlainMessage) -> bool:
+    """Most records are signals and baselines, and this is the quick way past them."""
+    try:
+        return msgspec.json.decode(message.value or b"", type=_Typed).type in LOGGED_TYPES
+    except (ValueError, RecursionError):  # anybody may write to the topic
+        return False
+
+
+class AlarmsCopy(TopicCopy):
+    def clear(self) -> None:
+        self.log = IncidentLog()
+
+    async def add(self, messages: list[PlainMessage]) -> None:
+        records = (
+            Written(m.partition, m.offset, m.value or b"", _seconds(m.timestamp))
+            for m in filter(_is_logged, messages)
+        )
+        await asyncio.to_thread(self.log.add, records)
+
+    async def drop_before(self, starts: Offsets) -> None:
+        for partition, start in starts.items():
+            await asyncio.to_thread(self.log.drop_before, partition, start)
+
+
+def _seconds(timestamp: int) -> float | None:
+    return timestamp / 1000 if 0 < timestamp < 2**45 else None
+
+
+class RejectsCopy(TopicCopy):
+    look_back = 2000
+    """A thousand rejects, even if each has a transaction of its own."""
+
+    def clear(self) -> None:
+        self.texts: deque[str] = deque()
+        self._size = 0
+
+    async def add(self, messages: list[PlainMessage]) -> None:
+        for message in messages:
+            with suppress(UnicodeDecodeError):
+                self.texts.append((message.value or b"").decode())
+                self._size += len(self.texts[-1])
+            while self._size > REJECT_BYTES or len(self.texts) > self.look_back:
+                self._size -= len(self.texts.popleft())

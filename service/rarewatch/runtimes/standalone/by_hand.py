@@ -1,0 +1,123 @@
+"""A defect that a person logs. It has no message, so `where` and the paths do not apply to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from uuid import uuid4
+
+import msgspec
+
+from rarewatch.config import Monitor
+from rarewatch.decoding.extractor import Extractor
+from rarewatch.engine import wording
+from rarewatch.engine.timebase.local import rfc3339
+from rarewatch.errors import ConfigError
+from rarewatch.messages import Event, PlainMessage, Reading
+from rarewatch.records import CommandRecord
+
+_TIME, _ID = "$time", "$id"
+"""No configured path can be one of these."""
+
+
+@dataclass(frozen=True)
+class Defect:
+    monitor: str
+    stream: dict[str, str]
+    time: float | None = None
+    """None for now."""
+    fields: dict[str, Any] = field(default_factory=dict)
+    """By path."""
+    id: str | None = None
+    note: str = ""
+    by: str = ""
+
+
+def takes_defects(monitor: Monitor) -> bool:
+    return monitor.input.kind == "events"
+
+
+def field_paths(monitor: Monitor) -> tuple[str, ...]:
+    """What may be said of a defect beside its stream and time."""
+    others = (monitor.volume and monitor.volume.mix, monitor.input.cause)
+    return tuple(dict.fromkeys(filter(None, (*getattr(monitor, "explain", ()), *others))))
+
+
+def _check(defect: Defect, monitor: Monitor) -> None:
+    name, labels, paths = monitor.name, monitor.label_names, field_paths(monitor)
+    if not takes_defects(monitor):
+        raise ConfigError(
+            f"only an `events` monitor takes defects by hand; {name!r} reads {monitor.input.kind}"
+        )
+    if defect.stream.keys() != set(labels):
+        raise ConfigError(f"`stream` needs the labels of {name!r}: {', '.join(labels) or 'none'}")
+    if unknown := defect.fields.keys() - paths:
+        known = ", ".join(paths) or "none"
+        raise ConfigError(f"{name!r} has no field {min(unknown)[:100]!r}; its fields are: {known}")
+
+
+class _Form:
+    """One row, whose values are given by whole paths."""
+
+    cells = True
+
+    def __init__(self, values: dict[str, Any]) -> None:
+        self._values = values
+
+    def __len__(self) -> int:
+        return 1
+
+    def column(self, path: str) -> list[Any]:
+        return [self._values.get(path)]
+
+    numbers = labels = column
+
+    def select(self, positions: Sequence[int]) -> "_Form":
+        return self
+
+
+def reading_of(defect: Defect, monitor: Monitor, now: float) -> Reading:
+    """By the monitor's own extractor, so that the values are checked as a message's are.
+
+    Raises ConfigError if the defect does not suit the monitor at all.
+    """
+    _check(defect, monitor)
+    source = {"time": _TIME, "time_format": None, "id": defect.id and _ID}
+    source |= {"each": None, "count": None, "missing": "reject"}
+    plain = monitor.model_copy(
+        update={"where": {}, "input": monitor.input.model_copy(update=source)}
+    )
+    values = {
+        **{path: value for path, value in defect.fields.items() if value != ""},
+        **{path: defect.stream[name] for name, path in monitor.by.items()},
+        _TIME: rfc3339(now if defect.time is None else defect.time),
+        _ID: defect.id,
+    }
+    found = Extractor(plain).extract(_Form(values), [0], now)
+    faults = [
+        msgspec.structs.replace(fault, reason=fault.reason.replace(f"`{_TIME}`", "the time"))
+        for _, fault in found.faults
+    ]
+    message = PlainMessage(msgspec.json.encode(defect), monitor.topic or "", 0, 1, int(now * 1000))
+    return Reading(now, message, found.events, faults)
+
+
+def record_of(
+    defect: Defect, event: Event, monitor: Monitor, index: int, now: float
+) -> CommandRecord:
+    """Who logged it, and why."""
+    identity, when = uuid4().hex, wording.date(monitor, event.time or now)
+    subject = wording.subject(monitor, event.labels)
+    return CommandRecord(
+        id=identity,
+        monitor=monitor.name,
+        stream=dict(zip(monitor.label_names, event.labels, strict=True)),
+        index=index,
+        time=rfc3339(event.time),
+        message=f"{subject}: an operator logged a defect of {when}.",
+        command=defect.id or identity,
+        action="defect",
+        applied=True,
+        note=defect.note,
+        at=rfc3339(now),
+        by=defect.by,
+    )

@@ -1,0 +1,25 @@
+"""Keeps an incident log up to date with a state file."""
+
+import threading
+from pathlib import Path
+
+from rarewatch.incidents import IncidentLog
+from rarewatch.runtimes.standalone.store import read
+
+
+class History:
+    """Each call reads only the records that were committed since the last."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lock = threading.Lock()
+        self._log = IncidentLog()
+        self._position = 0
+
+    def incidents(self) -> IncidentLog:
+        with self._lock, read(self._path) as contents:
+            oldest_alarm, newest = contents.positions()
+            self._log.add(contents.incident_records(self._position))
+            self._position = newest
+            self._log.drop_before(0, oldest_alarm)
+        return self._log
