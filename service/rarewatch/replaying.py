@@ -145,4 +145,4 @@ def replay_page(title: str, result: Replayed, config: str) -> str:
     engines = [result.engine]
     summary = {**result.summary, "streams": views.fleet(engines, NOW, limit=1).total}
     details = views.details(engines, NOW, MAX_LISTED)
-    return report_page(title, details, result.records, summary, config)
+    return report_page(title, details, result.records, {**summary, "codes": result.codes}, config)

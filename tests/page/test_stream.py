@@ -20,7 +20,7 @@ def test_an_alarm_is_explained_on_a_phones_first_screen_in_the_plants_time(show,
     changed = datetime.fromtimestamp(alarm["change_time"], ZoneInfo("Asia/Tokyo"))
     factor = alarm["change"]["factor"]
 
-    expect(verdict(page)).to_contain_text(f"Defects are {factor:.2g} times as frequent")
+    expect(verdict(page)).to_contain_text(f"Defects are about {factor:.2g} times as frequent")
     expect(verdict(page)).to_contain_text(f"Changed{changed.day} Mar 2026, {changed:%H:%M}")
     expect(verdict(page)).to_contain_text("1 in 370 defects, if nothing changes")
     expect(page.get_by_role("button", name="Resolve")).to_be_in_viewport()
@@ -33,9 +33,9 @@ def test_an_alarm_is_explained_on_a_phones_first_screen_in_the_plants_time(show,
 @pytest.mark.parametrize(
     ("monitor", "key", "headline", "viewport"),
     [
-        ("leaks", "", r"Failures are [\d.]+ times as frequent", PHONE),
-        ("paint", "", r"Defects are [\d.]+ times as frequent", DESKTOP),
-        ("bore", "", r"The mean is [\d.]+ standard deviations higher", PHONE),
+        ("leaks", "", r"Failures are about [\d.]+ times as frequent", PHONE),
+        ("paint", "", r"Defects are about [\d.]+ times as frequent", DESKTOP),
+        ("bore", "", r"The mean is about [\d.]+ standard deviations higher", PHONE),
         ("jams", "new", r"Learning what is usual: 5\sof\s30", PHONE),
         ("jams", "first", r"Learning what is usual: 0\sof\s30", DESKTOP),
     ],

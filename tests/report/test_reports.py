@@ -16,6 +16,8 @@ from rarewatch import views
 from rarewatch.cli import build_app
 from rarewatch.errors import RarewatchError
 from rarewatch.report import write_report
+from tests.page import culprit_plant
+from tests.page.test_incidents import downloaded
 from tests.support import plant
 from tests.support.browser import PHONE, assert_sound, chromium, figure, painted_text, visit
 from tests.support.engine import Bench
@@ -172,3 +174,20 @@ def test_the_design_report_gives_the_terminals_figures(browser, tmp_path):
         table = page.get_by_role("table", name="Run lengths of cusum", exact=True)
         expect(table).to_contain_text("No change87612 months")  # 8,760 hours, a defect in ten
         expect(table).to_contain_text(f"1.5× the rate{delay}")
+
+
+def test_a_replay_report_names_suspects_and_rejects_and_gives_its_data(browser, tmp_path):
+    events = culprit_plant.solder("3") + culprit_plant.solder("4", culprit=None)
+    out = report(tmp_path, "replay", culprit_plant.MONITORS[:1], [*events, {"line": "3"}])
+    with visit(browser, out.as_uri(), viewport=PHONE, offline=True) as page:
+        suspect = f"supplier {culprit_plant.CULPRIT}"
+        expect(page.get_by_role("table", name="Streams")).to_contain_text(f"Suspect: {suspect}")
+        expect(page.get_by_label("Overview")).to_contain_text(re.compile("rejected: .*missing"))
+        line = page.get_by_role("article").filter(has_text=f"Suspect {suspect}")
+        expect(line.get_by_role("table", name="Pareto of lot")).to_be_visible()
+        expect(figure(line, "T chart")).to_be_visible()
+        rows = downloaded(page, line.get_by_role("button", name="Download the observations"))
+        assert len(rows) == 219
+        assert_sound(page)
+        line.get_by_role("link", name="line 4").click()
+        expect(page.locator(":target > h2")).to_contain_text("line 4")

@@ -49,7 +49,8 @@ def report_page(
     """One HTML page of a few megabytes at most, which says what it left out.
 
     `summary` counts the rows by outcome. Where `details` are only the first of the streams, its
-    `streams` says how many there were. `config` is the YAML of the monitors.
+    `streams` says how many there were. Its `codes` count the rejected rows by their fault.
+    `config` is the YAML of the monitors.
     """
     counts: Counter[str] = Counter()
     alarms: deque[AlarmRecord | EscalationRecord] = deque(maxlen=MAX_LISTED)
@@ -72,6 +73,7 @@ def report_page(
     data = {
         "summary": {outcome: summary.get(outcome, 0) for outcome in _OUTCOMES},
         "counts": {name: counts[name] for name in ("worse", "better", "escalations", "warnings")},
+        "codes": summary.get("codes", {}),
         "total": total,
         "drawn": [thinned(d, min(_MAX_POINTS, _NUMBERS // len(drawn) // width(d))) for d in drawn],
         "listed": [_row(detail, standing) for detail, standing in ranked[:MAX_LISTED]],

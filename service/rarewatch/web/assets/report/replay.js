@@ -55,6 +55,9 @@ function Overview() {
   const unused = ["filtered", "duplicate", "rejected"]
     .filter((outcome) => summary[outcome])
     .map((outcome) => `${number(summary[outcome])} ${outcome}`);
+  const faults = Object.entries(data.codes).map(
+    ([code, count]) => `${code.replaceAll("_", " ")} (${number(count)})`,
+  );
   const facts = [
     ["Alarms for the worse", number(counts.worse)],
     ["Alarms for the better", number(counts.better)],
@@ -64,6 +67,7 @@ function Overview() {
   return html`<section class="card overview" aria-label="Overview">
     ${data.total > 0 && html`<h2>${finding()}</h2>`}
     <${Facts} facts=${facts} />
+    ${faults.length > 0 && html`<p class="footnote">Rows rejected: ${faults.join(", ")}. “rarewatch replay” prints each with its reason.</p>`}
   </section>`;
 }
 
