@@ -7,13 +7,15 @@ from typing import Annotated
 
 import typer
 
+from rarewatch.cli.groups import with_groups
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.terminal import printable
 
 _COMMANDS = {
     "Run": ("init", "run", "demo", "check"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
-    "Operate": ("streams", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),
+    "Look": ("streams", "alarms"),
+    "Operate": ("ack", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),
     "Maintain": ("state", "schema"),
 }
 
@@ -48,7 +50,7 @@ def build_app() -> typer.Typer:
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)
             else:
-                app.command(name, rich_help_panel=panel)(command)
+                app.command(name, rich_help_panel=panel)(with_groups(command))
     return app
 
 

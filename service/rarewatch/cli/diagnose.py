@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli import file_options as how
+from rarewatch.cli.file_options import Reading
 from rarewatch.errors import RarewatchError
 
 
@@ -26,20 +26,14 @@ def diagnose(
     output: Annotated[
         Format, typer.Option("--format", help="How to print the result.")
     ] = Format.table,
-    encoding: how.Encoding = None,
-    separator: how.Separator = None,
-    decimal: how.Decimal = None,
-    header: how.Header = None,
-    sheet: how.Sheet = None,
-    time_format: how.TimeFormat = None,
-    timezone: how.Timezone = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Say whether, when and by how much each stream of a file changed."""
     from rarewatch.cli.diagnose_output import print_json, print_tables
     from rarewatch.cli.replay_output import Printer
     from rarewatch.config import load_config
     from rarewatch.diagnosis import Recorder
-    from rarewatch.files import FileOptions
     from rarewatch.runtimes.replay import replay_file
 
     monitors = load_config(config).monitors if config else None
@@ -48,7 +42,7 @@ def diagnose(
         result = replay_file(
             file,
             monitors,
-            options=FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone),
+            options=reading.options(),
             listener=printer,
             observer=recorder,
         )

@@ -1,11 +1,15 @@
 """The options that say how to read a file of data, for every command that takes one."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rarewatch.errors import ConfigError
+
+if TYPE_CHECKING:
+    from rarewatch.files import FileOptions
 
 _PANEL = "Reading the file (each is otherwise worked out)"
 
@@ -38,6 +42,22 @@ Timezone = Annotated[
     str | None,
     typer.Option(help="Of times without an offset; UTC by default.", rich_help_panel=_PANEL),
 ]
+
+
+@dataclass
+class Reading:
+    encoding: Encoding = None
+    separator: Separator = None
+    decimal: Decimal = None
+    header: Header = None
+    sheet: Sheet = None
+    time_format: TimeFormat = None
+    timezone: Timezone = None
+
+    def options(self) -> "FileOptions":
+        from rarewatch.files import FileOptions
+
+        return FileOptions(**vars(self))
 
 
 def check_report_target(report: Path, inputs: list[Path]) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli import file_options as how
+from rarewatch.cli.file_options import Reading
 from rarewatch.errors import ConfigError
 
 
@@ -23,17 +23,11 @@ def init(
     force: Annotated[
         bool, typer.Option("--force", help="Replace the output if it exists.")
     ] = False,
-    encoding: how.Encoding = None,
-    separator: how.Separator = None,
-    decimal: how.Decimal = None,
-    header: how.Header = None,
-    sheet: how.Sheet = None,
-    time_format: how.TimeFormat = None,
-    timezone: how.Timezone = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Write a commented configuration for a file, and say how often it would have paged."""
     from rarewatch.cli.init_output import write_configuration
-    from rarewatch.files import FileOptions
 
     if output and (output.is_dir() or not output.parent.is_dir()):
         raise ConfigError(f"cannot write {output}: name a file in a folder that exists")
@@ -41,5 +35,4 @@ def init(
         raise ConfigError(f"the configuration would overwrite {output}, which is the input")
     if output and output.is_file() and output.stat().st_size and not force:
         raise ConfigError(f"{output} exists; name another file, or give --force to replace it")
-    options = FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone)
-    write_configuration(file, output, options, choose)
+    write_configuration(file, output, reading.options(), choose)

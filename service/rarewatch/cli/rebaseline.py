@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.orders import All, By, Id, Labels, MonitorName, Note, TokenFile, aim, send
-from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url
+from rarewatch.cli.orders import Aim, Findings, Sender
 from rarewatch.errors import ConfigError
 
 
@@ -18,9 +17,8 @@ class Mode(StrEnum):
 
 
 def rebaseline(
-    monitor: MonitorName,
-    labels: Labels = None,
-    every: All = False,
+    aim: Aim,
+    *,
     mode: Annotated[
         Mode | None,
         typer.Option(help="Learn afresh (the default), or from the estimated change on."),
@@ -35,12 +33,8 @@ def rebaseline(
             metavar="INDEX", help="Keep the baseline but for this observation; repeatable."
         ),
     ] = None,
-    note: Note = "",
-    by: By = "",
-    command_id: Id = None,
-    output: FormatOption = Format.table,
-    url: Url = DEFAULT_URL,
-    token_file: TokenFile = None,
+    findings: Findings,
+    sender: Sender,
 ) -> None:
     """Have a stream learn a new baseline."""
     details = {"discount": discount, "exclude": exclude or None}
@@ -48,5 +42,4 @@ def rebaseline(
     modes = {*given, *([mode.value] if mode else [])} or {"fresh"}
     if len(modes) > 1:
         raise ConfigError(f"choose one way to rebaseline, not {' and '.join(sorted(modes))}")
-    order = aim(monitor, labels, every, note, by, command_id)
-    send("rebaseline", {**order, **given, "mode": modes.pop()}, output, url, token_file)
+    sender.send("rebaseline", aim, mode=modes.pop(), **given, **findings.fields())

@@ -53,8 +53,9 @@ def ask(
     query: dict[str, Any] | None = None,
     body: dict[str, Any] | None = None,
     token: str | None = None,
+    expect: str = "partial",
 ) -> dict[str, Any]:
-    """The service's answer. Its refusals, and any failure to reach it, become our errors."""
+    """The service's answer, known by the key `expect`. Refusals and failures become our errors."""
     import asyncio
 
     import aiohttp
@@ -88,15 +89,15 @@ def ask(
     except (aiohttp.ClientError, TimeoutError):
         retry = f"; to retry safely, add --id {body['id']}" if body else ""
         raise RarewatchError(f"{base} did not answer{retry}") from None
-    return _answer(base, status, content)
+    return _answer(base, status, content, expect)
 
 
-def _answer(base: str, status: int, content: bytes) -> dict[str, Any]:
+def _answer(base: str, status: int, content: bytes, expect: str) -> dict[str, Any]:
     try:
         answer = json.loads(content)
     except ValueError:
         answer = None
-    if not isinstance(answer, dict) or ("partial" if status < 300 else "error") not in answer:
+    if not isinstance(answer, dict) or (expect if status < 300 else "error") not in answer:
         if status == 401:
             raise RarewatchError(
                 f"a proxy at {base} wants a valid login; "
@@ -107,7 +108,7 @@ def _answer(base: str, status: int, content: bytes) -> dict[str, Any]:
         remedy = "; set RAREWATCH_TOKEN or use --token-file" if status == 401 else ""
         kind = ConfigError if status == 400 else RarewatchError
         raise kind(printable(f"{answer['error']}{remedy}"))
-    silent = (f"{peer} did not answer." for peer in answer["unreachable"])
-    for doubt in (*answer["problems"], *silent):
+    silent = (f"{peer} did not answer." for peer in answer.get("unreachable", ()))
+    for doubt in (*answer.get("problems", ()), *silent):
         print(printable(f"Some streams may be missing: {doubt}"), file=sys.stderr)
     return answer

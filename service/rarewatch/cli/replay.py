@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli import file_options as how
+from rarewatch.cli.file_options import Reading, check_report_target
 from rarewatch.errors import ConfigError
 
 
@@ -36,27 +36,21 @@ def replay(
     all_rejects: Annotated[
         bool, typer.Option("--all-rejects", help="Show every rejected row, not only the first 100.")
     ] = False,
-    encoding: how.Encoding = None,
-    separator: how.Separator = None,
-    decimal: how.Decimal = None,
-    header: how.Header = None,
-    sheet: how.Sheet = None,
-    time_format: how.TimeFormat = None,
-    timezone: how.Timezone = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Run the charts over a file, as the service would have run them."""
     import gc
 
     from rarewatch.cli.replay_output import JsonLinesPrinter, TablePrinter
     from rarewatch.config import load_config
-    from rarewatch.files import FileOptions
     from rarewatch.replaying import replay_page, shown_config
     from rarewatch.report.document import save
     from rarewatch.runtimes.replay import replay_file
 
     monitors = load_config(config).monitors if config else None
     if report:
-        how.check_report_target(report, [file, *filter(None, [config, volume])])
+        check_report_target(report, [file, *filter(None, [config, volume])])
     # Rows make many short-lived objects and no cycles, so frequent collections find nothing.
     gc.set_threshold(50_000, 20, 100)
     printer_type = TablePrinter if output is Format.table else JsonLinesPrinter
@@ -64,7 +58,7 @@ def replay(
         result = replay_file(
             file,
             monitors,
-            options=FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone),
+            options=reading.options(),
             listener=printer,
             keep_all=report is not None,
             volume=volume,

@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.orders import By, Id, MonitorName, Note, TokenFile, aim, send
-from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url
+from rarewatch.cli.orders import Aim, MonitorName, Sender
 
 
 def rewind(
@@ -17,13 +16,7 @@ def rewind(
             help="Such as 2026-03-10 or 2026-03-10T14:00, in the monitor's time zone.",
         ),
     ],
-    note: Note = "",
-    by: By = "",
-    command_id: Id = None,
-    output: FormatOption = Format.table,
-    url: Url = DEFAULT_URL,
-    token_file: TokenFile = None,
+    sender: Sender,
 ) -> None:
     """On Kafka: have a monitor read its topic again from a date on."""
-    order = aim(monitor, None, False, note, by, command_id)
-    send("rewind", {**order, "to": to}, output, url, token_file)
+    sender.send("rewind", Aim(monitor), to=to)

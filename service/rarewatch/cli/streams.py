@@ -1,7 +1,6 @@
 """`rarewatch streams`."""
 
 import json
-import shlex
 import sys
 from enum import StrEnum
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask
+from rarewatch.cli.tables import label_arguments, print_table
 from rarewatch.terminal import printable
 
 
@@ -41,15 +41,14 @@ def streams(
         for warning in feed.get("warnings", ()) if monitor in ("", feed["monitor"]) else ():
             print(printable(f"warning: {warning['message']}"), file=sys.stderr)
     if fleet["streams"]:
-        _print_table(
+        print_table(
             [("MONITOR", "STREAM", "PHASE", "INDEX", "ALARM"), *map(_row, fleet["streams"])]
         )
     print(f"{len(fleet['streams']):,} of {fleet['total']:,} streams.", file=sys.stderr)
 
 
 def _row(stream: dict[str, Any]) -> tuple[str, ...]:
-    """The labels are written as the other commands take them."""
-    labels = shlex.join(f"{name}={value}" for name, value in stream["stream"].items())
+    labels = label_arguments(stream["stream"])
     phase = stream["phase"]
     if phase == "learning":
         phase += f" {stream['learned']}/{stream['baseline_size']}"
@@ -62,14 +61,4 @@ def _row(stream: dict[str, Any]) -> tuple[str, ...]:
     if stream["phase"] == "paused":
         kept = [alarm for alarm in stream["latest_alarms"].values() if alarm["open"]]
         alarms = [f"{a['direction']}, kept but not paging: {a['message']}" for a in kept]
-    cells = (stream["monitor"], labels or "-", phase, str(stream["index"]), " ".join(alarms) or "-")
-    return tuple(map(printable, cells))
-
-
-def _print_table(rows: list[tuple[str, ...]]) -> None:
-    """One stream a line, never wrapped, so that `grep` works on it."""
-    from rich.cells import cell_len, set_cell_size
-
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(set_cell_size, row, widths)).rstrip())
+    return stream["monitor"], labels, phase, str(stream["index"]), " ".join(alarms)

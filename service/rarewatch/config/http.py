@@ -43,7 +43,9 @@ class HttpConfig(Section):
     in `listen`, or this machine's name if that is every address."""
     allowed_hosts: tuple[str, ...] = Field((), examples=[["rarewatch.plant.example"]])
     """More names that requests may be addressed to. Off loopback, an empty list allows any."""
-    user_header: str | None = Field(None, pattern=r"^[A-Za-z0-9_-]+$", examples=["X-Forwarded-User"])
+    user_header: str | None = Field(
+        None, pattern=r"^[A-Za-z0-9_-]+$", examples=["X-Forwarded-User"]
+    )
     """The header in which a login proxy names the user. That name goes into the records, in place
     of a typed one. Set it only if all requests pass the proxy, and it overwrites the header."""
 

@@ -29,7 +29,7 @@ def json_parts(incidents: Iterable[Incident]) -> Iterator[bytes]:
     yield b'{"alarms":['
     for number, batch in enumerate(_batches(incidents)):
         yield (bool(number) * "," + ",".join(each.model_dump_json() for each in batch)).encode()
-    yield b"]}"
+    yield b"]}\n"
 
 
 def csv_parts(incidents: Iterable[Incident], zones: Zones) -> Iterator[bytes]:
@@ -69,8 +69,7 @@ def _row(incident: Incident, zone: tzinfo) -> list[str]:
         "timezone": zone,
         "factor": None if incident.factor is None else f"{incident.factor:.4g}",
         "suspects": ", ".join(
-            f"{each.get('field')}={each.get('value')} ({each.get('defects')} of {each.get('of')})"
-            for each in incident.suspects
+            f"{each.field}={each.value} ({each.defects} of {each.of})" for each in incident.suspects
         ),
         "notes": "\n".join(_note(e, zone) for e in incident.entries if e.type == "command"),
     }

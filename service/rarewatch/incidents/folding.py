@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import AwareDatetime, BaseModel
 
 from rarewatch.incidents.models import Entry, Incident
+from rarewatch.records import Suspect
 from rarewatch.views import stream_key
 from rarewatch_charts.contract import Direction
 
@@ -33,7 +34,7 @@ class Logged(BaseModel):
     direction: Direction = "worse"
     severity: str = ""
     change: _Change = _Change()
-    suspects: list[dict[str, Any]] | None = None
+    suspects: list[Suspect] = []
     reason: str | None = None
     action: str | None = None
     applied: bool = True
@@ -107,8 +108,7 @@ def _commanded(incident: Incident, command: Logged) -> dict[str, Any]:
 
 
 def _paged(record: Logged) -> dict[str, Any]:
-    suspects = record.suspects or []
-    return {"message": record.message, "factor": record.change.factor, "suspects": suspects}
+    return {"message": record.message, "factor": record.change.factor, "suspects": record.suspects}
 
 
 def _entry(record: Logged) -> Entry:

@@ -1,8 +1,6 @@
 """The public form of the log. Times are RFC 3339, and what is not known is null."""
 
-from typing import Any
-
-from rarewatch.records import Published
+from rarewatch.records import Published, Suspect
 from rarewatch_charts.contract import Direction
 
 
@@ -41,7 +39,7 @@ class Incident(Published):
     factor: float | None
     began: str | None
     """When the process changed."""
-    suspects: list[dict[str, Any]]
+    suspects: list[Suspect]
     escalations: int = 0
     acknowledged_by: str | None = None
     acknowledged_at: str | None = None

@@ -1,21 +1,29 @@
 """Which incidents are asked for, with dates in each monitor's own time zone."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, tzinfo
+from typing import Self
 from zoneinfo import ZoneInfo
 
-from rarewatch.config import Monitor
+from rarewatch.config import Config
 from rarewatch.errors import ConfigError
 
 
 class Zones:
     """A monitor that is no longer configured is taken to be where the first one is."""
 
-    def __init__(self, monitors: Iterable[Monitor] = ()) -> None:
-        self._zones = {monitor.name: ZoneInfo(monitor.input.timezone) for monitor in monitors}
+    def __init__(self, by_monitor: Mapping[str, str] | None = None) -> None:
+        self._zones = {monitor: ZoneInfo(zone) for monitor, zone in (by_monitor or {}).items()}
         self._other: tzinfo = next(iter(self._zones.values()), UTC)
+
+    @classmethod
+    def of_config(cls, config: Config) -> Self:
+        return cls({monitor.name: monitor.input.timezone for monitor in config.monitors})
+
+    def __contains__(self, monitor: str) -> bool:
+        return monitor in self._zones
 
     def of(self, monitor: str) -> tzinfo:
         return self._zones.get(monitor, self._other)

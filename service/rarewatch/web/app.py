@@ -29,7 +29,14 @@ from rarewatch.web.cluster import PEER_HEADER, Cluster
 from rarewatch.web.guard import add_headers, guard, user_of
 from rarewatch.web.openapi import describe
 from rarewatch.web.operator import carry_out, monitor_named, seconds_of
-from rarewatch.web.replies import Refusal, errors_as_json, invalid, json_reply, long_reply, read_body
+from rarewatch.web.replies import (
+    Refusal,
+    errors_as_json,
+    invalid,
+    json_reply,
+    long_reply,
+    read_body,
+)
 from rarewatch.web.routes import COMMANDS, ROUTES
 
 Q = TypeVar("Q", bound=models.Query)
@@ -130,7 +137,7 @@ class Api:
                 name=monitor.name,
                 labels=monitor.label_names,
                 timezone=monitor.input.timezone,
-                explain=getattr(monitor, "explain", ()),
+                explain=monitor.explain,
                 by_hand=standalone and takes_defects(monitor),
             )
             for monitor in config.monitors
@@ -158,7 +165,7 @@ class Api:
         return json_reply(f"[{','.join(texts)}]")
 
     async def alarms(self, request: web.Request) -> web.StreamResponse:
-        query, zones = _query(request, models.AlarmsQuery), Zones(self.config().monitors)
+        query, zones = _query(request, models.AlarmsQuery), Zones.of_config(self.config())
         try:
             selection = Selection(
                 zones, query.since, query.until, query.monitor, query.labels, query.limit

@@ -3,10 +3,12 @@ from openapi_spec_validator import validate
 
 from rarewatch.web.app import Api
 from rarewatch.web.openapi import describe
-from tests.support.gaps import alarming
+from tests.support.gaps import MONITOR, alarming
 
 LINE = {"monitor": "solder", "stream": {"line": "1"}}
 QUERIES = {"stream": {"monitor": "solder", "key": "1"}, "count": {"monitor": "solder"}}
+QUERIES["changed"] = {"monitor": "solder", "direction": "worse", "since": 0, "until": 1}
+EVENTS = {"name": "logged", "topic": "other", "input": {"kind": "events", "time": "ts"}}
 
 
 def conforms(value, content):
@@ -28,19 +30,20 @@ def test_the_router_and_the_description_have_the_same_routes():
 
 
 async def test_every_operation_answers_as_described(host):
-    service, events = await host(), [*alarming("1"), {"line": "1"}]
+    service, events = await host({"monitors": [MONITOR, EVENTS]}), [*alarming("1"), {"line": "1"}]
     await service.send(events)
     _, description = await service.get("/api/v1/openapi.json")
     for path, item in description["paths"].items():
         [(method, operation)] = item.items()
         name, body = operation["operationId"], None
         if "requestBody" in operation:
-            body = {"events": events, "rewind": {"monitor": "solder", "to": 0}}.get(name, LINE)
+            bodies = {"events": events, "rewind": {"monitor": "solder", "to": 0}, "defects": {}}
+            body = bodies.get(name, LINE)
             conforms(body, operation["requestBody"]["content"])
         asking = (
             service.get(path, **QUERIES.get(name, {}))
             if method == "get"
-            else service.post(path, body)
+            else service.post(path.format(monitor="logged"), body)
         )
         status, answer = await asking
         expected = 400 if name == "rewind" else 200  # it needs Kafka

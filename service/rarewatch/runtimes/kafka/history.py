@@ -11,11 +11,12 @@ from contextlib import suppress
 
 import msgspec
 
+from rarewatch.config.kafka import KafkaConfig
 from rarewatch.errors import RarewatchError
 from rarewatch.incidents import LOGGED_TYPES, IncidentLog, Written
 from rarewatch.messages import PlainMessage
-from rarewatch.runtimes.kafka.clients import Unavailable, describe, is_expected
-from rarewatch.runtimes.kafka.cluster import Cluster, Offsets
+from rarewatch.runtimes.kafka.clients import Unavailable, describe, is_expected, quieten_aiokafka
+from rarewatch.runtimes.kafka.cluster import Cluster, Offsets, connect
 from rarewatch.runtimes.kafka.cursor import Cursor
 from rarewatch.runtimes.kafka.fetcher import Fetcher, fetching
 
@@ -47,10 +48,10 @@ class TopicCopy:
     async def drop_before(self, starts: Offsets) -> None:
         """Told where the topic now begins."""
 
-    async def catch_up(self, cluster: Cluster) -> None:
+    async def catch_up(self, cluster: Cluster, patience: float | None = PATIENCE) -> None:
         """Return once all is read that was committed at the call, or raise RarewatchError."""
         try:
-            async with asyncio.timeout(PATIENCE):
+            async with asyncio.timeout(patience):
                 await self._turn.acquire()
                 job = asyncio.create_task(self._job(cluster))
                 self._jobs.add(job)
@@ -58,7 +59,7 @@ class TopicCopy:
                 error = await asyncio.shield(job)
         except TimeoutError:
             raise RarewatchError(f"the topic {self.topic} is still being read; ask again") from None
-        if error and (is_expected(error) or isinstance(error, RarewatchError)):
+        if error and is_expected(error):
             raise RarewatchError(f"cannot read the topic {self.topic}: {describe(error)}")
         if error:
             raise error
@@ -147,6 +148,20 @@ class AlarmsCopy(TopicCopy):
     async def drop_before(self, starts: Offsets) -> None:
         for partition, start in starts.items():
             await asyncio.to_thread(self.log.drop_before, partition, start)
+
+
+async def read_incidents(config: KafkaConfig) -> IncidentLog:
+    """For a command that runs without a service."""
+    quieten_aiokafka()
+    alarms = AlarmsCopy(config.alarms)
+    try:
+        async with connect(config) as cluster:
+            await alarms.catch_up(cluster, patience=None)
+    except Exception as error:
+        if isinstance(error, RarewatchError) or not is_expected(error):
+            raise
+        raise RarewatchError(f"cannot read the topic {config.alarms}: {describe(error)}") from None
+    return alarms.log
 
 
 def _seconds(timestamp: int) -> float | None:

@@ -38,8 +38,8 @@ def takes_defects(monitor: Monitor) -> bool:
 
 def field_paths(monitor: Monitor) -> tuple[str, ...]:
     """What may be said of a defect beside its stream and time."""
-    others = (monitor.volume and monitor.volume.mix, monitor.input.cause)
-    return tuple(dict.fromkeys(filter(None, (*getattr(monitor, "explain", ()), *others))))
+    others = (monitor.volume.mix if monitor.volume else None, monitor.input.cause)
+    return tuple(dict.fromkeys(filter(None, (*monitor.explain, *others))))
 
 
 def _check(defect: Defect, monitor: Monitor) -> None:

@@ -1,11 +1,11 @@
 """The SQLite file of a standalone service: state pages, records and rejects."""
 
-import fcntl
 import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence, Set
 from contextlib import ExitStack, closing, contextmanager
+from datetime import UTC, datetime
 from itertools import starmap
 from pathlib import Path
 
@@ -125,10 +125,19 @@ def read(path: Path) -> Iterator[Contents]:
         yield Contents(db)
 
 
+def _body(record: Record, now: str) -> str:
+    """With the wall clock for the incident log, as Kafka's timestamp is. Records ignore the key."""
+    text = exact_json(record).decode()
+    stamped = record.type in LOGGED_TYPES and record.type != "command"
+    return f'{text[:-1]},"at":"{now}"}}' if stamped else text
+
+
 class Store:
     """The one writer of a state file. The system releases its lock however the process ends."""
 
     def __init__(self, path: Path) -> None:
+        import fcntl  # here, so that a file can be read where there is none
+
         self.path = path
         real = path.resolve()
         with _explained(path, "open"), ExitStack() as opened:
@@ -166,9 +175,10 @@ class Store:
 
     def add_records(self, records: Sequence[Record], keep: int) -> None:
         """Beside the newest `keep` records, as many alarms stay, with all that is said of them."""
+        now = datetime.now(UTC).isoformat(timespec="milliseconds")
         self._db.executemany(
             "INSERT INTO records VALUES (NULL, ?, ?, ?, ?)",
-            ((r.monitor, json.dumps(r.stream), r.type, exact_json(r).decode()) for r in records),
+            ((r.monitor, json.dumps(r.stream), r.type, _body(r, now)) for r in records),
         )
         (newest,) = self._db.execute("SELECT coalesce(max(position), 0) FROM records").fetchone()
         if newest > keep:

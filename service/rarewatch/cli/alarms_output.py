@@ -1,0 +1,94 @@
+"""Where `rarewatch alarms` gets the log, and how it shows it."""
+
+import asyncio
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from rarewatch.cli.remote import ask
+from rarewatch.cli.tables import label_arguments, print_table
+from rarewatch.config import Config, load_config
+from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.incidents import Incident, IncidentLog, Selection, Zones, csv_parts, json_parts
+from rarewatch.incidents.export import local
+from rarewatch.terminal import printable
+
+_HEAD = ("TIME", "MONITOR", "STREAM", "CHANGE", "SUSPECT", "ACK", "END", "CAUSE", "ACTION")
+
+
+class Question(NamedTuple):
+    since: str | None
+    until: str | None
+    monitor: str | None
+    labels: dict[str, str]
+    limit: int | None
+
+
+def show(question: Question, source: Path | str, form: str, file: Path | None) -> None:
+    """`source` is a configuration, or a service's address."""
+    if file and form == "table":
+        raise ConfigError("--output needs --format csv or --format json")
+    found, zones = _read(question, source) if isinstance(source, Path) else _ask(question, source)
+    if question.monitor and question.monitor not in zones:
+        print(printable(f"No monitor {question.monitor!r} is configured."), file=sys.stderr)
+    if form == "table":
+        if rows := [_row(incident, zones) for incident in found]:
+            print_table([_HEAD, *rows])
+        print(f"{len(rows):,} alarm{'' if len(rows) == 1 else 's'}.", file=sys.stderr)
+        return
+    parts = csv_parts(found, zones) if form == "csv" else json_parts(found)
+    if file is None:
+        sys.stdout.buffer.writelines(parts)
+        return
+    try:
+        with file.open("wb") as target:
+            target.writelines(parts)
+    except OSError as error:
+        raise RarewatchError(f"cannot write {file}: {error.strerror}") from None
+
+
+def _ask(question: Question, url: str) -> tuple[Iterable[Incident], Zones]:
+    query = {name: value for name, value in question._asdict().items() if value}
+    query["label"] = [f"{name}={value}" for name, value in query.pop("labels", {}).items()]
+    found = ask(url, "alarms", query=query, expect="alarms")["alarms"]
+    monitors = ask(url, "info", expect="monitors")["monitors"]
+    return map(Incident.model_validate, found), Zones({m["name"]: m["timezone"] for m in monitors})
+
+
+def _read(question: Question, path: Path) -> tuple[Iterable[Incident], Zones]:
+    config = load_config(path)
+    zones = Zones.of_config(config)
+    selection = Selection(zones, *question)
+    return _stored_log(config).find(selection), zones
+
+
+def _stored_log(config: Config) -> IncidentLog:
+    if config.kafka:
+        from rarewatch.runtimes.kafka.history import read_incidents
+
+        return asyncio.run(read_incidents(config.kafka))
+    from rarewatch.runtimes.standalone.history import History
+
+    path = Path(config.state.path)
+    if not path.exists():
+        raise RarewatchError(f"there is no state file at {path.absolute()}; check `state.path`")
+    return History(path).incidents()
+
+
+def _row(incident: Incident, zones: Zones) -> tuple[str, ...]:
+    zone = zones.of(incident.monitor)
+    factor = "" if incident.factor is None else f" x{incident.factor:.3g}"
+    ended = local(incident.resolved_time or incident.resolved_at, zone)[:16]
+    end = f"{ended} {incident.resolved_by or incident.resolved_reason}".strip()
+    return (
+        local(incident.time or incident.at, zone)[:16],
+        incident.monitor,
+        label_arguments(incident.stream),
+        incident.direction + factor,
+        "".join(f"{each.field}={each.value}" for each in incident.suspects[:1]),
+        incident.acknowledged_by or ("yes" if incident.acknowledged_at else ""),
+        "open" if incident.open else end,
+        incident.cause or "",
+        incident.corrective_action or "",
+    )

@@ -1,0 +1,20 @@
+"""Tables with one item a line, never wrapped, so that `grep` works on them."""
+
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+
+from rarewatch.terminal import printable
+
+
+def label_arguments(stream: Mapping[str, str]) -> str:
+    """A stream's labels, written as the commands take them."""
+    return shlex.join(f"{name}={value}" for name, value in stream.items())
+
+
+def print_table(rows: Iterable[Sequence[str]]) -> None:
+    from rich.cells import cell_len, set_cell_size
+
+    cells = [[printable(cell) or "-" for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(set_cell_size, row, widths)).rstrip())
