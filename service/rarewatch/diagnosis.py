@@ -16,11 +16,14 @@ from scipy.special import logsumexp
 from rarewatch.changes import TimeAt, describe
 from rarewatch.config import Monitor
 from rarewatch.config.model import weibull_shape
-from rarewatch.engine import Engine, Row, wording
+from rarewatch.engine import Engine, Pipeline, Row, wording
 from rarewatch.messages import Labels
-from rarewatch.records import Change
+from rarewatch.records import Change, Suspect
+from rarewatch.views import stream_key
+from rarewatch.views.alongside import Alongside, Onset, together
 from rarewatch_charts.changepoint import Diagnosis, Fit, diagnose
-from rarewatch_charts.contract import Baseline, DegenerateSampleError, Sample
+from rarewatch_charts.contract import Baseline, DegenerateSampleError, Direction, Sample
+from rarewatch_charts.suspects import Defect, find_suspects
 
 Evidence = Literal["too_few", "none", "weak", "strong"]
 
@@ -62,6 +65,12 @@ class StreamDiagnosis(BaseModel):
     change: ModelFit | None = None
     """The preferred model's; null unless there is evidence of a change."""
     fits: list[ModelFit] = []
+    suspects: list[Suspect] = []
+    """With `explain`, the values that stand out in a rise, strongest first."""
+    coinciding: list[Suspect] = []
+    """Values that merely began with it."""
+    alongside: list[Alongside] = []
+    """The monitor's other streams that changed the same way at about the same time."""
 
 
 @dataclass(frozen=True)
@@ -83,19 +92,20 @@ class _Stream:
     """The gap, or run of units, since the last defect."""
     since: Callable[[Change, float | None], str]
     """`wording.since` for this stream's monitor."""
+    defects: list[Defect]
 
 
-def _streams(engine: Engine) -> Iterator[_Stream]:
-    for watch in engine.watches.values():
-        for labels, stream in sorted(watch.streams.items()):
-            yield _Stream(
-                watch.monitor,
-                labels,
-                stream.progress.resolution,
-                stream.model.first_time,
-                stream.progress.gathered,
-                partial(wording.since, watch.monitor),
-            )
+def _streams(pipeline: Pipeline) -> Iterator[_Stream]:
+    for labels, stream in sorted(pipeline.streams.items()):
+        yield _Stream(
+            pipeline.monitor,
+            labels,
+            stream.progress.resolution,
+            stream.model.first_time,
+            stream.progress.gathered,
+            partial(wording.since, pipeline.monitor),
+            stream.defects.read() if stream.defects else [],
+        )
 
 
 class Recorder:
@@ -113,9 +123,26 @@ class Recorder:
         columns.times.append(math.nan if row.time is None else row.time)
 
     def diagnoses(self, engine: Engine) -> Iterator[StreamDiagnosis]:
-        """For the streams of the engine that was observed, in the order of their labels."""
-        for stream in _streams(engine):
-            yield _diagnose_stream(stream, self._streams[stream.monitor.name, stream.labels])
+        """For the streams of the engine that was observed, in the order of their labels.
+
+        Suspects are sought among the defects that the engine has kept: all, with `keep_all`.
+        """
+        for name, pipeline in engine.watches.items():
+            found = [_diagnose_stream(s, self._streams[name, s.labels]) for s in _streams(pipeline)]
+            changed = [(each, onset) for each in found if (onset := self._onset(each))]
+            for each, onset in changed:
+                alike = [other for _, other in changed if other.direction == onset.direction]
+                each.alongside = together(onset, alike, len(alike))
+            yield from found
+
+    def _onset(self, found: StreamDiagnosis) -> Onset | None:
+        """Left to itself, a stream's one change would lie anywhere in its record."""
+        labels, change = tuple(found.stream.values()), found.change
+        times = self._streams[found.monitor, labels].times
+        if change is None or not times or not times[-1] > times[0]:
+            return None
+        way: Direction = "worse" if change.size > 0 else "better"
+        return Onset(found.stream, stream_key(labels), way, change, 1 / (times[-1] - times[0]))
 
 
 def _diagnose_stream(stream: _Stream, columns: _Columns) -> StreamDiagnosis:
@@ -177,7 +204,27 @@ def _diagnose_stream(stream: _Stream, columns: _Columns) -> StreamDiagnosis:
     if result.evidence == "weak":
         odds = f"about {math.exp(evidence):.0f} to 1"
         result.message += f" The evidence is weak, {odds}, so this may be chance."
+    if stream.defects and change.size > 0:
+        named = find_suspects(monitor.explain, *_around(stream, change, time_at))
+        result.suspects = [Suspect(**share._asdict()) for share in named.suspects]
+        result.coinciding = [Suspect(**share._asdict()) for share in named.coinciding]
+        result.message = f"{result.message} {wording.suspects(named)}".rstrip()
     return result
+
+
+def _around(stream: _Stream, fit: ModelFit, time_at: TimeAt) -> tuple[list[Defect], list[Defect]]:
+    """The defects before a change, and those from then until the old level is back."""
+
+    def place(index: int) -> float:
+        time = time_at(index)
+        if time is None:
+            return index
+        return math.nextafter(time, -math.inf) if stream.monitor.input.window else time
+
+    began = place(fit.index)
+    ended = place(fit.second_index) if fit.model == "episode" and fit.second_index else math.inf
+    usual = [defect for defect in stream.defects if defect[0] <= began]
+    return usual, [defect for defect in stream.defects if began < defect[0] <= ended]
 
 
 def _model_fit(found: Diagnosis, fit: Fit, monitor: Monitor, time_at: TimeAt) -> ModelFit:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli.groups import with_groups
+from rarewatch.cli.platform import prepare_output
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.terminal import printable
 
@@ -58,6 +59,7 @@ def main() -> None:
     # The designs solve small systems, on which a pool of threads only burns CPU time.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    prepare_output()
     try:
         build_app()(prog_name="rarewatch")
     except RarewatchError as error:

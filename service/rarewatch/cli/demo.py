@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from rarewatch.cli.platform import require_posix
 from rarewatch.errors import ConfigError
 
 
@@ -17,6 +18,8 @@ def demo(
     ] = None,
 ) -> None:
     """Watch a real record and a few simulated lines, one of which goes bad."""
+    require_posix("demo")
+
     import asyncio
 
     from rarewatch.config.base import parse_duration

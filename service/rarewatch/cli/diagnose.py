@@ -45,6 +45,7 @@ def diagnose(
             options=reading.options(),
             listener=printer,
             observer=recorder,
+            keep_all=any(monitor.explain for monitor in monitors or ()),
         )
         parts = ", ".join(f"{n:,} {word}" for word, n in result.summary.items() if word != "read")
         read = f"{result.summary['read']:,} rows read: {parts}"

@@ -2,20 +2,21 @@
 
 import json
 import math
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
-from io import TextIOWrapper
 from zoneinfo import ZoneInfo
 
 from rich.console import Console
 from rich.table import Table
 
+from rarewatch.cli.tables import label_arguments
 from rarewatch.diagnosis import ModelFit, StreamDiagnosis
 from rarewatch.engine.wording import number
 from rarewatch.terminal import printable
+from rarewatch.views.alongside import Alongside
 
 _METHODS = {"ml": "maximum likelihood", "cusum": "CUSUM", "ewma": "EWMA"}
+_NAMED = 10
 
 
 def print_json(diagnoses: Iterable[StreamDiagnosis]) -> None:
@@ -24,19 +25,25 @@ def print_json(diagnoses: Iterable[StreamDiagnosis]) -> None:
 
 def print_tables(diagnoses: Iterable[StreamDiagnosis], zones: Mapping[str, str]) -> None:
     """A sentence for every stream, and the models side by side for those that changed."""
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     console = Console(markup=False, highlight=False, emoji=False)
     for each in diagnoses:
         sentence = printable(each.message).replace("\n", "\\n")
         console.print(sentence, style="bold" if each.change else None, soft_wrap=True)
         if each.change:
             zone = zones[each.monitor]
+            if each.alongside:
+                console.print(printable(_others(each.alongside)), soft_wrap=True)
             console.print("", _table(each.fits, each.change.model, ZoneInfo(zone)), "", sep="")
             if any(fit.time for fit in each.fits):
                 console.print(f"Times are in {zone}.")
             estimates = ", ".join(f"{_METHODS[k]} {i}" for k, i in each.change.estimates.items())
             console.print(f"Other estimates: {estimates}.\n", soft_wrap=True)
+
+
+def _others(others: list[Alongside]) -> str:
+    names = [label_arguments(other.stream) for other in others[:_NAMED]]
+    more = "; and others" if len(others) > _NAMED else ""
+    return f"Changed the same way at about the same time: {'; '.join(names)}{more}."
 
 
 def _table(fits: list[ModelFit], preferred: str, zone: ZoneInfo) -> Table:

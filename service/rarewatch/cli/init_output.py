@@ -1,10 +1,10 @@
 """The work of `rarewatch init`, and what it says."""
 
-import shlex
 import sys
 from io import TextIOWrapper
 from pathlib import Path
 
+from rarewatch.cli.platform import command_line
 from rarewatch.cli.replay_output import Printer, local_time
 from rarewatch.config.base import SECONDS
 from rarewatch.errors import RarewatchError
@@ -84,7 +84,10 @@ def _next_steps(file: Path, output: Path, options: FileOptions) -> list[str]:
         data += [f"--{name}", value] if (value := getattr(options, name)) else []
     data += [] if options.header is None else ["--header" if options.header else "--no-header"]
     commands = (["replay", *data, "--report", "report.html"], ["load", *data], ["run", *config])
-    return [f"Wrote {output}. Read it; then:", *(f"  rarewatch {shlex.join(c)}" for c in commands)]
+    return [
+        f"Wrote {output}. Read it; then:",
+        *(f"  rarewatch {command_line(c)}" for c in commands),
+    ]
 
 
 def _verdict(result: Replayed, history: History, pages: list[Record]) -> list[str]:

@@ -111,11 +111,6 @@ class TablePrinter(Printer):
     def begin(self, monitors: Sequence[Monitor]) -> None:
         self._zones = {m.name: m.input.timezone for m in monitors if m.input.time}
 
-    def __enter__(self) -> Self:
-        if isinstance(sys.stdout, TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
-        return self
-
     def records(self, records: list[Record]) -> None:
         super().records(records)
         # The signal that opens an alarm says nothing that the alarm does not.

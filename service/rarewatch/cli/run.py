@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from rarewatch.cli.platform import require_posix
+
 
 class Level(StrEnum):
     debug = "debug"
@@ -34,6 +36,7 @@ def run(
     ] = Style.auto,
 ) -> None:
     """Run the service: on Kafka if the configuration has a kafka section, else standalone."""
+    require_posix("run")
     # A request to reload that comes before the service is up must not end it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
 

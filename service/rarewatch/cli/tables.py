@@ -1,14 +1,14 @@
 """Tables with one item a line, never wrapped, so that `grep` works on them."""
 
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 
+from rarewatch.cli.platform import command_line
 from rarewatch.terminal import printable
 
 
 def label_arguments(stream: Mapping[str, str]) -> str:
     """A stream's labels, written as the commands take them."""
-    return shlex.join(f"{name}={value}" for name, value in stream.items())
+    return command_line([f"{name}={value}" for name, value in stream.items()])
 
 
 def print_table(rows: Iterable[Sequence[str]]) -> None:

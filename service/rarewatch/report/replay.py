@@ -8,6 +8,7 @@ from rarewatch.records import AlarmRecord, EscalationRecord, Record, WarningReco
 from rarewatch.report.document import page, save, stream_name
 from rarewatch.report.ranking import Standing, ranked_streams
 from rarewatch.report.thinning import thinned, width
+from rarewatch.views.alongside import alongside
 from rarewatch.views.models import StreamDetail
 
 MAX_DRAWN = 25
@@ -73,7 +74,11 @@ def report_page(
         "summary": {outcome: summary.get(outcome, 0) for outcome in _OUTCOMES},
         "counts": {name: counts[name] for name in ("worse", "better", "escalations", "warnings")},
         "total": total,
-        "drawn": [thinned(d, min(_MAX_POINTS, _NUMBERS // len(drawn) // width(d))) for d in drawn],
+        "drawn": [
+            thinned(d, min(_MAX_POINTS, _NUMBERS // len(drawn) // width(d)))
+            | {"alongside": alongside(d, details, total if total > len(details) else None)}
+            for d in drawn
+        ],
         "listed": [_row(detail, standing) for detail, standing in ranked[:MAX_LISTED]],
         "config": config,
         "timezones": {detail.monitor: detail.timezone for detail in details},

@@ -8,9 +8,10 @@ whole fleet keeps those that chance would supply at most a fifth of.
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from operator import itemgetter
-from typing import NamedTuple
 
 from rarewatch.engine import Engine
 from rarewatch.records import Change, Published
@@ -49,7 +50,8 @@ class Candidates(Published):
     """The size of the fleet that they stand out from; less if they are only some of many."""
 
 
-class Onset(NamedTuple):
+@dataclass
+class Onset:
     """A stream's change. `rate` is how often a second it would show one on its own."""
 
     stream: dict[str, str]
@@ -58,7 +60,7 @@ class Onset(NamedTuple):
     change: Change
     rate: float
 
-    @property
+    @cached_property
     def span(self) -> tuple[float, float]:
         return span_of(self.change)
 

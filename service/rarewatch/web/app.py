@@ -15,13 +15,13 @@ from pydantic import BaseModel, ValidationError
 
 from rarewatch.commands import Command
 from rarewatch.config import Config
+from rarewatch.decoding.splitting import is_json, split
 from rarewatch.errors import ConfigError
 from rarewatch.exact_json import exact_json
 from rarewatch.incidents import Selection, Zones, csv_parts, json_parts
 from rarewatch.metrics import Metrics
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
-from rarewatch.runtimes.standalone.body import is_json, split
 from rarewatch.runtimes.standalone.by_hand import Defect, takes_defects
 from rarewatch.runtimes.standalone.store import StorageError
 from rarewatch.web import models

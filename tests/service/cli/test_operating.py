@@ -33,6 +33,23 @@ def cli(service, monkeypatch, capsys):
     return run
 
 
+def test_an_alarm_is_acknowledged_and_found_in_the_log(cli, service, tmp_path):
+    service.send(alarming("logged"))
+    line = ("solder", "line=logged")
+    assert "Zoë acknowledged" in cli("ack", *line, "--by", "Zoë", "--note", "looking")[1]
+    cli("resolve", *line, "--by", "lab", "--cause", "worn\x1b stencil", "--action", "=new one")
+    [row] = cli("alarms", *line)[1].splitlines()[1:]
+    assert row.split()[-5:] == ["lab", "worn\\x1b", "stencil", "=new", "one"]
+    assert "Zoë" in row
+    assert cli("alarms", "--until", "2020-01-01") == (0, "", "0 alarms.\n")
+    assert cli("alarms", "--since", "soon")[0] == 2
+
+    served = service.request("GET", "/api/v1/alarms", format="csv", label="line=logged").body
+    for source in ((), ("-c", service.config_path)):
+        cli("alarms", "line=logged", "--format", "csv", "-o", tmp_path / "log.csv", *source)
+        assert (tmp_path / "log.csv").read_bytes() == served
+
+
 def test_an_alarm_is_listed_and_resolved(cli, service):
     service.send(alarming("[bold]a b"))
     _, table, _ = cli("streams", "solder", "--phase", "alarm")

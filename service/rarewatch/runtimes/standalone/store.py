@@ -136,7 +136,10 @@ class Store:
     """The one writer of a state file. The system releases its lock however the process ends."""
 
     def __init__(self, path: Path) -> None:
-        import fcntl  # here, so that a file can be read where there is none
+        try:
+            import fcntl
+        except ImportError:
+            raise RarewatchError("on Windows a state file can only be read; use WSL") from None
 
         self.path = path
         real = path.resolve()

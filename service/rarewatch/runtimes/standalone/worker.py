@@ -11,12 +11,12 @@ from pathlib import Path
 from rarewatch.commands import Command
 from rarewatch.config import Config, Monitor
 from rarewatch.decoding import Reader, reject_json
+from rarewatch.decoding.splitting import split
 from rarewatch.engine import Engine
 from rarewatch.errors import ConfigError
 from rarewatch.messages import PlainMessage, Reject
 from rarewatch.records import Record
 from rarewatch.runtimes.standalone import by_hand
-from rarewatch.runtimes.standalone.body import split
 from rarewatch.runtimes.standalone.receipt import Receipt, Rejection
 from rarewatch.runtimes.standalone.store import Store, read
 from rarewatch.state import Journal, Restore

@@ -1,0 +1,69 @@
+"""Folding records into incidents."""
+
+import json
+
+from rarewatch.incidents import IncidentLog, Selection, Written
+from rarewatch.runtimes.standalone.history import History
+from tests.release.pinned import pinned, unpacked
+
+TIME = "2026-03-10T14:00:00Z"
+
+
+def record(type, id, **fields):
+    envelope = {"type": type, "id": id, "monitor": "solder", "stream": {"line": "1"}}
+    return {**envelope, "time": TIME, "message": id, **fields}
+
+
+def folded(records, **selection):
+    log = IncidentLog()
+    log.add(Written(0, place, json.dumps(each)) for place, each in enumerate(records))
+    return list(log.find(Selection(**selection)))
+
+
+def test_the_released_state_file_gives_its_alarms(tmp_path):
+    (tmp_path / "state.db").write_bytes(unpacked("state.sqlite"))
+    found = History(tmp_path / "state.db").incidents().find(Selection())
+    records = pinned("plant")["records"]
+    ended = {r["alarm"] for r in records if r["type"] == "resolved"}
+    expected = {r["id"]: r["id"] not in ended for r in records if r["type"] == "alarm"}
+    assert expected and {incident.id: incident.open for incident in found} == expected
+
+
+def test_a_released_command_goes_with_the_alarm_that_it_met_or_ended():
+    later, earlier = folded(
+        [
+            record("alarm", "first"),
+            record("command", "a", action="pause", note="looking"),
+            record("resolved", "b", alarm="first", reason="operator"),
+            record("command", "c", action="resolve", note="new stencil"),
+            record("command", "d", action="rebaseline", note="unrelated"),
+            record("alarm", "second"),
+            record("resolved", "e", alarm="second", reason="recovered"),
+            record("command", "f", action="resolve", applied=False, note="too late"),
+        ]
+    )
+    assert [entry.note for entry in earlier.entries] == [None, "looking", None, "new stencil"]
+    assert [entry.id for entry in later.entries] == ["second", "e"]
+
+
+def test_an_escalation_updates_the_size_and_counts_once():
+    began = {"factor": 3, "began": "2026-03-09T00:00:00Z"}
+    worse = record("escalation", "b", alarm="a", change={"factor": 9, "began": TIME})
+    [incident] = folded([record("alarm", "a", change=began), worse] * 2)
+    assert (incident.escalations, incident.factor, incident.message) == (1, 9, "b")
+    assert (incident.began, len(incident.entries)) == (began["began"], 2)
+
+
+def test_an_id_that_comes_again_after_a_restored_backup():
+    life = [record("alarm", "a"), record("resolved", "b", alarm="a", reason="operator")]
+    [same] = folded([*life, life[0]])
+    assert (same.open, same.resolved_reason, len(same.entries)) == (True, None, 3)
+    other = record("alarm", "a", time="2026-04-01T00:00:00Z")
+    assert [incident.open for incident in folded([*life, other])] == [True, False]
+
+
+def test_a_long_log_with_equal_times_is_read_whole():
+    times = [None, TIME, "2026-03-11T00:00:00Z"]
+    records = [record("alarm", str(n), time=times[n // 600]) for n in range(1800)]
+    assert [int(incident.id) for incident in folded(records)] == list(range(1800))[::-1]
+    assert len(folded(records, until="2026-03-10")) == 600
