@@ -15,13 +15,13 @@ from pydantic import BaseModel, ValidationError
 
 from rarewatch.commands import Command
 from rarewatch.config import Config
+from rarewatch.decoding.splitting import is_json, split
 from rarewatch.errors import ConfigError
 from rarewatch.exact_json import exact_json
 from rarewatch.incidents import Selection, Zones, csv_parts, json_parts
 from rarewatch.metrics import Metrics
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
-from rarewatch.runtimes.standalone.body import is_json, split
 from rarewatch.runtimes.standalone.by_hand import Defect, takes_defects
 from rarewatch.runtimes.standalone.store import StorageError
 from rarewatch.web import models
@@ -29,7 +29,14 @@ from rarewatch.web.cluster import PEER_HEADER, Cluster
 from rarewatch.web.guard import add_headers, guard, user_of
 from rarewatch.web.openapi import describe
 from rarewatch.web.operator import carry_out, monitor_named, seconds_of
-from rarewatch.web.replies import Refusal, errors_as_json, invalid, json_reply, long_reply, read_body
+from rarewatch.web.replies import (
+    Refusal,
+    errors_as_json,
+    invalid,
+    json_reply,
+    long_reply,
+    read_body,
+)
 from rarewatch.web.routes import COMMANDS, ROUTES
 
 Q = TypeVar("Q", bound=models.Query)
@@ -130,7 +137,7 @@ class Api:
                 name=monitor.name,
                 labels=monitor.label_names,
                 timezone=monitor.input.timezone,
-                explain=getattr(monitor, "explain", ()),
+                explain=monitor.explain,
                 by_hand=standalone and takes_defects(monitor),
             )
             for monitor in config.monitors
@@ -158,7 +165,7 @@ class Api:
         return json_reply(f"[{','.join(texts)}]")
 
     async def alarms(self, request: web.Request) -> web.StreamResponse:
-        query, zones = _query(request, models.AlarmsQuery), Zones(self.config().monitors)
+        query, zones = _query(request, models.AlarmsQuery), Zones.of_config(self.config())
         try:
             selection = Selection(
                 zones, query.since, query.until, query.monitor, query.labels, query.limit
