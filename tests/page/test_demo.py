@@ -21,6 +21,7 @@ def test_the_demo_shows_a_line_going_bad_and_explains_it_within_20_seconds(brows
                 expect(verdict).to_contain_text(
                     re.compile(r"Solder defects on line 3 are about [\d.]+ times as frequent since")
                 )
+                expect(verdict).to_contain_text("Suspect supplier B")
                 assert demo.poll() is None
                 expect(page.get_by_role("heading", name="When it changed")).to_be_visible()
                 assert_sound(page)

@@ -71,6 +71,11 @@ def test_from_an_alarm_to_its_suspect_its_closure_and_the_export(at):
     )
     expect(page.get_by_role("table", name="Alarms")).to_contain_text(story)
 
+    page.get_by_role("button", name="Add a cause").click()
+    page.get_by_role("dialog").get_by_label("Cause").fill("=Damp storage")
+    confirm(page, "Add a cause")
+    expect(page.get_by_role("table", name="Alarms")).to_contain_text("Cause: =Damp storage")
+
     page.get_by_role("link", name="All of this stream").click()
     log = page.get_by_role("table", name="Incidents")
     expect(log).to_contain_text(story)
@@ -79,7 +84,7 @@ def test_from_an_alarm_to_its_suspect_its_closure_and_the_export(at):
     expect(log).to_contain_text("line 4")
     rows = downloaded(page, page.get_by_role("link", name="Export CSV"))
     [closed] = [row for row in rows if row["resolved_by"] == "quality"]
-    assert (closed["cause"], closed["acknowledged_by"]) == ("'=Oxidised pads", "night shift")
+    assert (closed["cause"], closed["acknowledged_by"]) == ("'=Damp storage", "night shift")
 
     day = datetime.fromisoformat(closed["time"]).date()
     page.get_by_label("From").fill(str(day + timedelta(days=2)))
@@ -96,7 +101,7 @@ def test_from_an_alarm_to_its_suspect_its_closure_and_the_export(at):
 
 def test_a_rise_with_no_culprit_names_only_the_stream_that_changed_with_it(at):
     page = at("stream?monitor=solder&key=4", viewport=PHONE, extra_http_headers={"X-User": "qa7"})
-    expect(page.get_by_text("None stands out as a suspect")).to_be_visible()
+    expect(page.get_by_text("The alarm names no suspect")).to_be_visible()
     expect(verdict(page)).not_to_contain_text("Suspect")
     assert_sound(page)
     page.get_by_role("button", name="Acknowledge").click()

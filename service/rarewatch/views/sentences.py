@@ -1,6 +1,7 @@
 """The phrases that the page shows. They are the records' own, so that the two cannot disagree."""
 
 from rarewatch.config import Monitor
+from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.engine import Alarm, wording
 from rarewatch_charts.contract import Baseline
 
@@ -31,6 +32,8 @@ def usual(monitor: Monitor, baseline: Baseline | None) -> str:
     """Such as `one every 10 hours`. A mean has as many digits as its spread makes worth reading."""
     if baseline is None:
         return ""
+    if monitor.gap_unit in UNIT_SECONDS and not 1 <= baseline.expected < 1000:
+        return f"one every {wording.duration(baseline.expected * UNIT_SECONDS[monitor.gap_unit])}"
     if (sd := spread(baseline)) is None:
         return wording.level(monitor, baseline)
     decimals = 1 - int(f"{sd:.1e}".partition("e")[2])

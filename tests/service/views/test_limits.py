@@ -83,3 +83,8 @@ def test_other_laws_of_gaps_have_limits_around_their_data(model, chart):
     )
     assert stream.observation_limits.lower < np.quantile(gaps + 1, 0.05)
     assert stream.observation_limits.upper > max(gaps)
+
+
+@pytest.mark.parametrize(("rate", "said"), [(0.1, "10 hours"), (100, "36 seconds")])
+def test_the_usual_gap_is_in_a_unit_that_suits_it(rate, said):
+    assert stream_of("gaps", {"rate": rate}, [1 / rate], unit="hours").usual == f"one every {said}"

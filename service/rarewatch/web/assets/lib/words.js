@@ -42,7 +42,8 @@ const DEEDS = {
 };
 
 /** An operator's action, once it is done. */
-export function deed(action) {
+export function deed({ action, cause }) {
+  if (action === "ack" && cause) return "Cause given";
   return DEEDS[action] ?? capital(action);
 }
 

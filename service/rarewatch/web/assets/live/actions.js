@@ -25,6 +25,13 @@ const ACTIONS = {
       "The alarm ends and its page stops. If the problem goes on, a new alarm opens and pages again.",
     done: "Resolved.",
   },
+  cause: {
+    button: "Add a cause",
+    question: "What was behind the last alarm?",
+    effect: "This goes into the log, with the last alarm for the worse. Monitoring does not change.",
+    done: "Noted.",
+    route: "ack",
+  },
   defect: { button: "Log a defect" },
   rebaseline: {
     button: "Rebaseline",
@@ -125,8 +132,9 @@ function outcomeOf(action, { pending, records = [] }) {
   return records.find((record) => record.applied === false)?.message ?? ACTIONS[action].done;
 }
 
-function Findings() {
-  return html`<${Field} label="Cause (optional)" name="cause" maxlength="500" />
+function Findings({ required }) {
+  const label = required ? "Cause" : "Cause (optional)";
+  return html`<${Field} label=${label} name="cause" maxlength="500" required=${required} />
     <${Field} label="Corrective action (optional)" name="corrective_action" maxlength="500" />`;
 }
 
@@ -136,10 +144,10 @@ function Confirmation({ action, stream, ...handlers }) {
     outcomeOf(action, await post(route, { ...commandFrom(form, id, stream), ...fields }));
   const endsAlarm = ["resolve", "accept", "rebaseline"].includes(action) && activeAlarm(stream);
   // Kept as it was when the dialog opened, so that what is being typed does not vanish.
-  const [asksCause] = useState(Boolean(endsAlarm));
+  const [asksCause] = useState(action === "cause" || Boolean(endsAlarm));
   return html`<${Dialog} words=${ACTIONS[action]} stream=${stream} send=${send} ...${handlers}>
     ${action === "rebaseline" && html`<${RebaselineChoices} stream=${stream} />`}
-    ${asksCause && html`<${Findings} />`}
+    ${asksCause && html`<${Findings} required=${action === "cause"} />`}
     ${
       action === "resolve" &&
       html`<${Choice}
@@ -171,6 +179,7 @@ export function Actions({ stream, refresh }) {
   const offered = [
     unclaimed && "ack",
     alarm && "resolve",
+    !alarm && worse && "cause",
     lasting && "accept",
     useHandMonitors(stream).length > 0 && "defect",
     "rebaseline",

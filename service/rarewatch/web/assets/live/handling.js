@@ -8,8 +8,8 @@ import { deed } from "../lib/words.js";
 export function Deeds({ commands, zone }) {
   const said = (label, text) => text && html`<div>${label}<bdi>${text}</bdi></div>`;
   const item = (command) => html`<li key=${command.id}>
-    <strong>${deed(command.action)}</strong>${command.by && html` by <bdi>${command.by}</bdi>`}
-    ${" "}<span class="muted">${moment(command.at, zone)}</span>
+    <strong>${deed(command)}</strong>${command.by && html` by <bdi>${command.by}</bdi>`}
+    ${" "}<time>${moment(command.at, zone)}</time>
     ${said("Cause: ", command.cause)} ${said("Action: ", command.corrective_action)}
     ${said("Note: ", command.note)}
   </li>`;

@@ -10,7 +10,7 @@ import { Handling } from "./handling.js";
 import { useInfo, useZones } from "./info.js";
 
 const MOST = 200;
-const COLUMNS = ["Raised", "Stream", "What happened", "Outcome", "Handling"];
+const COLUMNS = ["Raised", "Stream", "Known at the time", "Outcome", "Handling"];
 
 function row(incident, zone) {
   const { time, at, resolved_time: endTime, resolved_at: endAt } = incident;

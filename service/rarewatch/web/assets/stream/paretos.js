@@ -8,8 +8,8 @@ import { html, Value } from "../lib/ui.js";
 const MOST_ROWS = 5;
 
 function Pareto({ field, values, alarm }) {
-  const suspects = (alarm?.suspects ?? []).filter((suspect) => suspect.field === field);
-  const marked = suspects.map(({ value }) => value);
+  const named = (leads = []) => leads.filter((l) => l.field === field).map(({ value }) => value);
+  const [marked, coinciding] = [named(alarm?.suspects), named(alarm?.coinciding)];
   const { totals, rows } = paretoRows(values, MOST_ROWS, marked);
   const periods = ["since", "before"].filter((period) => totals[period]);
   const longest = Math.max(...rows.flatMap(({ shares }) => Object.values(shares)));
@@ -21,6 +21,7 @@ function Pareto({ field, values, alarm }) {
     <th scope="row">
       <${Value} of=${row.value} />
       ${marked.includes(row.value) && html` <small>suspect</small>`}
+      ${coinciding.includes(row.value) && html` <small>began then</small>`}
     </th>
     <td class="bars" aria-hidden="true">${periods.map((period) => bar(row, period))}</td>
     ${periods.map(
@@ -46,7 +47,7 @@ function caption(stream, alarm) {
   const ended = `until the alarm ${alarm.time == null ? "" : `of ${streamMoment(stream, alarm.time)} `}ended`;
   return (
     `Each value’s share of the defects since ${start}${alarm.open ? ", up to now" : ` and ${ended}`}, ` +
-    `against its share before.${alarm.suspects.length ? "" : " None stands out as a suspect."}`
+    `against its share before.${alarm.suspects.length ? "" : " The alarm names no suspect."}`
   );
 }
 
