@@ -86,7 +86,12 @@ def together(own: Onset, others: Iterable[Onset], fleet_size: int) -> list[Along
     ranks = enumerate(chances, 1)
     kept = max((k for k, (p, _) in ranks if p * (fleet_size - 1) <= BY_CHANCE * k), default=0)
     return [
-        Alongside(stream=o.stream, key=o.key, began=o.change.began, factor=o.change.factor)
+        Alongside(
+            stream=o.stream,
+            key=o.key,
+            began=o.change.began or o.change.time,
+            factor=o.change.factor,
+        )
         for _, o in chances[: min(kept, MOST_NAMED)]
     ]
 
