@@ -25,7 +25,7 @@ def test_an_alarm_is_explained_on_a_phones_first_screen_in_the_plants_time(show,
     expect(verdict(page)).to_contain_text("1 in 370 defects, if nothing changes")
     expect(page.get_by_role("button", name="Resolve")).to_be_in_viewport()
     expect(page.get_by_role("figure").get_by_role("heading")).to_contain_text(
-        ["Defects added up", "When it changed", "worse", "improvement", "Gaps", "The usual rate"]
+        ["Defects added up", "When it changed", "Gaps", "worse", "improvement", "The usual rate"]
     )
     assert_sound(page)
 

@@ -37,3 +37,11 @@ def test_thinning_keeps_the_ends_the_extremes_and_exact_totals(detail):
     assert stream["series"][0]["upper"] == np.array(detail.series[0].upper)[at].tolist()
     assert (np.cumsum(stream["value_sums"]) == np.cumsum(detail.values)[at]).all()
     assert (np.cumsum(stream["exposure_sums"]) == np.cumsum(detail.exposures)[at]).all()
+
+
+def test_limits_that_follow_the_exposure_stay_with_their_observations():
+    bench = Bench(input={"kind": "counts", "value": "x", "exposure": "e"}, baseline={"rate": 2})
+    detail = bench.send(*({"x": 2 * e, "e": e} for e in range(1, 200))).stream()
+    stream, upper = thinned(detail, 40), detail.observation_limits.upper
+    assert stream["left_out"]["observations"] > 100
+    assert stream["observation_limits"]["upper"] == [upper[n - 1] for n in stream["indices"]]

@@ -49,7 +49,7 @@ export function LogDefect({ stream, onDone, onClose }) {
         ${monitor.labels.map(label)}`
     }
     <${Field}
-      label="When, in ${zoneName(monitor.timezone)} (empty for now)"
+      label="When, in ${zoneName(monitor.timezone)} (empty means now)"
       name="time" type="datetime-local" max="9999-12-31T23:59"
     />
     ${monitor.explain.map(field)}

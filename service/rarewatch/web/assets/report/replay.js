@@ -67,7 +67,7 @@ function Overview() {
   return html`<section class="card overview" aria-label="Overview">
     ${data.total > 0 && html`<h2>${finding()}</h2>`}
     <${Facts} facts=${facts} />
-    ${faults.length > 0 && html`<p class="footnote">Rows rejected: ${faults.join(", ")}. “rarewatch replay” prints each with its reason.</p>`}
+    ${faults.length > 0 && html`<p class="footnote">Rows rejected: ${faults.join(", ")}. “rarewatch replay --all-rejects” prints each with its reason.</p>`}
   </section>`;
 }
 
