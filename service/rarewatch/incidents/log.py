@@ -28,6 +28,7 @@ CREATE TABLE incidents (
     number INTEGER PRIMARY KEY, part INTEGER, position INTEGER, id TEXT,
     monitor TEXT, stream TEXT, moment REAL, body TEXT
 );
+CREATE TABLE reached (part INTEGER PRIMARY KEY, position INTEGER);
 CREATE INDEX by_id ON incidents (id);
 CREATE INDEX by_stream ON incidents (monitor, stream);
 CREATE INDEX by_moment ON incidents (moment);
@@ -59,9 +60,16 @@ class IncidentLog:
         self._db.executescript(_SCHEMA)
 
     def add(self, records: Iterable[Written]) -> None:
-        """Fold in all of them, or none. Those of a stream must come in order."""
+        """Fold in all of them, or none. Those of a stream must come in order.
+
+        A place that has been passed before is skipped, so a reader may safely begin again.
+        """
         with self._transaction():
+            reached = dict(self._db.execute("SELECT part, position FROM reached"))
             for written in records:
+                if written.position <= reached.get(written.partition, -1):
+                    continue
+                reached[written.partition] = written.position
                 try:
                     record = Logged.model_validate_json(written.body)
                 except ValidationError:  # another type, or not a record at all
@@ -69,6 +77,7 @@ class IncidentLog:
                 if record.at is None and written.stored_at is not None:
                     record.at = datetime.fromtimestamp(written.stored_at, UTC)
                 self._add(record, written)
+            self._db.executemany("REPLACE INTO reached VALUES (?, ?)", reached.items())
 
     def drop_before(self, partition: int, position: int) -> None:
         """Forget the incidents whose alarm records are no longer kept."""

@@ -16,7 +16,8 @@ def record(type, id, **fields):
 
 def folded(records, **selection):
     log = IncidentLog()
-    log.add(Written(0, place, json.dumps(each)) for place, each in enumerate(records))
+    for _ in range(2):  # as a reader does that was interrupted
+        log.add(Written(0, place, json.dumps(each)) for place, each in enumerate(records))
     return list(log.find(Selection(**selection)))
 
 

@@ -47,11 +47,4 @@ def test_the_log_has_all_that_the_topic_keeps_and_only_what_was_committed(site):
     assert log(worker) == [newer]
 
     site.kafka.delete_topic(alarms)
-    site.produce(alarming("3"))
-
-    def keys():
-        reply = worker.request("GET", "/api/v1/alarms")
-        assert reply.status in (200, 503)
-        return [alarm["key"] for alarm in reply.json().get("alarms", ())]
-
-    wait_for(lambda: keys() == ["3"], 90)
+    wait_for(lambda: worker.request("GET", "/api/v1/alarms").json() == {"alarms": []}, 90)

@@ -10,6 +10,7 @@ from collections import deque
 from contextlib import suppress
 
 import msgspec
+from aiokafka.errors import TopicAuthorizationFailedError
 
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.errors import RarewatchError
@@ -36,7 +37,7 @@ class TopicCopy:
         self._positions: Offsets = {}
         self._topic_id: str | None = None
         self._turn = asyncio.Lock()
-        self._jobs: set[asyncio.Task[Exception | None]] = set()
+        self._job: asyncio.Task[Exception | None] | None = None
         self.clear()
 
     def clear(self) -> None:
@@ -53,29 +54,27 @@ class TopicCopy:
         try:
             async with asyncio.timeout(patience):
                 await self._turn.acquire()
-                job = asyncio.create_task(self._job(cluster))
-                self._jobs.add(job)
-                job.add_done_callback(self._jobs.discard)
-                error = await asyncio.shield(job)
+                job = self._job = asyncio.create_task(self._try(cluster))
+                job.add_done_callback(lambda _: self._turn.release())
+                await asyncio.wait([job])
         except TimeoutError:
             raise RarewatchError(f"the topic {self.topic} is still being read; ask again") from None
+        error = Unavailable("the connection was closed") if job.cancelled() else job.result()
         if error and is_expected(error):
             raise RarewatchError(f"cannot read the topic {self.topic}: {describe(error)}")
         if error:
             raise error
 
-    async def close(self) -> None:
-        for job in self._jobs:
-            job.cancel()
-        await asyncio.gather(*self._jobs, return_exceptions=True)
+    def interrupt(self) -> None:
+        """The connection has ended. The next question goes on from where this reading got to."""
+        if self._job:
+            self._job.cancel()
 
-    async def _job(self, cluster: Cluster) -> Exception | None:
+    async def _try(self, cluster: Cluster) -> Exception | None:
         try:
             await self._read(cluster)
         except Exception as error:  # returned, since nobody may be waiting any more
             return error
-        finally:
-            self._turn.release()
         return None
 
     async def _read(self, cluster: Cluster) -> None:
@@ -110,6 +109,8 @@ class TopicCopy:
 
     async def _drain(self, partition: int, cursor: Cursor) -> bool:
         """Whether it moved on."""
+        if isinstance(cursor.error, TopicAuthorizationFailedError):
+            raise Unavailable("Kafka's ACLs deny Read on it")
         before = self._positions[partition]
         while cursor.loaded:
             await self.add(cursor.take(2000))

@@ -67,8 +67,6 @@ class KafkaRuntime:
         try:
             await race(self._stay_connected(), self._try_registry(), stop.wait())
         finally:
-            await self._alarms.close()
-            await self._rejects.close()
             if self._worker.schemas:
                 await self._worker.schemas.close()
 
@@ -102,6 +100,8 @@ class KafkaRuntime:
                 self._note(error)
             finally:
                 self._session = None
+                self._alarms.interrupt()
+                self._rejects.interrupt()
             await asyncio.sleep(pause)
             pause = min(2 * pause, LONGEST_PAUSE)
 
