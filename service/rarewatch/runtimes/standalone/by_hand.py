@@ -98,7 +98,7 @@ def reading_of(defect: Defect, monitor: Monitor, now: float) -> Reading:
         for _, fault in found.faults
     ]
     message = PlainMessage(msgspec.json.encode(defect), monitor.topic or "", 0, 1, int(now * 1000))
-    return Reading(now, message, found.events, faults)
+    return Reading(now, message, list(map(Event, *found.events)), faults)
 
 
 def record_of(
