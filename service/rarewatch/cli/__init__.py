@@ -7,13 +7,16 @@ from typing import Annotated
 
 import typer
 
+from rarewatch.cli.groups import with_groups
+from rarewatch.cli.platform import prepare_output
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.terminal import printable
 
 _COMMANDS = {
     "Run": ("init", "run", "demo", "check"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
-    "Operate": ("streams", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),
+    "Look": ("streams", "alarms"),
+    "Operate": ("ack", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),
     "Maintain": ("state", "schema"),
 }
 
@@ -48,7 +51,7 @@ def build_app() -> typer.Typer:
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)
             else:
-                app.command(name, rich_help_panel=panel)(command)
+                app.command(name, rich_help_panel=panel)(with_groups(command))
     return app
 
 
@@ -56,6 +59,7 @@ def main() -> None:
     # The designs solve small systems, on which a pool of threads only burns CPU time.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    prepare_output()
     try:
         build_app()(prog_name="rarewatch")
     except RarewatchError as error:

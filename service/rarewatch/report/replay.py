@@ -8,6 +8,7 @@ from rarewatch.records import AlarmRecord, EscalationRecord, Record, WarningReco
 from rarewatch.report.document import page, save, stream_name
 from rarewatch.report.ranking import Standing, ranked_streams
 from rarewatch.report.thinning import thinned, width
+from rarewatch.views.alongside import alongside
 from rarewatch.views.models import StreamDetail
 
 MAX_DRAWN = 25
@@ -49,7 +50,8 @@ def report_page(
     """One HTML page of a few megabytes at most, which says what it left out.
 
     `summary` counts the rows by outcome. Where `details` are only the first of the streams, its
-    `streams` says how many there were. `config` is the YAML of the monitors.
+    `streams` says how many there were. Its `codes` count the rejected rows by their fault.
+    `config` is the YAML of the monitors.
     """
     counts: Counter[str] = Counter()
     alarms: deque[AlarmRecord | EscalationRecord] = deque(maxlen=MAX_LISTED)
@@ -72,8 +74,13 @@ def report_page(
     data = {
         "summary": {outcome: summary.get(outcome, 0) for outcome in _OUTCOMES},
         "counts": {name: counts[name] for name in ("worse", "better", "escalations", "warnings")},
+        "codes": summary.get("codes", {}),
         "total": total,
-        "drawn": [thinned(d, min(_MAX_POINTS, _NUMBERS // len(drawn) // width(d))) for d in drawn],
+        "drawn": [
+            thinned(d, min(_MAX_POINTS, _NUMBERS // len(drawn) // width(d)))
+            | {"alongside": alongside(d, details, total if total > len(details) else None)}
+            for d in drawn
+        ],
         "listed": [_row(detail, standing) for detail, standing in ranked[:MAX_LISTED]],
         "config": config,
         "timezones": {detail.monitor: detail.timezone for detail in details},

@@ -3,26 +3,18 @@
 import { counted, number } from "../lib/numbers.js";
 import { streamMoment, zoneName } from "../lib/times.js";
 import { Badge, Notice, Prose, Table, html } from "../lib/ui.js";
-import { capital, changeSize, directionOf, noun, usualLevel } from "../lib/words.js";
-import { ControlChart, Observations } from "../plots/control.js";
+import { activeAlarm, capital, changeSize, directionOf, ending, noun } from "../lib/words.js";
+import { ControlChart } from "../plots/control.js";
 import { Cumulative } from "../plots/cumulative.js";
+import { Observations } from "../plots/observations.js";
 import { ChangePosterior, LevelPosterior } from "../plots/posterior.js";
 import { WeeklyRhythm } from "../plots/rhythm.js";
 import { explainedAlarm } from "../plots/timeline.js";
+import { Downloads, RecentDefects } from "./data.js";
+import { FirstSuspect } from "./leads.js";
 import { Learned } from "./learned.js";
+import { Paretos } from "./paretos.js";
 import { changeMoment } from "./verdict.js";
-
-const ENDINGS = {
-  recovered: "Recovered",
-  operator: "Resolved by an operator",
-  rebaseline: "Closed by a new baseline",
-  reversed: "Reversed",
-  expired: "The stream expired",
-  unconfirmed: "Not borne out by later data",
-  revised: "Withdrawn when the data were revised",
-  rewound: "Withdrawn by a rewind",
-  config: "Closed by a change of configuration",
-};
 
 export function warningTitle({ reason }) {
   return `${capital(reason.replaceAll("_", " "))}.`;
@@ -36,40 +28,41 @@ function Pictures({ stream }) {
   const changed = stream.change_posterior?.indices.length > 0 && explainedAlarm(stream);
   const summed = stream.family !== "measurements" || stream.expected != null;
   const { charts, density } = stream;
-  const oddOneOut = (at) => at === 0 && charts.length % 2 === 1;
+  const odd = charts.length % 2 === 1;
+  const oddOneOut = (at) => at === 0 && odd && !density;
   return html`<div class="pictures">
     ${summed && html`<${Cumulative} key="cumulative" stream=${stream} wide=${!changed} />`}
     ${changed && html`<${ChangePosterior} key="change" stream=${stream} />`}
+    <${Observations} key="observations" stream=${stream} wide />
     ${charts.map(
       (chart, at) =>
         html`<${ControlChart}
           key="chart ${chart.name}" stream=${stream} chart=${chart} wide=${oddOneOut(at)}
         />`,
     )}
-    <${Observations} key="observations" stream=${stream} wide=${!density} />
-    ${density && html`<${LevelPosterior} key="level" stream=${stream} />`}
+    ${density && html`<${LevelPosterior} key="level" stream=${stream} wide=${!odd} />`}
     ${stream.rhythm && html`<${WeeklyRhythm} key="rhythm" stream=${stream} />`}
   </div>`;
 }
 
-function Alarms({ stream }) {
+function Alarms({ stream, log }) {
   const at = (index) => `${noun(stream)} ${number(index)}`;
   const row = (alarm) => {
     const [changed, range] = changeMoment(stream, alarm.change);
     const ended = alarm.resolved_index != null && `at ${at(alarm.resolved_index)}`;
-    const ending = ENDINGS[alarm.resolved_reason] ?? "Ended";
     const cells = [
       html`<${Badge} ...${directionOf(alarm)} />`,
       html`${streamMoment(stream, alarm.time) || capital(at(alarm.index))}
         <small>by ${alarm.chart}${alarm.time != null && `, at ${at(alarm.index)}`}</small>`,
       html`${changed}<small>${range}</small>`,
-      html`${changeSize(alarm.change)}
+      html`${changeSize(alarm.change)}<${FirstSuspect} of=${alarm} />
         ${alarm.escalations > 0 && html`<small>${counted(alarm.escalations, "escalation")}</small>`}`,
-      alarm.open ? html`<strong>Open</strong>` : html`${ending}<small>${ended}</small>`,
+      alarm.open ? html`<strong>Open</strong>` : html`${ending(alarm.resolved_reason)}<small>${ended}</small>`,
+      ...(log ? [log.handling(alarm)] : []),
     ];
     return { key: alarm.id, cells };
   };
-  const columns = ["Direction", "Raised", "Changed", "Size", "Outcome"];
+  const columns = ["Direction", "Raised", "Changed", "Size", "Outcome", ...(log ? ["Handling"] : [])];
   return html`<section class="card">
     <h3>Alarms</h3>
     ${
@@ -77,26 +70,34 @@ function Alarms({ stream }) {
         ? html`<${Table} name="Alarms" columns=${columns} rows=${stream.alarms.map(row)} />`
         : html`<p class="muted">This stream has raised none.</p>`
     }
+    ${stream.alarms.length > 0 && log?.more}
   </section>`;
 }
 
-/** `escalations` are the stream's records of that type. */
-export function StreamBody({ stream: detail, escalations = [] }) {
+/** `escalations` are the stream's records of that type. A report has no `log` of who did what. */
+export function StreamBody({ stream: detail, escalations = [], log, children }) {
   const stream = { ...detail, escalations };
   const [first] = stream.indices;
   const notes = [
-    stream.level != null && `Baseline: ${usualLevel(stream)}.`,
+    stream.level != null && `Baseline: ${stream.usual}.`,
     first > 1 &&
       `The pictures show ${noun(stream)}s ${number(first)} to ${number(stream.indices.at(-1))}.`,
     stream.times.some((time) => time != null) && `Times are in ${zoneName(stream.timezone)}.`,
   ];
+  const alarmed = activeAlarm(stream)?.direction === "worse";
+  const paretos = html`<${Paretos} stream=${stream} />`;
   return html`<div class="notices">
       ${stream.warnings.filter((warning) => !warning.finding).map(
         (warning) => html`<${Notice} title=${warningTitle(warning)}><${Prose} text=${warning.message} /><//>`,
       )}
     </div>
-    <${Learned} stream=${stream} />
+    ${alarmed && paretos}
     <${Pictures} stream=${stream} />
-    <${Alarms} stream=${stream} />
+    ${!alarmed && paretos}
+    <${Alarms} stream=${stream} log=${log} />
+    <${Learned} stream=${stream} />
+    <${RecentDefects} stream=${stream} />
+    ${children}
+    <${Downloads} stream=${stream} />
     <p class="footnote">${notes.filter(Boolean).join(" ")}</p>`;
 }
