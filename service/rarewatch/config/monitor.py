@@ -304,6 +304,10 @@ class Monitor(Section):
             sides = chart.sides if isinstance(chart, Chart) else self.watches(chart)
         return any(sides in ("both", way) and self.alert.pages(way) for way in ("worse", "better"))
 
+    @cached_property
+    def _paging_charts(self) -> int:
+        return max(1, sum(map(self.pages, self.charts)))
+
     def implied_pace(self, baseline: Baseline) -> float | None:
         """Observations per second, where that follows from the configuration and the baseline."""
         if self.input.kind != "events" or self.calendar or (self.volume and not self.input.window):
@@ -319,8 +323,7 @@ class Monitor(Section):
         """
         if not (self.false_alarm_every and pace and chart.calibrated):
             return chart.arl0, None
-        shares = max(1, sum(map(self.pages, self.charts)))
-        wanted = self.false_alarm_every * pace * shares / chart.observations_per_point
+        wanted = self.false_alarm_every * pace * self._paging_charts / chart.observations_per_point
         clamped = min(max(wanted, BUDGET_ARL0[0]), BUDGET_ARL0[1])
         if clamped == wanted:
             return float(f"{wanted:.3g}"), None

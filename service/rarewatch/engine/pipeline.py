@@ -99,6 +99,7 @@ class Pipeline:
             stream.seal()
         self.paging.adopt(stream, away, stopped_at)
         self._adoption.revive(stream)
+        stream.shed()
         if self.feed.silent:
             self.silence.fall(stream, self.feed.heard)
 

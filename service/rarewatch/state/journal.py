@@ -55,6 +55,8 @@ class Journal:
             for at in range(0, len(known), DELTAS_PER_BATCH):
                 deltas = list(map(entries.delta, known[at : at + DELTAS_PER_BATCH]))
                 self._add(Batch(scope, entries=deltas))
+            for stream in known:
+                stream.shed()
             if len(known) < len(changed):
                 self._add_whole(scope, [stream for stream in changed if not stream.whole_page])
         changes = sum(len(page) for _, page in self._pages)
@@ -88,6 +90,7 @@ class Journal:
             for stream in group:
                 stream.whole_page = number
                 entries.mark_saved(stream)
+                stream.shed()
                 self._turns.append((number, scope, stream))
 
     def _add(self, batch: Batch) -> int:

@@ -27,7 +27,7 @@ def bench(explain=("supplier",), source=EVENTS, **settings):
 
 
 USUAL = defects(300, 40, supplier=[*"ABCDE"], lot="old")
-RISE = defects(40, 5, USUAL, 1, supplier=lambda n: "B" if (n + 1) % 5 else "A", lot="new")
+RISE = defects(40, 5, USUAL, 1, supplier=lambda n: "A" if n % 8 == 7 else "B", lot="new")
 
 
 def test_the_counts_are_those_of_the_messages_and_the_page_says_them():

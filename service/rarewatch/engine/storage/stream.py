@@ -25,6 +25,7 @@ from rarewatch_charts.contract import Baseline, Chart, Direction
 
 Entry = tuple[float, Measure | str]
 """An event, or a command as JSON, at its place in event time."""
+_NONE: list[Any] = []
 
 
 def is_report(entry: Entry) -> bool:
@@ -131,6 +132,16 @@ class Stream:
             progress.level = self.level.state()
         if (clusters := self.clusters or self.spikes) is not None:
             progress.clusters = clusters.state()
+
+    def shed(self) -> None:
+        """Free what `capture` has copied from the live objects, until it is called again."""
+        progress = self.progress
+        if self.charts:
+            progress.charts = _NONE
+            if self.level is not None:
+                progress.level = _NONE
+            if self.clusters is not None:
+                progress.clusters = _NONE
 
     @property
     def model(self) -> Model:
