@@ -89,13 +89,15 @@ class Bench:
         self.engine.command(Command(action=action, monitor=monitor, **fields), self.now)
         return self._collect()
 
-    def load(self, *messages, monitor="solder"):
+    def load(self, *messages, monitor="solder", **fields):
         """The outcome of loading these messages as a file."""
         readings = self.reader.read(
             [PlainMessage(json.dumps(m).encode()) for m in messages], self.now
         )
         events = sorted((e for r in readings for e in r.events), key=lambda event: event.time)
-        learned = self.engine.learn(Command(action="load", monitor=monitor), events, self.now)
+        learned = self.engine.learn(
+            Command(action="load", monitor=monitor, **fields), events, self.now
+        )
         self._collect()
         return learned
 

@@ -49,6 +49,8 @@ class Life(RuleBasedStateMachine):
             "charts": CHARTS[0],
             "silent_after": "6h",
         }
+        if self.kind != "measurements":
+            self.monitor["explain"] = ["x", "failed"]
         if self.kind == "volume":
             self.monitor["volume"] = {"where": {"sort": "made"}, "quantity": "x", "wait": "20m"}
         self.steady, self.restarted = (Bench(self.monitor, now=NOON) for _ in range(2))
@@ -58,12 +60,15 @@ class Life(RuleBasedStateMachine):
         step(self.steady)
         step(self.restarted).save().restart()
 
-    def send(self, time, bad, sort="defect"):
+    def message(self, time, bad, sort="defect"):
         self.sent += 1
         shape = {"x": 1 + self.sent % 3 / 4, "n": self.sent % 2, "failed": self.sent % 8 == 0}
         if bad:
             shape = {"x": 3 if self.kind == "measurements" else 0.05, "n": 4, "failed": True}
-        message = {"t": time + self.sent / 1024, "id": self.sent, "sort": sort, **shape}
+        return {"t": time + self.sent / 1024, "id": self.sent, "sort": sort, **shape}
+
+    def send(self, time, bad, sort="defect"):
+        message = self.message(time, bad, sort)
         before = self.steady.outcomes["used"]
         self.both(lambda bench: bench.send(message))
         if self.steady.outcomes["used"] > before:
@@ -99,7 +104,9 @@ class Life(RuleBasedStateMachine):
             if heard:
                 self.both(lambda bench: bench.send({"t": bench.now, "sort": "heartbeat"}))
 
-    @rule(action=st.sampled_from(["resolve", "pause", "resume", "fresh", "change", "discount"]))
+    @rule(
+        action=st.sampled_from(["resolve", "ack", "pause", "resume", "fresh", "change", "discount"])
+    )
     def command(self, action):
         self.commands += 1
         fields = (
@@ -123,7 +130,8 @@ class Life(RuleBasedStateMachine):
         for name, state in self.steady.state.items():
             again = self.restarted.state[name]
             assert {key: again[key] for key in state if again[key] != state[key]} == {}
-        assert self.restarted.stream() == self.steady.stream()
+        shown, again = (dict(bench.stream() or {}) for bench in (self.steady, self.restarted))
+        assert {key: again[key] for key in shown if again[key] != shown[key]} == {}
 
     @invariant()
     def the_records_tell_one_story(self):
@@ -192,12 +200,47 @@ class Life(RuleBasedStateMachine):
             assert math.isfinite(bench.stream().level)
 
 
+class LifeWithLoads(Life):
+    """A file may replace what a stream had, so only the invariants are held."""
+
+    @rule(
+        minutes=st.sampled_from([0, 30, 300, 5000]),
+        count=st.integers(1, 40),
+        bad=st.integers(0, 12),
+        with_live=st.booleans(),
+    )
+    def load(self, minutes, count, bad, with_live):
+        time, file = self.steady.now - minutes * MINUTE - 60, self.used * with_live
+        for number in range(count):
+            time -= 7 if number < bad else 10 * MINUTE
+            sorts = ["defect", "made"][: 1 + (self.kind == "volume")]
+            file += [self.message(time, number < bad, sort) for sort in sorts]
+        for attempt in range(2):
+            self.commands += 1
+            outcome = self.steady.load(*file, id=str(self.commands))
+            assert self.restarted.load(*file, id=str(self.commands)) == outcome
+            assert not (attempt and outcome.added)
+            self.restarted.save().restart()
+
+    def send_again(self):
+        """No rule: a message may have given way to a file."""
+
+    def teardown(self):
+        if self.used:
+            self.a_quiet_stream_that_is_heard_leaves_its_alarm()
+
+
+@pytest.mark.parametrize("life", [Life, LifeWithLoads])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("baseline", ["known", "learned", "adaptive"])
-def test_any_life_keeps_its_promises(kind, baseline):
+def test_any_life_keeps_its_promises(life, kind, baseline):
     chosen = {"known": KNOWN.get(kind, {"rate": 1}), "learned": {"size": 6}}.get(baseline, baseline)
-    machine = type("Life", (Life,), {"kind": kind, "baseline": chosen})
+    machine = type("Life", (life,), {"kind": kind, "baseline": chosen})
     run_state_machine_as_test(
         machine,
-        settings=settings(max_examples=EXAMPLES, stateful_step_count=20, phases=[Phase.generate]),
+        settings=settings(
+            max_examples=EXAMPLES // (1 + (life is LifeWithLoads)),
+            stateful_step_count=20,
+            phases=[Phase.generate],
+        ),
     )

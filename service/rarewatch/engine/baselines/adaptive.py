@@ -99,6 +99,10 @@ class AdaptiveBaselines(Baselines):
             review.allow(stream)
         return True
 
+    def announce(self, stream: Stream) -> None:
+        super().announce(stream)
+        review.allow(stream)
+
     def _from_frozen(self, stream: Stream) -> Habits:
         """It goes on from its posterior, and learns its habits from what followed any alarm."""
         model, index = stream.model, stream.progress.index

@@ -132,11 +132,12 @@ class Merge:
         self._live.sequencer.release(old, final=False)
         old.touch()
         own, time = observer.past(old), itemgetter(0)
-        ties = len(older) - bisect_left(older, last, key=time_of)
         before = own[: bisect_left(own, first, key=time)]
-        after = own[
-            min(bisect_left(own, last, key=time) + ties, bisect_right(own, last, key=time)) :
-        ]
+        end = bisect_right(own, last, key=time)
+        if observer.lists_events:  # the file may end within a day
+            ties = len(older) - bisect_left(older, last, key=time_of)
+            end = min(bisect_left(own, last, key=time) + ties, end)
+        after = own[end:]
         if after and _began(old) > last and isinstance(partial := after[0][1], Measure):
             after[0] = after[0][0], replace(partial, count=0) if partial.observed else partial
         defects = old.defects.read() if old.defects else []
