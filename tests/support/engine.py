@@ -33,9 +33,10 @@ def monitors(*settings):
 class Bench:
     """`Bench(input={...}, charts=[...])` is one monitor. With `now` it is live, else a replay."""
 
-    def __init__(self, *several, now=math.inf, observed=True, **settings):
+    def __init__(self, *several, now=math.inf, observed=True, router=None, **settings):
         self.monitors = monitors(*several) if several else monitors(settings)
         self.now, self._observed = now, observed
+        self._router = router
         self.records, self.rejects, self.observations = [], [], []
         self.outcomes = dict.fromkeys(("used", "filtered", "duplicate", "rejected"), 0)
         self._seen = {}
@@ -101,12 +102,15 @@ class Bench:
         for number in commit.dropped:
             del self.pages[number]
         self.live = commit.first, commit.last
+        self.engine.outbox.confirm()
         return self
 
     def restart(self):
         """Start a new engine from what was last saved."""
         self.reader = Reader(self.monitors)
-        self.engine = Engine(self.monitors, observer=self._observe if self._observed else None)
+        self.engine = Engine(
+            self.monitors, observer=self._observe if self._observed else None, router=self._router
+        )
         restore = Restore()
         for number, page in self.pages.items():
             restore.add(number, page)

@@ -47,6 +47,9 @@ class Worker:
     def status(self):
         return self.health
 
+    def wake(self):
+        pass
+
     async def inspect(self, read):
         self.inspections += 1
         await self.awake.wait()

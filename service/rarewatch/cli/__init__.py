@@ -11,7 +11,7 @@ from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.terminal import printable
 
 _COMMANDS = {
-    "Run": ("init", "run", "demo", "check"),
+    "Run": ("init", "run", "demo", "check", "notify_test"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
     "Operate": ("streams", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),
     "Maintain": ("state", "schema"),
@@ -48,7 +48,7 @@ def build_app() -> typer.Typer:
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)
             else:
-                app.command(name, rich_help_panel=panel)(command)
+                app.command(name.replace("_", "-"), rich_help_panel=panel)(command)
     return app
 
 

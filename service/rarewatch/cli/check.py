@@ -25,7 +25,7 @@ def check(
     from rarewatch.design.feasibility import check_designs
 
     loaded = load_config(config)
-    for warning in check_designs(loaded):
+    for warning in (*_check_destinations(loaded), *check_designs(loaded)):
         typer.echo(f"warning: {warning}", err=True)
     monitors = len(loaded.monitors)
     mode = "on Kafka" if loaded.kafka else "standalone"
@@ -42,6 +42,27 @@ def check(
             print("It has no `kafka` or `schema_registry` section, so there is nothing to try.")
         elif not asyncio.run(_connect(loaded)):
             raise typer.Exit(1)
+
+
+def _check_destinations(config: "Config") -> list[str]:
+    """Raises ConfigError for a URL that is no use. Nothing is sent."""
+    if not config.notify:
+        return []
+    from rarewatch.paging.destinations import Directory
+
+    Directory(config)
+    used = {name for monitor in config.monitors for name in monitor.alert.notify}
+    warnings = [
+        f"no monitor has `{name}` in its `alert.notify`, so that list gets no messages"
+        for name in config.notify
+        if name not in used
+    ]
+    if not config.http.external_url:
+        warnings.append(
+            f"links in messages will begin with {config.http.base_url}; "
+            "set `http.external_url` if people reach the page by another address"
+        )
+    return warnings
 
 
 def _could_adapt(monitor: "Monitor") -> bool:

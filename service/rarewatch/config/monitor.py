@@ -20,6 +20,7 @@ from rarewatch.config.chart import ChartConfig
 from rarewatch.config.charts import AnyChart
 from rarewatch.config.input import Input
 from rarewatch.config.memory_charts import CusumConfig
+from rarewatch.config.notify import ListNames
 from rarewatch.config.paths import ExtraLabels, FieldPath, check_labels, label_name
 from rarewatch.config.time_formats import canonical_time_format
 from rarewatch.config.volume import SUFFIX, VolumeConfig
@@ -57,6 +58,9 @@ class Alert(Section):
     """A page stays active at least this long, unless an operator resolves it."""
     recent: Duration = 3600.0
     """An alarm that came and went in a backlog pages only if it ended this recently."""
+    notify: ListNames = ()
+    """The lists under the top-level `notify` that get a message for each alarm that pages, each
+    of its escalations and its end."""
 
     def pages(self, direction: Direction) -> bool:
         return direction in self.directions and self.severity != "none"

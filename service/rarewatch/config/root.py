@@ -5,10 +5,11 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from rarewatch.config.alerting import AlertmanagerConfig, MetricsConfig
-from rarewatch.config.base import Section
+from rarewatch.config.base import Section, suggestion
 from rarewatch.config.http import HttpConfig
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.config.monitor import Monitor
+from rarewatch.config.notify import Lists
 from rarewatch.config.registry import SchemaRegistryConfig
 
 
@@ -29,6 +30,9 @@ class Config(Section):
     state: StateConfig = StateConfig()
     metrics: MetricsConfig = MetricsConfig()
     alertmanager: AlertmanagerConfig | None = None
+    notify: Lists = {}
+    """Named lists of Apprise URLs: e-mail, Teams, Slack, PagerDuty, webhooks and others. A
+    monitor chooses among them with `alert.notify`. The URLs are secrets, and are never shown."""
     monitors: tuple[Monitor, ...] = ()
 
     @model_validator(mode="after")
@@ -38,6 +42,13 @@ class Config(Section):
             if monitor.name in seen:
                 raise ValueError(f"two monitors are named {monitor.name!r}")
             seen.add(monitor.name)
+            if unknown := [name for name in monitor.alert.notify if name not in self.notify]:
+                hint = "add it under the top-level `notify`"
+                if self.notify:
+                    hint = suggestion(unknown[0], list(self.notify))
+                raise ValueError(
+                    f"monitor {monitor.name!r} notifies `{unknown[0]}`, which is no list; {hint}"
+                )
             if self.kafka and monitor.topic is None:
                 raise ValueError(f"monitor {monitor.name!r} needs a `topic`, as it runs on Kafka")
             if self.kafka and (own := [t for t in monitor.topics if t in self.kafka.own_topics]):

@@ -29,6 +29,8 @@ _QUOTING = re.compile(
     r"|(?<=character) ['\"].*",
     re.DOTALL,
 )
+_QUERY, _MARK = re.compile(r"(://[^\s?]*)\?(?=\S)"), "\ue002"
+"""PyYAML, against the standard, ends a value in `[...]` at the question mark of a URL."""
 _PLACEHOLDER = re.compile("\ue000(\\d+)\ue001")
 
 
@@ -88,7 +90,7 @@ class Source:
     def parse(cls, text: str, name: str, *, expand: bool = True) -> "Source":
         source = cls(name, expand=expand)
         # Variables are filled in after parsing, so that a value can hold any character.
-        masked = _VARIABLE.sub(source._mask, text)
+        masked = _QUERY.sub(rf"\1{_MARK}", _VARIABLE.sub(source._mask, text))
         try:
             root = yaml.compose(masked, Loader=yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
@@ -153,4 +155,4 @@ class Source:
                 raise self._error(node, f"the environment variable {name} is not set")
             return value
 
-        return _PLACEHOLDER.sub(fill, node.value)
+        return _PLACEHOLDER.sub(fill, node.value.replace(_MARK, "?"))

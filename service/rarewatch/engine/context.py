@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import msgspec
 
 from rarewatch.config import Monitor
+from rarewatch.engine.outbox import Outbox
 from rarewatch.engine.storage.history import Row
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.messages import Labels, Reject
@@ -82,6 +83,8 @@ class Ledger(msgspec.Struct, omit_defaults=True):
     feeds: dict[str, Feed] = {}
     commands: list[str] = []
     """The ids of recent commands."""
+    outbox: bytes = b""
+    """As of the last save."""
 
 
 @dataclass(slots=True)
@@ -91,6 +94,7 @@ class Context:
     keep_all: bool
     ledger: Ledger = field(default_factory=Ledger)
     output: Output = field(default_factory=Output)
+    outbox: Outbox = field(default_factory=Outbox)
     produced_at: float | None = None
     """When the message in hand was written, which stands in for the time of untimed events."""
     today: float | None = None

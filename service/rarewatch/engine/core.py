@@ -10,6 +10,7 @@ from rarewatch.config.volume import SUFFIX
 from rarewatch.engine import parking, runs
 from rarewatch.engine.context import Context, Ledger, Observer, Output
 from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
+from rarewatch.engine.outbox import Outbox, Router
 from rarewatch.engine.parking import Streams
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.registry import Changes
@@ -27,7 +28,7 @@ class Engine:
 
     `name` goes into the ids of warnings about a whole feed. `observer` sees every observation.
     `keep_all` lifts the bounds on histories, for a report. `today` is the wall clock for a replay,
-    so that its sentences give an old time its date.
+    so that its sentences give an old time its date. `router` says who is told of pages.
     """
 
     def __init__(
@@ -38,8 +39,10 @@ class Engine:
         *,
         keep_all: bool = False,
         today: float | None = None,
+        router: Router | None = None,
     ) -> None:
-        self.context = Context(name, observer, keep_all, today=today)
+        self.outbox = Outbox(router)
+        self.context = Context(name, observer, keep_all, outbox=self.outbox, today=today)
         self.watches: dict[str, Pipeline] = {}
         """Each monitor at work, by its name."""
         self.parked: Streams = {}
@@ -60,13 +63,15 @@ class Engine:
 
     @property
     def waiting(self) -> bool:
-        """Whether a record or a reject waits to be committed."""
-        return bool(self.context.output.records or self.context.output.rejects)
+        """Whether a record, a reject or a change to the outbox waits to be committed."""
+        output = self.context.output
+        return bool(output.records or output.rejects or self.outbox.changed)
 
     @property
     def dirty(self) -> bool:
         """Whether there is state to save."""
-        return self.context.changed or any(each.registry.dirty for each in self.watches.values())
+        changed = self.context.changed or self.outbox.changed
+        return changed or any(each.registry.dirty for each in self.watches.values())
 
     def take(self) -> Output:
         output, self.context.output = self.context.output, Output()
@@ -193,6 +198,7 @@ class Engine:
         stopped_at, ledger.now = ledger.now, now
         self.context.ledger, self._clock_saved = ledger, ledger.clock
         self.watches, self.parked = {}, streams
+        self.outbox.load(ledger.outbox)
         self._switch(monitors, missed, stopped_at)
 
     def streams(self) -> Streams:
@@ -203,6 +209,7 @@ class Engine:
         """What must be saved, in order."""
         changes = self._changes + [each.registry.take_changes() for each in self.watches.values()]
         self._changes, self.context.changed = [], False
+        self.context.ledger.outbox = self.outbox.stage()
         return changes
 
     def _set_time(self, now: float, caught_up: bool) -> None:

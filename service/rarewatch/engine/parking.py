@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from rarewatch.commands import Command
 from rarewatch.engine.context import Context
 from rarewatch.engine.operators import command_fields
+from rarewatch.engine.paging import tell_end
 from rarewatch.engine.recorder import envelope
 from rarewatch.engine.registry import Changes, select
 from rarewatch.engine.settings import label_names, monitor_name
@@ -42,6 +43,7 @@ def end_alarms(parked: Streams, context: Context) -> Iterator[Changes]:
                     reason="config",
                 )
                 context.output.records.append(record)
+                tell_end(stream, record, context)
             stream.note(pages={})
             stream.amend(
                 habits=habits and replace(habits, pooled_from=index, variation_through=index)

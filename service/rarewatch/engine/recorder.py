@@ -84,15 +84,15 @@ class Recorder:
             self._count(stream, record)
         elif record.type == "resolved":
             seen = record.reason in ("operator", "rebaseline")
-            self._paging.ended(stream, record.direction, time, seen)
+            self._paging.ended(stream, record, time, seen)
         elif record.type == "escalation":
-            self._paging.raised(stream, record.direction, record.id, time)
+            self._paging.raised(stream, record, time)
         elif record.type == "alarm":
             way, counts = record.direction, stream.status.alarms
             stream.note(alarms={**counts, way: counts.get(way, 0) + 1})
             self._feed.worse_alarms += way == "worse"
             self._feed.better_alarms += way == "better"
-            self._paging.raised(stream, way, record.id, time)
+            self._paging.raised(stream, record, time)
 
     def _count(self, stream: Stream, record: SignalRecord) -> None:
         self._feed.signals += 1

@@ -18,6 +18,7 @@ from rarewatch.metrics import worker
 from rarewatch.metrics.streams import stream_table
 from rarewatch.metrics.table import Table
 from rarewatch.paging import Page, PageTracker, TaskAlarms
+from rarewatch.paging.notifier import Figures
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.views.models import FeedView, StreamSummary
 
@@ -71,6 +72,7 @@ class Metrics:
         self._started = self._loaded = time.time()
         self._reload_ok = True
         self._requests: Counter[tuple[str, str]] = Counter()
+        self.notifications = Figures()
         self._version = version("rarewatch")
         self._process = ProcessCollector(registry=None)
         self._tracker = PageTracker()
@@ -103,6 +105,7 @@ class Metrics:
         table.add("engine_responsive", {}, responsive)
         self._add_own(table, config)
         worker.add_status(table, status, config)
+        worker.add_notifications(table, self.notifications)
         commits = worker.commit_family(status)
         encode, content_type = choose_encoder(accept)
 

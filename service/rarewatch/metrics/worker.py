@@ -7,7 +7,9 @@ from prometheus_client import Metric
 from prometheus_client.core import SummaryMetricFamily
 
 from rarewatch.config import Config
+from rarewatch.engine.outbox import ALERTMANAGER
 from rarewatch.metrics.table import Table
+from rarewatch.paging.notifier import Figures
 from rarewatch.runtimes.contract import Status
 from rarewatch.views.models import FeedView
 
@@ -45,6 +47,10 @@ HELPS = {
     "monitor_signals_total": "Signals of all streams of a monitor.",
     "monitor_expected_signals_total": "False signals that the designs predict so far.",
     "alertmanager_requests_total": "Requests made for direct delivery, by outcome.",
+    "notifications_total": "Attempts to send a message to a destination, by outcome.",
+    "notifications_waiting": "Alarms, escalations and ends that a destination has yet to accept.",
+    "notifications_oldest_timestamp_seconds": "Since when the oldest of them has waited.",
+    "notifications_dropped_total": "Those that were dropped, as their destination was removed.",
 }
 
 
@@ -70,6 +76,18 @@ def add_status(table: Table, status: Status, config: Config) -> None:
         table.add("task_restored", labels, task.restored)
         table.add("task_stuck", labels, task.stuck)
         table.add("task_restore_duration_seconds", labels, task.restore_seconds)
+
+
+def add_notifications(table: Table, figures: Figures) -> None:
+    """A destination goes by its place in the configuration, never by its URL."""
+    table.add("notifications_dropped_total", {}, figures.dropped)
+    for name, (count, oldest) in figures.waiting.items():
+        labels = {"destination": name}
+        table.add("notifications_waiting", labels, count)
+        table.add("notifications_oldest_timestamp_seconds", labels, oldest)
+        for outcome in ("ok", "failed") if name != ALERTMANAGER else ():
+            attempts = figures.attempts[name, outcome == "ok"]
+            table.add("notifications_total", {**labels, "outcome": outcome}, attempts)
 
 
 def commit_family(status: Status) -> Metric:

@@ -2,7 +2,7 @@
 
 A page is one notification: there is one for each alarm and one for each of its escalations.
 `PageTracker` says which pages are up. The metrics and direct delivery both read it, so that a
-page is the same either way.
+page is the same either way. The `notifier` sends messages itself, from the engines' outboxes.
 """
 
 from rarewatch.paging.alertmanager import deliver

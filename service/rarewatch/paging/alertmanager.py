@@ -1,7 +1,7 @@
 """Direct delivery of pages to Alertmanager, for sites without Prometheus.
 
-Nothing is queued or stored. What is sent is always the present state of the engines, so delivery
-resumes by itself after a restart of either side.
+What is sent is the present state of the engines, so delivery resumes by itself after a restart of
+either side. `missed` adds the pages that came and went in between.
 """
 
 import asyncio
@@ -20,8 +20,11 @@ from rarewatch import views
 from rarewatch.config import Config
 from rarewatch.config.alerting import AlertmanagerConfig
 from rarewatch.engine import Engine
+from rarewatch.engine.outbox import ALERTMANAGER, Queue
 from rarewatch.errors import RarewatchError
+from rarewatch.paging.missed import MissedPages
 from rarewatch.paging.pages import ALERT_NAME, ALERT_NAMES, Page
+from rarewatch.paging.queues import Queues
 from rarewatch.paging.tracker import PageTracker, TaskAlarms
 from rarewatch.runtimes.contract import Runtime
 
@@ -66,6 +69,8 @@ class _Delivery:
         self._config = config
         self._metrics = metrics
         self._tracker = PageTracker()
+        self._queues = Queues(runtime, ALERTMANAGER)
+        self._missed = MissedPages(time.time())
         self._settings: AlertmanagerConfig | None = None
         self._senders: list[_Sender] = []
 
@@ -88,33 +93,46 @@ class _Delivery:
             await self.close()
             self._settings = settings
             if settings:
-                self._senders = [_Sender(url, settings, self._metrics) for url in settings.urls]
+                self._senders = [
+                    _Sender(url, settings, self._metrics, self._missed) for url in settings.urls
+                ]
         if settings is None:
             return 0.0
 
-        def read(engines: Sequence[Engine]) -> tuple[dict[str, TaskAlarms], float]:
+        def read(
+            engines: Sequence[Engine],
+        ) -> tuple[dict[str, TaskAlarms], dict[str, Queue], float]:
             began, now = time.thread_time(), time.time()
             tasks = {e.name: TaskAlarms(e.monitors, views.alarming([e], now)) for e in engines}
-            return tasks, time.thread_time() - began
+            return tasks, self._queues.committed(engines), time.thread_time() - began
 
-        tasks, cost = await self._runtime.inspect(read)
+        tasks, committed, cost = await self._runtime.inspect(read)
         pages = await asyncio.to_thread(self._tracker.update, tasks, self._config(), time.time())
+        queues = await self._queues.due(committed)
+        if all(sender.problem for sender in self._senders):
+            self._missed.unreachable(time.time())
+        pages, receipts = self._missed.update(pages, queues, self._config(), time.time())
         for sender in self._senders:
             sender.offer(pages)
+        if receipts:
+            await self._queues.settle(receipts)
         return cost
 
 
 class _Sender:
     """Sends to one Alertmanager: at once on any news, and again and again so nothing expires."""
 
-    def __init__(self, url: str, settings: AlertmanagerConfig, metrics: RequestCounter) -> None:
+    def __init__(
+        self, url: str, settings: AlertmanagerConfig, metrics: RequestCounter, missed: MissedPages
+    ) -> None:
         self._url = url
+        self._missed = missed
         self._settings = settings
         self._metrics = metrics
         self._pages: list[Page] = []
         self._news = asyncio.Event()
         self._settled = asyncio.Event()
-        self._problem: str | None = None
+        self.problem: str | None = None
         self._task = asyncio.create_task(self._run())
 
     def offer(self, pages: list[Page]) -> None:
@@ -126,7 +144,7 @@ class _Sender:
     async def close(self) -> None:
         """Active alerts are left to run on: the next worker renews them before they expire."""
         try:
-            if self._pages and self._problem is None:
+            if self._pages and self.problem is None:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._settled.wait(), FAREWELL)
         finally:
@@ -145,6 +163,7 @@ class _Sender:
                     self._metrics.delivered(self._url, problem is None)
                     if problem:
                         break
+                    self._missed.accepted(pages[start : start + BATCH], time.time())
                 self._report(problem)
                 if not self._news.is_set():
                     self._settled.set()
@@ -179,11 +198,11 @@ class _Sender:
             return "the address or the credentials cannot be put in a request"
 
     def _report(self, problem: str | None) -> None:
-        if problem and problem != self._problem:
+        if problem and problem != self.problem:
             log.error("Pages are not reaching Alertmanager", url=self._url, reason=problem)
-        elif self._problem and not problem:
+        elif self.problem and not problem:
             log.info("Pages are reaching Alertmanager again", url=self._url)
-        self._problem = problem
+        self.problem = problem
 
 
 def _alert(page: Page, settings: AlertmanagerConfig, now: float) -> dict[str, Any]:

@@ -84,14 +84,17 @@ def annotate(
     if alarm.escalations:
         times = "once" if alarm.escalations == 1 else f"{alarm.escalations} times"
         opened += f" It has escalated {times} since."
-    query = urlencode({"monitor": stream.monitor, "key": stream.key}, quote_via=quote)
     return {
         "summary": alarm.message,
         "description": f"{describe_change(alarm.change, monitor.input.timezone)} {opened}",
         "alarm_id": alarm.id,
-        "stream_url": f"{base_url}/#/stream?{query}",
+        "stream_url": stream_url(base_url, stream.monitor, stream.key),
         "runbook_url": monitor.alert.runbook or "",
     }
+
+
+def stream_url(base_url: str, monitor: str, key: str) -> str:
+    return f"{base_url}/#/stream?{urlencode({'monitor': monitor, 'key': key}, quote_via=quote)}"
 
 
 def describe_change(change: Change, timezone: str) -> str:

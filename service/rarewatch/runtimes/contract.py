@@ -54,6 +54,9 @@ class Runtime(Protocol):
     async def inspect(self, read: Callable[[Sequence[Engine]], T]) -> T:
         """Call `read` with the restored engines of this worker, between two of their steps."""
 
+    def wake(self) -> None:
+        """Commit without delay the receipts that were put in an outbox through `inspect`."""
+
     def peers(self) -> list[str]:
         """The base URLs of the other workers that own a task."""
 

@@ -12,9 +12,11 @@ from aiohttp import web
 
 from rarewatch.config import Config
 from rarewatch.config.http import HttpConfig, http_url
+from rarewatch.engine.outbox import Router
 from rarewatch.errors import RarewatchError
 from rarewatch.metrics import Metrics
 from rarewatch.paging import deliver
+from rarewatch.paging.notifier import Notifier
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
 from rarewatch.service.reload import ConfigSource, Reloader
@@ -61,9 +63,14 @@ class Service:
         self._listener = listener
         http, port = source.current.http, listener.getsockname()[1]
         self.url = http_url(http.host, port)
-        self.runtime = _runtime(source.current, http.advertised_url(port))
+        self.runtime = _runtime(
+            source.current, http.advertised_url(port), lambda: source.directory.routes
+        )
         self._metrics = Metrics(self.runtime, self.config)
         self.reloader = Reloader(source, self.runtime, self._metrics.reloaded)
+        self._notifier = Notifier(
+            self.runtime, self.config, lambda: source.directory, self._metrics.notifications
+        )
 
     def config(self) -> Config:
         return self._source.current
@@ -79,10 +86,14 @@ class Service:
             await server.setup()
             await web.SockSite(server, self._listener).start()
             self._announce()
-            work = asyncio.create_task(self.runtime.run(stop))
+            # The runtime stops after the notifier, to commit what that has delivered.
+            notified = asyncio.Event()
+            notifying = asyncio.create_task(self._notifier.run(stop))
+            notifying.add_done_callback(lambda _: notified.set())
+            work = asyncio.create_task(self.runtime.run(notified))
             delivery = asyncio.create_task(deliver(self.runtime, self.config, metrics, stop))
             watch = asyncio.create_task(reloader.watch())
-            tasks = (work, delivery, watch)
+            tasks = (work, notifying, delivery, watch)
             for task in tasks:
                 task.add_done_callback(lambda _: stop.set())
             await stop.wait()
@@ -113,9 +124,9 @@ class Service:
             log.warning("the configuration has no monitors")
 
 
-def _runtime(config: Config, advertised_url: str) -> Runtime:
+def _runtime(config: Config, advertised_url: str, router: Router) -> Runtime:
     if config.kafka is None:
-        return StandaloneRuntime(config)
+        return StandaloneRuntime(config, router)
     from rarewatch.runtimes.kafka import KafkaRuntime
 
-    return KafkaRuntime(config, advertised_url)
+    return KafkaRuntime(config, advertised_url, router)

@@ -11,6 +11,7 @@ import structlog
 
 from rarewatch.config import Config, config_files, load_config
 from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.paging.destinations import Directory
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.web.models import Reloaded
 
@@ -29,6 +30,7 @@ class ConfigSource:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.current = self.load()
+        self.directory = Directory(self.current)
 
     def load(self) -> Config:
         # Read first: a change that lands during the load is then seen as a change.
@@ -105,9 +107,10 @@ class Reloader:
         old, new = self._source.current, await asyncio.to_thread(self._source.load)
         if fixed := _changed_keys(old, new):
             raise ConfigError(f"a change of {', '.join(fixed)} needs a restart")
+        directory = await asyncio.to_thread(Directory, new)
         if new.monitors != old.monitors:
             await self._runtime.reconfigure(new)
-        self._source.current = new
+        self._source.current, self._source.directory = new, directory
         before, after = ({m.name: m for m in config.monitors} for config in (old, new))
         return Reloaded(
             added=[name for name in after if name not in before],

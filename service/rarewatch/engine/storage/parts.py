@@ -310,6 +310,9 @@ class Page(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """A record of old data, which pages only if it proves to be current."""
     waiting_since: float = 0.0
     """On the engine's clock."""
+    told: tuple[str, ...] = ()
+    escalations: int = 0
+    """The lists of destinations that know of the open alarm, and of how many escalations."""
 
 
 class Acknowledgement(msgspec.Struct, array_like=True, frozen=True, gc=False):

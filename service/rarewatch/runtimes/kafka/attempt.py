@@ -82,7 +82,9 @@ class Attempt:
     async def _restore(self) -> Processor:
         config, thread, plan = self._cluster.config, self._worker.thread, self.plan
         stored = await store.load(self._cluster, plan.slot, thread)
-        processor = await thread.call(Processor, config, plan.slot, plan.monitors, stored)
+        processor = await thread.call(
+            Processor, config, plan.slot, plan.monitors, stored, self._worker.router
+        )
         lost = processor.lost
         if processor.is_new:
             read = await self._cluster.group_offsets(self._topic, plan.partitions)

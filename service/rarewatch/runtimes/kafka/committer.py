@@ -96,6 +96,7 @@ class Committer:
             for partition, at in transaction.offsets[name].items()
         }
         await self._writer.commit(transaction.messages, offsets)
+        self._processor.engine.outbox.confirm()
         status.commits += 1
         status.commit_seconds += time.monotonic() - began
         status.messages.update({(topic, outcome): n for outcome, n in output.outcomes.items()})

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from rarewatch.config import Monitor
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.decoding import SchemaRegistry
+from rarewatch.engine.outbox import Router
 from rarewatch.logs import OutputLog
 from rarewatch.runtimes.contract import Status
 from rarewatch.runtimes.kafka.layout import Slot
@@ -21,6 +22,7 @@ class Worker:
     schemas: SchemaRegistry | None
     status: Status
     output_log: OutputLog
+    router: Router | None = None
 
 
 @dataclass(frozen=True, slots=True)

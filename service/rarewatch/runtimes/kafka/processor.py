@@ -10,6 +10,7 @@ from rarewatch.commands import Command
 from rarewatch.config import Monitor
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.engine import Engine, Output
+from rarewatch.engine.outbox import Router
 from rarewatch.errors import StateError
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
 from rarewatch.runtimes.kafka.cluster import Offsets
@@ -35,11 +36,16 @@ class Processor:
     """An engine, its journal and its checkpoint, which change together or not at all."""
 
     def __init__(
-        self, config: KafkaConfig, slot: Slot, monitors: Sequence[Monitor], stored: Stored
+        self,
+        config: KafkaConfig,
+        slot: Slot,
+        monitors: Sequence[Monitor],
+        stored: Stored,
+        router: Router | None = None,
     ) -> None:
         self._config = config
         self._slot = slot
-        self.engine = Engine(monitors, name=slot.name)
+        self.engine = Engine(monitors, name=slot.name, router=router)
         self.lost: str | None = None
         """Why stored state could not be used."""
         self.is_new = True

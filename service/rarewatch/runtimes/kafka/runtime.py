@@ -12,6 +12,7 @@ from rarewatch.commands import Command
 from rarewatch.config import Config
 from rarewatch.decoding import RegistryUnavailable, SchemaRegistry
 from rarewatch.engine import Engine
+from rarewatch.engine.outbox import Router
 from rarewatch.errors import ConfigError, RarewatchError, StateError
 from rarewatch.logs import OutputLog
 from rarewatch.records import Record
@@ -41,13 +42,13 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.5, 5.0
 class KafkaRuntime:
     """One worker. It keeps trying through any trouble that waiting can mend, and says so."""
 
-    def __init__(self, config: Config, advertised_url: str) -> None:
+    def __init__(self, config: Config, advertised_url: str, router: Router | None = None) -> None:
         if config.kafka is None:
             raise ConfigError("the configuration has no `kafka` section")
         client_options(config.kafka)  # an unreadable secret or certificate is a usage error
         schemas = SchemaRegistry(config.schema_registry) if config.schema_registry else None
         self._worker = Worker(
-            config.kafka, advertised_url, EngineThread(), schemas, Status(), OutputLog()
+            config.kafka, advertised_url, EngineThread(), schemas, Status(), OutputLog(), router
         )
         self._monitors = config.monitors
         self._session: Session | None = None
@@ -119,6 +120,10 @@ class KafkaRuntime:
         tasks = self._session.tasks.values() if self._session else ()
         engines = [task.processor.engine for task in tasks if task.processor]
         return await self._worker.thread.call(read, engines)
+
+    def wake(self) -> None:
+        for task in self._session.tasks.values() if self._session else ():
+            task.wake()
 
     def peers(self) -> list[str]:
         return self._session.group.share.peers if self._session else []

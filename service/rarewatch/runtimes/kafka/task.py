@@ -58,6 +58,10 @@ class Task:
         status.stuck = bool(self.problem if status.restored else self._failure)
         return status
 
+    def wake(self) -> None:
+        if self._attempt:
+            self._attempt.wake()
+
     def replan(self, plan: Plan) -> None:
         if plan != self.plan:
             self.plan = plan

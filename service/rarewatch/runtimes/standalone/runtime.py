@@ -13,6 +13,7 @@ import structlog
 from rarewatch.commands import Command
 from rarewatch.config import Config
 from rarewatch.engine import Engine
+from rarewatch.engine.outbox import Router
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.logs import OutputLog
 from rarewatch.records import Record
@@ -50,8 +51,8 @@ class StandaloneRuntime:
 
     _worker: Worker
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, router: Router | None = None) -> None:
+        self._config, self._router = config, router
         self._thread = EngineThread()
         self._task = TaskStatus(NAME, tuple(monitor.name for monitor in config.monitors))
         self._status = Status(tasks=[self._task], problems=["The state is being restored."])
@@ -63,7 +64,7 @@ class StandaloneRuntime:
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
-            self._worker = await self._thread.call(Worker, self._config)
+            self._worker = await self._thread.call(Worker, self._config, self._router)
             self._opened.set()
             try:
                 await self._work(stop)
@@ -86,6 +87,9 @@ class StandaloneRuntime:
         return await self._thread.call(
             lambda: read([self._worker.engine] if self._task.restored else [])
         )
+
+    def wake(self) -> None:
+        self._wake.set()
 
     def peers(self) -> list[str]:
         return []

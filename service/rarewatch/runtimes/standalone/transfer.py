@@ -14,7 +14,9 @@ def export_state(config: Config) -> Snapshot:
     if not path.exists():
         raise RarewatchError(f"there is no state file at {path.absolute()}; check `state.path`")
     with read(path) as contents:
-        return _snapshot(contents)
+        snapshot = _snapshot(contents)
+    snapshot.ledger.outbox = b""  # or each import would send those messages again
+    return snapshot
 
 
 def import_state(config: Config, snapshot: Snapshot, *, replace: bool) -> None:

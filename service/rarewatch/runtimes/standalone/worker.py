@@ -12,6 +12,7 @@ from rarewatch.commands import Command
 from rarewatch.config import Config, Monitor
 from rarewatch.decoding import Reader, reject_json
 from rarewatch.engine import Engine
+from rarewatch.engine.outbox import Router
 from rarewatch.errors import ConfigError
 from rarewatch.messages import PlainMessage, Reject
 from rarewatch.records import Record
@@ -53,7 +54,8 @@ class Worker:
     _journal: Journal
     _now: float
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, router: Router | None = None) -> None:
+        self._router = router
         self.store = Store(Path(config.state.path))
         self.monitors = config.monitors
         self._keep = config.state.max_records
@@ -70,7 +72,7 @@ class Worker:
                     return False
                 restore.add(number, data)
         self._readers = _readers(self.monitors)
-        self.engine = Engine(self.monitors, name=NAME)
+        self.engine = Engine(self.monitors, name=NAME, router=self._router)
         self._journal = restore.finish(self.engine, first, last, time.time())
         return True
 
@@ -145,5 +147,6 @@ class Worker:
                 self.store.add_pages(commit.pages, commit.first, commit.last)
             self.store.add_records(tally.records, self._keep)
             self.store.add_rejects(map(reject_json, tally.rejects), self._keep)
+        self.engine.outbox.confirm()
         self._saved_at = time.monotonic()
         tally.commit_seconds = self._saved_at - began
