@@ -24,6 +24,17 @@ check:
 # merged over what the chart writes. A change restarts the pods.
 config: {}
 
+# Messages by e-mail, Teams, Slack, PagerDuty or webhook, with no Prometheus. A monitor names its
+# lists in `alert.notify`.
+notify:
+  # A Secret with one Apprise URL under each key. After a change to it, restart the pods.
+  existingSecret: ""
+  # The keys of that Secret which make up each list.
+  lists: {}
+  #  quality: [mail, teams]
+  # If networkPolicy.egress has closed the rest: TCP ports to open to any address, such as 443.
+  ports: []
+
 image:
   # No image is published: build the Dockerfile and push it to your own registry.
   repository: rarewatch

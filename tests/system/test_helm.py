@@ -14,6 +14,7 @@ from rarewatch.config import load_config, parse_config
 from tests.support.chart import CUSTOM, VALUES, Pod, files, first, helm_ready, kinds, render  # noqa: F401
 from tests.support.kafka import PASSWORD, unique
 from tests.support.monitoring import CHART, RULES, run
+from tests.support.receivers import Mailbox, Webhook
 from tests.support.service import RAREWATCH, wait_for
 from tests.support.tools import require
 
@@ -141,6 +142,20 @@ def test_on_kafka_it_logs_in_with_the_secrets(kafka, tmp_path):
     with Pod(tmp_path, render("default", "-f", tmp_path / "values"), secrets).service():
         kafka.produce(topic, [{"x": 0.1}] * 20)
         assert wait_for(lambda: kafka.records(f"{group}.alarms", "alarm"), 90)
+
+
+def test_destinations_come_from_their_secret_and_pass_the_network_policy(tmp_path):
+    manifests = render("notify")
+    with Mailbox().running() as mailbox, Webhook().running() as hook:
+        secrets = {("destinations", "mail"): mailbox.url, ("destinations", "teams-url"): hook.url}
+        pod = Pod(tmp_path, manifests, secrets)
+        done = pod.run("notify-test", "-c", pod.args[-1])
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert mailbox.titles == hook.titles == ["Test from Rarewatch"]
+    ports = [{"port": port, "protocol": "TCP"} for port in (443, 587)]
+    assert {"ports": ports} in first(manifests, "NetworkPolicy")["spec"]["egress"]
+    assert "WARNING" not in notes("notify")
+    assert "set notify.ports" in notes("notify", "--set-json", "notify.ports=[]")
 
 
 def test_other_settings_than_monitors_restart_the_pods():
@@ -321,6 +336,8 @@ def test_the_alerts_for_a_process_can_have_one_name_and_are_disabled_together(tm
         ("kafka", "image.tag=20261220123456789", "image/tag"),
         ("oauth", "kafka.sasl.oauth.clientId=", "needs oauth.clientId"),
         ("oauth", "keda.topics=null", "keda.topics"),
+        ("notify", "notify.existingSecret=", "needs notify.existingSecret"),
+        ("notify", "notify.lists.night={json://host}", "not URLs"),
         ("standalone", "keda.enabled=true", "needs kafka.bootstrapServers"),
         ("standalone", "kafka.bootstrapServers=kafka:9092", "needs a topic"),
     ],

@@ -311,3 +311,11 @@ groups:
         annotations:
           summary: Rarewatch cannot reach {{ $labels.url }}
           description: Direct delivery of pages to this Alertmanager fails.
+
+      - alert: RarewatchNotificationsStuck
+        expr: |
+          time() - min by (job, destination) (rarewatch_notifications_oldest_timestamp_seconds{job=~".*", destination!="@alertmanager"}) > 600
+        labels: {severity: critical}
+        annotations:
+          summary: Messages to {{ $labels.destination }} have waited for {{ $value | humanizeDuration }}
+          description: They are kept until it accepts them. The log has the cause, and `rarewatch notify-test` tries it.

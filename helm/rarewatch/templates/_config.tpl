@@ -23,6 +23,10 @@ monitors.yaml: {{ toJson . }}
 {{- end -}}
 
 {{- define "rarewatch.generated" -}}
+{{- if .Values.notify.lists }}
+notify:
+  {{- include "rarewatch.notifyLists" . | indent 2 }}
+{{- end }}
 http:
   listen: {{ ternary "[::]:9464" "0.0.0.0:9464" .Values.ipv6 | quote }}
   token_file: /var/run/rarewatch/token

@@ -100,7 +100,7 @@ fills in the newer values that cannot simply be missing. A template that reads o
 */}}
 {{- define "rarewatch.fillValues" -}}
 {{- $values := .Values -}}
-{{- $_ := merge $values (dict "monitorsText" "" "ipv6" false "commonLabels" dict "check" dict) -}}
+{{- $_ := merge $values (dict "monitorsText" "" "ipv6" false "commonLabels" dict "check" dict "notify" dict) -}}
 {{- $_ = set $values.check "enabled" (dig "enabled" true $values.check) -}}
 {{- $_ = merge $values.kafka.sasl (dict "oauth" (dict "clientSecretKey" "client-secret" "caKey" "ca.crt")) -}}
 {{- $_ = merge $values.ingress (dict "path" "/" "pathType" "Prefix") -}}

@@ -32,6 +32,7 @@
     secretKeyRef: {name: {{ .existingSecret | quote }}, key: {{ .usernameKey | quote }}}
 {{- end }}
 {{- end }}
+{{- include "rarewatch.notifyEnv" . }}
 {{- with .Values.extraEnv }}
 {{ toYaml . }}
 {{- end }}

@@ -8,6 +8,15 @@
 {{- $account = "default" }}
 {{- end }}
 {{- $env := include "rarewatch.env" . | fromYamlArray }}
+{{- /* A URL that cannot be seen yet is stood in for. The check sends nothing. */}}
+{{- range $entry := $env }}
+{{- if and (hasPrefix "RAREWATCH_NOTIFY_" $entry.name) (dig "valueFrom" "secretKeyRef" "" $entry) }}
+{{- $source := $entry.valueFrom.secretKeyRef }}
+{{- if not (dig "data" $source.key "" (lookup "v1" "Secret" $.Release.Namespace $source.name)) }}
+{{- $_ := set (unset $entry "valueFrom") "value" "json://unchecked.invalid" }}
+{{- end }}
+{{- end }}
+{{- end }}
 {{- $envFrom := deepCopy .Values.extraEnvFrom }}
 {{- range $entry := concat $env $envFrom }}
 {{- range pick (default $entry $entry.valueFrom) "secretKeyRef" "configMapKeyRef" "secretRef" "configMapRef" }}

@@ -36,6 +36,12 @@ spec:
         - podSelector:
             matchLabels:
               {{- include "rarewatch.workerLabels" $ | nindent 14 }}
+    {{- with $.Values.notify.ports }}
+    - ports:
+        {{- range . }}
+        - {port: {{ int . }}, protocol: TCP}
+        {{- end }}
+    {{- end }}
     {{- toYaml . | nindent 4 }}
   {{- end }}
 {{- end }}

@@ -220,6 +220,26 @@ tests:
         eval_time: 8m
         exp_samples: [{labels: '{severity="critical", url="dead"}', value: 1}]
 
+  - name: a message that has waited for ten minutes, on whichever worker
+    interval: 1m
+    input_series:
+      - series: rarewatch_notifications_oldest_timestamp_seconds{job="rarewatch", pod="a", destination="quality[0]"}
+        values: 60x5 stale
+      - series: rarewatch_notifications_oldest_timestamp_seconds{job="rarewatch", pod="b", destination="quality[0]"}
+        values: _x7 60x7 stale
+      - series: rarewatch_notifications_oldest_timestamp_seconds{job="rarewatch", pod="b", destination="busy[0]"}
+        values: 0+60x20
+      - series: rarewatch_notifications_oldest_timestamp_seconds{job="rarewatch", pod="b", destination="@alertmanager"}
+        values: 0x20
+    promql_expr_test:
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchNotificationsStuck", alertstate="firing"})
+        eval_time: 10m
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchNotificationsStuck", alertstate="firing"})
+        eval_time: 13m
+        exp_samples: [{labels: '{severity="critical", destination="quality[0]"}', value: 1}]
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchNotificationsStuck", alertstate="firing"})
+        eval_time: 17m
+
   - name: a monitor sees nothing only if none of its tasks does, but one full task is too many
     interval: 1m
     input_series:
