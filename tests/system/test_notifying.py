@@ -98,8 +98,9 @@ def test_on_kafka(kafka, tmp_path):
             wait_for(lambda: len(rung(pager)) == 2)
             assert second.stop() == 0
             first.start()
-            resolve(first, "B")
+            first.rewrite({**config, "monitors": []})
             wait_for(lambda: len(hook.posts) > 3 and len(mailbox.mails) > 3, 90)
+            wait_for(lambda: "rarewatch_task_restored{" not in first.get("/metrics"))
     assert mailbox.titles == hook.titles == told("Alarm A", "Ended A", "Alarm B", "Ended B")
     assert [line for line, _ in rung(pager)] == ["A", "B"]
     assert {alert["status"] for alert in pager.alerts if alert["labels"]["line"] == "A"} == {

@@ -121,6 +121,12 @@ class Outbox:
         """That commit has been stored."""
         self.committed = self._staged
 
+    @property
+    def owes(self) -> bool:
+        """Whether anything is undelivered, committed or not."""
+        queues = (*self._queues.values(), *self.committed.values())
+        return any(queue.size for queue in queues)
+
     def lists_of(self, monitor: str) -> tuple[str, ...]:
         return self._router().monitors.get(monitor, ()) if self._router else ()
 

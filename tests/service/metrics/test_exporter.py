@@ -270,6 +270,7 @@ async def test_every_metric_is_exported_and_clean_under_promtool(monkeypatch):
         defect = {"is": "defect", "t": at - 100 - 7 * n, "part": part}
         site.bench.send(defect, {"is": "output", "t": at, "part": part, "made": 1000})
     site.bench.flush()
+    site.metrics.notifications.waiting["quality[0]"] = 1, NOON
     await site.scrape()
     check = [require("promtool"), "check", "metrics"]
     done = subprocess.run(check, input=site.body, capture_output=True)

@@ -164,10 +164,11 @@ def test_monitors_topics_and_partitions_come_and_go(site):
 
     expected = site.replay(site.config(SOLDER, parked, backfilled, elsewhere), events)
     expected += site.replay(site.config(late), events[600:])
+    eventually(lambda: tasks(worker) == [1])  # the task of `elsewhere` first ends its alarms
     found = site.records()
-    assert by_id(told_alike(found)) == by_id(told_alike(expected))
+    read = [r for r in found if (r["monitor"], r.get("reason")) != ("elsewhere", "config")]
+    assert by_id(told_alike(read)) == by_id(told_alike(expected))
     ended = [(r["monitor"], r["stream"]["line"]) for r in found if r.get("reason") == "config"]
-    assert sorted(ended) == [("parked", "L1"), ("parked", "L2")]
+    assert sorted(ended) == [(m, line) for m in ("elsewhere", "parked") for line in ("L1", "L2")]
     assert len(site.rejects()) == 2
     assert starts(worker) == [site.topic, elsewhere["topic"]]
-    assert tasks(worker) == [1]

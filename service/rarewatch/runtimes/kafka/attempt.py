@@ -74,7 +74,10 @@ class Attempt:
                         self.processor = processor
                         self._status.restore_seconds = seconds = time.monotonic() - began
                         self._log.info("task started", restore_seconds=round(seconds, 3))
-                    await self._work(plan, processor, committer)
+                    if plan.monitors:
+                        await self._work(plan, processor, committer)
+                    else:
+                        await self._retire(plan, committer)
                 await committer.flush()
             finally:
                 await committer.abandon()
@@ -152,6 +155,13 @@ class Attempt:
                     await asyncio.sleep(began + BUSY_STEP - time.monotonic())
                 if not busy:
                     await feed.subscription.wait(min(due, IDLE_STEP))
+
+    async def _retire(self, plan: Plan, committer: Committer) -> None:
+        """With no monitor left it reads nothing, and only commits what has been delivered."""
+        self._feed, self._registry_trouble, self._status.lag = None, None, 0
+        while self.plan is plan and not self.stopping:
+            await asyncio.sleep(BUSY_STEP)
+            await committer.flush()
 
     async def _step(self, processor: Processor, feed: Feed) -> None:
         thread, keyless = self._worker.thread, feed.keyless.copy()

@@ -218,6 +218,9 @@ class Session:
                 conflicts.append(conflict)
             if not layout.outgrown(count) and (admitted := tuple(filter(layout.admits, monitors))):
                 plans |= {slot.name: self._plan(slot, admitted) for slot in layout.slots}
+        for name, task in self.tasks.items():
+            if task.plan.slot.layout.topic not in self._topics and task.has_more_to_tell:
+                plans[name] = Plan(task.plan.slot, (), ())
         for topic, monitors in self._outputs.items():
             if self._partitions.get(topic) == 0:
                 missing[topic] = [*missing.get(topic, ()), *monitors]

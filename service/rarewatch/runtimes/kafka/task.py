@@ -43,6 +43,12 @@ class Task:
         return self._attempt.processor if self._attempt else None
 
     @property
+    def has_more_to_tell(self) -> bool:
+        """Whether, with its monitors removed, it may have alarms to end or messages to deliver."""
+        engine = self.processor.engine if self.processor else None
+        return engine is not None and bool(engine.watches or engine.outbox.owes)
+
+    @property
     def problem(self) -> str | None:
         if self._attempt and self.processor:
             trouble = self._attempt.trouble
