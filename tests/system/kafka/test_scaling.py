@@ -169,6 +169,14 @@ def test_monitors_topics_and_partitions_come_and_go(site):
     read = [r for r in found if (r["monitor"], r.get("reason")) != ("elsewhere", "config")]
     assert by_id(told_alike(read)) == by_id(told_alike(expected))
     ended = [(r["monitor"], r["stream"]["line"]) for r in found if r.get("reason") == "config"]
-    assert sorted(ended) == [(m, line) for m in ("elsewhere", "parked") for line in ("L1", "L2")]
+    own = [r for r in expected if r["monitor"] == "elsewhere"]
+    over = {r["alarm"] for r in own if r["type"] == "resolved"}
+    left = [r["stream"]["line"] for r in own if r["type"] == "alarm" and r["id"] not in over]
+    assert left
+    assert sorted(ended) == [
+        *(("elsewhere", line) for line in sorted(left)),
+        ("parked", "L1"),
+        ("parked", "L2"),
+    ]
     assert len(site.rejects()) == 2
     assert starts(worker) == [site.topic, elsewhere["topic"]]
