@@ -43,6 +43,12 @@ class Task:
         return self._attempt.processor if self._attempt else None
 
     @property
+    def has_more_to_tell(self) -> bool:
+        """Whether, with its monitors removed, it may have alarms to end or messages to deliver."""
+        engine = self.processor.engine if self.processor else None
+        return engine is not None and bool(engine.watches or engine.outbox.owes)
+
+    @property
     def problem(self) -> str | None:
         if self._attempt and self.processor:
             trouble = self._attempt.trouble
@@ -57,6 +63,10 @@ class Task:
         status.restored = self.processor is not None
         status.stuck = bool(self.problem if status.restored else self._failure)
         return status
+
+    def wake(self) -> None:
+        if self._attempt:
+            self._attempt.wake()
 
     def replan(self, plan: Plan) -> None:
         if plan != self.plan:
