@@ -27,10 +27,13 @@ check: $(VENV)/.dev
 	$(MAKE) lint
 	$(VENV)/bin/pytest --numprocesses auto --dist worksteal $(UNIT) $(ARGS)
 
+# tests/conftest.py groups and orders the tests. `ARGS="-n 0"` runs them one at a time.
+PARALLEL := --numprocesses logical --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
+
 test: $(VENV)/.dev
 	scripts/install-tools --background
 	$(MAKE) lint
-	$(VENV)/bin/pytest $(ARGS)
+	$(VENV)/bin/pytest $(PARALLEL) $(ARGS)
 
 test-cluster: $(VENV)/.dev
 	scripts/install-tools

@@ -1,6 +1,9 @@
 """Finding the real programs that tests run."""
 
+import contextlib
+import itertools
 import os
+import secrets
 import shutil
 import socket
 from pathlib import Path
@@ -9,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests" / "reference"
+_TURNS = itertools.count(secrets.randbelow(1000))
 
 
 def require(program):
@@ -21,6 +25,14 @@ def require(program):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that stays free until its server has started, and while that restarts.
+
+    Each test process has a range of its own, below those of brokers and of outgoing connections.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    for _ in range(1000):
+        port = 10_000 + worker % 10 * 1000 + next(_TURNS) % 1000
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no port is free")
