@@ -11,6 +11,7 @@ HERE = Path(__file__).parent
 NAMES = (
     "speed",
     "replay",
+    "load",
     "standalone",
     "scrape",
     "detection",

@@ -11,7 +11,7 @@ from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.terminal import printable
 
 _COMMANDS = {
-    "Run": ("init", "run", "demo", "check"),
+    "Run": ("init", "load", "run", "demo", "check"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
     "Operate": ("streams", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),
     "Maintain": ("state", "schema"),

@@ -58,7 +58,8 @@ def write_configuration(
     _write(text, output)
     lines = _verdict(result, history, trial.pages)
     if output:
-        lines = [*_next_steps(file, output, options), "", *lines]
+        timed = bool(monitors[0].input.time)
+        lines = [*_next_steps(file, output, options, timed), "", *lines]
     # Beside a configuration on standard output, these are comments, in case both are saved.
     for line in lines:
         shown = printable(line) if output else f"# {printable(line)}"
@@ -77,13 +78,14 @@ def _write(text: str, output: Path | None) -> None:
         raise RarewatchError(f"cannot write {output}: {error.strerror}") from None
 
 
-def _next_steps(file: Path, output: Path, options: FileOptions) -> list[str]:
+def _next_steps(file: Path, output: Path, options: FileOptions, timed: bool) -> list[str]:
     config = ["-c", str(output)]
     data = [str(file), *config]
     for name in _NOT_IN_A_CONFIGURATION:
         data += [f"--{name}", value] if (value := getattr(options, name)) else []
     data += [] if options.header is None else ["--header" if options.header else "--no-header"]
-    commands = (["replay", *data, "--report", "report.html"], ["load", *data], ["run", *config])
+    loading = [["load", *data]] if timed else []
+    commands = (["replay", *data, "--report", "report.html"], *loading, ["run", *config])
     return [f"Wrote {output}. Read it; then:", *(f"  rarewatch {shlex.join(c)}" for c in commands)]
 
 
@@ -110,6 +112,8 @@ def _verdict(result: Replayed, history: History, pages: list[Record]) -> list[st
     )
     if by_chance:
         ending += f" The budget allows {float(f'{by_chance:.2g}'):g} by chance."
+    if span:
+        ending += " Next, `rarewatch load` gives the service this history."
     return [*lines, ending]
 
 

@@ -53,9 +53,16 @@ def ask(
     query: dict[str, Any] | None = None,
     body: dict[str, Any] | None = None,
     token: str | None = None,
+    data: bytes | None = None,
+    timeout: float = _TIMEOUT,
+    mark: str = "partial",
 ) -> dict[str, Any]:
-    """The service's answer. Its refusals, and any failure to reach it, become our errors."""
+    """The service's answer. Its refusals, and any failure to reach it, become our errors.
+
+    `data` is a body that is not JSON. `mark` is a key that only Rarewatch's answer would have.
+    """
     import asyncio
+    from io import BytesIO
 
     import aiohttp
 
@@ -66,13 +73,14 @@ def ask(
 
     async def exchange() -> tuple[int, bytes]:
         async with aiohttp.request(
-            "GET" if body is None else "POST",
+            "GET" if body is None and data is None else "POST",
             f"{base}/api/v1/{route}",
             params=query,
             json=body,
+            data=None if data is None else BytesIO(data),
             headers=headers,
             allow_redirects=False,
-            timeout=aiohttp.ClientTimeout(total=_TIMEOUT),
+            timeout=aiohttp.ClientTimeout(total=timeout),
         ) as reply:
             return reply.status, await reply.read()
 
@@ -87,16 +95,17 @@ def ask(
         ) from None
     except (aiohttp.ClientError, TimeoutError):
         retry = f"; to retry safely, add --id {body['id']}" if body else ""
+        retry = "; sending the same again counts nothing twice" if data else retry
         raise RarewatchError(f"{base} did not answer{retry}") from None
-    return _answer(base, status, content)
+    return _answer(base, status, content, mark)
 
 
-def _answer(base: str, status: int, content: bytes) -> dict[str, Any]:
+def _answer(base: str, status: int, content: bytes, mark: str) -> dict[str, Any]:
     try:
         answer = json.loads(content)
     except ValueError:
         answer = None
-    if not isinstance(answer, dict) or ("partial" if status < 300 else "error") not in answer:
+    if not isinstance(answer, dict) or (mark if status < 300 else "error") not in answer:
         if status == 401:
             raise RarewatchError(
                 f"a proxy at {base} wants a valid login; "
@@ -107,7 +116,7 @@ def _answer(base: str, status: int, content: bytes) -> dict[str, Any]:
         remedy = "; set RAREWATCH_TOKEN or use --token-file" if status == 401 else ""
         kind = ConfigError if status == 400 else RarewatchError
         raise kind(printable(f"{answer['error']}{remedy}"))
-    silent = (f"{peer} did not answer." for peer in answer["unreachable"])
-    for doubt in (*answer["problems"], *silent):
+    silent = (f"{peer} did not answer." for peer in answer.get("unreachable", ()))
+    for doubt in (*answer.get("problems", ()), *silent):
         print(printable(f"Some streams may be missing: {doubt}"), file=sys.stderr)
     return answer

@@ -25,6 +25,7 @@ from rarewatch.runtimes.standalone.store import StorageError
 from rarewatch.web import models
 from rarewatch.web.cluster import PEER_HEADER, Cluster
 from rarewatch.web.guard import add_headers, guard
+from rarewatch.web.load import receive
 from rarewatch.web.openapi import describe
 from rarewatch.web.operator import carry_out, seconds_of
 from rarewatch.web.replies import Refusal, errors_as_json, invalid, json_reply, read_body
@@ -153,6 +154,9 @@ class Api:
         if receipt.rejected == receipt.read and not await asyncio.to_thread(_holds_json, body):
             raise Refusal(400, "the body holds no JSON; send an object, an array or JSON Lines")
         return json_reply(receipt)
+
+    async def load(self, request: web.Request) -> web.Response:
+        return await receive(request, self._standalone("`rarewatch load` writes to Kafka itself"))
 
     async def command(self, action: str, request: web.Request) -> web.Response:
         try:

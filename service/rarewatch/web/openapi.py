@@ -62,6 +62,8 @@ def _operation(route: Route, schemas: dict[tuple[str, JsonSchemaMode], Json]) ->
         operation["requestBody"] = {"required": True, "content": content(route.name, "validation")}
     if route.name == "events":
         operation["requestBody"]["content"]["application/x-ndjson"] = text
+    if route.name == "load":
+        operation["requestBody"] = {"required": True, "content": {"application/octet-stream": {}}}
     if route.query or route.body:
         refusals[400] = "The request is wrong"
     if route.method == "POST":

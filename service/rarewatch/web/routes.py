@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from rarewatch.loading.applying import Loaded
 from rarewatch.records import Record
 from rarewatch.runtimes.standalone.receipt import Receipt
 from rarewatch.views.models import StreamDetail
@@ -102,6 +103,21 @@ ROUTES = (
             400: "The query is wrong, or the body holds no JSON",
             404: "No monitor reads that topic, or the service runs on Kafka",
             413: "The body is over 16 MiB",
+            503: "Nothing was stored; send it again",
+            507: "The disk is full or failing, and nothing was stored",
+        },
+    ),
+    Route(
+        "POST",
+        "/api/v1/load",
+        "load",
+        "Make the events that `rarewatch load` has packed the monitors' history (standalone)",
+        Loaded,
+        refusals={
+            **_NOT_STANDALONE,
+            400: "The body is no load, or is damaged or of a newer format",
+            409: "The service's monitors are not those that read the file",
+            413: "The body is over 64 MiB",
             503: "Nothing was stored; send it again",
             507: "The disk is full or failing, and nothing was stored",
         },

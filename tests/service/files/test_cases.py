@@ -38,7 +38,7 @@ RIGHT = {
     "date_without_clock.csv": ("events", None, "30 rows have no 'time'"),
     "header_spaces_rows_tabs.txt": ("counts observed", None, ""),
 }
-"""The reading, the monitor that pages for the largest change, and words of a note."""
+"""The reading, the one monitor that pages, and words of a note."""
 
 
 @pytest.mark.parametrize("name", RIGHT)
@@ -49,7 +49,7 @@ def test_the_reading_and_its_page(name):
     assert result.summary["used"] == result.summary["read"]
     assert said in "\n".join(result.notes)
     if paged:
-        assert max(result.of("alarm", pages=True), key=lambda a: a.change.factor).monitor == paged
+        assert {alarm.monitor for alarm in result.of("alarm", pages=True)} == {paged}
 
 
 def typed(cell):

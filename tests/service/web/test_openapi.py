@@ -1,6 +1,7 @@
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
+from rarewatch.loading.packing import Load, pack
 from rarewatch.web.app import Api
 from rarewatch.web.openapi import describe
 from tests.support.gaps import alarming
@@ -34,7 +35,9 @@ async def test_every_operation_answers_as_described(host):
     for path, item in description["paths"].items():
         [(method, operation)] = item.items()
         name, body = operation["operationId"], None
-        if "requestBody" in operation:
+        if name == "load":
+            body = pack(Load("1", "", "", 0, {}, {}))
+        elif "requestBody" in operation:
             body = {"events": events, "rewind": {"monitor": "solder", "to": 0}}.get(name, LINE)
             conforms(body, operation["requestBody"]["content"])
         asking = (

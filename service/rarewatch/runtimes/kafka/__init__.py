@@ -7,6 +7,7 @@
 | What is stored | `topics`, `layout`, `checkpoint`, `store`, `transfer` |
 | Reading a log | `fetcher`, `cursor`, `batches`, `holes` |
 | Talking to brokers | `clients`, `oauth`, `cluster`, `rights`, `protocol`, `internals` |
+| `rarewatch load` | `loader`, `loads` |
 | `rarewatch check --connect` | `checkup` |
 """
 

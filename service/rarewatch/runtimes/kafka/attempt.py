@@ -18,6 +18,7 @@ from rarewatch.runtimes.kafka.cursor import Cursor
 from rarewatch.runtimes.kafka.feed import Feed
 from rarewatch.runtimes.kafka.fetcher import Fetcher
 from rarewatch.runtimes.kafka.holes import describe_hole
+from rarewatch.runtimes.kafka.loads import Loads, Share, fetch
 from rarewatch.runtimes.kafka.processor import Processor
 from rarewatch.runtimes.kafka.tails import Commands
 from rarewatch.runtimes.kafka.writer import take_over
@@ -32,7 +33,13 @@ class Attempt:
     """Any error ends it, and its producer and state in memory go with it."""
 
     def __init__(
-        self, worker: Worker, fetcher: Fetcher, commands: Commands, plan: Plan, status: TaskStatus
+        self,
+        worker: Worker,
+        fetcher: Fetcher,
+        commands: Commands,
+        loads: Loads,
+        plan: Plan,
+        status: TaskStatus,
     ) -> None:
         self.plan = plan
         self.stopping = False
@@ -42,6 +49,8 @@ class Attempt:
         self._fetcher = fetcher
         self._cluster = fetcher.cluster
         self._commands = commands
+        self._loads = loads
+        self._learned: set[Share] = set()
         self._status = status
         self._topic = plan.slot.layout.topic
         self._log = structlog.get_logger().bind(task=plan.slot.name)
@@ -133,6 +142,18 @@ class Attempt:
         await self._worker.thread.call(processor.obey, commands, end, rewinds)
         return bool(rewinds)
 
+    async def _learn(self, processor: Processor, committer: Committer) -> bool:
+        """Apply and commit the oldest load that waits. Returns whether there was one."""
+        for share in self._loads.waiting(self.plan.slot):
+            if share not in self._learned:
+                await committer.flush()
+                config, pieces = self._cluster.config, await fetch(self._cluster, share)
+                await self._worker.thread.call(self._loads.apply, config, share, pieces, processor)
+                await committer.flush()
+                self._learned.add(share)
+                return True
+        return False
+
     async def _work(self, plan: Plan, processor: Processor, committer: Committer) -> None:
         """Until the plan changes, or a rewind. What was fetched but not used is then dropped."""
         with self._feeding(plan, processor.checkpoint) as feed:
@@ -141,6 +162,8 @@ class Attempt:
                 if self._commands.end > processor.next_command:
                     if await self._obey(plan, processor):
                         return
+                    continue
+                if await self._learn(processor, committer):
                     continue
                 await self._step(processor, feed)
                 self._status.lag, busy = feed.lag, feed.busy

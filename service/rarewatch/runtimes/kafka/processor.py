@@ -45,6 +45,8 @@ class Processor:
         self.is_new = True
         """There was no checkpoint, so the offsets must come from elsewhere."""
         self.checkpoint = Checkpoint(keyed_partitions=slot.layout.keyed_partitions)
+        self.extra: list[Outgoing] = []
+        """What else belongs in the next transaction."""
         self._journal = self._restore(stored)
         self._saved = b""
         self._ticked_at = 0.0
@@ -70,7 +72,8 @@ class Processor:
 
     @property
     def dirty(self) -> bool:
-        return self.engine.dirty or msgspec.json.encode(self.checkpoint) != self._saved
+        changed = self.engine.dirty or bool(self.extra)
+        return changed or msgspec.json.encode(self.checkpoint) != self._saved
 
     def configure(self, monitors: Sequence[Monitor], checkpoint: Checkpoint) -> None:
         """`checkpoint` is the present one with a position for each of these monitors."""
@@ -161,7 +164,9 @@ class Processor:
         messages = [
             *(record_message(config, record) for record in output.records),
             *(reject_message(config, reject) for reject in output.rejects),
+            *self.extra,
             *(state_message(config, slot, key, value) for key, value in state),
         ]
+        self.extra = []
         topics = (slot.layout.topic, *checkpoint.outputs)
         return Transaction(messages, {t: dict(checkpoint.of(t).offsets) for t in topics}, output)

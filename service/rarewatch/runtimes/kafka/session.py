@@ -16,6 +16,7 @@ from rarewatch.runtimes.kafka.clients import Unavailable
 from rarewatch.runtimes.kafka.context import Plan, Worker
 from rarewatch.runtimes.kafka.fetcher import Fetcher
 from rarewatch.runtimes.kafka.layout import DIRECTORY, Layout, Slot
+from rarewatch.runtimes.kafka.loads import Loads
 from rarewatch.runtimes.kafka.membership import Membership
 from rarewatch.runtimes.kafka.racing import race
 from rarewatch.runtimes.kafka.rights import missing_rights
@@ -60,6 +61,7 @@ class Session:
         self._topics, self._outputs = by_topic(monitors), by_output(monitors)
         self._directory = Directory(worker.config)
         self._commands = Commands(worker.config)
+        self._loads = Loads(self._directory, monitors)
         self._partitions: dict[str, int] = {}
         """Of the topics surveyed last; 0 for one that does not exist."""
         self._plans: dict[str, Plan] = {}
@@ -107,6 +109,7 @@ class Session:
 
     def reconfigure(self, monitors: Sequence[Monitor]) -> None:
         self._topics, self._outputs = by_topic(monitors), by_output(monitors)
+        self._loads.monitors = monitors
         if self._partitions:
             self._replan()
         self._survey_now.set()
@@ -257,5 +260,5 @@ class Session:
                 self.tasks[name].replan(plan)
             else:
                 self.tasks[name] = Task(
-                    self._worker, self._fetcher, self._commands, self.group, plan
+                    self._worker, self._fetcher, self._commands, self._loads, self.group, plan
                 )

@@ -69,7 +69,7 @@ class Tail:
 
 
 class Directory(Tail):
-    """The layouts of all topics, and the census of each keyed task."""
+    """The layouts of all topics, the census of each keyed task, and the loads that wait."""
 
     partitions = (DIRECTORY,)
 
@@ -77,6 +77,7 @@ class Directory(Tail):
         super().__init__(config.state)
         self.proposals: dict[bytes, Layout] = {}
         self.censuses: dict[bytes, bytes] = {}
+        self.loads: dict[bytes, bytes] = {}
 
     @property
     def layouts(self) -> dict[str, Layout]:
@@ -88,6 +89,9 @@ class Directory(Tail):
         if value is None:
             self.proposals.pop(key, None)
             self.censuses.pop(key, None)
+            self.loads.pop(key, None)
+        elif key.startswith(b"load "):
+            self.loads[key] = value
         elif key.startswith(LAYOUT_PREFIX):
             self.proposals[key] = decode(value, Layout)
         elif key.startswith(b"census "):

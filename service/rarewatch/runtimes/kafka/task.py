@@ -10,6 +10,7 @@ from rarewatch.runtimes.kafka.attempt import Attempt
 from rarewatch.runtimes.kafka.clients import describe, is_expected
 from rarewatch.runtimes.kafka.context import Plan, Worker
 from rarewatch.runtimes.kafka.fetcher import Fetcher
+from rarewatch.runtimes.kafka.loads import Loads
 from rarewatch.runtimes.kafka.membership import Membership
 from rarewatch.runtimes.kafka.processor import Processor
 from rarewatch.runtimes.kafka.tails import Commands
@@ -24,13 +25,20 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0
 
 class Task:
     def __init__(
-        self, worker: Worker, fetcher: Fetcher, commands: Commands, group: Membership, plan: Plan
+        self,
+        worker: Worker,
+        fetcher: Fetcher,
+        commands: Commands,
+        loads: Loads,
+        group: Membership,
+        plan: Plan,
     ) -> None:
         self.name = plan.slot.name
         self.plan = plan
         self._worker = worker
         self._fetcher = fetcher
         self._commands = commands
+        self._loads = loads
         self._group = group
         self._status = TaskStatus(self.name, ())
         self._attempt: Attempt | None = None
@@ -93,7 +101,7 @@ class Task:
 
     async def _one_attempt(self) -> None:
         self._attempt = Attempt(
-            self._worker, self._fetcher, self._commands, self.plan, self._status
+            self._worker, self._fetcher, self._commands, self._loads, self.plan, self._status
         )
         try:
             await self._attempt.run()

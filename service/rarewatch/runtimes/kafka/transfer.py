@@ -20,6 +20,7 @@ from rarewatch.runtimes.kafka.clients import describe, is_expected, quieten_aiok
 from rarewatch.runtimes.kafka.cluster import Cluster, check, connect
 from rarewatch.runtimes.kafka.fetcher import fetching
 from rarewatch.runtimes.kafka.layout import DIRECTORY, VERSION, Layout, Slot, decode
+from rarewatch.runtimes.kafka.loads import waiting
 from rarewatch.runtimes.kafka.racing import race
 from rarewatch.runtimes.kafka.session import by_topic
 from rarewatch.runtimes.kafka.tails import Directory
@@ -53,7 +54,7 @@ class _Share:
 
 
 @contextlib.asynccontextmanager
-async def _connected(config: Config) -> AsyncIterator[tuple[Cluster, EngineThread]]:
+async def connected(config: Config) -> AsyncIterator[tuple[Cluster, EngineThread]]:
     if config.kafka is None:
         raise ConfigError("the configuration has no `kafka` section")
     quieten_aiokafka()
@@ -77,7 +78,7 @@ async def _directory(cluster: Cluster) -> Directory:
 async def export_state(config: Config) -> tuple[Snapshot, dict[str, Any]]:
     """Each task's last commit, and where it stood, as plain JSON. Workers may be running."""
     topic_of = {monitor.name: monitor.topic for monitor in config.monitors}
-    async with _connected(config) as (cluster, thread):
+    async with connected(config) as (cluster, thread):
         kafka = cluster.config
         if not await cluster.leaders([kafka.state]):
             raise RarewatchError(f"the group {kafka.group} has no state: no topic {kafka.state}")
@@ -106,7 +107,7 @@ async def import_state(
 ) -> list[str]:
     """Make this the group's whole state, in one transaction. Returns remarks for the user."""
     exported = decode(msgspec.json.encode(positions), Positions) if positions else Positions()
-    async with _connected(config) as (cluster, thread):
+    async with connected(config) as (cluster, thread):
         kafka = cluster.config
         await _refuse_if_running(cluster)
         await ensure_topics(cluster)
@@ -121,12 +122,14 @@ async def import_state(
         for slot in slots:
             async with take_over(kafka, slot):
                 stored = await store.load(cluster, slot, thread)
-            if stored.checkpoint and not replace:
+            loads = waiting(directory, slot)
+            if (stored.checkpoint or loads) and not replace:
                 raise RarewatchError(
                     f"the group {kafka.group} already has state; pass --replace to overwrite it"
                 )
             keys = [*map(slot.page_key, sorted(stored.pages)), slot.key("checkpoint")]
             erased += [state_message(kafka, slot, key, None) for key in keys]
+            erased += [message for share in loads for message in share.erased(kafka)]
             highest = max(highest, stored.highest)
         listed = chain(directory.proposals, directory.censuses)
         erased += [Outgoing(kafka.state, key, None, DIRECTORY) for key in listed]
@@ -141,16 +144,20 @@ async def import_state(
     return remarks
 
 
-async def _refuse_if_running(cluster: Cluster) -> None:
+async def count_workers(cluster: Cluster) -> int:
     group = cluster.config.group
     async with administration(cluster.config) as admin:
         [answer] = await cluster.retry(lambda: admin.describe_consumer_groups([group]))
     code, *_, members = answer.groups[0][:6]
     if code != errors.GroupIdNotFound.errno:
         check(code, group)
-    if members:
+    return len(members)
+
+
+async def _refuse_if_running(cluster: Cluster) -> None:
+    if count := await count_workers(cluster):
         raise RarewatchError(
-            f"the group {group} has workers running ({len(members)}); stop them all first"
+            f"the group {cluster.config.group} has workers running ({count}); stop them all first"
         )
 
 

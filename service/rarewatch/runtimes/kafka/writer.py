@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaProducer, TopicPartition
@@ -92,15 +92,20 @@ class Writer:
             await send
 
 
-@asynccontextmanager
-async def take_over(
+def take_over(
     config: KafkaConfig, slot: Slot, deadline: float | None = None
-) -> AsyncIterator[Writer]:
+) -> AbstractAsyncContextManager[Writer]:
     """Fence the task's previous producer, and settle the transaction that it left open."""
-    deadline = deadline or config.request_timeout
+    name = slot.transactional_id(config.group)
+    return transactions(config, name, deadline or config.request_timeout)
+
+
+@asynccontextmanager
+async def transactions(config: KafkaConfig, name: str, deadline: float) -> AsyncIterator[Writer]:
+    """The same for any transactional id."""
     producer = AIOKafkaProducer(
         **client_options(config),
-        transactional_id=slot.transactional_id(config.group),
+        transactional_id=name,
         transaction_timeout_ms=round(deadline * 1000) + 5000,
         max_batch_size=128 << 10,
         retry_backoff_ms=25,

@@ -14,6 +14,8 @@ from rarewatch.commands import Command
 from rarewatch.config import Config
 from rarewatch.engine import Engine
 from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.loading.applying import Loaded
+from rarewatch.loading.packing import Load
 from rarewatch.logs import OutputLog
 from rarewatch.records import Record
 from rarewatch.runtimes.contract import Status, TaskStatus
@@ -51,6 +53,8 @@ class StandaloneRuntime:
     _worker: Worker
 
     def __init__(self, config: Config) -> None:
+        self.loading = asyncio.Lock()
+        """Held by whoever has a load in memory."""
         self._config = config
         self._thread = EngineThread()
         self._task = TaskStatus(NAME, tuple(monitor.name for monitor in config.monitors))
@@ -114,6 +118,10 @@ class StandaloneRuntime:
 
     async def submit(self, command: Command) -> None:
         await self._enqueue(lambda worker: worker.command(command))
+
+    async def load(self, load: Load) -> Loaded:
+        """Store all of it, or raise RarewatchError and store none."""
+        return await self._enqueue(lambda worker: worker.load(load))
 
     async def reconfigure(self, config: Config) -> None:
         await self._enqueue(lambda worker: worker.reconfigure(config.monitors))

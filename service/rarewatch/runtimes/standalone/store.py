@@ -38,6 +38,10 @@ class StorageError(RarewatchError):
     """The file could not be opened, read or written. What was committed before is intact."""
 
 
+class InUse(RarewatchError):
+    """Another process holds the file."""
+
+
 @contextmanager
 def _explained(path: Path, doing: str) -> Iterator[None]:
     try:
@@ -121,7 +125,7 @@ class Store:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise RarewatchError(
+                raise InUse(
                     f"the state file {path} is in use by another Rarewatch process; "
                     "stop that one, or choose another `state.path`"
                 ) from None

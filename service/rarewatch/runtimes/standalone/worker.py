@@ -13,6 +13,8 @@ from rarewatch.config import Config, Monitor
 from rarewatch.decoding import Reader, reject_json
 from rarewatch.engine import Engine
 from rarewatch.errors import ConfigError
+from rarewatch.loading.applying import Loaded, apply, mismatch
+from rarewatch.loading.packing import Load
 from rarewatch.messages import PlainMessage, Reject
 from rarewatch.records import Record
 from rarewatch.runtimes.standalone.body import split
@@ -122,6 +124,10 @@ class Worker:
 
     def command(self, command: Command) -> None:
         self.engine.command(command, self._now)
+
+    def load(self, load: Load) -> Loaded | ConfigError:
+        why = mismatch(load, self.monitors)
+        return ConfigError(why) if why else apply(load, self.engine, self._now)
 
     def reconfigure(self, monitors: tuple[Monitor, ...]) -> None:
         self._readers = _readers(monitors)
