@@ -87,6 +87,7 @@ def with_output(monitor: Monitor, source: Source, mixed: bool, note: Note) -> Mo
 
 def _needed(monitor: Monitor) -> list[str]:
     optional = {monitor.input.id, monitor.input.at}
+    optional |= set(monitor.explain) - {*monitor.input.paths.values(), *monitor.by.values()}
     if monitor.volume and not monitor.is_output:
         optional.add(monitor.volume.mix)
     optional |= {p for p, some in monitor.where.items() if isinstance(some, tuple) and None in some}

@@ -56,6 +56,11 @@ def test_events_with_no_time_cannot_be_loaded(read, capsys):
         read(ROWS, UNTIMED)
 
 
+def test_a_history_may_lack_what_explain_names(read, capsys):
+    assert len(read(ROWS, GAPS | {"explain": ["lot"]}).events["a"]) == 4
+    assert "does without" in capsys.readouterr().err
+
+
 def test_monitors_of_two_topics_must_be_chosen(read):
     monitors = GAPS | {"topic": "one"}, GAPS | {"name": "b", "topic": "two"}
     with pytest.raises(ConfigError, match="--monitor"):
