@@ -13,7 +13,7 @@ from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.terminal import printable
 
 _COMMANDS = {
-    "Run": ("init", "run", "demo", "check", "notify_test"),
+    "Run": ("init", "load", "run", "demo", "check", "notify_test"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
     "Look": ("streams", "alarms"),
     "Operate": ("ack", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),

@@ -53,10 +53,16 @@ def ask(
     query: dict[str, Any] | None = None,
     body: dict[str, Any] | None = None,
     token: str | None = None,
+    data: bytes | None = None,
+    timeout: float = _TIMEOUT,
     expect: str = "partial",
 ) -> dict[str, Any]:
-    """The service's answer, known by the key `expect`. Refusals and failures become our errors."""
+    """The service's answer, known by the key `expect`. Refusals and failures become our errors.
+
+    `data` is a body that is not JSON.
+    """
     import asyncio
+    from io import BytesIO
 
     import aiohttp
 
@@ -67,13 +73,14 @@ def ask(
 
     async def exchange() -> tuple[int, bytes]:
         async with aiohttp.request(
-            "GET" if body is None else "POST",
+            "GET" if body is None and data is None else "POST",
             f"{base}/api/v1/{route}",
             params=query,
             json=body,
+            data=None if data is None else BytesIO(data),
             headers=headers,
             allow_redirects=False,
-            timeout=aiohttp.ClientTimeout(total=_TIMEOUT),
+            timeout=aiohttp.ClientTimeout(total=timeout),
         ) as reply:
             return reply.status, await reply.read()
 
@@ -88,6 +95,7 @@ def ask(
         ) from None
     except (aiohttp.ClientError, TimeoutError):
         retry = f"; to retry safely, add --id {body['id']}" if body else ""
+        retry = "; sending the same again counts nothing twice" if data else retry
         raise RarewatchError(f"{base} did not answer{retry}") from None
     return _answer(base, status, content, expect)
 

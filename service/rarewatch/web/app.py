@@ -27,6 +27,7 @@ from rarewatch.runtimes.standalone.store import StorageError
 from rarewatch.web import models
 from rarewatch.web.cluster import PEER_HEADER, Cluster
 from rarewatch.web.guard import add_headers, guard, user_of
+from rarewatch.web.load import receive
 from rarewatch.web.openapi import describe
 from rarewatch.web.operator import carry_out, monitor_named, seconds_of
 from rarewatch.web.replies import (
@@ -212,6 +213,9 @@ class Api:
             raise Refusal(400, str(error)) from None
         except StorageError as error:
             raise Refusal(507, str(error)) from None
+
+    async def load(self, request: web.Request) -> web.Response:
+        return await receive(request, self._standalone("`rarewatch load` writes to Kafka itself"))
 
     async def command(self, action: str, request: web.Request) -> web.Response:
         try:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from rarewatch.incidents import Incidents
+from rarewatch.loading.applying import Loaded
 from rarewatch.records import Record
 from rarewatch.runtimes.standalone.receipt import Receipt
 from rarewatch.views.alongside import Candidates, StreamInFleet
@@ -135,6 +136,21 @@ ROUTES = (
         body=models.HandLogged,
         refusals={
             404: "No such monitor, or the service runs on Kafka",
+            503: "Nothing was stored; send it again",
+            507: "The disk is full or failing, and nothing was stored",
+        },
+    ),
+    Route(
+        "POST",
+        "/api/v1/load",
+        "load",
+        "Make the events that `rarewatch load` has packed the monitors' history (standalone)",
+        Loaded,
+        refusals={
+            404: "The service runs on Kafka",
+            400: "The body is no load, or is damaged or of a newer format",
+            409: "The service's monitors are not those that read the file",
+            413: "The body is over 64 MiB",
             503: "Nothing was stored; send it again",
             507: "The disk is full or failing, and nothing was stored",
         },

@@ -15,6 +15,8 @@ from rarewatch.decoding.splitting import split
 from rarewatch.engine import Engine
 from rarewatch.engine.outbox import Router
 from rarewatch.errors import ConfigError
+from rarewatch.loading.applying import Loaded, apply, mismatch
+from rarewatch.loading.packing import Load
 from rarewatch.messages import PlainMessage, Reject
 from rarewatch.records import Record
 from rarewatch.runtimes.standalone import by_hand
@@ -146,6 +148,10 @@ class Worker:
 
     def command(self, command: Command) -> None:
         self.engine.command(command, self._now)
+
+    def load(self, load: Load) -> Loaded | ConfigError:
+        why = mismatch(load, self.monitors)
+        return ConfigError(why) if why else apply(load, self.engine, self._now)
 
     def reconfigure(self, monitors: tuple[Monitor, ...]) -> None:
         self._readers = _readers(monitors)
