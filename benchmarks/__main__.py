@@ -1,4 +1,4 @@
-"""Run every benchmark, or those named. Each prints the tables that stand in the docs."""
+"""Run every benchmark, or those named. Each prints the tables that the docs draw on."""
 
 import os
 import subprocess

@@ -2,6 +2,11 @@
 
 Each is set up as well as we know how: one-sided, fed gaps in units of the baseline's mean, and
 told the distribution where it can use it. The true mean gap in control is 1.
+
+The self-starting peers are fed the baseline, or 300 gaps in place of a known rate. Runs in which
+they had signalled on it are left out, in their favour. ADWIN gets the square roots of the gaps. The
+t chart plots gaps to the power 1/3.6 and the XmR chart plain gaps, both with limits from moving
+ranges; a learned lower limit often falls below zero, and the chart then never signals.
 """
 
 import math

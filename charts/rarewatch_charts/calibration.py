@@ -8,6 +8,14 @@ even spacing lets a quantile be found by interpolation.
 >>> grid = Grid.of(49)
 >>> round(grid.mean(gamma_at(30.0, grid.scores(0))), 5)
 30.0
+
+A one-sided chart on a very small baseline can have an infinite mean CARL (AARL), which then shows
+as a very large number.
+
+A fitted parameter is a second axis. Weibull estimates are pivotal, so the posterior of one typical
+sample serves every baseline of that size. The logarithm of a negative binomial's variance-to-mean
+ratio takes its spread from Fisher's information, and its skew from the posterior of a normal
+variance.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Finding the prior under which the next gap falls in stated intervals with stated chances."""
+"""Finding the prior under which the next gap falls in stated intervals with stated chances.
+
+The mixture paper (Sindhu and others, 2016) solves six equations for six hyperparameters. Only five
+are identified, and its printed values do not give the stated chances. So the fit here is by least
+squares, and reports its misfit.
+"""
 
 import itertools
 import math

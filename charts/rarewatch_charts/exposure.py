@@ -1,4 +1,7 @@
-"""Exposure, for the count charts whose limit depends on the expected count."""
+"""Exposure, for the count charts whose limit depends on the expected count.
+
+A design follows the mean exposure of about the last 50 points, in steps of 19%.
+"""
 
 import math
 from collections.abc import Sequence

@@ -10,6 +10,10 @@ So what came after a suspected change never enters the level that it is judged a
 
 Hawkins (1987), Self-starting CUSUM charts for location and scale. Bourazas, Sobas and Tsiamyrtzis
 (2023), Predictive ratio CUSUM.
+
+The rungs are for 1.6, 3 and 10 times the rate, or 0.47, 1.1 and 2.3 standard deviations. A long
+tail divides a rung's evidence by a further 1 + skewness · ln d / 3, the next term of Cramér's
+expansion.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""The t_r and CQC charts on a level that keeps learning."""
+"""The t_r and CQC charts on a level that keeps learning.
+
+Other Shewhart charts are designed again whenever the baseline has grown by an eighth.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -4,6 +4,10 @@ W is the least of 0 and ln B01 over the last 1, 2, ... `window` observations. Po
 since the start, as the thesis does, lets a long quiet past outvote any change.
 
 Andreou (2009), CUSUM from a Bayesian Perspective.
+
+With intervals, the Bayes factor is their posterior odds over their prior odds, and measurements are
+standardised by the standard deviation. The thesis takes the posterior odds alone, and the variance.
+Unlike the plain CUSUM, this chart waits for a gap to end before it signals.
 """
 
 import math

@@ -3,6 +3,8 @@
 Each run records how deep W has been so far, which gives its length at every cutoff at once. Runs
 are cut short, so a run length is the time observed per signal. Beyond the cutoffs that enough runs
 reach, the depths' exponential tail is extrapolated.
+
+Up to 12,000 runs of 512 observations give the cutoff to a few percent.
 """
 
 import math

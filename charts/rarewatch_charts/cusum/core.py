@@ -5,6 +5,29 @@ statistic T(x). So every chart here is W = min(0, W + slope·T(x) + offset), and
 under the cutoff. That is the classic CUSUM with k = -offset/slope and h = -cutoff/|slope|.
 
 Andreou (2009), CUSUM from a Bayesian Perspective.
+
+| Data | ln f0(x) - ln f1(x), for a multiplier d |
+| --- | --- |
+| Gap x, rate λ, Weibull shape k | (d^k - 1)(λx)^k - k ln d |
+| Poisson count x, expected μ | (d - 1)μ - x ln d |
+| Negative binomial count, dispersion α | (x + 1/α) ln((1 + αdμ)/(1 + αμ)) - x ln d |
+| A unit, chance of failure p | -ln d if it failed, else ln((1 - p)/(1 - dp)) |
+| Standard score z, shift δ | δ²/2 - δz |
+
+f0 is the baseline at its posterior mean. Mixtures and shifted gaps are no such family, and have no
+CUSUM. A signal carries the observations since W was last 0, the shift estimated from them, and
+Jeffreys' word for the Bayes factor exp(W).
+
+Departures from the sources:
+
+- The thesis has known parameters only. Here a cutoff also allows for learned ones.
+- Its simulated run lengths are one more than ours, since its counter starts at 1.
+- Assareh, Noorossana and Mengersen (2013) give their two Poisson CUSUMs an ARL of 370 together.
+  They have 853.6 and 286.6, so about 215.
+- Table 6 of the t_r paper (2017) has a two-sided exponential CUSUM. For baselines of 100 and 500
+  our AARLs agree to 1% or 0.1, and SDCARLs to 4.5% or 0.1. For 30 they agree only in control (366
+  against 370): at twice and 0.6 times the rate we get 47.4 and 48.0, not 39.7 and 60.1, and plain
+  simulation gives our figures.
 """
 
 import math

@@ -3,6 +3,14 @@
 One `Problem` gives ARL as a curve over all cutoffs, so that arl0 costs nothing. Where streams
 differ in another parameter, a design blends the curves of the neighbouring points on a fixed grid.
 Nothing depends on what happens to be in a cache.
+
+For continuous data, Richardson's extrapolation from two lattices gives about four digits. Past
+about ten standard deviations the curve follows its asymptotic form. A learned baseline's posterior
+is integrated out to six standard deviations.
+
+A stream whose baseline understates its rate gives false alarms at almost any cutoff, and a large
+arl0 must allow for it: on 30 gaps the cutoff is -4.6 at an arl0 of 370.4, and -845 at 10 million.
+The opposite streams hardly ever signal, and can swamp the mean delay.
 """
 
 import math

@@ -3,6 +3,9 @@
 With few likely values, the ARL climbs in steps whose places depend on the reference value k. So
 streams with learned baselines take k from a grid and share exact curves. With many values the
 steps vanish, and streams share the curves of a standardised problem.
+
+That grid applies under a standard deviation of 16, and moves k by at most a sixth of its distance
+from the mean. A stated k is not moved.
 """
 
 import math

@@ -5,6 +5,8 @@ deviations of Z. A count at another exposure enters by its standard score.
 
 Assareh, Noorossana and Mengersen (2013), Bayesian change point estimation in Poisson-based control
 charts.
+
+The paper prints a minus sign in the recursion, where a plus belongs.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Learning a baseline while checking that its model suits the sample."""
+"""Learning a baseline while checking that its model suits the sample.
+
+Each check needs 10 observations. A zero gap counts as e^-1.5 of the resolution, which is what a tie
+is worth on average; where no resolution is known, the smallest positive gap stands in.
+"""
 
 from rarewatch_charts.fitting.counts import fit_dispersion, is_overdispersed, learn_counts
 from rarewatch_charts.fitting.gaps import fit_weibull_shape, is_bursty, learn_gaps

@@ -2,6 +2,18 @@
 
 Sindhu, Riaz, Aslam and Ahmed, A Study of Cumulative Quantity Control Chart for a Mixture of
 Rayleigh Model under a Bayesian Framework. Revista Colombiana de Estadística 39, 2016.
+
+Until the next defect the chart's state is `no decision` under the lower limit, `in control` between
+the limits, and `improved` above them. The average length of inspection is ALI = E[Q] × ARL.
+
+Departures from the paper:
+
+- Its equation 14 for a mixture's limits is negative at 0. Its lower limits for alpha 0.0027 are
+  crossed by the second cause alone with chance 0.0051 (Rayleigh) and 0.27 (exponential). So we
+  invert the real mixture, unless `limits="published"`.
+- The unexplained 2 in the exponential mixture's factor is read as λ1/λ2, which reproduces the
+  printed limits.
+- Its point estimates give too many false alarms, so the default is the predictive distribution.
 """
 
 import math

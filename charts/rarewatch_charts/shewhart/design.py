@@ -2,6 +2,9 @@
 
 Everything is in standard units, free of the scale of the data, so that one design serves every
 stream whose baseline is equally uncertain.
+
+Where arl0, a mixture's ratio of rates or a floor differs between streams, limits are cubic
+interpolations between designs at fixed knots. No result depends on what was designed before.
 """
 
 import math

@@ -2,6 +2,10 @@
 
 A point signals strictly beyond a limit. Such limits cannot meet `arl0` exactly, so they are the
 tightest that do not fall short of it.
+
+Predictively a count is negative binomial, and the number of units to the r-th failure is beta
+negative binomial. On a learned baseline the stated rate is an average over the means that remain
+possible, and the true rate jumps with the mean: for a c chart, from 0.95 to 1.08 of the stated.
 """
 
 import math

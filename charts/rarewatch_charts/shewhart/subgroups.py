@@ -1,6 +1,21 @@
 """Charts for gaps that have a floor, from subgroups of them.
 
 van Zyl and van der Merwe, Bayesian Control Charts for the Two-parameter Exponential Distribution.
+
+From each subgroup, `location` is the minimum, `scale` the mean less the minimum, and `tolerance` is
+location + k × scale, with k set so that it exceeds the share `content` of all gaps with the given
+`confidence`. A low point is `worse`. The paper simulates and we integrate, so we differ on its
+carrier mileages (m = 19, alpha 0.0027):
+
+| Figure | The paper | Here |
+| --- | --- | --- |
+| k | 3.6784 | 3.67958 |
+| `location` limits | 13.527, 489.52 | 13.485, 488.83 |
+| `scale` limits | 297.5, 2278 | 297.59, 2293.8 |
+| `tolerance` limits | 1249.05, 7973 | 1251.6, 8638.7 |
+| Predictive mean of `location` | 168.78 | 168.95, as its Theorem 4.2 gives |
+
+Its run lengths leave out the point that signals; ours count it.
 """
 
 import math

@@ -2,6 +2,25 @@
 
 Bayesian Monitoring of Times Between Events: The Shewhart t_r-Chart. Journal of Quality Technology
 49(2), 2017.
+
+T_r is the sum of r gaps, in blocks that do not overlap. With a posterior Gamma(s, b), T_r/b is
+predictively beta-prime(r, s), and the limits are its equal-tail quantiles. Weibull gaps are
+combined as (Σx^k)^(1/k), which keeps the point in the unit of a gap.
+
+With `calibrate="mean"`, the tests reproduce the paper's Tables 1, 2, 3 and 5 and the t_r columns of
+Table 6, to within 0.6 of the last printed digit, and its signals on the coal-mining record. These
+cells are the exceptions; for each, a separate adaptive quadrature agrees with ours.
+
+| Table | Cell | Printed | Computed |
+| --- | --- | --- | --- |
+| 2 | m = 100, r = 1, A2* | 6.63633 | 6.63634 |
+| 2 | m = 500, r = 3, A2* | 10.89633 | 10.89632 |
+| 2 | m = 1,000, r = 1, 2, 3, A2* | 6.61068, 8.90803, 10.88321 | 6.61076, 8.90812, 10.88331 |
+| 2 | m = 1,000, r = 3, A1* | 0.21084 | 0.21083 |
+| 5 | Frequentist, m = 20, SDCARL at shift 2, r = 1 | 82.5 | 82.4 |
+| 5 | The same at shift 0.6, r = 2, 3 | 73.7, 76.6 | 73.8, 76.7 |
+| 5 | The same at shift 0.4, r = 1, 2, 3 | 13.1, 9.5, 7.6 | 13.2, 9.7, 7.9 |
+| 5 | Known rate, r = 1, AARL at shifts 5 and 3 | 148.5, 247.2 | 148.6, 247.3 |
 """
 
 import math

@@ -1,4 +1,9 @@
-"""The running sum behind the t_r, CQC and CCC charts."""
+"""The running sum behind the t_r, CQC and CCC charts.
+
+A point signals only if all that it may really be lies beyond the limit. Rounding errors cancel
+within a sum of gaps between timed events, so the sum is known to within one resolution too. In a
+Weibull combination each gap's error counts. Only a block's last gap can signal while unfinished.
+"""
 
 import math
 from collections.abc import Callable, Sequence

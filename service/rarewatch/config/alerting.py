@@ -14,14 +14,14 @@ class MetricsConfig(Section):
     """What `/metrics` exports."""
 
     max_streams: int = Field(1000, ge=0)
-    """Streams per worker that get detailed series. A stream in alarm is always exported."""
+    """Streams per worker that get detailed series. One in alarm is always exported."""
 
 
 class AlertmanagerConfig(Remote):
     """Send pages straight to Alertmanager, for sites without Prometheus."""
 
     urls: Annotated[tuple[str, ...], OneOrMany] = Field(min_length=1)
-    """One URL, or that of every instance of a cluster."""
+    """One URL, or that of every instance of a cluster, not their load balancer's."""
     labels: ExtraLabels = {}
     """Added to every alert, such as `site`. A monitor's own labels win."""
     single_alert_name: bool = False

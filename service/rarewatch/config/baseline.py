@@ -58,7 +58,7 @@ class BaselineConfig(Section):
     until: Moment | None = None
     """The first day or moment that is no longer part of the baseline."""
     size: int = Field(30, ge=0, le=1_000_000)
-    """The number of observations to learn from. It is 0 where the baseline is known."""
+    """Observations to learn a frozen baseline from. May be 0 with a `prior`."""
     prior: Prior | None = None
     """What is believed before those observations. The default is Jeffreys' prior."""
     refresh: int | None = Field(None, ge=1, le=1_000_000)
@@ -66,22 +66,23 @@ class BaselineConfig(Section):
     exclude: tuple[Annotated[int, Field(ge=1)], ...] = ()
     """Indices of observations to leave out of the baseline."""
     rate: Positive | None = None
-    """Known: events per unit, defects per quantity or exposure, or the chance that a unit fails."""
+    """Known: defects per `unit`, quantity or exposure, or the chance that a unit fails. For Weibull
+    gaps, λ in P(gap > x) = exp(-(λx)^k)."""
     mean: float | None = Field(None, ge=-1e100, le=1e100)
-    """Known, with `sd`, for measurements."""
+    """With `sd`, a known level of measurements."""
     sd: Positive | None = None
     rates: tuple[Positive, Positive] | None = None
     """Known, with `weight`, for a mixture."""
     weight: float | None = Field(None, gt=0, lt=1)
     """The share of the first of `rates`."""
     location: float | None = Field(None, ge=0, le=1e100)
-    """Known, with `scale`, for shifted exponential gaps: the shortest possible gap."""
+    """Known, for `shifted_exponential`: the shortest possible gap."""
     scale: Positive | None = None
     """The mean gap less `location`."""
     exposure: Positive | None = None
     """For counts: the exposure to design for. The default is the baseline's mean, or else 1."""
     dispersion: float | None = Field(None, gt=0, le=1e3)
-    """For negative binomial counts, if known: the variance is mean + dispersion × mean²."""
+    """For counts: fixes α in variance = μ + αμ², and selects `negative_binomial`."""
 
     @model_validator(mode="before")
     @classmethod

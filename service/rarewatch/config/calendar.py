@@ -78,9 +78,10 @@ Dates = Annotated[tuple[Annotated[str, _parses(_dates)], ...], BeforeValidator(_
 
 
 class Shift(Section):
-    """Hours such as `22:00-06:00`. A shift belongs to the day on which it starts."""
+    """In place of plain hours: a shift with days of its own."""
 
     hours: Annotated[str, _parses(_minutes)]
+    """Such as `06:00-12:00`."""
     days: Days | None = None
     """By default, the calendar's."""
 
@@ -91,13 +92,16 @@ class Shift(Section):
 
 
 class CalendarConfig(Section):
-    """When a line runs, by the clocks of the input's `timezone`."""
+    """When a line runs, by the clocks of `input.timezone`. Gaps between `events` count only that
+    time."""
 
     days: Days = ("mon-sun",)
     """The working days: names, or ranges such as `mon-fri`."""
     shifts: Annotated[tuple[Shift, ...], BeforeValidator(_listed)] = Field(
         (Shift(hours="00:00-24:00"),), min_length=1, max_length=100
     )
+    """Hours such as `22:00-06:00`; by default all day. A shift belongs to the day on which it
+    starts, and overlaps count once."""
     holidays: Dates = ()
     """Dates, or ranges such as `2026-12-24..2027-01-01`, on which no shift starts."""
     extra_days: Dates = ()

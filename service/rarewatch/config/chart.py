@@ -11,15 +11,17 @@ from rarewatch_charts.contract import DEFAULT_ARL0, Baseline, Calibration, Chart
 
 
 class ChartConfig(Section):
-    """One entry of a monitor's `charts`."""
+    """One entry of a monitor's `charts`. A key that sets the limit itself replaces `arl0` and
+    `calibrate`."""
 
     type: str
+    """Which chart it is."""
     name: Name = ""
     """Names the chart in records and metrics. The default is its type."""
     arl0: float = Field(DEFAULT_ARL0, gt=1)
-    """Plotted points per false alarm."""
+    """Plotted points per false alarm, both sides together."""
     calibrate: Calibration = "rate"
-    """How the limit allows for a learned baseline's uncertainty."""
+    """Or `mean` or `guaranteed`: how the limit allows for a learned baseline's uncertainty."""
 
     @model_validator(mode="before")
     @classmethod

@@ -34,9 +34,9 @@ class ShewhartConfig(ChartConfig):
     family: ClassVar[Family] = "gaps"
 
     arl0: float = Field(DEFAULT_ARL0, gt=1, le=LARGEST_ARL0)
-    """Plotted points per false alarm."""
+    """Plotted points per false alarm, both sides together."""
     sides: Sides = "both"
-    """The directions in which to signal."""
+    """Or `worse` or `better`, which then gets the whole false-alarm budget."""
     alpha: float | None = Field(None, gt=0, ge=1 / LARGEST_ARL0, lt=1)
     """The chance of a false alarm per point, in place of `arl0`."""
 
@@ -66,9 +66,10 @@ class TrConfig(ShewhartConfig):
 
     type: Literal["tr"]
     r: int = Field(1, ge=1, le=LONGEST_BLOCK)
-    """Gaps to a point."""
+    """Gaps to a point, up to 1,000."""
     method: Method = "bayes"
-    """How the limits allow for an estimated rate."""
+    """Limits from the predictive distribution. `frequentist` takes the observed rate, ignores the
+    prior and adjusts alpha to meet `arl0`; `plugin` does not adjust, and misses it."""
 
     @property
     def observations_per_point(self) -> int:
@@ -96,7 +97,8 @@ class CqcConfig(ShewhartConfig):
     tau: float = Field(DEFAULT_TAU, ge=0, lt=1)
     """The constant in the published formula for a Rayleigh mixture."""
     estimate: Estimate = "predictive"
-    """`wblf` and `plf` take that loss's point estimates for the truth."""
+    """`wblf` and `plf` take the point estimates under the weighted balanced or the precautionary
+    loss, and miss `arl0`."""
 
     def check(self, family: Family, model: str) -> None:
         super().check(family, model)

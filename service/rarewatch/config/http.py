@@ -32,12 +32,13 @@ class HttpConfig(Section):
     """The page, the API and the metrics share one port."""
 
     listen: str = f"127.0.0.1:{DEFAULT_PORT}"
-    """`host:port`. With port 0 the system chooses one, and the log names it."""
+    """`0.0.0.0:9464` is every address. With port 0 the log names the one chosen."""
     token: SecretStr | None = None
-    """The bearer token for requests that change state. Off loopback they are refused without."""
+    """The bearer token for changes, without which they are refused off loopback. Its file is read
+    at each use."""
     token_file: str | None = None
     external_url: str | None = None
-    """Where people reach the page, for the links in alerts."""
+    """Where people reach the page: for links in alerts, and behind a proxy."""
     advertise: str | None = None
     """Where other replicas reach this one: a URL, `host:port` or a host. By default the address
     in `listen`, or this machine's name if that is every address."""

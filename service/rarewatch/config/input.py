@@ -54,24 +54,30 @@ def _period_length(period: str) -> tuple[int, float]:
 
 
 class Input(Section):
-    """The `input` of a monitor."""
+    """How a monitor reads its messages."""
 
     kind: Kind
+    """`events`, `gaps`, `inspections`, `units`, `counts` or `measurements`."""
     time: FieldPath | None = None
+    """The path of the time. `events` need it."""
     time_format: Annotated[str | None, AfterValidator(canonical_time_format)] = None
-    """A strptime pattern, the unit of a plain number, `day_first` or `month_first`."""
+    """A strptime pattern in quotes, `day_first`, `month_first`, `excel`, `decimal_year`, or the
+    unit of a plain number, from `nanoseconds` to `weeks`."""
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
-    """Of times without an offset, of the calendar, of windows, and of times in messages."""
+    """Of times without an offset, the calendar, windows and sentences."""
     id: FieldPath | None = None
-    """Events that repeat a recent id of their stream are dropped."""
+    """The path of an id. An event that repeats a recent id of its stream is dropped; one without is
+    kept."""
     id_memory: int = Field(1000, ge=1, le=1_000_000)
-    """How many ids each stream remembers, at least."""
+    """How many ids each stream remembers. Unless stated, also all of the last half hour, up to
+    100,000."""
     each: FieldPath | None = None
-    """An array of events within the message."""
+    """The path of an array of events."""
     resolution: Annotated[float, Field(ge=0)] | str | None = Field(None, union_mode="left_to_right")
-    """How coarsely gaps are known: a duration, or a plain number in the gaps' own unit."""
+    """How coarsely gaps are known: a duration, or a number in their own unit. By default the
+    coarsest of day, hour, minute and second that fits all times so far."""
     lateness: Duration = 5.0
-    """How long a stream holds timed events to put them in order."""
+    """How long a stream holds events to put them in order."""
     accept_late: Annotated[Duration, Field(gt=0)] | None = None
     """An event up to this much behind its stream is put in its place."""
     merge_within: Annotated[Duration, Field(gt=0)] | None = None
@@ -81,29 +87,39 @@ class Input(Section):
     clock: Literal["wall", "event"] = "wall"
     """With `event`, only events move a stream's time on."""
     cause: FieldPath | None = None
+    """For mixtures: the path of the cause."""
     causes: tuple[Scalar, Scalar] = (1, 2)
     """The values of `cause` that name a mixture's first and second component."""
     window: Annotated[Duration, Field(ge=0.001)] | None = None
+    """For `events`: chart the count per window. Windows follow the local clock, and weeks begin on
+    Monday. A known `rate` stays per `unit`."""
     count: FieldPath | None = None
-    """For `events`: how many defects the message stands for. 0 is none."""
+    """For `events`: the path of how many defects the message stands for. 0 is none."""
     period: str | None = None
-    """For `counts`: how often they come, such as `1d` or `1mo`. A period with none is a zero."""
+    """For `counts` with a `time`: how often they come, such as `8h` or `1mo`. A period with no
+    message is a zero."""
     value: FieldPath | None = None
+    """The path of the gap, count or measurement."""
     exposure: FieldPath | None = None
+    """For `counts`: the path of how much was made or inspected."""
     quantity: FieldPath | None = None
+    """With `defects`, for `inspections`: the paths of how much was inspected, and of how many were
+    found."""
     defects: FieldPath | None = None
     at: FieldPath | None = None
+    """The path of the defects' positions, from 0 to the quantity: an array, a number or text such
+    as `12.5;30`. Without them, defects are spread evenly."""
     failed: FieldPath | None = None
+    """For `units`: the path of the result."""
     failed_when: Scalar | tuple[Scalar, ...] = None
+    """The value or values that mean failure. Any other passes."""
     tombstones: Literal["reject", "ignore"] = "reject"
-    """What becomes of a null message, such as Debezium sends after a delete."""
+    """With `ignore`, a null message, as Debezium sends after a delete, is filtered out."""
     missing: Literal["reject", "ignore", "zero"] = "reject"
-    """What becomes of an event without what is observed, or of a message without its `each`.
-
-    With `zero`, a blank count is 0, and a blank `failed` is a pass.
-    """
+    """With `ignore`, so is an event without what is observed. With `zero`, a count that is absent,
+    empty or `-` is 0, and such a `failed` is a pass."""
     base64_decimals: dict[FieldPath, Annotated[int, Field(ge=-100, le=100)]] = Field({})
-    """The scale of each Kafka Connect decimal that comes without its schema."""
+    """`{path: scale}` for Kafka Connect decimals that come without a schema."""
 
     @field_validator("resolution")
     @classmethod

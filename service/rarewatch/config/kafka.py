@@ -15,12 +15,15 @@ class KafkaTls(Section):
     """Encryption. `tls: true` trusts the system's certificate authorities."""
 
     ca_file: str | None = None
+    """The authorities to trust instead."""
     cert_file: str | None = None
     """With `key_file`, the client's certificate for mutual TLS. Both are PEM."""
     key_file: str | None = None
     key_password: SecretStr | None = None
+    """Of an encrypted key."""
     key_password_file: str | None = None
     verify_hostname: bool = True
+    """Check the brokers' names."""
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -35,17 +38,20 @@ class KafkaOauth(Section):
     """Where OAUTHBEARER's token comes from: `token_url`, `token_file` or `aws_region`."""
 
     token_url: str | None = Field(None, pattern=r"^https?://[^\s/?#@]+([/?][^\s#]*)?$")
-    """The token endpoint, which is asked with OAuth's client credentials grant."""
+    """The endpoint for the client credentials grant, with HTTP basic authentication."""
     client_id: str | None = Field(None, min_length=1)
+    """With `client_secret`, the login there."""
     client_secret: SecretStr | None = None
     client_secret_file: str | None = None
     scope: str | None = None
+    """The scope to ask for."""
     ca_file: str | None = None
     """The authorities to trust for `token_url`, in place of the system's."""
     token_file: str | None = None
     """A token that something else keeps fresh. It is read for each new connection."""
     aws_region: str | None = Field(None, pattern=r"^[a-z0-9-]+$")
-    """For Amazon MSK with IAM. Needs the `aws` extra."""
+    """For Amazon MSK with IAM, by AWS's usual chain of credentials. Needs `pip install
+    'rarewatch[aws]'`, which the image has."""
     extensions: dict[str, str] = {}
     """Sent to the broker with the token, such as Confluent Cloud's `logicalCluster`."""
 
@@ -78,7 +84,9 @@ class KafkaSasl(Section):
     """A login. Without `tls`, PLAIN and OAUTHBEARER send their secret in the clear."""
 
     mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
+    """`PLAIN`, `SCRAM-SHA-256`, `SCRAM-SHA-512`, or `OAUTHBEARER` with `oauth`."""
     username: str | None = Field(None, min_length=1)
+    """With `password`, for PLAIN and SCRAM."""
     password: SecretStr | None = None
     password_file: str | None = None
     oauth: KafkaOauth | None = None
@@ -103,21 +111,21 @@ class KafkaConfig(Section):
     bootstrap_servers: tuple[str, ...] = Field(min_length=1)
     """`host:port`: one, a list, or several with commas between them."""
     group: str = Field("rarewatch", pattern=r"^[A-Za-z0-9._-]{1,100}$")
-    """The consumer group, and the prefix of the service's own topics and transactional ids."""
+    """The consumer group, and the prefix of the service's topics. It names the state."""
     alarms_topic: Topic | None = None
     """By default `<group>.alarms`."""
     rejected_topic: Topic | None = None
     """By default `<group>.rejected`."""
     start: Literal["earliest", "latest"] = "earliest"
-    """Where to begin in a topic that this group has never read."""
+    """Or `latest`: where to begin in a topic that this group has never read."""
     replication_factor: int | None = Field(None, ge=1)
     """Of the topics that the service creates. By default 3, or the number of brokers if fewer."""
     session_timeout: Annotated[Duration, Field(ge=1, le=1800)] = 8.0
-    """A worker that is silent for this long loses its tasks to the others."""
+    """A worker silent for this long loses its tasks. Brokers allow 6 s or more by default."""
     request_timeout: Annotated[Duration, Field(ge=1, le=600)] = 30.0
     """The deadline of a commit, and of any other exchange with the brokers."""
     commit_interval: Annotated[Duration, Field(ge=0.05, le=60)] = 1.0
-    """How often state and offsets are saved while no record is waiting."""
+    """How often state is saved. A waiting record is committed sooner."""
     tls: KafkaTls | None = None
     sasl: KafkaSasl | None = None
 

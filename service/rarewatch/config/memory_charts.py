@@ -37,6 +37,7 @@ class Losses(Section):
     """What each kind of mistake costs, in any one unit."""
 
     false_alarm: float = Field(gt=0)
+    """With `missed_change`, the cutoff is ln(`missed_change` × `prior_odds` / `false_alarm`)."""
     missed_change: float = Field(gt=0)
 
 
@@ -45,15 +46,18 @@ class CusumConfig(ChartConfig):
 
     type: Literal["cusum"]
     shift: float | None = None
-    """The rate multiplier to tune to; for measurements, standard deviations."""
+    """The rate multiplier to tune to: by default 2.4, or for counts one standard deviation if that
+    is less. Below 1 watches for the better. For measurements, standard deviations: by default 1,
+    and negative for a fall. Under `worse: down` the signs of `shift` and `k` are ignored."""
     direction: Direction | None = None
     """`better` watches for the mirror image of the default shift."""
     cutoff: float | None = Field(None, lt=0)
     """The log Bayes factor under which the chart signals, in place of `arl0`."""
     k: float | None = None
-    """The classic reference value: a gap, a number of units, a count or standard deviations."""
+    """The classic reference value, which then sets the tuning: a gap, a number of units, a count or
+    standard deviations. Its side of the mean gives the direction."""
     h: float | None = Field(None, ge=0)
-    """The classic decision interval, in the unit of `k`, in place of `arl0`."""
+    """The classic decision interval, in the unit of `k`. For gaps, only exponential ones."""
     losses: Losses | None = None
     """With `prior_odds`, these give the cutoff of the Bayes test, in place of `arl0`."""
     prior_odds: float | None = Field(None, gt=0)
@@ -139,11 +143,14 @@ class CusumConfig(ChartConfig):
 
 
 class ShiftPrior(Section):
-    """A gamma prior on the rate multiplier, or a normal one on the shift of measurements."""
+    """What is believed of the shift, should there be one."""
 
     shape: float | None = Field(None, ge=1e-3, le=1e12)
+    """With `rate`, a gamma prior on the multiplier: by default (2, 2), or for counts as narrow as
+    one count's noise."""
     rate: float | None = Field(None, ge=1e-6, le=1e12)
     mean: float | None = Field(None, ge=-100, le=100)
+    """With `sd`, for measurements, in standard deviations: by default (0, 1)."""
     sd: float | None = Field(None, ge=1e-3, le=1e3)
 
     @model_validator(mode="after")
@@ -172,13 +179,13 @@ class CompositeCusumConfig(ChartConfig):
     prior: ShiftPrior | None = None
     """What is believed of the shift, should there be one."""
     window: int = Field(50, ge=1, le=LONGEST_WINDOW)
-    """How many observations back a change may have begun."""
+    """How many observations back a change may have begun; at most 250."""
     cutoff: float | None = Field(None, lt=0)
     """The log Bayes factor under which the chart signals, in place of `arl0`."""
     in_control: tuple[End, End] | None = None
-    """The shifts that are tolerated. The default is none."""
+    """The interval of shifts to tolerate, such as `[0, 1.2]`. `arl0` still refers to no shift."""
     out_of_control: tuple[End, End] | None = None
-    """The shifts to detect. The default is all others."""
+    """The interval to detect, such as `[2, null]`; by default all others."""
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -239,6 +246,7 @@ class EwmaConfig(ChartConfig):
     width: float | None = Field(None, gt=0, le=1000)
     """The limits' distance from the mean, in the average's standard deviations; replaces `arl0`."""
     sides: Sides = "both"
+    """Or `worse` or `better`. The average is not held back on the unwatched side."""
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -42,7 +42,7 @@ class Weibull(Section):
     """Weibull gaps."""
 
     weibull: float | Literal["fit"]
-    """The shape, or `fit` to estimate it from the baseline. Below 1, defects come in bursts."""
+    """The shape, from 0.1 to 20, or `fit` to estimate it. Below 1, defects come in bursts."""
 
 
 def _read(value: Any) -> Any:

@@ -48,9 +48,11 @@ class Alert(Section):
     """What travels with a monitor's pages."""
 
     severity: str = "critical"
-    """`none` pages nobody."""
+    """Any word. `none` pages nobody."""
     labels: ExtraLabels = {}
+    """Added to the pages, for routing."""
     runbook: str | None = Field(None, pattern=r"^https?://\S+$")
+    """A link, shown with the pages."""
     directions: Annotated[tuple[Direction, ...], OneOrMany] = ("worse",)
     """The alarms that page."""
     hold: Duration = 900.0
@@ -66,36 +68,44 @@ class Monitor(Section):
     """One entry of `monitors`."""
 
     name: Name
+    """Letters, digits, `_`, `.` and `-`."""
     topic: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,249}$")
+    """Required on Kafka. Standalone, it is matched against `?topic=`."""
     where: Where = {}
-    """Only events with one of these values at each path are used."""
+    """Paths, each with the value, list or condition that a message must meet."""
     by: Annotated[dict[str, FieldPath], AfterValidator(check_labels)] = {}
-    """The labels that tell streams apart: a list of paths, or label names with their paths."""
+    """The labels that tell streams apart: a list of paths, or `{label: path}`. Labels that
+    Prometheus or Rarewatch use are refused."""
     input: Input
     unit: str = Field("hours", min_length=1, max_length=40)
-    """Of gaps: a unit of time for `events`, and any word for other kinds."""
+    """Of gaps and rates: `milliseconds` to `weeks` for `events`, and any word for other kinds."""
     calendar: CalendarConfig | None = None
     """Gaps between events count only the running time of this calendar."""
     volume: VolumeConfig | None = None
     model: Model | None = None
+    """The distribution of the observations. By default `auto`, or with a prior or a known rate the
+    plainest."""
     baseline: Annotated[BaselineConfig, OrAdaptive] = BaselineConfig()
     worse: Literal["up", "down"] = "up"
-    """For measurements: the direction that is bad."""
+    """For measurements, `down` makes a fall the bad direction."""
     charts: tuple[AnyChart, ...] = Field((), max_length=20)
+    """By default `cusum` and `cusum_better`."""
     false_alarm_every: Annotated[Duration, Field(gt=0)] | None = None
-    """A budget per stream, shared among the charts that page. It replaces their `arl0`."""
+    """A budget per stream, shared equally among the charts that page, in place of their `arl0`. It
+    needs `input.time`."""
     subject: str | None = Field(None, min_length=1, max_length=100)
-    """What messages call the events. The default for a monitor `solder` is `Solder defects`."""
+    """What sentences call the events, in the plural, such as `Paper jams`."""
     alert: Alert = Alert()
     keyed: bool = False
     """A promise that each stream stays in one partition. `$key` in `by` implies it."""
     backfill: bool = False
     """Added to a topic that is already being read, start from the oldest message."""
     silent_after: Annotated[Duration, Field(gt=0)] | None = 86400.0
-    """With no message on the topic for this long, the feed is reported as silent."""
+    """Report a silent feed or stream after this long; `null` never does."""
     expire_after: Annotated[Duration, Field(gt=0)] | None = None
-    """A stream with no message for this long is forgotten."""
+    """Forget a stream that has had no message for this long, unless it is paused."""
     max_streams: int = Field(100_000, ge=1)
+    """Events for further streams are rejected. On a keyed topic, for each partition."""
 
     @model_validator(mode="before")
     @classmethod

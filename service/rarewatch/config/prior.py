@@ -21,14 +21,15 @@ class Distribution(Section):
     """A distribution, by one set of parameters."""
 
     shape: float | None = Field(None, ge=1e-3, le=1e12)
-    """With `rate`, a gamma prior: worth this many defects."""
+    """With `rate`, a gamma prior: as if so many defects had been seen in `rate` units of time or
+    exposure. For Weibull and Rayleigh gaps it is on λ^k."""
     rate: float | None = Field(None, ge=_SMALLEST, le=_LARGEST)
-    """The time, quantity or exposure over which `shape` defects would be seen."""
     alpha: float | None = Field(None, ge=1e-3, le=1e12)
-    """With `beta`: a gamma prior, the square-root gamma of Rayleigh gaps, or a beta prior."""
+    """With `beta`: the same, or for units a beta prior."""
     beta: float | None = Field(None, ge=_SMALLEST, le=_LARGEST)
     a: float | None = Field(None, ge=1e-3, le=1e12)
-    """With `b`: a beta prior, or the Nakagami prior of Rayleigh gaps."""
+    """With `b`: for units, as if `a` had failed and `b` passed. For Rayleigh gaps, the Nakagami
+    prior, which is Gamma(a, rate a/b) on λ²."""
     b: float | None = Field(None, ge=_SMALLEST, le=_LARGEST)
     mean: float | None = Field(None, ge=-_LARGEST, le=_LARGEST)
     """With `sd`: the expected rate or chance, and the doubt about it. Or the mean measurement."""
@@ -69,14 +70,15 @@ class Distribution(Section):
 
 
 class Prior(Distribution):
-    """What is believed of the process before the baseline's own observations."""
+    """What is believed beforehand. With `auto` or a fitted Weibull, write it as for exponential
+    gaps. `shifted_exponential` takes none."""
 
     count: float | None = Field(None, ge=1e-3, le=1e12)
-    """For measurements: the number of them that the prior is worth."""
+    """For measurements, with `mean` and `sd`: the number of them that it is worth."""
     scale: float | None = Field(None, ge=_SMALLEST, le=_LARGEST)
-    """For measurements: with `shape`, the inverse gamma prior of the variance."""
+    """For measurements, with `shape` in place of `sd`: the inverse gamma prior of the variance."""
     first: Distribution | None = None
-    """For a mixture: the prior of the first cause's rate."""
+    """With `second`, for a mixture: the prior of each cause's rate."""
     second: Distribution | None = None
     weight: Distribution | None = None
     """For a mixture: the beta prior of the first cause's share. The default is Jeffreys'."""

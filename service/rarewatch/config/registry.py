@@ -11,11 +11,12 @@ class SchemaRegistryConfig(Remote):
     """Any server that speaks the Confluent Schema Registry API."""
 
     url: str = Field(pattern=r"^https?://[^\s/?#]+[^\s?#]*$")
+    """Its root; for Apicurio, its `/apis/ccompat/v7`."""
     cert_file: str | None = None
-    """A client certificate."""
+    """With `key_file`, a client certificate."""
     key_file: str | None = None
     apicurio_ids: Literal["global", "content"] = "global"
-    """What Apicurio's eight-byte ids are: the producer's `apicurio.registry.use-id`."""
+    """Or `content`: what an eight-byte id is, as the producer's `apicurio.registry.use-id` says."""
 
     @field_validator("url")
     @classmethod

@@ -13,6 +13,7 @@ class Remote(Section):
     """How to sign in, whom to trust and how long to wait."""
 
     username: str | None = Field(None, pattern=r"^[^:]+$")
+    """With `password`, basic authentication."""
     password: SecretStr | None = None
     password_file: str | None = None
     token: SecretStr | None = None
@@ -21,6 +22,7 @@ class Remote(Section):
     ca_file: str | None = None
     """The authorities to trust, in place of the system's."""
     timeout: Annotated[Duration, Field(gt=0)] = 10.0
+    """Of each request."""
 
     @model_validator(mode="after")
     def _one_way_to_sign_in(self) -> Self:

@@ -16,6 +16,7 @@ class StateConfig(Section):
     """Where a standalone service keeps its state and records."""
 
     path: str = "rarewatch.db"
+    """The SQLite file, on a local disk. A relative path starts at the working directory."""
     max_records: int = Field(1_000_000, ge=1)
     """Older records, and older rejects, are deleted."""
 

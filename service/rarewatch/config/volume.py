@@ -13,27 +13,28 @@ SUFFIX = "/volume"
 
 
 class VolumeConfig(Section):
-    """Gaps are measured in units made, and not in time."""
+    """For `events`: gaps are measured in units made, and not in time."""
 
     topic: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,249}$")
     """The default is the monitor's."""
     where: Where = {}
+    """Which messages report output."""
     each: FieldPath | None = None
-    """An array of reports within the message."""
+    """The path of an array of reports."""
     time: FieldPath | None = None
-    """When the report's period ended. The default is the monitor's path, in its format."""
+    """With `time_format`, when the report's period ended. The default is the monitor's."""
     time_format: str | None = None
     id: FieldPath | None = None
-    """Reports that repeat a recent id are dropped. Without one, a `quantity` report is dropped if
-    it repeats another's time, quantity and product."""
+    """Drops a report sent twice. Without it, so is one that repeats a time, quantity and
+    product."""
     quantity: FieldPath | None = None
-    """How many were made since the last report. Without it, each message is one unit."""
+    """The path of how many were made since the last report. Without it, a message is one unit."""
     counter: bool = False
     """`quantity` is a running total, which may reset or wrap."""
     mix: FieldPath | None = None
-    """The product, in both sorts of message. Each one's own chance of a defect is learned."""
+    """The path of the product, in both sorts of message."""
     by: dict[str, FieldPath] | Annotated[tuple[FieldPath, ...], OneOrMany] | None = None
-    """Some of the monitor's labels, with their paths if those differ. The default is all."""
+    """Which of the monitor's labels the reports have, or `{label: path}`. The default is all."""
     wait: Annotated[Duration, Field(gt=0)] = 7200.0
     """How far, in event time, either sort of message may lag behind the other."""
 

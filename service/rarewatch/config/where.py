@@ -12,11 +12,12 @@ _Values = Annotated[tuple[Scalar, ...], OneOrMany]
 
 
 class Condition(Section):
-    """What a value must not be, and the numbers that it must lie between."""
+    """In place of a value or a list: what a value must not be, or must lie between."""
 
     excluded: _Values = Field((), alias="not")
     """Any value but these. A missing one passes, unless `null` is among them."""
     above: float | None = None
+    """With `below`, bounds that a number must lie strictly beyond. Either may stand alone."""
     below: float | None = None
 
     @model_validator(mode="after")
