@@ -1,4 +1,10 @@
+"""The manual's links lead somewhere, its examples work, and its reference is complete."""
+
+import doctest
 import re
+import runpy
+import subprocess
+import sys
 import textwrap
 
 import pytest
@@ -6,7 +12,8 @@ import pytest
 from rarewatch.config import parse_config
 from tests.support.tools import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
 def anchors(page):
@@ -14,17 +21,79 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
+def links(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
+def blocks(language, *pages):
+    return [b for p in pages for b in re.findall(rf"```{language}\n(.*?)```", p.read_text(), re.S)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in links(page):
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), f"{target}#{anchor}"
+
+
+def test_the_index_lists_every_page():
+    listed = {target for target, _ in links(DOCS / "README.md")}
+    assert [page for page in PAGES if page not in listed and page.name != "README.md"] == []
+
+
+def test_the_runbook_is_where_released_rules_say():
+    assert {"alerts", "rarewatchalarm", "backup"} <= anchors(DOCS / "operations.md")
+
+
+def test_the_keys_page_is_current():
+    written = runpy.run_path(str(ROOT / "scripts" / "key-reference"))["page"]()
+    assert (DOCS / "reference" / "keys.md").read_text() == written, "run scripts/key-reference"
 
 
 def test_example_configurations_are_valid():
-    blocks = [b for page in PAGES for b in re.findall(r"```yaml\n(.*?)```", page.read_text(), re.S)]
-    examples = [b for b in blocks if "monitors:\n" in b and "values.yaml" not in b]
+    examples = [b for b in blocks("yaml", *PAGES) if "monitors:\n" in b and "values.yaml" not in b]
     assert len(examples) >= 3
     for example in examples:
         assert parse_config(textwrap.dedent(example)).monitors
+
+
+def test_python_examples_work(monkeypatch):
+    page = DOCS / "reference" / "python.md"
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec(blocks("python", page)[0], names)
+    assert [alarm["stream"] for alarm in names["result"].alarms] == [{"line": "3"}]
+    failed, tried = doctest.testfile(str(page), module_relative=False)
+    assert tried and not failed
+
+
+# Takes away what Windows lacks, and then runs each line of its input as a command.
+WITHOUT_POSIX = """
+import os, shlex, signal, sys
+for name in ("fcntl", "grp", "pty", "pwd", "resource", "syslog", "termios", "tty"):
+    sys.modules[name] = None
+del os.fork, os.getuid, os.killpg, signal.SIGHUP, signal.SIGKILL, signal.SIGALRM, signal.SIGPIPE
+
+import rarewatch.cli
+for line in sys.stdin:
+    assert not rarewatch.cli.build_app()(shlex.split(line)[1:], standalone_mode=False), line
+assert rarewatch.replay("config/defects.csv").alarms
+"""
+
+
+def test_the_analysis_of_files_prints_what_is_shown_and_needs_no_posix(tmp_path):
+    pages = DOCS / "reference" / "change-points.md", DOCS / "tasks" / "tune.md"
+    shown = dict(block.removeprefix("$ ").split("\n", 1) for block in blocks("console", *pages))
+    quoted = re.search(r"^> (.*)", (ROOT / "README.md").read_text(), re.MULTILINE)[1]
+    shown[f"rarewatch init config/defects.csv -o {tmp_path}/m.yaml"] = ""
+    shown[f"rarewatch replay config/defects.csv -c {tmp_path}/m.yaml --report {tmp_path}/r"] = (
+        quoted
+    )
+    assert {command.split()[1] for command in shown} == {"design", "diagnose", "init", "replay"}
+
+    python = [sys.executable, "-c", WITHOUT_POSIX]
+    done = subprocess.run(python, input="\n".join(shown), cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for text in shown.values():
+        assert text in done.stdout

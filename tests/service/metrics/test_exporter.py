@@ -284,6 +284,6 @@ async def test_every_metric_is_exported_and_clean_under_promtool(monkeypatch):
 
 
 def test_every_metric_is_in_the_manual():
-    manual = (ROOT / "docs" / "metrics.md").read_text()
+    manual = (ROOT / "docs" / "reference" / "metrics.md").read_text().replace("{", "`")
     names = (*streams.HELPS, *worker.HELPS)
-    assert [name for name in names if f"`rarewatch_{name}`" not in manual] == []
+    assert [name for name in names if f"`{name}`" not in manual] == []
