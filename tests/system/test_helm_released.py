@@ -1,4 +1,4 @@
-"""The released chart's values give what they gave, but for the corrections in docs/tasks/upgrade.md."""
+"""The released chart's values give what they gave, but for what docs/tasks/upgrade.md lists."""
 
 import copy
 import shutil
