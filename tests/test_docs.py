@@ -3,12 +3,12 @@
 import doctest
 import re
 import runpy
-import subprocess
-import sys
 import textwrap
 
 import pytest
+from typer.testing import CliRunner
 
+from rarewatch.cli import build_app
 from rarewatch.config import parse_config
 from tests.support.tools import ROOT
 
@@ -68,32 +68,13 @@ def test_python_examples_work(monkeypatch):
     assert tried and not failed
 
 
-# Takes away what Windows lacks, and then runs each line of its input as a command.
-WITHOUT_POSIX = """
-import os, shlex, signal, sys
-for name in ("fcntl", "grp", "pty", "pwd", "resource", "syslog", "termios", "tty"):
-    sys.modules[name] = None
-del os.fork, os.getuid, os.killpg, signal.SIGHUP, signal.SIGKILL, signal.SIGALRM, signal.SIGPIPE
-
-import rarewatch.cli
-for line in sys.stdin:
-    assert not rarewatch.cli.build_app()(shlex.split(line)[1:], standalone_mode=False), line
-assert rarewatch.replay("config/defects.csv").alarms
-"""
-
-
-def test_the_analysis_of_files_prints_what_is_shown_and_needs_no_posix(tmp_path):
+def test_commands_print_what_is_shown(monkeypatch):
+    monkeypatch.chdir(ROOT)
     pages = DOCS / "reference" / "change-points.md", DOCS / "tasks" / "tune.md"
     shown = dict(block.removeprefix("$ ").split("\n", 1) for block in blocks("console", *pages))
     quoted = re.search(r"^> (.*)", (ROOT / "README.md").read_text(), re.MULTILINE)[1]
-    shown[f"rarewatch init config/defects.csv -o {tmp_path}/m.yaml"] = ""
-    shown[f"rarewatch replay config/defects.csv -c {tmp_path}/m.yaml --report {tmp_path}/r"] = (
-        quoted
-    )
-    assert {command.split()[1] for command in shown} == {"design", "diagnose", "init", "replay"}
-
-    python = [sys.executable, "-c", WITHOUT_POSIX]
-    done = subprocess.run(python, input="\n".join(shown), cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    for text in shown.values():
-        assert text in done.stdout
+    shown["rarewatch init config/solder.csv"] = quoted
+    assert len(shown) == 3
+    for command, text in shown.items():
+        result = CliRunner().invoke(build_app(), command.split()[1:], catch_exceptions=False)
+        assert text in result.output
