@@ -4,13 +4,15 @@ import math
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from benchmarks.environments import CACHE, peer_python
+from benchmarks.speed.monitors import ARL0, BENCHMARK
 from benchmarks.speed.workload import MEAN_GAP
 from rarewatch_charts.baselines import GapBaseline
 from rarewatch_charts.cusum import cusum_chart
@@ -18,7 +20,6 @@ from tests.support.service import RAREWATCH
 from tests.support.tools import free_port
 
 PEERS = Path(__file__).with_name("peers")
-ARL0 = 100_000
 SHIFT = 2.4
 
 Contender = Callable[[str, str, str, Path], list[str]]
@@ -26,36 +27,18 @@ Contender = Callable[[str, str, str, Path], list[str]]
 
 
 def rarewatch_config(
-    bootstrap: str,
-    topic: str,
-    group: str,
-    *,
-    charts: Sequence[str] = ("cusum",),
-    arl0: float = ARL0,
-    keyed: bool = True,
-    mean_gap: float = MEAN_GAP,
-    lateness: str = "5s",
-    **changes: Any,
+    bootstrap: str, topic: str, group: str, monitor: dict[str, Any]
 ) -> dict[str, Any]:
-    monitor = {
-        "name": "solder",
-        "topic": topic,
-        "by": ["line"],
-        "keyed": keyed,
-        "input": {"kind": "events", "time": "ts", "lateness": lateness},
-        "unit": "seconds",
-        "baseline": {"rate": 1 / mean_gap},
-        "charts": [{"type": chart, "arl0": arl0} for chart in charts],
+    place = {"name": "solder", "topic": topic, "by": ["line"], "keyed": True}
+    return {
+        "kafka": {"bootstrap_servers": bootstrap, "group": group},
+        "monitors": [place | monitor],
     }
-    if "volume" in changes:
-        del monitor["unit"]
-    kafka = {"bootstrap_servers": bootstrap, "group": group}
-    return {"kafka": kafka, "monitors": [monitor | changes]}
 
 
-def rarewatch(**settings: Any) -> Contender:
+def rarewatch(monitor: dict[str, Any] = BENCHMARK) -> Contender:
     def command(bootstrap: str, topic: str, group: str, folder: Path) -> list[str]:
-        config, port = rarewatch_config(bootstrap, topic, group, **settings), free_port()
+        config, port = rarewatch_config(bootstrap, topic, group, monitor), free_port()
         path = folder / f"{port}.yaml"
         path.write_text(yaml.safe_dump({**config, "http": {"listen": f"127.0.0.1:{port}"}}))
         return [RAREWATCH, "run", "-c", str(path)]
@@ -73,13 +56,17 @@ def quix_streams() -> Contender:
 
 
 def kafka_streams() -> Contender:
-    folder = CACHE / "streams-peer"
-    folder.mkdir(parents=True, exist_ok=True)
-    shutil.copy(PEERS / "pom.xml", folder)
-    fetch = ["mvn", "-q", "dependency:copy-dependencies", "-DoutputDirectory=lib"]
-    subprocess.run(fetch, cwd=folder, check=True, stdout=sys.stderr)
+    """Built on first use."""
+    source, pom = PEERS / "StreamsCusum.java", PEERS / "pom.xml"
+    digest = blake2b(source.read_bytes() + pom.read_bytes(), digest_size=4).hexdigest()
+    folder = CACHE / f"streams-peer-{digest}"
     path = f"{folder}:{folder}/lib/*"
-    subprocess.run(["javac", "-cp", path, "-d", folder, PEERS / "StreamsCusum.java"], check=True)
+    if not (folder / "StreamsCusum.class").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copy(pom, folder)
+        fetch = ["mvn", "-q", "dependency:copy-dependencies", "-DoutputDirectory=lib"]
+        subprocess.run(fetch, cwd=folder, check=True, stdout=sys.stderr)
+        subprocess.run(["javac", "-cp", path, "-d", folder, source], check=True)
     return _peer(["java", "-Xmx512m", "-cp", path, "StreamsCusum"], _cusum())
 
 

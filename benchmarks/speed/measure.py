@@ -1,6 +1,7 @@
 """Running a contender over a topic, and reading its progress from its committed offsets."""
 
 import contextlib
+import math
 import statistics
 import subprocess
 import time
@@ -18,6 +19,8 @@ from tests.support.kafka import Cluster, unique
 
 DEADLINE = 1800
 MIB = 2**20
+WARM_UP = 0.35
+"""The share of a topic that is not measured."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Rate:
     peak_mib: float
     early_mib: float
     """The peak at the end of the warm-up. Flat memory does not rise from there."""
+    finished: bool
+    """It came to the end of the topic."""
 
 
 def cpu_seconds(pids: Sequence[int]) -> float:
@@ -63,25 +68,37 @@ def committed_offsets(cluster: Cluster, group: str) -> Iterator[Iterator[int]]:
         cluster.run(admin.close())
 
 
-def follow(cluster: Cluster, group: str, topic: Topic, pids: Sequence[int], skip: float) -> Rate:
-    """The slope of the commits that follow a share `skip` of the topic, which is warm-up."""
-    samples: list[tuple[int, float, float]] = []
-    early = 0.0
+def follow(
+    cluster: Cluster,
+    group: str,
+    topic: Topic,
+    pids: Sequence[int],
+    skip: float = WARM_UP,
+    seconds: float = math.inf,
+) -> Rate:
+    """The slope of the commits that follow a share `skip` of the topic, which is warm-up.
+
+    The warm-up lasts at most `seconds` from the first commit, and so does what is measured.
+    """
+    steady: list[tuple[int, float, float]] = []
+    early, began, last = 0.0, math.inf, 0
     with committed_offsets(cluster, group) as offsets:
         for done in offsets:
-            if not samples or done != samples[-1][0]:
-                samples.append((done, cpu_seconds(pids), time.monotonic()))
-            if not early and done >= skip * topic.messages:
-                early = max(map(peak_mib, pids))
-            if done >= topic.messages:
-                break
+            now = time.monotonic()
             if any(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE for pid in pids):
                 raise RuntimeError(f"a worker of group {group} has exited")
-    steady = [sample for sample in samples[:-1] if sample[0] >= skip * topic.messages]
+            if done >= topic.messages or (len(steady) > 3 and now > steady[0][2] + seconds):
+                break
+            if done > last:
+                began, last = min(began, now), done
+                if done >= skip * topic.messages or now > began + seconds:
+                    steady.append((done, cpu_seconds(pids), now))
+                    early = early or max(map(peak_mib, pids))
     if len(steady) < 3:
         raise RuntimeError("too few commits to measure between; use more messages")
-    done, cpu, wall = zip(*steady, strict=True)
-    return Rate(_slope(cpu, done), _slope(wall, done), max(map(peak_mib, pids)), early)
+    counts, cpu, wall = zip(*steady, strict=True)
+    peak = max(map(peak_mib, pids))
+    return Rate(_slope(cpu, counts), _slope(wall, counts), peak, early, done >= topic.messages)
 
 
 def _slope(x: Sequence[float], y: Sequence[float]) -> float:
@@ -89,9 +106,16 @@ def _slope(x: Sequence[float], y: Sequence[float]) -> float:
 
 
 def race(
-    cluster: Cluster, contender: Contender, topic: Topic, folder: Path, workers: int = 1
+    cluster: Cluster,
+    contender: Contender,
+    topic: Topic,
+    folder: Path,
+    seconds: float,
+    *,
+    workers: int = 1,
+    with_signals: bool = False,
 ) -> tuple[Rate, set[tuple[str, int]]]:
-    """One run in a new group. Also returns the signals found, as line and index."""
+    """One run in a new group, and if asked the signals that it found, as line and index."""
     group = unique("bench")
     cluster.create_topic(f"{group}.alarms", PARTITIONS)
     with contextlib.ExitStack() as stack, (folder / f"{group}.log").open("wb") as log:
@@ -103,8 +127,10 @@ def race(
             )
             stack.callback(process.kill)
             pids.append(process.pid)
-        rate = follow(cluster, group, topic, pids, skip=0.35)
-        if "rarewatch" in Path(command[0]).name:
+        rate = follow(cluster, group, topic, pids, seconds=seconds)
+        if not with_signals:
+            return rate, set()
+        if rate.finished and "rarewatch" in Path(command[0]).name:
             time.sleep(7)  # each line's last event is held for `lateness`
     signals = cluster.records(f"{group}.alarms", "signal")
     return rate, {(signal["stream"]["line"], signal["index"]) for signal in signals}

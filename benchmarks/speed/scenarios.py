@@ -1,59 +1,97 @@
-"""The measurements. Each prints a Markdown table."""
+"""The measurements. Each prints a Markdown table, and yields its figures that have a target."""
 
 import asyncio
 import json
+import math
 import statistics
 import subprocess
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
+from benchmarks.replay import time_replay
 from benchmarks.speed import contenders, workload
 from benchmarks.speed.contenders import Contender, rarewatch, rarewatch_config
 from benchmarks.speed.measure import Rate, cpu_seconds, follow, peak_mib, race
-from benchmarks.speed.workload import PARTITIONS, Topic, fill
+from benchmarks.speed.monitors import ARL0, BENCHMARK, KINDS, RECOMMENDED
+from benchmarks.speed.workload import PARTITIONS, Shape, Topic, fill
 from tests.support.kafka import Cluster, unique
 from tests.support.service import RAREWATCH, Service, wait_for
 
 STREAMS = 1000
-FLEET = 100_000
-FLEET_HISTORY = 260
-"""Messages per stream: enough that nearly every history has filled."""
+FLEET_WARM_UP = 0.8
+"""The share of a large fleet's topic in which its histories fill."""
+LATENCY_WARM_UP = 10
+"""Seconds, in which streams are born and the broker's code is compiled."""
 
 
-class Setup(NamedTuple):
+@dataclass
+class Setup:
     cluster: Cluster
     folder: Path
     messages: int
     rounds: int
+    seconds: float
+    fleet: int
+    history: int
+    rows: int
+    _topics: dict[tuple[Shape, int], Topic] = field(default_factory=dict)
+
+    def topic(self, shape: Shape = workload.plain, *, large: bool = False) -> Topic:
+        """Filled once."""
+        streams = self.fleet if large else STREAMS
+        if (shape, streams) not in self._topics:
+            messages = self.fleet * self.history if large else self.messages
+            self._topics[shape, streams] = fill(self.cluster, messages, streams, shape)
+        return self._topics[shape, streams]
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    least: float = -math.inf
+    most: float = math.inf
+
+    @property
+    def met(self) -> bool:
+        return self.least <= self.value <= self.most
 
 
 class Entry(NamedTuple):
     contender: Contender
     topic: Topic
-    same_signals: bool = True
+    same_signals: bool = False
     workers: int = 1
 
 
-def _compare(setup: Setup, entries: Mapping[str, Entry]) -> None:
-    """Interleaved runs. The first entry is the reference, for the ratios and for the signals."""
+def _compare(setup: Setup, entries: Mapping[str, Entry]) -> dict[str, float]:
+    """Interleaved runs. Returns each entry's speed over the first's, whose signals count too."""
     rates: dict[str, list[Rate]] = {name: [] for name in entries}
-    expected: set[tuple[str, int]] | None = None
+    expected: set[tuple[str, int]] = set()
     for _ in range(setup.rounds):
         for name, entry in entries.items():
             rate, signals = race(
-                setup.cluster, entry.contender, entry.topic, setup.folder, entry.workers
+                setup.cluster,
+                entry.contender,
+                entry.topic,
+                setup.folder,
+                math.inf if entry.same_signals and not expected else setup.seconds,
+                workers=entry.workers,
+                with_signals=entry.same_signals,
             )
             expected = expected or signals
-            if entry.same_signals and (signals != expected or not signals):
-                raise RuntimeError(f"{name} differs in the signals {sorted(signals ^ expected)}")
+            odd = signals ^ expected if rate.finished else signals - expected
+            if entry.same_signals and (odd or not signals):
+                raise RuntimeError(f"{name} differs in the signals {sorted(odd or expected)}")
             rates[name].append(rate)
-    first = statistics.median(rate.per_cpu_second for rate in next(iter(rates.values())))
+    speeds = {n: statistics.median(r.per_cpu_second for r in runs) for n, runs in rates.items()}
+    first = next(iter(speeds.values()))
     print(
         "\n| | Per CPU-second | Range | Over the first row | Per wall second | Peak MiB "
         "| MiB after warm-up |"
@@ -62,82 +100,127 @@ def _compare(setup: Setup, entries: Mapping[str, Entry]) -> None:
     for name, runs in rates.items():
         cpu = sorted(run.per_cpu_second for run in runs)
         wall = statistics.median(run.per_wall_second for run in runs)
-        middle, memory = statistics.median(cpu), max(run.peak_mib for run in runs)
+        middle, memory = speeds[name], max(run.peak_mib for run in runs)
         print(
             f"| {name} | {middle:,.0f} | {cpu[0]:,.0f} to {cpu[-1]:,.0f} | {middle / first:.2f} "
             f"| {wall:,.0f} | {memory:.0f} | {max(run.early_mib for run in runs):.0f} |"
         )
-    print(f"\nAll that run the same chart found the same {len(expected or ())} signals.")
+    if expected:
+        print(
+            f"\nAll that run the same chart agree, as far as they read, on {len(expected)} signals."
+        )
+    return {name: speed / first for name, speed in speeds.items()}
 
 
-def peers(setup: Setup) -> None:
-    topic = fill(setup.cluster, setup.messages, STREAMS)
+def peers(setup: Setup) -> Iterator[Figure]:
+    topic = setup.topic()
     entries = {
-        "Rarewatch": Entry(rarewatch(), topic),
-        "Bare aiokafka": Entry(contenders.bare_aiokafka(), topic, same_signals=False),
-        "Quix Streams": Entry(contenders.quix_streams(), topic),
-        "Kafka Streams": Entry(contenders.kafka_streams(), topic),
+        "Rarewatch": Entry(rarewatch(), topic, same_signals=True),
+        "Kafka Streams": Entry(contenders.kafka_streams(), topic, same_signals=True),
+        "Quix Streams": Entry(contenders.quix_streams(), topic, same_signals=True),
+        "bare aiokafka": Entry(contenders.bare_aiokafka(), topic),
     }
-    _compare(setup, entries)
+    ratios = _compare(setup, entries)
+    for name, least in ("Kafka Streams", 1.3), ("Quix Streams", 9), ("bare aiokafka", 0.45):
+        yield Figure(f"The benchmark's monitor, against {name}", 1 / ratios[name], least)
 
 
-def variants(setup: Setup) -> None:
-    topic = fill(setup.cluster, setup.messages // 2, STREAMS)
-    scattered = fill(setup.cluster, setup.messages // 2, STREAMS, keyed=False)
+def recommended(setup: Setup) -> Iterator[Figure]:
+    topic = setup.topic(workload.explained)
+    monitors = {"The benchmark's": BENCHMARK, "Recommended": RECOMMENDED}
+    ratios = _compare(setup, {n: Entry(rarewatch(m), topic) for n, m in monitors.items()})
+    yield Figure("The recommended monitor, against the benchmark's", ratios["Recommended"], 0.5)
+
+
+def kinds(setup: Setup) -> Iterator[Figure]:
+    """All read one topic, whose messages have a field for each."""
+    topic, monitors = setup.topic(workload.measured), {"events": BENCHMARK, **KINDS}
+    ratios = _compare(setup, {n: Entry(rarewatch(m), topic) for n, m in monitors.items()})
+    for kind in KINDS:
+        yield Figure(f"{kind.capitalize()}, against events", ratios[kind], 0.5)
+
+
+def variants(setup: Setup) -> Iterator[Figure]:
+    topic, scattered = setup.topic(), fill(setup.cluster, setup.messages, STREAMS, keyed=False)
+    three = [{"type": chart, "arl0": ARL0} for chart in ("tr", "cqc", "cusum")]
     entries = {
-        "One CUSUM": Entry(rarewatch(), topic),
-        "t_r, CQC and CUSUM": Entry(rarewatch(charts=("tr", "cqc", "cusum")), topic, False),
-        "Not keyed": Entry(rarewatch(keyed=False), scattered),
-        "arl0 370": Entry(rarewatch(arl0=370.4), topic, same_signals=False),
-        "Two workers": Entry(rarewatch(), topic, workers=2),
+        "One CUSUM": Entry(rarewatch(), topic, same_signals=True),
+        "t_r, CQC and CUSUM": Entry(rarewatch(BENCHMARK | {"charts": three}), topic),
+        "Not keyed": Entry(rarewatch(BENCHMARK | {"keyed": False}), scattered, same_signals=True),
+        "arl0 370": Entry(rarewatch(BENCHMARK | {"charts": [{"type": "cusum"}]}), topic),
+        "Two workers": Entry(rarewatch(), topic, same_signals=True, workers=2),
     }
-    _compare(setup, entries)
+    ratios = _compare(setup, entries)
+    yield Figure("Three charts, against one", ratios["t_r, CQC and CUSUM"], 0.6)
+    yield Figure("A topic that is not keyed, against a keyed one", ratios["Not keyed"], 0.6)
 
 
-def output(setup: Setup, lines: int = 20, one_in: int = 5000) -> None:
+def output(setup: Setup, lines: int = 20, one_in: int = 5000) -> Iterator[Figure]:
     """A message for each unit made, against the same topic read as defects."""
     cluster = setup.cluster
     made = fill(cluster, setup.messages, lines)
     defects = fill(cluster, setup.messages, lines, one_in=one_in)
-    metered = rarewatch(volume={"topic": made.name}, baseline={"rate": 1 / one_in})
+    metered = BENCHMARK | {"volume": {"topic": made.name}, "baseline": {"rate": 1 / one_in}}
+    del metered["unit"]
     both = Topic(defects.name, made.messages + defects.messages)
     entries = {
         "One topic": Entry(rarewatch(), made),
-        f"Output, and one defect in {one_in:,}": Entry(metered, both, same_signals=False),
+        f"Output, and one defect in {one_in:,}": Entry(rarewatch(metered), both),
     }
     _compare(setup, entries)
+    yield from ()
 
 
-def fleet(setup: Setup) -> None:
+def fleet(setup: Setup) -> Iterator[Figure]:
+    small = setup.topic(workload.explained)
+    reference, _ = race(setup.cluster, rarewatch(), small, setup.folder, setup.seconds)
+    rate, _, _ = _large_fleet(setup, "the benchmark's monitor", BENCHMARK)
+    ratio = rate.per_cpu_second / reference.per_cpu_second
+    print(f"| Messages per CPU-second with {STREAMS:,} streams | {reference.per_cpu_second:,.0f} |")
+    yield Figure(f"{setup.fleet:,} streams, against {STREAMS:,}", ratio, 0.5)
+
+
+def memory(setup: Setup) -> Iterator[Figure]:
+    _, mib, restore = _large_fleet(setup, "the recommended monitor", RECOMMENDED)
+    name = f"{setup.fleet:,} recommended streams of {setup.history} events"
+    yield Figure(f"{name}: peak GiB", mib / 1024, most=1.5)
+    yield Figure(f"{name}: seconds from start to ready", restore, most=30)
+
+
+def _large_fleet(setup: Setup, name: str, monitor: dict[str, Any]) -> tuple[Rate, float, float]:
+    """The rate once histories are full, the peak MiB, and the seconds that a restart takes."""
     cluster, group = setup.cluster, unique("bench")
-    small = fill(cluster, setup.messages // 2, STREAMS)
-    topic = fill(cluster, FLEET * FLEET_HISTORY, FLEET)
-    with Service(setup.folder, rarewatch_config(cluster.bootstrap, topic.name, group)) as service:
-        rate = follow(cluster, group, topic, [service.process.pid], skip=0.85)
-        time.sleep(15)
-        idle = _idle_share(service.process.pid)
+    topic = setup.topic(workload.explained, large=True)
+    config = rarewatch_config(cluster.bootstrap, topic.name, group, monitor)
+    with Service(setup.folder, config) as service:
+        rate = follow(cluster, group, topic, [service.process.pid], FLEET_WARM_UP)
         service.stop()
         started = time.monotonic()
         service.start()
         restore = time.monotonic() - started
         streams = service.get("/api/v1/streams", limit=1)["total"]
         restored_mib = peak_mib(service.process.pid)
-    reference, _ = race(cluster, rarewatch(), small, setup.folder)
-    print(f"\n| {streams:,} streams | |\n| --- | --- |")
+    if streams != setup.fleet:
+        raise RuntimeError(f"{streams:,} of {setup.fleet:,} streams were restored")
+    print(f"\n| {streams:,} streams of {name} | |\n| --- | --- |")
     print(f"| Messages per CPU-second | {rate.per_cpu_second:,.0f} |")
-    print(f"| Over that of 1,000 streams | {rate.per_cpu_second / reference.per_cpu_second:.2f} |")
     print(f"| Peak MiB at work; restored | {rate.peak_mib:.0f}; {restored_mib:.0f} |")
-    print(f"| From start to ready | {restore:.1f} s |\n| Idle | {idle:.2%} of a core |")
+    print(f"| From start to ready | {restore:.1f} s |")
+    return rate, max(rate.peak_mib, restored_mib), restore
 
 
-def latency(setup: Setup, per_second: int = 10_000, seconds: int = 60) -> None:
+def latency(setup: Setup, per_second: int = 10_000) -> Iterator[Figure]:
     """Events are stamped as they are sent, so a record's own time says when its cause was."""
     cluster, group = setup.cluster, unique("bench")
     topic = cluster.create_topic(unique("defects"), PARTITIONS)
-    config = rarewatch_config(
-        cluster.bootstrap, topic, group, arl0=1000, mean_gap=STREAMS / per_second, lateness="0s"
-    )
-    delays: list[float] = []
+    monitor = BENCHMARK | {
+        "input": BENCHMARK["input"] | {"lateness": "0s"},
+        "baseline": {"rate": per_second / STREAMS},
+        "charts": [{"type": "cusum", "arl0": 1000}],
+    }
+    config = rarewatch_config(cluster.bootstrap, topic, group, monitor)
+    seconds = LATENCY_WARM_UP + round(3 * setup.seconds)
+    alarms: list[tuple[float, float]] = []
 
     async def listen() -> None:
         async with AIOKafkaConsumer(
@@ -145,7 +228,7 @@ def latency(setup: Setup, per_second: int = 10_000, seconds: int = 60) -> None:
         ) as consumer:
             async for message in consumer:
                 if (record := json.loads(message.value))["type"] == "alarm":
-                    delays.append(time.time() - datetime.fromisoformat(record["time"]).timestamp())
+                    alarms.append((datetime.fromisoformat(record["time"]).timestamp(), time.time()))
 
     async def produce() -> float:
         listener = asyncio.create_task(listen())
@@ -166,25 +249,40 @@ def latency(setup: Setup, per_second: int = 10_000, seconds: int = 60) -> None:
         return len(lines) / took
 
     with Service(setup.folder, config) as service:
+        warm = time.time() + LATENCY_WARM_UP
         achieved = cluster.run(produce(), timeout=5 * seconds)
         wait_for(lambda: cluster.committed(group, topic) == per_second * seconds)
-        idle = _idle_share(service.process.pid)
+        idle = _idle_share(service.process.pid, setup.seconds / 2)
+    delays = [seen - caused for caused, seen in alarms if caused >= warm]
     median, p99, worst = np.percentile(delays, [50, 99, 100]) * 1000
     print(f"\n| {len(delays)} alarms at {achieved:,.0f} messages a second | |\n| --- | --- |")
     print(f"| Produce to alarm: median; p99; worst | {median:.0f}; {p99:.0f}; {worst:.0f} ms |")
     print(f"| Idle afterwards | {idle:.2%} of a core |")
+    yield Figure(f"Produce to committed alarm at {per_second:,} a second: p99 ms", p99, most=250)
 
 
-def startup(setup: Setup) -> None:
+def shuffled(setup: Setup) -> Iterator[Figure]:
+    """The whole command, on a CSV."""
+    seconds: dict[str, list[float]] = {"sorted": [], "shuffled": []}
+    for _ in range(setup.rounds):
+        for order, runs in seconds.items():
+            runs.append(time_replay(setup.folder, setup.rows, "csv", order)[0])
+    plain, mixed = map(statistics.median, seconds.values())
+    print(f"\n| `replay` of {setup.rows:,} rows | CPU seconds |\n| --- | --- |")
+    print(f"| Sorted | {plain:.1f} |\n| Shuffled | {mixed:.1f} |")
+    yield Figure("`replay` of a shuffled file, against a sorted one", mixed / plain, most=1.5)
+
+
+def startup(setup: Setup) -> Iterator[Figure]:
     times = []
     for _ in range(7):
         started = time.monotonic()
         subprocess.run([RAREWATCH, "--help"], check=True, capture_output=True)
         times.append(time.monotonic() - started)
-    print(f"\n`rarewatch --help`: {statistics.median(times):.2f} s")
+    yield Figure("`rarewatch --help`: seconds", statistics.median(times), most=0.5)
 
 
-def _idle_share(pid: int, seconds: float = 30) -> float:
+def _idle_share(pid: int, seconds: float) -> float:
     before = cpu_seconds([pid])
     time.sleep(seconds)
     return (cpu_seconds([pid]) - before) / seconds

@@ -2,18 +2,50 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from aiokafka import AIOKafkaProducer
+from numpy.typing import NDArray
 
 from tests.support.kafka import Cluster, unique
 
 PARTITIONS = 4
 MEAN_GAP = 60.0
 CHUNK = 100_000
+DEFECTS_PER_ROW = 1.0
+FAILING_SHARE = 0.05
+LOT_SECONDS = 6 * 3600
+_START = '{"ts":"%sZ","line":"L%05d",'
+
+Shape = Callable[[np.random.Generator, NDArray[np.float64]], tuple[str, list[Any]]]
+"""From the times of some messages: the text of their further fields, and the columns to put in."""
+
+
+def plain(random: np.random.Generator, times: NDArray[np.float64]) -> tuple[str, list[Any]]:
+    return '"station":"reflow-2","defect":"solder"', []
+
+
+def explained(random: np.random.Generator, times: NDArray[np.float64]) -> tuple[str, list[Any]]:
+    """Eight stations, five suppliers, and two lots at a time, which come and go."""
+    stations, suppliers, lots = (random.integers(n, size=len(times)) for n in (8, 5, 2))
+    lots += (times // LOT_SECONDS).astype(int)
+    return '"station":"reflow-%d","supplier":"S%d","lot":"B%d"', [stations, suppliers, lots]
+
+
+def measured(random: np.random.Generator, times: NDArray[np.float64]) -> tuple[str, list[Any]]:
+    """A field for each input kind."""
+    size = len(times)
+    columns = [
+        random.exponential(MEAN_GAP, size),
+        random.poisson(DEFECTS_PER_ROW, size),
+        np.where(random.random(size) < FAILING_SHARE, "true", "false"),
+        random.normal(10, 1, size),
+    ]
+    return '"gap":%.3f,"defects":%d,"area":1,"failed":%s,"depth":%.3f', columns
 
 
 @dataclass(frozen=True)
@@ -23,13 +55,15 @@ class Topic:
 
 
 def message(line: int, stamp: str, serial: int) -> bytes:
-    return (
-        f'{{"ts":"{stamp}Z","line":"L{line:05}","station":"reflow-2",'
-        f'"defect":"solder","serial":"SN{serial:010}"}}'
-    ).encode()
+    fields = '"station":"reflow-2","defect":"solder"'
+    return (_template(fields) % (stamp, line, serial)).encode()
 
 
-def chunks(messages: int, streams: int) -> Iterator[list[tuple[int, bytes]]]:
+def _template(fields: str) -> str:
+    return _START + fields + ',"serial":"SN%010d"}'
+
+
+def chunks(messages: int, streams: int, shape: Shape = plain) -> Iterator[list[tuple[int, bytes]]]:
     """Lines and messages. The newest is some days old."""
     random = np.random.default_rng(1)
     now = time.time() // 86400 * 86400 - 86400 - 1.1 * messages * MEAN_GAP / streams
@@ -39,12 +73,20 @@ def chunks(messages: int, streams: int) -> Iterator[list[tuple[int, bytes]]]:
         now = times[-1]
         stamps = np.datetime_as_string((times * 1000).astype("datetime64[ms]")).tolist()
         lines = random.integers(streams, size=size).tolist()
+        fields, columns = shape(random, times)
         serials = range(start, start + size)
-        yield list(zip(lines, map(message, lines, stamps, serials), strict=True))
+        rows = zip(stamps, lines, *(column.tolist() for column in columns), serials, strict=True)
+        yield list(zip(lines, map(str.encode, map(_template(fields).__mod__, rows)), strict=True))
 
 
 def fill(
-    cluster: Cluster, messages: int, streams: int, *, keyed: bool = True, one_in: int = 1
+    cluster: Cluster,
+    messages: int,
+    streams: int,
+    shape: Shape = plain,
+    *,
+    keyed: bool = True,
+    one_in: int = 1,
 ) -> Topic:
     """A new topic. If it is not keyed, each line is spread over all partitions.
 
@@ -52,20 +94,20 @@ def fill(
     """
     random, sizes = np.random.default_rng(3), []
     name = cluster.create_topic(unique("defects"), PARTITIONS)
+    keys = [b"L%05d" % line if keyed else None for line in range(streams)]
 
     async def produce() -> None:
         async with AIOKafkaProducer(
             bootstrap_servers=cluster.bootstrap, enable_idempotence=True, max_batch_size=256_000
         ) as producer:
-            for whole in chunks(messages, streams):
+            for whole in chunks(messages, streams, shape):
                 chunk = list(compress(whole, random.integers(one_in, size=len(whole)) == 0))
                 sizes.append(len(chunk))
                 sends = []
                 batches = [producer.create_batch() for _ in range(PARTITIONS)]
                 for serial, (line, value) in enumerate(chunk):
                     at = (line if keyed else serial) % PARTITIONS
-                    key = b"L%05d" % line if keyed else None
-                    while batches[at].append(key=key, value=value, timestamp=None) is None:
+                    while batches[at].append(key=keys[line], value=value, timestamp=None) is None:
                         sends.append(await producer.send_batch(batches[at], name, partition=at))
                         batches[at] = producer.create_batch()
                 for at, batch in enumerate(batches):
