@@ -47,6 +47,7 @@ _COMMENTS = {
     "and of those in pages.",
     "input.id": "A message that repeats a recent id is dropped.",
     "input.accept_late": "A defect that is logged up to this much later is put in its place.",
+    "explain": "An alarm names a value of these fields that stands out since the change.",
     "unit": "Gaps are measured in these.",
     "subject": "What pages call the events.",
     "worse": "A fall is the bad direction.",

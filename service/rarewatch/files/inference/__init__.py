@@ -127,7 +127,7 @@ def _ranked(sheet: Sheet) -> list[Candidate]:
 def _monitors(found: _Found, candidate: Candidate) -> list[Settings]:
     sheet = found.sheet
     labels = streams.labels_for(sheet, candidate)
-    identity = _identity(sheet)
+    identity, explain = _identity(sheet), streams.explaining(sheet, candidate)
     monitors: list[Settings] = []
     for own in candidate.monitors:
         name = own.get("name", _NAME)
@@ -141,6 +141,8 @@ def _monitors(found: _Found, candidate: Candidate) -> list[Settings]:
         settings["input"] = (
             own["input"] | found.timing | ({"id": identity.path} if identity else {})
         )
+        if explain:
+            settings["explain"] = [column.path for column in explain]
         in_days = found.timing.get("time_format") in ("days", "decimal_year")
         if in_days and own["input"]["kind"] == "events":
             settings["unit"] = "days"
@@ -161,6 +163,7 @@ def _explain(sheet: Sheet, chosen: Candidate, note: Note) -> None:
     if sheet.time and len(sheet.time.parts) == 2 and (blanks := sheet.time.parts[1].blanks):
         note(f"{blanks:,} rows have no {sheet.time.parts[1].path!r}, and get their date alone")
     used = [*chosen.uses, *streams.labels_for(sheet, chosen), _identity(sheet)]
+    used += streams.explaining(sheet, chosen)
     placed = {source["input"].get("at") for source in chosen.monitors} | {SHEET}
     if rest := [c for c in sheet.columns if c not in used and c.path not in placed]:
         note(f"passed over: {_passed_over(rest)}")

@@ -1,4 +1,4 @@
-"""Which columns tell a file's streams apart."""
+"""Which columns tell a file's streams apart, and which may tell what is behind an alarm."""
 
 import re
 
@@ -8,6 +8,9 @@ from rarewatch.files.inference.columns import Column
 from rarewatch.files.inference.names import meanings_of, unaccented
 from rarewatch.files.inference.rhythm import few_valued
 from rarewatch.files.source import SHEET
+
+_MOST_EXPLAINING = 4
+"""Each further field asks more evidence of all."""
 
 
 def labels_for(sheet: Sheet, candidate: Candidate) -> list[Column]:
@@ -22,6 +25,26 @@ def labels_for(sheet: Sheet, candidate: Candidate) -> list[Column]:
     few = [column for column in few_valued(sheet.columns) if column not in candidate.uses]
     named = [c for c in few if c.path == "$key" or _names_streams(c) or _is_parallel(sheet, c)]
     return sorted(named, key=_doubt)[:1]
+
+
+def explaining(sheet: Sheet, candidate: Candidate) -> list[Column]:
+    """Those named like a lot, a supplier, a shift or a machine, whose values recur.
+
+    A status or a date of closing would always stand out among the newest rows, so names decide.
+    """
+    if any(m["input"]["kind"] not in ("events", "gaps", "units") for m in candidate.monitors):
+        return []
+    taken = [*candidate.uses, *labels_for(sheet, candidate)]
+    found = [
+        column
+        for column in sheet.columns
+        if column not in taken
+        and column.means("thing", "shift", "stream", "model")
+        and not column.means("result", "later", "time")
+        and column.why_no_measure not in (None, "times")
+        and 2 <= len(column.tally) <= len(column.present) / 3
+    ]
+    return sorted(found, key=lambda column: len(column.tally))[:_MOST_EXPLAINING]
 
 
 def _names_streams(column: Column) -> bool:
