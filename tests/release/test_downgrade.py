@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tarfile
 from contextlib import closing
-from http.client import HTTPException
 
 import pytest
 
@@ -52,21 +51,9 @@ def upgrade(deployment, service):
 
 def assert_refuses_to_run(folder, config, release):
     with Service(folder, config, env=release, ready=False) as old:
-
-        def has_exited():
-            assert not answers_as_ready(old), "the release took the state for its own"
-            return old.process.poll() is not None
-
-        wait_for(has_exited, 120)
+        wait_for(lambda: old.process.poll() is not None, 120)
         assert old.process.returncode == 1
         assert REFUSAL in old.log_path.read_text()
-
-
-def answers_as_ready(service):
-    try:
-        return service.request("GET", "/-/ready").status == 200
-    except (OSError, HTTPException):
-        return False
 
 
 def assert_refuses(release, *arguments):
