@@ -1,6 +1,9 @@
 """What `rarewatch design` reports. Its JSON output is a list of `ChartDesign`."""
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, computed_field
+
+NEVER = 1e9
+"""Observations."""
 
 
 class _Result(BaseModel):
@@ -36,6 +39,14 @@ class Delay(_Result):
     wait_inspected: float | None = None
     typical: bool = False
     """`wait` is the median: on an adaptive baseline, or where a few unlucky ones swamp the mean."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def never(self) -> str | None:
+        """The words that stand in place of `wait`, where a figure would mislead."""
+        if (self.missed or 0.0) >= 0.5:
+            return "mostly never"
+        return "practically never" if (self.wait or 0.0) >= NEVER else None
 
 
 class ChartDesign(_Result):

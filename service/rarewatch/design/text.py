@@ -4,11 +4,10 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from rarewatch.config.base import SECONDS
-from rarewatch.design.model import ChartDesign, Delay
+from rarewatch.design.model import NEVER, ChartDesign, Delay
 from rarewatch.engine import wording
 
 _WIDTH = 96
-_NEVER = 1e9
 _LIMIT_WORDS = ("lower", "under"), ("upper", "over")
 _OBSERVATIONS = {
     "gaps": "defects",
@@ -96,10 +95,8 @@ def _sides(design: ChartDesign) -> str:
 def _row(design: ChartDesign, delay: Delay) -> list[str]:
     things = _OBSERVATIONS[design.family]
     change, wait, missed = _change(design, delay.shift), delay.wait or 0.0, delay.missed or 0.0
-    if missed >= 0.5:
-        return [change, "mostly never", f"({missed:.0%} are learned as normal)"]
-    if wait >= _NEVER:
-        return [change, "practically never"]
+    if delay.never:
+        return [change, delay.never, *[f"({missed:.0%} are learned as normal)"] * (missed >= 0.5)]
     row = [change, f"{_count(wait)} {things}"]
     if delay.wait_seconds:
         row.append(_time(delay.wait_seconds))
@@ -122,7 +119,7 @@ def _change(design: ChartDesign, shift: float) -> str:
 
 
 def _count(value: float) -> str:
-    return wording.number(value) if value < _NEVER else "over a billion"
+    return wording.number(value) if value < NEVER else "over a billion"
 
 
 def _quantity(design: ChartDesign, value: float) -> str:

@@ -99,15 +99,19 @@ def per(monitor: Monitor) -> str:
     return "unit of exposure" if monitor.input.exposure else "sample"
 
 
+def per_unit(chance: float) -> str:
+    """Such as `1 in 6,400 units (160 ppm)`."""
+    if chance > 0.5:
+        return f"{number(chance, 2)} per unit"
+    return f"1 in {number(1 / chance, 2)} units ({number(1e6 * chance, 2)} ppm)"
+
+
 def level(monitor: Monitor, baseline: Baseline) -> str:
     """What is normal, such as `one every 10 hours`."""
     if monitor.family == "measurements":
         return f"a mean of {number(baseline.level, 5)}"
     if monitor.volume:
-        one_in, ppm = number(1 / baseline.level, 2), number(1e6 * baseline.level, 2)
-        return (
-            f"1 in {one_in} units ({ppm} ppm){', weighted by product' * bool(monitor.volume.mix)}"
-        )
+        return per_unit(baseline.level) + ", weighted by product" * bool(monitor.volume.mix)
     if monitor.family == "units":
         return f"one in {number(baseline.expected)} units"
     if monitor.family == "counts":

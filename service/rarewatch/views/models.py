@@ -133,6 +133,8 @@ class StreamSummary(Published):
     """Its gaps or exposures are in units made, and `level` is defects per unit."""
     risks: dict[str, float] = {}
     """With `mix`, each product's chance of a defect over `level`."""
+    usual_by_product: dict[str, str] = {}
+    """The same in words, as `usual` is."""
 
 
 class Series(Published):

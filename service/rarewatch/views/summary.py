@@ -74,6 +74,7 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
     learned = (model.monitored_from if frozen else index) - max(model.learning_from, 0)
     if baseline and stream.level:
         learned = observations_in(stream.level)
+    by_product = risks(stream)
     return StreamSummary(
         monitor=monitor.name,
         stream=dict(zip(monitor.label_names, stream.labels, strict=True)),
@@ -115,7 +116,12 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         held=stream.held_events,
         adaptive=stream.level is not None,
         metered=model.metered,
-        risks=risks(stream),
+        risks=by_product,
+        usual_by_product={
+            name: wording.per_unit(baseline.level * risk)
+            for name, risk in by_product.items()
+            if baseline
+        },
     )
 
 

@@ -22,7 +22,7 @@ from rarewatch.incidents import Selection, Zones, csv_parts, json_parts
 from rarewatch.metrics import Metrics
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
-from rarewatch.runtimes.standalone.by_hand import Defect, takes_defects
+from rarewatch.runtimes.standalone.by_hand import Defect, field_paths, takes_defects
 from rarewatch.runtimes.standalone.store import StorageError
 from rarewatch.web import models
 from rarewatch.web.cluster import PEER_HEADER, Cluster
@@ -138,7 +138,7 @@ class Api:
                 name=monitor.name,
                 labels=monitor.label_names,
                 timezone=monitor.input.timezone,
-                explain=monitor.explain,
+                fields=field_paths(monitor),
                 by_hand=standalone and takes_defects(monitor),
             )
             for monitor in config.monitors

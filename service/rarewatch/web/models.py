@@ -143,7 +143,8 @@ class MonitorInfo(Published):
     name: str
     labels: tuple[str, ...]
     timezone: str
-    explain: tuple[str, ...]
+    fields: tuple[str, ...]
+    """What a defect that is logged by hand may have."""
     by_hand: bool
     """Whether defects can be logged by hand."""
 

@@ -75,4 +75,4 @@ async def test_what_does_not_suit_the_monitor_is_refused(service):
         assert (found, words in answer["error"]) == (status, True), answer
     _, info = await service.get("/api/v1/info")
     assert [monitor["by_hand"] for monitor in info["monitors"]] == [True, True, False]
-    assert info["monitors"][0]["explain"] == WELD["explain"]
+    assert info["monitors"][0]["fields"] == WELD["explain"]

@@ -92,16 +92,6 @@ export function exposuresOf({ exposures }) {
   return exposures?.some((exposure) => exposure !== 1) ? exposures : null;
 }
 
-/** A chance per unit, such as "1 in 6,400 units". */
-export function oneIn(chance) {
-  if (chance > 0.5) return `${number(chance)} per unit`;
-  return `1 in ${number(Number((1 / chance).toPrecision(2)))} units`;
-}
-
-export function ppm(chance) {
-  return `${number(Number((1e6 * chance).toPrecision(2)))} ppm`;
-}
-
 /** What gaps or exposures are measured in, for a stream with a `volume`. */
 export function unitsMade({ risks }) {
   return Object.keys(risks).length ? "Weighted units" : "Units made";

@@ -52,7 +52,7 @@ export function LogDefect({ stream, onDone, onClose }) {
       label="When, in ${zoneName(monitor.timezone)} (empty means now)"
       name="time" type="datetime-local" max="9999-12-31T23:59"
     />
-    ${monitor.explain.map(field)}
+    ${monitor.fields.map(field)}
   <//>`;
 }
 

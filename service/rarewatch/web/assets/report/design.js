@@ -26,8 +26,7 @@ function Waits({ design }) {
     field,
     (value, delay) => {
       if (field === "missed") return show(value);
-      if (delay.missed >= 0.5) return "Mostly never";
-      if (delay.wait >= 1e9) return "Practically never";
+      if (delay.never) return capital(delay.never);
       return show(value) + (delay.typical && field === "wait" ? " (typical)" : "");
     },
   ];

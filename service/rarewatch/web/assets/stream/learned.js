@@ -2,7 +2,7 @@
 
 import { number } from "../lib/numbers.js";
 import { html, Prose, Table } from "../lib/ui.js";
-import { learnedFrom, oneIn, ppm } from "../lib/words.js";
+import { learnedFrom } from "../lib/words.js";
 
 function Products({ stream }) {
   const rows = Object.entries(stream.risks)
@@ -11,12 +11,11 @@ function Products({ stream }) {
       key: product,
       cells: [
         html`<bdi>${product || "(not named)"}</bdi>`,
-        oneIn(stream.level * risk),
-        ppm(stream.level * risk),
+        stream.usual_by_product[product],
         `${number(risk, 2)}×`,
       ],
     }));
-  const columns = ["Product", "Usual defects", "Per million", "Weight of a unit"];
+  const columns = ["Product", "Usual defects", "Weight of a unit"];
   return html`<${Table} name="Products" columns=${columns} rows=${rows} />`;
 }
 
