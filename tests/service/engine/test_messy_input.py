@@ -1,8 +1,11 @@
 """Old data, wrong dates, repeats and typos: nothing is lost, and nobody is paged for nothing."""
 
+from random import Random
+
 import numpy as np
 import pytest
 
+from rarewatch.engine.storage.logs import RecentIds, id_marks
 from tests.support.engine import DAY, HOUR, NOON, Bench, at
 
 EVENTS = {"kind": "events", "time": "t"}
@@ -226,3 +229,16 @@ def test_rows_within_merge_within_are_one_incident(window):
     stream = bench.send(*at(*range(0, 300, 20), 3 * HOUR, DAY)).flush().stream()
     assert not bench.of("signal", direction="worse")
     assert stream.values[0] == 2 if window else stream.index - len(stream.skipped) == 2
+
+
+def test_remembered_ids_agree_with_a_plain_list():
+    random, ids, known = Random(1), RecentIds(), []
+    for step in range(1500):
+        keep = (50, 2100, 9000, 3000)[step // 400]
+        names = [str(random.randrange(60_000)) for _ in range(random.choice([1, 1, 5, 40]))]
+        repeats = len(set(names)) < len(names) or not set(names).isdisjoint(known)
+        assert ids.has_any(id_marks(names)) == repeats
+        if not repeats or random.random() < 0.5:
+            ids.add(id_marks(names), keep)
+            known = (known + names)[-keep:]
+    assert len(ids) == 3000

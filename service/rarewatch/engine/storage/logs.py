@@ -1,17 +1,18 @@
 """Sequences that remember what has changed in them since they were last saved."""
 
-from array import array
 from collections.abc import Iterable
 from hashlib import blake2b
 from typing import Generic, TypeVar
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 T = TypeVar("T")
 
 ID_BYTES = 8
 _SEARCHED = 2048 * ID_BYTES
-"""So few ids are quicker to search than a set is to keep, and far smaller."""
+"""So few ids are searched as they lie."""
 
 
 class LogDelta(msgspec.Struct, Generic[T], array_like=True, omit_defaults=True, gc=False):
@@ -78,42 +79,48 @@ def id_marks(ids: Iterable[str]) -> list[bytes]:
 
 
 class RecentIds:
-    """The hashes of a stream's latest event ids. Looking one up takes constant time."""
+    """The hashes of a stream's latest event ids. Many have a sorted copy, to be looked up in."""
 
-    __slots__ = ("_set", "marks", "unsaved")
+    __slots__ = ("_sorted", "_unsorted", "marks", "unsaved")
 
     def __init__(self) -> None:
         self.marks = bytearray()
         self.unsaved = 0
-        self._set: set[int] | None = None
+        self._sorted: NDArray[np.uint64] | None = None
+        self._unsorted = 0
+        """The bytes that were added since that copy. It may also have ids that are forgotten."""
 
     def __len__(self) -> int:
         return len(self.marks) // ID_BYTES
 
     def has_any(self, marks: list[bytes]) -> bool:
         """Whether one of these is known, or comes twice."""
-        if len(marks) == 1 and len(self.marks) <= _SEARCHED:
-            return marks[0] in self.marks
-        new = set(_numbers(b"".join(marks)))
-        if len(self.marks) <= _SEARCHED:
-            return len(new) < len(marks) or not new.isdisjoint(_numbers(self.marks))
-        if self._set is None:
-            self._set = set(_numbers(self.marks))
-        return len(new) < len(marks) or not new.isdisjoint(self._set)
+        known, new = self.marks, b"".join(marks)
+        if len(known) > _SEARCHED:
+            if self._sorted is None or self._unsorted > _SEARCHED:
+                self._sorted, self._unsorted = np.sort(_numbers(known)), 0
+            numbers = _numbers(new)
+            found = self._sorted.take(self._sorted.searchsorted(numbers), mode="clip") == numbers
+            if any(marks[at] in known for at in found.nonzero()[0].tolist()):
+                return True
+            known = known[len(known) - self._unsorted :]
+        if len(marks) == 1:
+            return new in known
+        numbers = np.sort(_numbers(known + new))
+        twice = numbers[1:][numbers[1:] == numbers[:-1]]
+        return any(each.tobytes() in new for each in twice)
 
     def add(self, new: list[bytes], keep: int) -> None:
-        marks, joined = self.marks, b"".join(new)
-        marks += joined
+        self.marks += b"".join(new)
         self.unsaved += len(new)
-        if keep * ID_BYTES <= _SEARCHED:
-            self._set = None
-        elif self._set is not None:
-            self._set.update(_numbers(joined))
-            self._set.difference_update(_numbers(marks[: -keep * ID_BYTES]))
-        del marks[: -keep * ID_BYTES]
+        del self.marks[: -keep * ID_BYTES]
+        if len(self.marks) <= _SEARCHED:
+            self._sorted = None
+        else:
+            self._unsorted += len(new) * ID_BYTES
 
     def extend(self, other: "RecentIds") -> None:
-        self.marks, self._set = self.marks + other.marks, None
+        self.marks, self._sorted = self.marks + other.marks, None
 
     def copy(self) -> "RecentIds":
         ids = RecentIds()
@@ -121,11 +128,11 @@ class RecentIds:
         return ids
 
     def clear(self) -> None:
-        self.marks, self.unsaved, self._set = bytearray(), 0, None
+        self.marks, self.unsaved, self._sorted = bytearray(), 0, None
 
     def new(self) -> bytes:
         return bytes(self.marks[-self.unsaved * ID_BYTES :]) if self.unsaved else b""
 
 
-def _numbers(marks: bytes | bytearray) -> "array[int]":
-    return array("Q", marks)
+def _numbers(marks: bytes | bytearray) -> NDArray[np.uint64]:
+    return np.frombuffer(marks, np.uint64)
