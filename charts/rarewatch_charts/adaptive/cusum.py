@@ -17,8 +17,10 @@ expansion.
 """
 
 import math
-from collections.abc import Sequence
-from itertools import chain
+import struct
+from array import array
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from math import log1p
 
 from rarewatch_charts.adaptive import ladder as ladders
@@ -43,7 +45,33 @@ COARSE = 0.05
 """A tick in which fewer defects than this are expected is as good as an exact time."""
 _NEARLY_NORMAL = 64.0
 _FARTHEST = 1e6
-_AT_REST: tuple[float, ...] = (0.0,) * 6
+_RUNG = struct.Struct("6d")
+"""W, a0, b0, m, s, and the observations since it was at rest. Packed, since fleets are large."""
+_AT_REST = bytes(_RUNG.size)
+_Tuning = tuple[tuple[float, float, float], ...]
+"""For each rung: its effect, its multiplier less 1, and its offset."""
+
+
+def _sd_of(grain: float) -> float:
+    return 1 / math.sqrt(max(grain, 1e-9))
+
+
+@lru_cache(maxsize=1024)
+def _design(
+    effects: Sequence[float] | None, sign: int, grain: float, normal: bool
+) -> tuple[Ladder, _Tuning]:
+    """What the charts of many streams share."""
+    sd = _sd_of(grain)
+    sizes = [size * min(2 * sd, 1.0) for size in EFFECTS] if effects is None else effects
+    offsets = OFFSETS if effects is None else tuple(0.9 * k for k in range(len(sizes)))
+    signed = tuple(sign * size for size in sizes)
+    if normal:
+        ladder = Ladder(tuple(sizes), offsets, math.inf)
+    elif grain > _NEARLY_NORMAL:
+        ladder = Ladder(tuple(min(round(size / sd, 2), 8.0) for size in sizes), offsets, math.inf)
+    else:
+        ladder = Ladder(signed, offsets, grain and max(grain, COARSE / 2))
+    return ladder, tuple(zip(signed, map(math.expm1, signed), offsets, strict=True))
 
 
 class AdaptiveCusum(Chart):
@@ -71,6 +99,7 @@ class AdaptiveCusum(Chart):
     __slots__ = (
         "_direction",
         "_height",
+        "_inflations",
         "_ladder",
         "_level",
         "_muted",
@@ -92,32 +121,24 @@ class AdaptiveCusum(Chart):
         downward: bool = False,
     ) -> None:
         self._level, self._direction = level, direction
-        self.statistic, self._muted = math.nan, True
+        self.statistic = math.nan
         self.allowance = 1.0
         """A rate of up to this many times the level is taken for normal."""
         sign = 1 if (direction == "worse") != downward else -1
         # A tick that holds many defects shows a far smaller shift than one gap can.
         grain = level.grain / level.inflation
         grain = grain and 2 ** (round(2 * math.log2(grain)) / 2)
-        self._sd = 1 / math.sqrt(max(grain, 1e-9))
-        sizes = [size * min(2 * self._sd, 1.0) for size in EFFECTS] if effects is None else effects
-        offsets = OFFSETS if effects is None else tuple(0.9 * k for k in range(len(sizes)))
-        signed = tuple(sign * size for size in sizes)
-        if isinstance(level, RunningMean):
-            self._ladder = Ladder(tuple(sizes), offsets, math.inf)
-        elif grain > _NEARLY_NORMAL:
-            in_sd = tuple(min(round(size / self._sd, 2), 8.0) for size in sizes)
-            self._ladder = Ladder(in_sd, offsets, math.inf)
-        else:
-            self._ladder = Ladder(signed, offsets, grain and max(grain, COARSE / 2))
+        self._sd = _sd_of(grain)
+        normal = isinstance(level, RunningMean)
+        self._ladder, self._tuning = _design(effects and tuple(effects), sign, grain, normal)
         self._per_step = self._points_per_step(level)
         steps = max(arl0 / self._per_step, 1.5)
         self._height = -cutoff if cutoff else ladders.height_for(self._ladder, steps)
-        inflations = [level.slow_inflation] + [level.inflation] * len(signed)
-        inflations = [f * level.tail(effect) for f, effect in zip(inflations, signed, strict=False)]
-        self._tuning = list(zip(signed, map(math.expm1, signed), inflations, offsets, strict=False))
-        self._rungs = [_AT_REST] * len(signed)
-        """For each: W, a0, b0, m, s, and the observations since it was at rest."""
+        self._inflations = tuple(
+            (level.inflation if at else level.slow_inflation) * level.tail(rung[0])
+            for at, rung in enumerate(self._tuning)
+        )
+        self.restart()
 
     @staticmethod
     def _points_per_step(level: RunningLevel) -> float:
@@ -152,9 +173,9 @@ class AdaptiveCusum(Chart):
 
     def _climb(self, steps: Sequence[Step], points: float, restart: bool) -> list[float]:
         """The highest rung after each step. This is the service's hot path."""
-        tops, rungs = [0.0] * len(steps), self._rungs
-        for at, (effect, excess, inflation, offset) in enumerate(self._tuning):
-            w, size0, total0, since, used, age = rungs[at]
+        tops, rungs = [0.0] * len(steps), b""
+        for (effect, excess, offset), inflation, rung in self._each_rung():
+            w, size0, total0, since, used, age = rung
             n = 0
             for size, total, size_now, total_now in steps:
                 if (restart and (w <= 0.0 or since > STALE * (size0 + 5.0))) or not total0:
@@ -167,12 +188,16 @@ class AdaptiveCusum(Chart):
                 if w > 0.0 and (top := w / inflation - offset) > tops[n]:
                     tops[n] = top
                 n += 1  # noqa: SIM113
-            rungs[at] = w, size0, total0, since, used, age
+            rungs += _RUNG.pack(w, size0, total0, since, used, age)
+        self._rungs = rungs
         return tops
+
+    def _each_rung(self) -> Iterator[tuple[tuple[float, float, float], float, tuple[float, ...]]]:
+        return zip(self._tuning, self._inflations, _RUNG.iter_unpack(self._rungs))  # noqa: B905
 
     def follow_quietly(self, steps: Sequence[Step]) -> list[float] | None:
         """`update_quietly` for exact gaps, from `RunningRate.steps`, since the level moves too."""
-        before = self._rungs.copy()
+        before = self._rungs
         if (allowance := self.allowance) != 1.0:
             steps = [(size, total, seen, used / allowance) for size, total, seen, used in steps]
         tops = self._climb(steps, 1.0, True)
@@ -184,26 +209,24 @@ class AdaptiveCusum(Chart):
         return plotted
 
     def _step_mean(self, level: RunningMean, x: float) -> float:
-        top, sd = 0.0, level.sd_with(x)
-        for at, (effect, _, inflation, offset) in enumerate(self._tuning):
-            w, size0, mean0, since, away, _ = self._rungs[at]
+        top, sd, rungs = 0.0, level.sd_with(x), b""
+        for (effect, _, offset), inflation, (w, size0, mean0, since, away, _) in self._each_rung():
             if w <= 0.0 or since > STALE * (size0 + 5):
                 size0, mean0, since, away = level.size, level.mean, 0.0, 0.0
             since += 1
             away += x - mean0
             w = effect * size0 / (size0 + since) * (away / sd - since * effect / 2)
-            self._rungs[at] = w, size0, mean0, since, away, since
+            rungs += _RUNG.pack(w, size0, mean0, since, away, since)
             top = max(top, w / inflation - offset)
+        self._rungs = rungs
         return top
 
     def _judge(self, top: float) -> Signal | None:
         self.statistic = 0.0 - top if top < _FARTHEST else -_FARTHEST
         if top <= self._height:
             return None
-        pairs = zip(self._rungs, self._tuning, strict=True)
-        _, size0, total0, since, used, age = max(pairs, key=lambda p: p[0][0] / p[1][2] - p[1][3])[
-            0
-        ]
+        heights = [(rung[0] / f - tuning[2], rung) for tuning, f, rung in self._each_rung()]
+        _, size0, total0, since, used, age = max(heights, key=lambda pair: pair[0])[1]
         if isinstance(self._level, RunningMean):
             shift = min(max(used / since / self._level.sd, -_FARTHEST), _FARTHEST)
         else:
@@ -225,22 +248,22 @@ class AdaptiveCusum(Chart):
     @property
     def suspects(self) -> int:
         """How many of the latest observations look as if they may follow a change."""
-        w, *_, age = self._rungs[0]
+        w, *_, age = _RUNG.unpack_from(self._rungs)
         return int(age) if w > 0 else 0
 
     def restart(self) -> None:
         """Go back to rest. What is left of a coarse tick is passed over."""
         self._muted = True
-        self._rungs = [_AT_REST] * len(self._rungs)
+        self._rungs = _AT_REST * len(self._tuning)
 
     def state(self) -> list[float]:
         plotted = self.statistic if self.statistic <= 0 else 1.0
-        return [plotted, float(self._muted), *chain.from_iterable(self._rungs)]
+        return [plotted, float(self._muted), *array("d", self._rungs)]
 
     def restore(self, state: Sequence[float]) -> None:
         self.statistic = state[0] if state[0] <= 0 else math.nan
         self._muted = bool(state[1])
-        self._rungs = [tuple(state[at : at + 6]) for at in range(2, len(state), 6)]
+        self._rungs = array("d", state[2:]).tobytes()
 
     @property
     def limits(self) -> Limits:
@@ -283,7 +306,7 @@ class AdaptiveCusum(Chart):
             slower, known = 1.0, known / (1.0 if ladder.grain == math.inf else level.inflation)
         offsets = tuple(
             round(slower * inflation / level.inflation * (self._height + offset), 1)
-            for _, _, inflation, offset in self._tuning
+            for (_, _, offset), inflation, _ in self._each_rung()
         )
         if self.allowance != 1:
             effect -= math.log(self.allowance)

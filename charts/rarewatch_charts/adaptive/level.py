@@ -18,6 +18,10 @@ Step = tuple[float, float, float, float]
 """What an observation adds to a level's `size` and `total`, and those two before it."""
 
 
+def _are_ordinary(gaps: Sequence[float]) -> bool:
+    return min(gaps, default=0.0) >= 0.0 and sum(gaps) < _LARGEST
+
+
 class RunningLevel(ABC):
     """What is known of the level so far. Unlike a `Baseline`, it changes as it learns.
 
@@ -137,13 +141,18 @@ class RunningRate(RunningLevel):
         self.size += weight * defects
         self.total += weight * exposure
 
+    def terms_of(self, sample: Sample) -> Iterator[tuple[float, float]]:
+        if self.family == "gaps" and _are_ordinary(sample.values):
+            return zip(repeat(1.0), sample.values)
+        return super().terms_of(sample)
+
     def pool(self, other: Self) -> None:
         self.size += other.size
         self.total += other.total
 
     def steps(self, gaps: Sequence[float]) -> list[Step]:
         """The way that learning these gaps would take, as far as they are ordinary ones."""
-        if not (min(gaps) >= 0.0 and sum(gaps) < _LARGEST):
+        if not _are_ordinary(gaps):
             return []
         sizes = accumulate(repeat(1.0), initial=self.size)
         return list(zip(repeat(1.0), gaps, sizes, accumulate(gaps, initial=self.total)))

@@ -3,7 +3,6 @@
 Times are hours on the local clock, from any Monday's midnight.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +14,7 @@ LEAST_WEIGHT = 0.005
 _CLEARLY = 4.2
 """The normal score from which groups of hours are taken to differ."""
 _HOUR = np.arange(HOURS)
-_STEPS = (
+_WAYS = (
     [(_HOUR - start) % 24 // length for length in (8, 12) for start in range(length)],
     [(_HOUR - start) % HOURS // 24 for start in range(24)],
     [_HOUR % 24],
@@ -24,6 +23,8 @@ _STEPS = (
 )
 """Ways to group the hours, coarse to fine: by shift, day, hour of day, shift of the week, hour.
 Nobody says when a shift or a working day begins, so each step tries every start."""
+_STEPS = [np.array(ways) + (np.max(ways) + 1) * np.arange(len(ways))[:, None] for ways in _WAYS]
+"""The same with a row for each way, in which no two rows share a group's number."""
 
 
 class Rhythm:
@@ -78,10 +79,7 @@ class Rhythm:
             if not expected.sum() > 0 < self.defects.sum():
                 break
             expected *= self.defects.sum() / expected.sum()
-            trials = [
-                _factors(groups, self.defects / scatter, expected / scatter) for groups in groupings
-            ]
-            score, factors = max(trials, key=lambda trial: trial[0])
+            score, factors = _clearest(groupings, self.defects / scatter, expected / scatter)
             if score > _CLEARLY:
                 weights *= factors
         weights = np.maximum(weights / np.average(weights, weights=shares), LEAST_WEIGHT)
@@ -105,15 +103,22 @@ def _time_within(starts: Floats, ends: Floats) -> Floats:
     return within.clip(0)
 
 
-def _factors(groups: "np.ndarray", defects: Floats, expected: Floats) -> tuple[float, Floats]:
-    """How clearly the groups differ, as a normal score, and each hour's factor, pulled to 1."""
-    seen, due = np.bincount(groups, defects), np.bincount(groups, expected)
+def _clearest(groupings: "np.ndarray", defects: Floats, expected: Floats) -> tuple[float, Floats]:
+    """Of the grouping whose groups differ most clearly: that as a normal score, and each hour's
+    factor, pulled to 1.
+    """
+    ways, groups = len(groupings), groupings.ravel()
+    size = ways * (int(groupings[0].max()) + 1)
+    seen, due = (
+        np.bincount(groups, np.tile(each, ways), size).reshape(ways, -1)
+        for each in (defects, expected)
+    )
     enough = due > 1
-    freedom = int(enough.sum()) - 1
-    if freedom < 1:
-        return 0.0, np.ones(HOURS)
-    chi2 = float(((seen - due)[enough] ** 2 / due[enough]).sum())
-    spread = 2 / (9 * freedom)
-    score = ((chi2 / freedom) ** (1 / 3) - 1 + spread) / math.sqrt(spread)
-    prior = due.sum() / max(chi2 - freedom, 1e-9)
-    return score, ((seen + prior) / (due + prior))[groups]
+    freedom = enough.sum(1) - 1
+    chi2 = ((seen - due) ** 2 / np.where(enough, due, np.inf)).sum(1)
+    degrees = np.maximum(freedom, 1)
+    spread = 2 / (9 * degrees)
+    scores = (freedom > 0) * (np.cbrt(chi2 / degrees) - 1 + spread) / np.sqrt(spread)
+    best = int(scores.argmax())
+    prior = due[best].sum() / max(chi2[best] - freedom[best], 1e-9)
+    return float(scores[best]), ((seen + prior) / (due + prior)).ravel()[groupings[best]]

@@ -174,7 +174,7 @@ class Weekly:
                 ],
                 dtype=bool,
             )
-        shift = week_shifts(ends.tolist(), timebase.zone)[keep]
+        shift = week_shifts(ends, timebase.zone)[keep]
         first, last, defects = (np.concatenate([s[n][keep] for s in spans]) for n in range(3))
         shift = np.tile(shift, len(spans))
         return (

@@ -2,7 +2,6 @@
 
 import math
 from calendar import monthrange
-from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -50,9 +49,12 @@ def week_hours(time: float, zone: ZoneInfo) -> float:
     return (time + _offset_at(time, zone) - _FIRST_MONDAY) / HOUR
 
 
-def week_shifts(times: Sequence[float], zone: ZoneInfo) -> Floats:
+def week_shifts(times: Floats, zone: ZoneInfo) -> Floats:
     """What to add to each time, in hours, to have its `week_hours`."""
-    return np.array([(_offset_at(time, zone) - _FIRST_MONDAY) / HOUR for time in times])
+    offsets = {_offset_on(day, zone) for day in set((times // DAY).tolist())}
+    if len(offsets) == 1 and (offset := offsets.pop()) is not None:
+        return np.full(len(times), (offset - _FIRST_MONDAY) / HOUR)
+    return np.array([(_offset_at(time, zone) - _FIRST_MONDAY) / HOUR for time in times.tolist()])
 
 
 def later(time: float, months: int, seconds: float, zone: ZoneInfo) -> float:
