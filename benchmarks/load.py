@@ -17,9 +17,14 @@ from benchmarks.replay import MEASURED, STREAMS, blocks
 
 TARGET = 30.0
 """CPU seconds for a million rows."""
+EVENTS = {"kind": "events", "time": "ts"}
 MONITORS = {
-    "adaptive, as `init` writes it": {"baseline": "adaptive", "false_alarm_every": "1y"},
-    "frozen": {"baseline": {"size": 200}, "false_alarm_every": "1y"},
+    "recommended, as `init` writes it": {
+        "input": EVENTS | {"id": "event_id", "accept_late": "7d"},
+        "baseline": "adaptive",
+        "explain": ["defect.type"],
+    },
+    "frozen": {"input": EVENTS, "baseline": {"size": 200}},
 }
 
 
@@ -53,7 +58,7 @@ def main() -> None:
         folder = Path(name)
         write_rows(folder / "events.csv", rows)
         for number, (title, settings) in enumerate(MONITORS.items()):
-            monitor = {"name": "solder", "by": ["line"], "input": {"kind": "events", "time": "ts"}}
+            monitor = {"name": "solder", "by": ["line"], "false_alarm_every": "1y"}
             config = {
                 "http": {"listen": "127.0.0.1:0"},
                 "state": {"path": f"{number}.db"},
