@@ -19,6 +19,7 @@ from rarewatch.config.model import weibull_shape
 from rarewatch.engine import Engine, Pipeline, Row, wording
 from rarewatch.messages import Labels
 from rarewatch.records import Change, Suspect
+from rarewatch.terminal import counted
 from rarewatch.views import stream_key
 from rarewatch.views.alongside import Alongside, Onset, together
 from rarewatch_charts.changepoint import Diagnosis, Fit, diagnose
@@ -148,7 +149,7 @@ class Recorder:
 def _diagnose_stream(stream: _Stream, columns: _Columns) -> StreamDiagnosis:
     monitor, count = stream.monitor, len(columns.values)
     who = wording.subject(monitor, stream.labels)
-    observations = f"{count:,} observation{'' if count == 1 else 's'}"
+    observations = counted(count, "observation")
     result = StreamDiagnosis(
         monitor=monitor.name,
         stream=dict(zip(monitor.label_names, stream.labels, strict=True)),

@@ -7,6 +7,7 @@ from rarewatch.backup.file import read_backup, write_backup
 from rarewatch.config import Config
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.runtimes.standalone import transfer as standalone
+from rarewatch.terminal import counted
 
 __all__ = ["export_state", "import_state"]
 
@@ -24,7 +25,7 @@ def export_state(config: Config, file: Path, *, replace: bool) -> str:
     else:
         snapshot, positions = standalone.export_state(config), None
     write_backup(file, snapshot, positions)
-    return f"Exported {_streams(snapshot.count)} to {file}."
+    return f"Exported {counted(snapshot.count, 'stream')} to {file}."
 
 
 def import_state(config: Config, file: Path, *, replace: bool) -> list[str]:
@@ -40,8 +41,4 @@ def import_state(config: Config, file: Path, *, replace: bool) -> list[str]:
             f"Monitor {name} is not in the configuration; its streams wait until it is."
             for name in sorted(snapshot.monitors() - {monitor.name for monitor in config.monitors})
         ]
-    return [f"Imported {_streams(snapshot.count)} from {file}.", *notes]
-
-
-def _streams(count: int) -> str:
-    return "1 stream" if count == 1 else f"{count:,} streams"
+    return [f"Imported {counted(snapshot.count, 'stream')} from {file}.", *notes]

@@ -12,7 +12,7 @@ from rarewatch.config import Config, load_config
 from rarewatch.errors import ConfigError, RarewatchError
 from rarewatch.incidents import Incident, IncidentLog, Selection, Zones, csv_parts, json_parts
 from rarewatch.incidents.export import local
-from rarewatch.terminal import printable
+from rarewatch.terminal import counted, printable
 
 _HEAD = ("TIME", "MONITOR", "STREAM", "CHANGE", "SUSPECT", "ACK", "END", "CAUSE", "ACTION")
 
@@ -35,7 +35,7 @@ def show(question: Question, source: Path | str, form: str, file: Path | None) -
     if form == "table":
         if rows := [_row(incident, zones) for incident in found]:
             print_table([_HEAD, *rows])
-        print(f"{len(rows):,} alarm{'' if len(rows) == 1 else 's'}.", file=sys.stderr)
+        print(f"{counted(len(rows), 'alarm')}.", file=sys.stderr)
         return
     parts = csv_parts(found, zones) if form == "csv" else json_parts(found)
     if file is None:

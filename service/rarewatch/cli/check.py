@@ -3,6 +3,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rarewatch.terminal import counted
+
 if TYPE_CHECKING:
     from rarewatch.config import Config, Monitor
 
@@ -29,7 +31,7 @@ def check(
         typer.echo(f"warning: {warning}", err=True)
     monitors = len(loaded.monitors)
     mode = "on Kafka" if loaded.kafka else "standalone"
-    print(f"{config} is valid: {monitors} monitor{'' if monitors == 1 else 's'}, {mode}.")
+    print(f"{config} is valid: {counted(monitors, 'monitor')}, {mode}.")
     if unnamed := [m.name for m in loaded.monitors if _could_adapt(m)]:
         print(
             f"note: no `baseline` is named for {', '.join(unnamed)}, so it is frozen after a "

@@ -15,7 +15,7 @@ from rarewatch.files.recommending import recommended
 from rarewatch.files.yaml_text import monitors_yaml
 from rarewatch.records import Record
 from rarewatch.runtimes.replay import Replayed, replay_source
-from rarewatch.terminal import printable
+from rarewatch.terminal import counted, printable
 
 _SHOWN_PAGES = 5
 _NOT_IN_A_CONFIGURATION = ("encoding", "separator", "decimal", "sheet")
@@ -102,9 +102,9 @@ def _verdict(result: Replayed, history: History, pages: list[Record]) -> list[st
         lines.append(f"  {when}  {page.message}")
     summary, span = result.summary, history.span
     streams = sum(map(len, history.streams.values()))
-    parts = [f"{summary['used']:,} of {_counted(summary['read'], 'row')} used"]
-    parts += [_counted(streams, "stream"), *([_length(span)] if span else [])]
-    times = "once" if len(pages) == 1 else _counted(len(pages), "time")
+    parts = [f"{summary['used']:,} of {counted(summary['read'], 'row')} used"]
+    parts += [counted(streams, "stream"), *([_length(span)] if span else [])]
+    times = "once" if len(pages) == 1 else counted(len(pages), "time")
     often = f", about once in {_length(span / len(pages))}" if span and len(pages) > 1 else ""
     ending = f"On this history ({', '.join(parts)}) it would have paged {times}{often}."
     by_chance = sum(
@@ -120,13 +120,9 @@ def _verdict(result: Replayed, history: History, pages: list[Record]) -> list[st
     return [*lines, ending]
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _length(seconds: float) -> str:
     units = {"year": "y", "month": "mo", "day": "d", "hour": "h", "minute": "m"}
     for noun, unit in units.items():
         if seconds >= 3 * SECONDS[unit]:
-            return _counted(round(seconds / SECONDS[unit]), noun)
-    return _counted(round(seconds), "second")
+            return counted(round(seconds / SECONDS[unit]), noun)
+    return counted(round(seconds), "second")

@@ -25,7 +25,7 @@ from rarewatch.loading.placing import Stated
 from rarewatch.loading.reading import FileEvents
 from rarewatch.runtimes.standalone.loader import load_stopped
 from rarewatch.runtimes.standalone.store import InUse
-from rarewatch.terminal import printable
+from rarewatch.terminal import counted, printable
 
 TOLERATED_SHARE, TOLERATED_ROWS = 0.1, 3
 """Of bad rows. More than both is a sign of the wrong settings, and a load is hard to undo."""
@@ -39,7 +39,7 @@ def check_rows(found: FileEvents, name: str, allow_rejects: bool) -> None:
         raise RarewatchError(f"{name} has no rows of data")
     causes = ", ".join(f"{count:,} {code}" for code, count in found.codes.most_common())
     _say(
-        f"{_counted(rows.total(), 'row')} read: {rows['used']:,} used, "
+        f"{counted(rows.total(), 'row')} read: {rows['used']:,} used, "
         f"{rows['filtered']:,} filtered, {bad:,} rejected{f' ({causes})' if bad else ''}."
     )
     if not found.events:
@@ -103,7 +103,7 @@ def to_kafka(config: Config, load: Load, stated: Stated, patience: float) -> Non
     if not delivery.waiting:
         _say("Loaded into the running service.")
     elif not delivery.running:
-        events = _counted(sum(map(len, load.events.values())), "event")
+        events = counted(sum(map(len, load.events.values())), "event")
         what = (
             "The rest is" if accepted else f"The history of {', '.join(load.events)} ({events}) is"
         )
@@ -112,7 +112,7 @@ def to_kafka(config: Config, load: Load, stated: Stated, patience: float) -> Non
         _say("The history is stored in Kafka, and the workers will learn it shortly.")
     else:
         raise RarewatchError(
-            f"the load is stored, but {_counted(len(delivery.waiting), 'task')}, such as "
+            f"the load is stored, but {counted(len(delivery.waiting), 'task')}, such as "
             f"{delivery.waiting[0]}, did not take it in {patience:g} s. It waits for a worker "
             "that is ready, has the monitor and is of a release that can load"
         )
@@ -120,19 +120,19 @@ def to_kafka(config: Config, load: Load, stated: Stated, patience: float) -> Non
 
 def _summarize(outcomes: Sequence[MonitorLoaded], paging: str = "") -> None:
     for each in outcomes:
-        events = [f"{_counted(each.added, 'event')} added"]
+        events = [f"{counted(each.added, 'event')} added"]
         events += [f"{each.known:,} known already"] * bool(each.known)
         events += [f"{each.left_out:,} left out"] * bool(each.left_out)
         phases = [f"{each.watching:,} watching"]
         phases += [f"{each.learning:,} still learning"] * bool(each.learning)
         phases += [f"{each.paused:,} paused"] * bool(each.paused)
-        streams = _counted(each.streams, "stream")
+        streams = counted(each.streams, "stream")
         _say(f"{each.monitor}: {', '.join(events)}; {streams}: {', '.join(phases)}.")
         for note in each.notes:
             _say(f"  {note}")
     alarms = [message for each in outcomes for message in each.alarms]
     if count := sum(each.open_alarms for each in outcomes):
-        _say(f"{_counted(count, 'alarm')} {'is' if count == 1 else 'are'} still open. {paging}")
+        _say(f"{counted(count, 'alarm')} {'is' if count == 1 else 'are'} still open. {paging}")
         for message in alarms:
             _say(f"  {message}")
         if count > len(alarms):
@@ -167,7 +167,3 @@ def _say(line: str) -> None:
 
 def _note(text: str) -> None:
     print(printable(f"# note: {text}"), file=sys.stderr)
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -16,7 +16,7 @@ from rarewatch import views
 from rarewatch.config import Monitor
 from rarewatch.records import AlarmRecord, Record, SignalRecord
 from rarewatch.runtimes.replay import NOW, Listener, Replayed
-from rarewatch.terminal import printable
+from rarewatch.terminal import counted, printable
 from rarewatch.views.models import StreamSummary
 
 _QUIET_SECONDS = 2.0
@@ -189,7 +189,7 @@ def _stream_row(stream: StreamSummary) -> tuple[str, ...]:
     elif open_alarms := [way for way, alarm in stream.latest_alarms.items() if alarm.open]:
         state = f"in alarm: {', '.join(open_alarms)}"
     worse, better = (stream.alarms_total[way] for way in ("worse", "better"))
-    alarms = [f"{count:,} alarm{'' if count == 1 else 's'}" for count in (worse, better)]
+    alarms = [counted(count, "alarm") for count in (worse, better)]
     return _stream_name(stream.monitor, stream.stream), f"{stream.index:,}", *alarms, state
 
 

@@ -19,6 +19,7 @@ from rarewatch.config import Monitor
 from rarewatch.errors import ConfigError
 from rarewatch.files.source import Note
 from rarewatch.messages import Event, Labels
+from rarewatch.terminal import counted
 
 BY_CHANCE = 0.002
 """A partitioner is believed if another would agree with it on the keys seen less often than so."""
@@ -130,7 +131,7 @@ class _Placer:
             how = f" and the partitioner {partitioners[0]}" if partitioners else ""
             basis = "as stated" if self._stated.partitioner else "which fits every recent message"
             self._note(
-                f"monitor {self._source.name}: {_streams(inferred)} not seen on "
+                f"monitor {self._source.name}: {counted(inferred, 'stream')} not seen on "
                 f"{self._source.topic} went by the key {forms[0]}{how}, {basis}"
             )
         if unplaced:
@@ -205,7 +206,7 @@ class _Placer:
     def _give_up(self, unplaced: list[Labels], forms: list[str], partitioners: list[str]) -> None:
         what = (
             f"monitor {self._source.name}: nothing shows which partition of the keyed topic "
-            f"{self._source.topic} gets {_streams(len(unplaced))}, such as "
+            f"{self._source.topic} gets {counted(len(unplaced), 'stream')}, such as "
             f"{self._named(unplaced[0])}"
         )
         if self._stated.skip_unplaced:
@@ -223,7 +224,3 @@ class _Placer:
 
     def _named(self, labels: Labels) -> str:
         return ", ".join(map("=".join, zip(self._source.label_names, labels, strict=True)))
-
-
-def _streams(count: int) -> str:
-    return f"{count:,} stream{'' if count == 1 else 's'}"

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from rarewatch.config import Config, Monitor
 from rarewatch.engine.outbox import Counts, Entry, Kind
 from rarewatch.paging.pages import stream_url
+from rarewatch.terminal import counted
 from rarewatch.views import stream_key
 
 LATE = 60.0
@@ -113,7 +114,7 @@ def trial(destination: str, config: Config) -> Message:
 
 def tally(counts: Mapping[tuple[str, Kind], int]) -> str:
     totals = {kind: sum(n for key, n in counts.items() if key[1] == kind) for kind in _HEADINGS}
-    return ", ".join(f"{n:,} {kind}{'s' * (n > 1)}" for kind, n in totals.items() if n)
+    return ", ".join(counted(n, kind) for kind, n in totals.items() if n)
 
 
 def monitor_of(entry: Entry, config: Config) -> Monitor | None:

@@ -18,6 +18,7 @@ from rarewatch.runtimes.kafka.layout import Layout
 from rarewatch.runtimes.kafka.rights import missing_rights
 from rarewatch.runtimes.kafka.session import by_output, by_topic
 from rarewatch.runtimes.kafka.topics import administration, create_topic, verify_topics
+from rarewatch.terminal import counted
 
 SAMPLE = 100
 """About how many recent offsets of a topic are read."""
@@ -63,7 +64,7 @@ async def _check_kafka(
         async with connect(config) as cluster, fetching(cluster, poll=0.1) as fetcher:
             login = f"signed in by {config.sasl.mechanism}" if config.sasl else "with no login"
             tls = "over TLS" if config.tls else "without TLS"
-            yield Finding("ok", f"Kafka: {_count(cluster.brokers, 'broker')}, {tls}, {login}.")
+            yield Finding("ok", f"Kafka: {counted(cluster.brokers, 'broker')}, {tls}, {login}.")
             if missing := await missing_rights(cluster, topics, by_output(monitors)):
                 yield Finding("failed", "Rights: Kafka's ACLs deny these.", missing)
             else:
@@ -132,11 +133,11 @@ async def _check_input(
                     raise
                 yield Finding("warning", f"{error}.")
     messages.sort(key=lambda message: message.timestamp or 0)
-    partitions = _count(len(starts), "partition")
+    partitions = counted(len(starts), "partition")
     if not messages:
         yield Finding("warning", f"Topic {topic}: {partitions}, and no message to try.")
         return
-    read = _count(len(messages), "recent message")
+    read = counted(len(messages), "recent message")
     yield Finding("ok", f"Topic {topic}: {partitions}; read {read}.")
     for monitor in monitors:
         try:
@@ -162,8 +163,8 @@ def _judge(monitor: Monitor, readings: Sequence[Reading]) -> Finding:
     rejected = [reading for reading in readings if reading.faults]
     filtered = sum(not (reading.events or reading.faults) for reading in readings)
     text = (
-        f"Monitor {monitor.name}: {_count(len(events), 'event')} in "
-        f"{_count(len({event.labels for event in events}), 'stream')}; "
+        f"Monitor {monitor.name}: {counted(len(events), 'event')} in "
+        f"{counted(len({event.labels for event in events}), 'stream')}; "
         f"{filtered} filtered out, {len(rejected)} rejected."
     )
     details = []
@@ -183,11 +184,7 @@ def _judge(monitor: Monitor, readings: Sequence[Reading]) -> Finding:
         details.append(f"rejected {count} as {code}, such as {where}: {reason}")
     keyless = sum(reading.message.key is None for reading in readings if reading.events)
     if unkeyed := monitor.is_keyed and keyless:
-        details.append(f"it is keyed, but no key came with {_count(keyless, 'message')}")
+        details.append(f"it is keyed, but no key came with {counted(keyless, 'message')}")
     if not events:
         return Finding("failed" if len(rejected) == len(readings) else "warning", text, details)
     return Finding("warning" if rejected or unkeyed else "ok", text, details)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
