@@ -62,14 +62,15 @@ def new_load(found: FileEvents, config: Config, note: str, by: str) -> Load:
 def to_standalone(config: Config, load: Load, url: str | None, token_file: Path | None) -> None:
     """Whoever holds the state file's lock is the running service."""
     path, http = Path(config.state.path).absolute(), config.http
-    if url is None:
+    own = http_url(_LOOPBACK.get(http.host, http.host), http.port)
+    if url is None or url.rstrip("/") == own:
         try:
             with _progress("learning"):
                 outcome = load_stopped(config, load)
         except InUse:
             if not http.port:
                 raise ConfigError("the service is running; give its address with --url") from None
-            url = http_url(_LOOPBACK.get(http.host, http.host), http.port)
+            url = own
         else:
             _summarize(outcome.monitors, "Pages follow once the service runs.")
             _say(f"Loaded into {path}, where `rarewatch run` goes on from it.")
