@@ -121,7 +121,7 @@ class AdaptiveCusum(Chart):
         downward: bool = False,
     ) -> None:
         self._level, self._direction = level, direction
-        self.statistic = math.nan
+        self.statistic, self._muted = math.nan, True
         self.allowance = 1.0
         """A rate of up to this many times the level is taken for normal."""
         sign = 1 if (direction == "worse") != downward else -1
@@ -138,7 +138,7 @@ class AdaptiveCusum(Chart):
             (level.inflation if at else level.slow_inflation) * level.tail(rung[0])
             for at, rung in enumerate(self._tuning)
         )
-        self.restart()
+        self._rungs = _AT_REST * len(self._tuning)
 
     @staticmethod
     def _points_per_step(level: RunningLevel) -> float:
