@@ -188,7 +188,7 @@ class Attempt:
 
     async def _step(self, processor: Processor, feed: Feed) -> None:
         thread, keyless = self._worker.thread, feed.keyless.copy()
-        feed.gather()
+        feed.gather(sum(len(each.streams) for each in processor.engine.watches.values()))
         try:
             await thread.call(processor.step, feed, time.time())
         except SchemaNeeded as needed:

@@ -21,6 +21,9 @@ from rarewatch.runtimes.kafka.merge import Merge
 
 WAITING_MESSAGES = 8000
 """About how many wait in the merge, over all partitions."""
+PER_STREAM, MOST_MESSAGES, MOST_BYTES, LONGEST_FILL = 8, 150_000, 20 << 20, 3.0
+"""A stream takes several events far quicker than one at a time. So on a backlog a step waits for so
+many messages a stream, within these bounds for the whole task; the last is in seconds."""
 READ_AT_ONCE = 1000
 """More would not fit the processor's cache."""
 FAILING_SECONDS = 3.0
@@ -67,6 +70,8 @@ class Feed:
         self._unread: dict[Cursor, list[PlainMessage]] = {cursor: [] for cursor in cursors}
         self._share = max(WAITING_MESSAGES // len(cursors), 250)
         self._room = dict.fromkeys(cursors, self._share)
+        self._filling: dict[Cursor, tuple[float, int]] = {}
+        """The cursors whose unread messages wait for more: since when, and from which byte."""
         self._drained = self._withheld = False
         self._behind_at = time.monotonic()
 
@@ -115,18 +120,22 @@ class Feed:
         """The cursors at a hole, once all that came before it has been released."""
         return [c for c in self.cursors if c.hole and self.position(c) == c.position]
 
-    def gather(self) -> None:
+    def gather(self, streams: int) -> None:
         """Unpack what there is room for, and ask for more."""
         now, lanes = time.monotonic(), self._merge.lanes
         self._drained, self._withheld = True, False
         for cursor in self.cursors:
             if cursor.loaded and self._has_room(cursor):
                 before = cursor.taken_bytes
-                messages = self._unread[cursor] = cursor.take(self._share)
+                messages = cursor.take(self._share)
+                self._unread[cursor] += messages
+                self._filling.setdefault(cursor, (now, before))
                 fitting = TAKE_BYTES * len(messages) // (cursor.taken_bytes - before + 1)
                 self._room[cursor] = max(1, min(self._share, fitting))
                 if self._checkpoint.keyed_partitions:
                     self.keyless[cursor.topic] += sum([m.key is None for m in messages])
+            if cursor in self._filling and not self._wants_more(cursor, streams, now):
+                del self._filling[cursor]
             drained = self.subscription.is_drained(cursor)
             lanes[cursor].drained = drained and cursor.position >= cursor.high_watermark
             self._drained &= drained
@@ -139,7 +148,7 @@ class Feed:
         """Raises `SchemaNeeded`, and may then be called again."""
         self.current = self.caught_up = False
         for cursor, messages in self._unread.items():
-            if messages:
+            if messages and cursor not in self._filling:
                 self._merge.add(cursor, self._read(cursor, messages, wall_time))
                 self._unread[cursor] = []
         now = time.monotonic()
@@ -171,7 +180,19 @@ class Feed:
 
     def _has_room(self, cursor: Cursor) -> bool:
         waiting = len(self._merge.lanes[cursor].readings)
-        return waiting < self._room[cursor] and not self._unread[cursor]
+        return waiting < self._room[cursor] and (
+            cursor in self._filling or not self._unread[cursor]
+        )
+
+    def _wants_more(self, cursor: Cursor, streams: int, now: float) -> bool:
+        (since, first_byte), parts = self._filling[cursor], len(self.cursors)
+        return (
+            len(self._unread[cursor]) * parts < min(PER_STREAM * streams, MOST_MESSAGES)
+            and (cursor.taken_bytes - first_byte) * parts < MOST_BYTES
+            and now < since + LONGEST_FILL
+            and (cursor.end or 0) - cursor.position > self._share
+            and not (cursor.error or cursor.hole)
+        )
 
     def _read(self, cursor: Cursor, messages: list[PlainMessage], now: float) -> Readings:
         """A monitor that is catching up reads alone, until it comes to where the others stand."""
