@@ -69,7 +69,8 @@ def _operation(route: Route, schemas: dict[tuple[str, JsonSchemaMode], Json]) ->
     if route.name == "events":
         operation["requestBody"]["content"]["application/x-ndjson"] = text
     if route.name == "load":
-        operation["requestBody"] = {"required": True, "content": {"application/octet-stream": {}}}
+        packed = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+        operation["requestBody"] = {"required": True, "content": packed}
     if route.query or route.body:
         refusals[400] = "The request is wrong"
     if route.method == "POST":
