@@ -25,6 +25,7 @@ from rarewatch.messages import Fault, Labels, Measure
 from rarewatch.readings import Events, are_plain
 
 _KEPT_FAULTS = 20
+_SHARED_LABELS = 50_000
 
 Placed = tuple[Rows, Sequence[int]]
 """Rows, with the position in the batch of the message that each came from."""
@@ -40,6 +41,14 @@ class Extracted(NamedTuple):
     """What `where` left out."""
 
 
+class _Labels(dict[Any, Labels]):
+    """One tuple for all the events of a stream, by its one label or by its several."""
+
+    def __missing__(self, key: Any) -> Labels:
+        labels = self[key] = key if isinstance(key, tuple) else (key,)
+        return labels
+
+
 class Extractor:
     """Prepared once for a monitor, and used for every batch."""
 
@@ -50,6 +59,7 @@ class Extractor:
         self._where = [Filter(path, wanted, source) for path, wanted in monitor.where.items()]
         self.heartbeats = Heartbeats(monitor)
         self._times = Times(source.time_format, source.timezone)
+        self._labels = _Labels()
         self._measures = Measures(source, UNIT_SECONDS.get(monitor.unit))
 
     def wants(self, rows: Rows) -> list[bool]:
@@ -119,7 +129,10 @@ class Extractor:
                 columns.convert(path, rows.labels(path), values.label, values.short_texts)
                 for path in self.monitor.by.values()
             ]
-            labels = list(zip(*parts, strict=True))
+            if len(known := self._labels) > _SHARED_LABELS:
+                known.clear()
+            found = parts[0] if len(parts) == 1 else zip(*parts, strict=True)
+            labels = list(map(known.__getitem__, found))
         if path := source.id:
             ids = columns.convert(path, rows.column(path), values.identity, values.short_texts)
         return Events([self.monitor.name] * size, labels, times, ids, measures)

@@ -66,8 +66,14 @@ class History:
         return self.oldest + len(self.values)
 
     def _columns(self) -> tuple[tuple["array[Any]", int], ...]:
-        single = (self.values, self.times, self.skipped, self.exposures, self.causes)
-        return (*((column, 1) for column in single), (self.plotted, self.charts))
+        return (
+            (self.values, 1),
+            (self.times, 1),
+            (self.skipped, 1),
+            (self.exposures, 1),
+            (self.causes, 1),
+            (self.plotted, self.charts),
+        )
 
     def add_count(self, count: float, exposure: float, time: float) -> None:
         self.values.append(count)
@@ -120,7 +126,9 @@ class History:
     def delta(self, after: int, through: int | None = None) -> HistoryDelta:
         after = max(after, self.oldest)
         start, end = after - self.oldest, (self.end if through is None else through) - self.oldest
-        columns = [each[start * n : end * n].tobytes() for each, n in self._columns()]
+        columns = [
+            each[start * n : end * n].tobytes() if each else b"" for each, n in self._columns()
+        ]
         return HistoryDelta(self.oldest, after, self.charts, columns)
 
     def apply(self, delta: HistoryDelta) -> None:

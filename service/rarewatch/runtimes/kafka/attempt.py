@@ -190,7 +190,8 @@ class Attempt:
         thread, keyless = self._worker.thread, feed.keyless.copy()
         feed.gather(sum(len(each.streams) for each in processor.engine.watches.values()))
         try:
-            await thread.call(processor.step, feed, time.time())
+            if not feed.is_filling:
+                await thread.call(processor.step, feed, time.time())
         except SchemaNeeded as needed:
             await self._fetch_schemas(needed)
         for cursor in feed.blocked():

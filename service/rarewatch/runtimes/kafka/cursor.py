@@ -10,7 +10,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, Literal
 
 from aiokafka.errors import CorruptRecordException
@@ -158,17 +158,15 @@ class Cursor:
             # aiokafka's iterator refuses a second `iter`, which `chain` spares it.
             self._records = chain(batches.records(raw, batch) if self._is_visible(batch) else ())
         topic, partition, start = self.topic, self.partition, self.position
-        records: list[Any] = []
-        try:
-            records.extend(islice(self._records, room := limit - len(messages)))
-        finally:  # those before a malformed record are sound
-            messages += [
-                PlainMessage(r.value, topic, partition, at, r.timestamp, r.key, r.headers or ())
-                for r in records
-                if (at := r.offset) >= start
-            ]
-        if len(records) < room:
-            self.position, self._records = self._batch_end, None
+        add = messages.append
+        for r in self._records:  # those before a malformed record are sound
+            if (at := r.offset) >= start:
+                add(
+                    PlainMessage(r.value, topic, partition, at, r.timestamp, r.key, r.headers or ())
+                )
+                if len(messages) == limit:
+                    return
+        self.position, self._records = self._batch_end, None
 
     def _intact(self, raw: bytes) -> Any:
         """The batch, or None to fetch it once more. Damage that comes twice is on the disk."""

@@ -21,7 +21,7 @@ from rarewatch.runtimes.kafka.merge import Merge
 
 WAITING_MESSAGES = 8000
 """About how many wait in the merge, over all partitions."""
-PER_STREAM, MOST_MESSAGES, MOST_BYTES, LONGEST_FILL = 8, 150_000, 20 << 20, 3.0
+PER_STREAM, MOST_MESSAGES, MOST_BYTES, LONGEST_FILL = 8, 150_000, 20 << 20, 10.0
 """A stream takes several events far quicker than one at a time. So on a backlog a step waits for so
 many messages a stream, within these bounds for the whole task; the last is in seconds."""
 READ_AT_ONCE = 1000
@@ -83,6 +83,11 @@ class Feed:
     def busy(self) -> bool:
         """Whether there is fetched data, and room for it."""
         return any(cursor.loaded and self._has_room(cursor) for cursor in self.cursors)
+
+    @property
+    def is_filling(self) -> bool:
+        """Whether there is nothing to do but fetch more."""
+        return len(self._filling) == len(self.cursors)
 
     @property
     def lag(self) -> int:
