@@ -4,6 +4,7 @@ import random
 import time
 
 import psutil
+import pytest
 import yaml
 from confluent_kafka import Producer
 
@@ -11,9 +12,9 @@ from rarewatch.config import parse_config
 from rarewatch.runtimes.kafka.batches import MAX_UNPACKED_BYTES
 from rarewatch.runtimes.kafka.transfer import export_state, import_state
 from tests.support.consumers import read_with_fetcher, read_with_librdkafka
-from tests.support.defects import SOLDER, defects
+from tests.support.defects import SOLDER, defects, line_key
 from tests.support.kafka import EAGER_COMPACTION, eventually, unique
-from tests.support.site import Site, metric, unready
+from tests.support.site import Site, by_id, metric, unready
 
 CODECS = ("none", "gzip", "snappy", "lz4", "zstd")
 
@@ -172,6 +173,24 @@ def test_under_a_quota_a_backlog_drains_and_a_large_state_restores(site):
     assert sum(metric(worker, "incidents_total")) == 0
     assert metric(worker, "task_restore_duration_seconds")[0] > 5, "the quota did not bite"
     assert not [line for line in worker.logs() if line.get("level") in ("warning", "error")]
+
+
+@pytest.mark.parametrize("keyed", [True, False])
+def test_a_large_fleets_backlog_gives_what_a_replay_does(site, keyed):
+    """Its steps gather several fetches each."""
+    events = defects(70_000, lines=4000)
+    monitor = SOLDER | {"keyed": keyed, "charts": [{"type": "cusum", "arl0": 500}]}
+    config = site.config(monitor) | {"metrics": {"max_streams": 0}}
+    site.create(2)
+    site.produce(events, key=line_key)
+    worker = site.worker(config)
+    eventually(lambda: site.kafka.committed(site.group, site.topic) > 0)
+    worker.kill()
+    site.worker(config)
+    site.wait_until_read(len(events), 120)
+    expected = by_id([r for r in site.replay(config, events) if r["type"] == "signal"])
+    assert len(expected) > 20
+    assert by_id(site.records("signal")) == expected
 
 
 def test_a_batch_that_inflates_beyond_the_limit_is_reported_and_passed_over(site):
