@@ -97,3 +97,17 @@ def test_odd_names_stay_text(init, tmp_path):
     (monitor,) = load_config(tmp_path / "c.yaml").monitors
     assert monitor.input.time == "day ${HOME}: #\u2028\nx: 1"
     assert not any(line.startswith(("x: 1", "b.jsonl")) for line in result.output.splitlines())
+
+
+def test_a_log_with_a_workflow_is_events_and_its_lots_and_suppliers_explain(init, tmp_path):
+    random, time, rows = np.random.default_rng(1), datetime(2025, 1, 1), []
+    for n in range(300):
+        time += timedelta(seconds=round(random.exponential(40_000)))
+        supplier, fault = random.choice(["Nord", "Acme"]), random.choice(["cold", "dry", "bent"])
+        rows.append(f"{time},{supplier},L{n // 20},{fault},P{n},{'Open' if n > 290 else 'Closed'}")
+    header = "Time,Supplier,Lot,Defect type,Part no,Status"
+    (tmp_path / "log.csv").write_text("\n".join([header, *rows]))
+    init("log.csv", "-o", "c.yaml")
+    (monitor,) = load_config(tmp_path / "c.yaml").monitors
+    assert (monitor.input.kind, monitor.where) == ("events", {})
+    assert monitor.explain == ("Supplier", "Defect type", "Lot")

@@ -1,17 +1,23 @@
 """Readings in which a column says whether its row is a defect."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from rarewatch.decoding.values import FAILED, FAILED_WORDS, PASSED_WORDS
 from rarewatch.files.inference.candidates import Candidate, Settings, Sheet
 from rarewatch.files.inference.columns import Column
-from rarewatch.files.inference.names import meanings_of
+from rarewatch.files.inference.names import meanings_of, unaccented
 
 _TRUTHS = {w: FAILED[w] for w in FAILED.keys() - f"{FAILED_WORDS} {PASSED_WORDS}".split()}
 _TRUTHS |= {"x": True, "j": True, "s": True, "✓": True}
 _OPPOSITES = {"1": "0", "yes": "no", "y": "n", "t": "f"}
 _MOST_VALUES = 30
+_UNFINISHED = re.compile(
+    r"open|pending|ongoing|new|in (progress|work|arbeit|bearbeitung|corso)|offen|neu|ouverte?"
+    r"|en (cours|curso)|abiert[oa]|pendi?ente|abert[oa]|apert[oa]|oppen|otwart[ey]"
+)
+"""A status that has one of these says how far a defect has been dealt with."""
 
 
 class _Split(NamedTuple):
@@ -126,6 +132,9 @@ def _by_rarity(column: Column, written: list[str]) -> _Split | None:
     if len(written) != 2 or column.means("stream", "shift", "thing", "code", "model", "number"):
         return None
     usual, rare = written
+    is_workflow = any(_UNFINISHED.fullmatch(unaccented(value)) for value in written)
+    if is_workflow and any("later" in meanings_of(value) for value in written):
+        return None
     share = column.tally[rare] / len(column.present)
     if column.means("result"):
         return _Split([rare], [usual], 3.9 if share < 0.35 else 2.5, f"{column.path!r} is a result")

@@ -28,7 +28,7 @@ def labels_for(sheet: Sheet, candidate: Candidate) -> list[Column]:
 
 
 def explaining(sheet: Sheet, candidate: Candidate) -> list[Column]:
-    """Those named like a lot, a supplier, a shift or a machine, whose values recur.
+    """Those named like a lot, a supplier, a machine or a type of defect, whose values recur.
 
     A status or a date of closing would always stand out among the newest rows, so names decide.
     """
@@ -39,7 +39,7 @@ def explaining(sheet: Sheet, candidate: Candidate) -> list[Column]:
         column
         for column in sheet.columns
         if column not in taken
-        and column.means("thing", "shift", "stream", "model")
+        and column.means("thing", "shift", "stream", "model", "bad")
         and not column.means("result", "later", "time")
         and column.why_no_measure not in (None, "times")
         and 2 <= len(column.tally) <= len(column.present) / 3
