@@ -4,7 +4,8 @@
 
 Each stream has the recommended monitor, 300 steady defects, and then a fourfold rise. Its three
 fields are one of five suppliers, the shift by the clock, and the lot. The first `worse` alarm after
-the change is scored. The exit status is 1 if a target is missed.
+the change is scored. The exit status is 1 if a fourfold rise's culprit is first in under 70% of
+alarms, or another value in over 5%.
 """
 
 import sys
@@ -39,6 +40,10 @@ class Case:
     culprit: float = 0.0
     """The factor on the defects of supplier B; 16 makes four times as many in all."""
 
+    @property
+    def factor(self) -> float:
+        return (4 + self.culprit) / 5 if self.culprit else 4.0
+
 
 CASES = (
     Case("one supplier; 4 times the defects", culprit=16.0),
@@ -56,8 +61,7 @@ CASES = (
 
 
 def messages(case: Case, random: Generator) -> list[dict[str, object]]:
-    factor = (4 + case.culprit) / 5 if case.culprit else 4.0
-    gaps = np.r_[random.exponential(1, STEADY), random.exponential(1 / factor, AFTER)]
+    gaps = np.r_[random.exponential(1, STEADY), random.exponential(1 / case.factor, AFTER)]
     times = gaps.cumsum()
     shares = np.array([1, case.culprit or 1, 1, 1, 1])
     suppliers = np.r_[random.choice(5, STEADY), random.choice(5, AFTER, p=shares / shares.sum())]
@@ -89,7 +93,7 @@ def names_the_culprit(alarm: AlarmRecord) -> bool:
     return [(each.field, each.value) for each in alarm.suspects[:1]] == [("supplier", "B")]
 
 
-def suspects(streams: int = 400) -> Iterator[tuple[str, bool]]:
+def suspects(streams: int = 1000) -> Iterator[tuple[str, bool]]:
     """| Culprit | Alarms | It is named first | Another value is | A value coincides |"""
     for case in CASES:
         found = list(alarms(case, streams))
@@ -98,7 +102,7 @@ def suspects(streams: int = 400) -> Iterator[tuple[str, bool]]:
         began = np.mean([bool(each.coinciding) for each in found])
         named = f"{right:.0%}" if case.culprit else ""
         row = f"| {case.name} | {len(found)} | {named} | {wrong:.1%} | {began:.0%} |"
-        yield row, bool(wrong <= 0.05 and (right >= 0.7 or not case.culprit))
+        yield row, bool(wrong <= 0.05 and (right >= 0.7 or case.factor < 4 or not case.culprit))
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ from scipy.special import betaln, logsumexp, softmax
 
 from rarewatch_charts.calibration import Floats
 
-EVIDENCE = 2.5
+EVIDENCE = 2.1
 """The averaged Bayes factor that names a suspect. `benchmarks.suspects` measures its errors."""
 _FACTORS = np.array([[1.5], [2.0], [3.0], [4.5], [7.0], [12.0]])
 """The rises that a culprit may have caused, a row for each."""
@@ -133,7 +133,7 @@ def _stickiness(before: _Column, after: _Column) -> float | None:
     agreement = min(agreement, 1.0)
     spread = math.sqrt(weights @ weights) / weights.sum()
     error = math.sqrt(by_chance * (1 - by_chance)) * spread
-    if agreement - by_chance <= 3 * error and agreement < 1:
+    if agreement - by_chance <= 2.5 * error and agreement < 1:
         return 0.0
     return min(
         (agreement + math.sqrt(agreement * (1 - agreement)) * spread - by_chance) / (1 - by_chance),
