@@ -149,6 +149,8 @@ class ResolvedRecord(_Record):
     reason: str
     """`recovered`, `unconfirmed`, `revised`, `operator`, `rebaseline`, `reversed`, `config` or
     `expired`."""
+    suspects: tuple[Suspect, ...] = ()
+    """The alarm's, as of its last signal."""
 
 
 class WarningRecord(_Record):

@@ -79,6 +79,7 @@ def test_from_an_alarm_to_its_suspect_its_closure_and_the_export(at):
     page.get_by_role("link", name="All of this stream").click()
     log = page.get_by_role("table", name="Incidents")
     expect(log).to_contain_text(story)
+    expect(log).to_contain_text(f"Suspect: supplier {plant.CULPRIT}")
     expect(log).not_to_contain_text("line 4")
     page.get_by_role("button", name="line=3 only").click()
     expect(log).to_contain_text("line 4")

@@ -185,6 +185,7 @@ class Alarms:
             alarm=alarm.id,
             direction=alarm.direction,
             reason=ENDINGS[ending].reason,
+            suspects=[share._asdict() for share in alarm.suspects],
         )
         self._recorder.write(stream, record, time)
 

@@ -41,6 +41,7 @@ def end_alarms(parked: Streams, context: Context) -> Iterator[Changes]:
                     alarm=alarm.id,
                     direction=alarm.direction,
                     reason="config",
+                    suspects=[share._asdict() for share in alarm.suspects],
                 )
                 context.output.records.append(record)
                 tell_end(stream, record, context)

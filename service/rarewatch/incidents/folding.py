@@ -22,7 +22,7 @@ class Logged(BaseModel):
     """As much of a record as the log needs, whichever version wrote it."""
 
     id: str
-    type: Literal["alarm", "escalation", "resolved", "command"]
+    type: Literal["alarm", "signal", "escalation", "resolved", "command"]
     monitor: str
     stream: dict[str, str]
     message: str
@@ -62,6 +62,8 @@ def opened(record: Logged) -> Incident:
 
 def after(incident: Incident, record: Logged) -> Incident:
     """A record that is written again, as after the import of an older state, counts once."""
+    if record.type == "signal":
+        return incident.model_copy(update={"suspects": record.suspects or incident.suspects})
     again = any(entry.id == record.id for entry in incident.entries)
     changes: dict[str, Any] = {}
     if record.type == "alarm" and not incident.open:
@@ -73,6 +75,7 @@ def after(incident: Incident, record: Logged) -> Incident:
             "resolved_time": _text(record.time),
             "resolved_at": _text(record.at),
             "resolved_reason": record.reason,
+            "suspects": record.suspects,
         }
     elif again:
         return incident

@@ -23,6 +23,7 @@ from rarewatch.incidents.models import Incident
 from rarewatch.incidents.selection import Selection
 
 LOGGED_TYPES = ("alarm", "escalation", "resolved", "command")
+"""And the signals that name a suspect."""
 _SCHEMA = """
 CREATE TABLE incidents (
     number INTEGER PRIMARY KEY, part INTEGER, position INTEGER, id TEXT,

@@ -22,7 +22,7 @@ class Entry(Published):
 
 
 class Incident(Published):
-    """An alarm. Its `message`, `factor` and `suspects` are those that it last paged with."""
+    """An alarm. It last paged with its `message` and `factor`; its `suspects` are the newest."""
 
     id: str
     monitor: str

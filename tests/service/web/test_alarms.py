@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from tests.support.gaps import CONFIG, MONITOR, alarming, calm
+from tests.support.hosted import hosted
 
 LINE = {"monitor": "solder", "stream": {"line": "1"}}
 
@@ -41,6 +42,25 @@ async def test_an_alarm_is_followed_from_its_page_to_a_cause_that_is_found_later
         assert began <= datetime.fromisoformat(alarm[name]) <= datetime.now(UTC)
     [other] = await log(service, label="line=2")
     assert (other["open"], other["acknowledged_by"], len(other["entries"])) == (True, None, 1)
+
+
+async def test_a_suspect_found_after_the_page_is_logged_and_outlasts_the_signals(tmp_path):
+    config = {"monitors": [{**MONITOR, "explain": ["supplier"]}], "state": {"max_records": 2}}
+    quick = {"line": "1", "gap": 0.001, "supplier": "B"}
+    async with hosted(tmp_path, config) as service:
+        await service.send([{"line": "1", "gap": 10, "supplier": name} for name in "ABCDE" * 20])
+        await service.send([quick])
+        assert [alarm["suspects"] for alarm in await log(service)] == [[]]
+        await service.send([quick] * 11)
+        [alarm] = await log(service)
+        [suspect] = alarm["suspects"]
+        assert (suspect["value"], suspect["defects"], alarm["escalations"]) == ("B", 12, 0)
+        await service.post("/api/v1/resolve", LINE)
+        await service.send([{"line": "2", "gap": 0.001}] * 20)
+    async with hosted(tmp_path, config) as service:
+        assert (await service.get("/api/v1/records", type="signal", label="line=1"))[1] == []
+        [alarm] = await log(service, label="line=1")
+        assert (alarm["open"], alarm["suspects"]) == (False, [suspect])
 
 
 async def test_dates_are_the_plants_and_include_the_last_day(host):

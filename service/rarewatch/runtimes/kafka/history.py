@@ -125,14 +125,16 @@ class TopicCopy:
 
 class _Typed(msgspec.Struct):
     type: str
+    suspects: list[msgspec.Raw] = []
 
 
 def _is_logged(message: PlainMessage) -> bool:
     """Most records are signals and baselines, and this is the quick way past them."""
     try:
-        return msgspec.json.decode(message.value or b"", type=_Typed).type in LOGGED_TYPES
+        record = msgspec.json.decode(message.value or b"", type=_Typed)
     except (ValueError, RecursionError):  # anybody may write to the topic
         return False
+    return record.type in LOGGED_TYPES or bool(record.suspects)
 
 
 class AlarmsCopy(TopicCopy):

@@ -109,7 +109,8 @@ class Contents:
 
     def incident_records(self, after: int) -> Iterator[Written]:
         query = f"""SELECT 0, position, body FROM records NOT INDEXED
-            WHERE position > ? AND type IN {LOGGED_TYPES} ORDER BY position"""
+            WHERE position > ? AND (type IN {LOGGED_TYPES} OR instr(body, '"suspects":[{{'))
+            ORDER BY position"""
         return starmap(Written, self._db.execute(query, (after,)))
 
     def rejects(self, limit: int, monitor: Monitor | None = None) -> list[str]:

@@ -4,6 +4,7 @@ import { number } from "../lib/numbers.js";
 import { moment, zoneName } from "../lib/times.js";
 import { Badge, html, StreamName, Table, useLayoutEffect, useState } from "../lib/ui.js";
 import { directionOf, ending } from "../lib/words.js";
+import { FirstSuspect } from "../stream/leads.js";
 import { usePolling } from "./api.js";
 import { Frame, sentence, streamLink } from "./frame.js";
 import { Handling } from "./handling.js";
@@ -20,7 +21,8 @@ function row(incident, zone) {
   const ended = incident.resolved_reason === "operator" ? (endAt ?? endTime) : (endTime ?? endAt);
   const cells = [
     html`${raised || noticed || "–"}${late && html`<small>noticed ${noticed}</small>`}`,
-    html`<a href=${streamLink(incident)}><${StreamName} of=${incident} /></a>`,
+    html`<a href=${streamLink(incident)}><${StreamName} of=${incident} /></a>
+      <${FirstSuspect} of=${incident} />`,
     html`<${Badge} ...${directionOf(incident)} /> ${incident.message}`,
     incident.open
       ? html`<strong>Open</strong>`
