@@ -381,7 +381,7 @@ def japanese_daily(s):
     }
 
 
-# A second set, written after the first had been mended, with words that the lexicon lacked.
+# Layouts with rare words, where the values have to decide.
 
 
 @layout("counts Vrakade per Granskade")
@@ -632,9 +632,6 @@ def returns_with_order_sizes(s):
     }
 
 
-# Shapes that a third look found misread.
-
-
 @layout("events", 200)
 def fault_numbers(s):
     return {"time": s.at_random(), "Fault": s.among(3, 7, 12, 21, 40)}
@@ -649,3 +646,29 @@ def machines_by_letter(s):
 def a_common_defect_between_rare_ones(s):
     kinds = {"Scratches": s.poisson(3), "Paint": s.poisson(9), "Other": s.poisson(1)}
     return {"Date": s.every(), "Units": s.between(200, 260), **kinds}
+
+
+@layout("counts Qty by Disposition, Line where Disposition", 400)
+def a_row_for_each_disposition(s):
+    amounts = zip(s.between(900, 1100), s.poisson(6), strict=True)
+    return {
+        "Date": s.every(each=4),
+        "Line": s.cycle("A", "A", "B", "B"),
+        "Disposition": s.cycle("Good", "Scrap"),
+        "Qty": [pair[row % 2] for row, pair in enumerate(amounts)],
+    }
+
+
+@layout("counts Repairs per Welds inspected")
+def weld_repairs(s):
+    return {"Date": s.every(), "Welds inspected": s.between(40, 90), "Repairs": s.poisson(2)}
+
+
+@layout("gaps Days since last", 80)
+def gaps_across_departments(s):
+    gaps = s.poisson(3) + s.skewed(20, 0).astype(int) + 1
+    return {
+        "Date": [f"{START + timedelta(days=int(n)):%Y-%m-%d}" for n in np.cumsum(gaps)],
+        "Line": s.among("Press", "Paint", "Weld"),
+        "Days since last": gaps,
+    }

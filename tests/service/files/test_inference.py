@@ -11,6 +11,7 @@ from tests.service.files.readings import outcome
 
 UNEVEN = [f"2026-03-{day:02}T08:00:00Z" for day in (1, 2, 5, 6, 13, 15, 24, 25)]
 DAILY = [f"2026-03-{day:02}" for day in range(1, 9)]
+MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug"]
 SMALL = [3, 0, 1, 4, 2, 2, 0, 5]
 SPREAD = [12.5, 0.4, 33, 7.1, 2, 19, 5.5, 41]
 STEADY = [20.1, 19.8, 20.4, 20, 19.9, 20.2, 19.7, 20.3]
@@ -26,6 +27,11 @@ def table(**columns):
     [
         ({"when": UNEVEN, "cost": SPREAD, "note": "abcdefgh"}, {"kind": "events", "time": "when"}),
         ({"closed": DAILY, "opened": UNEVEN}, {"kind": "events", "time": "opened"}),
+        ({"Build date": DAILY, "Failure date": UNEVEN}, {"kind": "events", "time": "Failure date"}),
+        (
+            {"Month": [f"{m}-26" for m in MONTHS], "Defects": SMALL},
+            {"kind": "counts", "value": "Defects", "time": "Month", "time_format": "%b-%y"},
+        ),
         ({"ts": UNEVEN, "id": "abcdefgh"}, {"kind": "events", "time": "ts", "id": "id"}),
         ({"no": range(8), "time_between": SMALL}, {"kind": "gaps", "value": "time_between"}),
         ({"time": SPREAD}, {"kind": "gaps", "value": "time"}),

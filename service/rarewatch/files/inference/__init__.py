@@ -165,6 +165,7 @@ def _explain(sheet: Sheet, chosen: Candidate, note: Note) -> None:
     used = [*chosen.uses, *streams.labels_for(sheet, chosen), _identity(sheet)]
     used += streams.explaining(sheet, chosen)
     placed = {source["input"].get("at") for source in chosen.monitors} | {SHEET}
+    placed.update(*(source.get("where", ()) for source in chosen.monitors))
     if rest := [c for c in sheet.columns if c not in used and c.path not in placed]:
         note(f"passed over: {_passed_over(rest)}")
 

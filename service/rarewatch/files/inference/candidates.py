@@ -71,6 +71,8 @@ class Candidate:
     reasons: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What the user should know if it is taken."""
+    is_one_stream: bool = False
+    """Its numbers relate each row to the one before, whatever their labels."""
 
     def weigh(self, holds: object, points: float, reason: str = "") -> "Candidate":
         """Count one piece of evidence, if it holds."""

@@ -82,7 +82,7 @@ def _tallies(sheet: Sheet, group: list[Column]) -> Candidate:
             path = JOIN.join([base.path, *defects]) if is_good else base.path
             source["exposure"], per[path] = path, points
             found.uses.append(base)
-            if not base.meanings and not base.called("n"):
+            if not set(base.meanings) - {"tally"} and not base.called("n"):
                 found.notes.append(f"{base.path!r} is taken as the exposure by its values alone")
             source = _as_inspections(sheet, column, base, source)
         _fill_zeros(sheet, column, source, found)

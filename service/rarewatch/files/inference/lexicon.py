@@ -13,6 +13,7 @@ LEXICON = {
         infection case fall recordable breakdown outage alarm jam leak crack scratch dent burr hole
         porosity void flaw blemish damage broken breakage waste spoil stoppage near_miss ncr rma
         death fatal bug crash issue problem violation deviations rej xmnga
+        repairs touch_up escapes adders particles blister stains contamina downgrad mistake finding
         fehler ausschuss nacharbeit mangel defekt schlecht storung ausfall reklamation unfall
         nicht_ok nicht_i_o kratzer riss risse undicht bruch
         defaut rebut rejet panne retouche mauvais reclamation anomali fuite rayure fissure refuse
@@ -45,7 +46,8 @@ LEXICON = {
         gyartott uretim uretilen выпуск произвед всего 生産 产量 生产 总数 생산
     """,
     "amount": """
-        quantit qty amount pieces pcs units parts items menge stuck stk teile cantidad piezas
+        quantit qty amount pieces pcs units parts items lots batches rolls coils boards panels
+        menge stuck stk teile cantidad piezas
         unidades quantidade qtd qtde qte qta pecas pezzi hoeveelheid stuks maara kpl ilosc sztuk
         mnozstvi kusy ks darab db cantitate miktar adet количеств 数量 個数 수량
     """,

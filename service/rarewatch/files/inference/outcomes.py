@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from statistics import fmean
 from typing import NamedTuple
 
-from rarewatch.decoding.values import FAILED, FAILED_WORDS, PASSED_WORDS
+from rarewatch.decoding.values import FAILED, FAILED_WORDS, PASSED_WORDS, text
 from rarewatch.files.inference.candidates import Candidate, Settings, Sheet
 from rarewatch.files.inference.columns import Column
 from rarewatch.files.inference.names import meanings_of, unaccented
@@ -38,13 +39,16 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
     for column in sheet.columns:
         if column.is_dates or len(column.tally) > _MOST_VALUES or not (split := _split(column)):
             continue
+        wanted = split.failing[0] if len(split.failing) == 1 else split.failing
+        if quantity := _quantity(sheet, column, split):
+            yield _totals(sheet, {column.path: wanted}, quantity).weigh(True, split.points + 2)
+            continue
         failures = sum(map(column.tally.__getitem__, split.failing))
         units = Candidate(
             f"units: each row is one, and {column.path!r} says whether it failed",
             [{"input": _units(column, split)}],
             [column],
         )
-        wanted = split.failing[0] if len(split.failing) == 1 else split.failing
         faults = Candidate(
             f"events: the defects are the rows whose {column.path!r} is {wanted!r}",
             [{"where": {column.path: wanted}, "input": {"kind": "events"}}],
@@ -63,6 +67,31 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
             found.weigh(sheet.stands_alone(column), 2, "it is the only column of its sort")
             found.weigh(failures > 0.6 * len(column.values), -1.5)
             yield found.weigh(counted, -2).weigh(is_tally and column.numbers, -2)
+
+
+def _quantity(sheet: Sheet, column: Column, split: _Split) -> Column | None:
+    """Where a row is no unit, but says how many had its outcome: far fewer, if that is bad."""
+    failed = [text(value) in split.failing for value in column.values]
+    for other in sheet.measures if sheet.time else ():
+        is_named = other.means("amount", "tally") or other.called("value", "n")
+        if not (other.is_whole and is_named) or other.means("bad", "good", "checked", "made"):
+            continue
+        rows = [row for row in zip(other.by_row, failed, strict=True) if row[0] is not None]
+        bad, good = ([n or 0.0 for n, fails in rows if fails is each] for each in (True, False))
+        if bad and good and 3 * fmean(bad) < fmean(good):
+            return other
+    return None
+
+
+def _totals(sheet: Sheet, where: Settings, quantity: Column) -> Candidate:
+    kind, key = ("events", "count") if sheet.is_log else ("counts", "value")
+    [(path, wanted)] = where.items()
+    return Candidate(
+        f"{kind}: {quantity.path!r} is the number of defects where {path!r} is {wanted!r}",
+        [{"where": where, "input": {"kind": kind, key: quantity.path}}],
+        [quantity],
+        notes=["the other rows are left out, so changes in output are not allowed for"],
+    )
 
 
 def _units(column: Column, split: _Split) -> Settings:

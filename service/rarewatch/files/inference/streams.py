@@ -15,6 +15,8 @@ _MOST_EXPLAINING = 4
 
 def labels_for(sheet: Sheet, candidate: Candidate) -> list[Column]:
     """The columns that tell apart the rows of one time; else the one named like a line."""
+    if candidate.is_one_stream:
+        return [c for c in few_valued(sheet.columns) if c.is_constant and _names_streams(c)][:1]
     source = candidate.monitors[0]["input"]
     key = [column for column in sheet.rhythm.key if column not in candidate.uses]
     if "period" in source:

@@ -1,5 +1,6 @@
 """Which columns hold a file's times."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from rarewatch.files.inference.columns import Column
 from rarewatch.files.source import Note
 from rarewatch.files.time_survey import is_time
 
+_MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([-/ ])(\d\d)", re.I)
 _OF_TIME = ("time", "week", "month", "year")
 
 
@@ -25,7 +27,9 @@ class Time(NamedTuple):
 
 
 def find_time(columns: list[Column], note: Note) -> Time | None:
-    return _dates(columns) or _calendar_parts(columns) or _numeric(columns, note)
+    return (
+        _dates(columns) or _months(columns) or _calendar_parts(columns) or _numeric(columns, note)
+    )
 
 
 def _dates(columns: list[Column]) -> Time | None:
@@ -33,7 +37,8 @@ def _dates(columns: list[Column]) -> Time | None:
         is_sparse = len(column.present) < 0.5 * len(column.values)
         is_later = column.means("later") and not column.called("received", "datereceived")
         is_coarse = column.means("week", "month", "year")
-        return column.is_constant, is_sparse, is_later, is_coarse, not column.means("time")
+        unnamed = not column.means("time"), not column.means("bad")
+        return column.is_constant, is_sparse, is_later, is_coarse, *unnamed
 
     if not (dates := [column for column in columns if column.is_dates]):
         return None
@@ -44,6 +49,17 @@ def _dates(columns: list[Column]) -> Time | None:
     if clocks and not any(":" in value for value in written):
         return Time([best, min(clocks, key=lambda clock: not clock.means("time"))])
     return Time([best])
+
+
+def _months(columns: list[Column]) -> Time | None:
+    """`Jan-26`, as a spreadsheet shows a month. Were 26 a day, it would have more values."""
+    for column in columns:
+        found = [match for value in column.tally if (match := _MONTH.fullmatch(value))]
+        if len(found) > 0.8 * len(column.tally):
+            months, marks, years = map(set, zip(*(match.groups() for match in found), strict=True))
+            if len(marks) == 1 and len(years) <= 2 + len(found) / 12 and len(months) > 3:
+                return Time([column], f"%b{marks.pop()}%y")
+    return None
 
 
 def _calendar_parts(columns: list[Column]) -> Time | None:

@@ -30,7 +30,8 @@ def _gaps(sheet: Sheet, column: Column) -> Candidate:
     found.weigh(column.means("gap"), 6, f"{column.path!r} is named like a gap")
     found.weigh(column.means("gap") and len(column.numbers) > 20 and _is_steady(column), -4)
     if sheet.time:
-        return found.weigh(_follows_times(sheet, column), 6, "it is the time since the row before")
+        found.is_one_stream = _follows_times(sheet, column)
+        return found.weigh(found.is_one_stream, 6, "it is the time since the row before")
     is_span = (column.means("span") or column.is_durations) and not column.means("aside")
     found.weigh(is_span, 3, f"{column.path!r} is a length of time or distance")
     is_scattered = not column.looks_measured and not _looks_poisson(column)
