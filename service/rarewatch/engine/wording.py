@@ -170,6 +170,8 @@ def since(monitor: Monitor, change: Change, now: float | None, today: float | No
         day = f"{time:%A}" if age + max((today or now) - now, 0) < 6 * DAY else _date(time)
         return f"{day} {time:{clock}}" if with_day else f"{time:{clock}}"
 
+    if low == high:
+        return f"since {spell(at, True)} {at:%Z}"
     days = not at.date() == low.date() == high.date()
     return f"since {spell(at, True)} (80%: {spell(low, days)} to {spell(high, days)} {high:%Z})"
 
