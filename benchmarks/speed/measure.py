@@ -17,7 +17,8 @@ from benchmarks.speed.contenders import Contender
 from benchmarks.speed.workload import PARTITIONS, Topic
 from tests.support.kafka import Cluster, unique
 
-DEADLINE = 1800
+DEADLINE = 3600
+"""Seconds for a run. A large fleet under the recommended monitor needs over half of it."""
 MIB = 2**20
 WARM_UP = 0.35
 """The share of a topic that is not measured."""
