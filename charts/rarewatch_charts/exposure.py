@@ -54,6 +54,14 @@ class UsualExposure:
             self._mean += (min(exposure, 20 * self._mean) - self._mean) / self._seen
         return self._round()
 
+    def is_steady_at(self, exposures: Sequence[float]) -> bool:
+        """Whether all of these are just the exposure that the design is for."""
+        return self._mean == self.rounded and exposures.count(self._mean) == len(exposures)
+
+    def repeat(self, times: int) -> None:
+        """Take the mean exposure so many times."""
+        self._seen = min(self._seen + times, _MEMORY)
+
     def _round(self) -> bool:
         doublings = min(max(math.log2(self._mean) - math.log2(self._typical), -40), 40)
         steps = round(doublings * _STEPS_PER_DOUBLING)

@@ -90,17 +90,25 @@ class Spikes:
 
     def follows(self, count: float, expected: float, inflation: float = 1.0) -> bool:
         """Take a count, and say whether to pass it over."""
+        if not self.is_beyond_chance(count, expected, inflation):
+            self.take_ordinary(1)
+            return False
+        excused = self.excuses(count)
+        self._run, self._size, self._calm = self._run + 1, count, 0.0
+        return excused
+
+    @staticmethod
+    def is_beyond_chance(count: float, expected: float, inflation: float = 1.0) -> bool:
         expected = max(expected, 1e-100)
-        if (
+        return (
             count > expected
             and count * math.log(count / expected) - count + expected > _SPIKE * inflation
-        ):
-            excused = self.excuses(count)
-            self._run, self._size, self._calm = self._run + 1, count, 0.0
-            return excused
+        )
+
+    def take_ordinary(self, counts: int) -> None:
+        """Take so many counts, at least one, that are within chance."""
         if self._run == 1:
             self.seen, self._largest = self.seen + 1, max(self._largest, self._size)
-        self._run, self._calm = 0.0, self._calm + 1
+        self._run, self._calm = 0.0, self._calm + counts
         if self._calm > _SPIKE_MEMORY:
             self.seen = self._largest = 0.0
-        return False

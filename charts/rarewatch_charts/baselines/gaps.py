@@ -25,6 +25,7 @@ POWERS = (0.1, 20.0)
 """The Weibull shapes allowed. Within them, powers of gaps from 1e-9 to 1e12 stay finite."""
 
 FEWEST_TO_FIT = 5
+_MODELS = {1.0: "exponential", 2.0: "rayleigh"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,9 +97,7 @@ class GapBaseline(Baseline):
 
     @property
     def model(self) -> str:
-        if self.fitted_from:
-            return "weibull"
-        return {1.0: "exponential", 2.0: "rayleigh"}.get(self.power, "weibull")
+        return "weibull" if self.fitted_from else _MODELS.get(self.power, "weibull")
 
     @property
     def level(self) -> float:

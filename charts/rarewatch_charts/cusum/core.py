@@ -191,6 +191,25 @@ class Cusum(Chart):
             return None
         return self._restart(w)
 
+    def _glide(self, sufficient: Sequence[float]) -> tuple[list[float], float | None] | None:
+        """`_advance` for a run of T(x), unless W would pass the cutoff.
+
+        Returns the points, and how far above 0 it last came to rest, if it did.
+        """
+        w, since, slope, offset, points = self._w, self._since, self._slope, self._offset, []
+        rested = None
+        for each in sufficient:
+            w = w + slope * each + offset
+            if w < 0.0:
+                since += 1.0
+            else:
+                rested, w, since = w, 0.0, 0.0
+            points.append(w)
+        if self._announced or min(points) < self._trip:
+            return None
+        self.statistic, self._w, self._since = w, w, since
+        return points, rested
+
     def _restart(self, w: float) -> Signal | None:
         self.statistic = min(max(w, FLOOR), 0.0)
         signal = None if self._announced else self._signal(self.statistic)

@@ -75,6 +75,23 @@ class CountCusum(Cusum):
             self._counted = self._expected = 0.0
         return signal
 
+    def update_quietly(
+        self, xs: Sequence[float], resolution: float = 0.0, exposures: Sequence[float] | None = None
+    ) -> list[float] | None:
+        usual = self._usual.rounded
+        steady = xs and self._usual.is_steady_at([1.0] if exposures is None else exposures)
+        if not (steady and min(xs) >= 0.0 and sum(xs) < 1e100 and (run := self._glide(xs))):
+            return super().update_quietly(xs, resolution, exposures)
+        self._usual.repeat(len(xs))
+        points, rested = run
+        if rested is not None:
+            xs, self._counted, self._expected = xs[len(xs) - int(self._since) :], 0.0, 0.0
+        mean = min(self._baseline.level * usual, 1e15)
+        for x in xs:
+            self._counted += x
+            self._expected += mean
+        return points
+
     def state(self) -> list[float]:
         return [*super().state(), self._counted, self._expected, *self._usual.state()]
 

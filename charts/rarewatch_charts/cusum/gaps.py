@@ -34,7 +34,6 @@ class GapCusum(Cusum):
         )
 
     def update(self, x: float, exposure: float = 1.0, resolution: float = 0.0) -> Signal | None:
-        # The service's hot path: `_advance` is written out, to save a call.
         if not 0.0 <= x < inf:
             raise ObservationError(f"{x!r} is not a possible gap")
         w = self._w + self._slope * x + self._offset
@@ -56,6 +55,17 @@ class GapCusum(Cusum):
             return None
         self._credit = 0.0
         return self._restart(w)
+
+    def update_quietly(
+        self, xs: Sequence[float], resolution: float = 0.0, exposures: Sequence[float] | None = None
+    ) -> list[float] | None:
+        least = min(xs, default=-1.0)
+        untied = least > 0.0 or (least == 0.0 and not resolution)
+        if not (untied and sum(xs) < inf and (run := self._glide(xs))):
+            return super().update_quietly(xs, resolution, exposures)
+        points, rested = run
+        self._credit = self._credit if rested is None else rested
+        return points
 
     def _with_tie(self, w: float, resolution: float) -> float:
         """A tie is no zero gap: its tick's exposure came with the first defect, and is not lost."""
@@ -100,6 +110,8 @@ class WeibullCusum(GapCusum):
     """For Weibull gaps of shape k. T(x) is (λx)^k, a standard exponential."""
 
     __slots__ = ()
+
+    update_quietly = Cusum.update_quietly
 
     def update(self, x: float, exposure: float = 1.0, resolution: float = 0.0) -> Signal | None:
         if not 0.0 <= x < inf:

@@ -1,6 +1,7 @@
 """The CUSUM for the mean of normal measurements."""
 
 import math
+from collections.abc import Sequence
 
 from rarewatch_charts.baselines import NormalBaseline
 from rarewatch_charts.contract import Direction, ObservationError, Signal
@@ -26,6 +27,14 @@ class NormalCusum(Cusum):
         if not -math.inf < x < math.inf:
             raise ObservationError(f"{x!r} is not a possible measurement")
         return self._advance(self._w + self._slope * ((x - self._mean) / self._sd) + self._offset)
+
+    def update_quietly(
+        self, xs: Sequence[float], resolution: float = 0.0, exposures: Sequence[float] | None = None
+    ) -> list[float] | None:
+        mean, sd = self._mean, self._sd
+        if xs and math.isfinite(sum(xs)) and (run := self._glide([(x - mean) / sd for x in xs])):
+            return run[0]
+        return super().update_quietly(xs, resolution, exposures)
 
     @property
     def _direction(self) -> Direction:

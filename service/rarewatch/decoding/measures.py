@@ -130,6 +130,9 @@ class Measures:
 
     def _inspections(self, columns: Columns, defects: str, quantity: str) -> list[Measure]:
         measures = self._counted(columns, defects, quantity)
+        plain = self._source.at is None and not columns.refusals
+        if plain and max([each.value for each in measures]) <= MAX_DEFECTS:
+            return measures
         places = _places(columns, self._source.at, measures)
         for row, (measure, place) in enumerate(zip(measures, places, strict=True)):
             if row in columns.refusals:

@@ -2,8 +2,9 @@
 
 import struct
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from math import nan
+from operator import add
 
 from rarewatch.config import Monitor
 from rarewatch.engine import recovery
@@ -189,18 +190,23 @@ class Charting:
         if not xs or not (plots := self._baselines.pass_quietly(stream, xs, times, exposures)):
             return 0
         count, width = len(plots[0]), len(plots)
-        plotted = plots[0] * width
-        for position in range(width if width > 1 else 0):
-            plotted[position::width] = plots[position]
+        plotted = plots[0]
+        if width > 1:
+            plotted = plotted * width
+            for position in range(width):
+                plotted[position::width] = plots[position]
+        if count < len(times):
+            xs, times, exposures = xs[:count], times[:count], exposures and exposures[:count]
         pack = _packer(count)  # twice as quick as `fromlist`
-        history.values.frombytes(pack(*xs[:count]))
-        history.times.frombytes(pack(*times[:count]))
+        history.values.frombytes(pack(*xs))
+        history.times.frombytes(pack(*times))
         history.skipped.frombytes(bytes(count))
         history.plotted.fromlist(plotted)
         if exposures is not None:
-            history.exposures.frombytes(pack(*exposures[:count]))
-            for x, exposure in zip(xs[:count], exposures, strict=False):
-                progress.idle = 0.0 if x else progress.idle + exposure
+            history.exposures.frombytes(pack(*exposures))
+            zeros = next((n for n, x in enumerate(reversed(xs)) if x), count)
+            idle = progress.idle if zeros == count else 0.0
+            progress.idle = reduce(add, exposures[count - zeros :], idle)
         progress.index += count
         if progress.index >= stream.trim_at:
             self._trim(stream)
@@ -219,8 +225,8 @@ class Charting:
             history.cut_front(oldest)
         stream.trim_at = index + TRIM_STEP - (index - keep) % TRIM_STEP
         passed = (index - keep) - (index - keep) % TRIM_STEP
-        if any(n.reason in _PASSING and n.index < passed for n in stream.model.notices):
-            notices = stream.model.notices
+        notices = stream.model.notices
+        if notices and any(n.reason in _PASSING and n.index < passed for n in notices):
             stream.amend(
                 notices=tuple(n for n in notices if n.reason not in _PASSING or n.index >= passed)
             )

@@ -30,6 +30,10 @@ MAX_RECENT_IDS = 100_000
 """Unless `id_memory` is given, so many ids are kept for a spell or two, for a batch sent again."""
 
 
+def _is_loaded_through(stream: Stream, time: float) -> bool:
+    return any(span.last >= time for span in stream.status.loaded)
+
+
 class Intake:
     def __init__(
         self,
@@ -127,14 +131,14 @@ class Intake:
 
     def _goes_on(self, stream: Stream, times: list[float]) -> bool:
         """Whether these times are in order, after all that the stream has, and in no hole."""
-        newest, status = stream.arrival.newest, stream.status
+        newest, status, first = stream.arrival.newest, stream.status, times[0]
         return (
             newest is not None
+            and newest <= first >= edge(stream.progress)
             and status.state == "working"
+            and not (status.notices or (status.holes and TimeBase.has_hole_after(stream, first)))
+            and not (status.loaded and self._is_live and _is_loaded_through(stream, newest))
             and times == sorted(times)
-            and times[0] >= max(newest, edge(stream.progress))
-            and not (status.notices or TimeBase.has_hole_after(stream, times[0]))
-            and not (self._is_live and any(span.last >= newest for span in status.loaded))
             and stream not in self._revision.pending
         )
 

@@ -4,25 +4,30 @@ Most events come in order, so a stream admits its share of a batch at once. Its 
 where they would have come one by one, so results never depend on how messages were batched.
 """
 
-from collections import defaultdict, deque
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import repeat
-from operator import itemgetter
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import count, pairwise, repeat
 from typing import Any, TypeVar
+
+import numpy as np
 
 from rarewatch.config.volume import SUFFIX
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.sequencer import SHORTEST
 from rarewatch.messages import Labels
-from rarewatch.readings import PLAIN, Events, Readings, are_plain
+from rarewatch.readings import PLAIN, Events, Indexes, Readings, are_plain
 
+T = TypeVar("T")
 Key = TypeVar("Key", bound=Hashable)
 
 
-def _grouped(keys: Iterable[Key], rows: Iterable[int]) -> dict[Key, list[int]]:
-    groups: dict[Key, list[int]] = defaultdict(list)
-    deque(map(list.append, map(groups.__getitem__, keys), rows), maxlen=0)
-    return groups
+def _grouped(keys: Sequence[Key]) -> tuple[Indexes, Iterator[tuple[Key, tuple[int, int]]]]:
+    """The positions of the keys, with equal ones together; and where each key's lie among them."""
+    numbers: dict[Key, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(numbers.__getitem__, keys), np.intp, len(keys))
+    order = codes.astype(np.min_scalar_type(len(numbers))).argsort(kind="stable")
+    bounds = pairwise([0, *np.bincount(codes).cumsum().tolist()])
+    return order, zip(numbers, bounds, strict=True)
 
 
 def absorb(pipelines: Mapping[str, Pipeline], events: Events, causes: list[int]) -> Sequence[int]:
@@ -33,35 +38,48 @@ def absorb(pipelines: Mapping[str, Pipeline], events: Events, causes: list[int])
     monitors, every = events.monitors, range(len(events.monitors))
     if len(every) < SHORTEST or not any(each.takes_runs for each in pipelines.values()):
         return every
-    is_one = monitors.count(monitors[0]) == len(monitors)
-    by_monitor: Mapping[str, Sequence[int]]
-    by_monitor = {monitors[0]: every} if is_one else _grouped(monitors, every)
+    if monitors.count(monitors[0]) == len(monitors):
+        shares = [(monitors[0], np.arange(len(monitors)))]
+    else:
+        order, bounds = _grouped(monitors)
+        shares = [(name, order[start:end]) for name, (start, end) in bounds]
     left: list[int] = []
-    for name, rows in by_monitor.items():
+    for name, rows in shares:
         if name in pipelines and pipelines[name].takes_runs:
-            labels = events.labels if is_one else map(events.labels.__getitem__, rows)
-            left += _absorb_streams(pipelines[name], events, _grouped(labels, rows), causes)
+            own = events if len(shares) == 1 else events.take(rows.tolist())
+            left += _absorb_streams(pipelines[name], own, rows, causes)
         else:
-            left += rows
+            left += rows.tolist()
     return sorted(left)
 
 
 def _absorb_streams(
-    pipeline: Pipeline, events: Events, streams: Mapping[Labels, list[int]], causes: list[int]
+    pipeline: Pipeline, events: Events, rows: Indexes, causes: list[int]
 ) -> list[int]:
-    left: list[int] = []
-    has_ids, is_plain = bool(pipeline.monitor.input.id), are_plain(events.measures)
-    for labels, rows in streams.items():
-        if len(rows) >= SHORTEST:
-            pick = itemgetter(*rows)
-            ids = list(pick(events.ids)) if has_ids else None
-            measures = repeat(PLAIN) if is_plain else pick(events.measures)
-            own = pipeline.admit_run(labels, list(pick(events.times)), ids, measures)
-            if own is not None:
-                causes += [rows[position] for position in own]
-                continue
-        left += rows
-    return left
+    """`events` are one monitor's, from these `rows`."""
+    order, streams = _grouped(events.labels)
+    rows, times = rows[order], np.fromiter(events.times, float, len(order))[order]
+    ids = _gathered(events.ids, order) if pipeline.monitor.input.id else None
+    measures = None if are_plain(events.measures) else _gathered(events.measures, order)
+    left = np.zeros(len(rows), bool)
+    for labels, (start, end) in streams:
+        own = None
+        if end - start >= SHORTEST:
+            own = pipeline.admit_run(
+                labels,
+                times[start:end].tolist(),
+                ids and ids[start:end],
+                measures[start:end] if measures else repeat(PLAIN),
+            )
+        if own is None:
+            left[start:end] = True
+        elif own:
+            causes += rows[start:end][own].tolist()
+    return list(rows[left].tolist())
+
+
+def _gathered(column: list[T], order: Indexes) -> list[T]:
+    return list(np.fromiter(column, object, len(column))[order].tolist())
 
 
 def absorb_units(

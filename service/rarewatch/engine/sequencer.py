@@ -9,6 +9,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from copy import copy
 from operator import itemgetter
+from typing import Any
 
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Ledger
@@ -37,8 +38,8 @@ def _order(entry: Entry) -> tuple[float, bool]:
 
 def edge(progress: Progress) -> float:
     """An event before this time comes after something was concluded without it."""
-    floor, reached = progress.floor, progress.reached
-    return max(-math.inf if floor is None else floor, -math.inf if reached is None else reached)
+    floor, reached = -math.inf if progress.floor is None else progress.floor, progress.reached
+    return floor if reached is None or reached < floor else reached
 
 
 def _steps(since: Progress, now: Progress) -> int:
@@ -102,6 +103,8 @@ class Sequencer:
                 taken, retry = self._take_quiet(stream, position, end)
                 if taken:
                     position += taken
+                    if applied:
+                        applied(position - 1)
                     continue
             time, what = entries[position]
             progress.applied += 1
@@ -127,7 +130,8 @@ class Sequencer:
         room = min(room, end - position, self._observer.room(stream))
         if room < SHORTEST:
             return 0, position + max(room, SHORTEST)
-        times, measures = zip(*stream.inbox.items[position : position + room], strict=False)
+        run: list[Any] = stream.inbox.items[position : position + room]
+        times, measures = [entry[0] for entry in run], [entry[1] for entry in run]
         # Only a stream that can go back has more than events in its inbox.
         if marks and any(isinstance(what, str) or what.observed for what in measures):
             return 0, position + room

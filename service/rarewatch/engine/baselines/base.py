@@ -128,6 +128,8 @@ class Baselines(ABC):
     @staticmethod
     def _all_or_none(stream: Stream, update: Callable[[Any], list[float] | None]) -> Plots:
         """Each chart's points, or with all of them untouched nothing, if one would signal."""
+        if len(stream.charts) == 1:
+            return [points] if (points := update(stream.charts[0])) else []
         plots, before = [], [(chart.state(), chart.statistic) for chart in stream.charts[:-1]]
         for position, chart in enumerate(stream.charts):
             if (points := update(chart)) is None:

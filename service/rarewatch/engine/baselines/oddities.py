@@ -1,7 +1,9 @@
 """What plants do to logs, as far as either kind of baseline must know: stops, ties and lumps."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 
 from rarewatch.config import Monitor
@@ -14,6 +16,8 @@ from rarewatch_charts.adaptive.cusum import COARSE
 
 RARE = 9.2
 """A wait of so many mean gaps comes by chance once in 10,000."""
+MAX_ORDINARY = 31
+"""A lot with more defects gets a look of its own."""
 
 
 class Oddities:
@@ -73,15 +77,41 @@ class Oddities:
         """Whether a lot's or a period's many defects are to count as one."""
         if stream.model.learned is None:
             return False
-        if stream.spikes is None:
-            stream.spikes = Spikes(stream.progress.clusters)
-        level = stream.level
-        rate = level.size / level.total if level else stream.model.learned.baseline.level
-        inflation = level.inflation if level and level.grain > 1 else 1.0
-        if excused := stream.spikes.follows(count, rate * exposure, inflation):
+        rate, inflation = _usual(stream)
+        if excused := _spikes(stream).follows(count, rate * exposure, inflation):
             message = (
                 "Defects sometimes come many at once, as if one cause failed a whole lot. One such "
                 "lot is passed over, unless it is far larger than those before or follows another."
             )
             self._recorder.warn(stream, "failed_lots", message)
         return excused
+
+    @staticmethod
+    def most_ordinary(stream: Stream, exposure: float, lots: int) -> int:
+        """A count that is within chance in any of so many next lots, whatever they teach."""
+        if stream.model.learned is None:
+            return MAX_ORDINARY
+        rate, inflation = _usual(stream, stream.progress.gathered + lots * exposure)
+        beyond = partial(Spikes.is_beyond_chance, expected=rate * exposure, inflation=inflation)
+        return bisect_left(range(MAX_ORDINARY + 1), True, key=beyond) - 1
+
+    @staticmethod
+    def note_ordinary(stream: Stream, lots: int) -> None:
+        """In place of `is_one_cause`, for lots that are known to be within chance."""
+        if lots and stream.model.learned is not None:
+            _spikes(stream).take_ordinary(lots)
+
+
+def _spikes(stream: Stream) -> Spikes:
+    if stream.spikes is None:
+        stream.spikes = Spikes(stream.progress.clusters)
+    return stream.spikes
+
+
+def _usual(stream: Stream, further: float = 0.0) -> tuple[float, float]:
+    """The rate, were a `further` exposure to have no defect, and the inflation of its counts."""
+    level, learned = stream.level, stream.model.learned
+    assert learned is not None
+    if level is None:
+        return learned.baseline.level, 1.0
+    return level.size / (level.total + further), level.inflation if level.grain > 1 else 1.0

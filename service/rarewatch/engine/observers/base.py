@@ -58,7 +58,10 @@ class InputObserver(ABC):
     def take_quiet(
         self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
     ) -> int:
-        """Take the first events of a run at once, if nothing comes of them. Returns how many."""
+        """Take the first events of a run at once. Returns how many.
+
+        Nothing comes of them, unless of the last.
+        """
         return 0
 
     def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import groupby, pairwise
+from operator import sub
 
 from rarewatch.engine.observers.base import InputObserver
 from rarewatch.engine.storage.stream import Entry, Stream
@@ -97,14 +98,15 @@ class EventGaps(InputObserver):
             return 0
         if grain and self._resolution is None and any(time % grain for time in times):
             return 0
-        spans = pairwise([anchor, *times])
+        starts = [anchor, *times]
         if timebase.is_plain(stream, anchor):
-            gaps = [(time - before) / unit for before, time in spans]
+            gaps = list(map(sub, times, starts))
+            gaps = gaps if unit == 1.0 else [gap / unit for gap in gaps]
         elif timebase.has_hole_after(stream, anchor):
             return 0
         else:
             gaps = []
-            for before, time in spans:
+            for before, time in pairwise(starts):
                 if self._overtime(stream, before, time):  # that gap depends on the level
                     break
                 gaps.append(max(self._span(stream, before, time), 0.0))

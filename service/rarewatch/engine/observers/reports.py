@@ -1,9 +1,11 @@
 """The input kinds whose messages say what was observed."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import count, takewhile
 
 from rarewatch.engine import wording
+from rarewatch.engine.baselines.oddities import MAX_ORDINARY
 from rarewatch.engine.observers.base import FEW, InputObserver
 from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import later
@@ -131,22 +133,64 @@ class Units(_Gathering):
         super().repeat(stream, time, measure)
 
 
+@lru_cache(maxsize=256)
+def _evenly(quantity: float, defects: float) -> Sequence[float]:
+    """The places of defects, where they are not known."""
+    return [quantity * (i + 0.5) / defects for i in range(int(defects))]
+
+
 class Inspections(_Gathering):
+    def room(self, stream: Stream) -> int:
+        return 0 if stream.alarmed else 2 * FEW
+
     def take_quiet(
         self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
     ) -> int:
-        count = super().take_quiet(stream, times, measures)
-        for measure in measures[:count]:
-            self._baselines.oddities.is_one_cause(stream, 0, measure.exposure)
+        count = self._take_alike(stream, times, measures)
+        count = count or super().take_quiet(stream, times, measures)
+        self._baselines.oddities.note_ordinary(stream, count)
         return count
+
+    def _take_alike(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
+    ) -> int:
+        """Samples of one size, up to the last of them that has a defect.
+
+        No gap that passes the charts quietly can have been overdue on its way.
+        """
+        progress, quantity = stream.progress, measures[0].exposure
+        room = InputObserver.room(self, stream)
+        if not room or self._blur(measures[0]) != progress.resolution:
+            return 0
+        most = self._baselines.oddities.most_ordinary(stream, quantity, len(measures))
+        gaps, ends, gathered, count, rest = [], [], progress.gathered, 0, 0.0
+        for row, (time, measure) in enumerate(zip(times, measures, strict=True), 1):
+            defects, passed = measure.value, 0.0
+            if measure.exposure != quantity or measure.at or defects > most or defects > room:
+                break
+            if defects:
+                for place in _evenly(quantity, defects):
+                    gaps.append(gathered + (place - passed))
+                    ends.append(time)
+                    gathered, passed = 0.0, place
+                count, rest, room = row, quantity - passed, room - int(defects)
+            gathered += quantity - passed
+        if not self._charting.observe_quiet(stream, gaps, ends):
+            return 0
+        progress.gathered = rest
+        self._charting.observe_unfinished(stream, rest, ends[-1])
+        return count
+
+    def _blur(self, measure: Measure) -> float:
+        """Defects whose place is unknown are known to within the sample."""
+        if self._resolution is not None:
+            return self._resolution
+        return 0.0 if measure.at else measure.exposure
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         progress, quantity, defects = stream.progress, measure.exposure, int(measure.value)
-        # Defects whose place is unknown are spread evenly, and are known to within the sample.
-        places = measure.at or [quantity * (i + 0.5) / defects for i in range(defects)]
-        blur = self._resolution
-        if blur is None:
-            blur = 0.0 if measure.at else quantity
+        spread = _evenly if defects <= MAX_ORDINARY else _evenly.__wrapped__
+        places, blur = measure.at or spread(quantity, defects), self._blur(measure)
         passed, together = (
             0.0,
             not measure.at and self._baselines.oddities.is_one_cause(stream, defects, quantity),

@@ -82,9 +82,10 @@ class History:
         self.skipped.append(0)
 
     def cut_front(self, oldest: int) -> None:
+        rows, self.oldest = oldest - self.oldest, oldest
         for column, width in self._columns():
-            del column[: (oldest - self.oldest) * width]
-        self.oldest = oldest
+            if column:
+                del column[: rows * width]
 
     def cut_back(self, index: int) -> None:
         """Forget the rows after an index."""
@@ -112,14 +113,16 @@ class History:
         """The indices in (after, through] that are held and not skipped."""
         first, skipped = self.oldest + 1, self.skipped
         held = range(max(after + 1, first), min(through, self.end) + 1)
+        if not without and not any(skipped[held.start - first : max(held.stop - first, 0)]):
+            return list(held)
         return [index for index in held if not skipped[index - first] and index not in without]
 
     def sample(self, indices: Sequence[int], resolution: float = 0.0) -> Sample:
-        rows = [index - self.oldest - 1 for index in indices]
+        first, values, exposures, causes = self.oldest + 1, self.values, self.exposures, self.causes
         return Sample(
-            [self.values[row] for row in rows],
-            [self.exposures[row] for row in rows] if self.exposures else None,
-            [self.causes[row] for row in rows] if self.causes else None,
+            [values[index - first] for index in indices],
+            [exposures[index - first] for index in indices] if exposures else None,
+            [causes[index - first] for index in indices] if causes else None,
             resolution,
         )
 

@@ -24,6 +24,8 @@ WAITING_MESSAGES = 8000
 PER_STREAM, MOST_MESSAGES, MOST_BYTES, LONGEST_FILL = 8, 150_000, 20 << 20, 10.0
 """A stream takes several events far quicker than one at a time. So on a backlog a step waits for so
 many messages a stream, within these bounds for the whole task; the last is in seconds."""
+LONG_RUN, FEW_MESSAGES = 64, 16_000
+"""A task of few streams can afford longer runs."""
 READ_AT_ONCE = 1000
 """More would not fit the processor's cache."""
 FAILING_SECONDS = 3.0
@@ -138,7 +140,7 @@ class Feed:
                 fitting = TAKE_BYTES * len(messages) // (cursor.taken_bytes - before + 1)
                 self._room[cursor] = max(1, min(self._share, fitting))
                 if self._checkpoint.keyed_partitions:
-                    self.keyless[cursor.topic] += sum([m.key is None for m in messages])
+                    self.keyless[cursor.topic] += len([m for m in messages if m.key is None])
             if cursor in self._filling and not self._wants_more(cursor, streams, now):
                 del self._filling[cursor]
             drained = self.subscription.is_drained(cursor)
@@ -191,8 +193,9 @@ class Feed:
 
     def _wants_more(self, cursor: Cursor, streams: int, now: float) -> bool:
         (since, first_byte), parts = self._filling[cursor], len(self.cursors)
+        wanted = max(min(PER_STREAM * streams, MOST_MESSAGES), min(LONG_RUN * streams, FEW_MESSAGES))
         return (
-            len(self._unread[cursor]) * parts < min(PER_STREAM * streams, MOST_MESSAGES)
+            len(self._unread[cursor]) * parts < wanted
             and (cursor.taken_bytes - first_byte) * parts < MOST_BYTES
             and now < since + LONGEST_FILL
             and (cursor.end or 0) - cursor.position > self._share
@@ -204,21 +207,20 @@ class Feed:
         topic, progress = cursor.topic, self._checkpoint.of(cursor.topic)
         head = progress.offsets[cursor.partition]
         starts = {name: progress.resume_at([name], cursor.partition) for name in self.names[topic]}
-        parts = []
-        while messages:
-            first = messages[0].offset
-            later = [start for start in (*starts.values(), head) if start > first]
-            count = bisect_left(messages, min(later), key=_offset) if later else len(messages)
-            count = min(count, READ_AT_ONCE)
+        parts, done = [], 0
+        while done < len(messages):
+            first, end = messages[done].offset, min(done + READ_AT_ONCE, len(messages))
+            if later := [start for start in (*starts.values(), head) if start > first]:
+                end = bisect_left(messages, min(later), done, end, key=_offset)
             names = tuple(name for name, start in starts.items() if start <= first)
-            part = self._reader(topic, names).read_batch(messages[:count], now)
+            part = self._reader(topic, names).read_batch(messages[done:end], now)
             if first < head:  # a message that is bad for everyone was rejected the first time
                 for _, remarks in part.remarked():
                     remarks.faults = tuple(fault for fault in remarks.faults if fault.monitor)
             if len(names) < len(starts):
                 part.remarks = [replace(r or Remarks(), read_for=names) for r in part.remarks]
             parts.append(part)
-            messages = messages[count:]
+            done = end
         return Readings.joined(parts)
 
     def _reader(self, topic: str, names: Names) -> Reader:
