@@ -9,6 +9,7 @@ _TINY = 0.02
 evenly on a log scale."""
 _START, _SURE, _LEAST, _MOST = -2.0, 2.0, -8.0, 15.0
 """Log odds for clusters. The bounds let a stream change its ways."""
+_AGAINST = math.log(1 - _SHARE)
 _USUAL_SIZE = 8.0
 _SPIKE = 9.2
 """The log likelihood ratio from which one count is beyond chance."""
@@ -51,7 +52,7 @@ class Clusters:
                 density = _SHARE / 10 / max(part, 3e-5)
                 self.odds = min(max(self.odds + math.log(1 - _SHARE + density), _LEAST), _MOST)
             elif self.odds > _LEAST:
-                self.odds = max(self.odds + math.log(1 - _SHARE), _LEAST)
+                self.odds = max(self.odds + _AGAINST, _LEAST)
         if seconds > mean / 10 or (seconds > 60.0 and seconds > mean / 100):
             if self._size and self.believed:
                 self.seen += 1

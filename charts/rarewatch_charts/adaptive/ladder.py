@@ -95,12 +95,14 @@ def _log_run_lengths(ladder: Ladder) -> Floats:
     return np.maximum.accumulate(np.log(steps.cumsum()[:-1] / chance))
 
 
+@lru_cache(maxsize=4096)
 def height_for(ladder: Ladder, steps: float) -> float:
     """The height that gives a false signal every so many steps."""
     logs, wanted = _log_run_lengths(ladder), math.log(steps)
     return max(float(np.interp(wanted, logs, _HEIGHTS)) + max(wanted - float(logs[-1]), 0), 0.05)
 
 
+@lru_cache(maxsize=4096)
 def steps_at(ladder: Ladder, height: float) -> float:
     """Steps per false signal."""
     log = np.interp(height, _HEIGHTS, _log_run_lengths(ladder)) + max(height - _HEIGHTS[-1], 0)

@@ -4,6 +4,8 @@ Times are hours on the local clock, from any Monday's midnight.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +16,7 @@ LEAST_WEIGHT = 0.005
 _CLEARLY = 4.2
 """The normal score from which groups of hours are taken to differ."""
 _HOUR = np.arange(HOURS)
+_SIGNS = np.array([1.0, -1.0])
 _WAYS = (
     [(_HOUR - start) % 24 // length for length in (8, 12) for start in range(length)],
     [(_HOUR - start) % HOURS // 24 for start in range(24)],
@@ -23,8 +26,10 @@ _WAYS = (
 )
 """Ways to group the hours, coarse to fine: by shift, day, hour of day, shift of the week, hour.
 Nobody says when a shift or a working day begins, so each step tries every start."""
-_STEPS = [np.array(ways) + (np.max(ways) + 1) * np.arange(len(ways))[:, None] for ways in _WAYS]
-"""The same with a row for each way, in which no two rows share a group's number."""
+_STEP_ENDS = np.cumsum([len(ways) for ways in _WAYS]).tolist()
+_FIRSTS = np.cumsum([0, *(np.max(ways) + 1 for ways in _WAYS for _ in ways)])
+_GROUPS = np.concatenate(_WAYS) + _FIRSTS[:-1, None]
+"""The same with a row for each way, whose groups are numbered from one of `_FIRSTS` to the next."""
 
 
 class Rhythm:
@@ -73,17 +78,23 @@ class Rhythm:
 
         `scatter` is how many times more than Poisson ones the counts vary anyway.
         """
-        weights = np.ones(HOURS)
-        for groupings in _STEPS:
-            expected = weights * self.hours
-            if not expected.sum() > 0 < self.defects.sum():
+        weights, defects, way = np.ones(HOURS), self.defects.sum(), 0
+        while (hours := (expected := weights * self.hours).sum()) > 0 < defects:
+            expected *= defects / hours
+            if not (found := _next_clear(way, self.defects / scatter, expected / scatter)):
                 break
-            expected *= self.defects.sum() / expected.sum()
-            score, factors = _clearest(groupings, self.defects / scatter, expected / scatter)
-            if score > _CLEARLY:
-                weights *= factors
+            way, factors = found
+            weights *= factors
+        if not way:
+            return weights
         weights = np.maximum(weights / np.average(weights, weights=shares), LEAST_WEIGHT)
         return weights / float(np.average(weights, weights=shares))
+
+
+@lru_cache(maxsize=4)
+def hours_in(state: bytes) -> float:
+    """How much time a stored rhythm has seen."""
+    return float(Rhythm(state).hours.sum())
 
 
 def _time_before(times: Floats) -> Floats:
@@ -95,30 +106,32 @@ def _time_before(times: Floats) -> Floats:
 
 def _time_within(starts: Floats, ends: Floats) -> Floats:
     """How much of each hour of the week lies in all these spans: `_time_before`, summed first."""
-    signs = np.repeat([1.0, -1.0], len(ends))
+    signs = _SIGNS.repeat(len(ends))
     weeks, rest = np.divmod(np.concatenate([ends, starts]), HOURS)
     hours = np.minimum(rest.astype(int), HOURS - 1)
     passed = -np.bincount(hours, signs, HOURS).cumsum()
     within: Floats = signs @ weeks + passed + np.bincount(hours, signs * (rest - hours), HOURS)
-    return within.clip(0)
+    return np.maximum(within, 0.0)
 
 
-def _clearest(groupings: "np.ndarray", defects: Floats, expected: Floats) -> tuple[float, Floats]:
-    """Of the grouping whose groups differ most clearly: that as a normal score, and each hour's
-    factor, pulled to 1.
+def _next_clear(way: int, defects: Floats, expected: Floats) -> tuple[int, Floats] | None:
+    """The first step from this way on at which hours clearly differ.
+
+    Returns where the step ends, and by its clearest grouping each hour's factor, pulled to 1.
     """
-    ways, groups = len(groupings), groupings.ravel()
-    size = ways * (int(groupings[0].max()) + 1)
-    seen, due = (
-        np.bincount(groups, np.tile(each, ways), size).reshape(ways, -1)
-        for each in (defects, expected)
-    )
+    tiled = np.array([[defects], [expected]]).repeat(len(_GROUPS), 1).reshape(2, -1)
+    seen, due = (np.bincount(_GROUPS.ravel(), each) for each in tiled)
     enough = due > 1
-    freedom = enough.sum(1) - 1
-    chi2 = ((seen - due) ** 2 / np.where(enough, due, np.inf)).sum(1)
+    terms = (seen - due) ** 2 / np.where(enough, due, np.inf)
+    freedom = np.add.reduceat(enough, _FIRSTS[:-1], dtype=int) - 1
     degrees = np.maximum(freedom, 1)
     spread = 2 / (9 * degrees)
-    scores = (freedom > 0) * (np.cbrt(chi2 / degrees) - 1 + spread) / np.sqrt(spread)
-    best = int(scores.argmax())
-    prior = due[best].sum() / max(chi2[best] - freedom[best], 1e-9)
-    return float(scores[best]), ((seen + prior) / (due + prior)).ravel()[groupings[best]]
+    ratios = np.add.reduceat(terms, _FIRSTS[:-1]) / degrees
+    scores = ((freedom > 0) * (np.cbrt(ratios) - 1 + spread) / np.sqrt(spread)).tolist()
+    for start, end in pairwise([0, *_STEP_ENDS]):
+        if start >= way and (score := max(scores[start:end])) > _CLEARLY:
+            best = scores.index(score, start)
+            own = slice(*_FIRSTS[best : best + 2])
+            prior = due[own].sum() / max(terms[own].sum() - freedom[best], 1e-9)
+            return end, ((seen + prior) / (due + prior))[_GROUPS[best]]
+    return None

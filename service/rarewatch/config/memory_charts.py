@@ -1,6 +1,7 @@
 """The configuration of the charts with a memory: both kinds of CUSUM, and the EWMA."""
 
 import math
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -31,6 +32,12 @@ def _one_way_to_set_the_limit(config: ChartConfig, *keys: str) -> None:
         given += [k for k in ("arl0", "calibrate") if getattr(config, k) != defaults[k].default]
     if len(given) > 1:
         raise ValueError(f"`{given[0]}` and `{given[1]}` both set the limit; keep one of them")
+
+
+@lru_cache(maxsize=256)
+def _side(shift: float | None, direction: Direction | None, measurements: bool) -> Direction:
+    """Every review of an adaptive stream asks."""
+    return Tuning(shift, direction).side(measurements=measurements) or "worse"
 
 
 class Losses(Section):
@@ -98,7 +105,7 @@ class CusumConfig(ChartConfig):
 
     def build_adaptive(self, level: RunningLevel, arl0: float, downward: bool) -> Chart:
         measurements = level.family == "measurements"
-        side = Tuning(self.shift, self.direction).side(measurements=measurements) or "worse"
+        side = _side(self.shift, self.direction, measurements)
         effects = self.shift and [abs(self.shift if measurements else math.log(self.shift))]
         return AdaptiveCusum(
             level,

@@ -12,7 +12,7 @@ from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import HOUR
 from rarewatch_charts.adaptive import Variation
 from rarewatch_charts.adaptive.level import RunningMean
-from rarewatch_charts.adaptive.rhythm import HOURS, Rhythm
+from rarewatch_charts.adaptive.rhythm import HOURS, hours_in
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 LARGE_INFLATION = 1.5
@@ -40,7 +40,8 @@ def give(monitor: Monitor, recorder: Recorder, stream: Stream) -> None:
             notices.append(type(notice)(notice.reason, sentences.pop(notice.reason), notice.index))
         elif notice.reason not in FINDINGS:
             notices.append(notice)
-    stream.amend(notices=tuple(notices))
+    if stream.model.notices:
+        stream.amend(notices=tuple(notices))
     for reason, sentence in sentences.items():
         recorder.warn(stream, reason, sentence)
 
@@ -51,7 +52,7 @@ def _stands(stream: Stream, reason: str) -> bool:
 
 def _rhythm(monitor: Monitor, stream: Stream) -> str | None:
     habits = stream.model.habits
-    if habits is None or not habits.weights or Rhythm(habits.rhythm).hours.sum() < 2 * HOURS:
+    if habits is None or not habits.weights or hours_in(habits.rhythm) < 2 * HOURS:
         return None
     weights = np.frombuffer(habits.weights, "<f4").astype(float)
     idle = weights < 0.1
@@ -134,7 +135,7 @@ def _variation(monitor: Monitor, stream: Stream) -> str | None:
         ratio = ratio if ratio > 1 else level.inflation
     elif ratio < LARGE_INFLATION:
         return None
-    if habits.rhythm and Rhythm(habits.rhythm).hours.sum() < 2 * HOURS:
+    if habits.rhythm and hours_in(habits.rhythm) < 2 * HOURS:
         return None  # it may yet turn out to be the rhythm
     times = wording.number(ratio, 2)
     if monitor.family == "measurements":

@@ -207,7 +207,10 @@ class Review:
     def _is_young(self, stream: Stream) -> bool:
         if stream.model.learned is None:
             return True
-        return self._is_all_held(stream) and not stream.week and len(self._learned(stream)) <= YOUNG
+        if stream.week or not self._is_all_held(stream):
+            return False
+        age = stream.progress.index - stream.model.learning_from
+        return age <= YOUNG or len(self._learned(stream)) <= YOUNG
 
     def _is_ready(self, stream: Stream) -> bool:
         """With a prior at once; else after a few observations, of which ties do not count."""

@@ -14,7 +14,7 @@ from rarewatch.engine.timebase import TimeBase
 from rarewatch.engine.timebase.exposure import week_of
 from rarewatch.engine.timebase.local import DAY, HOUR, WEEK, week_hours, week_shifts
 from rarewatch_charts.adaptive import Rhythm, Variation
-from rarewatch_charts.adaptive.rhythm import HOURS
+from rarewatch_charts.adaptive.rhythm import HOURS, hours_in
 from rarewatch_charts.calibration import Floats
 
 BUSY = 0.7 / DAY
@@ -25,6 +25,7 @@ SETTLED = 3 * HOURS
 """Until so many hours are known, any alarm that ends by itself may be the rhythm's own doing."""
 ALLOWANCE = 2.5
 """How many times busier than the rest an hour that has not been seen may well be."""
+_ALL_HOURS = np.ones(HOURS)
 
 
 class Weekly:
@@ -46,7 +47,7 @@ class Weekly:
             self.absorb(stream, stream.progress.index)
             return None
         # The later rows may follow a change; but in the first week they are all there is.
-        first_week = Rhythm(habits.rhythm).hours.sum() < HOURS
+        first_week = hours_in(habits.rhythm) < HOURS
         self.absorb(stream, stream.progress.index if first_week else through)
         return self._fit(stream)
 
@@ -87,7 +88,7 @@ class Weekly:
 
     def _fit(self, stream: Stream) -> float | None:
         habits = _habits(stream)
-        rhythm, old = Rhythm(habits.rhythm), _weights(habits)
+        rhythm = Rhythm(habits.rhythm)
         seen = float(rhythm.defects.sum())
         if (
             seen < max((1.1 if habits.weights else 1.3) * habits.fitted_on, 30)
@@ -97,12 +98,12 @@ class Weekly:
         level = stream.level
         scatter = level.inflation if level and level.family == "counts" else 1.0
         weights = rhythm.fit(self._running_shares(stream), scatter)
-        flat = not np.ptp(weights)
+        flat = weights.min() == weights.max()
         if flat and not habits.weights:
             stream.amend(habits=replace(habits, fitted_on=seen))
             return None
         # The variation found so far was partly the rhythm, which is now allowed for.
-        variation = Variation(habits.variation)
+        variation, old = Variation(habits.variation), _weights(habits)
         variation.forget(math.exp(-20 * float(np.mean((weights - old) ** 2))))
         new = replace(
             habits,
@@ -131,7 +132,7 @@ class Weekly:
         """How much of each hour of the week the calendar counts, at most, in recent weeks."""
         calendar, now = self._timebase.calendar, stream.history.times[-1]
         if calendar is None:
-            return np.ones(HOURS)
+            return _ALL_HOURS
         monday = now - week_hours(now, self._timebase.zone) % HOURS * HOUR
         hours = monday + HOUR * np.arange(-2 * HOURS, HOURS)
         shares = np.array([calendar.between(t, t + HOUR) / HOUR for t in hours.tolist()])
@@ -145,7 +146,7 @@ class Weekly:
         history, source, timebase = stream.history, self._monitor.input, self._timebase
         start, end = max(after - history.oldest, 1), through - history.oldest
         times = np.array(history.times[start - 1 : max(end, start)])
-        ends, lengths = times[1:], np.diff(times)
+        ends, lengths = times[1:], times[1:] - times[:-1]
         values = np.array(history.values[start:end])
         counted = np.array(history.skipped[start:end]) == 0
         hours = timebase.unit_seconds / HOUR
@@ -155,15 +156,15 @@ class Weekly:
                 hours if source.window else period / HOUR
             )
             ends = ends if source.window else ends + period
-            spans = [(ends - period, ends, values)]
+            spans = np.array([[ends - period], [ends], [values]])
             keep = counted | (_run_lengths(values) * period <= LONGEST_REST)
         else:
             exposures, tick = values * hours, stream.progress.resolution * timebase.unit_seconds
             tick = tick if tick >= HOUR else 0.0
             # A defect came somewhere in its tick, whose time goes with the first defect in it.
-            spans = [(ends - lengths + tick, ends + tick, 0 * values)]
-            keep = lengths <= np.maximum(LONGEST_REST, np.where(counted, np.inf, 0.0))
-            spans.append((ends, ends + tick, 1.0 * counted))
+            closes = ends + tick
+            spans = np.array([[ends - lengths + tick, ends], [closes, closes], [0 * ends, counted]])
+            keep = counted | (lengths <= LONGEST_REST)
         if stream.status.holes:
             keep &= np.array(
                 [
@@ -174,22 +175,16 @@ class Weekly:
                 ],
                 dtype=bool,
             )
-        shift = week_shifts(ends, timebase.zone)[keep]
-        first, last, defects = (np.concatenate([s[n][keep] for s in spans]) for n in range(3))
-        shift = np.tile(shift, len(spans))
-        return (
-            first / HOUR + shift,
-            last / HOUR + shift,
-            defects,
-            float(exposures[keep & counted].sum()),
-        )
+        spans[:2] = spans[:2] / HOUR + week_shifts(ends, timebase.zone)
+        first, last, defects = (spans if keep.all() else spans[:, :, keep]).reshape(3, -1)
+        return first, last, defects, float(exposures[keep & counted].sum())
 
     def doubt(self, stream: Stream) -> float:
         """The variance inflation that comes of weights that rest on few days; 0 with no weights."""
         habits = stream.model.habits
         if habits is None or not habits.weights:
             return 0.0
-        return 1 + 48 / max(float(Rhythm(habits.rhythm).hours.sum()), 24.0)
+        return 1 + 48 / max(hours_in(habits.rhythm), 24.0)
 
     def allowance(self, stream: Stream) -> float:
         """A busy stream's first hours say little of its others, so only a large jump pages."""

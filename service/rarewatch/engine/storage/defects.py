@@ -27,7 +27,7 @@ def unpack(packed: bytes) -> list[Defect]:
 
 
 def _squeeze(encoded: bytes) -> bytes:
-    deflate = zlib.compressobj(1, wbits=_WINDOW_BITS, memLevel=3)
+    deflate = zlib.compressobj(6, wbits=_WINDOW_BITS, memLevel=3)
     return deflate.compress(encoded) + deflate.flush()
 
 

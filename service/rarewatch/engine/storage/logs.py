@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 T = TypeVar("T")
 
 ID_BYTES = 8
+_HASH = blake2b(digest_size=ID_BYTES)
 _SEARCHED = 2048 * ID_BYTES
 """So few ids are searched as they lie."""
+_FEW = 12
+"""So few are quicker sought one by one."""
 
 
 class LogDelta(msgspec.Struct, Generic[T], array_like=True, omit_defaults=True, gc=False):
@@ -75,7 +78,12 @@ class Log(Generic[T]):
 
 
 def id_marks(ids: Iterable[str]) -> list[bytes]:
-    return [blake2b(each.encode("utf-8", "replace"), digest_size=ID_BYTES).digest() for each in ids]
+    marks, fresh = [], _HASH.copy  # nearly twice as quick as a new one
+    for each in ids:
+        state = fresh()
+        state.update(each.encode("utf-8", "replace"))
+        marks.append(state.digest())
+    return marks
 
 
 class RecentIds:
@@ -106,6 +114,8 @@ class RecentIds:
             known = known[len(known) - self._unsorted :]
         if len(marks) == 1:
             return new in known
+        if len(marks) <= _FEW:
+            return len(set(marks)) < len(marks) or any(map(known.__contains__, marks))
         numbers = np.sort(_numbers(known + new))
         twice = numbers[1:][numbers[1:] == numbers[:-1]]
         return any(each.tobytes() in new for each in twice)
