@@ -153,6 +153,30 @@ def test_saving_and_restoring_at_any_point_changes_nothing(case):
     assert signals
 
 
+@over(case for case in CASES if case.baseline != "adaptive")
+@pytest.mark.parametrize("resolution", [0.0, 1.0])
+def test_a_quiet_run_is_its_observations_and_any_other_changes_nothing(case, resolution):
+    single, batched, story, quiet = case.build(), case.build(), case.story(), 0
+    if resolution and case.process.kind == "gaps":
+        story = [float(int(x)) for x in story]
+    for start in range(0, len(story), 4):
+        xs, before = story[start : start + 4], batched.state()
+        exposures = [1.0, 2.0, 1.0, 1.0] if case.process.kind == "counts" and start == 8 else None
+        assert batched.update_quietly([*xs[:3], math.nan], resolution, exposures) is None
+        points, expected, signals = batched.update_quietly(xs, resolution, exposures), [], []
+        for x, exposure in zip(xs, exposures or [1.0] * 4, strict=True):
+            signals.append(single.update(x, exposure, resolution))
+            expected.append(single.statistic)
+        if any(signals):
+            assert (points, batched.state()) == (None, before)
+            batched.restore(single.state())
+        else:
+            np.testing.assert_equal(points, expected)
+            assert batched.state() == single.state()
+            quiet += 1
+    assert quiet
+
+
 @over(CASES)
 def test_memory_is_bounded(case):
     chart, longest = case.build(), 0

@@ -1,9 +1,11 @@
 import random
 
+import numpy as np
 import pytest
 
 from rarewatch.engine import runs
 from rarewatch.engine.observers.metered import Metered
+from rarewatch.engine.observers.reports import Inspections
 from tests.support.engine import NOON, Bench, at
 
 EVENTS = {"kind": "events", "time": "t"}
@@ -80,6 +82,45 @@ def test_runs_change_neither_records_nor_state(case, monkeypatch):
     assert len(left) < 0.8 * len(messages)
     assert single.of("signal")
     assert (batched.records, batched.outcomes) == (single.records, single.outcomes)
+    assert batched.restart().state == single.state
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"baseline": "adaptive", "explain": ["k"]},
+        {"baseline": {"size": 30}},
+        {"baseline": {"rate": 0.5}, "charts": [{"type": "tr", "r": 3}, {"type": "cqc"}]},
+        {"baseline": {"rate": 0.5}, "charts": [{"type": "cusum", "direction": "better"}]},
+    ],
+)
+def test_runs_of_inspections_change_neither_records_nor_state(settings, monkeypatch):
+    """With failed lots, a few samples of another size, a rise and a lull."""
+    random, messages = np.random.default_rng(4), []
+    for number in range(4000):
+        mean = 4 if 2000 < number < 2150 else 0.05 if 3000 < number < 3300 else 1
+        defects = 14 if number % 401 == 400 else int(random.poisson(mean))
+        size = 3 if number % 97 == 0 else 2
+        messages.append({"t": NOON - 9000 + number, "k": number % 2, "n": defects, "size": size})
+    source = {"kind": "inspections", "time": "t", "defects": "n", "quantity": "size"}
+    monitor = {"input": source, "by": ["k"], **settings}
+    single, taken, take = Bench(monitor, now=NOON), [], Inspections._take_alike
+    for message in messages:
+        single.send(message)
+
+    def counting(*arguments):
+        taken.append(take(*arguments))
+        return taken[-1]
+
+    monkeypatch.setattr(Inspections, "_take_alike", counting)
+    batched = Bench(monitor, now=NOON, observed=False)
+    for start in range(0, len(messages), 50):
+        batched.send(*messages[start : start + 50]).save()
+
+    assert sum(taken) > 1000
+    assert single.of("signal")
+    assert single.of("warning", reason="failed_lots")
+    assert batched.records == single.records
     assert batched.restart().state == single.state
 
 

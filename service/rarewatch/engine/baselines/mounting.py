@@ -117,13 +117,15 @@ class Mounting:
     def review(self, stream: Stream, findings: Sequence[Finding] | None = None) -> None:
         """Warn of what the charts cannot do. With a design's `findings`, old warnings go."""
         if findings is not None:
-            self.withdraw_mended(stream, findings)
+            self.withdraw_mended(stream, findings, restated=stream.level is None)
         for each in self._doubts(stream, findings or ()):
             self._recorder.warn(stream, each.reason, each.message, once=stream.level is not None)
 
-    def withdraw_mended(self, stream: Stream, findings: Sequence[Finding]) -> None:
-        # An adaptive stream's figures drift, though the warning is the same.
-        key = attrgetter("message" if stream.level is None else "reason")
+    def withdraw_mended(
+        self, stream: Stream, findings: Sequence[Finding], *, restated: bool = False
+    ) -> None:
+        """A warning whose figures have drifted stays, unless it is about to be `restated`."""
+        key = attrgetter("message" if restated else "reason")
         standing = set(map(key, self._doubts(stream, findings)))
         notices = stream.model.notices
         kept = tuple(n for n in notices if n.reason not in _ABOUT_THE_DESIGN or key(n) in standing)
