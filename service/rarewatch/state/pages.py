@@ -48,7 +48,7 @@ def _load(_: type, value: Any) -> object:
 
 
 def encode(batch: Batch) -> list[bytes]:
-    body = msgspec.msgpack.encode(batch, enc_hook=_dump)
+    body = memoryview(msgspec.msgpack.encode(batch, enc_hook=_dump))
     parts = [body[start : start + PAGE_BYTES] for start in range(0, len(body), PAGE_BYTES)]
     return [
         _HEADER.pack(FORMAT, zlib.crc32(part), position, len(parts)) + part

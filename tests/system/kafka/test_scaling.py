@@ -4,6 +4,7 @@ import signal
 
 from aiokafka import AIOKafkaProducer
 
+from rarewatch.runtimes.kafka import backlog, feed
 from rarewatch.runtimes.kafka.layout import Layout
 from tests.support.defects import SOLDER, defects, line_key, line_number
 from tests.support.kafka import eventually, unique
@@ -51,6 +52,24 @@ def test_four_workers_start_at_once_and_a_zombie_commits_nothing(site):
     assert zombie.get("/api/v1/streams")["total"] == 8
     assert [worker.process.poll() for worker in workers] == [None] * 4
     assert not any("exception" in line for worker in workers for line in worker.logs())
+
+
+def room_for_one_task():
+    backlog.MOST_MESSAGES = feed.MOST_MESSAGES = 600
+    feed.WAITING_MESSAGES = 250
+
+
+def test_tasks_take_turns_with_a_backlog_and_lose_nothing_to_a_kill(site):
+    quiet = {**KEYED, "charts": [{"type": "tr", "arl0": 300, "sides": "worse"}]}
+    events, config = defects(18_000, lines=30), site.config(quiet)
+    site.create(3)
+    site.produce(events, key=line_key, partition=lambda event: line_number(event) % 3)
+    first = site.worker(config, ready=False, prepare=room_for_one_task)
+    eventually(lambda: site.kafka.committed(site.group, site.topic))
+    first.kill()
+    site.worker(config, prepare=room_for_one_task)
+    site.wait_until_read(len(events))
+    assert by_id(site.records()) == by_id(site.replay(config, events))
 
 
 def test_a_rebalance_in_the_middle_of_a_restore(site):

@@ -11,6 +11,7 @@ import structlog
 from rarewatch.decoding import RegistryUnavailable, SchemaNeeded
 from rarewatch.runtimes.contract import TaskStatus
 from rarewatch.runtimes.kafka import starts, store
+from rarewatch.runtimes.kafka.backlog import step_size
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
 from rarewatch.runtimes.kafka.committer import Committer
 from rarewatch.runtimes.kafka.context import Plan, Worker
@@ -133,6 +134,7 @@ class Attempt:
                 for partition, cursor in subscriptions[-1].cursors.items():
                     cursor.furthest = progress.offsets[partition]
                     cursor.log = progress.logs.get(partition, cursor.log)
+            stack.callback(self._worker.allowance.release, self.wake)
             self._feed = Feed(subscriptions, plan, checkpoint, self._worker.schemas)
             yield self._feed
 
@@ -170,9 +172,9 @@ class Attempt:
                     continue
                 if await self._learn(processor, committer):
                     continue
-                await self._step(processor, feed)
-                self._status.lag, busy = feed.lag, feed.busy
-                behind = busy or feed.is_far_behind
+                has_turn = await self._take_turn(processor, feed)
+                self._status.lag, busy = feed.lag, has_turn and feed.busy
+                behind = busy or not has_turn or feed.is_far_behind
                 due = await committer.consider(feed.taken_bytes - taken, behind, self.wake)
                 if not behind:
                     await asyncio.sleep(began + BUSY_STEP - time.monotonic())
@@ -186,9 +188,20 @@ class Attempt:
             await asyncio.sleep(BUSY_STEP)
             await committer.flush()
 
-    async def _step(self, processor: Processor, feed: Feed) -> None:
+    async def _take_turn(self, processor: Processor, feed: Feed) -> bool:
+        """Gather and step, unless other tasks have the room that its backlog needs."""
+        allowance, room = self._worker.allowance, 0
+        size = step_size(processor.streams, processor.per_second)
+        if size and feed.has_backlog and not (room := allowance.claim(self.wake, size)):
+            return False
+        await self._step(processor, feed, room)
+        if not feed.is_gathering:
+            allowance.release(self.wake)
+        return True
+
+    async def _step(self, processor: Processor, feed: Feed, room: int) -> None:
         thread, keyless = self._worker.thread, feed.keyless.copy()
-        feed.gather(sum(len(each.streams) for each in processor.engine.watches.values()))
+        feed.gather(room)
         try:
             if not feed.is_filling:
                 await thread.call(processor.step, feed, time.time())

@@ -16,10 +16,10 @@ SOONEST = 0.05
 """Between two commits, when a record is waiting."""
 SOONEST_BEHIND = 0.5
 """The same on a backlog, where haste helps nobody."""
-SAVING_SHARE = 0.1
-"""On a backlog, saving state may take about this share of the time."""
+SAVING_SHARE, MOST_INTERVALS = 0.04, 30
+"""On a backlog, saving a task may take this share of the time, or else waits so many intervals."""
 AHEAD_SECONDS = 2.0
-AHEAD_BYTES = 32 << 20
+AHEAD_BYTES, AHEAD_RECORDS = 32 << 20, 5000
 """How far the engine may run ahead of the commits. This bounds the output that waits in memory."""
 
 
@@ -43,7 +43,9 @@ class Committer:
     async def consider(self, read_bytes: int, behind: bool, landed: Callable[[], None]) -> float:
         """Begin a commit if one is due. Returns the seconds until it is worth asking again."""
         self._bytes += read_bytes
-        full = self._bytes >= AHEAD_BYTES
+        output = self._processor.engine.context.output
+        heavy = bool(output.rejects) or len(output.records) > AHEAD_RECORDS
+        full = heavy and self._bytes >= AHEAD_BYTES
         if self._flight and not (
             self._flight.done() or full or self.flight_seconds > AHEAD_SECONDS
         ):
@@ -53,7 +55,7 @@ class Committer:
         if self._processor.engine.waiting:
             pause = min(SOONEST_BEHIND if behind else SOONEST, interval)
         if behind:
-            pause = max(pause, min(self._cost / SAVING_SHARE, 5 * interval))
+            pause = max(pause, min(self._cost / SAVING_SHARE, MOST_INTERVALS * interval))
         left = self._began + pause - time.monotonic()
         if left > 0 and not full:
             return left
@@ -84,7 +86,7 @@ class Committer:
     async def _launch(self) -> asyncio.Task[None]:
         self._began, self._bytes = time.monotonic(), 0
         transaction = await self._worker.thread.call(self._processor.prepare)
-        self._cost = time.monotonic() - self._began
+        self._cost = transaction.seconds
         self._flight = asyncio.create_task(self._commit(transaction, self._began))
         return self._flight
 

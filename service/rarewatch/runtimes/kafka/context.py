@@ -8,6 +8,7 @@ from rarewatch.decoding import SchemaRegistry
 from rarewatch.engine.outbox import Router
 from rarewatch.logs import OutputLog
 from rarewatch.runtimes.contract import Status
+from rarewatch.runtimes.kafka.backlog import Allowance
 from rarewatch.runtimes.kafka.layout import Slot
 from rarewatch.runtimes.thread import EngineThread
 
@@ -23,6 +24,7 @@ class Worker:
     status: Status
     output_log: OutputLog
     router: Router | None = None
+    allowance: Allowance = field(default_factory=Allowance)
 
 
 @dataclass(frozen=True, slots=True)

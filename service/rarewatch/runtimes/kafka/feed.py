@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from rarewatch.decoding import Reader, SchemaRegistry
 from rarewatch.messages import PlainMessage
 from rarewatch.readings import Readings, Remarks
+from rarewatch.runtimes.kafka.backlog import MOST_BYTES, MOST_MESSAGES
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
 from rarewatch.runtimes.kafka.clients import describe
 from rarewatch.runtimes.kafka.context import Plan
@@ -21,11 +22,8 @@ from rarewatch.runtimes.kafka.merge import Merge
 
 WAITING_MESSAGES = 8000
 """About how many wait in the merge, over all partitions."""
-PER_STREAM, MOST_MESSAGES, MOST_BYTES, LONGEST_FILL = 8, 150_000, 20 << 20, 10.0
-"""A stream takes several events far quicker than one at a time. So on a backlog a step waits for so
-many messages a stream, within these bounds for the whole task; the last is in seconds."""
-LONG_RUN, FEW_MESSAGES = 64, 16_000
-"""A task of few streams can afford longer runs."""
+LONGEST_FILL = 5.0
+"""Seconds for which a step of a backlog waits for its messages."""
 READ_AT_ONCE = 1000
 """More would not fit the processor's cache."""
 FAILING_SECONDS = 3.0
@@ -92,6 +90,15 @@ class Feed:
         return len(self._filling) == len(self.cursors)
 
     @property
+    def has_backlog(self) -> bool:
+        """Whether one is being gathered, or could be now."""
+        return self.is_gathering or any(c.loaded and self._is_behind(c) for c in self.cursors)
+
+    @property
+    def is_gathering(self) -> bool:
+        return bool(self._filling)
+
+    @property
     def lag(self) -> int:
         return sum(max(0, c.high_watermark - self.position(c)) for c in self.cursors)
 
@@ -127,8 +134,8 @@ class Feed:
         """The cursors at a hole, once all that came before it has been released."""
         return [c for c in self.cursors if c.hole and self.position(c) == c.position]
 
-    def gather(self, streams: int) -> None:
-        """Unpack what there is room for, and ask for more."""
+    def gather(self, wanted: int) -> None:
+        """Unpack what there is room for, and ask for more. A backlog waits for `wanted`."""
         now, lanes = time.monotonic(), self._merge.lanes
         self._drained, self._withheld = True, False
         for cursor in self.cursors:
@@ -141,7 +148,7 @@ class Feed:
                 self._room[cursor] = max(1, min(self._share, fitting))
                 if self._checkpoint.keyed_partitions:
                     self.keyless[cursor.topic] += len([m for m in messages if m.key is None])
-            if cursor in self._filling and not self._wants_more(cursor, streams, now):
+            if cursor in self._filling and not self._wants_more(cursor, wanted, now):
                 del self._filling[cursor]
             drained = self.subscription.is_drained(cursor)
             lanes[cursor].drained = drained and cursor.position >= cursor.high_watermark
@@ -191,14 +198,16 @@ class Feed:
             cursor in self._filling or not self._unread[cursor]
         )
 
-    def _wants_more(self, cursor: Cursor, streams: int, now: float) -> bool:
+    def _is_behind(self, cursor: Cursor) -> bool:
+        return (cursor.end or 0) - cursor.position > self._share
+
+    def _wants_more(self, cursor: Cursor, wanted: int, now: float) -> bool:
         (since, first_byte), parts = self._filling[cursor], len(self.cursors)
-        wanted = max(min(PER_STREAM * streams, MOST_MESSAGES), min(LONG_RUN * streams, FEW_MESSAGES))
         return (
             len(self._unread[cursor]) * parts < wanted
-            and (cursor.taken_bytes - first_byte) * parts < MOST_BYTES
+            and (cursor.taken_bytes - first_byte) * parts < MOST_BYTES * wanted / MOST_MESSAGES
             and now < since + LONGEST_FILL
-            and (cursor.end or 0) - cursor.position > self._share
+            and self._is_behind(cursor)
             and not (cursor.error or cursor.hole)
         )
 

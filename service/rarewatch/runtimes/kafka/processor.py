@@ -30,6 +30,8 @@ class Transaction:
     offsets: dict[str, Offsets]
     """By topic."""
     output: Output
+    seconds: float
+    """That it took to prepare."""
 
 
 class Processor:
@@ -53,6 +55,8 @@ class Processor:
         self.checkpoint = Checkpoint(keyed_partitions=slot.layout.keyed_partitions)
         self.extra: list[Outgoing] = []
         """What else belongs in the next transaction."""
+        self.per_second = 0.0
+        """How fast the last step took its messages."""
         self._journal = self._restore(stored)
         self._saved = b""
         self._ticked_at = 0.0
@@ -75,6 +79,10 @@ class Processor:
     @property
     def names(self) -> list[str]:
         return list(self.engine.watches)
+
+    @property
+    def streams(self) -> int:
+        return sum(len(each.streams) for each in self.engine.watches.values())
 
     @property
     def dirty(self) -> bool:
@@ -120,9 +128,11 @@ class Processor:
     def step(self, feed: Feed, now: float) -> None:
         """Raises `SchemaNeeded`, in which case nothing was lost."""
         try:
-            readings = feed.release(now)
+            began, readings = time.monotonic(), feed.release(now)
             for topic, only, run in feed.runs(readings):
                 self.engine.apply(run, now, topic=topic, monitors=only, caught_up=feed.current)
+            if readings:
+                self.per_second = len(readings) / max(time.monotonic() - began, 1e-6)
         finally:
             if not (feed.caught_up and 0 <= now - self._ticked_at < TICK_EVERY):
                 self.engine.tick(now, feed.caught_up)
@@ -158,6 +168,7 @@ class Processor:
     def prepare(self) -> Transaction:
         """All that has happened since the last call. The checkpoint goes last."""
         config, slot, checkpoint = self._config, self._slot, self.checkpoint
+        began = time.monotonic()
         output, commit = self.engine.take(), self._journal.write()
         checkpoint.first, checkpoint.last = commit.first, commit.last
         self._saved = msgspec.json.encode(checkpoint)
@@ -174,4 +185,5 @@ class Processor:
         ]
         self.extra = []
         topics = (slot.layout.topic, *checkpoint.outputs)
-        return Transaction(messages, {t: dict(checkpoint.of(t).offsets) for t in topics}, output)
+        offsets = {topic: dict(checkpoint.of(topic).offsets) for topic in topics}
+        return Transaction(messages, offsets, output, time.monotonic() - began)
