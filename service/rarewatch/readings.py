@@ -23,15 +23,24 @@ PLAIN = Measure()
 """Of an event that is no more than a time. It is shared, so that it is quick to recognise."""
 
 
+def _is_uniform(column: list[Any]) -> bool:
+    """Whether a column, which is not empty, is plainly one value throughout."""
+    return column[0] is column[-1] and column.count(column[0]) == len(column)
+
+
 def are_plain(measures: list[Measure]) -> bool:
-    return not measures or (measures[0] is PLAIN and measures.count(PLAIN) == len(measures))
+    return not measures or (measures[0] is PLAIN and _is_uniform(measures))
 
 
 def picked(columns: Iterable[list[Any]], rows: Sequence[int]) -> list[list[Any]]:
     """These rows of each column."""
     if len(rows) < 2:
         return [[column[row] for row in rows] for column in columns]
-    return list(map(list, map(itemgetter(*rows), columns)))
+    pick, size = itemgetter(*rows), len(rows)
+    return [
+        column[:1] * size if 8 * size > len(column) and _is_uniform(column) else list(pick(column))
+        for column in columns
+    ]
 
 
 def _chained(parts: Iterable[list[T]]) -> list[T]:

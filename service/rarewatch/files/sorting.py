@@ -5,8 +5,8 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from itertools import repeat
-from typing import IO, Any, NamedTuple
+from itertools import count, repeat
+from typing import IO, Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from rarewatch.errors import RarewatchError
 from rarewatch.messages import Event, Labels, Measure, Message, PlainMessage, Reading
 from rarewatch.readings import PLAIN, Events, Indexes, Readings, Remarks, are_plain
+
+T = TypeVar("T")
 
 RUN_LENGTH = 50_000
 _BLOCK_LENGTH = 500
@@ -51,8 +53,9 @@ class _Packed(msgspec.Struct, array_like=True):
     starts: bytes
     places: list[int]
     remarks: list[Remarks | None]
-    monitors: list[str]
-    labels: list[Labels]
+    monitors: tuple[list[str], list[int]]
+    labels: tuple[list[Labels], list[int]]
+    """The distinct values, and which of them each event has."""
     times: list[float | None]
     ids: list[str | None]
     measures: list[Measure] | None
@@ -101,11 +104,11 @@ class Sorter:
             for place in np.flatnonzero(divided).tolist():
                 reading = readings[place]
                 parts = _by_time(reading)
-                count = len(parts) + bool(reading.faults)
+                number = len(parts) + bool(reading.faults)
                 pieces += parts
-                own_keys += [(part.time, keys["rank"][place], count) for part in parts]
+                own_keys += [(part.time, keys["rank"][place], number) for part in parts]
                 if reading.faults:
-                    faulty.append((Reading(-math.inf, reading.message, (), reading.faults), count))
+                    faulty.append((Reading(-math.inf, reading.message, (), reading.faults), number))
             whole = _Keyed.joined([whole, _Keyed(np.array(own_keys, _KEY), Readings.of(pieces))])
         self._held.append(whole)
         self.count += len(whole.keys)
@@ -129,9 +132,9 @@ class Sorter:
 
         blocks, waiting = sorted(self._blocks, key=first_key), self._held
         while blocks or waiting:
-            count = max(_BLOCKS_AT_ONCE, self._spilled // RUN_LENGTH)
-            pool = _Keyed.joined([*waiting, *map(self._read, blocks[:count])])
-            del blocks[:count]
+            some = max(_BLOCKS_AT_ONCE, self._spilled // RUN_LENGTH)
+            pool = _Keyed.joined([*waiting, *map(self._read, blocks[:some])])
+            del blocks[:some]
             times, ranks = pool.keys["time"], pool.keys["rank"]
             ranks = np.where(times > -math.inf, step * ranks, ranks)
             time, rank = first_key(blocks[0]) if blocks else (math.inf, 0)
@@ -144,12 +147,13 @@ class Sorter:
     def _spill(self) -> None:
         run = _Keyed.joined(self._held)
         self._held, self._spilled = [], self.count
-        order = np.lexsort((run.keys["rank"], run.keys["time"]))
+        keys, readings = run.take(np.lexsort((run.keys["rank"], run.keys["time"])))
         try:
             if self._file is None:
                 self._file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            for start in range(0, len(order), _BLOCK_LENGTH):
-                block = run.take(order[start : start + _BLOCK_LENGTH])
+            for start in range(0, len(keys), _BLOCK_LENGTH):
+                part = slice(start, start + _BLOCK_LENGTH)
+                block = _Keyed(keys[part], readings[part])
                 times, at = block.keys["time"], self._file.tell()
                 ranks = block.keys["rank"][times == times[0]].tolist()
                 size = self._file.write(_pack(block))
@@ -166,7 +170,8 @@ class Sorter:
         self._file.seek(block.start)
         packed = _unpack(self._file.read(block.size))
         measures = packed.measures or [PLAIN] * len(packed.times)
-        events = Events(packed.monitors, packed.labels, packed.times, packed.ids, measures)
+        monitors, labels = _spelled(*packed.monitors), _spelled(*packed.labels)
+        events = Events(monitors, labels, packed.times, packed.ids, measures)
         starts = np.frombuffer(packed.starts, np.intp)
         readings = Readings(numbered(packed.places), packed.remarks, starts, events)
         return _Keyed(np.frombuffer(packed.keys, _KEY), readings)
@@ -180,13 +185,23 @@ def _pack(block: _Keyed) -> bytes:
         readings.starts.tobytes(),
         [message.offset for message in readings.messages],
         readings.remarks,
-        monitors,
-        labels,
+        _coded(monitors),
+        _coded(labels),
         times,
         ids,
         None if are_plain(measures) else measures,
     )
     return msgspec.msgpack.encode(packed)
+
+
+def _coded(column: list[T]) -> tuple[list[T], list[int]]:
+    numbers: dict[T, int] = defaultdict(count().__next__)
+    codes = list(map(numbers.__getitem__, column))
+    return list(numbers), codes
+
+
+def _spelled(values: list[T], codes: list[int]) -> list[T]:
+    return [values[code] for code in codes]
 
 
 def _divided(readings: Readings, times: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -156,9 +156,12 @@ class OrderSurvey:
         falls = self._falls
         return "ascending" if not falls else "descending" if falls > self._rises else "mixed"
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, read: Sequence[Any] = ()) -> None:
+        """`read` may have the time of every row, to save reading them again."""
         for number, (extractor, times) in enumerate(self._clocks):
-            run = self._last[number] + times.sound(_time_column(extractor, batch))
+            known = read and len(self._clocks) == 1 and not extractor.monitor.input.each
+            own = read if known else times.sound(_time_column(extractor, batch))
+            run = [*self._last[number], *own]
             steps = np.diff(np.array(run))
             self._falls += int(np.count_nonzero(steps < 0))
             self._rises += int(np.count_nonzero(steps > 0))

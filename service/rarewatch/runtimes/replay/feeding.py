@@ -96,10 +96,12 @@ class Feeding:
             files.append((self._output, Reader(outputs)))
         for is_output, (source, reader) in enumerate(files):
             for batch in source.batches():
-                if survey:
-                    survey.add(batch)
                 messages = numbered([~line for line in batch.lines] if is_output else batch.lines)
-                yield reader.read_row_batch(batch.rows, messages, batch.failures, NOW)
+                readings = reader.read_row_batch(batch.rows, messages, batch.failures, NOW)
+                if survey:
+                    times = readings.events.times
+                    survey.add(batch, times if (readings.counts == 1).all() and all(times) else ())
+                yield readings
                 self._listener.progress(stage, batch.done)
 
     def _apply(self, readings: Sequence[Reading]) -> Output:
