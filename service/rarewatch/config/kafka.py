@@ -125,8 +125,8 @@ class KafkaConfig(Section):
     request_timeout: Annotated[Duration, Field(ge=1, le=600)] = 30.0
     """The deadline of a commit, and of any other exchange with the brokers."""
     commit_interval: Annotated[Duration, Field(ge=0.05, le=60)] = 1.0
-    """How often state is saved. A waiting record is committed sooner. On a backlog, a large
-    fleet waits up to 30 times as long."""
+    """How often state is saved. A waiting record is committed sooner. On a backlog, both wait for
+    25 times what a save takes, which in a large fleet can be a minute or two."""
     tls: KafkaTls | None = None
     sasl: KafkaSasl | None = None
 

@@ -16,8 +16,8 @@ SOONEST = 0.05
 """Between two commits, when a record is waiting."""
 SOONEST_BEHIND = 0.5
 """The same on a backlog, where haste helps nobody."""
-SAVING_SHARE, MOST_INTERVALS = 0.04, 30
-"""On a backlog, saving a task may take this share of the time, or else waits so many intervals."""
+SAVING_SHARE = 0.04
+"""On a backlog, saving a task's state may take about this share of the time."""
 AHEAD_SECONDS = 2.0
 AHEAD_BYTES, AHEAD_RECORDS = 32 << 20, 5000
 """How far the engine may run ahead of the commits. This bounds the output that waits in memory."""
@@ -55,7 +55,7 @@ class Committer:
         if self._processor.engine.waiting:
             pause = min(SOONEST_BEHIND if behind else SOONEST, interval)
         if behind:
-            pause = max(pause, min(self._cost / SAVING_SHARE, MOST_INTERVALS * interval))
+            pause = max(pause, self._cost / SAVING_SHARE)
         left = self._began + pause - time.monotonic()
         if left > 0 and not full:
             return left

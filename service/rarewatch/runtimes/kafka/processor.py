@@ -31,7 +31,7 @@ class Transaction:
     """By topic."""
     output: Output
     seconds: float
-    """That it took to prepare."""
+    """Of the processor, that it took to prepare."""
 
 
 class Processor:
@@ -168,7 +168,7 @@ class Processor:
     def prepare(self) -> Transaction:
         """All that has happened since the last call. The checkpoint goes last."""
         config, slot, checkpoint = self._config, self._slot, self.checkpoint
-        began = time.monotonic()
+        began = time.thread_time()
         output, commit = self.engine.take(), self._journal.write()
         checkpoint.first, checkpoint.last = commit.first, commit.last
         self._saved = msgspec.json.encode(checkpoint)
@@ -186,4 +186,4 @@ class Processor:
         self.extra = []
         topics = (slot.layout.topic, *checkpoint.outputs)
         offsets = {topic: dict(checkpoint.of(topic).offsets) for topic in topics}
-        return Transaction(messages, offsets, output, time.monotonic() - began)
+        return Transaction(messages, offsets, output, time.thread_time() - began)
