@@ -6,18 +6,21 @@ each. A worker's tasks share the memory for that, and those of a large fleet tak
 
 from collections.abc import Callable
 
-PER_STREAM = 64
+LONG_RUN = 64
 MOST_MESSAGES, MOST_BYTES = 600_000, 80 << 20
 """For all of a worker's tasks together."""
 STEP_SECONDS = 4.0
 """A step holds up the other tasks, the API and a shutdown."""
+SHORT_RUN, SHORT_STEP = 8, 150_000
+"""Yet it has so many messages a stream, up to so many in all, or it would take far longer still."""
 
 Wake = Callable[[], None]
 
 
 def step_size(streams: int, per_second: float) -> int:
     """`per_second` is how fast the task's last step went."""
-    return min(PER_STREAM * streams, int(per_second * STEP_SECONDS), MOST_MESSAGES)
+    timely = max(int(per_second * STEP_SECONDS), min(SHORT_RUN * streams, SHORT_STEP))
+    return min(LONG_RUN * streams, timely, MOST_MESSAGES)
 
 
 class Allowance:
