@@ -18,7 +18,7 @@ from benchmarks.speed.workload import PARTITIONS, Topic
 from tests.support.kafka import Cluster, unique
 
 DEADLINE = 3600
-"""Seconds for a run. A large fleet under the recommended monitor needs over half of it."""
+"""Seconds for a run. A large fleet under the recommended monitor needs most of it."""
 MIB = 2**20
 WARM_UP = 0.35
 """The share of a topic that is not measured."""
