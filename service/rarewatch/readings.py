@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rarewatch.messages import Event, Fault, Labels, Measure, Message, Reading
+from rarewatch.selection import Indexes, Selection
 
 T = TypeVar("T")
-Indexes = NDArray[np.intp]
 
 PLAIN = Measure()
 """Of an event that is no more than a time. It is shared, so that it is quick to recognise."""
@@ -91,12 +91,12 @@ class Readings(Sequence[Reading]):
 
     def __init__(
         self,
-        messages: list[Message],
+        messages: Sequence[Message],
         remarks: list[Remarks | None],
         starts: Indexes,
         events: Events,
     ) -> None:
-        self.messages = messages
+        self.messages = Selection.of(messages)
         self.remarks = remarks
         self.starts = starts
         self.events = events
@@ -126,18 +126,18 @@ class Readings(Sequence[Reading]):
         for place, each in remarked.items():
             remarks[place] = each
         if len(parts) == 1 and parts[0][0] == range(size):
-            return cls(list(messages), remarks, np.arange(size + 1), events)
+            return cls(messages, remarks, np.arange(size + 1), events)
         places = np.array([place for places, _ in parts for place in places], np.intp)
         if len(parts) > 1:
             events = events.take(places.argsort(kind="stable").tolist())
-        return cls(list(messages), remarks, _starts(np.bincount(places, minlength=size)), events)
+        return cls(messages, remarks, _starts(np.bincount(places, minlength=size)), events)
 
     @classmethod
     def joined(cls, parts: Sequence["Readings"]) -> "Readings":
         if len(parts := [part for part in parts if part]) < 2:
             return parts[0] if parts else cls.of([])
         return cls(
-            _chained(part.messages for part in parts),
+            Selection.joined([part.messages for part in parts]),
             _chained(part.remarks for part in parts),
             _starts(np.concatenate([part.counts for part in parts])),
             Events.joined([part.events for part in parts]),
@@ -148,7 +148,7 @@ class Readings(Sequence[Reading]):
         counts = self.counts[places]
         starts = _starts(counts)
         rows = np.repeat(self.starts[places] - starts[:-1], counts) + np.arange(starts[-1])
-        messages, remarks = picked((self.messages, self.remarks), places.tolist())
+        messages, (remarks,) = self.messages.take(places), picked([self.remarks], places.tolist())
         return Readings(messages, remarks, starts, self.events.take(rows.tolist()))
 
     @cached_property
@@ -181,6 +181,11 @@ class Readings(Sequence[Reading]):
             return []
         return [(place, each) for place, each in enumerate(self.remarks) if each is not None]
 
+    def time_of(self, place: int) -> float | None:
+        """That of a message's first event."""
+        start, end = self.starts[place : place + 2].tolist()
+        return self.events.times[start] if start < end else None
+
     def times(self) -> NDArray[np.float64]:
         """Of each message: its first event's time, or else its `heard_at`, or minus infinity."""
         times, eventful = np.full(len(self), math.nan), self.counts > 0
@@ -192,7 +197,7 @@ class Readings(Sequence[Reading]):
         return times
 
     def __len__(self) -> int:
-        return len(self.messages)
+        return len(self.remarks)
 
     def __iter__(self) -> Iterator[Reading]:
         return iter(self._listed)

@@ -13,6 +13,9 @@ from rarewatch.decoding.registry import SchemaNeeded, SchemaRegistry
 from rarewatch.errors import Rejected
 from rarewatch.messages import Document, Message
 
+Values = list[bytes | None]
+"""The `value` of each of some messages."""
+
 _decode = msgspec.json.Decoder().decode
 _SHALLOW_BYTES = 2 * MAX_DEPTH + 1
 """JSON of this length has no room to nest too deeply."""
@@ -99,9 +102,10 @@ class Payloads:
         """Whether a header may say that what looks like JSON is not."""
         return self._schemas is not None and any(m.headers for m in messages)
 
-    def values(self, messages: Sequence[Message]) -> tuple[list[Document], dict[int, Rejected]]:
+    def documents(
+        self, messages: Sequence[Message], values: Values
+    ) -> tuple[list[Document], dict[int, Rejected]]:
         """Each message's document, and by position the reasons for those that have none."""
-        values = [message.value for message in messages]
         if not self.may_name_schema(messages) and (plain := decode_plain(values)):
             return plain, {}
         documents: list[Document] = [None] * len(messages)

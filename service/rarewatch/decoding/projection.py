@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from rarewatch.decoding.payloads import decode_plain
+from rarewatch.decoding.payloads import Values, decode_plain
 from rarewatch.decoding.rows import ITSELF, JOIN, LESS, Documents, pluck
 from rarewatch.messages import Document, Message
 
@@ -51,12 +51,15 @@ class Projection:
             self._decode = msgspec.json.Decoder(struct).decode
 
     def rows(
-        self, messages: Sequence[Message], decode_key: Callable[[Message], Document]
+        self,
+        messages: Sequence[Message],
+        values: Values,
+        decode_key: Callable[[Message], Document],
     ) -> Documents | None:
         """None unless all the messages are sound JSON objects."""
         if self._decode is None:
             return None
-        found = decode_plain([message.value for message in messages], self._decode, _MOST_BYTES)
+        found = decode_plain(values, self._decode, _MOST_BYTES)
         return _Projected(self._fields, found, messages, decode_key) if found else None
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from rarewatch.config.monitor import Monitor
 from rarewatch.decoding.extractor import Extractor, Placed
 from rarewatch.decoding.faults import shown
-from rarewatch.decoding.payloads import Payloads
+from rarewatch.decoding.payloads import Payloads, Values
 from rarewatch.decoding.projection import Projection
 from rarewatch.decoding.registry import SchemaRegistry
 from rarewatch.decoding.rows import ITSELF, Documents, Rows
@@ -87,15 +87,21 @@ class Reader:
         """The same for input that is already decoded, but for `failures` at these positions."""
         return list(self.read_row_batch(rows, messages, failures, now))
 
-    def read_batch(self, messages: Sequence[Message], now: float) -> Readings:
-        """`read`, in the form that the engine takes quickest."""
+    def read_batch(
+        self, messages: Sequence[Message], now: float, values: Values | None = None
+    ) -> Readings:
+        """`read`, in the form that the engine takes quickest.
+
+        Given their `values`, it touches the messages only if it needs more of them.
+        """
         if not messages:
             return Readings.of([])
+        values = values or [message.value for message in messages]
         if not self._payloads.may_name_schema(messages) and (
-            projected := self._projection.rows(messages, self._payloads.key)
+            projected := self._projection.rows(messages, values, self._payloads.key)
         ):
             return self.read_row_batch(projected, messages, {}, now)
-        documents, failures = self._payloads.values(messages)
+        documents, failures = self._payloads.documents(messages, values)
         if not self.takes_scalars:
             failures = not_documents(documents) | failures
         rows = Documents(documents, messages, self._payloads.key)

@@ -10,6 +10,7 @@ from typing import Any, Protocol, Self
 from rarewatch.decoding.connect import logical
 from rarewatch.decoding.values import is_blank, text
 from rarewatch.messages import Document, Message
+from rarewatch.selection import Selection
 
 ITSELF = "."
 """The path of the whole message, or of the whole element under `each`."""
@@ -153,7 +154,7 @@ class Documents:
     def select(self, positions: Sequence[int]) -> Self:
         part = copy(self)
         part._documents = list(map(self._documents.__getitem__, positions))
-        part._messages = list(map(self._messages.__getitem__, positions))
+        part._messages = Selection.of(self._messages).take(positions)
         part._columns = {}
         return part
 

@@ -1,8 +1,9 @@
 """What all the parts of one engine share: the time, and the output so far."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import getitem
 
 import msgspec
 
@@ -10,7 +11,7 @@ from rarewatch.config import Monitor
 from rarewatch.engine.outbox import Outbox
 from rarewatch.engine.storage.history import Row
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.messages import Labels, Reject
+from rarewatch.messages import Labels, Message, Reject
 from rarewatch.records import Record
 
 Observer = Callable[[Monitor, Labels, Row], None]
@@ -95,9 +96,15 @@ class Context:
     ledger: Ledger = field(default_factory=Ledger)
     output: Output = field(default_factory=Output)
     outbox: Outbox = field(default_factory=Outbox)
-    produced_at: float | None = None
-    """When the message in hand was written, which stands in for the time of untimed events."""
+    in_hand: tuple[Sequence[Message], int] | None = None
+    """The messages that are being applied, and the place of the present one."""
     today: float | None = None
     """The wall clock of a replay, which only decides whether a sentence needs a date."""
     changed: bool = False
     """The ledger needs saving."""
+
+    @property
+    def produced_at(self) -> float | None:
+        """When the message in hand was written, which stands in for the time of untimed events."""
+        written = getitem(*self.in_hand).timestamp if self.in_hand else -1
+        return written / 1000 if written >= 0 else None

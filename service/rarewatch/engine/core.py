@@ -107,7 +107,7 @@ class Engine:
         outcomes = self._admit(batch, pipelines, faults)
         for place in sorted(faults):
             self._reject(batch.messages[place], faults[place], pipelines)
-        self._note_written(batch.messages[-1])
+        context.in_hand = batch.messages[-1:], 0
         heard = {stream: each.heard_at for _, each in remarked for stream in each.heard}
         for (name, labels), time in heard.items():
             if name in pipelines:
@@ -132,7 +132,7 @@ class Engine:
         for row in runs.absorb_units(pipelines, batch, rows):
             place, name, outcome = places[row], monitors[row].removesuffix(SUFFIX), FILTERED
             if (pipeline := self.watches.get(name)) is not None:
-                self._note_written(batch.messages[place])
+                self.context.in_hand = batch.messages, place
                 event = Event(monitors[row], labels[row], times[row], ids[row], measures[row])
                 admit = pipeline.admit_output if event.measure.output else pipeline.admit
                 try:
@@ -155,10 +155,6 @@ class Engine:
         outcomes[USED] = len(batch) - outcomes.total()
         return outcomes
 
-    def _note_written(self, message: Message) -> None:
-        written = message.timestamp
-        self.context.produced_at = written / 1000 if written >= 0 else None
-
     def _reject(self, message: Message, faults: list[Fault], blamable: dict[str, Pipeline]) -> None:
         self.context.output.rejects.append(Reject(message, faults))
         blamed = {fault.monitor for fault in faults}
@@ -170,7 +166,7 @@ class Engine:
         self._set_time(now, caught_up)
         if not caught_up:
             return
-        self.context.produced_at = None
+        self.context.in_hand = None
         for pipeline in self.watches.values():
             pipeline.tick()
         if self.context.ledger.clock - self._clock_saved >= SAVE_CLOCK_EVERY:

@@ -1,12 +1,12 @@
 """What became of a monitor's messages, and warnings when it sees nothing."""
 
 from collections import Counter
-from collections.abc import Sequence
+from itertools import compress
 
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.recorder import Recorder
-from rarewatch.messages import Reading
+from rarewatch.readings import Readings
 
 ENOUGH = 20
 """Messages that must have come before it is said that none of them fits."""
@@ -25,24 +25,26 @@ class Health:
             feed.unmatched, feed.without_id = None if known else 0, 0
             self._withdraw("nothing_matches", "path_never_seen")
 
-    def count(self, readings: Sequence[Reading], with_events: int) -> None:
+    def count(self, readings: Readings, with_events: int) -> None:
         """Close a batch, in which so many readings had an event or a fault for this monitor."""
         feed, name, outcomes = self._feed, self._monitor.name, self.outcomes
         outcomes["filtered"] += len(readings) - with_events
         for outcome, count in (+outcomes).items():
             feed.outcomes[outcome] = feed.outcomes.get(outcome, 0) + count
         outcomes.clear()
+        events = readings.events
         if feed.unmatched is not None:
-            blamed = (fault.monitor for reading in readings for fault in reading.faults)
-            if name in blamed or any(e.monitor == name for r in readings for e in r.events):
+            remarks = [each for _, each in readings.remarked()]
+            blamed = (fault.monitor for each in remarks for fault in each.faults)
+            if name in blamed or name in events.monitors:
                 feed.unmatched, feed.absent = None, {}
                 self._withdraw("nothing_matches", "path_never_seen")
             else:
                 feed.unmatched += len(readings) - with_events
-                paths = Counter(p for r in readings for m, p in set(r.absent) if m == name)
+                paths = Counter(p for r in remarks for m, p in set(r.absent) if m == name)
                 feed.absent = dict(paths + Counter(feed.absent))
         if feed.without_id is not None and self._monitor.input.id and with_events:
-            ids = [e.id for reading in readings for e in reading.events if e.monitor == name]
+            ids = list(compress(events.ids, map(name.__eq__, events.monitors)))
             feed.without_id += len(ids)
             if any(each is not None for each in ids):
                 feed.without_id = None

@@ -30,6 +30,7 @@ from rarewatch.engine.timebase import TimeBase, Watermark
 from rarewatch.engine.timekeeper import Timekeeper
 from rarewatch.errors import Rejected
 from rarewatch.messages import Event, Labels, Measure, Reading
+from rarewatch.readings import Readings
 
 
 class Pipeline:
@@ -177,15 +178,16 @@ class Pipeline:
         if stream := self.streams.get(labels):
             self.intake.hear(stream, time)
 
-    def end_batch(self, readings: Sequence[Reading], odd: Sequence[Reading]) -> None:
+    def end_batch(self, readings: Readings, odd: Sequence[Reading]) -> None:
         """`odd` are the readings that may have no event for this monitor."""
         self.revision.finish()
         name, feed, mine = self.monitor.name, self.feed, self.health.outcomes.total()
         self.health.count(readings, min(mine, len(readings)))
         if any(not (r.events or r.faults or any(m == name for m, _ in r.heard)) for r in odd):
             feed.pulse = next_pulse(feed.pulse, self._waited)
-        time = max(readings[0].time, readings[-1].time)
-        if mine and not self.paging.is_recent(time if time > -math.inf else None):
+        ends = readings.time_of(0), readings.time_of(len(readings) - 1)
+        time = max((time for time in ends if time is not None), default=None)
+        if mine and not self.paging.is_recent(time):
             feed.backlog_at = self.ledger.clock
 
     def interrupt(self) -> None:

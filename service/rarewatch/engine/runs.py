@@ -15,7 +15,8 @@ from rarewatch.config.volume import SUFFIX
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.sequencer import SHORTEST
 from rarewatch.messages import Labels
-from rarewatch.readings import PLAIN, Events, Indexes, Readings, are_plain
+from rarewatch.readings import PLAIN, Events, Readings, are_plain
+from rarewatch.selection import Indexes
 
 T = TypeVar("T")
 Key = TypeVar("Key", bound=Hashable)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from rarewatch.errors import RarewatchError
 from rarewatch.messages import Event, Labels, Measure, Message, PlainMessage, Reading
-from rarewatch.readings import PLAIN, Events, Indexes, Readings, Remarks, are_plain
+from rarewatch.readings import PLAIN, Events, Readings, Remarks, are_plain
+from rarewatch.selection import Indexes
 
 T = TypeVar("T")
 

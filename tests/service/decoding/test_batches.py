@@ -43,7 +43,7 @@ def test_skipping_unread_keys_changes_no_reading(settings, monkeypatch):
     @given(st.lists(DOCUMENTS, min_size=1, max_size=4))
     def check(documents):
         messages = list(map(message, documents))
-        assert reader._projection.rows(messages, None)
+        assert reader._projection.rows(messages, [each.value for each in messages], None)
         assert reader.read(messages, math.inf) == without_projection(reader, messages, monkeypatch)
 
     check()

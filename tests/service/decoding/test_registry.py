@@ -92,7 +92,8 @@ class Site:
         return await self.fetching(lambda: reader.read(messages, math.inf))
 
     async def documents(self, *messages):
-        found, failures = await self.fetching(lambda: Payloads(self.registry).values(messages))
+        payloads, values = Payloads(self.registry), [message.value for message in messages]
+        found, failures = await self.fetching(lambda: payloads.documents(messages, values))
         assert failures == {}
         return found
 

@@ -5,7 +5,7 @@
 | A worker | `runtime`, `session`, `membership`, `assignment`, `census`, `tails`, `cautions` |
 | A task | `task`, `attempt`, `processor`, `feed`, `merge`, `committer`, `writer` |
 | What is stored | `topics`, `layout`, `checkpoint`, `store`, `transfer` |
-| Reading a log | `fetcher`, `cursor`, `batches`, `holes` |
+| Reading a log | `fetcher`, `cursor`, `parcel`, `batches`, `holes` |
 | Talking to brokers | `clients`, `oauth`, `cluster`, `rights`, `protocol`, `internals` |
 | `rarewatch load` | `loader`, `loads` |
 | `rarewatch check --connect` | `checkup` |

@@ -203,7 +203,9 @@ class Attempt:
         thread, keyless = self._worker.thread, feed.keyless.copy()
         feed.gather(room)
         try:
-            if not feed.is_filling:
+            if feed.is_filling:
+                await thread.call(feed.read, time.time())
+            else:
                 await thread.call(processor.step, feed, time.time())
         except SchemaNeeded as needed:
             await self._fetch_schemas(needed)

@@ -51,18 +51,18 @@ def first_offset(raw: bytes) -> int:
     return int.from_bytes(raw[:8], "big")
 
 
-def records(raw: bytes, parsed: Any) -> Any:
-    """What yields the records of a batch whose checksum holds. Raises `UnreadableBatch`."""
+def plain(raw: bytes) -> bytes:
+    """A batch whose checksum holds, in a form that is safe to iterate. Raises `UnreadableBatch`."""
     if raw[_MAGIC] < 2:  # from before Kafka 0.11: one message, with no key, that wraps others
         if codec := raw[_OLD_CODEC] & _CODEC_MASK:
             _inflate(codec, raw[26 + 8 * raw[_MAGIC] :])
-        return parsed
+        return raw
     if not (codec := raw[_CODEC] & _CODEC_MASK):
-        return parsed
+        return raw
     header, body = bytearray(raw[:_RECORDS]), _inflate(codec, raw[_RECORDS:])
     header[_CODEC] &= ~_CODEC_MASK
     _LENGTH.pack_into(header, 8, _RECORDS - _FRAME + len(body))
-    return parse(b"".join((header, body)))
+    return b"".join((header, body))
 
 
 def _inflate(codec: int, data: bytes) -> bytes | memoryview:

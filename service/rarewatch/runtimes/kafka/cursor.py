@@ -10,7 +10,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, Literal
 
 from aiokafka.errors import CorruptRecordException
@@ -19,6 +19,7 @@ from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from rarewatch.messages import PlainMessage
 from rarewatch.runtimes.kafka import batches
 from rarewatch.runtimes.kafka.cluster import LogVersion, Partition
+from rarewatch.runtimes.kafka.parcel import Parcel
 
 TAKE_BYTES = 4 << 20
 _NOTED_WATERMARKS = 1000
@@ -128,45 +129,55 @@ class Cursor:
             self.log = self.source.log
 
     def take(self, limit: int = 5000) -> list[PlainMessage]:
-        """Unpack until there are `limit` messages, or whole batches of some megabytes."""
-        messages: list[PlainMessage] = []
-        stop = self.taken_bytes + TAKE_BYTES
-        while self.loaded and len(messages) < limit and self.taken_bytes < stop:
-            before = len(messages)
+        return [message for parcel in self.take_parcels(limit) for message in parcel.messages]
+
+    def take_parcels(self, limit: int) -> list[Parcel]:
+        """Unpack batches until there are `limit` messages or some megabytes. Only a batch of more
+        than `limit` is split.
+        """
+        parcels, count, stop = [], 0, self.taken_bytes + TAKE_BYTES
+        while self.loaded and count < limit and self.taken_bytes < stop:
+            records: list[Any] = []
+            whole = None
             try:
-                self._take_from_batch(messages, limit)
+                whole = self._take_from_batch(records, limit)
             except (batches.UnreadableBatch, ValueError, CorruptRecordException) as error:
                 named = isinstance(error, batches.UnreadableBatch)
                 reason = str(error) if named else f"it is malformed: {type(error).__name__}"
                 self.hole = Hole("unreadable", self._batch_end, reason)
                 self._drop()
-            if len(messages) > before:
-                self.position = max(self.position, messages[-1].offset + 1)
-                self.taken_bytes += sum([len(m.value) for m in messages[before:] if m.value])
+            if records:  # those before a malformed record are sound
+                parcels.append(parcel := Parcel(self.topic, self.partition, records, whole))
+                self.position = max(self.position, records[-1].offset + 1)
+                self.taken_bytes += len(whole or b"") or sum(map(len, filter(None, parcel.values)))
+                count += len(records)
         self.furthest = max(self.furthest, self.position)
-        return messages
+        return parcels
 
     def _drop(self) -> None:
         self._batches, self._records = deque(), None
 
-    def _take_from_batch(self, messages: list[PlainMessage], limit: int) -> None:
+    def _take_from_batch(self, records: list[Any], limit: int) -> bytes | None:
+        """Returns the batch, if the records are all of it."""
+        whole = None
         if self._records is None:
-            raw = self._batches.popleft()
+            raw, start = self._batches.popleft(), self.position
             if (batch := self._intact(raw)) is None:
-                return
-            self._batch_end = max(batch.next_offset, self.position)
+                return None
+            self._batch_end = max(batch.next_offset, start)
+            if not self._is_visible(batch):
+                self.position = self._batch_end
+                return None
+            whole = batches.plain(raw)
             # aiokafka's iterator refuses a second `iter`, which `chain` spares it.
-            self._records = chain(batches.records(raw, batch) if self._is_visible(batch) else ())
-        topic, partition, start = self.topic, self.partition, self.position
-        add = messages.append
-        for r in self._records:  # those before a malformed record are sound
-            if (at := r.offset) >= start:
-                add(
-                    PlainMessage(r.value, topic, partition, at, r.timestamp, r.key, r.headers or ())
-                )
-                if len(messages) == limit:
-                    return
+            self._records = chain(batch if whole is raw else batches.parse(whole))
+            if batch.producer_id is None or batches.first_offset(raw) < start:
+                whole, self._records = None, (r for r in self._records if r.offset >= start)
+        records += islice(self._records, limit)
+        if len(records) == limit:
+            return None
         self.position, self._records = self._batch_end, None
+        return whole
 
     def _intact(self, raw: bytes) -> Any:
         """The batch, or None to fetch it once more. Damage that comes twice is on the disk."""

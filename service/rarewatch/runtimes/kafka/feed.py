@@ -4,13 +4,14 @@ import time
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import groupby
 from operator import attrgetter
 
 from msgspec.structs import replace
 
 from rarewatch.decoding import Reader, SchemaRegistry
-from rarewatch.messages import PlainMessage
+from rarewatch.decoding.payloads import Values
 from rarewatch.readings import Readings, Remarks
 from rarewatch.runtimes.kafka.backlog import MOST_BYTES, MOST_MESSAGES
 from rarewatch.runtimes.kafka.checkpoint import Checkpoint
@@ -19,6 +20,8 @@ from rarewatch.runtimes.kafka.context import Plan
 from rarewatch.runtimes.kafka.cursor import TAKE_BYTES, Cursor
 from rarewatch.runtimes.kafka.fetcher import THROTTLED_SECONDS, Subscription, Throttled
 from rarewatch.runtimes.kafka.merge import Merge
+from rarewatch.runtimes.kafka.parcel import Parcel
+from rarewatch.selection import Selection
 
 WAITING_MESSAGES = 8000
 """About how many wait in the merge, over all partitions."""
@@ -36,10 +39,20 @@ _offset = attrgetter("offset")
 Names = tuple[str, ...]
 
 
+@dataclass(slots=True)
+class _Gathered:
+    """What has been taken from a cursor for the next step."""
+
+    offset: int
+    count: int = 0
+    readings: list[Readings] = field(default_factory=list)
+    unread: list[Parcel] = field(default_factory=list)
+
+
 class Feed:
     """Built anew, from the checkpoint, whenever the task's monitors change.
 
-    `gather` runs on the event loop and `release` on the engine's thread, never both at once.
+    `gather` runs on the event loop and `read` and `release` on the engine's thread, never at once.
     """
 
     def __init__(
@@ -67,11 +80,11 @@ class Feed:
         timed = [monitor for monitor in monitors if monitor.input.time]
         lateness = max(monitor.input.lateness for monitor in timed or monitors)
         self._merge = Merge(cursors, lateness, timed=bool(timed))
-        self._unread: dict[Cursor, list[PlainMessage]] = {cursor: [] for cursor in cursors}
+        self._gathered: dict[Cursor, _Gathered] = {}
         self._share = max(WAITING_MESSAGES // len(cursors), 250)
         self._room = dict.fromkeys(cursors, self._share)
         self._filling: dict[Cursor, tuple[float, int]] = {}
-        """The cursors whose unread messages wait for more: since when, and from which byte."""
+        """The cursors whose gathered messages wait for more: since when, and from which byte."""
         self._drained = self._withheld = False
         self._behind_at = time.monotonic()
 
@@ -127,8 +140,7 @@ class Feed:
         """The first offset that has not been released."""
         if waiting := self._merge.lanes[cursor].readings:
             return waiting.messages[0].offset
-        unread = self._unread[cursor]
-        return unread[0].offset if unread else cursor.position
+        return self._gathered[cursor].offset if cursor in self._gathered else cursor.position
 
     def blocked(self) -> list[Cursor]:
         """The cursors at a hole, once all that came before it has been released."""
@@ -140,14 +152,7 @@ class Feed:
         self._drained, self._withheld = True, False
         for cursor in self.cursors:
             if cursor.loaded and self._has_room(cursor):
-                before = cursor.taken_bytes
-                messages = cursor.take(self._share)
-                self._unread[cursor] += messages
-                self._filling.setdefault(cursor, (now, before))
-                fitting = TAKE_BYTES * len(messages) // (cursor.taken_bytes - before + 1)
-                self._room[cursor] = max(1, min(self._share, fitting))
-                if self._checkpoint.keyed_partitions:
-                    self.keyless[cursor.topic] += len([m for m in messages if m.key is None])
+                self._take(cursor, now)
             if cursor in self._filling and not self._wants_more(cursor, wanted, now):
                 del self._filling[cursor]
             drained = self.subscription.is_drained(cursor)
@@ -158,13 +163,35 @@ class Feed:
                 lanes[cursor].saw_end(cursor.end or 0, now)
         self.subscription.pump()
 
+    def _take(self, cursor: Cursor, now: float) -> None:
+        before = cursor.taken_bytes
+        parcels = cursor.take_parcels(self._share)
+        count = sum(map(len, parcels))
+        if parcels:
+            gathered = self._gathered.setdefault(cursor, _Gathered(parcels[0].offset))
+            gathered.unread += parcels
+            gathered.count += count
+        self._filling.setdefault(cursor, (now, before))
+        fitting = TAKE_BYTES * count // (cursor.taken_bytes - before + 1)
+        self._room[cursor] = max(1, min(self._share, fitting))
+        if self._checkpoint.keyed_partitions:
+            self.keyless[cursor.topic] += sum(parcel.keyless for parcel in parcels)
+
+    def read(self, wall_time: float) -> None:
+        """Decode what has been gathered. Raises `SchemaNeeded`, and may then be called again."""
+        for cursor, gathered in self._gathered.items():
+            if gathered.unread:
+                gathered.readings += self._read(cursor, gathered.unread, wall_time)
+                for parcel in gathered.unread:
+                    parcel.values.clear()
+                gathered.unread = []
+
     def release(self, wall_time: float) -> Readings:
-        """Raises `SchemaNeeded`, and may then be called again."""
+        """Raises as `read` does."""
         self.current = self.caught_up = False
-        for cursor, messages in self._unread.items():
-            if messages and cursor not in self._filling:
-                self._merge.add(cursor, self._read(cursor, messages, wall_time))
-                self._unread[cursor] = []
+        self.read(wall_time)
+        for cursor in [cursor for cursor in self._gathered if cursor not in self._filling]:
+            self._merge.add(cursor, Readings.joined(self._gathered.pop(cursor).readings))
         now = time.monotonic()
         readings = self._merge.release(now, wall_time)
         if not self._drained:
@@ -195,7 +222,7 @@ class Feed:
     def _has_room(self, cursor: Cursor) -> bool:
         waiting = len(self._merge.lanes[cursor].readings)
         return waiting < self._room[cursor] and (
-            cursor in self._filling or not self._unread[cursor]
+            cursor in self._filling or cursor not in self._gathered
         )
 
     def _is_behind(self, cursor: Cursor) -> bool:
@@ -203,26 +230,32 @@ class Feed:
 
     def _wants_more(self, cursor: Cursor, wanted: int, now: float) -> bool:
         (since, first_byte), parts = self._filling[cursor], len(self.cursors)
+        count = self._gathered[cursor].count if cursor in self._gathered else 0
         return (
-            len(self._unread[cursor]) * parts < wanted
+            count * parts < wanted
             and (cursor.taken_bytes - first_byte) * parts < MOST_BYTES * wanted / MOST_MESSAGES
             and now < since + LONGEST_FILL
             and self._is_behind(cursor)
             and not (cursor.error or cursor.hole)
         )
 
-    def _read(self, cursor: Cursor, messages: list[PlainMessage], now: float) -> Readings:
+    def _read(self, cursor: Cursor, parcels: list[Parcel], now: float) -> list[Readings]:
         """A monitor that is catching up reads alone, until it comes to where the others stand."""
         topic, progress = cursor.topic, self._checkpoint.of(cursor.topic)
         head = progress.offsets[cursor.partition]
         starts = {name: progress.resume_at([name], cursor.partition) for name in self.names[topic]}
-        parts, done = [], 0
+        messages, values = Selection.joined(parcels), Values()
+        for parcel in parcels:
+            values += parcel.values
+        parts, done, first = [], 0, parcels[0].offset
         while done < len(messages):
-            first, end = messages[done].offset, min(done + READ_AT_ONCE, len(messages))
+            end = min(done + READ_AT_ONCE, len(messages))
+            if first < max((head, *starts.values())):
+                first = messages[done].offset
             if later := [start for start in (*starts.values(), head) if start > first]:
                 end = bisect_left(messages, min(later), done, end, key=_offset)
             names = tuple(name for name, start in starts.items() if start <= first)
-            part = self._reader(topic, names).read_batch(messages[done:end], now)
+            part = self._reader(topic, names).read_batch(messages[done:end], now, values[done:end])
             if first < head:  # a message that is bad for everyone was rejected the first time
                 for _, remarks in part.remarked():
                     remarks.faults = tuple(fault for fault in remarks.faults if fault.monitor)
@@ -230,7 +263,7 @@ class Feed:
                 part.remarks = [replace(r or Remarks(), read_for=names) for r in part.remarks]
             parts.append(part)
             done = end
-        return Readings.joined(parts)
+        return parts
 
     def _reader(self, topic: str, names: Names) -> Reader:
         if (topic, names) not in self._readers:
