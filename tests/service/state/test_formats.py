@@ -1,7 +1,8 @@
 """State as each released format stored it must go on opening, whole.
 
-`fixtures/format-N.msgpack` holds the pages that `scenario` left under format N. A new format adds
-its own with `python -m tests.service.state.test_formats`; an old one is never written again.
+`fixtures/format-N.msgpack` holds the pages that `scenario` left under format N, and
+`recommended-N.msgpack` those of `outbreak`. A new format adds its own with
+`python -m tests.service.state.test_formats`; an old one is never written again.
 """
 
 from pathlib import Path
@@ -90,6 +91,37 @@ def test_stored_state_opens_whole_and_goes_on(version):
     assert not resumed.command("pause", monitor="units", id="c1").of("command")
 
 
+RECOMMENDED = {
+    "input": {"kind": "events", "time": "t", "id": "t"},
+    "baseline": "adaptive",
+    "explain": ["supplier"],
+}
+
+
+def outbreak():
+    """A hundred defects of five suppliers in turn, and the first few of a burst from one."""
+    bench, time = Bench(**RECOMMENDED, now=NOON), NOON - 1100 * HOUR
+    for number, gap in enumerate(USUAL * 20 + [0.3] * 3):
+        time += gap * HOUR
+        bench.send({"t": time, "supplier": "Acme" if gap < 1 else f"S{number % 5}"}).save()
+    return bench
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT + 1))
+def test_a_recommended_stream_keeps_its_level_its_ids_and_its_defects(version):
+    bench = Bench(**RECOMMENDED, now=NOON)
+    bench.pages = msgspec.msgpack.decode((FIXTURES / f"recommended-{version}.msgpack").read_bytes())
+    bench.live = min(bench.pages), max(bench.pages)
+    assert not bench.restart().records
+
+    again = [{"t": NOON - 100 * HOUR, "supplier": "S4"}]
+    burst = [{"t": NOON - (99 - 0.3 * n) * HOUR, "supplier": "Acme"} for n in range(12)]
+    (alarm,) = bench.send(*again, *burst).of("alarm")
+    assert alarm == outbreak().send(*burst).of("alarm")[0]
+    assert (alarm.change.index, alarm.suspects[0].value) == (99, "Acme")
+
+
 if __name__ == "__main__":
-    with (FIXTURES / f"format-{FORMAT}.msgpack").open("xb") as file:
-        file.write(msgspec.msgpack.encode(scenario().pages))
+    for name, bench in ("recommended", outbreak()), ("format", scenario()):
+        with (FIXTURES / f"{name}-{FORMAT}.msgpack").open("xb") as file:
+            file.write(msgspec.msgpack.encode(bench.pages))

@@ -3,9 +3,9 @@
 In a stream with no times, a defect's time is the index of its observation.
 """
 
-import zlib
 from collections.abc import Sequence
 
+import cramjam
 import msgspec
 
 from rarewatch.engine.storage.logs import Log, LogDelta
@@ -14,8 +14,6 @@ from rarewatch_charts.suspects import Defect
 BLOCK = 32
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(list[Defect]).decode
-_WINDOW_BITS = -10
-"""Raw deflate with a small window, which is quick to set up."""
 
 
 def pack(defects: Sequence[Defect]) -> bytes:
@@ -23,12 +21,12 @@ def pack(defects: Sequence[Defect]) -> bytes:
 
 
 def unpack(packed: bytes) -> list[Defect]:
-    return _decode(zlib.decompress(packed, _WINDOW_BITS)) if packed else []
+    return _decode(bytes(cramjam.lz4.decompress_block(packed))) if packed else []
 
 
 def _squeeze(encoded: bytes) -> bytes:
-    deflate = zlib.compressobj(6, wbits=_WINDOW_BITS, memLevel=3)
-    return deflate.compress(encoded) + deflate.flush()
+    """Deflate would save a quarter more, and take twenty times as long."""
+    return bytes(cramjam.lz4.compress_block(encoded))
 
 
 def _header(rows: int) -> bytes:
