@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from rarewatch.engine import Engine, Stream
 from rarewatch.state import entries, pages
@@ -14,7 +14,7 @@ SNAPSHOT_RATIO = 2
 """Bytes of snapshot per byte of changes. The live log then stays near 1.5 times the state."""
 COMMIT_BYTES = 500
 """What each commit counts for besides its bytes, which bounds the number of live pages."""
-DELTAS_PER_BATCH = 3000
+DELTAS_PER_BATCH = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,7 @@ class Journal:
         self._engine = engine
         self._first, self._last = first, last
         self._pages: list[tuple[int, bytes]] = []
-        self._budget = 0
+        self._budget = self._counted = 0
         turns = [
             (stream.whole_page, scope, stream)
             for scope, streams in engine.streams().items()
@@ -51,25 +51,33 @@ class Journal:
         for scope, removed, changed in self._engine.take_changes():
             for at in range(0, len(removed), DELTAS_PER_BATCH):
                 self._add(Batch(scope, removed[at : at + DELTAS_PER_BATCH]))
-            known = [stream for stream in changed if stream.whole_page]
-            for at in range(0, len(known), DELTAS_PER_BATCH):
-                deltas = list(map(entries.delta, known[at : at + DELTAS_PER_BATCH]))
-                self._add(Batch(scope, entries=deltas))
-            for stream in known:
-                stream.shed()
-            if len(known) < len(changed):
-                self._add_whole(scope, [stream for stream in changed if not stream.whole_page])
-        changes = sum(len(page) for _, page in self._pages)
-        self._budget += SNAPSHOT_RATIO * (changes + COMMIT_BYTES) + len(self._turns) // 4
-
-        for scope, turns in groupby(list(self._due(start)), key=itemgetter(0)):
-            self._add_whole(scope, [stream for _, stream in turns])
+            self._add_changes(scope, [stream for stream in changed if stream.whole_page], start)
+            self._add_whole(scope, [stream for stream in changed if not stream.whole_page])
+        self._budget += SNAPSHOT_RATIO * COMMIT_BYTES + len(self._turns) // 4
+        self._add_due(start)
         ledger_page = self._add(Batch(ledger=self._engine.context.ledger))
 
         first = self._turns[0][0] if self._turns else ledger_page
         commit = Commit(self._pages, range(self._first, first), first, self._last)
-        self._pages, self._first = [], first
+        self._pages, self._counted, self._first = [], 0, first
         return commit
+
+    def _add_changes(self, scope: str, streams: list[Stream], start: int) -> None:
+        """Those whose turn is near go last. If it comes first, their changes need no writing."""
+        streams.sort(key=attrgetter("whole_page"), reverse=True)
+        for at in range(0, len(streams), DELTAS_PER_BATCH):
+            self._add_due(start)
+            if some := [s for s in streams[at : at + DELTAS_PER_BATCH] if s.whole_page < start]:
+                self._add(Batch(scope, entries=list(map(entries.delta, some))))
+            for stream in some:
+                stream.shed()
+
+    def _add_due(self, start: int) -> None:
+        """Spend what the pages since the last call have earned."""
+        self._budget += SNAPSHOT_RATIO * sum(len(page) for _, page in self._pages[self._counted :])
+        for scope, turns in groupby(list(self._due(start)), key=itemgetter(0)):
+            self._add_whole(scope, [stream for _, stream in turns])
+        self._counted = len(self._pages)
 
     def _due(self, start: int) -> Iterator[tuple[str, Stream]]:
         """The streams whose turn has come, as far as the budget goes."""

@@ -30,7 +30,7 @@ class NewerFormatError(StateError):
 class Part(NamedTuple):
     position: int
     of: int
-    body: bytes
+    body: memoryview
     format: int
 
 
@@ -65,13 +65,13 @@ def open_page(number: int, page: bytes) -> Part:
             f"the state has format {version}, and this release reads up to {FORMAT}; "
             "run the release that wrote it, or a later one"
         )
-    body = page[_HEADER.size :]
+    body = memoryview(page)[_HEADER.size :]
     if zlib.crc32(body) != checksum:
         raise StateError(f"page {number} of the state is damaged: its checksum is wrong")
     return Part(position, parts, body, version)
 
 
-def decode(number: int, body: bytes, version: int = FORMAT) -> Batch:
+def decode(number: int, body: bytes | memoryview, version: int = FORMAT) -> Batch:
     try:
         if version == 1:
             old = msgspec.msgpack.decode(body, type=format1.OldBatch, dec_hook=_load)

@@ -15,7 +15,7 @@ class Restore:
     def __init__(self) -> None:
         self._streams: Streams = {}
         self._ledger = Ledger()
-        self._parts: list[bytes] = []
+        self._parts: list[memoryview] = []
         self._last = 0
         self._unbroken_from = 1
         """Every page from this one on has been read."""
@@ -32,7 +32,7 @@ class Restore:
                 raise StateError(f"page {number} of the state lacks the pages before it")
             self._parts.append(part.body)
             if len(self._parts) == part.of:
-                body, self._parts = b"".join(self._parts), []
+                body, self._parts = part.body if part.of == 1 else b"".join(self._parts), []
                 self._apply(number - part.position, pages.decode(number, body, part.format))
         except NewerFormatError:
             raise

@@ -3,8 +3,8 @@ import random
 import pytest
 
 from rarewatch.errors import StateError
-from rarewatch.state import FORMAT, NewerFormatError, Restore, Snapshot, snapshot_of
-from rarewatch.state.pages import PAGE_BYTES
+from rarewatch.state import FORMAT, NewerFormatError, Restore, Snapshot, journal, snapshot_of
+from rarewatch.state.pages import PAGE_BYTES, decode, open_page
 from rarewatch_charts.baselines import GapBaseline
 from tests.support.engine import NOON, Bench
 
@@ -56,6 +56,18 @@ def test_many_changed_streams_take_few_pages():
         bench.send(*({"x": 1, "k": key, "id": round_} for key in range(3000)))
         commit = bench.journal.write()
         assert len(commit.pages) < 10
+
+
+def test_a_stream_whose_turn_comes_is_not_also_written_as_a_change(monkeypatch):
+    monkeypatch.setattr(journal, "DELTAS_PER_BATCH", 1)
+    bench = Bench(**FLEET, now=NOON)
+    for round_ in range(10):
+        before = bench.live[1]
+        bench.send(*({"x": 1, "k": key, "id": round_} for key in range(40))).save()
+    new = [decode(n, open_page(n, page).body) for n, page in bench.pages.items() if n > before]
+    wholes = [entry.whole for batch in new for entry in batch.entries]
+    assert 0 < sum(wholes) < len(wholes) <= 42
+    assert restored(bench.pages, bench.live).comparable() == bench.state
 
 
 def test_a_stream_larger_than_a_page_is_stored_in_parts():
