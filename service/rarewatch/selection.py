@@ -12,12 +12,7 @@ Indexes = NDArray[np.intp]
 
 
 class Selection(Sequence[T]):
-    """For each item, its source and its position there. A source may make its items on demand.
-
-    >>> letters = Selection.joined(["ab", "cde"])
-    >>> "".join(letters[1:].take([3, 0]))
-    'eb'
-    """
+    """For each item, its source and its position there. A source may make its items on demand."""
 
     __slots__ = ("_positions", "_sources")
 

@@ -15,9 +15,9 @@ class Task:
     [
         (250, 0.0, 2000),
         (25_000, 1e4, 150_000),
-        (250, 1e5, 16_000),
+        (250, 1e5, 32_000),
         (25_000, 1e5, 400_000),
-        (25_000, 1e9, 600_000),
+        (25_000, 1e9, 1_000_000),
     ],
 )
 def test_a_step_is_bounded_by_its_streams_its_time_and_the_memory(streams, per_second, size):

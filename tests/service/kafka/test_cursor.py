@@ -1,9 +1,12 @@
 import pytest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.legacy_records import LegacyRecordBatchBuilder
+from aiokafka.record.util import calc_crc32c
 
+from rarewatch.messages import PlainMessage
 from rarewatch.runtimes.kafka import batches
 from rarewatch.runtimes.kafka.cursor import Cursor
+from rarewatch.selection import Selection
 
 GZIP, SNAPPY, LZ4, ZSTD = 1, 2, 3, 4
 
@@ -39,6 +42,32 @@ def test_a_batch_of_very_many_messages_is_taken_in_parts():
     cursor.load(batch(0, [b""] * 25), 25, (), 0)
     parts = [(len(cursor.take(10)), cursor.position, cursor.at_end) for _ in range(3)]
     assert parts == [(10, 10, False), (10, 20, False), (5, 25, True)]
+
+
+@pytest.mark.parametrize("codec", [0, ZSTD])
+def test_a_message_is_whole_when_it_is_asked_for_after_its_value_was_read(codec):
+    builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 1 << 20)
+    builder.append(0, 1000, None, b"a" * 99, [])
+    builder.append(3, 1007, b"key", None, [("unit", b"7")])  # compaction took those between
+    cursor = Cursor("t", 2, 40)
+    cursor.load((40).to_bytes(8, "big") + bytes(builder.build()[8:]), 44, (), 0)
+    (parcel,) = cursor.take_parcels(10)
+    assert (parcel.offset, parcel.values, parcel.keyless) == (40, [b"a" * 99, None], 1)
+    parcel.values.clear()
+    assert list(Selection.joined([parcel, parcel])[1:].take([0, 1])) == [
+        PlainMessage(None, "t", 2, 43, 1007, b"key", [("unit", b"7")]),
+        PlainMessage(b"a" * 99, "t", 2, 40, 1000),
+    ]
+
+
+def test_the_messages_before_a_malformed_one_are_kept():
+    raw = bytearray(batch(0, [b"a", b"b", b"c"], 0))
+    raw[-3] = 100  # the length of the last value
+    raw[17:21] = calc_crc32c(bytes(raw[21:])).to_bytes(4, "big")
+    cursor = Cursor("t", 0, 0)
+    cursor.load(bytes(raw), 3, (), 0)
+    assert [message.value for message in cursor.take()] == [b"a", b"b"]
+    assert (cursor.position, cursor.hole.offset, cursor.loaded) == (2, 3, False)
 
 
 def test_a_wrong_checksum_is_fetched_again_and_then_passed_over():

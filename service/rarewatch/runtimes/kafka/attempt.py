@@ -173,7 +173,7 @@ class Attempt:
                 if await self._learn(processor, committer):
                     continue
                 has_turn = await self._take_turn(processor, feed)
-                self._status.lag, busy = feed.lag, has_turn and feed.busy
+                self._status.lag, busy = feed.lag, has_turn and bool(feed.takeable)
                 behind = busy or not has_turn or feed.is_far_behind
                 due = await committer.consider(feed.taken_bytes - taken, behind, self.wake)
                 if not behind:
@@ -201,7 +201,9 @@ class Attempt:
 
     async def _step(self, processor: Processor, feed: Feed, room: int) -> None:
         thread, keyless = self._worker.thread, feed.keyless.copy()
-        feed.gather(room)
+        if cursors := feed.takeable:
+            await thread.call(feed.take, cursors)
+        feed.survey(room)
         try:
             if feed.is_filling:
                 await thread.call(feed.read, time.time())

@@ -6,8 +6,8 @@ each. A worker's tasks share the memory for that, and those of a large fleet tak
 
 from collections.abc import Callable
 
-LONG_RUN = 64
-MOST_MESSAGES, MOST_BYTES = 600_000, 80 << 20
+LONG_RUN = 128
+MOST_MESSAGES, MOST_BYTES = 1_000_000, 128 << 20
 """For all of a worker's tasks together."""
 STEP_SECONDS = 4.0
 """A step holds up the other tasks, the API and a shutdown."""

@@ -65,6 +65,7 @@ class Cursor:
         self._records: Iterator[Any] | None = None
         """The rest of the batch that is being taken, which ends at `_batch_end`."""
         self._batch_end = position
+        self._taking = False
         self._damaged_at = -1
         self._aborted: list[tuple[int, int]] = []
         self._aborting: set[int] = set()
@@ -73,8 +74,8 @@ class Cursor:
 
     @property
     def loaded(self) -> bool:
-        """Whether fetched data waits to be taken."""
-        return bool(self._batches) or self._records is not None
+        """Whether fetched data waits to be taken, or is being. The fetcher then leaves it alone."""
+        return bool(self._batches) or self._records is not None or self._taking
 
     @property
     def at_end(self) -> bool:
@@ -133,10 +134,11 @@ class Cursor:
 
     def take_parcels(self, limit: int) -> list[Parcel]:
         """Unpack batches until there are `limit` messages or some megabytes. Only a batch of more
-        than `limit` is split.
+        than `limit` is split. A cursor that is `loaded` may be taken from on another thread.
         """
         parcels, count, stop = [], 0, self.taken_bytes + TAKE_BYTES
-        while self.loaded and count < limit and self.taken_bytes < stop:
+        self._taking = True
+        while (self._batches or self._records) and count < limit and self.taken_bytes < stop:
             records: list[Any] = []
             whole = None
             try:
@@ -151,7 +153,7 @@ class Cursor:
                 self.position = max(self.position, records[-1].offset + 1)
                 self.taken_bytes += len(whole or b"") or sum(map(len, filter(None, parcel.values)))
                 count += len(records)
-        self.furthest = max(self.furthest, self.position)
+        self.furthest, self._taking = max(self.furthest, self.position), False
         return parcels
 
     def _drop(self) -> None:

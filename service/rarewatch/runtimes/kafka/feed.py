@@ -52,7 +52,8 @@ class _Gathered:
 class Feed:
     """Built anew, from the checkpoint, whenever the task's monitors change.
 
-    `gather` runs on the event loop and `read` and `release` on the engine's thread, never at once.
+    `take`, `read` and `release` run on the engine's thread, so that messages stay in one core's
+    cache. The rest runs on the event loop, and never at the same time.
     """
 
     def __init__(
@@ -93,9 +94,9 @@ class Feed:
         return sum(cursor.taken_bytes for cursor in self.cursors)
 
     @property
-    def busy(self) -> bool:
-        """Whether there is fetched data, and room for it."""
-        return any(cursor.loaded and self._has_room(cursor) for cursor in self.cursors)
+    def takeable(self) -> list[Cursor]:
+        """The cursors with fetched data, and room for it."""
+        return [cursor for cursor in self.cursors if cursor.loaded and self._has_room(cursor)]
 
     @property
     def is_filling(self) -> bool:
@@ -146,13 +147,27 @@ class Feed:
         """The cursors at a hole, once all that came before it has been released."""
         return [c for c in self.cursors if c.hole and self.position(c) == c.position]
 
-    def gather(self, wanted: int) -> None:
-        """Unpack what there is room for, and ask for more. A backlog waits for `wanted`."""
+    def take(self, cursors: list[Cursor]) -> None:
+        """Unpack what some `takeable` cursors hold."""
+        for cursor in cursors:
+            before = cursor.taken_bytes
+            parcels = cursor.take_parcels(self._share)
+            count = sum(map(len, parcels))
+            if parcels:
+                gathered = self._gathered.setdefault(cursor, _Gathered(parcels[0].offset))
+                gathered.unread += parcels
+                gathered.count += count
+            self._filling.setdefault(cursor, (time.monotonic(), before))
+            fitting = TAKE_BYTES * count // (cursor.taken_bytes - before + 1)
+            self._room[cursor] = max(1, min(self._share, fitting))
+            if self._checkpoint.keyed_partitions:
+                self.keyless[cursor.topic] += sum(parcel.keyless for parcel in parcels)
+
+    def survey(self, wanted: int) -> None:
+        """See where each cursor stands, and ask for more. A backlog waits for `wanted`."""
         now, lanes = time.monotonic(), self._merge.lanes
         self._drained, self._withheld = True, False
         for cursor in self.cursors:
-            if cursor.loaded and self._has_room(cursor):
-                self._take(cursor, now)
             if cursor in self._filling and not self._wants_more(cursor, wanted, now):
                 del self._filling[cursor]
             drained = self.subscription.is_drained(cursor)
@@ -162,20 +177,6 @@ class Feed:
             if len(lanes) > 1:
                 lanes[cursor].saw_end(cursor.end or 0, now)
         self.subscription.pump()
-
-    def _take(self, cursor: Cursor, now: float) -> None:
-        before = cursor.taken_bytes
-        parcels = cursor.take_parcels(self._share)
-        count = sum(map(len, parcels))
-        if parcels:
-            gathered = self._gathered.setdefault(cursor, _Gathered(parcels[0].offset))
-            gathered.unread += parcels
-            gathered.count += count
-        self._filling.setdefault(cursor, (now, before))
-        fitting = TAKE_BYTES * count // (cursor.taken_bytes - before + 1)
-        self._room[cursor] = max(1, min(self._share, fitting))
-        if self._checkpoint.keyed_partitions:
-            self.keyless[cursor.topic] += sum(parcel.keyless for parcel in parcels)
 
     def read(self, wall_time: float) -> None:
         """Decode what has been gathered. Raises `SchemaNeeded`, and may then be called again."""
