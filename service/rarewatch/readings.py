@@ -4,11 +4,12 @@ Most events are charted a run at a time, so no `Reading` or `Event` is ever made
 """
 
 import math
+from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from operator import itemgetter
-from typing import Any, NamedTuple, Self, TypeVar, overload
+from typing import Any, NamedTuple, Self, overload
 
 import msgspec
 import numpy as np
@@ -17,13 +18,11 @@ from numpy.typing import NDArray
 from rarewatch.messages import Event, Fault, Labels, Measure, Message, Reading
 from rarewatch.selection import Indexes, Selection
 
-T = TypeVar("T")
-
 PLAIN = Measure()
 """Of an event that is no more than a time. It is shared, so that it is quick to recognise."""
 
 
-def _is_uniform(column: list[Any]) -> bool:
+def _is_uniform(column: Sequence[Any]) -> bool:
     """Whether a column, which is not empty, is plainly one value throughout."""
     return column[0] is column[-1] and column.count(column[0]) == len(column)
 
@@ -32,19 +31,19 @@ def are_plain(measures: list[Measure]) -> bool:
     return not measures or (measures[0] is PLAIN and _is_uniform(measures))
 
 
-def picked(columns: Iterable[list[Any]], rows: Sequence[int]) -> list[list[Any]]:
+def picked(columns: Iterable[Sequence[Any]], rows: Sequence[int]) -> list[list[Any]]:
     """These rows of each column."""
     if len(rows) < 2:
         return [[column[row] for row in rows] for column in columns]
     pick, size = itemgetter(*rows), len(rows)
     return [
-        column[:1] * size if 8 * size > len(column) and _is_uniform(column) else list(pick(column))
+        [column[0]] * size if 8 * size > len(column) and _is_uniform(column) else list(pick(column))
         for column in columns
     ]
 
 
-def _chained(parts: Iterable[list[T]]) -> list[T]:
-    whole: list[T] = []
+def _chained(parts: Sequence[Sequence[Any]]) -> Any:
+    whole: Any = array("d") if all(isinstance(part, array) for part in parts) else []
     for part in parts:
         whole += part
     return whole
@@ -55,7 +54,8 @@ class Events(NamedTuple):
 
     monitors: list[str]
     labels: list[Labels]
-    times: list[float | None]
+    times: Sequence[float | None]
+    """An array if none is missing, so that a backlog holds no object for each."""
     ids: list[str | None]
     measures: list[Measure]
 
@@ -138,7 +138,7 @@ class Readings(Sequence[Reading]):
             return parts[0] if parts else cls.of([])
         return cls(
             Selection.joined([part.messages for part in parts]),
-            _chained(part.remarks for part in parts),
+            _chained([part.remarks for part in parts]),
             _starts(np.concatenate([part.counts for part in parts])),
             Events.joined([part.events for part in parts]),
         )

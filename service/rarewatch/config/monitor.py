@@ -312,11 +312,15 @@ class Monitor(Section):
 
     def pages(self, chart: ChartConfig | Chart | Sides) -> bool:
         """Whether a chart can page, or one that watches shifts of these `oriented` sides."""
-        if isinstance(chart, str):
-            sides = self.oriented(chart)
-        else:
-            sides = chart.sides if isinstance(chart, Chart) else self.watches(chart)
-        return any(sides in ("both", way) and self.alert.pages(way) for way in ("worse", "better"))
+        if isinstance(chart, Chart):
+            return chart.sides in self._paging_sides
+        sides = self.oriented(chart) if isinstance(chart, str) else self.watches(chart)
+        return sides in self._paging_sides
+
+    @cached_property
+    def _paging_sides(self) -> set[str]:
+        ways = {way for way in ("worse", "better") if self.alert.pages(way)}
+        return {*ways, "both"} if ways else set()
 
     @cached_property
     def _paging_charts(self) -> int:

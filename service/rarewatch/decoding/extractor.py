@@ -1,12 +1,13 @@
 """One monitor's reading of a batch: `each`, then `where`, then the fields of its events."""
 
+from array import array
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import compress, islice, repeat
 from operator import not_
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
@@ -24,8 +25,9 @@ from rarewatch.decoding.times import Times
 from rarewatch.messages import Fault, Labels, Measure
 from rarewatch.readings import Events, are_plain
 
+T = TypeVar("T")
+
 _KEPT_FAULTS = 20
-_SHARED_LABELS = 50_000
 
 Placed = tuple[Rows, Sequence[int]]
 """Rows, with the position in the batch of the message that each came from."""
@@ -41,12 +43,20 @@ class Extracted(NamedTuple):
     """What `where` left out."""
 
 
-class _Labels(dict[Any, Labels]):
-    """One tuple for all the events of a stream, by its one label or by its several."""
+class _Shared(dict[Any, T]):
+    """Makes each usual value once, so that all its events, and the streams, share one copy."""
 
-    def __missing__(self, key: Any) -> Labels:
-        labels = self[key] = key if isinstance(key, tuple) else (key,)
-        return labels
+    def __init__(self, make: Callable[[Any], T], most: int) -> None:
+        self._make, self._most = make, most
+
+    def __missing__(self, key: Any) -> T:
+        if len(self) >= self._most:
+            self.clear()
+        made = self[key] = self._make(key)
+        return made
+
+
+_PLAIN_WITH = _Shared(lambda fields: Measure(fields=fields), 4096)
 
 
 class Extractor:
@@ -59,7 +69,7 @@ class Extractor:
         self._where = [Filter(path, wanted, source) for path, wanted in monitor.where.items()]
         self.heartbeats = Heartbeats(monitor)
         self._times = Times(source.time_format, source.timezone)
-        self._labels = _Labels()
+        self._labels = _Shared[Labels](tuple if len(monitor.by) > 1 else lambda one: (one,), 50_000)
         self._measures = Measures(source, UNIT_SECONDS.get(monitor.unit))
 
     def wants(self, rows: Rows) -> list[bool]:
@@ -114,7 +124,7 @@ class Extractor:
 
     def _events(self, columns: Columns, now: float) -> Events:
         rows, source, size = columns.rows, self._source, len(columns.rows)
-        times: list[float | None] = [None] * size
+        times: Sequence[float | None] = [None] * size
         ids: list[str | None] = [None] * size
         labels: list[Labels] = [()] * size
         if source.time:
@@ -129,10 +139,8 @@ class Extractor:
                 columns.convert(path, rows.labels(path), values.label, values.short_texts)
                 for path in self.monitor.by.values()
             ]
-            if len(known := self._labels) > _SHARED_LABELS:
-                known.clear()
             found = parts[0] if len(parts) == 1 else zip(*parts, strict=True)
-            labels = list(map(known.__getitem__, found))
+            labels = list(map(self._labels.__getitem__, found))
         if path := source.id:
             ids = columns.convert(path, rows.column(path), values.identity, values.short_texts)
         return Events([self.monitor.name] * size, labels, times, ids, measures)
@@ -144,9 +152,9 @@ class Extractor:
             for path in self.monitor.explain
         ]
         known = (each if all(each) else [value or "" for value in each] for each in found)
-        fields = list(zip(*known, strict=True))
+        fields = zip(*known, strict=True)
         if are_plain(measures):
-            return list(map(_plain_with, fields))
+            return list(map(_PLAIN_WITH.__getitem__, fields))
         return [replace(m, fields=own) for m, own in zip(measures, fields, strict=True)]
 
     def _for_volume(self, columns: Columns, measures: list[Measure]) -> list[Measure]:
@@ -169,7 +177,7 @@ class Extractor:
         pairs = zip(measures, products, strict=False)
         return [Measure(m.value or 0.0, product=p or "", output=True) for m, p in pairs]
 
-    def _checked_times(self, columns: Columns, path: str, now: float) -> list[float | None]:
+    def _checked_times(self, columns: Columns, path: str, now: float) -> Sequence[float | None]:
         times = columns.convert(path, columns.rows.column(path), self._times.one, self._times.many)
         allowed = self._source.max_future
         if columns.refusals or max(times) > now + allowed:
@@ -181,7 +189,7 @@ class Extractor:
                         f"({allowed:g}s); check the sender's clock and `timezone`"
                     )
                     columns.refuse(row, "future", reason)
-        return times
+        return times if columns.refusals else array("d", times)
 
     def _expand(
         self,
@@ -240,12 +248,6 @@ class Extractor:
 @lru_cache(maxsize=256)
 def _unit_of(product: str | None) -> Measure:
     return Measure(1.0, product=product or "", output=True)
-
-
-@lru_cache(maxsize=4096)
-def _plain_with(fields: tuple[str, ...]) -> Measure:
-    """Shared, so that the engine keeps one copy of the usual values for all its streams."""
-    return Measure(fields=fields)
 
 
 def _kept(rows: Rows, positions: Sequence[int], keep: list[bool]) -> Placed:

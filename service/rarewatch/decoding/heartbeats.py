@@ -67,9 +67,8 @@ def readable(
         except Rejected:
             return None
 
-    present = [value for value in column if value is not None] if None in column else column
-    converted = (present and shortcut(present)) or list(map(or_none, present))
-    if present is column:
+    if column and column[0] is not None and (converted := shortcut(column)):
         return converted
-    remaining = iter(converted)
+    present = [value for value in column if value is not None]
+    remaining = iter((present and shortcut(present)) or map(or_none, present))
     return [None if value is None else next(remaining) for value in column]

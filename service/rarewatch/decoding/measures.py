@@ -50,6 +50,12 @@ def _counts(column: list[Any]) -> list[float] | None:
     return result if result and all(map(float.is_integer, result)) else None
 
 
+def _of_one_size(counts: list[float], exposure: float) -> list[Measure]:
+    """Equal counts share one."""
+    known = {count: Measure(count, exposure) for count in set(counts)}
+    return list(map(known.__getitem__, counts))
+
+
 def _parts(listed: str) -> list[str]:
     return [part for part in _BETWEEN_POSITIONS.split(listed.strip(" []()")) if part]
 
@@ -118,9 +124,11 @@ class Measures:
     def _counted(columns: Columns, count: str, exposure: str | None) -> list[Measure]:
         counts = columns.convert(count, columns.numbers(count), _count, _counts)
         if exposure is None:
-            return list(map(Measure, counts))
+            return _of_one_size(counts, 1.0)
         shortcut = partial(values.numbers, least=MIN_EXPOSURE)
         exposures = columns.convert(exposure, columns.numbers(exposure), _exposure, shortcut)
+        if exposures[0] and exposures.count(exposures[0]) == len(exposures):
+            return _of_one_size(counts, exposures[0])
         if 0 in exposures:
             for row, size in enumerate(exposures):
                 if size == 0 and counts[row]:

@@ -59,7 +59,7 @@ def _absorb_streams(
 ) -> list[int]:
     """`events` are one monitor's, from these `rows`."""
     order, streams = _grouped(events.labels)
-    rows, times = rows[order], np.fromiter(events.times, float, len(order))[order]
+    rows, times = rows[order], np.asarray(events.times, float)[order]
     ids = _gathered(events.ids, order) if pipeline.monitor.input.id else None
     measures = None if are_plain(events.measures) else _gathered(events.measures, order)
     left = np.zeros(len(rows), bool)
@@ -80,7 +80,7 @@ def _absorb_streams(
 
 
 def _gathered(column: list[T], order: Indexes) -> list[T]:
-    return list(np.fromiter(column, object, len(column))[order].tolist())
+    return np.fromiter(column, object, len(column))[order].tolist()  # type: ignore[no-any-return]
 
 
 def absorb_units(
@@ -104,7 +104,9 @@ def absorb_units(
 
 
 def _absorb_lines(
-    pipelines: Mapping[str, Pipeline], column: list[Any], lines: dict[tuple[str, Labels], list[int]]
+    pipelines: Mapping[str, Pipeline],
+    column: Sequence[Any],
+    lines: dict[tuple[str, Labels], list[int]],
 ) -> Iterator[int]:
     for (name, labels), run in lines.items():
         times, start = [column[row] for row in run], 0

@@ -31,7 +31,7 @@ _SHORT = 40
 """An incident of fewer observations is too short to show two levels without help."""
 
 
-def _recent(stream: Stream, after: int) -> list[int]:
+def _recent(stream: Stream, after: int) -> Sequence[int]:
     index = stream.progress.index
     return stream.history.usable(max(after, index - HISTORY), index)
 

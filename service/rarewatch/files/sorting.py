@@ -188,7 +188,7 @@ def _pack(block: _Keyed) -> bytes:
         readings.remarks,
         _coded(monitors),
         _coded(labels),
-        times,
+        list(times),
         ids,
         None if are_plain(measures) else measures,
     )

@@ -214,6 +214,7 @@ class AdaptiveBaselines(Baselines):
             except NUMERIC_FAILURE as error:
                 self._recorder.warn(stream, "design_failed", f"No new limits: {error}.", once=True)
             amend(stream, review_at=review.next_due(stream), resolution=progress.resolution)
+            stream.shed()
         return parts(stream)[1].review_at
 
     # Its alarms.

@@ -251,12 +251,12 @@ class FrozenBaselines(Baselines):
         stream.amend(notices=model.notices + stream.model.notices)
         return False
 
-    def _usable(self, stream: Stream, rows: History, excluded: Sequence[int]) -> list[int]:
+    def _usable(self, stream: Stream, rows: History, excluded: Sequence[int]) -> Sequence[int]:
         return rows.usable(rows.oldest, rows.end, {*self.config(stream).exclude, *excluded})
 
     def _learn(self, stream: Stream, rows: History, reason: str) -> bool:
         model, monitor, config = stream.model, self._monitor, self.config(stream)
-        used = self._usable(stream, rows, model.excluded)
+        used = list(self._usable(stream, rows, model.excluded))
         if stop := self.oddities.in_time(stream) and self.oddities.absurd(stream, rows, used):
             used.remove(stop)
         sample = rows.sample(used, stream.progress.resolution)

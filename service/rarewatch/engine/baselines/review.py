@@ -190,7 +190,7 @@ class Review:
         level.pool(running_level(level.family, self.prior(stream)))
         level.fold(stream.history.sample(self._learned(stream)))
 
-    def _learned(self, stream: Stream) -> list[int]:
+    def _learned(self, stream: Stream) -> Sequence[int]:
         excluded = {*stream.model.excluded, *self._monitor.baseline.exclude}
         return stream.history.usable(stream.model.learning_from, stream.progress.index, excluded)
 

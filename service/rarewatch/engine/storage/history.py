@@ -90,8 +90,10 @@ class History:
     def cut_back(self, index: int) -> None:
         """Forget the rows after an index."""
         self.oldest, self.saved = min(self.oldest, index), min(self.saved, index)
-        for column, width in self._columns():
-            del column[(index - self.oldest) * width :]
+        rows = index - self.oldest
+        if rows < len(self.values) or rows * self.charts < len(self.plotted):
+            for column, width in self._columns():
+                del column[rows * width :]
 
     def clear_plots(self, charts: int) -> None:
         self.charts, self.saved = charts, 0
@@ -109,22 +111,25 @@ class History:
         exposures, causes = self.exposures or repeat(1.0), self.causes or repeat(-1)
         return map(Row, count(self.oldest + 1), times, self.values, exposures, causes)
 
-    def usable(self, after: int, through: int, without: Collection[int] = ()) -> list[int]:
+    def usable(self, after: int, through: int, without: Collection[int] = ()) -> Sequence[int]:
         """The indices in (after, through] that are held and not skipped."""
         first, skipped = self.oldest + 1, self.skipped
         held = range(max(after + 1, first), min(through, self.end) + 1)
         if not without and not any(skipped[held.start - first : max(held.stop - first, 0)]):
-            return list(held)
+            return held
         return [index for index in held if not skipped[index - first] and index not in without]
 
     def sample(self, indices: Sequence[int], resolution: float = 0.0) -> Sample:
-        first, values, exposures, causes = self.oldest + 1, self.values, self.exposures, self.causes
-        return Sample(
-            [values[index - first] for index in indices],
-            [exposures[index - first] for index in indices] if exposures else None,
-            [causes[index - first] for index in indices] if causes else None,
-            resolution,
-        )
+        first = self.oldest + 1
+
+        def rows(column: "array[Any]") -> list[Any]:
+            if isinstance(indices, range) and indices:
+                return column[indices.start - first : indices.stop - first].tolist()
+            return [column[index - first] for index in indices]
+
+        exposures = rows(self.exposures) if self.exposures else None
+        causes = rows(self.causes) if self.causes else None
+        return Sample(rows(self.values), exposures, causes, resolution)
 
     def delta(self, after: int, through: int | None = None) -> HistoryDelta:
         after = max(after, self.oldest)
@@ -143,7 +148,8 @@ class History:
             self.clear_plots(delta.charts)
         for (column, _), data in zip(self._columns(), delta.columns, strict=True):
             column.frombytes(data)
-        self.cut_front(delta.oldest)
+        if delta.oldest != self.oldest:
+            self.cut_front(delta.oldest)
 
     def copy(self) -> "History":
         history = History()
