@@ -23,8 +23,8 @@ RUN_LENGTH = 50_000
 _BLOCK_LENGTH = 500
 _BLOCKS_AT_ONCE = 32
 
-_KEY = np.dtype([("time", "f8"), ("rank", "i8"), ("parts", "i8")])
-"""A time, the row's rank in the file, and the number of its parts."""
+_KEY = np.dtype([("time", "f8"), ("rank", "i8"), ("parts", "i8"), ("place", "i8")])
+"""A time, the row's rank in the file, the number of its parts, and its place."""
 
 
 def numbered(places: Sequence[int]) -> list[Message]:
@@ -52,7 +52,6 @@ class _Packed(msgspec.Struct, array_like=True):
 
     keys: bytes
     starts: bytes
-    places: list[int]
     remarks: list[Remarks | None]
     monitors: tuple[list[str], list[int]]
     labels: tuple[list[Labels], list[int]]
@@ -97,6 +96,7 @@ class Sorter:
         """
         keys = np.ones(len(readings), _KEY)
         keys["time"], keys["rank"] = readings.times(), self.count + np.arange(len(readings))
+        keys["place"] = [message.offset for message in readings.messages]
         whole, faulty = _Keyed(keys, readings), []
         if (divided := _divided(readings, keys["time"])).any():
             whole = whole.take(np.flatnonzero(~divided))
@@ -107,7 +107,8 @@ class Sorter:
                 parts = _by_time(reading)
                 number = len(parts) + bool(reading.faults)
                 pieces += parts
-                own_keys += [(part.time, keys["rank"][place], number) for part in parts]
+                rank, offset = keys["rank"][place], reading.message.offset
+                own_keys += [(part.time, rank, number, offset) for part in parts]
                 if reading.faults:
                     faulty.append((Reading(-math.inf, reading.message, (), reading.faults), number))
             whole = _Keyed.joined([whole, _Keyed(np.array(own_keys, _KEY), Readings.of(pieces))])
@@ -173,9 +174,9 @@ class Sorter:
         measures = packed.measures or [PLAIN] * len(packed.times)
         monitors, labels = _spelled(*packed.monitors), _spelled(*packed.labels)
         events = Events(monitors, labels, packed.times, packed.ids, measures)
-        starts = np.frombuffer(packed.starts, np.intp)
-        readings = Readings(numbered(packed.places), packed.remarks, starts, events)
-        return _Keyed(np.frombuffer(packed.keys, _KEY), readings)
+        keys, starts = np.frombuffer(packed.keys, _KEY), np.frombuffer(packed.starts, np.intp)
+        messages = numbered(keys["place"].tolist())
+        return _Keyed(keys, Readings(messages, packed.remarks, starts, events))
 
 
 def _pack(block: _Keyed) -> bytes:
@@ -184,7 +185,6 @@ def _pack(block: _Keyed) -> bytes:
     packed = _Packed(
         keys.tobytes(),
         readings.starts.tobytes(),
-        [message.offset for message in readings.messages],
         readings.remarks,
         _coded(monitors),
         _coded(labels),
