@@ -1,6 +1,8 @@
-"""Joining, cutting and reordering sequences without touching their items."""
+"""Sequences held as positions in others, so they can be joined, cut, reordered and stored."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
 from operator import getitem
 from typing import Any, TypeVar, overload
 
@@ -9,6 +11,13 @@ from numpy.typing import NDArray
 
 T = TypeVar("T")
 Indexes = NDArray[np.intp]
+
+
+def coded(values: Iterable[T]) -> tuple[list[T], list[int]]:
+    """The distinct values, and for each value its position among them."""
+    numbers: dict[T, int] = defaultdict(count().__next__)
+    codes = list(map(numbers.__getitem__, values))
+    return list(numbers), codes
 
 
 class Selection(Sequence[T]):

@@ -5,7 +5,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from itertools import count, repeat
+from itertools import repeat
 from typing import IO, Any, NamedTuple, TypeVar
 
 import msgspec
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rarewatch.errors import RarewatchError
 from rarewatch.messages import Event, Labels, Measure, Message, PlainMessage, Reading
 from rarewatch.readings import PLAIN, Events, Readings, Remarks, are_plain
-from rarewatch.selection import Indexes
+from rarewatch.selection import Indexes, coded
 
 T = TypeVar("T")
 
@@ -186,19 +186,13 @@ def _pack(block: _Keyed) -> bytes:
         keys.tobytes(),
         readings.starts.tobytes(),
         readings.remarks,
-        _coded(monitors),
-        _coded(labels),
+        coded(monitors),
+        coded(labels),
         list(times),
         ids,
         None if are_plain(measures) else measures,
     )
     return msgspec.msgpack.encode(packed)
-
-
-def _coded(column: list[T]) -> tuple[list[T], list[int]]:
-    numbers: dict[T, int] = defaultdict(count().__next__)
-    codes = list(map(numbers.__getitem__, column))
-    return list(numbers), codes
 
 
 def _spelled(values: list[T], codes: list[int]) -> list[T]:

@@ -6,9 +6,8 @@ reading the older ones; each format keeps its fixture.
 
 import math
 import zlib
-from collections.abc import Hashable, Iterable
 from itertools import repeat
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Self
 
 import msgspec
 
@@ -17,8 +16,7 @@ from rarewatch.config.volume import SUFFIX
 from rarewatch.engine.settings import label_names, scope_of
 from rarewatch.errors import ConfigError
 from rarewatch.messages import Event, Labels, Measure
-
-T = TypeVar("T", bound=Hashable)
+from rarewatch.selection import coded
 
 FORMAT = 1
 MOST_EVENTS = 5_000_000
@@ -118,16 +116,9 @@ def unpack(data: bytes) -> Load:
     return Load(packed.id, packed.note, packed.by, packed.at, packed.shapes, events)
 
 
-def _numbered(values: Iterable[T]) -> tuple[list[T], list[int]]:
-    """The distinct values, and for each value its place among them."""
-    places: dict[T, int] = {}
-    which = [places.setdefault(value, len(places)) for value in values]
-    return list(places), which
-
-
 def _columns(events: list[Event]) -> _Columns:
-    labels, which_labels = _numbered([event.labels for event in events])
-    measures, which_measure = _numbered([event.measure for event in events])
+    labels, which_labels = coded([event.labels for event in events])
+    measures, which_measure = coded([event.measure for event in events])
     times = [event.time for event in events if event.time is not None]
     ids = [event.id for event in events]
     ids = ids if ids.count(None) < len(ids) else []
