@@ -14,7 +14,7 @@ from scipy import stats
 
 from benchmarks import changes
 from benchmarks.parts import run_parts
-from rarewatch.records import Record
+from rarewatch.model.records import Record
 from rarewatch_charts import GapBaseline, cusum_chart
 from tests.support.engine import HOUR, NOON, Bench
 

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from rarewatch.config import parse_config
-from rarewatch.decoding import Reader
-from rarewatch.messages import PlainMessage
+from rarewatch.ingest.decoding import Reader
+from rarewatch.model.messages import PlainMessage
 
 CONFIG = """
 monitors:

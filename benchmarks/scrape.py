@@ -4,7 +4,7 @@ import asyncio
 import statistics
 import time
 
-from rarewatch.metrics import Metrics
+from rarewatch.present.metrics import Metrics
 from tests.support.worker import GAPS, JUMP, Worker
 
 CASES = ((1_000, 0), (20_000, 0), (20_000, 500))

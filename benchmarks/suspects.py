@@ -16,7 +16,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.parts import run_parts
-from rarewatch.records import AlarmRecord
+from rarewatch.model.records import AlarmRecord
 from tests.support.engine import HOUR, NOON, Bench
 
 STEADY, AFTER = 300, 150

@@ -9,8 +9,8 @@ import yaml
 
 from rarewatch.config import parse_config
 from rarewatch.engine import Engine, monitor_name
-from rarewatch.errors import StateError
-from rarewatch.runtimes.kafka.transfer import export_state
+from rarewatch.model.errors import StateError
+from rarewatch.runtimes.kafka.admin.transfer import export_state
 from rarewatch.runtimes.replay import NOW, replay_file
 from rarewatch.state import snapshot_of
 from tests.chaos.load import BAYS

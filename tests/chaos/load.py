@@ -12,7 +12,7 @@ from itertools import count
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
-from rarewatch.runtimes.kafka.internals import discard_producer
+from rarewatch.runtimes.kafka.client.internals import discard_producer
 
 LINES, CELLS = 300, 700
 PRESSES, BAYS = 6, 5

@@ -2,9 +2,9 @@
 
 import uuid
 
-from rarewatch.runtimes.kafka.layout import Slot
-from rarewatch.runtimes.kafka.session import Session
-from rarewatch.runtimes.kafka.writer import Writer
+from rarewatch.runtimes.kafka.group.layout import Slot
+from rarewatch.runtimes.kafka.group.session import Session
+from rarewatch.runtimes.kafka.task.writer import Writer
 
 
 def without_fencing():

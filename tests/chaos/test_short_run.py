@@ -3,8 +3,8 @@
 import pytest
 
 from rarewatch.config.kafka import KafkaConfig
-from rarewatch.runtimes.kafka.cluster import connect
-from rarewatch.runtimes.kafka.topics import ensure_topics
+from rarewatch.runtimes.kafka.admin.topics import ensure_topics
+from rarewatch.runtimes.kafka.client.cluster import connect
 from tests.chaos.run import run
 from tests.support.defects import SOLDER
 from tests.support.kafka import eventually, started

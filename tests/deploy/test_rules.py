@@ -3,7 +3,7 @@ import re
 import pytest
 import yaml
 
-from rarewatch.metrics import streams, worker
+from rarewatch.present.metrics import streams, worker
 from tests.support.monitoring import RULES, run
 from tests.support.tools import ROOT
 

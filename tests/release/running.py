@@ -3,11 +3,11 @@
 import json
 from collections import Counter
 
-from rarewatch.commands import Command
 from rarewatch.config import parse_config
-from rarewatch.decoding import Reader
 from rarewatch.engine import Engine
-from rarewatch.messages import PlainMessage
+from rarewatch.ingest.decoding import Reader
+from rarewatch.model.commands import Command
+from rarewatch.model.messages import PlainMessage
 from rarewatch.runtimes.replay import replay_file
 
 

@@ -8,7 +8,7 @@ import typer
 from prometheus_client.parser import text_string_to_metric_families
 
 from rarewatch.cli import build_app
-from rarewatch.schemas import config_schema, records_schema
+from rarewatch.present.schemas import config_schema, records_schema
 from tests.release.deployments import Standalone
 from tests.release.pinned import pinned, unpacked
 from tests.support.forked import ForkedService

@@ -12,10 +12,10 @@ from playwright.sync_api import expect
 from typer.testing import CliRunner
 
 import rarewatch
-from rarewatch import views
 from rarewatch.cli import build_app
-from rarewatch.errors import RarewatchError
-from rarewatch.report import write_report
+from rarewatch.model.errors import RarewatchError
+from rarewatch.present import views
+from rarewatch.present.reports import write_report
 from tests.page import culprit_plant
 from tests.page.test_incidents import downloaded
 from tests.support import plant

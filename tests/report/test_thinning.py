@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rarewatch.report.thinning import thinned
+from rarewatch.present.reports.thinning import thinned
 from tests.support.engine import Bench
 
 

@@ -3,10 +3,10 @@ import json
 
 import pytest
 
-from rarewatch.backup import export_state, import_state
 from rarewatch.config import Config
-from rarewatch.errors import RarewatchError
+from rarewatch.model.errors import RarewatchError
 from rarewatch.state import NewerFormatError
+from rarewatch.state.backup import export_state, import_state
 from tests.support.gaps import CONFIG, alarming, calm
 from tests.support.hosted import hosted
 from tests.support.tools import ROOT

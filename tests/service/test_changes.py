@@ -3,9 +3,9 @@ from datetime import datetime
 
 import pytest
 
-from rarewatch.changes import describe
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
+from rarewatch.engine.changes import describe
 from rarewatch_charts.baselines import GapBaseline
 from rarewatch_charts.changepoint import Onset, diagnose
 from rarewatch_charts.contract import Sample

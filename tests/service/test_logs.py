@@ -5,9 +5,9 @@ import warnings
 import pytest
 import structlog
 
-from rarewatch.logs import OutputLog, configure_logging
-from rarewatch.messages import Fault, PlainMessage, Reject
-from rarewatch.records import WarningRecord
+from rarewatch.model.messages import Fault, PlainMessage, Reject
+from rarewatch.model.records import WarningRecord
+from rarewatch.plumbing.logs import OutputLog, configure_logging
 
 
 @pytest.fixture

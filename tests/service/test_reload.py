@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from rarewatch.errors import RarewatchError
+from rarewatch.model.errors import RarewatchError
 from rarewatch.service import reload
 from tests.support.gaps import MONITOR, alarming, calm
 from tests.support.hosted import until

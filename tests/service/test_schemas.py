@@ -3,8 +3,8 @@ import yaml
 from jsonschema import Draft202012Validator
 
 from rarewatch.config import parse_config
-from rarewatch.errors import ConfigError
-from rarewatch.schemas import config_schema, records_schema
+from rarewatch.model.errors import ConfigError
+from rarewatch.present.schemas import config_schema, records_schema
 from tests.support.gaps import MONITOR, alarming, calm
 from tests.support.tools import ROOT
 

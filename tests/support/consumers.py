@@ -5,8 +5,8 @@ import time
 from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from rarewatch.config.kafka import KafkaConfig
-from rarewatch.runtimes.kafka.cluster import connect
-from rarewatch.runtimes.kafka.fetcher import fetching
+from rarewatch.runtimes.kafka.client.cluster import connect
+from rarewatch.runtimes.kafka.client.fetcher import fetching
 from tests.support.kafka import unique
 
 

@@ -5,12 +5,12 @@ import math
 
 import yaml
 
-from rarewatch import views
-from rarewatch.commands import Command
 from rarewatch.config import parse_config
-from rarewatch.decoding import Reader
 from rarewatch.engine import Engine
-from rarewatch.messages import PlainMessage
+from rarewatch.ingest.decoding import Reader
+from rarewatch.model.commands import Command
+from rarewatch.model.messages import PlainMessage
+from rarewatch.present import views
 from rarewatch.state import Restore, snapshot_of
 
 NOON = 1_773_144_000.0

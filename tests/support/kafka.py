@@ -24,7 +24,7 @@ from aiokafka.errors import KafkaError
 from aiokafka.protocol.admin import CreateAclsRequest
 from aiokafka.protocol.types import Boolean, Float64, Int16, Int32
 
-from rarewatch.runtimes.kafka.protocol import TEXT, Api
+from rarewatch.runtimes.kafka.client.protocol import TEXT, Api
 from tests.support.tools import ROOT, require
 
 PASSWORD = "local-test-password"

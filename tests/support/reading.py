@@ -4,9 +4,9 @@ import json
 import math
 
 from rarewatch.config import parse_config
-from rarewatch.decoding import Reader
-from rarewatch.files import FileOptions
-from rarewatch.messages import PlainMessage
+from rarewatch.ingest.decoding import Reader
+from rarewatch.ingest.files import FileOptions
+from rarewatch.model.messages import PlainMessage
 from rarewatch.runtimes.replay import Listener, replay_file
 
 

@@ -3,8 +3,8 @@
 import asyncio
 import time
 
-from rarewatch import views
 from rarewatch.config import Config
+from rarewatch.present import views
 from rarewatch.runtimes.contract import Status
 from tests.support.engine import Bench
 

@@ -12,8 +12,8 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
-from rarewatch import paging
-from rarewatch.metrics import Metrics
+from rarewatch import notify as paging
+from rarewatch.present.metrics import Metrics
 from tests.support.kafka import unique
 from tests.support.monitoring import CHART, Alertmanager, Pager, Prometheus
 from tests.support.service import Service, wait_for

@@ -9,8 +9,8 @@ import typer
 
 from rarewatch.cli.groups import with_groups
 from rarewatch.cli.platform import prepare_output
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.terminal import printable
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.plumbing.terminal import printable
 
 _COMMANDS = {
     "Run": ("init", "load", "run", "demo", "check", "notify_test"),

@@ -9,10 +9,17 @@ from typing import NamedTuple
 from rarewatch.cli.remote import ask
 from rarewatch.cli.tables import label_arguments, print_table
 from rarewatch.config import Config, load_config
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.incidents import Incident, IncidentLog, Selection, Zones, csv_parts, json_parts
-from rarewatch.incidents.export import local
-from rarewatch.terminal import counted, printable
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.plumbing.terminal import counted, printable
+from rarewatch.present.incidents import (
+    Incident,
+    IncidentLog,
+    Selection,
+    Zones,
+    csv_parts,
+    json_parts,
+)
+from rarewatch.present.incidents.export import local
 
 _HEAD = ("TIME", "MONITOR", "STREAM", "CHANGE", "SUSPECT", "ACK", "END", "CAUSE", "ACTION")
 
@@ -65,7 +72,7 @@ def _read(question: Question, path: Path) -> tuple[Iterable[Incident], Zones]:
 
 def _stored_log(config: Config) -> IncidentLog:
     if config.kafka:
-        from rarewatch.runtimes.kafka.history import read_incidents
+        from rarewatch.runtimes.kafka.admin.history import read_incidents
 
         return asyncio.run(read_incidents(config.kafka))
     from rarewatch.runtimes.standalone.history import History

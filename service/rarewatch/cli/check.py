@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rarewatch.terminal import counted
+from rarewatch.plumbing.terminal import counted
 
 if TYPE_CHECKING:
     from rarewatch.config import Config, Monitor
@@ -50,7 +50,7 @@ def _check_destinations(config: "Config") -> list[str]:
     """Raises ConfigError for a URL that is no use. Nothing is sent."""
     if not config.notify:
         return []
-    from rarewatch.paging.destinations import Directory
+    from rarewatch.notify.destinations import Directory
 
     Directory(config)
     used = {name for monitor in config.monitors for name in monitor.alert.notify}
@@ -82,8 +82,8 @@ def _could_adapt(monitor: "Monitor") -> bool:
 
 async def _connect(config: "Config") -> bool:
     """Print each finding as it comes. True if nothing failed."""
-    from rarewatch.runtimes.kafka.checkup import check_up
-    from rarewatch.terminal import printable
+    from rarewatch.plumbing.terminal import printable
+    from rarewatch.runtimes.kafka.admin.checkup import check_up
 
     passed = True
     async for level, text, details in check_up(config):

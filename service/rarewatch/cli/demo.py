@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli.platform import require_posix
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 
 def demo(
@@ -24,7 +24,7 @@ def demo(
 
     from rarewatch.config.base import parse_duration
     from rarewatch.demo import run_demo
-    from rarewatch.logs import configure_logging
+    from rarewatch.plumbing.logs import configure_logging
 
     seconds = math.inf
     if duration is not None:

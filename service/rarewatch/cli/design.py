@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli import file_options as how
-from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.model.errors import ConfigError, RarewatchError
 
 
 class Format(StrEnum):
@@ -59,8 +59,8 @@ def design(
     from rarewatch.config import load_config
     from rarewatch.design.figures import describe
     from rarewatch.design.situation import at_each_age
-    from rarewatch.files import FileOptions
-    from rarewatch.report import MAX_DRAWN, write_design_report
+    from rarewatch.ingest.files import FileOptions
+    from rarewatch.present.reports import MAX_DRAWN, write_design_report
     from rarewatch_charts.contract import DesignError
 
     monitors = load_config(config).monitors

@@ -11,10 +11,10 @@ from rarewatch.config import Monitor
 from rarewatch.design.model import ChartDesign
 from rarewatch.design.situation import Situation, replayed
 from rarewatch.design.text import stream_lines
-from rarewatch.errors import RarewatchError
-from rarewatch.files import FileOptions
+from rarewatch.ingest.files import FileOptions
+from rarewatch.model.errors import RarewatchError
+from rarewatch.plumbing.terminal import printable
 from rarewatch.runtimes.replay import replay_file
-from rarewatch.terminal import printable
 
 SHOWN_STREAMS = 25
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli.file_options import Reading
-from rarewatch.errors import RarewatchError
+from rarewatch.model.errors import RarewatchError
 
 
 class Format(StrEnum):
@@ -33,7 +33,7 @@ def diagnose(
     from rarewatch.cli.diagnose_output import print_json, print_tables
     from rarewatch.cli.replay_output import Printer
     from rarewatch.config import load_config
-    from rarewatch.diagnosis import Recorder
+    from rarewatch.present.diagnosis import Recorder
     from rarewatch.runtimes.replay import replay_file
 
     monitors = load_config(config).monitors if config else None

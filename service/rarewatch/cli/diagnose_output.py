@@ -10,10 +10,10 @@ from rich.console import Console
 from rich.table import Table
 
 from rarewatch.cli.tables import label_arguments
-from rarewatch.diagnosis import ModelFit, StreamDiagnosis
 from rarewatch.engine.wording import number
-from rarewatch.terminal import printable
-from rarewatch.views.alongside import Alongside
+from rarewatch.plumbing.terminal import printable
+from rarewatch.present.diagnosis import ModelFit, StreamDiagnosis
+from rarewatch.present.views.alongside import Alongside
 
 _METHODS = {"ml": "maximum likelihood", "cusum": "CUSUM", "ewma": "EWMA"}
 _NAMED = 10

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 if TYPE_CHECKING:
     from rarewatch_charts.baselines import GapBaseline, MixtureBaseline

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 if TYPE_CHECKING:
-    from rarewatch.files import FileOptions
+    from rarewatch.ingest.files import FileOptions
 
 _PANEL = "Reading the file (each is otherwise worked out)"
 
@@ -55,7 +55,7 @@ class Reading:
     timezone: Timezone = None
 
     def options(self) -> "FileOptions":
-        from rarewatch.files import FileOptions
+        from rarewatch.ingest.files import FileOptions
 
         return FileOptions(**vars(self))
 

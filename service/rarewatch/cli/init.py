@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli.file_options import Reading
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 
 def init(

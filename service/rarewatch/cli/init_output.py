@@ -7,15 +7,15 @@ from pathlib import Path
 from rarewatch.cli.platform import command_line
 from rarewatch.cli.replay_output import Printer, local_time
 from rarewatch.config.base import SECONDS
-from rarewatch.errors import RarewatchError
-from rarewatch.files import FileOptions, open_source
-from rarewatch.files.history import History, survey
-from rarewatch.files.preparing import parsed, worked_out
-from rarewatch.files.recommending import recommended
-from rarewatch.files.yaml_text import monitors_yaml
-from rarewatch.records import Record
+from rarewatch.ingest.files import FileOptions, open_source
+from rarewatch.ingest.files.history import History, survey
+from rarewatch.ingest.files.preparing import parsed, worked_out
+from rarewatch.ingest.files.recommending import recommended
+from rarewatch.ingest.files.yaml_text import monitors_yaml
+from rarewatch.model.errors import RarewatchError
+from rarewatch.model.records import Record
+from rarewatch.plumbing.terminal import counted, printable
 from rarewatch.runtimes.replay import Replayed, replay_source
-from rarewatch.terminal import counted, printable
 
 _SHOWN_PAGES = 5
 _NOT_IN_A_CONFIGURATION = ("encoding", "separator", "decimal", "sheet")

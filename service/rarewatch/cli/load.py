@@ -101,9 +101,9 @@ def load(
     from rarewatch.cli import load_output as work
     from rarewatch.cli.replay_output import Printer
     from rarewatch.config import load_config
-    from rarewatch.loading.placing import Stated
-    from rarewatch.loading.reading import read_events
-    from rarewatch.logs import configure_logging
+    from rarewatch.ingest.loading.placing import Stated
+    from rarewatch.ingest.loading.reading import read_events
+    from rarewatch.plumbing.logs import configure_logging
 
     settings = load_config(config)
     configure_logging("warning")

@@ -17,15 +17,15 @@ from rich.text import Text
 from rarewatch.cli.remote import ask, token_from
 from rarewatch.config import Config
 from rarewatch.config.http import HttpConfig, http_url
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.files.source import Note
-from rarewatch.loading.applying import Loaded, MonitorLoaded, added_up
-from rarewatch.loading.packing import Load, Shape, pack
-from rarewatch.loading.placing import Stated
-from rarewatch.loading.reading import FileEvents
+from rarewatch.ingest.files.source import Note
+from rarewatch.ingest.loading.applying import Loaded, MonitorLoaded, added_up
+from rarewatch.ingest.loading.packing import Load, Shape, pack
+from rarewatch.ingest.loading.placing import Stated
+from rarewatch.ingest.loading.reading import FileEvents
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.plumbing.terminal import counted, printable
 from rarewatch.runtimes.standalone.loader import load_stopped
 from rarewatch.runtimes.standalone.store import InUse
-from rarewatch.terminal import counted, printable
 
 TOLERATED_SHARE, TOLERATED_ROWS = 0.1, 3
 """Of bad rows. More than both is a sign of the wrong settings, and a load is hard to undo."""
@@ -90,7 +90,7 @@ def to_standalone(config: Config, load: Load, url: str | None, token_file: Path 
 
 
 def to_kafka(config: Config, load: Load, stated: Stated, patience: float) -> None:
-    from rarewatch.runtimes.kafka.loader import send_load
+    from rarewatch.runtimes.kafka.admin.loader import send_load
 
     with _progress("connecting to Kafka") as stage:
         delivery = asyncio.run(send_load(config, load, stated, patience, _note, stage))

@@ -20,10 +20,10 @@ def notify_test(
 
     from rarewatch.config import load_config
     from rarewatch.config.base import suggestion
-    from rarewatch.errors import ConfigError
-    from rarewatch.paging import texts
-    from rarewatch.paging.destinations import Destination, Directory
-    from rarewatch.paging.notifier import send
+    from rarewatch.model.errors import ConfigError
+    from rarewatch.notify import texts
+    from rarewatch.notify.destinations import Destination, Directory
+    from rarewatch.notify.notifier import send
 
     loaded = load_config(config)
     if not loaded.notify:

@@ -10,8 +10,8 @@ from uuid import uuid4
 import typer
 
 from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask, token_from
-from rarewatch.errors import ConfigError
-from rarewatch.terminal import printable
+from rarewatch.model.errors import ConfigError
+from rarewatch.plumbing.terminal import printable
 
 MonitorName = Annotated[str, typer.Argument(help="The monitor's name.")]
 Labels = Annotated[

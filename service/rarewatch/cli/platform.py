@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from io import TextIOWrapper
 from subprocess import list2cmdline
 
-from rarewatch.errors import RarewatchError
+from rarewatch.model.errors import RarewatchError
 
 
 def _is_windows() -> bool:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli.orders import Aim, Findings, Sender
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 
 class Mode(StrEnum):

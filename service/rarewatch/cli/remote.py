@@ -11,8 +11,8 @@ from urllib.parse import unquote_to_bytes
 
 import typer
 
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.terminal import printable
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.plumbing.terminal import printable
 
 DEFAULT_URL = "http://127.0.0.1:9464"
 _TIMEOUT = 60

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli.file_options import Reading, check_report_target
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 
 class Format(StrEnum):
@@ -44,8 +44,8 @@ def replay(
 
     from rarewatch.cli.replay_output import JsonLinesPrinter, TablePrinter
     from rarewatch.config import load_config
-    from rarewatch.replaying import replay_page, shown_config
-    from rarewatch.report.document import save
+    from rarewatch.present.replaying import replay_page, shown_config
+    from rarewatch.present.reports.document import save
     from rarewatch.runtimes.replay import replay_file
 
     monitors = load_config(config).monitors if config else None

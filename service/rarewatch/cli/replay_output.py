@@ -12,12 +12,12 @@ from io import TextIOWrapper
 from typing import Self
 from zoneinfo import ZoneInfo
 
-from rarewatch import views
 from rarewatch.config import Monitor
-from rarewatch.records import AlarmRecord, Record, SignalRecord
+from rarewatch.model.records import AlarmRecord, Record, SignalRecord
+from rarewatch.plumbing.terminal import counted, printable
+from rarewatch.present import views
+from rarewatch.present.views.models import StreamSummary
 from rarewatch.runtimes.replay import NOW, Listener, Replayed
-from rarewatch.terminal import counted, printable
-from rarewatch.views.models import StreamSummary
 
 _QUIET_SECONDS = 2.0
 """A run that is shorter shows no progress."""

@@ -42,7 +42,7 @@ def run(
 
     import asyncio
 
-    from rarewatch.logs import configure_logging
+    from rarewatch.plumbing.logs import configure_logging
     from rarewatch.service import Service, listen, stop_on_signals
     from rarewatch.service.reload import ConfigSource
 

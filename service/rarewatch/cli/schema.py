@@ -16,8 +16,8 @@ class Subject(StrEnum):
 
 def schema(subject: Annotated[Subject, typer.Argument(help="What to describe.")]) -> None:
     """Print the JSON Schema of the configuration or the records, or the API's OpenAPI."""
-    from rarewatch.schemas import config_schema, records_schema
-    from rarewatch.web.openapi import describe
+    from rarewatch.present.schemas import config_schema, records_schema
+    from rarewatch.present.web.openapi import describe
 
     makers: dict[str, Callable[[], object]]
     makers = {"config": config_schema, "records": records_schema, "openapi": describe}

@@ -20,9 +20,9 @@ def export(
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite the file.")] = False,
 ) -> None:
     """Write every stream's state to a file. The service may be running."""
-    from rarewatch.backup import export_state
     from rarewatch.config import load_config
-    from rarewatch.logs import configure_logging
+    from rarewatch.plumbing.logs import configure_logging
+    from rarewatch.state.backup import export_state
 
     configure_logging("warning")
     print(export_state(load_config(config), file, replace=replace), file=sys.stderr)
@@ -35,9 +35,9 @@ def import_(
     replace: Annotated[bool, typer.Option("--replace", help="Discard the present state.")] = False,
 ) -> None:
     """Load the state from a file. The service must be stopped."""
-    from rarewatch.backup import import_state
     from rarewatch.config import load_config
-    from rarewatch.logs import configure_logging
+    from rarewatch.plumbing.logs import configure_logging
+    from rarewatch.state.backup import import_state
 
     configure_logging("warning")
     print(*import_state(load_config(config), file, replace=replace), sep="\n", file=sys.stderr)

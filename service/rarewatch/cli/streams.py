@@ -9,7 +9,7 @@ import typer
 
 from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask
 from rarewatch.cli.tables import label_arguments, print_table
-from rarewatch.terminal import printable
+from rarewatch.plumbing.terminal import printable
 
 
 class Phase(StrEnum):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from rarewatch.cli.platform import command_line
-from rarewatch.terminal import printable
+from rarewatch.plumbing.terminal import printable
 
 
 def label_arguments(stream: Mapping[str, str]) -> str:

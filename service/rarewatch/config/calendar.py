@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rarewatch.config.base import Section, as_list
-from rarewatch.running_time import RunningTime, WeeklyShift
+from rarewatch.config.running_time import RunningTime, WeeklyShift
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "all": "mon-sun"}

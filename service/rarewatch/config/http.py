@@ -10,7 +10,7 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 
 from rarewatch.config.base import Section
 from rarewatch.config.secret import read_secret
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 DEFAULT_PORT = 9464
 _LISTEN = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]*)):(?P<port>[0-9]{1,5})")

@@ -13,8 +13,8 @@ from pydantic_core import ErrorDetails
 from rarewatch.config.base import suggestion
 from rarewatch.config.root import Config
 from rarewatch.config.source import Location, Source, note, read_text
-from rarewatch.errors import ConfigError
-from rarewatch.terminal import printable
+from rarewatch.model.errors import ConfigError
+from rarewatch.plumbing.terminal import printable
 
 MAX_ERRORS = 20
 

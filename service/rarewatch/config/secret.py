@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import SecretStr
 
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 
 def read_secret(value: SecretStr | None, file: str | None) -> str | None:

@@ -15,9 +15,9 @@ from typing import Any
 
 import yaml
 
-from rarewatch.code_pages import guess_code_page
-from rarewatch.errors import ConfigError
-from rarewatch.terminal import printable
+from rarewatch.model.errors import ConfigError
+from rarewatch.plumbing.code_pages import guess_code_page
+from rarewatch.plumbing.terminal import printable
 
 Location = tuple[str | int, ...]
 

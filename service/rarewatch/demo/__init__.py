@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from rarewatch.config.http import HttpConfig
 from rarewatch.demo.lines import BAD_FACTOR, CULPRIT, coal_disasters, simulated_lines
-from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.runtimes.standalone import StandaloneRuntime
 from rarewatch.service import Service, listen, stop_on_signals
 from rarewatch.service.reload import ConfigSource

@@ -2,7 +2,7 @@
 
 from rarewatch.config import Config
 from rarewatch.design.situation import supposed
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 
 def check_designs(config: Config) -> list[str]:

@@ -11,8 +11,8 @@ from rarewatch.config import Monitor
 from rarewatch.config.model import MODELS, Model, Weibull, weibull_shape
 from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.engine import Engine, wording
-from rarewatch.errors import ConfigError
-from rarewatch.views.summary import observations_in, risks
+from rarewatch.model.errors import ConfigError
+from rarewatch.present.views.summary import observations_in, risks
 from rarewatch_charts.adaptive import RunningLevel, running_level
 from rarewatch_charts.baselines import NormalBaseline
 from rarewatch_charts.calibration import Floats

@@ -23,7 +23,13 @@ from rarewatch.engine.sizing import Sizing
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.records import AlarmRecord, Change, EscalationRecord, ResolvedRecord, SignalRecord
+from rarewatch.model.records import (
+    AlarmRecord,
+    Change,
+    EscalationRecord,
+    ResolvedRecord,
+    SignalRecord,
+)
 from rarewatch_charts.adaptive import Incident
 from rarewatch_charts.baselines import CountBaseline
 from rarewatch_charts.contract import DEFAULT_ARL0, Direction, Signal

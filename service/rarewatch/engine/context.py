@@ -11,8 +11,8 @@ from rarewatch.config import Monitor
 from rarewatch.engine.outbox import Outbox
 from rarewatch.engine.storage.history import Row
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.messages import Labels, Message, Reject
-from rarewatch.records import Record
+from rarewatch.model.messages import Labels, Message, Reject
+from rarewatch.model.records import Record
 
 Observer = Callable[[Monitor, Labels, Row], None]
 """Sees each observation; again, under the same index, if late data has it worked out again."""

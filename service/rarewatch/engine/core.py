@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from operator import itemgetter
 
-from rarewatch.commands import Command
 from rarewatch.config import Monitor
 from rarewatch.config.volume import SUFFIX
 from rarewatch.engine import loading, parking, runs
@@ -16,9 +15,10 @@ from rarewatch.engine.parking import Streams
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.registry import Changes
 from rarewatch.engine.settings import monitor_name, scope_of
-from rarewatch.errors import Rejected
-from rarewatch.messages import Event, Fault, Message, Reading, Reject
-from rarewatch.readings import Readings
+from rarewatch.model.commands import Command
+from rarewatch.model.errors import Rejected
+from rarewatch.model.messages import Event, Fault, Message, Reading, Reject
+from rarewatch.model.readings import Readings
 
 REMEMBERED_COMMANDS = 200
 SAVE_CLOCK_EVERY = 60.0

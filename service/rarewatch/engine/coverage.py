@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from rarewatch.engine.storage.parts import Hole, Loaded
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.messages import Event
+from rarewatch.model.messages import Event
 
 _UNWATCHED = 4.0
 """So many mean spacings between a file and live data are a time in which nobody was watching."""

@@ -12,7 +12,7 @@ from rarewatch.engine.storage.defects import BLOCK, Defects, pack, unpack
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.messages import Measure
+from rarewatch.model.messages import Measure
 from rarewatch_charts.suspects import Defect, Explanation, find_suspects
 
 MOST = 2048

@@ -6,7 +6,7 @@ from itertools import compress
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.recorder import Recorder
-from rarewatch.readings import Readings
+from rarewatch.model.readings import Readings
 
 ENOUGH = 20
 """Messages that must have come before it is said that none of them fits."""

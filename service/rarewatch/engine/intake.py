@@ -18,8 +18,8 @@ from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import CLOCK_SKEW, TimeBase, Watermark
 from rarewatch.engine.timebase.local import rfc3339
 from rarewatch.engine.timebase.output import ABSURD
-from rarewatch.errors import Rejected
-from rarewatch.messages import Event, Measure
+from rarewatch.model.errors import Rejected
+from rarewatch.model.messages import Event, Measure
 
 OUTCOMES = ("filtered", "duplicate", "used", "rejected")
 """A message with several events takes the last of these that any of them has."""

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from rarewatch.commands import Command
 from rarewatch.config import Monitor
 from rarewatch.engine import lifecycle, paging, rewinding, wording
 from rarewatch.engine.adoption import Adoption
@@ -19,7 +18,8 @@ from rarewatch.engine.storage.parts import Acknowledgement, Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import Watermark
 from rarewatch.engine.timebase.local import rfc3339
-from rarewatch.records import CommandRecord
+from rarewatch.model.commands import Command
+from rarewatch.model.records import CommandRecord
 
 Outcome = tuple[bool, str]
 

@@ -17,7 +17,7 @@ from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.outbox import Entry
 from rarewatch.engine.storage.parts import Page
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.records import AlarmRecord, EscalationRecord, ResolvedRecord
+from rarewatch.model.records import AlarmRecord, EscalationRecord, ResolvedRecord
 from rarewatch_charts.contract import Direction
 
 LONGEST_WAIT = 60.0

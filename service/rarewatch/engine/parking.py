@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from rarewatch.commands import Command
 from rarewatch.engine.context import Context
 from rarewatch.engine.operators import command_fields
 from rarewatch.engine.paging import tell_end
@@ -12,8 +11,9 @@ from rarewatch.engine.recorder import envelope
 from rarewatch.engine.registry import Changes, select
 from rarewatch.engine.settings import label_names, monitor_name
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.messages import Labels
-from rarewatch.records import CommandRecord, ResolvedRecord
+from rarewatch.model.commands import Command
+from rarewatch.model.messages import Labels
+from rarewatch.model.records import CommandRecord, ResolvedRecord
 
 Streams = dict[str, dict[Labels, Stream]]
 """By the scope of their monitor, then by labels."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from rarewatch.commands import Command
 from rarewatch.config import Monitor
 from rarewatch.engine.adoption import Adoption
 from rarewatch.engine.alarms import Alarms
@@ -28,9 +27,10 @@ from rarewatch.engine.storage.parts import Arrival, Model, Progress, Status
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase, Watermark
 from rarewatch.engine.timekeeper import Timekeeper
-from rarewatch.errors import Rejected
-from rarewatch.messages import Event, Labels, Measure, Reading
-from rarewatch.readings import Readings
+from rarewatch.model.commands import Command
+from rarewatch.model.errors import Rejected
+from rarewatch.model.messages import Event, Labels, Measure, Reading
+from rarewatch.model.readings import Readings
 
 
 class Pipeline:

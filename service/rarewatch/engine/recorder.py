@@ -15,7 +15,7 @@ from rarewatch.engine.settings import digest, label_names, monitor_name, scope_o
 from rarewatch.engine.storage.parts import Notice
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import rfc3339
-from rarewatch.records import Record, SignalRecord, WarningRecord
+from rarewatch.model.records import Record, SignalRecord, WarningRecord
 
 MAX_NOTICES = 8
 

@@ -8,7 +8,7 @@ import math
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.records import Change
+from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction
 
 RECOVERED = math.log(100)

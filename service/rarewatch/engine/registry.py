@@ -8,7 +8,7 @@ from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.paging import Paging
 from rarewatch.engine.settings import scope_of
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.messages import Labels
+from rarewatch.model.messages import Labels
 
 
 class Changes(NamedTuple):

@@ -14,9 +14,9 @@ import numpy as np
 from rarewatch.config.volume import SUFFIX
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.sequencer import SHORTEST
-from rarewatch.messages import Labels
-from rarewatch.readings import PLAIN, Events, Readings, are_plain
-from rarewatch.selection import Indexes
+from rarewatch.model.messages import Labels
+from rarewatch.model.readings import PLAIN, Events, Readings, are_plain
+from rarewatch.model.selection import Indexes
 
 T = TypeVar("T")
 Key = TypeVar("Key", bound=Hashable)

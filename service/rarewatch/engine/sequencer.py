@@ -17,7 +17,7 @@ from rarewatch.engine.explaining import Explaining
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.storage.parts import Checkpoint, Progress
 from rarewatch.engine.storage.stream import Entry, Stream, is_report
-from rarewatch.messages import Measure
+from rarewatch.model.messages import Measure
 
 MAX_HELD = 10_000
 """Beyond this many waiting events, a stream lets the oldest go before its time."""

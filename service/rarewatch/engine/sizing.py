@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from msgspec.structs import replace
 
-from rarewatch.changes import describe
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
 from rarewatch.engine.baselines import Baselines
+from rarewatch.engine.changes import describe
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.recovery import reference_shift
@@ -19,7 +19,7 @@ from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase
-from rarewatch.records import Change
+from rarewatch.model.records import Change
 from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.adaptive.stretch import last_stretch, shift_interval
 from rarewatch_charts.changepoint import Diagnosis, diagnose

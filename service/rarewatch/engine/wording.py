@@ -10,8 +10,8 @@ from rarewatch.config.time_formats import SECONDS_IN
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import DAY, moment
 from rarewatch.engine.timebase.output import OTHER, risk_of
-from rarewatch.messages import Labels
-from rarewatch.records import Change
+from rarewatch.model.messages import Labels
+from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction
 from rarewatch_charts.suspects import Explanation, Share
 

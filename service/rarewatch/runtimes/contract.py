@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
-from rarewatch.commands import Command
 from rarewatch.config import Config, Monitor
 from rarewatch.engine import Engine
-from rarewatch.incidents import IncidentLog
-from rarewatch.records import Record
+from rarewatch.model.commands import Command
+from rarewatch.model.records import Record
+from rarewatch.present.incidents import IncidentLog
 
 T = TypeVar("T")
 

@@ -13,15 +13,15 @@ from aiohttp import web
 from rarewatch.config import Config
 from rarewatch.config.http import HttpConfig, http_url
 from rarewatch.engine.outbox import Router
-from rarewatch.errors import RarewatchError
-from rarewatch.metrics import Metrics
-from rarewatch.paging import deliver
-from rarewatch.paging.notifier import Notifier
+from rarewatch.model.errors import RarewatchError
+from rarewatch.notify import deliver
+from rarewatch.notify.notifier import Notifier
+from rarewatch.present.metrics import Metrics
+from rarewatch.present.web.app import Api
+from rarewatch.present.web.cluster import Cluster
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
 from rarewatch.service.reload import ConfigSource, Reloader
-from rarewatch.web.app import Api
-from rarewatch.web.cluster import Cluster
 
 log = structlog.get_logger()
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import structlog
 
 from rarewatch.config import Config, config_files, load_config
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.paging.destinations import Directory
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.notify.destinations import Directory
+from rarewatch.present.web.models import Reloaded
 from rarewatch.runtimes.contract import Runtime
-from rarewatch.web.models import Reloaded
 
 log = structlog.get_logger()
 

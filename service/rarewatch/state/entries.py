@@ -8,7 +8,7 @@ from rarewatch.engine.storage.history import HistoryDelta
 from rarewatch.engine.storage.logs import LogDelta
 from rarewatch.engine.storage.parts import Arrival, Checkpoint, Model, Progress, Status
 from rarewatch.engine.storage.stream import Entry as InboxEntry
-from rarewatch.messages import Labels
+from rarewatch.model.messages import Labels
 
 
 class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):

@@ -12,7 +12,7 @@ import msgspec
 
 from rarewatch.engine import Stream
 from rarewatch.engine.storage.parts import StoredBaseline
-from rarewatch.errors import StateError
+from rarewatch.model.errors import StateError
 from rarewatch.state import format1
 from rarewatch.state.entries import Batch
 from rarewatch_charts.baselines import KINDS, load_baseline

@@ -1,7 +1,7 @@
 """Reading a log of pages back into streams."""
 
 from rarewatch.engine import Engine, Ledger, Stream, Streams
-from rarewatch.errors import StateError
+from rarewatch.model.errors import StateError
 from rarewatch.state import entries, pages
 from rarewatch.state.entries import Batch
 from rarewatch.state.journal import Journal

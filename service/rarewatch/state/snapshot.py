@@ -11,7 +11,7 @@ from msgspec.structs import asdict, replace
 
 from rarewatch.engine import REMEMBERED_COMMANDS, Engine, Ledger, Stream, Streams, monitor_name
 from rarewatch.engine.storage.history import HISTORY
-from rarewatch.messages import Labels
+from rarewatch.model.messages import Labels
 from rarewatch.state import entries, pages
 from rarewatch.state.entries import Batch
 

@@ -2,15 +2,15 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { csv, fileName } from "../../../service/rarewatch/web/assets/lib/csv.js";
-import { defectFrom, suggestions } from "../../../service/rarewatch/web/assets/lib/forms.js";
-import { beyondLimits, limitLine } from "../../../service/rarewatch/web/assets/lib/observations.js";
+import { csv, fileName } from "../../../service/rarewatch/present/web/assets/lib/csv.js";
+import { defectFrom, suggestions } from "../../../service/rarewatch/present/web/assets/lib/forms.js";
+import { beyondLimits, limitLine } from "../../../service/rarewatch/present/web/assets/lib/observations.js";
 import {
   defectColumns,
   observationColumns,
   paretoRows,
-} from "../../../service/rarewatch/web/assets/lib/tables.js";
-import { sortable } from "../../../service/rarewatch/web/assets/lib/times.js";
+} from "../../../service/rarewatch/present/web/assets/lib/tables.js";
+import { sortable } from "../../../service/rarewatch/present/web/assets/lib/times.js";
 
 const lines = (text) => text.slice(1).trimEnd().split("\r\n");
 

@@ -6,7 +6,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from rarewatch.cli import build_app
-from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.model.errors import ConfigError, RarewatchError
 from tests.support.processes import PROCESSES
 from tests.support.tools import REFERENCE
 

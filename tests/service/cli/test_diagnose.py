@@ -8,7 +8,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from rarewatch.cli import build_app
-from rarewatch.errors import RarewatchError
+from rarewatch.model.errors import RarewatchError
 from tests.support.tools import REFERENCE
 
 GAPS = {"kind": "gaps", "value": "x"}

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from rarewatch.cli.elicit import elicit
 from rarewatch.config.baseline import BaselineConfig
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 PAPER = ["0:5=0.15", "6:9=0.1", "7:10=0.1", "20:23=0.1", "30:35=0.15", "30:40=0.2"]
 

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from rarewatch.cli import build_app
 from rarewatch.config import load_config, parse_config
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 from tests.service.files.layouts import LAYOUTS
 from tests.service.files.readings import offered, short
 from tests.service.files.test_cases import CASES

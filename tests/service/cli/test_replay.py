@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 from rarewatch import cli
 from rarewatch.cli import build_app, replay_output
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.records import RECORD
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.model.records import RECORD
 
 CONFIG = """
 monitors:

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 from tests.support.reading import monitors
 
 BERLIN = ZoneInfo("Europe/Berlin")

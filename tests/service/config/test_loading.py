@@ -2,7 +2,7 @@
 import pytest
 
 from rarewatch.config import load_config, parse_config
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 MONITOR = """\
 monitors:

@@ -3,7 +3,7 @@ import math
 import pytest
 from pytest import approx
 
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline
 from tests.support.engine import monitors
 

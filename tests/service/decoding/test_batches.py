@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rarewatch.decoding import Reader
-from rarewatch.decoding.projection import Projection
-from rarewatch.decoding.times import Times
-from rarewatch.readings import Readings
+from rarewatch.ingest.decoding import Reader
+from rarewatch.ingest.decoding.projection import Projection
+from rarewatch.ingest.decoding.times import Times
+from rarewatch.model.readings import Readings
 from tests.support.reading import message, monitors
 
 SETTINGS = [

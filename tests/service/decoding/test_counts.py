@@ -1,7 +1,7 @@
 import pytest
 
-from rarewatch.errors import ConfigError
-from rarewatch.messages import Measure
+from rarewatch.model.errors import ConfigError
+from rarewatch.model.messages import Measure
 from tests.support.reading import event, fault, monitors, read
 
 COUNTED = "input: {kind: events, time: t, count: n}"

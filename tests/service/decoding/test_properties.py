@@ -8,10 +8,10 @@ import msgspec
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rarewatch.decoding import CODES, Reader, reject_json
-from rarewatch.decoding.times import Times
-from rarewatch.errors import Rejected
-from rarewatch.messages import Reject
+from rarewatch.ingest.decoding import CODES, Reader, reject_json
+from rarewatch.ingest.decoding.times import Times
+from rarewatch.model.errors import Rejected
+from rarewatch.model.messages import Reject
 from tests.support.reading import message, monitors
 
 READER = Reader(

@@ -3,8 +3,8 @@ import json
 
 import pytest
 
-from rarewatch.decoding import Reader, reject_json
-from rarewatch.messages import Measure, Reject
+from rarewatch.ingest.decoding import Reader, reject_json
+from rarewatch.model.messages import Measure, Reject
 from tests.support.reading import event, fault, message, monitors, read
 
 GAPS = "input: {kind: gaps, value: x}"

@@ -20,9 +20,15 @@ from google.protobuf import descriptor_pb2, descriptor_pool, json_format, messag
 from grpc_tools import protoc
 
 from rarewatch.config import load_config, parse_config
-from rarewatch.decoding import Reader, RegistryUnavailable, SchemaNeeded, SchemaRegistry, registry
-from rarewatch.decoding.payloads import Payloads
-from rarewatch.errors import ConfigError
+from rarewatch.ingest.decoding import (
+    Reader,
+    RegistryUnavailable,
+    SchemaNeeded,
+    SchemaRegistry,
+    registry,
+)
+from rarewatch.ingest.decoding.payloads import Payloads
+from rarewatch.model.errors import ConfigError
 from tests.support.engine import NOON
 from tests.support.kafka import unique
 from tests.support.reading import message, monitors

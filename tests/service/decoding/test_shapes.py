@@ -3,8 +3,8 @@
 import math
 
 from rarewatch.config import load_config
-from rarewatch.decoding import Reader
-from rarewatch.messages import Measure
+from rarewatch.ingest.decoding import Reader
+from rarewatch.model.messages import Measure
 from tests.support.engine import NOON
 from tests.support.reading import event, message
 from tests.support.tools import ROOT

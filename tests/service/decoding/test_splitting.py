@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rarewatch.decoding.splitting import split
+from rarewatch.ingest.decoding.splitting import split
 
 A, B = b'{"a": 1}', b'{"b": "x,]}\\"["}'
 DEEP = b"[" * 5000 + b"]" * 5000

@@ -1,7 +1,7 @@
 import pytest
 
-from rarewatch.decoding.times import Times
-from rarewatch.errors import ConfigError, Rejected
+from rarewatch.ingest.decoding.times import Times
+from rarewatch.model.errors import ConfigError, Rejected
 from tests.support.engine import HOUR, NOON
 from tests.support.reading import event, fault, monitors
 

@@ -1,7 +1,7 @@
 import pytest
 
-from rarewatch.decoding import Reader
-from rarewatch.errors import ConfigError
+from rarewatch.ingest.decoding import Reader
+from rarewatch.model.errors import ConfigError
 from tests.support.reading import message, monitors, read
 
 EVENTS = "input: {kind: events, time: t}"

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from benchmarks import suspects
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 from tests.support.engine import HOUR, NOON, Bench
 
 EVENTS = {"kind": "events", "time": "t", "lateness": 0}

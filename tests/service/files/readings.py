@@ -4,10 +4,10 @@ import re
 
 import yaml
 
-from rarewatch.errors import ConfigError
-from rarewatch.files import FileOptions, open_source
-from rarewatch.files.preparing import parsed, worked_out
-from rarewatch.files.yaml_text import monitors_yaml
+from rarewatch.ingest.files import FileOptions, open_source
+from rarewatch.ingest.files.preparing import parsed, worked_out
+from rarewatch.ingest.files.yaml_text import monitors_yaml
+from rarewatch.model.errors import ConfigError
 
 
 def short(text):

@@ -12,10 +12,10 @@ import openpyxl
 import pytest
 
 from rarewatch.config import parse_config
-from rarewatch.decoding import Reader
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.files import FileOptions, open_source
-from rarewatch.messages import PlainMessage
+from rarewatch.ingest.decoding import Reader
+from rarewatch.ingest.files import FileOptions, open_source
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.model.messages import PlainMessage
 from tests.service.files.readings import short
 from tests.service.files.test_formats import CELLS, CLEAN, EXPECTED, GAPS, HEADER, workbook
 from tests.support.reading import Replay, message

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.files import text
+from rarewatch.ingest.files import text
+from rarewatch.model.errors import ConfigError, RarewatchError
 from tests.support.engine import NOON
 
 COUNTS = "by: [line], input: {kind: counts, time: ts, value: defects, exposure: size}"

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import rarewatch
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 from tests.service.files.test_cases import CASES
 
 FRAMES = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from rarewatch.files.history import Totals, fit_gamma, fit_prior
+from rarewatch.ingest.files.history import Totals, fit_gamma, fit_prior
 from tests.support.reading import monitors
 
 

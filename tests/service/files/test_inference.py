@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rarewatch.config import parse_config
-from rarewatch.errors import ConfigError, RarewatchError
+from rarewatch.model.errors import ConfigError, RarewatchError
 from tests.service.files.readings import outcome
 
 UNEVEN = [f"2026-03-{day:02}T08:00:00Z" for day in (1, 2, 5, 6, 13, 15, 24, 25)]

@@ -7,9 +7,9 @@ from contextlib import ExitStack
 import pytest
 
 from rarewatch.engine import Engine
-from rarewatch.files import sorting, text
-from rarewatch.messages import Event, Measure, Reading
-from rarewatch.readings import Readings
+from rarewatch.ingest.files import sorting, text
+from rarewatch.model.messages import Event, Measure, Reading
+from rarewatch.model.readings import Readings
 from rarewatch.runtimes.replay import feeding, replay_file
 from tests.support.engine import HOUR, NOON
 from tests.support.reading import monitors
@@ -109,7 +109,7 @@ def test_a_monitor_without_time_keeps_the_files_order(replay):
 
 @pytest.mark.parametrize("run_length", [2, 1000])
 def test_heartbeats_keep_their_place_in_time(tmp_path, monkeypatch, run_length):
-    monkeypatch.setattr("rarewatch.files.sorting.RUN_LENGTH", run_length)
+    monkeypatch.setattr("rarewatch.ingest.files.sorting.RUN_LENGTH", run_length)
     fed, apply = {}, Engine.apply
 
     def spy(engine, readings, now):

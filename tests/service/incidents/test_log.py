@@ -2,7 +2,7 @@
 
 import json
 
-from rarewatch.incidents import IncidentLog, Selection, Written
+from rarewatch.present.incidents import IncidentLog, Selection, Written
 from rarewatch.runtimes.standalone.history import History
 from tests.release.pinned import pinned, unpacked
 

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rarewatch.runtimes.kafka.assignment import Offer, share_out
+from rarewatch.runtimes.kafka.group.assignment import Offer, share_out
 
 TASKS = list("abcdefg")
 SOME = st.lists(st.sampled_from(TASKS), unique=True)

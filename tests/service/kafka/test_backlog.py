@@ -1,6 +1,6 @@
 import pytest
 
-from rarewatch.runtimes.kafka.backlog import MOST_MESSAGES, Allowance, step_size
+from rarewatch.runtimes.kafka.task.backlog import MOST_MESSAGES, Allowance, step_size
 
 
 class Task:

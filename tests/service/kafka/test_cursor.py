@@ -3,10 +3,10 @@ from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.legacy_records import LegacyRecordBatchBuilder
 from aiokafka.record.util import calc_crc32c
 
-from rarewatch.messages import PlainMessage
-from rarewatch.runtimes.kafka import batches
-from rarewatch.runtimes.kafka.cursor import Cursor
-from rarewatch.selection import Selection
+from rarewatch.model.messages import PlainMessage
+from rarewatch.model.selection import Selection
+from rarewatch.runtimes.kafka.client import batches
+from rarewatch.runtimes.kafka.client.cursor import Cursor
 
 GZIP, SNAPPY, LZ4, ZSTD = 1, 2, 3, 4
 

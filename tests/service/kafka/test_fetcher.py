@@ -7,11 +7,11 @@ import pytest
 from aiokafka import errors
 
 from rarewatch.config.kafka import KafkaConfig
-from rarewatch.runtimes.kafka.clients import broker_error, describe
-from rarewatch.runtimes.kafka.cluster import LogVersion, Partition
-from rarewatch.runtimes.kafka.cursor import Cursor, Hole
-from rarewatch.runtimes.kafka.fetcher import Fetcher
-from rarewatch.runtimes.kafka.holes import find_hole
+from rarewatch.runtimes.kafka.client.clients import broker_error, describe
+from rarewatch.runtimes.kafka.client.cluster import LogVersion, Partition
+from rarewatch.runtimes.kafka.client.cursor import Cursor, Hole
+from rarewatch.runtimes.kafka.client.fetcher import Fetcher
+from rarewatch.runtimes.kafka.client.holes import find_hole
 from tests.service.kafka.test_cursor import batch
 
 

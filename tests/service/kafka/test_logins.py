@@ -8,9 +8,9 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from rarewatch.config.kafka import KafkaConfig, KafkaOauth
-from rarewatch.runtimes.kafka import oauth
-from rarewatch.runtimes.kafka.clients import why_unreachable
-from rarewatch.runtimes.kafka.oauth import NoToken, Tokens
+from rarewatch.runtimes.kafka.client import oauth
+from rarewatch.runtimes.kafka.client.clients import why_unreachable
+from rarewatch.runtimes.kafka.client.oauth import NoToken, Tokens
 from tests.support.tools import require
 
 

@@ -4,9 +4,9 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rarewatch.messages import Event, PlainMessage, Reading
-from rarewatch.readings import PLAIN, Readings
-from rarewatch.runtimes.kafka.merge import Merge
+from rarewatch.model.messages import Event, PlainMessage, Reading
+from rarewatch.model.readings import PLAIN, Readings
+from rarewatch.runtimes.kafka.task.merge import Merge
 
 LONG_AFTER = 1e9
 

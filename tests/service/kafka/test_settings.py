@@ -1,7 +1,7 @@
 import pytest
 
 from rarewatch.config import parse_config
-from rarewatch.errors import ConfigError
+from rarewatch.model.errors import ConfigError
 
 OAUTH = "bootstrap_servers: a, sasl: {mechanism: OAUTHBEARER, oauth: {%s}}"
 

@@ -3,11 +3,11 @@
 import msgspec
 import pytest
 
-from rarewatch.errors import StateError
-from rarewatch.runtimes.kafka.checkpoint import Checkpoint, Position, Progress
-from rarewatch.runtimes.kafka.cluster import LogVersion
-from rarewatch.runtimes.kafka.layout import Layout, decode
-from rarewatch.runtimes.kafka.transfer import Positions
+from rarewatch.model.errors import StateError
+from rarewatch.runtimes.kafka.admin.transfer import Positions
+from rarewatch.runtimes.kafka.client.cluster import LogVersion
+from rarewatch.runtimes.kafka.group.layout import Layout, decode
+from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint, Position, Progress
 from rarewatch.state import NewerFormatError
 
 LAYOUT = b'{"topic":"line.defects","keyed_partitions":6,"state_partitions":16,"version":1}'

@@ -4,10 +4,10 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from rarewatch.errors import ConfigError
-from rarewatch.loading import packing
-from rarewatch.loading.packing import Load, Shape, pack, unpack
-from rarewatch.messages import Event, Measure
+from rarewatch.ingest.loading import packing
+from rarewatch.ingest.loading.packing import Load, Shape, pack, unpack
+from rarewatch.model.errors import ConfigError
+from rarewatch.model.messages import Event, Measure
 
 FIXTURES = Path(__file__).with_name("fixtures")
 LOAD = Load(

@@ -3,9 +3,9 @@ import json
 import pytest
 
 from rarewatch.config import parse_config
-from rarewatch.errors import ConfigError
-from rarewatch.loading.placing import PARTITIONERS, Evidence, Sighting, Stated, divide
-from rarewatch.messages import Event, Measure
+from rarewatch.ingest.loading.placing import PARTITIONERS, Evidence, Sighting, Stated, divide
+from rarewatch.model.errors import ConfigError
+from rarewatch.model.messages import Event, Measure
 
 LINES = [f"L{number}" for number in range(30)]
 

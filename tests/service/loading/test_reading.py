@@ -4,9 +4,9 @@ import pytest
 
 from rarewatch.cli.load_output import check_rows
 from rarewatch.config import parse_config
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.files import FileOptions
-from rarewatch.loading.reading import read_events
+from rarewatch.ingest.files import FileOptions
+from rarewatch.ingest.loading.reading import read_events
+from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.runtimes.replay import Listener
 
 GAPS = {"name": "a", "input": {"kind": "gaps", "value": "x", "time": "ts"}}

@@ -7,12 +7,12 @@ import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families as open_metrics
 from prometheus_client.parser import text_string_to_metric_families
 
-from rarewatch import views
 from rarewatch.engine import Engine
-from rarewatch.metrics import Metrics, exporter, streams, worker
-from rarewatch.paging import tracker
+from rarewatch.notify import tracker
+from rarewatch.present import views
+from rarewatch.present.metrics import Metrics, exporter, streams, worker
+from rarewatch.present.views.models import WarningView
 from rarewatch.runtimes.contract import TaskStatus
-from rarewatch.views.models import WarningView
 from tests.support.engine import HOUR, NOON, Bench
 from tests.support.tools import ROOT, require
 from tests.support.worker import GAPS, JUMP, Worker

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from rarewatch import alertmanager as released
 from rarewatch.config.alerting import AlertmanagerConfig
-from rarewatch.paging import alertmanager
+from rarewatch.notify import alertmanager
 from tests.support.worker import GAPS, JUMP, Worker
 
 

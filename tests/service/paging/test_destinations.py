@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 from rarewatch.cli import build_app
 from rarewatch.config import parse_config
 from rarewatch.engine.outbox import Entry
-from rarewatch.errors import ConfigError
-from rarewatch.paging import texts
-from rarewatch.paging.destinations import Directory
+from rarewatch.model.errors import ConfigError
+from rarewatch.notify import texts
+from rarewatch.notify.destinations import Directory
 from tests.support.receivers import Mailbox, Webhook
 from tests.support.tools import require
 

@@ -10,9 +10,9 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 from apprise.plugins import pagerduty
 
-from rarewatch.commands import Command
 from rarewatch.engine.outbox import MAX_ENTRIES
-from rarewatch.paging import alertmanager, missed, notifier
+from rarewatch.model.commands import Command
+from rarewatch.notify import alertmanager, missed, notifier
 from rarewatch.runtimes.standalone import runtime
 from rarewatch.runtimes.standalone.store import Store
 from rarewatch.service import Service, listen

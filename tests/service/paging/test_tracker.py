@@ -1,5 +1,5 @@
-from rarewatch import views
-from rarewatch.paging import PageTracker, TaskAlarms, tracker
+from rarewatch.notify import PageTracker, TaskAlarms, tracker
+from rarewatch.present import views
 from tests.support.worker import JUMP, Worker
 
 

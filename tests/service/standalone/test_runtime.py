@@ -4,7 +4,7 @@ import threading
 import time
 
 from rarewatch.engine import Engine
-from rarewatch.errors import RarewatchError
+from rarewatch.model.errors import RarewatchError
 from rarewatch.state import Restore
 from tests.support.gaps import calm
 from tests.support.hosted import hosted, until

@@ -4,8 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from rarewatch.errors import RarewatchError
-from rarewatch.records import SignalRecord
+from rarewatch.model.errors import RarewatchError
+from rarewatch.model.records import SignalRecord
 from rarewatch.runtimes.standalone.store import Store, read
 from rarewatch.state import NewerFormatError
 from tests.support.gaps import CONFIG, calm

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from rarewatch.errors import StateError
+from rarewatch.model.errors import StateError
 from rarewatch.state import FORMAT, NewerFormatError, Restore, Snapshot, journal, snapshot_of
 from rarewatch.state.pages import PAGE_BYTES, decode, open_page
 from rarewatch_charts.baselines import GapBaseline

@@ -5,9 +5,9 @@ import json
 import numpy as np
 from typer.testing import CliRunner
 
-from rarewatch import views
 from rarewatch.cli import build_app
-from rarewatch.views.alongside import alongside
+from rarewatch.present import views
+from rarewatch.present.views.alongside import alongside
 from tests.support.engine import Bench
 
 START, HOUR = 1_700_000_000, 3600

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import yaml
 
-from rarewatch import views
-from rarewatch.decoding import Reader
+from rarewatch.ingest.decoding import Reader
+from rarewatch.present import views
 from tests.support.engine import NOON, Bench
 from tests.support.reading import message
 from tests.support.tools import ROOT

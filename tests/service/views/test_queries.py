@@ -1,6 +1,6 @@
 import pytest
 
-from rarewatch import views
+from rarewatch.present import views
 from tests.support.engine import NOON, Bench
 
 

@@ -4,8 +4,8 @@ import socket
 
 import pytest
 
-from rarewatch.commands import Command
-from rarewatch.web import cluster
+from rarewatch.model.commands import Command
+from rarewatch.present.web import cluster
 from tests.support.gaps import alarming, calm
 
 

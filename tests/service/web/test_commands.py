@@ -1,6 +1,6 @@
 import pytest
 
-from rarewatch.web import operator
+from rarewatch.present.web import operator
 from tests.support.gaps import MONITOR, alarming, calm
 
 LINE = {"monitor": "solder", "stream": {"line": "1"}}

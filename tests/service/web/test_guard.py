@@ -1,7 +1,7 @@
 import pytest
 from yarl import URL
 
-from rarewatch.web.routes import ROUTES
+from rarewatch.present.web.routes import ROUTES
 from tests.support.gaps import CONFIG, calm
 
 CHANGES = [route.path for route in ROUTES if route.method == "POST"]

@@ -3,10 +3,10 @@ import asyncio
 import pytest
 
 from rarewatch.config import Monitor
-from rarewatch.loading import applying
-from rarewatch.loading.packing import Load, Shape, pack
-from rarewatch.messages import Event, Measure
-from rarewatch.web import load as route
+from rarewatch.ingest.loading import applying
+from rarewatch.ingest.loading.packing import Load, Shape, pack
+from rarewatch.model.messages import Event, Measure
+from rarewatch.present.web import load as route
 from tests.support.defects import SOLDER, defects
 
 OTHER = SOLDER | {"name": "other"}

@@ -1,9 +1,9 @@
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
-from rarewatch.loading.packing import Load, pack
-from rarewatch.web.app import Api
-from rarewatch.web.openapi import describe
+from rarewatch.ingest.loading.packing import Load, pack
+from rarewatch.present.web.app import Api
+from rarewatch.present.web.openapi import describe
 from tests.support.gaps import MONITOR, alarming
 
 LINE = {"monitor": "solder", "stream": {"line": "1"}}

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 import pytest
 
-from rarewatch.commands import Command
 from rarewatch.config import Config
-from rarewatch.web import operator
-from rarewatch.web.cluster import Cluster
-from rarewatch.web.replies import Refusal
+from rarewatch.model.commands import Command
+from rarewatch.present.web import operator
+from rarewatch.present.web.cluster import Cluster
+from rarewatch.present.web.replies import Refusal
 
 SOURCE = {"kind": "events", "time": "t", "timezone": "Europe/Berlin"}
 CONFIG = Config.model_validate(

@@ -4,7 +4,7 @@ import json
 import time
 from datetime import datetime
 
-from rarewatch.runtimes.kafka.tails import KEPT
+from rarewatch.runtimes.kafka.group.tails import KEPT
 from tests.support import gaps
 from tests.support.gaps import alarming
 from tests.support.service import wait_for

@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 
 from rarewatch.cli import build_app
 from rarewatch.engine import Engine
-from rarewatch.errors import RarewatchError
-from rarewatch.loading.placing import PARTITIONERS
-from rarewatch.runtimes.kafka import loads
-from rarewatch.runtimes.kafka.writer import Writer
+from rarewatch.ingest.loading.placing import PARTITIONERS
+from rarewatch.model.errors import RarewatchError
+from rarewatch.runtimes.kafka.task import loads
+from rarewatch.runtimes.kafka.task.writer import Writer
 from tests.support.defects import SOLDER, defects, line_key
 from tests.support.kafka import eventually
 from tests.support.site import by_id
@@ -26,7 +26,7 @@ KEYED = SOLDER | {"keyed": True}
 def load(site, monkeypatch):
     """The command in this process, with pieces so small that each share has several."""
     monkeypatch.setattr(loads, "PIECE_BYTES", 500)
-    monkeypatch.setattr("rarewatch.logs.configure_logging", lambda level: None)
+    monkeypatch.setattr("rarewatch.plumbing.logs.configure_logging", lambda level: None)
 
     def run(config, events, *options):
         data, path = site.folder / "history.csv", site.folder / "load.yaml"

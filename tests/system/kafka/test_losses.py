@@ -7,8 +7,8 @@ import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from rarewatch.runtimes.kafka.internals import discard_producer
-from rarewatch.runtimes.kafka.layout import Layout
+from rarewatch.runtimes.kafka.client.internals import discard_producer
+from rarewatch.runtimes.kafka.group.layout import Layout
 from tests.support.defects import SOLDER, defects
 from tests.support.kafka import EAGER_COMPACTION, eventually, started
 from tests.support.site import Site, by_id, metric, unready

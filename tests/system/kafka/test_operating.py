@@ -2,8 +2,8 @@
 
 import signal
 
-from rarewatch.backup import export_state, import_state
 from rarewatch.config import parse_config
+from rarewatch.state.backup import export_state, import_state
 from tests.support import gaps
 from tests.support.gaps import alarming, calm
 from tests.support.service import Service, wait_for

@@ -9,8 +9,8 @@ import yaml
 from confluent_kafka import Producer
 
 from rarewatch.config import parse_config
-from rarewatch.runtimes.kafka.batches import MAX_UNPACKED_BYTES
-from rarewatch.runtimes.kafka.transfer import export_state, import_state
+from rarewatch.runtimes.kafka.admin.transfer import export_state, import_state
+from rarewatch.runtimes.kafka.client.batches import MAX_UNPACKED_BYTES
 from tests.support.consumers import read_with_fetcher, read_with_librdkafka
 from tests.support.defects import SOLDER, defects, line_key
 from tests.support.kafka import EAGER_COMPACTION, eventually, unique

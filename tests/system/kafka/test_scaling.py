@@ -4,8 +4,8 @@ import signal
 
 from aiokafka import AIOKafkaProducer
 
-from rarewatch.runtimes.kafka import backlog, feed
-from rarewatch.runtimes.kafka.layout import Layout
+from rarewatch.runtimes.kafka.group.layout import Layout
+from rarewatch.runtimes.kafka.task import backlog, feed
 from tests.support.defects import SOLDER, defects, line_key, line_number
 from tests.support.kafka import eventually, unique
 from tests.support.site import by_id, metric, unready

@@ -6,9 +6,9 @@ import contextlib
 import pytest
 import yaml
 
-from rarewatch.commands import Command
 from rarewatch.config import parse_config
-from rarewatch.errors import ConfigError
+from rarewatch.model.commands import Command
+from rarewatch.model.errors import ConfigError
 from rarewatch.runtimes.kafka import KafkaRuntime
 from tests.support.defects import SOLDER, defects
 from tests.support.kafka import PASSWORD, eventually

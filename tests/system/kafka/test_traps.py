@@ -9,11 +9,11 @@ import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
 
 from rarewatch.config.kafka import KafkaConfig
-from rarewatch.runtimes.kafka.clients import Unavailable, client_options
-from rarewatch.runtimes.kafka.cluster import connect
-from rarewatch.runtimes.kafka.layout import Layout
-from rarewatch.runtimes.kafka.topics import UnfitTopic, ensure_topics
-from rarewatch.runtimes.kafka.writer import Outgoing, take_over
+from rarewatch.runtimes.kafka.admin.topics import UnfitTopic, ensure_topics
+from rarewatch.runtimes.kafka.client.clients import Unavailable, client_options
+from rarewatch.runtimes.kafka.client.cluster import connect
+from rarewatch.runtimes.kafka.group.layout import Layout
+from rarewatch.runtimes.kafka.task.writer import Outgoing, take_over
 from tests.support.kafka import PASSWORD, eventually, unique
 
 

@@ -15,7 +15,7 @@ from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.settings import Settings
 from rarewatch.engine.storage.parts import StoredBaseline, Tally
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.records import BaselineRecord
+from rarewatch.model.records import BaselineRecord
 from rarewatch_charts.contract import Baseline, Finding, Limits
 
 _VERBS = {

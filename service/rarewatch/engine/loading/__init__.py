@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
-from rarewatch.commands import Command
 from rarewatch.engine import coverage
 from rarewatch.engine.loading.installing import install
 from rarewatch.engine.loading.merging import Merge
 from rarewatch.engine.pipeline import Pipeline
-from rarewatch.messages import Event, Labels
+from rarewatch.model.commands import Command
+from rarewatch.model.messages import Event, Labels
 
 __all__ = ["Learned", "learn"]
 

@@ -2,13 +2,13 @@
 
 from msgspec.structs import replace
 
-from rarewatch.commands import Command
 from rarewatch.engine.loading.merging import Merge
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.revision import overlap
 from rarewatch.engine.storage.parts import Alarm, Model, Status, Tally
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.records import Record
+from rarewatch.model.commands import Command
+from rarewatch.model.records import Record
 
 
 def install(live: Pipeline, merge: Merge, command: Command) -> Stream:

@@ -20,8 +20,8 @@ from rarewatch.engine.intake import USED
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.storage.parts import Hole
 from rarewatch.engine.storage.stream import Entry, Stream
-from rarewatch.errors import Rejected
-from rarewatch.messages import Event, Labels, Measure
+from rarewatch.model.errors import Rejected
+from rarewatch.model.messages import Event, Labels, Measure
 
 _RUN = 500
 _OUTWEIGHS = 4

@@ -11,7 +11,7 @@ from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.history import BY_INPUT
 from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase import TimeBase
-from rarewatch.messages import Measure
+from rarewatch.model.messages import Measure
 
 FEW = 48
 """The `room` of a kind whose runs are soon cut short by a defect or the end of a window."""

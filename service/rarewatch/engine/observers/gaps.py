@@ -8,7 +8,7 @@ from operator import sub
 from rarewatch.engine.observers.base import InputObserver
 from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import DAY, HOUR, grain_of
-from rarewatch.messages import Measure
+from rarewatch.model.messages import Measure
 
 RECOVERY_CHECKS = 10
 """How often in a mean gap a stream in alarm is checked for having gone quiet."""

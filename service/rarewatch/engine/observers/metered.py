@@ -27,7 +27,7 @@ from rarewatch.engine.storage.parts import Meter
 from rarewatch.engine.storage.stream import Entry, Stream, is_report
 from rarewatch.engine.timebase import TimeBase, output
 from rarewatch.engine.timebase.output import Made
-from rarewatch.messages import Measure
+from rarewatch.model.messages import Measure
 
 _MISSED_REPORTS = 3
 _LEAST_WAIT = 30.0

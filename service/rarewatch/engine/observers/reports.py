@@ -9,7 +9,7 @@ from rarewatch.engine.baselines.oddities import MAX_ORDINARY
 from rarewatch.engine.observers.base import FEW, InputObserver
 from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import later
-from rarewatch.messages import Measure
+from rarewatch.model.messages import Measure
 
 MAX_EMPTY_PERIODS = 2000
 

@@ -10,7 +10,7 @@ from rarewatch.engine import wording
 from rarewatch.engine.observers.base import FEW, InputObserver
 from rarewatch.engine.storage.stream import Entry, Stream
 from rarewatch.engine.timebase.local import DAY, window_around
-from rarewatch.messages import Measure
+from rarewatch.model.messages import Measure
 
 MAX_EMPTY_WINDOWS = 100_000
 LONGEST_SILENCE = 3650 * DAY

@@ -16,7 +16,7 @@ from typing import Literal
 
 import msgspec
 
-from rarewatch.records import Change
+from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction
 from rarewatch_charts.suspects import Share
 

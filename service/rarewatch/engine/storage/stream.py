@@ -19,7 +19,7 @@ from rarewatch.engine.storage.parts import (
     Progress,
     Status,
 )
-from rarewatch.messages import Labels, Measure
+from rarewatch.model.messages import Labels, Measure
 from rarewatch_charts.adaptive import Clusters, Incident, RunningLevel, Spikes
 from rarewatch_charts.contract import Baseline, Chart, Direction
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from rarewatch.engine.storage.parts import Meter
-from rarewatch.messages import Measure
+from rarewatch.model.messages import Measure
 
 MAX_PRODUCTS = 50
 OTHER = "\0"

@@ -8,31 +8,31 @@ from typing import TypeVar
 
 import structlog
 
-from rarewatch.commands import Command
 from rarewatch.config import Config, Monitor
-from rarewatch.decoding import RegistryUnavailable, SchemaRegistry
 from rarewatch.engine import Engine
 from rarewatch.engine.outbox import Router
-from rarewatch.errors import ConfigError, RarewatchError, StateError
-from rarewatch.incidents import IncidentLog
-from rarewatch.logs import OutputLog
-from rarewatch.records import Record
+from rarewatch.ingest.decoding import RegistryUnavailable, SchemaRegistry
+from rarewatch.model.commands import Command
+from rarewatch.model.errors import ConfigError, RarewatchError, StateError
+from rarewatch.model.records import Record
+from rarewatch.plumbing.logs import OutputLog
+from rarewatch.present.incidents import IncidentLog
 from rarewatch.runtimes.contract import Status, TaskStatus
-from rarewatch.runtimes.kafka.clients import (
+from rarewatch.runtimes.kafka.admin.history import AlarmsCopy, RejectsCopy
+from rarewatch.runtimes.kafka.admin.topics import UnfitTopic, ensure_topics
+from rarewatch.runtimes.kafka.client.clients import (
     Unavailable,
     client_options,
     describe,
     is_expected,
     quieten_aiokafka,
 )
-from rarewatch.runtimes.kafka.cluster import connect
-from rarewatch.runtimes.kafka.context import Worker
-from rarewatch.runtimes.kafka.fetcher import fetching
-from rarewatch.runtimes.kafka.history import AlarmsCopy, RejectsCopy
-from rarewatch.runtimes.kafka.racing import race
-from rarewatch.runtimes.kafka.session import Session
-from rarewatch.runtimes.kafka.topics import UnfitTopic, ensure_topics
-from rarewatch.runtimes.kafka.writer import Outgoing, publish
+from rarewatch.runtimes.kafka.client.cluster import connect
+from rarewatch.runtimes.kafka.client.fetcher import fetching
+from rarewatch.runtimes.kafka.client.racing import race
+from rarewatch.runtimes.kafka.group.session import Session
+from rarewatch.runtimes.kafka.task.context import Worker
+from rarewatch.runtimes.kafka.task.writer import Outgoing, publish
 from rarewatch.runtimes.rejects import choose_rejects
 from rarewatch.runtimes.thread import EngineThread
 

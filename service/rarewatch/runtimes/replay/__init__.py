@@ -9,14 +9,14 @@ from functools import cache, partial
 from pathlib import Path
 
 from rarewatch.config import Monitor
-from rarewatch.decoding.reader import paths_of
 from rarewatch.engine import Engine, Observer
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.files import FileOptions, Frame, Source, open_source
-from rarewatch.files.preparing import fitted, parsed, with_output, worked_out
-from rarewatch.files.spellings import look_alikes
-from rarewatch.files.yaml_text import monitors_yaml
-from rarewatch.records import Record
+from rarewatch.ingest.decoding.reader import paths_of
+from rarewatch.ingest.files import FileOptions, Frame, Source, open_source
+from rarewatch.ingest.files.preparing import fitted, parsed, with_output, worked_out
+from rarewatch.ingest.files.spellings import look_alikes
+from rarewatch.ingest.files.yaml_text import monitors_yaml
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.model.records import Record
 from rarewatch.runtimes.replay.feeding import NOW, Feeding
 from rarewatch.runtimes.replay.listener import Listener
 

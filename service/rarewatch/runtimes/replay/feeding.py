@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from rarewatch.config import Monitor
-from rarewatch.decoding import Reader
 from rarewatch.engine import OUTCOMES, Engine, Output
-from rarewatch.files import Source
-from rarewatch.files.sorting import Sorter, numbered
-from rarewatch.files.time_survey import OrderSurvey
-from rarewatch.messages import Message, PlainMessage, Reading
-from rarewatch.readings import Readings
+from rarewatch.ingest.decoding import Reader
+from rarewatch.ingest.files import Source
+from rarewatch.ingest.files.sorting import Sorter, numbered
+from rarewatch.ingest.files.time_survey import OrderSurvey
+from rarewatch.model.messages import Message, PlainMessage, Reading
+from rarewatch.model.readings import Readings
 from rarewatch.runtimes.replay.listener import Listener
 
 NOW = math.inf

@@ -5,9 +5,9 @@ import sys
 from collections.abc import Sequence
 
 from rarewatch.config import Monitor
-from rarewatch.messages import Fault
-from rarewatch.records import Record
-from rarewatch.terminal import printable
+from rarewatch.model.messages import Fault
+from rarewatch.model.records import Record
+from rarewatch.plumbing.terminal import printable
 
 SHOWN_REJECTS = 100
 

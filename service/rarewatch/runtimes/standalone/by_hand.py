@@ -8,12 +8,12 @@ from uuid import uuid4
 import msgspec
 
 from rarewatch.config import Monitor
-from rarewatch.decoding.extractor import Extractor
 from rarewatch.engine import wording
 from rarewatch.engine.timebase.local import rfc3339
-from rarewatch.errors import ConfigError
-from rarewatch.messages import Event, PlainMessage, Reading
-from rarewatch.records import CommandRecord
+from rarewatch.ingest.decoding.extractor import Extractor
+from rarewatch.model.errors import ConfigError
+from rarewatch.model.messages import Event, PlainMessage, Reading
+from rarewatch.model.records import CommandRecord
 
 _TIME, _ID = "$time", "$id"
 """No configured path can be one of these."""

@@ -3,7 +3,7 @@
 import threading
 from pathlib import Path
 
-from rarewatch.incidents import IncidentLog
+from rarewatch.present.incidents import IncidentLog
 from rarewatch.runtimes.standalone.store import read
 
 

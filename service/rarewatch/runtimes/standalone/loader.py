@@ -3,9 +3,9 @@
 from contextlib import closing
 
 from rarewatch.config import Config
-from rarewatch.errors import ConfigError
-from rarewatch.loading.applying import Loaded
-from rarewatch.loading.packing import Load
+from rarewatch.ingest.loading.applying import Loaded
+from rarewatch.ingest.loading.packing import Load
+from rarewatch.model.errors import ConfigError
 from rarewatch.runtimes.standalone.worker import Worker
 
 

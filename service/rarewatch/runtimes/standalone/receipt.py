@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from rarewatch.records import Published
+from rarewatch.model.records import Published
 
 
 class Rejection(Published):

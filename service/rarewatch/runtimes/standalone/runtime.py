@@ -10,16 +10,16 @@ from typing import Any, TypeVar
 
 import structlog
 
-from rarewatch.commands import Command
 from rarewatch.config import Config, Monitor
 from rarewatch.engine import Engine
 from rarewatch.engine.outbox import Router
-from rarewatch.errors import ConfigError, RarewatchError
-from rarewatch.incidents import IncidentLog
-from rarewatch.loading.applying import Loaded
-from rarewatch.loading.packing import Load
-from rarewatch.logs import OutputLog
-from rarewatch.records import Record
+from rarewatch.ingest.loading.applying import Loaded
+from rarewatch.ingest.loading.packing import Load
+from rarewatch.model.commands import Command
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.model.records import Record
+from rarewatch.plumbing.logs import OutputLog
+from rarewatch.present.incidents import IncidentLog
 from rarewatch.runtimes.contract import Status, TaskStatus
 from rarewatch.runtimes.standalone.by_hand import Defect
 from rarewatch.runtimes.standalone.history import History

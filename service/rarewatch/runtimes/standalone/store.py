@@ -10,10 +10,10 @@ from itertools import starmap
 from pathlib import Path
 
 from rarewatch.config import Monitor
-from rarewatch.errors import RarewatchError, StateError
-from rarewatch.exact_json import exact_json
-from rarewatch.incidents import LOGGED_TYPES, Written
-from rarewatch.records import RECORD, Record
+from rarewatch.model.errors import RarewatchError, StateError
+from rarewatch.model.records import RECORD, Record
+from rarewatch.plumbing.exact_json import exact_json
+from rarewatch.present.incidents import LOGGED_TYPES, Written
 from rarewatch.runtimes.rejects import choose_rejects
 from rarewatch.state import NewerFormatError
 

@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from rarewatch.config import Config
-from rarewatch.errors import RarewatchError, StateError
+from rarewatch.model.errors import RarewatchError, StateError
 from rarewatch.runtimes.standalone.store import Contents, Store, read
 from rarewatch.state import NewerFormatError, Restore, Snapshot
 

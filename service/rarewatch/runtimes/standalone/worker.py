@@ -8,17 +8,17 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from rarewatch.commands import Command
 from rarewatch.config import Config, Monitor
-from rarewatch.decoding import Reader, reject_json
-from rarewatch.decoding.splitting import split
 from rarewatch.engine import Engine
 from rarewatch.engine.outbox import Router
-from rarewatch.errors import ConfigError
-from rarewatch.loading.applying import Loaded, apply, mismatch
-from rarewatch.loading.packing import Load
-from rarewatch.messages import PlainMessage, Reject
-from rarewatch.records import Record
+from rarewatch.ingest.decoding import Reader, reject_json
+from rarewatch.ingest.decoding.splitting import split
+from rarewatch.ingest.loading.applying import Loaded, apply, mismatch
+from rarewatch.ingest.loading.packing import Load
+from rarewatch.model.commands import Command
+from rarewatch.model.errors import ConfigError
+from rarewatch.model.messages import PlainMessage, Reject
+from rarewatch.model.records import Record
 from rarewatch.runtimes.standalone import by_hand
 from rarewatch.runtimes.standalone.receipt import Receipt, Rejection
 from rarewatch.runtimes.standalone.store import Store, read

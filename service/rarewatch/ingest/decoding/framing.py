@@ -1,0 +1,59 @@
+"""Where a message names its schema: before the body or in a header, as Confluent or Apicurio do."""
+
+from typing import Literal, NamedTuple
+from uuid import UUID
+
+from rarewatch.ingest.decoding.rows import header
+from rarewatch.model.messages import Message
+
+Part = Literal["key", "value"]
+
+
+class ApicurioId(NamedTuple):
+    """`kind` is None where the message does not say, which leaves it to the configuration."""
+
+    number: int
+    kind: Literal["global", "content"] | None = None
+
+    def __str__(self) -> str:
+        return f"{self.number} (Apicurio's {self.kind or 'eight-byte'} id)"
+
+
+SchemaId = int | str | ApicurioId
+"""A schema's number, its GUID, or an id of Apicurio's own."""
+Choice = bytes | str | None
+"""Which message of a Protobuf schema is meant: by Confluent's indexes, or by Apicurio's name.
+None: the body begins with one of the two. An empty name: the body may begin with a name."""
+
+
+class Frame(NamedTuple):
+    schema: SchemaId
+    body: bytes
+    choice: Choice = None
+
+
+def unframe(data: bytes, message: Message, part: Part) -> Frame | None:
+    """None if neither the data nor the headers name a schema."""
+    return (_from_headers(data, message, part) if message.headers else None) or _from_prefix(data)
+
+
+def _from_prefix(data: bytes) -> Frame | None:
+    if data[:1] == b"\x00" and len(data) >= 5:
+        # No schema has the number 0, and what follows it here is neither JSON nor white space.
+        if len(data) >= 9 and 0 < (wide := int.from_bytes(data[1:9], "big")) < 1 << 27:
+            return Frame(ApicurioId(wide), data[9:], "")
+        return Frame(int.from_bytes(data[1:5], "big"), data[5:])
+    if data[:1] == b"\x01" and len(data) >= 17:
+        return Frame(str(UUID(bytes=data[1:17])), data[17:])
+    return None
+
+
+def _from_headers(data: bytes, message: Message, part: Part) -> Frame | None:
+    if named := _from_prefix(header(message, f"__{part}_schema_id") or b""):
+        return Frame(named.schema, data, named.body)
+    for kind in ("global", "content"):
+        if len(number := header(message, f"apicurio.{part}.{kind}Id") or b"") in (4, 8):
+            name = header(message, "apicurio.protobuf.type" + (".key" if part == "key" else ""))
+            schema = ApicurioId(int.from_bytes(number, "big"), kind)
+            return Frame(schema, data, (name or b"").decode(errors="replace"))
+    return None

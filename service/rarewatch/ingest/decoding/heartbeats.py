@@ -1,0 +1,74 @@
+"""What a message that `where` leaves out still tells: that its stream is alive, and when."""
+
+from collections.abc import Callable, Sequence
+from itertools import repeat
+from typing import Any, TypeVar
+
+from rarewatch.config.monitor import Monitor
+from rarewatch.ingest.decoding import values
+from rarewatch.ingest.decoding.rows import Rows
+from rarewatch.ingest.decoding.times import Times
+from rarewatch.model.errors import Rejected
+from rarewatch.model.readings import Remarks
+
+T = TypeVar("T")
+
+
+class Heartbeats:
+    """Fills in `heard`, `heard_at` and `absent` for one monitor. Bad values are overlooked."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._times = Times(monitor.input.time_format, monitor.input.timezone)
+
+    def mark(self, rows: Rows, remarks: Sequence[Remarks], now: float) -> None:
+        """`remarks` has those of each row's message."""
+        monitor = self._monitor
+        for path in monitor.where:
+            if None in (column := rows.column(path)):
+                absent = (monitor.name, path)
+                for own, value in zip(remarks, column, strict=True):
+                    if value is None and absent not in own.absent:
+                        own.absent = (*own.absent, absent)
+        parts = [
+            readable(rows.labels(path), values.label, values.short_texts)
+            for path in monitor.by.values()
+        ]
+        labels = list(zip(*parts, strict=True)) if parts else [()] * len(rows)
+        streams = {each: ((monitor.name, each),) for each in set(labels) if None not in each}
+        if not streams:
+            return
+        time, latest = monitor.input.time, now + monitor.input.max_future
+        times = readable(rows.column(time), self._times.one, self._times.many) if time else None
+        several: dict[int, tuple[Remarks, dict[Any, None]]] = {}
+        for own, heard, at in zip(
+            remarks, map(streams.get, labels), times or repeat(None), strict=False
+        ):
+            if heard is None:
+                continue
+            if not own.heard:
+                own.heard = heard
+            else:
+                several.setdefault(id(own), (own, {}))[1][heard[0]] = None
+            if at is not None and own.heard_at is None and at <= latest:
+                own.heard_at = at
+        for own, more in several.values():
+            own.heard = tuple(dict.fromkeys(own.heard) | more)
+
+
+def readable(
+    column: list[Any], one: Callable[[Any], T], shortcut: Callable[[list[Any]], list[T] | None]
+) -> list[Any]:
+    """Each value converted, or None where it cannot be."""
+
+    def or_none(value: Any) -> T | None:
+        try:
+            return one(value)
+        except Rejected:
+            return None
+
+    if column and column[0] is not None and (converted := shortcut(column)):
+        return converted
+    present = [value for value in column if value is not None]
+    remaining = iter((present and shortcut(present)) or map(or_none, present))
+    return [None if value is None else next(remaining) for value in column]

@@ -1,0 +1,157 @@
+"""Stage one of the service: messages in, readings out.
+
+This is the hot path. It works on a batch a column at a time, so that the loops over messages run
+inside the interpreter's built-ins, and a bad value slows only its own column.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from rarewatch.config.monitor import Monitor
+from rarewatch.ingest.decoding.extractor import Extractor, Placed
+from rarewatch.ingest.decoding.faults import shown
+from rarewatch.ingest.decoding.payloads import Payloads, Values
+from rarewatch.ingest.decoding.projection import Projection
+from rarewatch.ingest.decoding.registry import SchemaRegistry
+from rarewatch.ingest.decoding.rows import ITSELF, Documents, Rows
+from rarewatch.model.errors import Rejected
+from rarewatch.model.messages import Document, Fault, Message, Reading
+from rarewatch.model.readings import Events, Readings, Remarks
+
+
+def paths_of(monitor: Monitor) -> list[str]:
+    """Every path that a monitor reads."""
+    mix = [monitor.volume.mix] if monitor.volume and monitor.volume.mix else []
+    return [
+        *monitor.input.paths.values(),
+        *monitor.by.values(),
+        *monitor.where,
+        *mix,
+        *monitor.explain,
+    ]
+
+
+def not_documents(documents: list[Document]) -> dict[int, Rejected]:
+    """The refusals of bare numbers, strings and nulls, in which no path could find anything."""
+    if set(map(type, documents)) <= {dict, list}:
+        return {}
+    return {
+        position: Rejected("malformed", f"the message is {shown(document)}, not an object")
+        for position, document in enumerate(documents)
+        if not isinstance(document, dict | list)
+    }
+
+
+class Reader:
+    """Applies a set of monitors to messages. It keeps no state.
+
+    With a `topic`, only what reads that topic does so: a monitor, its `volume`, or both. Without
+    one, a `volume` reads only if `where` tells its messages from the defects. `mixed=False` says
+    that there is no output among the messages.
+    """
+
+    def __init__(
+        self,
+        monitors: Iterable[Monitor],
+        schemas: SchemaRegistry | None = None,
+        topic: str | None = None,
+        *,
+        mixed: bool = True,
+    ) -> None:
+        self._extractors = [
+            Extractor(source)
+            for monitor in monitors
+            for source in monitor.sources
+            if source.topic == topic is not None
+            or (topic is None and (source is monitor or (mixed and monitor.tells_output_apart)))
+        ]
+        self._payloads = Payloads(schemas)
+        paths = [path for each in self._extractors for path in paths_of(each.monitor)]
+        self.takes_scalars = ITSELF in paths
+        self._projection = Projection(paths)
+
+    def read(self, messages: Sequence[Message], now: float) -> list[Reading]:
+        """One reading for each message, in order. Bad data gives faults, never an exception.
+
+        Raises `SchemaNeeded` when a schema must be fetched first.
+        """
+        return list(self.read_batch(messages, now))
+
+    def read_rows(
+        self,
+        rows: Rows,
+        messages: Sequence[Message],
+        failures: Mapping[int, Rejected],
+        now: float,
+    ) -> list[Reading]:
+        """The same for input that is already decoded, but for `failures` at these positions."""
+        return list(self.read_row_batch(rows, messages, failures, now))
+
+    def read_batch(
+        self, messages: Sequence[Message], now: float, values: Values | None = None
+    ) -> Readings:
+        """`read`, in the form that the engine takes quickest.
+
+        Given their `values`, it touches the messages only if it needs more of them.
+        """
+        if not messages:
+            return Readings.of([])
+        values = values or [message.value for message in messages]
+        if not self._payloads.may_name_schema(messages) and (
+            projected := self._projection.rows(messages, values, self._payloads.key)
+        ):
+            return self.read_row_batch(projected, messages, {}, now)
+        documents, failures = self._payloads.documents(messages, values)
+        if not self.takes_scalars:
+            failures = not_documents(documents) | failures
+        rows = Documents(documents, messages, self._payloads.key)
+        return self.read_row_batch(rows, messages, failures, now)
+
+    def read_row_batch(
+        self,
+        rows: Rows,
+        messages: Sequence[Message],
+        failures: Mapping[int, Rejected],
+        now: float,
+    ) -> Readings:
+        """`read_rows`, in the form that the engine takes quickest."""
+        positions: Sequence[int] = range(len(messages))
+        faults: list[tuple[int, Fault]] = []
+        if failures:
+            faults = self._undecoded(rows, messages, failures)
+            positions = [position for position in positions if position not in failures]
+            rows = rows.select(positions)
+        events: list[tuple[Sequence[int], Events]] = []
+        filtered: list[tuple[Extractor, Placed]] = []
+        for extractor in self._extractors:
+            found = extractor.extract(rows, positions, now)
+            faults += found.faults
+            if not extractor.monitor.volume:  # whose output shows that it is alive
+                filtered += [(extractor, part) for part in found.filtered]
+            if found.positions:
+                events.append((found.positions, found.events))
+        remarks: dict[int, Remarks] = defaultdict(Remarks)
+        for position, fault in faults:
+            remarks[position].faults += (fault,)
+        for extractor, (others, places) in filtered:
+            extractor.heartbeats.mark(others, list(map(remarks.__getitem__, places)), now)
+        return Readings.placed(messages, remarks, events)
+
+    def _undecoded(
+        self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
+    ) -> list[tuple[int, Fault]]:
+        """A message that cannot be decoded is a fault, unless no monitor wanted it anyway."""
+        positions = list(failures)
+        failed = rows.select(positions)
+        wanted = {
+            position
+            for extractor in self._extractors
+            for position, wants in zip(positions, extractor.wants(failed), strict=True)
+            if wants
+            and not (
+                extractor.monitor.input.tombstones == "ignore"
+                and failures[position].code == "empty"
+                and messages[position].value is None
+            )
+        }
+        return [(at, Fault(None, failures[at].code, failures[at].reason)) for at in wanted]

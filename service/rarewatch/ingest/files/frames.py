@@ -1,0 +1,61 @@
+"""Data frames of pandas, Polars and whatever else narwhals knows, read as tables."""
+
+from collections.abc import Iterator
+from typing import Any
+from zoneinfo import available_timezones
+
+from rarewatch.ingest.files.source import FileOptions, Note
+from rarewatch.ingest.files.table import Block, Table
+from rarewatch.model.errors import ConfigError
+
+NAME = "the data frame"
+_BLOCK_ROWS = 5000
+
+
+def open_frame(data: Any, options: FileOptions, note: Note) -> Table:
+    """Rows are numbered from 0, as the frame's own positions are."""
+    frame = _eager(data)
+
+    def blocks() -> Iterator[Block]:
+        for start in range(0, len(frame), _BLOCK_ROWS):
+            part = frame[start : start + _BLOCK_ROWS]
+            rows = list(map(list, zip(*map(_cells, part.iter_columns()), strict=True)))
+            end = start + len(rows)
+            yield Block(rows, range(start, end), end / len(frame))
+
+    return Table(NAME, blocks, "", (), options, note, names=list(map(str, frame.columns)))
+
+
+def frame_zone(data: Any) -> str | None:
+    """The time zone that a frame's times carry, if they have one between them."""
+    zones = {getattr(dtype, "time_zone", None) for dtype in _eager(data).schema.values()}
+    named = zones & available_timezones() if zones - {None} else set()
+    return named.pop() if len(named) == 1 else None
+
+
+def _eager(data: Any) -> Any:
+    import narwhals as nw
+
+    try:
+        frame = nw.from_native(data, allow_series=True)
+        if isinstance(frame, nw.Series):
+            frame = frame.to_frame()
+        if isinstance(frame, nw.LazyFrame):
+            return frame.collect()
+        # pandas keeps times, or the keys of a group-by, beside the columns.
+        index = nw.maybe_get_index(frame)
+        if index is not None and (any(index.names) or index.dtype.kind in "mM"):
+            is_copy = set(index.names) <= set(frame.columns)
+            return frame if is_copy else nw.from_native(frame.to_native().reset_index())
+    except (TypeError, ValueError) as error:
+        raise ConfigError(
+            f"give the path of a file, or a pandas or Polars frame: {error}"
+        ) from None
+    return frame
+
+
+def _cells(column: Any) -> list[Any]:
+    cells = zip(column.to_list(), column.is_null().to_list(), strict=True)
+    return [
+        "" if null or (isinstance(cell, float) and cell != cell) else cell for cell, null in cells
+    ]

@@ -1,5 +1,0 @@
-"""Prometheus metrics."""
-
-from rarewatch.metrics.exporter import Metrics
-
-__all__ = ["Metrics"]

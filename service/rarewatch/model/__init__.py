@@ -1,0 +1,1 @@
+"""The values that pass between packages: messages, readings, records, commands and errors."""

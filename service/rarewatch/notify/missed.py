@@ -1,0 +1,102 @@
+"""Pages that came and went while no Alertmanager could be reached.
+
+The outbox keeps every page until one instance of the cluster has accepted it as firing. One that
+has ended by then is put up late, for its monitor's `alert.hold`: sent as ended, it would ring
+nobody.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from rarewatch.config import Config
+from rarewatch.config.monitor import Alert
+from rarewatch.engine.outbox import Entry, Queue, Receipt
+from rarewatch.notify import texts
+from rarewatch.notify.pages import Page, stream_url
+from rarewatch.notify.tracker import LINGER
+from rarewatch.present.views import stream_key
+
+SHORTEST_HOLD = 10.0
+
+
+class MissedPages:
+    def __init__(self, now: float) -> None:
+        self._accepted: dict[str, float] = {}
+        """When each page was first accepted as firing, by its id."""
+        self._late: dict[str, tuple[Page, float]] = {}
+        """By id, with the seconds for which each is to stay up."""
+        self._out_of_reach = now
+        """When, at the latest, no instance could be reached."""
+
+    def accepted(self, pages: Iterable[Page], now: float) -> None:
+        for page in pages:
+            if page.ended is None:
+                self._accepted.setdefault(page.id, now)
+
+    def unreachable(self, now: float) -> None:
+        self._out_of_reach = now
+
+    def update(
+        self, pages: Sequence[Page], queues: Mapping[str, Queue], config: Config, now: float
+    ) -> tuple[list[Page], dict[str, Receipt]]:
+        """The tracker's pages with the late ones, and receipts for what has been accepted."""
+        up, accepted = {page.id for page in pages if page.ended is None}, self._accepted
+        late = {
+            key: (page, hold)
+            for key, (page, hold) in self._late.items()
+            if key not in up and key in accepted and now < accepted[key] + hold + LINGER
+        }
+        receipts = {}
+        for task, queue in queues.items():
+            for entry in queue.entries:
+                if entry.id not in up and entry.id not in accepted:
+                    late[entry.id] = _late_page(task, entry, config)
+            entries = tuple(entry for entry in queue.entries if entry.id in accepted)
+            if queue.folded_since is None:
+                done = bool(entries)
+            elif queue.folded_since > self._out_of_reach:
+                # With no outage, the rest of a storm is sent together with what the outbox kept.
+                done = entries == queue.entries
+            else:
+                summary = _summary(task, queue, config)
+                if not (done := summary.id in accepted):
+                    late[summary.id] = summary, Alert().hold
+            if done:
+                receipts[task] = Receipt(queue.turn, entries, queue.folded)
+        self._late = late
+        result = [page for page in pages if page.id not in late]
+        for key, (page, hold) in late.items():
+            until = accepted.get(key, now) + hold
+            result.append(replace(page, ended=until) if until < now else page)
+        self._accepted = {page.id: accepted[page.id] for page in result if page.id in accepted}
+        return result, receipts
+
+
+def _late_page(task: str, entry: Entry, config: Config) -> tuple[Page, float]:
+    monitor = texts.monitor_of(entry, config)
+    alert = monitor.alert if monitor else Alert()
+    key = stream_key(tuple(entry.stream.values()))
+    labels = {**alert.labels, "monitor": entry.monitor, "stream": key, **entry.stream}
+    labels |= {"direction": entry.direction, "severity": entry.severity}
+    annotations = {
+        "summary": entry.message,
+        "description": f"This page is late: it dates from {texts.when(entry, config)}, and "
+        "could not be delivered while it lasted.",
+        "alarm_id": entry.alarm,
+        "stream_url": stream_url(config.http.base_url, entry.monitor, key),
+        "runbook_url": alert.runbook or "",
+    }
+    return Page(task, labels, entry.id, annotations, entry.at), max(alert.hold, SHORTEST_HOLD)
+
+
+def _summary(task: str, queue: Queue, config: Config) -> Page:
+    """One page for all that the outbox had no room for."""
+    digest = texts.digest((), queue.folded, config)
+    annotations = {
+        "summary": f"{texts.tally(queue.folded)} came while Alertmanager could not be reached. "
+        "Those that have ended get no page of their own.",
+        "description": " ".join(digest.items),
+        "stream_url": f"{config.http.base_url}/",
+    }
+    since = queue.folded_since or 0.0
+    return Page(task, {"severity": digest.severity}, f"{task}@{since:.3f}", annotations, since)

@@ -1,0 +1,134 @@
+"""How a message is put to each kind of service, by way of its Apprise plugin.
+
+Every message is handed over as plain text, which Apprise escapes for the service's markup.
+"""
+
+import re
+from typing import Any
+
+from rarewatch.notify.texts import Message
+
+_MENTION = re.compile(r"@(?=everyone|here|channel|all\b)|<(?=[@!#]|at>|users/)", re.IGNORECASE)
+
+
+class Service:
+    """Any that needs nothing special. Use one from one thread at a time."""
+
+    keeps_incidents = False
+    """It is told of an end by closing the incident, so ends have no place in its digests."""
+
+    def __init__(self, plugin: Any) -> None:
+        self._plugin = plugin
+        self.name = str(plugin.service_name)
+
+    def recipients(self) -> dict[str, dict[str, Any]]:
+        """Each recipient that can fail by itself, with the plugin's fields for it alone."""
+        return {"": {}}
+
+    def send(self, message: Message) -> bool:
+        # Chat services find mentions in plain text too, unless a space of no width parts them.
+        title, body = (_MENTION.sub("\\g<0>\u200b", text) for text in self._texts(message))
+        return self._notify(title, body, message)
+
+    def _texts(self, message: Message) -> tuple[str, str]:
+        room = self._plugin.body_maxlen - len(message.title) - 2
+        return message.title, message.body(room)
+
+    def _notify(self, title: str, body: str, message: Message) -> bool:
+        tones = {"end": "success", "test": "info"}
+        tone = tones.get(message.kind) or {"info": "info", "warning": "warning"}.get(
+            message.severity, "failure"
+        )
+        return bool(
+            self._plugin.notify(body=body, title=title, notify_type=tone, body_format="text")
+        )
+
+
+class Mail(Service):
+    def recipients(self) -> dict[str, dict[str, Any]]:
+        plugin = self._plugin
+        copies = [(False, address) for address in sorted(plugin.cc | plugin.bcc)]
+        return {
+            target[1]: {"targets": [target], "cc": set(), "bcc": set()}
+            for target in (*plugin.targets, *copies)
+        }
+
+    def send(self, message: Message) -> bool:
+        title, body = self._texts(message)
+        return self._notify(title.replace("=?", "= ?"), body, message)  # or it would be decoded
+
+
+class Webhook(Service):
+    """Apprise's JSON, with the facts beside the text."""
+
+    def send(self, message: Message) -> bool:
+        self._plugin.payload_extras["rarewatch"] = message.facts()
+        return self._notify(*self._texts(message), message)
+
+
+class Slack(Service):
+    def recipients(self) -> dict[str, dict[str, Any]]:
+        return {channel or "": {"channels": [channel]} for channel in self._plugin.channels}
+
+
+class Teams(Service):
+    """Apprise's card would show the link as escaped Markdown. A text run has no markup at all."""
+
+    def send(self, message: Message) -> bool:
+        if self._plugin.template:
+            return super().send(message)
+        texts = [{"text": message.title, "weight": "Bolder"}]
+        texts += [{"text": line} for line in message.paragraphs(10_000)]
+        card = {
+            "type": "AdaptiveCard",
+            "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
+            "version": "1.4",
+            "msteams": {"width": "full"},
+            "body": [
+                {"type": "RichTextBlock", "inlines": [{"type": "TextRun", **text}]}
+                for text in texts
+            ],
+            "actions": [
+                {"type": "Action.OpenUrl", "title": title, "url": url}
+                for title, url in message.links.items()
+            ],
+        }
+        attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
+        self._plugin.gen_payload = lambda **_: {"type": "message", "attachments": [attachment]}
+        return self._notify("", "card", message)
+
+
+class PagerDuty(Service):
+    """An escalation is an incident of its own, as another trigger of the first rings nobody."""
+
+    keeps_incidents = True
+
+    def send(self, message: Message) -> bool:
+        keys = [message.id]
+        if entry := message.entry:
+            keys = [f"{entry.alarm}-{number}" for number in range(entry.escalations + 1)]
+        if message.kind != "end" and not self._event("trigger", keys[-1], message):
+            return False
+        if message.kind in ("end", "test"):
+            return all(self._event("resolve", key, message) for key in keys)
+        return True
+
+    def _event(self, action: str, key: str, message: Message) -> bool:
+        plugin = self._plugin
+        plugin.action, plugin.dedup = action, key
+        plugin.click = next(iter(message.links.values()))
+        plugin.details["message"] = message.body(30_000)
+        return self._notify("", f"{message.title}. {message.text}"[: plugin.body_maxlen], message)
+
+
+_BY_PLUGIN = {
+    "NotifyEmail": Mail,
+    "NotifyJSON": Webhook,
+    "NotifySlack": Slack,
+    "NotifyWorkflows": Teams,
+    "NotifyPagerDuty": PagerDuty,
+}
+
+
+def service_for(plugin: Any) -> Service:
+    return _BY_PLUGIN.get(type(plugin).__name__, Service)(plugin)

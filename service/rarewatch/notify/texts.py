@@ -1,0 +1,139 @@
+"""The text of a notification: of one entry of the outbox, of a digest of many, or of a test."""
+
+import re
+import uuid
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from hashlib import blake2b
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from rarewatch.config import Config, Monitor
+from rarewatch.engine.outbox import Counts, Entry, Kind
+from rarewatch.notify.pages import stream_url
+from rarewatch.plumbing.terminal import counted
+from rarewatch.present.views import stream_key
+
+LATE = 60.0
+"""Seconds after which a message says when it was due."""
+
+_HEADINGS: dict[Kind, str] = {"alarm": "Alarm", "escalation": "Escalation", "end": "Ended"}
+_NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+")
+_LONGEST_TITLE, _LONGEST_SENTENCE = 150, 1500
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    id: str
+    """The same each time that it is sent."""
+    kind: Kind | Literal["digest", "test"]
+    severity: str
+    title: str
+    text: str
+    links: dict[str, str]
+    """By what they lead to; the page first."""
+    items: Sequence[str] = ()
+    """A digest's lines, of which as many are shown as the service has room for."""
+    entries: Sequence[Entry] = ()
+
+    @property
+    def entry(self) -> Entry | None:
+        return None if self.kind in ("digest", "test") else self.entries[0]
+
+    def paragraphs(self, room: int) -> list[str]:
+        shown = [self.text]
+        room -= len(self.text) + len("And 1,000 more.\n\n")
+        for position, item in enumerate(self.items):
+            if (room := room - len(item) - 2) < 0:
+                return [*shown, f"And {len(self.items) - position:,} more."]
+            shown.append(item)
+        return shown
+
+    def body(self, room: int) -> str:
+        links = "\n".join(f"{name}: {url}" for name, url in self.links.items())
+        return "\n\n".join([*self.paragraphs(room - len(links) - 2), links])
+
+    def facts(self) -> dict[str, Any]:
+        """For a program that receives it."""
+        facts = {"id": self.id, "kind": self.kind, "url": next(iter(self.links.values()))}
+        if self.entry:
+            return _facts(self.entry) | facts
+        return {**facts, "entries": list(map(_facts, self.entries))}
+
+
+def single(entry: Entry, config: Config, now: float) -> Message:
+    monitor = monitor_of(entry, config)
+    names = [entry.monitor, *(f"{label} {value}" for label, value in entry.stream.items())]
+    heading = _HEADINGS[entry.kind]
+    if (entry.kind, entry.direction) == ("alarm", "better"):
+        heading = "Improvement"
+    text = _line(entry.message, _LONGEST_SENTENCE)
+    if now - entry.at > LATE:
+        text += f" (This message is late: it dates from {when(entry, config)}.)"
+    key = stream_key(tuple(entry.stream.values()))
+    links = {"Chart": stream_url(config.http.base_url, entry.monitor, key)}
+    if monitor and monitor.alert.runbook and entry.kind != "end":
+        links["Runbook"] = monitor.alert.runbook
+    title = _line(f"{heading}: {', '.join(names)}", _LONGEST_TITLE)
+    return Message(entry.id, entry.kind, entry.severity, title, text, links, entries=[entry])
+
+
+def digest(entries: Sequence[Entry], folded: Counts, config: Config) -> Message:
+    """It counts everything, and lists what the outbox has kept: ends last."""
+    counts = Counter(folded) + Counter((entry.monitor, entry.kind) for entry in entries)
+    monitors = sorted({monitor for monitor, _ in counts})
+    text = "So much came at once, or waited for this receiver, that it is sent as one message."
+    if folded:
+        text += f" Of the {counts.total():,}, {sum(folded.values()):,} are only counted here."
+    items = [
+        f"{name}: {tally({k: n for k, n in counts.items() if k[0] == name})}." for name in monitors
+    ]
+    items += [
+        f"{_HEADINGS[e.kind]}, {when(e, config)}: {_line(e.message, _LONGEST_SENTENCE)}"
+        for e in sorted(entries, key=lambda entry: entry.kind == "end")
+    ]
+    raised = {name for name, kind in counts if kind != "end"}
+    severities = {entry.severity for entry in entries if entry.kind != "end"}
+    severities |= {m.alert.severity for m in config.monitors if m.name in raised}
+    severity = max(severities, key=lambda s: {"info": 0, "warning": 1}.get(s, 2), default="info")
+    content = repr(([entry.id for entry in entries], sorted(folded.items())))
+    name = blake2b(content.encode(), digest_size=16).hexdigest()
+    links = {"All streams": f"{config.http.base_url}/"}
+    return Message(
+        name, "digest", severity, f"Digest: {tally(counts)}", text, links, items, entries
+    )
+
+
+def trial(destination: str, config: Config) -> Message:
+    text = f"This is a test of the destination {destination}. Nothing is in alarm because of it."
+    links = {"All streams": f"{config.http.base_url}/"}
+    return Message(uuid.uuid4().hex, "test", "info", "Test from Rarewatch", text, links)
+
+
+def tally(counts: Mapping[tuple[str, Kind], int]) -> str:
+    totals = {kind: sum(n for key, n in counts.items() if key[1] == kind) for kind in _HEADINGS}
+    return ", ".join(counted(n, kind) for kind, n in totals.items() if n)
+
+
+def monitor_of(entry: Entry, config: Config) -> Monitor | None:
+    return next((each for each in config.monitors if each.name == entry.monitor), None)
+
+
+def when(entry: Entry, config: Config) -> str:
+    monitor = monitor_of(entry, config)
+    local = datetime.fromtimestamp(entry.at, ZoneInfo(monitor.input.timezone) if monitor else UTC)
+    return f"{local.day} {local:%B %H:%M %Z}"
+
+
+def _facts(entry: Entry) -> dict[str, Any]:
+    names = ("id", "kind", "alarm", "monitor", "stream", "direction", "severity")
+    at = datetime.fromtimestamp(entry.at, UTC).isoformat(timespec="seconds")
+    return {**{name: getattr(entry, name) for name in names}, "at": at}
+
+
+def _line(text: str, longest: int) -> str:
+    """Labels and suspects come from the data, so they must not be able to begin a line."""
+    text = _NOT_TEXT.sub(" ", text)
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"

@@ -1,0 +1,1 @@
+"""What people and other programs see: views, the incident log, metrics, the page and reports."""

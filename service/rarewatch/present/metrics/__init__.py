@@ -1,0 +1,5 @@
+"""Prometheus metrics."""
+
+from rarewatch.present.metrics.exporter import Metrics
+
+__all__ = ["Metrics"]

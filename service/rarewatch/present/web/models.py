@@ -1,0 +1,204 @@
+"""The queries, bodies and replies of the HTTP API."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from rarewatch.model.commands import Command
+from rarewatch.model.records import Published, Record
+from rarewatch.present.views.models import FeedView, Fleet, Phase
+from rarewatch_charts.contract import Direction
+
+MAX_BODY = 16 * 2**20
+MAX_PAGE = 10_000
+
+
+class Query(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class StreamsQuery(Query):
+    monitor: str | None = None
+    search: str = Field("", max_length=500)
+    """Text to look for in the monitor's name and the labels."""
+    phase: Literal[Phase, "alarm", "better"] | None = None
+    """A phase, or `alarm` or `better` for streams with such an alarm active."""
+    offset: int = Field(0, ge=0, le=10**9)
+    limit: int = Field(50, ge=0, le=MAX_PAGE)
+
+
+class StreamQuery(Query):
+    monitor: str
+    key: str = ""
+    """The stream's `key`; empty for a monitor without labels."""
+
+
+class _Selection(Query):
+    label: list[Annotated[str, Field(pattern="^[^=]+=")]] = Field([], max_length=50)
+    """`name=value`. Repeat it to require several labels."""
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {name: value for name, _, value in (text.partition("=") for text in self.label)}
+
+
+class CountQuery(_Selection):
+    monitor: str
+    parked: bool = False
+    """Count the parked streams, whose monitor was removed or changed, and not the watched ones."""
+
+
+class RecordsQuery(_Selection):
+    monitor: str | None = None
+    type: (
+        Literal["baseline", "signal", "alarm", "escalation", "resolved", "warning", "command"]
+        | None
+    ) = None
+    limit: int = Field(1000, ge=1, le=100_000)
+
+
+class RejectsQuery(Query):
+    monitor: str | None = None
+    """Only what this monitor refused, and messages of its topic that could not be read at all."""
+    limit: int = Field(100, ge=1, le=1000)
+
+
+class AlarmsQuery(_Selection):
+    since: str | None = None
+    """An ISO 8601 date or time; without an offset, in each monitor's time zone. It is compared
+    with an alarm's `time`, or with `at` if it has none."""
+    until: str | None = None
+    """The same. A date includes that whole day."""
+    monitor: str | None = None
+    limit: int | None = Field(None, ge=1, le=10**9)
+    """By default all."""
+    format: Literal["json", "csv"] = "json"
+
+
+class ChangedQuery(Query):
+    monitor: str
+    direction: Direction
+    since: float
+    until: float
+    """In seconds since the epoch, like `since`."""
+
+
+class EventsQuery(Query):
+    # A misspelt `topic` would send the events to every monitor.
+    model_config = ConfigDict(extra="forbid")
+
+    topic: str | None = None
+    """Only the monitors of this topic read the events. By default all do."""
+    key: str | None = None
+    """What the path `$key` gives for these events."""
+
+
+def _order() -> type[BaseModel]:
+    fields: dict[str, Any] = {
+        name: (field.annotation, field)
+        for name, field in Command.model_fields.items()
+        if name != "action"
+    }
+    fields["to"] = (
+        float | str | None,
+        Field(
+            None,
+            description="For `rewind`: seconds since the epoch, or an ISO 8601 date or time. "
+            "Without an offset that is in the monitor's time zone.",
+        ),
+    )
+    fields["all"] = (
+        bool,
+        Field(False, description="Needed to select a whole monitor with labels."),
+    )
+    doc = "An operator's command, whose action is in the path."
+    config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+    return create_model("Order", __config__=config, __doc__=doc, **fields)
+
+
+Order = _order()
+
+
+class HandLogged(BaseModel):
+    """A defect that a person logs."""
+
+    model_config = ConfigDict(
+        extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True
+    )
+
+    stream: dict[str, str] = {}
+    """All of the monitor's labels."""
+    time: str | None = None
+    """ISO 8601; without an offset, in the monitor's time zone. By default now."""
+    fields: dict[str, str | bool | None] = {}
+    """By path: the monitor's `explain`, and its `volume.mix` and `input.cause`."""
+    id: str | None = Field(None, min_length=1, max_length=100)
+    """Send the same id again to retry safely."""
+    note: str = Field("", max_length=500)
+    by: str = Field("", max_length=100)
+    """Goes, with the note, into a `command` record whose action is `defect`."""
+
+
+class MonitorInfo(Published):
+    name: str
+    labels: tuple[str, ...]
+    timezone: str
+    fields: tuple[str, ...]
+    """What a defect that is logged by hand may have."""
+    by_hand: bool
+    """Whether defects can be logged by hand."""
+
+
+class Info(Published):
+    """What the page needs to know of the service, and of who is asking."""
+
+    user: str | None
+    """From the login proxy, if `http.user_header` is set."""
+    monitors: list[MonitorInfo]
+
+
+class Gathered(Published):
+    """An answer that was put together from all replicas."""
+
+    partial: bool = False
+    """Some streams may be missing, because a replica is not ready or did not answer."""
+    unreachable: list[str] = Field(default_factory=list)
+    """The replicas that did not answer."""
+    problems: list[str] = Field(default_factory=list)
+    """Why replicas are not ready."""
+
+
+class Streams(Gathered, Fleet):
+    """A page of streams: those in alarm first, then by nearness to a limit."""
+
+    feeds: list[FeedView]
+    """One for each monitor."""
+
+
+class Count(Gathered):
+    """How many streams a command would reach."""
+
+    streams: int
+
+
+class Outcome(Count):
+    """What a command did."""
+
+    command: str
+    """Its id. Sending that again does nothing more, and gives these records again."""
+    pending: bool
+    """It is stored and will be applied, but has not yet been seen to reach every stream."""
+    records: list[Record]
+    """The `command` records of up to 1,000 streams, and the records that these caused."""
+
+
+class Reloaded(Published):
+    """The monitors that a reload touched."""
+
+    added: list[str]
+    removed: list[str]
+    changed: list[str]
+
+
+class Problem(Published):
+    error: str

@@ -1,0 +1,125 @@
+"""Carrying out an operator's command: check its aim, store it, and wait briefly for its effect."""
+
+import asyncio
+import time
+from datetime import datetime
+from functools import partial
+from zoneinfo import ZoneInfo
+
+from rarewatch.config import Config, Monitor
+from rarewatch.model.commands import Command
+from rarewatch.model.records import Record
+from rarewatch.present.web.cluster import Cluster, missing
+from rarewatch.present.web.models import CountQuery, Outcome
+from rarewatch.present.web.replies import Refusal
+from rarewatch.runtimes.contract import Runtime
+
+WAIT = 5.0
+_SHOWN = 1000
+_EVERY = 'ask for every one with --all ("all": true in the API)'
+
+
+async def carry_out(
+    command: Command, whole: bool, config: Config, runtime: Runtime, cluster: Cluster
+) -> Outcome:
+    if not command.parked:
+        _check_aim(command, whole, config)
+    elif not (command.stream or whole):
+        raise Refusal(400, f"choose parked streams by their labels, or {_EVERY}")
+    if command.action == "rewind":
+        _check_rewind(command, config)
+    labels = [f"{name}={value}" for name, value in command.stream.items()]
+    count = await cluster.count(
+        CountQuery(monitor=command.monitor, label=labels, parked=command.parked)
+    )
+    if not count.streams and command.action != "rewind":
+        aim = f" with {', '.join(labels)}" if labels else ""
+        what = f"{'parked ' * command.parked}stream of monitor {command.monitor!r}{aim}"
+        raise missing(what, count.unreachable, count.problems)
+    wanted = min(count.streams, _SHOWN)
+    recent = partial(
+        runtime.records, monitor=command.monitor, stream=command.stream, limit=100 + 5 * wanted
+    )
+    known = {record.id for record in await recent()}
+    await runtime.submit(command.model_copy(update={"at": command.at or time.time()}))
+
+    deadline = time.monotonic() + WAIT
+    while True:
+        reached = await _command_records(command, runtime)
+        if len(reached) >= wanted or time.monotonic() > deadline:
+            break
+        await asyncio.sleep(0.1)
+    return Outcome(
+        **dict(count),
+        command=command.id,
+        pending=len(reached) < max(wanted, 1),
+        records=_with_effects(reached, await recent(), known),
+    )
+
+
+def seconds_of(text: str, monitor: str, config: Config) -> float:
+    """An ISO 8601 date or time. Without an offset it is in the monitor's time zone."""
+    zone = ZoneInfo(monitor_named(monitor, config).input.timezone)
+    try:
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+    except (ValueError, OverflowError):
+        reason = f"write the time like 2026-03-10 or 2026-03-10T14:00, not {text[:100]!r}"
+        raise Refusal(400, reason) from None
+
+
+def monitor_named(name: str, config: Config) -> Monitor:
+    monitors = {monitor.name: monitor for monitor in config.monitors}
+    if name not in monitors:
+        known = ", ".join(monitors) or "none"
+        raise Refusal(404, f"there is no monitor {name!r}; the monitors are: {known}")
+    return monitors[name]
+
+
+def _check_rewind(command: Command, config: Config) -> None:
+    if not config.kafka:
+        raise Refusal(
+            400,
+            "`rewind` needs Kafka, since a standalone service keeps no messages to read again; "
+            "`forget` the streams, and send their events again",
+        )
+    if command.to is not None and command.to > time.time():
+        raise Refusal(400, "the time to rewind to is in the future")
+
+
+def _check_aim(command: Command, whole: bool, config: Config) -> None:
+    names = monitor_named(command.monitor, config).label_names
+    listed = ", ".join(names) or "none"
+    if unknown := command.stream.keys() - names:
+        reason = f"{command.monitor!r} has no label {min(unknown)!r}; its labels are: {listed}"
+        raise Refusal(404, reason)
+    if names and not command.stream and not whole and command.action != "rewind":
+        raise Refusal(
+            400, f"choose streams of {command.monitor!r} by their labels ({listed}), or {_EVERY}"
+        )
+    if command.action == "rebaseline" and (command.mode == "exclude") != bool(command.exclude):
+        raise Refusal(400, "the mode `exclude` and the indices to `exclude` go together")
+
+
+async def _command_records(command: Command, runtime: Runtime) -> list[Record]:
+    recent = await runtime.records(
+        monitor=command.monitor, stream=command.stream, type="command", limit=2 * _SHOWN
+    )
+    ours = [r for r in recent if r.type == "command" and r.command == command.id]
+    if ours and ours[0].action != command.action:
+        raise Refusal(409, f"the id {command.id!r} was already used, for a {ours[0].action}")
+    return list(ours[-_SHOWN:])
+
+
+def _with_effects(reached: list[Record], recent: list[Record], known: set[str]) -> list[Record]:
+    """Add what each stream wrote between the command's arrival and its `command` record."""
+    effects: dict[str, list[Record]] = {}
+    runs: dict[tuple[str, ...], list[Record]] = {}
+    for record in recent:
+        stream = tuple(record.stream.values())
+        by_operator = record.type == "resolved" and record.reason in ("operator", "rebaseline")
+        if record.type == "command":
+            effects[record.id] = runs.pop(stream, [])
+        elif by_operator or record.id not in known:
+            runs.setdefault(stream, []).append(record)
+    return [r for record in reached for r in (*effects.get(record.id, ()), record)]

@@ -1,0 +1,1 @@
+"""Work outside the tasks: creating and checking topics, loads, exports and imports."""

@@ -1,0 +1,1 @@
+"""The Kafka client: what aiokafka lacks or gets wrong. It knows nothing of monitors."""

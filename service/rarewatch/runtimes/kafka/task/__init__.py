@@ -1,0 +1,1 @@
+"""One task: reading its partitions, running its engine, and committing each step."""

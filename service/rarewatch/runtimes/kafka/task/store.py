@@ -1,0 +1,96 @@
+"""Reading a task's pages and checkpoint back from the state topic."""
+
+import contextlib
+from collections.abc import Sequence
+
+from rarewatch.model.errors import StateError
+from rarewatch.model.messages import PlainMessage
+from rarewatch.runtimes.kafka.client.cluster import Cluster
+from rarewatch.runtimes.kafka.client.fetcher import Subscription, fetching
+from rarewatch.runtimes.kafka.group.layout import Slot, decode
+from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint
+from rarewatch.runtimes.thread import EngineThread
+from rarewatch.state import NewerFormatError, Restore
+
+LOOK_BACK = (2, 4, 40, 400)
+"""In offsets from the end."""
+
+
+class Stored:
+    """What the state topic holds for one task."""
+
+    def __init__(self, slot: Slot, first_live_page: int) -> None:
+        self.restore = Restore()
+        self.checkpoint: Checkpoint | None = None
+        self.pages: set[int] = set()
+        """The numbers of the pages that have no tombstone."""
+        self.highest = 0
+        """Of all page numbers, dead ones too. A new log must begin above it."""
+        self.damage: str | None = None
+        self.in_mid_commit = False
+        self._first_live_page = first_live_page
+        self._page_prefix = slot.key("page") + b" "
+        self._checkpoint_key = slot.key("checkpoint")
+
+    def add(self, messages: Sequence[PlainMessage]) -> None:
+        for message in messages:
+            try:
+                self._add(message.key or b"", message.value)
+            except NewerFormatError:
+                raise
+            except StateError as error:
+                self.damage = str(error)
+
+    def _add(self, key: bytes, value: bytes | None) -> None:
+        if key == self._checkpoint_key:
+            self.in_mid_commit, self.checkpoint, self.damage = False, None, None
+            if value is not None:
+                self.checkpoint = decode(value, Checkpoint)
+        elif key.startswith(self._page_prefix) and key[len(self._page_prefix) :].isdigit():
+            number = int(key[len(self._page_prefix) :])
+            self.highest = max(self.highest, number)
+            if value is None:
+                self.pages.discard(number)
+            else:
+                self.in_mid_commit = True
+                self.pages.add(number)
+                if number >= self._first_live_page:
+                    self.restore.add(number, value)
+
+
+async def load(
+    cluster: Cluster, slot: Slot, thread: EngineThread, *, fenced: bool = True
+) -> Stored:
+    """Read to the end. Unless the task is `fenced`, read on until a commit is complete."""
+    topic, partition = cluster.config.state, slot.state_partition
+    async with fetching(cluster, poll=0.25, size=4 << 20) as fetcher:
+        # The committed end would not do: another task's open transaction holds it back, and may
+        # hide what this task committed later.
+        end = (await cluster.offsets(topic, "end", [partition]))[partition]
+        start = (await cluster.offsets(topic, "start", [partition]))[partition]
+        with fetcher.subscribe(topic, {partition: start}) as log:
+            stored = Stored(slot, await _first_live_page(log, slot, start, end))
+            while start < end:
+                async for messages in log.read(partition, start, end):
+                    await thread.call(stored.add, messages)
+                start = log.cursors[partition].position
+                if stored.in_mid_commit and not fenced:
+                    end = (await cluster.offsets(topic, "end", [partition]))[partition]
+    return stored
+
+
+async def _first_live_page(log: Subscription, slot: Slot, start: int, end: int) -> int:
+    """By a recent checkpoint, if one is near the end. Most of an uncompacted log is dead pages."""
+    key = slot.key("checkpoint")
+    for distance in LOOK_BACK:
+        if end - distance > start:
+            found = [
+                message.value
+                async for messages in log.read(slot.state_partition, end - distance, end)
+                for message in messages
+                if message.key == key
+            ]
+            if found:
+                with contextlib.suppress(StateError):  # the full reading will deal with that
+                    return decode(found[-1] or b"", Checkpoint).first
+    return 0
