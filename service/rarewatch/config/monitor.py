@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
+from rarewatch.config.alert import Alert
 from rarewatch.config.base import (
     SECONDS,
     Duration,
@@ -20,8 +21,7 @@ from rarewatch.config.chart import ChartConfig
 from rarewatch.config.charts import AnyChart
 from rarewatch.config.input import Input
 from rarewatch.config.memory_charts import CusumConfig
-from rarewatch.config.notify import ListNames
-from rarewatch.config.paths import ExtraLabels, FieldPath, check_labels, label_name
+from rarewatch.config.paths import FieldPath, check_labels, label_name
 from rarewatch.config.time_formats import canonical_time_format
 from rarewatch.config.volume import SUFFIX, VolumeConfig
 from rarewatch.config.where import Where
@@ -43,29 +43,6 @@ BUDGET_ARL0 = (10.0, 1e7)
 _SHARED_INPUT = ("timezone", "max_future", "tombstones", "base64_decimals")
 
 S = TypeVar("S", Direction, Sides)
-
-
-class Alert(Section):
-    """What travels with a monitor's pages."""
-
-    severity: str = "critical"
-    """Any word. `none` pages nobody."""
-    labels: ExtraLabels = {}
-    """Added to the pages, for routing."""
-    runbook: str | None = Field(None, pattern=r"^https?://\S+$")
-    """A link, shown with the pages."""
-    directions: Annotated[tuple[Direction, ...], OneOrMany] = ("worse",)
-    """The alarms that page."""
-    hold: Duration = 900.0
-    """A page stays active at least this long, unless an operator resolves it."""
-    recent: Duration = 3600.0
-    """An alarm that came and went in a backlog pages only if it ended this recently."""
-    notify: ListNames = ()
-    """The lists under the top-level `notify` that get a message for each alarm that pages, each
-    of its escalations and its end."""
-
-    def pages(self, direction: Direction) -> bool:
-        return direction in self.directions and self.severity != "none"
 
 
 class Monitor(Section):
@@ -194,6 +171,10 @@ class Monitor(Section):
                     f"chart {chart.name!r} sets its own false-alarm rate; "
                     "remove that or the monitor's `false_alarm_every`"
                 )
+        return self
+
+    def for_stream(self, labels: tuple[str, ...]) -> "Monitor":
+        """The settings that hold for the stream with these values of `by`."""
         return self
 
     @property

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from rarewatch.config import Config
-from rarewatch.config.monitor import Alert
+from rarewatch.config.alert import Alert
 from rarewatch.engine.outbox import Entry, Queue, Receipt
 from rarewatch.notify import texts
 from rarewatch.notify.pages import Page, stream_url
