@@ -1,8 +1,11 @@
-"""How later output may differ from the release's.
+"""How later output may differ from a release's.
 
-It may add fields, records of new types and warnings with new reasons. The release's estimate of a
-change was too sure of itself, so that estimate may differ, and with it an alarm's sentence and the
-moment of a recovery. So may the word in `evidence`. Everything else is exact.
+It may add fields, records of new types and warnings with new reasons. Everything else is exact,
+but for these:
+
+- 0.1.0's estimate of a change was too sure of itself, so that estimate may differ, and with it an
+  alarm's sentence and the moment of a recovery. So may the word in `evidence`.
+- 0.2.0 counted one defect too few since a change, so its sentences and suspects may differ.
 """
 
 import math
@@ -12,13 +15,19 @@ from itertools import zip_longest
 RECOVERY_SLACK = 5
 """By how many observations a recovery may move."""
 
-TYPES = {"baseline", "signal", "alarm", "resolved", "warning", "command"}
-WARNINGS = {
+_TYPES = {"baseline", "signal", "alarm", "resolved", "warning", "command"}
+_WARNINGS = {
     *("unstable_baseline", "bursty", "overdispersed", "poor_fit", "degenerate_baseline"),
     *("design_failed", "cannot_signal", "short_baseline", "budget_clamped"),
     *("unusable_observation", "long_silence", "silent_feed", "state_parked", "monitor_restored"),
     *("input_lost", "state_lost", "unkeyed_message", "split_stream"),
 }
+_ADDED_WARNINGS = {
+    *("failed_lots", "long_gap", "no_output", "too_many_products", "events_held", "silent_stream"),
+    *("nothing_matches", "path_never_seen", "too_many_streams", "stream_expired", "load_refused"),
+}
+TYPES = {"0.1.0": _TYPES, "0.2.0": _TYPES | {"escalation"}}
+WARNINGS = {"0.1.0": _WARNINGS, "0.2.0": _WARNINGS | _ADDED_WARNINGS}
 
 
 def differences(released, today, path=""):
@@ -36,15 +45,15 @@ def differences(released, today, path=""):
         yield f"{path} was {released!r} and is {today!r}"
 
 
-def record_differences(released, today):
+def record_differences(released, today, release="0.1.0"):
     """Records are paired in order, within each stream, type and direction."""
-    old, new = _grouped(released), _grouped(today)
+    old, new = _grouped(released, release), _grouped(today, release)
     for group in {**old, **new}:
         for was, now in zip_longest(old[group], new[group]):
             if was is None or now is None:
                 found = [f"is {'missing' if was else 'new'}: {(was or now)['message']}"]
             else:
-                found = list(_changes(was, now))
+                found = list(_changes(was, now, release))
             if found:
                 yield f"{group} at index {(was or now)['index']}: {'; '.join(found)}"
                 yield f"    released at {_indices(old[group])}, now at {_indices(new[group])}"
@@ -63,13 +72,13 @@ def _equal(released, today):
     return released == today
 
 
-def _grouped(records):
+def _grouped(records, release):
     groups = defaultdict(list)
     for record in records:
         kind = record["type"]
-        if kind in TYPES and (kind != "warning" or record["reason"] in WARNINGS):
+        if kind in TYPES[release] and (kind != "warning" or record["reason"] in WARNINGS[release]):
             labels = [f"{name}={value}" for name, value in sorted(record["stream"].items())]
-            direction = record["direction"] if kind in ("signal", "alarm", "resolved") else ""
+            direction = record.get("direction", "")
             groups[" ".join(filter(None, [record["monitor"], *labels, direction, kind]))] += [
                 record
             ]
@@ -80,7 +89,10 @@ def _indices(records):
     return [record["index"] for record in records]
 
 
-def _changes(released, today):
+def _free_fields(released, today, release):
+    """The fields that must still be there, but may have other values."""
+    if release == "0.2.0":
+        return {"message", "suspects", "coinciding"}
     free = {"change", "evidence"}
     if released["type"] == "alarm":
         free.add("message")
@@ -88,6 +100,11 @@ def _changes(released, today):
         free.add("time")
         if 0 < abs(released["index"] - today["index"]) <= RECOVERY_SLACK:
             free |= {"index", "id"}
+    return free
+
+
+def _changes(released, today, release):
+    free = _free_fields(released, today, release)
     yield from differences({key: released[key] for key in released if key not in free}, today)
     for key in sorted(free & released.keys()):
         if key not in today or (released[key] is not None and today[key] is None):

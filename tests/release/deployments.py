@@ -7,12 +7,16 @@ from contextlib import contextmanager
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
+from tests.release.log_ids import translator
+from tests.release.pinned import unpacked
 from tests.support.kafka import eventually, unique
 from tests.support.service import RAREWATCH
 from tests.support.site import metric
 
 KEYED, PLAIN = "released.keyed", "released.plain"
-PARTITIONS = {KEYED: 2, PLAIN: 1}
+HASHED, METERED, OUTPUT = "released.hashed", "released.metered", "released.output"
+PARTITIONS = {KEYED: 2, PLAIN: 1, HASHED: 2, METERED: 1, OUTPUT: 1}
+"""A line's partition of `KEYED` goes by the length of its name, and of `HASHED` by murmur2."""
 
 _OUTCOMES = ("used", "filtered", "duplicate", "rejected")
 _STREAM = (
@@ -23,28 +27,39 @@ _CHART = ("statistic", "limits", "points", "run_length", "signals")
 _ALARM = ("id", "direction", "chart", "index", "time", "signals")
 
 
+def details(service):
+    """All that the API tells of each stream, by `monitor/key`."""
+    listed = service.get("/api/v1/streams", limit=1000)["streams"]
+    return {
+        f"{each['monitor']}/{each['key']}": service.get(
+            "/api/v1/stream", monitor=each["monitor"], key=each["key"]
+        )
+        for each in listed
+    }
+
+
 def picture(service):
-    """Each stream, less what depends on the wall clock or on the estimate of a change."""
-    streams = {}
-    for listed in service.get("/api/v1/streams", limit=1000)["streams"]:
-        stream = service.get("/api/v1/stream", monitor=listed["monitor"], key=listed["key"])
-        streams[f"{stream['monitor']}/{stream['key']}"] = {
-            **_pick(stream, _STREAM),
-            "charts": {chart["name"]: _pick(chart, _CHART) for chart in stream["charts"]},
-            "open_alarms": [_pick(alarm, _ALARM) for alarm in stream["alarms"] if alarm["open"]],
-        }
-    return streams
+    return {name: outline(stream) for name, stream in details(service).items()}
 
 
-def _pick(view, keys):
+def outline(stream):
+    """A stream, less what depends on the wall clock or on the estimate of a change."""
+    return {
+        **pick(stream, _STREAM),
+        "charts": {chart["name"]: pick(chart, _CHART) for chart in stream["charts"]},
+        "open_alarms": [pick(alarm, _ALARM) for alarm in stream["alarms"] if alarm["open"]],
+    }
+
+
+def pick(view, keys):
     return {key: view[key] for key in keys}
 
 
-def order(service, action, monitors, line):
+def order(service, action, monitors, line, **fields):
     """Give a command to this line of each monitor, and wait for its effect."""
     for monitor in monitors:
         command = {"id": f"{action} {monitor['name']} {line}", "monitor": monitor["name"]}
-        service.post(f"/api/v1/{action}", {**command, "stream": {"line": line}})
+        service.post(f"/api/v1/{action}", {**command, **fields, "stream": {"line": line}})
 
         def effect(command=command):
             found = service.records(type="command", monitor=command["monitor"])
@@ -54,8 +69,8 @@ def order(service, action, monitors, line):
 
 
 class Standalone:
-    def __init__(self, monitors):
-        self.config = {"monitors": monitors}
+    def __init__(self, monitors, **sections):
+        self.config = {"monitors": monitors, **sections}
 
     def send(self, service, rows):
         """Returns what became of them."""
@@ -69,21 +84,26 @@ class Standalone:
 class OnKafka:
     """A group of its own. The input topics' names are part of the stored state, so are fixed."""
 
-    def __init__(self, monitors, kafka):
+    def __init__(self, monitors, kafka, **sections):
         self.kafka, self.group = kafka, unique("group")
         settings = {"bootstrap_servers": kafka.bootstrap, "group": self.group}
         self.config = {"kafka": {**settings, "commit_interval": "200ms"}, "monitors": monitors}
+        self.config |= sections
         self.state, self.commands = f"{self.group}.state", f"{self.group}.commands"
         self._topic_of = {monitor["name"]: monitor["topic"] for monitor in monitors}
+        for monitor in monitors:
+            if volume := monitor.get("volume"):
+                self._topic_of[volume["where"]["for"]] = volume.get("topic", monitor["topic"])
+        self.inputs = [topic for topic in PARTITIONS if topic in self._topic_of.values()]
 
     def send(self, service, rows):
         before = _outcomes(service)
-        for topic, partitions in PARTITIONS.items():
+        for topic in self.inputs:
             self.kafka.produce(
                 topic,
                 [row for row in rows if self._topic_of[row["for"]] == topic],
                 key=lambda row: row["line"].encode(),
-                partition=lambda row, partitions=partitions: len(row["line"]) % partitions,
+                partition=(lambda row: len(row["line"]) % 2) if topic == KEYED else None,
             )
 
         def committed():
@@ -116,44 +136,56 @@ class OnKafka:
             self.state, dump["topics"]["state"]["partitions"], {"cleanup.policy": "compact"}
         )
         self.kafka.create_topic(self.commands)
-        self.kafka.run(self._fill(dump))
+        translate = self.fill_inputs(dump)
+        own = {"state": self.state, "commands": self.commands}
+        self.kafka.run(self._produce(dump, own, translate))
+        self.kafka.run(self._commit(dump["offsets"]))
 
-    async def _fill(self, dump):
+    def fill_inputs(self, dump):
+        """Only the input topics. Returns a function that makes stored bytes refer to them."""
+        self.kafka.run(self._produce(dump, {topic: topic for topic in self.inputs}))
+        return translator(dump, self.kafka)
+
+    async def _produce(self, dump, topics, translate=lambda value: value):
         servers = {"bootstrap_servers": self.kafka.bootstrap}
         async with AIOKafkaProducer(**servers, enable_idempotence=True) as producer:
             sends = [
                 await producer.send(
                     topic,
-                    _bytes(message["value"]),
+                    message["value"] and translate(_bytes(message["value"])),
                     _bytes(message["key"]),
                     message["partition"],
                     headers=[(name, _bytes(value)) for name, value in message["headers"]],
                 )
-                for role, topic in self._topics().items()
+                for role, topic in topics.items()
                 for message in dump["topics"][role]["messages"]
             ]
             for send in sends:
                 await send
-        offsets = {TopicPartition(topic, number): at for topic, number, at in dump["offsets"]}
+
+    async def _commit(self, stored):
+        servers = {"bootstrap_servers": self.kafka.bootstrap}
+        offsets = {TopicPartition(topic, number): at for topic, number, at in stored}
         async with AIOKafkaConsumer(**servers, group_id=self.group, enable_auto_commit=False) as c:
             c.assign(list(offsets))
             await c.commit(offsets)
 
     def _topics(self):
-        return {"state": self.state, "commands": self.commands, KEYED: KEYED, PLAIN: PLAIN}
+        return {"state": self.state, "commands": self.commands, **{t: t for t in self.inputs}}
 
     def _in_order(self, topic):
         return sorted(self.kafka.consume(topic), key=lambda m: (m.partition, m.offset))
 
 
 @contextmanager
-def on_kafka(monitors, kafka):
-    for topic, partitions in PARTITIONS.items():
-        kafka.create_topic(topic, partitions)
+def on_kafka(monitors, kafka, **sections):
+    group = OnKafka(monitors, kafka, **sections)
+    for topic in group.inputs:
+        kafka.create_topic(topic, PARTITIONS[topic])
     try:
-        yield OnKafka(monitors, kafka)
+        yield group
     finally:
-        for topic in PARTITIONS:
+        for topic in group.inputs:
             kafka.delete_topic(topic)
 
 
@@ -179,6 +211,15 @@ def state_command(service, action, file, *options, env=None):
     command = [RAREWATCH, "state", action, file, "-c", service.config_path, *options]
     env = {**os.environ, **(env or {})}
     return subprocess.run(command, capture_output=True, text=True, env=env, timeout=120)
+
+
+def imported(service, name, translate=lambda content: content):
+    """The service, which has not started yet, once it has imported this pinned export."""
+    file = service.folder / "export.jsonl"
+    file.write_bytes(translate(unpacked(name)))
+    done = state_command(service, "import", file)
+    assert done.returncode == 0, done.stderr
+    return service
 
 
 def _outcomes(service):

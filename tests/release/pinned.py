@@ -1,10 +1,10 @@
-"""Reading the fixtures."""
+"""Reading the fixtures. Those of 0.1.0 go by a bare name, and later ones by `0.2.0/NAME`."""
 
 import gzip
 import json
 from pathlib import Path
 
-COMMIT = "1846b3e"
+COMMITS = {"0.1.0": "1846b3e", "0.2.0": "f11333e"}
 FIXTURES = Path(__file__).with_name("fixtures")
 
 

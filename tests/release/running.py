@@ -1,13 +1,17 @@
-"""Running a pinned case, in the same way for the release and for today's code."""
+"""Running a pinned case, in the same way for the release and for today's code.
+
+So it imports by the released paths.
+"""
 
 import json
 from collections import Counter
 
+from rarewatch.commands import Command
+from rarewatch.decoding import Reader
+from rarewatch.messages import PlainMessage
+
 from rarewatch.config import parse_config
 from rarewatch.engine import Engine
-from rarewatch.ingest.decoding import Reader
-from rarewatch.model.commands import Command
-from rarewatch.model.messages import PlainMessage
 from rarewatch.runtimes.replay import replay_file
 
 

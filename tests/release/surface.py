@@ -6,11 +6,12 @@ from typing import Literal, get_args, get_origin, get_type_hints
 
 import typer
 from prometheus_client.parser import text_string_to_metric_families
+from rarewatch.schemas import config_schema, records_schema
 
 from rarewatch.cli import build_app
-from rarewatch.present.schemas import config_schema, records_schema
 from tests.release.deployments import Standalone
 from tests.release.pinned import pinned, unpacked
+from tests.release.receiver import lists, receiver
 from tests.support.forked import ForkedService
 from tests.support.service import wait_for
 from tests.support.site import metric
@@ -37,17 +38,33 @@ def names(folder):
     service.state_path.write_bytes(unpacked("state.sqlite"))
     with service:
         service.send([plant["further"][0], {"for": "bore"}])
-        # A scrape that finds the engine busy has no streams.
-        wait_for(lambda: metric(service, "engine_responsive") == [1], 120)
-        openapi, metrics = service.get("/api/v1/openapi.json"), service.get("/metrics")
+        openapi, metrics = service.get("/api/v1/openapi.json"), _scrape(service)
     found = {
         "commands": _commands(typer.main.get_command(build_app()), "rarewatch"),
         "config": _fields(config_schema(), config_schema(), ""),
         "records": _fields(records_schema(), records_schema(), ""),
         "routes": _routes(openapi),
-        "metrics": _metrics(metrics),
+        "metrics": [*_metrics(metrics), *_metrics(_scrape_of_0_2(folder / "0.2.0"))],
     }
     return {kind: sorted(set(lines)) for kind, lines in found.items()}
+
+
+def _scrape(service):
+    # A scrape that finds the engine busy has no streams.
+    wait_for(lambda: metric(service, "engine_responsive") == [1], 120)
+    return service.get("/metrics")
+
+
+def _scrape_of_0_2(folder):
+    """Only this plant gives labels to the metrics of adaptive streams, products and messages."""
+    monitors = pinned("0.2.0/plant")["monitors"]
+    service = ForkedService(folder, Standalone(monitors, notify=lists(monitors)).config)
+    service.state_path.write_bytes(unpacked("0.2.0/state.sqlite"))
+    with receiver() as hook:
+        hook.status = 503
+        with service:
+            wait_for(lambda: any(metric(service, "notifications_total")), 120)
+            return _scrape(service)
 
 
 def _commands(command, path):

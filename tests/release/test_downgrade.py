@@ -1,4 +1,4 @@
-"""The release refuses state that today's code wrote, and destroys nothing.
+"""Release 0.1.0 refuses state that today's code wrote, and destroys nothing.
 
 Today's code upgrades the release's own state, as it would for a user who then goes back.
 """
@@ -14,11 +14,12 @@ from contextlib import closing
 import pytest
 
 from tests.release.deployments import Standalone, on_kafka, state_command
-from tests.release.pinned import COMMIT, pinned, unpacked
+from tests.release.pinned import COMMITS, pinned, unpacked
 from tests.support.forked import ForkedService
 from tests.support.service import Service, wait_for
 from tests.support.tools import ROOT, require
 
+COMMIT = COMMITS["0.1.0"]
 PLANT = pinned("plant")
 NAMES = ("shifts", "foil")
 """One monitor of each topic is enough, and starts sooner. The others' streams are parked."""

@@ -1,4 +1,4 @@
-"""State that the release stored opens whole, and goes on as it did in the release.
+"""State that release 0.1.0 stored opens whole, and goes on as it did in that release.
 
 Each monitor has a line that is learning, one near an alarm, one in alarm and one paused. They hold
 events, open windows, unfinished gaps and ids.
@@ -7,7 +7,7 @@ events, open windows, unfinished gaps and ids.
 import pytest
 
 from tests.release.compare import assert_none, differences, record_differences
-from tests.release.deployments import Standalone, go_on, on_kafka, picture, state_command
+from tests.release.deployments import Standalone, go_on, imported, on_kafka, picture
 from tests.release.pinned import pinned, unpacked
 from tests.support.forked import ForkedService
 
@@ -31,14 +31,6 @@ def assert_survives_a_restart(service):
     """Its log may now hold the release's pages and today's together."""
     assert service.stop() == 0
     assert_streams(PLANT["sequel"]["streams"], picture(service.start()))
-
-
-def imported(service, name):
-    file = service.folder / name
-    file.write_bytes(unpacked(name))
-    done = state_command(service, "import", file)
-    assert done.returncode == 0, done.stderr
-    return service
 
 
 def test_the_sqlite_file(tmp_path):

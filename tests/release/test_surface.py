@@ -1,4 +1,4 @@
-"""Every name that the release offered is still there. More may be added."""
+"""Every name that a release offered is still there. More may be added."""
 
 from functools import reduce
 from importlib import import_module
@@ -9,7 +9,11 @@ from tests.release import surface
 from tests.release.compare import assert_none
 from tests.release.pinned import pinned
 
-RELEASED = pinned("surface")
+SURFACES = {"0.1.0": pinned("surface"), "0.2.0": pinned("0.2.0/surface")}
+
+
+def in_each_release(part):
+    return [(release, key) for release, released in SURFACES.items() for key in released[part]]
 
 
 def broken_calls(released, today):
@@ -37,9 +41,9 @@ def losses(module, released):
             yield f"{name} can no longer be called"
 
 
-@pytest.mark.parametrize("module", RELEASED["python"])
-def test_a_module_keeps_its_names_methods_and_arguments(module):
-    assert_none(losses(import_module(module), RELEASED["python"][module]))
+@pytest.mark.parametrize(("release", "module"), in_each_release("python"))
+def test_a_module_keeps_its_names_methods_and_arguments(release, module):
+    assert_none(losses(import_module(module), SURFACES[release]["python"][module]))
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +51,7 @@ def names(tmp_path_factory):
     return surface.names(tmp_path_factory.mktemp("surface"))
 
 
-@pytest.mark.parametrize("kind", RELEASED["names"])
-def test_no_name_is_gone(kind, names):
-    assert_none(f"{name} is gone" for name in sorted({*RELEASED["names"][kind]} - {*names[kind]}))
+@pytest.mark.parametrize(("release", "kind"), in_each_release("names"))
+def test_no_name_is_gone(release, kind, names):
+    gone = {*SURFACES[release]["names"][kind]} - {*names[kind]}
+    assert_none(f"{name} is gone" for name in sorted(gone))

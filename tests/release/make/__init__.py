@@ -1,7 +1,8 @@
 """How the fixtures were made: a record, not a tool. It runs on the release's code alone.
 
-With the release's `service` and `charts` folders as PYTHONPATH, each of `output`, `state` and
-`surface` was run once, as `python -m tests.release.make.output`.
+Each script was run once, as `python -m tests.release.make.output`, with the `service`, `charts` and
+`tests/support` of a checkout of the release. For 0.1.0 those were `output`, `state` and `surface`;
+for 0.2.0, `output_0_2`, `state_0_2` and `surface 0.2.0`.
 """
 
 import gzip
@@ -10,18 +11,18 @@ import subprocess
 from pathlib import Path
 
 import rarewatch
-from tests.release.pinned import COMMIT, FIXTURES
+from tests.release.pinned import COMMITS, FIXTURES
 
 
 def save(name, content):
     """Write a fixture, from bytes or as JSON. One that exists is never replaced."""
-    _require_the_release()
+    _require_the_release(COMMITS[name.rpartition("/")[0] or "0.1.0"])
     data = content if isinstance(content, bytes) else json.dumps(content).encode()
     with (FIXTURES / f"{name}.gz").open("xb") as file:
         file.write(gzip.compress(data, mtime=0))
 
 
-def _require_the_release():
+def _require_the_release(commit):
     tree = Path(rarewatch.__file__).parents[2]
-    compare = ["git", f"--work-tree={tree}", "diff", "--quiet", COMMIT, "--", "service", "charts"]
-    subprocess.run(compare, check=True, cwd=FIXTURES.parents[2])
+    compare = ["git", "diff", "--quiet", commit, "--", "service", "charts"]
+    subprocess.run(compare, check=True, cwd=tree)

@@ -75,6 +75,10 @@ def stamp(hours):
     return moment(hours).isoformat(timespec="milliseconds")
 
 
+def epoch(stamp):
+    return datetime.fromisoformat(stamp).timestamp()
+
+
 def hours_of(gaps):
     return np.cumsum([0, *gaps]).tolist()
 

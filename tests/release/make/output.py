@@ -10,7 +10,6 @@ from unittest import mock
 
 import numpy as np
 
-from rarewatch.engine import alarm
 from tests.release import running
 from tests.release.compare import record_differences
 from tests.release.make import inputs, save
@@ -308,6 +307,8 @@ def script(random):
 
 def misjudged(run, case, times):
     """The records if every change were estimated so many times as large."""
+    from rarewatch.engine import alarm  # only 0.1.0 has it
+
     reference = alarm._reference
 
     def scaled(baseline, change, side):

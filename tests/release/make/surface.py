@@ -1,7 +1,8 @@
-"""Makes `surface.json.gz`. It needs the fixtures of `state`."""
+"""Makes `surface.json.gz`, in the folder that its argument names. It needs the pinned state."""
 
 import inspect
 import pkgutil
+import sys
 import tempfile
 from importlib import import_module
 from pathlib import Path
@@ -52,4 +53,5 @@ if __name__ == "__main__":
         for module in modules()
     }
     with tempfile.TemporaryDirectory() as folder:
-        save("surface.json", {"python": python, "names": names(Path(folder))})
+        found = {"python": python, "names": names(Path(folder))}
+    save("/".join([*sys.argv[1:], "surface.json"]), found)
