@@ -178,10 +178,10 @@ class OnKafka:
 
 
 @contextmanager
-def on_kafka(monitors, kafka, **sections):
+def on_kafka(monitors, kafka, partitions=PARTITIONS, **sections):
     group = OnKafka(monitors, kafka, **sections)
     for topic in group.inputs:
-        kafka.create_topic(topic, PARTITIONS[topic])
+        kafka.create_topic(topic, partitions[topic])
     try:
         yield group
     finally:

@@ -17,7 +17,16 @@ from collections import Counter
 import pytest
 
 from tests.release.compare import assert_none, differences, record_differences
-from tests.release.deployments import Standalone, details, imported, on_kafka, order, outline, pick
+from tests.release.deployments import (
+    PARTITIONS,
+    Standalone,
+    details,
+    imported,
+    on_kafka,
+    order,
+    outline,
+    pick,
+)
 from tests.release.pinned import pinned, unpacked
 from tests.release.receiver import lists, receiver, told
 from tests.support.forked import ForkedService
@@ -213,11 +222,18 @@ def test_an_export_imported_standalone(origin, tmp_path):
         assert_an_export_goes_on(Upgrade(alone, service, hook, with_load=False))
 
 
-@pytest.mark.parametrize("origin", ["standalone", "kafka"])
-def test_an_export_imported_on_kafka(origin, kafka, tmp_path):
+def test_a_kafka_export_imported_on_kafka(kafka, tmp_path):
     with on_kafka(MONITORS, kafka, notify=NOTIFY) as group:
-        translate = group.fill_inputs(pinned("0.2.0/kafka")) if origin == "kafka" else bytes
+        translate = group.fill_inputs(pinned("0.2.0/kafka"))
         service = ForkedService(tmp_path, group.config)
-        imported(service, f"0.2.0/export-{origin}.jsonl", translate)
+        imported(service, "0.2.0/export-kafka.jsonl", translate)
+        with receiver() as hook, service:
+            assert_an_export_goes_on(Upgrade(group, service, hook, with_load=False))
+
+
+def test_a_standalone_export_imported_on_kafka(kafka, tmp_path):
+    # The keyed topic becomes one task, which would wait 5 s at each step to merge two partitions.
+    with on_kafka(MONITORS, kafka, dict.fromkeys(PARTITIONS, 1), notify=NOTIFY) as group:
+        service = imported(ForkedService(tmp_path, group.config), "0.2.0/export-standalone.jsonl")
         with receiver() as hook, service:
             assert_an_export_goes_on(Upgrade(group, service, hook, with_load=False))
