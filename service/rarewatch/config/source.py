@@ -4,11 +4,9 @@ Scalars stay text, and the models convert them. YAML's own guesses would turn a 
 into 7, the answer `no` into false and a shift at `08:00` into 480.
 """
 
-import codecs
 import logging
 import os
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -40,18 +38,13 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
-    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    with suppress(UnicodeError):
-        return raw.decode("utf-16" if is_wide else "utf-8-sig")
-    encoding = guess_code_page(b"\n".join(line for line in raw.splitlines() if not line.isascii()))
+    encoding = guess_code_page(raw)
+    if not encoding.startswith("utf"):
+        note(f"{path} is not UTF-8 and is read as {encoding}; if names look wrong, save as UTF-8")
     try:
-        text = raw.decode("utf-16" if is_wide else encoding)
+        return raw.decode(encoding)
     except UnicodeError:
-        raise ConfigError(
-            f"{path} is not UTF-8, nor cp1252, GBK, cp932 or their like; save it as UTF-8"
-        ) from None
-    note(f"{path} is not UTF-8 and is read as {encoding}; if names look wrong, save it as UTF-8")
-    return text
+        raise ConfigError(f"{path} is not text in a known encoding; save it as UTF-8") from None
 
 
 def note(text: str) -> None:

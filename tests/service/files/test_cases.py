@@ -137,7 +137,7 @@ def test_a_huge_duration_in_an_unused_column(replay, days):
 @pytest.mark.parametrize(
     ("encoding", "label"),
     [
-        ("cp932", "ソA"),  # Its second byte is a backslash.
+        ("cp932", "ソルダー"),  # Its second byte is a backslash.
         ("cp932", "第3ライン"),
         ("gbk", "一号线"),
         ("big5", "生產線"),

@@ -51,7 +51,6 @@ SAVED = {
         name: CLEAN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
-    "stray byte": CLEAN.encode().replace("ü".encode(), b"\xfc", 1),
     "separate accents": CLEAN.replace("ü", "u\u0308"),
     "gzip": gzip.compress(CLEAN.encode()),
     **{repr(end): CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",\n")},
@@ -99,6 +98,33 @@ def test_chunks_may_end_anywhere(replay, monkeypatch, name):
     for size in (1, 3, 7):
         monkeypatch.setattr(text, "_CHUNK", size)
         assert replay(SAVED[name], COUNTS).table == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("encoding", "label"),
+    [
+        *(("cp1252", w) for w in ("Détection", "Inspeção", "Malmö", "25 °C", "µm", "operator’s")),
+        *(("cp1250", "Łódź"), ("cp1251", "Линия 1"), ("cp1254", "Kırık"), ("utf-16-le", "Łódź")),
+    ],
+)
+def test_one_word_among_many_numbers_tells_the_encoding(replay, encoding, label):
+    rows = "k,gap\n" + "".join(f"{label},{gap}\n" for gap in range(1, 300))
+    result = replay(rows.encode(encoding), f"by: [k], {GAPS}")
+    assert {row[0] for row in result.table} == {label}
+
+
+def test_the_first_accent_may_come_late(replay, monkeypatch):
+    monkeypatch.setattr(text, "_EVIDENCE_BYTES", 50)
+    rows = "k,gap\n" + "a,1\n" * 100 + "Süd,2\n"
+    assert replay(rows.encode("cp1252"), f"by: [k], {GAPS}").table[-1][0] == "Süd"
+
+
+def test_a_file_in_two_encodings_is_never_read_in_silence(replay, monkeypatch):
+    mixed = ("k,gap\n" + "Süd,1\n" * 100).encode() + "Süd,2\n".encode("cp1252")
+    assert "--encoding" in replay(mixed, GAPS).notes[0]
+    monkeypatch.setattr(text, "_EVIDENCE_BYTES", 50)
+    with pytest.raises(RarewatchError, match=r"not all utf-8 text, near .*S\\xfcd,2"):
+        replay(mixed, GAPS)
 
 
 def test_columns_by_number_with_or_without_a_header(replay):
@@ -158,7 +184,7 @@ def test_positions_with_either_use_of_the_comma(replay):
             'Title\n\nk,gap\na,1\nb,x\n\nc,1,5\n"d,1\ne,2\nf\n',
             ["line 5", "line 7", "line 8", "line 10"],
         ),
-        ("k,gap\r\r\na,1\r\r\nb,x\r\r\nc,2", ["line 3"]),
+        ("k,gap\r\r\na,1\r\r\nb,x\r\r\nc,2", ["line 5"]),
         (f"k,gap\na,1\n{'b' * 2**21},1\nc,2", ["line 3"]),
         ('{"gap"\n{"gap": 1}\n\n[]\n{"gap": 2}', ["line 1", "line 4"]),
         ('[\n{"gap": 1},\n{"gap": NaN}, {"gap": 2}]', ["line 3, item 2"]),
@@ -209,14 +235,15 @@ def test_one_late_day_above_12_settles_the_order(replay):
         (b"", "is empty"),
         (b"gap\n", "no rows"),
         (b"%PDF-1.7", "is PDF"),
-        (bytes(range(1, 256)), "not text"),
+        (bytes(range(1, 128)), "not text"),
+        (bytes(range(1, 256)), "--encoding"),
         (b"PK\x03\x04 cut short", "not a workbook"),
         (gzip.compress(CLEAN.encode())[:30], "cannot read"),
         (b'[\n{"gap": 1},\n{"gap" 2}]', "line 3"),
         (b'[\n{"gap": 1},\n', "cut short"),
         (workbook(A=[["gap"], *[[]] * 5000, {"XFD": 1}]), "stray cells"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_cannot_be_read(replay, content, words):
     with pytest.raises(RarewatchError, match=words):

@@ -20,13 +20,12 @@ from typing import IO, Any
 from rarewatch.ingest.files.archives import data_members, unpack
 from rarewatch.ingest.files.delimited import blocks, find_dialect
 from rarewatch.ingest.files.documents import JsonFile
-from rarewatch.ingest.files.encoding import detect_encoding, stated_encoding
 from rarewatch.ingest.files.frames import open_frame
 from rarewatch.ingest.files.json_text import is_filler, json_lines, json_values, wrapped_items
 from rarewatch.ingest.files.layout import HEAD_ROWS
 from rarewatch.ingest.files.source import FileOptions, Frame, Note, Source
 from rarewatch.ingest.files.table import Table
-from rarewatch.ingest.files.text import TextFile
+from rarewatch.ingest.files.text import TextFile, encoding_of
 from rarewatch.ingest.files.workbook import open_workbook
 from rarewatch.model.errors import ConfigError, RarewatchError
 
@@ -66,8 +65,7 @@ def open_source(
         if start.startswith(_WORKBOOKS):
             yield open_workbook(name, file, wanted, options, note)
             return
-        stated = options.encoding and stated_encoding(options.encoding)
-        text = TextFile(file, stated or detect_encoding(file, note))
+        text = TextFile(file, options.encoding or encoding_of(file, note))
         yield _text_source(name, text, wanted, options, note)
 
 

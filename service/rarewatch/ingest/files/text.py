@@ -1,17 +1,19 @@
 """The lines of a text file, in bounded memory."""
 
 import codecs
+import io
 import os
-import re
 from collections.abc import Iterator
+from itertools import filterfalse
 from typing import IO, NamedTuple
 
 from rarewatch.ingest.decoding import MAX_MESSAGE_BYTES
-from rarewatch.ingest.files.encoding import STRAY_BYTES
-from rarewatch.model.errors import RarewatchError
+from rarewatch.ingest.files.source import Note
+from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.plumbing.code_pages import guess_code_page, is_plain
 
 _CHUNK = 1 << 16
-_LINE_END = re.compile(r"\r{0,2}\n|\r")
+_EVIDENCE_BYTES = 1 << 20
 
 
 class Lines(NamedTuple):
@@ -22,31 +24,47 @@ class Lines(NamedTuple):
     done: float
 
 
+def encoding_of(file: IO[bytes], note: Note) -> str:
+    """Judged by the first mebibyte of whole lines that holds more than ASCII."""
+    file.seek(0)
+    parts = iter(lambda: file.read(_EVIDENCE_BYTES) + file.readline(_EVIDENCE_BYTES), b"")
+    found = guess_code_page(next(filterfalse(is_plain, parts), b""))
+    if not found.startswith("utf"):
+        note(f"the text is not UTF-8 and is read as {found}; if names look wrong, give --encoding")
+    return found
+
+
 class TextFile:
-    """Any line ends become `\\n`, the CR CR LF of a file converted twice among them."""
+    """A file as text in which every line ends with `\\n`.
+
+    Several passes may be under way at once, so each keeps its own position and decoder.
+    """
 
     def __init__(self, file: IO[bytes], encoding: str) -> None:
+        try:
+            "".encode(encoding)
+        except (LookupError, ValueError):
+            raise ConfigError(f"--encoding {encoding!r} is unknown; try utf-8 or cp1252") from None
         self._file = file
         self._encoding = encoding
         self._size = max(1, file.seek(0, os.SEEK_END))
 
     def chunks(self) -> Iterator[tuple[str, float]]:
         """Pieces of the text, each with the share of the file read so far."""
-        decoder = codecs.getincrementaldecoder(self._encoding)(STRAY_BYTES)
-        position, held, data = 0, "", b"-"
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(self._encoding)(), True)
+        position, data = 0, b"-"
         while data:
             self._file.seek(position)
             data = self._file.read(_CHUNK)
             position += len(data)
             try:
-                text = held + decoder.decode(data, final=not data)
+                text = decoder.decode(data, final=not data)
             except UnicodeError as error:
-                raise RarewatchError(f"the file is not {self._encoding} text: {error}") from None
-            # A line end may be cut in two, so returns wait for what follows them.
-            cut = max(len(text.rstrip("\r")), len(text) - 2) if data else len(text)
-            text, held = text[:cut], text[cut:]
-            if "\r" in text:
-                text = _LINE_END.sub("\n", text)
+                near = getattr(error, "object", data)[max(0, getattr(error, "start", 0) - 40) :]
+                raise RarewatchError(
+                    f"the file is not all {self._encoding} text, near {near[:60]!r}; "
+                    "save it as UTF-8, or name its encoding with --encoding"
+                ) from None
             # Joined files have a byte-order mark at each seam, and DOS ended files with Ctrl-Z.
             yield text.replace("\ufeff", "").replace("\x1a", ""), position / self._size
 

@@ -16,6 +16,7 @@ from aiohttp.typedefs import Handler, Middleware
 
 from rarewatch.config.http import HttpConfig
 from rarewatch.model.errors import ConfigError
+from rarewatch.plumbing.code_pages import guess_code_page
 from rarewatch.present.web.replies import Refusal
 
 log = structlog.get_logger()
@@ -59,11 +60,7 @@ def user_of(request: web.Request, http: HttpConfig) -> str | None:
     """The name that the login proxy gives, in UTF-8 or Latin-1."""
     given = request.headers.get(http.user_header, "") if http.user_header else ""
     raw = given.encode(errors="surrogateescape")
-    try:
-        name = raw.decode()
-    except UnicodeDecodeError:
-        name = raw.decode("latin-1")
-    return name.strip()[:100] or None
+    return raw.decode(guess_code_page(raw, ("utf-8", "cp1252")), "replace").strip()[:100] or None
 
 
 def _hostname(url: str | None) -> str:
