@@ -23,11 +23,6 @@ def table(header, rows):
     return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
 
 
-@pytest.fixture(autouse=True)
-def short_runs(monkeypatch):
-    monkeypatch.setattr(sorting, "RUN_LENGTH", 7)
-
-
 @pytest.mark.parametrize(
     "key",
     [lambda row: row[1], lambda row: -row[0], lambda row: row[0] * 7919 % 101],
@@ -69,9 +64,8 @@ def test_ties_are_reversed_in_a_file_that_runs_newest_first(replay):
 
 @pytest.mark.parametrize("newest_first", [False, True])
 @pytest.mark.parametrize("distinct", [1, 5, 1000])
-def test_sorting_on_disk_is_stable_and_holds_few_rows(monkeypatch, newest_first, distinct):
-    for name, size in ("RUN_LENGTH", 200), ("_BLOCK_LENGTH", 10), ("_BLOCKS_AT_ONCE", 3):
-        monkeypatch.setattr(sorting, name, size)
+def test_sorting_is_stable_and_gives_few_rows_at_a_time(monkeypatch, newest_first, distinct):
+    monkeypatch.setattr(sorting, "BATCH_LENGTH", 7)
     chance = random.Random(distinct)
     times = [chance.choice([None, *range(distinct)]) for _ in range(1050)]
     rows = [
@@ -88,7 +82,7 @@ def test_sorting_on_disk_is_stable_and_holds_few_rows(monkeypatch, newest_first,
     expected += sorted(timed[::-1] if newest_first else timed, key=times.__getitem__)
     found = [(r.message.offset, r.events[0].measure.value) for batch in batches for r in batch]
     assert found == [(place, place) for place in expected]
-    assert max(map(len, batches)) < 200
+    assert max(map(len, batches)) == 7
 
 
 def test_a_row_of_several_times_is_counted_once(replay):
@@ -107,9 +101,9 @@ def test_a_monitor_without_time_keeps_the_files_order(replay):
     assert (result.values, result.summary["used"]) == ([13, 11, 10, 1, 2], 3)
 
 
-@pytest.mark.parametrize("run_length", [2, 1000])
-def test_heartbeats_keep_their_place_in_time(tmp_path, monkeypatch, run_length):
-    monkeypatch.setattr("rarewatch.ingest.files.sorting.RUN_LENGTH", run_length)
+@pytest.mark.parametrize("batch_length", [2, 1000])
+def test_heartbeats_keep_their_place_in_time(tmp_path, monkeypatch, batch_length):
+    monkeypatch.setattr("rarewatch.ingest.files.sorting.BATCH_LENGTH", batch_length)
     fed, apply = {}, Engine.apply
 
     def spy(engine, readings, now):

@@ -1,12 +1,11 @@
-"""Putting the events of an unordered file in order of time, on disk when they are many."""
+"""Putting the events of an unordered file in order of time. SQLite sorts, on disk if need be."""
 
 import math
-import tempfile
+import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from itertools import repeat
-from typing import IO, Any, NamedTuple, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from itertools import chain, pairwise, repeat
 
 import msgspec
 import numpy as np
@@ -14,17 +13,15 @@ from numpy.typing import NDArray
 
 from rarewatch.model.errors import RarewatchError
 from rarewatch.model.messages import Event, Labels, Measure, Message, PlainMessage, Reading
-from rarewatch.model.readings import PLAIN, Events, Readings, Remarks, are_plain
-from rarewatch.model.selection import Indexes, coded
+from rarewatch.model.readings import Events, Readings, Remarks
 
-T = TypeVar("T")
+BATCH_LENGTH = 16_000
+"""Enough rows that each of a thousand streams has a run, which the engine charts at once."""
 
-RUN_LENGTH = 50_000
-_BLOCK_LENGTH = 500
-_BLOCKS_AT_ONCE = 32
-
-_KEY = np.dtype([("time", "f8"), ("rank", "i8"), ("parts", "i8"), ("place", "i8")])
-"""A time, the row's rank in the file, the number of its parts, and its place."""
+_Stored = tuple[int, Remarks | None, list[tuple[str, Labels, float | None, str | None, Measure]]]
+"""A part of a row: the row's place, its remarks, and the fields of each event."""
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(_Stored).decode
 
 
 def numbered(places: Sequence[int]) -> list[Message]:
@@ -32,50 +29,8 @@ def numbered(places: Sequence[int]) -> list[Message]:
     return list(map(PlainMessage, repeat(None), repeat(""), repeat(0), places))
 
 
-class _Keyed(NamedTuple):
-    """Readings of one time each, with their keys."""
-
-    keys: NDArray[Any]
-    readings: Readings
-
-    @classmethod
-    def joined(cls, parts: Sequence["_Keyed"]) -> "_Keyed":
-        keys = np.concatenate([np.empty(0, _KEY), *(part.keys for part in parts)])
-        return cls(keys, Readings.joined([part.readings for part in parts]))
-
-    def take(self, places: Indexes) -> "_Keyed":
-        return _Keyed(self.keys[places], self.readings.take(places))
-
-
-class _Packed(msgspec.Struct, array_like=True):
-    """A block on disk."""
-
-    keys: bytes
-    starts: bytes
-    remarks: list[Remarks | None]
-    monitors: tuple[list[str], list[int]]
-    labels: tuple[list[Labels], list[int]]
-    """The distinct values, and which of them each event has."""
-    times: list[float | None]
-    ids: list[str | None]
-    measures: list[Measure] | None
-    """None if all are plain."""
-
-
-_unpack = msgspec.msgpack.Decoder(_Packed).decode
-
-
-class _Block(NamedTuple):
-    """Where a block lies, its earliest time, and the lowest and highest rank at that time."""
-
-    start: int
-    size: int
-    time: float
-    ranks: tuple[int, int]
-
-
 class Sorter:
-    """An external merge sort of readings.
+    """Sorts readings by time, in bounded memory.
 
     Rows of equal time keep their order, or reverse it in a file that runs newest first. A row
     whose events have different times comes out in several parts.
@@ -83,120 +38,61 @@ class Sorter:
 
     def __init__(self, stack: ExitStack) -> None:
         self.count = 0
-        self._stack = stack
-        self._held: list[_Keyed] = []
-        self._spilled = 0
-        self._file: IO[bytes] | None = None
-        self._blocks: list[_Block] = []
+        # A database with no name is a temporary file, made only when the cache overflows.
+        self._database = stack.enter_context(closing(sqlite3.connect("")))
+        self._database.execute("CREATE TABLE parts (time, rank, siblings, stored)")
 
     def add(self, readings: Readings) -> list[tuple[Reading, int]]:
         """Take rows that each have an event or a `heard_at`.
 
         Faults need no order, and are given back: as a part, with the number of its row's parts.
         """
-        keys = np.ones(len(readings), _KEY)
-        keys["time"], keys["rank"] = readings.times(), self.count + np.arange(len(readings))
-        keys["place"] = [message.offset for message in readings.messages]
-        whole, faulty = _Keyed(keys, readings), []
-        if (divided := _divided(readings, keys["time"])).any():
-            whole = whole.take(np.flatnonzero(~divided))
-            pieces: list[Reading] = []
-            own_keys = []
-            for place in np.flatnonzero(divided).tolist():
-                reading = readings[place]
-                parts = _by_time(reading)
-                number = len(parts) + bool(reading.faults)
-                pieces += parts
-                rank, offset = keys["rank"][place], reading.message.offset
-                own_keys += [(part.time, rank, number, offset) for part in parts]
-                if reading.faults:
-                    faulty.append((Reading(-math.inf, reading.message, (), reading.faults), number))
-            whole = _Keyed.joined([whole, _Keyed(np.array(own_keys, _KEY), Readings.of(pieces))])
-        self._held.append(whole)
-        self.count += len(whole.keys)
-        if self.count - self._spilled >= RUN_LENGTH:
-            self._spill()
+        times, faulty = readings.times(), []
+        ranks, divided = self.count + np.arange(len(readings)), _divided(readings, times)
+        whole = readings.take(np.flatnonzero(~divided)) if divided.any() else readings
+        self._insert(whole, ranks[~divided].tolist(), 1)
+        for place in np.flatnonzero(divided).tolist():
+            parts = _by_time(reading := readings[place])
+            number = len(parts) + bool(reading.faults)
+            self._insert(Readings.of(parts), repeat(int(ranks[place])), number)
+            if reading.faults:
+                faulty.append((Reading(-math.inf, reading.message, (), reading.faults), number))
         return faulty
 
     def in_order(self, *, newest_first: bool) -> Iterator[tuple[Readings, NDArray[np.int64]]]:
-        """Batches of parts, each with the number of parts that its row has.
+        """Batches of parts, each with the number of parts that its row has."""
+        with _on_disk():
+            found = self._database.execute(
+                "SELECT siblings, stored FROM parts"
+                " ORDER BY time, CASE WHEN time > ? THEN ? * rank ELSE rank END",
+                (-math.inf, -1 if newest_first else 1),
+            )
+            while rows := found.fetchmany(BATCH_LENGTH):
+                numbers, stored = zip(*rows, strict=True)
+                places, remarks, own = zip(*map(_decode, stored), strict=True)
+                columns = [list(column) for column in zip(*chain(*own), strict=True)]
+                events = Events(*columns) if columns else Events.joined([])
+                starts = np.cumsum([0, *map(len, own)])
+                yield Readings(numbered(places), list(remarks), starts, events), np.array(numbers)
 
-        Blocks are read in the order of their first keys, so whatever comes before the next
-        block's is ready. At most a few blocks of each run wait.
-        """
-        if self._blocks and self._held:
-            self._spill()
-        step = -1 if newest_first else 1
-
-        def first_key(block: _Block) -> tuple[float, int]:
-            own_step = step if block.time > -math.inf else 1
-            return block.time, min(own_step * rank for rank in block.ranks)
-
-        blocks, waiting = sorted(self._blocks, key=first_key), self._held
-        while blocks or waiting:
-            some = max(_BLOCKS_AT_ONCE, self._spilled // RUN_LENGTH)
-            pool = _Keyed.joined([*waiting, *map(self._read, blocks[:some])])
-            del blocks[:some]
-            times, ranks = pool.keys["time"], pool.keys["rank"]
-            ranks = np.where(times > -math.inf, step * ranks, ranks)
-            time, rank = first_key(blocks[0]) if blocks else (math.inf, 0)
-            is_ready = (times < time) | ((times == time) & (ranks < rank))
-            order = np.lexsort((ranks, times))
-            ready = pool.take(order[: np.count_nonzero(is_ready)])
-            waiting = [pool.take(np.flatnonzero(~is_ready))] if blocks else []
-            yield ready.readings, ready.keys["parts"]
-
-    def _spill(self) -> None:
-        run = _Keyed.joined(self._held)
-        self._held, self._spilled = [], self.count
-        keys, readings = run.take(np.lexsort((run.keys["rank"], run.keys["time"])))
-        try:
-            if self._file is None:
-                self._file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            for start in range(0, len(keys), _BLOCK_LENGTH):
-                part = slice(start, start + _BLOCK_LENGTH)
-                block = _Keyed(keys[part], readings[part])
-                times, at = block.keys["time"], self._file.tell()
-                ranks = block.keys["rank"][times == times[0]].tolist()
-                size = self._file.write(_pack(block))
-                self._blocks.append(_Block(at, size, float(times[0]), (ranks[0], ranks[-1])))
-            self._file.flush()
-        except OSError as error:
-            raise RarewatchError(
-                f"cannot sort the rows in {tempfile.gettempdir()}: {error.strerror}; "
-                "set TMPDIR to a folder with more room"
-            ) from None
-
-    def _read(self, block: _Block) -> _Keyed:
-        assert self._file is not None
-        self._file.seek(block.start)
-        packed = _unpack(self._file.read(block.size))
-        measures = packed.measures or [PLAIN] * len(packed.times)
-        monitors, labels = _spelled(*packed.monitors), _spelled(*packed.labels)
-        events = Events(monitors, labels, packed.times, packed.ids, measures)
-        keys, starts = np.frombuffer(packed.keys, _KEY), np.frombuffer(packed.starts, np.intp)
-        messages = numbered(keys["place"].tolist())
-        return _Keyed(keys, Readings(messages, packed.remarks, starts, events))
+    def _insert(self, parts: Readings, ranks: Iterable[int], siblings: int) -> None:
+        events = list(zip(*parts.events, strict=True))
+        own = [events[start:end] for start, end in pairwise(parts.starts.tolist())]
+        places = [message.offset for message in parts.messages]
+        stored = map(_encode, zip(places, parts.remarks, own, strict=True))
+        rows = zip(parts.times().tolist(), ranks, repeat(siblings), stored)
+        with _on_disk():
+            self._database.executemany("INSERT INTO parts VALUES (?, ?, ?, ?)", rows)
+        self.count += len(parts)
 
 
-def _pack(block: _Keyed) -> bytes:
-    keys, readings = block
-    monitors, labels, times, ids, measures = readings.events
-    packed = _Packed(
-        keys.tobytes(),
-        readings.starts.tobytes(),
-        readings.remarks,
-        coded(monitors),
-        coded(labels),
-        list(times),
-        ids,
-        None if are_plain(measures) else measures,
-    )
-    return msgspec.msgpack.encode(packed)
-
-
-def _spelled(values: list[T], codes: list[int]) -> list[T]:
-    return [values[code] for code in codes]
+@contextmanager
+def _on_disk() -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        advice = "set TMPDIR to a folder with more room"
+        raise RarewatchError(f"cannot sort the rows: {error}; {advice}") from None
 
 
 def _divided(readings: Readings, times: NDArray[np.float64]) -> NDArray[np.bool_]:
