@@ -52,6 +52,7 @@ def design(
     sheet: how.Sheet = None,
     time_format: how.TimeFormat = None,
     timezone: how.Timezone = None,
+    volume: how.Volume = None,
 ) -> None:
     """Show the limits, how often a false alarm comes, and how soon a real change is caught."""
     from rarewatch.cli.design_output import print_json, print_text, situations_in
@@ -69,12 +70,14 @@ def design(
     _check_shifts(shift or [], any(monitor.family == "measurements" for monitor in monitors))
     if rate is not None and (data or not 1e-100 <= rate <= 1e100):
         raise ConfigError("--data supplies the rate" if data else "--rate must be above 0")
+    if volume and not data:
+        raise ConfigError("--volume is the output for the defects of --data; give both")
     if report:
-        check_report_target(report, [config, *filter(None, [data])])
+        check_report_target(report, [config, *filter(None, [data, volume])])
 
     if data:
         options = FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone)
-        situations = situations_in(data, monitors, options, _per_second(pace))
+        situations = situations_in(data, monitors, options, _per_second(pace), volume)
     else:
         situations = [s for each in monitors for s in at_each_age(each, rate, _per_second(pace))]
 

@@ -20,11 +20,15 @@ SHOWN_STREAMS = 25
 
 
 def situations_in(
-    data: Path, monitors: Sequence[Monitor], options: FileOptions, pace: float | None
+    data: Path,
+    monitors: Sequence[Monitor],
+    options: FileOptions,
+    pace: float | None,
+    volume: Path | None = None,
 ) -> list[Situation]:
     """The streams of a file that have got a baseline. Standard error hears of the others."""
     with Printer(all_rejects=False, keep_incidents=False) as printer:
-        result = replay_file(data, monitors, options=options, listener=printer)
+        result = replay_file(data, monitors, options=options, listener=printer, volume=volume)
         situations = list(replayed(result.engine, pace))
         reasons = []
         for name, watch in result.engine.watches.items():

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.file_options import Reading
+from rarewatch.cli.file_options import Reading, Volume
 from rarewatch.model.errors import RarewatchError
 
 
@@ -26,6 +26,7 @@ def diagnose(
     output: Annotated[
         Format, typer.Option("--format", help="How to print the result.")
     ] = Format.table,
+    volume: Volume = None,
     *,
     reading: Reading,
 ) -> None:
@@ -46,6 +47,7 @@ def diagnose(
             listener=printer,
             observer=recorder,
             keep_all=any(monitor.explain for monitor in monitors or ()),
+            volume=volume,
         )
         parts = ", ".join(f"{n:,} {word}" for word, n in result.summary.items() if word != "read")
         read = f"{result.summary['read']:,} rows read: {parts}"

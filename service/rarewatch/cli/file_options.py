@@ -42,6 +42,9 @@ Timezone = Annotated[
     str | None,
     typer.Option(help="Of times without an offset; UTC by default.", rich_help_panel=_PANEL),
 ]
+Volume = Annotated[
+    Path | None, typer.Option(help="A second file, with the output for the monitors' `volume`.")
+]
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli import orders
-from rarewatch.cli.file_options import Reading
+from rarewatch.cli.file_options import Reading, Volume
 
 _STANDALONE = "A standalone service that is running"
 _KAFKA = "On Kafka"
@@ -31,9 +31,7 @@ def load(
         list[str] | None,
         typer.Option("--monitor", "-m", help="May be repeated. By default, all that fit the file."),
     ] = None,
-    volume: Annotated[
-        Path | None, typer.Option(help="A second file, with the output for the monitors' `volume`.")
-    ] = None,
+    volume: Volume = None,
     allow_rejects: Annotated[
         bool,
         typer.Option("--allow-rejects", help="Go on even if over a tenth of the rows are bad."),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.file_options import Reading, check_report_target
+from rarewatch.cli.file_options import Reading, Volume, check_report_target
 from rarewatch.model.errors import ConfigError
 
 
@@ -30,9 +30,7 @@ def replay(
         Format, typer.Option("--format", help="How to print the records.")
     ] = Format.table,
     report: Annotated[Path | None, typer.Option(help="Also write an HTML report here.")] = None,
-    volume: Annotated[
-        Path | None, typer.Option(help="A second file, with the output for the monitors' `volume`.")
-    ] = None,
+    volume: Volume = None,
     all_rejects: Annotated[
         bool, typer.Option("--all-rejects", help="Show every rejected row, not only the first 100.")
     ] = False,

@@ -101,6 +101,8 @@ class Replay:
 def replay(
     data: str | os.PathLike[str] | Frame,
     config: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    *,
+    volume: str | os.PathLike[str] | Frame | None = None,
     **options: Any,
 ) -> Replay:
     """Run the charts over data, as the service would have run them.
@@ -109,6 +111,7 @@ def replay(
         data: the path of a file, or a pandas or Polars frame.
         config: the path of a configuration, or one as a dict: whole, or a single monitor. Without
             it, one is worked out.
+        volume: a second path or frame, with the output that the monitors' `volume` reads.
         options: those of the command, such as `timezone`, `time_format` or `sheet`.
 
     Raises:
@@ -129,7 +132,12 @@ def replay(
         options = {"timezone": frame_zone(source)} | options
     heard = _Collector()
     result = replay_file(
-        source, monitors, options=FileOptions(**options), listener=heard, keep_all=True
+        source,
+        monitors,
+        options=FileOptions(**options),
+        listener=heard,
+        keep_all=True,
+        volume=Path(volume) if isinstance(volume, str | os.PathLike) else volume,
     )
     title = source.name if isinstance(source, Path) else "a data frame"
     return Replay(title, result, heard.worked_out or text, heard)
