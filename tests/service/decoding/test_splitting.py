@@ -55,6 +55,11 @@ def test_an_array_that_is_cut_short_keeps_what_came():
     assert parts(b'[\n%b,\n%b,\n{"c": 1' % (A, B)) == [A, B, b'{"c": 1']
 
 
+def test_the_end_of_an_element_is_sought_only_within_the_limit_of_a_message():
+    endless = b"[" * 2**20 + b"]" * 2**20 + b"," + B + b"]"
+    assert parts(b"[" + A + b"," + endless) == [A, endless]
+
+
 def test_positions_are_line_numbers():
     assert [position for position, _ in split(b"\n%b\n\n%b" % (A, B))] == [2, 4]
 

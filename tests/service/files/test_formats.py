@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rarewatch.ingest.files import text
+from rarewatch.ingest.files import opening, text
 from rarewatch.model.errors import ConfigError, RarewatchError
 from tests.support.engine import NOON
 
@@ -248,6 +248,40 @@ def test_one_late_day_above_12_settles_the_order(replay):
 def test_what_cannot_be_read(replay, content, words):
     with pytest.raises(RarewatchError, match=words):
         replay(content, GAPS)
+
+
+def test_a_whole_number_is_the_label_that_a_message_would_give(replay):
+    cells = ["3.0", "3", "3,0", "-2.00", "10.0", "1.10", "007", "03.0", "1.000"]
+    result = replay("k;gap\n" + "".join(f"{cell};1\n" for cell in cells), f"by: [k], {GAPS}")
+    labels = sorted(row[0] for row in result.table)
+    assert labels == sorted(["3", "3", "3", "-2", "10", "1.10", "007", "03.0", "1.000"])
+    assert "'3.0' in the column 'k' is read as '3'" in result.notes
+    live = replay(
+        '{"k": 3, "gap": 1}\n{"k": 3.0, "gap": 1}\n{"k": "3.0", "gap": 1}', f"by: [k], {GAPS}"
+    )
+    assert sorted(row[0] for row in live.table) == ["3", "3", "3.0"]
+
+
+@pytest.mark.parametrize("piece", [b"a", b"1,", b'"', b"a b"])
+@pytest.mark.parametrize("monitors", [[GAPS], []], ids=["configured", "worked out"])
+def test_a_file_that_is_one_long_line(replay, piece, monitors):
+    with pytest.raises(RarewatchError, match="over 1 MiB"):
+        replay(gzip.compress(piece * 2**21, 1), *monitors)
+
+
+def test_a_compressed_file_is_unpacked_only_up_to_a_limit(replay, monkeypatch):
+    monkeypatch.setattr(opening, "MAX_UNPACKED_BYTES", 1000)
+    with pytest.raises(RarewatchError, match="more than 16 GiB"):
+        replay(gzip.compress(b"gap\n" + b"1\n" * 1000), GAPS)
+
+
+@pytest.mark.parametrize("corner", ["AT1048576", "F1048576", "XFD400"])
+def test_a_small_workbook_with_a_cell_in_a_far_corner(replay, corner):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["A2"], book.active[corner] = "gap", 1, "x"
+    book.save(saved := io.BytesIO())
+    with pytest.raises(RarewatchError, match="stray cells"):
+        replay(saved.getvalue(), GAPS)
 
 
 def test_streams_that_look_alike_are_pointed_out(replay):

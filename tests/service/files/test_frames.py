@@ -4,6 +4,7 @@ import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
@@ -66,6 +67,36 @@ def test_durations_and_zones(library):
     times = [datetime(2026, 3, day, 12, tzinfo=UTC) for day in (1, 2, 9)]
     (stream,) = rarewatch.replay(library.DataFrame({"at": times})).streams
     assert stream["last_time"] == times[-1].timestamp()
+
+
+MONTHS = pd.period_range("2025-01", periods=6, freq="M")
+DEFECTS = [3, 0, 5, 2, 4, 1]
+
+
+def objects(values):
+    return pd.Series(list(values), dtype=object)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame({"month": MONTHS, "defects": DEFECTS}),
+        pd.DataFrame({"defects": DEFECTS}, MONTHS),
+        pd.DataFrame({"month": pd.Categorical(MONTHS), "defects": objects(np.array(DEFECTS))}),
+        pd.DataFrame(
+            {
+                "month": objects(MONTHS.to_timestamp().to_numpy("datetime64[ns]")),
+                "defects": objects(np.array(DEFECTS, np.float32)),
+            }
+        ),
+    ],
+    ids=["periods", "periods as the index", "numpy integers", "numpy times and floats"],
+)
+def test_periods_and_numpys_scalars(frame):
+    result = rarewatch.replay(frame)
+    assert result.config["monitors"][0]["input"]["value"] == "defects"
+    assert result.summary["used"] == 6
+    assert result.streams[0]["last_time"] == datetime(2025, 6, 1, tzinfo=UTC).timestamp()
 
 
 def test_a_frames_own_time_zone_is_the_plants():

@@ -10,10 +10,11 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 
 import msgspec
 
-from rarewatch.ingest.decoding.limits import MAX_DEPTH
+from rarewatch.ingest.decoding.limits import MAX_DEPTH, MAX_MESSAGE_BYTES
 from rarewatch.model.errors import RarewatchError
 
 _MAX_VALUE_CHARACTERS = 256 << 20
@@ -124,9 +125,12 @@ class _BodyScanner(Scanner):
 
 
 def _end_by_brackets(text: str, start: int, in_array: bool) -> int | None:
-    """An array's item ends before a comma or the array's end, and any other value when closed."""
+    """An array's item ends before a comma or the array's end, and any other value when closed.
+
+    None if it never ends, or has more marks than a message may have bytes.
+    """
     depth = 0
-    for token in _TOKEN.finditer(text, start):
+    for token in islice(_TOKEN.finditer(text, start), MAX_MESSAGE_BYTES):
         mark = text[token.start()]
         if in_array and not depth and mark in ",]":
             return token.start()

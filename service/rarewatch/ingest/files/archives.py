@@ -8,7 +8,7 @@ from zipfile import ZipFile, ZipInfo
 from rarewatch.ingest.files.source import Note
 from rarewatch.model.errors import ConfigError, RarewatchError
 
-_MAX_UNPACKED_BYTES = 16 << 30
+MAX_UNPACKED_BYTES = 16 << 30
 _OF_A_WORKBOOK = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
 _DATA = {".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xlsx", ".xls", ".ods"}
 
@@ -31,7 +31,7 @@ def unpack(
     name: str, archive: ZipFile, members: list[ZipInfo], into: IO[bytes], note: Note
 ) -> None:
     """Copy out one file, or one after another several that have the same header."""
-    if sum(member.file_size for member in members) > _MAX_UNPACKED_BYTES:
+    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
         raise RarewatchError(f"{name} unpacks to more than 16 GiB; unpack it yourself")
     listed = ", ".join(repr(member.filename) for member in members[:10])
     try:

@@ -4,16 +4,17 @@ import csv
 import re
 from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 from rarewatch.ingest.decoding import MAX_MESSAGE_BYTES
 from rarewatch.ingest.files.cells import is_value
-from rarewatch.ingest.files.source import FileOptions, fold
-from rarewatch.ingest.files.table import Block
+from rarewatch.ingest.files.source import FileOptions, Note, fold
+from rarewatch.ingest.files.table import Block, Table
 from rarewatch.ingest.files.text import TextFile
 from rarewatch.ingest.files.time_survey import is_time
-from rarewatch.model.errors import ConfigError, Rejected
+from rarewatch.model.errors import ConfigError, RarewatchError, Rejected
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _MOST_LINES_IN_A_ROW = 100
@@ -43,6 +44,17 @@ class Dialect(NamedTuple):
                 lines = (_DATE_AND_TIME.sub(r'"\1"', line) for line in lines)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
         return list(reader)
+
+
+def open_table(
+    name: str, text: TextFile, wanted: Collection[str], options: FileOptions, note: Note
+) -> Table:
+    """Delimited text, which is not empty, as a table."""
+    head = [pair for pair in text.head if len(pair[1]) <= MAX_MESSAGE_BYTES]
+    if not head:
+        raise RarewatchError(f"{name} is no table: it begins with a line of over 1 MiB, the limit")
+    dialect = find_dialect(head, wanted, options)
+    return Table(name, partial(blocks, text, dialect), dialect.separator, wanted, options, note)
 
 
 def find_dialect(

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 from zoneinfo import available_timezones
 
+import numpy as np
+
 from rarewatch.ingest.files.source import FileOptions, Note
 from rarewatch.ingest.files.table import Block, Table
 from rarewatch.model.errors import ConfigError
@@ -44,7 +46,9 @@ def _eager(data: Any) -> Any:
             return frame.collect()
         # pandas keeps times, or the keys of a group-by, beside the columns.
         index = nw.maybe_get_index(frame)
-        if index is not None and (any(index.names) or index.dtype.kind in "mM"):
+        if index is not None and (
+            any(index.names) or index.dtype.kind in "mM" or _is_period(index)
+        ):
             is_copy = set(index.names) <= set(frame.columns)
             return frame if is_copy else nw.from_native(frame.to_native().reset_index())
     except (TypeError, ValueError) as error:
@@ -54,8 +58,22 @@ def _eager(data: Any) -> Any:
     return frame
 
 
+def _is_period(value: Any) -> bool:
+    """Whether this is a pandas `Period`, such as a month, or an index of them."""
+    return hasattr(value, "start_time")
+
+
 def _cells(column: Any) -> list[Any]:
-    cells = zip(column.to_list(), column.is_null().to_list(), strict=True)
+    cells = zip(map(_plain, column.to_list()), column.is_null().to_list(), strict=True)
     return [
         "" if null or (isinstance(cell, float) and cell != cell) else cell for cell, null in cells
     ]
+
+
+def _plain(cell: Any) -> Any:
+    """Python's own type for one of numpy's, and for a period the time at which it starts."""
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        cell = cell.astype(f"{cell.dtype.kind}8[us]")  # Nanoseconds would become a bare number.
+    if isinstance(cell, np.generic):
+        return cell.item()
+    return cell.start_time if _is_period(cell) else cell

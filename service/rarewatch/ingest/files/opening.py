@@ -5,7 +5,6 @@ import gzip
 import json
 import lzma
 import re
-import shutil
 import sys
 import tempfile
 import zipfile
@@ -17,12 +16,11 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from rarewatch.ingest.files.archives import data_members, unpack
-from rarewatch.ingest.files.delimited import blocks, find_dialect
+from rarewatch.ingest.files.archives import MAX_UNPACKED_BYTES, data_members, unpack
+from rarewatch.ingest.files.delimited import open_table
 from rarewatch.ingest.files.documents import JsonFile
 from rarewatch.ingest.files.frames import open_frame
 from rarewatch.ingest.files.json_text import is_filler, json_lines, json_values, wrapped_items
-from rarewatch.ingest.files.layout import HEAD_ROWS
 from rarewatch.ingest.files.source import FileOptions, Frame, Note, Source
 from rarewatch.ingest.files.table import Table
 from rarewatch.ingest.files.text import TextFile, encoding_of
@@ -74,7 +72,9 @@ def _seekable(path: Path, name: str, stack: ExitStack, note: Note) -> IO[bytes]:
 
     def spooled(source: IO[bytes]) -> IO[bytes]:
         copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(source, copy)
+        while data := source.read(1 << 20):
+            if copy.tell() + copy.write(data) > MAX_UNPACKED_BYTES:
+                raise RarewatchError(f"{name} holds more than 16 GiB; save it as a plain file")
         copy.seek(0)
         return copy
 
@@ -107,7 +107,7 @@ def _seekable(path: Path, name: str, stack: ExitStack, note: Note) -> IO[bytes]:
 def _text_source(
     name: str, text: TextFile, wanted: Collection[str], options: FileOptions, note: Note
 ) -> Source:
-    head = text.head(HEAD_ROWS)
+    head = text.head
     if not head:
         raise RarewatchError(f"{name} is empty")
     lines = [line.strip() for _, line in head if not is_filler(line)] or [head[0][1]]
@@ -116,8 +116,7 @@ def _text_source(
         sample = "".join(lines)[:4096]
         if len(_CONTROL.findall(sample)) > max(2, len(sample) / 50):
             raise RarewatchError(f"{name} is not text; give {_FORMATS}")
-        dialect = find_dialect(head, wanted, options)
-        return Table(name, partial(blocks, text, dialect), dialect.separator, wanted, options, note)
+        return open_table(name, text, wanted, options, note)
     if lines[0].startswith("{") and (form == "values" or len(lines) == 1):
         try:
             found = [data for part in islice(json_values(name, text), 1) for data in part.data]

@@ -1,5 +1,6 @@
 """One label, typed in several ways."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,8 @@ from rarewatch.model.messages import Labels
 
 _MOST_REMEMBERED = 200_000
 _MOST_NOTES = 10
+_WHOLE = re.compile(r"^(0|-?[1-9]\d*)[.,]00?$")
+"""A whole number, as pandas writes it in a column that has a blank. A message would say `3`."""
 
 
 def _key(label: str) -> str:
@@ -35,7 +38,8 @@ class Spellings:
 
     def _learn(self, cell: Any) -> None:
         self._seen.add(cell)
-        if isinstance(cell, str) and (chosen := self._chosen.setdefault(_key(cell), cell)) != cell:
+        plain = _WHOLE.sub(r"\1", cell) if isinstance(cell, str) else None
+        if plain and (chosen := self._chosen.setdefault(_key(plain), plain)) != cell:
             self._respelt[cell] = chosen
             if len(self._respelt) <= _MOST_NOTES:
                 self._note(f"{cell!r} in the column {self._column!r} is read as {chosen!r}")

@@ -4,10 +4,12 @@ import codecs
 import io
 import os
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import filterfalse
 from typing import IO, NamedTuple
 
 from rarewatch.ingest.decoding import MAX_MESSAGE_BYTES
+from rarewatch.ingest.files.layout import HEAD_ROWS
 from rarewatch.ingest.files.source import Note
 from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.plumbing.code_pages import guess_code_page, is_plain
@@ -81,16 +83,17 @@ class TextFile:
         if tail:
             yield Lines(number, [tail], 1.0)
 
-    def head(self, count: int) -> list[tuple[int, str]]:
+    @cached_property
+    def head(self) -> list[tuple[int, str]]:
         """The first lines that are not blank or a Markdown fence, with their numbers."""
         found: list[tuple[int, str]] = []
         size = 0
         for first, texts, _ in self.lines():
             found += [pair for pair in enumerate(texts, first) if not is_blank(pair[1])]
             size += sum(map(len, texts))
-            if len(found) >= count or (found and size > 4 * MAX_MESSAGE_BYTES):
+            if len(found) >= HEAD_ROWS or (found and size > 4 * MAX_MESSAGE_BYTES):
                 break
-        return found[:count]
+        return found[:HEAD_ROWS]
 
 
 def is_blank(line: str) -> bool:

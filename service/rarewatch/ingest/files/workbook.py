@@ -20,7 +20,9 @@ _HUGE = re.compile(rb' s="\d+"([^<>]*>(?:<f[^<]*(?:</f>)?)?<v>-?(?:\d{8}|[\d.]+[
 _BLOCK_ROWS = 1000
 _MAX_UNPACKED_BYTES = 2 << 30
 _MAX_CELLS = 50_000_000
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+_SMALL_GRID, _MOST_BLANKS = 5_000_000, 20
+"""A sheet may span so many cells, and so many more for each one that is filled."""
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>]* )?r="([A-Z]{1,3})(\d{1,9})"[^<>/]*>')
 
 
 def open_workbook(
@@ -71,20 +73,21 @@ def _survey(name: str, archive: zipfile.ZipFile) -> set[str]:
         raise RarewatchError(f"{name} unpacks to more than 2 GiB; export it as CSV")
     for entry in archive.namelist():
         if entry.startswith("xl/worksheets/") and entry.endswith(".xml"):
-            rows = columns = 0
-            tail = b""
+            rows = columns = filled = 0
+            chunk = b""
             with archive.open(entry) as sheet:
-                while chunk := sheet.read(1 << 20):
-                    if _HUGE.search(tail + chunk):
+                while more := sheet.read(1 << 20):
+                    chunk = chunk[-4096:] + more  # They overlap, as a cell may be cut in two.
+                    if _HUGE.search(chunk):
                         huge.add(entry)
-                    tail = chunk[-4096:]
                     cells = _FILLED_CELL.findall(chunk)
+                    filled += len(cells)
                     rows = max(rows, int(cells[-1][1]) if cells else 0)
                     columns = max([columns, *map(_column_number, {cell[0] for cell in cells})])
-            if rows * columns > _MAX_CELLS:
+            if rows * columns > (most := min(_MAX_CELLS, _SMALL_GRID + _MOST_BLANKS * filled)):
                 raise RarewatchError(
-                    f"a sheet of {name} spans {rows:,} rows and {columns:,} columns, over the "
-                    f"limit of {_MAX_CELLS:,} cells; delete any stray cells, or export it as CSV"
+                    f"a sheet of {name} spans {rows:,} rows and {columns:,} columns, over its "
+                    f"limit of {most:,} cells; delete any stray cells, or export it as CSV"
                 )
     return huge
 
