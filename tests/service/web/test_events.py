@@ -79,6 +79,62 @@ async def test_a_flood_of_rejects_is_counted_in_full_but_not_repeated(host):
     assert (receipt["rejected"], receipt["used"], len(receipt["rejections"])) == (12_000, 1, 1000)
 
 
+async def post_csv(service, text, kind="text/csv", **query):
+    body = text.encode() if isinstance(text, str) else text
+    return await service.post("/api/v1/events", body, {"Content-Type": kind}, **query)
+
+
+async def test_csv_rows_join_the_streams_of_json_messages(host):
+    monitor = {**MONITOR, "where": {"kind": "solder"}, "input": {**MONITOR["input"], "id": "id"}}
+    service = await host({"monitors": [monitor]})
+    await service.send({"kind": "solder", "line": 1, "gap": 10, "id": "a"})
+    rows = ["Shift report", "ID;Kind;Line;Gap", "a;solder;1;10", "b;Solder;1.0;9,5", ""]
+    rows += ["c;paint;1;3", "d;solder;1;many", "e;solder;Süd;12", "f;solder;1;2;3"]
+    status, receipt = await post_csv(service, "\r\n".join(rows).encode("cp1252"))
+    notes, rejections = receipt.pop("notes"), receipt.pop("rejections")
+    assert status == 200
+    assert receipt == {"read": 6, "used": 2, "duplicate": 1, "filtered": 1, "rejected": 2}
+    assert [(r["position"], r["code"]) for r in rejections] == [(7, "bad_value"), (9, "malformed")]
+    assert "cp1252" in notes[0]
+    assert await service.indices() == {"1": 2, "Süd": 1}
+    _, rejects = await service.get("/api/v1/rejects")
+    assert [reject["value"]["text"] for reject in rejects] == [rows[6], rows[8]]
+
+
+async def test_csv_takes_the_key_the_topic_and_the_charset(host):
+    other = {**MONITOR, "name": "paint", "topic": "paint", "by": ["$key"]}
+    service = await host({"monitors": [MONITOR, other]})
+    await post_csv(service, "gap\n10\n12\n", topic="paint", key="booth")
+    body = "line,gap\nЦех,10\n".encode("koi8-r")
+    await post_csv(service, body, "text/csv; charset=koi8-r", topic="defects")
+    await post_csv(service, json.dumps(calm("json")), topic="defects")
+    assert await service.indices() == {"booth": 2, "Цех": 1, "json": 1}
+
+
+async def test_csv_without_rows_or_without_a_column(host):
+    service = await host()
+    for body in ("", "line,gap\n"):
+        status, receipt = await post_csv(service, body)
+        assert (status, receipt["read"]) == (200, 0)
+    _, receipt = await post_csv(service, "line,gaps\n1,10\n")
+    assert (receipt["rejected"], "did you mean 'gaps'" in receipt["notes"][0]) == (1, True)
+
+
+async def test_csv_that_cannot_be_read_stores_nothing(host):
+    service = await host()
+    doubtful = "line,gap\n" + "1,10\n" * 30_000 + '2,"1,234"\n'
+    for body, query, words in (
+        (doubtful, {}, "decimal"),
+        ("line,gap\n1,10\n", {"encoding": "klingon"}, "unknown"),
+        ("line,gap" + ",x" * 2000 + "\n1,10\n", {}, "2,000 columns"),
+        ("line,gap\n" + "1,1\n" * 500_000, {}, "in parts"),
+    ):
+        status, problem = await post_csv(service, body, **query)
+        assert (status, words in problem["error"]) == (400, True), problem
+    assert await service.indices() == {}
+    assert (await post_csv(service, 'line,gap\n2,"1,234"\n', decimal="."))[1]["used"] == 1
+
+
 async def test_records_can_be_narrowed(host):
     service = await host(CONFIG)
     odd = "a/b='\"%<日本>"

@@ -66,9 +66,9 @@ class Reader:
             or (topic is None and (source is monitor or (mixed and monitor.tells_output_apart)))
         ]
         self._payloads = Payloads(schemas)
-        paths = [path for each in self._extractors for path in paths_of(each.monitor)]
-        self.takes_scalars = ITSELF in paths
-        self._projection = Projection(paths)
+        self.paths = [path for each in self._extractors for path in paths_of(each.monitor)]
+        self.takes_scalars = ITSELF in self.paths
+        self._projection = Projection(self.paths)
 
     def read(self, messages: Sequence[Message], now: float) -> list[Reading]:
         """One reading for each message, in order. Bad data gives faults, never an exception.

@@ -22,7 +22,6 @@ from rarewatch.ingest.files.documents import JsonFile
 from rarewatch.ingest.files.frames import open_frame
 from rarewatch.ingest.files.json_text import is_filler, json_lines, json_values, wrapped_items
 from rarewatch.ingest.files.source import FileOptions, Frame, Note, Source
-from rarewatch.ingest.files.table import Table
 from rarewatch.ingest.files.text import TextFile, encoding_of
 from rarewatch.ingest.files.workbook import open_workbook
 from rarewatch.model.errors import ConfigError, RarewatchError

@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import json
+import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,7 @@ from pydantic import BaseModel, ValidationError
 
 from rarewatch.config import Config
 from rarewatch.ingest.decoding.splitting import is_json, split
+from rarewatch.ingest.files import FileOptions
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import ConfigError
 from rarewatch.plumbing.exact_json import exact_json
@@ -37,7 +39,9 @@ from rarewatch.present.web.replies import (
 from rarewatch.present.web.routes import COMMANDS, ROUTES
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
+from rarewatch.runtimes.standalone.bodies import CsvBody, UnreadableBody
 from rarewatch.runtimes.standalone.by_hand import Defect, field_paths, takes_defects
+from rarewatch.runtimes.standalone.receipt import CsvReceipt
 from rarewatch.runtimes.standalone.store import StorageError
 
 Q = TypeVar("Q", bound=models.Query)
@@ -187,16 +191,22 @@ class Api:
     async def events(self, request: web.Request) -> web.Response:
         runtime = self._standalone("produce events to the monitor's topic")
         query, body = _query(request, models.EventsQuery), await read_body(request)
+        csv = _as_csv(request, query, body)
         try:
             receipt = await runtime.ingest(
-                body, query.topic, query.key.encode() if query.key else None
+                body, query.topic, query.key.encode() if query.key else None, csv
             )
+        except UnreadableBody as error:
+            raise Refusal(400, str(error)) from None
         except ConfigError as error:
             raise Refusal(404, str(error)) from None
         except StorageError as error:
             raise Refusal(507, str(error)) from None
+        if csv:
+            return json_reply(CsvReceipt(**dict(receipt), notes=list(dict.fromkeys(csv.notes))))
         if receipt.rejected == receipt.read and not await asyncio.to_thread(_holds_json, body):
-            raise Refusal(400, "the body holds no JSON; send an object, an array or JSON Lines")
+            advice = "send an object, an array or JSON Lines, or CSV with `Content-Type: text/csv`"
+            raise Refusal(400, f"the body holds no JSON; {advice}")
         return json_reply(receipt)
 
     async def defects(self, request: web.Request) -> web.Response:
@@ -246,6 +256,13 @@ class Api:
 async def _add_slash(request: web.Request) -> web.Response:
     """The page's addresses are relative, so its own must end in a slash."""
     return web.Response(status=302, headers={"Location": f"{request.path}/"})
+
+
+def _as_csv(request: web.Request, query: models.EventsQuery, body: bytes) -> CsvBody | None:
+    """None for JSON, which is taken whatever its content type claims."""
+    if request.content_type != "text/csv" or re.match(rb"[\s\[]*\{", body):
+        return None
+    return CsvBody(FileOptions(query.encoding or request.charset, query.separator, query.decimal))
 
 
 def _holds_json(body: bytes) -> bool:

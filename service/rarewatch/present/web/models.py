@@ -91,6 +91,12 @@ class EventsQuery(Query):
     """Only the monitors of this topic read the events. By default all do."""
     key: str | None = None
     """What the path `$key` gives for these events."""
+    encoding: str | None = None
+    """Of a CSV body, in place of its `charset`. This and the next two are otherwise worked out."""
+    separator: str | None = None
+    """Of a CSV body: one character, `tab` or `space`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark of a CSV body."""
 
 
 def _order() -> type[BaseModel]:

@@ -67,7 +67,7 @@ def _operation(route: Route, schemas: dict[tuple[str, JsonSchemaMode], Json]) ->
     if route.body:
         operation["requestBody"] = {"required": True, "content": content(route.name, "validation")}
     if route.name == "events":
-        operation["requestBody"]["content"]["application/x-ndjson"] = text
+        operation["requestBody"]["content"] |= {"application/x-ndjson": text, "text/csv": text}
     if route.name == "load":
         packed = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
         operation["requestBody"] = {"required": True, "content": packed}

@@ -8,7 +8,7 @@ from rarewatch.model.records import Record
 from rarewatch.present.incidents import Incidents
 from rarewatch.present.views.alongside import Candidates, StreamInFleet
 from rarewatch.present.web import models
-from rarewatch.runtimes.standalone.receipt import Receipt
+from rarewatch.runtimes.standalone.receipt import CsvReceipt, Receipt
 
 
 @dataclass(frozen=True)
@@ -115,12 +115,12 @@ ROUTES = (
         "POST",
         "/api/v1/events",
         "events",
-        "Store events: an object, an array or JSON Lines (standalone)",
-        Receipt,
+        "Store events: an object, an array, JSON Lines, or CSV as text/csv (standalone)",
+        Receipt | CsvReceipt,
         models.EventsQuery,
         dict[str, Any] | list[Any],
         {
-            400: "The query is wrong, or the body holds no JSON",
+            400: "The query is wrong, or the body is neither JSON nor CSV that can be read",
             404: "No monitor reads that topic, or the service runs on Kafka",
             413: "The body is over 16 MiB",
             503: "Nothing was stored; send it again",

@@ -24,3 +24,10 @@ class Receipt(Published):
     rejected: int = 0
     rejections: list[Rejection] = Field(default_factory=list)
     """The first 1,000 reasons."""
+
+
+class CsvReceipt(Receipt):
+    """The same for the rows of a CSV body."""
+
+    notes: list[str]
+    """The choices that were made for the sender, and the configured columns that are missing."""

@@ -16,11 +16,12 @@ from rarewatch.engine.outbox import Router
 from rarewatch.ingest.loading.applying import Loaded
 from rarewatch.ingest.loading.packing import Load
 from rarewatch.model.commands import Command
-from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.model.errors import RarewatchError
 from rarewatch.model.records import Record
 from rarewatch.plumbing.logs import OutputLog
 from rarewatch.present.incidents import IncidentLog
 from rarewatch.runtimes.contract import Status, TaskStatus
+from rarewatch.runtimes.standalone.bodies import CsvBody
 from rarewatch.runtimes.standalone.by_hand import Defect
 from rarewatch.runtimes.standalone.history import History
 from rarewatch.runtimes.standalone.receipt import Receipt
@@ -120,12 +121,16 @@ class StandaloneRuntime:
         return await self._read(lambda file: file.rejects(limit, monitor))
 
     async def ingest(
-        self, body: bytes, topic: str | None = None, key: bytes | None = None
+        self,
+        body: bytes,
+        topic: str | None = None,
+        key: bytes | None = None,
+        csv: CsvBody | None = None,
     ) -> Receipt:
         """Store all of a body's messages, or raise RarewatchError and store none."""
         if sum(job.size for job in self._jobs) + len(body) > _BACKLOG_BYTES:
             raise RarewatchError("64 MiB of events are waiting already; send these again shortly")
-        return await self._enqueue(lambda worker: worker.ingest(body, topic, key), len(body))
+        return await self._enqueue(lambda worker: worker.ingest(body, topic, key, csv), len(body))
 
     async def log_defect(self, defect: Defect) -> Receipt:
         """Raises ConfigError if it does not suit its monitor."""
@@ -150,7 +155,7 @@ class StandaloneRuntime:
         await self._opened.wait()
         return await asyncio.to_thread(run)
 
-    async def _enqueue(self, work: Callable[[Worker], T | ConfigError], size: int = 0) -> T:
+    async def _enqueue(self, work: Callable[[Worker], T | RarewatchError], size: int = 0) -> T:
         if self._closed:
             raise RarewatchError("the service is stopping; nothing was stored")
         done: asyncio.Future[T] = asyncio.get_running_loop().create_future()

@@ -12,20 +12,19 @@ from rarewatch.config import Config, Monitor
 from rarewatch.engine import Engine
 from rarewatch.engine.outbox import Router
 from rarewatch.ingest.decoding import Reader, reject_json
-from rarewatch.ingest.decoding.splitting import split
 from rarewatch.ingest.loading.applying import Loaded, apply, mismatch
 from rarewatch.ingest.loading.packing import Load
 from rarewatch.model.commands import Command
-from rarewatch.model.errors import ConfigError
+from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.model.messages import PlainMessage, Reject
 from rarewatch.model.records import Record
 from rarewatch.runtimes.standalone import by_hand
+from rarewatch.runtimes.standalone.bodies import CsvBody, UnreadableBody, json_readings
 from rarewatch.runtimes.standalone.receipt import Receipt, Rejection
 from rarewatch.runtimes.standalone.store import Store, read
 from rarewatch.state import Journal, Restore
 
 NAME = "standalone"
-_CHUNK = 2000
 _REASONS_PER_REPLY = 1000
 _REJECTS_PER_REQUEST = 10_000
 """More are only counted: 16 MiB of the wrong file would otherwise fill the disk."""
@@ -99,21 +98,24 @@ class Worker:
             self.monitors = monitors
             raise
 
-    def ingest(self, body: bytes, topic: str | None, key: bytes | None) -> Receipt | ConfigError:
+    def ingest(
+        self, body: bytes, topic: str | None, key: bytes | None, csv: CsvBody | None = None
+    ) -> Receipt | RarewatchError:
         """A refusal is returned, not raised, since it has changed nothing that needs undoing."""
         if topic not in self._readers:
             known = ", ".join(sorted(filter(None, self._readers))) or "none"
             return ConfigError(f"no monitor reads the topic {topic!r}; the topics are: {known}")
-        now, parts = self._now, split(body)
+        now, readings_of = self._now, csv.readings if csv else json_readings
+        envelope = PlainMessage(None, topic or "", timestamp=int(now * 1000), key=key)
+        try:
+            batches = readings_of(body, self._readers[topic], envelope, now)
+        except UnreadableBody as refusal:
+            return refusal
         outcomes: Counter[str] = Counter()
         rejects: list[Reject] = []
         self._collect("", self._tally.rejects)
-        while chunk := list(islice(parts, _CHUNK)):
-            messages = [
-                PlainMessage(value, topic or "", 0, position, int(now * 1000), key)
-                for position, value in chunk
-            ]
-            self.engine.apply(self._readers[topic].read_batch(messages, now), now, topic=topic)
+        for readings in batches:
+            self.engine.apply(readings, now, topic=topic)
             outcomes += self._collect(topic or "", rejects)
             del rejects[_REJECTS_PER_REQUEST:]
         return self._receipt(outcomes, rejects)
