@@ -17,6 +17,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.type.datetime_pb2 import DateTime
 from grpc_tools import protoc
 
 from rarewatch.config import load_config, parse_config
@@ -38,6 +39,7 @@ from tests.support.tools import ROOT
 GUID = UUID("12345678-1234-5678-1234-567812345678")
 VERDICT = {"type": "enum", "name": "Verdict", "symbols": ["TIGHT", "LEAK"]}
 API = "/apis/ccompat/v6"
+UNKNOWN = {"error_code": 40403, "message": "Schema not found"}
 GAPS = "input: {kind: gaps, value: x}"
 
 
@@ -58,8 +60,8 @@ def avro(schema, row):
     return body.getvalue()
 
 
-def framed(schema_id, body, width=4):
-    return message(b"\x00" + schema_id.to_bytes(width, "big") + body)
+def framed(schema_id, body, width=4, **record):
+    return message(b"\x00" + schema_id.to_bytes(width, "big") + body, **record)
 
 
 class Site:
@@ -70,20 +72,25 @@ class Site:
         self.answers = {}
         """By route, what stands in for the registry's own: a JSON answer, or a status."""
         self.trouble = None
+        self.for_404 = 404
         self.requests = []
 
     async def handle(self, request):
         self.requests.append(request)
-        answer = self.trouble or self.answers.get(request.path.removeprefix(API))
+        route = request.path.removeprefix(API)
+        under_subject = self.answers.get((route, request.query.get("subject")))
+        answer = self.trouble or under_subject or self.answers.get(route)
         if isinstance(answer, int):
             return web.Response(status=answer, text="<html>a proxy's page</html>")
         if answer:
-            return web.json_response(answer)
+            return web.json_response(answer, status=404 if answer is UNKNOWN else 200)
         url = f"http://127.0.0.1:{self.real.port}{request.path_qs}"
         async with aiohttp.request(
             "GET", url, headers={"Accept": request.headers["Accept"]}
         ) as got:
-            return web.Response(status=got.status, body=await got.read())
+            return web.Response(
+                status=self.for_404 if got.status == 404 else got.status, body=await got.read()
+            )
 
     async def fetching(self, attempt):
         for _ in range(3):
@@ -111,6 +118,7 @@ class Site:
 
 @pytest.fixture
 async def site(monkeypatch, apicurio):  # noqa: F811
+    monkeypatch.setattr(registry, "CATCHING_UP", (0, 0))
     site, app = Site(apicurio), web.Application()
     app.router.add_get("/{route:.*}", site.handle)
     async with TestServer(app, host="127.0.0.1") as site.server:
@@ -246,12 +254,64 @@ async def test_a_registry_that_fails_on_one_schema_alone_is_given_time(site, sta
     assert good.events
 
 
+async def test_a_registry_that_answers_403_for_what_it_lacks(site, monkeypatch):
+    site.for_404, site.answers["/schemas/types"] = 403, ["AVRO"]
+    strays = [framed(77777 + step, b"\x02") for step in range(20)]
+    with pytest.raises(RegistryUnavailable, match="403"):
+        await site.read(*strays, site.good)
+    assert len({request.path for request in site.requests if "/777" in request.path}) == 20
+    monkeypatch.setattr(registry, "PATIENCE", 0)
+    *bad, good = await site.read(*strays, site.good)
+    assert ({reading.faults[0].code for reading in bad}, len(good.events)) == ({"schema"}, 1)
+
+
+@pytest.mark.parametrize("lagging", ["/schemas/ids/55555", "/subjects/verdicts/versions/1"])
+async def test_an_instance_that_lags_is_asked_again(site, monkeypatch, lagging):
+    reference = {"name": "Verdict", "subject": "verdicts", "version": 1}
+    schema = {"schema": json.dumps(record(verdict="Verdict")), "references": [reference]}
+    site.answers["/schemas/ids/55555"] = schema
+    site.answers["/subjects/verdicts/versions/1"] = {"schema": json.dumps(VERDICT)}
+    caught_up, site.answers[lagging] = site.answers[lagging], UNKNOWN
+
+    def pauses():
+        site.answers[lagging] = caught_up
+        yield 0
+
+    monkeypatch.setattr(registry, "CATCHING_UP", pauses())
+    assert await site.documents(framed(55555, b"\x02")) == [{"verdict": "LEAK"}]
+
+
+async def test_a_stray_id_is_waited_for_only_once(site, monkeypatch):
+    monkeypatch.setattr(registry, "_ASK_SOONER_SECONDS", 0)
+    for asked_in_all in (3, 4):
+        await site.registry.fetch(SchemaNeeded([55555]))
+        assert len(site.requests) == asked_in_all
+    site.answers["/schemas/ids/55555"] = {"schema": json.dumps(VERDICT)}
+    assert await site.documents(framed(55555, b"\x02")) == ["LEAK"]
+
+
+async def test_each_context_numbers_its_own_schemas(site):
+    """Apicurio has no contexts, so these answers are written after Confluent's source."""
+    route = f"/schemas/ids/{site.test_id}"
+    site.answers[route, "paint-value"] = {
+        "subject": ":.plant:paint-value",
+        "schema": json.dumps(record(verdict="Verdict")),
+        "references": [{"name": "Verdict", "subject": "verdicts", "version": 1}],
+    }
+    site.answers["/subjects/:.plant:verdicts/versions/1"] = {"schema": json.dumps(VERDICT)}
+    site.answers[route, "strict-value"], site.answers[route, "guarded-value"] = UNKNOWN, 403
+    others = [framed(site.test_id, avro(TEST, ROW), topic=t) for t in ("rigs", "strict", "guarded")]
+    found = await site.documents(framed(site.test_id, b"\x02", topic="paint"), *others)
+    assert found == [{"verdict": "LEAK"}, ROW, ROW, ROW]
+
+
 @pytest.mark.parametrize(
     ("answer", "words"),
     [
         (None, "does not know it"),
         ({"schema": "<a/>", "schemaType": "XML"}, "XML"),
-        ({"schema": "message A {", "schemaType": "PROTOBUF"}, "syntax error in line 1"),
+        ({"schema": "message A {", "schemaType": "PROTOBUF"}, "line 1:12: Reached end"),
+        ({"schema": 'import "lost.proto";', "schemaType": "PROTOBUF"}, "lost.proto: File not"),
         ({"schema": '{"type": "nonsense"}'}, "not valid Avro"),
         ({"schema": json.dumps(record(a={"type": "array", "items": "null"}))}, "empty items"),
         ({"schema": '"A"', "references": [{"subject": "gone", "version": 1}]}, "subjects/gone"),
@@ -415,7 +475,8 @@ async def test_proto2_editions_and_types_that_the_registry_takes_as_known(site, 
     texts = {
         55555: 'edition = "2023"; message A { int32 a = 1;'
         " int32 b = 2 [features.field_presence = IMPLICIT]; }",
-        55556: 'syntax = "proto3"; import "confluent/type/decimal.proto"; message A {'
+        55556: 'syntax = "proto3"; import "confluent/type/decimal.proto";'
+        ' import "confluent/meta.proto"; import "google/type/money.proto"; message A {'
         " confluent.type.Decimal x = 1 [(confluent.field_meta) = {doc: 'mm'}];"
         " google.type.Money price = 2; }",
     }
@@ -425,5 +486,68 @@ async def test_proto2_editions_and_types_that_the_registry_takes_as_known(site, 
     assert await site.documents(old, framed(55555, b"\x00"), framed(55556, b"\x00" + decimal)) == [
         {"x": 0, "shift": "EARLY", "ok": True, "note": None, "depth": -1.5},
         {"a": None, "b": 0},
-        {"x": Decimal("1.25"), "price": []},
+        {"x": Decimal("1.25"), "price": None},
     ]
+
+
+async def read_proto(site, text, *bodies):
+    site.answers["/schemas/ids/55555"] = {"schema": text, "schemaType": "PROTOBUF"}
+    return await site.documents(*(framed(55555, body) for body in bodies))
+
+
+@pytest.mark.parametrize(
+    ("text", "body", "expected"),
+    [
+        ('syntax = "proto3"; message A // note\n{ int32 x /* y */ = 1; }', b"\0\x08\5", {"x": 5}),
+        (
+            'edition = "2023"; enum E { option features.enum_type = CLOSED; ONE = 1; TWO = 2; }'
+            " message A { E e = 1; }",
+            b"\0\x08\2",
+            {"e": "TWO"},
+        ),
+        (
+            'syntax = "proto2"; message A { optional group G = 1 { optional int32 x = 2; } }',
+            b"\0\x0b\x10\7\x0c",
+            {"g": {"x": 7}},
+        ),
+        (
+            'syntax = "proto3"; message A { repeated MEntry m = 1;'
+            " message MEntry { option map_entry = true; string key = 1; int32 value = 2; } }",
+            b"\0\x0a\5\x0a\1k\x10\3",
+            {"m": {"k": 3}},
+        ),
+        (
+            'syntax = "proto3"; message A { map<string, int32> m = 1; message B { int32 x = 1; } }',
+            b"\4\0\0\x08\5",
+            {"x": 5},
+        ),
+    ],
+    ids=["comments", "closed enum", "group", "map spelt out", "index after a map"],
+)
+async def test_what_the_language_allows(site, text, body, expected):
+    assert await read_proto(site, text, body) == [expected]
+
+
+async def test_googles_dates_with_times(site):
+    text = 'syntax = "proto3"; import "google/type/datetime.proto";'
+    text += " message A { google.type.DateTime at = 1; }"
+    zones = [{}, {"utc_offset": {"seconds": 3600}}]
+    zones += [{"time_zone": {"id": name}} for name in ("Asia/Tokyo", "Nowhere")]
+    moments = [DateTime(year=2026, month=3, day=10, hours=12, **zone) for zone in zones]
+    bodies = [b"\0\x0a" + bytes([m.ByteSize()]) + m.SerializeToString() for m in moments]
+    assert [str(found["at"]) for found in await read_proto(site, text, *bodies)] == [
+        *(f"2026-03-10 12:00:00{offset}" for offset in ("", "+01:00", "+09:00")),
+        "an impossible DateTime",
+    ]
+
+
+@pytest.mark.parametrize("name", ["../common.proto", "a=b.proto", "a:b.proto", "-o"])
+async def test_the_name_of_an_import_is_no_path_or_option(site, name):
+    site.answers["/subjects/common/versions/1"] = {"schema": COMMON}
+    site.answers["/schemas/ids/55555"] = {
+        "schema": f'syntax = "proto3"; import "{name}"; message A {{}}',
+        "schemaType": "PROTOBUF",
+        "references": [{"name": name, "subject": "common", "version": 1}],
+    }
+    [reading] = await site.read(framed(55555, b"\0"))
+    assert f"a file named '{name}'" in reading.faults[0].reason

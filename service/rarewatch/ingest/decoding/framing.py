@@ -19,8 +19,18 @@ class ApicurioId(NamedTuple):
         return f"{self.number} (Apicurio's {self.kind or 'eight-byte'} id)"
 
 
-SchemaId = int | str | ApicurioId
-"""A schema's number, its GUID, or an id of Apicurio's own."""
+class SubjectsId(NamedTuple):
+    """Each of Confluent's contexts numbers its own schemas, and the subject tells the context."""
+
+    number: int
+    subject: str
+
+    def __str__(self) -> str:
+        return str(self.number)
+
+
+SchemaId = int | str | SubjectsId | ApicurioId
+"""A schema's number, its GUID, its number under a subject, or an id of Apicurio's own."""
 Choice = bytes | str | None
 """Which message of a Protobuf schema is meant: by Confluent's indexes, or by Apicurio's name.
 None: the body begins with one of the two. An empty name: the body may begin with a name."""
@@ -34,7 +44,10 @@ class Frame(NamedTuple):
 
 def unframe(data: bytes, message: Message, part: Part) -> Frame | None:
     """None if neither the data nor the headers name a schema."""
-    return (_from_headers(data, message, part) if message.headers else None) or _from_prefix(data)
+    frame = (_from_headers(data, message, part) if message.headers else None) or _from_prefix(data)
+    if frame and message.topic and isinstance(frame.schema, int):
+        return Frame(SubjectsId(frame.schema, f"{message.topic}-{part}"), frame.body, frame.choice)
+    return frame
 
 
 def _from_prefix(data: bytes) -> Frame | None:

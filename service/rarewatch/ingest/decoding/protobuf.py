@@ -1,8 +1,10 @@
 """Protobuf bodies, read with the schema that wrote them."""
 
-from collections.abc import Callable, Sequence
-from datetime import UTC, date, datetime, timedelta
+from collections.abc import Callable, Mapping
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from decimal import Decimal
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
@@ -22,6 +24,11 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
     "google.protobuf.Timestamp": lambda m: _EPOCH + timedelta(0, m.seconds, m.nanos // 1000),
     "google.protobuf.Duration": lambda m: m.seconds + m.nanos / 1e9,
     "google.type.Date": lambda m: date(m.year, m.month, m.day),
+    "google.type.TimeOfDay": lambda m: time(m.hours, m.minutes, m.seconds, m.nanos // 1000),
+    "google.type.DateTime": lambda m: datetime(
+        m.year, m.month, m.day, m.hours, m.minutes, m.seconds, m.nanos // 1000, _zone(m)
+    ),
+    "google.type.Decimal": lambda m: Decimal(m.value or 0),
     "confluent.type.Decimal": lambda m: scaled(m.value, m.scale),
     **{f"google.protobuf.{name}Value": lambda m: m.value for name in _WRAPPED},
 }
@@ -29,13 +36,20 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
 _JSON = ("google.protobuf.Struct", "google.protobuf.Value", "google.protobuf.ListValue")
 
 
+def _zone(moment: Any) -> tzinfo | None:
+    """Of a `google.type.DateTime`. Without one it is a local time, in the monitor's `timezone`."""
+    if moment.HasField("utc_offset"):
+        return timezone(timedelta(seconds=moment.utc_offset.seconds))
+    return ZoneInfo(moment.time_zone.id) if moment.HasField("time_zone") else None
+
+
 class ProtobufDecoder:
-    """Decodes by one schema. `texts` are the files that it imports, and last itself.
+    """Decodes by one schema. `texts` are the files that it imports, by name, and last itself.
 
     Raises ValueError for a schema that is invalid.
     """
 
-    def __init__(self, texts: Sequence[str]) -> None:
+    def __init__(self, texts: Mapping[str, str]) -> None:
         self._file = load_files(texts)
         self._messages = list(self._file.message_types_by_name.values())
         if not self._messages:
@@ -101,7 +115,12 @@ class _Conversion:
                 return _PLAIN[kind.full_name](message)
             if kind.full_name in _JSON:
                 return MessageToDict(message)
-        except (ValueError, ArithmeticError):  # harmless unless a monitor reads it
+        except (
+            ValueError,
+            ArithmeticError,
+            KeyError,
+            OSError,
+        ):  # harmless unless a monitor reads it
             return f"an impossible {kind.name}"
         self._left -= len(kind.fields)
         if self._left < 0:
