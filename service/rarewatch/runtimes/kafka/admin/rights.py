@@ -6,10 +6,12 @@ from aiokafka import errors
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.transaction import EndTxnRequest
 
+from rarewatch.runtimes.kafka.client.clients import NO_TRANSACTIONS, Unavailable
 from rarewatch.runtimes.kafka.client.cluster import Cluster
 from rarewatch.runtimes.kafka.group.layout import Layout
 
 _BITS = {"Read": 3, "Write": 4, "DescribeConfigs": 10}
+_UNSUPPORTED = (errors.UnsupportedVersionError.errno, errors.UnsupportedForMessageFormatError.errno)
 _NOBODY = 2**62
 """A producer id that no broker has given out."""
 
@@ -39,6 +41,8 @@ async def missing_rights(
     for name in sorted(inputs):
         first = Layout(name, 0, 1).slots[0].transactional_id(config.group)
         reply = await cluster.ask_any(EndTxnRequest(first, _NOBODY, 0, False))
+        if reply.error_code in _UNSUPPORTED:
+            raise Unavailable(NO_TRANSACTIONS)
         if reply.error_code == errors.TransactionalIdAuthorizationFailed.errno:
             missing.append(f"Write on the transactional ids that begin with {config.group}:")
             break

@@ -1,6 +1,7 @@
 """The settings that every aiokafka client gets, and plain words for its errors."""
 
 import logging
+import re
 import ssl
 from contextlib import closing
 from typing import Any
@@ -26,6 +27,14 @@ _PASSING = {
     100: "the broker has not yet heard of the topic",
 }
 """By error code: those that waiting mends, and that aiokafka does not know or takes for fatal."""
+IDLE_MS = 180_000
+"""An idle connection is closed from this end first. Azure drops one in silence after 240 s."""
+NO_TRANSACTIONS = (
+    "the broker does not support transactions, which Rarewatch needs to count each event once; "
+    "use a broker or a service tier that has them, or run standalone"
+)
+_TRANSACTIONAL = re.compile("Txn|InitProducerId")
+"""In the names of the requests that make up a transaction."""
 
 
 class Unavailable(Exception):
@@ -52,6 +61,7 @@ def client_options(config: KafkaConfig) -> dict[str, Any]:
         "bootstrap_servers": list(config.bootstrap_servers),
         "client_id": "rarewatch",
         "request_timeout_ms": round(config.request_timeout * 1000),
+        "connections_max_idle_ms": IDLE_MS,
         "security_protocol": encrypted if config.tls else plain,
         "ssl_context": _context(config.tls) if config.tls else None,
     }
@@ -75,6 +85,7 @@ def _context(tls: KafkaTls) -> ssl.SSLContext:
 async def why_unreachable(config: KafkaConfig) -> str:
     """aiokafka keeps to itself why it could not connect, so try once more and look."""
     options = client_options(config) | {"request_timeout_ms": 3000}
+    del options["connections_max_idle_ms"]
     host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
     try:
         with closing(TellingConnection(host, port, **options)) as connection:
@@ -106,14 +117,24 @@ def describe(error: BaseException) -> str:
     name, detail = type(error).__name__, " ".join(map(str, error.args))
     if isinstance(error, NoToken | PassingError):
         return detail
+    if _lacks_request(error):
+        lacking = f"the broker lacks a part of Kafka's protocol that Rarewatch needs ({detail})"
+        return NO_TRANSACTIONS if _TRANSACTIONAL.search(detail) else lacking
     if "Authorization" in name:
         return f"Kafka's ACLs deny access to {detail or 'a resource'} ({name})"
     return f"{name}: {detail}" if detail else name
 
 
+def _lacks_request(error: BaseException) -> bool:
+    """Whether the broker has no version of some request that aiokafka has too."""
+    too_new = isinstance(error, NotImplementedError) and "Request v" in str(error)
+    return too_new or isinstance(error, errors.IncompatibleBrokerVersion)
+
+
 def is_expected(error: BaseException) -> bool:
     """Whether the cause lies outside this program, so that a traceback would tell nothing."""
-    return isinstance(error, Unavailable | RarewatchError | errors.KafkaError | OSError)
+    outside = Unavailable | RarewatchError | errors.KafkaError | OSError
+    return isinstance(error, outside) or _lacks_request(error)
 
 
 def quieten_aiokafka() -> None:
