@@ -100,6 +100,8 @@ class Input(Section):
     message is a zero."""
     value: FieldPath | None = None
     """The path of the gap, count or measurement."""
+    counter: bool = False
+    """For `counts`: `value` is a running total, which may reset or wrap."""
     exposure: FieldPath | None = None
     """For `counts`: the path of how much was made or inspected."""
     quantity: FieldPath | None = None
