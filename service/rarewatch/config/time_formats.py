@@ -1,11 +1,11 @@
 """The values that `time_format` takes."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 PER_SECOND = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
-SECONDS_IN = {"minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+SECONDS_IN = {"minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800, "months": 2628000}
 DATE_ORDERS: dict[str, Literal["day_first", "month_first"]] = {
     "day_first": "day_first",
     "month_first": "month_first",
@@ -17,7 +17,21 @@ _WORKED_OUT = {"auto", "iso", "iso8601", "rfc3339", "epoch", "unix"}
 
 
 def by_pattern(text: str, pattern: str) -> datetime:
-    """As `strptime`, but an ISO week needs no day: it begins on Monday."""
+    """As `strptime`, with periods that stand for their first day.
+
+    An ISO week (`%V`) needs no day, and begins on Monday. `%q` is a quarter, from 1 to 4. `%E` is
+    an epidemiological (MMWR) week: it begins on Sunday, and week 1 holds 4 January.
+    """
+    if "%q" in pattern:
+        read = datetime.strptime(text, pattern.replace("%q", "%m"))
+        return read.replace(month=3 * read.month - 2)
+    if "%E" in pattern:
+        read = datetime.strptime(text, pattern.replace("%E", "%j"))
+        fourth = read.replace(month=1, day=4)
+        start = fourth + timedelta(7 * (read.timetuple().tm_yday - 1) - fourth.isoweekday() % 7)
+        if (start + timedelta(3)).year != read.year:
+            raise ValueError(f"{read.year} has no such week")
+        return start
     if "%V" in pattern and not re.search("%[uwaA]", pattern):
         text, pattern = f"{text} 1", f"{pattern} %u"
     return datetime.strptime(text, pattern)
@@ -36,7 +50,8 @@ def canonical_time_format(written: str | None) -> str | None:
             f"or one of {', '.join(_NAMES)}"
         )
     try:
-        by_pattern(datetime(2001, 2, 3, tzinfo=UTC).strftime(written), written)
+        example = datetime(2001, 2, 3, tzinfo=UTC).strftime(re.sub("%[qE]", "1", written))
+        by_pattern(example, written)
     except (ValueError, re.error):
         raise ValueError(f"{written!r} is not a pattern that strptime can read") from None
     if not re.search("%[YyGcx]", written):

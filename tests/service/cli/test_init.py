@@ -9,8 +9,6 @@ from typer.testing import CliRunner
 from rarewatch.cli import build_app
 from rarewatch.config import load_config, parse_config
 from rarewatch.model.errors import ConfigError
-from tests.service.files.layouts import LAYOUTS
-from tests.service.files.readings import offered, short
 from tests.service.files.test_cases import CASES
 
 
@@ -52,13 +50,6 @@ def test_an_error_is_shown_and_nothing_is_written(tmp_path):
     )
     assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (2, "", [])
     assert "day_first or month_first" in done.stderr
-
-
-def test_a_candidate_can_be_chosen(init, tmp_path):
-    (tmp_path / "d.csv").write_text(LAYOUTS["several_sensors"][0]())
-    with pytest.raises(ConfigError, match="--choose") as caught:
-        init("d.csv")
-    assert short(init("d.csv", "--choose", "2").stdout) == short(offered(caught.value)[1])
 
 
 def test_no_file_is_overwritten_unasked(init, tmp_path):

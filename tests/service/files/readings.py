@@ -1,13 +1,14 @@
 """What is worked out from a file, in the short form that `layouts.py` uses."""
 
-import re
-
-import yaml
+from contextlib import suppress
 
 from rarewatch.ingest.files import FileOptions, open_source
-from rarewatch.ingest.files.preparing import parsed, worked_out
+from rarewatch.ingest.files.inference.answers import Answers
+from rarewatch.ingest.files.inference.survey import Survey
+from rarewatch.ingest.files.preparing import parsed, timer
 from rarewatch.ingest.files.yaml_text import monitors_yaml
-from rarewatch.model.errors import ConfigError
+from rarewatch.runtimes.replay import replay_source
+from rarewatch.runtimes.replay.unasked import InDoubt, worked_out
 
 
 def short(text):
@@ -26,18 +27,11 @@ def _short(monitor):
     return " ".join(f"{word} {part}".strip() for word, part in parts.items() if part is not None)
 
 
-def offered(error):
-    """The YAML of each candidate in a refusal."""
-    texts = re.split(r"^# \d\. .*\n", str(error), flags=re.MULTILINE)[1:]
-    assert all(yaml.safe_load(text)["monitors"] for text in texts)
-    return texts
-
-
 def outcome(path):
     """The reading that was taken, or None; and those offered instead."""
-    try:
-        with open_source(path, (), FileOptions(), lambda _: None) as source:
-            found = worked_out(source, FileOptions(), lambda _: None)
-    except ConfigError as error:
-        return None, list(map(short, offered(error)))
-    return short(monitors_yaml(found)), []
+    options = FileOptions()
+    with open_source(path, (), options, lambda _: None) as source:
+        with suppress(InDoubt):
+            return short(worked_out(path, source, options, lambda _: None, replay_source)), []
+        found = Survey(source, timer(options)).proposals(Answers())
+    return None, [short(monitors_yaml(each.monitors)) for each in found]

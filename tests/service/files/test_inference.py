@@ -71,13 +71,17 @@ def test_a_file_of_words_asks_for_a_configuration(replay):
         {"reading": range(101, 109)},
         {"defect_code": SMALL},
         {"target": STEADY},
-        {"defects ytd": [3, 3, 4, 8, 10, 12, 12, 17]},
         {"value": [5] * 8},
     ],
 )
 def test_what_measures_nothing_is_not_charted(replay, column):
     with pytest.raises(ConfigError, match="no column"):
         replay(table(**column, note="abcdefgh"))
+
+
+def test_a_running_total_is_never_charted_as_it_stands(replay):
+    result = replay(table(day=DAILY, **{"defects ytd": [3, 3, 4, 8, 10, 12, 12, 17]}))
+    assert result.result.monitors[0].input.counter
 
 
 def test_whole_numbers_by_the_clock_are_never_gaps(replay):

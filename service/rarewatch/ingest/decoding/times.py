@@ -27,6 +27,7 @@ NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(\d{6})?")
 """A date, perhaps with a time, in digits alone. As an epoch it would be in 1970 or after 2500."""
 _DOTNET = re.compile(r"/Date\((-?\d+)(?:[-+]\d{4})?\)/")
+QUARTER = re.compile(r"(\d{4})[-/ ]?Q([1-4])|Q([1-4])[-/ ]?(\d{4})", re.IGNORECASE)
 _BEYOND_MICROSECONDS = re.compile(r"(?<=[.,]\d{6})\d+")
 _SHORT_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d)?")
 _PADDED = re.compile(r"\d\d[-/.]\d\d[-/.]\d{4}(?: \d\d:\d\d(?::\d\d)?)?")
@@ -189,6 +190,8 @@ class Times:
         return self._instant(moment)
 
     def _loose(self, text: str) -> datetime:
+        if quarter := QUARTER.fullmatch(text):
+            return by_pattern(f"{quarter[1] or quarter[4]} {quarter[2] or quarter[3]}", "%Y %q")
         # `fromisoformat` takes any character for the T, and so would misread 2026-03-04+02:00.
         if len(text) <= 10 or text[10] in "T " or text[8] == "T":
             try:

@@ -7,6 +7,7 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from rarewatch.ingest.decoding.durations import duration_seconds
+from rarewatch.ingest.decoding.times import QUARTER
 from rarewatch.ingest.files.source import Note
 from rarewatch.model.errors import ConfigError
 
@@ -34,7 +35,10 @@ def is_value(cell: Any) -> bool:
         return isinstance(cell, int | float | date | time | timedelta)
     cell = unicodedata.normalize("NFKC", cell[:100]).strip()
     return len(cell) < 60 and bool(
-        _NUMBER.fullmatch(cell) or _MOMENT.match(cell) or duration_seconds(cell) is not None
+        _NUMBER.fullmatch(cell)
+        or _MOMENT.match(cell)
+        or QUARTER.fullmatch(cell)
+        or duration_seconds(cell) is not None
     )
 
 

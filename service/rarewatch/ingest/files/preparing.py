@@ -1,4 +1,4 @@
-"""Fitting monitors to a file: given ones are checked against it, and none given is worked out."""
+"""Fitting monitors to a file: they are checked against it, and its times are settled."""
 
 from collections.abc import Sequence
 
@@ -7,18 +7,17 @@ from pydantic import ValidationError
 from rarewatch.config import Monitor, parse_config
 from rarewatch.config.input import Input
 from rarewatch.ingest.decoding.reader import paths_of
-from rarewatch.ingest.files.inference import Settings, work_out
+from rarewatch.ingest.files.inference import Settings
+from rarewatch.ingest.files.inference.survey import Timer
 from rarewatch.ingest.files.source import FileOptions, Note, Source
 from rarewatch.ingest.files.time_survey import settle_format
 from rarewatch.model.errors import ConfigError
 
 
-def worked_out(
-    source: Source, options: FileOptions, note: Note, choice: int | None = None
-) -> list[Settings]:
-    """Monitors for the file as plain data. `choice` is the number of a listed candidate."""
+def timer(options: FileOptions) -> Timer:
+    """Settles how a file's times are read: as the options state, or as the times show."""
 
-    def time_settings(path: str, likely_format: str | None) -> Settings:
+    def settings(source: Source, path: str, likely_format: str | None, note: Note) -> Settings:
         probe = {"kind": "events", "time": path, "time_format": likely_format}
         monitor = Monitor.model_validate({"name": "probe", "input": probe})
         times = _with_times(source, monitor, options, note).input
@@ -26,17 +25,7 @@ def worked_out(
         found["timezone"] = options.timezone and times.timezone
         return {key: value for key, value in found.items() if value}
 
-    def unless_stated(text: str) -> None:
-        if not (options.time_format and "--time-format" in text):
-            note(text)
-
-    monitors = work_out(source, time_settings, unless_stated, choice)
-    return [monitor | {"baseline": baseline_settings()} for monitor in monitors]
-
-
-def baseline_settings(prior: Settings | None = None) -> Settings | str:
-    """The `baseline` of a monitor that was worked out."""
-    return {"adaptive": True, "prior": prior} if prior else "adaptive"
+    return settings
 
 
 def parsed(text: str) -> tuple[Monitor, ...]:

@@ -9,7 +9,6 @@ from rarewatch.config.base import SECONDS
 from rarewatch.ingest.files.history import History, Totals, fit_prior
 from rarewatch.ingest.files.inference import Settings
 from rarewatch.ingest.files.inference.names import unaccented
-from rarewatch.ingest.files.preparing import baseline_settings
 from rarewatch.ingest.files.yaml_text import comment, monitors_yaml
 
 _LEAST_OBSERVATIONS = 100
@@ -17,6 +16,8 @@ _LEAST_OBSERVATIONS = 100
 _PAGES_A_YEAR = 4
 """By chance, from all the streams together."""
 _LONGEST_SHARED_YEARS = 25
+_ALERT: Settings = {}
+"""The `alert` of every monitor that has times. Its comment goes in `_COMMENTS`, under `alert`."""
 
 _KINDS = {
     "events": "Each message is a defect; the time between them is charted.",
@@ -32,6 +33,9 @@ _COMMENTS = {
     "by": "Each value of these fields is a stream, with its own baseline and alarms.",
     "input": "How a row is read, and a live message with the same fields.",
     "input.value": "The field that is charted.",
+    "input.counter": "It is a running total. The differences are charted, and it may reset.",
+    "input.merge_within": "The file has tight clusters. Rows this close together count as one "
+    "incident, which makes alarms quicker. Delete this if each row is a defect of its own.",
     "input.exposure": "What the count is out of.",
     "input.quantity": "How much was inspected.",
     "input.defects": "How many defects were found in it.",
@@ -39,7 +43,7 @@ _COMMENTS = {
     "input.count": "How many defects the message stands for.",
     "input.failed": "Whether the unit failed.",
     "input.failed_when": "The values that mean failure. Any other passes.",
-    "input.missing": "A blank means that there was no defect.",
+    "input.missing": "With `zero`, a blank means that there was no defect; with `ignore`, no data.",
     "input.period": "A period with no message had no defect.",
     "input.time": "When it happened.",
     "input.time_format": "How the times are written.",
@@ -48,6 +52,7 @@ _COMMENTS = {
     "input.id": "A message that repeats a recent id is dropped.",
     "input.accept_late": "A defect that is logged up to this much later is put in its place.",
     "explain": "An alarm names a value of these fields that stands out since the change.",
+    "volume": "The reports of how much was made. Defects are set against that, and not time.",
     "unit": "Gaps are measured in these.",
     "subject": "What pages call the events.",
     "worse": "A fall is the bad direction.",
@@ -91,8 +96,14 @@ def _measures(monitor: Monitor) -> bool:
 
 
 def _completed(found: Settings, monitor: Monitor, history: History) -> Settings:
+    """What was worked out, with the settings that are recommended for every adaptive monitor."""
     streams = list(history.streams[monitor.name].values())
-    settings: Settings = found | {"baseline": baseline_settings(fit_prior(monitor, streams))}
+    # The history's totals are of rows as they stand, so not per unit made, merged or differenced.
+    is_plain = not (monitor.volume or monitor.input.counter or monitor.input.merge_within)
+    prior = fit_prior(monitor, streams) if is_plain else None
+    baseline = {"adaptive": True, "prior": prior} if prior else "adaptive"
+    settings: Settings = found | {"baseline": baseline}
+    settings |= {"alert": _ALERT} if _ALERT and monitor.input.time else {}
     if monitor.input.time:
         settings["input"] = found["input"] | {"timezone": monitor.input.timezone}
         if monitor.input.kind == "events":

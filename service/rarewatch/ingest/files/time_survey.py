@@ -25,13 +25,17 @@ _EXCEL_DAYS = (25_000, 60_000)
 """Spreadsheets' day numbers from 1968 to 2064."""
 _SMALL = 1e8
 """Seconds since the epoch were below this until 1973."""
-_EITHER_ORDER = (Times("day_first", "UTC"), Times("month_first", "UTC"))
+EITHER_ORDER = (Times("day_first", "UTC"), Times("month_first", "UTC"))
+
+
+class UnknownDateOrder(ConfigError):
+    """No date in the file shows whether its day or its month comes first."""
 
 
 def is_time(value: Any) -> bool:
     """Whether a value is a date, with or without a time, and not a mere number."""
     if as_number(value) is None:
-        for times in _EITHER_ORDER:
+        for times in EITHER_ORDER:
             with suppress(Rejected):
                 times.one(value)
                 return True
@@ -94,7 +98,7 @@ def _date_order(texts: Iterable[Any], where: str) -> str | None:
         return votes.most_common(1)[0][0]
     if set(examples) == {"."}:
         return None
-    raise ConfigError(
+    raise UnknownDateOrder(
         f"no day is above 12 in {where}, so {next(iter(examples.values()))} could have its day or "
         "its month first; set `time_format` (--time-format) to day_first or month_first, or to a "
         "pattern such as %d/%m/%Y"

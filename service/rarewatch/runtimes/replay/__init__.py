@@ -12,13 +12,13 @@ from rarewatch.config import Monitor
 from rarewatch.engine import Engine, Observer
 from rarewatch.ingest.decoding.reader import paths_of
 from rarewatch.ingest.files import FileOptions, Frame, Source, open_source
-from rarewatch.ingest.files.preparing import fitted, parsed, with_output, worked_out
+from rarewatch.ingest.files.preparing import fitted, parsed, with_output
 from rarewatch.ingest.files.spellings import look_alikes
-from rarewatch.ingest.files.yaml_text import monitors_yaml
 from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.model.records import Record
 from rarewatch.runtimes.replay.feeding import NOW, Feeding
 from rarewatch.runtimes.replay.listener import Listener
+from rarewatch.runtimes.replay.unasked import worked_out
 
 __all__ = ["NOW", "Listener", "Replayed", "replay_file", "replay_source"]
 
@@ -66,7 +66,7 @@ def replay_file(
             else stack.enter_context(open_source(volume, wanted, options, note))
         )
         if monitors is None:
-            text = monitors_yaml(worked_out(source, options, note))
+            text = worked_out(path, source, options, note, replay_source)
             listener.configuration(text)
             monitors = parsed(text)
         else:

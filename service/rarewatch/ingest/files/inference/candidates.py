@@ -1,30 +1,40 @@
-"""A way to read a file, with the evidence for it.
+"""A file's columns, and a way to read them with the evidence for it.
 
 Every piece of evidence adds or takes away points, on one scale: 1 is a hint, and 4 is a name that
-leaves little doubt. `inference.work_out` takes a candidate only if it is well ahead of the next.
+leaves little doubt. A candidate is taken without asking only if it is well ahead of the next.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from rarewatch.ingest.files.inference.answers import Answers
 from rarewatch.ingest.files.inference.columns import Column
 from rarewatch.ingest.files.inference.rhythm import Rhythm
 from rarewatch.ingest.files.inference.timing import Time
 
-_NAMING = ("stream", "shift", "thing", "model")
+OFFER = 0.9
+"""The points of a reading that is worth listing, but never puts a good one in doubt."""
+TALLIES = ("counts", "inspections")
+_NAMING = ("stream", "shift", "thing", "cause", "model")
 
 Settings = dict[str, Any]
 """A monitor's configuration, or a part of it, as plain data."""
+Evidence = tuple[object, float] | tuple[object, float, str]
+"""Whether it holds, its points, and the words in which it is told."""
 
 
 @dataclass
 class Sheet:
-    """What is known of a file before any reading is weighed. `columns` are all but its time."""
+    """What is known of a file once its time is chosen. `columns` are all but that."""
 
     columns: list[Column]
     time: Time | None
     rhythm: Rhythm
+    timing: Settings = field(default_factory=dict)
+    """The keys of `input` that read the time."""
+    notes: list[str] = field(default_factory=list)
 
     @property
     def is_log(self) -> bool:
@@ -34,21 +44,19 @@ class Sheet:
     @cached_property
     def measures(self) -> list[Column]:
         """The columns of numbers that may measure something."""
-        return [
-            column
-            for column in self.columns
-            if not column.why_no_measure and column not in self.rhythm.key
-        ]
+        return [c for c in self.columns if not c.why_no_measure and c not in self.rhythm.key]
 
     @property
     def is_tally(self) -> bool:
-        """Whether a row covers a day or more."""
-        return (self.rhythm.period or "").endswith(("d", "w", "mo", "y"))
+        """Whether a row covers a day or more, or a column says how many units it covers."""
+        return (self.rhythm.period or "").endswith(("d", "w", "mo", "y")) or any(
+            c.means("checked", "made", "amount") and c.mean > 1 for c in self.columns
+        )
 
-    @cached_property
-    def has_lots(self) -> bool:
-        """Whether a column says how many units a row covers."""
-        return any(c.means("checked", "made", "amount") and c.mean > 1 for c in self.columns)
+    @property
+    def has_causes(self) -> bool:
+        """Whether every row has a cause, as incidents do."""
+        return any(c.means("cause") and not c.blanks and not c.is_constant for c in self.columns)
 
     def stands_alone(self, column: Column) -> bool:
         """Whether the file has nothing else but times, codes and the names of streams."""
@@ -59,30 +67,27 @@ class Sheet:
         )
 
 
-@dataclass
 class Candidate:
-    """`summary` completes "The file is read as"."""
+    """`uses` are the columns that it accounts for: first the one that it charts, if any."""
 
-    summary: str
-    monitors: list[Settings]
-    uses: list[Column]
-    """First the column that it charts, if any."""
-    points: float = 0.0
-    reasons: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    """What the user should know if it is taken."""
-    is_one_stream: bool = False
-    """Its numbers relate each row to the one before, whatever their labels."""
+    def __init__(self, answers: Answers, uses: list[Column], *evidence: Evidence) -> None:
+        self.answers, self.uses = answers, uses
+        self.evidence = [each for each in evidence if each[0]]
+        self.notes: list[str] = []
 
-    def weigh(self, holds: object, points: float, reason: str = "") -> "Candidate":
-        """Count one piece of evidence, if it holds."""
-        if holds:
-            self.points += points
-            if reason and points > 0:
-                self.reasons.append(reason)
-        return self
+    @property
+    def points(self) -> float:
+        return sum(each[1] for each in self.evidence)
+
+    @property
+    def reasons(self) -> list[str]:
+        return [words for _, points, *told in self.evidence for words in told if points > 0]
 
 
-def listed(columns: list[Column]) -> str:
-    more = f" and {len(columns) - 8} more" if len(columns) > 8 else ""
-    return ", ".join(repr(column.path) for column in columns[:8]) + more
+def paths(columns: Sequence[Column]) -> tuple[str, ...]:
+    return tuple(column.path for column in columns)
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

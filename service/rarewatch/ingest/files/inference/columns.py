@@ -15,7 +15,7 @@ from rarewatch.ingest.files.cells import is_value
 from rarewatch.ingest.files.inference.names import meanings_of, tokens
 from rarewatch.ingest.files.time_survey import as_number, is_epoch, is_time
 
-LOOKS_LIKE_A_CODE = "a code, by its looks"
+LOOKS_LIKE_A_CODE, RUNNING_TOTAL = "a code, by its looks", "a running total"
 _MOST = 0.6
 """A column is of a sort if this share of its values is: the others will be rejected by name."""
 _ABSENT = {"na", "nan", "inf", "-inf", "infinity", "-infinity"}
@@ -121,6 +121,11 @@ class Column:
         return len(self.numbers) > 2 and {b - a for a, b in pairwise(self.numbers)} in ({1}, {-1})
 
     @cached_property
+    def is_sparse(self) -> bool:
+        """Mostly blank and never 0, like a tally that is filled in only on bad days."""
+        return 2 * self.blanks > len(self.values) and 0 not in self.numbers
+
+    @cached_property
     def looks_counted(self) -> bool:
         """Small whole numbers that scatter at least as chance makes counts scatter."""
         if not self.is_whole or self.mean <= 0:
@@ -129,6 +134,8 @@ class Column:
             return self.mean < 10 and 1 in self.numbers  # Its zeros may have been left blank.
         lacks_zeros = 0 not in self.numbers and len(self.numbers) * math.exp(-self.mean) > 4
         ordered = sorted(self.numbers)
+        if ordered[-1] == 1 and len(ordered) * self.mean**2 / 2 > 4:
+            return False  # A flag: among so many counts, chance would have given a 2.
         middle = ordered[len(ordered) // 10 : -1 - len(ordered) // 10]
         if len(middle) > 30 > self.mean and len(set(middle)) < 0.7 * (middle[-1] - middle[0] + 1):
             return False  # Counts leave no holes among their usual values.
@@ -166,7 +173,7 @@ class Column:
         steps = [b - a for a, b in pairwise(self.numbers) if a != b]
         only_grows = len(steps) >= 12 and self.is_whole and min(steps) > 0
         if self.means("running") or (only_grows and not self.means("gap", "span")):
-            return "a running total" if is_quantity else "a serial number"
+            return RUNNING_TOTAL if is_quantity else "a serial number"
         if self.counts_up and (len(self.numbers) >= 8 or not is_quantity):
             return "a serial number"
         if self._is_named_as_code(is_quantity):
@@ -184,9 +191,10 @@ class Column:
             return not (is_counted or self.meanings[-1] in ("tally", "amount", "value"))
         if self.means("number") and is_quantity:  # `No. of defects`, against `Defect no.`
             return self.meanings[0] != "number" and not self.looks_counted
-        if is_quantity or (self.has_siblings and not self.means("number")):
+        is_tally = self.is_sparse and self.mean < 1000
+        if is_quantity or is_tally or (self.has_siblings and not self.means("number")):
             return False
-        named = ("number", "thing", "shift", "stream", "model", "week", "month", "year")
+        named = ("number", "thing", "cause", "shift", "stream", "model", "week", "month", "year")
         return self.means(*named) or self.called("day", "hour", "quarter", "period")
 
     def _mostly(self, test: Callable[[Any], bool], share: float = _MOST) -> bool:
@@ -210,6 +218,8 @@ def _stem(words: list[str]) -> tuple[str, ...]:
 
 
 def _roughly(value: Any, *, grouped: bool = False) -> float | None:
+    """A bound such as `<5` counts as a number, so that its column is read and the cell refused."""
+    value = value.lstrip("<>≤≥") if isinstance(value, str) else value
     number = None if grouped and isinstance(value, str) else as_number(value)
     if number is None and (seconds := duration_seconds(value)) is not None:
         return seconds / 3600

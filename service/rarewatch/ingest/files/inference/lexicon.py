@@ -6,6 +6,8 @@ of five letters or more is also found inside a longer word, and so is a shorter 
 its `*`. `_` stands for a space. Where entries overlap, the longer wins.
 """
 
+import re
+
 LEXICON = {
     "bad": """
         defect defective fail failed failure fault error reject scrap rework bad ng nok nio ko nc
@@ -77,7 +79,7 @@ LEXICON = {
     """,
     "ratio": """
         % percent pct rate ratio ppm dpmo dpu fpy oee share fraction proportion average avg
-        *quote anteil prozent taux tasa porcent taxa tasso andel procent 率
+        incidence inzidenz *quote anteil prozent taux tasa porcent taxa tasso andel procent 率
     """,
     "aside": """
         cost price eur usd gbp € $ duration downtime delay labour labor repair age used headcount
@@ -98,11 +100,12 @@ LEXICON = {
     "number": "no *nr number num n° nº # nummer numero numer cislo номер",
     "thing": """
         lot batch order part article item product material sample operator inspector employee
-        customer supplier vendor job wo po ticket cavity roll coil unit reason cause
-        los charge auftrag artikel teil prufer kunde lieferant grund ordre commande operateur
+        customer supplier vendor job wo po ticket cavity roll coil unit
+        los charge auftrag artikel teil prufer kunde lieferant ordre commande operateur
         lote orden pedido articulo producto operario operador ordem produto lotto ordine articolo
         commessa zlecen partia zakazk
     """,
+    "cause": "reason cause grund",
     "shift": "shift team schicht equipe poste turno ploeg skift vuoro zmiana smena muszak смена",
     "stream": """
         line machine station cell plant site factory device equipment asset tool press stream
@@ -127,8 +130,9 @@ LEXICON = {
         zeit* *zeit datum tag fecha hora dia heure horodatage jour data ora giorno tijd* tid dato
         czas cas tarih saat дата время 日付 日時 時刻 日期 时间
     """,
-    "week": "week wk kw cw woche semaine semana settimana vecka uke uge viikko tydzien tyden",
+    "week": "*week wk kw cw woche semaine semana settimana vecka uke uge viikko tydzien tyden",
     "month": "month monat mois mes mese maand manad kuukausi miesiac mesic",
+    "quarter": "quarter qtr quartal trimestre",
     "year": "year yr jahr annee ano anno jaar vuosi rok",
     "later": """
         end ended closed resolved updated modified ingested exported repaired completed due expir
@@ -136,3 +140,20 @@ LEXICON = {
     """,
     "": "country county account discount default border compress express impress bypass",
 }
+
+SPOILT_UNITS = re.compile(
+    r"reject|scrap|defective|failed|\b(bad|nok|nio|ng)\b|ausschuss|rebut|rechaz|reprov|refugo|scart"
+)
+"""In the name of a count of whole units, which cannot exceed the units made, as defects can."""
+CASUALTIES = re.compile("injur|fatal|death|killed|verletzt|blesse|herido|ferido")
+"""In the name of what an incident led to."""
+DISMISSED = re.compile(
+    r"false.?(call|alarm|pos|fail|rej)|pseudo|cancel+ed|withdrawn|storniert|^duplicate$|^n[ft]f$"
+    r"|no.(fault|trouble).found|not.a.(defect|fault|bug)"
+)
+"""In a value that says that its row was no defect after all."""
+UNFINISHED = re.compile(
+    r"open|pending|ongoing|new|in (progress|work|arbeit|bearbeitung|corso)|offen|neu|ouverte?"
+    r"|en (cours|curso)|abiert[oa]|pendi?ente|abert[oa]|apert[oa]|oppen|otwart[ey]"
+)
+"""A value of a status that says how far a defect has been dealt with."""

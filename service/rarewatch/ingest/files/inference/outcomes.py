@@ -1,31 +1,27 @@
 """Readings in which a column says whether its row is a defect."""
 
-import re
 from collections.abc import Iterator
 from statistics import fmean
 from typing import NamedTuple
 
 from rarewatch.ingest.decoding.values import FAILED, FAILED_WORDS, PASSED_WORDS, text
-from rarewatch.ingest.files.inference.candidates import Candidate, Settings, Sheet
+from rarewatch.ingest.files.inference.answers import Answers
+from rarewatch.ingest.files.inference.candidates import Candidate, Evidence, Sheet
 from rarewatch.ingest.files.inference.columns import Column
+from rarewatch.ingest.files.inference.lexicon import CASUALTIES, DISMISSED, UNFINISHED
 from rarewatch.ingest.files.inference.names import meanings_of, unaccented
 
 _TRUTHS = {w: FAILED[w] for w in FAILED.keys() - f"{FAILED_WORDS} {PASSED_WORDS}".split()}
 _TRUTHS |= {"x": True, "j": True, "s": True, "✓": True}
 _OPPOSITES = {"1": "0", "yes": "no", "y": "n", "t": "f"}
 _MOST_VALUES = 30
-_UNFINISHED = re.compile(
-    r"open|pending|ongoing|new|in (progress|work|arbeit|bearbeitung|corso)|offen|neu|ouverte?"
-    r"|en (cours|curso)|abiert[oa]|pendi?ente|abert[oa]|apert[oa]|oppen|otwart[ey]"
-)
-"""A status that has one of these says how far a defect has been dealt with."""
+_NO_OUTCOME = ("stream", "shift", "thing", "cause", "code", "model", "number")
 
 
-class _Split(NamedTuple):
-    """A column's values by what they mean, and how sure that is."""
+class Split(NamedTuple):
+    """The values of a column that mean a defect, and how sure that is."""
 
     failing: list[str]
-    passing: list[str]
     points: float
     reason: str
     is_status: bool = False
@@ -34,142 +30,116 @@ class _Split(NamedTuple):
 
 def candidates(sheet: Sheet) -> Iterator[Candidate]:
     counted = any(c.means("bad") and c.is_whole and max(c.numbers) > 1 for c in sheet.measures)
-    is_tally = sheet.is_tally or sheet.has_lots
-    talkative = [c for c in sheet.columns if c.means("log") and not c.is_dates]
+    is_talkative = any(c.means("log") and not c.is_dates for c in sheet.columns)
     for column in sheet.columns:
-        if column.is_dates or len(column.tally) > _MOST_VALUES or not (split := _split(column)):
+        if column.is_dates or len(column.tally) > _MOST_VALUES or not (split := split_of(column)):
             continue
-        wanted = split.failing[0] if len(split.failing) == 1 else split.failing
+        failing = tuple(f"{column.path}={value}" for value in split.failing)
         if quantity := _quantity(sheet, column, split):
-            yield _totals(sheet, {column.path: wanted}, quantity).weigh(True, split.points + 2)
+            answers = Answers("events" if sheet.is_log else "counts", None, (quantity.path,))
+            yield Candidate(Answers(where=failing).over(answers), [quantity], (1, split.points + 2))
             continue
         failures = sum(map(column.tally.__getitem__, split.failing))
-        units = Candidate(
-            f"units: each row is one, and {column.path!r} says whether it failed",
-            [{"input": _units(column, split)}],
-            [column],
-        )
-        faults = Candidate(
-            f"events: the defects are the rows whose {column.path!r} is {wanted!r}",
-            [{"where": {column.path: wanted}, "input": {"kind": "events"}}],
-            [column],
-        )
-        if split.points < 4:
-            units.notes.append(f"{wanted!r} is taken to be a failure, as it is the rarer value")
-        if "missing" in units.monitors[0]["input"]:
-            units.notes.append(f"a blank in {column.path!r} is read as a pass (`missing: zero`)")
         is_log = split.is_status or column.means("log")
-        units.weigh(is_log and sheet.time, -2)
-        faults.weigh(not is_log, -0.7 if talkative else -2)
-        faults.weigh(is_log, 0.5, "its other rows are messages, not units that passed")
-        for found in (units, faults) if sheet.time and failures else (units,):
-            found.weigh(True, split.points, split.reason)
-            found.weigh(sheet.stands_alone(column), 2, "it is the only column of its sort")
-            found.weigh(failures > 0.6 * len(column.values), -1.5)
-            yield found.weigh(counted, -2).weigh(is_tally and column.numbers, -2)
+        both: list[Evidence] = [
+            (True, split.points, split.reason),
+            (sheet.stands_alone(column), 2, "it is the only column of its sort"),
+            (failures > 0.6 * len(column.values), -1.5),
+            (counted, -2),
+            (sheet.has_causes and CASUALTIES.search(column.path.lower()), -4),
+            (sheet.is_tally and column.numbers, -2),
+        ]
+        answers = Answers("units", failed=failing or (column.path,))
+        yield Candidate(answers, [column], *both, (is_log and sheet.time, -2))
+        if sheet.time and failures:
+            yield Candidate(
+                Answers("events", where=failing),
+                [column],
+                (not is_log, -0.7 if is_talkative else -2),
+                (is_log, 0.5, "its other rows are messages, not units that passed"),
+                *both,
+            )
+        if sheet.is_log and split.points < 4 and not column.numbers:  # Or the rare rows are none.
+            yield Candidate(Answers("events", where=(f"{column.path}!={split.failing[0]}",)), [])
 
 
-def _quantity(sheet: Sheet, column: Column, split: _Split) -> Column | None:
+def _quantity(sheet: Sheet, column: Column, split: Split) -> Column | None:
     """Where a row is no unit, but says how many had its outcome: far fewer, if that is bad."""
     failed = [text(value) in split.failing for value in column.values]
     for other in sheet.measures if sheet.time else ():
         is_named = other.means("amount", "tally") or other.called("value", "n")
-        if not (other.is_whole and is_named) or other.means("bad", "good", "checked", "made"):
-            continue
-        rows = [row for row in zip(other.by_row, failed, strict=True) if row[0] is not None]
-        bad, good = ([n or 0.0 for n, fails in rows if fails is each] for each in (True, False))
-        if bad and good and 3 * fmean(bad) < fmean(good):
-            return other
+        if other.is_whole and is_named and not other.means("bad", "good", "checked", "made"):
+            rows = [row for row in zip(other.by_row, failed, strict=True) if row[0] is not None]
+            bad, good = ([n or 0.0 for n, fails in rows if fails is each] for each in (True, False))
+            if bad and good and 3 * fmean(bad) < fmean(good):
+                return other
     return None
 
 
-def _totals(sheet: Sheet, where: Settings, quantity: Column) -> Candidate:
-    kind, key = ("events", "count") if sheet.is_log else ("counts", "value")
-    [(path, wanted)] = where.items()
-    return Candidate(
-        f"{kind}: {quantity.path!r} is the number of defects where {path!r} is {wanted!r}",
-        [{"where": where, "input": {"kind": kind, key: quantity.path}}],
-        [quantity],
-        notes=["the other rows are left out, so changes in output are not allowed for"],
-    )
-
-
-def _units(column: Column, split: _Split) -> Settings:
-    found: Settings = {"kind": "units", "failed": column.path}
-    usual = [FAILED.get(value.lower()) for value in (*split.failing, *split.passing)]
-    if usual != [True] * len(split.failing) + [False] * len(split.passing):
-        found["failed_when"] = split.failing[0] if len(split.failing) == 1 else split.failing
-    if column.blanks > len(column.values) / 2 and not split.passing:
-        found["missing"] = "zero"
-    return found
-
-
-def _split(column: Column) -> _Split | None:
+def split_of(column: Column) -> Split | None:
+    """Which of a column's values mean a defect, if it seems to be an outcome."""
     if not column.present or column.means("tally", "amount", "gap", "ratio"):
         return None
     common = [value for value, _ in column.tally.most_common()]
     truths = [value for value in common if value.lower() in _TRUTHS]
     if sum(map(column.tally.__getitem__, truths)) >= 0.9 * len(column.present):
-        is_count = column.numbers and max(column.numbers) > 1
-        return None if is_count else _by_truth(column, truths)
+        return None if column.numbers and max(column.numbers) > 1 else _by_truth(column, truths)
     return _by_words(column, common) or _by_rarity(column, common)
 
 
-def _by_truth(column: Column, written: list[str]) -> _Split | None:
-    true = [value for value in written if _TRUTHS[value.lower()]]
-    false = [value for value in written if not _TRUTHS[value.lower()]]
+def _by_truth(column: Column, written: list[str]) -> Split | None:
+    true, false = ([v for v in written if _TRUTHS[v.lower()] is each] for each in (True, False))
     is_ticked = not false and column.blanks > len(column.values) / 2
     if column.means("bad") and not column.means("good"):
         reason = f"{column.path!r} is named like a failure"
-        return _Split(true, false, 5, reason) if false or is_ticked else None
+        return Split(true, 5, reason) if false or is_ticked else None
     if column.means("good") and not column.means("bad"):
         failing = false or [_OPPOSITES.get(true[0].lower(), "false")]
-        return _Split(failing, true, 5 if false else 2, f"{column.path!r} is named like a pass")
+        return Split(failing, 5 if false else 2, f"{column.path!r} is named like a pass")
     if is_ticked:
-        return _Split(true, [], 2.5, f"{column.path!r} is ticked now and then")
-    return _by_rarity(column, written)
+        return Split(true, 2.5, f"{column.path!r} is ticked now and then")
+    # Where neither is rare, rarity says nothing, and what is flagged is the likelier defect.
+    is_even = (
+        true and false and min(map(column.tally.__getitem__, written)) > len(column.values) / 3
+    )
+    return _by_rarity(column, [*false, *true] if is_even else written)
 
 
-def _by_words(column: Column, written: list[str]) -> _Split | None:
+def _by_words(column: Column, written: list[str]) -> Split | None:
     """Values such as PASS and FAIL, INFO and ERROR, or OK and the names of defects."""
     if {value.lower() for value in written} == {"p", "f"}:
-        failing = [value for value in written if value.lower() == "f"]
-        return _Split(failing, ["p"], 5, f"{column.path!r} holds P and F")
-    sorts = {value: set(meanings_of(value)) for value in written}
-    failing = [value for value in written if "bad" in sorts[value]]
+        return Split([v for v in written if v.lower() == "f"], 5, f"{column.path!r} holds P and F")
+    failing = [value for value in written if "bad" in meanings_of(value)]
     others = [value for value in written if value not in failing]
-    passing = [v for v in others if "good" in sorts[v] or v.lower() in ("none", "no defect")]
-    calm = [value for value in others if sorts[value] & {"calm", "made"}]
-    if sum(map(column.tally.__getitem__, calm)) < 0.1 * len(column.values):
-        calm = []
+    passing = [v for v in others if "good" in meanings_of(v) or v.lower() in ("none", "no defect")]
+    calm = [value for value in others if {"calm", "made"}.intersection(meanings_of(value))]
+    calm = calm if sum(map(column.tally.__getitem__, calm)) >= 0.1 * len(column.values) else []
     sound = sum(map(column.tally.__getitem__, {*passing, *calm}))
-    is_sparse = column.means("bad") and column.blanks > len(column.values) / 2
+    is_sparse = column.means("bad") and column.is_sparse
     if column.numbers or (sound < 0.3 * len(column.values) and not is_sparse):
         return None
     if column.means("bad") or (passing and not failing and column.means("result")):
         failing = [value for value in written if value not in (*passing, *calm)]
     is_named = column.means("bad", "good", "result")
-    if not failing and not (passing and is_named):
-        return None
     reason = f"{column.path!r} tells defects from other rows"
-    points = 4 if is_sparse else 5 + is_named
-    return _Split(failing, passing, points, reason, bool(calm) and not passing)
+    split = Split(failing, 4 if is_sparse else 5 + is_named, reason, bool(calm) and not passing)
+    return split if failing or (passing and is_named) else None
 
 
-def _by_rarity(column: Column, written: list[str]) -> _Split | None:
-    """Two values, of which one is rare."""
-    if len(written) != 2 or column.means("stream", "shift", "thing", "code", "model", "number"):
+def _by_rarity(column: Column, written: list[str]) -> Split | None:
+    """Two values, of which the second is rare."""
+    if len(written) != 2 or column.means(*_NO_OUTCOME):
         return None
-    usual, rare = written
-    is_workflow = any(_UNFINISHED.fullmatch(unaccented(value)) for value in written)
-    if is_workflow and any("later" in meanings_of(value) for value in written):
+    rare, share = written[1], column.tally[written[1]] / len(column.present)
+    is_workflow = any(UNFINISHED.fullmatch(unaccented(value)) for value in written)
+    is_workflow = is_workflow and any("later" in meanings_of(value) for value in written)
+    if is_workflow or DISMISSED.search(unaccented(rare)):
         return None
-    share = column.tally[rare] / len(column.present)
+    reason = f"{rare!r} in {column.path!r} is taken to be a failure, as the rarer value"
     if column.means("result"):
-        return _Split([rare], [usual], 3.9 if share < 0.35 else 2.5, f"{column.path!r} is a result")
+        return Split([rare], 3.9 if share < 0.35 else 2.5, reason)
     is_flag = {value.lower() for value in written} <= {*_TRUTHS, "-1"}
     if share > (0.25 if is_flag else 0.15) or column.means("bad", "made", "checked"):
-        return _Split([rare], [usual], 0.5, "") if is_flag else None
-    if not is_flag and (column.numbers or len(column.present) < 30):
-        return None
-    return _Split([rare], [usual], 3 if is_flag else 2.3, f"{column.path!r} is rarely {rare!r}")
+        return Split([rare], 0.5, reason) if is_flag else None
+    is_word = not column.numbers and len(column.present) >= 30
+    return Split([rare], 3 if is_flag else 2.3, reason) if is_flag or is_word else None

@@ -3,50 +3,57 @@
 import re
 
 from rarewatch.config.paths import RESERVED_LABELS, label_name
-from rarewatch.ingest.files.inference.candidates import Candidate, Sheet
+from rarewatch.ingest.files.inference.answers import Paths
+from rarewatch.ingest.files.inference.candidates import Sheet
 from rarewatch.ingest.files.inference.columns import Column
+from rarewatch.ingest.files.inference.lexicon import UNFINISHED
 from rarewatch.ingest.files.inference.names import meanings_of, unaccented
 from rarewatch.ingest.files.inference.rhythm import few_valued
 from rarewatch.ingest.files.source import SHEET
 
-_MOST_EXPLAINING = 4
+_MOST_EXPLAINING = 6
 """Each further field asks more evidence of all."""
+_CAUSES = ("thing", "cause", "shift", "stream", "model", "bad")
 
 
-def labels_for(sheet: Sheet, candidate: Candidate) -> list[Column]:
-    """The columns that tell apart the rows of one time; else the one named like a line."""
-    if candidate.is_one_stream:
-        return [c for c in few_valued(sheet.columns) if c.is_constant and _names_streams(c)][:1]
-    source = candidate.monitors[0]["input"]
-    key = [column for column in sheet.rhythm.key if column not in candidate.uses]
-    if "period" in source:
-        return key
-    # The shifts of a line run one process, and are stronger together.
-    if source["kind"] != "events" and (key := [c for c in key if not c.means("shift")]):
-        return sorted(key, key=lambda column: column.path.lower())
-    few = [column for column in few_valued(sheet.columns) if column not in candidate.uses]
+def labels_for(sheet: Sheet, kind: str, taken: list[Column], *, is_filled: bool) -> list[Column]:
+    """The columns that tell apart the rows of one time; else the one named like a line.
+
+    If `is_filled`, absent periods count as 0, so each of a period's rows needs its own stream.
+    """
+    # The shifts and hours of a line run one process, and are stronger together.
+    key = [c for c in sheet.rhythm.key if is_filled or not c.means("shift", "time")]
+    if key := [column for column in key if kind != "events" and column not in taken]:
+        return key if is_filled else sorted(key, key=lambda column: column.path.lower())
+    few = [column for column in few_valued(sheet.columns) if column not in taken and not is_filled]
     named = [c for c in few if c.path == "$key" or _names_streams(c) or _is_parallel(sheet, c)]
     return sorted(named, key=_doubt)[:1]
 
 
-def explaining(sheet: Sheet, candidate: Candidate) -> list[Column]:
-    """Those named like a lot, a supplier, a machine or a type of defect, whose values recur.
+def explaining(sheet: Sheet, taken: list[Column]) -> list[Column]:
+    """The columns of words or codes whose values recur; first those named like a lot or a machine.
 
-    A status or a date of closing would always stand out among the newest rows, so names decide.
+    A status or a date of closing would always stand out among the newest rows, so it is left out.
     """
-    if any(m["input"]["kind"] not in ("events", "gaps", "units") for m in candidate.monitors):
-        return []
-    taken = [*candidate.uses, *labels_for(sheet, candidate)]
     found = [
         column
         for column in sheet.columns
         if column not in taken
-        and column.means("thing", "shift", "stream", "model", "bad")
-        and not column.means("result", "later", "time")
-        and column.why_no_measure not in (None, "times")
         and 2 <= len(column.tally) <= len(column.present) / 3
+        and not column.means("result", "later", "time", "week", "month", "quarter", "year")
+        and column.path != SHEET
+        and (
+            column.why_no_measure not in (None, "times")
+            if column.means(*_CAUSES)
+            else column.why_no_measure == "text" and not _is_workflow(column)
+        )
     ]
-    return sorted(found, key=lambda column: len(column.tally))[:_MOST_EXPLAINING]
+    found.sort(key=lambda column: (not column.means(*_CAUSES), len(column.tally)))
+    return found[:_MOST_EXPLAINING]
+
+
+def _is_workflow(column: Column) -> bool:
+    return any(UNFINISHED.fullmatch(unaccented(value)) for value in column.tally)
 
 
 def _names_streams(column: Column) -> bool:
@@ -75,13 +82,17 @@ def _doubt(column: Column) -> tuple[bool, bool, int, bool]:
     return column.path != "$key", column.is_constant, strange, not column.means("stream")
 
 
-def written(columns: list[Column]) -> list[str] | dict[str, str]:
+def label_names(by: Paths) -> list[str]:
+    """The labels under which Prometheus will know these paths."""
+    names: list[str] = []
+    for path in by:
+        name = re.sub("_+", "_", label_name(unaccented(path))).strip("_")
+        is_taken = name in RESERVED_LABELS or name.startswith("alarm_") or name in names
+        names.append(name if name[:1].isalpha() and not is_taken else f"label{len(names) + 1}")
+    return names
+
+
+def written(by: Paths) -> list[str] | dict[str, str]:
     """The value of `by`."""
-    named: dict[str, str] = {}
-    for column in columns:
-        name = re.sub("_+", "_", label_name(unaccented(column.path))).strip("_")
-        is_ours = name in RESERVED_LABELS or name.startswith("alarm_")
-        if not name[:1].isalpha() or is_ours or name in named:
-            name = f"label{len(named) + 1}"
-        named[name] = column.path
-    return list(named) if list(named) == list(named.values()) else named
+    names = label_names(by)
+    return names if names == list(by) else dict(zip(names, by, strict=True))

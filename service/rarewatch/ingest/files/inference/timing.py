@@ -1,16 +1,21 @@
 """Which columns hold a file's times."""
 
+import math
 import re
 from collections.abc import Sequence
+from datetime import date
+from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 from rarewatch.config.monitor import UNIT_SECONDS
-from rarewatch.ingest.decoding.rows import JOIN
+from rarewatch.ingest.decoding.times import Times
 from rarewatch.ingest.files.inference.columns import Column
-from rarewatch.ingest.files.source import Note
-from rarewatch.ingest.files.time_survey import is_time
+from rarewatch.ingest.files.time_survey import EITHER_ORDER, is_time
 
 _MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([-/ ])(\d\d)", re.I)
+_FAR_DAYS = 30
+"""Two dates of a row that lie further apart tell different stories."""
 _OF_TIME = ("time", "week", "month", "year")
 
 
@@ -21,34 +26,59 @@ class Time(NamedTuple):
     format: str | None = None
     """Where the columns' names tell what their values cannot."""
 
-    @property
-    def path(self) -> str:
-        return JOIN.join(column.path for column in self.parts)
+
+def likely_times(columns: list[Column]) -> list[Sequence[Column]]:
+    """The parts of what may be the time: several times, only where nothing decides between them."""
+    columns = [column for column in columns if column.present]
+    if dates := _dates(columns):
+        return dates
+    found = _months(columns) or _calendar_parts(columns)
+    return [found.parts] if found else [[column] for column in _numeric(columns)[:1]]
 
 
-def find_time(columns: list[Column], note: Note) -> Time | None:
-    return (
-        _dates(columns) or _months(columns) or _calendar_parts(columns) or _numeric(columns, note)
-    )
+def time_from(parts: list[Column]) -> Time:
+    """How to read the columns that the user named as the time."""
+    for found in (_months(parts), _calendar_parts([c for c in parts if c.present])):
+        if found and len(found.parts) == len(parts):
+            return found
+    if len(parts) == 2 and parts[0].is_dates and parts[1].is_whole:
+        return Time(parts, "%Y-%m-%d %H")
+    return Time(parts, _elapsed_unit(parts[0]) if len(parts) == 1 and parts[0].numbers else None)
 
 
-def _dates(columns: list[Column]) -> Time | None:
+def _dates(columns: list[Column]) -> list[Sequence[Column]]:
     def doubt(column: Column) -> tuple[bool, ...]:
         is_sparse = len(column.present) < 0.5 * len(column.values)
         is_later = column.means("later") and not column.called("received", "datereceived")
-        is_coarse = column.means("week", "month", "year")
+        is_coarse = column.means("week", "month", "quarter", "year")
         unnamed = not column.means("time"), not column.means("bad")
         return column.is_constant, is_sparse, is_later, is_coarse, *unnamed
 
-    if not (dates := [column for column in columns if column.is_dates]):
-        return None
-    best = min(dates, key=doubt)
-    clocks = [c for c in columns if c.is_clock and not c.means("aside", "later", "span", "gap")]
-    clocks = [c for c in clocks if c.means("time") or not c.meanings]
-    written = [str(value).removesuffix(" 00:00:00") for value in best.present[:20]]
-    if clocks and not any(":" in value for value in written):
-        return Time([best, min(clocks, key=lambda clock: not clock.means("time"))])
-    return Time([best])
+    if not (dates := sorted((column for column in columns if column.is_dates), key=doubt)):
+        return []
+    best, stamps = dates[0], [c for c in columns if c.is_dates or c.is_epoch]
+    if not _has_clock(best):
+        clocks = [c for c in columns if c.is_clock and not c.means("aside", "later", "span", "gap")]
+        if clocks := [c for c in clocks if c.means("time") or not c.meanings]:
+            return [[best, min(clocks, key=lambda clock: not clock.means("time"))]]
+        # A timestamp of the same days says all that the date does, and more.
+        finer = (c for c in stamps if (c.is_epoch or _has_clock(c)) and not c.means("later"))
+        if stamp := next((column for column in finer if _days_apart(best, column) < 1), None):
+            return [[stamp]]
+    rivals = [c for c in dates if doubt(c) == doubt(best) and _days_apart(best, c) > _FAR_DAYS]
+    return [[column] for column in (best, *rivals[:1])]
+
+
+def _has_clock(column: Column) -> bool:
+    return any(":" in str(value).removesuffix(" 00:00:00") for value in column.present[:20])
+
+
+def _days_apart(one: Column, other: Column) -> float:
+    """The usual distance between two times of a row, by the order of day and month that fits."""
+    pairs = list(zip(one.values, other.values, strict=True))[:100]
+    both = ([times.sound([a]) + times.sound([b]) for a, b in pairs] for times in EITHER_ORDER)
+    days = ([abs(t[1] - t[0]) / 86400 for t in read if len(t) == 2] for read in both)
+    return min(map(median, filter(None, days)), default=math.inf)
 
 
 def _months(columns: list[Column]) -> Time | None:
@@ -63,20 +93,28 @@ def _months(columns: list[Column]) -> Time | None:
 
 
 def _calendar_parts(columns: list[Column]) -> Time | None:
-    """A year beside a month or week, or both in one number such as 202603."""
+    """A year beside a month, week or quarter, or both in one number such as 202603."""
 
     def within(meaning: str, low: int, high: int) -> Column | None:
-        named = (c for c in columns if c.means(meaning) and c.is_whole)
-        return next((c for c in named if low <= min(c.numbers) <= max(c.numbers) <= high), None)
+        whole = (
+            c for c in columns if c.is_whole and low <= min(c.numbers) <= max(c.numbers) <= high
+        )
+        return next((c for c in whole if c.means(meaning) or _counts_round(c, high)), None)
 
     if year := within("year", 1600, 2399):
-        named = (c for c in columns if c.means("month") and not c.numbers)
+        named = (c for c in columns if c.means("month", "quarter") and not c.numbers)
         spelled = next((c for c in named if is_time(f"{c.present[0]} 2000")), None)
         if month := within("month", 1, 12) or spelled:
             day = within("time", 1, 31)
             return Time([year, month, day] if day and max(day.numbers) > 24 else [year, month])
         if week := within("week", 1, 53):
-            return Time([year, week], "%G %V")
+            long_years = {y for y, w in zip(year.by_row, week.by_row, strict=True) if w == 53 and y}
+            ends = [f"{each:.0f} 53" for each in long_years]
+            is_mmwr = ends and len(Times("%Y %E", "UTC").sound(ends)) == len(ends)
+            is_iso = all(date(int(each), 12, 28).isocalendar().week == 53 for each in long_years)
+            return Time([year, week], "%Y %E" if is_mmwr and not is_iso else "%G %V")
+        if quarter := within("quarter", 1, 4):
+            return Time([year, quarter], "%Y %q")
     for meaning, pattern, last in (("week", "%G%V", 53), ("month", "%Y%m", 12)):
         both = within(meaning, 190001, 239953)
         if both and all(1 <= number % 100 <= last for number in both.numbers):
@@ -84,17 +122,26 @@ def _calendar_parts(columns: list[Column]) -> Time | None:
     return None
 
 
-def _numeric(columns: list[Column], note: Note) -> Time | None:
+def _counts_round(column: Column, high: int) -> bool:
+    """Whether it goes up by one and starts over, as the months or weeks of a year do."""
+    steps = [b - a for a, b in pairwise(column.numbers) if a != b]
+    is_full = (
+        not column.meanings and high - (high == 53) <= max(column.numbers) and high in (12, 53)
+    )
+    return is_full and steps.count(1) >= 0.8 * len(steps) > 0
+
+
+def _numeric(columns: list[Column]) -> list[Column]:
     numeric = [c for c in columns if c.numbers and not c.means("gap", "aside")]
     named = [c for c in numeric if c.means(*_OF_TIME) or c.tokens[-1:] == ["at"] != c.tokens]
-    found = [
+    return [
         *(column for column in named if column.is_epoch),
         *(c for c in numeric if c.is_monotonic and _is_unnamed_time(c)),
         *(column for column in numeric if _is_compact_dates(column)),
         *(c for c in named if c.is_monotonic and not _starts_over(c)),
         *(c for c in named if c.called("ts", "timestamp", "eventtime", "date")),
+        *(c for c in numeric if c.is_epoch and (c.called("t") or len(columns) == 1)),
     ]
-    return Time(found[:1], _elapsed_unit(found[0], note)) if found else None
 
 
 def _is_unnamed_time(column: Column) -> bool:
@@ -116,19 +163,13 @@ def _starts_over(column: Column) -> bool:
     return column.is_whole and ordered[-1] <= 53 and column.numbers not in (ordered, ordered[::-1])
 
 
-def _elapsed_unit(time: Column, note: Note) -> str | None:
-    """The unit of times that count from some start, where the file itself cannot tell it."""
+def _elapsed_unit(time: Column) -> str | None:
+    """The unit of times that count from some start, where their column's name tells it."""
     if time.is_durations or max(map(abs, time.numbers)) >= 1e7:
         return None
     is_year = time.means("year") or "date" in time.tokens
     if is_year and all(1600 <= number < 2400 for number in time.numbers):
         return "decimal_year"
-    for unit in UNIT_SECONDS:
-        if {unit, unit[:-1]} & set(time.tokens):
-            return unit
-    if time.means("week"):
-        return "weeks"
-    if max(time.numbers) < 20_000 and not time.is_whole:
-        note(f"{time.path!r} has no unit and is read as days; --time-format names another")
-        return "days"
-    return None
+    named = [unit for unit in UNIT_SECONDS if {unit, unit[:-1]} & set(time.tokens)]
+    named += [f"{unit}s" for unit in ("week", "month") if time.means(unit)]
+    return named[0] if named else None

@@ -1,0 +1,72 @@
+"""What in a file's first rows speaks against a reading, whatever its points."""
+
+import re
+from itertools import pairwise
+
+from rarewatch.ingest.decoding.matching import Matcher
+from rarewatch.ingest.files.inference.answers import Answers, Doubt
+from rarewatch.ingest.files.inference.candidates import TALLIES, Sheet, listed
+from rarewatch.ingest.files.inference.columns import Column
+from rarewatch.ingest.files.inference.lookup import Lookup
+from rarewatch.ingest.files.time_survey import is_time
+
+_WEEK_NAME = re.compile(r"(?:w|wk|kw|cw|week) ?\d\d?", re.IGNORECASE)
+_PART_OF_A_DATE = re.compile(r"(19|20)\d\d|\d\d[-/.]\d")
+
+
+def has_dates_across(columns: list[Column]) -> bool:
+    """Whether dates head the columns, or one of the first rows numbers them as days or months."""
+    rows = zip(*(column.by_row[:3] for column in columns), strict=True)
+    runs = [sum(a is not None and b == a + 1 for a, b in pairwise(row)) for row in rows] or [0]
+    is_numbered = min(runs) < max(runs) >= max(11, len(columns) / 2)
+    return is_numbered or sum(map(_is_headed_by_a_date, columns)) >= max(3, len(columns) / 2)
+
+
+def _is_headed_by_a_date(column: Column) -> bool:
+    name = column.path
+    is_period = (name.isalpha() and is_time(f"{name} 2000")) or _WEEK_NAME.fullmatch(name)
+    return bool(column.numbers and (is_period or is_time(name) or is_time(column.values[0])))
+
+
+def about_the_time(sheet: Sheet) -> list[Doubt]:
+    """A time that could not be read, or of which only the year was found."""
+    if not sheet.time:
+        named = [c for c in sheet.columns if c.means("time", "week", "month", "quarter")]
+        dated = [c for c in named if not c.numbers and any(map(_PART_OF_A_DATE.search, c.tally))]
+        advice = "seems to hold times, in a form that needs --time and --time-format"
+        return [Doubt("time", f"{c.path!r} {advice}", Answers(time=())) for c in dated[:1]]
+    times = sheet.rhythm.times
+    is_yearly = sheet.timing.get("time_format") == "decimal_year" and sheet.time.parts[0].is_whole
+    is_coarse = is_yearly and 4 * len(set(times)) <= len(times) and not sheet.rhythm.is_periodic
+    return [Doubt("time", "only the year is known; give the other parts with --time")] * is_coarse
+
+
+def about_the_tallies(sheet: Sheet, answers: Answers, used: list[Column]) -> list[Doubt]:
+    """Sorts of defect stand side by side, so a neighbour that is often 0 or blank may be one."""
+    places = [at for at, c in enumerate(sheet.columns) if c.path in (answers.value or ())]
+    near = sheet.columns[max(0, min(places, default=0) - 1) : max(places, default=-2) + 2]
+    missed = [
+        column.path
+        for column in near
+        if column in sheet.measures
+        and column not in used
+        and column.is_whole
+        and not column.meanings
+        and max(column.numbers) > 1
+        and 10 * (column.blanks + column.numbers.count(0)) > len(column.values)
+    ]
+    more = Answers(value=(*(answers.value or ()), *missed))
+    is_doubt = missed and answers.kind in TALLIES and len(answers.exposure or ()) < 2
+    return [Doubt("value", f"{listed(missed)} may count defects too", more)] if is_doubt else []
+
+
+def about_the_values(lookup: Lookup, given: Answers) -> list[Doubt]:
+    """A value that no row has is likely to be mistyped."""
+    tests = [
+        test for test in (*(given.where or ()), *(given.failed or ())) if not lookup.find(test)
+    ]
+    return [
+        Doubt("kind", f"no row has {value!r} in {column.path!r}")
+        for column, operator, value in map(lookup.condition, tests)
+        if "=" in operator and not any(map(Matcher([value]).cell, lookup.values(column)))
+    ]

@@ -1,0 +1,143 @@
+"""Reading a file with nobody to ask: go on if all is clear, and otherwise say how to answer."""
+
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, Protocol
+
+from rarewatch.config import Monitor
+from rarewatch.ingest.files import FileOptions, Frame, Source
+from rarewatch.ingest.files.inference.answers import Answers, Doubt
+from rarewatch.ingest.files.inference.proposals import Proposal, summary
+from rarewatch.ingest.files.inference.sheets import doubt_the_sheet
+from rarewatch.ingest.files.inference.survey import Survey
+from rarewatch.ingest.files.preparing import parsed, timer
+from rarewatch.ingest.files.source import SAMPLE_ROWS, Batch, Note
+from rarewatch.ingest.files.yaml_text import monitors_yaml
+from rarewatch.model.errors import ConfigError
+from rarewatch.model.messages import Message
+from rarewatch.runtimes.replay.checking import Trial, doubts_about
+from rarewatch.runtimes.replay.listener import Listener
+from rarewatch.runtimes.replay.tallying import tally
+
+
+class InDoubt(ConfigError):
+    """The reading needs an answer. The message's first paragraph says why."""
+
+
+class _Summarised(Protocol):
+    @property
+    def summary(self) -> dict[str, int]: ...
+
+
+class _Head:
+    """The first rows of a source, as a source, so that a long file is not replayed twice."""
+
+    def __init__(self, whole: Source) -> None:
+        self.name, self._whole = whole.name, whole
+
+    def batches(self) -> Iterator[Batch]:
+        rows = 0
+        for batch in self._whole.batches():
+            yield batch
+            if (rows := rows + len(batch.lines)) >= SAMPLE_ROWS:
+                return
+
+    def sample(self) -> dict[str, list[Any]]:
+        return self._whole.sample()
+
+    def lacks(self, path: str) -> str | None:
+        return self._whole.lacks(path)
+
+    def place(self, message: Message) -> str:
+        return self._whole.place(message)
+
+
+def worked_out(
+    path: Path | Frame,
+    source: Source,
+    options: FileOptions,
+    note: Note,
+    replay: Callable[[Source, Sequence[Monitor], Listener], _Summarised],
+) -> str:
+    """The YAML of the one clear reading, once a `replay` of the first rows has borne it out.
+
+    Raises:
+        ConfigError: there is a doubt. The message has the commands that settle it.
+    """
+    survey = Survey(source, timer(options))
+    doubts = doubt_the_sheet(path, options, survey) if isinstance(path, Path) else []
+    found = [] if doubts else survey.proposals(Answers())
+    doubts = doubts or found[0].doubts
+    if not doubts:
+        text, head, trial = adaptive_yaml(found[0]), _Head(source), Trial()
+        result = replay(head, monitors := parsed(text), trial)
+        doubts = doubts_about(head, tally(head, monitors), result.summary, trial)
+    if doubts:
+        start = (
+            [str(path), *option_flags(options), "-o", "monitor.yaml"]
+            if isinstance(path, Path)
+            else None
+        )
+        raise refusal(survey, doubts, found, start)
+    for each in found[0].notes:
+        note(each)
+    return text
+
+
+def adaptive_yaml(proposal: Proposal) -> str:
+    return monitors_yaml([monitor | {"baseline": "adaptive"} for monitor in proposal.monitors])
+
+
+def option_flags(options: FileOptions) -> list[str]:
+    """The arguments that give these options."""
+    flags = []
+    for name in (each.name for each in fields(options)):
+        if isinstance(stated := getattr(options, name), bool):
+            flags.append(f"--{name}" if stated else f"--no-{name}")
+        elif stated:
+            flags += [f"--{name.replace('_', '-')}", stated]
+    return flags
+
+
+def refusal(
+    survey: Survey,
+    doubts: list[Doubt],
+    found: list[Proposal],
+    start: list[str] | None,
+    quoted: Callable[[Sequence[str]], str] = shlex.join,
+) -> InDoubt:
+    """Why it stops, and each reading as a command that begins with the arguments `start`.
+
+    A data frame has no command line, and no `start`: its readings are given as configurations.
+    """
+
+    def command(*arguments: str) -> str:
+        return f"  rarewatch init {quoted([*(start or ()), *arguments])}"
+
+    def giving(answers: Answers) -> str:
+        return command(*survey.shortest(answers).flags())
+
+    lines = [f"it is not clear what to chart in {survey.lookup.source.name}:"]
+    lines += [f"- {doubt.text[0].upper()}{doubt.text[1:]}." for doubt in doubts]
+    if start is None:
+        lines += ["", "Save the right one of these readings, and give it as the configuration."]
+        for number, each in enumerate(found, 1):
+            lines += ["", f"# {number}. {summary(each.answers)}", adaptive_yaml(each).rstrip("\n")]
+        return InDoubt("\n".join(lines))
+    lines += [
+        "",
+        "On a terminal, this asks you what the columns mean:",
+        command("--ask"),
+    ]
+    if not found:
+        return InDoubt("\n".join(lines))
+    lines += ["", "Or run the command of the right reading; `--choose NUMBER` is short for it."]
+    for number, each in enumerate(found, 1):
+        lines += ["", f"# {number}. {summary(each.answers)}", giving(each.answers)]
+        for other in filter(None, (doubt.instead for doubt in doubts if number == 1)):
+            lines += [f"# or, with {quoted(other.flags())}:", giving(other.over(each.answers))]
+    if any(doubt.question == "accept" for doubt in doubts):
+        lines += ["", "If the reading is right and you can do without those rows, add --accept."]
+    return InDoubt("\n".join(lines))
