@@ -162,6 +162,41 @@ def test_a_neighbour_that_may_count_defects_too_is_asked_about(saved, s):
     assert short(Init(*commands(said)[1]).stdout) == "counts Scratches | counts Grat"
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        lambda s: {"result": s.among("Lulus", "Gagal", "Ulang", p=[0.8, 0.1, 0.1])},
+        lambda s: {"error_code": s.among(0, 12, 31, p=[0.9, 0.05, 0.05])},
+        lambda s: {"a1": s.normal(5, 1), "a2": s.normal(0, 1)},
+        lambda s: {"produced": s.between(100, 900)},
+        lambda s: {"type": s.among("Preventive", "Corrective")},
+    ],
+)
+def test_uneven_times_alone_do_not_make_every_row_a_defect(saved, s, columns):
+    path = saved(time=s.at_random(), **columns(s))
+    assert "it is not clear" in stopped(path)
+    assert Init(path, "--kind", "events", "--where", "none").shown("Defects") == "200 in all"
+
+
+def test_running_totals_that_are_revised_or_are_the_exposure_are_asked_about(saved, s):
+    revised = (s.poisson(9) - s.rarely(20, 0)).cumsum() + 50
+    assert "like a running total" in stopped(saved(day=s.every(), cases=revised))
+    good, bad = (
+        n.reshape(-1, 8).cumsum(axis=1).ravel() for n in (s.between(90, 110), s.poisson(2))
+    )
+    said = stopped(saved(day=s.every(), good=good, rejects=bad))
+    assert Init(*commands(said)[1]).monitor.input.paths == {"time": "day", "value": "rejects"}
+
+
+def test_a_stream_of_totals_is_left_out_and_percent_signs_are_read(saved, s):
+    counts = s.poisson(5)
+    done = Init(saved(day=s.every(each=2), site=s.cycle("A", "Total"), complaints=counts))
+    assert done.shown("Defects") == f"{counts[::2].sum()} in all"
+    shares = s.normal(2.5, 0.4)
+    done = Init(saved(day=s.every(), rejects=[f"{share}%" for share in shares]))
+    assert done.shown("Readings").startswith(f"200, from {shares.min():g} to {shares.max():g},")
+
+
 def test_a_frame_in_doubt_gets_configurations_and_no_commands(s):
     frame = pd.DataFrame({"Torque": s.normal(40, 2), "Speed": s.normal(1450, 12)})
     with pytest.raises(ConfigError, match="value: Torque") as caught:

@@ -14,7 +14,7 @@ from rarewatch.model.errors import ConfigError
 NULLS = frozenset({"", "null", "NULL", "\\N", "#N/A", "n/a", "N/A", "<NA>", "NaT"})
 """`NA` is missing only where a number belongs, for it is also North America."""
 _PADDING = " \t\n\0\xa0\u200b\u3000"
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*(?:[eE][-+]?\d+|%)?")
 _MOMENT = re.compile(
     r"(?:[^\W\d]{2,9}[.,]? ){0,2}"
     r"(?:\d{1,4}[-/.年] ?\d\d?(?:[-/.月]|$)|\d\d?:\d\d|\d{8}T\d|\d{4}-W\d"
@@ -70,7 +70,7 @@ def _mark_shown(cells: Iterable[Any]) -> str | None:
 
 
 class NumberStyle:
-    """Undoes decimal commas and grouped thousands.
+    """Undoes decimal commas, grouped thousands, and the signs of a column of percentages.
 
     A column's mark is settled by its first cells that have one. `1,234` alone settles nothing:
     then the other columns decide, and failing them the user.
@@ -89,6 +89,8 @@ class NumberStyle:
             joined = "".join(cells)
         except TypeError:
             joined = "".join(cell for cell in cells if isinstance(cell, str))
+        if "%" in joined and 2 * joined.count("%") > sum(cell is not None for cell in cells):
+            cells = [cell.rstrip("% \xa0") if isinstance(cell, str) else cell for cell in cells]
         mark = self._stated or self._marks.get(column)
         if mark is None and ("." in joined or "," in joined):
             mark = self._settle(column, cells)

@@ -140,6 +140,14 @@ def _odd_rate(found: Tally) -> Iterator[Doubt]:
     rates = rows.values[rows.exposures > 0] / rows.exposures[rows.exposures > 0]
     if source.kind == "units" and rates.mean() > 0.6:
         yield Doubt("failed", f"{rates.mean():.0%} of the units would have failed")
+    elif source.kind != "measurements" and not source.counter and _only_grows(found, "values"):
+        yield Doubt(
+            "counter", f"{count!r} hardly ever falls, like a running total", Answers(counter=True)
+        )
+    elif base and source.counter and _only_grows(found, "exposures"):
+        yield Doubt(
+            "accept", f"{base!r} is a running total too, which an exposure cannot be", without
+        )
     elif len(set(rates)) == 1 and rates[0]:
         yield Doubt("exposure" if base else "kind", f"{count!r} gives the same rate in every row")
     elif base and _follows_exactly(found):
@@ -148,6 +156,11 @@ def _odd_rate(found: Tally) -> Iterator[Doubt]:
     elif base and _is_bounded(count, base) and (rates > 1).sum() >= max(_FEWEST, len(rates) / 20):
         text = f"{count!r} is more than {base!r}, which it is out of, in {(rates > 1).sum():,} rows"
         yield Doubt("exposure", text, without)
+
+
+def _only_grows(found: Tally, part: str) -> bool:
+    steps = np.hstack([np.diff(getattr(series, part)) for series in found.streams.values()])
+    return bool((steps > 0).sum() >= max(12, 5 * (steps < 0).sum()))
 
 
 def _is_bounded(count: str, base: str) -> bool:

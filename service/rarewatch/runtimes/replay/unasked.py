@@ -139,5 +139,5 @@ def refusal(
         for other in filter(None, (doubt.instead for doubt in doubts if number == 1)):
             lines += [f"# or, with {quoted(other.flags())}:", giving(other.over(each.answers))]
     if any(doubt.question == "accept" for doubt in doubts):
-        lines += ["", "If the reading is right and you can do without those rows, add --accept."]
+        lines += ["", "To take a reading in spite of its result, add --accept."]
     return InDoubt("\n".join(lines))

@@ -32,7 +32,8 @@ class Column:
         self.path = path
         self.values = values
         self.tokens = tokens(path.lstrip("$"))
-        self.meanings = meanings_of(path.lstrip("$"))
+        is_percent = 2 * sum(str(value).endswith("%") for value in values[:20]) > len(values[:20])
+        self.meanings = meanings_of(path.lstrip("$") + " %" * is_percent)
         self.has_siblings = False
         """Whether it is one of several like `Line 1` and `Line 2`."""
         scalars = (value for value in values if text(value) is not None and not is_blank(value))
@@ -219,7 +220,7 @@ def _stem(words: list[str]) -> tuple[str, ...]:
 
 def _roughly(value: Any, *, grouped: bool = False) -> float | None:
     """A bound such as `<5` counts as a number, so that its column is read and the cell refused."""
-    value = value.lstrip("<>≤≥") if isinstance(value, str) else value
+    value = value.lstrip("<>≤≥").rstrip("% ") if isinstance(value, str) else value
     number = None if grouped and isinstance(value, str) else as_number(value)
     if number is None and (seconds := duration_seconds(value)) is not None:
         return seconds / 3600

@@ -54,7 +54,11 @@ def _side_by_side(whole: list[Column], bad: list[Column]) -> list[Column]:
         )
     ]
     alike = [column for column in alike if not column.is_sparse or column not in good]
-    sure = [c for c in alike if c.has_siblings or c.blanks or 0 in c.numbers]
+    sure = [
+        c
+        for c in alike
+        if c.has_siblings or c.is_sparse or (c.blanks and c.mean < 10) or 0 in c.numbers
+    ]
     if not bad and sure:  # One large column beside a small one is likelier to be its exposure.
         sure = [c for c in alike if c in sure or c.mean <= 5 * sure[0].mean]
         sure = alike if len(sure) > 1 else sure
@@ -70,12 +74,13 @@ def _side_by_side(whole: list[Column], bad: list[Column]) -> list[Column]:
 
 
 def _is_sum(total: Column, parts: list[Column]) -> bool:
+    """In most rows that have anything: totals are often typed, and not always mended."""
     overall = sum(sum(part.numbers) for part in parts)
-    if len(parts) < 2 or not math.isclose(sum(total.numbers), overall, rel_tol=0.05):
+    if len(parts) < 2 or not math.isclose(sum(total.numbers), overall, rel_tol=0.3):
         return False
     rows = zip(total.by_row, *(part.by_row for part in parts), strict=True)
-    same = sum((whole or 0) == sum(filter(None, rest)) for whole, *rest in rows)
-    return same >= 0.95 * len(total.values)
+    same = [(whole or 0) == sum(filter(None, rest)) for whole, *rest in rows if whole or any(rest)]
+    return sum(same) >= 0.75 * len(same)
 
 
 def tallies(sheet: Sheet, group: list[Column]) -> Candidate:
@@ -86,6 +91,9 @@ def tallies(sheet: Sheet, group: list[Column]) -> Candidate:
     ]
     others.sort(key=lambda column: (not column.means("good", *_EXPOSURES), -column.mean))
     found = [_exposure(column, group, others[: _MOST_TRIED + len(group)]) for column in group]
+    if len({base for base, _ in found if base}) == 1:  # Then it is that of the others too.
+        one = max(found, key=lambda each: each[1])
+        found = [one if one[0] and _kinship(c, one[0], group) >= 0 else (None, 0) for c in group]
     bases = [base for base, _ in found if base]
     exposure = [
         _with_defects(base, group) if base and base.means("good") else base.path if base else ""

@@ -7,7 +7,10 @@ from rarewatch.ingest.decoding.matching import Matcher
 from rarewatch.ingest.files.inference.answers import Answers, Doubt
 from rarewatch.ingest.files.inference.candidates import TALLIES, Sheet, listed
 from rarewatch.ingest.files.inference.columns import Column
+from rarewatch.ingest.files.inference.events import naming_defects
 from rarewatch.ingest.files.inference.lookup import Lookup
+from rarewatch.ingest.files.inference.names import meanings_of
+from rarewatch.ingest.files.inference.streams import is_workflow
 from rarewatch.ingest.files.time_survey import is_time
 
 _WEEK_NAME = re.compile(r"(?:w|wk|kw|cw|week) ?\d\d?", re.IGNORECASE)
@@ -41,8 +44,33 @@ def about_the_time(sheet: Sheet) -> list[Doubt]:
     return [Doubt("time", "only the year is known; give the other parts with --time")] * is_coarse
 
 
+def about_the_rows(sheet: Sheet, answers: Answers, used: list[Column]) -> list[Doubt]:
+    """Uneven times alone make a log, but not one of defects: tests and readings have them too."""
+    if answers.kind != "events" or answers.where or answers.value or naming_defects(sheet):
+        return []
+    outcomes = [c.path for c in sheet.columns if c.path not in (answers.by or ()) and _may_pass(c)]
+    unknown = [c.path for c in sheet.measures if not c.meanings and c not in used]
+    doubts = {
+        f"{listed(outcomes)} may say that some rows are no defects": outcomes,
+        f"nothing names a defect, and {listed(unknown)} may be counts or readings": (
+            len(unknown) > 1 and not sheet.has_causes
+        ),
+    }
+    return [Doubt("kind", text) for text, holds in doubts.items() if holds]
+
+
+def _may_pass(column: Column) -> bool:
+    """A result that is often one thing, other than bad or dealt with; or a fault that is 0."""
+    usual, rows = next(iter(column.tally.most_common(1)), ("", 0))
+    if len(column.tally) < 2 or rows < 0.4 * len(column.values) or not column.why_no_measure:
+        return False
+    is_dealt_with = is_workflow(column) or {"bad", "later"}.intersection(meanings_of(usual))
+    is_result = (column.means("result") or column.called("grade")) and len(column.tally) <= 10
+    return (is_result and not is_dealt_with) or (column.means("bad") and usual == "0")
+
+
 def about_the_tallies(sheet: Sheet, answers: Answers, used: list[Column]) -> list[Doubt]:
-    """Sorts of defect stand side by side, so a neighbour that is often 0 or blank may be one."""
+    """Sorts of defect stand side by side, so their neighbour may be one that scatters unusually."""
     places = [at for at, c in enumerate(sheet.columns) if c.path in (answers.value or ())]
     near = sheet.columns[max(0, min(places, default=0) - 1) : max(places, default=-2) + 2]
     missed = [
@@ -51,9 +79,9 @@ def about_the_tallies(sheet: Sheet, answers: Answers, used: list[Column]) -> lis
         if column in sheet.measures
         and column not in used
         and column.is_whole
-        and not column.meanings
+        and (column.has_siblings or not column.meanings or (column.is_sparse and len(places) > 1))
         and max(column.numbers) > 1
-        and 10 * (column.blanks + column.numbers.count(0)) > len(column.values)
+        and (len(places) > 1 or 10 * (column.blanks + column.numbers.count(0)) > len(column.values))
     ]
     more = Answers(value=(*(answers.value or ()), *missed))
     is_doubt = missed and answers.kind in TALLIES and len(answers.exposure or ()) < 2

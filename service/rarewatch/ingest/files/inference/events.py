@@ -11,6 +11,8 @@ from rarewatch.ingest.files.inference.names import tokens
 
 _STARTS = {"start", "started", "begin", "opened", "raised", "kommt", "gekommen", "debut", "inicio"}
 _ENDS = {"end", "ended", "stop", "stopped", "closed", "cleared", "geht", "gegangen", "fin", "fim"}
+_BY_VALUES_ALONE = 2.7
+"""The points of a count whose name says nothing: enough to be asked about in a bare log."""
 _NO_COUNT = ("aside", "ratio", "span", "gap", "value", "checked", "made", "good")
 
 
@@ -20,7 +22,7 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
     yield (plain := each_row(sheet))
     for column in sheet.measures if sheet.is_log else ():
         is_size = column.is_whole and 0 not in column.numbers and max(column.numbers) <= MAX_DEFECTS
-        if is_size and not column.means(*_NO_COUNT) and (evidence := _as_count(column)):
+        if is_size and not column.means(*_NO_COUNT) and (evidence := _as_count(column, plain)):
             answers = replace(plain.answers, value=(column.path,))
             yield Candidate(answers, [column, *plain.uses], *plain.evidence, evidence)
     for column in sheet.columns:  # Rows of which only some ended in a defect.
@@ -29,7 +31,7 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
             yield Candidate(answers, [column], (1, 2.5 if column.means("log", "result") else OFFER))
 
 
-def _as_count(column: Column) -> Evidence | None:
+def _as_count(column: Column, plain: Candidate) -> Evidence | None:
     """That a row stands for as many defects as this column says."""
     # A column `Fault` says which fault it was, and one called `Faults` how many.
     is_one = column.called("fault", "alarm", "error", "defect", "failure", "defaut", "storung")
@@ -41,7 +43,8 @@ def _as_count(column: Column) -> Evidence | None:
     if column.means("amount") and not column.means("thing"):
         # A large quantity beside a defect is as likely to be the size of its lot.
         return min(column.numbers) <= 5, 1.5, f"{column.path!r} is a quantity"
-    return (True, -0.3) if column.looks_like_quantities and not column.meanings else None
+    is_likely = column.looks_like_quantities and not column.meanings
+    return (True, _BY_VALUES_ALONE - plain.points) if is_likely else None
 
 
 def each_row(sheet: Sheet) -> Candidate:
@@ -49,11 +52,8 @@ def each_row(sheet: Sheet) -> Candidate:
     numbers = [c for c in sheet.columns if c.numbers and set(c.numbers) != {1}]
     is_unfilled = any(c.means("bad", "tally") and not c.present for c in sheet.columns)
     is_bare = all(c.why_no_measure and c.means("stream", "code", "number") for c in numbers)
-    described = [
-        column.path
-        for column in (*(sheet.time.parts if sheet.time else ()), *sheet.columns)
-        if column.means("bad") and column.why_no_measure and not _is_outcome(column)
-    ]
+    is_bare = is_bare and not any(map(_has_numbers_with_units, sheet.columns))
+    described = naming_defects(sheet)
     has_output = any(
         c.means("made", "checked", "good") and not c.means("aside", "value") for c in sheet.measures
     )
@@ -69,6 +69,17 @@ def each_row(sheet: Sheet) -> Candidate:
     if sheet.rhythm.is_periodic:
         found.notes.append(f"the rows come every {sheet.rhythm.period}, as defects seldom do")
     return found
+
+
+def naming_defects(sheet: Sheet) -> list[str]:
+    """The columns, such as `Defect code` or `Failure date`, that speak of a defect in every row."""
+    every = (*(sheet.time.parts if sheet.time else ()), *sheet.columns)
+    return [c.path for c in every if c.means("bad") and c.why_no_measure and not _is_outcome(c)]
+
+
+def _has_numbers_with_units(column: Column) -> bool:
+    is_text = column.why_no_measure == "text" and not column.means("stream", "code", "number")
+    return is_text and 2 * sum(value[:1].isdigit() for value in column.tally) > len(column.tally)
 
 
 def _is_outcome(column: Column) -> bool:

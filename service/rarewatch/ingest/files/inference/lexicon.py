@@ -149,7 +149,7 @@ CASUALTIES = re.compile("injur|fatal|death|killed|verletzt|blesse|herido|ferido"
 """In the name of what an incident led to."""
 DISMISSED = re.compile(
     r"false.?(call|alarm|pos|fail|rej)|pseudo|cancel+ed|withdrawn|storniert|^duplicate$|^n[ft]f$"
-    r"|no.(fault|trouble).found|not.a.(defect|fault|bug)"
+    r"|no.(fault|trouble).found|not.a.(defect|fault|bug)|^(planned|scheduled|prevent(at)?ive|geplant)"
 )
 """In a value that says that its row was no defect after all."""
 UNFINISHED = re.compile(

@@ -8,8 +8,9 @@ from rarewatch.ingest.decoding.values import FAILED, FAILED_WORDS, PASSED_WORDS,
 from rarewatch.ingest.files.inference.answers import Answers
 from rarewatch.ingest.files.inference.candidates import Candidate, Evidence, Sheet
 from rarewatch.ingest.files.inference.columns import Column
-from rarewatch.ingest.files.inference.lexicon import CASUALTIES, DISMISSED, UNFINISHED
+from rarewatch.ingest.files.inference.lexicon import CASUALTIES, DISMISSED
 from rarewatch.ingest.files.inference.names import meanings_of, unaccented
+from rarewatch.ingest.files.inference.streams import is_workflow
 
 _TRUTHS = {w: FAILED[w] for w in FAILED.keys() - f"{FAILED_WORDS} {PASSED_WORDS}".split()}
 _TRUTHS |= {"x": True, "j": True, "s": True, "✓": True}
@@ -131,9 +132,8 @@ def _by_rarity(column: Column, written: list[str]) -> Split | None:
     if len(written) != 2 or column.means(*_NO_OUTCOME):
         return None
     rare, share = written[1], column.tally[written[1]] / len(column.present)
-    is_workflow = any(UNFINISHED.fullmatch(unaccented(value)) for value in written)
-    is_workflow = is_workflow and any("later" in meanings_of(value) for value in written)
-    if is_workflow or DISMISSED.search(unaccented(rare)):
+    is_closed = any("later" in meanings_of(value) for value in written)
+    if (is_closed and is_workflow(column)) or DISMISSED.search(unaccented(rare)):
         return None
     reason = f"{rare!r} in {column.path!r} is taken to be a failure, as the rarer value"
     if column.means("result"):

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rarewatch.ingest.decoding.values import text
+from rarewatch.ingest.files import vocabulary
 from rarewatch.ingest.files.inference import streams
 from rarewatch.ingest.files.inference.answers import Answers, Doubt, Paths
 from rarewatch.ingest.files.inference.candidates import Settings, Sheet, listed, paths
@@ -12,7 +13,7 @@ from rarewatch.ingest.files.inference.lexicon import DISMISSED
 from rarewatch.ingest.files.inference.lookup import SIGN, Lookup
 from rarewatch.ingest.files.inference.monitors import lacks_zeros
 from rarewatch.ingest.files.inference.names import unaccented
-from rarewatch.ingest.files.source import SHEET
+from rarewatch.ingest.files.source import SHEET, fold
 
 _SIGNS = {"=": "is", "!=": "is not", "<": "is below", ">": "is above"}
 _ROWS = {
@@ -80,7 +81,9 @@ def completed(lookup: Lookup, sheet: Sheet, answers: Answers, doubts: list[Doubt
     is_filled = bool(count and not count.blanks and lacks_zeros(count, sheet.rhythm.absent))
     taken = columns_of(lookup, answers if kind == "events" else replace(answers, where=None))
     by = paths(streams.labels_for(sheet, kind, taken, is_filled=is_filled))
-    answers = answers.over(Answers(value=(), exposure=(), failed=(), where=(), by=by))
+    labels = [lookup.parts(path)[0] for path in answers.over(Answers(by=by)).by or ()]
+    totals = tuple(f"{c.path}!={v}" for c in labels for v in c.tally if fold(v) in vocabulary.TOTAL)
+    answers = answers.over(Answers(value=(), exposure=(), failed=(), where=totals, by=by))
     if kind == "units" and answers.id is None and (serial := _retested(lookup, sheet, answers)):
         answers = replace(answers, id=(serial.path,))
         reason = (
@@ -94,7 +97,7 @@ def completed(lookup: Lookup, sheet: Sheet, answers: Answers, doubts: list[Doubt
 
 
 def _dismissed(sheet: Sheet) -> Paths:
-    few = (column for column in sheet.columns if len(column.tally) <= 30)
+    few = (column for column in sheet.columns if 1 < len(column.tally) <= 30)
     return tuple(f"{c.path}!={v}" for c in few for v in c.tally if DISMISSED.search(unaccented(v)))
 
 

@@ -45,19 +45,22 @@ def explaining(sheet: Sheet, taken: list[Column]) -> list[Column]:
         and (
             column.why_no_measure not in (None, "times")
             if column.means(*_CAUSES)
-            else column.why_no_measure == "text" and not _is_workflow(column)
+            else column.why_no_measure == "text" and not is_workflow(column)
         )
     ]
     found.sort(key=lambda column: (not column.means(*_CAUSES), len(column.tally)))
     return found[:_MOST_EXPLAINING]
 
 
-def _is_workflow(column: Column) -> bool:
+def is_workflow(column: Column) -> bool:
+    """Whether it says how far each defect has been dealt with."""
     return any(UNFINISHED.fullmatch(unaccented(value)) for value in column.tally)
 
 
 def _names_streams(column: Column) -> bool:
-    if column.numbers and not column.why_no_measure:
+    if column.numbers and (
+        not column.why_no_measure or (_doubt(column)[2] and len(column.tally) > 50)
+    ):
         return False
     ends_well = column.meanings[-1:] in (("stream",), ("model",), ("code",), ("number",))
     is_other = column.means("result", "time", "later", "aside", "bad")

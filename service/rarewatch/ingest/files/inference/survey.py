@@ -22,6 +22,7 @@ from rarewatch.ingest.files.inference.candidates import (
     paths,
 )
 from rarewatch.ingest.files.inference.doubts import (
+    about_the_rows,
     about_the_tallies,
     about_the_time,
     about_the_values,
@@ -253,6 +254,7 @@ class Survey:
         notes = [*sheet.notes, read_as, *notes, *[f"passed over: {rest}"] * bool(rest)]
         doubts += about_the_time(sheet) + about_the_tallies(sheet, answers, used)
         doubts += about_the_values(lookup, given)
+        doubts += [] if given.kind else about_the_rows(sheet, answers, used)
         return Proposal(answers, monitors, list(dict.fromkeys(notes)), doubts)
 
     def _add_output(
