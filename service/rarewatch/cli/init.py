@@ -13,7 +13,7 @@ from rarewatch.model.errors import ConfigError
 if TYPE_CHECKING:
     from rarewatch.ingest.files.inference.answers import Answers
 
-_PANEL = "Answers (each is otherwise guessed; they may repeat, and `none` is no column)"
+_PANEL = "Answers (each is otherwise guessed; `none` is no column)"
 
 
 class Kind(StrEnum):
@@ -45,7 +45,7 @@ Columns = list[str] | None
 
 @dataclass
 class Answering:
-    kind: Annotated[Kind | None, _answer("What one row is.", None)] = None
+    kind: Annotated[Kind | None, _answer(f"What one row is: {', '.join(Kind)}.", "KIND")] = None
     time: Annotated[Columns, _answer("When it happened; repeat it for a date and a time.")] = None
     value: Annotated[Columns, _answer("What was counted or measured, as in A or 'A - B'.")] = None
     exposure: Annotated[Columns, _answer("What the count is out of.")] = None

@@ -181,6 +181,10 @@ def test_uneven_times_alone_do_not_make_every_row_a_defect(saved, s, columns):
 def test_running_totals_that_are_revised_or_are_the_exposure_are_asked_about(saved, s):
     revised = (s.poisson(9) - s.rarely(20, 0)).cumsum() + 50
     assert "like a running total" in stopped(saved(day=s.every(), cases=revised))
+    uneven = saved(
+        time=s.at_random(), reject_count=(1 + s.poisson(2)).reshape(-1, 20).cumsum(axis=1).ravel()
+    )
+    assert Init(*commands(stopped(uneven))[1]).monitor.input.counter
     good, bad = (
         n.reshape(-1, 8).cumsum(axis=1).ravel() for n in (s.between(90, 110), s.poisson(2))
     )

@@ -46,6 +46,12 @@ def test_scrap_on_rows_of_its_own_is_set_against_the_output_rows():
     assert any("2025-04-02" < page.time < "2025-04-08" for page in pages)
 
 
+def test_a_bad_cell_on_such_a_row_is_rejected_and_not_filtered_out(replay):
+    text = (CASES / "good_and_scrap_on_separate_rows.csv").read_text()
+    result = replay(text.replace("11:23:45,,5", "11:23:45,,ca. 5").replace(",131,", ",many,", 1))
+    assert (result.summary["rejected"], result.summary["filtered"]) == (2, 0)
+
+
 def test_an_incidence_is_no_exposure():
     assert short(offer("rate_as_exposure.csv").stdout) == "counts Fallzahl by Bezirk"
     flags = ("--value", "Fallzahl", "--kind", "counts", "--exposure", "Inzidenz")

@@ -135,15 +135,18 @@ def _odd_rate(found: Tally) -> Iterator[Doubt]:
     if found.output and (not found.output.total or found.total > found.output.total):
         text = f"there are {found.total:,.0f} defects in an output of {found.output.total:,.0f}"
         yield Doubt("accept", text)
+    if (
+        (source.count or source.family == "counts")
+        and not source.counter
+        and _only_grows(found, "values")
+    ):
+        text = f"{count!r} hardly ever falls, like a running total"
+        yield Doubt("counter", text, None if found.output else Answers("counts", counter=True))
     if len(rows.values) < _FEWEST_ROWS or not count or source.kind in ("events", "gaps"):
         return
     rates = rows.values[rows.exposures > 0] / rows.exposures[rows.exposures > 0]
     if source.kind == "units" and rates.mean() > 0.6:
         yield Doubt("failed", f"{rates.mean():.0%} of the units would have failed")
-    elif source.kind != "measurements" and not source.counter and _only_grows(found, "values"):
-        yield Doubt(
-            "counter", f"{count!r} hardly ever falls, like a running total", Answers(counter=True)
-        )
     elif base and source.counter and _only_grows(found, "exposures"):
         yield Doubt(
             "accept", f"{base!r} is a running total too, which an exposure cannot be", without
@@ -159,7 +162,7 @@ def _odd_rate(found: Tally) -> Iterator[Doubt]:
 
 
 def _only_grows(found: Tally, part: str) -> bool:
-    steps = np.hstack([np.diff(getattr(series, part)) for series in found.streams.values()])
+    steps = np.hstack([[], *(np.diff(getattr(each, part)) for each in found.streams.values())])
     return bool((steps > 0).sum() >= max(12, 5 * (steps < 0).sum()))
 
 

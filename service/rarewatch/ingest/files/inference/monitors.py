@@ -21,6 +21,8 @@ from rarewatch.model.errors import ConfigError
 
 _VALUE_KEYS = {"events": "count", "inspections": "defects"}
 _EXPOSURE_KEYS = {"counts": "exposure", "inspections": "quantity"}
+_FILLED = {"not": [None, "", "-", 0]}
+"""Unlike `above: 0`, it lets a bad cell through, to be rejected by name."""
 _BLANKS = {
     "zero": "is read as no defect (`missing: zero`)",
     "ignore": "is left out (`missing: ignore`); --blank zero reads it as no defect",
@@ -151,9 +153,9 @@ def _with_output(
     made = lookup.parts(exposure)[0].path
     note(f"the rows with a {made!r} report output, and the defects are set against it (`volume`)")
     return {
-        "where": where or ({value: {"above": 0}} if value else {made: None}),
+        "where": where or ({value: _FILLED} if value else {made: None}),
         "input": {"kind": "events"} | ({"count": value} if value else {}),
-        "volume": {"where": {made: {"above": 0}}, "quantity": made},
+        "volume": {"where": {made: _FILLED}, "quantity": made},
     }
 
 

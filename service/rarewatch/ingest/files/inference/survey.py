@@ -126,7 +126,9 @@ class Survey:
                 if name.startswith("volume") and not self.output:
                     raise ConfigError(f"--{name.replace('_', '-')} needs --volume FILE")
                 file = self.output if self.output and name.startswith("volume") else self
-                spelt[name] = file.lookup.spelt(answer)
+                found = file.lookup.spelt(answer)
+                is_paired = name in ("exposure", "volume_by")
+                spelt[name] = found if is_paired else tuple(dict.fromkeys(filter(None, found)))
         given = replace(given, **spelt)
         failed = given.failed or ()
         column = self.lookup.find(failed[0]) if failed else None
@@ -183,7 +185,7 @@ class Survey:
         """The candidates that the answers allow, and whether the first is clearly the best."""
         claimed = columns_of(self.lookup, replace(given, value=None, failed=None, where=None))
         kinds: Paths = ("events", *TALLIES) if self.output else ()
-        if given.kind or given.exposure:
+        if given.kind or given.exposure or given.counter:
             kinds = (given.kind,) if given.kind and given.kind not in TALLIES else TALLIES
         distinct: dict[Answers, Candidate] = {}
         for found in self._guesses(given.time):
@@ -242,6 +244,8 @@ class Survey:
         answers = completed(lookup, sheet, answers, doubts)
         if (needed := _NEEDS.get(answers.kind or "")) and not getattr(answers, needed):
             raise Unanswered(f"--kind {answers.kind} needs --{needed}")
+        if answers.counter and answers.kind != "counts":
+            raise ConfigError("--counter needs --kind counts, and no --volume")
         monitors = monitors_for(lookup, sheet, answers, notes.append)
         if answers.exposure and (volume := monitors[0].get("volume")):
             answers = replace(answers, exposure=(volume["quantity"],))
