@@ -27,6 +27,10 @@ def table(**columns):
     [
         ({"when": UNEVEN, "cost": SPREAD, "note": "abcdefgh"}, {"kind": "events", "time": "when"}),
         ({"closed": DAILY, "opened": UNEVEN}, {"kind": "events", "time": "opened"}),
+        (
+            {"keyed": [time.replace(":00:00", ":05:00") for time in UNEVEN], "seen": UNEVEN},
+            {"kind": "events", "time": "seen"},
+        ),
         ({"Build date": DAILY, "Failure date": UNEVEN}, {"kind": "events", "time": "Failure date"}),
         (
             {"Month": [f"{m}-26" for m in MONTHS], "Defects": SMALL},

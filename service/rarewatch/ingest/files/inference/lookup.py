@@ -63,12 +63,9 @@ class Lookup:
 
     def condition(self, written: str) -> Condition:
         for mark in SIGN.finditer(written):
-            column, value = (
-                self.find(written[: mark.start()].strip()),
-                written[mark.end() :].strip(),
-            )
+            column, value = self.find(written[: mark.start()]), written[mark.end() :]
             if column and (mark[0] not in "<>" or as_number(value) is not None):
-                return Condition(column, mark[0], value)
+                return Condition(column, mark[0], value if value in column.tally else value.strip())
         raise ConfigError(
             f"{written!r} is not COLUMN=VALUE, COLUMN!=VALUE, COLUMN>NUMBER or COLUMN<NUMBER "
             f"for any of {listed(paths(self.columns), 30)}"

@@ -63,22 +63,27 @@ def _dates(columns: list[Column]) -> list[Sequence[Column]]:
             return [[best, min(clocks, key=lambda clock: not clock.means("time"))]]
         # A timestamp of the same days says all that the date does, and more.
         finer = (c for c in stamps if (c.is_epoch or _has_clock(c)) and not c.means("later"))
-        if stamp := next((column for column in finer if _days_apart(best, column) < 1), None):
+        if stamp := next((column for column in finer if abs(_days_after(best, column)) < 1), None):
             return [[stamp]]
-    rivals = [c for c in dates if doubt(c) == doubt(best) and _days_apart(best, c) > _FAR_DAYS]
-    return [[column] for column in (best, *rivals[:1])]
+    # A defect happens a little before it is entered. Dates that lie far apart are a question.
+    after = {c: _days_after(best, c) for c in dates if doubt(c) == doubt(best)}
+    best = min((c for c in after if c is best or -1 < after[c] < 0), key=after.__getitem__)
+    return [
+        [column]
+        for column in (best, *[c for c in after if _FAR_DAYS < abs(after[c]) < math.inf][:1])
+    ]
 
 
 def _has_clock(column: Column) -> bool:
     return any(":" in str(value).removesuffix(" 00:00:00") for value in column.present[:20])
 
 
-def _days_apart(one: Column, other: Column) -> float:
-    """The usual distance between two times of a row, by the order of day and month that fits."""
+def _days_after(one: Column, other: Column) -> float:
+    """How much later a row's other time usually is, by the order of day and month that fits."""
     pairs = list(zip(one.values, other.values, strict=True))[:100]
     both = ([times.sound([a]) + times.sound([b]) for a, b in pairs] for times in EITHER_ORDER)
-    days = ([abs(t[1] - t[0]) / 86400 for t in read if len(t) == 2] for read in both)
-    return min(map(median, filter(None, days)), default=math.inf)
+    days = ([(t[1] - t[0]) / 86400 for t in read if len(t) == 2] for read in both)
+    return min(map(median, filter(None, days)), key=abs, default=math.inf)
 
 
 def _months(columns: list[Column]) -> Time | None:
