@@ -7,13 +7,14 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from rarewatch.ingest.decoding.durations import duration_seconds
+from rarewatch.ingest.decoding.times import QUARTER
 from rarewatch.ingest.files.source import Note
 from rarewatch.model.errors import ConfigError
 
 NULLS = frozenset({"", "null", "NULL", "\\N", "#N/A", "n/a", "N/A", "<NA>", "NaT"})
 """`NA` is missing only where a number belongs, for it is also North America."""
 _PADDING = " \t\n\0\xa0\u200b\u3000"
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*(?:[eE][-+]?\d+|%)?")
 _MOMENT = re.compile(
     r"(?:[^\W\d]{2,9}[.,]? ){0,2}"
     r"(?:\d{1,4}[-/.年] ?\d\d?(?:[-/.月]|$)|\d\d?:\d\d|\d{8}T\d|\d{4}-W\d"
@@ -34,7 +35,10 @@ def is_value(cell: Any) -> bool:
         return isinstance(cell, int | float | date | time | timedelta)
     cell = unicodedata.normalize("NFKC", cell[:100]).strip()
     return len(cell) < 60 and bool(
-        _NUMBER.fullmatch(cell) or _MOMENT.match(cell) or duration_seconds(cell) is not None
+        _NUMBER.fullmatch(cell)
+        or _MOMENT.match(cell)
+        or QUARTER.fullmatch(cell)
+        or duration_seconds(cell) is not None
     )
 
 
@@ -66,7 +70,7 @@ def _mark_shown(cells: Iterable[Any]) -> str | None:
 
 
 class NumberStyle:
-    """Undoes decimal commas and grouped thousands.
+    """Undoes decimal commas, grouped thousands, and the signs of a column of percentages.
 
     A column's mark is settled by its first cells that have one. `1,234` alone settles nothing:
     then the other columns decide, and failing them the user.
@@ -85,6 +89,8 @@ class NumberStyle:
             joined = "".join(cells)
         except TypeError:
             joined = "".join(cell for cell in cells if isinstance(cell, str))
+        if "%" in joined and 2 * joined.count("%") > sum(cell is not None for cell in cells):
+            cells = [cell.rstrip("% \xa0") if isinstance(cell, str) else cell for cell in cells]
         mark = self._stated or self._marks.get(column)
         if mark is None and ("." in joined or "," in joined):
             mark = self._settle(column, cells)
