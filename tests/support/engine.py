@@ -17,6 +17,8 @@ NOON = 1_773_144_000.0
 """Tuesday 2026-03-10 12:00 UTC."""
 HOUR = 3600.0
 DAY = 24 * HOUR
+LISTS = {"notify": dict.fromkeys(("quality", "manager", "line_1"), "json://127.0.0.1")}
+"""For monitors to name. A bench sends nothing."""
 
 
 def at(*seconds, **fields):
@@ -26,7 +28,7 @@ def at(*seconds, **fields):
 
 def monitors(*settings):
     """Monitors from dicts, through the YAML loader. The default name is `solder`."""
-    text = yaml.safe_dump({"monitors": [{"name": "solder", **each} for each in settings]})
+    text = yaml.safe_dump({"monitors": [{"name": "solder", **each} for each in settings], **LISTS})
     return parse_config(text).monitors
 
 

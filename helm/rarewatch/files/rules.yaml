@@ -6,12 +6,24 @@ groups:
   - name: rarewatch.process
     rules:
       # One series per stream, whichever worker has it. Add any other target label that differs
-      # between your workers, here and in the third rule, or a rebalance would page again.
+      # between your workers, here and in the rules below, or a rebalance would page again.
       - record: stream:rarewatch_alarm_active:max
         expr: |
           max without (instance, pod, node, pod_template_hash, controller_revision_hash) (
             rarewatch_alarm_active{job=~".*", severity!="none"}
           )
+
+      # 1 while nobody has acknowledged a stream's active alarm. To reach a manager after half an
+      # hour, alert on it with `for: 30m`. A restart of up to 15 minutes does not reset that.
+      - record: stream:rarewatch_alarm_acknowledged:max
+        expr: |
+          max without (instance, pod, node, pod_template_hash, controller_revision_hash) (
+            rarewatch_alarm_acknowledged{job=~".*", severity!="none"}
+          )
+      - record: stream:rarewatch_alarm_unacknowledged:max
+        expr: |
+          last_over_time(stream:rarewatch_alarm_active:max{job=~".*"}[15m]) == 1
+          unless last_over_time(stream:rarewatch_alarm_acknowledged:max{job=~".*"}[15m]) == 1
 
       # The text of each page. While no worker reports the stream, the last text is kept.
       - record: stream:rarewatch_alarm_info:last
@@ -319,3 +331,13 @@ groups:
         annotations:
           summary: Messages to {{ $labels.destination }} have waited for {{ $value | humanizeDuration }}
           description: They are kept until it accepts them. The log has the cause, and `rarewatch notify-test` tries it.
+
+      - alert: RarewatchNotificationRefused
+        expr: |
+          max by (job, monitor) (
+            last_over_time(rarewatch_monitor_warning{job=~".*", reason="message_refused"}[5m])
+          ) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: A message about {{ $labels.monitor }} was refused
+          description: It is set aside, and will not be sent again. The monitor's warning on the page has its text.

@@ -50,14 +50,21 @@ def _check_destinations(config: "Config") -> list[str]:
     """Raises ConfigError for a URL that is no use. Nothing is sent."""
     if not config.notify:
         return []
+    from rarewatch.config.root import routes_of
     from rarewatch.notify.destinations import Directory
 
     Directory(config)
-    used = {name for monitor in config.monitors for name in monitor.alert.notify}
+    used = {route.to for monitor in config.monitors for route in routes_of(monitor)}
     warnings = [
         f"no monitor has `{name}` in its `alert.notify`, so that list gets no messages"
         for name in config.notify
         if name not in used
+    ]
+    warnings += [
+        f"monitor {monitor.name} has `hours` and no `input.timezone`, so they are read as UTC"
+        for monitor in config.monitors
+        if "timezone" not in monitor.input.model_fields_set
+        and any(route.hours for route in routes_of(monitor))
     ]
     if not config.http.external_url:
         warnings.append(

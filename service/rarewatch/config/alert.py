@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from rarewatch.config.base import Duration, OneOrMany, Section
-from rarewatch.config.notify import ListNames
+from rarewatch.config.notify import Recipients, Route, as_route
 from rarewatch.config.paths import ExtraLabels
 from rarewatch_charts.contract import Direction
 
@@ -30,9 +30,14 @@ class Alert(Section):
     page. The stream stays marked as above its earlier level. Without it, the alarm stays open."""
     trigger: Literal["change", "every_defect"] = "change"
     """With `every_defect`, one defect pages, with its fields. Further ones join the open alarm."""
-    notify: ListNames = ()
+    notify: Recipients = ()
     """The lists under the top-level `notify` that get a message for each alarm that pages, each
-    of its escalations and its end."""
+    of its escalations and its end. Each is a name, or `to` with `after`, `every` or `hours`."""
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        """`notify`, with each plain name as a route that is told at once."""
+        return tuple(map(as_route, dict.fromkeys(self.notify)))
 
     def pages(self, direction: Direction) -> bool:
         return direction in self.directions and self.severity != "none"

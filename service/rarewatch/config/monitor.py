@@ -21,7 +21,9 @@ from rarewatch.config.chart import ChartConfig
 from rarewatch.config.charts import AnyChart
 from rarewatch.config.input import Input
 from rarewatch.config.memory_charts import CusumConfig
+from rarewatch.config.overrides import Override, StreamSettings, check_overrides
 from rarewatch.config.paths import FieldPath, check_labels, label_name
+from rarewatch.config.target import TargetText
 from rarewatch.config.time_formats import canonical_time_format
 from rarewatch.config.volume import SUFFIX, VolumeConfig
 from rarewatch.config.where import Where
@@ -79,6 +81,10 @@ class Monitor(Section):
     subject: str | None = Field(None, min_length=1, max_length=100)
     """What sentences call the events, in the plural, such as `Paper jams`."""
     alert: Alert = Alert()
+    customer_limit: TargetText | None = Field(None, alias="target")
+    """The customer's limit, such as `500ppm`, `0.05%` or a number in the monitor's unit. It does
+    not page."""
+    overrides: tuple[Override, ...] = Field((), max_length=1000)
     keyed: bool = False
     """A promise that each stream stays in one partition. `$key` in `by` implies it."""
     backfill: bool = False
@@ -151,6 +157,7 @@ class Monitor(Section):
                 raise ValueError(f"`volume.by` has the label {min(unknown)!r}, which `by` has not")
         if shared := self.alert.labels.keys() & self.by.keys():
             raise ValueError(f"the label {min(shared)!r} is in both `by` and `alert.labels`")
+        check_overrides(self)
         return self
 
     @model_validator(mode="after")
@@ -175,7 +182,12 @@ class Monitor(Section):
 
     def for_stream(self, labels: tuple[str, ...]) -> "Monitor":
         """The settings that hold for the stream with these values of `by`."""
-        return self
+        if not self.overrides:
+            return self
+        cache: StreamSettings | None = vars(self).get("_stream_settings")
+        if cache is None or cache.monitor is not self:  # a copy must not use its original's
+            cache = vars(self)["_stream_settings"] = StreamSettings(self)
+        return cache.of(labels)
 
     @property
     def family(self) -> Family:

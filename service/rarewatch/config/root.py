@@ -9,7 +9,7 @@ from rarewatch.config.base import Section, suggestion
 from rarewatch.config.http import HttpConfig
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.config.monitor import Monitor
-from rarewatch.config.notify import Lists
+from rarewatch.config.notify import Lists, Route
 from rarewatch.config.registry import SchemaRegistryConfig
 
 
@@ -21,6 +21,12 @@ class StateConfig(Section):
     max_records: int = Field(1_000_000, ge=1)
     """Older records, and older rejects, are deleted. As many alarms are kept beside them, with
     their ends and commands, so that signals do not push incidents out of the log."""
+
+
+def routes_of(monitor: Monitor) -> list[Route]:
+    """Those of a monitor, and of all its overrides."""
+    alerts = (monitor.alert, *(override.alert for override in monitor.overrides))
+    return [route for alert in alerts for route in alert.routes]
 
 
 class Config(Section):
@@ -44,7 +50,7 @@ class Config(Section):
             if monitor.name in seen:
                 raise ValueError(f"two monitors are named {monitor.name!r}")
             seen.add(monitor.name)
-            if unknown := [name for name in monitor.alert.notify if name not in self.notify]:
+            if unknown := [route.to for route in routes_of(monitor) if route.to not in self.notify]:
                 hint = "add it under the top-level `notify`"
                 if self.notify:
                     hint = suggestion(unknown[0], list(self.notify))

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
+from itertools import count
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -58,6 +59,14 @@ class RunningTime:
         first, last = math.floor(start / _BLOCK), math.floor(end / _BLOCK)
         whole: float = sum(map(self._total, range(first, last)))
         return max(0.0, whole - self._block(first).until(start) + self._block(last).until(end))
+
+    def next_running(self, time: float) -> float:
+        """The first instant from `time` on that lies in a shift."""
+        for number in count(math.floor(time / _BLOCK)):
+            block = self._block(number)
+            if (spell := bisect_right(block.ends, time)) < len(block.ends):
+                break
+        return max(time, block.starts[spell])
 
     def _lay_out(self, number: int) -> _Block:
         block = _Block([], [], [0.0])

@@ -160,6 +160,7 @@ class Engine:
         blamed = {fault.monitor for fault in faults}
         for name, pipeline in blamable.items():
             pipeline.health.outcomes["rejected"] += name in blamed or None in blamed
+            pipeline.paging.troubles.rejected(faults)
 
     def tick(self, now: float, caught_up: bool) -> None:
         """Let time pass. Streams' time advances only between two calls that are both caught up."""

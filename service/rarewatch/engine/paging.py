@@ -2,32 +2,27 @@
 
 An `alarm` or `escalation` record of recent data pages at once, and stays active while its alarm is
 open and for at least `alert.hold`. One of old data waits: it pages if its alarm is still open once
-the old data has stopped coming, or if that alarm ended recently.
+the old data has stopped coming, or if that alarm ended recently. One of a paused stream waits too,
+and pages if its alarm is still open when the stream is resumed.
 
-The moment at which it pages, and the end of an alarm that has paged, go into the `outbox`.
+Who hears of an active alarm, and when, is decided in `telling`.
 """
 
 import math
-from typing import Any
-
-from msgspec.structs import replace
 
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context, Feed
-from rarewatch.engine.outbox import Entry
-from rarewatch.engine.storage.parts import Page
 from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.telling import Telling, page_of, set_page, tell_end
+from rarewatch.engine.troubles import Troubles
 from rarewatch.model.records import AlarmRecord, EscalationRecord, ResolvedRecord
 from rarewatch_charts.contract import Direction
+
+__all__ = ["LONGEST_WAIT", "Paging", "is_active", "let_go", "page_of", "tell_end"]
 
 LONGEST_WAIT = 60.0
 """Seconds. Data that is always old, as from a gateway with a slow clock, must page all the same."""
 _PRUNE_EVERY = 30.0
-_NO_PAGE = Page()
-
-
-def page_of(stream: Stream, direction: Direction) -> Page:
-    return stream.status.pages.get(direction, _NO_PAGE)
 
 
 def is_active(stream: Stream, direction: Direction, now: float) -> bool:
@@ -38,37 +33,25 @@ def is_active(stream: Stream, direction: Direction, now: float) -> bool:
     return page.live or now < page.held_until or (now == math.inf and bool(page.waiting))
 
 
-def _set(stream: Stream, direction: Direction, **fields: Any) -> None:
-    page = replace(page_of(stream, direction), **fields)
-    stream.note(pages={**stream.status.pages, direction: page})
-
-
 def let_go(stream: Stream) -> None:
     """A person has seen to the stream, so no page need be held."""
     for direction, page in stream.status.pages.items():
         if page.held_until:
-            _set(stream, direction, held_until=0.0)
-
-
-def tell_end(stream: Stream, record: ResolvedRecord, context: Context) -> None:
-    """To those who were told of the alarm, whatever the configuration says by now."""
-    if (page := page_of(stream, record.direction)).told:
-        about = (record.alarm, record.monitor, record.stream, record.direction, "")
-        entry = Entry(
-            record.id, "end", *about, record.message, context.ledger.now, page.escalations
-        )
-        context.outbox.add(entry, page.told)
+            set_page(stream, direction, held_until=0.0)
 
 
 class Paging:
+    """The pages of one monitor's streams."""
+
     def __init__(self, monitor: Monitor, context: Context, feed: Feed) -> None:
-        self._alert, self._context, self._feed = monitor.alert, context, feed
-        self._monitor = monitor
+        self._monitor, self._context, self._feed = monitor, context, feed
         self._settle = max(monitor.input.lateness, 1.0)
         self.alarming: dict[Stream, None] = {}
         """The streams that may have an open or held page."""
         self._prune_at = 0.0
         self._waiting: dict[Stream, None] = {}
+        self._telling = Telling(monitor, context)
+        self.troubles = Troubles(monitor, context, feed)
 
     def adopt(self, stream: Stream, away: float, stopped_at: float) -> None:
         """Nobody could see a page for the seconds that the engine was `away`."""
@@ -77,53 +60,70 @@ class Paging:
             if page.waiting:
                 self._waiting[stream] = None
             if away > 0 and page.held_until > stopped_at:
-                _set(stream, direction, held_until=page.held_until + away)
+                set_page(stream, direction, held_until=page.held_until + away)
+            if page.live or page.waiting:
+                self._telling.adopt(stream, direction)
 
-    def is_recent(self, time: float | None) -> bool:
+    def is_recent(self, time: float | None, stream: Stream | None = None) -> bool:
         time = self._context.produced_at if time is None else time
-        return time is None or time >= self._context.ledger.now - self._alert.recent
+        monitor = self._monitor.for_stream(stream.labels) if stream else self._monitor
+        return time is None or time >= self._context.ledger.now - monitor.alert.recent
 
     def raised(
         self, stream: Stream, record: AlarmRecord | EscalationRecord, time: float | None
     ) -> None:
+        """An `alarm` record whose `id` is not its `alarm` reopens an alarm that had ended."""
         self.alarming[stream], direction = None, record.direction
-        if self.is_recent(time):
-            self._tell(stream, direction, record.id, record.alarm, record.message)
-            self._page(stream, direction, record.id)
+        page, page_id = page_of(stream, direction), record.id
+        if record.type == "alarm" and record.id != record.alarm:
+            if page.paged or page.alarm != record.alarm:
+                self._telling.reopen(stream, direction, record.alarm)
+                return
+            page_id = record.alarm  # nobody ever heard of it, so it is news
+        if record.type == "alarm" or not (page.live or page.waiting):
+            self._telling.begin(stream, direction, record.alarm)
+        if self.is_recent(time, stream) and stream.status.state != "paused":
+            self._page(stream, direction, page_id, record.alarm, record.message)
         else:
             clock = self._feed.backlog_at = self._context.ledger.clock
-            _set(stream, direction, waiting=record.id, waiting_since=clock)
+            set_page(stream, direction, waiting=page_id, waiting_since=clock)
             self._waiting[stream] = None
 
     def ended(self, stream: Stream, record: ResolvedRecord, time: float | None, seen: bool) -> None:
         """If a person has `seen` to it, no page can be lost, so none is held."""
-        direction = record.direction
-        if (waiting := page_of(stream, direction).waiting) and self.is_recent(time):
+        direction, paused = record.direction, stream.status.state == "paused"
+        waiting = page_of(stream, direction).waiting
+        if waiting and self.is_recent(time, stream) and not paused:
             alarm = next((a for a in stream.model.alarms if a.id == record.alarm), None)
-            if alarm and not seen:
-                self._tell(stream, direction, waiting, alarm.id, alarm.message)
-            self._page(stream, direction, waiting)
-        tell_end(stream, record, self._context)
-        _set(stream, direction, live=False, waiting="", waiting_since=0.0, told=(), escalations=0)
+            message = alarm.message if alarm and not seen else None
+            self._page(stream, direction, waiting, record.alarm, message)
         if seen:
-            _set(stream, direction, held_until=0.0)
+            set_page(stream, direction, held_until=0.0)
+        hold = 0.0 if seen else self._monitor.for_stream(stream.labels).alert.hold
+        tell_end(stream, record, self._context, hold)
+        set_page(stream, direction, live=False, waiting="", waiting_since=0.0)
 
     def is_held(self, stream: Stream) -> bool:
         now = self._context.ledger.now
         return any(now < page.held_until for page in stream.status.pages.values())
 
     def tick(self, *, settled: bool = False) -> None:
-        """Page for what has waited long enough, or for all if the input is known to have ended."""
+        """Page for what has waited long enough, or for all if the input is known to have ended.
+
+        Then tell those whose turn has come.
+        """
         clock = self._context.ledger.clock
         settled |= clock - self._feed.backlog_at >= min(self._settle, LONGEST_WAIT) - 1e-3
-        for stream in list(self._waiting):
+        for stream in [each for each in self._waiting if each.status.state != "paused"]:
             for direction, page in stream.status.pages.items():
                 if page.waiting and (settled or clock - page.waiting_since >= LONGEST_WAIT):
-                    if alarm := stream.model.latest(direction):
-                        self._tell(stream, direction, page.waiting, alarm.id, alarm.message)
-                    self._page(stream, direction, page.waiting)
+                    alarm = stream.model.latest(direction)
+                    about = (alarm.id, alarm.message) if alarm else (page.alarm, None)
+                    self._page(stream, direction, page.waiting, *about)
             if not any(page.waiting for page in stream.status.pages.values()):
                 del self._waiting[stream]
+        self._telling.tick(self.alarming)
+        self.troubles.tick()
         if clock >= self._prune_at:
             self._prune_at = clock + _PRUNE_EVERY
             self.alarming = {s: None for s in self.alarming if s.alarmed or self.is_held(s)}
@@ -131,22 +131,15 @@ class Paging:
     def remove(self, stream: Stream) -> None:
         self.alarming.pop(stream, None)
         self._waiting.pop(stream, None)
+        self._telling.remove(stream)
 
-    def _page(self, stream: Stream, direction: Direction, record: str) -> None:
-        now = self._context.ledger.now
-        until = now + self._alert.hold if math.isfinite(now) else 0.0
-        _set(stream, direction, id=record, live=True, held_until=until, waiting="")
-
-    def _tell(self, stream: Stream, way: Direction, record: str, alarm: str, message: str) -> None:
-        """The first that people hear of an alarm is an alarm, even if it has escalated."""
-        monitor, context, page = self._monitor, self._context, page_of(stream, way)
-        if not (self._alert.pages(way) and (lists := context.outbox.lists_of(monitor.name))):
-            return
-        number = page.escalations + 1 if page.told else 0
-        labels = dict(zip(monitor.label_names, stream.labels, strict=True))
-        about = (alarm, monitor.name, labels, way, self._alert.severity, message)
-        entry = Entry(
-            record, "escalation" if number else "alarm", *about, context.ledger.now, number
-        )
-        context.outbox.add(entry, lists)
-        _set(stream, way, told=tuple(sorted({*page.told, *lists})), escalations=number)
+    def _page(
+        self, stream: Stream, direction: Direction, record: str, alarm: str, message: str | None
+    ) -> None:
+        """Make a record the active page. With no `message`, nobody is sent one."""
+        now, alert = self._context.ledger.now, self._monitor.for_stream(stream.labels).alert
+        until = now + alert.hold if math.isfinite(now) else 0.0
+        active = {"id": record, "alarm": alarm, "live": True, "paged": True}
+        set_page(stream, direction, **active, held_until=until, waiting="")
+        if message is not None:
+            self._telling.announce(stream, direction, message)

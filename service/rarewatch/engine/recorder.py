@@ -85,6 +85,8 @@ class Recorder:
         elif record.type == "resolved":
             seen = record.reason in ("operator", "rebaseline")
             self._paging.ended(stream, record, time, seen)
+        elif record.type == "warning":
+            self._paging.troubles.warned(stream, record)
         elif record.type == "escalation":
             self._paging.raised(stream, record, time)
         elif record.type == "alarm":

@@ -9,6 +9,7 @@ import contextlib
 import json
 import ssl
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from typing import Any, Protocol
@@ -21,6 +22,9 @@ from rarewatch.config.alerting import AlertmanagerConfig
 from rarewatch.engine import Engine
 from rarewatch.engine.outbox import ALERTMANAGER, Queue
 from rarewatch.model.errors import RarewatchError
+from rarewatch.notify import failures
+from rarewatch.notify.failures import Failure
+from rarewatch.notify.loop import Backoff, DeliveryLoop
 from rarewatch.notify.missed import MissedPages
 from rarewatch.notify.pages import ALERT_NAME, ALERT_NAMES, Page
 from rarewatch.notify.queues import Queues
@@ -37,6 +41,7 @@ POLL = 0.5
 SHARE = 0.05
 """The most of the engine's time that looking may take, when very many streams are in alarm."""
 RETRY = 2.0
+"""Seconds before a failed request is made again. In a long outage, up to five times that."""
 BATCH = 200
 FAREWELL = 2.0
 """Seconds that a shutdown waits for news that has not been sent."""
@@ -111,18 +116,24 @@ class _Delivery:
         tasks, committed, cost = await self._runtime.inspect(read)
         pages = await asyncio.to_thread(self._tracker.update, tasks, self._config(), time.time())
         queues = await self._queues.due(committed)
-        if all(sender.problem for sender in self._senders):
+        if all(sender.loop.problem for sender in self._senders):
             self._missed.unreachable(time.time())
-        pages, receipts = self._missed.update(pages, queues, self._config(), time.time())
+        first, *others = (sender.refused for sender in self._senders)
+        refused = {key: why for key, why in first.items() if all(key in each for each in others)}
+        pages, receipts = self._missed.update(pages, queues, refused, self._config(), time.time())
         for sender in self._senders:
             sender.offer(pages)
         if receipts:
-            await self._queues.settle(receipts)
+            await self._queues.settle(receipts, ALERTMANAGER)
         return cost
 
 
 class _Sender:
-    """Sends to one Alertmanager: at once on any news, and again and again so nothing expires."""
+    """The `Channel` to one Alertmanager.
+
+    All pages are sent in a round of batches: at once on any news, and every `resend` so that none
+    expires. A batch that is refused is halved until the pages at fault stand alone.
+    """
 
     def __init__(
         self, url: str, settings: AlertmanagerConfig, metrics: RequestCounter, missed: MissedPages
@@ -132,54 +143,83 @@ class _Sender:
         self._settings = settings
         self._metrics = metrics
         self._pages: list[Page] = []
+        self._round: deque[list[Page]] = deque()
         self._news = asyncio.Event()
+        self._news.set()
         self._settled = asyncio.Event()
-        self.problem: str | None = None
-        self._task = asyncio.create_task(self._run())
+        self.refused: dict[str, str] = {}
+        """The reason, by the id of each present page that was refused."""
+        self._session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=settings.timeout))
+        pauses = (min(pause, settings.resend) for pause in (RETRY, 5 * RETRY))
+        self.loop = DeliveryLoop(self, Backoff(*pauses))
 
     def offer(self, pages: list[Page]) -> None:
         if pages != self._pages:
             self._pages = pages
+            self.refused = {p.id: self.refused[p.id] for p in pages if p.id in self.refused}
             self._settled.clear()
             self._news.set()
 
     async def close(self) -> None:
         """Active alerts are left to run on: the next worker renews them before they expire."""
         try:
-            if self._pages and self.problem is None:
+            if self._pages and self.loop.problem is None:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._settled.wait(), FAREWELL)
         finally:
-            self._task.cancel()
-            await asyncio.gather(self._task, return_exceptions=True)
+            await self.loop.close(0.0)
+            await self._session.close()
 
-    async def _run(self) -> None:
-        timeout = aiohttp.ClientTimeout(total=self._settings.timeout)
-        async with aiohttp.ClientSession(timeout=timeout) as session:
-            while True:
-                self._news.clear()
-                pages, problem = self._pages, None
-                # Even with no pages one request is made, so that a wrong address shows today.
-                for start in range(0, max(len(pages), 1), BATCH):
-                    problem = await self._post(session, pages[start : start + BATCH])
-                    self._metrics.delivered(self._url, problem is None)
-                    if problem:
-                        break
-                    self._missed.accepted(pages[start : start + BATCH], time.time())
-                self._report(problem)
-                if not self._news.is_set():
-                    self._settled.set()
-                pause = min(RETRY, self._settings.resend) if problem else self._settings.resend
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(pause):
-                        await self._news.wait()
+    async def take(self) -> list[Page]:
+        if not self._round:
+            if not self._news.is_set():
+                self._settled.set()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(self._settings.resend):
+                    await self._news.wait()
+            self._news.clear()
+            # Even with no pages one request is made, so that a wrong address shows today.
+            starts = range(0, max(len(self._pages), 1), BATCH)
+            self._round.extend(self._pages[start : start + BATCH] for start in starts)
+        return self._round.popleft()
 
-    async def _post(self, session: aiohttp.ClientSession, pages: Sequence[Page]) -> str | None:
-        """Returns what went wrong, if anything did."""
+    async def send(self, parcel: list[Page]) -> Failure | None:
+        failure = await self._post(parcel)
+        if failure is None or failure.kind != "refused":
+            return failure
+        # The pages are at fault only if it accepts an empty batch, and then still refuses them.
+        if not parcel or await self._post([]):
+            return failure._replace(kind="setup")
+        return await self._post(parcel)
+
+    async def record(self, parcel: list[Page], failure: Failure | None) -> None:
+        self._metrics.delivered(self._url, failure is None)
+        if failure is None:
+            self._missed.accepted(parcel, time.time())
+            for page in parcel:
+                self.refused.pop(page.id, None)
+        elif failure.kind != "refused":
+            self._round.clear()
+            self._news.set()
+        elif len(parcel) > 1:
+            half = len(parcel) // 2
+            self._round.extend([parcel[:half], parcel[half:]])
+        elif (page := parcel[0]).id not in self.refused:
+            self.refused[page.id] = failure.reason
+            about = {"id": page.id, "reason": failure.reason}
+            log.error("A page was refused, and is set aside", url=self._url, **about)
+
+    def report(self, problem: str | None) -> None:
+        if problem:
+            log.error("Pages are not reaching Alertmanager", url=self._url, reason=problem)
+        else:
+            log.info("Pages are reaching Alertmanager again", url=self._url)
+
+    async def _post(self, pages: Sequence[Page]) -> Failure | None:
         settings = self._settings
         try:
             body = json.dumps([_alert(page, settings, time.time()) for page in pages])
-            async with session.post(
+            async with self._session.post(
                 f"{self._url}/api/v2/alerts",
                 data=body,
                 headers={"Content-Type": "application/json", **settings.authorization()},
@@ -188,23 +228,17 @@ class _Sender:
                 else True,
                 allow_redirects=False,
             ) as response:
-                if 200 <= response.status < 300:
+                failure = failures.of_response(response.status, response.headers, self._url)
+                if failure is None:
                     return None
                 reply = (await response.content.read(200)).decode(errors="replace").strip()
-                return f"HTTP {response.status}: {reply}"
+                return failure._replace(reason=f"{failure.reason}: {reply}".removesuffix(": "))
         except TimeoutError:
-            return f"no answer within {settings.timeout:g} s"
+            return Failure("passing", f"no answer within {settings.timeout:g} s")
         except (aiohttp.ClientError, OSError, RarewatchError) as error:
-            return str(error) or type(error).__name__
+            return Failure("passing", str(error) or type(error).__name__)
         except ValueError:
-            return "the address or the credentials cannot be put in a request"
-
-    def _report(self, problem: str | None) -> None:
-        if problem and problem != self.problem:
-            log.error("Pages are not reaching Alertmanager", url=self._url, reason=problem)
-        elif self.problem and not problem:
-            log.info("Pages are reaching Alertmanager again", url=self._url)
-        self.problem = problem
+            return Failure("setup", "the address or the credentials cannot be put in a request")
 
 
 def _alert(page: Page, settings: AlertmanagerConfig, now: float) -> dict[str, Any]:

@@ -37,21 +37,29 @@ class MissedPages:
         self._out_of_reach = now
 
     def update(
-        self, pages: Sequence[Page], queues: Mapping[str, Queue], config: Config, now: float
+        self,
+        pages: Sequence[Page],
+        queues: Mapping[str, Queue],
+        refused: Mapping[str, str],
+        config: Config,
+        now: float,
     ) -> tuple[list[Page], dict[str, Receipt]]:
-        """The tracker's pages with the late ones, and receipts for what has been accepted."""
+        """The tracker's pages with the late ones, and receipts for what is done with.
+
+        `refused` has the reason, by the id of each page that every instance has refused.
+        """
         up, accepted = {page.id for page in pages if page.ended is None}, self._accepted
         late = {
             key: (page, hold)
             for key, (page, hold) in self._late.items()
             if key not in up and key in accepted and now < accepted[key] + hold + LINGER
         }
-        receipts = {}
+        receipts, reasons = {}, {key: why for key, why in refused.items() if key not in accepted}
         for task, queue in queues.items():
             for entry in queue.entries:
                 if entry.id not in up and entry.id not in accepted:
                     late[entry.id] = _late_page(task, entry, config)
-            entries = tuple(entry for entry in queue.entries if entry.id in accepted)
+            entries = tuple(e for e in queue.entries if e.id in accepted or e.id in refused)
             if queue.folded_since is None:
                 done = bool(entries)
             elif queue.folded_since > self._out_of_reach:
@@ -59,10 +67,10 @@ class MissedPages:
                 done = entries == queue.entries
             else:
                 summary = _summary(task, queue, config)
-                if not (done := summary.id in accepted):
+                if not (done := summary.id in accepted or summary.id in refused):
                     late[summary.id] = summary, Alert().hold
             if done:
-                receipts[task] = Receipt(queue.turn, entries, queue.folded)
+                receipts[task] = Receipt(queue.turn, entries, queue.folded, reasons)
         self._late = late
         result = [page for page in pages if page.id not in late]
         for key, (page, hold) in late.items():

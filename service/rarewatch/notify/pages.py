@@ -65,13 +65,18 @@ def pages_of(
     return [Page(task, labels, page_id, text, started) for page_id in ids]
 
 
+def settings_of(monitor: Monitor, stream: StreamSummary) -> Monitor:
+    """The monitor, with the overrides that match the stream."""
+    return monitor.for_stream(tuple(stream.stream.values()))
+
+
 def stream_labels(stream: StreamSummary) -> dict[str, str]:
     return {"monitor": stream.monitor, "stream": stream.key, **stream.stream}
 
 
 def alarm_labels(monitor: Monitor, stream: StreamSummary, direction: Direction) -> dict[str, str]:
     """Nothing here depends on the worker or the alarm's figures, or it would page again."""
-    alert = monitor.alert
+    alert = settings_of(monitor, stream).alert
     severity = alert.severity if direction in alert.directions else SILENT
     return {**alert.labels, **stream_labels(stream), "direction": direction, "severity": severity}
 
@@ -89,7 +94,7 @@ def annotate(
         "description": f"{describe_change(alarm.change, monitor.input.timezone)} {opened}",
         "alarm_id": alarm.id,
         "stream_url": stream_url(base_url, stream.monitor, stream.key),
-        "runbook_url": monitor.alert.runbook or "",
+        "runbook_url": settings_of(monitor, stream).alert.runbook or "",
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from rarewatch.engine import Engine
 from rarewatch.engine.outbox import Queue, Receipt
+from rarewatch.engine.troubles import record_refusal
 from rarewatch.runtimes.contract import Runtime
 
 
@@ -16,6 +17,7 @@ class Queues:
 
     def __init__(self, runtime: Runtime, key: str) -> None:
         self._runtime, self._key = runtime, key
+        self._name = key
         self._receipts: dict[str, Receipt] = {}
         self.settling = False
         """A receipt for a task that is here has yet to be committed."""
@@ -33,19 +35,24 @@ class Queues:
                 del self._receipts[task]
         self.settling = not self._receipts.keys().isdisjoint(committed)
         if self.settling:
-            await self.settle({})
+            await self.settle({}, self._name)
         return {
             t: queue for t, queue in committed.items() if queue.size and t not in self._receipts
         }
 
-    async def settle(self, receipts: Mapping[str, Receipt]) -> None:
+    async def settle(self, receipts: Mapping[str, Receipt], name: str) -> None:
+        """`name` is what the record of a refused entry calls the destination."""
+        self._name = name
         self._receipts.update(receipts)
         self.settling, pending = True, dict(self._receipts)
 
         def apply(engines: Sequence[Engine]) -> None:
             for engine in engines:
-                if engine.name in pending:
-                    engine.outbox.settle(self._key, pending[engine.name])
+                receipt = pending.get(engine.name)
+                if receipt and engine.outbox.settle(self._key, receipt):
+                    for entry in receipt.entries:
+                        if reason := receipt.refused.get(entry.id):
+                            record_refusal(engine.context, name, entry, reason)
 
         await self._runtime.inspect(apply)
         self._runtime.wake()

@@ -46,12 +46,7 @@ class Service:
 
 class Mail(Service):
     def recipients(self) -> dict[str, dict[str, Any]]:
-        plugin = self._plugin
-        copies = [(False, address) for address in sorted(plugin.cc | plugin.bcc)]
-        return {
-            target[1]: {"targets": [target], "cc": set(), "bcc": set()}
-            for target in (*plugin.targets, *copies)
-        }
+        return {target[1]: {"targets": [target]} for target in self._plugin.targets}
 
     def send(self, message: Message) -> bool:
         title, body = self._texts(message)
@@ -63,6 +58,7 @@ class Webhook(Service):
 
     def send(self, message: Message) -> bool:
         self._plugin.payload_extras["rarewatch"] = message.facts()
+        self._plugin.headers["Idempotency-Key"] = message.id
         return self._notify(*self._texts(message), message)
 
 
@@ -105,7 +101,7 @@ class PagerDuty(Service):
 
     def send(self, message: Message) -> bool:
         keys = [message.id]
-        if entry := message.entry:
+        if (entry := message.entry) and entry.kind != "warning":
             keys = [f"{entry.alarm}-{number}" for number in range(entry.escalations + 1)]
         if message.kind != "end" and not self._event("trigger", keys[-1], message):
             return False

@@ -19,7 +19,13 @@ from rarewatch.present.views import stream_key
 LATE = 60.0
 """Seconds after which a message says when it was due."""
 
-_HEADINGS: dict[Kind, str] = {"alarm": "Alarm", "escalation": "Escalation", "end": "Ended"}
+_HEADINGS: dict[Kind, str] = {
+    "alarm": "Alarm",
+    "escalation": "Escalation",
+    "reminder": "Reminder",
+    "warning": "Warning",
+    "end": "Ended",
+}
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+")
 _LONGEST_TITLE, _LONGEST_SENTENCE = 150, 1500
 
@@ -69,32 +75,39 @@ def single(entry: Entry, config: Config, now: float) -> Message:
     heading = _HEADINGS[entry.kind]
     if (entry.kind, entry.direction) == ("alarm", "better"):
         heading = "Improvement"
-    text = _line(entry.message, _LONGEST_SENTENCE)
+    text = _text(entry, config)
     if now - entry.at > LATE:
         text += f" (This message is late: it dates from {when(entry, config)}.)"
-    key = stream_key(tuple(entry.stream.values()))
-    links = {"Chart": stream_url(config.http.base_url, entry.monitor, key)}
+    links = _links(entry, config)
     if monitor and monitor.alert.runbook and entry.kind != "end":
         links["Runbook"] = monitor.alert.runbook
     title = _line(f"{heading}: {', '.join(names)}", _LONGEST_TITLE)
     return Message(entry.id, entry.kind, entry.severity, title, text, links, entries=[entry])
 
 
-def digest(entries: Sequence[Entry], folded: Counts, config: Config) -> Message:
-    """It counts everything, and lists what the outbox has kept: ends last."""
+def digest(
+    entries: Sequence[Entry], folded: Counts, config: Config, off_hours: bool = False
+) -> Message:
+    """It counts everything, and lists what the outbox has kept: ends last.
+
+    With `off_hours`, the entries have waited for the destination's hours.
+    """
     counts = Counter(folded) + Counter((entry.monitor, entry.kind) for entry in entries)
     monitors = sorted({monitor for monitor, _ in counts})
     text = "So much came at once, or waited for this receiver, that it is sent as one message."
+    if off_hours:
+        text = "This is what came outside your hours."
     if folded:
         text += f" Of the {counts.total():,}, {sum(folded.values()):,} are only counted here."
     items = [
         f"{name}: {tally({k: n for k, n in counts.items() if k[0] == name})}." for name in monitors
     ]
     items += [
-        f"{_HEADINGS[e.kind]}, {when(e, config)}: {_line(e.message, _LONGEST_SENTENCE)}"
+        f"{_HEADINGS[e.kind]}, {when(e, config)}: {_text(e, config)} "
+        + " ".join(_links(e, config).values())
         for e in sorted(entries, key=lambda entry: entry.kind == "end")
     ]
-    raised = {name for name, kind in counts if kind != "end"}
+    raised = {name for name, kind in folded if kind != "end"}
     severities = {entry.severity for entry in entries if entry.kind != "end"}
     severities |= {m.alert.severity for m in config.monitors if m.name in raised}
     severity = max(severities, key=lambda s: {"info": 0, "warning": 1}.get(s, 2), default="info")
@@ -118,13 +131,40 @@ def tally(counts: Mapping[tuple[str, Kind], int]) -> str:
 
 
 def monitor_of(entry: Entry, config: Config) -> Monitor | None:
-    return next((each for each in config.monitors if each.name == entry.monitor), None)
+    """The entry's monitor, with the overrides of its stream; None if it has been removed."""
+    monitor = next((each for each in config.monitors if each.name == entry.monitor), None)
+    if monitor is None or not entry.stream:
+        return monitor
+    return monitor.for_stream(tuple(entry.stream.values()))
 
 
-def when(entry: Entry, config: Config) -> str:
+def when(entry: Entry, config: Config, time: float | None = None) -> str:
+    """The entry's time, or another, by the clocks of its monitor."""
     monitor = monitor_of(entry, config)
-    local = datetime.fromtimestamp(entry.at, ZoneInfo(monitor.input.timezone) if monitor else UTC)
+    zone = ZoneInfo(monitor.input.timezone) if monitor else UTC
+    local = datetime.fromtimestamp(time or entry.at, zone)
     return f"{local.day} {local:%B %H:%M %Z}"
+
+
+def _text(entry: Entry, config: Config) -> str:
+    """The entry's sentence, and whether anybody has taken its alarm."""
+    text = _line(entry.message, _LONGEST_SENTENCE)
+    if entry.kind == "end":
+        return text
+    if entry.acknowledged_by is not None:
+        name = _line(entry.acknowledged_by, _LONGEST_TITLE) or "an operator"
+        return f"{text} Acknowledged by {name}."
+    if entry.open_since and entry.kind != "escalation":
+        since = when(entry, config, entry.open_since)
+        return f"{text} It paged on {since}, and nobody has acknowledged it."
+    return text
+
+
+def _links(entry: Entry, config: Config) -> dict[str, str]:
+    if entry.kind == "warning" and not entry.stream:
+        return {"All streams": f"{config.http.base_url}/"}
+    key = stream_key(tuple(entry.stream.values()))
+    return {"Chart": stream_url(config.http.base_url, entry.monitor, key)}
 
 
 def _facts(entry: Entry) -> dict[str, Any]:

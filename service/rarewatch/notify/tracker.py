@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from rarewatch.config import Config, Monitor
-from rarewatch.notify.pages import LabelSet, Page, pages_of
+from rarewatch.notify.pages import LabelSet, Page, pages_of, settings_of
 from rarewatch.present.views.models import StreamSummary
 
 LINGER = 900.0
@@ -62,7 +62,7 @@ def _current(tasks: Mapping[str, TaskAlarms], config: Config, now: float) -> Ite
     for task, alarms in tasks.items():
         monitors = {monitor.name: monitor for monitor in alarms.monitors}
         for stream in alarms.streams:
-            monitor = monitors[stream.monitor]
+            monitor = settings_of(monitors[stream.monitor], stream)
             for direction in stream.latest_alarms:
                 if stream.active[direction] and monitor.alert.pages(direction):
                     yield from pages_of(task, monitor, stream, direction, config.http.base_url, now)

@@ -10,6 +10,8 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from rarewatch.engine import REMEMBERED_COMMANDS, Engine, Ledger, Stream, Streams, monitor_name
+from rarewatch.engine.outbox import merged as merged_outboxes
+from rarewatch.engine.outbox import selected as selected_outbox
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.model.messages import Labels
 from rarewatch.state import entries, pages
@@ -45,7 +47,10 @@ class Snapshot:
             if kept := {labels: s for labels, s in streams.items() if keep(name, labels)}:
                 chosen[scope] = kept
         feeds = {scope: feed for scope, feed in self.ledger.feeds.items() if scope in chosen}
-        return Snapshot(replace(self.ledger, feeds=feeds), chosen)
+        outbox = selected_outbox(
+            self.ledger.outbox, lambda entry: keep(entry.monitor, tuple(entry.stream.values()))
+        )
+        return Snapshot(replace(self.ledger, feeds=feeds, outbox=outbox), chosen)
 
     @classmethod
     def merge(cls, snapshots: Iterable["Snapshot"]) -> "Snapshot":
@@ -57,6 +62,7 @@ class Snapshot:
         merged: Streams = {}
         for snapshot in snapshots:
             ledger.now = max(ledger.now, snapshot.ledger.now)
+            ledger.outbox = merged_outboxes([ledger.outbox, snapshot.ledger.outbox])
             ledger.commands = (ledger.commands + snapshot.ledger.commands)[-REMEMBERED_COMMANDS:]
             for scope, feed in snapshot.ledger.feeds.items():
                 if total := ledger.feeds.get(scope):

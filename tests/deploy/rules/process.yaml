@@ -119,3 +119,24 @@ tests:
           - {labels: '{alertname="RarewatchAlarm", severity="critical"}', value: 1}
           - {labels: '{alertname="RarewatchAlarmWarning", severity="warning"}', value: 1}
           - {labels: '{alertname="RarewatchAlarmInfo", severity="info"}', value: 1}
+
+  - name: an alarm is unacknowledged through a change of worker, until someone takes it
+    interval: 1m
+    input_series:
+      - series: rarewatch_alarm_active{job="rarewatch", pod="a", monitor="solder", severity="critical"}
+        values: 1x4 stale
+      - series: rarewatch_alarm_acknowledged{job="rarewatch", pod="a", monitor="solder", severity="critical"}
+        values: 0x4 stale
+      - series: rarewatch_alarm_active{job="rarewatch", pod="b", monitor="solder", severity="critical"}
+        values: _x10 1x10
+      - series: rarewatch_alarm_acknowledged{job="rarewatch", pod="b", monitor="solder", severity="critical"}
+        values: _x10 0x4 1x5
+    promql_expr_test:
+      - expr: count(stream:rarewatch_alarm_unacknowledged:max)
+        eval_time: 8m
+        exp_samples: [{labels: '{}', value: 1}]
+      - expr: count(stream:rarewatch_alarm_unacknowledged:max)
+        eval_time: 13m
+        exp_samples: [{labels: '{}', value: 1}]
+      - expr: count(stream:rarewatch_alarm_unacknowledged:max)
+        eval_time: 16m

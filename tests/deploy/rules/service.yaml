@@ -359,3 +359,17 @@ tests:
         exp_samples: [{labels: '{severity="warning", kind="shared_group"}', value: 1}]
       - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchKafkaSetUp", alertstate="firing"})
         eval_time: 125m
+
+  - name: a refused message is reported while its warning stands
+    interval: 1m
+    input_series:
+      - series: rarewatch_monitor_warning{job="rarewatch", monitor="solder", task="a", reason="message_refused"}
+        values: _x3 1x5 stale
+      - series: rarewatch_monitor_warning{job="rarewatch", monitor="paint", task="a", reason="silent_feed"}
+        values: 1x20
+    promql_expr_test:
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchNotificationRefused", alertstate="firing"})
+        eval_time: 5m
+        exp_samples: [{labels: '{severity="warning", monitor="solder"}', value: 1}]
+      - expr: count without (alertname, alertstate, job) (ALERTS{alertname="RarewatchNotificationRefused", alertstate="firing"})
+        eval_time: 16m

@@ -1,8 +1,13 @@
 """What goes into the outbox, and when it may come out."""
 
+import zlib
+
+import msgspec
 import pytest
 
 from rarewatch.engine.outbox import ALERTMANAGER, MAX_ENTRIES, Queue, Receipt, Routes
+from rarewatch.engine.storage.parts import Page
+from rarewatch.state import Snapshot, snapshot_of
 from tests.support.engine import DAY, HOUR, NOON, Bench, at
 from tests.support.worker import GAPS, JUMP
 
@@ -10,15 +15,21 @@ EVENTS = {"input": {"kind": "events", "time": "t", "lateness": "0s"}, "baseline"
 BURST = [*range(-20 * 3600, 1, 3600), *range(60, 900, 60)]
 
 
+def notifying(monitor):
+    return {**monitor, "alert": {"notify": "quality", **monitor.get("alert", {})}}
+
+
 class Routed(Bench):
-    """Every monitor tells the list `quality`, which has the destinations `mail` and `hook`."""
+    """By default a monitor tells the list `quality`, with the destinations `mail` and `hook`."""
 
     def __init__(self, *monitors, now=NOON):
         self.route(mail=("quality",), hook=("quality",))
-        super().__init__(*(monitors or [GAPS]), now=now, router=lambda: self.routes)
+        monitors = map(notifying, monitors or [GAPS])
+        super().__init__(*monitors, now=now, router=lambda: self.routes)
 
-    def route(self, lists=("quality",), **destinations):
-        self.routes = Routes({"solder": lists, "paint": lists}, destinations)
+    def route(self, **destinations):
+        self.routes = Routes(destinations)
+        return self
 
     def queue(self, key="mail"):
         return self.save().engine.outbox.committed.get(key, Queue())
@@ -66,15 +77,13 @@ def test_an_alarm_its_escalations_and_its_end_are_each_told_once():
 )
 def test_every_end_reaches_those_who_were_told(end):
     bench = Routed().values(JUMP, line="A").save().restart()
-    bench.routes = bench.routes._replace(monitors={})
-    end(bench)
+    end(bench.reconfigure(GAPS))
     assert bench.kinds() == ["alarm", "end"]
 
 
 def test_an_end_is_not_told_without_its_alarm():
-    bench = Routed()
-    bench.route(lists=(), mail=("quality",))
-    bench.values(JUMP, line="A").route(mail=("quality",))
+    bench = Routed({**GAPS, "alert": {"notify": []}}).values(JUMP, line="A")
+    bench.reconfigure(notifying(GAPS))
     assert bench.command("resolve").kinds() == []
 
 
@@ -139,5 +148,36 @@ def test_a_corrected_destination_inherits_and_a_removed_one_is_dropped():
 
 def test_alertmanager_is_owed_no_end():
     bench = Routed()
-    bench.route(lists=(ALERTMANAGER,), **{ALERTMANAGER: (ALERTMANAGER,)})
+    bench.route(**{ALERTMANAGER: (ALERTMANAGER,)})
     assert bench.values(JUMP, line="A").command("resolve").kinds(ALERTMANAGER) == ["alarm"]
+
+
+def test_what_release_0_2_stored_is_delivered_and_not_told_again():
+    bench = Routed().values(JUMP, line="A").save()
+    [alarm] = bench.of("alarm")
+    [stream] = bench.engine.watches["solder"].streams.values()
+    page = [alarm.id, True, NOON + 900, "", 0.0, ["quality"], 0]
+    stream.note(pages={"worse": msgspec.convert(page, Page)})
+    entry = [alarm.id, "alarm", alarm.id, "solder", {"line": "A"}, "worse", "high", "Old.", NOON, 0]
+    queues = {"mail": [["quality"], 3, [entry], {}, None], "hook": [["quality"], 4, [], {}, None]}
+    bench.engine.outbox.load(zlib.compress(msgspec.msgpack.encode(queues)))
+    bench.save().restart().wait(5)
+    assert [entry.message for entry in bench.queue().entries] == ["Old."]
+    assert bench.kinds("hook") == []
+    assert bench.command("resolve").kinds("hook") == ["end"]
+
+
+def test_an_export_holds_what_waits_however_it_is_divided_and_joined():
+    bench = Routed().storm(MAX_ENTRIES + 5)
+    bench.engine.outbox.settle("hook", whole(bench.queue("hook")))
+    before = bench.queue()
+    snapshot = snapshot_of(bench.engine)
+    halves = [
+        snapshot.select(lambda _, labels, odd=odd: int(labels[0][1:]) % 2 == odd) for odd in (0, 1)
+    ]
+    bench.pages = dict(Snapshot.merge(halves).pages(1))
+    bench.live = 1, len(bench.pages)
+    after = bench.restart().wait(5).queue()
+    assert sorted(e.id for e in after.entries) == sorted(e.id for e in before.entries)
+    assert after.folded == {("solder", "alarm"): 5}
+    assert bench.kinds("hook") == []

@@ -19,6 +19,7 @@ from tests.support.worker import GAPS, JUMP, Worker
 class Receiver:
     def __init__(self):
         self.alerts, self.logins, self.status = [], [], 200
+        self.refuses = lambda alert: False
         self.answering = asyncio.Event()
         self.answering.set()
 
@@ -26,6 +27,8 @@ class Receiver:
         alerts = await request.json()
         self.logins.append(request.headers.get("Authorization"))
         await self.answering.wait()
+        if any(map(self.refuses, alerts)):
+            return web.Response(status=400)
         if self.status == 200:
             self.alerts += alerts
         return web.Response(status=self.status)

@@ -314,7 +314,16 @@ class Page(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """On the engine's clock."""
     told: tuple[str, ...] = ()
     escalations: int = 0
-    """The lists of destinations that know of the open alarm, and of how many escalations."""
+    """The lists of destinations that know of `alarm`, and of how many escalations."""
+    alarm: str = ""
+    """The newest alarm. What is known of it outlasts its end, since late data may reopen it."""
+    paged: bool = False
+    """That alarm has been active."""
+    since: float | None = None
+    """On the wall clock, when it began to page. A route's `after` counts from here."""
+    informed: dict[str, float] = {}
+    """The destinations that know of it, by key, with the wall-clock time of their last message.
+    A route's `every` counts from there."""
 
 
 class Acknowledgement(msgspec.Struct, array_like=True, frozen=True, gc=False):

@@ -14,6 +14,7 @@ PHASES: tuple[Phase, ...] = get_args(Phase)
 
 HELPS = {
     "alarm_active": "1 while an alarm is open or held. It pages unless its severity is none.",
+    "alarm_acknowledged": "1 while an active alarm has been acknowledged.",
     "alarm_info": "The identity and the text of the newest page of an active alarm.",
     "alarms_total": "Alarms opened.",
     "last_alarm_timestamp_seconds": "Event time of the newest alarm.",
@@ -58,6 +59,8 @@ def stream_table(
             labels = alarm_labels(monitors[stream.monitor], stream, direction)
             written.add(frozenset(labels.items()))
             table.add("alarm_active", labels, stream.active[direction])
+            alarm = stream.latest_alarms.get(direction) if stream.active[direction] else None
+            table.add("alarm_acknowledged", labels, bool(alarm and alarm.acknowledged))
             _add_alarms(table, stream, direction)
     for stream in detailed:
         _add_stream(table, stream)

@@ -48,9 +48,11 @@ HELPS = {
     "monitor_expected_signals_total": "False signals that the designs predict so far.",
     "alertmanager_requests_total": "Requests made for direct delivery, by outcome.",
     "notifications_total": "Attempts to send a message to a destination, by outcome.",
-    "notifications_waiting": "Alarms, escalations and ends that a destination has yet to accept.",
+    "notifications_waiting": "Messages that are due, and that a destination has yet to accept.",
     "notifications_oldest_timestamp_seconds": "Since when the oldest of them has waited.",
-    "notifications_dropped_total": "Those that were dropped, as their destination was removed.",
+    "notifications_held": "Messages that wait for a destination's hours, or for alert.hold.",
+    "notifications_set_aside_total": "Messages that a destination has refused for good.",
+    "notifications_dropped_total": "Messages that were dropped, as their destination was removed.",
 }
 
 
@@ -85,7 +87,11 @@ def add_notifications(table: Table, figures: Figures) -> None:
         labels = {"destination": name}
         table.add("notifications_waiting", labels, count)
         table.add("notifications_oldest_timestamp_seconds", labels, oldest)
-        for outcome in ("ok", "failed") if name != ALERTMANAGER else ():
+        if name == ALERTMANAGER:
+            continue
+        table.add("notifications_held", labels, figures.held.get(name, 0))
+        table.add("notifications_set_aside_total", labels, figures.set_aside[name])
+        for outcome in ("ok", "failed"):
             attempts = figures.attempts[name, outcome == "ok"]
             table.add("notifications_total", {**labels, "outcome": outcome}, attempts)
 

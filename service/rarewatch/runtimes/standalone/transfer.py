@@ -14,9 +14,7 @@ def export_state(config: Config) -> Snapshot:
     if not path.exists():
         raise RarewatchError(f"there is no state file at {path.absolute()}; check `state.path`")
     with read(path) as contents:
-        snapshot = _snapshot(contents)
-    snapshot.ledger.outbox = b""  # or each import would send those messages again
-    return snapshot
+        return _snapshot(contents)
 
 
 def import_state(config: Config, snapshot: Snapshot, *, replace: bool) -> None:
