@@ -46,6 +46,8 @@ class Entry(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """How many of the alarm's escalations have been told, this one included."""
     lists: tuple[str, ...] = ()
     """Those that it is sent to, whose `hours` it waits for."""
+    closed: tuple[str, ...] = ()
+    """Those of them that were outside their hours, for which it is to be part of a digest."""
     open_since: float | None = None
     """When the alarm paged, if that was before this entry."""
     acknowledged_by: str | None = None

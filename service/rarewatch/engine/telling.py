@@ -189,7 +189,7 @@ class Telling:
 
     def _entry(self, stream: Stream, direction: Direction, kind: Kind, message: str) -> Entry:
         monitor, page = self._monitor.for_stream(stream.labels), page_of(stream, direction)
-        now = self._context.ledger.now
+        now, zone = self._context.ledger.now, monitor.input.timezone
         taken = (each.by for each in stream.status.acknowledgements if each.alarm == page.alarm)
         return Entry(
             id=f"{page.id}-{math.floor(now)}" if kind == "reminder" else page.id,
@@ -203,6 +203,7 @@ class Telling:
             at=now,
             escalations=page.escalations,
             lists=page.told,
+            closed=tuple(r.to for r in monitor.alert.routes if r.opens_at(now, zone) > now),
             open_since=page.since if page.since != now else None,
             acknowledged_by=next(taken, None),
         )

@@ -64,7 +64,7 @@ class Batcher:
 
         self._told = {key: at for key, at in self._told.items() if at > now - STORM_WINDOW}
         storm = bool(news) and len(self._told.keys() | {e.alarm for _, e in news}) > STORM
-        off_hours = any(timetable.opens_at(e, queues[task], e.at) > e.at for task, e in news)
+        off_hours = any(timetable.came_off_hours(e, queues[task]) for task, e in news)
         if (folded or storm) and 0 <= now - self._digest_at < DIGEST_EVERY:
             waiting = {entry.alarm for _, entry in news}
             owned = [(task, entry) for task, entry in owned if entry.alarm not in waiting]

@@ -36,7 +36,7 @@ def describe_plan(
     if not alert.routes:
         yield "It notifies no list."
     for route in sorted(alert.routes, key=lambda route: route.after):
-        yield f"\n{route.to}: {_timing(route)}"
+        yield from ("", f"{route.to}: {_timing(route)}")
         if route.hours:
             zone = monitor.input.timezone
             first = datetime.fromtimestamp(route.opens_at(now + route.after, zone), ZoneInfo(zone))
@@ -44,7 +44,7 @@ def describe_plan(
             yield f"  An alarm now would reach it on {first:%A} {first.day} {first:%B at %H:%M}."
         yield from (f"  {describe_destination(each)}" for each in directory.members(route.to))
     if alert.routes:
-        yield "\nWhoever was told of an alarm also gets its escalations and its end."
+        yield from ("", "Whoever was told of an alarm also gets its escalations and its end.")
     if config.alertmanager:
         yield "Alertmanager gets every page at once."
 

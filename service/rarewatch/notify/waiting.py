@@ -39,6 +39,12 @@ class Timetable:
             time = max(time, entry.held_until, self.triggered.get(entry.alarm, 0.0) + entry.hold)
         return self.opens_at(entry, queue, time)
 
+    def came_off_hours(self, entry: Entry, queue: Queue) -> bool:
+        """By the hours in force, or by those that were when it came."""
+        own = set(entry.lists) & set(queue.lists)
+        was_closed = bool(own) and own <= set(entry.closed)
+        return was_closed or self.opens_at(entry, queue, entry.at) > entry.at
+
     def ready(self, queue: Queue, now: float) -> Queue:
         """The part of a queue that may go now. An alarm's entries stay in order."""
         entries, held_alarms = [], set[str]()

@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import re
 import time
 from email.utils import formatdate
 
@@ -18,6 +19,7 @@ from rarewatch.model.errors import ConfigError
 from rarewatch.notify import plugins, texts
 from rarewatch.notify.destinations import Directory
 from tests.support.receivers import Mailbox, Webhook, private_certificate
+from tests.support.tools import ROOT
 
 LABEL = "A\r\nBcc: x@evil.example =?utf-8?q?hi?= <b>&<!channel> <at>Al</at> [a](http://b) *c* é"
 FLAT = LABEL.replace("\r\n", " ")
@@ -363,3 +365,11 @@ def test_notify_test_says_who_is_told_of_a_stream_and_when(tmp_path, mailbox):
     assert not mailbox.mails
     run("line=1", "--send")
     assert {m["X-To"] for m in mailbox.mails} == {"line_1@plant.example", "manager@plant.example"}
+
+
+def test_the_plant_in_the_manual_is_told_as_shown(tmp_path, monkeypatch):
+    page = (ROOT / "docs" / "tasks" / "route-pages.md").read_text()
+    config, command, shown, *_ = re.findall(r"```\w*\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "rarewatch.yaml").write_text(config)
+    monkeypatch.chdir(tmp_path)
+    assert CliRunner().invoke(build_app(), command.split()[1:]).output == shown
