@@ -167,8 +167,8 @@ class _Sender:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._settled.wait(), FAREWELL)
         finally:
-            await self.loop.close(0.0)
-            await self._session.close()
+            async with self._session:
+                await self.loop.close(0.0)
 
     async def take(self) -> list[Page]:
         if not self._round:

@@ -19,12 +19,14 @@ from tests.support.worker import GAPS, JUMP, Worker
 class Receiver:
     def __init__(self):
         self.alerts, self.logins, self.status = [], [], 200
+        self.offered = []
         self.refuses = lambda alert: False
         self.answering = asyncio.Event()
         self.answering.set()
 
     async def handle(self, request):
         alerts = await request.json()
+        self.offered = alerts
         self.logins.append(request.headers.get("Authorization"))
         await self.answering.wait()
         if any(map(self.refuses, alerts)):

@@ -366,7 +366,7 @@ async def test_overflow_is_one_more_page_only_after_an_outage(tmp_path, manager,
         manager.status = 503 if outage else 200
         await site.alarm(*range(MAX_ENTRIES + 5))
         if outage:
-            await until(lambda: len(manager.logins) > 10)
+            await until(lambda: any("line" not in alert["labels"] for alert in manager.offered))
             manager.status = 200
         await until(lambda: manager.alerts)
         await asyncio.sleep(0.1)
