@@ -62,15 +62,18 @@ class Input(Section):
     """The path of the time. `events` need it."""
     time_format: Annotated[str | None, AfterValidator(canonical_time_format)] = None
     """A strptime pattern in quotes, `day_first`, `month_first`, `excel`, `decimal_year`, or the
-    unit of a plain number, from `nanoseconds` to `weeks`."""
+    unit of a plain number, from `nanoseconds` to `months`. A pattern may have `%q` for the quarter,
+    and `%E` for the epidemiological week."""
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
     """Of times without an offset, the calendar, windows and sentences."""
     id: FieldPath | None = None
-    """The path of an id. An event that repeats a recent id of its stream is dropped; one without is
-    kept."""
+    """The path of an id, by which a message that is sent twice counts once. One without is kept."""
+    on_repeat: Literal["drop", "replace"] = "drop"
+    """With `replace`, a message with a known `id` corrects the earlier one. It may move it to another
+    stream, and withdraws it if it fails `where`. So does a tombstone or a Debezium delete."""
     id_memory: int = Field(1000, ge=1, le=1_000_000)
-    """How many ids each stream remembers. Unless stated, also all of the last half hour, up to
-    100,000."""
+    """How many ids each stream remembers. Unless stated, also those of all the rows that it
+    keeps."""
     each: FieldPath | None = None
     """The path of an array of events."""
     resolution: Annotated[float, Field(ge=0)] | str | None = Field(None, union_mode="left_to_right")
@@ -146,6 +149,8 @@ class Input(Section):
         for key in sorted(_SPECIFIC - needed - optional):
             if getattr(self, key) is not None:
                 raise ValueError(f"kind `{self.kind}` takes no `{key}`")
+        if self.on_repeat == "replace" and not (self.id and self.time):
+            raise ValueError("`on_repeat: replace` needs `id` and `time`, to find the earlier row")
         if self.period and self.time is None:
             raise ValueError("`period` needs `time`, to tell which periods have no count")
         if self.missing == "zero" and (self.kind in ("gaps", "measurements") or not self.observed):

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from rarewatch.config.base import Section
 from rarewatch.config.chart import ChartConfig
-from rarewatch_charts.adaptive import AdaptiveCusum, RunningLevel
+from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.baselines import CountBaseline
 from rarewatch_charts.composite import LONGEST_WINDOW, composite_cusum_chart
 from rarewatch_charts.composite.hypotheses import GammaPrior, Hypotheses, Interval, NormalPrior
@@ -16,6 +16,7 @@ from rarewatch_charts.contract import Baseline, Chart, DesignError, Direction, F
 from rarewatch_charts.cusum import bayes_cutoff, cusum_chart
 from rarewatch_charts.cusum.core import Tuning
 from rarewatch_charts.ewma import LEAST_WEIGHT, EwmaChart
+from rarewatch_charts.scan import ScanChart
 
 _PLAIN_GAPS = ("exponential", "rayleigh", "weibull", "auto")
 
@@ -106,14 +107,9 @@ class CusumConfig(ChartConfig):
     def build_adaptive(self, level: RunningLevel, arl0: float, downward: bool) -> Chart:
         measurements = level.family == "measurements"
         side = _side(self.shift, self.direction, measurements)
-        effects = self.shift and [abs(self.shift if measurements else math.log(self.shift))]
-        return AdaptiveCusum(
-            level,
-            side,
-            arl0=arl0,
-            effects=effects or None,
-            cutoff=self._cutoff(),
-            downward=downward,
+        effect = self.shift and abs(self.shift if measurements else math.log(self.shift))
+        return ScanChart(
+            level, side, arl0=arl0, effect=effect, cutoff=self._cutoff(), downward=downward
         )
 
     def watches(self, family: Family) -> Sides:

@@ -85,6 +85,9 @@ class Monitor(Section):
     """The customer's limit, such as `500ppm`, `0.05%` or a number in the monitor's unit. It does
     not page."""
     overrides: tuple[Override, ...] = Field((), max_length=1000)
+    keep: Annotated[Duration, Field(gt=0)] = 730 * 86400.0
+    """How long single defects are kept, counted back from a stream's newest; at least for
+    `accept_late`. Older ones become daily totals, which are kept for five years."""
     keyed: bool = False
     """A promise that each stream stays in one partition. `$key` in `by` implies it."""
     backfill: bool = False

@@ -7,12 +7,13 @@ from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.design.model import ChartDesign, Delay
 from rarewatch.design.situation import Situation
 from rarewatch.engine import limits_json
-from rarewatch_charts.adaptive import AdaptiveCusum, PredictiveChart
+from rarewatch_charts.adaptive import PredictiveChart
 from rarewatch_charts.composite import CompositeCusum
 from rarewatch_charts.contract import Chart
 from rarewatch_charts.cusum import Cusum
 from rarewatch_charts.ewma import EwmaChart
 from rarewatch_charts.mirror import Mirrored
+from rarewatch_charts.scan import ScanChart
 from rarewatch_charts.shewhart import CqcChart
 
 MONTH = 30 * SECONDS["d"]
@@ -143,7 +144,7 @@ def _delay(situation: Situation, chart: Chart, shift: float) -> Delay:
         extras["median"] = (
             chart.median_run_length(mirror * shift) if run.sd > 1e-6 * run.mean else run.mean
         )
-    if isinstance(chart, AdaptiveCusum) and not calm:
+    if isinstance(chart, ScanChart) and not calm:
         _, extras["median"], extras["missed"] = chart.delay(shift)
     # A few unlucky baselines can swamp the average. Then the typical stream says more,
     # as it does where a change may be learned as normal, and never signalled.

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 from rarewatch.config import Monitor
 from rarewatch.config.monitor import UNIT_SECONDS
-from rarewatch.engine.alarms import Alarms
+from rarewatch.engine.alarms.suspects import Explaining
+from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import NUMERIC_FAILURE
-from rarewatch.engine.explaining import Explaining
+from rarewatch.engine.detect import Detector
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.settings import Settings
-from rarewatch.engine.storage.stream import Stream, is_report
+from rarewatch.engine.storage.stream import Stream
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Adoption:
     recorder: Recorder
     baselines: Baselines
     alarms: Alarms
+    detector: Detector
     observer: InputObserver
     explaining: Explaining
 
@@ -49,7 +51,7 @@ class Adoption:
             if stream.progress.meter and not monitor.volume:
                 self._back_to_time(stream)
             if self.baselines.adopt(stream):
-                self.alarms.adopt(stream)
+                self.detector.adopt(stream)
                 return
         except NUMERIC_FAILURE as error:
             failure = error
@@ -64,9 +66,7 @@ class Adoption:
         """The monitor no longer has a `volume`."""
         meter, stream.progress.meter = stream.progress.meter, None
         stream.seal()
-        defects = [entry for entry in stream.inbox.items if not is_report(entry)]
-        stream.inbox.truncate(0)
-        stream.inbox.items += defects
+        stream.anchors.truncate(0)
         if meter and stream.model.metered:
             self.alarms.end_all(stream, "config", stream.arrival.newest)
             self.observer.interrupt(stream)

@@ -1,5 +1,6 @@
 """What all the parts of one engine share: the time, and the output so far."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -64,11 +65,13 @@ class Feed(msgspec.Struct, omit_defaults=True):
     """How many of them lacked each path."""
     without_id: int | None = 0
     """Events with no id under those settings; None once one has had it."""
+    rewound: tuple[float, float] | None = None
+    """The time to which it was last rewound, and the wall clock then."""
 
     def count_expected(self, streams: Iterable[Stream]) -> None:
         """Add the signals that chance alone would give in the streams' new observations."""
         for stream in streams:
-            if (new := stream.progress.index - stream.counted) > 0:
+            if (new := stream.judged - stream.counted) > 0:
                 stream.counted += new
                 self.expected_signals += new * stream.hazard
                 self.expected_alarms += new * stream.paging_hazard
@@ -102,6 +105,13 @@ class Context:
     """The wall clock of a replay, which only decides whether a sentence needs a date."""
     changed: bool = False
     """The ledger needs saving."""
+    caught_up: bool = False
+    by_hand: bool = False
+    """The batch in hand is a defect that a person logged."""
+    observing: float = -math.inf
+    """The time of the row that is being observed."""
+    causes: list[float] = field(default_factory=list)
+    """For each record of the run in hand, the time of the row that brought it about."""
 
     @property
     def produced_at(self) -> float | None:

@@ -7,7 +7,8 @@ from operator import itemgetter
 
 from rarewatch.config import Monitor
 from rarewatch.config.volume import SUFFIX
-from rarewatch.engine import loading, parking, runs
+from rarewatch.engine import loading, parking
+from rarewatch.engine.batches import Batch
 from rarewatch.engine.context import Context, Ledger, Observer, Output
 from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
 from rarewatch.engine.outbox import Outbox, Router
@@ -86,15 +87,18 @@ class Engine:
         topic: str | None = None,
         monitors: Collection[str] | None = None,
         caught_up: bool = True,
+        by_hand: bool = False,
     ) -> None:
         """Take the readings of one topic, or with no `topic` those meant for every monitor.
 
-        `monitors` names those that the messages were read for, if not all were.
+        `monitors` names those that the messages were read for, if not all were. A defect that is
+        logged `by_hand` is never late, and repeats no row of a file.
         """
         if not readings:
             return
         self._set_time(now, caught_up)
         context = self.context
+        context.by_hand, context.caught_up = by_hand, caught_up
         pipelines = {n: p for n, p in self.watches.items() if topic in (None, *p.monitor.topics)}
         if monitors is not None:
             pipelines = {name: each for name, each in pipelines.items() if name in monitors}
@@ -122,36 +126,42 @@ class Engine:
         self, batch: Readings, pipelines: dict[str, Pipeline], faults: dict[int, list[Fault]]
     ) -> Counter[int]:
         """Take the events, add to the faults by place, and count the messages by their outcome."""
-        monitors, labels, times, ids, measures = batch.events
-        records, causes = self.context.output.records, list[int]()
-        written = len(records)
-        rows = runs.absorb(pipelines, batch.events, causes)
-        latest = 0
-        places = batch.places.tolist() if rows else []
+        records, admitted = self.context.output.records, Batch(batch)
+        written, shares = len(records), admitted.by_monitor()
+        self.context.causes.clear()
+        for name in {
+            **shares,
+            **{
+                name: ()
+                for name, each in pipelines.items()
+                if each.monitor.input.on_repeat == "replace"
+            },
+        }:
+            if name in self.watches:
+                admitted.admit(self.watches[name], shares.get(name, ()))
+            else:
+                admitted.filter_out(shares[name])
+        if len(admitted.causes) == len(records) - written > 1:
+            in_order = sorted(
+                zip(admitted.causes, records[written:], strict=True), key=itemgetter(0)
+            )
+            records[written:] = [record for _, record in in_order]
         lesser: dict[int, list[int]] = {}  # by place, the outcomes of events that were not used
-        for row in runs.absorb_units(pipelines, batch, rows):
-            place, name, outcome = places[row], monitors[row].removesuffix(SUFFIX), FILTERED
-            if (pipeline := self.watches.get(name)) is not None:
-                self.context.in_hand = batch.messages, place
-                event = Event(monitors[row], labels[row], times[row], ids[row], measures[row])
-                admit = pipeline.admit_output if event.measure.output else pipeline.admit
-                try:
-                    outcome = admit(event)
-                except Rejected as error:
-                    faults.setdefault(place, []).append(Fault(name, error.code, error.reason))
-            if outcome != USED:
-                lesser.setdefault(place, []).append(outcome)
-            if causes and len(records) > written + len(causes):
-                latest = max(latest, row)
-                causes += [latest] * (len(records) - written - len(causes))
-        if causes:
-            end = written + len(causes)
-            in_order = sorted(zip(causes, records[written:end], strict=True), key=itemgetter(0))
-            records[written:end] = [record for _, record in in_order]
+        for row, outcome in sorted(admitted.refusals.items()):
+            place = int(batch.places[row])
+            if isinstance(outcome, Rejected):
+                name = batch.events.monitors[row].removesuffix(SUFFIX)
+                faults.setdefault(place, []).append(Fault(name, outcome.code, outcome.reason))
+            lesser.setdefault(place, []).append(
+                FILTERED if isinstance(outcome, Rejected) else outcome
+            )
         counts = batch.counts
         odd = {place: max(own) for place, own in lesser.items() if len(own) == counts[place]}
         outcomes = Counter((odd | dict.fromkeys(faults, REJECTED)).values())
         outcomes[FILTERED] += len(batch.eventless) - sum(not counts[place] for place in faults)
+        outcomes[FILTERED] -= sum(
+            not counts[place] for place in admitted.withdrawing - faults.keys()
+        )
         outcomes[USED] = len(batch) - outcomes.total()
         return outcomes
 
@@ -168,6 +178,7 @@ class Engine:
         if not caught_up:
             return
         self.context.in_hand = None
+        self.context.causes.clear()
         for pipeline in self.watches.values():
             pipeline.tick()
         if self.context.ledger.clock - self._clock_saved >= SAVE_CLOCK_EVERY:

@@ -1,270 +1,370 @@
-"""Admitting a message to its stream: duplicates, holes, lateness, and its place in time."""
+"""Admitting rows to a stream's book: repeats, pauses, lateness, and their place in time.
+
+A stream takes its share of a batch a run at a time, where a run is in order of time. A single
+message is a run of one.
+"""
 
 import math
+from array import array
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
-from itertools import repeat
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
 
 from rarewatch.config import Monitor
-from rarewatch.engine import coverage
-from rarewatch.engine.context import Context
+from rarewatch.engine.context import Context, Feed
+from rarewatch.engine.detect.every_defect import EveryDefect
+from rarewatch.engine.ledger import Columns, LedgerRow, Source, matching
+from rarewatch.engine.ledger.logs import id_marks
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.revision import Revision
-from rarewatch.engine.sequencer import REACH, UNIT, Sequencer, edge
+from rarewatch.engine.sequencer import Sequencer, edge
 from rarewatch.engine.silence import Silence, next_pulse
-from rarewatch.engine.storage.logs import id_marks
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import CLOCK_SKEW, TimeBase, Watermark
+from rarewatch.engine.timebase import TimeBase, Watermark
 from rarewatch.engine.timebase.local import rfc3339
 from rarewatch.engine.timebase.output import ABSURD
 from rarewatch.model.errors import Rejected
-from rarewatch.model.messages import Event, Measure
+from rarewatch.model.messages import Measure
 
 OUTCOMES = ("filtered", "duplicate", "used", "rejected")
 """A message with several events takes the last of these that any of them has."""
 FILTERED, DUPLICATE, USED, REJECTED = range(4)
 
-ID_SPELL = 1800.0
-MAX_RECENT_IDS = 100_000
-"""Unless `id_memory` is given, so many ids are kept for a spell or two, for a batch sent again."""
+Refusals = dict[int, int | Rejected]
+"""By their place in a run, what became of the rows that were not used."""
 
 
-def _is_loaded_through(stream: Stream, time: float) -> bool:
-    return any(span.last >= time for span in stream.status.loaded)
+def identity(row_id: str, measure: Measure) -> str:
+    """Reports of output have ids of their own."""
+    return f"\0{row_id}" if measure.output else row_id
 
 
+@dataclass
 class Intake:
-    def __init__(
-        self,
-        monitor: Monitor,
-        context: Context,
-        watermark: Watermark,
-        observer: InputObserver,
-        sequencer: Sequencer,
-        revision: Revision,
-        silence: Silence,
-    ) -> None:
-        self._source, self._context, self._ledger = monitor.input, context, context.ledger
-        self._watermark, self._observer, self._volume = watermark, observer, monitor.volume
-        self._sequencer, self._revision, self._silence = sequencer, revision, silence
-        self._recent_ids = 0 if "id_memory" in monitor.input.model_fields_set else MAX_RECENT_IDS
+    monitor: Monitor
+    context: Context
+    feed: Feed
+    watermark: Watermark
+    observer: InputObserver
+    sequencer: Sequencer
+    revision: Revision
+    silence: Silence
+    every_defect: EveryDefect
 
-    def admit(self, stream: Stream, event: Event) -> int:
-        """Take an event, or raise Rejected with the stream untouched. Returns the outcome."""
-        time, status, arrival = event.time, stream.status, stream.arrival
-        identity = self._identity(event) if self._volume and event.measure.output else event.id
-        if identity is not None and stream.ids.has_any(marks := id_marks([identity])):
-            return DUPLICATE
-        if (
-            status.loaded
-            and self._is_live
-            and coverage.repeats(stream, event, self._context.produced_at)
-        ):
-            return DUPLICATE
-        if event.measure.output:
-            self._check_quantity(stream, event.measure.value)
-        paused = (status.holes or status.state == "paused") and self._is_paused(stream, time)
-        back = None
-        if time is not None and not paused and time < edge(stream.progress):
-            back = self._way_back(stream, time)
-
-        self._note_message(stream)
-        if identity is not None:
-            self._remember(stream, marks, (time,))
-        if paused:
-            return FILTERED
-        if time is None:
-            self._sequencer.take(stream, None, event.measure)
-            return USED
-        if stream.status.holes and (hole := TimeBase.hole_at(stream, time)):
-            self._silence.disprove(stream, hole, time)
-        if arrival.newest is None or time >= arrival.newest:
-            if status.loaded and self._is_live:
-                coverage.meet(stream, time)
-            if arrival.newest is None:
-                arrival.first = time
-            arrival.newest, arrival.arrived = time, self._ledger.clock
-        if self._volume:
-            self._note_sort(stream, time, event.measure)
-        if back is not None:
-            self._revision.go_back(stream, back)
-        self._sequencer.insert(stream, (time, event.measure))
-        if stream not in self._revision.pending:
-            self._sequencer.release_due(stream, self._watermark.settled(stream))
-        if stream.status.notices and stream.held == 1:
-            Recorder.withdraw(stream, "events_held")
-        return USED
-
-    def admit_run(
+    def admit(
         self,
         stream: Stream,
-        times: list[float],
-        ids: list[str | None] | None,
-        measures: Iterable[Measure],
-    ) -> list[int] | None:
-        """Take events at once, if they come in order and none is refused; else take none.
+        times: Sequence[float] | None,
+        ids: list[str | None],
+        measures: list[Measure],
+        written: float | None,
+    ) -> Refusals:
+        """Take a run of rows and reports, and observe what is due. `times` is None if they have none.
 
-        Returns, for each record that came of them, which of them would have brought it about.
+        `written` is when the broker got the last of them, if that is known.
         """
-        entries, records = stream.inbox.items, self._context.output.records
-        if not self._goes_on(stream, times) or times[-1] > self._ledger.now + CLOCK_SKEW:
-            return None
-        if ids is not None and any(ids):
-            if None in ids or stream.ids.has_any(marks := id_marks(ids)):  # type: ignore[arg-type]
-                return None
-            self._remember(stream, marks, times)
-        self._note_message(stream)
-        stream.arrival.newest, stream.arrival.arrived = times[-1], self._ledger.clock
-        first, written, lateness = len(entries), len(records), self._source.lateness
-        entries += zip(times, measures, strict=False)
-        causes: list[int] = []
+        size, rows = len(measures), stream.book.rows
+        timed = times is not None
+        if times is None:
+            first = max(rows.last, 0.0) + 1
+            times = [first + number for number in range(size)]
+        marks = self._marks(ids, measures)
+        refusals: Refusals = {}
+        if self._needs_a_look(stream, times[0], timed, marks):
+            refusals = self._screen(
+                stream, list(map(LedgerRow, times, measures, ids)), timed, written
+            )
+        if len(refusals) < size or FILTERED in refusals.values():
+            self._note_message(stream)
+        if refusals:
+            self.remember(
+                stream,
+                [
+                    identity(each, measures[n])
+                    for n, each in enumerate(ids)
+                    if each is not None and refusals.get(n, FILTERED) == FILTERED
+                ],
+            )
+            used = [number not in refusals for number in range(size)]
+            times, ids = list(compress(times, used)), list(compress(ids, used))
+            measures = list(compress(measures, used))
+        elif marks:
+            stream.ids.add(marks, self._ids_kept(stream, size))
+        if measures:
+            self.enter(stream, times, ids, measures, written, timed=timed)
+        return refusals
 
-        def applied(position: int) -> None:
-            if new := len(records) - written - len(causes):
-                time, own = entries[position][0], max(position - first, 0)
-                frees = bisect_left(times, time, own, len(times) - 1, key=lambda t: t - lateness)
-                causes.extend([frees] * new)
-
-        self._sequencer.release(stream, times[-1] - lateness, applied=applied)
-        return causes
-
-    def _goes_on(self, stream: Stream, times: list[float]) -> bool:
-        """Whether these times are in order, after all that the stream has, and in no hole."""
-        newest, status, first = stream.arrival.newest, stream.status, times[0]
-        return (
-            newest is not None
-            and newest <= first >= edge(stream.progress)
-            and status.state == "working"
-            and not (status.notices or (status.holes and TimeBase.has_hole_after(stream, first)))
-            and not (status.loaded and self._is_live and _is_loaded_through(stream, newest))
-            and times == sorted(times)
-            and stream not in self._revision.pending
+    def _marks(self, ids: list[str | None], measures: list[Measure]) -> list[bytes]:
+        if not any(ids):
+            return []
+        if not self.monitor.volume and None not in ids:
+            return id_marks(ids)  # type: ignore[arg-type]
+        return id_marks(
+            identity(each, m) for each, m in zip(ids, measures, strict=True) if each is not None
         )
 
-    def admit_units(self, stream: Stream, times: list[float]) -> bool:
-        """Take reports of one unit each at once, if they come in order and no defect waits."""
-        arrival, floor = stream.arrival, stream.progress.floor
-        defect, last = arrival.last_defect, arrival.last_output
-        if last is None or not self._goes_on(stream, times) or times[0] == arrival.newest:
-            return False
-        if len(set(times)) < len(times) or times[0] == edge(stream.progress):
-            return False
-        if defect is not None and (floor is None or defect > floor or last <= defect):
-            return False
-        self._note_message(stream)
-        stream.inbox.items.extend(zip(times, repeat(UNIT)))
-        arrival.newest = arrival.last_output = times[-1]
-        arrival.arrived = arrival.waiting_since = self._ledger.clock
-        arrival.reports += len(times)
-        arrival.spacing = times[-1] - times[-2]
-        self._sequencer.release_due(stream, self._watermark.settled(stream))
-        return True
+    def _ids_kept(self, stream: Stream, new: int) -> int:
+        source, book = self.monitor.input, stream.book
+        if "id_memory" in source.model_fields_set:
+            return source.id_memory
+        reports = len(book.output) if self.monitor.volume and self.monitor.volume.id else 0
+        return source.id_memory + len(book.rows) + len(book.withdrawals) + reports + new
 
-    @property
-    def _is_live(self) -> bool:
-        return self._ledger.now < math.inf
+    def remember(self, stream: Stream, ids: list[str]) -> None:
+        if ids:
+            stream.ids.add(id_marks(ids), self._ids_kept(stream, len(ids)))
 
-    def hear(self, stream: Stream, time: float | None) -> None:
-        """A heartbeat: a message of this stream that `where` left out."""
-        arrival = stream.arrival
-        wait = 0.0 if arrival.active is None else self._ledger.clock - arrival.active
-        self._note_message(stream)
-        arrival.pulse = next_pulse(arrival.pulse, wait)
-        if time is not None:
-            self._watermark.advance(stream, time)
-        if stream.progress.anchor is None and stream.progress.index and not stream.held:
-            now = self._watermark.horizon(stream)
-            if now is not None and stream not in self._revision.pending:
-                stream.seal()
-                self._observer.restart(stream, now)
+    # Which rows are used.
 
-    def _note_message(self, stream: Stream) -> None:
-        stream.changed[stream] = None
-        stream.arrival.seen, stream.arrival.active = self._ledger.now, self._ledger.clock
-        if stream.status.state == "silent":
-            self._silence.hear(stream)
+    def _needs_a_look(self, stream: Stream, first: float, timed: bool, marks: list[bytes]) -> bool:
+        """Whether `_screen` could find anything in a run that begins at a time."""
+        status, volume = stream.status, self.monitor.volume
+        return bool(
+            status.state == "paused"
+            or (status.holes and (not timed or TimeBase.has_hole_after(stream, first)))
+            or (timed and first < max(edge(stream.progress), stream.arrival.newest or first))
+            or first <= stream.book.extent.loaded_until
+            or (self.feed.rewound and first <= stream.book.rows.last)
+            or (volume and volume.quantity)
+            or (marks and stream.ids.has_any(marks))
+        )
 
-    def _identity(self, report: Event) -> str | None:
-        """Reports have ids of their own. Two of a `quantity` that are alike are one sent twice."""
-        if report.id is not None:
-            return f"\0{report.id}"
-        if self._volume and self._volume.quantity:
-            return f"\0{report.time!r} {report.measure.value!r} {report.measure.product}"
-        return None
+    def _screen(
+        self, stream: Stream, rows: list[LedgerRow], timed: bool, written: float | None
+    ) -> Refusals:
+        refusals: Refusals = {}
+        seen, book = set[object](), stream.book
+        rewound = self.feed.rewound
+        again = (
+            rewound is not None
+            and (written is None or written <= rewound[1])
+            and not self.context.by_hand
+        )
+        for number, row in enumerate(rows):
+            key: object = None if row.id is None else identity(row.id, row.measure)
+            try:
+                if isinstance(key, str):
+                    repeats = key in seen or stream.ids.has_any(id_marks([key]))
+                elif row.measure.output and self.monitor.volume and self.monitor.volume.quantity:
+                    key = row.time, row.measure
+                    repeats = key in seen or (
+                        row.time <= book.output.last and matching.repeats_a_report(book, row)
+                    )
+                    repeats = repeats or row.time <= book.extent.summed_until
+                else:
+                    repeats = False
+                if (
+                    timed
+                    and not repeats
+                    and row.time <= book.extent.loaded_until
+                    and not self.context.by_hand
+                ):
+                    repeats = matching.repeats_a_file(
+                        book, row, math.inf if written is None else written
+                    )
+                if timed and not repeats and again and row.time <= book.table_for(row.measure).last:
+                    repeats = matching.is_read_again(book, row)
+                if repeats:
+                    refusals[number] = DUPLICATE
+                    continue
+                if row.measure.output:
+                    self._check_quantity(stream, row.measure.value)
+                if self._is_paused(stream, row.time if timed else written):
+                    refusals[number] = FILTERED
+                elif timed and not (again or self.context.by_hand):
+                    self._check_lateness(stream, row.time)
+                if row.measure.output:
+                    stream.arrival.reports += row.measure.value > 0
+                    stream.arrival.largest = max(stream.arrival.largest, row.measure.value)
+                seen.add(key)
+            except Rejected as error:
+                refusals[number] = error
+        return refusals
 
     def _check_quantity(self, stream: Stream, quantity: float) -> None:
-        largest, volume = stream.arrival.largest, self._volume
+        arrival, volume = stream.arrival, self.monitor.volume
         if (
             volume
             and not volume.counter
-            and stream.arrival.reports >= 5
-            and quantity > ABSURD * largest
+            and arrival.reports >= 5
+            and quantity > ABSURD * arrival.largest
         ):
             reason = f"`{volume.quantity}` is {quantity:g}, over {ABSURD:,.0f} times any report yet"
             raise Rejected("bad_value", reason)
 
-    def _note_sort(self, stream: Stream, time: float, measure: Measure) -> None:
-        arrival, output, defect = (
-            stream.arrival,
-            stream.arrival.last_output,
-            stream.arrival.last_defect,
-        )
-        if measure.output:
-            arrival.reports += measure.value > 0
-            arrival.largest = max(arrival.largest, measure.value)
-            if output is None or time > output:
-                arrival.last_output, arrival.spacing = (
-                    time,
-                    0.0 if output is None else time - output,
-                )
-        elif defect is None or time > defect:
-            arrival.last_defect = time
-        if measure.output or defect is None or (output is not None and defect <= output):
-            arrival.waiting_since = self._ledger.clock
-
-    def _is_paused(self, stream: Stream, time: float | None) -> bool:
-        """An event with no time goes by when it was written."""
-        at = self._context.produced_at if time is None else time
-        holes = stream.status.holes
-        if (
-            at is None
-            or not holes
-            or (stream.status.state == "paused" and holes[-1].end is not None)
-        ):
-            return stream.status.state == "paused"
+    @staticmethod
+    def _is_paused(stream: Stream, at: float | None) -> bool:
+        """A row with no time goes by when it was written."""
+        holes, paused = stream.status.holes, stream.status.state == "paused"
+        if at is None or not holes or (paused and all(hole.end is not None for hole in holes)):
+            return paused
         hole = TimeBase.hole_at(stream, at)
         return hole is not None and hole.cause == "pause"
 
-    def _way_back(self, stream: Stream, time: float) -> int:
-        source, behind = self._source, (stream.arrival.newest or time) - time
-        allowed = source.accept_late is None or behind <= max(source.accept_late, source.lateness)
-        if allowed and (position := self._sequencer.way_back(stream, time)) is not None:
-            return position
-        seconds = math.floor((self._watermark.time(stream) or time) - time) + 1
+    def _check_lateness(self, stream: Stream, time: float) -> None:
+        source, behind = self.monitor.input, (stream.arrival.newest or time) - time
+        if time >= edge(stream.progress):
+            return
+        if source.accept_late is None:
+            if self.sequencer.can_go_back(stream, time):
+                return
+        elif behind <= max(source.accept_late, source.lateness):
+            return
+        seconds = math.floor((self.watermark.time(stream) or time) - time) + 1
         cure = f"`lateness: {seconds}s` would have kept it, and so would `accept_late: {seconds}s`"
         if source.accept_late:
             cure = f"`accept_late: {seconds}s` would have kept it"
-            if allowed:
-                cure = f"a stream can go back at most {REACH:,} events, and not past a new clock"
         raise Rejected(
             "late",
             f"the event of {rfc3339(time)} came after its stream had moved on to "
             f"{rfc3339(edge(stream.progress))}; {cure}",
         )
 
-    def _remember(self, stream: Stream, marks: list[bytes], times: Sequence[float | None]) -> None:
-        arrival, kept, least = stream.arrival, len(stream.ids), self._source.id_memory
-        # A replay has no clock but its events.
-        spells = [(self._ledger.now, len(marks))] if self._is_live else zip(times, repeat(1))
-        for now, count in spells:
-            if (age := (now or 0.0) - arrival.ids_at) > ID_SPELL:
-                arrival.old_ids = arrival.new_ids if age < 2 * ID_SPELL else 0
-                arrival.ids_at, arrival.new_ids = now or 0.0, 0
-            arrival.new_ids += count
-            kept += count
-            if kept > least:
-                kept = min(
-                    kept, max(least, min(arrival.new_ids + arrival.old_ids, self._recent_ids))
+    # Their place in the book.
+
+    def enter(
+        self,
+        stream: Stream,
+        times: Sequence[float],
+        ids: list[str | None],
+        measures: list[Measure],
+        written: float | None,
+        *,
+        timed: bool = True,
+        corrects: bool = False,
+    ) -> None:
+        """Put a run in the book. A row that `corrects` another says nothing of the stream's delay."""
+        context, size = self.context, len(times)
+        source = Source.HAND if context.by_hand else Source.MESSAGE
+        arrived = self._arrived(times[-1] if timed else None, written)
+        new = Columns(
+            array("d", times),
+            measures,
+            ids,
+            array("d", [math.nan if arrived is None else arrived]) * size,
+            bytearray([source]) * size,
+        )
+        stream.arrival.fresh_at = arrived
+        parts = [new]
+        if self.monitor.volume:
+            sorts = [measure.output for measure in measures]
+            parts = [
+                part
+                for part in (new.only(sorts), new.only([not each for each in sorts]))
+                if part.times
+            ]
+        for part in parts if timed else ():
+            self._note_times(stream, part, learns=not (corrects or context.by_hand))
+        for part in parts:
+            self._place(stream, part)
+        if timed:
+            self._note_newest(stream, times[0], times[-1])
+        if stream.arrival.edited_from is None:
+            if timed:
+                self.sequencer.release_due(stream, self.watermark.settled(stream))
+            else:
+                self.sequencer.release(stream)
+        else:
+            self.revision.pending[stream] = None
+        if self.every_defect.applies(stream):
+            for time, measure in zip(times, measures, strict=True):
+                if not measure.output:
+                    self.every_defect.note(stream, time, measure)
+        if stream.status.notices and stream.held == 1:
+            Recorder.withdraw(stream, "events_held")
+
+    def _arrived(self, time: float | None, written: float | None) -> float | None:
+        """When a row reached us or the broker. A producer may stamp it with its event time instead."""
+        now, rewound = self.context.ledger.now, self.feed.rewound
+        if written is None:
+            return None if now == math.inf or (rewound and time and time < rewound[1]) else now
+        stamped = (
+            time is not None and abs(written - time) < 1 and self.context.caught_up and not rewound
+        )
+        return now if stamped and now < math.inf else written
+
+    def _note_times(self, stream: Stream, part: Columns, *, learns: bool) -> None:
+        arrival, output, clock = stream.arrival, part.measures[0].output, self.context.ledger.clock
+        if learns:
+            self.watermark.note_delay(stream, part.times[0], output=output)
+        if stream.status.holes:
+            for time in part.times:
+                if (hole := TimeBase.hole_at(stream, time)) and hole.cause == "silence":
+                    self.silence.disprove(stream, hole, time)
+        if not self.monitor.volume:
+            return
+        reported = stream.book.output.last
+        if (
+            output
+            and len(times := sorted({reported, *part.times[-2:]} - {-math.inf})) > 1
+            and times[-1] > reported
+        ):
+            arrival.spacing = times[-1] - times[-2]
+        if output or stream.book.rows.last <= reported or not len(stream.book.rows):
+            arrival.waiting_since = clock
+
+    def _note_newest(self, stream: Stream, first: float, last: float) -> None:
+        arrival, extent = stream.arrival, stream.book.extent
+        if arrival.newest is None:
+            arrival.first = first
+        elif arrival.newest == extent.loaded_until < first:
+            self.silence.bridge(stream, arrival.newest, first, extent.loaded_spacing)
+        if arrival.newest is None or last >= arrival.newest:
+            arrival.newest, arrival.arrived = last, self.context.ledger.clock
+
+    def _place(self, stream: Stream, part: Columns) -> None:
+        progress, first, output = stream.progress, part.times[0], part.measures[0].output
+        table = stream.book.table_for(part.measures[0])
+        behind = bisect_left(part.times, table.last)
+        if behind:
+            table.insert(part.part(0, behind).rows())
+        table.append(part.part(behind) if behind else part)
+        passed = first <= progress.counted_until if output else first < progress.through
+        if passed or first < edge(progress):
+            in_open_window = (
+                not output and first >= edge(progress) and stream.arrival.edited_from is None
+            )
+            if in_open_window and not self.monitor.input.accept_late:
+                self._count_in_window(stream, part)
+            else:
+                self.revision.edited(
+                    stream, math.nextafter(first, -math.inf) if output else first, len(part.times)
                 )
-        stream.ids.add(marks, kept)
+
+    def _count_in_window(self, stream: Stream, part: Columns) -> None:
+        """Within a window, order does not matter, so a row behind others needs no rework."""
+        progress = stream.progress
+        for time, measure in zip(part.times, part.measures, strict=True):
+            if time < progress.through:
+                progress.applied += 1
+                self.observer.take(stream, time, measure)
+        for log in (stream.checkpoints, stream.anchors):
+            position = self.sequencer.before(log.items, part.times[0])
+            log.truncate(0 if position is None else position + 1)
+
+    # Signs of life.
+
+    def hear(self, stream: Stream, time: float | None) -> None:
+        """A heartbeat: a message of this stream that `where` left out."""
+        arrival = stream.arrival
+        wait = 0.0 if arrival.active is None else self.context.ledger.clock - arrival.active
+        self._note_message(stream)
+        arrival.pulse = next_pulse(arrival.pulse, wait)
+        if time is not None:
+            self.watermark.advance(stream, time)
+        if stream.progress.anchor is None and stream.progress.index and not stream.held:
+            now = self.watermark.horizon(stream)
+            if now is not None and arrival.edited_from is None:
+                stream.seal()
+                self.observer.restart(stream, now)
+
+    def _note_message(self, stream: Stream) -> None:
+        stream.changed[stream] = None
+        stream.arrival.seen, stream.arrival.active = (
+            self.context.ledger.now,
+            self.context.ledger.clock,
+        )
+        if stream.status.state == "silent":
+            self.silence.hear(stream)

@@ -7,6 +7,7 @@ needs to know of pauses or silences: events dated outside the hole still count, 
 Whether it has a baseline yet is a separate matter, since late data can change that.
 """
 
+from operator import attrgetter
 from typing import Literal
 
 from msgspec.structs import replace
@@ -30,8 +31,8 @@ TRANSITIONS: dict[tuple[State, Trigger], State | Literal["deleted"]] = {
     ("silent", "forget"): "deleted",
 }
 _HOLES: dict[State, Literal["pause", "silence"]] = {"paused": "pause", "silent": "silence"}
-_KEPT_HOLES = 32
-"""Besides those that the unfinished gap or a checkpoint still needs."""
+_KEPT_HOLES = 256
+"""If a stream is worked out again from its book, an older hole counts as running time."""
 
 
 def allows(stream: Stream, trigger: Trigger) -> bool:
@@ -43,17 +44,13 @@ def move(stream: Stream, trigger: Trigger, time: float | None) -> bool:
     state = TRANSITIONS.get((stream.status.state, trigger))
     if state is None or state == "deleted":
         return state is not None
-    holes = list(stream.status.holes)
-    if holes and holes[-1].end is None:
-        last = holes.pop()
-        if time is not None and time > last.start:
-            holes.append(replace(last, end=time))
+    holes = [hole for hole in stream.status.holes if hole.end is not None]
+    for hole in stream.status.holes:
+        if hole.end is None and time is not None and time > hole.start:
+            holes.append(replace(hole, end=time))
     if state in _HOLES and time is not None:
-        holes.append(Hole(_HOLES[state], max(time, (holes and holes[-1].end) or time)))
-    checkpoints = stream.checkpoints.items
-    needed = (checkpoints[0] if checkpoints else stream).progress.anchor
-    while len(holes) > _KEPT_HOLES and (needed is None or (holes[0].end or 0.0) < needed):
-        del holes[0]
+        holes.append(Hole(_HOLES[state], max([time, *(hole.end or time for hole in holes)])))
+    holes = sorted(holes, key=attrgetter("start"))[-_KEPT_HOLES:]
     stream.note(state=state, holes=tuple(holes))
     return True
 

@@ -4,28 +4,31 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from rarewatch.config import Monitor
-from rarewatch.engine import lifecycle, paging, rewinding, wording
-from rarewatch.engine.adoption import Adoption
-from rarewatch.engine.alarms import Alarms
+from rarewatch.engine import paging, wording
+from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Ledger
-from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.corrections import Corrections
+from rarewatch.engine.ledger import queries
+from rarewatch.engine.pauses import Pauses, given_at
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.registry import Registry
+from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import Sequencer
 from rarewatch.engine.storage.parts import Acknowledgement, Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import Watermark
-from rarewatch.engine.timebase.local import rfc3339
+from rarewatch.engine.timebase.local import DAY, rfc3339
 from rarewatch.model.commands import Command
 from rarewatch.model.records import CommandRecord
 
 Outcome = tuple[bool, str]
-
-
-def given_at(command: Command, now: float) -> float:
-    return now if command.at is None else min(command.at, now)
+_IN_STEP = 60.0
+"""A stream whose time is within so many seconds of the wall clock has no rows on their way."""
+_COVERED = 200
 
 
 def command_fields(command: Command, now: float) -> dict[str, str | None]:
@@ -43,7 +46,7 @@ def command_fields(command: Command, now: float) -> dict[str, str | None]:
 
 
 @dataclass
-class Corrections:
+class Decisions:
     """What commands do to alarms and baselines, which a rework must do again."""
 
     baselines: Baselines
@@ -86,22 +89,27 @@ class Operators:
     registry: Registry
     recorder: Recorder
     watermark: Watermark
-    observer: InputObserver
     sequencer: Sequencer
-    adoption: Adoption
+    revision: Revision
+    decisions: Decisions
     corrections: Corrections
+    pauses: Pauses
 
     def carry_out(self, stream: Stream, command: Command) -> None:
         actions: dict[str, Callable[[Stream, Command], Outcome]] = {
             "resolve": self._resolve,
             "rebaseline": self._rebaseline,
-            "pause": self._pause,
-            "resume": self._resume,
+            "pause": self.pauses.pause,
+            "resume": self.pauses.resume,
             "forget": self._forget,
             "rewind": self._rewind,
             "ack": self._acknowledge,
         }
+        if command.action == "withdraw":
+            self._withdraw(stream, command)
+            return
         stream.touch()
+        self.revision.follow(stream)
         concerned = tuple(alarm.id for alarm in self._concerned(stream, command))
         applied, what = actions[command.action](stream, command)
         self.write(stream, command, applied, what, concerned)
@@ -123,6 +131,9 @@ class Operators:
             for alarm in stream.recent_alarms()
             if alarm.open or paging.is_active(stream, alarm.direction, self.ledger.now)
         ]
+        alert = self.monitor.for_stream(stream.labels).alert
+        if command.action == "ack":  # it is meant for what paged, if anything did
+            found = [alarm for alarm in found if alert.pages(alarm.direction)] or found
         by_name = len(command.stream) == len(stream.labels)
         if not found and by_name and (command.action == "ack" or command.cause):
             return list(stream.recent_alarms())[:1]  # a `worse` one before a `better` one
@@ -140,80 +151,64 @@ class Operators:
         return True, f"{command.by or 'an operator'} acknowledged the alarm"
 
     def _log(self, stream: Stream, command: Command) -> None:
-        if (time := self.watermark.time(stream)) is not None:
-            self.sequencer.log(stream, time, command.model_dump_json(exclude_defaults=True))
+        time = self.watermark.time(stream)
+        self.sequencer.log(
+            stream,
+            stream.progress.through if time is None else time,
+            command.model_dump_json(exclude_defaults=True),
+        )
 
     def _resolve(self, stream: Stream, command: Command) -> Outcome:
         held = (paging.is_active(stream, way, self.ledger.now) for way in stream.status.pages)
         if not (stream.alarmed or any(held)):
+            if stream.watching and stream.watching.earlier:
+                stream.watching = replace(stream.watching, earlier=None)
+                return True, "an operator accepted the higher level"
             return False, "there was no alarm to resolve"
         time = self.watermark.time(stream)
-        self.corrections.alarms.end_all(stream, "operator", time, command.confirmed)
+        self.decisions.alarms.end_all(stream, "operator", time, command.confirmed)
         paging.let_go(stream)
         self._log(stream, command)
+        # Rows that are dated before the command, and still on their way, are covered by it.
+        at, allowed = given_at(command, self.ledger.now), self.monitor.input.accept_late or DAY
+        if time is not None and self.monitor.input.lateness + _IN_STEP < at - time <= allowed:
+            stream.note(covered=(*stream.status.covered, (stream.progress.through, at))[-_COVERED:])
+            stream.watch = None
         return True, "an operator resolved the alarm"
 
     def _rebaseline(self, stream: Stream, command: Command) -> Outcome:
         self.sequencer.release(stream)
-        outcome = self.corrections.rebaseline(stream, command, self.watermark.time(stream))
+        outcome = self.decisions.rebaseline(stream, command, self.watermark.time(stream))
         if outcome[0]:
             self._log(stream, command)
             if command.mode != "exclude":
                 paging.let_go(stream)
         return outcome
 
-    def _event_time(self, stream: Stream, command: Command) -> float | None:
-        """When a command took effect; None if the stream's times are not on the wall clock."""
-        at, newest = given_at(command, self.ledger.now), stream.arrival.newest
-        elapsed = newest is not None and wording.is_elapsed(self.monitor, newest)
-        return None if elapsed or at == math.inf else at
-
-    def _pause(self, stream: Stream, command: Command) -> Outcome:
-        time, floor = self._event_time(stream, command), stream.progress.floor
-        if not lifecycle.allows(stream, "pause"):
-            return False, "monitoring was already paused"
-        if time is None:
-            self.sequencer.release(stream)
-        lifecycle.move(stream, "pause", time and max(time, floor or time))
-        stream.note(paused_at=given_at(command, self.ledger.now))
-        self.recorder.withdraw(stream, "silent_stream")
-        paging.let_go(stream)
-        return True, "an operator paused monitoring"
-
-    def _resume(self, stream: Stream, command: Command) -> Outcome:
-        time, status = self._event_time(stream, command), stream.status
-        if not lifecycle.move(stream, "resume", time) or status.paused_at is None:
-            return False, "monitoring was not paused"
-        timed = time is not None and status.holes and status.holes[-1].end is None
-        if self.observer.by_clock and not timed:
-            stream.seal()
-            self.observer.interrupt(stream)
-        stream.note(paused_at=None)
-        stream.arrival.active = self.ledger.clock
-        lasted = max(given_at(command, self.ledger.now) - status.paused_at, 0.0)
-        return True, f"an operator resumed monitoring after {wording.duration(lasted)}"
-
     def _forget(self, stream: Stream, command: Command) -> Outcome:
-        self.corrections.alarms.end_all(stream, "forgotten", self.watermark.time(stream))
+        self.decisions.alarms.end_all(stream, "forgotten", self.watermark.time(stream))
         self.registry.delete(stream)
         return True, "an operator deleted the stream"
 
     def _rewind(self, stream: Stream, command: Command) -> Outcome:
-        to, time = command.to or 0.0, self.watermark.time(stream)
-        what = f"an operator had its messages read again from {wording.date(self.monitor, to)}"
-        self.sequencer.release(stream)
-        stream.seal()
-        if rewinding.is_untouched(stream, to):
-            return True, what
-        kept = rewinding.cut_back(stream, to, self.monitor)
-        index = stream.progress.index if kept else 0
-        for alarm in stream.model.alarms:
-            if alarm.open and alarm.index > index:
-                self.corrections.alarms.end(stream, alarm, "rewound", time)
-            elif alarm.index > index:  # its indices are about to be used again
-                stream.amend_alarm(alarm, resolved_index=index, resolved_reason="revised")
-        if not kept:
-            self.registry.delete(stream)
-            return True, f"{what}; it starts afresh"
-        self.adoption.revive(stream)
-        return True, what
+        """Nothing is taken back. What the book lacks joins it as the messages come again."""
+        stream.book.note(reread={})
+        since = wording.date(self.monitor, command.to or 0.0)
+        return True, f"an operator had its messages read again from {since}"
+
+    def _withdraw(self, stream: Stream, command: Command) -> None:
+        """Only the stream that has the row answers."""
+        row_id = command.defect or ""
+        if found := queries.find(stream.labels, stream.book, row_id):
+            concerned = [alarm.id for alarm in stream.model.open_alarms()]
+            self.corrections.withdraw(stream, *found, row_id, command.by, command.note)
+            self.write(
+                stream,
+                command,
+                True,
+                f"{command.by or 'an operator'} withdrew defect {row_id}",
+                concerned,
+            )
+            self.revision.follow(stream)
+        elif any(each.id == row_id for each in stream.book.withdrawals):
+            self.write(stream, command, False, f"defect {row_id} was withdrawn already")

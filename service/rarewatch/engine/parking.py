@@ -29,7 +29,7 @@ def end_alarms(parked: Streams, context: Context) -> Iterator[Changes]:
     for scope, streams in parked.items():
         alarming = [stream for stream in streams.values() if stream.model.open_alarms()]
         for stream in alarming:
-            index, time, habits = stream.progress.index, stream.arrival.newest, stream.model.habits
+            index, time = stream.progress.index, stream.arrival.newest
             for alarm in stream.model.open_alarms():
                 stream.amend_alarm(
                     alarm, resolved_index=index, resolved_reason="config", resolved_time=time
@@ -46,9 +46,9 @@ def end_alarms(parked: Streams, context: Context) -> Iterator[Changes]:
                 context.output.records.append(record)
                 tell_end(stream, record, context)
             stream.note(pages={})
-            stream.amend(
-                habits=habits and replace(habits, pooled_from=index, variation_through=index)
-            )
+            if watching := stream.watching:
+                memory = watching.memory.ended(watching.memory.checked if time is None else time)
+                stream.watching = replace(watching, memory=memory)
             stream.progress.incidents = {}
             stream.seal()
         if alarming:

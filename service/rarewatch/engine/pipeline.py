@@ -1,20 +1,24 @@
 """One monitor at work: its parts put together, and the ways into them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from rarewatch.config import Monitor
 from rarewatch.engine.adoption import Adoption
-from rarewatch.engine.alarms import Alarms
-from rarewatch.engine.baselines import AdaptiveBaselines, FrozenBaselines, Mounting
-from rarewatch.engine.charting import Charting
+from rarewatch.engine.alarms.suspects import Explaining
+from rarewatch.engine.alarms.writer import Alarms
+from rarewatch.engine.baselines import AdaptiveBaselines, Baselines, FrozenBaselines, Mounting
 from rarewatch.engine.context import Context, Feed
-from rarewatch.engine.explaining import Explaining
+from rarewatch.engine.corrections import Corrections
+from rarewatch.engine.detect import AdaptiveDetector, Detector, FrozenDetector
+from rarewatch.engine.detect.every_defect import CHART, EveryDefect
 from rarewatch.engine.health import Health
-from rarewatch.engine.intake import OUTCOMES, USED, Intake
+from rarewatch.engine.intake import Intake
+from rarewatch.engine.migration import migrate
 from rarewatch.engine.observers import observer_for
-from rarewatch.engine.operators import Corrections, Operators
+from rarewatch.engine.operators import Decisions, Operators
 from rarewatch.engine.paging import Paging
+from rarewatch.engine.pauses import Pauses
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.registry import Registry, select
 from rarewatch.engine.revision import Revision
@@ -22,18 +26,18 @@ from rarewatch.engine.scheduler import Scheduler
 from rarewatch.engine.sequencer import Sequencer
 from rarewatch.engine.settings import Settings, scope_of
 from rarewatch.engine.silence import Silence, next_pulse
-from rarewatch.engine.sizing import Sizing
-from rarewatch.engine.storage.parts import Arrival, Model, Progress, Status
+from rarewatch.engine.storage.parts import Alarm, Arrival, Model, Progress, Status
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase, Watermark
 from rarewatch.engine.timekeeper import Timekeeper
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import Rejected
-from rarewatch.model.messages import Event, Labels, Measure, Reading
+from rarewatch.model.messages import Labels, Reading
 from rarewatch.model.readings import Readings
+from rarewatch.retired.pipeline import AdmitsEvents
 
 
-class Pipeline:
+class Pipeline(AdmitsEvents):
     def __init__(self, monitor: Monitor, context: Context) -> None:
         scope, ledger, settings = scope_of(monitor), context.ledger, Settings.of(monitor)
         feed = ledger.feeds.setdefault(scope, Feed(heard=ledger.clock))
@@ -42,62 +46,107 @@ class Pipeline:
         registry = Registry(monitor, context, feed, paging)
         recorder = Recorder(monitor, context, feed, paging)
 
-        # From an event to its observations, signals and alarms.
-        kind = AdaptiveBaselines if monitor.baseline.adaptive else FrozenBaselines
-        mounting = Mounting(monitor, settings, feed, recorder)
-        baselines = kind(monitor, settings, timebase, recorder, mounting)
-        sizing = Sizing(monitor, timebase, recorder, baselines)
-        explaining = self.explaining = Explaining(monitor, context)
-        alarms = Alarms(monitor, context, recorder, baselines, sizing, explaining)
-        charting = Charting(monitor, context, recorder, baselines, alarms)
-        observer = observer_for(monitor)(monitor, timebase, recorder, baselines, charting)
-        adoption = Adoption(monitor, settings, recorder, baselines, alarms, observer, explaining)
+        self.health = Health(monitor, context, feed, recorder, settings.reading)
 
-        # From a message, a command or the clock to events in order of time.
-        corrections = Corrections(baselines, alarms)
-        sequencer = Sequencer(monitor, ledger, observer, explaining, corrections.repeat)
-        revision = Revision(recorder, watermark, sequencer, alarms, adoption.revive)
+        # From the rows of a book to observations, signals and alarms.
+        mounting, explaining = Mounting(monitor, settings, feed, recorder), Explaining(monitor)
+        baselines: Baselines = FrozenBaselines(monitor, settings, timebase, recorder, mounting)
+        if monitor.baseline.adaptive:
+            baselines = AdaptiveBaselines(monitor, settings, timebase, recorder, mounting)
+            baselines.watermark = watermark
+        alarms = Alarms(monitor, context, recorder, baselines, explaining)
+        kind = AdaptiveDetector if monitor.baseline.adaptive else FrozenDetector
+        detector: Detector = kind(
+            monitor, context, recorder, baselines, alarms, timebase, watermark
+        )
+        every_defect = EveryDefect(monitor, recorder, alarms)
+        observer = observer_for(monitor)(monitor, timebase, recorder, baselines, detector)
+        adoption = Adoption(
+            monitor, settings, recorder, baselines, alarms, detector, observer, explaining
+        )
+
+        # From a message, a command or the clock to edits of the books.
+        decisions = Decisions(baselines, alarms)
+        sequencer = Sequencer(
+            monitor,
+            context,
+            observer,
+            detector,
+            decisions.repeat,
+            registry.streams.__len__,
+            self.health.warn,
+        )
+        revision = Revision(
+            ledger, recorder, watermark, sequencer, alarms, detector, baselines, adoption
+        )
         ordering = watermark, observer, sequencer, revision
         silence = Silence(monitor, context, feed, recorder, timebase, *ordering)
+        corrections = Corrections(monitor, context, registry, watermark, revision, every_defect)
+        pauses = Pauses(monitor, ledger, recorder, observer, sequencer, revision, corrections)
         timekeeper = Timekeeper(
-            monitor, ledger, registry, paging, recorder, alarms, *ordering, silence
+            monitor,
+            ledger,
+            registry,
+            paging,
+            recorder,
+            alarms,
+            *ordering,
+            silence,
+            pauses,
+            every_defect,
         )
-        self.intake = Intake(monitor, context, *ordering, silence)
+        self.intake = Intake(monitor, context, feed, *ordering, silence, every_defect)
         self.operators = Operators(
             monitor,
             ledger,
             registry,
             recorder,
             watermark,
-            observer,
             sequencer,
-            adoption,
+            revision,
+            decisions,
             corrections,
+            pauses,
         )
         self._scheduler = Scheduler(timekeeper.due, timekeeper.wake)
-        self.health = Health(monitor, context, feed, recorder, settings.reading)
 
         self.monitor, self.scope, self.feed, self.paging = monitor, scope, feed, paging
         self.registry, self.streams, self.baselines = registry, registry.streams, baselines
-        self.recorder, self.alarms = recorder, alarms
-        self.warn_feed = recorder.warn_feed
-        volume = monitor.volume
-        self.takes_runs = bool(monitor.input.time) and volume is None
-        self.takes_units = volume is not None and not (volume.quantity or volume.id or volume.mix)
-        self.ledger, self._settings, self._adoption = ledger, settings, adoption
-        self.observer, self.sequencer = observer, sequencer
-        self.revision, self.silence = revision, silence
-        self._waited = 0.0
+        self.recorder, self.alarms, self.explaining = recorder, alarms, explaining
+        self.context, self.ledger, self.warn_feed = context, ledger, recorder.warn_feed
+        self.observer, self.sequencer, self.detector = observer, sequencer, detector
+        self.revision, self.silence, self.watermark = revision, silence, watermark
+        self.corrections, self.every_defect = corrections, every_defect
+        self._settings, self._adoption, self._waited = settings, adoption, 0.0
+
+    def current(self, stream: Stream, alarm: Alarm) -> Alarm:
+        """An alarm with its counts and its suspects as of the newest row, for people to read."""
+        if not alarm.open or stream.arrival.edited_from is not None:
+            return alarm
+        if alarm.chart == CHART:
+            return self.every_defect.current(stream, alarm)
+        if not stream.charts or (
+            stream.progress.index == alarm.last_signal and not stream.status.reworks
+        ):
+            return alarm
+        time = stream.time_at(stream.progress.index)
+        return self.explaining.explain(
+            stream, self.detector.current(stream, alarm), time, afresh=True
+        )
 
     def adopt(self, stream: Stream, away: float, stopped_at: float) -> None:
         """Take a stored stream. The engine stopped at a wall-clock time, and was `away` so long."""
         self.registry.add(stream)
+        migrate(self.monitor, stream)
         stream.wake = math.inf
         stream.counted = max(stream.progress.index, stream.status.written_through - 1)
         if stream.arrival.active is None:
             stream.arrival.active = self.ledger.clock
-        if stream.model.clock_settings != self._settings.clock:
+        was_adaptive = stream.watching is not None or stream.model.habits is not None
+        reclocked = stream.model.clock_settings not in ("", self._settings.clock)
+        if reclocked or (stream.progress.index and was_adaptive != self.monitor.baseline.adaptive):
             stream.seal()
+            stream.anchors.truncate(0)
         self.paging.adopt(stream, away, stopped_at)
         self._adoption.revive(stream)
         stream.shed()
@@ -120,6 +169,7 @@ class Pipeline:
 
     def stop(self) -> None:
         for stream in self.streams.values():
+            self.revision.follow(stream)
             stream.capture()
             stream.unmount()
 
@@ -128,51 +178,6 @@ class Pipeline:
             self.ledger.clock - self.feed.heard, self.monitor.silent_after or math.inf
         )
         self.silence.feed_heard(self.streams.values())
-
-    def admit(self, event: Event) -> int:
-        stream = self.streams.get(event.labels) or self.birth(event.labels)
-        outcome = self.intake.admit(stream, event)
-        self.health.outcomes[OUTCOMES[outcome]] += 1
-        return outcome
-
-    def admit_output(self, event: Event) -> int:
-        """A report goes to every stream of its line, and is refused only if none can use it."""
-        streams = self.registry.lines.get(event.labels) or []
-        if not streams and len(event.labels) == len(self.monitor.by):
-            streams = [self.birth(event.labels)]
-        outcomes, refusal = [], None
-        for stream in streams:
-            try:
-                outcomes.append(self.intake.admit(stream, event))
-            except Rejected as error:
-                refusal = error
-        if refusal and not outcomes:
-            raise refusal
-        outcome = max(outcomes, default=USED)
-        self.health.outcomes[OUTCOMES[outcome]] += 1
-        return outcome
-
-    def admit_run(
-        self,
-        labels: Labels,
-        times: list[float],
-        ids: list[str | None] | None,
-        measures: Iterable[Measure],
-    ) -> list[int] | None:
-        """See `Intake.admit_run`."""
-        stream = self.streams.get(labels)
-        causes = self.intake.admit_run(stream, times, ids, measures) if stream else None
-        if causes is not None:
-            self.health.outcomes["used"] += len(times)
-        return causes
-
-    def admit_units(self, labels: Labels, times: list[float]) -> bool:
-        """For a line of one stream."""
-        streams = self.registry.lines.get(labels, ())
-        if len(streams) != 1 or not self.intake.admit_units(streams[0], times):
-            return False
-        self.health.outcomes["used"] += len(times)
-        return True
 
     def hear(self, labels: Labels, time: float | None) -> None:
         if stream := self.streams.get(labels):
@@ -194,6 +199,7 @@ class Pipeline:
         """Input was lost here, so no gap is measured across it."""
         for stream in self.streams.values():
             stream.touch()
+            self.revision.follow(stream)
             self.sequencer.release(stream)
             stream.seal()
             self.observer.interrupt(stream)
@@ -201,12 +207,16 @@ class Pipeline:
     def flush(self) -> None:
         for stream in self.streams.values():
             stream.touch()
+            self.revision.follow(stream)
             self.sequencer.release(stream)
             self.observer.finish(stream)
+            self.detector.judge(stream)
         self.health.check(len(self.streams))
         self.paging.tick(settled=True)
 
     def command(self, command: Command) -> None:
+        if command.action == "rewind":
+            self.feed.rewound = command.to or 0.0, self.ledger.now
         for stream in list(select(self.streams, self.monitor.label_names, command.stream)):
             self.operators.carry_out(stream, command)
 

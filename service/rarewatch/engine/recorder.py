@@ -80,6 +80,10 @@ class Recorder:
             self._drafts.append(Draft(record, time))
             return
         self._context.output.records.append(record)
+        self._context.causes.append(
+            max(self._context.observing, -math.inf if time is None else time)
+        )
+        time = self._known_at(stream, time)
         if record.type == "signal":
             self._count(stream, record)
         elif record.type == "resolved":
@@ -91,10 +95,18 @@ class Recorder:
             self._paging.raised(stream, record, time)
         elif record.type == "alarm":
             way, counts = record.direction, stream.status.alarms
-            stream.note(alarms={**counts, way: counts.get(way, 0) + 1})
-            self._feed.worse_alarms += way == "worse"
-            self._feed.better_alarms += way == "better"
+            if record.id == record.alarm:  # else one that had ended is open again
+                stream.note(alarms={**counts, way: counts.get(way, 0) + 1})
+                self._feed.worse_alarms += way == "worse"
+                self._feed.better_alarms += way == "better"
             self._paging.raised(stream, record, time)
+
+    def _known_at(self, stream: Stream, time: float | None) -> float | None:
+        """`alert.recent` counts from when the evidence arrived, for rows within `accept_late`."""
+        arrived, allowed = stream.arrival.fresh_at, self._monitor.input.accept_late
+        if time is None or arrived is None or allowed is None or arrived - time > allowed:
+            return time
+        return max(time, arrived)
 
     def _count(self, stream: Stream, record: SignalRecord) -> None:
         self._feed.signals += 1
@@ -124,7 +136,7 @@ class Recorder:
         """Warn of the stream's data, unless that warning, or `once` one of its reason, stands."""
         notices = stream.model.notices
         if not any(n.message == message or (once and n.reason == reason) for n in notices):
-            notice = Notice(reason, message, stream.progress.index, tuple(points))
+            notice = Notice(reason, message, stream.judged, tuple(points))
             stream.amend(notices=(*notices, notice)[-MAX_NOTICES:])
             self.write_warning(stream, notice)
 
@@ -162,3 +174,4 @@ class Recorder:
             reason=reason,
         )
         self._context.output.records.append(record)
+        self._context.causes.append(self._context.observing)

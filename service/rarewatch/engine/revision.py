@@ -1,211 +1,314 @@
-"""Working a stream out again when late data comes, and telling people only what has changed.
+"""Bringing a stream's charts and alarms up to an edit of its book behind the newest row.
 
-The stream goes back to a checkpoint and runs forward with its records held as drafts. An alarm that
-is found again keeps its id, and nobody hears of it twice. One that is gone ends as `revised`; one
-that is new, or had wrongly ended, is raised. Written records are never changed.
+Frozen charts run again from a checkpoint, with their records held as drafts, and the `reconciler`
+says which of those are news. An adaptive stream only lists its observations again, and its watch
+reads the changed counts. A load may reach back before every checkpoint, and then the stream is
+worked out from the start of its book. Written records never change.
 """
 
 import math
-from collections.abc import Callable
 from copy import copy
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from rarewatch.engine.alarms import Alarms
+from rarewatch.engine.adoption import Adoption
+from rarewatch.engine.alarms.reconciler import Step, reconcile
+from rarewatch.engine.alarms.table import ENDINGS
+from rarewatch.engine.alarms.writer import Alarms
+from rarewatch.engine.baselines import Baselines
+from rarewatch.engine.context import Ledger
+from rarewatch.engine.detect import AdaptiveDetector, Detector
 from rarewatch.engine.recorder import Draft, Recorder
 from rarewatch.engine.sequencer import Sequencer, edge
+from rarewatch.engine.storage.history import History
 from rarewatch.engine.storage.parts import Alarm, Checkpoint, Model, Progress
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import Watermark
 
-
-class _Published(NamedTuple):
-    """Where a stream stood when people last heard of it."""
-
-    model: Model
-    progress: Progress
-    checkpoint: Checkpoint
-    through: float
-    """The time of the last entry of the inbox that it had used."""
+_AT_ONCE = 1000
+"""An edit with no more rows than this after it is followed in its own batch."""
+_SHARE = 64
+"""A deeper one waits until there is an edit for every so many of those rows, or for `_PATIENCE`."""
+_PATIENCE = 60.0
 
 
+@dataclass
 class Revision:
-    def __init__(
-        self,
-        recorder: Recorder,
-        watermark: Watermark,
-        sequencer: Sequencer,
-        alarms: Alarms,
-        revive: Callable[[Stream], None],
-    ) -> None:
-        self._recorder, self._watermark, self._sequencer = recorder, watermark, sequencer
-        self._alarms, self._revive = alarms, revive
-        self.pending: dict[Stream, _Published] = {}
-        """Streams that have gone back. `finish` them before anything else looks at them."""
+    ledger: Ledger
+    recorder: Recorder
+    watermark: Watermark
+    sequencer: Sequencer
+    alarms: Alarms
+    detector: Detector
+    baselines: Baselines
+    adoption: Adoption
+    pending: dict[Stream, None] = field(default_factory=dict)
+    """The streams that the batch in hand has edited."""
 
-    def go_back(self, stream: Stream, position: int) -> None:
-        checkpoint = stream.checkpoints.items[position]
-        used = stream.inbox.items[stream.next_entry - 1 : stream.next_entry]
-        through = used[0][0] if used else -math.inf
-        published = _Published(stream.model, stream.progress, checkpoint, through)
-        published = self.pending.get(stream, published)
-        self.pending[stream] = published._replace(checkpoint=checkpoint)
-        stream.checkpoints.truncate(position + 1)
-        self._restore(stream, checkpoint)
+    def edited(self, stream: Stream, time: float, edits: int = 1) -> None:
+        """The book has changed at a time that the stream has passed. It waits until it follows."""
+        arrival = stream.arrival
+        if arrival.edited_from is None:
+            arrival.edited_from, arrival.edited_at, arrival.edits = time, self.ledger.clock, 0
+        arrival.edited_from, arrival.edits = min(arrival.edited_from, time), arrival.edits + edits
+        stream.touch()
+        self.pending[stream] = None
 
-    def _restore(self, stream: Stream, checkpoint: Checkpoint) -> None:
-        stream.unmount()
-        if stream.defects:
-            stream.defects.cut_back(stream.progress.defects - checkpoint.progress.defects)
-        stream.progress = copy(checkpoint.progress)
-        stream.put(model=checkpoint.model)
-        stream.history.cut_back(checkpoint.progress.index)
+    def due(self, stream: Stream) -> float:
+        """When, on the engine's clock, an edited stream is to follow. Late rows share one pass."""
+        arrival, book = stream.arrival, stream.book
+        if arrival.edited_from is None:
+            return math.inf
+        tables = (book.rows, book.output) if stream.progress.meter else (book.rows,)
+        behind = sum(table.end - table.position(arrival.edited_from) for table in tables)
+        return arrival.edited_at + _PATIENCE * (behind > max(_AT_ONCE, _SHARE * arrival.edits))
 
     def finish(self) -> None:
+        """Follow the edits of the batch in hand, as far as that is due."""
         pending, self.pending = self.pending, {}
-        for stream, published in pending.items():
-            self._rework(stream, published)
+        for stream in pending:
+            if self.due(stream) <= self.ledger.clock:
+                self.follow(stream)
+
+    def follow(self, stream: Stream, *, loaded: int | None = None) -> None:
+        """Follow a stream's edits now. After a load, `loaded` is how many rows that added."""
+        time, stream.arrival.edited_from = stream.arrival.edited_from, None
+        self.pending.pop(stream, None)
+        if time is None:
+            return
+        stream.touch()
+        stream.capture()
+        before, model, detector = copy(stream.progress), stream.model, self.detector
+        if loaded is not None:
+            before.through = stream.book.rows.last
+        written = max(stream.status.written_through, before.index + 1)
+        stream.note(reworks=stream.status.reworks + 1, written_through=written)
+        origin = self._origin(stream, time, loaded)
+        if origin and loaded is None and isinstance(detector, AdaptiveDetector):
+            self._list_again(stream, detector, origin, before, time)
+            return
+        status = stream.status
+        with self.recorder.drafting() as drafts:
+            if origin is None:
+                self._start_afresh(stream)
+            elif isinstance(detector, AdaptiveDetector):
+                self._list_again(stream, detector, origin, before, time)
+            else:
+                self._restore(stream, origin)
+            self._run(stream, before, model)
+        counted = {tally.name: tally for tally in status.tallies}
+        tallies = [counted.get(tally.name, tally) for tally in stream.status.tallies]
+        if loaded is not None:  # nothing of a file counts in the metrics
+            tallies = [replace(tally, restarted=stream.progress.index) for tally in tallies]
+            stream.counted = stream.progress.index
+        stream.put(status=replace(status, tallies=tuple(tallies)))
+        self._tell(stream, model, drafts, history=loaded is not None)
+
+    def _origin(self, stream: Stream, time: float, loaded: int | None) -> Checkpoint | None:
+        """Where to go on from; None for the start of the book."""
+        checkpoints, anchors, progress = stream.checkpoints, stream.anchors, stream.progress
+        if loaded is not None and time >= max(edge(progress), progress.through):
+            return self.sequencer.checkpoint(stream)
+        lost = stream.book.extent.lost
+        near, far = (self.sequencer.before(log.items, time) for log in (checkpoints, anchors))
+        relearns = loaded is not None and bool(stream.watching) and loaded >= lost
+        if far is not None and not relearns:
+            anchors.truncate(far + 1)
+        else:  # the oldest stands in for the rows that are lost, unless a file makes up for them
+            anchors.truncate(int(lost > (loaded or 0) and near is None))
+        checkpoints.truncate(0 if near is None or relearns else near + 1)
+        origin = next(reversed(checkpoints.items or anchors.items), None)
+        if origin is None and lost > (loaded or 0) and not stream.watching:
+            origin = self.sequencer.checkpoint(
+                stream
+            )  # what it learned from is gone, so the rows only count
+        if origin and origin.progress.through > time:
+            origin = replace(
+                origin,
+                progress=replace(
+                    origin.progress, applied=stream.book.rows.position(origin.progress.through)
+                ),
+            )
+            anchors.truncate(0)
+            anchors.items.append(origin)
+        return origin
+
+    def _restore(self, stream: Stream, origin: Checkpoint) -> None:
+        stream.unmount()
+        stream.progress = copy(origin.progress)
+        stream.put(model=origin.model)
+        stream.history.cut_back(origin.progress.index)
+        self.adoption.revive(stream)
+
+    def _start_afresh(self, stream: Stream) -> None:
+        book = stream.book
+        stream.unmount()
+        stream.progress = Progress(applied=book.rows.position(book.extent.whole_from, after=False))
+        stream.history, stream.watching, stream.folded = History(), None, b""
+        stream.put(model=Model())
+        self.adoption.begin(stream)
+
+    def _list_again(
+        self,
+        stream: Stream,
+        detector: AdaptiveDetector,
+        origin: Checkpoint,
+        before: Progress,
+        time: float,
+    ) -> None:
+        index = origin.progress.index
+        changed = min(time, edge(origin.progress)) if before.meter else time
+        with detector.listing_again(stream, index, changed):
+            stream.progress = replace(origin.progress, charts=before.charts, level=before.level)
+            stream.history.cut_back(index)
+            self.sequencer.obeys = False
+            try:
+                self._run(stream, replace(before, reached=None), stream.model)
+            finally:
+                self.sequencer.obeys = True
+        if before.reached is not None:
+            self.sequencer.advance(stream, before.reached, self.watermark.vouched(stream), False)
+
+    def _run(self, stream: Stream, before: Progress, published: Model) -> None:
+        """Go as far as the stream had come."""
+        sequencer, settled = self.sequencer, self.watermark.settled(stream)
+        sequencer.release_due(stream, settled, final=False)
+        # What the clock had let go is observed again, but a straggler may still precede it.
+        if before.reached is not None or before.through > settled:
+            sequencer.mark(stream)
+        sequencer.release(stream, max(before.through, edge(before)), final=False)
+        if before.reached is not None:
+            # The clock may confirm a recovery that people have heard of, but the backlog may go on.
+            worse = published.latest("worse")
+            may_end = worse is not None and not worse.open
+            sequencer.advance(stream, before.reached, self.watermark.vouched(stream), may_end)
 
     def would_alarm(self, stream: Stream) -> bool:
         """Whether the held events would page, were they let go. Nothing changes."""
         trial = stream.copy()
         trial.counted = 2**62
-        with self._recorder.drafting() as drafts:
-            self._revive(trial)
-            self._sequencer.release(trial)
-        raised = (
-            d.record for d in drafts if d.record.type == "alarm" or d.record.type == "escalation"
+        with self.recorder.drafting() as drafts:
+            self.adoption.revive(trial)
+            self.sequencer.release(trial)
+        return any(
+            d.record.pages
+            for d in drafts
+            if d.record.type == "alarm" or d.record.type == "escalation"
         )
-        return any(record.pages for record in raised)
 
-    def _rework(self, stream: Stream, published: _Published) -> None:
-        sequencer, before = self._sequencer, published.progress
-        written = max(stream.status.written_through, before.index + 1)
-        stream.note(reworks=stream.status.reworks + 1, written_through=written)
-        status, since = stream.status, published.checkpoint.progress.index
-        worse = published.model.latest("worse")
-        # The clock may confirm a recovery that people have heard of, but the backlog may go on.
-        may_end = worse is not None and (worse.resolved_index or 0) > since
-        with self._recorder.drafting() as drafts:
-            self._revive(stream)
-            sequencer.release_due(stream, self._watermark.settled(stream), final=False)
-            # What the clock had let go is applied again, but a straggler may still precede it.
-            if before.reached is not None or published.through > self._watermark.settled(stream):
-                sequencer.mark(stream)
-            vouched = self._watermark.vouched(stream)
-            sequencer.release(stream, max(published.through, edge(before)), final=False)
-            if before.reached is not None:
-                sequencer.advance(stream, before.reached, vouched, may_end)
-        counted = {tally.name: tally for tally in status.tallies}
-        tallies = tuple(counted.get(tally.name, tally) for tally in stream.status.tallies)
-        stream.put(status=replace(status, tallies=tallies))
-        self._tell(stream, published, drafts)
+    # Telling people what has changed.
 
-    def _tell(self, stream: Stream, published: _Published, drafts: list[Draft]) -> None:
-        since, index = published.checkpoint.progress.index, stream.progress.index
-        time = self._watermark.time(stream)
-        alarms = list(published.model.alarms)
-        old = [a for a in alarms if a.resolved_reason != "revised" and _outlives(a, since)]
-        settled = {a.id for a in published.checkpoint.model.alarms if not a.open}
-        found = [alarm for alarm in stream.model.alarms if alarm.id not in settled]
-        twins: dict[str, Alarm] = {}
-        for alarm in reversed(found):
-            if twin := next((each for each in reversed(old) if overlap(alarm, each)), None):
-                twins[alarm.id] = twin
-                old.remove(twin)
-
-        undone = [each for each in old if each.open]
-        undone += [twins[a.id] for a in found if a.id in twins and twins[a.id].open and not a.open]
-        for alarm in undone:
-            self._alarms.write_end(stream, alarm, "revised", index, time)
-        for alarm in old:
-            if alarm.open:
-                ended = {
-                    "resolved_index": index,
-                    "resolved_reason": "revised",
-                    "resolved_time": time,
-                }
-                alarms[alarms.index(alarm)] = replace(alarm, **ended, split=None)
-        # An incident that came and went before one that people are still being told of is no news.
-        told = {a.direction for a in found if a.open and a.id in twins and twins[a.id].open}
-        stale = {a.id for a in found if a.direction in told and a.id not in twins}
-        drafts = [draft for draft in drafts if getattr(draft.record, "alarm", None) not in stale]
-        self._write_news(stream, published, drafts, twins)
-
-        for alarm in found:
-            twin = twins.get(alarm.id)
-            if twin is None and any(_opens(draft, alarm) for draft in drafts):
-                alarms.append(alarm)
-            elif alarm.open and (twin is None or not twin.open):
-                alarms.append(self._alarms.write_again(stream, alarm, time))
-            elif twin is not None:
-                kept = {"id": twin.id, "opened_at": twin.opened_at}
-                escalations = max(alarm.escalations, twin.escalations)
-                reason = "revised" if twin in undone else twin.resolved_reason
-                alarms[alarms.index(twin)] = replace(
-                    alarm, **kept, escalations=escalations, resolved_reason=reason
-                )
-        # Open ones go last, since the newest of a direction is the one that is looked at.
-        self._alarms.keep(stream, sorted(alarms, key=lambda alarm: (alarm.open, alarm.index)))
-
-    def _write_news(
-        self, stream: Stream, published: _Published, drafts: list[Draft], twins: dict[str, Alarm]
+    def _tell(
+        self, stream: Stream, published: Model, drafts: list[Draft], *, history: bool
     ) -> None:
-        """Write the drafts that tell of something that had not been told."""
-        model, before = stream.model, published.model
-        reopened = {a.id for a in model.alarms if a.open}
-        escalated = {
-            a.id
-            for a in model.open_alarms()
-            if a.id in twins and a.escalations > twins[a.id].escalations
-        }
-        last = {draft.record.type: draft for draft in drafts}
-        known = {a.id for a in published.checkpoint.model.alarms}
+        self._tell_of_baseline(stream, published, drafts, history)
+        if self.detector.is_muted(stream):
+            self.alarms.keep(stream, list(published.alarms))
+            return
+        steps = reconcile(published.alarms, stream.model.alarms, history=history)
+        # An end goes before the alarm that follows it.
+        steps.sort(key=lambda step: step.action not in ("end", "revise"))
+        kept = [alarm for step in steps for alarm in self._carry_out(stream, step, drafts, history)]
+        # Open ones go last, since the newest of a direction is the one that is looked at.
+        self.alarms.keep(
+            stream, sorted(kept, key=lambda alarm: (alarm.open, alarm.time or 0.0, alarm.index))
+        )
+
+    def _carry_out(
+        self, stream: Stream, step: Step, drafts: list[Draft], history: bool
+    ) -> list[Alarm]:
+        """Write a step's records, and return the alarms that stand for it."""
+        action, old, new = step
+        time, index = self.watermark.time(stream), stream.progress.index
+        if new is None:
+            assert old is not None
+            if action == "keep":
+                return [old]
+            self.alarms.write_end(stream, old, "revised", index, time)
+            return [
+                replace(old, resolved_index=index, resolved_reason="revised", resolved_time=time)
+            ]
+        own = [d for d in drafts if getattr(d.record, "alarm", None) == new.id]
+        if action == "list":
+            return [new] * history
+        if action == "raise" or old is None:
+            return [*filter(None, [old]), self._raise(stream, new, [] if history or old else own)]
+        if action == "reopen":
+            return [self.alarms.write_found(stream, new, time, reopens=old)]
+        if action == "stay_ended":
+            with self.recorder.drafting():
+                self.alarms.end(
+                    stream,
+                    new,
+                    "operator" if old.resolved_reason == "operator" else "recovered",
+                    old.resolved_time,
+                )
+        if not old.open:
+            return [old]
+        if action == "end":
+            ending = new.resolved_reason if new.resolved_reason in ENDINGS else "revised"
+            self.alarms.write_end(
+                stream,
+                old,
+                ending or "revised",
+                index,
+                max(new.resolved_time or 0.0, old.time or 0.0) if time else None,
+            )
+        news = [
+            d
+            for d in own
+            if d.record.type == "signal"
+            and not history
+            and (d.time or 0.0) > (old.last_signal_time or math.inf)
+        ]
+        news += [d for d in own if d.record.type == "escalation"][-1:] * (action == "escalate")
+        for record, at in news if new.open else ():
+            self.recorder.write(stream, record.model_copy(update={"alarm": old.id}), at)
+        told = (
+            (new.escalations, new.escalated_to)
+            if action == "escalate"
+            else (max(old.escalations, new.escalations), max(old.escalated_to, new.escalated_to))
+        )
+        return [
+            replace(
+                new, id=old.id, opened_at=old.opened_at, escalations=told[0], escalated_to=told[1]
+            )
+        ]
+
+    def _raise(self, stream: Stream, alarm: Alarm, drafts: list[Draft]) -> Alarm:
+        """With no draft that opens it, an open alarm is raised as of now."""
+        if not any(draft.record.type == "alarm" for draft in drafts):
+            return (
+                self.alarms.write_found(stream, alarm, stream.arrival.newest)
+                if alarm.open
+                else alarm
+            )
+        for record, time in drafts:
+            found = (
+                record.model_copy(update={"revised": True}) if record.type == "alarm" else record
+            )
+            self.recorder.write(stream, found, time)
+        return alarm
+
+    def _tell_of_baseline(
+        self, stream: Stream, before: Model, drafts: list[Draft], history: bool
+    ) -> None:
+        model = stream.model
+        baselines = [draft for draft in drafts if draft.record.type == "baseline"]
         differs = (model.learned and model.learned.baseline) != (
             before.learned and before.learned.baseline
         )
-        new_baseline = model.revision > before.revision or (differs and stream.level is None)
+        if baselines and history:
+            self.baselines.announce(stream)
+        elif baselines and (model.revision > before.revision or (differs and stream.level is None)):
+            self.recorder.write(stream, *baselines[-1])
         standing = {n.message for n in model.notices} - {n.message for n in before.notices}
-        reasons = {n.reason for n in before.notices if model.habits}
-        for draft in drafts:
-            record, time = draft
-            if record.type == "baseline":
-                news = new_baseline and draft is last["baseline"]
-            elif record.type == "warning":
-                news = record.message in standing and record.reason not in reasons
-            elif record.type == "command":
-                news = False
-            elif (twin := twins.get(record.alarm)) is None:
-                news = record.alarm not in known
-                if record.type == "alarm":
-                    record = record.model_copy(update={"revised": True})
-            else:
-                later = time is not None and time > (twin.last_signal_time or twin.time or time)
-                news = twin.open and record.alarm in reopened
-                if record.type == "escalation":
-                    news = news and record.alarm in escalated and draft is last["escalation"]
-                else:
-                    news = news and record.type == "signal" and later
-                record = record.model_copy(update={"alarm": twin.id})
-            if news:
-                self._recorder.write(stream, record, time)
-
-
-def _opens(draft: Draft, alarm: Alarm) -> bool:
-    return draft.record.type == "alarm" and draft.record.id == alarm.id
-
-
-def _outlives(alarm: Alarm, index: int) -> bool:
-    return alarm.resolved_index is None or alarm.resolved_index >= index
-
-
-def overlap(one: Alarm, other: Alarm) -> bool:
-    """Whether two alarms are about the same stretch of time."""
-    starts = [-math.inf if a.change_time is None else a.change_time for a in (one, other)]
-    ends = [math.inf if a.resolved_time is None else a.resolved_time for a in (one, other)]
-    ends = [
-        end if a.open or end < math.inf else a.time or end
-        for a, end in zip((one, other), ends, strict=True)
-    ]
-    return one.direction == other.direction and (one.id == other.id or max(starts) < min(ends))
+        known = {n.reason for n in before.notices if stream.level}
+        for record, time in () if history else drafts:
+            if (
+                record.type == "warning"
+                and record.message in standing
+                and record.reason not in known
+            ):
+                self.recorder.write(stream, record, time)

@@ -1,39 +1,33 @@
-"""Applying a stream's inbox in order of time, and leaving checkpoints to come back to.
+"""Observing a stream's book in order of time, and leaving checkpoints to come back to.
 
 A checkpoint is kept for as long as something after it is provisional: what the clock alone has
-concluded, and with `accept_late` everything recent. The inbox keeps the entries since the oldest.
+concluded, and with `accept_late` everything recent. Sparser *anchors* reach along the whole book.
 """
 
 import math
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from copy import copy
-from operator import itemgetter
-from typing import Any
 
 from rarewatch.config import Monitor
-from rarewatch.engine.context import Ledger
-from rarewatch.engine.explaining import Explaining
+from rarewatch.engine.context import Context
+from rarewatch.engine.detect import Detector
+from rarewatch.engine.ledger import Decision, retention
 from rarewatch.engine.observers import InputObserver
-from rarewatch.engine.storage.parts import Checkpoint, Progress
-from rarewatch.engine.storage.stream import Entry, Stream, is_report
-from rarewatch.model.messages import Measure
+from rarewatch.engine.storage.parts import Checkpoint, Model, Progress
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import Watermark
 
 MAX_HELD = 10_000
-"""Beyond this many waiting events, a stream lets the oldest go before its time."""
+"""Beyond this many waiting rows, a stream lets the oldest go before its time."""
 SPACING = 250
-"""Events or windows between two checkpoints, and so the usual cost of one late event."""
+"""Rows, reports or windows between two checkpoints, and so the usual cost of one late row."""
 REACH = 10_000
-"""A stream can go back this many events or windows."""
-SHORTEST = 4
-"""A shorter run is no quicker than its events."""
-_TIME = itemgetter(0)
-UNIT = Measure(1.0, output=True)
-
-
-def _order(entry: Entry) -> tuple[float, bool]:
-    """A unit is made before a defect of the same time is found in it."""
-    return entry[0], not is_report(entry)
+"""Checkpoints reach back so many of them."""
+ANCHOR_SPACING = 1024
+CORRECTED_WITHIN = 7 * 86400.0
+"""With `on_repeat: replace` and no `accept_late`, checkpoints reach back this long."""
+NO_MODEL = Model()
+"""In the checkpoints of an adaptive stream, whose conclusions are never taken back."""
 
 
 def edge(progress: Progress) -> float:
@@ -43,119 +37,106 @@ def edge(progress: Progress) -> float:
 
 
 def _steps(since: Progress, now: Progress) -> int:
-    return max(now.index - since.index, now.applied - since.applied)
+    return max(now.index - since.index, now.applied - since.applied, now.reports - since.reports)
 
 
 class Sequencer:
+    """`obey` carries out a stored command. `streams` says how many share the monitor's memory."""
+
     def __init__(
         self,
         monitor: Monitor,
-        ledger: Ledger,
+        context: Context,
         observer: InputObserver,
-        explaining: Explaining,
+        detector: Detector,
         obey: Callable[[Stream, str, float], None],
+        streams: Callable[[], int],
+        warn: Callable[[str, str], None],
     ) -> None:
-        self._ledger, self._observer, self._obey = ledger, observer, obey
-        self._explaining = explaining
-        self._accept_late = monitor.input.accept_late
-
-    @staticmethod
-    def insert(stream: Stream, entry: Entry) -> None:
-        """Put an entry in its place among those that wait."""
-        entries = stream.inbox.items
-        if not entries or entries[-1][0] < entry[0]:
-            entries.append(entry)
-        else:
-            stream.inbox.insert(
-                bisect_right(entries, _order(entry), stream.next_entry, key=_order), entry
-            )
+        self._monitor, self._context, self._observer, self._detector = (
+            monitor,
+            context,
+            observer,
+            detector,
+        )
+        self._obey, self._streams, self._warn = obey, streams, warn
+        source = monitor.input
+        self._reach = source.accept_late or (
+            CORRECTED_WITHIN if source.on_repeat == "replace" else None
+        )
+        self._keep = max(monitor.keep, source.accept_late or 0.0) if source.time else math.inf
+        self.obeys = True
+        """False while an adaptive stream only lists its observations again."""
 
     def release_due(self, stream: Stream, horizon: float, *, final: bool = True) -> None:
-        """Apply what need wait no longer, if stragglers from before `horizon` are given up."""
-        sure, provisional = self._observer.horizons(stream, horizon, self._ledger.clock)
+        """Observe what need wait no longer, if stragglers from before `horizon` are given up."""
+        sure, provisional = self._observer.horizons(stream, horizon, self._context.ledger.clock)
         self.release(stream, sure, final=final and sure > -math.inf)
         if provisional > sure:
             self.release(stream, provisional, final=False)
+            self.count_reports(stream, provisional - Watermark.delay(stream))
 
-    def release(
-        self,
-        stream: Stream,
-        horizon: float = math.inf,
-        *,
-        final: bool = True,
-        applied: Callable[[int], None] | None = None,
-    ) -> None:
-        """Apply the entries up to a time. Unless that is `final`, the stream can still go back.
-
-        `applied` is told the position of each entry that may have written a record.
-        """
-        entries, progress, position = stream.inbox.items, stream.progress, stream.next_entry
-        end = bisect_right(entries, horizon, position, key=_TIME)
-        if end < len(entries) - MAX_HELD:
-            end = len(entries) - MAX_HELD
-        if end <= position:
-            return
-        retry, marking = position, self._accept_late or not final
-        while position < end:
-            if marking:
-                self._mark_if_due(stream)
-            if retry <= position <= end - SHORTEST:
-                taken, retry = self._take_quiet(stream, position, end)
-                if taken:
-                    position += taken
-                    if applied:
-                        applied(position - 1)
-                    continue
-            time, what = entries[position]
-            progress.applied += 1
-            if isinstance(what, str):
-                self._observer.advance(stream, time, -math.inf, False)
-                self._obey(stream, what, time)
-                progress.floor = time
+    def release(self, stream: Stream, horizon: float = math.inf, *, final: bool = True) -> None:
+        """Observe the rows up to a time. Unless that is `final`, the stream can still go back."""
+        book, progress = stream.book, stream.progress
+        rows, marking = book.rows, self._reach or not final
+        end, moved = max(rows.position(horizon), rows.end - MAX_HELD), False
+        while True:
+            decision = book.decision(progress.decided)
+            stop = end if decision is None else min(end, rows.position(decision.time))
+            if progress.applied < stop:
+                stop = min(
+                    stop,
+                    progress.applied + (self._mark_if_due(stream) if marking else ANCHOR_SPACING),
+                )
+                self._observer.consume(
+                    stream, *rows.read(progress.applied, stop)[:2], self._context
+                )
+                self._detector.judge(stream)
+                self._tidy(stream, final)
+            elif (
+                decision
+                and decision.time <= horizon
+                and progress.applied >= rows.position(decision.time)
+            ):
+                self._decide(stream, decision)
             else:
-                progress.floor, progress.reached = time, None
-                self.take(stream, time, what)
-            if applied:
-                applied(position)
-            position += 1
-        self._prune(stream, final)
+                break
+            moved = True
+        if horizon == math.inf:
+            self.count_reports(stream, horizon, final=final)
+        if moved:
+            self._prune(stream, final)
 
-    def _take_quiet(self, stream: Stream, position: int, end: int) -> tuple[int, int]:
-        """Take the next entries at once, as far as nothing comes of them.
+    def count_reports(self, stream: Stream, until: float, *, final: bool = False) -> None:
+        """Count the output that no defect has asked for, so that the unfinished gap is data too."""
+        if stream.held:
+            until = min(
+                until, math.nextafter(stream.book.rows.time_at(stream.next_entry), -math.inf)
+            )
+        if self._observer.has_reports(stream, until):
+            if self._reach or not final:
+                self._mark_if_due(stream)
+            self._observer.catch_up(stream, until)
+            self._detector.judge(stream)
+            self._prune(stream, final=False)
+            self._sum_reports(stream)
 
-        Returns how many that was, and the position at which to try again.
-        """
-        progress, marks = stream.progress, stream.checkpoints.items
-        room = SPACING - _steps(marks[-1].progress, progress) if marks else SPACING
-        room = min(room, end - position, self._observer.room(stream))
-        if room < SHORTEST:
-            return 0, position + max(room, SHORTEST)
-        run: list[Any] = stream.inbox.items[position : position + room]
-        times, measures = [entry[0] for entry in run], [entry[1] for entry in run]
-        # Only a stream that can go back has more than events in its inbox.
-        if marks and any(isinstance(what, str) or what.observed for what in measures):
-            return 0, position + room
-        if not (taken := self._observer.take_quiet(stream, times, measures)):
-            return 0, position + 1 + room // 4
-        progress.applied += taken
-        progress.floor, progress.reached = times[taken - 1], None
-        if self._explaining.fields:
-            self._explaining.note(stream, times[:taken], measures[:taken])
-        return taken, position + taken + (taken < room)
-
-    def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        """An event whose turn has come."""
-        if measure.fields:
-            self._explaining.note(stream, (time,), (measure,))
-        if measure.observed:
-            self._observer.repeat(stream, time, measure)
-        else:
-            self._observer.take(stream, time, measure)
+    def _decide(self, stream: Stream, decision: Decision) -> None:
+        progress = stream.progress
+        progress.decided += 1
+        if self.obeys:
+            self._observer.advance(stream, decision.time, -math.inf, False)
+            self._detector.judge(stream)
+            self._obey(stream, decision.command, decision.time)
+        if stream.checkpoints.items:
+            progress.floor = max(decision.time, progress.floor or decision.time)
 
     def advance(self, stream: Stream, until: float, vouched: float, may_end: bool = True) -> None:
         """Let time pass with no event, keeping the way back."""
         before = self.checkpoint(stream)
         if self._observer.advance(stream, until, vouched, may_end):
+            self._detector.judge(stream)
             checkpoints = stream.checkpoints.items
             if not checkpoints or _steps(checkpoints[-1].progress, before.progress) >= SPACING:
                 checkpoints.append(before)
@@ -163,16 +144,24 @@ class Sequencer:
 
     def log(self, stream: Stream, time: float, command: str) -> None:
         """Note a command that has been carried out, so that a rework does so again."""
+        progress, rows = stream.progress, stream.book.rows
+        latest = (
+            math.nextafter(rows.time_at(progress.applied), -math.inf) if stream.held else math.inf
+        )
+        time = max(min(max(time, edge(progress)), latest), progress.through)
+        stream.book.decisions.items.append(Decision(time, command))
+        progress.decided = len(stream.book.decisions.items)
         if stream.checkpoints.items:
-            entries, position = stream.inbox.items, stream.next_entry
-            earliest = entries[position - 1][0] if position else -math.inf
-            latest = entries[position][0] if position < len(entries) else math.inf
-            stream.progress.floor = time = min(max(time, earliest, edge(stream.progress)), latest)
-            stream.inbox.insert(position, (time, command))
-            stream.progress.applied += 1
+            progress.floor = time
+
+    # Checkpoints.
 
     @staticmethod
     def checkpoint(stream: Stream) -> Checkpoint:
+        if stream.watching:
+            progress = copy(stream.progress)
+            progress.charts, progress.level = [], []
+            return Checkpoint(progress, NO_MODEL)
         stream.capture()
         return Checkpoint(copy(stream.progress), stream.model)
 
@@ -181,33 +170,94 @@ class Sequencer:
         if not checkpoints or _steps(checkpoints[-1].progress, stream.progress):
             checkpoints.append(self.checkpoint(stream))
 
-    def _mark_if_due(self, stream: Stream) -> None:
+    def _mark_if_due(self, stream: Stream) -> int:
+        """Returns how many rows may be observed before the next is due."""
         checkpoints = stream.checkpoints.items
         if not checkpoints or _steps(checkpoints[-1].progress, stream.progress) >= SPACING:
             self.mark(stream)
+        return SPACING - _steps(checkpoints[-1].progress, stream.progress)
 
     def _prune(self, stream: Stream, final: bool) -> None:
-        log, progress, arrival = stream.checkpoints, stream.progress, stream.arrival
+        log, progress = stream.checkpoints, stream.progress
         if checkpoints := log.items:
             oldest = checkpoints[0]
-            if final and not self._accept_late and progress.reached is None:
+            if final and not self._reach and progress.reached is None:
                 log.drop(len(checkpoints))
-            elif final and self._accept_late:
-                earliest = (arrival.newest or 0.0) - self._accept_late
+            elif self._reach:
+                earliest = min(
+                    (stream.arrival.newest or 0.0) - self._reach,
+                    edge(progress) if final else -math.inf,
+                )
                 while len(checkpoints) > 1 and edge(checkpoints[1].progress) <= earliest:
                     log.drop(1)
             while checkpoints and _steps(checkpoints[0].progress, progress) > REACH + SPACING:
                 log.drop(1)
             if not checkpoints or checkpoints[0] is not oldest:
                 stream.trim_at = 0
-        needed = (checkpoints[0].progress if checkpoints else progress).applied
-        stream.inbox.drop(needed - arrival.dropped)
-        arrival.dropped = needed
 
-    def way_back(self, stream: Stream, time: float) -> int | None:
-        """The position of the latest checkpoint from before a time."""
-        checkpoints: Sequence[Checkpoint] = stream.checkpoints.items
-        found = (
-            n for n in reversed(range(len(checkpoints))) if edge(checkpoints[n].progress) <= time
+    def can_go_back(self, stream: Stream, time: float) -> bool:
+        """Whether all that was concluded after a time is still provisional."""
+        return any(edge(each.progress) <= time for each in stream.checkpoints.items)
+
+    @staticmethod
+    def before(checkpoints: Sequence[Checkpoint], time: float) -> int | None:
+        """The position of the latest checkpoint that has seen nothing after a time."""
+        fits = (
+            n
+            for n in reversed(range(len(checkpoints)))
+            if max(edge(checkpoints[n].progress), checkpoints[n].progress.through) <= time
         )
-        return next(found, None)
+        return next(fits, None)
+
+    # Keeping the book within bounds.
+
+    def _tidy(self, stream: Stream, final: bool) -> None:
+        progress, rows, anchors = stream.progress, stream.book.rows, stream.anchors
+        packed = len(rows.blocks)
+        rows.pack(progress.applied)
+        if not rows.blocks or (
+            packed == len(rows.blocks) and progress.applied > rows.end - len(rows.tail.times)
+        ):
+            return
+        self._prune(stream, final)
+        self._sum_reports(stream)
+        last = (
+            anchors.items[-1].progress if anchors.items else Progress(through=rows.blocks[0].first)
+        )
+        due = (
+            progress.applied - last.applied >= ANCHOR_SPACING
+            or progress.through - last.through > self._keep / 4
+        )
+        if due and (stream.model.learned or progress.applied - last.applied >= retention.MOST_ROWS):
+            anchors.items.append(self.checkpoint(stream))
+            self._fold(stream)
+
+    def _fold(self, stream: Stream) -> None:
+        """Fold what is before the newest anchor that has expired, or that is beyond the stream's share."""
+        if self._context.keep_all:
+            return
+        book, anchors, most = stream.book, stream.anchors, retention.most_rows(self._streams())
+        expired, oldest = book.rows.last - self._keep, stream.checkpoints.items[:1]
+        needed = oldest[0].progress.through if oldest else math.inf
+        old = [
+            number
+            for number, each in enumerate(anchors.items)
+            if each.progress.through <= needed
+            and (each.progress.through < expired or book.rows.end - each.progress.applied >= most)
+        ]
+        if old:
+            anchors.drop(old[-1])
+            if retention.fold(
+                self._monitor, book, anchors.items[0].progress.through, expired, most
+            ):
+                self._warn(
+                    "ledger_full",
+                    f"Monitor {self._monitor.name} keeps at most {most:,} single rows for each stream, so "
+                    "some that are younger than `keep` are now only in its daily totals.",
+                )
+
+    def _sum_reports(self, stream: Stream) -> None:
+        if volume := self._monitor.volume:
+            output, counted = stream.book.output, stream.progress.counted_until
+            output.pack(output.position(counted))
+            retention.sum_reports(stream.book, volume.counter, counted)

@@ -21,6 +21,8 @@ from rarewatch.engine.storage.parts import Hole
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase, Watermark
 
+_UNWATCHED = 4.0
+"""So many mean spacings between a file and other data are a time in which nobody was watching."""
 _MISSED_BEATS = 10
 _MISSED_DEFECTS = 6.9
 """So many expected defects fail to come by chance once in a thousand times."""
@@ -109,10 +111,20 @@ class Silence:
             and reached is not None
             and reached > start
         ):
-            position = self._sequencer.way_back(stream, start)
-            if position is not None or stream.checkpoints.items:
-                self._revision.go_back(stream, position or 0)
-                self._revision.finish()
+            self._revision.edited(stream, start)
+            self._revision.follow(stream)
+
+    @staticmethod
+    def bridge(stream: Stream, start: float, end: float, spacing: float) -> None:
+        """Between a file and other data, measure nothing across far more than the file's spacing."""
+        holes = stream.status.holes
+        covered = any(hole.start < end and (hole.end or math.inf) > start for hole in holes)
+        if end - start > _UNWATCHED * spacing and not covered:
+            stream.note(
+                holes=tuple(
+                    sorted((*holes, Hole("silence", start, end)), key=lambda hole: hole.start)
+                )
+            )
 
     def hear(self, stream: Stream) -> None:
         """A message has come for a silent stream, or for its silent feed."""

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from rarewatch.config import Monitor
 from rarewatch.engine import lifecycle, wording
-from rarewatch.engine.alarms import Alarms
+from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.context import Ledger
+from rarewatch.engine.detect.every_defect import EveryDefect
 from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.paging import Paging
+from rarewatch.engine.pauses import Pauses
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.registry import Registry
 from rarewatch.engine.revision import Revision
@@ -32,24 +34,34 @@ class Timekeeper:
     sequencer: Sequencer
     revision: Revision
     silence: Silence
+    pauses: Pauses
+    every_defect: EveryDefect
 
     def due(self, stream: Stream) -> float:
         """When, on the engine's clock, the stream may next need waking."""
         if not self.registry.holds(stream):
             return math.inf
         clock, observer = self.ledger.clock, self.observer
-        due = min(self.silence.due(stream), self._expires(stream))
+        due = min(self.silence.due(stream), self._expires(stream), self.pauses.due(stream))
+        if stream.arrival.edited_from is not None:
+            return min(due, self.revision.due(stream))
         if (horizon := self.watermark.horizon(stream)) is None:
             return min(due, self._stuck_at(stream))
         time = observer.deadline(stream, horizon, self.watermark.vouched(stream))
-        if stream.held:
-            time = min(time, observer.release_at(stream, horizon, clock))
+        time = min(
+            time, observer.release_at(stream, horizon, clock), self.every_defect.ends_at(stream)
+        )
+        if (withheld := stream.progress.withheld) is not None:
+            time = min(time, max(withheld + self.watermark.delay(stream) * 9 / 8, horizon + 1))
         return min(due, clock + time - horizon)
 
     def wake(self, stream: Stream) -> None:
         clock = self.ledger.clock
         if not self.registry.holds(stream):
             return
+        if stream.arrival.edited_from is not None:
+            self.revision.follow(stream)
+        self.pauses.advance(stream)
         if clock >= self._expires(stream) and self._expire(stream):
             return
         if clock >= self.silence.due(stream):
@@ -60,14 +72,21 @@ class Timekeeper:
             self._check_held(stream)
 
     def _advance(self, stream: Stream, horizon: float) -> None:
+        if (
+            withheld := stream.progress.withheld
+        ) is not None and withheld <= self.watermark.complete(stream):
+            stream.progress.withheld = None
+            self.revision.edited(stream, math.nextafter(withheld, -math.inf))
+            self.revision.follow(stream)
+        self.every_defect.advance(stream, horizon)
         progress = stream.progress
-        before = progress.applied, progress.anchor
+        before = progress.applied, progress.anchor, progress.reports
         self.sequencer.release_due(stream, horizon)
         vouched = self.watermark.vouched(stream)
         in_alarm = stream.alarmed and self.observer.by_clock
         if in_alarm or self.observer.deadline(stream, horizon, vouched) <= horizon:
             self.sequencer.advance(stream, horizon, vouched)
-        if before != (progress.applied, progress.anchor):
+        if before != (progress.applied, progress.anchor, progress.reports):
             stream.touch()
 
     def _stuck_at(self, stream: Stream) -> float:

@@ -9,7 +9,7 @@ from rarewatch.config import Monitor
 from rarewatch.config.time_formats import SECONDS_IN
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import DAY, moment
-from rarewatch.engine.timebase.output import OTHER, risk_of
+from rarewatch.engine.timebase.output import OTHER, chance_of
 from rarewatch.model.messages import Labels
 from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction
@@ -17,6 +17,8 @@ from rarewatch_charts.suspects import Explanation, Share
 
 _ELAPSED_UP_TO = 20 * 365 * DAY
 """Plain days or hours up to this much count from the start of a record, not from 1970."""
+_BURST = 0.3
+"""A period in which fewer defects than this were expected gets no factor."""
 _SELF_EXPLAINING = re.compile(
     r"(defect|fault|failure|error|event|reject|infection|disaster|stop|jam|measurement|reading)s$"
 )
@@ -55,9 +57,9 @@ def terms(monitor: Monitor, stream: Stream) -> Monitor:
 def in_units(stream: Stream, change: Change) -> str:
     """For a stream with a `volume`, a further sentence such as `That is 1 in 2,100 units, ...`."""
     meter, baseline = stream.progress.meter, stream.baseline
-    if not (stream.model.metered and meter and baseline and change.factor):
+    if not (stream.model.metered and meter and baseline and change.factor) or is_burst(change):
         return ""
-    usual = 1 / (baseline.level * risk_of(meter, meter.product))
+    usual = 1 / chance_of(meter, meter.product, baseline.level)
     product = f" of {meter.product}" if meter.reference and meter.product not in ("", OTHER) else ""
     now = number(usual / change.factor, 2)
     return f" That is 1 in {now} units{product}, usually 1 in {number(usual, 2)}."
@@ -157,7 +159,13 @@ def since(monitor: Monitor, change: Change, now: float | None, today: float | No
         return f"since {unit.removesuffix('s')} {first} (80%: {start} to {end})"
     age = (moment(now) - min(at, low)).total_seconds()
     on_dates = all(t.hour == t.minute == t.second == 0 for t in (at, low, high))
-    if on_dates and monitor.input.kind == "counts" and at.day == low.day == high.day == 1:
+    monthly = (moment(now).astimezone(at.tzinfo).day == 1) and monitor.input.period_length[1] == 0
+    if (
+        on_dates
+        and monitor.input.kind == "counts"
+        and monthly
+        and at.day == low.day == high.day == 1
+    ):
         # The interval ends with its last month, at the start of the next.
         month, earliest, latest = map(_month, (at, low, max(at, high - timedelta(days=1))))
         return f"since {month}" + (f" (80%: {earliest} to {latest})" if earliest != latest else "")
@@ -207,6 +215,58 @@ def _date(time: datetime) -> str:
     return f"{time.day} {time:%B} {time.year}"
 
 
+def is_burst(change: Change) -> bool:
+    """So little was expected that a factor would say less than the counts do."""
+    return change.expected is not None and change.expected < _BURST and bool(change.defects)
+
+
+def _counts(monitor: Monitor, change: Change, now: float | None, today: float | None) -> str:
+    """Such as `14 since Monday 09:10 UTC, where 3 were expected`."""
+    exact = change.model_copy(
+        update={"time_interval": change.began and (change.began, change.began)}
+    )
+    when = since(monitor, exact, now, today).partition(" (80%")[0]
+    expected = change.expected or 0.0
+    usual = f"{expected:,.0f}" if expected >= 9.5 else number(expected, 2 if expected >= 1 else 1)
+    usual = "hardly any were" if expected < 0.05 else f"{usual} {'was' if usual == '1' else 'were'}"
+    return (
+        f"{change.defects or 'none':{',' if change.defects else ''}} {when}, where {usual} expected"
+    )
+
+
+def _size(change: Change, *, now: bool = False) -> str:
+    """Such as ` That is about 4 times the usual rate (80%: 3 to 6).`"""
+    if change.factor is None or not change.defects or is_burst(change):
+        return ""
+    ends = [number(end, 2) for end in change.factor_interval or ()]
+    interval = f" (80%: {ends[0]} to {ends[1]})" if ends else ""
+    return f" {'They are now at' if now else 'That is'} about {number(change.factor, 2)} times the usual rate{interval}."
+
+
+def every_defect(
+    monitor: Monitor,
+    labels: Labels,
+    change: Change,
+    fields: dict[str, str],
+    now: float | None,
+    today: float | None,
+) -> str:
+    """`fields` are the newest defect's."""
+    when = since(monitor, change, now, today).partition(" (80%")[0].removeprefix("since ")
+    known = ", ".join(
+        f"{path.rpartition('.')[2].lstrip('$')} {value}" for path, value in fields.items() if value
+    )
+    if change.defects == 1:
+        return (
+            f"{subject(monitor, labels)}: one was found, dated {when}{f' ({known})' * bool(known)}."
+        )
+    return f"{subject(monitor, labels)}: {change.defects:,} since {when}.{f' The last had {known}.' * bool(known)}"
+
+
+def both_levels(monitor: Monitor, before: Baseline, after: Baseline) -> str:
+    return f"The level is now {level(monitor, after)}, and was {level(monitor, before)}."
+
+
 def alarm(
     monitor: Monitor,
     labels: Labels,
@@ -216,6 +276,10 @@ def alarm(
     today: float | None = None,
 ) -> str:
     who, what = subject(monitor, labels), amount(monitor, change, direction)
+    if change.defects is not None:
+        verb = "are up" if direction == "worse" else "are down"
+        size = _size(change, now=change.model != "step")
+        return f"{who} {verb}: {_counts(monitor, change, now, today)}.{size}"
     when = since(monitor, change, now, today)
     if change.model == "trend":
         return f"{who} have been drifting {when} and are now {what}."
@@ -228,6 +292,8 @@ def escalation(
     monitor: Monitor, labels: Labels, change: Change, now: float | None, today: float | None = None
 ) -> str:
     who, what = subject(monitor, labels), amount(monitor, change, "worse")
+    if change.defects is not None:
+        return f"{who} have got worse again: {_counts(monitor, change, now, today)}.{_size(change)}"
     usual = "than usual" if change.factor is None or change.factor < 1.15 else "as usual"
     if (change.factor or 0.0) > 200:  # a burst, whose rate says little
         what = "over 100 times as frequent"
@@ -245,12 +311,20 @@ def present(
 ) -> str:
     """For an alarm whose level is no longer that of its first change."""
     who, what = subject(monitor, labels), amount(monitor, change, direction)
+    if change.defects is not None:
+        verb = "are up" if direction == "worse" else "are down"
+        return f"{who} {verb}: {_counts(monitor, change, now, today)}.{_size(change, now=True)}"
     when = since(monitor, change, now, today)
     return f"{who} have been off their baseline {when}, and are now {what}."
 
 
 def date(monitor: Monitor, time: float) -> str:
     return _date(moment(time).astimezone(ZoneInfo(monitor.input.timezone)))
+
+
+def moment_of(monitor: Monitor, time: float) -> str:
+    local = moment(time).astimezone(ZoneInfo(monitor.input.timezone))
+    return f"{_date(local)} {local:%H:%M %Z}"
 
 
 def signal(

@@ -13,7 +13,9 @@ class Command(BaseModel):
 
     id: str = Field(default_factory=lambda: uuid4().hex, min_length=1, max_length=100)
     """Send the same id again to retry safely."""
-    action: Literal["resolve", "rebaseline", "pause", "resume", "forget", "rewind", "ack", "load"]
+    action: Literal[
+        "resolve", "rebaseline", "pause", "resume", "forget", "rewind", "ack", "load", "withdraw"
+    ]
     monitor: str
     stream: dict[str, str] = {}
     """Selects the streams that have all of these labels; empty selects the whole monitor."""
@@ -31,6 +33,11 @@ class Command(BaseModel):
     """For `forget`: the parked streams, not those being watched."""
     to: float | None = Field(None, ge=0, allow_inf_nan=False)
     """For `rewind`: the time from which messages are read again, in seconds since the epoch."""
+    start: float | None = Field(None, ge=0, allow_inf_nan=False)
+    until: float | None = Field(None, ge=0, allow_inf_nan=False)
+    """For `pause`: a planned window, or one in the past, in seconds since the epoch."""
+    defect: str | None = Field(None, min_length=1, max_length=1000)
+    """For `withdraw`: the id of the row."""
     confirmed: bool = False
     """For `resolve`: the shift was real, so `refresh` must leave its observations out."""
     mode: Literal["fresh", "change", "discount", "exclude"] = "fresh"
@@ -47,6 +54,12 @@ class Command(BaseModel):
             raise ValueError("the action `rewind` and the time `to` go together")
         if self.action == "rewind" and self.stream:
             raise ValueError("`rewind` is for a whole monitor, so it takes no labels")
+        if (self.action == "withdraw") != (self.defect is not None):
+            raise ValueError("the action `withdraw` and the id of a `defect` go together")
+        if self.action != "pause" and (self.start, self.until) != (None, None):
+            raise ValueError("only `pause` takes `from` and `until`")
+        if self.start is not None and self.until is not None and self.until <= self.start:
+            raise ValueError("a pause's `until` must be after its `from`")
         if self.parked and self.action != "forget":
             raise ValueError("only `forget` can be aimed at parked streams")
         return self

@@ -77,6 +77,7 @@ class Remarks(msgspec.Struct, array_like=True, gc=False):
     heard_at: float | None = None
     absent: tuple[tuple[str, str], ...] = ()
     read_for: tuple[str, ...] | None = None
+    withdraws: tuple[tuple[str, str], ...] = ()
 
 
 _NO_REMARKS = Remarks()
@@ -236,7 +237,9 @@ def _starts(counts: Sequence[int] | Indexes) -> Indexes:
 
 
 def _remarks_of(r: Reading) -> Remarks | None:
-    remarks = Remarks(tuple(r.faults), tuple(r.heard), r.heard_at, tuple(r.absent), r.read_for)
+    remarks = Remarks(
+        tuple(r.faults), tuple(r.heard), r.heard_at, tuple(r.absent), r.read_for, tuple(r.withdraws)
+    )
     return None if remarks == _NO_REMARKS else remarks
 
 

@@ -50,6 +50,10 @@ class Change(Published):
     """The posterior probability of each model that was fitted."""
     estimates: dict[str, int]
     """Other estimates of `index`, by method."""
+    defects: int | None = None
+    """The ledger's count from `began` to the record's time, both included; null for measurements."""
+    expected: float | None = None
+    """How many the usual rate would have given in that time."""
 
 
 class Suspect(Published):
@@ -128,7 +132,8 @@ class AlarmRecord(_Page):
 
     type: Literal["alarm"] = "alarm"
     revised: bool = False
-    """It was found, or found to be still open, only when late data came."""
+    """It was found only when late data came. If `id` is not `alarm`, that alarm had ended too early
+    and is open again, which pages nobody."""
 
 
 class EscalationRecord(_Page):
@@ -147,8 +152,8 @@ class ResolvedRecord(_Record):
     alarm: str
     direction: Direction
     reason: str
-    """`recovered`, `unconfirmed`, `revised`, `operator`, `rebaseline`, `reversed`, `config` or
-    `expired`."""
+    """`recovered`, `unconfirmed`, `lasting`, `revised`, `operator`, `rebaseline`, `reversed`,
+    `config` or `expired`."""
     suspects: tuple[Suspect, ...] = ()
     """The alarm's, as of its last signal."""
 

@@ -17,6 +17,7 @@ from rarewatch.config import Monitor
 from rarewatch.config.model import weibull_shape
 from rarewatch.engine import Engine, Pipeline, Row, wording
 from rarewatch.engine.changes import TimeAt, describe
+from rarewatch.engine.ledger import queries
 from rarewatch.model.messages import Labels
 from rarewatch.model.records import Change, Suspect
 from rarewatch.plumbing.terminal import counted
@@ -105,7 +106,7 @@ def _streams(pipeline: Pipeline) -> Iterator[_Stream]:
             stream.model.first_time,
             stream.progress.gathered,
             partial(wording.since, pipeline.monitor),
-            stream.defects.read() if stream.defects else [],
+            queries.defects(pipeline.monitor, stream.book) if pipeline.monitor.explain else [],
         )
 
 

@@ -3,12 +3,17 @@
 import msgspec
 
 from rarewatch.engine import Ledger, Stream
+from rarewatch.engine.ledger.book import BookDelta
+from rarewatch.engine.ledger.logs import LogDelta
 from rarewatch.engine.storage.defects import Defects, DefectsDelta
 from rarewatch.engine.storage.history import HistoryDelta
-from rarewatch.engine.storage.logs import LogDelta
-from rarewatch.engine.storage.parts import Arrival, Checkpoint, Model, Progress, Status
+from rarewatch.engine.storage.parts import Arrival, Checkpoint, Model, Progress, Status, Watching
 from rarewatch.engine.storage.stream import Entry as InboxEntry
+from rarewatch.engine.storage.stream import Unmigrated
 from rarewatch.model.messages import Labels
+
+_NOT_WATCHING = Watching(tick=-1.0)
+"""Stands for None in a change, where None itself means no change."""
 
 
 class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
@@ -18,7 +23,8 @@ class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     arrival: Arrival
     progress: Progress
     history: HistoryDelta
-    inbox: LogDelta[InboxEntry]
+    inbox: LogDelta[InboxEntry] | None
+    """This and `defects` are of a stream that has no `book` yet."""
     ids: bytes = b""
     ids_kept: int = 0
     """In bytes; -1 for all."""
@@ -28,7 +34,11 @@ class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     status: Status | None = None
     whole: bool = False
     defects: DefectsDelta | None = None
+    book: BookDelta | None = None
+    anchors: LogDelta[Checkpoint] | None = None
     """None if there are none."""
+    watching: Watching | None = None
+    folded: bytes | None = None
 
 
 class Batch(msgspec.Struct, omit_defaults=True):
@@ -42,20 +52,24 @@ class Batch(msgspec.Struct, omit_defaults=True):
 
 def whole(stream: Stream) -> Entry:
     stream.capture()
-    ids, checkpoints = stream.ids.marks, stream.checkpoints
+    ids, checkpoints, old = stream.ids.marks, stream.checkpoints, stream.unmigrated
     return Entry(
         stream.labels,
         stream.arrival,
         stream.progress,
         stream.history.delta(0),
-        stream.inbox.whole(),
+        old.inbox.whole() if old else None,
         bytes(ids),
         len(ids),
         checkpoints.whole() if checkpoints.items else None,
         stream.model,
         stream.status,
         True,
-        stream.defects.whole() if stream.defects else None,
+        old.defects.whole() if old and old.defects else None,
+        None if old else stream.book.delta(whole=True),
+        stream.anchors.whole() if stream.anchors.items else None,
+        stream.watching,
+        stream.folded,
     )
 
 
@@ -63,18 +77,24 @@ def delta(stream: Stream) -> Entry:
     """What has changed since the stream was last saved, which it now counts as being."""
     stream.capture()
     model, status, checkpoints = stream.model, stream.status, stream.checkpoints
+    old = stream.unmigrated
     entry = Entry(
         stream.labels,
         stream.arrival,
         stream.progress,
         stream.history.delta(stream.history.saved),
-        stream.inbox.delta(),
+        old.inbox.whole() if old else None,
         stream.ids.new(),
         len(stream.ids.marks),
         checkpoints.delta() if checkpoints.items else None,
         None if model is stream.saved_model else model,
         None if status is stream.saved_status else status,
-        defects=stream.defects.delta() if stream.defects else None,
+        False,
+        old.defects.whole() if old and old.defects else None,
+        None if old else stream.book.delta(),
+        stream.anchors.delta() if stream.anchors.items else None,
+        None if stream.watching is stream.saved_watching else stream.watching or _NOT_WATCHING,
+        None if stream.folded is stream.saved_folded else stream.folded,
     )
     mark_saved(stream)
     return entry
@@ -83,10 +103,10 @@ def delta(stream: Stream) -> Entry:
 def mark_saved(stream: Stream) -> None:
     stream.saved_model, stream.saved_status = stream.model, stream.status
     stream.history.saved, stream.ids.unsaved = stream.progress.index, 0
-    stream.inbox.mark_saved()
+    stream.saved_watching, stream.saved_folded = stream.watching, stream.folded
+    stream.book.mark_saved()
+    stream.anchors.mark_saved()
     stream.checkpoints.mark_saved()
-    if stream.defects is not None:
-        stream.defects.mark_saved()
 
 
 def apply(entry: Entry, stream: Stream) -> None:
@@ -94,13 +114,20 @@ def apply(entry: Entry, stream: Stream) -> None:
     stream.arrival, stream.progress = entry.arrival, entry.progress
     stream.put(model=entry.model, status=entry.status)
     stream.history.apply(entry.history)
-    stream.inbox.apply(entry.inbox)
     stream.checkpoints.apply(entry.checkpoints or LogDelta())
-    if entry.defects is None:
-        stream.defects = None
+    stream.anchors.apply(entry.anchors or LogDelta())
+    if entry.book is None:
+        old = stream.unmigrated = stream.unmigrated or Unmigrated()
+        old.inbox.apply(entry.inbox or LogDelta())
+        old.defects = (old.defects or Defects()) if entry.defects else None
+        if old.defects is not None and entry.defects:
+            old.defects.apply(entry.defects)
     else:
-        stream.defects = stream.defects or Defects()
-        stream.defects.apply(entry.defects)
+        stream.unmigrated = None
+        stream.book.apply(entry.book)
+    if entry.watching is not None:
+        stream.watching = None if entry.watching == _NOT_WATCHING else entry.watching
+    stream.folded = stream.folded if entry.folded is None else entry.folded
     if entry.ids_kept >= 0:
         ids = stream.ids.marks
         ids += entry.ids

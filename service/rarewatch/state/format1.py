@@ -6,9 +6,9 @@ from typing import Any
 import msgspec
 
 from rarewatch.engine import Ledger
+from rarewatch.engine.ledger.logs import LogDelta
 from rarewatch.engine.storage import parts
 from rarewatch.engine.storage.history import History, HistoryDelta
-from rarewatch.engine.storage.logs import LogDelta
 from rarewatch.model.messages import Labels, Measure
 from rarewatch.state.entries import Batch, Entry
 from rarewatch_charts.contract import Direction

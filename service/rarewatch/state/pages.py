@@ -17,7 +17,7 @@ from rarewatch.state import format1
 from rarewatch.state.entries import Batch
 from rarewatch_charts.baselines import KINDS, load_baseline
 
-FORMAT = 2
+FORMAT = 3
 PAGE_BYTES = 800_000
 """Below Kafka's default limit on a message."""
 _HEADER = struct.Struct(">HIHH")  # format, CRC-32 of the body, part, parts

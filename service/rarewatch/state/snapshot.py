@@ -112,6 +112,7 @@ def _rebase(stream: Stream, clock: float) -> None:
     arrival = stream.arrival
     arrival.arrived -= clock
     arrival.waiting_since -= clock
+    arrival.edited_at = 0.0
     if arrival.active is not None:
         arrival.active -= clock
     if waiting := {way: page for way, page in stream.status.pages.items() if page.waiting}:
@@ -132,6 +133,7 @@ def _comparable(stream: Stream) -> dict[str, Any]:
         "generation": status.generation,
         "paused": status.state == "paused",
         "tallies": status.tallies,
-        "held": stream.inbox.items[stream.next_entry :],
+        "held": stream.book.rows.read(stream.next_entry)[:2],
+        "watching": stream.watching,
         "logs": (stream.history.delta(index - HISTORY).columns, bytes(stream.ids.marks)),
     }

@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from rarewatch.engine.storage.logs import RecentIds, id_marks
+from rarewatch.engine.ledger.logs import RecentIds, id_marks
 from tests.support.engine import DAY, HOUR, NOON, Bench, at
 
 EVENTS = {"kind": "events", "time": "t"}

@@ -1,315 +1,374 @@
-"""A baseline that keeps learning.
+"""A baseline that keeps learning: the stream's `Watch`, and the level that the charts show of it.
 
-The level takes in every observation, except while an alarm is open: then the stream is split at the
-estimated change, and what came since is kept apart until the alarm ends.
+A watch is rebuilt from the history and from what `Watching` stores, so only some are kept alive.
 """
 
 import math
 from collections.abc import Sequence
-from copy import copy
 from functools import cached_property
-from operator import methodcaller
 
-from rarewatch.engine.baselines import review
-from rarewatch.engine.baselines.base import Baselines, Exposures, Plots
-from rarewatch.engine.baselines.oddities import RARE
-from rarewatch.engine.baselines.review import FIRST, Review, amend, parts
-from rarewatch.engine.baselines.weekly import LONGEST_REST
+import numpy as np
+from msgspec.structs import replace
+
+from rarewatch.engine.baselines import advice
+from rarewatch.engine.baselines.base import NEVER, Baselines
+from rarewatch.engine.baselines.history_rows import HistoryRows
 from rarewatch.engine.context import NUMERIC_FAILURE
-from rarewatch.engine.storage.parts import Alarm, Habits
+from rarewatch.engine.storage.history import HISTORY
+from rarewatch.engine.storage.parts import Alarm, Watching
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.exposure import week_of
-from rarewatch.engine.timebase.local import DAY
-from rarewatch_charts.adaptive import AdaptiveCusum, Clusters, RunningLevel, running_level
-from rarewatch_charts.adaptive.incident import YOUNG
-from rarewatch_charts.adaptive.level import RunningRate, Step
+from rarewatch.engine.timebase import Watermark
+from rarewatch_charts.adaptive import RunningLevel, running_level
+from rarewatch_charts.adaptive.level import RunningMean
 from rarewatch_charts.contract import Baseline
+from rarewatch_charts.scan import Episode, Era, Memory, Rows, ScanChart, Setting, Watch
+from rarewatch_charts.scan.chart import prior_of
+from rarewatch_charts.scan.parameters import FEWEST, LEAST_EFFECT, NEWEST
 
-_LONGEST_ZEROS = 6.9
-"""Zero counts beyond this many expected defects in a row are taken for a stopped line."""
-_ONE_LULL = 2.5
-"""The most that one wait adds to the evidence for recovery, unless the line is known to run."""
-_BRIEF = 150
-"""An alarm that ended by itself within this many observations is part of the usual variation."""
-_HOLIDAY = 14 * DAY
-"""An improvement that has not lasted this long may be one."""
+_ALIVE = 2048
+"""So many of a monitor's watches are kept between batches."""
 
 
 class AdaptiveBaselines(Baselines):
-    @cached_property
-    def _review(self) -> Review:
-        return Review(self._monitor, self._timebase, self._recorder, self._mounting, self.oddities)
+    watermark: Watermark
 
     @cached_property
-    def _since(self) -> float:
-        return self._monitor.baseline.period(self._monitor.input.timezone)[0]
+    def _rows(self) -> HistoryRows:
+        return HistoryRows(self._monitor, self._timebase)
+
+    @cached_property
+    def _alive(self) -> dict[Stream, None]:
+        return {}
+
+    # The watch.
+
+    def watch(self, stream: Stream) -> Watch:
+        """With the rows that have been judged."""
+        watch, stored = stream.watch, _watching(stream)
+        settled, may_stop = self.watermark.complete(stream), self._rows.may_stop(stream)
+        tick = self._rows.tick(stream)
+        if watch and (watch.series.settled, watch.series.setting.may_stop, stored.tick) == (
+            settled,
+            may_stop,
+            tick,
+        ):
+            return watch
+        source, memory = self._monitor.input, stored.memory
+        since = math.nextafter(self._monitor.baseline.period(source.timezone)[0], -math.inf)
+        setting = Setting(
+            measurements=self._monitor.family == "measurements",
+            periods=self._monitor.family == "counts",
+            downward=self._monitor.worse == "down",
+            may_stop=may_stop,
+            has_weeks=self._rows.has_weeks(stream),
+            shares=self._rows.shares,
+            since=since,
+            prior=stored.prior[:2],
+            prior_variance=stored.prior[2],
+            prior_weights=stored.prior_weights,
+        )
+        rows = Rows.unpack(stream.folded).joined(
+            self.rows(stream, int(memory.folded_through), stream.judged)
+        )
+        if stored.tick != tick:
+            memory = memory._replace(habits=memory.habits._replace(due=0))
+            stream.watching = replace(stored, memory=memory, tick=tick)
+        with np.errstate(all="ignore"):
+            watch = stream.watch = Watch(setting, memory, rows, settled)
+        watch.settle_after = self._monitor.for_stream(stream.labels).alert.settle_after
+        self._set_rules(stream, watch)
+        self._alive[stream] = None
+        if len(self._alive) > _ALIVE:
+            oldest = next(iter(self._alive))
+            del self._alive[oldest]
+            oldest.watch = oldest.watch if oldest is stream else None
+        return watch
+
+    def rows(self, stream: Stream, after: int, through: int) -> Rows:
+        return self._rows.between(stream, after, through)
+
+    def partial_row(
+        self, stream: Stream, amount: float, exposure: float, time: float | None
+    ) -> Rows:
+        return self._rows.partial(stream, amount, exposure, time)
+
+    @staticmethod
+    def _set_rules(stream: Stream, watch: Watch) -> None:
+        watch.rules = [chart.rule for chart in stream.charts if isinstance(chart, ScanChart)]
+
+    def settle(self, stream: Stream, watch: Watch) -> None:
+        """Store what the watch has concluded, and show its level as of the newest row."""
+        stored = _watching(stream)
+        if watch.memory.folded_through != stored.memory.folded_through:
+            rows = watch.series.rows
+            stream.folded = rows.take(rows.indices <= watch.memory.folded_through).pack()
+            stream.trim_at = 0
+        if watch.memory is not stored.memory:
+            stream.watching = replace(stored, memory=watch.memory)
+            stream.touch()
+        self.show(stream, watch, len(watch.series))
+
+    def show(self, stream: Stream, watch: Watch, position: int) -> bool:
+        """Set the stream's level to the usual one at a position. False if there is none yet."""
+        (amount, exposure), habits, level = (
+            watch.usual(position),
+            watch.memory.habits,
+            self.level(stream),
+        )
+        if not exposure > 0:
+            return False
+        if isinstance(level, RunningMean):
+            variance = habits.curve.values[0]
+            level.size, level.total, level.skew = exposure, amount, habits.skew
+            level.squares, level.slow_inflation = (
+                variance * max(exposure - 1, 1.0),
+                max(habits.curve.values) / variance,
+            )
+        else:
+            level.size, level.total, level.grain = amount + 0.5, exposure, habits.grain
+            level.inflation, level.slow_inflation = habits.curve.values[0], habits.weekly
+        return level.proper
+
+    def weighted(self, watch: Watch, position: int, value: float) -> tuple[float, float]:
+        """An observation and its exposure on the watch's clock."""
+        exposure = float(watch.series.clock[position] - watch.series.clock[position - 1])
+        if self._monitor.family == "gaps":
+            return exposure, 1.0
+        return value, exposure if self._monitor.family == "counts" else 1.0
+
+    def reviewed(self, stream: Stream, watch: Watch, reason: str | None = None) -> None:
+        """Set the limits for the stream as it is now known. With a reason, write that down."""
+        position, model = watch.judged, stream.model
+        if not self.show(stream, watch, position):
+            return
+        level, habits = self.level(stream), watch.memory.habits
+        if model.learned is None:
+            stated = bool(_watching(stream).prior[1])
+            reason = (
+                "rebaseline"
+                if model.relearning
+                else "known"
+                if stated and not position
+                else "learned"
+            )
+            stream.amend(monitored_from=stream.judged)
+        try:
+            baseline = level.snapshot()
+            pace = level.size / level.total * habits.per_second
+            if self._monitor.family in ("counts", "measurements"):
+                pace = self._rows.pace(watch, position)
+            pace = self._monitor.implied_pace(baseline) or (
+                pace if self._monitor.input.time else 0.0
+            )
+            stream.amend(paced=stream.judged, pace=pace if 0 < pace < math.inf else None)
+            if reason:
+                self._mounting.install(stream, baseline, reason)
+            else:
+                findings = self._mounting.mount(stream, baseline)
+                if position > NEWEST:
+                    self._mounting.review(stream, findings)
+        except NUMERIC_FAILURE as error:
+            self._recorder.warn(stream, "design_failed", f"No new limits: {error}.", once=True)
+        self._set_rules(stream, watch)
+        self._check_risen(stream, watch)
+        if position > NEWEST:
+            advice.give(self._monitor, self._recorder, stream, watch)
+
+    # A level that has risen for good.
+
+    def mark_risen(self, stream: Stream, before: Baseline, after: Baseline) -> None:
+        stored = _watching(stream)
+        earliest = stored.earlier[0] if stored.earlier else before.level
+        stream.watching = replace(stored, earlier=(earliest, after.level))
+
+    def _check_risen(self, stream: Stream, watch: Watch) -> None:
+        """The mark goes once the level is nearer to the earlier one than the smallest change."""
+        stored, level = _watching(stream), self.level(stream)
+        if stored.earlier and not watch.episode and (baseline := stream.baseline):
+            effect = (
+                math.log(baseline.level / stored.earlier[0])
+                if not isinstance(level, RunningMean)
+                else (baseline.level - stored.earlier[0]) / level.sd
+            )
+            if watch.sign_of("worse") * effect < LEAST_EFFECT / 2:
+                stream.watching = replace(stored, earlier=None)
 
     # Its life.
 
     def size(self, stream: Stream) -> int:
-        return 0 if self._review.prior(stream) else FIRST
+        return 0 if stream.watching and stream.watching.prior[1] else FEWEST
 
     def begin(self, stream: Stream, after: int, prior: Baseline | None = None) -> None:
         """The stream's habits stay: a new level does not change its shifts."""
-        history = stream.history
-        after = max(after, history.oldest + sum(time < self._since for time in history.times))
         super().begin(stream, after, prior)
-        self._equip(stream, stream.model.habits or Habits())
-        through = stream.progress.index if after else 0
-        amend(stream, pooled_from=after, review_at=0, variation_through=through)
-        self.upkeep(stream)
+        monitor, stored = self._monitor, _watching(stream)
+        if prior is None and not stream.model.relearning:
+            prior = monitor.stream_baseline.prior_baseline(monitor.family, monitor.model)
+        since = self._rows.time_of(stream, after) if after else -math.inf
+        memory = stored.memory._replace(era=Era(since), episodes=())
+        known = prior_of(running_level(monitor.family, prior)) if prior else (0.0, 0.0, 0.0)
+        stream.watching = replace(stored, memory=memory, prior=known, earlier=None)
+        stream.level, stream.watch = running_level(monitor.family), None
+        self._review_now(stream, None)
 
-    def _equip(self, stream: Stream, habits: Habits) -> None:
-        progress = stream.progress
-        if stream.level is None:
-            stream.level = running_level(self._monitor.family)
-            if progress.level:
-                stream.level.restore(progress.level)
-        if self.oddities.between_events and stream.clusters is None:
-            stream.clusters = Clusters(progress.clusters)
-        stream.week = week_of(habits.weights)
-        if stream.model.habits is not habits:
-            stream.amend(habits=habits)
-
-    def _forget_habits(self, stream: Stream) -> None:
-        pooled_from = parts(stream)[1].pooled_from
-        self._equip(stream, Habits(pooled_from, variation_through=stream.progress.index))
-        stream.amend(notices=())
+    def _review_now(self, stream: Stream, reason: str | None) -> None:
+        stream.watch = None
+        watch = self.watch(stream)
+        with np.errstate(all="ignore"):
+            watch.review()
+        self.reviewed(stream, watch, reason)
+        self.settle(stream, watch)
 
     def adopt(self, stream: Stream) -> bool:
         model, settings = stream.model, self._settings
+        since = self._monitor.baseline.period(self._monitor.input.timezone)[0]
         reconfigured = model.baseline_settings != settings.baseline
-        too_old = self._since > (stream.time_at(model.learning_from + 1) or math.inf)
-        if reconfigured and (model.learned is None or too_old):
+        if reconfigured and (
+            model.learned is None or since > (stream.time_at(model.learning_from + 1) or math.inf)
+        ):
             return False
         if reconfigured:
             stream.amend(baseline_settings=settings.baseline)
-        self._equip(stream, model.habits or self._from_frozen(stream))
-        level, habits = parts(stream)
+        stream.level = running_level(
+            self._monitor.family, None if stream.progress.level else stream.baseline
+        )
+        if stream.progress.level:
+            stream.level.restore(stream.progress.level)
+        converted, was_frozen = (
+            stream.watching is None,
+            stream.watching is None and model.habits is None,
+        )
+        if converted:
+            self._rows.take_over(stream, self.level(stream))
+            self._adopt_alarms(stream)
         if (moved := self._move_to_new_clock(stream)) is not None:
-            level.total *= moved
-        if moved or (habits.weights and habits.zone != self._monitor.input.timezone):
-            self._forget_habits(stream)
-        if model.learned and (
-            moved or not model.habits or model.design_settings != settings.design
-        ):
-            self._review.tune(stream, "config")
-        elif model.learned:
+            self._scale(stream, moved)
+        if model.learned and not moved:
             self._mounting.mount(stream, model.learned.baseline)
-            review.allow(stream)
+        changed = bool(
+            model.learned and (moved or was_frozen or model.design_settings != settings.design)
+        )
+        if changed or converted:
+            self._review_now(stream, "config" if changed else None)
         return True
 
-    def announce(self, stream: Stream) -> None:
-        super().announce(stream)
-        review.allow(stream)
+    def _adopt_alarms(self, stream: Stream) -> None:
+        """Give the watch the alarms that a frozen baseline, or an earlier release, has opened."""
+        stored, rows, level = _watching(stream), self._rows, self.level(stream)
+        memory = stored.memory
+        for alarm in sorted(
+            stream.model.alarms, key=lambda each: (each.open, each.direction == "worse")
+        ):
+            sign = 1 if self._monitor.oriented(alarm.direction) == "worse" else -1
+            onset, signalled = (
+                rows.time_of(stream, index) for index in (alarm.change.index, alarm.last_signal)
+            )
+            change, now = alarm.change, rows.time_of(stream, stream.progress.index)
+            effect = abs(
+                change.size if change.factor is None else math.log(max(change.factor, 1e-9))
+            )
+            latest = max(onset, rows.time_of(stream, alarm.level_from or 0))
+            episode = Episode(
+                alarm.direction,
+                sign,
+                onset,
+                latest,
+                signalled,
+                signalled,
+                *prior_of(level)[:2],
+                max(effect, LEAST_EFFECT),
+                0.0,
+                now,
+            )
+            memory = memory._replace(episodes=(episode,), checked=now)
+            if alarm.resolved_index is not None or not level.proper:
+                memory = memory.ended(rows.time_of(stream, alarm.resolved_index or 0))
+        stream.watching = replace(stored, memory=memory)
 
-    def _from_frozen(self, stream: Stream) -> Habits:
-        """It goes on from its posterior, and learns its habits from what followed any alarm."""
-        model, index = stream.model, stream.progress.index
-        stream.level = running_level(self._monitor.family, stream.baseline)
-        stream.amend(learning_from=min(model.learning_from, index - 1), sample=b"", notices=())
-        calm = max([stream.history.oldest, *(a.resolved_index or index for a in model.alarms)])
-        return Habits(index, variation_through=calm, rhythm_through=calm)
+    def _scale(self, stream: Stream, factor: float) -> None:
+        """Exposure has a new unit, and the history is in it already."""
+        stored, folded = _watching(stream), Rows.unpack(stream.folded)
+        stream.folded = folded._replace(
+            exposures=factor * folded.exposures, widths=factor * folded.widths
+        ).pack()
+        episodes = tuple(
+            each._replace(spent=factor * each.spent) for each in stored.memory.episodes
+        )
+        amount, exposure, variance = stored.prior
+        stream.watching = replace(
+            stored,
+            memory=stored.memory._replace(episodes=episodes),
+            prior=(amount, factor * exposure, variance),
+            prior_weights=b"",
+        )
 
     def _rescale(self, stream: Stream, factor: float) -> bool:
-        """The factor is rough, so the level keeps little of its weight."""
-        level = parts(stream)[0]
-        level.total *= factor
-        level.discount(min(YOUNG / max(level.size, 1.0), 1.0))
-        self._forget_habits(stream)
-        amend(stream, pooled_from=stream.progress.index)
-        self._review.tune(stream, "config")
+        self._scale(stream, factor)
+        self._review_now(stream, "config")
         return True
 
+    def unfold(self, stream: Stream, index: int) -> None:
+        """The history has been listed again after an index, so no sum may hold those rows."""
+        stored = _watching(stream)
+        if index < stored.memory.folded_through:
+            folded = Rows.unpack(stream.folded)
+            stream.folded = folded.take(folded.indices <= index).pack()
+            stream.watching = replace(
+                stored, memory=stored.memory._replace(folded_through=float(index))
+            )
+
     def exclude(self, stream: Stream, points: Sequence[int]) -> str | None:
-        (level, habits), history, model = parts(stream), stream.history, stream.model
-        splits = [alarm.split for alarm in model.open_alarms() if alarm.split is not None]
-        first, last = max(habits.pooled_from, history.oldest), min(splits, default=history.end)
+        model, history = stream.model, stream.history
+        first = max(
+            model.learning_from, history.oldest, int(_watching(stream).memory.folded_through)
+        )
+        last = min((alarm.change.index for alarm in model.open_alarms()), default=history.end)
         if not points or not all(first < point <= last for point in points):
             if last <= first:
                 return "the baseline has no observations to exclude"
             return f"only observations {first + 1} to {last} can be excluded"
-        rows = [index for index in history.usable(first, last, model.excluded) if index in points]
-        rest = copy(level).fold(history.sample(rows), -1.0)
-        if stream.charts and not rest.proper:
+        if stream.charts and len(
+            history.usable(first, last, {*model.excluded, *points})
+        ) < self.size(stream):
             return "the baseline cannot be learned again without those observations"
-        level.restore(rest.state())
-        stream.amend(excluded=(*(i for i in model.excluded if i > history.oldest), *rows))
-        if stream.charts:
-            review.restart_charts(stream)
-            self._review.tune(stream, "rebaseline")
+        stream.amend(excluded=(*(i for i in model.excluded if i > history.oldest), *points))
+        self._review_now(stream, "rebaseline" if stream.charts else None)
         return None
 
-    # Each observation.
-
-    def admits(self, stream: Stream, x: float, exposure: float, time: float | None) -> bool:
-        level, progress = stream.level, stream.progress
-        if time is not None and time < self._since:
-            stream.amend(learning_from=progress.index + 1)
-            amend(stream, pooled_from=progress.index + 1)
-            return False
-        if level is None or stream.model.learned is None:
-            return True
-        lowest = stream.incidents["better"].since if "better" in stream.incidents else level
-        if level.family == "counts":
-            if self.oddities.is_one_cause(stream, x, exposure):
-                return False
-            return bool(x) or lowest.surprise(progress.idle + exposure) <= _LONGEST_ZEROS
-        if time is None or stream.clusters is None or stream.model.metered:
-            return True
-        wait = time - stream.history.times[-1] if stream.history.times else math.inf
-        if lowest.surprise(max(x - progress.resolution, 0.0)) > RARE:
-            # One such gap is a stop; a second at once is an improvement.
-            first, progress.long_gap = progress.index - progress.long_gap > 1, progress.index + 1
-            if first and wait > LONGEST_REST:
-                self.oddities.warn_of_stop(stream, stream.time_at(progress.index), time)
-            return not first
-        if level.grain or self._monitor.input.count:
-            return True
-        unit = self._timebase.unit_seconds
-        seconds, mean = max(wait, progress.resolution * unit / 2), unit * level.total / level.size
-        return not stream.clusters.follows(seconds, mean, learn=not stream.alarmed)
-
-    def pass_quietly(
-        self, stream: Stream, xs: Sequence[float], times: Sequence[float], exposures: Exposures
-    ) -> Plots:
-        level, charts = stream.level, stream.charts
-        if not isinstance(level, RunningRate) or level.family != "gaps" or level.grain:
-            return []
-        if times[0] < self._since or set(map(type, charts)) != {AdaptiveCusum}:
-            return []
-        steps, clusters = level.steps(xs), stream.clusters
-        if clusters is not None:
-            steps, clusters = self._ordinary(stream, clusters, steps, times)
-        plots = self._all_or_none(stream, methodcaller("follow_quietly", steps)) if steps else []
-        if plots:
-            level.take(steps[-1])
-            stream.clusters = clusters
-        return plots
-
-    def _ordinary(
-        self, stream: Stream, clusters: Clusters, steps: list[Step], times: Sequence[float]
-    ) -> tuple[list[Step], Clusters]:
-        """The first steps that `admits` would surely pass, and the clusters after those."""
-        trial, unit = Clusters(clusters.state()), self._timebase.unit_seconds
-        follows, least = trial.follows, stream.progress.resolution * unit / 2
-        last = stream.history.times[-1] if stream.history.times else -math.inf
-        for count, ((_, x, size, total), time) in enumerate(zip(steps, times, strict=False)):
-            wait, last = time - last, time
-            long = x * size > RARE * total or size < 0.5  # a bound on the level's `surprise`
-            if long or follows(wait if wait > least else least, unit * total / size):
-                return self._ordinary(stream, clusters, steps[:count], times)
-        return steps, trial
-
-    def learn(self, stream: Stream, x: float, exposure: float) -> None:
-        if stream.level is not None and not stream.alarmed:
-            stream.level.learn(x, exposure)
-
-    def upkeep(self, stream: Stream) -> int:
-        habits, progress = parts(stream)[1], stream.progress
-        finer = self.oddities.in_time(stream) and progress.resolution != habits.resolution
-        if finer or progress.index >= habits.review_at:
-            try:
-                self._review.run(stream)
-            except NUMERIC_FAILURE as error:
-                self._recorder.warn(stream, "design_failed", f"No new limits: {error}.", once=True)
-            amend(stream, review_at=review.next_due(stream), resolution=progress.resolution)
-            stream.shed()
-        return parts(stream)[1].review_at
-
-    # Its alarms.
+    def history_needed(self, stream: Stream) -> int:
+        return stream.progress.index - int(_watching(stream).memory.folded_through) + 2
 
     def level(self, stream: Stream) -> RunningLevel:
-        return parts(stream)[0]
-
-    def search_from(self, stream: Stream) -> int:
-        """At least a quarter of what has been learned is before the change, or it was no change."""
-        model, pooled_from = stream.model, parts(stream)[1].pooled_from
-        first = (
-            0 if self._review.prior(stream) else (stream.progress.index - model.learning_from) // 4
-        )
-        return max(model.monitored_from, pooled_from, model.learning_from + first)
-
-    def _without(self, stream: Stream, indices: Sequence[int]) -> RunningLevel | None:
-        level, habits = parts(stream)
-        if stream.alarmed:  # it has learned nothing since that alarm's change
-            return level
-        rows = [i for i in indices if i > habits.pooled_from and i not in stream.model.excluded]
-        rest = copy(level).fold(stream.history.sample(rows), -1.0)
-        rounding = level.family != "measurements" and rest.total < level.total / 1e6
-        return rest if rest.size >= 0 and rest.proper and not rounding else None
-
-    def before(self, stream: Stream, indices: Sequence[int]) -> Baseline | None:
-        rest = self._without(stream, indices)
-        return rest.snapshot() if rest else None
-
-    def opened(self, stream: Stream, alarm: Alarm) -> Alarm:
-        """Take what came since the change out of the level, unless another alarm holds it still."""
-        level, history = parts(stream)[0], stream.history
-        split = max(alarm.change.index, self.search_from(stream))
-        tied = level.grain and level.family == "gaps"
-        while (
-            tied
-            and history.oldest < split < history.end
-            and not history.values[split - history.oldest]
-        ):
-            split -= 1  # a tick's defects stay with its exposure
-        rest = self._without(stream, history.usable(split, history.end))
-        if rest is None or stream.alarmed:
-            return alarm
-        level.restore(rest.state())
-        review.absorb_variation(stream, split)
-        self._review.weekly.absorb(stream, split)
-        return stream.amend_alarm(alarm, split=split)
-
-    def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
-        level = parts(stream)[0]
-        if alarm.direction == "better":
-            return quiet
-        mean = level.inflation * level.total / max(level.size, 0.5)
-        return min(quiet, _ONE_LULL * mean / (alarm.reference - 1))
-
-    def verdict(self, stream: Stream, alarm: Alarm, recovered: bool) -> str | None:
-        level, incident, progress = (
-            parts(stream)[0],
-            stream.incidents[alarm.direction],
-            stream.progress,
-        )
-        open_tick = None
-        if level.grain and level.family == "gaps":  # only whole ticks are judged
-            open_tick = min(stream.history.values[-1], progress.resolution)
-            if not (open_tick or recovered):
-                return None
-        now = stream.time_at(progress.index)
-        return incident.verdict(
-            level,
-            age=progress.index - alarm.index,
-            arl0=len(stream.charts) / stream.hazard,
-            recovered=recovered,
-            settled=now is None or alarm.time is None or now - alarm.time >= _HOLIDAY,
-            open_tick=open_tick,
-        )
+        assert stream.level is not None
+        return stream.level
 
     def ending(self, stream: Stream, alarm: Alarm, how: str, confirmed: bool) -> None:
-        level, index = parts(stream)[0], stream.progress.index
-        incident, alone = stream.incidents[alarm.direction], len(stream.incidents) == 1
-        by_itself = how in ("unconfirmed", "recovered", "reversed")
-        if how == "improved":
-            level.discount(0.0)
-            review.restart_charts(stream)
-            stream.amend(learning_from=alarm.change.index, excluded=())
-        rejoins = alone and alarm.split is not None and how in ("unconfirmed", "reversed")
-        if rejoins or how == "improved":
-            level.pool(incident.since)
-        if not rejoins:
-            amend(stream, pooled_from=index)
-        if alone:
-            self._review.weekly.rejoin(stream, by_itself or how == "improved")
-        if not (by_itself and index - alarm.index <= _BRIEF):
-            amend(stream, variation_through=index)
-        amend(stream, review_at=index)
-        stream.milestone = 0
+        """What an operator resolves was no part of the usual level, so the watch leaves it out."""
+        memory = stream.watch.memory if stream.watch else _watching(stream).memory
+        if not any(each.direction == alarm.direction for each in memory.episodes):
+            return  # the watch has ended it itself
+        now, onset = self._rows.time_of(stream, stream.progress.index), memory.episodes[0].onset
+        stream.watching, stream.watch = replace(_watching(stream), memory=memory.ended(now)), None
+        if how == "operator" and alarm.direction == "worse":
+            stream.note(covered=(*stream.status.covered, (onset, now))[-HISTORY:])
 
     def ended(self, stream: Stream, how: str) -> None:
-        if how == "improved":
-            self._review.tune(stream, how)
+        if how in ("lasting", "improved") and stream.watch:
+            self.reviewed(stream, stream.watch, how)
+
+    # What only a frozen baseline needs.
+
+    def admits(self, stream: Stream, x: float, exposure: float, time: float | None) -> bool:
+        return True
+
+    def upkeep(self, stream: Stream) -> int:
+        return NEVER
+
+    def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
+        return quiet
+
+
+def _watching(stream: Stream) -> Watching:
+    if stream.watching is None:
+        stream.watching = Watching(Memory())
+    return stream.watching

@@ -1,46 +1,45 @@
 """What an adaptive stream has learned of its habits, in plain words, and what would do better."""
 
-import math
-
 import numpy as np
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
 from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import HOUR
-from rarewatch_charts.adaptive import Variation
-from rarewatch_charts.adaptive.level import RunningMean
-from rarewatch_charts.adaptive.rhythm import HOURS, hours_in
+from rarewatch_charts.scan import Habits, Watch
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 LARGE_INFLATION = 1.5
+_KNOWN = 100
+"""With fewer observations, the dispersion is mostly the prior's."""
 FINDINGS = frozenset({"weekly_rhythm", "coarse_times", "clusters", "extra_variation", "skewed"})
 """The warnings that tell what an adaptive baseline has learned. They are no faults."""
 
 
-def learned(monitor: Monitor, stream: Stream) -> dict[str, str]:
+def learned(monitor: Monitor, stream: Stream, watch: Watch) -> dict[str, str]:
     """Sentences by the reason of their warning."""
+    habits = watch.memory.habits
+    clusters = _clusters(monitor, stream, watch)
     found = {
-        "weekly_rhythm": _rhythm(monitor, stream),
+        "weekly_rhythm": _rhythm(monitor, stream, habits),
         "coarse_times": _coarse(monitor, stream),
-        "clusters": _clusters(stream),
-        "extra_variation": _variation(monitor, stream),
-        "skewed": _skew(stream),
+        "clusters": clusters,
+        "extra_variation": None if clusters else _variation(monitor, stream, habits),
+        "skewed": _skew(stream, habits),
     }
     return {reason: sentence for reason, sentence in found.items() if sentence}
 
 
-def give(monitor: Monitor, recorder: Recorder, stream: Stream) -> None:
+def give(monitor: Monitor, recorder: Recorder, stream: Stream, watch: Watch) -> None:
     """Warn once of each habit. Its sentence is kept up to date, and goes when the habit does."""
-    sentences, notices = learned(monitor, stream), []
+    sentences, notices = learned(monitor, stream, watch), []
     for notice in stream.model.notices:
         if notice.reason in sentences:
             notices.append(type(notice)(notice.reason, sentences.pop(notice.reason), notice.index))
         elif notice.reason not in FINDINGS:
             notices.append(notice)
-    if stream.model.notices:
+    if tuple(notices) != stream.model.notices:
         stream.amend(notices=tuple(notices))
     for reason, sentence in sentences.items():
         recorder.warn(stream, reason, sentence)
@@ -50,11 +49,9 @@ def _stands(stream: Stream, reason: str) -> bool:
     return any(notice.reason == reason for notice in stream.model.notices)
 
 
-def _rhythm(monitor: Monitor, stream: Stream) -> str | None:
-    habits = stream.model.habits
-    if habits is None or not habits.weights or hours_in(habits.rhythm) < 2 * HOURS:
+def _rhythm(monitor: Monitor, stream: Stream, habits: Habits) -> str | None:
+    if (weights := habits.rhythm) is None:
         return None
-    weights = np.frombuffer(habits.weights, "<f4").astype(float)
     idle = weights < 0.1
     ratio = float(np.quantile(weights[~idle], 0.9) / np.quantile(weights[~idle], 0.1))
     peak = float(weights.max() / np.median(weights[~idle]))
@@ -103,40 +100,38 @@ def _coarse(monitor: Monitor, stream: Stream) -> str | None:
     )
 
 
-def _clusters(stream: Stream) -> str | None:
-    clusters, history = stream.clusters, stream.history
-    if clusters is None or not clusters.believed or clusters.seen < 2:
+def _clusters(monitor: Monitor, stream: Stream, watch: Watch) -> str | None:
+    """Far more gaps than chance gives are under a hundredth of the mean."""
+    source, series = monitor.input, watch.series
+    if source.kind != "events" or source.window or source.count or stream.model.metered:
         return None
-    times, skipped = np.array(history.times[-HISTORY:]), np.array(history.skipped[-HISTORY:])
-    waits = np.diff(times[skipped == 0]) / HOUR
-    if len(waits) >= 8 and (skipped > 0).mean() > 0.5:
-        low, usual, high = np.quantile(waits, [0.2, 0.4, 0.6])
-        if usual >= 0.9 and high - low < 0.1 * usual:
-            return (
-                f"Rows are entered in batches, about every {wording.duration(usual * HOUR)}, so "
-                "their times say little and a rise shows late. "
-                f"Add `window: {round(usual)}h` under `input`."
-            )
-    reach = next(
-        (s for s in (10, 30, 60, 120, 300, 600) if s >= 5 * math.exp(clusters.spacing)), 1800
-    )
+    gaps = np.diff(series.rows.times[max(watch.judged - 400, 0) : watch.judged])
+    tight = gaps < gaps.mean() / 100
+    if series.habits.grain > 0.005 or tight.sum() < (
+        3 if _stands(stream, "clusters") else 6
+    ) + 0.04 * len(gaps):
+        return None
+    waits = gaps[gaps > gaps.mean() / 4] / HOUR
+    low, usual, high = np.quantile(waits, [0.2, 0.4, 0.6])
+    if len(waits) >= 8 and tight.mean() > 0.5 and usual >= 0.9 and high - low < 0.1 * usual:
+        return (
+            f"Rows are entered in batches, about every {wording.duration(usual * HOUR)}, so "
+            "their times say little and a rise shows late. "
+            f"Add `window: {round(usual)}h` under `input`."
+        )
+    reach = next((s for s in (10, 30, 60, 120, 300, 600) if s >= 5 * np.median(gaps[tight])), 1800)
     return (
-        "Rows come in clusters, as if one cause left several, so each cluster counts once unless "
-        f"it is far larger than usual. `merge_within: {reach}s` under `input` would say so."
+        "Rows come in clusters, as if one cause left several. The limits allow for that, so a "
+        f"change takes longer to show. `merge_within: {reach}s` under `input` would count each once."
     )
 
 
-def _variation(monitor: Monitor, stream: Stream) -> str | None:
-    level, habits = stream.level, stream.model.habits
-    if level is None or habits is None:
+def _variation(monitor: Monitor, stream: Stream, habits: Habits) -> str | None:
+    ratio = stream.level.slow_inflation if stream.level else 1.0
+    if habits.learned < _KNOWN or ratio < (
+        1.2 if _stands(stream, "extra_variation") else LARGE_INFLATION
+    ):
         return None
-    ratio = Variation(habits.variation).proven(level)
-    if _stands(stream, "extra_variation") and level.slow_inflation > 1.2:
-        ratio = ratio if ratio > 1 else level.inflation
-    elif ratio < LARGE_INFLATION:
-        return None
-    if habits.rhythm and hours_in(habits.rhythm) < 2 * HOURS:
-        return None  # it may yet turn out to be the rhythm
     times = wording.number(ratio, 2)
     if monitor.family == "measurements":
         return (
@@ -155,13 +150,10 @@ def _variation(monitor: Monitor, stream: Stream) -> str | None:
     )
 
 
-def _skew(stream: Stream) -> str | None:
-    level = stream.level
-    if not isinstance(level, RunningMean) or level.size < 50:
+def _skew(stream: Stream, habits: Habits) -> str | None:
+    if habits.learned < _KNOWN or abs(habits.skew) < (0.5 if _stands(stream, "skewed") else 1.0):
         return None
-    if abs(level.skew) < (0.5 if _stands(stream, "skewed") else 1.0):
-        return None
-    side = "upward" if level.skew > 0 else "downward"
+    side = "upward" if habits.skew > 0 else "downward"
     return (
         f"The measurements are skewed, with a long tail {side}. The limits on that side allow for "
         "it, so a change takes longer to show. Their logarithms, or the means of small groups, "

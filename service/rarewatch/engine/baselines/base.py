@@ -102,10 +102,9 @@ class Baselines(ABC):
         if stream.model.clock_settings == self._settings.clock:
             return None
         stream.amend(clock_settings=self._settings.clock)
-        week, stream.week, history = stream.week, (), stream.history.copy()
+        history = stream.history.copy()
         factor = remeasure(self._monitor, self._timebase, stream, history)
         if math.isclose(factor, 1.0, rel_tol=0.05):
-            stream.week = week
             return None
         stream.history, stream.progress.charts, stream.progress.incidents = history, [], {}
         return factor

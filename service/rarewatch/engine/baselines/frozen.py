@@ -45,12 +45,13 @@ class FrozenBaselines(Baselines):
 
     def adopt(self, stream: Stream) -> bool:
         settings, config = self._settings, self._monitor.baseline
-        was_adaptive = stream.model.habits is not None
+        was_adaptive = stream.model.habits is not None or stream.watching is not None
         if was_adaptive:
             if stream.model.learned:
                 level = running_level(self._monitor.family).restore(stream.progress.level)
                 stream.amend(learned=StoredBaseline(level.snapshot()))
             stream.progress.level = stream.progress.clusters = []
+            stream.watching, stream.folded = None, b""
             stream.amend(habits=None, folded=stream.progress.index)
         if remeasured := self._move_to_new_clock(stream) is not None:
             self._move_sample(stream)

@@ -23,6 +23,7 @@ _VERBS = {
     "learned": "are now monitored against a learned baseline",
     "rebaseline": "are now monitored against a new baseline",
     "improved": "have improved for good, so this is their baseline now",
+    "lasting": "have risen for good, so this is their baseline now",
     "refresh": "have a refreshed baseline",
     "pace": "have limits set for their pace and this baseline",
     "config": "have newly configured limits and this baseline",
@@ -46,12 +47,13 @@ class Mounting:
 
         If a design fails, nothing has changed.
         """
-        model, monitor, wanted = stream.model, self._monitor, self._settings.charts
+        model, wanted = stream.model, self._settings.charts
+        monitor = self._monitor.for_stream(stream.labels)
         charts, findings = monitor.design(baseline, model.pace, stream.level)
         hazards = [1 / (c.points_per_false_alarm * c.observations_per_point) for c in charts]
         stream.capture()
         states = dict(zip(model.chart_settings, stream.progress.charts, strict=False))
-        before, index = {t.name: t for t in stream.status.tallies}, stream.progress.index
+        before, index = {t.name: t for t in stream.status.tallies}, stream.judged
         tallies = []
         for config, settings, chart in zip(monitor.charts, wanted, charts, strict=True):
             tally = before.get(config.name) or Tally(config.name, index)
@@ -91,7 +93,7 @@ class Mounting:
 
     def install(self, stream: Stream, baseline: Baseline, reason: str) -> None:
         """Mount the charts on a baseline, and write that down."""
-        index, monitor = stream.progress.index, wording.terms(self._monitor, stream)
+        index, monitor = stream.judged, wording.terms(self._monitor, stream)
         findings = self.mount(stream, baseline)
         self._recorder.withdraw(stream, "design_failed")
         stream.amend(revision=stream.model.revision + 1, design_settings=self._settings.design)

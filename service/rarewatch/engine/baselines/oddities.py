@@ -1,4 +1,4 @@
-"""What plants do to logs, as far as either kind of baseline must know: stops, ties and lumps."""
+"""What plants do to logs, as far as a frozen baseline must know: stops, ties and lumps."""
 
 import math
 from bisect import bisect_left
@@ -28,10 +28,6 @@ class Oddities:
     def in_time(self, stream: Stream) -> bool:
         """Whether its observations are gaps in time, of which one may span a shutdown."""
         return self.between_events and not stream.model.metered
-
-    def may_cluster(self, stream: Stream) -> bool:
-        """The defects of one row are no cluster of rows."""
-        return self.in_time(stream) and not self._monitor.input.count
 
     def is_tied(self, stream: Stream, gaps: Sequence[float]) -> bool:
         """Whether the stream's times are so coarse that defects share them by chance."""
@@ -75,10 +71,11 @@ class Oddities:
 
     def is_one_cause(self, stream: Stream, count: float, exposure: float) -> bool:
         """Whether a lot's or a period's many defects are to count as one."""
-        if stream.model.learned is None:
+        if stream.model.learned is None or stream.level:  # there the dispersion covers lots
             return False
-        rate, inflation = _usual(stream)
-        if excused := _spikes(stream).follows(count, rate * exposure, inflation):
+        if excused := _spikes(stream).follows(
+            count, stream.model.learned.baseline.level * exposure, 1.0
+        ):
             message = (
                 "Defects sometimes come many at once, as if one cause failed a whole lot. One such "
                 "lot is passed over, unless it is far larger than those before or follows another."
@@ -87,18 +84,18 @@ class Oddities:
         return excused
 
     @staticmethod
-    def most_ordinary(stream: Stream, exposure: float, lots: int) -> int:
-        """A count that is within chance in any of so many next lots, whatever they teach."""
+    def most_ordinary(stream: Stream, exposure: float) -> int:
+        """The largest count of a lot that is within chance."""
         if stream.model.learned is None:
             return MAX_ORDINARY
-        rate, inflation = _usual(stream, stream.progress.gathered + lots * exposure)
-        beyond = partial(Spikes.is_beyond_chance, expected=rate * exposure, inflation=inflation)
+        expected = stream.model.learned.baseline.level * exposure
+        beyond = partial(Spikes.is_beyond_chance, expected=expected, inflation=1.0)
         return bisect_left(range(MAX_ORDINARY + 1), True, key=beyond) - 1
 
     @staticmethod
     def note_ordinary(stream: Stream, lots: int) -> None:
         """In place of `is_one_cause`, for lots that are known to be within chance."""
-        if lots and stream.model.learned is not None:
+        if lots and stream.model.learned is not None and not stream.level:
             _spikes(stream).take_ordinary(lots)
 
 
@@ -106,12 +103,3 @@ def _spikes(stream: Stream) -> Spikes:
     if stream.spikes is None:
         stream.spikes = Spikes(stream.progress.clusters)
     return stream.spikes
-
-
-def _usual(stream: Stream, further: float = 0.0) -> tuple[float, float]:
-    """The rate, were a `further` exposure to have no defect, and the inflation of its counts."""
-    level, learned = stream.level, stream.model.learned
-    assert learned is not None
-    if level is None:
-        return learned.baseline.level, 1.0
-    return level.size / (level.total + further), level.inflation if level.grain > 1 else 1.0

@@ -1,7 +1,6 @@
-"""Making a file's events the history of a monitor's streams, whether or not they have begun live.
+"""`load`: inserting the rows of a file that a monitor's books lack. Nothing is ever deleted.
 
-Each stream is worked out in a replay of its own, whose records nobody sees (`merging`). It then
-takes the live one's place, and people are told only what they did not know (`installing`).
+The streams are then worked out again, and people are told only of alarms that are still open.
 """
 
 import math
@@ -10,10 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
-from rarewatch.engine import coverage
-from rarewatch.engine.loading.installing import install
-from rarewatch.engine.loading.merging import Merge
+from rarewatch.engine.intake import identity
+from rarewatch.engine.ledger import LedgerRow, Source, matching
 from rarewatch.engine.pipeline import Pipeline
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import TimeBase
 from rarewatch.model.commands import Command
 from rarewatch.model.messages import Event, Labels
 
@@ -69,22 +69,95 @@ def learn(pipeline: Pipeline, command: Command, events: Sequence[Event]) -> Lear
 def _learn_stream(
     pipeline: Pipeline, command: Command, labels: Labels, events: Sequence[Event], learned: Learned
 ) -> None:
-    old = pipeline.streams.get(labels)
-    live = -math.inf if old is None or old.arrival.newest is None else old.arrival.newest
-    merge = Merge(pipeline, labels, events)
-    stream = install(pipeline, merge, command) if merge.added else old
-    if stream is None:
-        return
-    coverage.extend(
-        stream, merge.covered, pipeline.monitor.input.id_memory, pipeline.ledger.now, live
+    ledger = pipeline.ledger
+    if (stream := pipeline.streams.get(labels)) is None:
+        stream = pipeline.birth(labels)
+        stream.arrival.seen, stream.arrival.active = ledger.now, ledger.clock
+    elif stream.status.state == "silent":
+        pipeline.silence.hear(stream)
+    pipeline.revision.follow(stream)
+    rows = _distinct(pipeline, stream, events)
+    new = (
+        [row for row in matching.missing(stream.book, rows) if not _is_paused(stream, row.time)]
+        if rows
+        else []
     )
-    what = f"an operator loaded {len(events):,} events, of which {merge.added:,} were new"
-    for reason, count in merge.left_out.items():
-        why = f"{count:,} were left out, because {reason}"
-        what += f"; {why}"
-        learned.leave_out(count, f"{pipeline.recorder.subject(stream)}: {why}.")
-    pipeline.operators.write(stream, command, bool(merge.added), what)
+    if new:
+        _insert(pipeline, stream, rows, new)
+    what = f"an operator loaded {len(events):,} events, of which {len(new):,} were new"
+    pipeline.operators.write(stream, command, bool(new), what)
     learned.streams += 1
-    learned.added += merge.added
-    learned.known += len(events) - merge.added - merge.left_out.total()
+    learned.added += len(new)
+    learned.known += len(events) - len(new)
     learned.alarms += [a.message for a in stream.model.open_alarms() if a.direction == "worse"]
+
+
+def _distinct(pipeline: Pipeline, stream: Stream, events: Sequence[Event]) -> list[LedgerRow]:
+    """The file's rows, less those that it repeats itself, or that a correction has moved away."""
+    monitor, rows, seen = pipeline.monitor, [], set[object]()
+    by_quantity, replaces = (
+        monitor.volume and monitor.volume.quantity,
+        monitor.input.on_repeat == "replace",
+    )
+    for event in events:
+        time, measure = event.time or 0.0, event.measure
+        key: object = event.id and identity(event.id, measure)
+        if key is None and measure.output and by_quantity:
+            key = time, measure
+        moved = (
+            replaces
+            and event.id
+            and not measure.output
+            and pipeline.corrections.owner(event.id) not in (None, stream)
+        )
+        if (key is None or key not in seen) and not moved:
+            rows.append(LedgerRow(time, measure, event.id, pipeline.ledger.now, Source.LOAD))
+        seen.add(key)
+    return rows
+
+
+def _is_paused(stream: Stream, time: float) -> bool:
+    hole = TimeBase.hole_at(stream, time)
+    return hole is not None and hole.cause == "pause"
+
+
+def _insert(
+    pipeline: Pipeline, stream: Stream, file: list[LedgerRow], new: list[LedgerRow]
+) -> None:
+    book, arrival, first, last = stream.book, stream.arrival, file[0].time, file[-1].time
+    times = len({row.time for row in file})
+    spacing = (last - first) / (times - 1) if times > 1 else math.inf
+    # A silence is none where the file has data, and there may be one between it and other data.
+    holes = [
+        h
+        for h in stream.status.holes
+        if h.cause == "pause" or h.start >= last or (h.end or math.inf) <= first
+    ]
+    stream.note(holes=tuple(holes))
+    if arrival.newest is not None and arrival.newest < first:
+        pipeline.silence.bridge(stream, arrival.newest, first, spacing)
+    elif arrival.first is not None and last < arrival.first:
+        pipeline.silence.bridge(stream, last, arrival.first, spacing)
+    if new[0].time < stream.progress.through and book.decision(
+        0
+    ):  # those points' numbers have moved
+        kept = [each for each in book.decisions.items if '"exclude"' not in each.command]
+        book.decisions.truncate(0)
+        book.decisions.items += kept
+    book.insert(new)
+    ids = [row.id for row in new if not row.measure.output]
+    pipeline.intake.remember(stream, [identity(row.id, row.measure) for row in new if row.id])
+    if pipeline.monitor.input.on_repeat == "replace":
+        pipeline.corrections.claim(stream, ids)
+    if last >= book.extent.loaded_until:
+        book.note(loaded_until=last, loaded_at=pipeline.ledger.now, loaded_spacing=spacing)
+    arrival.first, arrival.fresh_at = (
+        min(first, first if arrival.first is None else arrival.first),
+        None,
+    )
+    if arrival.newest is None or last > arrival.newest:
+        arrival.newest, arrival.arrived = last, pipeline.ledger.clock
+    pipeline.revision.edited(
+        stream, new[0].time if not new[0].measure.output else math.nextafter(new[0].time, -math.inf)
+    )
+    pipeline.revision.follow(stream, loaded=len(new))

@@ -6,18 +6,21 @@ from collections.abc import Sequence
 
 from rarewatch.config import Monitor
 from rarewatch.engine.baselines import Baselines
-from rarewatch.engine.charting import Charting
+from rarewatch.engine.context import Context
+from rarewatch.engine.detect import Detector
 from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.storage.history import BY_INPUT
-from rarewatch.engine.storage.stream import Entry, Stream
+from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase import TimeBase
 from rarewatch.model.messages import Measure
+from rarewatch.retired.observers import ReplaysHistory
 
+SHORTEST = 4
+"""A shorter run is no quicker than its rows."""
 FEW = 48
 """The `room` of a kind whose runs are soon cut short by a defect or the end of a window."""
 
 
-class InputObserver(ABC):
+class InputObserver(ReplaysHistory, ABC):
     """Its state is in `Progress`: the `anchor`, what it has `gathered`, and the `resolution`."""
 
     by_clock = False
@@ -29,7 +32,7 @@ class InputObserver(ABC):
         timebase: TimeBase,
         recorder: Recorder,
         baselines: Baselines,
-        charting: Charting,
+        charting: Detector,
     ) -> None:
         self._monitor, self._timebase = monitor, timebase
         self._recorder, self._baselines, self._charting = recorder, baselines, charting
@@ -39,17 +42,46 @@ class InputObserver(ABC):
         if self._resolution is not None:
             stream.progress.resolution = self._resolution
 
+    def consume(
+        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure], context: Context
+    ) -> None:
+        """Observe the next rows of the book: at once as far as nothing comes of them, and else singly."""
+        progress, timed, row, retry = stream.progress, bool(self._monitor.input.time), 0, 0
+        while row < len(times):
+            taken = 0
+            if (
+                timed
+                and row >= retry
+                and (room := min(self.room(stream), len(times) - row)) >= SHORTEST
+            ):
+                taken = self.take_quiet(stream, times[row : row + room], measures[row : row + room])
+                retry = row + (taken + (taken < room) if taken else 1 + room // 4)
+            row += taken or 1
+            progress.applied += taken or 1
+            progress.through = context.observing = times[row - 1]
+            if timed:
+                progress.floor, progress.reached = times[row - 1], None
+            if not taken:
+                self.take(stream, times[row - 1] if timed else None, measures[row - 1])
+
+    def has_reports(self, stream: Stream, until: float) -> bool:
+        """Whether reports of output up to a time have yet to be counted."""
+        return False
+
+    def catch_up(self, stream: Stream, until: float) -> None:
+        """Count them."""
+
     @abstractmethod
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         """An event."""
 
     def horizons(self, stream: Stream, horizon: float, clock: float) -> tuple[float, float]:
-        """How far the inbox can be applied for good, and how far provisionally."""
+        """How far the rows can be applied for good, and how far provisionally."""
         return horizon, -math.inf
 
     def release_at(self, stream: Stream, horizon: float, clock: float) -> float:
-        """The horizon at which more of the inbox, which is not empty, can be applied."""
-        return stream.inbox.items[stream.next_entry][0]
+        """The horizon at which more of the book can be observed."""
+        return stream.book.rows.time_at(stream.next_entry) if stream.held else math.inf
 
     def room(self, stream: Stream) -> int:
         """The most events that are worth offering to `take_quiet`."""
@@ -60,7 +92,7 @@ class InputObserver(ABC):
     ) -> int:
         """Take the first events of a run at once. Returns how many.
 
-        Nothing comes of them, unless of the last.
+        Only the last event that is taken may produce a record.
         """
         return 0
 
@@ -76,39 +108,8 @@ class InputObserver(ABC):
         """Forget what is unfinished, because what happened next is unknown."""
         stream.progress.anchor, stream.progress.gathered = None, 0.0
 
-    def restart(self, stream: Stream, time: float) -> None:  # noqa: B027
+    def restart(self, stream: Stream, time: float) -> None:
         """After an interruption, a heartbeat shows that the stream is being watched again."""
 
-    def finish(self, stream: Stream) -> None:  # noqa: B027
+    def finish(self, stream: Stream) -> None:
         """The input has ended."""
-
-    # Putting a history under a live stream.
-
-    @property
-    def lists_events(self) -> bool:
-        """Whether its `past` has an entry for each event."""
-        return False
-
-    def past(self, stream: Stream) -> list[Entry]:
-        """Entries, in order of time, that would give another stream the observations held."""
-        history = stream.history
-        return [
-            (row.time, Measure(row.value, row.exposure, cause=row.cause, observed=True))
-            for row, skipped in zip(history.rows(), history.skipped, strict=True)
-            if row.time is not None and skipped != BY_INPUT
-        ]
-
-    def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        """An entry of such a past that is `observed`.
-
-        One with a `count` of 0 began where the file ended, and adds to what has been gathered.
-        """
-        value = measure.value + (0.0 if measure.count else stream.progress.gathered)
-        stream.progress.gathered = 0.0
-        self._charting.observe(stream, value, time, measure.exposure, measure.cause)
-
-    def carry_on(self, stream: Stream, other: Stream) -> None:
-        """After another stream's past, take over what it had of its next observation."""
-        stream.seal()
-        stream.progress.floor, stream.progress.anchor = other.progress.floor, other.progress.anchor
-        stream.progress.gathered = other.progress.gathered

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import pairwise
 from operator import sub
 
 from rarewatch.engine.observers.base import InputObserver
-from rarewatch.engine.storage.stream import Entry, Stream
-from rarewatch.engine.timebase.local import DAY, HOUR, grain_of
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase.local import DAY, grain_of
 from rarewatch.model.messages import Measure
 
 RECOVERY_CHECKS = 10
@@ -16,10 +16,6 @@ RECOVERY_CHECKS = 10
 
 class EventGaps(InputObserver):
     by_clock = True
-
-    @property
-    def lists_events(self) -> bool:
-        return not self._monitor.input.count
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         assert time is not None
@@ -30,9 +26,10 @@ class EventGaps(InputObserver):
         progress.anchor = time
         if (
             progress.grain
-            and (anchor is None or time % progress.grain)
+            and (anchor is None or (time % progress.grain and self._is_finer(stream, time)))
             and self._resolution is None
         ):
+            self._charting.judge(stream)
             progress.grain = grain_of(time, timebase.zone, progress.grain)
             progress.resolution, stream.milestone = progress.grain / timebase.unit_seconds, 0
         merged = self._monitor.input.merge_within
@@ -44,7 +41,7 @@ class EventGaps(InputObserver):
             gap = (
                 (time - anchor) / timebase.unit_seconds
                 if plain
-                else self._gap(stream, anchor, time)
+                else timebase.span(stream, anchor, time)
             )
             gap, progress.gathered = max(gap, 0.0) + progress.gathered, 0.0
             if (
@@ -61,29 +58,8 @@ class EventGaps(InputObserver):
         for _ in range(count - (anchor is None)):
             self._charting.observe(stream, gap / count, time, 1.0, measure.cause, skip=skip)
 
-    def _tick(self, stream: Stream) -> float:
-        """With a rhythm, a coarse time stands for its whole tick, to whose end a gap runs."""
-        tick = stream.progress.resolution * self._timebase.unit_seconds
-        return tick if tick >= HOUR and stream.week else 0.0
-
-    def _span(self, stream: Stream, anchor: float, time: float) -> float:
-        tick = self._tick(stream)
-        return self._timebase.span(stream, anchor + tick, time + tick)
-
-    def _overtime(self, stream: Stream, anchor: float, time: float) -> float:
-        if time <= anchor or not stream.week:
-            return 0.0
-        return self._timebase.overtime(stream, time, time + (self._tick(stream) or 1.0))
-
-    def _gap(self, stream: Stream, anchor: float, time: float) -> float:
-        gap = self._span(stream, anchor, time)
-        if extra := self._overtime(stream, anchor, time):
-            assert stream.level is not None
-            usual = stream.level.total / stream.level.size
-            return max(
-                gap, extra if self._tick(stream) else min(extra * (time - anchor), 3 * usual)
-            )
-        return gap
+    def _is_finer(self, stream: Stream, time: float) -> bool:
+        return grain_of(time, self._timebase.zone, stream.progress.grain) < stream.progress.grain
 
     def room(self, stream: Stream) -> int:
         source = self._monitor.input
@@ -105,11 +81,7 @@ class EventGaps(InputObserver):
         elif timebase.has_hole_after(stream, anchor):
             return 0
         else:
-            gaps = []
-            for before, time in pairwise(starts):
-                if self._overtime(stream, before, time):  # that gap depends on the level
-                    break
-                gaps.append(max(self._span(stream, before, time), 0.0))
+            gaps = [timebase.span(stream, before, time) for before, time in pairwise(starts)]
         if count := self._charting.observe_quiet(stream, gaps, times):
             progress.anchor = times[count - 1]
         return count
@@ -131,31 +103,17 @@ class EventGaps(InputObserver):
         anchor, learned = stream.progress.anchor, stream.model.learned
         if anchor is None or learned is None or stream.held or stream.status.state != "working":
             return math.inf
-        patience = min(chart.patience(stream.progress.resolution) for chart in stream.charts)
+        elapsed = self._elapsed(stream, anchor, min(now, vouched))
+        patience = self._charting.patience(stream, elapsed)
         if patience == math.inf and not stream.alarmed:
             return math.inf
-        left = patience - self._elapsed(stream, anchor, min(now, vouched))
+        left = patience - elapsed
         if stream.alarmed:
             left = min(left, learned.baseline.expected / RECOVERY_CHECKS)
         seconds = left * self._timebase.unit_seconds
-        if stream.week:
-            seconds = min(seconds / 4, HOUR)
         # Running time may stand still for a weekend, and a sign of life may be slow to come.
         slow = left > 0 and (now > vouched or self._timebase.calendar is not None)
         return now + max(seconds, 60.0 if slow and vouched > -math.inf and seconds > 10 else 0.0)
 
     def restart(self, stream: Stream, time: float) -> None:
         stream.progress.anchor = time
-
-    def past(self, stream: Stream) -> list[Entry]:
-        """The events themselves, since a history under them changes how their gaps are weighed."""
-        events = [(row.time or 0.0, row.cause) for row in stream.history.rows()]
-        if not stream.history.oldest and stream.model.first_time is not None:
-            events.insert(0, (stream.model.first_time, -1))
-        if self.lists_events:
-            return [(time, Measure(cause=cause)) for time, cause in events]
-        rows = groupby(events)
-        return [(time, Measure(cause=cause, count=len(list(n)))) for (time, cause), n in rows]
-
-    def carry_on(self, stream: Stream, other: Stream) -> None:
-        """Its last event says all."""

@@ -1,37 +1,39 @@
 """The input kind `events` with a `volume`: gaps, or windows' exposures, in units made.
 
 A report covers the time since the one before, and its units are spread evenly over that. So a
-defect waits in the inbox for the report that covers it. If none comes, its gap is estimated from
+defect waits for the report that covers it. If none comes, its gap is estimated from
 the line's usual pace; that is provisional, and is worked out again if the reports turn up.
 
 A stream whose baseline was learned on time stays on time until the line's pace is known.
 """
 
 import math
-import sys
+from bisect import bisect_right
 from collections.abc import Sequence
 from functools import reduce
-from itertools import islice, repeat, takewhile
+from itertools import repeat
 from operator import add
 
 from msgspec.structs import replace
 
 from rarewatch.config import Monitor
 from rarewatch.engine.baselines import Baselines
-from rarewatch.engine.charting import Charting
+from rarewatch.engine.detect import Detector
 from rarewatch.engine.observers.base import InputObserver
 from rarewatch.engine.observers.gaps import EventGaps
 from rarewatch.engine.observers.windows import Windows
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.parts import Meter
-from rarewatch.engine.storage.stream import Entry, Stream, is_report
-from rarewatch.engine.timebase import TimeBase, output
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import TimeBase, Watermark, output
 from rarewatch.engine.timebase.output import Made
 from rarewatch.model.messages import Measure
 
 _MISSED_REPORTS = 3
 _LEAST_WAIT = 30.0
 """The feed of output is taken for dead after so many reports have not arrived, or seconds."""
+_UNITS = 256
+"""Reports of single units are taken so many at a time."""
 _PACE_FROM = 30
 """The expected defects over which the pace is measured before a baseline is moved onto output."""
 _PACE_MEMORY = 7 * 86400.0
@@ -46,7 +48,7 @@ class Metered(InputObserver):
         timebase: TimeBase,
         recorder: Recorder,
         baselines: Baselines,
-        charting: Charting,
+        charting: Detector,
     ) -> None:
         super().__init__(monitor, timebase, recorder, baselines, charting)
         assert monitor.volume is not None
@@ -68,93 +70,110 @@ class Metered(InputObserver):
         progress.grain = progress.resolution = 0.0
         progress.gathered *= self._windows is not None
 
+    def _wait(self, stream: Stream) -> float:
+        return max(self._volume.wait, _MISSED_REPORTS * _meter(stream).interval)
+
     def horizons(self, stream: Stream, horizon: float, clock: float) -> tuple[float, float]:
-        arrival, meter, entries = stream.arrival, _meter(stream), stream.inbox.items
-        overdue = horizon - max(self._volume.wait, _MISSED_REPORTS * meter.interval)
-        defect, floor = arrival.last_defect, stream.progress.floor
-        if defect is None or (floor is not None and defect < floor) or not stream.held:
+        arrival, meter, reports = stream.arrival, _meter(stream), stream.book.output
+        overdue, defect = horizon - self._wait(stream), stream.book.rows.last
+        if not stream.held:
             return -math.inf, overdue
-        reports = (each[0] for each in reversed(entries) if each[0] <= horizon and is_report(each))
-        covered = next(reports, -math.inf) if arrival.last_output is not None else -math.inf
-        unreported = (arrival.last_output or -math.inf) < defect
+        position = reports.position(horizon)
+        covered = reports.time_at(position - 1) if position > reports.start else -math.inf
         dead = clock - arrival.waiting_since >= self._patience(stream)
-        if unreported and (dead or meter.estimating or not stream.model.metered):
+        if reports.last < defect and (dead or meter.estimating or not stream.model.metered):
             overdue = min(horizon, defect)
         return min(defect, covered), overdue
 
     def _patience(self, stream: Stream) -> float:
+        """Seconds without a report, after which the feed of output is taken for dead."""
         interval = _meter(stream).interval or stream.arrival.spacing
-        return max(_MISSED_REPORTS * interval, _LEAST_WAIT) if interval else self._volume.wait
+        if not interval:
+            return self._volume.wait
+        return max(_MISSED_REPORTS * interval, _LEAST_WAIT) + Watermark.delay(stream, output=True)
 
     def release_at(self, stream: Stream, horizon: float, clock: float) -> float:
-        arrival, first = stream.arrival, stream.inbox.items[stream.next_entry][0]
-        due = first + max(self._volume.wait, _MISSED_REPORTS * _meter(stream).interval)
-        if arrival.last_defect is not None and arrival.last_defect >= first:
-            due = min(
-                due,
-                max(
-                    horizon + arrival.waiting_since + self._patience(stream) - clock,
-                    arrival.last_defect,
-                ),
-            )
-            reports = (
-                each[0]
-                for each in stream.inbox.items[stream.next_entry :]
-                if each[0] > horizon and is_report(each)
-            )
-            due = min(due, next(reports, math.inf))
-        return due
+        rows, wait = stream.book.rows, self._wait(stream)
+        if not stream.held:
+            return self._reports(stream)[0] + wait + Watermark.delay(stream)
+        dead = horizon + stream.arrival.waiting_since + self._patience(stream) - clock
+        covers = self._reports(stream, after=horizon)[0]
+        return min(rows.time_at(stream.next_entry) + wait, max(dead, rows.last), covers)
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
+        """A unit is made before a defect of the same time is found in it."""
         assert time is not None
-        if measure.output:
-            self._report(stream, time, measure)
-        elif not stream.model.metered:
+        self._charting.judge(stream)
+        self.catch_up(stream, time)
+        if not stream.model.metered:
             self._on_time.take(stream, time, measure)
         elif measure.count:
             self._defect(stream, time, measure)
 
     def room(self, stream: Stream) -> int:
-        plain = not (self._windows or self._volume.mix or self._volume.quantity)
-        return sys.maxsize if plain and stream.model.metered and not stream.alarmed else 0
+        return 0
 
-    def take_quiet(
-        self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
-    ) -> int:
-        """Reports of one unit each, short of one that another may share its time with."""
-        progress, meter, count = stream.progress, _meter(stream), 0
-        while count + 1 < len(times) and measures[count].output and times[count] < times[count + 1]:
-            count += 1
-        times = times[:count]
-        if not count:
+    def _reports(self, stream: Stream, after: float | None = None) -> tuple[float, list[Measure]]:
+        """The first reports that have not been counted, which share one time."""
+        table = stream.book.output
+        position = table.position(stream.progress.counted_until if after is None else after)
+        if position == table.end:
+            return math.inf, []
+        time = table.time_at(position)
+        return time, table.read(position, table.position(time)).measures
+
+    def has_reports(self, stream: Stream, until: float) -> bool:
+        return self._reports(stream)[0] <= min(until, stream.book.output.last)
+
+    def catch_up(self, stream: Stream, until: float) -> None:
+        table, progress = stream.book.output, stream.progress
+        times, measures, *_ = table.read(
+            table.position(progress.counted_until), table.position(until)
+        )
+        self._charting.judge(stream)
+        row = retry = 0
+        while row < len(times):
+            if row < retry or not (taken := self._take_units(stream, times, row)):
+                retry = retry if row < retry else row + _UNITS // 4
+                taken = bisect_right(times, times[row], row) - row
+                self._report(stream, times[row], measures[row : row + taken])
+            row += taken
+        if times:
+            progress.reports += len(times)
+            progress.counted_until = times[-1]
+            progress.floor = max(times[-1], progress.floor or times[-1])
+
+    def _take_units(self, stream: Stream, times: Sequence[float], row: int) -> int:
+        """Take the next reports at once, if each is one unit at a time of its own. How many?"""
+        progress, meter, volume = stream.progress, _meter(stream), self._volume
+        if (
+            self._windows
+            or volume.mix
+            or volume.quantity
+            or stream.alarmed
+            or not stream.model.metered
+        ):
             return 0
-        if meter.reported is None or meter.spent or meter.taken or meter.estimating:
+        times = times[row : row + _UNITS + 1]
+        if (
+            meter.reported is None
+            or meter.spent
+            or meter.estimating
+            or len(set(times)) < len(times)
+        ):
             return 0
+        times = times[:_UNITS]
         gathered = reduce(add, repeat(1.0, len(times)), progress.gathered)  # rounded as one by one
-        if stream.level is None and self._charting.would_be_overdue(stream, gathered):
+        if times[0] <= stream.book.extent.summed_until or self._charting.would_be_overdue(
+            stream, gathered
+        ):
             return 0
         progress.gathered = gathered
-        self._note(stream, times, 1.0, 0)
-        return count
+        self._note(stream, times, 1.0)
+        return len(times)
 
-    def _reports(self, stream: Stream) -> tuple[float, list[Measure]]:
-        """The next reports in the inbox, which share one time."""
-        entries = stream.inbox.items
-        later = (entries[n] for n in range(stream.next_entry, len(entries)))
-        reports = ((t, what) for t, what in later if isinstance(what, Measure) and what.output)
-        for time, first in islice(reports, 1):
-            return time, [first, *(each for _, each in takewhile(lambda r: r[0] == time, reports))]  # noqa: B023
-        return math.inf, []
-
-    def _report(self, stream: Stream, time: float, report: Measure) -> None:
-        progress, meter, entries = stream.progress, _meter(stream), stream.inbox.items
-        if meter.taken:  # with the first of its time
-            progress.meter = replace(meter, taken=meter.taken - 1)
-            return
-        reports, position = [report], stream.next_entry
-        if position < len(entries) and entries[position][0] == time:
-            at, others = self._reports(stream)
-            reports += others * (at == time)
+    def _report(self, stream: Stream, time: float, reports: list[Measure]) -> None:
+        progress, meter = stream.progress, _meter(stream)
         made = self._made(stream, reports, time)
         if self._volume.counter:
             progress.meter = output.with_counters(meter, reports)
@@ -164,10 +183,10 @@ class Metered(InputObserver):
             progress.anchor = progress.anchor or self._windows.around(time)[0]
         if meter.reported is None and not progress.index:
             stream.amend(first_time=time)
-        self._note(stream, [time], sum(units for _, units in made), len(reports) - 1)
+        self._note(stream, [time], sum(units for _, units in made))
         if not stream.model.metered:
             self._try_units(stream)
-        elif not self._windows and (stream.alarmed or stream.level is None):
+        elif not self._windows:
             self._charting.observe_unfinished(stream, progress.gathered, time)
 
     def _made(self, stream: Stream, reports: list[Measure], time: float) -> Made:
@@ -178,7 +197,7 @@ class Metered(InputObserver):
             return [(product, units * watched) for product, units in made]
         return made
 
-    def _note(self, stream: Stream, times: Sequence[float], units: float, taken: int) -> None:
+    def _note(self, stream: Stream, times: Sequence[float], units: float) -> None:
         """Keep track of how often reports come, and of the line's pace while it runs."""
         meter, metered = _meter(stream), stream.model.metered
         interval, seconds, running = meter.interval, meter.seconds, meter.running
@@ -204,7 +223,6 @@ class Metered(InputObserver):
             spent=0.0,
             estimated=0.0,
             estimating=meter.estimating and not units,
-            taken=taken,
             interval=interval,
             seconds=seconds,
             running=running,
@@ -224,7 +242,7 @@ class Metered(InputObserver):
     def _defect(self, stream: Stream, time: float, measure: Measure) -> None:
         progress, meter = stream.progress, _meter(stream)
         at, reports = self._reports(stream)
-        wait = max(self._volume.wait, _MISSED_REPORTS * meter.interval)
+        wait = self._wait(stream)
         made = (
             self._made(stream, reports, at)
             if at - time <= wait and meter.reported is not None
@@ -253,6 +271,8 @@ class Metered(InputObserver):
         if self._volume.mix and not skip:
             most = self._most(stream)
             progress.meter = output.with_defects(_meter(stream), measure.product, count, most)
+            if not stream.alarmed:
+                progress.meter = output.counted(progress.meter, measure.product, count, 0.0)
         if self._windows:
             progress.gathered += 0 if skip else count
             return
@@ -303,13 +323,16 @@ class Metered(InputObserver):
     def _flow(self, stream: Stream, start: float, end: float, made: Made) -> None:
         """So much was made, evenly, between two times."""
         progress, exposure = stream.progress, 0.0
-        for product, units in made:
+        for product, made_units in made:
+            units = made_units
             if self._volume.mix and units:
                 baseline = stream.model.learned and stream.baseline
                 rate = baseline.level if baseline else None
                 progress.meter, units = output.weigh(
                     _meter(stream), product, units, rate, self._most(stream)
                 )
+                if not stream.alarmed:
+                    progress.meter = output.counted(progress.meter, product, 0, made_units)
                 if progress.meter.product == output.OTHER:
                     message = (
                         f"There are over {output.MAX_PRODUCTS} products, so the further ones share "
@@ -340,24 +363,8 @@ class Metered(InputObserver):
         super().interrupt(stream)
         stream.progress.meter = _meter(stream).interrupted()
 
-    def past(self, stream: Stream) -> list[Entry]:
-        return super().past(stream) if stream.model.metered else self._on_time.past(stream)
-
-    def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        if not stream.model.metered:
-            self._on_time.repeat(stream, time, measure)
-        else:
-            super().repeat(stream, time, measure)
-
-    def carry_on(self, stream: Stream, other: Stream) -> None:
-        """The products' risks are the history's."""
-        if other.model.metered:
-            super().carry_on(stream, other)
-            own = _meter(stream)
-            meter = replace(_meter(other), products=own.products, reference=own.reference)
-            stream.progress.meter = meter
-
     def finish(self, stream: Stream) -> None:
+        self._charting.judge(stream)
         progress, baseline, filled = stream.progress, stream.baseline, _meter(stream).filled
         if not stream.model.metered:
             self._on_time.finish(stream)

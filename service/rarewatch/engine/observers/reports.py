@@ -6,8 +6,9 @@ from itertools import count, takewhile
 
 from rarewatch.engine import wording
 from rarewatch.engine.baselines.oddities import MAX_ORDINARY
+from rarewatch.engine.ledger.queries import rise_of
 from rarewatch.engine.observers.base import FEW, InputObserver
-from rarewatch.engine.storage.stream import Entry, Stream
+from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import later
 from rarewatch.model.messages import Measure
 
@@ -16,10 +17,6 @@ MAX_EMPTY_PERIODS = 2000
 
 class Values(InputObserver):
     """Gaps and measurements."""
-
-    @property
-    def lists_events(self) -> bool:
-        return True
 
     def adopt(self, stream: Stream) -> None:
         stream.progress.resolution = self._resolution or 0.0
@@ -42,12 +39,16 @@ class Counts(InputObserver):
             self._fill(stream, progress.anchor, time, measure.exposure or 1.0)
         if self._monitor.input.period:
             progress.anchor = time
-        if measure.exposure:  # no exposure, no information
-            exposure = measure.exposure * self._weight(stream, time, measure.value)
-            self._charting.observe(stream, measure.value, time, exposure)
+        defects, known = measure.value, True
+        if self._monitor.input.counter:
+            defects, known = rise_of(progress.counter, measure.value), progress.counter is not None
+            progress.counter = measure.value
+        if measure.exposure and known:  # no exposure, no information
+            self._charting.observe(stream, defects, time, measure.exposure)
 
     def room(self, stream: Stream) -> int:
-        return 0 if self._monitor.input.period or stream.level else super().room(stream)
+        source = self._monitor.input
+        return 0 if source.period or source.counter else super().room(stream)
 
     def take_quiet(
         self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
@@ -55,23 +56,6 @@ class Counts(InputObserver):
         exposures = list(takewhile(bool, [each.exposure for each in measures]))
         counts = [each.value for each in measures[: len(exposures)]]
         return self._charting.observe_quiet(stream, counts, times, exposures)
-
-    def past(self, stream: Stream) -> list[Entry]:
-        """The rows themselves, without the rhythm's weights."""
-        stated = self._monitor.input.exposure
-        rows = stream.history.rows()
-        return [(r.time or 0.0, Measure(r.value, r.exposure if stated else 1.0)) for r in rows]
-
-    def _weight(self, stream: Stream, time: float | None, defects: float) -> float:
-        """The rhythm's mean weight in the period that begins at this time."""
-        if not stream.week or time is None:
-            return 1.0
-        times, timebase = stream.history.times[-8:], self._timebase
-        period = min((b - a for a, b in zip(times, times[1:], strict=False) if b > a), default=1.0)  # noqa: RUF007
-        exposure = timebase.span(stream, time, time + period)
-        if defects:
-            exposure = max(exposure, timebase.overtime(stream, time, time + period))
-        return exposure * timebase.unit_seconds / period or 1.0
 
     def _fill(self, stream: Stream, last: float, time: float, exposure: float) -> None:
         """A zero for each period between two rows."""
@@ -89,9 +73,7 @@ class Counts(InputObserver):
             return
         for start in takewhile(lambda start: start + half < time, starts):
             if not self._timebase.hole_at(stream, start + half):
-                self._charting.observe(
-                    stream, 0.0, start, exposure * self._weight(stream, start, 0)
-                )
+                self._charting.observe(stream, 0.0, start, exposure)
 
 
 class _Gathering(InputObserver):
@@ -126,12 +108,6 @@ class Units(_Gathering):
         else:
             self._charting.observe_unfinished(stream, progress.gathered, time)
 
-    def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        stream.progress.units += measure.value + (
-            0.0 if measure.count else stream.progress.gathered
-        )
-        super().repeat(stream, time, measure)
-
 
 @lru_cache(maxsize=256)
 def _evenly(quantity: float, defects: float) -> Sequence[float]:
@@ -160,9 +136,9 @@ class Inspections(_Gathering):
         """
         progress, quantity = stream.progress, measures[0].exposure
         room = InputObserver.room(self, stream)
-        if not room or self._blur(measures[0]) != progress.resolution:
+        if not room or stream.level or self._blur(measures[0]) != progress.resolution:
             return 0
-        most = self._baselines.oddities.most_ordinary(stream, quantity, len(measures))
+        most = self._baselines.oddities.most_ordinary(stream, quantity)
         gaps, ends, gathered, count, rest = [], [], progress.gathered, 0, 0.0
         for row, (time, measure) in enumerate(zip(times, measures, strict=True), 1):
             defects, passed = measure.value, 0.0

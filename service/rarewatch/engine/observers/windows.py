@@ -8,14 +8,13 @@ from zoneinfo import ZoneInfo
 
 from rarewatch.engine import wording
 from rarewatch.engine.observers.base import FEW, InputObserver
-from rarewatch.engine.storage.stream import Entry, Stream
+from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import DAY, window_around
 from rarewatch.model.messages import Measure
 
 MAX_EMPTY_WINDOWS = 100_000
 LONGEST_SILENCE = 3650 * DAY
 """A longer silence, by either measure, is more likely a wrong date than a good line."""
-_MOMENT = 1e-4
 
 
 @lru_cache(maxsize=1024)
@@ -44,6 +43,7 @@ class Windows(InputObserver):
             if not progress.index:
                 stream.amend(first_time=progress.anchor)
         self._close(stream, time, None, True)
+        self._charting.judge(stream)
         if merged is None:
             progress.gathered += measure.count
         elif measure.count:
@@ -81,7 +81,6 @@ class Windows(InputObserver):
         if not has_events:
             return exposure
         # Events outside working time show that the line ran after all.
-        exposure = max(exposure, timebase.overtime(stream, start, end))
         return exposure or (end - start) / timebase.unit_seconds
 
     def _close(self, stream: Stream, until: float, vouched: float | None, may_end: bool) -> None:
@@ -142,31 +141,10 @@ class Windows(InputObserver):
 
     def finish(self, stream: Stream) -> None:
         """The last count may be incomplete, so a low one proves nothing."""
+        self._charting.judge(stream)
         progress, baseline = stream.progress, stream.baseline
         if progress.anchor is not None:
             end = self.end_of(progress.anchor)
             exposure = self._timebase.span(stream, progress.anchor, end)
             if baseline is None or progress.gathered >= baseline.expected * exposure:
                 self._close(stream, end, None, True)
-
-    def past(self, stream: Stream) -> list[Entry]:
-        """Each window's count, dated by its last moment, up to the one with the newest event."""
-        progress, newest = stream.progress, stream.arrival.newest or 0.0
-        counts = [(row.time or 0.0, row.value) for row in stream.history.rows()]
-        if progress.anchor is not None:
-            counts.append((self.end_of(progress.anchor), progress.gathered))
-        last = self.around(newest)[1]
-        return [
-            (min(end - _MOMENT, newest), Measure(count, observed=True))
-            for end, count in counts
-            if end <= last
-        ]
-
-    def repeat(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        """Where a file ends within the window, the two counts may be of the same defects."""
-        self.take(stream, time, Measure(count=0))
-        both = stream.progress.gathered, measure.value
-        stream.progress.gathered = max(both) if measure.count else sum(both)
-
-    def carry_on(self, stream: Stream, other: Stream) -> None:
-        """Its past has the open window too."""

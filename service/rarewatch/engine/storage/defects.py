@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import cramjam
 import msgspec
 
-from rarewatch.engine.storage.logs import Log, LogDelta
+from rarewatch.engine.ledger.logs import Log, LogDelta
 from rarewatch_charts.suspects import Defect
 
 BLOCK = 32

@@ -12,12 +12,14 @@ Times are event times in seconds since the epoch, unless they are said to be on 
 on the engine's clock, which runs only while the engine is caught up.
 """
 
+import math
 from typing import Literal
 
 import msgspec
 
 from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction
+from rarewatch_charts.scan import Memory
 from rarewatch_charts.suspects import Share
 
 State = Literal["working", "paused", "silent"]
@@ -37,7 +39,7 @@ class Arrival(msgspec.Struct, array_like=True, gc=False):
     pulse: float | None = None
     """The longest recent wait for a heartbeat; None if the stream has never had one."""
     dropped: int = 0
-    """How many entries have left the front of its inbox."""
+    """Of format 2: how many entries had left the front of its inbox."""
     tried: float | None = None
     """`newest` when it was last tried whether the held events would raise an alarm."""
     last_defect: float | None = None
@@ -53,9 +55,19 @@ class Arrival(msgspec.Struct, array_like=True, gc=False):
     ids_at: float = 0.0
     new_ids: int = 0
     old_ids: int = 0
-    """How many ids came since `ids_at`, and how many in the spell before."""
+    """These three are of format 2, and only hold their places."""
     first: float | None = None
     """The time of the first event that came; not known of a stream that 0.1.0 began."""
+    delays: tuple[tuple[int, float], ...] = ()
+    output_delays: tuple[tuple[int, float], ...] = ()
+    """For each recent day on which some came late, how late the latest was."""
+    fresh_at: float | None = None
+    """When its last row arrived, on the wall clock; None if that was history."""
+    edited_from: float | None = None
+    """The book has been edited from this time on, and the charts have yet to follow."""
+    edited_at: float = 0.0
+    edits: int = 0
+    """The engine's clock at the first of those edits, and their number."""
 
 
 class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -71,7 +83,7 @@ class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """Units that were counted, since the last report, by the line's usual pace."""
     estimating: bool = False
     taken: int = 0
-    """How many further reports of the same time are counted already."""
+    """Of format 2, and only holds its place."""
     filled: float = 0.0
     """The exposure of the open window."""
     interval: float = 0.0
@@ -88,6 +100,8 @@ class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """The defect rate when a second product came; 0 before."""
     product: str = ""
     """The one that is running."""
+    made: dict[str, tuple[float, float]] = {}
+    """Each product's defects and units, as counted outside alarms."""
 
     @property
     def pace(self) -> float:
@@ -105,7 +119,7 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
 
     index: int = 0
     applied: int = 0
-    """How many entries of the inbox have been used, the dropped ones included."""
+    """The position in the book of the next row to be observed."""
     floor: float | None = None
     """An event before this time is late."""
     anchor: float | None = None
@@ -138,7 +152,21 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
     incidents: dict[Direction, list[list[float]]] = {}
     """These three, and `charts`, hold the states of live objects as of the last `capture`."""
     defects: int = 0
-    """How many rows have gone into its log of `explain` fields."""
+    """Of format 2: how many rows had gone into its log of `explain` fields."""
+    through: float = -math.inf
+    """The time of the last row that was observed."""
+    decided: int = 0
+    """How many of the book's decisions have been carried out."""
+    reports: int = 0
+    """How many reports of output have been counted."""
+    counted_until: float = -math.inf
+    """The time of the last of them."""
+    withheld: float | None = None
+    """Good news of this time was not acted on, because data might still be missing."""
+    look_at: float = 0.0
+    """How long the unfinished gap must be before an adaptive stream next judges it."""
+    counter: float | None = None
+    """With `input.counter`, the last running total."""
 
 
 class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -177,7 +205,16 @@ class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
     coinciding: tuple[Share, ...] = ()
     usual: bytes = b""
     usual_fields: tuple[str, ...] = ()
-    """The defects from before it, packed, for an incident that outlasts the stream's log."""
+    """Of format 2, whose log of defects was short: those from before the alarm, packed."""
+    since: float | None = None
+    """The book's rows from this time on are the incident's."""
+    expected: float = 0.0
+    expected_through: int = 0
+    """The usual number of defects from `since` to this index."""
+    explained: float = 0.0
+    """How many defects it had when its suspects were last sought."""
+    doubted: bool = False
+    """Rows have come from before its end, so what follows may be the same incident."""
 
     @property
     def open(self) -> bool:
@@ -207,7 +244,7 @@ class StoredBaseline:
 
 
 class Habits(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
-    """What an adaptive stream has learned besides its level."""
+    """What an adaptive stream of format 2 had learned besides its level. `migration` reads it."""
 
     pooled_from: int = 0
     """The level holds every observation after this index, unless an alarm is open."""
@@ -229,6 +266,19 @@ class Habits(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     zone: str = ""
     """Whose clock the weights go by."""
     allowance: float = 1.0
+
+
+class Watching(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
+    """What an adaptive stream's watch stores. Late data do not take it back."""
+
+    memory: Memory = Memory()
+    prior: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """The amount, exposure and variance of what is known besides the rows."""
+    prior_weights: bytes = b""
+    tick: float = 0.0
+    """The resolution of the times at the last review."""
+    earlier: tuple[float, float] | None = None
+    """The level before a lasting rise, and that rise's effect, until it returns or is accepted."""
 
 
 class Model(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
@@ -336,7 +386,7 @@ class Acknowledgement(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
 
 class Loaded(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """The time for which a file gave the stream's defects, or its reports of `output`."""
+    """Of format 2: the time for which a file gave the stream's defects, or its reports of `output`."""
 
     output: bool
     first: float
@@ -372,8 +422,13 @@ class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """Records up to this index were written before a rework, so new ones there need new ids."""
     acknowledgements: tuple[Acknowledgement, ...] = ()
     explained: tuple[str, ...] = ()
-    """The `explain` paths whose values its inbox and its log of defects hold."""
+    """The `explain` paths whose values its book holds."""
     loaded: tuple[Loaded, ...] = ()
+    """Of format 2."""
+    covered: tuple[tuple[float, float], ...] = ()
+    """Times, (after, through], that a `resolve` has seen to although their rows had not come."""
+    planned: tuple[tuple[float, float | None], ...] = ()
+    """Pauses that have not ended yet, from and until."""
 
 
 class Checkpoint(msgspec.Struct, array_like=True, frozen=True, gc=False):

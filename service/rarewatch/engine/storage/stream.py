@@ -7,9 +7,10 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from rarewatch.engine.ledger import Book
+from rarewatch.engine.ledger.logs import Log, RecentIds
 from rarewatch.engine.storage.defects import Defects
 from rarewatch.engine.storage.history import History
-from rarewatch.engine.storage.logs import Log, RecentIds
 from rarewatch.engine.storage.parts import (
     Alarm,
     Arrival,
@@ -18,19 +19,27 @@ from rarewatch.engine.storage.parts import (
     Notice,
     Progress,
     Status,
+    Watching,
 )
 from rarewatch.model.messages import Labels, Measure
-from rarewatch_charts.adaptive import Clusters, Incident, RunningLevel, Spikes
+from rarewatch_charts.adaptive import Incident, RunningLevel, Spikes
 from rarewatch_charts.contract import Baseline, Chart, Direction
+from rarewatch_charts.scan import Watch
 
 Entry = tuple[float, Measure | str]
 """An event, or a command as JSON, at its place in event time."""
 _NONE: list[Any] = []
 
 
-def is_report(entry: Entry) -> bool:
-    """Whether it is a report of output."""
-    return isinstance(entry[1], Measure) and entry[1].output
+class Unmigrated:
+    """What formats 1 and 2 kept in place of a book. It stays until the stream's monitor runs."""
+
+    __slots__ = ("defects", "inbox")
+
+    def __init__(self) -> None:
+        self.inbox: Log[Entry] = Log()
+        """In order of time: what a checkpoint may need again, then what waits for stragglers."""
+        self.defects: Defects | None = None
 
 
 class Stream:
@@ -44,29 +53,34 @@ class Stream:
         "_model",
         "_status",
         "alarmed",
+        "anchors",
         "arrival",
+        "book",
         "changed",
         "charts",
         "checkpoints",
-        "clusters",
         "counted",
-        "defects",
+        "folded",
         "hazard",
         "history",
         "ids",
-        "inbox",
         "incidents",
+        "judging",
         "labels",
         "level",
         "milestone",
         "paging_hazard",
         "progress",
+        "saved_folded",
         "saved_model",
         "saved_status",
+        "saved_watching",
         "spikes",
         "trim_at",
+        "unmigrated",
         "wake",
-        "week",
+        "watch",
+        "watching",
         "whole_page",
     )
 
@@ -76,16 +90,23 @@ class Stream:
         self.labels, self.arrival, self.progress = labels, arrival, progress
         self._model, self._status = model, status
         self.history, self.ids = History(), RecentIds()
-        self.inbox: Log[Entry] = Log()
-        """In order of time: what a checkpoint may need again, then what waits for stragglers."""
+        self.book = Book()
         self.checkpoints: Log[Checkpoint] = Log()
-        self.defects: Defects | None = None
+        """Recent points to go back to, a few hundred rows apart."""
+        self.anchors: Log[Checkpoint] = Log()
+        """Sparse ones along the whole book. The history before them may be gone."""
+        self.watching: Watching | None = None
+        self.folded = b""
+        """An adaptive stream's rows from before its history, summed by the hour."""
+        self.unmigrated: Unmigrated | None = None
 
         # The rest is rebuilt after a restore.
         self.changed: dict[Stream, None] = {}
         """Its monitor's register of the streams that need saving."""
         self.saved_model: Model | None = None
         self.saved_status: Status | None = None
+        self.saved_watching: Watching | None = None
+        self.saved_folded = b""
         self.whole_page = 0
         """The stored page that last held all of it; 0 if none has."""
         self.counted = progress.index
@@ -97,11 +118,12 @@ class Stream:
         """Let go of the live objects. `capture` first, unless their state is to be lost."""
         self.charts: Sequence[Chart] = ()
         self.level: RunningLevel | None = None
-        self.clusters: Clusters | None = None
+        self.watch: Watch | None = None
+        """Of an adaptive stream; built when it is first needed."""
         self.spikes: Spikes | None = None
         self.incidents: dict[Direction, Incident] = {}
-        self.week: Sequence[float] = ()
-        """The rhythm's weights, summed from the start of the week to each hour."""
+        self.judging: int | None = None
+        """The last index that an adaptive stream has judged, while its history is further."""
         self.alarmed = False
         self.milestone = 0
         """The index at which there is more to do than charting."""
@@ -117,8 +139,9 @@ class Stream:
             self.labels, copy(self.arrival), copy(self.progress), self.model, self.status
         )
         other.history, other.ids = self.history.copy(), self.ids.copy()
-        other.inbox, other.checkpoints = self.inbox.copy(), self.checkpoints.copy()
-        other.defects = None if self.defects is None else self.defects.copy()
+        other.checkpoints, other.anchors = self.checkpoints.copy(), self.anchors.copy()
+        other.watching, other.folded = self.watching, self.folded
+        other.book.apply(self.book.delta(whole=True))
         return other
 
     def capture(self) -> None:
@@ -130,8 +153,8 @@ class Stream:
                 progress.incidents = {way: each.state() for way, each in self.incidents.items()}
         if self.level is not None:
             progress.level = self.level.state()
-        if (clusters := self.clusters or self.spikes) is not None:
-            progress.clusters = clusters.state()
+        if self.spikes is not None:
+            progress.clusters = self.spikes.state()
 
     def shed(self) -> None:
         """Free what `capture` has copied from the live objects, until it is called again."""
@@ -140,8 +163,6 @@ class Stream:
             progress.charts = _NONE
             if self.level is not None:
                 progress.level = _NONE
-            if self.clusters is not None:
-                progress.clusters = _NONE
 
     @property
     def model(self) -> Model:
@@ -167,8 +188,7 @@ class Stream:
     def seal(self) -> None:
         """Make all that has been concluded final."""
         self.checkpoints.drop(len(self.checkpoints.items))
-        self.inbox.drop(self.next_entry)
-        self.arrival.dropped, self.trim_at = self.progress.applied, 0
+        self.trim_at = 0
 
     def amend_alarm(self, alarm: Alarm, **fields: Any) -> Alarm:
         new = replace(alarm, **fields)
@@ -188,29 +208,33 @@ class Stream:
         return self._model.notices + self._status.notices
 
     @property
+    def judged(self) -> int:
+        """The index of the observation that records are now written about."""
+        return self.progress.index if self.judging is None else self.judging
+
+    @property
     def next_entry(self) -> int:
-        """The position in the inbox of the first entry that has not been used."""
-        return self.progress.applied - self.arrival.dropped
+        """The position in the book of the first row that has not been observed."""
+        return self.progress.applied
 
     @property
     def held(self) -> int:
-        return len(self.inbox.items) - self.next_entry
+        """How many rows wait for stragglers, or for their report of output."""
+        return max(self.book.rows.end - self.progress.applied, 0)
 
     @property
     def held_events(self) -> int:
-        """Those that are held, less the reports of output."""
-        waiting = self.inbox.items[self.next_entry :]
-        return len(waiting) - sum(map(is_report, waiting))
+        """The same. Reports of output are not among the rows."""
+        return self.held
 
     @property
     def size(self) -> int:
         """About how many bytes it takes to store."""
         history, model = self.history, self._model
         rows = (18 + 4 * history.charts) * len(history.values) + 8 * len(history.exposures)
-        learned = 500 + 900 * len(model.alarms) + (2000 if model.habits else 0)
-        logs = rows + len(self.ids.marks) + 12 * len(self.inbox.items)
-        logs += self.defects.size if self.defects else 0
-        return 100 + logs + learned * (1 + len(self.checkpoints.items))
+        learned = 500 + 900 * len(model.alarms)
+        logs = rows + len(self.ids.marks) + self.book.bytes_held + len(self.folded)
+        return 100 + logs + learned * (1 + len(self.checkpoints.items) + len(self.anchors.items))
 
     def time_at(self, index: int) -> float | None:
         """When an observation ended; for one that is not held, the nearest time that is."""

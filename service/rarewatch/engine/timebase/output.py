@@ -92,6 +92,19 @@ def weigh(
     return replace(meter, products=products, product=key), weighed
 
 
+def counted(meter: Meter, product: str, defects: float, units: float) -> Meter:
+    """Add to a product's plain counts. A defect of no known product goes to the one running."""
+    key = product if product in meter.products else meter.product
+    before = meter.made.get(key, (0.0, 0.0))
+    return replace(meter, made={**meter.made, key: (before[0] + defects, before[1] + units)})
+
+
+def chance_of(meter: Meter, product: str, level: float) -> float:
+    """A product's defects per unit: as counted, once it has had some, and else by its risk."""
+    defects, units = meter.made.get(product, (0.0, 0.0))
+    return defects / units if defects >= _KNOWN and units else level * risk_of(meter, product)
+
+
 def with_defects(meter: Meter, product: str, count: int, most: float) -> Meter:
     """A defect of no product, or of one that was never reported, goes to the one running."""
     key = product if product in meter.products else meter.product

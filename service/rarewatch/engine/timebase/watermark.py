@@ -5,11 +5,14 @@ import math
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Feed, Ledger
 from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase.local import DAY
 
 CLOCK_SKEW = 2.0
 """An event dated further ahead waits for its time, so that it makes no other event late."""
 _ON_TRUST = 3600.0
 """Unless `silent_after` says what is normal, a feed is taken to be alive for this long unheard."""
+_DELAY_DAYS = 14
+"""A stream's usual delay is learned from so many days with data."""
 
 
 class Watermark:
@@ -17,7 +20,7 @@ class Watermark:
 
     def __init__(self, monitor: Monitor, ledger: Ledger, feed: Feed) -> None:
         self._ledger, self._feed = ledger, feed
-        self._lateness = monitor.input.lateness
+        self._lateness, self._accept_late = monitor.input.lateness, monitor.input.accept_late
         self.by_wall = monitor.input.clock == "wall"
         self._needs_pulse = monitor.baseline.adaptive
         self._on_trust = math.inf if "silent_after" in monitor.model_fields_set else _ON_TRUST
@@ -68,4 +71,42 @@ class Watermark:
         else:
             clock = feed.heard + self._on_trust
         time = self.time(stream, clock)
-        return -math.inf if time is None else time
+        return -math.inf if time is None else min(time, self.complete(stream))
+
+    def note_delay(self, stream: Stream, time: float, *, output: bool = False) -> None:
+        """A row or a report of this time has arrived. It may be behind the stream's own time."""
+        now, arrival = self.time(stream), stream.arrival
+        if self._accept_late is None or now is None:
+            return
+        old = arrival.output_delays if output else arrival.delays
+        day, behind = int(now // DAY), min(now - time, self._accept_late)
+        if behind > max(self._lateness, CLOCK_SKEW) or (old and old[-1][0] < day):
+            longest = dict(old)
+            longest[day] = max(longest.get(day, 0.0), behind)
+            new = tuple(sorted(longest.items())[-_DELAY_DAYS:])
+            new = new if any(each > self._lateness for _, each in new) else ()
+            arrival.delays, arrival.output_delays = (
+                (arrival.delays, new) if output else (new, arrival.output_delays)
+            )
+
+    @staticmethod
+    def delay(stream: Stream, *, output: bool = False) -> float:
+        """How far behind the stream's time its rows, or its reports of output, usually come.
+
+        It is the second longest of recent days, or that of the last two days if it is longer. So a
+        station that falls behind counts at once, and one straggler is soon forgotten.
+        """
+        delays = [
+            each for _, each in (stream.arrival.output_delays if output else stream.arrival.delays)
+        ]
+        return max([*sorted(delays)[-2:-1], *delays[-2:]], default=0.0)
+
+    def complete(self, stream: Stream) -> float:
+        """Up to what time its rows can be taken for complete. Good news is judged only up to here.
+
+        It moves in steps of an eighth of the delay, so that what rests on it is seldom worked out anew.
+        """
+        if not stream.arrival.delays or (delay := self.delay(stream)) <= self._lateness:
+            return math.inf
+        step = 2.0 ** math.floor(math.log2(delay / 8))
+        return ((self.time(stream) or 0.0) - delay) // step * step

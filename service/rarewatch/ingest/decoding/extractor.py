@@ -22,6 +22,7 @@ from rarewatch.ingest.decoding.limits import MAX_DEFECTS, MAX_EVENTS, MAX_QUANTI
 from rarewatch.ingest.decoding.measures import Measures
 from rarewatch.ingest.decoding.rows import ITSELF, LESS, Elements, Rows
 from rarewatch.ingest.decoding.times import Times
+from rarewatch.ingest.decoding.withdrawals import Withdrawals
 from rarewatch.model.messages import Fault, Labels, Measure
 from rarewatch.model.readings import Events, are_plain
 
@@ -68,6 +69,7 @@ class Extractor:
         self._source = source = monitor.input
         self._where = [Filter(path, wanted, source) for path, wanted in monitor.where.items()]
         self.heartbeats = Heartbeats(monitor)
+        self.withdrawals = Withdrawals(monitor) if source.on_repeat == "replace" else None
         self._times = Times(source.time_format, source.timezone)
         self._labels = _Shared[Labels](tuple if len(monitor.by) > 1 else lambda one: (one,), 50_000)
         self._measures = Measures(source, UNIT_SECONDS.get(monitor.unit))
@@ -89,6 +91,9 @@ class Extractor:
         filtered: list[Placed],
     ) -> Placed:
         """The rows, or their elements, that are this monitor's events. Adds to the two lists."""
+        if self.withdrawals and any(deleted := self.withdrawals.deleted(rows)):
+            filtered.append(_kept(rows, positions, deleted))
+            rows, positions = _kept(rows, positions, list(map(not_, deleted)))
         if self._source.each:
             rows, positions = self._expand(rows, positions, self._source.each, faults, filtered)
         for entry in self._where:

@@ -6,6 +6,7 @@ inside the interpreter's built-ins, and a bad value slows only its own column.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
 
 from rarewatch.config.monitor import Monitor
 from rarewatch.ingest.decoding.extractor import Extractor, Placed
@@ -68,7 +69,10 @@ class Reader:
         self._payloads = Payloads(schemas)
         self.paths = [path for each in self._extractors for path in paths_of(each.monitor)]
         self.takes_scalars = ITSELF in self.paths
-        self._projection = Projection(self.paths)
+        others = [
+            path for each in self._extractors if each.withdrawals for path in each.withdrawals.paths
+        ]
+        self._projection = Projection([*self.paths, *others])
 
     def read(self, messages: Sequence[Message], now: float) -> list[Reading]:
         """One reading for each message, in order. Bad data gives faults, never an exception.
@@ -117,7 +121,9 @@ class Reader:
         """`read_rows`, in the form that the engine takes quickest."""
         positions: Sequence[int] = range(len(messages))
         faults: list[tuple[int, Fault]] = []
+        withdrawn: list[tuple[int, str, str | None]] = []
         if failures:
+            withdrawn = self._tombstones(rows, messages, failures)
             faults = self._undecoded(rows, messages, failures)
             positions = [position for position in positions if position not in failures]
             rows = rows.select(positions)
@@ -126,6 +132,11 @@ class Reader:
         for extractor in self._extractors:
             found = extractor.extract(rows, positions, now)
             faults += found.faults
+            for others, places in found.filtered if extractor.withdrawals else ():
+                assert extractor.withdrawals
+                withdrawn += zip(
+                    places, repeat(extractor.monitor.name), extractor.withdrawals.ids(others)
+                )
             if not extractor.monitor.volume:  # whose output shows that it is alive
                 filtered += [(extractor, part) for part in found.filtered]
             if found.positions:
@@ -133,9 +144,28 @@ class Reader:
         remarks: dict[int, Remarks] = defaultdict(Remarks)
         for position, fault in faults:
             remarks[position].faults += (fault,)
+        for position, name, row_id in withdrawn:
+            if row_id is not None:
+                remarks[position].withdraws += ((name, row_id),)
         for extractor, (others, places) in filtered:
             extractor.heartbeats.mark(others, list(map(remarks.__getitem__, places)), now)
         return Readings.placed(messages, remarks, events)
+
+    def _tombstones(
+        self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
+    ) -> list[tuple[int, str, str | None]]:
+        """The position of each, with each monitor for which it withdraws a row and that row's id."""
+        positions = [
+            at for at, why in failures.items() if why.code == "empty" and messages[at].value is None
+        ]
+        return [
+            (position, each.monitor.name, row_id)
+            for each in self._extractors
+            if each.withdrawals and positions
+            for position, row_id in zip(
+                positions, each.withdrawals.ids_of_tombstones(rows.select(positions)), strict=True
+            )
+        ]
 
     def _undecoded(
         self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
@@ -149,7 +179,7 @@ class Reader:
             for position, wants in zip(positions, extractor.wants(failed), strict=True)
             if wants
             and not (
-                extractor.monitor.input.tombstones == "ignore"
+                (extractor.monitor.input.tombstones == "ignore" or extractor.withdrawals)
                 and failures[position].code == "empty"
                 and messages[position].value is None
             )

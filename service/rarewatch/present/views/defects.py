@@ -1,9 +1,12 @@
 """A stream's recent defects, by their `explain` fields."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
 from rarewatch.engine import Pipeline, Stream
+from rarewatch.engine.alarms import counts
+from rarewatch.engine.ledger import queries
 from rarewatch.present.views.models import DefectView, Pareto, ParetoBar
 from rarewatch_charts.suspects import Defect
 
@@ -19,13 +22,22 @@ def recent_defects(pipeline: Pipeline, stream: Stream) -> list[DefectView]:
             count=round(count),
             fields=dict(zip(monitor.explain, values, strict=True)),
         )
-        for time, count, values in (stream.defects.read() if stream.defects else [])[-MOST_DEFECTS:]
+        for time, count, values in queries.defects_before(
+            monitor, stream.book, math.inf, MOST_DEFECTS
+        )
+        if monitor.explain
     ]
 
 
 def paretos(pipeline: Pipeline, stream: Stream) -> list[Pareto]:
-    """An alarm whose defects have all left the log splits nothing."""
-    usual, since = pipeline.explaining.split(stream, stream.model.latest("worse"))
+    """An alarm whose defects have all left the book splits nothing."""
+    if not pipeline.monitor.explain:
+        return []
+    until = counts.until(pipeline.monitor, stream, stream.time_at(stream.progress.index))
+    alarm = stream.model.latest("worse")
+    usual, since = pipeline.explaining.split(
+        stream, alarm, max(until, (alarm and alarm.last_signal_time) or until)
+    )
     if not since:
         usual, since = pipeline.explaining.split(stream, None)
     return [

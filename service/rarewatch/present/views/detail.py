@@ -5,6 +5,7 @@ from copy import copy
 import numpy as np
 
 from rarewatch.engine import Pipeline, Stream
+from rarewatch.engine.baselines import AdaptiveBaselines
 from rarewatch.present.views.defects import paretos, recent_defects
 from rarewatch.present.views.limits import observation_limits
 from rarewatch.present.views.models import ChangePosterior, Density, Mark, Series, StreamDetail
@@ -23,14 +24,20 @@ def detail(pipeline: Pipeline, stream: Stream, now: float) -> StreamDetail:
         history.cut_front(history.end - MOST_ROWS)
     indices = range(history.oldest + 1, history.end + 1)
     exposures = list(history.exposures) if pipeline.monitor.family == "counts" else None
-    summary = summarize(pipeline, stream, now)
+    values, rhythm, baselines = list(history.values), None, pipeline.baselines
+    if isinstance(baselines, AdaptiveBaselines):
+        watch = baselines.watch(stream)
+        if (rhythm := watch.memory.habits.rhythm) is not None:
+            _on_the_clock(stream, indices, values if exposures is None else exposures)
+    summary = summarize(pipeline, stream, now, up_to_date=True)
+    latest = {alarm.id: alarm for alarm in summary.latest_alarms.values()}
     return StreamDetail(
         **{**dict(summary), "silent": summary.silent or pipeline.feed.silent},
         timezone=pipeline.monitor.input.timezone,
-        runbook=pipeline.monitor.alert.runbook,
+        runbook=pipeline.monitor.for_stream(stream.labels).alert.runbook,
         indices=list(indices),
         times=[finite(time) for time in history.times],
-        values=list(history.values),
+        values=values,
         exposures=exposures,
         expected=baseline.expected if baseline else None,
         learned_from=max(model.learning_from, 0),
@@ -44,11 +51,13 @@ def detail(pipeline: Pipeline, stream: Stream, now: float) -> StreamDetail:
         ],
         density=_density(pipeline, stream),
         change_posterior=_change_posterior(stream),
-        alarms=[alarm_view(stream, alarm) for alarm in reversed(model.alarms)],
+        alarms=[
+            latest.get(alarm.id) or alarm_view(stream, alarm) for alarm in reversed(model.alarms)
+        ],
         skipped=[
             i for i, no in zip(indices, history.skipped, strict=True) if no or i in model.excluded
         ],
-        rhythm=np.diff(stream.week).tolist() or None,
+        rhythm=None if rhythm is None else rhythm.tolist(),
         inflation=stream.level.slow_inflation if stream.level else 1.0,
         defects=recent_defects(pipeline, stream),
         paretos=paretos(pipeline, stream),
@@ -58,22 +67,34 @@ def detail(pipeline: Pipeline, stream: Stream, now: float) -> StreamDetail:
 def _moving_limits(
     stream: Stream, chart: PredictiveChart, indices: range
 ) -> list[list[float | None]]:
-    """Each point's own limits, by taking the observations out of the level again, newest first.
+    """Each point's own limits, from the usual level before it."""
+    watch, level = stream.watch, copy(stream.level)
+    lines: list[list[float | None]] = [[None] * len(indices), [None] * len(indices)]
+    if watch is None or level is None:
+        return lines
+    series, episode = watch.series, watch.episode
+    for position, index in enumerate(series.rows.indices.astype(int).tolist()):
+        held = min(position, series.position(episode.onset)) if episode else position
+        level.size, level.total = float(series.known[held]) + 0.5, float(series.spent[held])
+        if index in indices and index > stream.model.monitored_from and level.proper:
+            limits = chart.limits_on(level)
+            lines[0][index - indices.start], lines[1][index - indices.start] = (
+                limits.lower,
+                limits.upper,
+            )
+    return lines
 
-    They are known back to the last incident that was kept out of the baseline.
-    """
-    assert stream.level is not None and stream.model.habits is not None
-    level, history, model = copy(stream.level), stream.history, stream.model
-    held = min((a.split for a in model.open_alarms() if a.split is not None), default=history.end)
-    learned = set(history.usable(stream.model.habits.pooled_from, held, model.excluded))
-    lines: list[list[float | None]] = [[], []]
-    for index in reversed(indices):
-        if index in learned:
-            level.learn(history.values[index - history.oldest - 1], weight=-1.0)
-        limits = chart.limits_on(level) if index > model.monitored_from and level.proper else None
-        lines[0].append(limits.lower if limits else None)
-        lines[1].append(limits.upper if limits else None)
-    return [line[::-1] for line in lines]
+
+def _on_the_clock(stream: Stream, indices: range, column: list[float]) -> None:
+    """Put gaps or exposures on the weekly rhythm, as an adaptive stream's watch weighs them."""
+    if stream.watch is None:
+        return
+    series, folded = stream.watch.series, stream.watch.memory.folded_through
+    for index, exposure in zip(
+        series.rows.indices.astype(int).tolist(), np.diff(series.clock).tolist(), strict=True
+    ):
+        if index in indices and index > folded:
+            column[index - indices.start] = exposure
 
 
 def _series(stream: Stream, position: int, indices: range, exposures: list[float] | None) -> Series:

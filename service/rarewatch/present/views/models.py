@@ -135,6 +135,10 @@ class StreamSummary(Published):
     """With `mix`, each product's chance of a defect over `level`."""
     usual_by_product: dict[str, str] = {}
     """The same in words, as `usual` is."""
+    above_earlier_level: str | None = None
+    """After an alarm has ended as `lasting`: both levels, until it returns or someone accepts it."""
+    delay: float | None = None
+    """With `accept_late`, the seconds by which its rows usually come late. Recovery waits so long."""
 
 
 class Series(Published):

@@ -2,7 +2,7 @@
 
 from rarewatch.config import Monitor
 from rarewatch.config.monitor import UNIT_SECONDS
-from rarewatch.engine import Alarm, wording
+from rarewatch.engine import Alarm, Stream, wording
 from rarewatch_charts.contract import Baseline
 
 _SUBJECTS = {
@@ -14,8 +14,23 @@ _SUBJECTS = {
 def headline(monitor: Monitor, alarm: Alarm) -> str:
     """Such as `Defects are about 2.8 times as frequent`."""
     present, past = _SUBJECTS.get(monitor.family, ("Defects are", "Defects were"))
+    if not alarm.change.models:  # `every_defect`
+        return "A defect was found"
+    if wording.is_burst(alarm.change):
+        return f"{present if alarm.open else past} far more frequent"
     amount = wording.amount(monitor, alarm.change, alarm.direction)
     return f"{present if alarm.open else past} {amount}"
+
+
+def risen(monitor: Monitor, stream: Stream) -> str | None:
+    earlier, baseline = stream.watching.earlier if stream.watching else None, stream.baseline
+    if earlier is None or baseline is None:
+        return None
+    if monitor.family == "measurements":
+        return (
+            f"Beyond its earlier level: the mean is {baseline.level:.5g}, and was {earlier[0]:.5g}."
+        )
+    return f"Above its earlier level: about {wording.number(baseline.level / earlier[0], 2)} times as frequent."
 
 
 def unit(monitor: Monitor) -> str:

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, paging, wording
 from rarewatch.engine.baselines.advice import FINDINGS
-from rarewatch.engine.timebase.output import OTHER, risk_of
+from rarewatch.engine.timebase.output import OTHER, chance_of, risk_of
 from rarewatch.model.messages import Labels
 from rarewatch.model.records import Suspect
 from rarewatch.present.views import sentences
@@ -16,8 +16,9 @@ from rarewatch.present.views.models import (
     StreamSummary,
     WarningView,
 )
-from rarewatch_charts.adaptive import AdaptiveCusum, RunningLevel
+from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.contract import Direction
+from rarewatch_charts.scan import ScanChart
 
 DIRECTIONS: tuple[Direction, ...] = ("worse", "better")
 LEVEL_INTERVAL = 0.9
@@ -42,7 +43,8 @@ def nearness(stream: Stream) -> float:
 
 
 def alarm_view(stream: Stream, alarm: Alarm) -> AlarmView:
-    newest = stream.model.latest(alarm.direction) is alarm
+    latest = stream.model.latest(alarm.direction)
+    newest = latest is not None and latest.id == alarm.id
     seen = next((a for a in stream.status.acknowledgements if a.alarm == alarm.id), None)
     return AlarmView(
         id=alarm.id,
@@ -67,7 +69,10 @@ def alarm_view(stream: Stream, alarm: Alarm) -> AlarmView:
     )
 
 
-def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
+def summarize(
+    pipeline: Pipeline, stream: Stream, now: float, *, up_to_date: bool = False
+) -> StreamSummary:
+    """Open alarms are as of their last signal or, at some cost, `up_to_date` with the newest row."""
     monitor, model, status, baseline = (
         pipeline.monitor,
         stream.model,
@@ -80,7 +85,10 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
     learned = (model.monitored_from if frozen else index) - max(model.learning_from, 0)
     if baseline and stream.level:
         learned = observations_in(stream.level)
-    by_product = risks(stream)
+    by_product, meter = risks(stream), stream.progress.meter
+    alarms = [
+        pipeline.current(stream, each) if up_to_date else each for each in stream.recent_alarms()
+    ]
     return StreamSummary(
         monitor=monitor.name,
         stream=dict(zip(monitor.label_names, stream.labels, strict=True)),
@@ -89,7 +97,7 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         unit=sentences.unit(monitor),
         usual=sentences.usual(monitor, baseline),
         spread=sentences.spread(baseline),
-        headlines={a.direction: sentences.headline(monitor, a) for a in stream.recent_alarms()},
+        headlines={a.direction: sentences.headline(monitor, a) for a in alarms},
         per=wording.per(monitor) if monitor.family == "counts" else "",
         phase=lifecycle.phase(stream),
         index=index,
@@ -104,7 +112,7 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         nearness=nearness(stream),
         active={way: paging.is_active(stream, way, now) for way in DIRECTIONS},
         alarms_total={way: status.alarms.get(way, 0) for way in DIRECTIONS},
-        latest_alarms={a.direction: alarm_view(stream, a) for a in stream.recent_alarms()},
+        latest_alarms={a.direction: alarm_view(stream, a) for a in alarms},
         charts=[_chart_view(pipeline, stream, position) for position in range(len(stream.charts))],
         warnings=[
             WarningView(
@@ -124,10 +132,14 @@ def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
         metered=model.metered,
         risks=by_product,
         usual_by_product={
-            name: wording.per_unit(baseline.level * risk)
-            for name, risk in by_product.items()
-            if baseline
+            name: wording.per_unit(
+                chance_of(meter, OTHER if name == "(other)" else name, baseline.level)
+            )
+            for name in by_product
+            if baseline and meter
         },
+        above_earlier_level=sentences.risen(monitor, stream),
+        delay=pipeline.watermark.delay(stream) or None,
     )
 
 
@@ -155,7 +167,7 @@ def _chart_view(pipeline: Pipeline, stream: Stream, position: int) -> ChartView:
     points, signals = (tally.observed + since_restart) // per_point, tally.worse + tally.better
     width = len(stream.charts)
     plotted = stream.history.plotted[-(per_point + 10) * width :][position::width]
-    delay = chart.delay(chart.design_shift) if isinstance(chart, AdaptiveCusum) else None
+    delay = chart.delay(chart.design_shift) if isinstance(chart, ScanChart) else None
     return ChartView(
         name=config.name,
         type=config.type,
@@ -165,7 +177,9 @@ def _chart_view(pipeline: Pipeline, stream: Stream, position: int) -> ChartView:
         limits=limits_json(chart.limits),
         nearness=chart.nearness,
         observations_per_point=per_point,
-        arl_target=monitor.target(config, stream.model.pace)[0] if config.calibrated else None,
+        arl_target=monitor.for_stream(stream.labels).target(config, stream.model.pace)[0]
+        if config.calibrated
+        else None,
         arl_in_control=chart.points_per_false_alarm,
         arl_out_of_control=(delay or chart.run_length(chart.design_shift)).mean,
         design_shift=chart.design_shift,

@@ -131,7 +131,7 @@ class Worker:
             return error
         rejects: list[Reject] = []
         self._collect("", self._tally.rejects)
-        self.engine.apply([reading], now, monitors=[monitor.name])
+        self.engine.apply([reading], now, monitors=[monitor.name], by_hand=True)
         outcomes = self._collect(monitor.topic or "", rejects)
         for event in reading.events if outcomes["used"] else ():
             index = pipeline.streams[event.labels].progress.index

@@ -129,6 +129,14 @@ class RecentIds:
         else:
             self._unsorted += len(new) * ID_BYTES
 
+    def discard(self, mark: bytes) -> None:
+        at = self.marks.find(mark)
+        while at > 0 and at % ID_BYTES:
+            at = self.marks.find(mark, at + 1)
+        if at >= 0:
+            del self.marks[at : at + ID_BYTES]
+            self.unsaved, self._sorted = len(self), None
+
     def extend(self, other: "RecentIds") -> None:
         self.marks, self._sorted = self.marks + other.marks, None
 

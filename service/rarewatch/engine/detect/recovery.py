@@ -45,21 +45,14 @@ def weigh(
     progress, baseline, level = stream.progress, stream.baseline, baselines.level(stream)
     assert baseline is not None
     total = progress.recovery_worse if alarm.direction == "worse" else progress.recovery_better
-    scale = level.slow_inflation if stream.level else 1.0
-    if baseline.family == "counts":
-        scale /= level.inflation if stream.level else 1.0  # the baseline's dispersion has that
-        if not (x or alive):
-            exposure = max(
-                baselines.believable(stream, alarm, progress.idle + exposure) - progress.idle, 0.0
-            )
     # A coarse tick's exposure comes before its defects, so it is judged when the next one begins.
     tick = min(progress.resolution, x) if level.grain and baseline.family == "gaps" else 0.0
     if baseline.family == "gaps" and not alive:
         x = tick + baselines.believable(stream, alarm, x - tick)
     tied = bool(level.grain) and baseline.family == "gaps" and not x
     total = total if tied else max(total, 0.0)
-    judged = total + baseline.evidence(x - tick, alarm.reference, exposure) / scale
-    total += baseline.evidence(x, alarm.reference, exposure) / scale
+    judged = total + baseline.evidence(x - tick, alarm.reference, exposure)
+    total += baseline.evidence(x, alarm.reference, exposure)
     if alarm.direction == "better":
         judged = total
     set_recovery(

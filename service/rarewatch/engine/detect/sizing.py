@@ -1,4 +1,4 @@
-"""When an alarm's change began and how large it is now, from the stream's recent history."""
+"""On a frozen baseline: when an alarm's change began and how large it is now, from the stream's recent history."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +10,12 @@ from msgspec.structs import replace
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
+from rarewatch.engine.alarms import counts
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.changes import describe
 from rarewatch.engine.context import NUMERIC_FAILURE
+from rarewatch.engine.detect.recovery import reference_shift
 from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.recovery import reference_shift
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
@@ -59,11 +60,8 @@ class Sizing:
         oldest = stream.progress.index - HISTORY
         if alarm.level_from or (oldest > alarm.start and change.interval[0] < oldest + _MARGIN):
             present = self._resized(stream, change, alarm.level_from or change.index)
-            return self._described(stream, alarm, present, time)
-        after = alarm.start
-        if alarm.split is not None:  # the baseline holds what came before, so little is used twice
-            after = max(after, min(alarm.split, change.interval[0]) - _MARGIN)
-        return self._locate(stream, alarm, _recent(stream, after), time, unfinished)
+            return self.described(stream, alarm, present, time)
+        return self._locate(stream, alarm, _recent(stream, alarm.start), time, unfinished)
 
     def further_rise(self, stream: Stream, alarm: Alarm, since: int, time: float | None) -> Change:
         """When an incident got worse, about `since` observations ago, and its size now."""
@@ -80,11 +78,19 @@ class Sizing:
         low, high = (times * end for end in change.factor_interval)
         return self._sized(stream, change, times * change.factor, (low, high))
 
-    def escalated(self, stream: Stream, alarm: Alarm, rise: Change, time: float | None) -> Alarm:
+    def escalated(
+        self, stream: Stream, alarm: Alarm, rise: Change, time: float | None
+    ) -> tuple[Alarm, Change]:
+        """The alarm with the message of a further rise, and that rise with its counts."""
         present = self._resized(stream, alarm.change, rise.index)
-        alarm = self._described(stream, replace(alarm, level_from=rise.index), present, time)
+        alarm = self.described(stream, replace(alarm, level_from=rise.index), present, time)
+        since = counts.began(self.monitor, stream, rise)
+        span = since, counts.until(self.monitor, stream, time)
+        rise = counts.with_counts(
+            self.monitor, stream, rise, span, self._expected(stream, rise.index, since, time)
+        )
         message = wording.escalation(self.monitor, stream.labels, rise, time, self.recorder.today)
-        return replace(alarm, message=message + wording.in_units(stream, rise))
+        return replace(alarm, message=message + wording.in_units(stream, rise)), rise
 
     def _locate(
         self,
@@ -107,7 +113,7 @@ class Sizing:
             posterior_from=places[0],
             posterior=posterior.tobytes(),
         )
-        return self._described(stream, alarm, change, time)
+        return self.described(stream, alarm, change, time, unfinished)
 
     def _diagnose(
         self,
@@ -186,17 +192,59 @@ class Sizing:
             update["size_interval"] = tuple((end - 1) * usual for end in ends)
         return change.model_copy(update=update)
 
-    def _described(self, stream: Stream, alarm: Alarm, change: Change, time: float | None) -> Alarm:
+    def _expected(self, stream: Stream, after: int, since: float, time: float | None) -> float:
+        """The usual number of defects in the observations after an index, from a time on."""
+        history, baseline = stream.history, stream.baseline
+        assert baseline is not None
+        exposure, in_time = 0.0, self.monitor.input.kind == "events"
+        for index in history.usable(after, stream.progress.index):
+            start, end, share = stream.time_at(index - 1), stream.time_at(index), 1.0
+            if in_time and start is not None and end is not None and start < since:
+                share = max(end - since, 0.0) / (end - start) if end > start else 0.0
+            elif end is not None and end < since:
+                share = 0.0
+            exposure += share * (history.exposures or history.values)[index - history.oldest - 1]
+        return (
+            exposure * baseline.level
+            if baseline.family == "counts"
+            else exposure / baseline.expected
+        )
+
+    def described(
+        self,
+        stream: Stream,
+        alarm: Alarm,
+        change: Change,
+        time: float | None,
+        unfinished: float = 0.0,
+    ) -> Alarm:
+        """An alarm with a change, its counts up to a time, and the sentence that states them."""
         monitor, baseline = self.monitor, stream.baseline
         assert baseline is not None
         reference = reference_shift(baseline, change, monitor.oriented(alarm.direction))
         if alarm.level_from and 1 < reference < alarm.reference:
             reference = alarm.reference  # else the all-clear would come ever slower as a rise fades
+        since, expected = alarm.since, alarm.expected
+        if monitor.family != "measurements":
+            if since is None or change.index >= stream.progress.index - HISTORY:
+                since = counts.began(monitor, stream, change)
+                expected = self._expected(stream, change.index, since, time)
+            else:  # the history no longer has all of it
+                expected += self._expected(stream, alarm.expected_through, since, time)
+            span = since, counts.until(monitor, stream, time)
+            change = counts.with_counts(
+                monitor, stream, change, span, expected + unfinished / baseline.expected
+            )
         words = wording.present if alarm.level_from else wording.alarm
         message = words(monitor, stream.labels, change, alarm.direction, time, self.recorder.today)
-        message += wording.in_units(stream, change)
         return replace(
-            alarm, change_json=change.model_dump_json(), reference=reference, message=message
+            alarm,
+            change_json=change.model_dump_json(),
+            reference=reference,
+            message=message + wording.in_units(stream, change),
+            since=since,
+            expected=expected,
+            expected_through=stream.progress.index,
         )
 
 

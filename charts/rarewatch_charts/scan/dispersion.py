@@ -1,0 +1,103 @@
+"""Dispersion at each time scale, from the clipped Allan variance of neighbouring blocks.
+
+For defects it is variance over mean, and at least 1. It covers clusters, knock-on defects, rosters
+and unreported output alike. For measurements it is the variance of a sum, per measurement.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rarewatch_charts.calibration import Floats
+from rarewatch_charts.scan import parameters as P
+from rarewatch_charts.scan.evidence import Numbers
+
+_STEP = 4
+"""Each scale is so many times the one below."""
+_MOST_BLOCKS = 4096
+
+
+class Curve(NamedTuple):
+    """The dispersion at a scale of `finest` on the clock, and at each further `_STEP` times that."""
+
+    finest: float = 1.0
+    values: tuple[float, ...] = (1.0,)
+    freedom: float = math.inf
+    """How many pairs of blocks the finest value rests on."""
+
+    def at(self, span: Numbers) -> Floats:
+        """For windows of this length on the clock."""
+        if min(self.values) == max(self.values):
+            return np.asarray(self.values[0])
+        steps = np.log(np.maximum(P.WIDER * span / self.finest, 1.0 + P.FLOOR)) / math.log(_STEP)
+        return np.asarray(np.interp(steps, range(len(self.values)), self.values))
+
+
+def of_defects(amounts: Floats, clock: Floats, widths: Floats, day: float) -> Curve:
+    """The curve of rows that end at these points on a clock, on which a day is `day` long."""
+    busy, total = amounts > 0, float(amounts.sum())
+    if total < 2 or not clock[-1] > 0:
+        return Curve(values=(P.YOUNG / 4,))
+    ends, opens, sums = clock[busy], (clock - widths)[busy], np.append(0.0, amounts[busy].cumsum())
+    rate, width = total / clock[-1], float(np.median(widths[widths > 0])) if widths.any() else 0.0
+    finest = max(min(0.5 / rate, day / 4), width, clock[-1] / _MOST_BLOCKS)
+    edges = clock[-1] - finest * np.arange(int(clock[-1] / finest + 1e-6), -1, -1) + 1e-9 * finest
+    passed = ends.searchsorted(edges, "right")
+    # An edge within a tick or a period moves to its start, since its defects cannot be divided.
+    edges = np.minimum(edges, np.append(opens, np.inf)[passed])
+    values: list[float] = []
+    freedom = math.inf
+    for level, (spans, counts) in enumerate(_blocks(edges, sums[passed])):
+        both = counts[1:] + counts[:-1]
+        apart = (counts[1:] * spans[:-1] - counts[:-1] * spans[1:]) ** 2
+        scores = apart / (spans[1:] * spans[:-1] * np.maximum(both, 1e-9))
+        weights = np.minimum(both, 2 * rate * finest * _STEP**level + 8)
+        below = values[-1] if values else 1.0
+        own = _clipped_mean(
+            scores, weights, below, not level, P.YOUNG * (finest * _STEP**level < day / 3)
+        )
+        values.append(max(_shrunk(own, below, len(spans)), 1.0))
+        freedom = freedom if level or width * rate < 1 else float(len(spans))
+    return Curve(finest, tuple(values) or (P.YOUNG / 4,), max(freedom, 2.0))
+
+
+def of_measurements(sums: Floats, clock: Floats, floor: float) -> Curve:
+    """The curve of rows with these running sums and counts. No variance is below `floor`."""
+    values: list[float] = []
+    for spans, totals in _blocks(np.append(0.0, clock), np.append(0.0, sums)):
+        scores = np.diff(totals / spans) ** 2 / (1 / spans[1:] + 1 / spans[:-1])
+        below = values[-1] if values else max(float(scores.mean()), floor)
+        own = _clipped_mean(scores, np.ones(len(scores)), below, not values, 0.0)
+        values.append(max(_shrunk(own, below, len(spans)) if values else own, floor))
+    return Curve(1.0, tuple(values) or (floor,), max(2 / 3 * (len(sums) - 1), 1.0))
+
+
+def _blocks(edges: Floats, sums: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """The lengths and amounts of the blocks at each scale, for as long as there are three."""
+    while len(edges) > 3:
+        spans, amounts = np.diff(edges), np.diff(sums)
+        if (real := spans > 0).sum() < 3:
+            return
+        yield spans[real], amounts[real]
+        edges, sums = edges[::-_STEP][::-1], sums[::-_STEP][::-1]
+
+
+def _clipped_mean(
+    scores: Floats, weights: Floats, start: float, finest: bool, extra: float
+) -> float:
+    """The weighted mean of scores, clipped at `CLIP` times the value of the scale below.
+
+    The finest scale has none below it, so it is clipped by its own mean.
+    """
+    mean, total = start, float(weights.sum()) + 1
+    for _ in range(4 if finest else int(P.ITER)):
+        mean = (float(weights @ np.minimum(scores, P.CLIP * mean)) + extra + start) / total
+    return mean
+
+
+def _shrunk(own: float, below: float, blocks: int) -> float:
+    """James and Stein's rule: a small difference goes, and a clear one stays nearly whole."""
+    apart, noise = math.log(max(own, 1e-300) / below), P.CLEARLY * math.sqrt(3 / blocks)
+    return below * math.exp(apart * (1 - (noise / apart) ** 2)) if abs(apart) > noise else below

@@ -1,0 +1,64 @@
+"""Every tuned value of the adaptive model, each with its reason.
+
+An *effect* is the log of a rate multiplier, or a shift in standard deviations. *Evidence* is a log
+likelihood ratio. Counts of defects are multiplied by the dispersion where they are used, so that
+they stand for independent defects.
+"""
+
+DAY = 86400.0
+
+# The clock.
+STOP = 7.0
+"""A gap counts for at most this many mean gaps. Chance gives a longer one once in a thousand."""
+IDLE = 0.1
+"""The line usually rests in an hour of less weight. A defect then shows that it ran after all."""
+
+# The reference.
+FEWEST = 4
+"""Observations that a reference needs, unless there is a prior."""
+NEWEST = 24
+"""Defects in the reference's newest block: enough to tell a rate from its double."""
+ALIKE = 4.0
+"""An older block loses weight once the evidence that it differs exceeds this."""
+HORIZON = 730 * DAY
+"""Older blocks are forgotten. Two years hold every season twice."""
+
+# Dispersion.
+CLIP = 9.0
+"""The most that one pair of blocks adds to the dispersion, as a multiple of it: three sigma."""
+YOUNG = 45.0
+"""The prior's extra squared deviation. A young stream may have clusters that it has not shown."""
+CLEARLY = 1.5
+"""A time scale has the dispersion of the one below, unless it differs by so many standard errors."""
+WIDER = 3.0
+"""A window takes the dispersion of a scale this much longer. Neighbouring blocks share their slow
+variation, so the Allan variance at the window's own length would be too low."""
+
+ITER = 1
+LIKE = 0.15
+LONGEST = 8
+POWER = 0
+FLOOR = 0
+HALF = 0.8
+UP = 0.5
+# The scan.
+LEAST_EFFECT = 0.34
+"""The smallest change that signals, 1.4 times the rate. Smaller ones are drift, and are learned."""
+PENALTY = 1.2
+"""Evidence taken off for each e-fold of the effect: a large change has more chances to show."""
+SLACK = 0.2
+"""Taken off the simulated limit. The simulation knows the rate, and tries every window length."""
+
+# An alarm's life.
+FURTHER = 2.0
+"""An escalation is a rise to this many times the alarm's level."""
+AT_ONCE = 10.0
+"""Within a day of a page, only a rise of this many times escalates."""
+RECOVERED = 3.0
+"""The evidence for the usual level that ends an alarm: odds of 20 to 1."""
+REVIEW = 14 * DAY
+"""Between two reviews of an open alarm. An improvement must last as long, to outlast holidays."""
+BORNE_OUT = 3.0
+"""A review waits until the usual level would have given this many defects since the page."""
+WELL_KNOWN = 6 * NEWEST
+"""Defects after which a new level is known to within a tenth, and may be called lasting."""

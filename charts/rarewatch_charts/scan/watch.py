@@ -1,0 +1,407 @@
+"""One stream's watch: it scans every row, opens and ends alarms, and keeps learning meanwhile."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from rarewatch_charts.calibration import Floats
+from rarewatch_charts.contract import Direction
+from rarewatch_charts.scan import life, windows
+from rarewatch_charts.scan import parameters as P
+from rarewatch_charts.scan.life import Ending, Episode
+from rarewatch_charts.scan.rows import FOLDED, RECENT, Rows
+from rarewatch_charts.scan.series import Era, Habits, Positions, Series, Setting, learn_habits
+from rarewatch_charts.scan.windows import Rule
+
+_PAST = 8
+"""So many ended alarms are remembered, so that late rows within them open no new one."""
+_IN_ALARM = 48
+"""Rows to a step while an alarm is open, since a signal cuts the step short."""
+
+
+class Memory(NamedTuple):
+    """All that a watch must store besides its rows."""
+
+    habits: Habits = Habits()
+    episodes: tuple[Episode, ...] = ()
+    """The open alarms: at most one, since a rise ends an improvement."""
+    past: tuple[tuple[Direction, float, float], ...] = ()
+    """The direction, onset and end of recent alarms."""
+    folded_through: float = 0.0
+    """The rows up to this index are kept as hourly sums."""
+    era: Era = Era()
+    checked: float = -math.inf
+    """Alarms have been checked for their end up to this time."""
+
+    def ended(self, time: float) -> "Memory":
+        """With the open alarm over at this time, so that no window reaches back into it."""
+        past = (*self.past, *((each.direction, each.onset, time) for each in self.episodes))
+        return self._replace(episodes=(), past=past[-_PAST:])
+
+
+class Crossing(NamedTuple):
+    """The rows between two positions are beyond a rule's limit."""
+
+    rule: int
+    direction: Direction
+    kind: Literal["opens", "joins", "escalates"]
+    start: int
+    position: int
+    score: float
+    height: float
+    effect: float
+
+
+class Reviewed(NamedTuple):
+    """The habits were learned again after this position. The caller may now set new rules."""
+
+    position: int
+
+
+class Plotted(NamedTuple):
+    """The best score of each rule, at each row after a position."""
+
+    after: int
+    scores: list[Floats]
+
+
+Finding = Crossing | Ending | Reviewed | Plotted
+Others = Callable[[int, int], Sequence[Crossing]]
+"""Runs further charts over the rows between two positions, up to their first crossings."""
+
+
+class Watch:
+    """Judges rows as they are added. The results do not depend on how they are batched.
+
+    Args:
+        setting: What is known of the stream beforehand.
+        memory: What an earlier watch of these rows left.
+        rows: The rows so far, which count as judged.
+        settled: Rows after this time may be incomplete. They can open an alarm, but they end none,
+            and nothing is learned from them.
+    """
+
+    def __init__(
+        self, setting: Setting, memory: Memory, rows: Rows, settled: float = math.inf
+    ) -> None:
+        self.memory, self.series = (
+            memory,
+            Series(setting, memory.habits, rows, settled, memory.era),
+        )
+        self.judged = len(self.series)
+        self.rules: Sequence[Rule] = ()
+        self.settle_after: float | None = None
+        """Seconds from its last page until a lasting rise may end."""
+        self.others: Others | None = None
+        self.folds = True
+        """Whether old rows are summed by the hour, which bounds their number."""
+
+    @property
+    def episode(self) -> Episode | None:
+        return self.memory.episodes[0] if self.memory.episodes else None
+
+    def usual(self, position: int) -> tuple[float, float]:
+        """The amount and exposure of the usual level at a position. An open alarm holds it still."""
+        series = self.series
+        if episode := self.episode:
+            return episode.known, episode.spent
+        spent = float(series.spent[position])
+        return float(series.known[position]) + series.habits.center * spent, spent
+
+    def judge(self) -> Iterator[Finding]:
+        """What comes of the rows that have not been judged, in order."""
+        while self.judged < len(self.series):
+            series, after = self.series, self.judged
+            due = max(int(series.rows.indices.searchsorted(self.memory.habits.due)) + 1, after + 1)
+            end = min(due, len(series), after + _IN_ALARM if self.episode else due)
+            yield from self._step(after, end)
+            if self.judged == due:
+                self.review()
+                yield Reviewed(self.judged)
+
+    def peek(self, row: Rows) -> Iterator[Finding]:
+        """What would come of a row that is not complete: an unfinished gap, or a count so far.
+
+        Only what the rest of the row cannot undo counts. The row is not kept.
+        """
+        before, others, rules = self.series, self.others, self.rules
+        rising = bool(row.amounts[0])
+        self.series, self.others = copy(before), None
+        self.series.extend(row)
+        self.rules = [r if (r.sign > 0) == rising else r._replace(height=math.inf) for r in rules]
+        try:
+            if not (rising and self.episode):
+                found = self._step(len(before), len(before) + 1)
+                yield from (each for each in found if not isinstance(each, Plotted))
+        finally:
+            self.series = (
+                Series(before.setting, before.habits, before.rows, before.settled, self.memory.era)
+                if self.series.era != before.era
+                else before
+            )
+            self.judged, self.others, self.rules = len(before), others, rules
+
+    def _step(self, after: int, end: int) -> Iterator[Finding]:
+        """Judge the rows up to a position, or up to the first of which something comes."""
+        ending = self._ending(end)
+        end = min(end, ending.position) if ending else end
+        scores, crossings = self._scan(after, end) if end > after else ([], [])
+        end = crossings[0].position if crossings else end
+        if self.others and (earlier := self.others(after, end)):
+            crossings = [*crossings * (earlier[0].position == end), *earlier]
+            end = earlier[0].position
+        self.judged = max(end, after)
+        if scores:
+            yield Plotted(after, [each[: end - after] for each in scores])
+        if crossings or not ending:
+            self._checked(end)
+        for crossing in crossings:
+            yield from self.cross(crossing)
+        if ending and not crossings:
+            self.end(ending.time, ending.reason)
+            self.judged = min(self.judged, ending.position)
+            yield ending
+
+    def _checked(self, position: int) -> None:
+        if episode := self.episode:
+            time = min(float(self.series.rows.times[position - 1]), self.series.settled)
+            reviewed = (
+                episode.reviewed
+                + max(math.ceil((time - episode.reviewed) / P.REVIEW) - 1, 0) * P.REVIEW
+            )
+            self.memory = self.memory._replace(
+                episodes=(episode._replace(reviewed=reviewed),), checked=time
+            )
+
+    def _ending(self, end: int) -> Ending | None:
+        """The open alarm's first end among the settled rows before a position."""
+        series, episode = self.series, self.episode
+        if episode is None:
+            return None
+        through = min(end, series.position(series.settled))
+        checked = min(series.position(self.memory.checked), self.judged)
+        recovered = life.recovery(series, episode, checked, through)
+        until = (
+            recovered.time if recovered else min(float(series.rows.times[end - 1]), series.settled)
+        )
+        settle_after = self.settle_after if episode.direction == "worse" else P.REVIEW
+        time = episode.reviewed + P.REVIEW
+        for _ in range(100):
+            if time >= until:
+                break
+            if time > episode.signalled and (
+                ending := life.review(series, episode, time, settle_after)
+            ):
+                return ending
+            time += P.REVIEW
+        return recovered
+
+    def _scan(self, after: int, end: int) -> tuple[list[Floats], list[Crossing]]:
+        """Each rule's scores, and the crossings at the first row that has any."""
+        series, episode, ends = self.series, self.episode, np.arange(after + 1, end + 1)
+        tops, crossings = [], []
+        for number, rule in enumerate(self.rules):
+            if episode and episode.direction == "worse" and rule.direction == "better":
+                tops.append(np.zeros(len(ends)))  # until a rise has ended, a lull is its recovery
+                continue
+            design = self.design(rule)
+            own = episode if episode and episode.direction == rule.direction else None
+            until = ends
+            if rule.direction == "better":  # missing rows must not pass for an improvement
+                until = np.minimum(ends, max(series.position(series.settled), 1))
+            found = windows.ending_at(series, until, self._floors(rule.direction, until), rule.sign)
+            reference = series.known[found.starts], series.spent[found.starts]
+            if own:
+                reference = (
+                    np.array(own.known - series.habits.center * own.spent),
+                    np.array(own.spent),
+                )
+            least = 0.0 if rule.effect else P.LEAST_EFFECT / design.zoom
+            scored = windows.score(series, found, *reference, rule, design.zoom, least)
+            tops.append(scored[0].max(1, initial=0.0))
+            if first := _first_above(scored, found, ends, design.height):
+                crossings.append(
+                    Crossing(number, rule.direction, "joins" if own else "opens", *first)
+                )
+        if episode and episode.direction == "worse" and (further := self._further(episode, ends)):
+            crossings.append(further)
+        soonest = min((each.position for each in crossings), default=0)
+        return tops, [each for each in crossings if each.position == soonest]
+
+    def floor(self, direction: Direction) -> float:
+        """The time before which no change of this direction is sought."""
+        ends = (ended for way, _, ended in self.memory.past if way in (direction, "worse"))
+        onset = self.episode.onset if self.episode else math.inf
+        return max([self.series.since, *(each for each in ends if each <= onset)])
+
+    def quiet_since(self, direction: Direction) -> float:
+        """The time up to which a signal of this direction has been dealt with."""
+        episode = self.episode
+        return (
+            episode.signalled
+            if episode and episode.direction == direction
+            else self.floor(direction)
+        )
+
+    def date_onset(self, position: int) -> None:
+        """The open alarm's change has been dated more finely than its window could."""
+        if episode := self.episode:
+            onset = float(self.series.rows.times[position - 1]) if position else -math.inf
+            self.memory = self.memory._replace(
+                episodes=(episode._replace(onset=onset, latest_onset=onset),)
+            )
+
+    def design(self, rule: Rule) -> windows.Design:
+        return windows.design(rule, self.memory.habits, self.series.setting)
+
+    def _floors(self, direction: Direction, ends: Positions) -> Positions | int:
+        """Where a window may start: after the last signal, and clear of any earlier alarm."""
+        series, episode = self.series, self.episode
+        if episode and episode.direction == direction:
+            return series.position(episode.signalled)
+        floors = np.full(len(ends), series.position(series.since))
+        for way, onset, ended in self.memory.past:
+            if way == direction or way == "worse":
+                floors[ends > series.position(onset)] = max(series.position(ended), floors[0])
+        return floors
+
+    def _further(self, episode: Episode, ends: Positions) -> Crossing | None:
+        """A rise beyond the alarm's own level, which is that of the rows just before each window."""
+        series, counted = self.series, self.series.counted()
+        number = next((n for n, rule in enumerate(self.rules) if rule.direction == "worse"), -1)
+        rule = Rule("worse", episode.sign, self.rules[number].arl0 if number >= 0 else Rule().arl0)
+        design = self.design(rule)
+        found = windows.ending_at(series, ends, series.position(episode.paged), rule.sign)
+        reach = max(4 * P.NEWEST * series.inflation, 4 * series.habits.grain)
+        first = np.maximum(
+            counted.searchsorted(counted[found.starts] - reach),
+            series.position(episode.latest_onset),
+        )
+        first = np.minimum(first, found.starts)
+        known, spent = (each[found.starts] - each[first] for each in (series.total, series.clock))
+        usual = episode.known / episode.spent - series.habits.center
+        above = (spent > 0) & (rule.sign * (known - usual * spent) > 0)
+        known, spent = (
+            np.where(above, known, usual * episode.spent),
+            np.where(above, spent, episode.spent),
+        )
+        times = np.where(
+            series.rows.times[ends - 1, None] < episode.paged + P.DAY, P.AT_ONCE, P.FURTHER
+        )
+        least = np.log(times)
+        if series.setting.measurements:  # the distance from the usual mean must grow so many times
+            sd = math.sqrt(max(series.habits.curve.values))
+            least = (times - 1) * np.maximum(np.abs(known / spent - usual) / sd, P.LEAST_EFFECT)
+        scored = windows.score(series, found, known, spent, rule, design.zoom, least)
+        crossed = _first_above(scored, found, ends, design.height + 1 + min(episode.effect, 2.0))
+        return crossed and Crossing(number, "worse", "escalates", *crossed)
+
+    def cross(self, crossing: Crossing, sign: int | None = None) -> Iterator[Finding]:
+        """Open, join or escalate an alarm. A `worse` one first ends an improvement."""
+        series, episode, start = self.series, self.episode, crossing.start
+        time = float(series.rows.times[crossing.position - 1])
+        onset = float(series.rows.times[start - 1]) if start else -math.inf
+        if episode and episode.direction != crossing.direction:
+            if crossing.direction == "better":
+                return
+            self.end(onset)
+            yield Ending("better", "reversed", time, crossing.position)
+            episode = None
+        if episode is None:
+            known, spent = self.usual(start)
+            sign = sign or self.sign_of(crossing.direction)
+            times = onset, onset, time, time
+            episode = Episode(
+                crossing.direction, sign, *times, known, spent, 0.0, crossing.height, time
+            )
+            crossing = crossing._replace(kind="opens")
+        elif crossing.kind == "escalates":
+            episode = episode._replace(
+                latest_onset=onset, paged=time, signalled=time, reviewed=time
+            )
+        else:
+            crossing = crossing._replace(kind="joins")
+            episode = episode._replace(signalled=max(time, episode.signalled))
+        effect = self.effect(episode, series.position(episode.latest_onset), crossing.position)
+        episode = episode._replace(effect=max(effect, 0.05))
+        self.memory = self.memory._replace(episodes=(episode,), checked=min(time, series.settled))
+        yield crossing
+
+    def sign_of(self, direction: Direction) -> int:
+        return 1 if (direction == "worse") != self.series.setting.downward else -1
+
+    def effect(self, episode: Episode, start: int, end: int) -> float:
+        """The size of the change between two positions, against an alarm's usual level."""
+        series = self.series
+        amount = float(series.total[end] - series.total[start])
+        span = max(float(series.clock[end] - series.clock[start]), 1e-9 * series.unit)
+        if series.setting.measurements:
+            away = amount / span + series.habits.center - episode.known / episode.spent
+            return episode.sign * away / math.sqrt(max(series.habits.curve.values))
+        return episode.sign * math.log(
+            max(amount, 0.5) / span * episode.spent / (episode.known + 0.5)
+        )
+
+    def end(self, time: float, reason: life.Reason | None = None) -> None:
+        """The open alarm is over. References will leave out a large excess that has passed, and
+        all that came before a `lasting` change.
+        """
+        episode, series, era = self.episode, self.series, self.memory.era
+        if episode is None:
+            return
+        if reason == "lasting":
+            era = Era(episode.latest_onset)
+        elif (
+            reason == "recovered"
+            and episode.direction == "worse"
+            and life.was_large(series, episode)
+        ):
+            era = era._replace(bursts=(*era.bursts, (episode.onset, episode.signalled))[-_PAST:])
+        self.memory = self.memory.ended(time)._replace(era=era)
+        if era != series.era:
+            self.series = Series(series.setting, series.habits, series.rows, series.settled, era)
+
+    def review(self) -> None:
+        """Learn the habits again from the rows that have been judged, and fold the oldest.
+
+        That is due whenever a stream has grown by a quarter.
+        """
+        series, judged, memory = self.series, self.judged, self.memory
+        rows, index = series.rows, int(series.rows.indices[judged - 1]) if judged else 0
+        settled = max(min(judged, series.position(series.settled)), min(judged, 4 * P.NEWEST))
+        young = judged - series.position(series.since)
+        due = index + min(max(young // 4, 1), RECENT // 2)
+        habits = learn_habits(series.setting, rows.take(slice(settled)), due)._replace(
+            learned=settled
+        )
+        first = int(rows.indices.searchsorted(memory.folded_through, "right"))
+        if self.folds and settled - first >= RECENT + RECENT // 2:
+            last = settled - RECENT
+            folded = rows.take(slice(first)).joined(rows.take(slice(first, last)).by_hour())
+            folded = folded.take(slice(-FOLDED, None))
+            memory = memory._replace(folded_through=float(rows.indices[last - 1]))
+            self.judged += len(folded.times) - last
+            rows = folded.joined(rows.take(slice(last, None)))
+        self.memory = memory._replace(habits=habits)
+        self.series = Series(series.setting, habits, rows, series.settled, memory.era)
+
+
+def _first_above(
+    scored: tuple[Floats, Floats], found: windows.Windows, ends: Positions, height: float
+) -> tuple[int, int, float, float, float] | None:
+    """The start, end, score, limit and effect of the best window at the first row that crosses."""
+    scores, effects = scored
+    above = np.flatnonzero(scores.max(1, initial=0.0) > height)
+    if not len(above):
+        return None
+    best = above[0], scores[above[0]].argmax()
+    return (
+        int(found.starts[best]),
+        int(ends[above[0]]),
+        float(scores[best]),
+        height,
+        float(effects[best]),
+    )

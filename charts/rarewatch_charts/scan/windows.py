@@ -1,0 +1,168 @@
+"""The scan: the last r defects against their reference, for a ladder of r at once."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rarewatch_charts.adaptive import ladder
+from rarewatch_charts.calibration import Floats
+from rarewatch_charts.contract import DEFAULT_ARL0, Direction
+from rarewatch_charts.scan import evidence
+from rarewatch_charts.scan import parameters as P
+from rarewatch_charts.scan.evidence import TINY, Numbers
+from rarewatch_charts.scan.series import Habits, Positions, Series, Setting
+
+LENGTHS = np.unique(np.round(1.25 ** np.arange(36))).astype(np.intp)
+"""Of the windows, in rows that have defects."""
+LARGEST_EFFECT = math.log(10.0)
+"""The penalty grows no further."""
+_SIMULATED = (0.4, 0.65, 1.05, 1.7, 2.7)
+"""The scan takes the best of all effects. The simulation of its limit takes the best of these."""
+_EXACT, _NEARLY_NORMAL = 0.05, 64.0
+"""With fewer defects to a tick, times are as good as exact; with more, counts are normal."""
+
+
+class Rule(NamedTuple):
+    """What one chart scans for."""
+
+    direction: Direction = "worse"
+    sign: int = 1
+    """1 if that is a rise, and -1 if it is a fall."""
+    arl0: float = DEFAULT_ARL0
+    """Observations per false signal."""
+    effect: float | None = None
+    """The size of change to tune to; by default any."""
+    height: float | None = None
+    """The evidence above which it signals, in place of `arl0`."""
+
+
+class Design(NamedTuple):
+    """A rule on a stream's habits."""
+
+    height: float
+    ladder: ladder.Ladder
+    per_step: float
+    """Observations to each step of the simulation."""
+    zoom: float
+    """A period that holds many defects shows a smaller change, so effects count this much more."""
+
+
+def penalty(effect: Numbers) -> Floats:
+    return np.asarray(P.PENALTY * np.log(np.minimum(effect, LARGEST_EFFECT) / _SIMULATED[0]))
+
+
+def design(rule: Rule, habits: Habits, setting: Setting) -> Design:
+    """The limit, by a seeded simulation."""
+    measurements, periods = setting.measurements, setting.periods
+    inflation = 1.0 if measurements else habits.weekly
+    grain = habits.grain / inflation
+    rounded = 2 ** (round(2 * math.log2(grain)) / 2) if grain >= _EXACT else 0.0
+    rungs, zoom = _ladder(rule.effect, rule.sign, rounded, measurements)
+    per_step = inflation**P.POWER
+    if grain:
+        per_step = (1.0 if periods else habits.grain) / -math.expm1(-grain)
+    steps = float(f"{max(rule.arl0 / per_step, 1.5):.3g}")
+    height = rule.height or max(ladder.height_for(rungs, steps) - P.SLACK, 0.05)
+    return Design(height, rungs, per_step, zoom)
+
+
+@lru_cache(maxsize=1024)
+def _ladder(
+    effect: float | None, sign: int, grain: float, normal: bool
+) -> tuple[ladder.Ladder, float]:
+    zoom = max(math.sqrt(grain) / 4, 1.0)
+    sizes = (effect,) if effect else tuple(size / zoom for size in _SIMULATED)
+    offsets = (0.0,) if effect else tuple(penalty(np.array(_SIMULATED)).tolist())
+    if grain > _NEARLY_NORMAL:
+        sizes, normal = tuple(min(round(size * math.sqrt(grain), 2), 8.0) for size in sizes), True
+    if normal:
+        return ladder.Ladder(sizes, offsets, math.inf), zoom
+    return ladder.Ladder(tuple(sign * size for size in sizes), offsets, grain), zoom
+
+
+class Windows(NamedTuple):
+    """For each of some end positions, a row of windows."""
+
+    starts: Positions
+    amounts: Floats
+    spans: Floats
+    usable: np.typing.NDArray[np.bool_]
+
+
+def ending_at(series: Series, ends: Positions, floors: Positions | int, sign: int) -> Windows:
+    """The windows that end at these positions, and begin at their `floors` or later.
+
+    A rise is sought from just before a defect to just after one, and a fall the other way round.
+    """
+    busy, clock, total = series.busy, series.clock, series.total
+    falls = sign < 0 and not series.setting.measurements
+    seen, elapsed, last = total[ends], clock[ends], busy.searchsorted(ends)
+    if falls and not series.setting.periods:  # a gap ends just before its defect, or its tick
+        own, wide = series.rows.amounts[ends - 1] > 0, series.rows.widths[ends - 1] > 0
+        seen, last = np.where(own, total[ends - 1], seen), last - own
+        elapsed = np.where(own & wide, series.opens[ends - 1], elapsed)
+    lengths = LENGTHS[: LENGTHS.searchsorted(last[-1]) + 1]
+    if not (falls or series.setting.periods or series.setting.measurements):
+        lengths = lengths[1:]  # one short gap is no rise
+    back = last[:, None] - lengths
+    rows = np.append(busy, 0)[np.maximum(back, 0)]
+    usable = back >= 0
+    if falls:
+        starts = clock.searchsorted(clock[rows + 1], "right") - 1
+        spans = elapsed[:, None] - clock[starts]
+        if series.setting.may_stop:  # one stop is no sign of improvement, but a second is
+            stopped = series.stops[ends, None] > series.stops[starts]
+            spans = spans - series.unproven(stopped)
+        usable &= (
+            (spans > 0) & (starts < ends[:, None]) & (series.rows.exposures[ends - 1, None] > 0)
+        )
+    else:
+        starts = np.maximum(clock.searchsorted(clock[rows + 1]) - 1, 0)  # ties stay together
+        if series.habits.grain / series.inflation >= _EXACT:
+            spans = elapsed[:, None] - series.opens[starts]
+        else:  # each defect comes with the gap before it
+            spans = elapsed[:, None] - clock[np.append(0, busy + 1)[busy.searchsorted(starts)]]
+    usable &= starts >= np.reshape(floors, (-1, 1))
+    return Windows(
+        starts, seen[:, None] - total[starts], np.maximum(spans, TINY * series.unit), usable
+    )
+
+
+def score(
+    series: Series,
+    found: Windows,
+    known: Numbers,
+    spent: Numbers,
+    rule: Rule,
+    zoom: float,
+    least: Numbers,
+) -> tuple[Floats, Floats]:
+    """Each window's evidence less its penalty, and its effect in the rule's direction.
+
+    Args:
+        known: The amount of each window's reference.
+        spent: Its exposure; 0 where there is no reference yet.
+        least: Windows with a smaller effect get no score.
+    """
+    curve, usable = series.habits.curve, found.usable & (spent > 0)
+    spent, spread = np.maximum(spent, TINY * series.unit), curve.at(found.spans)
+    if series.setting.measurements:
+        sd, away = math.sqrt(max(curve.values)), found.amounts / found.spans - known / spent
+        effects = rule.sign * away / sd
+        shift = rule.sign * rule.effect * sd if rule.effect else away
+        scores = evidence.of_mean(away, found.spans, spent, spread, shift)
+        scores /= 1 + np.maximum(series.habits.skew * away / sd, 0.0) / 3
+    else:
+        known = known + 0.5
+        expected = known / spent * found.spans
+        factors = np.maximum(found.amounts / expected, TINY)
+        effects = rule.sign * np.log(factors)
+        tested = math.exp(rule.sign * rule.effect) if rule.effect else factors
+        scores = evidence.of_count(np.maximum(found.amounts, 0.0), expected, known, spread, tested)
+    if curve.freedom < math.inf:
+        scores = evidence.studentized(scores, curve.freedom)
+    if not rule.effect:
+        scores -= penalty(np.maximum(effects * zoom, P.LEAST_EFFECT))
+    return np.where(usable & (effects > least), scores, 0.0), effects

@@ -1,0 +1,1 @@
+"""Alarms: the table of their life, the one writer of it, the reconciler, their counts and suspects."""

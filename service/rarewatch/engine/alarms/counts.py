@@ -1,0 +1,62 @@
+"""An alarm's counts: the ledger's defects in its period, and how many were expected."""
+
+import math
+from datetime import datetime
+
+from rarewatch.config import Monitor
+from rarewatch.engine.ledger import queries
+from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.model.records import Change
+
+
+def seconds(time: str) -> float:
+    return datetime.fromisoformat(time).timestamp()
+
+
+def began(monitor: Monitor, stream: Stream, change: Change) -> float:
+    """The time in the book from which the rows are after a change."""
+    if monitor.input.time and (text := change.began or change.time):
+        return seconds(text)
+    return row_of(monitor, stream, change.index + 1)
+
+
+def row_of(monitor: Monitor, stream: Stream, index: int) -> float:
+    """In a stream with no times, the number of the row that gave an observation."""
+    left, counted = stream.progress.index - index + 1.0, queries.defects_of(monitor)
+    for _, rows in stream.book.rows.backwards(stream.progress.applied):
+        for time, measure in zip(rows.times[::-1], rows.measures[::-1], strict=True):
+            left -= bool(measure.exposure) if monitor.family == "counts" else counted(measure)
+            if left <= 0:
+                return time
+    return -math.inf
+
+
+def until(monitor: Monitor, stream: Stream, time: float | None) -> float:
+    """The same for the last row that a record of this time speaks of."""
+    if time is not None:
+        return time
+    if stream.judged >= stream.progress.index:
+        return stream.progress.through
+    return row_of(monitor, stream, stream.judged)
+
+
+def period(monitor: Monitor, stream: Stream, alarm: Alarm) -> queries.Span:
+    """An incident's rows, so far or until it ended. One that ended by itself did so in quiet rows,
+    so its last signal closes it.
+    """
+    since = began(monitor, stream, alarm.change) if alarm.since is None else alarm.since
+    if alarm.open:
+        return since, math.inf
+    if monitor.input.time is None:
+        return since, row_of(monitor, stream, alarm.last_signal)
+    return since, alarm.last_signal_time or alarm.time or math.inf
+
+
+def with_counts(
+    monitor: Monitor, stream: Stream, change: Change, span: queries.Span, expected: float
+) -> Change:
+    if monitor.family == "measurements":
+        return change
+    defects = round(queries.count(monitor, stream.book, *span))
+    return change.model_copy(update={"defects": defects, "expected": float(f"{expected:.6g}")})

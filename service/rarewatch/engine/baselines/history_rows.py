@@ -1,0 +1,189 @@
+"""A stream's history in the form that the adaptive model reads."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from rarewatch.config import Monitor
+from rarewatch.engine import wording
+from rarewatch.engine.baselines.rescaling import remeasure
+from rarewatch.engine.storage.history import BY_INPUT
+from rarewatch.engine.storage.parts import Watching
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import TimeBase
+from rarewatch.engine.timebase.local import DAY, HOUR, WEEK, week_hours, week_shifts
+from rarewatch_charts.adaptive import RunningLevel
+from rarewatch_charts.adaptive.rhythm import HOURS
+from rarewatch_charts.calibration import Floats
+from rarewatch_charts.scan import Era, Memory, Rows, Watch
+from rarewatch_charts.scan.chart import prior_of
+from rarewatch_charts.scan.rows import NO_ROWS, UNTIMED_STEP
+
+_LARGEST = 1e100
+_SOME_MONDAY = 1_767_571_200.0
+
+
+class HistoryRows:
+    def __init__(self, monitor: Monitor, timebase: TimeBase) -> None:
+        self._monitor, self._timebase, self._source = monitor, timebase, monitor.input
+
+    def _is_in_time(self, stream: Stream) -> bool:
+        """Whether exposure is the time that passed, and not something that rows state."""
+        source = self._source
+        by_period = source.kind == "counts" and source.time is not None and source.exposure is None
+        return (source.kind == "events" or by_period) and not stream.model.metered
+
+    def may_stop(self, stream: Stream) -> bool:
+        """Heartbeats and output show that the line ran."""
+        return self._is_in_time(stream) and stream.arrival.pulse is None
+
+    def has_weeks(self, stream: Stream) -> bool:
+        return self._is_in_time(stream) and not wording.is_elapsed(
+            self._monitor, stream.arrival.newest or -1.0
+        )
+
+    def tick(self, stream: Stream) -> float:
+        """The resolution of gaps. The defects of a lot are spread over it, and share no tick."""
+        tied = self._monitor.family == "gaps" and self._source.kind != "inspections"
+        return stream.progress.resolution if tied else 0.0
+
+    @cached_property
+    def shares(self) -> Floats:
+        """How much of each hour of the week the calendar counts, at most, in some weeks."""
+        if (calendar := self._timebase.calendar) is None:
+            return np.ones(HOURS)
+        most = np.zeros(HOURS)
+        for week in (2, 5, 8):
+            monday = _SOME_MONDAY + week * WEEK
+            hours = monday + HOUR * (
+                np.arange(HOURS) - week_hours(monday, self._timebase.zone) % HOURS
+            )
+            most = np.maximum(most, [calendar.between(t, t + HOUR) / HOUR for t in hours.tolist()])
+        return most if most.any() else np.ones(HOURS)
+
+    def time_of(self, stream: Stream, index: int) -> float:
+        """The model's time of an observation."""
+        if self._source.time is None:
+            return index * UNTIMED_STEP
+        time = stream.time_at(index)
+        return -math.inf if time is None else time
+
+    def between(self, stream: Stream, after: int, through: int) -> Rows:
+        """The observations after an index, less those that are skipped, excluded or resolved."""
+        history, family = stream.history, self._monitor.family
+        after = max(after, history.oldest)
+        if through <= after:
+            return NO_ROWS
+        part = slice(after - history.oldest, through - history.oldest)
+        values = np.clip(history.values[part], -_LARGEST, _LARGEST)
+        if family == "counts":
+            amounts, exposures = values, np.array(history.exposures[part])
+        elif family == "measurements":
+            amounts, exposures = values, np.ones(len(values))
+        else:  # on average, a failed unit counts for half
+            amounts, exposures = np.ones(len(values)), values - 0.5 * (family == "units")
+        times = np.array(history.times[part]) if self._source.time else None
+        rows = self._rows(stream, after, amounts, exposures, times)
+        left_out = np.array(history.skipped[part]) == BY_INPUT
+        if excluded := (*stream.model.excluded, *self._monitor.baseline.exclude):
+            left_out |= np.isin(rows.indices, excluded)
+        for start, end in stream.status.covered:
+            left_out |= (rows.times > start) & (rows.times <= end)
+        return rows.take(~left_out) if left_out.any() else rows
+
+    def partial(self, stream: Stream, amount: float, exposure: float, time: float | None) -> Rows:
+        """The unfinished gap, or the open window's count so far, as the next row."""
+        times = None if time is None else np.array([time])
+        rows = self._rows(
+            stream, stream.progress.index, np.array([amount]), np.array([exposure]), times
+        )
+        if times is None:  # it is not yet the next observation
+            rows = rows._replace(times=rows.times - UNTIMED_STEP / 2)
+        return rows if amount else rows._replace(widths=0 * rows.widths, lengths=0 * rows.lengths)
+
+    def _rows(
+        self, stream: Stream, after: int, amounts: Floats, exposures: Floats, times: Floats | None
+    ) -> Rows:
+        source, counts = self._source, self._monitor.family == "counts"
+        if times is not None and source.count and not counts:  # a row's defects came together
+            firsts = np.flatnonzero(np.append(True, np.diff(times) > 0))
+            exposures = np.bincount(firsts, np.add.reduceat(exposures, firsts), len(times)).astype(
+                float
+            )
+        widths = exposures if counts else np.minimum(exposures, self.tick(stream))
+        if times is None:
+            return Rows.untimed(after + 1, amounts, exposures, widths)
+        indices, previous = np.arange(after + 1.0, after + 1 + len(times)), stream.time_at(after)
+        none = np.zeros(len(times))
+        if not self.has_weeks(stream):
+            return Rows(indices, times, amounts, exposures, widths, none, none, none)
+        steps = np.diff(times, prepend=times[0] if previous is None else previous)
+        ahead = length = self.tick(stream) * self._timebase.unit_seconds
+        lengths = none + length
+        if source.window:
+            ahead, steps = 0.0, none + source.window
+            lengths = steps
+        elif counts:  # a count is dated by the start of its period, and no period is over a day
+            steps = lengths = np.where(
+                steps > 0, np.minimum(steps, np.where(steps % WEEK, DAY, WEEK)), DAY
+            )
+            ahead = 0.0
+            times, starts = times + lengths, times
+            return Rows(
+                indices,
+                starts,
+                amounts,
+                exposures,
+                widths,
+                times / HOUR + week_shifts(starts, self._timebase.zone),
+                steps / HOUR,
+                lengths / HOUR,
+            )
+        hours = (times + ahead) / HOUR + week_shifts(times, self._timebase.zone)
+        return Rows(indices, times, amounts, exposures, widths, hours, steps / HOUR, lengths / HOUR)
+
+    @staticmethod
+    def pace(watch: Watch, position: int) -> float:
+        """Rows a second, lately."""
+        rows = watch.series.rows
+        first = max(position - 200, 0)
+        seconds = float(rows.times[position - 1] - rows.times[first]) if position else 0.0
+        return float(rows.indices[position - 1] - rows.indices[first]) / seconds if seconds else 0.0
+
+    def take_over(self, stream: Stream, level: RunningLevel) -> None:
+        """Begin a watch from a frozen baseline, or from the adaptive one of release 0.2.0.
+
+        What the level has learned beyond the history becomes the watch's prior.
+        """
+        model, habits = stream.model, stream.model.habits
+        if habits and habits.weights:  # its history was weighted, and the watch weighs it itself
+            self._unweigh(stream)
+        amount, exposure, variance = prior_of(level)
+        held = len(stream.history.usable(model.learning_from, stream.progress.index))
+        known = stream.progress.index - model.learning_from
+        share = max(1 - held / known, 0.0) if habits and known and not model.prior else 1.0
+        since = (
+            self.time_of(stream, model.learning_from)
+            if model.learning_from > stream.history.oldest
+            else -math.inf
+        )
+        prior = share * amount, share * exposure, variance * bool(share)
+        stream.watching = Watching(
+            Memory(era=Era(since)), prior, habits.weights if habits else b"", self.tick(stream)
+        )
+        stream.amend(habits=None, sample=b"", notices=model.notices if habits else ())
+        progress = stream.progress
+        progress.clusters, progress.incidents, progress.charts = [], {}, []
+        stream.seal()
+
+    def _unweigh(self, stream: Stream) -> None:
+        history = stream.history
+        if self._source.kind == "counts":
+            history.exposures[:] = type(history.exposures)("d", [1.0] * len(history.exposures))
+            history.saved = 0
+        else:
+            history.skipped[:] = type(history.skipped)(
+                "b", [each * (each == BY_INPUT) for each in history.skipped]
+            )
+            remeasure(self._monitor, self._timebase, stream, history)

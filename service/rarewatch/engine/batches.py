@@ -1,0 +1,246 @@
+"""Giving each stream its share of a batch, and each message its outcome.
+
+Records are then put where they would have come had the messages come one by one, so that results
+never depend on how messages were batched.
+"""
+
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import count, pairwise
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from rarewatch.config.volume import SUFFIX
+from rarewatch.engine.intake import DUPLICATE, FILTERED, OUTCOMES, USED
+from rarewatch.engine.ledger import LedgerRow
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.model.errors import Rejected
+from rarewatch.model.messages import Labels
+from rarewatch.model.readings import PLAIN, Readings, are_plain
+
+if TYPE_CHECKING:
+    from rarewatch.engine.pipeline import Pipeline
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def grouped(keys: Sequence[Key], rows: Sequence[int]) -> Iterator[tuple[Key, list[int]]]:
+    """Each key with its rows, in the order in which the keys first come."""
+    if len(keys) < 64:
+        found: dict[Key, list[int]] = defaultdict(list)
+        for key, row in zip(keys, rows, strict=True):
+            found[key].append(row)
+        return iter(found.items())
+    numbers: dict[Key, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(numbers.__getitem__, keys), np.intp, len(keys))
+    order = codes.astype(np.min_scalar_type(len(numbers))).argsort(kind="stable")
+    ordered = (order if rows == range(len(keys)) else np.asarray(rows)[order]).tolist()
+    bounds = pairwise([0, *np.bincount(codes).cumsum().tolist()])
+    return ((key, ordered[start:end]) for key, (start, end) in zip(numbers, bounds, strict=True))
+
+
+class Batch:
+    """The events of some readings on their way into the books. A *row* is one of those events."""
+
+    def __init__(self, readings: Readings) -> None:
+        self._readings, self._events = readings, readings.events
+        self._plain = are_plain(self._events.measures)
+        self.refusals: dict[int, int | Rejected] = {}
+        """By row, what became of those that were not used."""
+        self.causes: list[int] = []
+        """For each record, the row that brought it about."""
+        self.withdrawing: set[int] = set()
+        """The places of the messages that have withdrawn a row."""
+
+    def by_monitor(self) -> dict[str, Sequence[int]]:
+        """Each monitor's rows, its reports of output among them."""
+        monitors = self._events.monitors
+        if not monitors or monitors.count(monitors[0]) == len(monitors):
+            return {name.removesuffix(SUFFIX): range(len(monitors)) for name in monitors[:1]}
+        own = {name: name.removesuffix(SUFFIX) for name in set(monitors)}
+        return dict(grouped(list(map(own.__getitem__, monitors)), range(len(monitors))))
+
+    def admit(self, pipeline: "Pipeline", rows: Sequence[int]) -> None:
+        before = len(self.refusals)
+        if pipeline.monitor.input.on_repeat == "replace":
+            self._admit_correcting(pipeline, rows)
+        else:
+            self._admit(pipeline, rows)
+        refused = list(self.refusals.values())[before:]
+        outcomes = pipeline.health.outcomes
+        outcomes["used"] += len(rows) - len(refused)
+        outcomes.update(OUTCOMES[each] for each in refused if isinstance(each, int))
+
+    def _admit(self, pipeline: "Pipeline", rows: Sequence[int]) -> None:
+        labels = self._events.labels
+        if pipeline.monitor.volume:
+            self._admit_metered(pipeline, rows)
+            return
+        keys = labels if len(rows) == len(labels) else [labels[row] for row in rows]
+        for key, own in grouped(keys, rows):
+            if stream := self._stream(pipeline, key, own):
+                self.refusals |= self._admit_to(pipeline, stream, own)
+
+    def _stream(self, pipeline: "Pipeline", labels: Labels, rows: Sequence[int]) -> Stream | None:
+        try:
+            if (stream := pipeline.streams.get(labels)) is None:
+                stream = pipeline.birth(labels)
+                self._note_causes(pipeline, rows[:1], [])
+        except Rejected as error:
+            self.refusals |= dict.fromkeys(rows, error)
+            return None
+        return stream
+
+    def _admit_metered(self, pipeline: "Pipeline", rows: Sequence[int]) -> None:
+        """A report goes to every stream of its line, and is refused only if none can use it."""
+        events, lines, width = self._events, pipeline.registry.lines, len(pipeline.monitor.by)
+        shares: dict[Stream, list[int]] = defaultdict(list)
+        for row in rows:
+            labels = events.labels[row]
+            streams = lines.get(labels, ()) if events.measures[row].output else ()
+            if not streams and len(labels) == width:
+                streams = list(filter(None, [self._stream(pipeline, labels, [row])]))
+            for stream in streams:
+                shares[stream].append(row)
+        used, refused = set[int](), dict[int, int | Rejected]()
+        for stream, own in shares.items():
+            refusals = self._admit_to(pipeline, stream, own)
+            used.update(row for row in own if row not in refusals)
+            refused |= {
+                row: each for row, each in refusals.items() if not isinstance(refused.get(row), int)
+            }
+        self.refusals |= {row: each for row, each in refused.items() if row not in used}
+
+    def _admit_to(
+        self, pipeline: "Pipeline", stream: Stream, rows: list[int]
+    ) -> dict[int, int | Rejected]:
+        events, size, refusals = self._events, len(rows), dict[int, int | Rejected]()
+        monitor, context = pipeline.monitor, pipeline.context
+        times: list[float] = [events.times[row] for row in rows] if monitor.input.time else []  # type: ignore[misc]
+        named = monitor.input.id or (monitor.volume and monitor.volume.id) or context.by_hand
+        ids: list[str | None] = [events.ids[row] for row in rows] if named else [None] * size
+        measures = [PLAIN] * size if self._plain else [events.measures[row] for row in rows]
+        ends = [size]
+        if (not times and stream.status.holes) or (
+            pipeline.feed.rewound and (stream.arrival.newest or 0) >= min(times, default=math.inf)
+        ):
+            ends = list(range(1, size + 1))  # each goes by when it was written
+        elif times != sorted(times):
+            ends = [*(np.flatnonzero(np.diff(times) < 0) + 1).tolist(), size]
+        for start, end in pairwise([0, *ends]):
+            context.in_hand = self._readings.messages, int(self._readings.places[rows[end - 1]])
+            run = slice(start, end)
+            found = pipeline.intake.admit(
+                stream, times[run] or None, ids[run], measures[run], context.produced_at
+            )
+            if found:
+                refusals |= {rows[start + number]: each for number, each in found.items()}
+            if context.causes:
+                self._note_causes(
+                    pipeline,
+                    rows[run],
+                    times[run] or stream.book.rows.read(stream.book.rows.end - end + start).times,
+                )
+        return refusals
+
+    def _note_causes(
+        self, pipeline: "Pipeline", rows: Sequence[int], times: Sequence[float]
+    ) -> None:
+        """A row is observed once one comes that is `lateness` later."""
+        source, causes, place = pipeline.monitor.input, pipeline.context.causes, 0
+        lateness = source.lateness if source.time else 0.0
+        for time in causes:
+            observed = (
+                times[min(bisect_left(times, time), len(times) - 1)]
+                if times and time > times[0]
+                else time
+            )
+            place = max(
+                place, min(bisect_left(times, observed, key=lambda t: t - lateness), len(rows) - 1)
+            )
+            self.causes.append(rows[place])
+        causes.clear()
+        pipeline.context.observing = -math.inf
+
+    def _admit_correcting(self, pipeline: "Pipeline", rows: Sequence[int]) -> None:
+        """The rows between two corrections are admitted together."""
+        events, name, corrections = self._events, pipeline.monitor.name, pipeline.corrections
+        withdrawals = [
+            (self._readings.starts[place] - 0.5, place, row_id)
+            for place, remarks in self._readings.remarked()
+            for monitor, row_id in remarks.withdraws
+            if monitor == name
+        ]
+        steps = sorted([*withdrawals, *((row, -1, events.ids[row] or "") for row in rows)])
+        waiting: dict[str | int, int] = {}
+
+        def admit_waiting() -> None:
+            self._admit(pipeline, list(waiting.values()))
+            for row in waiting.values():
+                if (stream := pipeline.streams.get(events.labels[row])) and not events.measures[
+                    row
+                ].output:
+                    corrections.claim(stream, [events.ids[row]])
+            waiting.clear()
+
+        for at, place, row_id in steps:
+            row, is_event = math.ceil(at), place < 0
+            if is_event and (not row_id or events.measures[row].output):
+                waiting[row] = row
+                continue
+            if row_id in waiting:
+                admit_waiting()
+            if (owner := corrections.owner(row_id)) is None:
+                waiting |= {row_id: row} if is_event else {}
+                continue
+            admit_waiting()
+            self._correct(pipeline, owner, row_id, row if is_event else None, place)
+        admit_waiting()
+
+    def _correct(
+        self, pipeline: "Pipeline", owner: Stream, row_id: str, row: int | None, place: int
+    ) -> None:
+        events, context = self._events, pipeline.context
+        context.in_hand = (
+            self._readings.messages,
+            place if row is None else int(self._readings.places[row]),
+        )
+        rewound, written = pipeline.feed.rewound, context.produced_at
+        read_again = rewound is not None and written is not None and written <= rewound[1]
+        if row is None:
+            if not read_again and pipeline.corrections.take_back(owner, row_id, None, None):
+                self.withdrawing.add(place)
+                pipeline.health.outcomes["used"] += 1
+        elif stream := self._stream(pipeline, events.labels[row], [row]):
+            new = LedgerRow(events.times[row] or 0.0, events.measures[row], row_id)
+            if read_again or not pipeline.corrections.take_back(owner, row_id, new, stream.labels):
+                self.refusals[row] = DUPLICATE
+            else:
+                pipeline.intake.remember(stream, [row_id])
+                pipeline.corrections.claim(stream, [row_id])
+                pipeline.intake.enter(
+                    stream, [new.time], [row_id], [new.measure], written, corrects=True
+                )
+                pipeline.every_defect.withdrawn(owner, new.time)
+        self._note_causes(
+            pipeline,
+            [
+                min(int(self._readings.starts[max(place, 0)]), len(events.ids))
+                if row is None
+                else row
+            ],
+            [],
+        )
+
+    def outcome(self, row: int) -> int:
+        """Of a single event. Raises Rejected."""
+        found = self.refusals.get(row, USED)
+        if isinstance(found, Rejected):
+            raise found
+        return found
+
+    def filter_out(self, rows: Sequence[int]) -> None:
+        self.refusals |= dict.fromkeys(rows, FILTERED)

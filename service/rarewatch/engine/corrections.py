@@ -1,0 +1,106 @@
+"""Taking rows out of the books: a message that corrects an earlier one, and `withdraw`."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from rarewatch.config import Monitor
+from rarewatch.engine.context import Context
+from rarewatch.engine.detect.every_defect import EveryDefect
+from rarewatch.engine.ledger import LedgerRow, Withdrawal, queries
+from rarewatch.engine.ledger.logs import ID_BYTES, id_marks
+from rarewatch.engine.registry import Registry
+from rarewatch.engine.revision import Revision
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.timebase import Watermark
+from rarewatch.model.messages import Labels
+
+
+@dataclass
+class Corrections:
+    monitor: Monitor
+    context: Context
+    registry: Registry
+    watermark: Watermark
+    revision: Revision
+    every_defect: EveryDefect
+
+    @cached_property
+    def _owners(self) -> dict[bytes, Labels]:
+        """With `on_repeat: replace`, the stream that last had each id. It follows from their ids."""
+        owners: dict[bytes, Labels] = {}
+        for labels, stream in self.registry.streams.items():
+            marks = bytes(stream.ids.marks)
+            owners |= dict.fromkeys(
+                (marks[at : at + ID_BYTES] for at in range(0, len(marks), ID_BYTES)), labels
+            )
+        return owners
+
+    def owner(self, row_id: str) -> Stream | None:
+        """The stream that has a row with this id, or has had one."""
+        (mark,) = id_marks([row_id])
+        stream = self.registry.streams.get(self._owners[mark]) if mark in self._owners else None
+        return stream if stream and stream.ids.has_any([mark]) else None
+
+    def claim(self, stream: Stream, ids: list[str | None]) -> None:
+        """A stream has admitted rows with these ids."""
+        self._owners.update(dict.fromkeys(id_marks(filter(None, ids)), stream.labels))
+        if len(self._owners) > 100_000 and len(self._owners) % 65_536 < len(ids):
+            del self._owners  # so that ids which streams have forgotten go too
+
+    def take_back(
+        self, stream: Stream, row_id: str, new: LedgerRow | None, labels: Labels | None
+    ) -> bool:
+        """A message has come with a known id, as a `new` row of some labels or as a withdrawal.
+
+        Returns whether it changes anything. If so, the old row is gone, and so is its id unless it
+        is withdrawn. What a person has withdrawn stays so.
+        """
+        book = stream.book
+        if found := queries.find(stream.labels, book, row_id):
+            position, old = found
+            if new is None:
+                self.withdraw(
+                    stream, position, old, row_id, "", "Withdrawn by its source.", by_message=True
+                )
+                return True
+            if (old.time, old.measure, stream.labels) == (new.time, new.measure, labels):
+                return False
+            self._remove(stream, position, old)
+        else:
+            number = next(
+                (n for n, w in enumerate(book.withdrawals) if w.id == row_id and w.by_message), None
+            )
+            if number is None or new is None:
+                return False
+            later = book.withdrawn.items[number + 1 :]
+            book.withdrawn.truncate(number)
+            book.withdrawn.items += later
+        stream.ids.discard(id_marks([row_id])[0])
+        stream.touch()
+        return True
+
+    def withdraw(
+        self,
+        stream: Stream,
+        position: int,
+        row: LedgerRow,
+        row_id: str,
+        by: str,
+        note: str,
+        *,
+        by_message: bool = False,
+    ) -> None:
+        now = self.context.ledger.now
+        at = now if math.isfinite(now) else None
+        stream.book.withdrawn.items.append(
+            Withdrawal(row.time, row.measure, row_id, at, by, note, by_message)
+        )
+        self._remove(stream, position, row)
+        self.every_defect.withdrawn(stream, self.watermark.time(stream))
+
+    def _remove(self, stream: Stream, position: int, row: LedgerRow) -> None:
+        stream.book.rows.replace(position, None)
+        stream.touch()
+        if row.time <= stream.progress.through:
+            self.revision.edited(stream, math.nextafter(row.time, -math.inf))

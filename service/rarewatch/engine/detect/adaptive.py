@@ -1,0 +1,330 @@
+"""An adaptive baseline's watch over a stream's history.
+
+Observations are listed first, and then judged together. After a late row the history is listed
+again from there, and the watch reads the changed counts; its alarms are not taken back.
+"""
+
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+
+import numpy as np
+
+from rarewatch.engine import wording
+from rarewatch.engine.baselines import AdaptiveBaselines
+from rarewatch.engine.context import NUMERIC_FAILURE
+from rarewatch.engine.detect.base import Detector
+from rarewatch.engine.detect.describing import Describing
+from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.stream import Stream
+from rarewatch_charts.contract import Signal
+from rarewatch_charts.scan import Crossing, Ending, Plotted, Reviewed, ScanChart, Watch, life
+from rarewatch_charts.scan.chart import plotted, signal_of
+from rarewatch_charts.scan.watch import Finding
+
+_RUN = 512
+_FIRST_LOOK, _NEXT_LOOK = 3.0, 1.2
+"""An unfinished gap is judged at so many recent mean gaps, and each time it has grown so much."""
+_WEAKER = 0.5
+"""An edit that costs an alarm less evidence than this is not why it lacks any."""
+
+
+class AdaptiveDetector(Detector):
+    _baselines: AdaptiveBaselines
+    _holding = False
+
+    @cached_property
+    def _describing(self) -> Describing:
+        return Describing(self._monitor, self._recorder, self._baselines)
+
+    def current(self, stream: Stream, alarm: Alarm) -> Alarm:
+        watch = self._baselines.watch(stream)
+        if watch.episode is None or watch.episode.direction != alarm.direction:
+            return alarm
+        time = self._time(watch, watch.judged)
+        return self._describing.resized(
+            stream, watch, alarm, watch.judged, time and max(time, alarm.last_signal_time or time)
+        )
+
+    # Listing.
+
+    def observe(
+        self,
+        stream: Stream,
+        x: float,
+        time: float | None,
+        exposure: float = 1.0,
+        cause: int = -1,
+        *,
+        skip: bool = False,
+        vouched: bool | None = None,
+    ) -> None:
+        self._begin(stream)
+        self._list(stream, x, time, exposure, cause, not skip, skip)
+        stream.history.plotted.extend(self._unplotted)
+
+    def room(self, stream: Stream) -> int:
+        return _RUN * (self._context.observer is None)
+
+    def observe_quiet(
+        self,
+        stream: Stream,
+        xs: Sequence[float],
+        times: Sequence[float],
+        exposures: Sequence[float] | None = None,
+    ) -> int:
+        if xs:
+            self._begin(stream)
+            self._list_run(stream, xs, times[: len(xs)], exposures, self._unplotted * len(xs))
+        return len(xs)
+
+    @staticmethod
+    def _begin(stream: Stream) -> None:
+        stream.progress.look_at = 0.0
+        if stream.judging is None:
+            stream.judging = stream.progress.index
+
+    # Judging.
+
+    def judge(self, stream: Stream) -> None:
+        if stream.judging is None or self._holding:
+            return
+        baselines, watch = self._baselines, self._baselines.watch(stream)
+        while (listed := stream.judged) < stream.progress.index or watch.judged < len(watch.series):
+            through = min(listed + 2 * _RUN, stream.progress.index)
+            watch.series.extend(baselines.rows(stream, listed, through))
+            self._follow(stream, watch, watch.judge())
+            stream.judging = through
+        stream.judging = None
+        baselines.settle(stream, watch)
+        if stream.progress.index >= stream.trim_at:
+            self._trim(stream)
+
+    def _follow(
+        self,
+        stream: Stream,
+        watch: Watch,
+        findings: Iterator[Finding],
+        partial_time: float | None = None,
+    ) -> None:
+        """`partial_time` is that of a row which is not complete."""
+        others = not all(isinstance(chart, ScanChart) for chart in stream.charts)
+        watch.others = partial(self._run_others, stream, watch) if others else None
+        self._context.observing = -math.inf
+        try:
+            with np.errstate(all="ignore"):
+                for finding in findings:
+                    if isinstance(finding, Plotted):
+                        self._plot(stream, watch, finding)
+                        continue
+                    stream.judging = self._index(watch, finding.position)
+                    if isinstance(finding, Reviewed):
+                        self._baselines.reviewed(stream, watch)
+                        others = not all(isinstance(chart, ScanChart) for chart in stream.charts)
+                        watch.others = partial(self._run_others, stream, watch) if others else None
+                    elif self.is_muted(stream):
+                        watch.end(float(watch.series.rows.times[finding.position - 1]))
+                    elif isinstance(finding, Ending):
+                        self._end(stream, watch, finding)
+                    elif partial_time is None or finding.kind != "joins":
+                        self._cross(stream, watch, finding, partial_time)
+        except NUMERIC_FAILURE as error:
+            watch.judged = len(watch.series)
+            self._recorder.warn(
+                stream,
+                "unusable_observation",
+                f"A chart skipped some observations: {error}.",
+                once=True,
+            )
+
+    @staticmethod
+    def _index(watch: Watch, position: int) -> int:
+        return int(watch.series.rows.indices[position - 1]) if position else 0
+
+    def _time(self, watch: Watch, position: int) -> float | None:
+        timed = self._monitor.input.time and position
+        return float(watch.series.rows.times[position - 1]) if timed else None
+
+    def _scans(self, stream: Stream) -> list[int]:
+        """The place among the stream's charts of each of the watch's rules."""
+        return [n for n, chart in enumerate(stream.charts) if isinstance(chart, ScanChart)]
+
+    def _plot(self, stream: Stream, watch: Watch, found: Plotted) -> None:
+        history, end = stream.history, found.after + len(found.scores[0])
+        rows = watch.series.rows.indices[found.after : end].astype(int) - history.oldest - 1
+        if len(rows) and rows[0] >= 0:
+            points = np.frombuffer(history.plotted, np.float32).reshape(-1, history.charts)
+            for place, scores in zip(self._scans(stream), found.scores, strict=True):
+                points[rows, place] = 0.0 - np.minimum(scores, 1e6)
+                stream.charts[place].statistic = plotted(float(scores[-1]))
+            history.saved = min(history.saved, history.oldest + int(rows[0]))
+
+    def _run_others(self, stream: Stream, watch: Watch, after: int, end: int) -> list[Crossing]:
+        """The papers' charts, on the posterior before each row. Their `rule` is minus their place, less 2."""
+        history, series, crossings = stream.history, watch.series, list[Crossing]()
+        for position in range(after + 1, end + 1):
+            row = self._index(watch, position) - history.oldest - 1
+            if row < 0 or not self._baselines.show(stream, watch, position - 1):
+                continue
+            x, exposure = self._baselines.weighted(watch, position, history.values[row])
+            for place, chart in enumerate(stream.charts):
+                if not isinstance(chart, ScanChart):
+                    signal = chart.update(x, exposure, stream.progress.resolution)
+                    history.plotted[row * history.charts + place] = chart.statistic
+                    start = max(position - chart.observations_per_point, 0)
+                    if signal and series.rows.times[position - 1] > watch.quiet_since(
+                        signal.direction
+                    ):
+                        figures = signal.statistic, signal.limit, 0.0
+                        crossings.append(
+                            Crossing(
+                                -2 - place, signal.direction, "opens", start, position, *figures
+                            )
+                        )
+            if crossings:
+                break
+        return crossings
+
+    def _cross(
+        self, stream: Stream, watch: Watch, crossing: Crossing, partial_time: float | None
+    ) -> None:
+        position, episode = crossing.position, watch.episode
+        assert episode is not None
+        time = self._time(watch, position) if partial_time is None else partial_time
+        signal = signal_of(crossing, watch.series.setting.measurements, episode.sign)
+        place = (
+            self._scans(stream)[crossing.rule] if crossing.rule >= 0 else max(-2 - crossing.rule, 0)
+        )
+        if crossing.rule < -1:
+            signal = Signal(crossing.direction, crossing.score, crossing.height)
+        self._baselines.show(stream, watch, position)
+        describing, alarm = self._describing, stream.model.latest(crossing.direction)
+        if crossing.kind == "escalates" and alarm:
+            alarm, rise = describing.escalated(stream, watch, alarm, crossing, time)
+            self._alarms.escalate(stream, alarm, signal, rise, stream.judged, time)
+        else:
+            size = partial(describing.signalled, stream, watch, crossing=crossing, time=time)
+            self._alarms.signal(stream, self._names[place], signal, stream.judged, time, size)
+
+    def _end(self, stream: Stream, watch: Watch, ending: Ending) -> None:
+        alarm = stream.model.latest(ending.direction)
+        if alarm is None:
+            return
+        how, more, time = str(ending.reason), "", ending.time if self._monitor.input.time else None
+        if how == "lasting":
+            how = "lasting" if ending.direction == "worse" else "improved"
+            before = stream.baseline
+            self._baselines.show(stream, watch, ending.position)
+            if before and (after := stream.baseline) and how == "lasting":
+                more = wording.both_levels(wording.terms(self._monitor, stream), before, after)
+                self._baselines.mark_risen(stream, before, after)
+        self._alarms.end(stream, alarm, how, time, index=stream.judged, more=more)
+
+    # Rows that are not complete.
+
+    def _peek(
+        self, stream: Stream, amount: float, exposure: float, time: float | None, ends: float | None
+    ) -> None:
+        self.judge(stream)
+        if self._holding or not stream.charts:
+            return
+        watch = self._baselines.watch(stream)
+        row = self._baselines.partial_row(stream, amount, exposure, ends)
+        if amount or row.times[0] <= watch.series.settled:
+            before, model = watch.memory, stream.model
+            self._follow(stream, watch, watch.peek(row), time or 0.0)
+            stream.judging = None
+            if (
+                stream.model is model
+            ):  # nothing came of it, so the row is judged anew when it is whole
+                watch.memory = before
+            self._baselines.settle(stream, watch)
+
+    def _recent_gap(self, stream: Stream) -> float:
+        gaps = stream.history.values[-32:]
+        return sum(gaps) / len(gaps) if len(gaps) >= 4 and any(gaps) else math.inf
+
+    def would_be_overdue(self, stream: Stream, elapsed: float) -> bool:
+        progress = stream.progress
+        if not progress.look_at:
+            progress.look_at = _FIRST_LOOK * self._recent_gap(stream)
+        return elapsed > progress.look_at
+
+    def patience(self, stream: Stream, elapsed: float) -> float:
+        return max(_FIRST_LOOK * self._recent_gap(stream), _NEXT_LOOK * elapsed)
+
+    def observe_unfinished(
+        self, stream: Stream, elapsed: float, time: float | None, *, may_end: bool = True
+    ) -> None:
+        by_clock = self._baselines.oddities.in_time(stream)
+        if not by_clock:
+            if not self.would_be_overdue(stream, elapsed):
+                return
+            stream.progress.look_at = _NEXT_LOOK * elapsed
+        if elapsed > 0 and (may_end or not stream.alarmed):
+            self._peek(stream, 0.0, elapsed, time, time)
+
+    def observe_partial(self, stream: Stream, count: float, exposure: float, time: float) -> None:
+        usual = stream.level.grain if stream.level else math.inf
+        if (
+            not stream.alarmed
+            and count > usual + math.sqrt(usual)
+            and stream.progress.anchor is not None
+        ):
+            self._peek(
+                stream,
+                count,
+                exposure,
+                time,
+                stream.progress.anchor + (self._monitor.input.window or 0.0),
+            )
+
+    # After an edit of the book.
+
+    @contextmanager
+    def listing_again(self, stream: Stream, index: int, time: float) -> Iterator[None]:
+        """The history is listed again after an index, because the book has changed from a time on.
+
+        The watch then judges what has changed. An open alarm that the edit has undone is revised.
+        """
+        before = self._evidence(self._baselines.watch(stream))
+        history = stream.history
+        points = history.plotted[max(index - history.oldest, 0) * history.charts :]
+        self._holding = True
+        try:
+            yield
+        finally:
+            self._holding = False
+        self._keep_points(stream, index, points)
+        stream.judging, stream.watch = None, None
+        self._baselines.unfold(stream, index)
+        watch = self._baselines.watch(stream)
+        for alarm in stream.recent_alarms():
+            if not (alarm.open or alarm.doubted) and time <= (alarm.resolved_time or -math.inf):
+                stream.amend_alarm(alarm, doubted=True)
+        episode, after = watch.episode, self._evidence(watch)
+        if episode and after < min(episode.height, before - _WEAKER) and not self.is_muted(stream):
+            watch.memory = watch.memory._replace(episodes=())
+            self._alarms.end_all(stream, "revised", self._watermark.time(stream))
+        watch.judged = watch.series.position(math.nextafter(time, -math.inf))
+        stream.judging = stream.progress.index
+        self.judge(stream)
+
+    @staticmethod
+    def _keep_points(stream: Stream, index: int, points: "array[float]") -> None:
+        """What was plotted before the edit stays, until it is judged again."""
+        history = stream.history
+        start = max(index - history.oldest, 0) * history.charts
+        kept = points[: len(history.plotted) - start]
+        history.plotted[start : start + len(kept)] = kept
+
+    @staticmethod
+    def _evidence(watch: Watch) -> float:
+        """For the open alarm: at its page, at its last signal or by now, whichever is most."""
+        series, episode = watch.series, watch.episode
+        if episode is None:
+            return 0.0
+        ends = {series.position(episode.paged), series.position(episode.signalled), len(series)}
+        return max(life.excess(series, episode, end) for end in ends)

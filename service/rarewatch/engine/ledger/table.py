@@ -1,0 +1,304 @@
+"""Rows in order of time, packed in blocks that are unpacked only when they are read."""
+
+import math
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from enum import IntEnum
+from functools import partial
+from itertools import accumulate, compress, groupby
+from operator import attrgetter, itemgetter
+from typing import NamedTuple
+
+import cramjam
+import msgspec
+
+from rarewatch.model.messages import Measure
+from rarewatch.model.selection import coded
+
+BLOCK = 128
+"""Rows to a block, before late ones join it."""
+
+
+class Source(IntEnum):
+    """Where a row came from."""
+
+    MESSAGE = 0
+    HAND = 1
+    LOAD = 2
+    """A file. It becomes `MESSAGE` if a message repeats it."""
+    MIGRATED = 3
+    """The charts' history of a release that kept no ledger, so it has no id and may lack fields."""
+
+
+class LedgerRow(NamedTuple):
+    time: float
+    """In a stream with no times, the row's number."""
+    measure: Measure
+    id: str | None = None
+    arrived: float = math.nan
+    """On the wall clock; NaN in a replay."""
+    source: int = Source.MESSAGE
+
+
+class Columns(NamedTuple):
+    """The fields of `LedgerRow`, a column each."""
+
+    times: "array[float]"
+    measures: list[Measure]
+    ids: list[str | None]
+    arrivals: "array[float]"
+    sources: bytearray
+
+    @classmethod
+    def of(cls, rows: Iterable[LedgerRow] = ()) -> "Columns":
+        times, measures, ids, arrivals, sources = tuple(zip(*rows, strict=True)) or ((),) * 5
+        return cls(array("d", times), [*measures], [*ids], array("d", arrivals), bytearray(sources))
+
+    def rows(self) -> list[LedgerRow]:
+        return list(map(LedgerRow, *self))
+
+    def part(self, start: int, end: int | None = None) -> "Columns":
+        return Columns._make(column[start:end] for column in self)
+
+    def only(self, chosen: list[bool]) -> "Columns":
+        if all(chosen):
+            return self
+        return Columns.of(compress(self.rows(), chosen))
+
+    def pack(self) -> bytes:
+        """Each distinct measure is written once."""
+        measures = self.measures
+        alike = not measures or (
+            measures[0] is measures[-1] and measures.count(measures[0]) == len(measures)
+        )
+        distinct, codes = (measures[:1], []) if alike else coded(measures)
+        ids = self.ids if any(self.ids) else []
+        packed = _Packed(
+            self.times.tobytes(), distinct, codes, ids, self.arrivals.tobytes(), bytes(self.sources)
+        )
+        return bytes(cramjam.lz4.compress_block(_encode(packed)))
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Columns":
+        packed = _decode(bytes(cramjam.lz4.decompress_block(data)))
+        size, distinct = len(packed.sources), packed.measures
+        return cls(
+            array("d", packed.times),
+            [distinct[code] for code in packed.codes] or distinct * size,
+            packed.ids or [None] * size,
+            array("d", packed.arrivals),
+            bytearray(packed.sources),
+        )
+
+
+class _Packed(msgspec.Struct, array_like=True, gc=False):
+    times: bytes
+    measures: list[Measure]
+    codes: list[int]
+    ids: list[str | None]
+    arrivals: bytes
+    sources: bytes
+
+
+_encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(_Packed).decode
+
+
+class Block(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    key: int
+    """Orders a table's blocks, and names this one in a `TableDelta`."""
+    first: float
+    last: float
+    size: int
+    data: bytes
+
+
+class TableDelta(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """Keep so many of the rows that are in no block yet, and add the packed `tail` to them."""
+
+    end: int = 0
+    kept: int = 0
+    tail: bytes = b""
+    blocks: list[Block] = []
+    """New and changed ones. One of no rows is gone."""
+
+
+class Table:
+    """A row's *position* counts back from `end`, so dropping old rows moves no other."""
+
+    __slots__ = ("_changed", "_ends", "_saved", "blocks", "end", "tail")
+
+    def __init__(self) -> None:
+        self.blocks: list[Block] = []
+        self.tail = Columns.of()
+        """The newest rows, which are in no block yet."""
+        self.end = 0
+        self._ends: list[int] | None = None
+        self._changed: dict[int, Block] = {}
+        self._saved = 0
+
+    def __len__(self) -> int:
+        return len(self.tail.times) + (self._block_ends()[-1] if self.blocks else 0)
+
+    @property
+    def start(self) -> int:
+        return self.end - len(self)
+
+    @property
+    def last(self) -> float:
+        """The newest time."""
+        if self.tail.times:
+            return self.tail.times[-1]
+        return self.blocks[-1].last if self.blocks else -math.inf
+
+    @property
+    def bytes_held(self) -> int:
+        return 24 * len(self.tail.times) + sum(len(block.data) for block in self.blocks)
+
+    def _block_ends(self) -> list[int]:
+        if self._ends is None:
+            self._ends = list(accumulate(block.size for block in self.blocks))
+        return self._ends
+
+    # Reading.
+
+    def position(self, time: float, *, after: bool = True) -> int:
+        """Of the first row that is dated after a time; or, with `after=False`, not before it."""
+        bisect, times = bisect_right if after else bisect_left, self.tail.times
+        number = len(self.blocks)
+        if number and time <= self.blocks[-1].last:
+            number = bisect(self.blocks, time, key=attrgetter("last"))
+        if number == len(self.blocks):
+            return self.end - len(times) + bisect(times, time)
+        block = self.blocks[number]
+        within = 0 if time < block.first else bisect(Columns.unpack(block.data).times, time)
+        return self.start + self._block_ends()[number] - block.size + within
+
+    def read(self, start: int, end: int | None = None) -> Columns:
+        """The rows between two positions."""
+        end, tail_start = self.end if end is None else end, self.end - len(self.tail.times)
+        if start >= tail_start:
+            return self.tail.part(start - tail_start, max(end - tail_start, 0))
+        found, first, ends = Columns.of(), self.start, self._block_ends()
+        for number in range(bisect_right(ends, start - first), len(ends)):
+            begins = first + ends[number] - self.blocks[number].size
+            if begins >= end:
+                break
+            _extend(
+                found,
+                Columns.unpack(self.blocks[number].data).part(max(start - begins, 0), end - begins),
+            )
+        _extend(found, self.tail.part(0, max(end - tail_start, 0)))
+        return found
+
+    def time_at(self, position: int) -> float:
+        return self.read(position, position + 1).times[0]
+
+    def between(self, since: float, until: float) -> Columns:
+        """The rows dated from one time to another, both included."""
+        return self.read(self.position(since, after=False), self.position(until))
+
+    def backwards(self, end: int | None = None) -> Iterator[tuple[int, Columns]]:
+        """The rows before a position, some at a time with the position of their first."""
+        end, start = self.end if end is None else end, self.start
+        while end > start:
+            begin = max(end - 4 * BLOCK, start)
+            yield begin, self.read(begin, end)
+            end = begin
+
+    # Editing.
+
+    def append(self, rows: Columns) -> None:
+        """Rows that are dated no earlier than any other."""
+        _extend(self.tail, rows)
+        self.end += len(rows.times)
+
+    def insert(self, rows: Sequence[LedgerRow]) -> None:
+        """Put rows, which are in order, each after those of its own time."""
+        lasts = [block.last for block in self.blocks]
+        for number, group in groupby(rows, lambda row: bisect_right(lasts, row.time)):
+            self._edit(number, partial(_merged, tuple(group)))
+        self.end += len(rows)
+
+    def replace(self, position: int, row: LedgerRow | None) -> None:
+        """Put a row of the same time in another's place, or with None remove that."""
+        at, ends = position - self.start, self._block_ends()
+        number = bisect_right(ends, at)
+        at -= ends[number - 1] if number else 0
+        self._edit(number, lambda old: [*old[:at], *filter(None, [row]), *old[at + 1 :]])
+        self.end -= row is None
+
+    def _edit(self, number: int, change: Callable[[list[LedgerRow]], list[LedgerRow]]) -> None:
+        if number == len(self.blocks):
+            old = self.tail.rows()
+            new = change(old)
+            same = next(
+                (n for n, (a, b) in enumerate(zip(old, new, strict=False)) if a is not b), len(new)
+            )
+            self.tail, self._saved = Columns.of(new), min(self._saved, same)
+        else:
+            self.put_block(
+                number, Columns.of(change(Columns.unpack(self.blocks[number].data).rows()))
+            )
+
+    def rewrite(self, change: Callable[[Columns], Columns]) -> None:
+        """Change every row, but not their times."""
+        for number, block in enumerate(self.blocks):
+            self.put_block(number, change(Columns.unpack(block.data)))
+        self.tail, self._saved = change(self.tail), 0
+
+    def put_block(self, number: int, rows: Columns) -> None:
+        """Give a block other rows. Later positions stay, and earlier ones move."""
+        block = self._block(self.blocks[number].key, rows)
+        self.blocks[number : number + 1] = [block] if block.size else []
+
+    def _block(self, key: int, rows: Columns) -> Block:
+        times, self._ends = rows.times, None
+        block = (
+            Block(key, times[0], times[-1], len(times), rows.pack())
+            if times
+            else Block(key, 0, 0, 0, b"")
+        )
+        self._changed[key] = block
+        return block
+
+    def pack(self, through: int) -> None:
+        """Move the rows before a position into blocks, as far as they fill some."""
+        tail = self.tail
+        full = (through - self.end + len(tail.times)) // BLOCK * BLOCK
+        if full > 0:
+            for start in range(0, full, BLOCK):
+                key = max([-1, *self._changed, *(block.key for block in self.blocks[-1:])]) + 1
+                self.blocks.append(self._block(key, tail.part(start, start + BLOCK)))
+            self.tail, self._saved = tail.part(full), 0
+
+    # Storing.
+
+    def delta(self, *, whole: bool = False) -> TableDelta:
+        kept = 0 if whole else self._saved
+        tail = self.tail.part(kept).pack() if kept < len(self.tail.times) else b""
+        return TableDelta(
+            self.end, kept, tail, self.blocks if whole else list(self._changed.values())
+        )
+
+    def apply(self, delta: TableDelta) -> None:
+        for column in self.tail:
+            del column[delta.kept :]
+        if delta.tail:
+            _extend(self.tail, Columns.unpack(delta.tail))
+        if delta.blocks:
+            blocks = {block.key: block for block in (*self.blocks, *delta.blocks)}
+            self.blocks = [blocks[key] for key in sorted(blocks) if blocks[key].size]
+        self.end, self._ends = delta.end, None
+
+    def mark_saved(self) -> None:
+        self._changed, self._saved = {}, len(self.tail.times)
+
+
+def _merged(new: Sequence[LedgerRow], old: list[LedgerRow]) -> list[LedgerRow]:
+    return sorted([*old, *new], key=itemgetter(0))
+
+
+def _extend(columns: Columns, more: Columns) -> None:
+    for column, new in zip(columns, more, strict=True):
+        column += new  # type: ignore[operator]
