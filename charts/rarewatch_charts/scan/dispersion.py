@@ -60,7 +60,7 @@ def of_defects(amounts: Floats, clock: Floats, widths: Floats, day: float) -> Cu
         )
         values.append(max(_shrunk(own, below, len(spans)), 1.0))
         freedom = freedom if level or width * rate < 1 else float(len(spans))
-    return Curve(finest, tuple(values) or (P.YOUNG / 4,), max(freedom, 2.0))
+    return Curve(float(finest), tuple(values) or (P.YOUNG / 4,), max(freedom, 2.0))
 
 
 def of_measurements(sums: Floats, clock: Floats, floor: float) -> Curve:
@@ -94,7 +94,7 @@ def _clipped_mean(
     mean, total = start, float(weights.sum()) + 1
     for _ in range(4 if finest else int(P.ITER)):
         mean = (float(weights @ np.minimum(scores, P.CLIP * mean)) + extra + start) / total
-    return mean
+    return float(mean)
 
 
 def _shrunk(own: float, below: float, blocks: int) -> float:

@@ -231,6 +231,32 @@ class Watch:
         soonest = min((each.position for each in crossings), default=0)
         return tops, [each for each in crossings if each.position == soonest]
 
+    def support(self) -> float:
+        """The best score for the open alarm, of windows that end near its page, its last signal or now."""
+        series, episode = self.series, self.episode
+        if episode is None or not len(series):
+            return 0.0
+        marks = np.array(
+            [[series.position(episode.paged)], [series.position(episode.signalled)], [len(series)]]
+        )
+        ends = np.unique((marks + np.arange(-16, 17)).clip(1, len(series)))
+        rule = next(
+            (r for r in self.rules if r.direction == episode.direction),
+            Rule(episode.direction, episode.sign),
+        )
+        found = windows.ending_at(
+            series, ends, max(series.position(episode.onset) - P.NEWEST, 0), episode.sign
+        )
+        usual = (
+            np.array(episode.known - series.habits.center * episode.spent),
+            np.array(episode.spent),
+        )
+        return float(
+            windows.score(series, found, *usual, rule, self.design(rule).zoom, 0.0)[0].max(
+                initial=0.0
+            )
+        )
+
     def floor(self, direction: Direction) -> float:
         """The time before which no change of this direction is sought."""
         ends = (ended for way, _, ended in self.memory.past if way in (direction, "worse"))

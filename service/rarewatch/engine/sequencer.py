@@ -107,6 +107,7 @@ class Sequencer:
             self.count_reports(stream, horizon, final=final)
         if moved:
             self._prune(stream, final)
+            self._sum_reports(stream)
 
     def count_reports(self, stream: Stream, until: float, *, final: bool = False) -> None:
         """Count the output that no defect has asked for, so that the unfinished gap is data too."""
@@ -220,7 +221,6 @@ class Sequencer:
         ):
             return
         self._prune(stream, final)
-        self._sum_reports(stream)
         last = (
             anchors.items[-1].progress if anchors.items else Progress(through=rows.blocks[0].first)
         )

@@ -172,7 +172,8 @@ def since(monitor: Monitor, change: Change, now: float | None, today: float | No
     if on_dates or age > 60 * DAY:
         interval = f" (80%: {_date(low)} to {_date(high)})" if low.date() != high.date() else ""
         return f"since {_date(at)}{interval}"
-    clock = "%H:%M:%S" if (high - low).total_seconds() < 600 else "%H:%M"
+    brief = (high - low).total_seconds() < 600 and (low != high or at.second)
+    clock = "%H:%M:%S" if brief else "%H:%M"
 
     def spell(time: datetime, with_day: bool) -> str:
         day = f"{time:%A}" if age + max((today or now) - now, 0) < 6 * DAY else _date(time)

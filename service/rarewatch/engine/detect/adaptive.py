@@ -20,7 +20,7 @@ from rarewatch.engine.detect.describing import Describing
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.contract import Signal
-from rarewatch_charts.scan import Crossing, Ending, Plotted, Reviewed, ScanChart, Watch, life
+from rarewatch_charts.scan import Crossing, Ending, Plotted, Reviewed, ScanChart, Watch
 from rarewatch_charts.scan.chart import plotted, signal_of
 from rarewatch_charts.scan.watch import Finding
 
@@ -289,7 +289,7 @@ class AdaptiveDetector(Detector):
 
         The watch then judges what has changed. An open alarm that the edit has undone is revised.
         """
-        before = self._evidence(self._baselines.watch(stream))
+        before = self._baselines.watch(stream).support()
         history = stream.history
         points = history.plotted[max(index - history.oldest, 0) * history.charts :]
         self._holding = True
@@ -301,13 +301,13 @@ class AdaptiveDetector(Detector):
         stream.judging, stream.watch = None, None
         self._baselines.unfold(stream, index)
         watch = self._baselines.watch(stream)
+        episode = watch.episode
+        if episode and watch.support() < min(episode.height, before - _WEAKER):
+            watch.memory = watch.memory._replace(episodes=())
+            self._alarms.end_all(stream, "revised", self._watermark.time(stream))
         for alarm in stream.recent_alarms():
             if not (alarm.open or alarm.doubted) and time <= (alarm.resolved_time or -math.inf):
                 stream.amend_alarm(alarm, doubted=True)
-        episode, after = watch.episode, self._evidence(watch)
-        if episode and after < min(episode.height, before - _WEAKER) and not self.is_muted(stream):
-            watch.memory = watch.memory._replace(episodes=())
-            self._alarms.end_all(stream, "revised", self._watermark.time(stream))
         watch.judged = watch.series.position(math.nextafter(time, -math.inf))
         stream.judging = stream.progress.index
         self.judge(stream)
@@ -319,12 +319,3 @@ class AdaptiveDetector(Detector):
         start = max(index - history.oldest, 0) * history.charts
         kept = points[: len(history.plotted) - start]
         history.plotted[start : start + len(kept)] = kept
-
-    @staticmethod
-    def _evidence(watch: Watch) -> float:
-        """For the open alarm: at its page, at its last signal or by now, whichever is most."""
-        series, episode = watch.series, watch.episode
-        if episode is None:
-            return 0.0
-        ends = {series.position(episode.paged), series.position(episode.signalled), len(series)}
-        return max(life.excess(series, episode, end) for end in ends)

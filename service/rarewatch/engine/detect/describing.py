@@ -17,6 +17,7 @@ from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timebase.local import HOUR, rfc3339
 from rarewatch.model.records import Change
+from rarewatch_charts.adaptive.cusum import COARSE
 from rarewatch_charts.changepoint import Diagnosis, diagnose
 from rarewatch_charts.contract import Baseline, Sample
 from rarewatch_charts.scan import Crossing, Watch
@@ -188,6 +189,20 @@ class Describing:
         if watch.episode.sign < 0 and not series.setting.measurements:
             return {}
         began = float(series.rows.times[first])
+        if self.monitor.family in ("gaps", "units") and series.habits.grain < COARSE:
+            # The rate rose before the defect that begins the first short gap, so that one counts.
+            before, usual = (
+                stream.time_at(int(series.rows.indices[first]) - 1),
+                watch.episode.spent / (watch.episode.known + 0.5),
+            )
+            is_short = series.rows.exposures[first] < usual
+            if (
+                before is not None
+                and is_short
+                and before > watch.floor("worse")
+                and series.rows.indices[first] > 1
+            ):
+                began = before
         if window:
             rows = stream.book.rows
             position = rows.position(began - window, after=False)
@@ -199,13 +214,9 @@ class Describing:
         rounded = began // (step := 60.0 if time - began > HOUR else 1.0) * step
         began = min(rounded if rounded > previous else began, time)
         low, high = (counts.seconds(each) for each in found.time_interval)
-        if (
-            series.stops[first + 1] > series.stops[first]
-            or began - previous > float(series.rows.spans[first]) * HOUR + 60
-        ):
-            low = began - float(series.clock[first + 1] - series.clock[first]) / max(
-                found.factor or 1.0, 1.0
-            ) / (series.habits.per_second or math.inf)
+        if began - previous > series.longest_gap / (series.habits.per_second or math.inf) > 0:
+            # After a stop or a hole, it began no earlier than one usual gap before.
+            low = max(low, began - series.habits.gap / series.habits.per_second)
         return {
             "began": rfc3339(began),
             "time_interval": (rfc3339(min(low, began)), rfc3339(max(high, began))),
@@ -224,10 +235,19 @@ class Describing:
         series, episode = watch.series, watch.episode
         assert episode is not None
         opens = series.clock[first]
-        if (
-            episode.sign > 0 and self.monitor.input.kind == "events"
-        ):  # the period begins with its first defect
-            opens = series.opens[first] if series.rows.widths[first] else series.clock[first + 1]
+        if self.monitor.input.time and since > (
+            series.rows.times[first - 1] if first else -math.inf
+        ):
+            started = stream.time_at(int(series.rows.indices[first]) - 1)
+            if (
+                episode.sign > 0
+                and self.monitor.input.kind == "events"
+                and since > (started or since)
+            ):
+                # The period begins with its first defect, or with that one's tick.
+                opens = (
+                    series.opens[first] if series.rows.widths[first] else series.clock[first + 1]
+                )
         expected = (episode.known + 0.5) / episode.spent * float(series.clock[end] - opens)
         if (
             (missing := float(series.rows.times[0]) - since) > 0
