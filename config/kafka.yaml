@@ -11,7 +11,7 @@ monitors:
     input: {kind: events, time: ts, id: event_id, timezone: Europe/Berlin}
     baseline: adaptive
     false_alarm_every: 1y
-    alert: {severity: critical, labels: {team: smt}}
+    alert: {severity: critical, labels: {team: smt}, settle_after: 2w}
 
   - name: bearings                # a message per failure, with the hours since the last
     topic: plant.failures

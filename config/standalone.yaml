@@ -6,4 +6,5 @@ monitors:
     by: [line]
     input: {kind: events, time: time}
     baseline: adaptive
+    alert: {settle_after: 2w}
     false_alarm_every: 1y

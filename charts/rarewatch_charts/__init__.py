@@ -67,6 +67,7 @@ if TYPE_CHECKING:
         rate_moments,
         sqrt_gamma_prior,
     )
+    from rarewatch_charts.scan import ScanChart
     from rarewatch_charts.shewhart import (
         CccChart,
         CChart,
@@ -109,6 +110,7 @@ __all__ = [
     "RunningLevel",
     "Sample",
     "ScaleChart",
+    "ScanChart",
     "ShiftedBaseline",
     "Signal",
     "Spikes",
@@ -133,6 +135,7 @@ __all__ = [
 
 # The modules that define those names, the quickest to import first.
 _MODULES = (
+    "scan",
     "contract",
     "baselines",
     "fitting",

@@ -5,15 +5,15 @@
 monitors:
   - name: cracks
     topic: plant.public.coils
-    # Only inserts. Add `r` to learn from the snapshot, if its rows come in order of time.
-    where: {op: c}
+    # An update corrects its row and a delete withdraws it, by `on_repeat`. `r` is the snapshot.
+    where: {op: [c, u, r]}
     by: {press: after.press}
     input:
       kind: inspections
       time: after.at
       id: after.id
+      on_repeat: replace
       quantity: after.kg
       defects: after.cracks
       base64_decimals: {after.kg: 2}
-      tombstones: ignore
     baseline: adaptive

@@ -5,7 +5,7 @@ monitors: []
 #    by: [line]
 #    input: {kind: events, time: ts}
 #    baseline: adaptive
-#    alert: {severity: critical, labels: {team: quality}}
+#    alert: {severity: critical, labels: {team: quality}, settle_after: 2w}
 
 # Helm reads the values above by YAML's old rules: 010 becomes 8, N false, and 4711.10 4711.1. Quote
 # such values, or give the monitors in one of these two ways, which Helm leaves as they are written.

@@ -16,6 +16,8 @@ MOVED = {
     "commands": "model.commands",
     "decoding": "ingest.decoding",
     "diagnosis": "present.diagnosis",
+    "engine.observers": "engine.inputs",
+    "engine.timebase": "engine.exposure",
     "errors": "model.errors",
     "exact_json": "plumbing.exact_json",
     "files": "ingest.files",

@@ -4,7 +4,6 @@ Times are hours on the local clock, from any Monday's midnight.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -89,12 +88,6 @@ class Rhythm:
             return weights
         weights = np.maximum(weights / np.average(weights, weights=shares), LEAST_WEIGHT)
         return weights / float(np.average(weights, weights=shares))
-
-
-@lru_cache(maxsize=4)
-def hours_in(state: bytes) -> float:
-    """How much time a stored rhythm has seen."""
-    return float(Rhythm(state).hours.sum())
 
 
 def _time_before(times: Floats) -> Floats:

@@ -197,7 +197,7 @@ def prior_of(level: RunningLevel) -> tuple[float, float, float]:
     """A level as the amount, the exposure and the variance that a `Setting` takes."""
     if isinstance(level, RunningMean):
         return (level.total, level.size, level.sd**2) if level.proper else (0.0, 0.0, 0.0)
-    return (max(level.size - 0.5, 0.0), level.total, 0.0)
+    return (level.size, level.total, 0.0)
 
 
 def plotted(score: float) -> float:

@@ -75,7 +75,8 @@ def mean_gap(amounts: Floats, exposure: Exposure) -> float:
 
 
 def cut_stops(amounts: Floats, leads: Floats, longest: float) -> tuple[Floats, Floats]:
-    """The leads, with no wait between two defects beyond `longest`; and 1 where a wait reaches it."""
+    """The leads, with no wait between two defects beyond `longest`; and 1 where a wait reaches
+    it."""
     waits = leads
     if not amounts.all():  # a wait goes on through rows with no defects
         waits, wait = leads.copy(), 0.0

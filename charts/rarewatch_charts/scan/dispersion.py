@@ -20,7 +20,8 @@ _MOST_BLOCKS = 4096
 
 
 class Curve(NamedTuple):
-    """The dispersion at a scale of `finest` on the clock, and at each further `_STEP` times that."""
+    """The dispersion at a scale of `finest` on the clock, and at each further `_STEP` times
+    that."""
 
     finest: float = 1.0
     values: tuple[float, ...] = (1.0,)
@@ -31,15 +32,22 @@ class Curve(NamedTuple):
         """For windows of this length on the clock."""
         if min(self.values) == max(self.values):
             return np.asarray(self.values[0])
-        steps = np.log(np.maximum(P.WIDER * span / self.finest, 1.0 + P.FLOOR)) / math.log(_STEP)
+        steps = np.log(np.maximum(P.WIDER * span / self.finest, float(_STEP))) / math.log(_STEP)
         return np.asarray(np.interp(steps, range(len(self.values)), self.values))
 
 
-def of_defects(amounts: Floats, clock: Floats, widths: Floats, day: float) -> Curve:
-    """The curve of rows that end at these points on a clock, on which a day is `day` long."""
-    busy, total = amounts > 0, float(amounts.sum())
+class Youth(NamedTuple):
+    """The prior: so much `extra` squared deviation, at the scales within a `day` on the clock."""
+
+    day: float
+    extra: float
+
+
+def of_defects(amounts: Floats, clock: Floats, widths: Floats, youth: Youth) -> Curve:
+    """The curve of rows that end at these points on a clock."""
+    busy, total, day = amounts > 0, float(amounts.sum()), youth.day
     if total < 2 or not clock[-1] > 0:
-        return Curve(values=(P.YOUNG / 4,))
+        return Curve(values=(1 + youth.extra / 4,))
     ends, opens, sums = clock[busy], (clock - widths)[busy], np.append(0.0, amounts[busy].cumsum())
     rate, width = total / clock[-1], float(np.median(widths[widths > 0])) if widths.any() else 0.0
     finest = max(min(0.5 / rate, day / 4), width, clock[-1] / _MOST_BLOCKS)
@@ -56,11 +64,11 @@ def of_defects(amounts: Floats, clock: Floats, widths: Floats, day: float) -> Cu
         weights = np.minimum(both, 2 * rate * finest * _STEP**level + 8)
         below = values[-1] if values else 1.0
         own = _clipped_mean(
-            scores, weights, below, not level, P.YOUNG * (finest * _STEP**level < day / 3)
+            scores, weights, below, not level, youth.extra * (finest * _STEP**level < day / 3)
         )
         values.append(max(_shrunk(own, below, len(spans)), 1.0))
         freedom = freedom if level or width * rate < 1 else float(len(spans))
-    return Curve(float(finest), tuple(values) or (P.YOUNG / 4,), max(freedom, 2.0))
+    return Curve(float(finest), tuple(values) or (1 + youth.extra / 4,), max(freedom, 2.0))
 
 
 def of_measurements(sums: Floats, clock: Floats, floor: float) -> Curve:
@@ -92,7 +100,7 @@ def _clipped_mean(
     The finest scale has none below it, so it is clipped by its own mean.
     """
     mean, total = start, float(weights.sum()) + 1
-    for _ in range(4 if finest else int(P.ITER)):
+    for _ in range(4 if finest else 1):
         mean = (float(weights @ np.minimum(scores, P.CLIP * mean)) + extra + start) / total
     return float(mean)
 

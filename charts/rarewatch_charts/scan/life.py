@@ -51,7 +51,10 @@ def _drift(series: Series, episode: Episode) -> tuple[float, float, float]:
     That is half the stated effect, within bounds. An estimate made at a signal is too large, and
     against all of it a line that is still bad would look recovered.
     """
-    curve, half = series.habits.curve, min(max(episode.effect / 2, 0.4), P.HALF)
+    curve, half = (
+        series.habits.curve,
+        min(max(episode.effect / 2, P.RECOVERY_EFFECTS[0]), P.RECOVERY_EFFECTS[1]),
+    )
     if series.setting.measurements:
         variance = max(curve.values)
         mean = episode.known / episode.spent - series.habits.center
@@ -96,12 +99,13 @@ def recovery(series: Series, episode: Episode, after: int, through: int) -> Endi
     clock = clock - series.unproven(series.stops[start : through + 1] - series.stops[start])
     sums = by_exposure * clock + by_amount * total
     lowest, rows = sums, series.rows.take(slice(start, through))
-    if series.habits.grain and not series.setting.periods:
+    if series.has_ticks:
         # More of a tick's defects may follow, so it is judged when the next one begins.
         lowest = np.where(np.append(rows.exposures, 1.0) > 0, sums, np.inf)
         before = sums[:-1] + by_exposure * (
             series.opens[start:through] - series.clock[start:through]
         )
+        before = np.where(rows.amounts > 0, before, sums[1:])
         sums = np.append(0.0, np.where(rows.exposures > 0, before, -np.inf))
     calm = sums[1:] - np.minimum.accumulate(lowest)[:-1]
     passed = np.flatnonzero(calm[max(after - start, 0) :] > P.RECOVERED)
@@ -139,7 +143,7 @@ def review(
     known = counted[position] - counted[series.position(episode.latest_onset)]
     if (
         max(known, usual * (episode.sign < 0)) > P.WELL_KNOWN * series.inflation
-        or time > episode.paged + P.LONGEST * P.REVIEW
+        or time > episode.paged + P.LONGEST
     ):
         return Ending(episode.direction, "lasting", time, position)
     return None

@@ -26,21 +26,15 @@ HORIZON = 730 * DAY
 # Dispersion.
 CLIP = 9.0
 """The most that one pair of blocks adds to the dispersion, as a multiple of it: three sigma."""
-YOUNG = 45.0
+YOUNG = 60.0
 """The prior's extra squared deviation. A young stream may have clusters that it has not shown."""
-CLEARLY = 1.5
-"""A time scale has the dispersion of the one below, unless it differs by so many standard errors."""
+CLEARLY = 1.3
+"""A time scale has the dispersion of the one below, unless it differs by so many standard
+errors."""
 WIDER = 3.0
 """A window takes the dispersion of a scale this much longer. Neighbouring blocks share their slow
 variation, so the Allan variance at the window's own length would be too low."""
 
-ITER = 1
-LIKE = 0.15
-LONGEST = 8
-POWER = 0
-FLOOR = 0
-HALF = 0.8
-UP = 0.5
 # The scan.
 LEAST_EFFECT = 0.34
 """The smallest change that signals, 1.4 times the rate. Smaller ones are drift, and are learned."""
@@ -56,9 +50,13 @@ AT_ONCE = 10.0
 """Within a day of a page, only a rise of this many times escalates."""
 RECOVERED = 3.0
 """The evidence for the usual level that ends an alarm: odds of 20 to 1."""
+RECOVERY_EFFECTS = (0.4, 0.8)
+"""Recovery is weighed against half the alarm's effect, within these bounds."""
 REVIEW = 14 * DAY
 """Between two reviews of an open alarm. An improvement must last as long, to outlast holidays."""
-BORNE_OUT = 3.0
+BORNE_OUT = 2.0
 """A review waits until the usual level would have given this many defects since the page."""
 WELL_KNOWN = 6 * NEWEST
 """Defects after which a new level is known to within a tenth, and may be called lasting."""
+LONGEST = 6 * REVIEW
+"""A sparse stream may need years for that, so after this long any level that holds is lasting."""

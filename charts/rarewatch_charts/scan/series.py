@@ -21,6 +21,8 @@ from rarewatch_charts.scan.rows import NO_ROWS, Rows
 Positions = NDArray[np.intp]
 _BLOCKS = np.append(0.0, 1.5 ** np.arange(17))
 """How far back each block of a reference ends, in lengths of the newest."""
+EXACT = 0.05
+"""With fewer defects to a tick, times are as good as exact."""
 _STRIDE = 16
 """A reference is worked out every so many defects, and at every row of a young stream."""
 
@@ -119,6 +121,16 @@ class Series:
         """After the rows up to this time."""
         return int(self.rows.times.searchsorted(time, "right"))
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether a tick or a period is long enough to hold defects by chance."""
+        return self.habits.grain / self.inflation >= EXACT
+
+    @property
+    def has_ticks(self) -> bool:
+        """Whether further defects of the last row's tick may follow."""
+        return self.is_coarse and not self.setting.periods
+
     def counted(self) -> Floats:
         """How many defects or measurements lie before each position."""
         return self.clock if self.setting.measurements else self.total
@@ -195,7 +207,7 @@ class Series:
             self.habits,
             self._outside_bursts(),
         )
-        if habits.grain and not self.setting.periods:  # a tick's defects stay with its exposure
+        if self.has_ticks:  # a tick's defects stay with its exposure
             positions = np.maximum(self.clock.searchsorted(self.clock[positions]) - 1, first)
         counted = clock if self.setting.measurements else total
         newest = max(P.NEWEST * self.inflation, 3 * habits.grain)
@@ -273,9 +285,10 @@ def learn_habits(setting: Setting, rows: Rows, due: int) -> Habits:
     leads, widths = clock.weigh(rows, weights, setting.shares, float(rows.exposures.sum()) / total)
     gap = clock.mean_gap(rows.amounts, clock.Exposure(leads, widths))
     day = P.DAY * float((leads + widths).sum()) / seconds if seconds else math.inf
+    young = dispersion.Youth(day, 0.0 if setting.prior[1] else P.YOUNG)
     if setting.may_stop and gap:  # with clusters of the usual size, the causes' gaps are the longer
         rough = dispersion.of_defects(
-            rows.amounts, (np.minimum(leads, 4 * P.STOP * gap) + widths).cumsum(), widths, day
+            rows.amounts, (np.minimum(leads, 4 * P.STOP * gap) + widths).cumsum(), widths, young
         )
         leads = clock.cut_stops(rows.amounts, leads, P.STOP * gap * float(rough.at(gap / P.WIDER)))[
             0
@@ -284,7 +297,7 @@ def learn_habits(setting: Setting, rows: Rows, due: int) -> Habits:
     ticks = rows.widths[-256:][rows.widths[-256:] > 0]
     return Habits(
         due,
-        dispersion.of_defects(rows.amounts, elapsed, widths, day),
+        dispersion.of_defects(rows.amounts, elapsed, widths, young),
         b"" if weights is None else weights.astype("<f4").tobytes(),
         gap,
         float(np.median(ticks)) * total / float(elapsed[-1]) if len(ticks) and elapsed[-1] else 0.0,

@@ -103,13 +103,18 @@ class Watch:
     def episode(self) -> Episode | None:
         return self.memory.episodes[0] if self.memory.episodes else None
 
-    def usual(self, position: int) -> tuple[float, float]:
-        """The amount and exposure of the usual level at a position. An open alarm holds it still."""
+    def usual(self, position: int, *, exactly: bool = False) -> tuple[float, float]:
+        """The amount and exposure of the usual level at a position. An open alarm holds it still.
+
+        It is up to a few defects old, unless it is worked out `exactly`.
+        """
         series = self.series
         if episode := self.episode:
             return episode.known, episode.spent
-        spent = float(series.spent[position])
-        return float(series.known[position]) + series.habits.center * spent, spent
+        known, spent = series.known[position], series.spent[position]
+        if exactly and position > series.position(series.since):
+            (known,), (spent,) = series.references(np.array([position]))
+        return float(known + series.habits.center * spent), float(spent)
 
     def judge(self) -> Iterator[Finding]:
         """What comes of the rows that have not been judged, in order."""
@@ -232,7 +237,8 @@ class Watch:
         return tops, [each for each in crossings if each.position == soonest]
 
     def support(self) -> float:
-        """The best score for the open alarm, of windows that end near its page, its last signal or now."""
+        """The best score for the open alarm, of windows that end near its page, its last signal or
+        now."""
         series, episode = self.series, self.episode
         if episode is None or not len(series):
             return 0.0
@@ -295,7 +301,8 @@ class Watch:
         return floors
 
     def _further(self, episode: Episode, ends: Positions) -> Crossing | None:
-        """A rise beyond the alarm's own level, which is that of the rows just before each window."""
+        """A rise beyond the alarm's own level, which is that of the rows just before each
+        window."""
         series, counted = self.series, self.series.counted()
         number = next((n for n, rule in enumerate(self.rules) if rule.direction == "worse"), -1)
         rule = Rule("worse", episode.sign, self.rules[number].arl0 if number >= 0 else Rule().arl0)

@@ -12,7 +12,7 @@ from rarewatch_charts.contract import DEFAULT_ARL0, Direction
 from rarewatch_charts.scan import evidence
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan.evidence import TINY, Numbers
-from rarewatch_charts.scan.series import Habits, Positions, Series, Setting
+from rarewatch_charts.scan.series import EXACT, Habits, Positions, Series, Setting
 
 LENGTHS = np.unique(np.round(1.25 ** np.arange(36))).astype(np.intp)
 """Of the windows, in rows that have defects."""
@@ -20,8 +20,8 @@ LARGEST_EFFECT = math.log(10.0)
 """The penalty grows no further."""
 _SIMULATED = (0.4, 0.65, 1.05, 1.7, 2.7)
 """The scan takes the best of all effects. The simulation of its limit takes the best of these."""
-_EXACT, _NEARLY_NORMAL = 0.05, 64.0
-"""With fewer defects to a tick, times are as good as exact; with more, counts are normal."""
+_NEARLY_NORMAL = 64.0
+"""With more defects to a tick, counts are as good as normal."""
 
 
 class Rule(NamedTuple):
@@ -58,9 +58,9 @@ def design(rule: Rule, habits: Habits, setting: Setting) -> Design:
     measurements, periods = setting.measurements, setting.periods
     inflation = 1.0 if measurements else habits.weekly
     grain = habits.grain / inflation
-    rounded = 2 ** (round(2 * math.log2(grain)) / 2) if grain >= _EXACT else 0.0
+    rounded = 2 ** (round(2 * math.log2(grain)) / 2) if grain >= EXACT else 0.0
     rungs, zoom = _ladder(rule.effect, rule.sign, rounded, measurements)
-    per_step = inflation**P.POWER
+    per_step = 1.0
     if grain:
         per_step = (1.0 if periods else habits.grain) / -math.expm1(-grain)
     steps = float(f"{max(rule.arl0 / per_step, 1.5):.3g}")
@@ -120,7 +120,7 @@ def ending_at(series: Series, ends: Positions, floors: Positions | int, sign: in
         )
     else:
         starts = np.maximum(clock.searchsorted(clock[rows + 1]) - 1, 0)  # ties stay together
-        if series.habits.grain / series.inflation >= _EXACT:
+        if series.is_coarse:
             spans = elapsed[:, None] - series.opens[starts]
         else:  # each defect comes with the gap before it
             spans = elapsed[:, None] - clock[np.append(0, busy + 1)[busy.searchsorted(starts)]]

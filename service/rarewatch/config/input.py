@@ -69,8 +69,9 @@ class Input(Section):
     id: FieldPath | None = None
     """The path of an id, by which a message that is sent twice counts once. One without is kept."""
     on_repeat: Literal["drop", "replace"] = "drop"
-    """With `replace`, a message with a known `id` corrects the earlier one. It may move it to another
-    stream, and withdraws it if it fails `where`. So does a tombstone or a Debezium delete."""
+    """With `replace`, a message with a known `id` corrects the earlier one. It may move it to
+    another stream, and withdraws it if it fails `where`. So does a tombstone or a Debezium
+    delete."""
     id_memory: int = Field(1000, ge=1, le=1_000_000)
     """How many ids each stream remembers. Unless stated, also those of all the rows that it
     keeps."""

@@ -7,7 +7,7 @@ monitors:
     unit: days
     baseline: adaptive
     silent_after: null
-    alert: {directions: [worse, better]}
+    alert: {directions: [worse, better], settle_after: 2w}
 
   - name: solder
     topic: solder

@@ -9,7 +9,7 @@ from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.detect import Detector
-from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.settings import Settings
 from rarewatch.engine.storage.stream import Stream

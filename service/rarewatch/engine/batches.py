@@ -9,20 +9,18 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import count, pairwise
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from rarewatch.config.volume import SUFFIX
-from rarewatch.engine.intake import DUPLICATE, FILTERED, OUTCOMES, USED
+from rarewatch.engine.intake import DUPLICATE, FILTERED, OUTCOMES
 from rarewatch.engine.ledger import LedgerRow
+from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Labels
 from rarewatch.model.readings import PLAIN, Readings, are_plain
-
-if TYPE_CHECKING:
-    from rarewatch.engine.pipeline import Pipeline
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -63,7 +61,7 @@ class Batch:
         own = {name: name.removesuffix(SUFFIX) for name in set(monitors)}
         return dict(grouped(list(map(own.__getitem__, monitors)), range(len(monitors))))
 
-    def admit(self, pipeline: "Pipeline", rows: Sequence[int]) -> None:
+    def admit(self, pipeline: Pipeline, rows: Sequence[int]) -> None:
         before = len(self.refusals)
         if pipeline.monitor.input.on_repeat == "replace":
             self._admit_correcting(pipeline, rows)
@@ -74,7 +72,7 @@ class Batch:
         outcomes["used"] += len(rows) - len(refused)
         outcomes.update(OUTCOMES[each] for each in refused if isinstance(each, int))
 
-    def _admit(self, pipeline: "Pipeline", rows: Sequence[int]) -> None:
+    def _admit(self, pipeline: Pipeline, rows: Sequence[int]) -> None:
         labels = self._events.labels
         if pipeline.monitor.volume:
             self._admit_metered(pipeline, rows)
@@ -84,7 +82,7 @@ class Batch:
             if stream := self._stream(pipeline, key, own):
                 self.refusals |= self._admit_to(pipeline, stream, own)
 
-    def _stream(self, pipeline: "Pipeline", labels: Labels, rows: Sequence[int]) -> Stream | None:
+    def _stream(self, pipeline: Pipeline, labels: Labels, rows: Sequence[int]) -> Stream | None:
         try:
             if (stream := pipeline.streams.get(labels)) is None:
                 stream = pipeline.birth(labels)
@@ -94,7 +92,7 @@ class Batch:
             return None
         return stream
 
-    def _admit_metered(self, pipeline: "Pipeline", rows: Sequence[int]) -> None:
+    def _admit_metered(self, pipeline: Pipeline, rows: Sequence[int]) -> None:
         """A report goes to every stream of its line, and is refused only if none can use it."""
         events, lines, width = self._events, pipeline.registry.lines, len(pipeline.monitor.by)
         shares: dict[Stream, list[int]] = defaultdict(list)
@@ -115,7 +113,7 @@ class Batch:
         self.refusals |= {row: each for row, each in refused.items() if row not in used}
 
     def _admit_to(
-        self, pipeline: "Pipeline", stream: Stream, rows: list[int]
+        self, pipeline: Pipeline, stream: Stream, rows: list[int]
     ) -> dict[int, int | Rejected]:
         events, size, refusals = self._events, len(rows), dict[int, int | Rejected]()
         monitor, context = pipeline.monitor, pipeline.context
@@ -146,9 +144,7 @@ class Batch:
                 )
         return refusals
 
-    def _note_causes(
-        self, pipeline: "Pipeline", rows: Sequence[int], times: Sequence[float]
-    ) -> None:
+    def _note_causes(self, pipeline: Pipeline, rows: Sequence[int], times: Sequence[float]) -> None:
         """A row is observed once one comes that is `lateness` later."""
         source, causes, place = pipeline.monitor.input, pipeline.context.causes, 0
         lateness = source.lateness if source.time else 0.0
@@ -165,7 +161,7 @@ class Batch:
         causes.clear()
         pipeline.context.observing = -math.inf
 
-    def _admit_correcting(self, pipeline: "Pipeline", rows: Sequence[int]) -> None:
+    def _admit_correcting(self, pipeline: Pipeline, rows: Sequence[int]) -> None:
         """The rows between two corrections are admitted together."""
         events, name, corrections = self._events, pipeline.monitor.name, pipeline.corrections
         withdrawals = [
@@ -201,7 +197,7 @@ class Batch:
         admit_waiting()
 
     def _correct(
-        self, pipeline: "Pipeline", owner: Stream, row_id: str, row: int | None, place: int
+        self, pipeline: Pipeline, owner: Stream, row_id: str, row: int | None, place: int
     ) -> None:
         events, context = self._events, pipeline.context
         context.in_hand = (
@@ -234,13 +230,6 @@ class Batch:
             ],
             [],
         )
-
-    def outcome(self, row: int) -> int:
-        """Of a single event. Raises Rejected."""
-        found = self.refusals.get(row, USED)
-        if isinstance(found, Rejected):
-            raise found
-        return found
 
     def filter_out(self, rows: Sequence[int]) -> None:
         self.refusals |= dict.fromkeys(rows, FILTERED)

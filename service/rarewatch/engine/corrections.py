@@ -7,12 +7,12 @@ from functools import cached_property
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context
 from rarewatch.engine.detect.every_defect import EveryDefect
+from rarewatch.engine.exposure import Watermark
 from rarewatch.engine.ledger import LedgerRow, Withdrawal, queries
 from rarewatch.engine.ledger.logs import ID_BYTES, id_marks
 from rarewatch.engine.registry import Registry
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import Watermark
 from rarewatch.model.messages import Labels
 
 
@@ -27,7 +27,8 @@ class Corrections:
 
     @cached_property
     def _owners(self) -> dict[bytes, Labels]:
-        """With `on_repeat: replace`, the stream that last had each id. It follows from their ids."""
+        """With `on_repeat: replace`, the stream that last had each id. It follows from their
+        ids."""
         owners: dict[bytes, Labels] = {}
         for labels, stream in self.registry.streams.items():
             marks = bytes(stream.ids.marks)

@@ -14,17 +14,18 @@ from itertools import compress
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.detect.every_defect import EveryDefect
+from rarewatch.engine.exposure import TimeBase, Watermark
+from rarewatch.engine.exposure.output import ABSURD
+from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.ledger import Columns, LedgerRow, Source, matching
 from rarewatch.engine.ledger.logs import id_marks
-from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.ledger.table import BLOCK
+from rarewatch.engine.local_time import rfc3339
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import Sequencer, edge
 from rarewatch.engine.silence import Silence, next_pulse
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase, Watermark
-from rarewatch.engine.timebase.local import rfc3339
-from rarewatch.engine.timebase.output import ABSURD
 from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Measure
 
@@ -61,7 +62,8 @@ class Intake:
         measures: list[Measure],
         written: float | None,
     ) -> Refusals:
-        """Take a run of rows and reports, and observe what is due. `times` is None if they have none.
+        """Take a run of rows and reports, and observe what is due. `times` is None if they have
+        none.
 
         `written` is when the broker got the last of them, if that is known.
         """
@@ -235,7 +237,8 @@ class Intake:
         timed: bool = True,
         corrects: bool = False,
     ) -> None:
-        """Put a run in the book. A row that `corrects` another says nothing of the stream's delay."""
+        """Put a run in the book. A row that `corrects` another says nothing of the stream's
+        delay."""
         context, size = self.context, len(times)
         source = Source.HAND if context.by_hand else Source.MESSAGE
         arrived = self._arrived(times[-1] if timed else None, written)
@@ -268,6 +271,8 @@ class Intake:
                 self.sequencer.release(stream)
         else:
             self.revision.pending[stream] = None
+        if stream.held > 2 * BLOCK:
+            stream.book.rows.pack(stream.book.rows.end - BLOCK)
         if self.every_defect.applies(stream):
             for time, measure in zip(times, measures, strict=True):
                 if not measure.output:
@@ -276,7 +281,8 @@ class Intake:
             Recorder.withdraw(stream, "events_held")
 
     def _arrived(self, time: float | None, written: float | None) -> float | None:
-        """When a row reached us or the broker. A producer may stamp it with its event time instead."""
+        """When a row reached us or the broker. A producer may stamp it with its event time
+        instead."""
         now, rewound = self.context.ledger.now, self.feed.rewound
         if written is None:
             return None if now == math.inf or (rewound and time and time < rewound[1]) else now

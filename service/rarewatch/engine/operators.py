@@ -12,7 +12,9 @@ from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Ledger
 from rarewatch.engine.corrections import Corrections
+from rarewatch.engine.exposure import Watermark
 from rarewatch.engine.ledger import queries
+from rarewatch.engine.local_time import DAY, rfc3339
 from rarewatch.engine.pauses import Pauses, given_at
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.registry import Registry
@@ -20,8 +22,6 @@ from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import Sequencer
 from rarewatch.engine.storage.parts import Acknowledgement, Alarm
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import Watermark
-from rarewatch.engine.timebase.local import DAY, rfc3339
 from rarewatch.model.commands import Command
 from rarewatch.model.records import CommandRecord
 

@@ -7,8 +7,8 @@ from rarewatch.config import Monitor
 from rarewatch.engine import lifecycle, paging, wording
 from rarewatch.engine.context import Ledger
 from rarewatch.engine.corrections import Corrections
+from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.ledger import queries
-from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import Sequencer, edge
@@ -85,10 +85,8 @@ class Pauses:
             )
         stream.note(planned=tuple(each for each in status.planned if each[0] > at))
         self._end(stream, at)
-        return (
-            True,
-            f"an operator resumed monitoring after {wording.duration(max(at - status.paused_at, 0.0))}",
-        )
+        lasted = wording.duration(max(at - status.paused_at, 0.0))
+        return True, f"an operator resumed monitoring after {lasted}"
 
     def _end(self, stream: Stream, at: float) -> None:
         time = self._event_time(stream, at)

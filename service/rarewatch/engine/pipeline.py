@@ -12,10 +12,11 @@ from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.corrections import Corrections
 from rarewatch.engine.detect import AdaptiveDetector, Detector, FrozenDetector
 from rarewatch.engine.detect.every_defect import CHART, EveryDefect
+from rarewatch.engine.exposure import TimeBase, Watermark
 from rarewatch.engine.health import Health
+from rarewatch.engine.inputs import observer_for
 from rarewatch.engine.intake import Intake
 from rarewatch.engine.migration import migrate
-from rarewatch.engine.observers import observer_for
 from rarewatch.engine.operators import Decisions, Operators
 from rarewatch.engine.paging import Paging
 from rarewatch.engine.pauses import Pauses
@@ -28,7 +29,6 @@ from rarewatch.engine.settings import Settings, scope_of
 from rarewatch.engine.silence import Silence, next_pulse
 from rarewatch.engine.storage.parts import Alarm, Arrival, Model, Progress, Status
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase, Watermark
 from rarewatch.engine.timekeeper import Timekeeper
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import Rejected
@@ -125,9 +125,7 @@ class Pipeline(AdmitsEvents):
             return alarm
         if alarm.chart == CHART:
             return self.every_defect.current(stream, alarm)
-        if not stream.charts or (
-            stream.progress.index == alarm.last_signal and not stream.status.reworks
-        ):
+        if not stream.charts:
             return alarm
         time = stream.time_at(stream.progress.index)
         return self.explaining.explain(

@@ -10,11 +10,11 @@ from msgspec.structs import replace
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
 from rarewatch.engine.context import Context, Feed
+from rarewatch.engine.local_time import rfc3339
 from rarewatch.engine.paging import Paging
 from rarewatch.engine.settings import digest, label_names, monitor_name, scope_of
 from rarewatch.engine.storage.parts import Notice
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import rfc3339
 from rarewatch.model.records import Record, SignalRecord, WarningRecord
 
 MAX_NOTICES = 8

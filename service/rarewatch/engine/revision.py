@@ -19,12 +19,12 @@ from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Ledger
 from rarewatch.engine.detect import AdaptiveDetector, Detector
+from rarewatch.engine.exposure import TimeBase, Watermark
 from rarewatch.engine.recorder import Draft, Recorder
 from rarewatch.engine.sequencer import Sequencer, edge
 from rarewatch.engine.storage.history import History
 from rarewatch.engine.storage.parts import Alarm, Checkpoint, Model, Progress
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import Watermark
 
 _AT_ONCE = 1000
 """An edit with no more rows than this after it is followed in its own batch."""
@@ -206,7 +206,14 @@ class Revision:
         if self.detector.is_muted(stream):
             self.alarms.keep(stream, list(published.alarms))
             return
-        steps = reconcile(published.alarms, stream.model.alarms, history=history)
+        # An end within what has turned out to be a silence rested on nothing.
+        known = [
+            replace(a, doubted=True)
+            if a.resolved_time and TimeBase.was_silent(stream, a.resolved_time, a.resolved_time)
+            else a
+            for a in published.alarms
+        ]
+        steps = reconcile(known, stream.model.alarms, history=history)
         # An end goes before the alarm that follows it.
         steps.sort(key=lambda step: step.action not in ("end", "revise"))
         kept = [alarm for step in steps for alarm in self._carry_out(stream, step, drafts, history)]

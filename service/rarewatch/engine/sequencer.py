@@ -11,11 +11,11 @@ from copy import copy
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context
 from rarewatch.engine.detect import Detector
+from rarewatch.engine.exposure import Watermark
+from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.ledger import Decision, retention
-from rarewatch.engine.observers import InputObserver
 from rarewatch.engine.storage.parts import Checkpoint, Model, Progress
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import Watermark
 
 MAX_HELD = 10_000
 """Beyond this many waiting rows, a stream lets the oldest go before its time."""
@@ -214,11 +214,8 @@ class Sequencer:
 
     def _tidy(self, stream: Stream, final: bool) -> None:
         progress, rows, anchors = stream.progress, stream.book.rows, stream.anchors
-        packed = len(rows.blocks)
         rows.pack(progress.applied)
-        if not rows.blocks or (
-            packed == len(rows.blocks) and progress.applied > rows.end - len(rows.tail.times)
-        ):
+        if not rows.blocks:
             return
         self._prune(stream, final)
         last = (
@@ -233,7 +230,8 @@ class Sequencer:
             self._fold(stream)
 
     def _fold(self, stream: Stream) -> None:
-        """Fold what is before the newest anchor that has expired, or that is beyond the stream's share."""
+        """Fold what is before the newest anchor that has expired, or that is beyond the stream's
+        share."""
         if self._context.keep_all:
             return
         book, anchors, most = stream.book, stream.anchors, retention.most_rows(self._streams())
@@ -252,7 +250,7 @@ class Sequencer:
             ):
                 self._warn(
                     "ledger_full",
-                    f"Monitor {self._monitor.name} keeps at most {most:,} single rows for each stream, so "
+                    f"Monitor {self._monitor.name} keeps about {most:,} single rows a stream, so "
                     "some that are younger than `keep` are now only in its daily totals.",
                 )
 

@@ -13,13 +13,13 @@ from msgspec.structs import replace
 from rarewatch.config import Monitor
 from rarewatch.engine import lifecycle, wording
 from rarewatch.engine.context import Context, Feed
-from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.exposure import TimeBase, Watermark
+from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import Sequencer
 from rarewatch.engine.storage.parts import Hole
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase, Watermark
 
 _UNWATCHED = 4.0
 """So many mean spacings between a file and other data are a time in which nobody was watching."""
@@ -116,7 +116,8 @@ class Silence:
 
     @staticmethod
     def bridge(stream: Stream, start: float, end: float, spacing: float) -> None:
-        """Between a file and other data, measure nothing across far more than the file's spacing."""
+        """Between a file and other data, measure nothing across far more than the file's
+        spacing."""
         holes = stream.status.holes
         covered = any(hole.start < end and (hole.end or math.inf) > start for hole in holes)
         if end - start > _UNWATCHED * spacing and not covered:

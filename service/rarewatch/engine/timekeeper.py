@@ -8,7 +8,8 @@ from rarewatch.engine import lifecycle, wording
 from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.context import Ledger
 from rarewatch.engine.detect.every_defect import EveryDefect
-from rarewatch.engine.observers import InputObserver
+from rarewatch.engine.exposure import Watermark
+from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.paging import Paging
 from rarewatch.engine.pauses import Pauses
 from rarewatch.engine.recorder import Recorder
@@ -18,7 +19,6 @@ from rarewatch.engine.sequencer import Sequencer
 from rarewatch.engine.silence import Silence
 from rarewatch.engine.storage.parts import Notice
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import Watermark
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Timekeeper:
         time = min(
             time, observer.release_at(stream, horizon, clock), self.every_defect.ends_at(stream)
         )
-        if (withheld := stream.progress.withheld) is not None:
+        if (withheld := _withheld(stream)) is not None:
             time = min(time, max(withheld + self.watermark.delay(stream) * 9 / 8, horizon + 1))
         return min(due, clock + time - horizon)
 
@@ -72,9 +72,9 @@ class Timekeeper:
             self._check_held(stream)
 
     def _advance(self, stream: Stream, horizon: float) -> None:
-        if (
-            withheld := stream.progress.withheld
-        ) is not None and withheld <= self.watermark.complete(stream):
+        if (withheld := _withheld(stream)) is not None and withheld <= self.watermark.complete(
+            stream
+        ):
             stream.progress.withheld = None
             self.revision.edited(stream, math.nextafter(withheld, -math.inf))
             self.revision.follow(stream)
@@ -132,3 +132,9 @@ class Timekeeper:
         self.recorder.write_warning(stream, notice)
         self.registry.delete(stream)
         return True
+
+
+def _withheld(stream: Stream) -> float | None:
+    """The time of good news that frozen charts have to run over again. A watch goes back by
+    itself."""
+    return None if stream.watching else stream.progress.withheld

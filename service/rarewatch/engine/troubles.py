@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from rarewatch.config import Monitor
 from rarewatch.config.notify import Route
 from rarewatch.engine.context import Context, Feed
+from rarewatch.engine.local_time import rfc3339
 from rarewatch.engine.outbox import Entry
 from rarewatch.engine.settings import digest, monitor_name
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import rfc3339
 from rarewatch.model.messages import Fault
 from rarewatch.model.records import WarningRecord
 

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from rarewatch.config import Monitor
 from rarewatch.config.time_formats import SECONDS_IN
+from rarewatch.engine.exposure.output import OTHER, chance_of
+from rarewatch.engine.local_time import DAY, moment
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import DAY, moment
-from rarewatch.engine.timebase.output import OTHER, chance_of
 from rarewatch.model.messages import Labels
 from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction
@@ -241,7 +241,8 @@ def _size(change: Change, *, now: bool = False) -> str:
         return ""
     ends = [number(end, 2) for end in change.factor_interval or ()]
     interval = f" (80%: {ends[0]} to {ends[1]})" if ends else ""
-    return f" {'They are now at' if now else 'That is'} about {number(change.factor, 2)} times the usual rate{interval}."
+    lead = "They are now at" if now else "That is"
+    return f" {lead} about {number(change.factor, 2)} times the usual rate{interval}."
 
 
 def every_defect(
@@ -261,7 +262,8 @@ def every_defect(
         return (
             f"{subject(monitor, labels)}: one was found, dated {when}{f' ({known})' * bool(known)}."
         )
-    return f"{subject(monitor, labels)}: {change.defects:,} since {when}.{f' The last had {known}.' * bool(known)}"
+    last = f" The last had {known}." * bool(known)
+    return f"{subject(monitor, labels)}: {change.defects:,} since {when}.{last}"
 
 
 def both_levels(monitor: Monitor, before: Baseline, after: Baseline) -> str:

@@ -99,7 +99,8 @@ class Reading(msgspec.Struct, gc=False):
     read_for: tuple[str, ...] | None = None
     """The monitors that it was read for, if the others of its topic have had it already."""
     withdraws: Sequence[tuple[str, str]] = ()
-    """The monitors with `on_repeat: replace` for which it withdraws a row, each with that row's id."""
+    """The monitors with `on_repeat: replace` for which it withdraws a row, each with that row's
+    id."""
 
 
 class Reject(msgspec.Struct):

@@ -51,7 +51,8 @@ class Change(Published):
     estimates: dict[str, int]
     """Other estimates of `index`, by method."""
     defects: int | None = None
-    """The ledger's count from `began` to the record's time, both included; null for measurements."""
+    """The ledger's count from `began` to the record's time, both included; null for
+    measurements."""
     expected: float | None = None
     """How many the usual rate would have given in that time."""
 

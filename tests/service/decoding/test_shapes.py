@@ -59,7 +59,7 @@ def test_debezium():
         message({"before": None, "after": row, "op": "c"}),
         message({"before": row, "after": None, "op": "d"}),
         message(None, key=b'{"id": 17}'),
-    ) == [[], [(("P2",), NOON, Measure(1, 123.45))], [], []]
+    ) == [*[[(("P2",), NOON, Measure(1, 123.45))]] * 2, [], []]
 
 
 def test_united_manufacturing_hub():

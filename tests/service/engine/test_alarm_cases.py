@@ -32,9 +32,14 @@ def test_ten_rows_on_every_date_are_no_change(baseline):
     assert not [record for record in found if record.type == "alarm"]
 
 
-@EITHER
-def test_an_open_alarm_escalates_and_its_size_follows(baseline):
-    found = records("open_alarm_hides_tenfold", input=EVENTS, baseline=baseline)
+def test_on_an_adaptive_baseline_an_earlier_alarm_hides_no_tenfold_rise():
+    found = records("open_alarm_hides_tenfold", input=EVENTS, **ADAPTIVE)
+    assert 630 <= pages(found)[-1].index <= 640
+    assert 12 < found[-1].change.factor < 30
+
+
+def test_an_open_alarm_escalates_and_its_size_follows():
+    found = records("open_alarm_hides_tenfold", input=EVENTS)
     alarm, escalation = pages(found)
     assert (escalation.type, escalation.alarm, escalation.id != alarm.id) == (
         "escalation",
@@ -93,9 +98,11 @@ def test_a_cluster_far_larger_than_any_before_still_pages():
         t + n for k, t in enumerate(steady(200, mean=DAY)) for n in range(4 if k % 5 == 0 else 1)
     ]
     bench = Bench(input=TIMED, **ADAPTIVE).send(*at(*times))
-    assert not bench.of("alarm")
-    assert "`merge_within: 30s`" in bench.of("warning", reason="clusters")[0].message
-    assert bench.send(*at(*(times[-1] + DAY + n for n in range(30)))).flush().of("alarm")
+    assert not bench.of("alarm", direction="worse")
+    assert "`merge_within: 10s`" in bench.of("warning", reason="clusters")[0].message
+    assert (
+        bench.send(*at(*(times[-1] + DAY + n for n in range(30)))).flush().stream().active["worse"]
+    )
 
 
 def test_a_first_cluster_after_a_long_clean_record_is_an_outbreak():
@@ -139,8 +146,9 @@ def test_a_false_alarm_clears_itself_and_its_data_rejoin_the_baseline():
     gaps = np.diff(steady(301, mean=10)).tolist()
     gaps[200:200] = [0.3] * 4
     bench = Bench(input={"kind": "gaps", "value": "x"}, **ADAPTIVE).values(gaps)
-    assert [record.reason for record in bench.of("resolved")] == ["unconfirmed"]
-    assert bench.stream().level == pytest.approx(len(gaps) / sum(gaps))
+    assert [record.reason for record in bench.of("resolved")] == ["recovered"]
+    rejoined = len(gaps) - len(gaps) % 16  # the level is brought up to date every so many
+    assert bench.stream().level == pytest.approx(rejoined / sum(gaps[:rejoined]))
 
 
 def test_an_incident_stays_out_of_the_baseline():
@@ -220,7 +228,8 @@ def test_a_burst_that_has_passed_does_not_hide_the_next_rise(baseline):
     found = Bench(input=TIMED, baseline=baseline, false_alarm_every="1y").send(*at(*times)).flush()
     burst, rise = found.of("escalation")
     assert 450 <= burst.index <= 470
-    assert burst.message.endswith("over 100 times as frequent as usual.")
+    assert "times the usual rate" not in burst.message
+    assert burst.change.defects > 100 * burst.change.expected
     assert 890 <= rise.index <= 920
 
 

@@ -35,8 +35,8 @@ def test_the_message_says_how_much_and_since_when():
 
     (alarm,) = bench.of("alarm")
     assert (alarm.change.index, alarm.change.time) == (20, "2026-03-10T13:10:00Z")
-    assert alarm.message.startswith("Solder defects on line 3 are about ")
-    began = re.search(r" times as frequent since Tuesday (..:..) \(80%: .* CET\)", alarm.message)
+    assert alarm.message.startswith("Solder defects on line 3 are up: ")
+    began = re.search(r" since Tuesday (..:..)\S* CET, where ", alarm.message)
     assert "13:30" < began[1] < "14:22"  # the first short gap ends at 14:22
 
 
@@ -130,7 +130,7 @@ def test_plain_days_are_not_called_dates_in_1970():
     source = {"kind": "events", "time": "t", "time_format": "days"}
     days = [*range(0, 201, 10), *(200 + i / 10 for i in range(1, 9))]
     bench = Bench(input=source, unit="days", baseline={"rate": 0.1}).send(*({"t": d} for d in days))
-    assert " since day 200 (80%: " in bench.flush().of("alarm")[0].message
+    assert " since day 200, where " in bench.flush().of("alarm")[0].message
 
 
 def test_recovery_weighs_a_count_by_its_exposure():

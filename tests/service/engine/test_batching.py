@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from rarewatch.engine.observers.metered import Metered
-from rarewatch.engine.observers.reports import Inspections
+from rarewatch.engine.inputs.metered import Metered
+from rarewatch.engine.inputs.reports import Inspections
 from tests.support.engine import NOON, Bench, at
 
 EVENTS = {"kind": "events", "time": "t"}

@@ -1,8 +1,11 @@
 import random
+from datetime import datetime
 
 import pytest
 
 from benchmarks import suspects
+from rarewatch.engine.ledger import retention
+from rarewatch.engine.sequencer import ANCHOR_SPACING
 from rarewatch.model.errors import ConfigError
 from tests.support.engine import HOUR, NOON, Bench
 
@@ -34,8 +37,9 @@ def test_the_counts_are_those_of_the_messages_and_the_page_says_them():
     run = bench(["lot", "supplier"]).send(*USUAL, *RISE)
     (alarm,) = run.of("alarm")
     rows = [*USUAL, *RISE]  # the first has no gap, so row n ends observation n
-    since = rows[alarm.change.index + 1 : alarm.index + 1]
-    before = rows[alarm.index + 1 - 232 : alarm.change.index + 1]
+    began = datetime.fromisoformat(alarm.change.began).timestamp()
+    since = [row for row in rows[: alarm.index + 1] if row["t"] >= began]
+    before = [row for row in rows if row["t"] < began][-400:]
     mine, usual = ([row["supplier"] for row in each].count("B") for each in (since, before))
     (suspect,) = alarm.suspects
     assert (suspect.field, suspect.value, suspect.defects) == ("supplier", "B", mine)
@@ -91,12 +95,13 @@ def test_other_kinds_of_input(source):
     assert signal.suspects[0].value == "B"
 
 
-def test_endless_values_leave_the_state_bounded():
+def test_endless_values_leave_the_state_bounded(monkeypatch):
+    monkeypatch.setattr(retention, "MOST_ROWS", 1024)
     run, sizes, rows = bench(["serial"]), [], None
-    for seed in range(4):
+    for seed in range(8):
         rows = defects(640, 40, rows, seed, serial=lambda n, seed=seed: f"{seed}-{n:04}")
-        sizes.append(len(run.send(*rows).engine.watches["solder"].streams[()].defects))
-    assert max(sizes) == min(sizes) < 300
+        sizes.append(len(run.send(*rows).engine.watches["solder"].streams[()].book.rows))
+    assert max(sizes) < 1024 + 2 * ANCHOR_SPACING < 8 * 640
 
 
 def test_late_data_are_counted_once_and_in_their_place():

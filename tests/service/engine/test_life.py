@@ -139,7 +139,8 @@ class Life(RuleBasedStateMachine):
         assert max(Counter(record.id for record in records).values(), default=1) == 1
         for record in records:
             if record.type == "alarm":
-                assert opened.setdefault(record.direction, record.id) == record.id
+                assert record.direction not in opened
+                opened[record.direction] = record.alarm
             elif record.type == "resolved":
                 assert opened.pop(record.direction) == record.alarm
             elif record.type == "escalation":
@@ -201,7 +202,7 @@ class Life(RuleBasedStateMachine):
 
 
 class LifeWithLoads(Life):
-    """A file may replace what a stream had, so only the invariants are held."""
+    """A file's rows are among the live ones, so only the invariants are held."""
 
     @rule(
         minutes=st.sampled_from([0, 30, 300, 5000]),
@@ -223,7 +224,7 @@ class LifeWithLoads(Life):
             self.restarted.save().restart()
 
     def send_again(self):
-        """No rule: a message may have given way to a file."""
+        """No rule: `test_incidents` sends loaded rows again."""
 
     def teardown(self):
         if self.used:

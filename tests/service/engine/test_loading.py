@@ -84,12 +84,12 @@ def test_a_history_that_abuts_the_live_stream_joins_it(kind):
     assert settled(bench) == settled(live(kind).send(*data))
 
 
-def test_a_file_for_a_time_that_the_stream_cannot_go_back_to_is_not_called_known():
+def test_a_file_fills_the_time_between_two_others():
     data, bench = rows(600), live()
     bench.load(*data[:200])
     bench.load(*data[300:])
-    assert bench.load(*data[200:300]).left_out == 100
-    assert bench.load(*data).added == 100
+    assert (bench.load(*data[200:300]).added, bench.load(*data).added) == (100, 0)
+    assert settled(bench) == settled(live().send(*data))
 
 
 def test_the_time_between_a_file_and_live_data_is_no_gap():
@@ -154,10 +154,9 @@ def test_a_history_shows_that_a_young_stream_is_in_trouble():
 
 def test_a_small_old_file_does_not_cost_a_stream_what_it_has_learned():
     bench = live().send(*rows(600, mean=10 * HOUR, start=300 * DAY))
-    before = settled(bench)
-    learned = bench.load(*rows(100, seed=1))
-    assert (learned.added, learned.left_out, settled(bench)) == (0, 100, before)
-    assert "does not cover" in learned.notes[0]
+    level = bench.flush().stream().level
+    assert bench.load(*rows(100, seed=1)).added == 100
+    assert bench.stream().level == pytest.approx(level, rel=0.03)
 
 
 def test_dates_only_go_on_within_the_last_day():

@@ -114,8 +114,7 @@ def test_a_batch_that_is_sent_twice_is_all_duplicates(size):
     batch = [{"x": 1, "id": n} for n in range(size)]
     assert bench.send(*batch).save().restart().wait(600).send(*batch).outcomes["duplicate"] == size
 
-    bench.wait(2 * HOUR).send({"x": 1, "id": "new"})
-    assert len(bench.engine.watches["solder"].streams[()].ids.marks) == 8 * 1000
+    assert bench.wait(2 * HOUR).send(*batch).outcomes["duplicate"] == 2 * size
 
 
 def test_a_long_memory_of_ids_forgets_the_oldest():
@@ -125,7 +124,9 @@ def test_a_long_memory_of_ids_forgets_the_oldest():
         charts=[{"type": "cqc"}],
         observed=False,
     )
-    bench.send(*({"x": 1, "id": n} for n in (*range(4000), 3999, 1000, 999)))
+    bench.send(*({"x": 1, "id": n} for n in range(4000))).send(
+        *({"x": 1, "id": n} for n in (3999, 1000, 999))
+    )
     assert bench.outcomes["duplicate"] == 2
 
 

@@ -26,10 +26,9 @@ def test_messages_that_were_lost_are_counted_once_they_are_read_again(
     assert len({record.id for record in bench.records}) == len(bench.records)
 
 
-def test_an_alarm_that_is_read_again_ends_as_revised_and_pages_only_if_it_still_holds():
+def test_an_alarm_that_is_read_again_stays_as_it_is():
     burst = steady(20, TIMES[100], 60)
     bench = Bench(input=EVENTS, now=NOON).send(*at(*TIMES[:100], *burst)).wait(10)
-    bench.command("rewind", to=NOON + TIMES[90])
-    assert [record.reason for record in bench.of("resolved")] == ["revised"]
-    bench.wait(1000).send(*at(*TIMES[90:100], *burst, *TIMES[102:])).wait(10)
-    assert not bench.stream().active["worse"]
+    records = list(bench.command("rewind", to=NOON + TIMES[90]).records)
+    assert bench.send(*at(*TIMES[90:100], *burst)).wait(10).records == records
+    assert bench.stream().active["worse"]

@@ -64,10 +64,8 @@ def reconcile(published: Sequence[Alarm], found: Sequence[Alarm], *, history: bo
 
 def _between(twin: Alarm, alarm: Alarm) -> Action:
     if twin.open and alarm.open:
-        further = (
-            alarm.escalations > twin.escalations
-            and alarm.escalated_to >= FURTHER * twin.escalated_to
-        )
+        told = max(twin.escalated_to, abs(twin.change.factor or twin.change.size))
+        further = alarm.escalations > twin.escalations and alarm.escalated_to >= FURTHER * told
         return "escalate" if further else "keep"
     if twin.open:
         return "end"
@@ -75,7 +73,9 @@ def _between(twin: Alarm, alarm: Alarm) -> Action:
         return "keep"
     since = _or(alarm.last_signal_time, math.inf) > _or(twin.resolved_time, -math.inf)
     if twin.resolved_reason in REOPENABLE:
-        return "reopen" if since or twin.resolved_reason == "revised" else "stay_ended"
+        return (
+            "reopen" if since or twin.doubted or twin.resolved_reason == "revised" else "stay_ended"
+        )
     return "raise" if since else "stay_ended"
 
 

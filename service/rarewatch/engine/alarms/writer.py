@@ -185,7 +185,8 @@ class Alarms:
     def write_found(
         self, stream: Stream, alarm: Alarm, time: float | None, *, reopens: Alarm | None = None
     ) -> Alarm:
-        """Publish, as of now, an open alarm that a rework has found. It may reopen one that ended."""
+        """Publish, as of now, an open alarm that a rework has found. It may reopen one that
+        ended."""
         index, now = stream.progress.index, self._context.ledger.now
         envelope = self._recorder.envelope(
             stream, "alarm", index, time, "again", alarm.direction, stream.status.reworks

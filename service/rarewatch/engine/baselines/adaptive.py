@@ -14,10 +14,10 @@ from rarewatch.engine.baselines import advice
 from rarewatch.engine.baselines.base import NEVER, Baselines
 from rarewatch.engine.baselines.history_rows import HistoryRows
 from rarewatch.engine.context import NUMERIC_FAILURE
+from rarewatch.engine.exposure import Watermark
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Alarm, Watching
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import Watermark
 from rarewatch_charts.adaptive import RunningLevel, running_level
 from rarewatch_charts.adaptive.level import RunningMean
 from rarewatch_charts.contract import Baseline
@@ -25,6 +25,8 @@ from rarewatch_charts.scan import Episode, Era, Memory, Rows, ScanChart, Setting
 from rarewatch_charts.scan.chart import prior_of
 from rarewatch_charts.scan.parameters import FEWEST, LEAST_EFFECT, NEWEST
 
+_LONGEST_REST = 4.5 * 86400.0
+"""A longer stop is no weekend, and is worth a warning."""
 _ALIVE = 2048
 """So many of a monitor's watches are kept between batches."""
 
@@ -46,7 +48,7 @@ class AdaptiveBaselines(Baselines):
         """With the rows that have been judged."""
         watch, stored = stream.watch, _watching(stream)
         settled, may_stop = self.watermark.complete(stream), self._rows.may_stop(stream)
-        tick = self._rows.tick(stream)
+        settled, tick = min(settled, stream.progress.withheld or math.inf), self._rows.tick(stream)
         if watch and (watch.series.settled, watch.series.setting.may_stop, stored.tick) == (
             settled,
             may_stop,
@@ -108,10 +110,10 @@ class AdaptiveBaselines(Baselines):
             stream.touch()
         self.show(stream, watch, len(watch.series))
 
-    def show(self, stream: Stream, watch: Watch, position: int) -> bool:
+    def show(self, stream: Stream, watch: Watch, position: int, *, exactly: bool = False) -> bool:
         """Set the stream's level to the usual one at a position. False if there is none yet."""
         (amount, exposure), habits, level = (
-            watch.usual(position),
+            watch.usual(position, exactly=exactly),
             watch.memory.habits,
             self.level(stream),
         )
@@ -125,7 +127,11 @@ class AdaptiveBaselines(Baselines):
                 max(habits.curve.values) / variance,
             )
         else:
-            level.size, level.total, level.grain = amount + 0.5, exposure, habits.grain
+            level.size, level.total, level.grain = (
+                amount + 0.5 * (level.family == "counts" or not amount),
+                exposure,
+                habits.grain,
+            )
             level.inflation, level.slow_inflation = habits.curve.values[0], habits.weekly
         return level.proper
 
@@ -139,7 +145,7 @@ class AdaptiveBaselines(Baselines):
     def reviewed(self, stream: Stream, watch: Watch, reason: str | None = None) -> None:
         """Set the limits for the stream as it is now known. With a reason, write that down."""
         position, model = watch.judged, stream.model
-        if not self.show(stream, watch, position):
+        if not self.show(stream, watch, position, exactly=bool(reason)):
             return
         level, habits = self.level(stream), watch.memory.habits
         if model.learned is None:
@@ -171,8 +177,24 @@ class AdaptiveBaselines(Baselines):
             self._recorder.warn(stream, "design_failed", f"No new limits: {error}.", once=True)
         self._set_rules(stream, watch)
         self._check_risen(stream, watch)
+        self._warn_of_stop(stream, watch)
         if position > NEWEST:
             advice.give(self._monitor, self._recorder, stream, watch)
+
+    def _warn_of_stop(self, stream: Stream, watch: Watch) -> None:
+        series, end = watch.series, watch.judged
+        if (
+            self.oddities.in_time(stream)
+            and end > NEWEST
+            and series.stops[end] > series.stops[max(end - HISTORY, 0)]
+        ):
+            row = int(series.stops.searchsorted(series.stops[end])) - 1
+            time, seconds = (
+                float(series.rows.times[row]),
+                float(series.rows.exposures[row]) * self._timebase.unit_seconds,
+            )
+            if seconds > max(_LONGEST_REST, 2 * series.longest_gap * self._timebase.unit_seconds):
+                self.oddities.warn_of_stop(stream, time - seconds, time)
 
     # A level that has risen for good.
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
+from rarewatch.engine.local_time import HOUR
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import HOUR
 from rarewatch_charts.scan import Habits, Watch
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -122,7 +122,7 @@ def _clusters(monitor: Monitor, stream: Stream, watch: Watch) -> str | None:
     reach = next((s for s in (10, 30, 60, 120, 300, 600) if s >= 5 * np.median(gaps[tight])), 1800)
     return (
         "Rows come in clusters, as if one cause left several. The limits allow for that, so a "
-        f"change takes longer to show. `merge_within: {reach}s` under `input` would count each once."
+        f"change takes longer to show. `merge_within: {reach}s` under `input` counts each once."
     )
 
 

@@ -11,12 +11,12 @@ from rarewatch.config.baseline import BaselineConfig
 from rarewatch.engine.baselines.mounting import Mounting
 from rarewatch.engine.baselines.oddities import Oddities
 from rarewatch.engine.baselines.rescaling import remeasure, scale_exposure
+from rarewatch.engine.exposure import TimeBase
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.settings import Settings
 from rarewatch.engine.storage.history import BY_INPUT
 from rarewatch.engine.storage.parts import Alarm, StoredBaseline
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase
 from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.contract import Baseline
 

@@ -8,11 +8,11 @@ import numpy as np
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
 from rarewatch.engine.baselines.rescaling import remeasure
+from rarewatch.engine.exposure import TimeBase
+from rarewatch.engine.local_time import DAY, HOUR, WEEK, week_hours, week_shifts
 from rarewatch.engine.storage.history import BY_INPUT
 from rarewatch.engine.storage.parts import Watching
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase
-from rarewatch.engine.timebase.local import DAY, HOUR, WEEK, week_hours, week_shifts
 from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.adaptive.rhythm import HOURS
 from rarewatch_charts.calibration import Floats
@@ -168,6 +168,8 @@ class HistoryRows:
             if model.learning_from > stream.history.oldest
             else -math.inf
         )
+        if not habits and model.learned:  # a frozen baseline has all that it is meant to have
+            since = self.time_of(stream, stream.progress.index)
         prior = share * amount, share * exposure, variance * bool(share)
         stream.watching = Watching(
             Memory(era=Era(since)), prior, habits.weights if habits else b"", self.tick(stream)

@@ -3,9 +3,9 @@
 from array import array
 
 from rarewatch.config import Monitor
+from rarewatch.engine.exposure import TimeBase
 from rarewatch.engine.storage.history import BY_INPUT, History
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase
 
 
 def remeasure(monitor: Monitor, timebase: TimeBase, stream: Stream, history: History) -> float:

@@ -62,6 +62,10 @@ class AdaptiveDetector(Detector):
         vouched: bool | None = None,
     ) -> None:
         self._begin(stream)
+        # A window that only the clock has closed is no good news, until a row bears it out.
+        progress = stream.progress
+        unproven = progress.withheld or math.nextafter(time or 0.0, -math.inf)
+        progress.withheld = unproven if vouched is False else None
         self._list(stream, x, time, exposure, cause, not skip, skip)
         stream.history.plotted.extend(self._unplotted)
 
@@ -162,7 +166,8 @@ class AdaptiveDetector(Detector):
             history.saved = min(history.saved, history.oldest + int(rows[0]))
 
     def _run_others(self, stream: Stream, watch: Watch, after: int, end: int) -> list[Crossing]:
-        """The papers' charts, on the posterior before each row. Their `rule` is minus their place, less 2."""
+        """The papers' charts, on the posterior before each row. Their `rule` is minus their place,
+        less 2."""
         history, series, crossings = stream.history, watch.series, list[Crossing]()
         for position in range(after + 1, end + 1):
             row = self._index(watch, position) - history.oldest - 1
@@ -299,6 +304,8 @@ class AdaptiveDetector(Detector):
             self._holding = False
         self._keep_points(stream, index, points)
         stream.judging, stream.watch = None, None
+        if stream.progress.meter and not stream.progress.meter.estimating and stream.model.metered:
+            self._recorder.withdraw(stream, "no_output")
         self._baselines.unfold(stream, index)
         watch = self._baselines.watch(stream)
         episode = watch.episode

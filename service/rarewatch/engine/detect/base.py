@@ -11,11 +11,11 @@ from rarewatch.config import Monitor
 from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Context
+from rarewatch.engine.exposure import TimeBase, Watermark
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.history import BY_BASELINE, BY_INPUT, HISTORY, Row
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase, Watermark
 
 TRIM_STEP = 24
 _PASSING = ("unusable_observation", "long_silence", "long_gap")

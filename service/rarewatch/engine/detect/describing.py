@@ -12,10 +12,10 @@ from rarewatch.engine import wording
 from rarewatch.engine.alarms import counts
 from rarewatch.engine.baselines import AdaptiveBaselines
 from rarewatch.engine.changes import describe
+from rarewatch.engine.local_time import HOUR, rfc3339
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import HOUR, rfc3339
 from rarewatch.model.records import Change
 from rarewatch_charts.adaptive.cusum import COARSE
 from rarewatch_charts.changepoint import Diagnosis, diagnose

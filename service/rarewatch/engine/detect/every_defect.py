@@ -9,10 +9,10 @@ from rarewatch.config import Monitor
 from rarewatch.engine import wording
 from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.ledger import queries
+from rarewatch.engine.local_time import DAY, rfc3339
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import DAY, rfc3339
 from rarewatch.model.messages import Measure
 from rarewatch.model.records import Change
 from rarewatch_charts.contract import Signal

@@ -1,4 +1,5 @@
-"""On a frozen baseline: when an alarm's change began and how large it is now, from the stream's recent history."""
+"""On a frozen baseline: when an alarm's change began and how large it is now, from the stream's
+recent history."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,11 +16,11 @@ from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.changes import describe
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.detect.recovery import reference_shift
+from rarewatch.engine.exposure import TimeBase
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase
 from rarewatch.model.records import Change
 from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.adaptive.stretch import last_stretch, shift_interval

@@ -2,12 +2,12 @@
 
 Every way in is an edit of a book, and the charts and alarms are worked out from the books.
 
-| Way in                                   | Edit                                             |
-| ---------------------------------------- | ------------------------------------------------ |
-| A message, on time or late; a hand entry | Insert                                           |
-| A known id                               | None; with `on_repeat: replace`, replace or withdraw |
-| `load`, `rewind`                         | Insert the rows that are not there               |
-| `withdraw`, a pause in the past          | Withdraw. The row stays visible.                 |
+| Way in                            | Edit                                                 |
+| --------------------------------- | ---------------------------------------------------- |
+| A message, late or not; by hand   | Insert                                               |
+| A known id                        | None; with `on_repeat: replace`, replace or withdraw |
+| `load`, `rewind`                  | Insert the rows that are not there                   |
+| `withdraw`, a pause in the past   | Withdraw. The row stays visible.                     |
 """
 
 from rarewatch.engine.ledger.book import Book, Decision, Withdrawal

@@ -40,7 +40,8 @@ def read(monitor: Monitor, book: Book, since: float, until: float) -> Columns:
 
 
 def rise_of(before: float | None, total: float) -> float:
-    """What a counter has gained. One that has fallen was reset, and its first value says nothing."""
+    """What a counter has gained. One that has fallen was reset, and its first value says
+    nothing."""
     return 0.0 if before is None else total - before if total >= before else total
 
 

@@ -10,7 +10,7 @@ from rarewatch.config import Monitor
 from rarewatch.engine.ledger.book import Book, DailyTotal
 from rarewatch.engine.ledger.queries import defects_of, read
 from rarewatch.engine.ledger.table import Columns, LedgerRow
-from rarewatch.engine.timebase.local import DAY, HOUR, window_around
+from rarewatch.engine.local_time import DAY, HOUR, window_around
 
 MOST_ROWS = 100_000
 """Of one stream."""

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
+from rarewatch.engine.exposure import TimeBase
 from rarewatch.engine.intake import identity
 from rarewatch.engine.ledger import LedgerRow, Source, matching
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase
 from rarewatch.model.commands import Command
 from rarewatch.model.messages import Event, Labels
 

@@ -214,7 +214,7 @@ class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
     explained: float = 0.0
     """How many defects it had when its suspects were last sought."""
     doubted: bool = False
-    """Rows have come from before its end, so what follows may be the same incident."""
+    """What it ended on has changed since, so what follows may be the same incident."""
 
     @property
     def open(self) -> bool:
@@ -386,7 +386,8 @@ class Acknowledgement(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
 
 class Loaded(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """Of format 2: the time for which a file gave the stream's defects, or its reports of `output`."""
+    """Of format 2: the time for which a file gave the stream's defects, or its reports of
+    `output`."""
 
     output: bool
     first: float

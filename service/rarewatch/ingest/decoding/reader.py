@@ -154,7 +154,8 @@ class Reader:
     def _tombstones(
         self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
     ) -> list[tuple[int, str, str | None]]:
-        """The position of each, with each monitor for which it withdraws a row and that row's id."""
+        """The position of each, with each monitor for which it withdraws a row and that row's
+        id."""
         positions = [
             at for at, why in failures.items() if why.code == "empty" and messages[at].value is None
         ]

@@ -16,8 +16,8 @@ _LEAST_OBSERVATIONS = 100
 _PAGES_A_YEAR = 4
 """By chance, from all the streams together."""
 _LONGEST_SHARED_YEARS = 25
-_ALERT: Settings = {}
-"""The `alert` of every monitor that has times. Its comment goes in `_COMMENTS`, under `alert`."""
+_ALERT: Settings = {"settle_after": "2w"}
+"""The `alert` of every monitor that has times."""
 
 _KINDS = {
     "events": "Each message is a defect; the time between them is charted.",
@@ -28,6 +28,7 @@ _KINDS = {
     "measurements": "Each message is a reading.",
 }
 _COMMENTS = {
+    "alert": "A rise that lasts ends its alarm after this long, and the stream stays marked.",
     "name": "Names the monitor in pages and metrics. On Kafka, also give it a `topic`.",
     "where": "Only messages with these values are defects. The others show that the feed is alive.",
     "by": "Each value of these fields is a stream, with its own baseline and alarms.",
@@ -103,7 +104,7 @@ def _completed(found: Settings, monitor: Monitor, history: History) -> Settings:
     prior = fit_prior(monitor, streams) if is_plain else None
     baseline = {"adaptive": True, "prior": prior} if prior else "adaptive"
     settings: Settings = found | {"baseline": baseline}
-    settings |= {"alert": _ALERT} if _ALERT and monitor.input.time else {}
+    settings |= {"alert": _ALERT} if monitor.input.time else {}
     if monitor.input.time:
         settings["input"] = found["input"] | {"timezone": monitor.input.timezone}
         if monitor.input.kind == "events":

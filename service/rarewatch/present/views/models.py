@@ -136,9 +136,11 @@ class StreamSummary(Published):
     usual_by_product: dict[str, str] = {}
     """The same in words, as `usual` is."""
     above_earlier_level: str | None = None
-    """After an alarm has ended as `lasting`: both levels, until it returns or someone accepts it."""
+    """After an alarm has ended as `lasting`: both levels, until it returns or someone accepts
+    it."""
     delay: float | None = None
-    """With `accept_late`, the seconds by which its rows usually come late. Recovery waits so long."""
+    """With `accept_late`, the seconds by which its rows usually come late. Recovery waits so
+    long."""
 
 
 class Series(Published):

@@ -30,7 +30,8 @@ def risen(monitor: Monitor, stream: Stream) -> str | None:
         return (
             f"Beyond its earlier level: the mean is {baseline.level:.5g}, and was {earlier[0]:.5g}."
         )
-    return f"Above its earlier level: about {wording.number(baseline.level / earlier[0], 2)} times as frequent."
+    times = wording.number(baseline.level / earlier[0], 2)
+    return f"Above its earlier level: about {times} times as frequent."
 
 
 def unit(monitor: Monitor) -> str:

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, paging, wording
 from rarewatch.engine.baselines.advice import FINDINGS
-from rarewatch.engine.timebase.output import OTHER, chance_of, risk_of
+from rarewatch.engine.exposure.output import OTHER, chance_of, risk_of
 from rarewatch.model.messages import Labels
 from rarewatch.model.records import Suspect
 from rarewatch.present.views import sentences
@@ -72,7 +72,8 @@ def alarm_view(stream: Stream, alarm: Alarm) -> AlarmView:
 def summarize(
     pipeline: Pipeline, stream: Stream, now: float, *, up_to_date: bool = False
 ) -> StreamSummary:
-    """Open alarms are as of their last signal or, at some cost, `up_to_date` with the newest row."""
+    """Open alarms are as of their last signal or, at some cost, `up_to_date` with the newest
+    row."""
     monitor, model, status, baseline = (
         pipeline.monitor,
         stream.model,

@@ -9,7 +9,7 @@ import msgspec
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
-from rarewatch.engine.timebase.local import rfc3339
+from rarewatch.engine.local_time import rfc3339
 from rarewatch.ingest.decoding.extractor import Extractor
 from rarewatch.model.errors import ConfigError
 from rarewatch.model.messages import Event, PlainMessage, Reading

@@ -7,9 +7,9 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from rarewatch.engine import wording
-from rarewatch.engine.observers.base import FEW, InputObserver
+from rarewatch.engine.inputs.base import FEW, InputObserver
+from rarewatch.engine.local_time import DAY, window_around
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import DAY, window_around
 from rarewatch.model.messages import Measure
 
 MAX_EMPTY_WINDOWS = 100_000

@@ -4,8 +4,8 @@ import math
 
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Feed, Ledger
+from rarewatch.engine.local_time import DAY
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import DAY
 
 CLOCK_SKEW = 2.0
 """An event dated further ahead waits for its time, so that it makes no other event late."""
@@ -104,7 +104,8 @@ class Watermark:
     def complete(self, stream: Stream) -> float:
         """Up to what time its rows can be taken for complete. Good news is judged only up to here.
 
-        It moves in steps of an eighth of the delay, so that what rests on it is seldom worked out anew.
+        It moves in steps of an eighth of the delay, so that what rests on it is seldom worked out
+        anew.
         """
         if not stream.arrival.delays or (delay := self.delay(stream)) <= self._lateness:
             return math.inf

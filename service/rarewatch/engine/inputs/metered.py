@@ -19,14 +19,14 @@ from msgspec.structs import replace
 from rarewatch.config import Monitor
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.detect import Detector
-from rarewatch.engine.observers.base import InputObserver
-from rarewatch.engine.observers.gaps import EventGaps
-from rarewatch.engine.observers.windows import Windows
+from rarewatch.engine.exposure import TimeBase, Watermark, output
+from rarewatch.engine.exposure.output import Made
+from rarewatch.engine.inputs.base import InputObserver
+from rarewatch.engine.inputs.gaps import EventGaps
+from rarewatch.engine.inputs.windows import Windows
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.parts import Meter
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase, Watermark, output
-from rarewatch.engine.timebase.output import Made
 from rarewatch.model.messages import Measure
 
 _MISSED_REPORTS = 3
@@ -66,9 +66,17 @@ class Metered(InputObserver):
 
     def _to_units(self, stream: Stream) -> None:
         progress = stream.progress
-        stream.amend(metered=True)
+        self._switch(stream, metered=True)
         progress.grain = progress.resolution = 0.0
         progress.gathered *= self._windows is not None
+
+    @staticmethod
+    def _switch(stream: Stream, *, metered: bool) -> None:
+        """An adaptive stream's checkpoints do not say which unit they are in, so they go."""
+        stream.amend(metered=metered)
+        if stream.watching:
+            stream.seal()
+            stream.anchors.truncate(0)
 
     def _wait(self, stream: Stream) -> float:
         return max(self._volume.wait, _MISSED_REPORTS * _meter(stream).interval)
@@ -260,7 +268,7 @@ class Metered(InputObserver):
             if at - time > wait:
                 self._warn(stream, "are not charted")
         else:
-            stream.amend(metered=False)
+            self._switch(stream, metered=False)
             progress.anchor, progress.grain = None, 86400.0
             self._warn(stream, "are measured in time")
             self._on_time.take(stream, time, measure)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from operator import sub
 
-from rarewatch.engine.observers.base import InputObserver
+from rarewatch.engine.inputs.base import InputObserver
+from rarewatch.engine.local_time import DAY, grain_of
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import DAY, grain_of
 from rarewatch.model.messages import Measure
 
 RECOVERY_CHECKS = 10

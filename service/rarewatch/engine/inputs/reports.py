@@ -6,10 +6,10 @@ from itertools import count, takewhile
 
 from rarewatch.engine import wording
 from rarewatch.engine.baselines.oddities import MAX_ORDINARY
+from rarewatch.engine.inputs.base import FEW, InputObserver
 from rarewatch.engine.ledger.queries import rise_of
-from rarewatch.engine.observers.base import FEW, InputObserver
+from rarewatch.engine.local_time import later
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase.local import later
 from rarewatch.model.messages import Measure
 
 MAX_EMPTY_PERIODS = 2000

@@ -42,7 +42,8 @@ class TimeBase:
         return self.calendar.between(start, end) if self.calendar else end - start
 
     def overtime(self, stream: Stream, start: float, end: float) -> float:
-        """Always 0. It was released for the weekly rhythm, which `rarewatch_charts.scan` applies."""
+        """Always 0. It was released for the weekly rhythm, which `rarewatch_charts.scan`
+        applies."""
         return 0.0
 
     @staticmethod

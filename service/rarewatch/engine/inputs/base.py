@@ -8,9 +8,9 @@ from rarewatch.config import Monitor
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Context
 from rarewatch.engine.detect import Detector
+from rarewatch.engine.exposure import TimeBase
 from rarewatch.engine.recorder import Recorder
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.timebase import TimeBase
 from rarewatch.model.messages import Measure
 from rarewatch.retired.observers import ReplaysHistory
 
@@ -45,7 +45,8 @@ class InputObserver(ReplaysHistory, ABC):
     def consume(
         self, stream: Stream, times: Sequence[float], measures: Sequence[Measure], context: Context
     ) -> None:
-        """Observe the next rows of the book: at once as far as nothing comes of them, and else singly."""
+        """Observe the next rows of the book: at once as far as nothing comes of them, and else
+        singly."""
         progress, timed, row, retry = stream.progress, bool(self._monitor.input.time), 0, 0
         while row < len(times):
             taken = 0

@@ -1,11 +1,11 @@
 """Turning events, in order of time, into observations: one observer for each input kind."""
 
 from rarewatch.config import Monitor
-from rarewatch.engine.observers.base import InputObserver
-from rarewatch.engine.observers.gaps import EventGaps
-from rarewatch.engine.observers.metered import Metered
-from rarewatch.engine.observers.reports import Counts, Inspections, Units, Values
-from rarewatch.engine.observers.windows import Windows
+from rarewatch.engine.inputs.base import InputObserver
+from rarewatch.engine.inputs.gaps import EventGaps
+from rarewatch.engine.inputs.metered import Metered
+from rarewatch.engine.inputs.reports import Counts, Inspections, Units, Values
+from rarewatch.engine.inputs.windows import Windows
 
 __all__ = ["InputObserver", "observer_for"]
 
