@@ -39,7 +39,7 @@ class Memory(NamedTuple):
     def ended(self, time: float) -> "Memory":
         """With the open alarm over at this time, so that no window reaches back into it."""
         past = (*self.past, *((each.direction, each.onset, time) for each in self.episodes))
-        return self._replace(episodes=(), past=past[-_PAST:])
+        return self._replace(episodes=(), past=past[-_PAST:], checked=-math.inf)
 
 
 class Crossing(NamedTuple):

@@ -97,6 +97,8 @@ class Revision:
             else:
                 self._restore(stream, origin)
             self._run(stream, before, model)
+            if loaded is not None:
+                self.sequencer.count_reports(stream, math.inf)
         counted = {tally.name: tally for tally in status.tallies}
         tallies = [counted.get(tally.name, tally) for tally in stream.status.tallies]
         if loaded is not None:  # nothing of a file counts in the metrics

@@ -92,6 +92,7 @@ class Sequencer:
                 self._observer.consume(
                     stream, *rows.read(progress.applied, stop)[:2], self._context
                 )
+                self._context.observing = -math.inf
                 self._detector.judge(stream)
                 self._tidy(stream, final)
             elif (

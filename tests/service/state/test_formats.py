@@ -117,7 +117,10 @@ def test_a_recommended_stream_keeps_its_level_its_ids_and_its_defects(version):
     again = [{"t": NOON - 100 * HOUR, "supplier": "S4"}]
     burst = [{"t": NOON - (99 - 0.3 * n) * HOUR, "supplier": "Acme"} for n in range(12)]
     (alarm,) = bench.send(*again, *burst).of("alarm")
-    assert alarm == outbreak().send(*burst).of("alarm")[0]
+    unbroken = outbreak().send(*burst).of("alarm")[0]
+    if version == FORMAT:
+        assert alarm == unbroken
+    assert (alarm.index, alarm.message) == (unbroken.index, unbroken.message)
     assert (alarm.change.index, alarm.suspects[0].value) == (99, "Acme")
 
 

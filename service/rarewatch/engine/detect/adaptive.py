@@ -116,7 +116,6 @@ class AdaptiveDetector(Detector):
         """`partial_time` is that of a row which is not complete."""
         others = not all(isinstance(chart, ScanChart) for chart in stream.charts)
         watch.others = partial(self._run_others, stream, watch) if others else None
-        self._context.observing = -math.inf
         try:
             with np.errstate(all="ignore"):
                 for finding in findings:

@@ -3,9 +3,8 @@
 import struct
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache
 from math import nan
-from operator import add
 
 from rarewatch.config import Monitor
 from rarewatch.engine.alarms.writer import Alarms
@@ -154,9 +153,6 @@ class Detector(ABC):
         history.plotted.fromlist(plotted)
         if exposures is not None:
             history.exposures.frombytes(pack(*exposures))
-            zeros = next((n for n, x in enumerate(reversed(xs)) if x), count)
-            idle = progress.idle if zeros == count else 0.0
-            progress.idle = reduce(add, exposures[count - zeros :], idle)
         progress.index += count
 
     def _trim(self, stream: Stream) -> None:

@@ -143,7 +143,7 @@ class Describing:
 
         def time_at(position: int) -> float | None:
             index = place(position)
-            return time if index > stream.progress.index else stream.time_at(index)
+            return time if index > stream.judged else stream.time_at(index)
 
         units = None
         if monitor.family == "units":

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from math import nan
+from operator import add
 
 from rarewatch.engine.alarms.reconciler import FURTHER
 from rarewatch.engine.context import NUMERIC_FAILURE
@@ -244,6 +245,10 @@ class FrozenDetector(Detector):
             for position in range(width):
                 plotted[position::width] = plots[position]
         self._list_run(stream, xs[:count], times[:count], exposures and exposures[:count], plotted)
+        if exposures is not None:
+            zeros = next((n for n, x in enumerate(reversed(xs[:count])) if x), count)
+            idle = stream.progress.idle if zeros == count else 0.0
+            stream.progress.idle = reduce(add, exposures[count - zeros : count], idle)
         if stream.progress.index >= stream.trim_at:
             self._trim(stream)
         return count

@@ -15,7 +15,7 @@ MOST_BARS = 10
 
 
 def recent_defects(pipeline: Pipeline, stream: Stream) -> list[DefectView]:
-    monitor = pipeline.monitor
+    monitor, observed = pipeline.monitor, math.nextafter(stream.progress.through, math.inf)
     return [
         DefectView(
             time=time if monitor.input.time else None,
@@ -23,7 +23,7 @@ def recent_defects(pipeline: Pipeline, stream: Stream) -> list[DefectView]:
             fields=dict(zip(monitor.explain, values, strict=True)),
         )
         for time, count, values in queries.defects_before(
-            monitor, stream.book, math.inf, MOST_DEFECTS
+            monitor, stream.book, observed, MOST_DEFECTS
         )
         if monitor.explain
     ]
