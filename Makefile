@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: install demo lint check test test-cluster chaos bench
+.PHONY: install demo lint quick check test test-cluster chaos bench
 
 install: $(VENV)/.product
 
@@ -21,6 +21,14 @@ lint: $(VENV)/.dev
 
 # The tests that need no broker, browser or Helm.
 UNIT := charts tests/charts tests/service tests/test_docs.py
+
+# The engine's and the charts' fast tests. It installs nothing, so run `make check` once before.
+QUICK := $(addprefix tests/service/engine/test_,alarms.py baselines.py clock.py intake.py ledger.py \
+	operators.py reconfiguration.py rewind.py) tests/charts/scan tests/charts/cusum/test_chart.py \
+	tests/charts/shewhart/test_tr.py tests/charts/baselines
+
+quick:
+	$(VENV)/bin/pytest --quiet --numprocesses auto --dist worksteal $(QUICK) $(ARGS)
 
 check: $(VENV)/.dev
 	scripts/install-tools packages

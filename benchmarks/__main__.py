@@ -20,6 +20,7 @@ NAMES = (
     "coverage",
     "suspects",
     "plants",
+    "arrival",
     "adaptive",
     "adaptive_peers",
     "design_time",

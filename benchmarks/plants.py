@@ -53,7 +53,9 @@ def replay(plant: Plant, lines: list[Line], frozen: bool) -> list[dict]:
     rows = sorted((t, n, *rest) for n, line in enumerate(lines) for t, *rest in line.rows)
     text = [",".join((f"{START + 3600 * t:.3f}", *map(str, rest))) for t, *rest in rows]
     monitor = {"name": "plant", "by": ["line"], "false_alarm_every": f"{plant.budget}d"}
-    monitor |= plant.monitor(frozen) | ({} if frozen else {"baseline": "adaptive"})
+    monitor |= plant.monitor(frozen) | (
+        {} if frozen else {"baseline": "adaptive", "alert": {"settle_after": "2w"}}
+    )
     with tempfile.TemporaryDirectory() as folder:
         data, config = Path(folder, "plant.csv"), Path(folder, "plant.yaml")
         data.write_text("\n".join([",".join(("t", "line", *plant.columns)), *text, ""]))

@@ -67,13 +67,16 @@ def _drift(series: Series, episode: Episode) -> tuple[float, float, float]:
 
 
 def excess(series: Series, episode: Episode, position: int) -> float:
-    """The evidence that the rows from the change to a position differ from the usual level."""
+    """The evidence that the rows from the change to a position differ from the usual level.
+
+    It allows for clusters, but not for slower variation: a large excess is real, however it came.
+    """
     start = min(series.position(episode.onset), position)
     span, amount = (each[position] - each[start] for each in (series.clock, series.total))
     known = episode.known - series.habits.center * episode.spent
     if not span or episode.sign * (amount / span - known / episode.spent) < 0:
         return 0.0
-    return float(series.unlike(amount, span, known, episode.spent, span))
+    return float(series.unlike(amount, span, known, episode.spent, 0.0))
 
 
 def was_large(series: Series, episode: Episode) -> bool:

@@ -10,7 +10,7 @@ DAY = 86400.0
 # The clock.
 STOP = 7.0
 """A gap counts for at most this many mean gaps. Chance gives a longer one once in a thousand."""
-IDLE = 0.1
+IDLE = 0.25
 """The line usually rests in an hour of less weight. A defect then shows that it ran after all."""
 
 # The reference.
@@ -54,7 +54,7 @@ RECOVERY_EFFECTS = (0.4, 0.8)
 """Recovery is weighed against half the alarm's effect, within these bounds."""
 REVIEW = 14 * DAY
 """Between two reviews of an open alarm. An improvement must last as long, to outlast holidays."""
-BORNE_OUT = 2.0
+BORNE_OUT = 1.5
 """A review waits until the usual level would have given this many defects since the page."""
 WELL_KNOWN = 6 * NEWEST
 """Defects after which a new level is known to within a tenth, and may be called lasting."""

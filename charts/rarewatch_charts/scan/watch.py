@@ -385,7 +385,9 @@ class Watch:
         episode, series, era = self.episode, self.series, self.memory.era
         if episode is None:
             return
-        if reason == "lasting":
+        # A lull of few defects may be luck, and a reference cut down to it would page falsely.
+        shown = series.counted()[self.judged] - series.counted()[series.position(episode.onset)]
+        if reason == "lasting" and (episode.direction == "worse" or shown > P.WELL_KNOWN / 2):
             era = Era(episode.latest_onset)
         elif (
             reason == "recovered"
