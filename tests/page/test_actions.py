@@ -58,3 +58,26 @@ def test_pause_resume_and_rebaseline_reach_the_stream(show, service):
         confirm(page, "Rebaseline")
         expect(page.get_by_text(outcome)).to_be_visible()
     assert "excluded 3, 8" in service.records(type="command", label="line=handled")[-1]["message"]
+
+
+def test_a_blank_name_and_a_second_resolve_are_refused_and_a_name_is_remembered(show, service):
+    service.send(plant.steady("twice") + plant.failing("twice"))
+    page = show("solder", "twice")
+    page.get_by_role("button", name="Acknowledge").click()
+    name = page.get_by_label("Your name")
+    name.fill("   ")
+    confirm(page, "Acknowledge")
+    assert name.evaluate("input => input.validity.patternMismatch")
+    name.fill(" night shift ")
+    confirm(page, "Acknowledge")
+    expect(page.get_by_text("Acknowledged.", exact=True)).to_be_visible()
+
+    page.reload()
+    page.get_by_role("button", name="Resolve").click()
+    expect(name).to_have_value("night shift")
+    service.post("/api/v1/resolve", {"monitor": "solder", "stream": {"line": "twice"}, "by": "QA"})
+    confirm(page, "Resolve")
+    expect(page.get_by_text("Not done: ")).to_be_visible()
+    alarms = page.get_by_role("table", name="Alarms")
+    expect(alarms).to_contain_text("Resolved by QA")
+    expect(alarms).not_to_contain_text("Resolved by night shift")

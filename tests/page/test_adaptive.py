@@ -56,9 +56,11 @@ def test_an_alarm_is_kept_through_a_pause_and_then_accepted_and_forgotten(at, se
         expect(status).to_contain_text(said)
     page.get_by_role("button", name="Forget").click()
     confirm(page, "Forget")
-    expect(page.get_by_role("heading", name="No such stream")).to_be_visible()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Streams")
+    expect(page.get_by_role("link", name="weld line A")).to_be_visible()
+    expect(page.get_by_role("link", name="weld line B")).to_have_count(0)
     commands = [(r["action"], r["by"]) for r in service.records(type="command", label="line=B")]
-    assert commands[-2:] == [("rebaseline", "night shift"), ("forget", "")]
+    assert commands[-2:] == [("rebaseline", "night shift"), ("forget", "night shift")]
 
 
 def test_a_metered_stream_speaks_of_units_and_products(at, service):

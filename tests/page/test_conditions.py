@@ -29,6 +29,10 @@ def test_a_service_from_empty_through_silent_and_locked_to_down_and_back(browser
         expect(page.get_by_text("No message has arrived so far")).to_be_visible()
 
         locked.send(plant.steady("3") + plant.failing("3"))
+        locked.send(plant.steady("4"))
+        expect(page.get_by_role("button", name="Silent 1")).to_be_visible()
+        expect(page.get_by_role("row").filter(has_text="line 4")).to_contain_text("Silent")
+        expect(page.locator(".notice")).to_have_count(1)
         page.get_by_role("link", name="solder line 3").click()
         expect(page.get_by_text("The feed of solder is silent.")).to_be_visible()
 
@@ -68,7 +72,8 @@ def test_behind_a_path_prefix_and_with_a_replica_that_does_not_answer(browser, s
         """Strips the prefix. A standalone service has no replica, so one is put in its answer."""
         reply = route.fetch(url=route.request.url.replace(prefix, f"{service.url}/"))
         if "/api/v1/streams" in route.request.url:
-            route.fulfill(response=reply, json={**reply.json(), "unreachable": ["http://b:9464"]})
+            missing = {"unreachable": ["http://b:9464"], "partial": True}
+            route.fulfill(response=reply, json={**reply.json(), **missing})
         else:
             route.fulfill(response=reply)
 
@@ -76,6 +81,8 @@ def test_behind_a_path_prefix_and_with_a_replica_that_does_not_answer(browser, s
         page.route(f"{prefix}**", proxy)
         page.goto(prefix)
         expect(page.get_by_text("held by http://b:9464 are missing")).to_be_visible()
+        expect(page).to_have_title(re.compile("^Incomplete"))
+        expect(page.get_by_role("button", name="Silent ?")).to_be_visible()
         page.get_by_role("link", name="solder line bad").click()
         expect(page.get_by_role("button", name="Resolve")).to_be_visible()
         assert_sound(page)

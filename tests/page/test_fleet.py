@@ -72,3 +72,33 @@ def test_an_alarm_arrives_live_and_the_focus_stays_on_a_row_that_moves(show, ser
     expect(rows(page).first).to_contain_text(re.compile("Alarm.*live-c.*times as frequent"))
     expect(link).to_be_focused()
     expect(page).to_have_title("1 in alarm · Rarewatch")
+
+
+def test_the_worst_untaken_alarm_is_first_and_the_counts_add_up(show, service):
+    for line, gap in (("rank-a", 2), ("rank-b", 0.2), ("rank-c", 0.8)):
+        service.send(plant.steady(line) + plant.values("solder", [gap] * 12, line=line))
+    service.send(plant.steady("rank-d"))
+    page = show(search="rank-")
+    expect(rows(page)).to_contain_text(["rank-b", "rank-c", "rank-a", "rank-d"])
+    service.post("/api/v1/ack", {"monitor": "solder", "stream": {"line": "rank-b"}, "by": "QA"})
+    expect(rows(page)).to_contain_text(["Nobody has", "rank-a", "Acknowledged by QA", "rank-d"])
+    tiles = page.get_by_role("group", name="Show only").locator("strong")
+    expect(tiles).to_have_text(["3", "0", "0", "1", "0", "0"])
+
+    page.get_by_label("Search streams").fill("line=1")
+    expect(rows(page)).to_have_text(
+        [re.compile(r"jams line 1.*Since \d+ Mar 2026.*raised \d+ Mar")]
+    )
+
+
+def test_rejects_are_grouped_by_cause_and_follow_the_monitor_filter(show, service):
+    service.send([{"for": "bore"}, {"for": "bore"}, {"for": "leaks"}])
+    service.send(plant.values("bore", [f"it's `{n}` mm" for n in range(1100)]))
+    page = show(viewport=PHONE)
+    causes = page.get_by_role("table", name="Rejected messages").locator("tbody tr")
+    page.get_by_text("Rejected messages").click()
+    bore = [re.compile("^1,100bore: .*1099"), re.compile("^2bore: .*missing")]
+    expect(causes).to_have_text([bore[0], re.compile("^1leaks: "), bore[1]])
+    page.get_by_label("Monitor", exact=True).select_option("bore")
+    page.get_by_text("Rejected messages of bore").click()
+    expect(causes).to_have_text(bore)

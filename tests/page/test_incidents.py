@@ -88,11 +88,11 @@ def test_from_an_alarm_to_its_suspect_its_closure_and_the_export(at):
     assert (closed["cause"], closed["acknowledged_by"]) == ("'=Damp storage", "night shift")
 
     day = datetime.fromisoformat(closed["time"]).date()
-    page.get_by_label("From").fill(str(day + timedelta(days=2)))
+    page.get_by_label("To", exact=True).fill("2001-01-01")
     expect(page.get_by_text("No incident matches.")).to_be_visible()
     assert downloaded(page, page.get_by_role("link", name="Export CSV")) == []
-    page.get_by_label("From").fill(str(day))
     page.get_by_label("To", exact=True).fill(str(day))
+    page.get_by_label("From").fill(str(day))
     page.reload()
     page.set_viewport_size(PHONE)
     expect(page.get_by_label("To", exact=True)).to_have_value(str(day))
@@ -186,5 +186,5 @@ def test_with_only_cusums_each_family_has_its_classic_chart(at, service):
 
     page = at("stream?monitor=press&key=P", viewport=PHONE)
     expect(verdict(page)).to_contain_text(re.compile(r"1 in [\d,]+ units, usually 1 in [4-6],\d00"))
-    assert any(text.startswith("Lower limit") for text in painted_text(figure(page, "G chart")))
+    expect(figure(page, "G chart").get_by_role("list")).to_contain_text("Lower limit")
     assert_sound(page)

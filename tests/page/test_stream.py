@@ -51,13 +51,15 @@ def test_the_coal_record_has_old_dates_a_zero_gap_a_prior_and_past_alarms(show):
     page = show("coal", color_scheme="dark")
     expect(verdict(page)).to_contain_text(re.compile(r"Changed\d+ \w+ 1890"))
     expect(page.get_by_role("table", name="Alarms")).to_contain_text(re.compile("1875.*Recovered"))
-    expect(figure(page, "The usual rate")).to_contain_text("Prior")
+    expect(figure(page, "The usual rate")).to_contain_text(
+        re.compile(r"Prior.*[\d.]+ per day, and")
+    )
     gaps = figure(page, "Gaps between defects")
     assert {"0", "10", "100", "1,000"} <= set(painted_text(gaps))
     assert_sound(page)
 
     chart = figure(page, "Time between events")
-    assert any(text.startswith("Worse below 0.1") for text in painted_text(chart))
+    expect(chart.get_by_role("list")).to_contain_text("Worse below 0.1")
     chart.get_by_role("application").press("Home")
     expect(chart).to_contain_text("Defect 1, 19 Aug 1851")
     page.keyboard.press("End")
@@ -96,3 +98,17 @@ def test_an_alarm_arrives_live_and_leaves_scroll_zoom_and_typing_alone(show, ser
 def test_a_link_to_a_missing_stream_says_so(show):
     page = show("solder", "<b>gone</b>", tolerate=["404"])
     expect(page.get_by_text("has no stream “<b>gone</b>”")).to_be_visible()
+
+
+def test_a_finger_zooms_and_the_captions_agree_with_the_pictures(show):
+    page = show("solder", "bad", viewport=PHONE, has_touch=True)
+    expect(figure(page, "CUSUM for a turn")).to_contain_text(re.compile(r"signals? in 52 points"))
+    gaps = figure(page, "Gaps between defects")
+    gaps.scroll_into_view_if_needed()
+    box = gaps.locator(".u-over").bounding_box()
+    screen = page.context.new_cdp_session(page)
+    for kind, along in (("Start", [10]), ("Move", [40]), ("Move", [90]), ("End", [])):
+        points = [{"x": box["x"] + x, "y": box["y"] + 50} for x in along]
+        screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    expect(gaps.get_by_role("button", name="Show all")).to_be_visible()
+    assert "40" not in painted_text(gaps)

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -46,6 +47,16 @@ def report(folder, command, monitors, events=None):
     return out
 
 
+def opened(page, text):
+    """The first incident whose row has this text, unfolded."""
+    incident = page.locator(".incident").filter(has=page.locator("summary", has_text=text)).first
+    if not incident.is_visible():
+        page.get_by_text("The other incidents").click()
+    if incident.get_attribute("open") is None:
+        incident.locator("summary").click()
+    return incident
+
+
 def test_a_replay_report_stands_alone_keeps_labels_as_text_and_prints(browser, tmp_path):
     labels = ["</script><h1>x", "<!--<script>", '第3ライン "a/b"']
     events = plant.coal() + [e for label in labels for e in plant.failing(label)]
@@ -55,7 +66,7 @@ def test_a_replay_report_stands_alone_keeps_labels_as_text_and_prints(browser, t
         expect(page.get_by_role("heading", level=1)).to_have_text("<b>&log.jsonl")
         expect(page.get_by_label("Overview")).to_contain_text("Streams4Rows used226 of 226")
         for label in labels:
-            page.get_by_role("table", name="Streams").get_by_role("link", name=label).click()
+            opened(page, label).get_by_role("link", name="The whole history").click()
             expect(page.locator(":target > h2")).to_contain_text(f"solder line {label}")
         coal = page.get_by_role("article").filter(has_text=re.compile(r"Changed\d+ \w+ 1890"))
         expect(coal.get_by_role("figure")).to_have_count(7)
@@ -93,6 +104,7 @@ def test_a_huge_replay_gives_a_small_report_that_says_what_it_left_out(browser, 
     assert out.stat().st_size < 1_000_000
     with visit(browser, out.as_uri()) as page:
         expect(page.get_by_text("Of 300 streams, 200 are listed and 25 are drawn")).to_be_visible()
+        page.get_by_label("Streams").locator("summary").first.click()
         expect(page.get_by_text(re.compile("[\\d,]+ of 200,000 observations"))).to_be_visible()
         added_up = figure(page, "Defects added up")
         added_up.get_by_role("application").press("End")
@@ -139,16 +151,34 @@ def test_the_real_change_comes_first_and_the_rest_is_folded(browser, tmp_path):
     out = report(tmp_path, "replay", [monitor], lines_of_which_one_worsens())
     with visit(browser, out.as_uri()) as page:
         expect(page.get_by_label("Overview")).to_contain_text("1 of 24 streams clearly got worse")
-        expect(page.get_by_role("table", name="Streams")).to_contain_text("L17Clearly worse")
-        expect(page.get_by_role("article")).to_have_count(1)
+        expect(page.locator(".incident:visible")).to_have_text([re.compile("L17.*Clearly worse")])
+        expect(page.get_by_role("article")).to_have_count(0)
         expect(page.get_by_text("kind: gaps")).to_be_visible()
         assert page.evaluate("document.body.scrollHeight") < 4000
 
-        page.get_by_text("The others").click()
-        others = page.get_by_role("table", name="The others")
-        expect(others.get_by_role("row").nth(1)).to_contain_text("Could be chance")
-        others.get_by_role("link").first.click()
+        opened(page, "Perhaps worse").get_by_role("link", name="The whole history").click()
         expect(page.locator(":target").get_by_role("figure").first).to_be_visible()
+        assert_sound(page)
+
+
+def test_each_incident_has_its_own_dates_counts_and_picture(browser, tmp_path):
+    """A defect every 10 hours, but for 60 a quarter of an hour apart, and later 30 more such."""
+    hours = np.cumsum([0] + [10] * 200 + [0.25] * 60 + [10] * 200 + [0.25] * 30 + [10] * 100)
+    times = [datetime(2025, 1, 1, tzinfo=UTC) + timedelta(hours=hour) for hour in hours.tolist()]
+    monitor = {"name": "m", "input": {"kind": "events", "time": "t"}, "baseline": {"rate": 0.1}}
+    out = report(tmp_path, "replay", [monitor], [{"t": time.isoformat()} for time in times])
+    with visit(browser, out.as_uri(), viewport=PHONE) as page:
+        expect(page.get_by_label("Overview")).to_contain_text("got worse, in 2 incidents")
+        for first, count, expected in ((201, 60, "1.5"), (461, 30, "0.75")):
+            incident = opened(page, f"{count} defects, against {expected} expected")
+            began = times[first]
+            row = incident.locator("summary")
+            expect(row).to_contain_text(f"{began.day} {began:%b %Y, %H:%M} to")
+            expect(row).to_contain_text(f"{times[first + count - 1]:%H:%M}{count} defects")
+            expect(row).to_contain_text("Clearly worse")
+            incident.get_by_role("application").press("End")  # 30 defects after the period
+            last = times[first + count + 29]
+            expect(incident).to_contain_text(f"{last:%b %Y, %H:%M}: {count + 30} since the change")
         assert_sound(page)
 
 
@@ -158,8 +188,8 @@ def test_the_report_in_a_notebook(browser, tmp_path):
     (notebook := tmp_path / "notebook.html").write_text(shown._repr_html_(), encoding="utf-8")
     with visit(browser, notebook.as_uri()) as page:
         inner = page.frame_locator("iframe")
-        inner.get_by_role("table", name="Streams").get_by_role("link").first.click()
-        expect(inner.locator(":target > h2")).to_contain_text("line L17")
+        inner.get_by_role("link", name="The whole history").click()
+        expect(inner.locator(":target > summary")).to_contain_text("line L17")
         expect(figure(inner, "Defects added up").locator("canvas")).to_be_visible()
 
 
@@ -181,7 +211,7 @@ def test_a_replay_report_names_suspects_and_rejects_and_gives_its_data(browser, 
     out = report(tmp_path, "replay", culprit_plant.MONITORS[:1], [*events, {"line": "3"}])
     with visit(browser, out.as_uri(), viewport=PHONE, offline=True) as page:
         suspect = f"supplier {culprit_plant.CULPRIT}"
-        expect(page.get_by_role("table", name="Streams")).to_contain_text(f"Suspect: {suspect}")
+        expect(page.get_by_label("Incidents")).to_contain_text(f"Suspect: {suspect}")
         expect(page.get_by_label("Overview")).to_contain_text(re.compile("rejected: .*missing"))
         line = page.get_by_role("article").filter(has_text=f"Suspect {suspect}")
         expect(line.get_by_role("table", name="Pareto of lot")).to_be_visible()

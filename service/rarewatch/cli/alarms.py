@@ -23,11 +23,15 @@ def alarms(
         str | None,
         typer.Option(
             metavar="DATE",
-            help="Such as 2026-03-10 or 2026-03-10T14:00, in each monitor's time zone.",
+            help="Only alarms that were open then or later. "
+            "Such as 2026-03-10 or 2026-03-10T14:00, in each monitor's time zone.",
         ),
     ] = None,
     until: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The same. A date includes that whole day.")
+        str | None,
+        typer.Option(
+            metavar="DATE", help="Only alarms raised by then. A date includes that whole day."
+        ),
     ] = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Only the newest so many.")] = None,
     output: Annotated[Format, typer.Option("--format")] = Format.table,

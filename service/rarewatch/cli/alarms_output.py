@@ -22,6 +22,7 @@ from rarewatch.present.incidents import (
 from rarewatch.present.incidents.export import local
 
 _HEAD = ("TIME", "MONITOR", "STREAM", "CHANGE", "SUSPECT", "ACK", "END", "CAUSE", "ACTION")
+_ENDINGS = {"unconfirmed": "not borne out", "lasting": "a lasting level"}
 
 
 class Question(NamedTuple):
@@ -87,7 +88,8 @@ def _row(incident: Incident, zones: Zones) -> tuple[str, ...]:
     zone = zones.of(incident.monitor)
     factor = "" if incident.factor is None else f" x{incident.factor:.3g}"
     ended = local(incident.resolved_time or incident.resolved_at, zone)[:16]
-    end = f"{ended} {incident.resolved_by or incident.resolved_reason}".strip()
+    reason = incident.resolved_reason or ""
+    end = f"{ended} {incident.resolved_by or _ENDINGS.get(reason, reason)}".strip()
     return (
         local(incident.time or incident.at, zone)[:16],
         incident.monitor,

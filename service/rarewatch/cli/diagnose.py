@@ -28,10 +28,13 @@ def diagnose(
     ] = Format.table,
     volume: Volume = None,
     *,
+    models: Annotated[
+        bool, typer.Option("--models", help="Also compare the models of each change, in a table.")
+    ] = False,
     reading: Reading,
 ) -> None:
     """Say whether, when and by how much each stream of a file changed."""
-    from rarewatch.cli.diagnose_output import print_json, print_tables
+    from rarewatch.cli.diagnose_output import print_answers, print_json
     from rarewatch.cli.replay_output import Printer
     from rarewatch.config import load_config
     from rarewatch.present.diagnosis import Recorder
@@ -58,4 +61,5 @@ def diagnose(
     if output is Format.json:
         print_json(diagnoses)
     else:
-        print_tables(diagnoses, {m.name: m.input.timezone for m in result.engine.monitors})
+        zones = {m.name: m.input.timezone for m in result.engine.monitors}
+        print_answers(diagnoses, zones, with_models=models)

@@ -2,8 +2,10 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
+from typing import get_args
 from zoneinfo import ZoneInfo
 
 from rich.console import Console
@@ -12,7 +14,7 @@ from rich.table import Table
 from rarewatch.cli.tables import label_arguments
 from rarewatch.engine.wording import number
 from rarewatch.plumbing.terminal import printable
-from rarewatch.present.diagnosis import ModelFit, StreamDiagnosis
+from rarewatch.present.diagnosis import Evidence, ModelFit, StreamDiagnosis
 from rarewatch.present.views.alongside import Alongside
 
 _METHODS = {"ml": "maximum likelihood", "cusum": "CUSUM", "ewma": "EWMA"}
@@ -23,21 +25,44 @@ def print_json(diagnoses: Iterable[StreamDiagnosis]) -> None:
     print(json.dumps([each.model_dump(mode="json") for each in diagnoses], indent=2))
 
 
-def print_tables(diagnoses: Iterable[StreamDiagnosis], zones: Mapping[str, str]) -> None:
-    """A sentence for every stream, and the models side by side for those that changed."""
+def print_answers(
+    diagnoses: Iterable[StreamDiagnosis], zones: Mapping[str, str], *, with_models: bool
+) -> None:
+    """How many streams changed, then a sentence for each: rises first, the surest at the top."""
     console = Console(markup=False, highlight=False, emoji=False)
-    for each in diagnoses:
+    ranked = sorted(diagnoses, key=_importance, reverse=True)
+    if len(ranked) > 1:
+        console.print(_tally(ranked), end="\n\n", soft_wrap=True)
+    for each in ranked:
         sentence = printable(each.message).replace("\n", "\\n")
         console.print(sentence, style="bold" if each.change else None, soft_wrap=True)
-        if each.change:
+        if each.alongside:
+            console.print(f"  {printable(_others(each.alongside))}", soft_wrap=True)
+        if each.change and with_models:
             zone = zones[each.monitor]
-            if each.alongside:
-                console.print(printable(_others(each.alongside)), soft_wrap=True)
             console.print("", _table(each.fits, each.change.model, ZoneInfo(zone)), "", sep="")
             if any(fit.time for fit in each.fits):
                 console.print(f"Times are in {zone}.")
             estimates = ", ".join(f"{_METHODS[k]} {i}" for k, i in each.change.estimates.items())
             console.print(f"Other estimates: {estimates}.\n", soft_wrap=True)
+
+
+def _importance(found: StreamDiagnosis) -> tuple[int, bool, float]:
+    level = get_args(Evidence).index(found.evidence)
+    if found.change is None:
+        return level, False, 0.0
+    return level, found.change.size > 0, found.log_bayes_factor or 0.0
+
+
+def _tally(diagnoses: list[StreamDiagnosis]) -> str:
+    """Such as `2 of 11 streams changed; 1 may have; 3 had too few observations to tell.`"""
+    counts = Counter(each.evidence for each in diagnoses)
+    parts = [f"{counts['strong']:,} of {len(diagnoses):,} streams changed"]
+    if counts["weak"]:
+        parts.append(f"{counts['weak']:,} may have")
+    if counts["too_few"]:
+        parts.append(f"{counts['too_few']:,} had too few observations to tell")
+    return "; ".join(parts) + "."
 
 
 def _others(others: list[Alongside]) -> str:

@@ -72,7 +72,7 @@ def to_standalone(config: Config, load: Load, url: str | None, token_file: Path 
                 raise ConfigError("the service is running; give its address with --url") from None
             url = own
         else:
-            _summarize(outcome.monitors, "Pages follow once the service runs.")
+            _summarize(load, outcome.monitors, "Pages follow once the service runs.")
             _say(f"Loaded into {path}, where `rarewatch run` goes on from it.")
             if _is_taken(http):
                 _note(
@@ -85,7 +85,7 @@ def to_standalone(config: Config, load: Load, url: str | None, token_file: Path 
         answer = ask(
             url, "load", data=pack(load), token=token, timeout=_HTTP_SECONDS, expect="load"
         )
-    _summarize(Loaded.model_validate(answer).monitors)
+    _summarize(load, Loaded.model_validate(answer).monitors)
     _say("Loaded into the running service.")
 
 
@@ -95,7 +95,7 @@ def to_kafka(config: Config, load: Load, stated: Stated, patience: float) -> Non
     with _progress("connecting to Kafka") as stage:
         delivery = asyncio.run(send_load(config, load, stated, patience, _note, stage))
     accepted = [answer for answer in delivery.answers.values() if not answer.refused]
-    _summarize(added_up(accepted))
+    _summarize(load, added_up(accepted))
     if refusals := {task: a.refused for task, a in delivery.answers.items() if a.refused}:
         task, why = min(refusals.items())
         if accepted or delivery.waiting:
@@ -119,9 +119,21 @@ def to_kafka(config: Config, load: Load, stated: Stated, patience: float) -> Non
         )
 
 
-def _summarize(outcomes: Sequence[MonitorLoaded], paging: str = "") -> None:
+def _added(load: Load, outcome: MonitorLoaded) -> str:
+    """One row may give both a defect and a report of output, so their sum is no count of rows."""
+    sent = load.events.get(outcome.monitor, [])
+    reports = sum(event.monitor != outcome.monitor for event in sent)
+    if not reports:
+        return f"{counted(outcome.added, 'event')} added"
+    rows = f"{counted(len(sent) - reports, 'row')} of defects and {reports:,} of output"
+    if outcome.added == len(sent):
+        return f"{rows} added"
+    return f"of {rows}, {outcome.added:,} added"
+
+
+def _summarize(load: Load, outcomes: Sequence[MonitorLoaded], paging: str = "") -> None:
     for each in outcomes:
-        events = [f"{counted(each.added, 'event')} added"]
+        events = [_added(load, each)]
         events += [f"{each.known:,} known already"] * bool(each.known)
         events += [f"{each.left_out:,} left out"] * bool(each.left_out)
         phases = [f"{each.watching:,} watching"]

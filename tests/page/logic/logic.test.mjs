@@ -10,7 +10,7 @@ import {
   observationColumns,
   paretoRows,
 } from "../../../service/rarewatch/present/web/assets/lib/tables.js";
-import { sortable } from "../../../service/rarewatch/present/web/assets/lib/times.js";
+import { sortable, withOffset } from "../../../service/rarewatch/present/web/assets/lib/times.js";
 
 const lines = (text) => text.slice(1).trimEnd().split("\r\n");
 
@@ -84,9 +84,9 @@ test("the observations are downloaded with their limits and signals", () => {
   const [head, , , signal] = lines(csv(observationColumns(stream)));
   assert.equal(
     head.replaceAll('"', ""),
-    "number,time (UTC),value (mm),lower limit,upper limit,passed over,cusum,cusum signal",
+    "number,time (UTC),value (mm),lower limit,upper limit,passed over,cusum,cusum upper limit,cusum signal",
   );
-  assert.equal(signal, '6,"1970-01-01 00:00:02",0,1,9,,-5,"worse"');
+  assert.equal(signal, '6,"1970-01-01 00:00:02",0,1,9,,5,4,"worse"');
 });
 
 const defects = [
@@ -139,4 +139,10 @@ test("a form sends neither blanks nor the token, and a field may be called anyth
 
 test("the newest values are suggested, once each", () => {
   assert.deepEqual(suggestions(defects, "lot"), ["new", "old"]);
+});
+
+test("a typed time gets the plant's offset of that day", () => {
+  assert.equal(withOffset("2026-03-29T01:30", "Europe/Berlin"), "2026-03-29T01:30:00+01:00");
+  assert.equal(withOffset("2026-03-29T03:30", "Europe/Berlin"), "2026-03-29T03:30:00+02:00");
+  assert.equal(withOffset("2026-01-05T00:00", "America/St_Johns"), "2026-01-05T00:00:00-03:30");
 });

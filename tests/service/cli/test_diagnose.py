@@ -45,9 +45,17 @@ def test_the_coal_record_needs_no_configuration():
     assert (stream["observations"], stream["evidence"]) == (190, "strong")
     assert stream["change"]["index"] == 124
     assert [fit["model"] for fit in stream["fits"]] == ["step", "trend"]
-    table = run(REFERENCE / "coal_gaps.csv")
-    assert "less frequent since observation 125" in table
-    assert "step (preferred)" in table
+    [answer] = run(REFERENCE / "coal_gaps.csv").splitlines()
+    assert "less frequent since observation 125" in answer
+    assert "step (preferred)" in run(REFERENCE / "coal_gaps.csv", "--models")
+
+
+def test_the_answer_comes_first_and_rises_before_falls(files):
+    gaps = {"a": [10] * 40, "b": [1] * 20 + [30] * 20, "c": [10] * 20 + [1] * 20, "d": [10]}
+    rows = [{"line": line, "x": x} for line, own in gaps.items() for x in own]
+    tally, _, *sentences = run(*files(rows, input=GAPS, by="line")).splitlines()
+    assert tally == "2 of 4 streams changed; 1 had too few observations to tell."
+    assert [sentence.split("line ")[1][0] for sentence in sentences] == list("cbad")
 
 
 def test_the_infections_fell_around_the_intervention(public_data):

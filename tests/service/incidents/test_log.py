@@ -68,3 +68,30 @@ def test_a_long_log_with_equal_times_is_read_whole():
     records = [record("alarm", str(n), time=times[n // 600]) for n in range(1800)]
     assert [int(incident.id) for incident in folded(records)] == list(range(1800))[::-1]
     assert len(folded(records, until="2026-03-10")) == 600
+
+
+def test_a_day_selects_the_alarms_that_were_open_on_it():
+    def life(name, opened, ended):
+        end = record("resolved", f"{name} end", alarm=name, time=f"2026-03-{ended}T08:00:00Z")
+        return [record("alarm", name, time=f"2026-03-{opened}T06:00:00Z"), *[end] * bool(ended)]
+
+    spans = {"over": ("01", "09"), "ends": ("02", "10"), "spans": ("03", "20"), "open": ("04", "")}
+    spans |= {"within": ("10", "10"), "later": ("11", "")}
+    records = [each for name, span in spans.items() for each in life(name, *span)]
+    found = folded(records, since="2026-03-10", until="2026-03-10")
+    assert [incident.id for incident in found] == ["within", "open", "spans", "ends"]
+    assert [incident.id for incident in folded(records, since="2026-04-01")] == ["later", "open"]
+
+
+def test_an_operator_ends_an_alarm_when_they_say_so_and_only_once():
+    given = "2026-03-11T00:57:00Z"
+    command = {"action": "resolve", "alarms": ["a"]}
+    records = [
+        record("alarm", "a"),
+        record("resolved", "b", alarm="a", reason="operator"),
+        record("command", "c", **command, at=given, by="first"),
+        record("command", "d", **command, at="2026-03-12T00:00:00Z", cause="no", applied=False),
+    ]
+    [incident] = folded(records, since="2026-03-11")
+    assert (incident.resolved_time, incident.resolved_by, incident.cause) == (given, "first", None)
+    assert [entry.id for entry in incident.entries] == ["a", "b", "c"]

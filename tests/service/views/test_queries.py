@@ -29,7 +29,16 @@ def test_search_and_phase(bench):
     assert lines(bench, phase="alarm") == (["bad"], 1)
     assert lines(bench, phase="monitoring", limit=1) == (["bad"], 5)
     counts = views.fleet([bench.engine], NOON).counts
-    assert counts == {"alarm": 1, "better": 1, "monitoring": 5, "learning": 1, "paused": 0}
+    apart = {"alarm": 1, "silent": 0, "improved": 1, "calm": 3, "starting": 1, "paused": 0}
+    assert counts == {**apart, "better": 1, "monitoring": 5, "learning": 1}
+    assert lines(bench, phase="calm") == (["near", "less near", "calm"], 3)
+
+
+def test_a_label_is_searched_by_its_name_and_whole_value(bench):
+    bench.values([10], line="3").values([10], line="13")
+    assert lines(bench, search="Line=3") == (["3"], 1)
+    assert lines(bench, search="line=less near") == (["less near"], 1)
+    assert lines(bench, search="head=3") == ([], 0)
 
 
 def test_keys_do_not_collide_and_lead_back_to_their_stream(bench):

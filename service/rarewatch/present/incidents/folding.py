@@ -61,7 +61,10 @@ def opened(record: Logged) -> Incident:
 
 
 def after(incident: Incident, record: Logged) -> Incident:
-    """A record that is written again, as after the import of an older state, counts once."""
+    """A record that is written again, as after the import of an older state, counts once.
+
+    A command that was refused, such as a second `resolve`, is no part of the incident.
+    """
     if record.type == "signal":
         return incident.model_copy(update={"suspects": record.suspects or incident.suspects})
     again = any(entry.id == record.id for entry in incident.entries)
@@ -77,7 +80,7 @@ def after(incident: Incident, record: Logged) -> Incident:
             "resolved_reason": record.reason,
             "suspects": record.suspects,
         }
-    elif again:
+    elif again or not record.applied:
         return incident
     elif record.type == "escalation":
         changes = {"escalations": incident.escalations + 1, **_paged(record)}
@@ -107,6 +110,9 @@ def _commanded(incident: Incident, command: Logged) -> dict[str, Any]:
     if was_ended_by(incident, command):
         changes["resolved_by"] = command.by or None
         changes["resolved_at"] = incident.resolved_at or _text(command.at)
+        # The record is dated by the stream's newest data, which may be long before the command.
+        if command.time and command.at:
+            changes["resolved_time"] = _text(max(command.time, command.at))
     return changes
 
 

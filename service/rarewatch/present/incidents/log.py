@@ -27,7 +27,7 @@ LOGGED_TYPES = ("alarm", "escalation", "resolved", "command")
 _SCHEMA = """
 CREATE TABLE incidents (
     number INTEGER PRIMARY KEY, part INTEGER, position INTEGER, id TEXT,
-    monitor TEXT, stream TEXT, moment REAL, body TEXT
+    monitor TEXT, stream TEXT, moment REAL, ended REAL, body TEXT
 );
 CREATE TABLE reached (part INTEGER PRIMARY KEY, position INTEGER);
 CREATE INDEX by_id ON incidents (id);
@@ -49,6 +49,14 @@ class Written(NamedTuple):
     body: str | bytes
     stored_at: float | None = None
     """Stands in for the wall-clock time of a record that has none."""
+
+
+def _ended(incident: Incident) -> float:
+    """In seconds. Infinity while it is open, and minus infinity if the time is not known."""
+    if incident.open:
+        return math.inf
+    time = incident.resolved_time or incident.resolved_at
+    return datetime.fromisoformat(time).timestamp() if time else -math.inf
 
 
 class IncidentLog:
@@ -92,7 +100,7 @@ class IncidentLog:
 
     def _find(self, selection: Selection) -> Iterator[Incident]:
         first, last = selection.span
-        tests = ["moment BETWEEN ? AND ?", "(moment < ? OR number < ?)"]
+        tests = ["ended >= ? AND moment <= ?", "(moment < ? OR number < ?)"]
         values: list[str] = []
         if selection.monitor is not None:
             tests.append("+monitor = ?")  # the plus keeps the planner on the order of moments
@@ -101,7 +109,8 @@ class IncidentLog:
             tests.append("EXISTS (SELECT 1 FROM json_each(stream) WHERE key = ? AND value = ?)")
             values.extend(label)
         query = (
-            f"SELECT moment, number, monitor, body FROM incidents WHERE {' AND '.join(tests)} "
+            "SELECT moment, number, ended, monitor, body FROM incidents "
+            f"WHERE {' AND '.join(tests)} "
             f"ORDER BY moment DESC, number DESC LIMIT {min(selection.limit or _ROWS, _ROWS)}"
         )
         number = math.inf
@@ -110,8 +119,8 @@ class IncidentLog:
                 rows = self._db.execute(query, (first, last, last, number, *values)).fetchall()
             if not rows:
                 return
-            for moment, _, monitor, body in rows:
-                if selection.covers(monitor, moment):
+            for moment, _, ended, monitor, body in rows:
+                if selection.overlaps(monitor, moment, ended):
                     yield Incident.model_validate_json(body)
             last, number = rows[-1][:2]
 
@@ -132,18 +141,22 @@ class IncidentLog:
             # Ids follow from a place in a stream, so after a loss of state one may be used again.
             if not any(incident.time == new.time for _, incident in concerned):
                 self._db.execute(
-                    "INSERT INTO incidents VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+                    "INSERT INTO incidents VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
                     (
                         *(written.partition, written.position, new.id),
                         *(new.monitor, json.dumps(new.stream)),
                         moment.timestamp() if moment else -math.inf,
+                        _ended(new),
                         new.model_dump_json(),
                     ),
                 )
                 return
         for number, incident in concerned:
-            body = folding.after(incident, record).model_dump_json()
-            self._db.execute("UPDATE incidents SET body = ? WHERE number = ?", (body, number))
+            changed = folding.after(incident, record)
+            self._db.execute(
+                "UPDATE incidents SET ended = max(moment, ?), body = ? WHERE number = ?",
+                (_ended(changed), changed.model_dump_json(), number),
+            )
 
     def _concerned(self, record: Logged) -> list[tuple[int, Incident]]:
         if record.type != "command":

@@ -45,6 +45,7 @@ class Incident(Published):
     acknowledged_at: str | None = None
     """Of the first `ack`."""
     resolved_time: str | None = None
+    """The event time at which it ended; if an operator ended it, when they did so."""
     resolved_at: str | None = None
     resolved_reason: str | None = None
     resolved_by: str | None = None

@@ -35,7 +35,10 @@ class Zones:
 
 @dataclass
 class Selection:
-    """`since` and `until` are ISO 8601, and both are included: a date means the whole day."""
+    """`since` and `until` are ISO 8601, and both are included: a date means the whole day.
+
+    An incident is selected if it was open at any moment between them.
+    """
 
     zones: Zones = field(default_factory=Zones)
     since: str | None = None
@@ -61,10 +64,12 @@ class Selection:
         firsts, lasts = zip(*self._spans.values(), strict=True)
         return min(firsts), max(lasts)
 
-    def covers(self, monitor: str, moment: float) -> bool:
-        """An incident with no time at all has minus infinity, and lies between no dates."""
+    def overlaps(self, monitor: str, opened: float, ended: float) -> bool:
+        """An incident with no time at all opened at minus infinity, and lies between no dates."""
+        if opened == -math.inf:
+            return not (self.since or self.until)
         first, last = self._spans[self.zones.of(monitor)]
-        return first <= moment <= last and (moment > -math.inf or not self.until)
+        return opened <= last and ended >= first
 
 
 def _seconds(name: str, text: str, of_day: time, zone: tzinfo) -> float:

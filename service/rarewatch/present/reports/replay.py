@@ -6,7 +6,8 @@ from pathlib import Path
 
 from rarewatch.model.records import AlarmRecord, EscalationRecord, Record, WarningRecord
 from rarewatch.present.reports.document import page, save, stream_name
-from rarewatch.present.reports.ranking import Standing, ranked_streams
+from rarewatch.present.reports.hindsight import Finding, findings
+from rarewatch.present.reports.incident_rows import MAX_PAGES, incident_row
 from rarewatch.present.reports.thinning import thinned, width
 from rarewatch.present.views.alongside import alongside
 from rarewatch.present.views.models import StreamDetail
@@ -14,9 +15,9 @@ from rarewatch.present.views.models import StreamDetail
 MAX_DRAWN = 25
 """Streams that get pictures."""
 MAX_LISTED = 200
-"""Rows in each of the tables of streams, alarms and warnings."""
+"""Rows in each of the tables of incidents, streams and warnings."""
 
-_NUMBERS = 200_000
+_NUMBERS = 150_000
 """Shared among the drawn streams; a number takes up to 20 bytes."""
 _MAX_POINTS = 5000
 _OUTCOMES = ("read", "used", "filtered", "duplicate", "rejected")
@@ -54,46 +55,52 @@ def report_page(
     `config` is the YAML of the monitors.
     """
     counts: Counter[str] = Counter()
-    alarms: deque[AlarmRecord | EscalationRecord] = deque(maxlen=MAX_LISTED)
+    pages: dict[str, list[AlarmRecord | EscalationRecord]] = {
+        alarm.id: [] for detail in details for alarm in detail.alarms
+    }
     warnings: deque[WarningRecord] = deque(maxlen=MAX_LISTED)
     for record in records:
         if isinstance(record, AlarmRecord):
             counts[record.direction] += 1
-            alarms.append(record)
-        elif isinstance(record, EscalationRecord):
-            counts["escalations"] += 1
-            alarms.append(record)
+        if isinstance(record, AlarmRecord | EscalationRecord) and record.alarm in pages:
+            pages[record.alarm].append(record)
         elif isinstance(record, WarningRecord):
             counts["warnings"] += 1
             warnings.append(record)
 
     total = summary.get("streams", len(details))
     assert isinstance(total, int)
-    ranked = ranked_streams(details, total)
-    drawn = [detail for detail, _ in ranked[:MAX_DRAWN]]
+    found = findings(details, total, {name: own[-1].index for name, own in pages.items() if own})
+    # Streams come in the order of their weightiest incidents.
+    ranked = list({(d.monitor, d.key): d for d in (*(f.stream for f in found), *details)}.values())
+    drawn = ranked[:MAX_DRAWN]
     data = {
         "summary": {outcome: summary.get(outcome, 0) for outcome in _OUTCOMES},
-        "counts": {name: counts[name] for name in ("worse", "better", "escalations", "warnings")},
+        "counts": {name: counts[name] for name in ("worse", "better", "warnings")},
+        "clear": {way: _clear(found, way) for way in ("worse", "better")},
         "codes": summary.get("codes", {}),
         "total": total,
+        "incidents": [incident_row(each, pages[each.alarm.id]) for each in found[:MAX_LISTED]],
         "drawn": [
             thinned(d, min(_MAX_POINTS, _NUMBERS // len(drawn) // width(d)))
             | {"alongside": alongside(d, details, total if total > len(details) else None)}
             for d in drawn
         ],
-        "listed": [_row(detail, standing) for detail, standing in ranked[:MAX_LISTED]],
+        "listed": [detail.model_dump(include=_ROW) for detail in ranked[:MAX_LISTED]],
         "config": config,
         "timezones": {detail.monitor: detail.timezone for detail in details},
-        "alarms": list(alarms),
         "warnings": list(warnings),
     }
     plain = [f"Alarms for the worse: {counts['worse']:,}. For the better: {counts['better']:,}."]
-    places = {stream_name(d.monitor, d.stream): place for place, (d, _) in enumerate(ranked)}
-    named = [(stream_name(alarm.monitor, alarm.stream), alarm.message) for alarm in alarms]
-    named.sort(key=lambda pair: places.get(pair[0], len(places)))
-    plain += [f"{name}: {message}" for name, message in named]
+    plain += [
+        f"{stream_name(record.monitor, record.stream)}: {record.message}"
+        for each in found[:MAX_LISTED]
+        for record in pages[each.alarm.id][:MAX_PAGES]
+    ]
     return page("report/replay.js", title, data, plain)
 
 
-def _row(detail: StreamDetail, standing: Standing | None) -> dict[str, object]:
-    return {**detail.model_dump(include=_ROW), "standing": standing and standing._asdict()}
+def _clear(found: Sequence[Finding], direction: str) -> dict[str, int]:
+    """How many incidents of a direction are clear, and in how many streams."""
+    clear = [f.stream for f in found if f.verdict == "clear" and f.alarm.direction == direction]
+    return {"incidents": len(clear), "streams": len({(d.monitor, d.key) for d in clear})}

@@ -243,7 +243,8 @@ class Fleet(Published):
     total: int
     """How many streams match the query."""
     counts: dict[str, int]
-    """Of those: `alarm` (worse), `better`, `learning`, `monitoring` and `paused`."""
+    """Of those, each is in one of `alarm` (worse), `silent`, `improved`, `calm`, `starting` (still
+    learning) and `paused`. `better`, `learning` and `monitoring` count them whatever else holds."""
     streams: list[StreamSummary]
 
 

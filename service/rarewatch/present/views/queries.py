@@ -3,8 +3,7 @@
 import heapq
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from operator import attrgetter, itemgetter
-from typing import get_args
+from operator import itemgetter
 from urllib.parse import unquote
 
 from rarewatch.engine import (
@@ -18,27 +17,64 @@ from rarewatch.engine import (
     select,
 )
 from rarewatch.model.messages import Labels
+from rarewatch.model.records import Change
 from rarewatch.present.views import summary
 from rarewatch.present.views.detail import detail
 from rarewatch.present.views.models import (
     FeedView,
     Fleet,
-    Phase,
     StreamDetail,
     StreamSummary,
     WarningView,
 )
 from rarewatch.present.views.summary import summarize
+from rarewatch_charts.contract import Direction
 
-Rank = tuple[int, float, str, Labels]
-_GROUPS = {"alarm": 0, "better": 1, "monitoring": 2, "learning": 3, "paused": 4}
+Urgency = tuple[float, ...]
+"""Orders the streams of one state, the lowest first."""
+Rank = tuple[int, Urgency, str, Labels]
+
+STATES = ("alarm", "silent", "improved", "calm", "starting", "paused")
+"""Each stream is in exactly one of these, and a fleet is listed in their order."""
+_OVERLAPPING = ("better", "monitoring", "learning")
+"""Counted as well. A stream is under these whatever its state."""
+_ALARM_OF: dict[str, Direction] = {"alarm": "worse", "improved": "better"}
+
+
+def _state(phase: str, worse: bool, better: bool, silent: bool) -> str:
+    if phase == "paused":
+        return "paused"
+    if worse:
+        return "alarm"
+    if silent:
+        return "silent"
+    if phase == "learning":
+        return "starting"
+    return "improved" if better else "calm"
+
+
+def _alarm_urgency(is_open: bool, acknowledged: bool, change: Change, way: Direction) -> Urgency:
+    """Open alarms first, of those the ones that nobody has taken, and then the largest change."""
+    if change.factor is None:
+        return not is_open, acknowledged, -abs(change.size)
+    return not is_open, acknowledged, -change.factor if way == "worse" else change.factor
 
 
 def rank(stream: StreamSummary) -> Rank:
-    """The order of a fleet: `worse` alarms, `better` ones, then by nearness to a limit."""
-    state = "alarm" if stream.active["worse"] else "better" if stream.active["better"] else None
-    group = _GROUPS[state or stream.phase]
-    return group, -stream.nearness, stream.monitor, tuple(stream.stream.values())
+    """The order of a fleet: by state, then by an alarm's urgency or the nearness to a limit."""
+    state = _state(stream.phase, stream.active["worse"], stream.active["better"], stream.silent)
+    urgency: Urgency = (-stream.nearness,)
+    if (way := _ALARM_OF.get(state)) and (alarm := stream.latest_alarms.get(way)):
+        urgency = _alarm_urgency(alarm.open, alarm.acknowledged is not None, alarm.change, way)
+    return STATES.index(state), urgency, stream.monitor, tuple(stream.stream.values())
+
+
+def _urgency(stream: Stream, state: str) -> Urgency:
+    """As in `rank`, without the cost of a summary."""
+    if (way := _ALARM_OF.get(state)) and (alarm := stream.model.latest(way)):
+        taken = any(each.alarm == alarm.id for each in stream.status.acknowledgements)
+        return _alarm_urgency(alarm.open, taken, alarm.change, way)
+    return (-summary.nearness(stream),)
 
 
 def fleet(
@@ -52,19 +88,23 @@ def fleet(
     limit: int = 50,
 ) -> Fleet:
     """`phase` is one of the keys of `Fleet.counts`, which are counted before it is applied."""
-    counts, total = dict.fromkeys(_GROUPS, 0), 0
+    counts, total = dict.fromkeys(STATES + _OVERLAPPING, 0), 0
     first: list[tuple[Rank, Pipeline, Stream]] = []
     for pipeline in _pipelines(engines, monitor):
         found = _by_state(pipeline, _matching(pipeline, search), now)
         for state, streams in found.items():
             counts[state] += len(streams)
         wanted = None if phase is None else set(found.get(phase, ()))
-        total += (
-            sum(len(found[each]) for each in get_args(Phase)) if wanted is None else len(wanted)
-        )
+        total += sum(len(found[state]) for state in STATES) if wanted is None else len(wanted)
         first += _first(pipeline, found, wanted, offset + limit)
     page = sorted(first, key=itemgetter(0))[offset : offset + limit]
-    return Fleet(total=total, counts=counts, streams=[summarize(w, s, now) for _, w, s in page])
+    return Fleet(total=total, counts=counts, streams=[_listed(w, s, now) for _, w, s in page])
+
+
+def _listed(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
+    """As on its own page, a stream is silent when its monitor's feed is."""
+    found = summarize(pipeline, stream, now)
+    return found.model_copy(update={"silent": True}) if pipeline.feed.silent else found
 
 
 def details(engines: Sequence[Engine], now: float, limit: int) -> list[StreamDetail]:
@@ -165,27 +205,37 @@ def _active(engines: Sequence[Engine], now: float) -> Iterator[tuple[Pipeline, S
 
 
 def _matching(pipeline: Pipeline, search: str) -> Iterable[Stream]:
-    """The streams in whose monitor and labels every word occurs."""
+    """The streams in whose monitor and labels every word occurs.
+
+    A word such as `line=3` asks for that label's whole value, or for the first of its words.
+    """
     name = pipeline.monitor.name.casefold()
-    names = {label.casefold() for label in pipeline.monitor.label_names}
+    names = [label.casefold() for label in pipeline.monitor.label_names]
     streams: Iterable[Stream] = pipeline.streams.values()
     for word in search.casefold().split():
-        if word not in name and word not in names:
+        label, _, value = word.partition("=")
+        if label in names and value:
+            at = names.index(label)
+            streams = [s for s in streams if s.labels[at].casefold().partition(" ")[0] == value]
+        elif label not in names and word not in name:
             streams = [stream for stream in streams if word in "/".join(stream.labels).casefold()]
     return streams
 
 
 def _by_state(pipeline: Pipeline, streams: Iterable[Stream], now: float) -> dict[str, list[Stream]]:
-    """Each stream under its phase, and again under each of its active alarms."""
-    found: dict[str, list[Stream]] = {state: [] for state in _GROUPS}
-    alarming = pipeline.paging.alarming
+    """Each stream under its state, and again under those of `_OVERLAPPING` that apply."""
+    found: dict[str, list[Stream]] = {state: [] for state in STATES + _OVERLAPPING}
+    alarming, unfed = pipeline.paging.alarming, pipeline.feed.silent
     for stream in streams:
-        found[lifecycle.phase(stream)].append(stream)
+        phase, worse, better = lifecycle.phase(stream), False, False
         if stream in alarming:
-            if paging.is_active(stream, "worse", now):
-                found["alarm"].append(stream)
-            if paging.is_active(stream, "better", now):
-                found["better"].append(stream)
+            worse, better = (paging.is_active(stream, way, now) for way in summary.DIRECTIONS)
+        silent = unfed or (bool(stream.status.notices) and summary.is_silent(stream))
+        found[_state(phase, worse, better, silent)].append(stream)
+        if phase != "paused":
+            found[phase].append(stream)
+        if better:
+            found["better"].append(stream)
     return found
 
 
@@ -193,13 +243,15 @@ def _first(
     pipeline: Pipeline, found: dict[str, list[Stream]], wanted: set[Stream] | None, limit: int
 ) -> list[tuple[Rank, Pipeline, Stream]]:
     """The first of one monitor's streams in the fleet's order, without ranking them all."""
-    first: dict[Stream, Rank] = {}
-    for state, group in _GROUPS.items():
+    first: list[tuple[Rank, Pipeline, Stream]] = []
+    for group, state in enumerate(STATES):
         if len(first) >= limit:
             break
-        streams = [s for s in found[state] if s not in first and (wanted is None or s in wanted)]
-        distances = [-summary.nearness(stream) for stream in streams]
-        ranked = zip(distances, map(attrgetter("labels"), streams), strict=True)
-        for distance, labels in heapq.nsmallest(limit - len(first), ranked):
-            first[pipeline.streams[labels]] = (group, distance, pipeline.monitor.name, labels)
-    return [(rank, pipeline, stream) for stream, rank in first.items()]
+        ranked = [
+            (_urgency(s, state), s.labels) for s in found[state] if wanted is None or s in wanted
+        ]
+        first += [
+            ((group, urgency, pipeline.monitor.name, labels), pipeline, pipeline.streams[labels])
+            for urgency, labels in heapq.nsmallest(limit - len(first), ranked)
+        ]
+    return first

@@ -38,6 +38,7 @@ from rarewatch.present.web.replies import (
 )
 from rarewatch.present.web.routes import COMMANDS, ROUTES
 from rarewatch.runtimes.contract import Runtime
+from rarewatch.runtimes.rejects import SEARCHED, group_rejects
 from rarewatch.runtimes.standalone import StandaloneRuntime
 from rarewatch.runtimes.standalone.bodies import CsvBody, UnreadableBody
 from rarewatch.runtimes.standalone.by_hand import Defect, field_paths, takes_defects
@@ -185,7 +186,9 @@ class Api:
     async def rejects(self, request: web.Request) -> web.Response:
         query = _query(request, models.RejectsQuery)
         monitor = monitor_named(query.monitor, self.config()) if query.monitor else None
-        rejects = await self.runtime.rejects(query.limit, monitor)
+        rejects = await self.runtime.rejects(SEARCHED if query.grouped else query.limit, monitor)
+        if query.grouped:
+            rejects = await asyncio.to_thread(group_rejects, rejects, query.monitor, query.limit)
         return json_reply(f"[{','.join(rejects)}]")
 
     async def events(self, request: web.Request) -> web.Response:

@@ -21,8 +21,8 @@ class StreamsQuery(Query):
     monitor: str | None = None
     search: str = Field("", max_length=500)
     """Text to look for in the monitor's name and the labels."""
-    phase: Literal[Phase, "alarm", "better"] | None = None
-    """A phase, or `alarm` or `better` for streams with such an alarm active."""
+    phase: Literal[Phase, "alarm", "better", "silent", "improved", "calm", "starting"] | None = None
+    """One of the keys of the reply's `counts`."""
     offset: int = Field(0, ge=0, le=10**9)
     limit: int = Field(50, ge=0, le=MAX_PAGE)
 
@@ -61,12 +61,14 @@ class RejectsQuery(Query):
     monitor: str | None = None
     """Only what this monitor refused, and messages of its topic that could not be read at all."""
     limit: int = Field(100, ge=1, le=1000)
+    grouped: bool = False
+    """Only the newest of each cause, with the `count` of its kind and when the `first` came."""
 
 
 class AlarmsQuery(_Selection):
     since: str | None = None
-    """An ISO 8601 date or time; without an offset, in each monitor's time zone. It is compared
-    with an alarm's `time`, or with `at` if it has none."""
+    """An ISO 8601 date or time; without an offset, in each monitor's time zone. An alarm is
+    listed if it was open at any moment from `since` to `until`."""
     until: str | None = None
     """The same. A date includes that whole day."""
     monitor: str | None = None

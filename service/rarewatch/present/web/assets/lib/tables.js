@@ -17,10 +17,12 @@ export function observationColumns(stream) {
     const fixed = (limit) => statistic.map((point) => (point == null ? null : limit));
     const own = stream.marks.filter((mark) => mark.chart === chart);
     const signals = new Map(own.map(({ index, direction }) => [index, direction]));
+    // A CUSUM is signed as in its picture, where evidence builds upward.
+    const isCusum = limits.cutoff != null;
     return [
-      [chart, statistic],
+      [chart, isCusum ? statistic.map((point) => point && Math.abs(point)) : statistic],
       [`${chart} lower limit`, lower ?? fixed(limits.lower)],
-      [`${chart} upper limit`, upper ?? fixed(limits.upper)],
+      [`${chart} upper limit`, upper ?? fixed(isCusum ? Math.abs(limits.cutoff) : limits.upper)],
       [`${chart} signal`, indices.map((index) => signals.get(index))],
     ];
   };

@@ -50,6 +50,16 @@ export function sortable(time, timeZone) {
   return `${at.year.padStart(4, "0")}-${month}-${day} ${at.clock}:${at.second}`;
 }
 
+/** A time as typed on the plant's clock, such as "2026-06-02T14:05", in ISO 8601 with its offset. */
+export function withOffset(typed, timeZone) {
+  const seconds = (local) => Date.parse(`${local.replace(" ", "T")}Z`) / 1000;
+  const offsetAt = (time) => seconds(sortable(time, timeZone)) - time;
+  // The first guess may lie on the other side of a change to or from summer time.
+  const offset = offsetAt(seconds(typed) - offsetAt(seconds(typed)));
+  const clock = new Date(Math.abs(offset) * 1000).toISOString().slice(11, 16);
+  return `${typed.padEnd(19, ":00")}${offset < 0 ? "-" : "+"}${clock}`;
+}
+
 /** A short label for an axis that spans `span` seconds. */
 export function tick(time, timeZone, span) {
   const at = fieldsOf(time, timeZone);

@@ -69,12 +69,15 @@ export function Labels({ of }) {
   );
 }
 
+/** A monitor that is named after its stream is not said twice, as in "L6 line L6". */
 export function StreamName({ of }) {
-  return html`<span class="monitor">${of.monitor}</span><${Labels} of=${of.stream} />`;
+  const repeats = Object.values(of.stream).includes(of.monitor);
+  return html`${!repeats && html`<span class="monitor">${of.monitor}</span>`}<${Labels} of=${of.stream} />`;
 }
 
 export function plainName({ monitor, stream }) {
-  return [monitor, ...Object.values(stream)].join(" · ");
+  const values = Object.values(stream);
+  return (values.includes(monitor) ? values : [monitor, ...values]).join(" · ");
 }
 
 /** A part that stays out of the way until it is wanted. */

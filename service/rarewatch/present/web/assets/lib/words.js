@@ -17,6 +17,7 @@ const ENDINGS = {
   recovered: "Recovered",
   operator: "Resolved by an operator",
   rebaseline: "Closed by a new baseline",
+  lasting: "Taken as the new usual level, since it lasted",
   reversed: "Reversed",
   expired: "The stream expired",
   unconfirmed: "Not borne out by later data",
@@ -39,6 +40,7 @@ const DEEDS = {
   rewind: "Rewound",
   load: "History loaded",
   defect: "Defect logged",
+  withdraw: "Defect withdrawn",
 };
 
 /** An operator's action, once it is done. */
@@ -97,6 +99,15 @@ export function unitsMade({ risks }) {
   return Object.keys(risks).length ? "Weighted units" : "Units made";
 }
 
+/** How to quote a rate of counts: what to multiply it by, and what it is then per. */
+export function rateScale({ metered, per, level }) {
+  if (metered) return { times: 1e6, per: "million units" };
+  if (!(level > 0 && level < 0.01) || per !== "unit of exposure") return { times: 1, per };
+  return level < 1e-4
+    ? { times: 1e6, per: "million units of exposure" }
+    : { times: 1e4, per: "10,000 units of exposure" };
+}
+
 export function heldEvents({ held }) {
   return `${counted(held, "event")} held, and not charted yet`;
 }
@@ -126,7 +137,7 @@ function missedWords(share) {
   return `learns ${number(Math.round(100 * share))}% of such changes as normal`;
 }
 
-/** What a chart promises, and what it has done. */
+/** What a chart promises. */
 export function chartPromise(stream, chart) {
   const quiet = chart.arl_in_control * chart.observations_per_point;
   const delay = chart.arl_out_of_control * chart.observations_per_point;
@@ -135,7 +146,6 @@ export function chartPromise(stream, chart) {
   const speedUp = ["gaps", "units"].includes(stream.family) ? chart.design_shift : 1;
   const seconds = (count) => (stream.pace ? count / stream.pace : null);
   const shift = shiftWords(stream.family, Number(chart.design_shift.toPrecision(2)));
-  const signals = (chart.signals.worse ?? 0) + (chart.signals.better ?? 0);
   const within = (count) => run(stream, count, seconds(count / speedUp));
   const catches = () => {
     if (chart.missed == null) {
@@ -154,6 +164,5 @@ export function chartPromise(stream, chart) {
       ? `If nothing changes, it signals by chance once in ${run(stream, quiet, seconds(quiet))}.`
       : "It cannot signal by chance.",
     catches(),
-    `So far: ${counted(signals, "signal")} in ${counted(chart.points, "point")}.`,
   ].join(" ");
 }

@@ -5,7 +5,8 @@ import { html, useEffect, useRef, useState } from "../lib/ui.js";
 import { activeAlarm, noun } from "../lib/words.js";
 import { post } from "./api.js";
 import { LogDefect, useHandMonitors } from "./by-hand.js";
-import { Choice, Dialog, Field } from "./dialog.js";
+import { Choice, Dialog, Field, NOT_BLANK, REFUSED, outcomeOf } from "./dialog.js";
+import { PausePeriod, pausePeriodFrom } from "./pause.js";
 
 const OUTCOME_MS = 15000;
 /** Observations after which an alarm that is still open is taken to be a lasting level. */
@@ -45,7 +46,7 @@ const ACTIONS = {
     button: "Pause",
     question: "Pause this stream?",
     effect:
-      "It raises no alarm until somebody resumes it. An open alarm is kept, but stops paging. " +
+      "It raises no alarm until the time that you give, or until somebody resumes it. An open alarm is kept, but stops paging. " +
       "Use this for maintenance and trials.",
     done: "Paused.",
   },
@@ -127,26 +128,25 @@ function commandFrom(form, id, stream) {
   return command;
 }
 
-function outcomeOf(action, { pending, records = [] }) {
-  if (pending) return "Stored. It takes effect when the stream's worker reaches it.";
-  return records.find((record) => record.applied === false)?.message ?? ACTIONS[action].done;
-}
-
 function Findings({ required }) {
   const label = required ? "Cause" : "Cause (optional)";
-  return html`<${Field} label=${label} name="cause" maxlength="500" required=${required} />
+  return html`<${Field} label=${label} name="cause" maxlength="500" pattern=${NOT_BLANK} required=${required} />
     <${Field} label="Corrective action (optional)" name="corrective_action" maxlength="500" />`;
 }
 
 function Confirmation({ action, stream, ...handlers }) {
   const { route = action, fields } = ACTIONS[action];
-  const send = async (form, id) =>
-    outcomeOf(action, await post(route, { ...commandFrom(form, id, stream), ...fields }));
+  const send = async (form, id) => {
+    const period = pausePeriodFrom(form, stream.timezone);
+    const reply = await post(route, { ...commandFrom(form, id, stream), ...period, ...fields });
+    return outcomeOf(reply, ACTIONS[action].done);
+  };
   const endsAlarm = ["resolve", "accept", "rebaseline"].includes(action) && activeAlarm(stream);
   // Kept as it was when the dialog opened, so that what is being typed does not vanish.
   const [asksCause] = useState(action === "cause" || Boolean(endsAlarm));
   return html`<${Dialog} words=${ACTIONS[action]} stream=${stream} send=${send} ...${handlers}>
     ${action === "rebaseline" && html`<${RebaselineChoices} stream=${stream} />`}
+    ${action === "pause" && html`<${PausePeriod} zone=${stream.timezone} />`}
     ${asksCause && html`<${Findings} required=${action === "cause"} />`}
     ${
       action === "resolve" &&
@@ -158,7 +158,8 @@ function Confirmation({ action, stream, ...handlers }) {
   <//>`;
 }
 
-export function Actions({ stream, refresh }) {
+/** `back` is where to go once the stream is forgotten. */
+export function Actions({ stream, refresh, back }) {
   const [asked, ask] = useState(null);
   const [outcome, setOutcome] = useState("");
   const status = useRef(null);
@@ -167,6 +168,7 @@ export function Actions({ stream, refresh }) {
     return () => clearTimeout(timer);
   }, [outcome]);
   const onDone = (text) => {
+    if (asked === "forget" && !text.startsWith(REFUSED)) return location.replace(back);
     setOutcome(text);
     // The button that opened the dialog may be about to go.
     status.current?.focus();
@@ -205,7 +207,7 @@ export function Actions({ stream, refresh }) {
   return html`<div class="actions">
     ${offered.filter(Boolean).map(button)}
     ${/^https?:\/\//.test(stream.runbook ?? "") && runbook}
-    <span class="outcome" role="status" tabindex="-1" ref=${status}>${outcome}</span>
+    <span class="outcome ${outcome.startsWith(REFUSED) ? "refused" : ""}" role="status" tabindex="-1" ref=${status}>${outcome}</span>
     ${asked && dialog}
   </div>`;
 }

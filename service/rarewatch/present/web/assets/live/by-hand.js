@@ -10,7 +10,7 @@ import { useInfo } from "./info.js";
 const WORDS = {
   button: "Log the defect",
   question: "Log a defect",
-  effect: "It counts like any other, and cannot be taken back.",
+  effect: "It counts like any other. A mistake can be withdrawn on the stream’s page.",
 };
 
 /** The monitors that take defects by hand: all of them, or that of a stream. */

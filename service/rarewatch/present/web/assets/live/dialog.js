@@ -5,6 +5,34 @@ import { rememberToken } from "./api.js";
 import { sentence } from "./frame.js";
 import { useInfo } from "./info.js";
 
+/** For an input's `pattern`: spaces alone are no answer. */
+export const NOT_BLANK = ".*\\S.*";
+const NAME_KEY = "rarewatch.name";
+
+// A browser may forbid storage, and the name is then asked for each time.
+function rememberedName() {
+  try {
+    return localStorage.getItem(NAME_KEY) ?? "";
+  } catch {
+    return "";
+  }
+}
+
+function rememberName(name) {
+  try {
+    localStorage.setItem(NAME_KEY, name);
+  } catch {}
+}
+
+export const REFUSED = "Not done: ";
+
+/** A command's reply in words; `done` if it was applied. */
+export function outcomeOf({ pending, records = [] }, done) {
+  if (pending) return "Stored. It takes effect when the stream's worker reaches it.";
+  const refusal = records.find((record) => record.applied === false);
+  return refusal ? REFUSED + refusal.message : done;
+}
+
 export function Field({ label, ...input }) {
   return html`<label class="field">${label}<input autocomplete="off" ...${input} /></label>`;
 }
@@ -17,10 +45,12 @@ export function Choice({ title, hint, ...input }) {
 
 function Signature({ required }) {
   const { user } = useInfo();
+  const [name] = useState(rememberedName);
   if (user) return html`<p class="footnote">This is recorded as done by <bdi>${user}</bdi>.</p>`;
   return html`<${Field}
     label=${required ? "Your name" : "Your name (optional)"}
     name="by" maxlength="100" autocomplete="name" required=${required}
+    pattern=${NOT_BLANK} title="A name, not only spaces" defaultValue=${name}
   />`;
 }
 
@@ -42,6 +72,10 @@ export function Dialog({ words, stream, send, onDone, onClose, children }) {
     event.preventDefault();
     if (busy) return;
     const form = new FormData(event.target);
+    if (form.has("by")) {
+      form.set("by", form.get("by").trim());
+      rememberName(form.get("by"));
+    }
     setAttempt({ busy: true, asksToken });
     rememberToken(form.get("token")?.trim());
     try {

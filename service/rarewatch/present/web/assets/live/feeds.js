@@ -52,7 +52,7 @@ export function Troubles({ fleet, now }) {
     }
     ${silent.map((feed) => html`<${SilentFeed} feed=${feed} now=${now} />`)}
     ${feeds.flatMap((feed) =>
-      feed.warnings.map(
+      feed.warnings.filter(({ reason }) => reason !== "silent_feed").map(
         (warning) => html`<${Notice} title="${feed.monitor}: ${warning.reason.replaceAll("_", " ")}.">
           <${Prose} text=${warning.message} />
         <//>`,

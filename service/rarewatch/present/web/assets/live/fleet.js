@@ -1,7 +1,7 @@
 // The fleet: every stream, those in alarm first. The service searches, ranks and pages them.
 
 import { number, percent } from "../lib/numbers.js";
-import { ago } from "../lib/times.js";
+import { ago, moment } from "../lib/times.js";
 import {
   Badge,
   Icon,
@@ -20,25 +20,30 @@ import { LogAnyDefect } from "./by-hand.js";
 import { Feeds, Troubles } from "./feeds.js";
 import { Rejects } from "./folds.js";
 import { Frame, streamLink } from "./frame.js";
+import { useZones } from "./info.js";
 
 const PAGE_SIZE = 50;
 const TYPING_MS = 200;
+// Every stream is in exactly one of these.
 const PHASES = {
   alarm: ["In alarm", "worse"],
-  better: ["Improved", "better"],
-  monitoring: ["Monitoring", "calm"],
-  learning: ["Learning", "learning"],
+  silent: ["Silent", "warning"],
+  improved: ["Improved", "better"],
+  calm: ["In control", "calm"],
+  starting: ["Learning", "learning"],
   paused: ["Paused", "paused"],
 };
 
 /** Each count is also a switch that shows only those streams. */
-function Counts({ counts, chosen, change }) {
+function Counts({ counts, partial, chosen, change }) {
+  // While streams are missing a count is only a lower bound, and 0 would be a false all-clear.
+  const shown = (count) => (partial ? (count ? `${number(count)}+` : "?") : number(count));
   const tile = ([phase, [word, tone]]) => html`<button
     class="card ${counts[phase] ? tone : "paused"}"
     aria-pressed=${phase === chosen}
     onClick=${() => change({ phase: phase === chosen ? "" : phase })}
   >
-    <span><${Icon} name=${tone} />${word}</span> <strong>${number(counts[phase])}</strong>
+    <span><${Icon} name=${tone} />${word}</span> <strong>${shown(counts[phase])}</strong>
   </button>`;
   return html`<div class="tiles" role="group" aria-label="Show only">
     ${Object.entries(PHASES).map(tile)}
@@ -59,7 +64,7 @@ function Filters({ filter, monitors, change }) {
     <input
       type="search"
       aria-label="Search streams"
-      placeholder="Search monitors and labels"
+      placeholder="Search, such as solder or line=3"
       maxlength="256"
       value=${typed}
       onInput=${(event) => setTyped(event.target.value)}
@@ -81,26 +86,48 @@ function Filters({ filter, monitors, change }) {
   </div>`;
 }
 
-function row(stream, now) {
+/** Since when it is so and when that was raised, by the data's clock as in the incident log. */
+function alarmTimes(alarm, zone, now) {
+  const began = moment(alarm.change.began ?? alarm.change.time, zone);
+  const raised = moment(alarm.time, zone) || (alarm.opened_at && ago(alarm.opened_at, now));
+  const parts = [
+    began && `since ${began}`,
+    raised && `raised ${raised}`,
+    alarm.escalations && "it has escalated",
+    !alarm.open && "it has ended",
+  ];
+  return capital(parts.filter(Boolean).join("; "));
+}
+
+function Taken({ alarm: { acknowledged, open, direction } }) {
+  if (acknowledged) {
+    return html`<small>Acknowledged${acknowledged.by && html` by <bdi>${acknowledged.by}</bdi>`}</small>`;
+  }
+  return open && direction === "worse" && html`<small class="untaken">Nobody has taken it</small>`;
+}
+
+function row(stream, zone, now) {
   const status = statusOf(stream);
   const alarm = activeAlarm(stream);
   const warnings = stream.warnings
-    .filter(({ finding }) => !finding)
+    .filter(({ finding, reason }) => !finding && reason !== "silent_stream")
     .map(({ reason }) => reason.replaceAll("_", " "))
     .join(", ");
   const warned = html`<small class="warned">
     <${Icon} name="warning" /> Warning: ${warnings}
   </small>`;
+  const above = html`<small class="warned" title=${stream.above_earlier_level}>
+    <${Icon} name="warning" /> Above its earlier level
+  </small>`;
   let news = "";
   if (stream.phase === "paused") {
     news = html`${stream.paused_at ? `Paused ${ago(stream.paused_at, now)}` : ""}
       ${alarm?.open && html`<small>Its alarm is kept, but does not page</small>`}`;
-  } else if (alarm) {
-    const age = alarm.opened_at ? `Raised ${ago(alarm.opened_at, now)}` : "";
-    const by = alarm.acknowledged?.by;
-    const taken = alarm.acknowledged && html`; acknowledged${by && html` by <bdi>${by}</bdi>`}`;
+  } else if (["worse", "better"].includes(status.tone)) {
     news = html`<strong>${stream.headlines[alarm.direction]}</strong><${FirstSuspect} of=${alarm} />
-      <small>${age}${alarm.escalations ? "; it has escalated" : ""}${alarm.open ? "" : "; it has ended"}${taken}</small>`;
+      <small>${alarmTimes(alarm, zone, now)}</small><${Taken} alarm=${alarm} />`;
+  } else if (stream.silent) {
+    news = html`<span class="muted">Nothing is being heard</span>`;
   } else if (stream.phase === "learning") {
     const learned = `${learningProgress(stream)} learned`;
     news = html`<span class="gauge"><${Progress} stream=${stream} />${learned}</span>`;
@@ -113,7 +140,7 @@ function row(stream, now) {
   const cells = [
     html`<${Badge} ...${status} />`,
     html`<a href=${streamLink(stream)}><${StreamName} of=${stream} /></a>
-      ${warnings && warned}`,
+      ${warnings && warned}${stream.above_earlier_level && above}`,
     html`${news}${stream.held > 0 && html`<small>${heldEvents(stream)}</small>`}`,
     capital(stream.usual) || "–",
     stream.last_seen ? ago(stream.last_seen, now) : "–",
@@ -176,6 +203,7 @@ export function FleetPage({ values, remember }) {
   const [state, refresh] = usePolling(url);
   const fleet = state.data;
   const change = (changes) => setFilter((old) => ({ ...old, page: 1, ...changes }));
+  const zoneOf = useZones();
   useSteadyFocus();
   useLayoutEffect(
     () => remember(`#/?${query({ ...wanted, page: page > 1 && page })}`.replace(/\?$/, "")),
@@ -189,12 +217,12 @@ export function FleetPage({ values, remember }) {
   const now = serviceNow();
   const filtered = Object.values(wanted).some(Boolean);
   const monitors = fleet?.feeds.map((feed) => feed.monitor);
-  const rows = fleet?.streams.map((stream) => row(stream, now));
+  const rows = fleet?.streams.map((stream) => row(stream, zoneOf(stream.monitor), now));
   const columns = ["Status", "Stream", "Now", "Usual", "Last message"];
   const content =
     fleet &&
     html`<${Troubles} fleet=${fleet} now=${now} />
-    <${Counts} counts=${fleet.counts} chosen=${filter.phase} change=${change} />
+    <${Counts} counts=${fleet.counts} partial=${fleet.partial} chosen=${filter.phase} change=${change} />
     <section class="card" aria-label="Streams" aria-busy=${state.url !== url}>
       <div class="toolbar">
         <${Filters} filter=${filter} monitors=${monitors} change=${change} />
@@ -207,9 +235,9 @@ export function FleetPage({ values, remember }) {
       }
     </section>
     <${Feeds} feeds=${fleet.feeds} now=${now} />
-    <${Rejects} />`;
+    <${Rejects} key=${filter.monitor} monitor=${filter.monitor} />`;
   const alarms = fleet?.counts.alarm;
-  return html`<${Frame} title=${alarms ? `${number(alarms)} in alarm` : "Streams"} state=${state}>
+  return html`<${Frame} title=${alarms ? `${number(alarms)} in alarm` : "Streams"} state=${state} partial=${fleet?.partial}>
     <div class="toolbar"><h1 tabindex="-1">Streams</h1><${LogAnyDefect} refresh=${refresh} /></div>
     ${content}
   <//>`;

@@ -1,5 +1,6 @@
 // Lists that are fetched only while they are open: rejected messages, and the operators' notes.
 
+import { number } from "../lib/numbers.js";
 import { moment } from "../lib/times.js";
 import { Fold, html, Prose, Table, useState } from "../lib/ui.js";
 import { query, selecting, usePolling } from "./api.js";
@@ -18,11 +19,16 @@ function Fetched({ url, show, none }) {
     ${data.length === MOST && html`<p class="left-out">These are the newest ${MOST}.</p>`}`;
 }
 
-function FetchedFold({ title, ...list }) {
+/** Its `children` exist, and so fetch, only while it is open. */
+export function LazyFold({ title, children }) {
   const [open, setOpen] = useState(false);
   return html`<${Fold} title=${title} onToggle=${(event) => setOpen(event.target.open)}>
-    ${open && html`<${Fetched} ...${list} />`}
+    ${open && children}
   <//>`;
+}
+
+function FetchedFold({ title, ...list }) {
+  return html`<${LazyFold} title=${title}><${Fetched} ...${list} /><//>`;
 }
 
 function excerpt(value) {
@@ -31,27 +37,29 @@ function excerpt(value) {
   return html`<code>${value.text.slice(0, SHOWN_CHARACTERS)}${cut && "…"}</code>`;
 }
 
-/** Of one monitor, or of all. */
+/** Of one monitor, or of all. A row is a cause, so that one busy producer hides no other. */
 export function Rejects({ monitor }) {
   const zoneOf = useZones();
-  const reason = (fault) => html`<div>
-    ${!monitor && fault.monitor && html`<span class="monitor">${fault.monitor}</span>: `}
-    <${Prose} text=${sentence(fault.reason)} />
-  </div>`;
-  const row = ({ origin, faults, value, monitor: blamed }) => ({
-    cells: [
-      moment(origin.timestamp && origin.timestamp / 1000, zoneOf(monitor ?? blamed), true) || "–",
-      faults.map(reason),
-      excerpt(value),
-    ],
-  });
-  const columns = ["Received", "Reason", "Message"];
+  const row = ({ origin, reason, value, monitor: blamed, count, first }) => {
+    const when = (stamp) => moment(stamp && stamp / 1000, zoneOf(monitor || blamed), true);
+    const source = blamed ?? origin.topic;
+    return {
+      cells: [
+        html`<strong>${number(count)}</strong>`,
+        html`${source && html`<span class="monitor">${source}</span>: `}<${Prose} text=${sentence(reason)} />`,
+        html`${when(origin.timestamp) || "–"}${count > 1 && first && html`<small>first ${when(first)}</small>`}`,
+        excerpt(value),
+      ],
+    };
+  };
+  const columns = ["Messages", "Cause", "Received", "Newest message"];
   return html`<${FetchedFold}
     title=${monitor ? `Rejected messages of ${monitor}` : "Rejected messages"}
-    url="api/v1/rejects?${query({ monitor, limit: MOST })}"
+    url="api/v1/rejects?${query({ monitor, grouped: true, limit: MOST })}"
     none="None is on record."
-    show=${(rejects) =>
-      html`<${Table} name="Rejected messages" kind="rejects" columns=${columns} rows=${rejects.map(row)} />`}
+    show=${(causes) =>
+      html`<${Table} name="Rejected messages" kind="rejects" columns=${columns} rows=${causes.map(row)} />
+        <p class="footnote">The counts cover only the recent messages that are kept.</p>`}
   />`;
 }
 

@@ -13,22 +13,23 @@ export function sentence(text) {
   return capital(text).replace(/(?<![.?!])$/, ".");
 }
 
-/** `state` comes from `usePolling`. */
-export function Frame({ title, state, children }) {
+/** `state` comes from `usePolling`. With `partial`, the service could answer for only some streams. */
+export function Frame({ title, state, partial, children }) {
   const { data, at, error } = state;
   const lost = Boolean(error);
+  const trouble = lost ? "Not updating" : partial ? "Incomplete" : "";
   useEffect(() => {
-    document.title = [lost && "Not updating", title, "Rarewatch"].filter(Boolean).join(" · ");
-  }, [title, lost]);
+    document.title = [trouble, title, "Rarewatch"].filter(Boolean).join(" · ");
+  }, [title, trouble]);
 
-  const connection = lost ? "Not updating" : at ? "Live" : "Connecting…";
+  const connection = trouble || (at ? "Live" : "Connecting…");
   // A screen reader would announce the age again at every attempt.
   const age = html`<span aria-hidden="true">: it was fetched ${ago(at, serviceNow())}</span>`;
   const stale = html`What you see may be out of date${age}. `;
   return html`<header class="masthead">
       <a class="brand" href="#/"><${Logo} /></a>
       <nav aria-label="Views"><a href="#/">Streams</a><a href="#/log">Incidents</a></nav>
-      <span class="pulse ${lost ? "lost" : ""}">${connection}</span>
+      <span class="pulse ${trouble ? "lost" : ""}">${connection}</span>
     </header>
     <main class=${lost ? "stale" : ""}>
       <div class="notices pinned" role="alert">

@@ -18,7 +18,7 @@ function row(incident, zone) {
   const [raised, noticed] = [moment(time, zone), moment(at, zone)];
   // The data may be much older than the alarm, as after a backlog.
   const late = time && Date.parse(at) - Date.parse(time) > 600000;
-  const ended = incident.resolved_reason === "operator" ? (endAt ?? endTime) : (endTime ?? endAt);
+  const ended = endTime ?? endAt;
   const cells = [
     html`${raised || noticed || "–"}${late && html`<small>noticed ${noticed}</small>`}`,
     html`<a href=${streamLink(incident)}><${StreamName} of=${incident} /></a>
@@ -61,7 +61,7 @@ function Filters({ filter, change }) {
   </div>`;
 }
 
-function Incidents({ incidents, filtered }) {
+function Incidents({ incidents, filtered, dated }) {
   const zoneOf = useZones();
   if (!incidents.length) {
     return html`<p class="empty">${filtered ? "No incident matches." : "No alarm is on record."}</p>`;
@@ -71,6 +71,7 @@ function Incidents({ incidents, filtered }) {
   return html`<${Table} name="Incidents" kind="log" columns=${COLUMNS} rows=${rows} />
     <p class="footnote">
       ${incidents.length > MOST && `These are the newest ${number(MOST)}; the export has them all. `}
+      ${dated && "These were open at some time between the dates. "}
       Times are in ${zones.length === 1 ? zones[0] : "each monitor’s time zone"}.
     </p>`;
 }
@@ -87,6 +88,7 @@ export function LogPage({ values }) {
   const url = address("limit", MOST + 1);
   const [state] = usePolling(url, { every: 5000 });
   const refused = state.error?.status === 400;
+  const dated = filter.has("since") || filter.has("until");
   const filtered = String(filter) !== "";
   return html`<${Frame} title="Incidents" state=${refused ? { at: true } : state}>
     <h1 tabindex="-1">Incidents</h1>
@@ -98,7 +100,7 @@ export function LogPage({ values }) {
       ${
         refused
           ? html`<p class="empty" role="alert">${refusal(filter, state.error)}</p>`
-          : state.data && html`<${Incidents} incidents=${state.data.alarms} filtered=${filtered} />`
+          : state.data && html`<${Incidents} incidents=${state.data.alarms} filtered=${filtered} dated=${dated} />`
       }
     </section>
   <//>`;

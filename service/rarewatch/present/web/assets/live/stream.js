@@ -7,6 +7,7 @@ import { Verdict } from "../stream/verdict.js";
 import { StreamBody } from "../stream/view.js";
 import { Actions } from "./actions.js";
 import { selecting, serviceNow, usePolling } from "./api.js";
+import { DefectsOnRecord } from "./defects.js";
 import { SilentFeed } from "./feeds.js";
 import { Notes, Rejects } from "./folds.js";
 import { Frame, sentence, streamLink } from "./frame.js";
@@ -26,7 +27,7 @@ function Missing({ address }) {
 }
 
 /** Escalations and notes are kept only as records, so a stream with alarms asks for those too. */
-function Body({ stream, acted }) {
+function Body({ stream, acted, refresh }) {
   const { alarms, timezone } = stream;
   const escalated = alarms.some((alarm) => alarm.escalations);
   const [{ data: escalations }] = usePolling(
@@ -49,6 +50,7 @@ function Body({ stream, acted }) {
   return html`<${StreamBody}
     stream=${stream} escalations=${escalations?.filter(known)} log=${{ handling, more }}
   >
+    <${DefectsOnRecord} stream=${stream} refresh=${refresh} />
     <${Notes} stream=${stream} />
     <${Rejects} monitor=${stream.monitor} />
   <//>`;
@@ -79,9 +81,9 @@ export function StreamPage({ address, back }) {
     ${
       stream &&
       html`<${Verdict} stream=${stream} now=${now} linkTo=${linkTo}>
-        <${Actions} stream=${stream} refresh=${afterAction} />
+        <${Actions} stream=${stream} refresh=${afterAction} back=${back} />
       <//>
-      <${Body} stream=${stream} acted=${acted} />`
+      <${Body} stream=${stream} acted=${acted} refresh=${afterAction} />`
     }
   <//>`;
 }

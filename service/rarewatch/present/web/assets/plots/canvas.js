@@ -10,7 +10,8 @@
 // A colour is the name of a CSS variable.
 
 import { floorOf, logTicks, rangeOf, tickLabels } from "./axes.js";
-import { paintBands, paintMarks, paintRules } from "./overlays.js";
+import { LABEL_HEIGHT, labelRows, paintBands, paintMarks, paintRules } from "./overlays.js";
+import { followTouch } from "./touch.js";
 
 const WHOLE_STEPS = Array.from(
   { length: 45 },
@@ -18,9 +19,9 @@ const WHOLE_STEPS = Array.from(
 );
 
 /** A change to any of these needs a new plot; other changes are drawn in place. */
-export function structureOf({ x, y, lines }) {
+export function structureOf({ x, y, lines, rules }) {
   const styles = lines.map(({ color, shape, dash, dots }) => [color, shape, dash, dots]);
-  return JSON.stringify([x.label, x.log, Boolean(x.notes), y.label, y.log, styles]);
+  return JSON.stringify([x.label, x.log, Boolean(x.notes), y.label, y.log, styles, labelRows(rules)]);
 }
 
 /** The spec with its ranges worked out, and with zeros moved to where a log axis can show them. */
@@ -128,10 +129,13 @@ export function createPlot(element, current, { width, height, size, onPoint, onZ
     paintRules(plot, pen, current().rules);
     paintMarks(plot, pen, current().marks);
   };
+  const top = 10 + LABEL_HEIGHT * labelRows(spec.rules);
+  // The last label is centred on its tick, so half of a date and time must fit beyond it.
+  const right = spec.x.notes ? 40 : 16;
   const options = {
     width: width * size,
     height: height * size,
-    padding: [10, spec.x.notes ? 26 : 16, 0, spec.y.hidden ? 16 : 0].map((side) => side * size),
+    padding: [top, right, 0, spec.y.hidden ? 16 : 0].map((side) => side * size),
     legend: { show: false },
     cursor: { y: false, drag: { x: true, setScale: false }, points: { size: 8 } },
     scales: {
@@ -145,6 +149,7 @@ export function createPlot(element, current, { width, height, size, onPoint, onZ
       draw: [paint],
       setCursor: [(plot) => onPoint(plot.cursor.idx)],
       setSelect: [select],
+      ready: [followTouch],
     },
   };
   return new uPlot(options, data, element);

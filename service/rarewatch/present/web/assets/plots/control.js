@@ -1,6 +1,6 @@
 // A control chart with its limits and signals.
 
-import { extent, number } from "../lib/numbers.js";
+import { counted, extent, number } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
 import { capital, chartPromise, noun, unitsMade } from "../lib/words.js";
 import { Figure } from "./figure.js";
@@ -106,6 +106,9 @@ export function ControlChart({ stream, chart, wide }) {
     bands: shown.bands,
     rules: [...changes, ...rules],
   };
+  // A thinned report draws only some of the points.
+  const points = stream.value_sums ? 0 : lines[0].values.filter((value) => value != null).length;
+  const tally = `This picture has ${counted(marks.length, "signal")}${points ? ` in ${counted(points, "point")}` : ""}.`;
   const title = TITLES[chart.type] ?? chart.type;
   return html`<${Figure}
     title=${isCusum ? `${title} for ${SIDES[chart.sides]}` : title}
@@ -114,6 +117,6 @@ export function ControlChart({ stream, chart, wide }) {
     spec=${spec}
     wide=${wide}
   >
-    ${chartPromise(stream, chart)}
+    ${chartPromise(stream, chart)} ${tally}
   <//>`;
 }

@@ -60,9 +60,11 @@ function Legend({ spec, zoom }) {
   const shape = (direction) => html`<li class=${direction}>
     <${Icon} name=${direction} />${spec.markName ?? "Signal"}: ${direction}
   </li>`;
+  const levels = (spec.rules ?? []).filter((rule) => rule.y != null && rule.label);
   const directions = [...new Set((spec.marks ?? []).map((mark) => mark.direction))];
   return html`<ul class="legend">
     ${spec.lines.filter((line) => line.label).map((line) => swatch(line, kind(line)))}
+    ${levels.map((rule) => swatch(rule, rule.color === "muted" ? "dotted" : "dashed"))}
     ${(spec.bands ?? []).filter(inView).map((band) => swatch(band, "band"))}
     ${directions.map(shape)}
   </ul>`;

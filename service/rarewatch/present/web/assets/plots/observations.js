@@ -3,7 +3,7 @@
 import { extent, number, precise } from "../lib/numbers.js";
 import { beyondLimits, limitLine } from "../lib/observations.js";
 import { html } from "../lib/ui.js";
-import { capital, exposuresOf } from "../lib/words.js";
+import { capital, exposuresOf, rateScale } from "../lib/words.js";
 import { isGaps, valueLabel } from "./control.js";
 import { Figure } from "./figure.js";
 import { indexAxis, landmarks, place } from "./timeline.js";
@@ -20,7 +20,7 @@ const TITLES = {
 function scaleOf(stream) {
   const [least, most] = extent(stream.exposures ?? []) ?? [];
   if (most > least) {
-    const [times, per] = stream.metered ? [1e6, "million units"] : [1, stream.per];
+    const { times, per } = rateScale(stream);
     const divisors = stream.exposures.map((exposure) => exposure / times);
     return { divisors, usual: times, y: { label: `Defects per ${per}`, fromZero: true } };
   }

@@ -6,20 +6,15 @@ function clipped(plot, pen, paint) {
   const spill = 8 * pen.scale;
   ctx.save();
   ctx.beginPath();
-  ctx.rect(bbox.left - spill, bbox.top - spill, bbox.width + 2 * spill, bbox.height + 2 * spill);
+  ctx.rect(bbox.left - spill, 0, bbox.width + 2 * spill, bbox.top + bbox.height + spill);
   ctx.clip();
   ctx.font = `600 ${11 * pen.scale}px ${pen.font}`;
   paint(ctx, bbox);
   ctx.restore();
 }
 
-/** Text with a halo, so that it can be read across a line. */
-function write(ctx, pen, text, x, y, align, color) {
-  Object.assign(ctx, { textAlign: align, textBaseline: "middle", lineJoin: "round" });
-  Object.assign(ctx, { strokeStyle: pen.color("surface"), lineWidth: 4 * pen.scale });
-  ctx.setLineDash([]);
-  ctx.strokeText(text, x, y);
-  ctx.fillStyle = pen.color(color);
+function write(ctx, pen, text, x, y, color) {
+  Object.assign(ctx, { textAlign: "center", textBaseline: "middle", fillStyle: pen.color(color) });
   ctx.fillText(text, x, y);
 }
 
@@ -35,10 +30,19 @@ export function paintBands(plot, pen, bands) {
   });
 }
 
+export const LABEL_HEIGHT = 13;
+
+/** How many rows of labels stand above the plot. Only upright rules are labelled there. */
+export function labelRows(rules = []) {
+  const labelled = rules.filter((rule) => rule.x != null && rule.label);
+  return Math.max(0, ...labelled.map((rule) => 1 + (rule.row ?? 0)));
+}
+
+/** No label lies over the data: a level rule is named in the legend. */
 export function paintRules(plot, pen, rules) {
   clipped(plot, pen, (ctx, box) => {
     const [right, bottom, gap] = [box.left + box.width, box.top + box.height, 8 * pen.scale];
-    const [labelled, uprights] = [[], []];
+    const uprights = [];
     for (const rule of rules) {
       const upright = rule.x != null;
       const at = plot.valToPos(upright ? rule.x : rule.y, upright ? "x" : "y", true);
@@ -49,18 +53,12 @@ export function paintRules(plot, pen, rules) {
       ctx.moveTo(...(upright ? [at, box.top] : [box.left, at]));
       ctx.lineTo(...(upright ? [at, bottom] : [right, at]));
       ctx.stroke();
-      if (!rule.label) continue;
-      if (upright) {
-        const onLeft = at > box.left + box.width / 2;
-        const [x, align] = onLeft ? [at - gap / 2, "right"] : [at + gap / 2, "left"];
-        const [row, room] = [rule.row ?? 0, ctx.measureText(rule.label).width * 2 + gap];
-        if (uprights.some((other) => other.row === row && Math.abs(other.at - at) < room)) continue;
-        uprights.push({ row, at });
-        write(ctx, pen, rule.label, x, box.top + gap * (1 + 1.8 * row), align, rule.color);
-      } else if (labelled.every((other) => Math.abs(other - at) > 1.6 * gap)) {
-        labelled.push(at);
-        write(ctx, pen, rule.label, box.left + gap / 2, at - gap, "left", rule.color);
-      }
+      if (!upright || !rule.label) continue;
+      const [row, width] = [rule.row ?? 0, ctx.measureText(rule.label).width];
+      const x = Math.max(box.left + width / 2, Math.min(right - width / 2, at));
+      if (uprights.some((other) => other.row === row && Math.abs(other.x - x) < width + gap)) continue;
+      uprights.push({ row, x });
+      write(ctx, pen, rule.label, x, box.top - gap - row * LABEL_HEIGHT * pen.scale, rule.color);
     }
   });
 }

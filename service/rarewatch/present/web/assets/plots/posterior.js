@@ -2,7 +2,7 @@
 
 import { extent, number, percent, precise } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
-import { noun } from "../lib/words.js";
+import { noun, rateScale } from "../lib/words.js";
 import { Figure } from "./figure.js";
 import { explainedAlarm, indexAxis, place } from "./timeline.js";
 
@@ -46,28 +46,35 @@ export function ChangePosterior({ stream }) {
   <//>`;
 }
 
-function levelLabel(stream) {
+/** The axis's label, what to multiply a level by, and the unit that follows it in a sentence. */
+function levelScale(stream) {
   const { family, unit } = stream;
-  if (Object.keys(stream.risks).length) return "Defects per million weighted units (ppm)";
-  if (stream.metered) return "Defects per million units (ppm)";
-  if (family === "units") return "Chance that a unit fails";
-  if (family === "measurements") return `Mean${unit && ` in ${unit}`}`;
-  if (family === "counts") return `Defects per ${stream.per}`;
+  const rate = (per, times = 1) => [`Defects per ${per}`, times, `per ${per}`];
+  const weighted = Object.keys(stream.risks).length ? "weighted " : "";
+  if (stream.metered) return [`Defects per million ${weighted}units (ppm)`, 1e6, "ppm"];
+  if (family === "units") {
+    return stream.level < 0.01
+      ? ["Failures per million units (ppm)", 1e6, "ppm"]
+      : ["Failures per 100 units", 100, "per 100 units"];
+  }
+  if (family === "measurements") return [`Mean${unit && ` in ${unit}`}`, 1, unit];
+  if (family === "counts") return rate(rateScale(stream).per, rateScale(stream).times);
   const times = /^(millisecond|second|minute|hour|day|week)s$/.exec(unit);
-  return times ? `Defects per ${times[1]}` : `Defects per unit${unit && ` (${unit})`}`;
+  return rate(times ? times[1] : `unit${unit && ` (${unit})`}`);
 }
 
 export function LevelPosterior({ stream, wide }) {
   const { prior, posterior } = stream.density;
-  const scaled = (level) => (stream.metered ? 1e6 * level : level);
+  const [label, times, unit] = levelScale(stream);
+  const scaled = (level) => times * level;
   const levels = stream.density.levels.map(scaled);
   const [from, to] = stream.level_interval?.map(scaled) ?? [];
-  const show = (level) => precise(level, to - from) + (stream.metered ? " ppm" : "");
+  const show = (level) => `${precise(level, to - from)} ${unit}`.trim();
   const lines = [{ values: posterior, color: "line", shape: "area", label: "Posterior" }];
   if (prior) lines.push({ values: prior, color: "muted", dash: [6, 4], label: "Prior" });
   const [, highest] = extent(posterior);
   const spec = {
-    x: { values: levels, label: levelLabel(stream), margin: 0 },
+    x: { values: levels, label, margin: 0 },
     y: { fromZero: true, hidden: true },
     lines,
     bands: to > from ? [{ from, to, color: "muted", label: "90% interval" }] : [],
@@ -78,7 +85,7 @@ export function LevelPosterior({ stream, wide }) {
   return html`<${Figure} title="The usual ${what}" about=${about} spec=${spec} wide=${wide} height=${wide ? 140 : 235}>
     ${[
       to > from &&
-        `It is ${show(scaled(stream.level))}, and 90% likely between ${show(from)} and ${show(to)}.`,
+        `It is ${show(scaled(stream.level))}, and 90% likely between ${precise(from, to - from)} and ${show(to)}.`,
       !prior && "The prior is vague, so it is not drawn.",
     ]
       .filter(Boolean)

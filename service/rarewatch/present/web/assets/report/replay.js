@@ -1,27 +1,19 @@
-// The report of a replay: the streams that changed most, then each as the live page shows it.
+// The report of a replay: its incidents, then each stream as the live page shows it.
 
 import { counted, number } from "../lib/numbers.js";
 import { moment, zoneName } from "../lib/times.js";
 import { Badge, Fold, StreamName, Table, html, mount, useState } from "../lib/ui.js";
-import { changeSize, directionOf, statusOf } from "../lib/words.js";
-import { FirstSuspect } from "../stream/leads.js";
-import { Facts, Verdict, changeMoment } from "../stream/verdict.js";
+import { statusOf } from "../lib/words.js";
+import { Facts, Verdict } from "../stream/verdict.js";
 import { StreamBody, warningTitle } from "../stream/view.js";
 import { LeftOut, Report, data } from "./frame.js";
+import { Incidents } from "./incidents.js";
 
 const identity = ({ monitor, stream }) => JSON.stringify([monitor, Object.entries(stream).sort()]);
 const anchors = new Map(data.drawn.map((stream, at) => [identity(stream), `stream-${at + 1}`]));
 const ELSEWHERE = "“rarewatch replay --format jsonl” prints them all.";
 
 const FEW = 4; // So many streams are all shown at once.
-const MOST_OPEN = 2;
-const MOST_RANKED = 10;
-
-// The streams come ranked, so those that matter are the first.
-const clear = data.listed.filter(({ standing }) => standing?.is_clear);
-const [ranked, opened] = [MOST_RANKED, MOST_OPEN].map((most) =>
-  data.total <= FEW ? data.total : Math.min(most, Math.max(1, clear.length)),
-);
 
 /** A plain link would leave the page when that is a frame in a notebook. */
 function show(event, anchor) {
@@ -33,19 +25,21 @@ function show(event, anchor) {
   document.getElementById(anchor).scrollIntoView();
 }
 
-function linked(owner, name = html`<${StreamName} of=${owner} />`) {
+function linked(owner, name = html`<${StreamName} of=${owner} />`, otherwise = name) {
   const anchor = anchors.get(identity(owner));
-  if (!anchor) return name;
+  if (!anchor) return otherwise;
   return html`<a href="#${anchor}" onClick=${(event) => show(event, anchor)}>${name}</a>`;
 }
 
 function finding() {
-  const { counts, total } = data;
-  const worse = clear.filter(({ standing }) => standing.alarm.direction === "worse").length;
-  const of = (some) => (total === 1 ? "The stream" : `${number(some)} of ${number(total)} streams`);
-  if (worse) return `${of(worse)} clearly got worse`;
-  if (clear.length) return `${of(clear.length)} clearly got better`;
-  if (counts.worse + counts.better) return "There were alarms, but chance could have raised them";
+  const { counts, total, clear } = data;
+  const way = ["worse", "better"].find((each) => clear[each].incidents);
+  if (way) {
+    const { incidents, streams } = clear[way];
+    const who = total === 1 ? "The stream" : `${number(streams)} of ${number(total)} streams`;
+    return `${who} clearly got ${way}, in ${counted(incidents, "incident")}`;
+  }
+  if (counts.worse + counts.better) return "There were alarms, but none is a clear change";
   const learning = data.listed.every(({ phase }) => phase === "learning");
   return learning ? "There is too little data to judge" : "No stream raised an alarm";
 }
@@ -71,18 +65,22 @@ function Overview() {
   </section>`;
 }
 
-function Records({ name, records, total, first, lead }) {
+function Warnings() {
+  // A drawn stream shows its own warnings.
+  const shown = new Set(data.drawn.flatMap((s) => s.warnings.map((w) => identity(s) + w.message)));
+  const records = data.warnings.filter((each) => !shown.has(identity(each) + each.message));
+  const total = data.counts.warnings - data.warnings.length + records.length;
   if (!total) return null;
   const when = (record) =>
     moment(record.time, data.timezones[record.monitor] ?? "UTC") ||
     `Observation ${number(record.index)}`;
-  const columns = [first, "Stream", "When", "What was known then"];
+  const columns = ["Warning", "Stream", "When", "What was known then"];
   const rows = records.map((record) => ({
     key: record.id,
-    cells: [lead(record), linked(record), when(record), record.message],
+    cells: [warningTitle(record), linked(record), when(record), record.message],
   }));
-  return html`<${Fold} title=${name} count=${total}>
-    <${Table} name=${name} kind="records" columns=${columns} rows=${rows} />
+  return html`<${Fold} title="Other warnings" count=${total}>
+    <${Table} name="Other warnings" kind="records" columns=${columns} rows=${rows} />
     ${
       total > records.length &&
       html`<${LeftOut}>
@@ -92,59 +90,23 @@ function Records({ name, records, total, first, lead }) {
   <//>`;
 }
 
-function Ranking({ name, streams }) {
-  const change = (stream) => {
-    if (!stream.standing) return [html`<span class="muted">No alarm</span>`, "", ""];
-    const { alarm, is_clear: isClear } = stream.standing;
-    return [
-      isClear
-        ? html`<strong>Clearly ${alarm.direction}</strong>`
-        : html`<span class="muted">Could be chance</span>`,
-      html`${changeSize(alarm.change)}<${FirstSuspect} of=${alarm} />`,
-      changeMoment(stream, alarm.change)[0],
-    ];
-  };
-  const rows = streams.map((stream) => ({
-    key: identity(stream),
-    cells: [
-      linked(stream),
-      ...change(stream),
-      `${number(stream.alarms_total.worse ?? 0)} worse, ${number(stream.alarms_total.better ?? 0)} better`,
-      html`<${Badge} ...${statusOf(stream)} />`,
-    ],
-  }));
-  const columns = ["Stream", "Main change", "Size", "Began", "Alarms", "At the end"];
-  return html`<${Table} name=${name} columns=${columns} rows=${rows} />`;
-}
-
-function Streams() {
-  if (data.total === 0) {
-    return html`<p class="card empty">No row gave an observation, so there is nothing to draw.</p>`;
-  }
-  if (data.total === 1) return null;
-  const rest = data.listed.slice(ranked);
+function IncidentList() {
+  const { incidents, counts } = data;
+  const total = counts.worse + counts.better;
   const zones = [...new Set(Object.values(data.timezones).map(zoneName))];
-  return html`<section class="card">
-    <h2>Streams, by the evidence for a change</h2>
-    <${Ranking} name="Streams" streams=${data.listed.slice(0, ranked)} />
-    ${
-      rest.length > 0 &&
-      html`<${Fold} title="The others" count=${rest.length} kind="inner">
-        <${Ranking} name="The others" streams=${rest} />
-      <//>`
-    }
+  return html`<${Incidents} incidents=${incidents} linked=${linked}>
     <p class="footnote">
-      A change is clear if its data are beyond what chance gives in a file of this size.
+      Each period runs from the change to where the evidence peaks.${" "}
+      “Expected” is at the stream’s level before it, earlier incidents aside.${" "}
+      A change is clear if it is beyond what a steady process gives in a file of this size.${" "}
+      An alarm is not borne out if the data that followed did not keep to its level.${" "}
       Times are in ${zones.length === 1 ? zones[0] : "each monitor’s time zone"}.
     </p>
     ${
-      data.total > data.drawn.length &&
-      html`<${LeftOut}>
-      Of ${counted(data.total, "stream")}, ${number(data.listed.length)} are listed
-      and ${number(data.drawn.length)} are drawn. To see another, narrow the monitor with “where”.
-    <//>`
+      total > incidents.length &&
+      html`<${LeftOut}>These are ${number(incidents.length)} of ${number(total)}. ${ELSEWHERE}<//>`
     }
-  </section>`;
+  <//>`;
 }
 
 function Thinning({ stream }) {
@@ -161,12 +123,18 @@ function Thinning({ stream }) {
 }
 
 function Stream({ stream }) {
-  const escalations = data.alarms.filter(
-    (record) => record.type === "escalation" && identity(record) === identity(stream),
-  );
+  const escalations = data.incidents
+    .filter((incident) => identity(incident) === identity(stream))
+    .flatMap(({ pages }) => pages.filter(({ type }) => type === "escalation"));
   return html`<${Verdict} stream=${stream} linkTo=${linked} />
     <${Thinning} stream=${stream} />
     <${StreamBody} stream=${stream} escalations=${escalations} />`;
+}
+
+function Standing({ stream }) {
+  const { worse = 0, better = 0 } = stream.alarms_total;
+  return html`<${StreamName} of=${stream} /> <${Badge} ...${statusOf(stream)} />${" "}
+    <small>${counted(worse, "alarm")} for the worse, ${number(better)} for the better</small>`;
 }
 
 /** Its pictures are drawn only once it is opened. */
@@ -175,21 +143,45 @@ function FoldedStream({ stream }) {
   return html`<details
     class="stream" id=${anchors.get(identity(stream))} onToggle=${(e) => setOpen(e.target.open)}
   >
-    <summary><${StreamName} of=${stream} /> <${Badge} ...${statusOf(stream)} /></summary>
+    <summary><${Standing} stream=${stream} /></summary>
     ${isOpen && html`<article><${Stream} stream=${stream} /></article>`}
   </details>`;
 }
 
+function Streams() {
+  const { total, drawn, listed } = data;
+  if (total === 0) {
+    return html`<p class="card empty">No row gave an observation, so there is nothing to draw.</p>`;
+  }
+  if (total <= FEW) {
+    return drawn.map(
+      (stream) => html`<article id=${anchors.get(identity(stream))}>
+        <h2 class="title"><${StreamName} of=${stream} /> <small>at the end of the data</small></h2>
+        <${Stream} stream=${stream} />
+      </article>`,
+    );
+  }
+  const undrawn = listed.slice(drawn.length);
+  return html`<section class="card" aria-label="Streams">
+    <h2>Streams, at the end of the data</h2>
+    ${drawn.map((stream) => html`<${FoldedStream} stream=${stream} />`)}
+    ${
+      undrawn.length > 0 &&
+      html`<${Fold} title="The other streams" count=${undrawn.length} kind="inner">
+        ${undrawn.map((stream) => html`<p><${Standing} stream=${stream} /></p>`)}
+      <//>
+      <${LeftOut}>
+        Of ${counted(total, "stream")}, ${number(listed.length)} are listed${" "}
+        and ${number(drawn.length)} are drawn. To see another, narrow the monitor with “where”.
+      <//>`
+    }
+  </section>`;
+}
+
 function Replay() {
-  const { counts } = data;
-  // A drawn stream shows its own warnings.
-  const shown = new Set(data.drawn.flatMap((s) => s.warnings.map((w) => identity(s) + w.message)));
-  const warnings = data.warnings.filter(
-    (warning) => !shown.has(identity(warning) + warning.message),
-  );
-  const folded = data.drawn.slice(opened);
   return html`<${Report} kind="Replay report">
     <${Overview} />
+    <${IncidentList} />
     <${Streams} />
     ${
       data.config &&
@@ -197,35 +189,7 @@ function Replay() {
         <pre class="config">${data.config}</pre>
       <//>`
     }
-    ${data.drawn.slice(0, opened).map(
-      (stream) => html`<article id=${anchors.get(identity(stream))}>
-        <h2 class="title"><${StreamName} of=${stream} /> <small>at the end of the data</small></h2>
-        <${Stream} stream=${stream} />
-      </article>`,
-    )}
-    ${
-      folded.length > 0 &&
-      html`<${Fold} title="Charts of the other streams" count=${folded.length}>
-        ${folded.map((stream) => html`<${FoldedStream} stream=${stream} />`)}
-      <//>`
-    }
-    ${
-      data.total > 1 &&
-      html`<${Records}
-      name="Alarms in order"
-      first="Direction"
-      lead=${(alarm) => html`<${Badge} ...${directionOf(alarm)} ...${alarm.type === "escalation" && { word: "Escalated" }} />`}
-      records=${data.alarms}
-      total=${counts.worse + counts.better + counts.escalations}
-    />`
-    }
-    <${Records}
-      name="Other warnings"
-      first="Warning"
-      lead=${warningTitle}
-      records=${warnings}
-      total=${counts.warnings - data.warnings.length + warnings.length}
-    />
+    <${Warnings} />
   <//>`;
 }
 

@@ -1,6 +1,6 @@
 // What a stream has found out about itself. These are findings, not faults.
 
-import { number } from "../lib/numbers.js";
+import { duration, number } from "../lib/numbers.js";
 import { html, Prose, Table } from "../lib/ui.js";
 import { learnedFrom } from "../lib/words.js";
 
@@ -21,7 +21,8 @@ function Products({ stream }) {
 
 export function Learned({ stream }) {
   const mixed = Object.keys(stream.risks).length > 0;
-  if (stream.level == null || !(stream.adaptive || mixed)) return null;
+  const late = stream.delay > 0;
+  if (!late && (stream.level == null || !(stream.adaptive || mixed))) return null;
   const alarmed = Object.values(stream.latest_alarms).some((alarm) => alarm.open);
   const outlook = alarmed
     ? "What came after the change is kept out of it while the alarm is open."
@@ -36,6 +37,7 @@ export function Learned({ stream }) {
       </p>`
     }
     ${findings.map((finding) => html`<p key=${finding.reason}><${Prose} text=${finding.message} /></p>`)}
+    ${late && html`<p>Its data usually come about ${duration(stream.delay)} late.</p>`}
     ${mixed && html`<${Products} stream=${stream} />`}
   </section>`;
 }

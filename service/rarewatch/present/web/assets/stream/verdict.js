@@ -70,7 +70,9 @@ function usual(stream) {
 function inAlarm(stream, alarm, now) {
   const range = changeRange(alarm.change);
   const raised = streamMoment(stream, alarm.time) || `At ${noun(stream)} ${number(alarm.index)}`;
-  const age = now && alarm.opened_at ? `${ago(alarm.opened_at, now)}, ` : "";
+  // After a backlog or a load, the service came upon it long after its time in the data.
+  const noticed = alarm.time != null && alarm.opened_at - alarm.time > 600 ? "noticed " : "";
+  const age = now && alarm.opened_at ? `${noticed}${ago(alarm.opened_at, now)}, ` : "";
   const escalated = alarm.escalations ? ` and ${counted(alarm.escalations, "escalation")}` : "";
   // After a new baseline, the spread is no longer the one that the alarm was measured by.
   const inUnit = alarm.open && stream.spread != null && stream.unit;

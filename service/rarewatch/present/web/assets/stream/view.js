@@ -87,6 +87,10 @@ export function StreamBody({ stream: detail, escalations = [], log, children }) 
   const alarmed = activeAlarm(stream)?.direction === "worse";
   const paretos = html`<${Paretos} stream=${stream} />`;
   return html`<div class="notices">
+      ${
+        stream.above_earlier_level &&
+        html`<${Notice} title="Above its earlier level."><${Prose} text=${stream.above_earlier_level} /><//>`
+      }
       ${stream.warnings.filter((warning) => !warning.finding).map(
         (warning) => html`<${Notice} title=${warningTitle(warning)}><${Prose} text=${warning.message} /><//>`,
       )}
