@@ -75,7 +75,7 @@ async def test_dates_are_the_plants_and_include_the_last_day(host):
         return "".join(alarm["key"] for alarm in await log(service, **query))
 
     assert await keys() == "dcba"
-    assert await keys(since="2026-03-10", until="2026-03-11") == "cb"
+    assert await keys(since="2026-03-10", until="2026-03-11") == "cba"  # a is still open
     assert await keys(until="2026-03-09T15:00Z") == "ba"
     assert (await keys(limit=1), await keys(monitor="other")) == ("d", "")
     _, text = await service.get("/api/v1/alarms", format="csv", label="line=b")

@@ -8,6 +8,7 @@ peaks, and its counts, its size and its verdict all describe this one period.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -16,9 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
+from rarewatch.model.records import AlarmRecord, EscalationRecord
 from rarewatch.present.views.models import AlarmView, StreamDetail
 
 Floats = NDArray[np.float64]
+Pages = Sequence[AlarmRecord | EscalationRecord]
+"""An alarm's own record and its escalations, oldest first."""
 Verdict = Literal["clear", "unclear", "not_borne_out"]
 
 _BEYOND_CHANCE = 3.0
@@ -75,33 +79,28 @@ class Finding:
 
 
 def findings(
-    details: Sequence[StreamDetail], total: int, last_pages: Mapping[str, int]
+    details: Sequence[StreamDetail], total: int, pages: Mapping[str, Pages]
 ) -> list[Finding]:
     """Every alarm of these streams, the weightiest first.
 
     Args:
         details: streams with their whole histories.
         total: the number of streams of which `details` are the first.
-        last_pages: by alarm id, the index of its last escalation. A period lasts at least to there.
+        pages: by alarm id. An alarm's period holds all of its pages.
     """
     observations = sum(detail.index for detail in details) * total / max(1, len(details))
     bar = math.log(max(observations, 1.0)) + _BEYOND_CHANCE
-    found = [each for detail in details for each in _of_stream(detail, bar, last_pages)]
+    found = [each for detail in details for each in _of_stream(detail, bar, pages)]
     return sorted(found, key=lambda finding: finding.weight, reverse=True)
 
 
-def _of_stream(
-    detail: StreamDetail, bar: float, last_pages: Mapping[str, int]
-) -> Iterator[Finding]:
+def _of_stream(detail: StreamDetail, bar: float, pages: Mapping[str, Pages]) -> Iterator[Finding]:
     """Oldest first, since each incident decides what counts as usual for the later ones."""
     if not detail.alarms:
         return
-    amounts, indices = Amounts.of(detail), np.array(detail.indices)
-    is_usual = np.ones(len(indices), dtype=bool)
+    amounts, is_usual = Amounts.of(detail), np.ones(len(detail.indices), dtype=bool)
     for alarm in reversed(detail.alarms):
-        paged = last_pages.get(alarm.id, alarm.index)
-        ends = (alarm.change.index, paged, max(paged, alarm.resolved_index or detail.index))
-        start, earliest, latest = np.searchsorted(indices, ends, "right").tolist()
+        start, earliest, latest = _bounds(detail, alarm, pages.get(alarm.id, ()))
         before = np.flatnonzero(is_usual[:start])
         usual, ratios = _evidence(detail, amounts, alarm, before, slice(start, latest))
         end, evidence = latest, 0.0
@@ -119,6 +118,22 @@ def _of_stream(
             is_usual[:start] = False
         else:
             is_usual[start:end] = False
+
+
+def _bounds(detail: StreamDetail, alarm: AlarmView, pages: Pages) -> tuple[int, int, int]:
+    """The position at which an alarm's period starts, and the earliest and latest for its end."""
+    changed = alarm.change.index
+    if pages and changed >= alarm.index:  # the estimate has moved on to a later, larger change
+        changed = pages[0].change.index
+    if detail.family == "gaps" and alarm.direction == "worse":
+        # The charts take the first rows of a burst for an ordinary cluster, and pass over them.
+        skipped = set(detail.skipped)
+        while changed in skipped:
+            changed -= 1
+    paged = pages[-1].index if pages else alarm.index
+    ended = max(paged, alarm.resolved_index or detail.index)
+    start, earliest, latest = (bisect_right(detail.indices, i) for i in (changed, paged, ended))
+    return start, earliest, latest
 
 
 def _evidence(

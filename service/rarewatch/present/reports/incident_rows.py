@@ -1,12 +1,10 @@
 """What the replay report holds of one incident: its row, and a picture of its own period."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from rarewatch.model.records import AlarmRecord, EscalationRecord
-from rarewatch.present.reports.hindsight import Finding
+from rarewatch.present.reports.hindsight import Finding, Pages
 
 MAX_PAGES = 20
 _POINTS = 50
@@ -19,10 +17,7 @@ _OF_ALARM |= {"suspects", "coinciding"}
 _OF_PAGE = {"type", "index", "time", "message"}
 
 
-def incident_row(
-    finding: Finding, pages: Sequence[AlarmRecord | EscalationRecord]
-) -> dict[str, object]:
-    """`pages` are the alarm's own record and its escalations, oldest first."""
+def incident_row(finding: Finding, pages: Pages) -> dict[str, object]:
     stream, period = finding.stream, slice(finding.start, finding.end)
     indices, times = stream.indices[period], stream.times[period]
     if stream.family == "gaps" and finding.alarm.direction == "better" and finding.start:

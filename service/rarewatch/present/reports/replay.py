@@ -70,7 +70,7 @@ def report_page(
 
     total = summary.get("streams", len(details))
     assert isinstance(total, int)
-    found = findings(details, total, {name: own[-1].index for name, own in pages.items() if own})
+    found = findings(details, total, pages)
     # Streams come in the order of their weightiest incidents.
     ranked = list({(d.monitor, d.key): d for d in (*(f.stream for f in found), *details)}.values())
     drawn = ranked[:MAX_DRAWN]

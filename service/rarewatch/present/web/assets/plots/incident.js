@@ -1,7 +1,7 @@
 // One incident of a report: defects added up over its own period, against those expected.
 
 import { number } from "../lib/numbers.js";
-import { streamMoment, tick } from "../lib/times.js";
+import { moment, streamMoment, tick, zoneName } from "../lib/times.js";
 import { html } from "../lib/ui.js";
 import { capital, noun } from "../lib/words.js";
 import { Figure } from "./figure.js";
@@ -9,15 +9,19 @@ import { Figure } from "./figure.js";
 /** Calendar time where the stream has it, and otherwise the observations' numbers. */
 function axisOf(incident) {
   const { times, indices } = incident.path;
+  const { timezone } = incident;
   const span = times.at(-1) - times[0];
   if (times.includes(null) || !(span > 0)) {
     return { values: indices, whole: true, label: `${capital(noun(incident))} number` };
   }
   const notes = (ticks) => {
-    const labels = ticks.map((time) => tick(time, incident.timezone, ticks.at(-1) - ticks[0] || span));
-    return labels.map((label, at) => (label === labels[at - 1] ? "" : label));
+    const spanned = ticks.at(-1) - ticks[0];
+    // A lone tick must say it all.
+    const label = (time) => (spanned ? tick(time, timezone, spanned) : moment(time, timezone));
+    const labels = ticks.map(label);
+    return labels.map((text, at) => (text === labels[at - 1] ? "" : text));
   };
-  return { values: times, format: () => "", notes };
+  return { values: times, format: () => "", notes, label: `Time in ${zoneName(timezone)}` };
 }
 
 /** A burst is a sliver of the weeks around it, so the picture then opens zoomed in. */
