@@ -120,7 +120,7 @@ class IncidentLog:
             if not rows:
                 return
             for moment, _, ended, monitor, body in rows:
-                if selection.overlaps(monitor, moment, ended):
+                if selection.covers(monitor, moment, ended):
                     yield Incident.model_validate_json(body)
             last, number = rows[-1][:2]
 

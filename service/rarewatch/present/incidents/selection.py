@@ -64,12 +64,15 @@ class Selection:
         firsts, lasts = zip(*self._spans.values(), strict=True)
         return min(firsts), max(lasts)
 
-    def overlaps(self, monitor: str, opened: float, ended: float) -> bool:
-        """An incident with no time at all opened at minus infinity, and lies between no dates."""
-        if opened == -math.inf:
+    def covers(self, monitor: str, moment: float, ended: float | None = None) -> bool:
+        """Whether a moment, or any part of the time from it until `ended`, is between the dates.
+
+        An incident with no time at all has minus infinity, and lies between no dates.
+        """
+        if moment == -math.inf:
             return not (self.since or self.until)
         first, last = self._spans[self.zones.of(monitor)]
-        return opened <= last and ended >= first
+        return moment <= last and (moment if ended is None else ended) >= first
 
 
 def _seconds(name: str, text: str, of_day: time, zone: tzinfo) -> float:
