@@ -135,7 +135,6 @@ __all__ = [
 
 # The modules that define those names, the quickest to import first.
 _MODULES = (
-    "scan",
     "contract",
     "baselines",
     "fitting",
@@ -147,6 +146,7 @@ _MODULES = (
     "changepoint",
     "elicitation",
     "adaptive",
+    "scan",
 )
 
 

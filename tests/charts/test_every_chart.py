@@ -15,6 +15,7 @@ from rarewatch.config.charts import AnyChart
 from rarewatch.config.model import MODELS
 from rarewatch_charts import running_level
 from rarewatch_charts.contract import ObservationError, Sample
+from rarewatch_charts.scan.chart import MOST_ROWS
 from tests.support.processes import PROCESSES, Learning
 
 ARL0 = 25
@@ -180,12 +181,15 @@ def test_a_quiet_run_is_its_observations_and_any_other_changes_nothing(case, res
 @over(CASES)
 def test_memory_is_bounded(case):
     chart, longest = case.build(), 0
-    for x in case.process.in_control(np.random.default_rng(3), 500).tolist():
+    window = CHARTS[case.chart].get("window", 0)
+    size, most = 500, 30 if case.baseline == "adaptive" else 10 + 2 * window
+    if case.baseline == "adaptive" and case.chart.startswith("cusum"):
+        size, most = MOST_ROWS + 100, most + 3 * MOST_ROWS  # a scan keeps its recent rows
+    for x in case.process.in_control(np.random.default_rng(3), size).tolist():
         chart.update(x)
         longest = max(longest, len(chart.state()))
         assert 0 <= chart.nearness <= 1
-    most = 30 if case.baseline == "adaptive" else 10  # three rungs, and the level
-    assert longest <= most + 2 * CHARTS[case.chart].get("window", 0)
+    assert longest <= most
     assert not hasattr(chart, "__dict__")
 
 

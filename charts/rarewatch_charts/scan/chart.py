@@ -20,11 +20,13 @@ from rarewatch_charts.cusum.core import bounded, evidence_in_words, rate_shift
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan import windows
 from rarewatch_charts.scan.dispersion import Curve
-from rarewatch_charts.scan.rows import RECENT, Rows
+from rarewatch_charts.scan.rows import RECENT, UNTIMED_STEP, Rows
 from rarewatch_charts.scan.series import Habits, Setting, learn_habits
 from rarewatch_charts.scan.watch import Crossing, Memory, Plotted, Watch
 from rarewatch_charts.scan.windows import Rule
 
+MOST_ROWS = RECENT
+"""A chart keeps fewer observations than this."""
 _FARTHEST = 1e6
 
 
@@ -92,7 +94,18 @@ class ScanChart(Chart):
                     watch.memory = watch.memory._replace(
                         past=((self.rule.direction, -math.inf, watch.memory.past[-1][2]),)
                     )
+        if len(watch.series) >= MOST_ROWS:
+            self._forget(watch, MOST_ROWS // 2)
         return signal
+
+    def _forget(self, watch: Watch, count: int) -> None:
+        """Let the oldest rows take the place of the prior."""
+        rows, memory = watch.series.rows, watch.memory
+        variance = max(memory.habits.curve.values) if self._setting.measurements else 0.0
+        prior = float(rows.amounts[:count].sum()), float(rows.exposures[:count].sum()), variance
+        restarted = max(memory.past[-1][2] - count * UNTIMED_STEP, 0.0) if memory.past else 0.0
+        columns = np.array([rows.amounts, rows.exposures, rows.widths])[:, count:]
+        self._watch = self._start(prior, len(rows.times) - count, restarted, columns)
 
     def _start(
         self,

@@ -79,6 +79,8 @@ def _ladder(
         sizes, normal = tuple(min(round(size * math.sqrt(grain), 2), 8.0) for size in sizes), True
     if normal:
         return ladder.Ladder(sizes, offsets, math.inf), zoom
+    if sign < 0 and not grain:  # a fall is scored before the defect that the simulation counts
+        offsets = tuple(offset - size for offset, size in zip(offsets, sizes, strict=True))
     return ladder.Ladder(tuple(sign * size for size in sizes), offsets, grain), zoom
 
 

@@ -1,7 +1,6 @@
 """What a message that `where` leaves out still tells: that its stream is alive, and when."""
 
 from collections.abc import Callable, Sequence
-from itertools import repeat
 from typing import Any, TypeVar
 
 from rarewatch.config.monitor import Monitor
@@ -38,11 +37,9 @@ class Heartbeats:
         streams = {each: ((monitor.name, each),) for each in set(labels) if None not in each}
         if not streams:
             return
-        time, latest = monitor.input.time, now + monitor.input.max_future
-        times = readable(rows.column(time), self._times.one, self._times.many) if time else None
         several: dict[int, tuple[Remarks, dict[Any, None]]] = {}
         for own, heard, at in zip(
-            remarks, map(streams.get, labels), times or repeat(None), strict=False
+            remarks, map(streams.get, labels), self.times(rows, now), strict=True
         ):
             if heard is None:
                 continue
@@ -50,10 +47,18 @@ class Heartbeats:
                 own.heard = heard
             else:
                 several.setdefault(id(own), (own, {}))[1][heard[0]] = None
-            if at is not None and own.heard_at is None and at <= latest:
+            if own.heard_at is None:
                 own.heard_at = at
         for own, more in several.values():
             own.heard = tuple(dict.fromkeys(own.heard) | more)
+
+    def times(self, rows: Rows, now: float) -> list[float | None]:
+        """Each row's time, where it can be read and is not too far ahead."""
+        path, latest = self._monitor.input.time, now + self._monitor.input.max_future
+        if not path:
+            return [None] * len(rows)
+        times = readable(rows.column(path), self._times.one, self._times.many)
+        return [time if time is not None and time <= latest else None for time in times]
 
 
 def readable(

@@ -122,6 +122,7 @@ class Reader:
         positions: Sequence[int] = range(len(messages))
         faults: list[tuple[int, Fault]] = []
         withdrawn: list[tuple[int, str, str | None]] = []
+        withdrawn_at: list[tuple[int, float | None]] = []
         if failures:
             withdrawn = self._tombstones(rows, messages, failures)
             faults = self._undecoded(rows, messages, failures)
@@ -137,6 +138,7 @@ class Reader:
                 withdrawn += zip(
                     places, repeat(extractor.monitor.name), extractor.withdrawals.ids(others)
                 )
+                withdrawn_at += zip(places, extractor.heartbeats.times(others, now), strict=True)
             if not extractor.monitor.volume:  # whose output shows that it is alive
                 filtered += [(extractor, part) for part in found.filtered]
             if found.positions:
@@ -147,6 +149,9 @@ class Reader:
         for position, name, row_id in withdrawn:
             if row_id is not None:
                 remarks[position].withdraws += ((name, row_id),)
+        for position, time in withdrawn_at:  # its place in a file that has to be sorted
+            if position in remarks and remarks[position].withdraws:
+                remarks[position].heard_at = time
         for extractor, (others, places) in filtered:
             extractor.heartbeats.mark(others, list(map(remarks.__getitem__, places)), now)
         return Readings.placed(messages, remarks, events)

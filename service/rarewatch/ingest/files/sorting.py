@@ -113,8 +113,9 @@ def _by_time(reading: Reading) -> list[Reading]:
     for event in reading.events:
         events[-math.inf if event.time is None else event.time].append(event)
     parts = {time: Reading(time, reading.message, own) for time, own in events.items()}
-    if reading.heard or reading.absent:
+    if reading.heard or reading.absent or reading.withdraws:
         time = next(iter(parts)) if reading.heard_at is None else reading.heard_at
         part = parts.setdefault(time, Reading(time, reading.message, ()))
         part.heard, part.heard_at, part.absent = reading.heard, reading.heard_at, reading.absent
+        part.withdraws = reading.withdraws
     return list(parts.values())
