@@ -15,8 +15,8 @@ from rarewatch.plumbing.terminal import printable
 _COMMANDS = {
     "Run": ("init", "load", "run", "demo", "check", "notify_test"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
-    "Look": ("streams", "alarms"),
-    "Operate": ("ack", "resolve", "rebaseline", "pause", "resume", "forget", "rewind"),
+    "Look": ("streams", "alarms", "defects"),
+    "Operate": ("ack", "resolve", "rebaseline", "pause", "resume", "withdraw", "forget", "rewind"),
     "Maintain": ("state", "schema"),
 }
 

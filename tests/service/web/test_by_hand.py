@@ -57,10 +57,11 @@ async def test_a_back_dated_one_takes_its_place_or_is_told_why_not(service):
         assert (await service.post(PATH, {**LINE, "time": f"2026-03-{day:02}"}))[1]["used"] == 1
     _, stream = await service.get("/api/v1/stream", monitor="weld", key="1")
     assert stream["values"] == [9 * 24, 8 * 24, 2 * 24]
-    for when, words in (("2026-03-02", "`accept_late: "), ("2299-01-01", "in the future")):
-        _, receipt = await service.post(PATH, {**LINE, "time": when})
-        assert words in receipt["rejections"][0]["reason"]
-    assert len((await service.get("/api/v1/records", type="command"))[1]) == 4
+    _, beyond_accept_late = await service.post(PATH, {**LINE, "time": "2026-03-02"})
+    assert beyond_accept_late["used"] == 1
+    _, receipt = await service.post(PATH, {**LINE, "time": "2299-01-01"})
+    assert "in the future" in receipt["rejections"][0]["reason"]
+    assert len((await service.get("/api/v1/records", type="command"))[1]) == 5
 
 
 async def test_what_does_not_suit_the_monitor_is_refused(service):

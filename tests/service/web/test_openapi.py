@@ -9,6 +9,7 @@ from tests.support.gaps import MONITOR, alarming
 LINE = {"monitor": "solder", "stream": {"line": "1"}}
 QUERIES = {"stream": {"monitor": "solder", "key": "1"}, "count": {"monitor": "solder"}}
 QUERIES["changed"] = {"monitor": "solder", "direction": "worse", "since": 0, "until": 1}
+QUERIES["list_defects"] = {"monitor": "solder"}
 EVENTS = {"name": "logged", "topic": "other", "input": {"kind": "events", "time": "ts"}}
 
 
@@ -41,6 +42,10 @@ async def test_every_operation_answers_as_described(host):
             body = pack(Load("1", "", "", 0, {}, {}))
         elif "requestBody" in operation:
             bodies = {"events": events, "rewind": {"monitor": "solder", "to": 0}, "defects": {}}
+            _, rows = await service.get("/api/v1/defects", monitor="solder")
+            bodies["withdraw"] = (
+                {**LINE, "defect": rows["defects"][0]["id"]} if rows["total"] else {}
+            )
             body = bodies.get(name, LINE)
             conforms(body, operation["requestBody"]["content"])
         asking = (

@@ -23,6 +23,7 @@ from rarewatch.plumbing.exact_json import exact_json
 from rarewatch.present.incidents import Selection, Zones, csv_parts, json_parts
 from rarewatch.present.metrics import Metrics
 from rarewatch.present.web import models
+from rarewatch.present.web.books import Books
 from rarewatch.present.web.cluster import PEER_HEADER, Cluster
 from rarewatch.present.web.guard import add_headers, guard, user_of
 from rarewatch.present.web.load import receive
@@ -161,6 +162,9 @@ class Api:
     async def count(self, request: web.Request) -> web.Response:
         return await self._gather(request, self.cluster.count, models.CountQuery)
 
+    async def list_defects(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self._books.defects, models.DefectsQuery)
+
     async def records(self, request: web.Request) -> web.Response:
         query = _query(request, models.RecordsQuery)
         records = await self.runtime.records(
@@ -232,8 +236,10 @@ class Api:
             order = models.Order.model_validate_json(await read_body(request)).model_dump()
             whole = order.pop("all")
             order["by"] = user_of(request, self.config().http) or order["by"]
-            if isinstance(order["to"], str):
-                order["to"] = seconds_of(order["to"], order["monitor"], self.config())
+            order["start"] = order.pop("from")
+            for key in ("to", "start", "until"):
+                if isinstance(order[key], str):
+                    order[key] = seconds_of(order[key], order["monitor"], self.config())
             command = Command.model_validate({**order, "action": action})
         except ValidationError as error:
             raise invalid(error) from None
@@ -246,6 +252,10 @@ class Api:
         for_peer = PEER_HEADER in request.headers
         answer = await ask(_query(request, query), alone=for_peer)
         return json_reply(exact_json(answer) if for_peer else answer)
+
+    @property
+    def _books(self) -> Books:
+        return Books(self.config(), self.cluster)
 
     def _standalone(self, instead: str) -> StandaloneRuntime:
         if not isinstance(self.runtime, StandaloneRuntime):

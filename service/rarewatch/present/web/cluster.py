@@ -2,8 +2,8 @@
 
 import asyncio
 import time
-from collections import Counter
-from collections.abc import Awaitable, Iterable, Sequence
+from collections import Counter, deque
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import aiohttp
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from rarewatch.engine import Engine
 from rarewatch.present import views
+from rarewatch.present.ledger.choosing import Chosen, choose, has_defect
 from rarewatch.present.views import alongside
 from rarewatch.present.views.alongside import Candidates, StreamInFleet
 from rarewatch.present.views.models import FeedView, StreamDetail, WarningView
@@ -29,10 +30,15 @@ from rarewatch.present.web.replies import Refusal
 from rarewatch.runtimes.contract import Runtime
 
 M = TypeVar("M", bound=BaseModel)
+G = TypeVar("G", bound=Gathered)
 
 PEER_HEADER = "Rarewatch-Peer"
 """Marks a question from another replica. It is never passed on, so none can go round in circles."""
 PEER_TIMEOUT = 3.0
+LEDGER_TIMEOUT = 30.0
+"""For questions that read whole books."""
+_TURN = 0.02
+"""Seconds for which the reading of books may keep the engines waiting."""
 
 
 class Cluster:
@@ -111,6 +117,8 @@ class Cluster:
         raise missing(f"stream {query.key!r} of monitor {query.monitor!r}", silent, problems)
 
     async def count(self, query: CountQuery, *, alone: bool = False) -> Count:
+        if query.defect:
+            return await self._count_with_defect(query, query.defect, alone)
         problems = self._problems()
         here, (others, silent) = await asyncio.gather(
             self._runtime.inspect(
@@ -120,6 +128,45 @@ class Cluster:
         )
         parts = [Count(streams=here, problems=problems), *others]
         return Count(streams=sum(part.streams for part in parts), **_completeness(parts, silent))
+
+    async def _count_with_defect(self, query: CountQuery, defect: str, alone: bool) -> Count:
+        async def own() -> Count:
+            found: list[bool] = []
+            await self.read_streams(
+                query.monitor, query.labels, lambda each: found.append(has_defect(each, defect))
+            )
+            return Count(streams=sum(found))
+
+        parts, completeness = await self.gather("count", query, own(), Count, alone)
+        return Count(streams=sum(part.streams for part in parts), **completeness)
+
+    async def read_streams(
+        self,
+        monitor: str,
+        labels: Mapping[str, str],
+        read: Callable[[Chosen], None],
+        key: str | None = None,
+    ) -> None:
+        """Call `read` with each chosen stream of this replica, in turns with the engines' work."""
+        waiting = deque(await self._runtime.inspect(lambda e: choose(e, monitor, labels, key)))
+
+        def take_a_turn(_: Sequence[Engine]) -> None:
+            end = time.monotonic() + _TURN
+            while waiting and time.monotonic() < end:
+                read(waiting.popleft())
+
+        while waiting:
+            await self._runtime.inspect(take_a_turn)
+
+    async def gather(
+        self, route: str, query: Query, own: Awaitable[G], model: type[G], alone: bool
+    ) -> tuple[list[G], dict[str, Any]]:
+        """Each replica's answer from its books, and the fields of `Gathered` for all together."""
+        ready = Gathered(problems=self._problems())
+        here, (others, silent) = await asyncio.gather(
+            own, self._ask(self._peers(alone), route, query, model, LEDGER_TIMEOUT)
+        )
+        return [here, *others], _completeness([ready, *others], silent)
 
     def _peers(self, alone: bool) -> list[str]:
         return [] if alone else sorted(set(self._runtime.peers()))
@@ -138,7 +185,12 @@ class Cluster:
         return self._runtime.inspect(read)
 
     async def _ask(
-        self, peers: list[str], route: str, query: Query, model: type[M]
+        self,
+        peers: list[str],
+        route: str,
+        query: Query,
+        model: type[M],
+        patience: float | None = None,
     ) -> tuple[list[M], list[str]]:
         """The answers of the peers that have one, and the peers that could not say."""
         given = query.model_dump(exclude_none=True)
@@ -153,7 +205,7 @@ class Cluster:
                     params=parameters,
                     headers={PEER_HEADER: "1"},
                     allow_redirects=False,
-                    timeout=aiohttp.ClientTimeout(total=PEER_TIMEOUT),
+                    timeout=aiohttp.ClientTimeout(total=patience or PEER_TIMEOUT),
                 ) as reply:
                     if not (reply.status == 404 and model is StreamDetail):
                         reply.raise_for_status()

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from rarewatch.model.commands import Command
 from rarewatch.model.records import Published, Record
+from rarewatch.present.ledger.defects import MOST_LISTED, DefectList
 from rarewatch.present.views.models import FeedView, Fleet, Phase
 from rarewatch_charts.contract import Direction
 
@@ -46,6 +47,22 @@ class CountQuery(_Selection):
     monitor: str
     parked: bool = False
     """Count the parked streams, whose monitor was removed or changed, and not the watched ones."""
+    defect: str | None = Field(None, max_length=1000)
+    """Count only the streams that have the defect with this id."""
+
+
+class _Period(_Selection):
+    since: str | None = None
+    """An ISO 8601 date or time; without an offset, in the monitor's time zone."""
+    until: str | None = None
+    """The same. A date includes that whole day."""
+
+
+class DefectsQuery(_Period):
+    monitor: str
+    key: str | None = None
+    """Only the stream with this `key`."""
+    limit: int = Field(10_000, ge=0, le=MOST_LISTED)
 
 
 class RecordsQuery(_Selection):
@@ -103,16 +120,18 @@ def _order() -> type[BaseModel]:
     fields: dict[str, Any] = {
         name: (field.annotation, field)
         for name, field in Command.model_fields.items()
-        if name != "action"
+        if name not in ("action", "start")
     }
-    fields["to"] = (
-        float | str | None,
-        Field(
-            None,
-            description="For `rewind`: seconds since the epoch, or an ISO 8601 date or time. "
-            "Without an offset that is in the monitor's time zone.",
-        ),
-    )
+    for key, meaning in (
+        ("to", "For `rewind`"),
+        ("from", "For `pause`, its start, which is by default now"),
+        ("until", "For `pause`, its end, which is by default the next `resume`"),
+    ):
+        description = (
+            f"{meaning}: seconds since the epoch, or an ISO 8601 date or time. "
+            "Without an offset that is in the monitor's time zone."
+        )
+        fields[key] = float | str | None, Field(None, description=description)
     fields["all"] = (
         bool,
         Field(False, description="Needed to select a whole monitor with labels."),
@@ -179,6 +198,10 @@ class Streams(Gathered, Fleet):
 
     feeds: list[FeedView]
     """One for each monitor."""
+
+
+class Defects(Gathered, DefectList):
+    """Rows of the ledger."""
 
 
 class Count(Gathered):

@@ -1,14 +1,18 @@
 """Carrying out an operator's command: check its aim, store it, and wait briefly for its effect."""
 
 import asyncio
+import re
 import time
+from collections.abc import Iterable
 from datetime import datetime
 from functools import partial
 from zoneinfo import ZoneInfo
 
 from rarewatch.config import Config, Monitor
 from rarewatch.model.commands import Command
+from rarewatch.model.errors import ConfigError
 from rarewatch.model.records import Record
+from rarewatch.present.ledger.choosing import find_monitor
 from rarewatch.present.web.cluster import Cluster, missing
 from rarewatch.present.web.models import CountQuery, Outcome
 from rarewatch.present.web.replies import Refusal
@@ -16,6 +20,7 @@ from rarewatch.runtimes.contract import Runtime
 
 WAIT = 5.0
 _SHOWN = 1000
+_YEAR_3000 = 32_503_680_000
 _EVERY = 'ask for every one with --all ("all": true in the API)'
 
 
@@ -28,14 +33,23 @@ async def carry_out(
         raise Refusal(400, f"choose parked streams by their labels, or {_EVERY}")
     if command.action == "rewind":
         _check_rewind(command, config)
+    if max(command.start or 0, command.until or 0) > _YEAR_3000:
+        raise Refusal(400, "that time is beyond the year 3000; give seconds, not milliseconds")
     labels = [f"{name}={value}" for name, value in command.stream.items()]
     count = await cluster.count(
-        CountQuery(monitor=command.monitor, label=labels, parked=command.parked)
+        CountQuery(
+            monitor=command.monitor, label=labels, parked=command.parked, defect=command.defect
+        )
     )
     if not count.streams and command.action != "rewind":
         aim = f" with {', '.join(labels)}" if labels else ""
         what = f"{'parked ' * command.parked}stream of monitor {command.monitor!r}{aim}"
+        if command.defect:
+            what = f"defect {command.defect!r} in any {what}"
         raise missing(what, count.unreachable, count.problems)
+    if command.defect and count.streams > 1 and not whole:
+        reason = f"{count.streams:,} streams have a defect {command.defect!r}"
+        raise Refusal(400, f"{reason}; choose one by its labels, or {_EVERY}")
     wanted = min(count.streams, _SHOWN)
     recent = partial(
         runtime.records, monitor=command.monitor, stream=command.stream, limit=100 + 5 * wanted
@@ -58,7 +72,9 @@ async def carry_out(
 
 
 def seconds_of(text: str, monitor: str, config: Config) -> float:
-    """An ISO 8601 date or time. Without an offset it is in the monitor's time zone."""
+    """Seconds since the epoch, or ISO 8601. Without an offset that is in the monitor's zone."""
+    if re.fullmatch(r"[0-9]{9,10}(\.[0-9]+)?", text):
+        return float(text)
     zone = ZoneInfo(monitor_named(monitor, config).input.timezone)
     try:
         moment = datetime.fromisoformat(text)
@@ -68,12 +84,12 @@ def seconds_of(text: str, monitor: str, config: Config) -> float:
         raise Refusal(400, reason) from None
 
 
-def monitor_named(name: str, config: Config) -> Monitor:
-    monitors = {monitor.name: monitor for monitor in config.monitors}
-    if name not in monitors:
-        known = ", ".join(monitors) or "none"
-        raise Refusal(404, f"there is no monitor {name!r}; the monitors are: {known}")
-    return monitors[name]
+def monitor_named(name: str, config: Config, labels: Iterable[str] = ()) -> Monitor:
+    """A 404 unless there is such a monitor, and it has these labels."""
+    try:
+        return find_monitor(config.monitors, name, labels)
+    except ConfigError as error:
+        raise Refusal(404, str(error)) from None
 
 
 def _check_rewind(command: Command, config: Config) -> None:
@@ -88,12 +104,9 @@ def _check_rewind(command: Command, config: Config) -> None:
 
 
 def _check_aim(command: Command, whole: bool, config: Config) -> None:
-    names = monitor_named(command.monitor, config).label_names
-    listed = ", ".join(names) or "none"
-    if unknown := command.stream.keys() - names:
-        reason = f"{command.monitor!r} has no label {min(unknown)!r}; its labels are: {listed}"
-        raise Refusal(404, reason)
-    if names and not command.stream and not whole and command.action != "rewind":
+    names = monitor_named(command.monitor, config, command.stream).label_names
+    if names and not command.stream and not whole and command.action not in ("rewind", "withdraw"):
+        listed = ", ".join(names)
         raise Refusal(
             400, f"choose streams of {command.monitor!r} by their labels ({listed}), or {_EVERY}"
         )

@@ -26,6 +26,7 @@ class Route:
 
 
 _NO_STREAM = {404: "No such monitor or stream", 503: "A replica that may hold it cannot be asked"}
+_NO_MONITOR = {404: "No such monitor or label"}
 _UNREAD = {503: "Kafka cannot be read, or is still being read; ask again"}
 COMMANDS = {
     "ack": "Say that somebody is on the alarms of streams, or add a cause to their latest",
@@ -33,6 +34,7 @@ COMMANDS = {
     "rebaseline": "Have streams learn a new baseline",
     "pause": "Stop monitoring streams",
     "resume": "Monitor paused streams again",
+    "withdraw": "Take back one defect, which stays listed and counts no longer",
     "forget": "Delete streams, with all that they have learned",
     "rewind": "Have a monitor read its topic again from a time on (Kafka)",
 }
@@ -85,6 +87,15 @@ ROUTES = (
         Incidents,
         models.AlarmsQuery,
         refusals=_UNREAD,
+    ),
+    Route(
+        "GET",
+        "/api/v1/defects",
+        "list_defects",
+        "A monitor's single defects, newest first",
+        models.Defects,
+        models.DefectsQuery,
+        refusals=_NO_MONITOR,
     ),
     Route(
         "GET",

@@ -166,7 +166,8 @@ class KafkaRuntime:
 
     async def submit(self, command: Command) -> None:
         config = self._session.cluster.config if self._session else self._worker.config
-        value = command.model_dump_json().encode()
+        # A worker of an earlier release refuses the keys that it does not know, even unset ones.
+        value = command.model_dump_json(exclude_defaults=True).encode()
         try:
             if self._session is None:
                 raise Unavailable("this worker is not connected")

@@ -8,7 +8,8 @@ from uuid import uuid4
 import msgspec
 
 from rarewatch.config import Monitor
-from rarewatch.engine import wording
+from rarewatch.engine import Pipeline, wording
+from rarewatch.engine.timebase import TimeBase
 from rarewatch.engine.timebase.local import rfc3339
 from rarewatch.ingest.decoding.extractor import Extractor
 from rarewatch.model.errors import ConfigError
@@ -99,6 +100,22 @@ def reading_of(defect: Defect, monitor: Monitor, now: float) -> Reading:
     ]
     message = PlainMessage(msgspec.json.encode(defect), monitor.topic or "", 0, 1, int(now * 1000))
     return Reading(now, message, list(map(Event, *found.events)), faults)
+
+
+def check_not_paused(reading: Reading, pipeline: Pipeline) -> None:
+    """The engine would leave such a defect out, and take a later try with its id for a repeat."""
+    monitor = pipeline.monitor
+    for event in reading.events:
+        stream = pipeline.streams.get(event.labels)
+        if stream is None or event.time is None:
+            continue
+        hole = TimeBase.hole_at(stream, event.time)
+        dated = any(each.end is None for each in stream.status.holes)
+        if (hole and hole.cause == "pause") or (stream.status.state == "paused" and not dated):
+            raise ConfigError(
+                f"the defect was not logged: monitoring of this stream was paused on "
+                f"{wording.moment_of(monitor, event.time)}, and nothing counts during a pause"
+            )
 
 
 def record_of(

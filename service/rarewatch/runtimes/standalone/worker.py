@@ -127,6 +127,7 @@ class Worker:
         monitor = pipeline.monitor
         try:
             reading = by_hand.reading_of(defect, monitor, now)
+            by_hand.check_not_paused(reading, pipeline)
         except ConfigError as error:
             return error
         rejects: list[Reject] = []
