@@ -9,7 +9,9 @@ from tests.support.gaps import MONITOR, alarming
 LINE = {"monitor": "solder", "stream": {"line": "1"}}
 QUERIES = {"stream": {"monitor": "solder", "key": "1"}, "count": {"monitor": "solder"}}
 QUERIES["changed"] = {"monitor": "solder", "direction": "worse", "since": 0, "until": 1}
-QUERIES["list_defects"] = {"monitor": "solder"}
+QUERIES["list_defects"] = QUERIES["coverage"] = {"monitor": "solder"}
+QUERIES["tallies"] = {"monitor": "solder", "edges": "0,1e10", "first": 0, "last": 1e10}
+QUERIES["compare"] = {"monitor": "logged", "at": "2026-03-02"}
 EVENTS = {"name": "logged", "topic": "other", "input": {"kind": "events", "time": "ts"}}
 
 
@@ -34,6 +36,7 @@ def test_the_router_and_the_description_have_the_same_routes():
 async def test_every_operation_answers_as_described(host):
     service, events = await host({"monitors": [MONITOR, EVENTS]}), [*alarming("1"), {"line": "1"}]
     await service.send(events)
+    await service.send([{"ts": f"2026-03-0{day}"} for day in (1, 2, 3)], topic="other")
     _, description = await service.get("/api/v1/openapi.json")
     for path, item in description["paths"].items():
         [(method, operation)] = item.items()

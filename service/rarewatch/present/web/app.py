@@ -165,6 +165,18 @@ class Api:
     async def list_defects(self, request: web.Request) -> web.Response:
         return await self._gather(request, self._books.defects, models.DefectsQuery)
 
+    async def compare(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self._books.compare, models.CompareQuery)
+
+    async def summary(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self._books.summary, models.SummaryQuery)
+
+    async def coverage(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self._books.coverage, models.CoverageQuery)
+
+    async def tallies(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self._books.tallies, models.TalliesQuery)
+
     async def records(self, request: web.Request) -> web.Response:
         query = _query(request, models.RecordsQuery)
         records = await self.runtime.records(
@@ -255,7 +267,7 @@ class Api:
 
     @property
     def _books(self) -> Books:
-        return Books(self.config(), self.cluster)
+        return Books(self.config(), self.runtime, self.cluster)
 
     def _standalone(self, instead: str) -> StandaloneRuntime:
         if not isinstance(self.runtime, StandaloneRuntime):

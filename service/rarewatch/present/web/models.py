@@ -2,11 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, create_model, field_validator
 
 from rarewatch.model.commands import Command
 from rarewatch.model.records import Published, Record
+from rarewatch.present.ledger.compare import Comparison
 from rarewatch.present.ledger.defects import MOST_LISTED, DefectList
+from rarewatch.present.ledger.summary import PeriodSummary
+from rarewatch.present.ledger.tallies import Coverage, TallyList
 from rarewatch.present.views.models import FeedView, Fleet, Phase
 from rarewatch_charts.contract import Direction
 
@@ -63,6 +66,43 @@ class DefectsQuery(_Period):
     key: str | None = None
     """Only the stream with this `key`."""
     limit: int = Field(10_000, ge=0, le=MOST_LISTED)
+
+
+class CompareQuery(_Period):
+    monitor: str
+    at: str
+    """When the change was made, written like `since`."""
+
+
+class SummaryQuery(_Period):
+    monitor: str | None = None
+
+
+class CoverageQuery(Query):
+    monitor: str
+
+
+class TalliesQuery(_Selection):
+    monitor: str
+    edges: str
+    """From 2 to 200 rising times, in seconds since the epoch, with commas between them."""
+    first: FiniteFloat
+    last: FiniteFloat
+    """The monitor's coverage, like `first`."""
+
+    @field_validator("edges")
+    @classmethod
+    def _rising(cls, edges: str) -> str:
+        times = [float(each) for each in edges.split(",")]
+        if not (2 <= len(times) <= 200 and all(abs(t) < 1e12 for t in times)) or times != sorted(
+            times
+        ):
+            raise ValueError("give from 2 to 200 rising times")
+        return edges
+
+    @property
+    def times(self) -> list[float]:
+        return [float(each) for each in self.edges.split(",")]
 
 
 class RecordsQuery(_Selection):
@@ -202,6 +242,22 @@ class Streams(Gathered, Fleet):
 
 class Defects(Gathered, DefectList):
     """Rows of the ledger."""
+
+
+class Compared(Gathered, Comparison):
+    """The defect rate before a time, against that after it."""
+
+
+class Summary(Gathered, PeriodSummary):
+    """A period in figures."""
+
+
+class Covered(Gathered, Coverage):
+    """The times that a monitor's books cover, in seconds since the epoch."""
+
+
+class Tallies(Gathered, TallyList):
+    """Each stream's defects and exposure between some times."""
 
 
 class Count(Gathered):

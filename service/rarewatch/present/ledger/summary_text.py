@@ -1,0 +1,88 @@
+"""The sentences and tables of a summary, which the terminal and the report share."""
+
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from rarewatch.present.incidents import Incident
+from rarewatch.present.incidents.export import local
+from rarewatch.present.ledger.rates import amount, in_words, rate_text
+from rarewatch.present.ledger.summary import MonitorTotals, StreamTotals
+
+STREAM_HEAD = ("Stream", "Defects", "Exposure", "Rate", "80% interval", "Remarks")
+INCIDENT_HEAD = ("Opened", "Stream", "Change", "Ended", "Cause", "Action")
+_NAMED = 5
+
+
+def name_of(labels: dict[str, str]) -> str:
+    return " ".join(f"{name}={value}" for name, value in labels.items())
+
+
+def days(since: str | None, until: str | None, timezone: str) -> tuple[str, str]:
+    """The first and the last local date of a period, whose end is not part of it."""
+    if since is None or until is None:
+        return "", ""
+    last = (datetime.fromisoformat(until) - timedelta(microseconds=1)).isoformat()
+    return local(since, ZoneInfo(timezone))[:10], local(last, ZoneInfo(timezone))[:10]
+
+
+def heading(totals: MonitorTotals) -> str:
+    first, last = days(totals.since, totals.until, totals.timezone)
+    return f"{totals.monitor}, {first} to {last}" if first else totals.monitor
+
+
+def sentences(totals: MonitorTotals) -> list[str]:
+    if not totals.streams:
+        return ["There are no data for this selection."]
+    said = [f"{in_words(totals, totals.unit)}."]
+    if totals.over_target is not None:
+        side = "above" if totals.over_target else "within"
+        said.append(f"That is {side} the target of {target_text(totals)}.")
+    if before := totals.previous:
+        first, last = days(before.since, before.until, totals.timezone)
+        said.append(f"Before, from {first} to {last}: {in_words(before, totals.unit)}.")
+    if high := [each for each in totals.streams if each.high]:
+        said.append(f"Higher than the others, beyond chance: {_listed(high)}.")
+    elif any(each.limit is not None for each in totals.streams):
+        said.append("No stream is higher than the others beyond chance.")
+    if above := [each for each in totals.streams if each.above_earlier]:
+        said.append(f"Still above the earlier level: {_listed(above) or totals.monitor}.")
+    return [*said, *totals.notes]
+
+
+def target_text(totals: MonitorTotals) -> str:
+    return rate_text(totals.target_rate, totals.unit, totals.ppm is not None)
+
+
+def _listed(streams: list[StreamTotals]) -> str:
+    more = f"; and {len(streams) - _NAMED:,} more" if len(streams) > _NAMED else ""
+    return "; ".join(name_of(each.stream) for each in streams[:_NAMED]) + more
+
+
+def stream_cells(totals: MonitorTotals, stream: StreamTotals) -> tuple[str, ...]:
+    scale = 1.0 if stream.ppm is None else 1e6
+    remarks = {
+        "high": stream.high,
+        "above target": stream.over_target,
+        "above its earlier level": stream.above_earlier,
+    }
+    return (
+        name_of(stream.stream) or totals.monitor,
+        f"{stream.defects:,}",
+        amount(stream.exposure),
+        rate_text(stream.rate, totals.unit, stream.ppm is not None),
+        " to ".join(amount(scale * end) for end in stream.rate_interval or ()),
+        ", ".join(remark for remark, holds in remarks.items() if holds),
+    )
+
+
+def incident_cells(incident: Incident, timezone: str) -> tuple[str, ...]:
+    zone = ZoneInfo(timezone)
+    ended = local(incident.resolved_time or incident.resolved_at, zone)[:16]
+    return (
+        local(incident.time or incident.at, zone)[:16],
+        f"{incident.monitor} {name_of(incident.stream)}".strip(),
+        incident.direction + ("" if incident.factor is None else f" x{incident.factor:.3g}"),
+        "open" if incident.open else ended or "ended",
+        incident.cause or "",
+        incident.corrective_action or "",
+    )
