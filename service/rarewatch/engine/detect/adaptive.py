@@ -20,7 +20,7 @@ from rarewatch.engine.detect.describing import Describing
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.contract import Signal
-from rarewatch_charts.scan import Crossing, Ending, Plotted, Reviewed, ScanChart, Watch, life
+from rarewatch_charts.scan import Crossing, Ending, Plotted, Reviewed, ScanChart, Watch
 from rarewatch_charts.scan.chart import plotted, signal_of
 from rarewatch_charts.scan.watch import Finding
 
@@ -62,6 +62,10 @@ class AdaptiveDetector(Detector):
         vouched: bool | None = None,
     ) -> None:
         self._begin(stream)
+        # A window that only the clock has closed is no good news, until a row bears it out.
+        progress = stream.progress
+        unproven = progress.withheld or math.nextafter(time or 0.0, -math.inf)
+        progress.withheld = unproven if vouched is False else None
         self._list(stream, x, time, exposure, cause, not skip, skip)
         stream.history.plotted.extend(self._unplotted)
 
@@ -162,7 +166,8 @@ class AdaptiveDetector(Detector):
             history.saved = min(history.saved, history.oldest + int(rows[0]))
 
     def _run_others(self, stream: Stream, watch: Watch, after: int, end: int) -> list[Crossing]:
-        """The papers' charts, on the posterior before each row. Their `rule` is minus their place, less 2."""
+        """The papers' charts, on the posterior before each row. Their `rule` is minus their place,
+        less 2."""
         history, series, crossings = stream.history, watch.series, list[Crossing]()
         for position in range(after + 1, end + 1):
             row = self._index(watch, position) - history.oldest - 1
@@ -289,7 +294,7 @@ class AdaptiveDetector(Detector):
 
         The watch then judges what has changed. An open alarm that the edit has undone is revised.
         """
-        before = self._evidence(self._baselines.watch(stream))
+        before = self._baselines.watch(stream).support()
         history = stream.history
         points = history.plotted[max(index - history.oldest, 0) * history.charts :]
         self._holding = True
@@ -299,15 +304,17 @@ class AdaptiveDetector(Detector):
             self._holding = False
         self._keep_points(stream, index, points)
         stream.judging, stream.watch = None, None
+        if stream.progress.meter and not stream.progress.meter.estimating and stream.model.metered:
+            self._recorder.withdraw(stream, "no_output")
         self._baselines.unfold(stream, index)
         watch = self._baselines.watch(stream)
+        episode = watch.episode
+        if episode and watch.support() < min(episode.height, before - _WEAKER):
+            watch.memory = watch.memory._replace(episodes=())
+            self._alarms.end_all(stream, "revised", self._watermark.time(stream))
         for alarm in stream.recent_alarms():
             if not (alarm.open or alarm.doubted) and time <= (alarm.resolved_time or -math.inf):
                 stream.amend_alarm(alarm, doubted=True)
-        episode, after = watch.episode, self._evidence(watch)
-        if episode and after < min(episode.height, before - _WEAKER) and not self.is_muted(stream):
-            watch.memory = watch.memory._replace(episodes=())
-            self._alarms.end_all(stream, "revised", self._watermark.time(stream))
         watch.judged = watch.series.position(math.nextafter(time, -math.inf))
         stream.judging = stream.progress.index
         self.judge(stream)
@@ -319,12 +326,3 @@ class AdaptiveDetector(Detector):
         start = max(index - history.oldest, 0) * history.charts
         kept = points[: len(history.plotted) - start]
         history.plotted[start : start + len(kept)] = kept
-
-    @staticmethod
-    def _evidence(watch: Watch) -> float:
-        """For the open alarm: at its page, at its last signal or by now, whichever is most."""
-        series, episode = watch.series, watch.episode
-        if episode is None:
-            return 0.0
-        ends = {series.position(episode.paged), series.position(episode.signalled), len(series)}
-        return max(life.excess(series, episode, end) for end in ends)

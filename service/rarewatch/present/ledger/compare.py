@@ -8,7 +8,7 @@ import numpy as np
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
-from rarewatch.engine.timebase.local import DAY, HOUR, WEEK, rfc3339
+from rarewatch.engine.local_time import DAY, HOUR, WEEK, rfc3339
 from rarewatch.model.errors import ConfigError
 from rarewatch.model.records import Published
 from rarewatch.present.ledger import rates

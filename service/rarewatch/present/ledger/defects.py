@@ -10,7 +10,7 @@ from itertools import compress
 from typing import Literal, NamedTuple, get_args
 
 from rarewatch.engine.ledger import Columns, LedgerRow, Withdrawal, queries
-from rarewatch.engine.timebase.local import rfc3339
+from rarewatch.engine.local_time import rfc3339
 from rarewatch.model.messages import Labels
 from rarewatch.model.records import Published
 from rarewatch.present.ledger.choosing import Chosen

@@ -8,12 +8,12 @@ import numpy as np
 from rarewatch.config import Monitor
 from rarewatch.engine import Stream
 from rarewatch.engine.baselines.history_rows import HistoryRows
+from rarewatch.engine.exposure import TimeBase
+from rarewatch.engine.exposure.output import made_by
 from rarewatch.engine.ledger import Book, Columns
 from rarewatch.engine.ledger.table import Table
+from rarewatch.engine.local_time import DAY, week_hours
 from rarewatch.engine.storage.parts import Meter
-from rarewatch.engine.timebase import TimeBase
-from rarewatch.engine.timebase.local import DAY, week_hours
-from rarewatch.engine.timebase.output import made_by
 from rarewatch_charts.adaptive.rhythm import HOURS
 from rarewatch_charts.calibration import Floats
 

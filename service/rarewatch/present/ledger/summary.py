@@ -12,7 +12,7 @@ import numpy as np
 
 from rarewatch.config import Monitor
 from rarewatch.config.target import parse_target
-from rarewatch.engine.timebase.local import DAY, moment, rfc3339
+from rarewatch.engine.local_time import DAY, moment, rfc3339
 from rarewatch.model.errors import ConfigError
 from rarewatch.model.records import Published
 from rarewatch.present.incidents import Incident, IncidentLog, Selection, Zones

@@ -9,8 +9,8 @@ import msgspec
 
 from rarewatch.config import Monitor
 from rarewatch.engine import Pipeline, wording
-from rarewatch.engine.timebase import TimeBase
-from rarewatch.engine.timebase.local import rfc3339
+from rarewatch.engine.exposure import TimeBase
+from rarewatch.engine.local_time import rfc3339
 from rarewatch.ingest.decoding.extractor import Extractor
 from rarewatch.model.errors import ConfigError
 from rarewatch.model.messages import Event, PlainMessage, Reading
