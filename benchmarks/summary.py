@@ -1,4 +1,4 @@
-"""How often `compare` covers the true factor and a funnel marks a like line, and a summary's cost."""
+"""The coverage of `compare`, the funnel's false marks, and the cost of a summary."""
 
 import asyncio
 import json

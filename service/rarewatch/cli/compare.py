@@ -44,5 +44,7 @@ def compare(
         print(found.model_dump_json(indent=2))
         return
     sides = {"Before:": found.before, "After: ": found.after}
-    lines = [f"{name} {in_words(side, found.unit)}." for name, side in sides.items()]
+    lines = [
+        f"{name} {in_words(side, found.unit, found.added_up)}." for name, side in sides.items()
+    ]
     print(*map(printable, (found.message, *lines, *found.notes)), sep="\n")

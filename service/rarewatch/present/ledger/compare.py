@@ -13,7 +13,7 @@ from rarewatch.model.errors import ConfigError
 from rarewatch.model.records import Published
 from rarewatch.present.ledger import rates
 from rarewatch.present.ledger.choosing import period
-from rarewatch.present.ledger.exposure import unit_of
+from rarewatch.present.ledger.exposure import is_time, unit_of
 from rarewatch.present.ledger.rates import Rate
 from rarewatch.present.ledger.shelf import Shelf
 from rarewatch.present.ledger.tallies import pooled
@@ -34,6 +34,8 @@ class Comparison(Published):
     """The labels that were asked for. The streams that have them are added up."""
     streams: int
     unit: str
+    added_up: bool
+    """The exposure is the time of several streams together, so the rate is that of one."""
     at: str | None
     before: Side
     after: Side
@@ -106,6 +108,7 @@ async def compare(
         stream=dict(labels),
         streams=len(streams),
         unit=unit_of(monitor),
+        added_up=is_time(monitor) and len(streams) > 1,
         at=rfc3339(moment),
         before=before,
         after=after,

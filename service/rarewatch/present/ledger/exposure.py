@@ -139,6 +139,7 @@ class RunningTime:
 
         def within(hourly: Floats) -> Floats:
             sums = np.append(0.0, hourly.cumsum())
-            return np.diff(weeks * sums[-1] + np.interp(rest, np.arange(HOURS + 1), sums))
+            so_far: Floats = weeks * sums[-1] + np.interp(rest, np.arange(HOURS + 1), sums)
+            return np.diff(so_far)
 
         return np.asarray(within(rhythm * self._shares) / np.maximum(within(self._shares), 1e-12))

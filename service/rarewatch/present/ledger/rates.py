@@ -65,8 +65,9 @@ def rate_text(rate: float | None, unit: str, in_ppm: bool) -> str:
     return f"{amount(rate)} per {unit.removesuffix('s')}"
 
 
-def in_words(found: Rate, unit: str) -> str:
-    """Such as `12 defects in 48,000 units, or 250 ppm`."""
+def in_words(found: Rate, unit: str, added_up: bool) -> str:
+    """Such as `12 defects in 48,000 units, or 250 ppm`. Several streams have stream-hours."""
+    unit = f"stream-{unit}" if added_up else unit
     defects = f"{found.defects:,} defect{'s' * (found.defects != 1)}"
     if found.rate is None:
         return f"{defects}, with no exposure"

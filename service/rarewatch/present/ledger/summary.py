@@ -18,17 +18,20 @@ from rarewatch.model.records import Published
 from rarewatch.present.incidents import Incident, IncidentLog, Selection, Zones
 from rarewatch.present.ledger import rates
 from rarewatch.present.ledger.defects import plain
-from rarewatch.present.ledger.exposure import counts_units, unit_of
+from rarewatch.present.ledger.exposure import counts_units, is_time, unit_of
 from rarewatch.present.ledger.rates import Rate
 from rarewatch.present.ledger.shelf import Shelf
 from rarewatch.present.ledger.tallies import Tally, TallyList, pooled
 from rarewatch.present.views.summary import stream_key
+from rarewatch_charts.calibration import Floats
 from rarewatch_charts.comparison import Dispersion, dispersion_of, funnel_limits
 
 Step = Literal["day", "week", "month", "year"]
 MOST_INCIDENTS = 200
 _PARETO = 10
 _MOST_STEPS = 120
+_OWN_FREEDOM = 4
+"""With fewer degrees of freedom, a stream's interval takes the dispersion of all the streams."""
 
 
 class Judged(Rate):
@@ -64,6 +67,8 @@ class Bar(Published):
 class MonitorTotals(Judged):
     monitor: str
     unit: str
+    added_up: bool
+    """The exposure is the time of several streams together, so the rate is that of one."""
     timezone: str
     since: str | None
     until: str | None
@@ -71,6 +76,9 @@ class MonitorTotals(Judged):
     previous: Stretch | None
     """A period of the same length before, as far as there are data."""
     dispersion: float
+    """Variance over mean of the streams' counts from step to step, pooled."""
+    funnel: list[tuple[float, float]]
+    """Points on the funnel's limit, each an exposure and a rate. Empty with one stream."""
     streams: list[StreamTotals]
     """By falling rate."""
     step: Step
@@ -151,10 +159,7 @@ def _totals(monitor: Monitor, found: TallyList, edges: list[float], step: Step) 
     """The first interval is the period before, and the others are the steps of the trend."""
     tallies = found.streams
     defects, exposure = pooled(tallies, len(edges) - 1)
-    scatter = dispersion_of(
-        (np.array(each.defects[1:]), np.array((each.usual or each.exposure)[1:]))
-        for each in tallies
-    )
+    scatter = dispersion_of(map(_series, tallies))
     # Streams may rise and fall together, so their sum has a dispersion of its own.
     usual = pooled(tallies, len(edges) - 1, usual=True)[1]
     together = dispersion_of([(defects[1:], usual[1:])]).allowing()
@@ -164,7 +169,7 @@ def _totals(monitor: Monitor, found: TallyList, edges: list[float], step: Step) 
         for n, spent, (a, b) in zip(defects, exposure, pairwise(edges), strict=True)
     ]
     total, spent = float(defects[1:].sum()), float(exposure[1:].sum())
-    streams = _streams(monitor, tallies, scatter)
+    streams, funnel = _streams(monitor, tallies, scatter)
     pareto = {name: _by_label(streams, name) for name in monitor.label_names} | found.fields
     notes = rates.uncovered_notes(sum(sum(each.uncovered[1:]) for each in tallies))
     target = _against_target(monitor, total, spent)
@@ -178,11 +183,13 @@ def _totals(monitor: Monitor, found: TallyList, edges: list[float], step: Step) 
         **target,
         monitor=monitor.name,
         unit=unit_of(monitor),
+        added_up=is_time(monitor) and len(streams) > 1,
         timezone=monitor.input.timezone,
         since=rfc3339(edges[1]) if dated else None,
         until=rfc3339(edges[-1]) if dated else None,
         previous=stretches[0] if stretches[0].exposure else None,
         dispersion=scatter.allowing(),
+        funnel=funnel,
         streams=streams,
         step=step,
         trend=stretches[1:] if dated else [],
@@ -191,25 +198,34 @@ def _totals(monitor: Monitor, found: TallyList, edges: list[float], step: Step) 
     )
 
 
-def _streams(monitor: Monitor, tallies: list[Tally], scatter: Dispersion) -> list[StreamTotals]:
+def _series(tally: Tally) -> tuple[Floats, Floats]:
+    return np.array(tally.defects[1:]), np.array((tally.usual or tally.exposure)[1:])
+
+
+def _streams(
+    monitor: Monitor, tallies: list[Tally], scatter: Dispersion
+) -> tuple[list[StreamTotals], list[tuple[float, float]]]:
+    """The streams by falling rate, and the funnel's limit."""
     defects = np.array([sum(each.defects[1:]) for each in tallies])
     exposure = np.array([sum(each.exposure[1:]) for each in tallies]).round(6)
-    judged, dispersion = exposure > 0, scatter.allowing()
-    limits = np.full(len(tallies), np.inf)
-    if judged.sum() > 1:
-        expected = exposure[judged] * defects[judged].sum() / exposure.sum()
-        limits[judged] = funnel_limits(expected, scatter, len(expected))
+    judged, limits, funnel = exposure > 0, np.full(len(tallies), np.inf), []
+    if (count := int(judged.sum())) > 1:
+        rate = defects[judged].sum() / exposure.sum()
+        limits[judged] = funnel_limits(rate * exposure[judged], scatter, count)
+        grid = exposure.max() * np.linspace(0.025, 1, 40)
+        curve = funnel_limits(rate * grid, scatter, count) / grid
+        funnel = list(zip(grid.tolist(), curve.tolist(), strict=True))
     streams = []
     for tally, n, spent, limit in zip(
         tallies, defects.tolist(), exposure.tolist(), limits.tolist(), strict=True
     ):
-        labels = tuple(tally.stream.values())
+        labels, own = tuple(tally.stream.values()), dispersion_of([_series(tally)])
         streams.append(
             StreamTotals.of(
                 monitor,
                 n,
                 spent,
-                dispersion,
+                (own if own.freedom >= _OWN_FREEDOM else scatter).allowing(),
                 **_against_target(monitor.for_stream(labels), n, spent),
                 stream=tally.stream,
                 key=stream_key(labels),
@@ -218,7 +234,7 @@ def _streams(monitor: Monitor, tallies: list[Tally], scatter: Dispersion) -> lis
                 above_earlier=tally.above_earlier,
             )
         )
-    return sorted(streams, key=lambda each: (-(each.rate or 0.0), -each.defects))
+    return sorted(streams, key=lambda each: (-(each.rate or 0.0), -each.defects)), funnel
 
 
 def _against_target(monitor: Monitor, defects: float, exposure: float) -> dict[str, object]:

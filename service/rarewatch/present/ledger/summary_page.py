@@ -160,8 +160,9 @@ def _funnel(totals: MonitorTotals) -> str:
     widest, highest = points[-1][0], 1.1 * max(points[-1][2], *(point[1] for point in points))
     plot = _Plot(totals, highest)
     plot.level(sum(p[0] * p[1] for p in points) / sum(p[0] for p in points), "mean")
-    limits = [(p[0] / widest, p[2]) for p in points if p[2] <= highest]
-    plot.line([(limits[0][0] - 0.02, limits[0][1]), *limits, (1.015, limits[-1][1])], "limit")
+    # The curve goes through each stream's own limit, so that a mark and the picture agree.
+    limits = sorted([*totals.funnel, *((point[0], point[2]) for point in points)])
+    plot.line([(at / widest, limit) for at, limit in limits if limit <= highest], "limit")
     for exposure, rate, _, high, name in points:
         plot.parts.append(
             f'<circle class="{"high" * high}" cx="{plot.x(exposure / widest)}" cy="{plot.y(rate)}" '

@@ -33,17 +33,18 @@ def heading(totals: MonitorTotals) -> str:
 def sentences(totals: MonitorTotals) -> list[str]:
     if not totals.streams:
         return ["There are no data for this selection."]
-    said = [f"{in_words(totals, totals.unit)}."]
+    said = [f"{in_words(totals, totals.unit, totals.added_up)}."]
     if totals.over_target is not None:
         side = "above" if totals.over_target else "within"
         said.append(f"That is {side} the target of {target_text(totals)}.")
     if before := totals.previous:
         first, last = days(before.since, before.until, totals.timezone)
-        said.append(f"Before, from {first} to {last}: {in_words(before, totals.unit)}.")
+        then = in_words(before, totals.unit, totals.added_up)
+        said.append(f"Before, from {first} to {last}: {then}.")
     if high := [each for each in totals.streams if each.high]:
-        said.append(f"Higher than the others, beyond chance: {_listed(high)}.")
+        said.append(f"Above the streams' common rate, beyond chance: {_listed(high)}.")
     elif any(each.limit is not None for each in totals.streams):
-        said.append("No stream is higher than the others beyond chance.")
+        said.append("No stream is above their common rate beyond chance.")
     if above := [each for each in totals.streams if each.above_earlier]:
         said.append(f"Still above the earlier level: {_listed(above) or totals.monitor}.")
     return [*said, *totals.notes]
@@ -81,7 +82,7 @@ def incident_cells(incident: Incident, timezone: str) -> tuple[str, ...]:
     return (
         local(incident.time or incident.at, zone)[:16],
         f"{incident.monitor} {name_of(incident.stream)}".strip(),
-        incident.direction + ("" if incident.factor is None else f" x{incident.factor:.3g}"),
+        incident.direction + ("" if incident.factor is None else f" x{amount(incident.factor)}"),
         "open" if incident.open else ended or "ended",
         incident.cause or "",
         incident.corrective_action or "",
