@@ -77,12 +77,14 @@ async def test_time_is_the_calendars_less_pauses_and_a_quiet_line_goes_on_counti
     service = await host({"monitors": [settings]})
     sent = [{"line": "busy", "ts": START + DAY * n + 10 * HOUR} for n in range(120)]
     sent += [{"line": "new", "ts": local("2026-03-30T08:00") + DAY * n} for n in range(30)]
+    sent.append({"line": "latest", "ts": "2026-05-01T09:00"})
     await service.send([*sent, {"line": "quiet", "ts": "2026-03-10T09:00"}])
     window = {"from": "2026-03-02", "until": "2026-03-04"}
     await service.post("/api/v1/pause", {"monitor": "m", "stream": {"line": "busy"}, **window})
     found = {
         s["key"]: (s["defects"], s["exposure"]) for s in (await totals(service, **MARCH))["streams"]
     }
+    assert found.pop("latest") == (0, 22 * 8)
     assert found == {"busy": (29, 20 * 8), "quiet": (1, 22 * 8), "new": (2, 2 * 8)}
 
 

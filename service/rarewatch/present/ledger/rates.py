@@ -32,11 +32,14 @@ class Rate(Published):
     ) -> Self:
         exposure = round(float(exposure), 6)
         rate = defects / exposure if exposure else None
+        interval = rate_interval(defects, exposure, dispersion) if exposure else None
+        if interval and monitor.input.kind == "units":  # no more than all of them can fail
+            interval = interval[0], min(interval[1], 1.0)
         return cls(
             defects=plain(defects),
             exposure=exposure,
             rate=rate,
-            rate_interval=rate_interval(defects, exposure, dispersion) if exposure else None,
+            rate_interval=interval,
             ppm=1e6 * rate if rate is not None and counts_units(monitor) else None,
             **more,
         )

@@ -145,7 +145,9 @@ class Tallying:
         if first <= self._first:
             return first
         share = (self._last - first) / (self._last - self._first)
-        return first if share ** (len(book.rows) + book.extent.lost) < _NEW else self._first
+        # Its newest row may be what ends the coverage, and so is no evidence of being late.
+        others = max(len(book.rows) + book.extent.lost - 1, 0)
+        return first if share**others < _NEW else self._first
 
     def _made(self, chosen: Chosen, line: Labels) -> tuple[Floats, float, float]:
         """The line's output, and the times between which defects count as covered by it.
