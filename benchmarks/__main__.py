@@ -21,6 +21,7 @@ NAMES = (
     "summary",
     "suspects",
     "plants",
+    "arrival",
     "adaptive",
     "adaptive_peers",
     "design_time",

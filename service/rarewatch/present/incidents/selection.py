@@ -35,7 +35,10 @@ class Zones:
 
 @dataclass
 class Selection:
-    """`since` and `until` are ISO 8601, and both are included: a date means the whole day."""
+    """`since` and `until` are ISO 8601, and both are included: a date means the whole day.
+
+    An incident is selected if it was open at any moment between them.
+    """
 
     zones: Zones = field(default_factory=Zones)
     since: str | None = None
@@ -61,10 +64,15 @@ class Selection:
         firsts, lasts = zip(*self._spans.values(), strict=True)
         return min(firsts), max(lasts)
 
-    def covers(self, monitor: str, moment: float) -> bool:
-        """An incident with no time at all has minus infinity, and lies between no dates."""
+    def covers(self, monitor: str, moment: float, ended: float | None = None) -> bool:
+        """Whether a moment, or any part of the time from it until `ended`, is between the dates.
+
+        An incident with no time at all has minus infinity, and lies between no dates.
+        """
+        if moment == -math.inf:
+            return not (self.since or self.until)
         first, last = self._spans[self.zones.of(monitor)]
-        return first <= moment <= last and (moment > -math.inf or not self.until)
+        return moment <= last and (moment if ended is None else ended) >= first
 
 
 def _seconds(name: str, text: str, of_day: time, zone: tzinfo) -> float:
