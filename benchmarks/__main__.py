@@ -18,6 +18,7 @@ NAMES = (
     "false_alarms",
     "alarms",
     "coverage",
+    "summary",
     "suspects",
     "plants",
     "arrival",

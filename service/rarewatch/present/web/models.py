@@ -2,10 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, create_model, field_validator
 
 from rarewatch.model.commands import Command
 from rarewatch.model.records import Published, Record
+from rarewatch.present.ledger.compare import Comparison
+from rarewatch.present.ledger.defects import MOST_LISTED, DefectList
+from rarewatch.present.ledger.summary import PeriodSummary
+from rarewatch.present.ledger.tallies import Coverage, TallyList
 from rarewatch.present.views.models import FeedView, Fleet, Phase
 from rarewatch_charts.contract import Direction
 
@@ -46,6 +50,59 @@ class CountQuery(_Selection):
     monitor: str
     parked: bool = False
     """Count the parked streams, whose monitor was removed or changed, and not the watched ones."""
+    defect: str | None = Field(None, max_length=1000)
+    """Count only the streams that have the defect with this id."""
+
+
+class _Period(_Selection):
+    since: str | None = None
+    """An ISO 8601 date or time; without an offset, in the monitor's time zone."""
+    until: str | None = None
+    """The same. A date includes that whole day."""
+
+
+class DefectsQuery(_Period):
+    monitor: str
+    key: str | None = None
+    """Only the stream with this `key`."""
+    limit: int = Field(10_000, ge=0, le=MOST_LISTED)
+
+
+class CompareQuery(_Period):
+    monitor: str
+    at: str
+    """When the change was made, written like `since`."""
+
+
+class SummaryQuery(_Period):
+    monitor: str | None = None
+
+
+class CoverageQuery(Query):
+    monitor: str
+
+
+class TalliesQuery(_Selection):
+    monitor: str
+    edges: str
+    """From 2 to 200 rising times, in seconds since the epoch, with commas between them."""
+    first: FiniteFloat
+    last: FiniteFloat
+    """The monitor's coverage, like `first`."""
+
+    @field_validator("edges")
+    @classmethod
+    def _rising(cls, edges: str) -> str:
+        times = [float(each) for each in edges.split(",")]
+        if not (2 <= len(times) <= 200 and all(abs(t) < 1e12 for t in times)) or times != sorted(
+            times
+        ):
+            raise ValueError("give from 2 to 200 rising times")
+        return edges
+
+    @property
+    def times(self) -> list[float]:
+        return [float(each) for each in self.edges.split(",")]
 
 
 class RecordsQuery(_Selection):
@@ -105,16 +162,18 @@ def _order() -> type[BaseModel]:
     fields: dict[str, Any] = {
         name: (field.annotation, field)
         for name, field in Command.model_fields.items()
-        if name != "action"
+        if name not in ("action", "start")
     }
-    fields["to"] = (
-        float | str | None,
-        Field(
-            None,
-            description="For `rewind`: seconds since the epoch, or an ISO 8601 date or time. "
-            "Without an offset that is in the monitor's time zone.",
-        ),
-    )
+    for key, meaning in (
+        ("to", "For `rewind`"),
+        ("from", "For `pause`, its start, which is by default now"),
+        ("until", "For `pause`, its end, which is by default the next `resume`"),
+    ):
+        description = (
+            f"{meaning}: seconds since the epoch, or an ISO 8601 date or time. "
+            "Without an offset that is in the monitor's time zone."
+        )
+        fields[key] = float | str | None, Field(None, description=description)
     fields["all"] = (
         bool,
         Field(False, description="Needed to select a whole monitor with labels."),
@@ -181,6 +240,26 @@ class Streams(Gathered, Fleet):
 
     feeds: list[FeedView]
     """One for each monitor."""
+
+
+class Defects(Gathered, DefectList):
+    """Rows of the ledger."""
+
+
+class Compared(Gathered, Comparison):
+    """The defect rate before a time, against that after it."""
+
+
+class Summary(Gathered, PeriodSummary):
+    """A period in figures."""
+
+
+class Covered(Gathered, Coverage):
+    """The times that a monitor's books cover, in seconds since the epoch."""
+
+
+class Tallies(Gathered, TallyList):
+    """Each stream's defects and exposure between some times."""
 
 
 class Count(Gathered):

@@ -26,6 +26,7 @@ class Route:
 
 
 _NO_STREAM = {404: "No such monitor or stream", 503: "A replica that may hold it cannot be asked"}
+_NO_MONITOR = {404: "No such monitor or label"}
 _UNREAD = {503: "Kafka cannot be read, or is still being read; ask again"}
 COMMANDS = {
     "ack": "Say that somebody is on the alarms of streams, or add a cause to their latest",
@@ -33,6 +34,7 @@ COMMANDS = {
     "rebaseline": "Have streams learn a new baseline",
     "pause": "Stop monitoring streams",
     "resume": "Monitor paused streams again",
+    "withdraw": "Take back one defect, which stays listed and counts no longer",
     "forget": "Delete streams, with all that they have learned",
     "rewind": "Have a monitor read its topic again from a time on (Kafka)",
 }
@@ -85,6 +87,51 @@ ROUTES = (
         Incidents,
         models.AlarmsQuery,
         refusals=_UNREAD,
+    ),
+    Route(
+        "GET",
+        "/api/v1/defects",
+        "list_defects",
+        "A monitor's single defects, newest first",
+        models.Defects,
+        models.DefectsQuery,
+        refusals=_NO_MONITOR,
+    ),
+    Route(
+        "GET",
+        "/api/v1/compare",
+        "compare",
+        "The defect rate before a time, against that after it",
+        models.Compared,
+        models.CompareQuery,
+        refusals={**_NO_STREAM, **_NO_MONITOR},
+    ),
+    Route(
+        "GET",
+        "/api/v1/summary",
+        "summary",
+        "A period's totals, streams, trend and incidents",
+        models.Summary,
+        models.SummaryQuery,
+        refusals=_NO_MONITOR | _UNREAD,
+    ),
+    Route(
+        "GET",
+        "/api/v1/coverage",
+        "coverage",
+        "The times that a monitor has data for; replicas ask it of each other",
+        models.Covered,
+        models.CoverageQuery,
+        refusals=_NO_MONITOR,
+    ),
+    Route(
+        "GET",
+        "/api/v1/tallies",
+        "tallies",
+        "Defects and exposure between given times; replicas ask it of each other",
+        models.Tallies,
+        models.TalliesQuery,
+        refusals=_NO_MONITOR,
     ),
     Route(
         "GET",
