@@ -300,9 +300,11 @@ def after_a_shift(case, shift):
     """The signals' directions and the mean nearness, in the first points of many such shifts."""
     chart, random, signals, nearness = case.build(), np.random.default_rng(6), [], []
     fresh = chart.state()
+    # A few periods of many defects are a new level to an adaptive chart, and no longer a shift.
+    points = 4 if (case.baseline, case.process.kind) == ("adaptive", "counts") else 12
     for _ in range(40):
         chart.restore(fresh)
-        for x in case.process.draw(random, 12, shift).astype(float).tolist():
+        for x in case.process.draw(random, points, shift).astype(float).tolist():
             signal = chart.update(x)
             signals.append(signal and signal.direction)
             nearness.append(chart.nearness)

@@ -101,7 +101,7 @@ class ScanChart(Chart):
     def _forget(self, watch: Watch, count: int) -> None:
         """Let the oldest rows take the place of the prior."""
         rows, memory = watch.series.rows, watch.memory
-        variance = max(memory.habits.curve.values) if self._setting.measurements else 0.0
+        variance = float(rows.amounts[:count].var()) if self._setting.measurements else 0.0
         prior = float(rows.amounts[:count].sum()), float(rows.exposures[:count].sum()), variance
         restarted = max(memory.past[-1][2] - count * UNTIMED_STEP, 0.0) if memory.past else 0.0
         columns = np.array([rows.amounts, rows.exposures, rows.widths])[:, count:]

@@ -83,6 +83,6 @@ def print_csv(rows: Iterable[Sequence[str]]) -> None:
     """With the mark by which Excel knows UTF-8, and no cell that it would take for a formula."""
     import codecs
 
-    from rarewatch.present.incidents.export import _lines
+    from rarewatch.present.incidents.export import csv_lines
 
-    sys.stdout.buffer.write(codecs.BOM_UTF8 + _lines(rows))
+    sys.stdout.buffer.write(codecs.BOM_UTF8 + csv_lines(rows))

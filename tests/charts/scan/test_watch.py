@@ -122,7 +122,7 @@ def test_a_young_streams_first_cluster_does_not_page():
 
 def test_one_burst_does_not_blunt_the_watch():
     found = run(poisson(7, (3, 300), (2000, 0.1), (3, 20), (15, 6)))
-    assert [round(day) for day in found.days("opens")][0] == 300
+    assert round(found.days("opens")[0]) == 300
     assert any(320 < day < 324 for day in found.days("opens"))
     assert found.watch.episode.known / found.watch.episode.spent == pytest.approx(3, rel=0.15)
 

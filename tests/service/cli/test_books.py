@@ -83,3 +83,11 @@ def test_the_commands_against_a_service(cli, tmp_path, monkeypatch):
         units = plant.made(sent, 0, plant.local("2026-02-01"))
         _, shown, _ = cli("compare", "solder", "--at", "2026-03-01")
         assert f"Before: {len(before)} defects in {units:,} units" in shown
+
+
+def test_a_withdrawal_follows_its_row_in_a_file_that_has_to_be_sorted(cli, tmp_path):
+    (tmp_path / "c.yaml").write_text(json.dumps({"monitors": [plant.MONITOR]}))
+    (tmp_path / "all.jsonl").write_text("\n".join(map(json.dumps, SENT)))
+    options = "--data", tmp_path / "all.jsonl", "-c", tmp_path / "c.yaml"
+    _, shown, _ = cli("summary", *options, *MARCH, "--format", "json")
+    plant.check_march(json.loads(shown)["monitors"][0], SENT)

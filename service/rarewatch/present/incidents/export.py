@@ -34,9 +34,9 @@ def json_parts(incidents: Iterable[Incident]) -> Iterator[bytes]:
 
 def csv_parts(incidents: Iterable[Incident], zones: Zones) -> Iterator[bytes]:
     """With local times that a spreadsheet can sort, and the mark by which Excel knows UTF-8."""
-    yield codecs.BOM_UTF8 + _lines([COLUMNS])
+    yield codecs.BOM_UTF8 + csv_lines([COLUMNS])
     for batch in _batches(incidents):
-        yield _lines(_row(incident, zones.of(incident.monitor)) for incident in batch)
+        yield csv_lines(_row(incident, zones.of(incident.monitor)) for incident in batch)
 
 
 def local(time: str | None, zone: tzinfo) -> str:
@@ -55,7 +55,7 @@ def _batches(incidents: Iterable[Incident]) -> Iterator[list[Incident]]:
         yield batch
 
 
-def _lines(rows: Iterable[Sequence[str]]) -> bytes:
+def csv_lines(rows: Iterable[Sequence[str]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([_FORMULA.sub(r"\1'", cell) for cell in row] for row in rows)
     return text.getvalue().encode()
