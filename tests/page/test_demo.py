@@ -19,7 +19,9 @@ def test_the_demo_shows_a_line_going_bad_and_explains_it_within_20_seconds(brows
                 first.get_by_role("link").click()
                 verdict = page.get_by_role("region", name="Status")
                 expect(verdict).to_contain_text(
-                    re.compile(r"Solder defects on line 3 are about [\d.]+ times as frequent since")
+                    re.compile(
+                        r"Solder defects on line 3 are up: \d+ since .* times the usual rate"
+                    )
                 )
                 expect(verdict).to_contain_text("Suspect supplier B")
                 assert demo.poll() is None

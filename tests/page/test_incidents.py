@@ -133,7 +133,7 @@ def test_the_pareto_the_table_and_the_downloads_hold_what_was_sent(at, service):
     assert (len(rows), float(rows[-1]["gap (hours)"])) == (59, pytest.approx(gap, rel=1e-5))
 
 
-def test_a_defect_is_logged_by_hand_and_one_that_is_too_late_is_refused_with_its_reason(
+def test_a_defect_is_logged_by_hand_and_one_that_lies_in_the_future_is_refused_with_its_reason(
     at, service
 ):
     page = at("", viewport=PHONE)
@@ -146,9 +146,9 @@ def test_a_defect_is_logged_by_hand_and_one_that_is_too_late_is_refused_with_its
     page.get_by_role("button", name="Log a defect").click()
     page.get_by_label("supplier (optional)").fill("C")
     page.get_by_label("Note").fill("Found at the audit")
-    page.get_by_label("When").fill(f"{now - timedelta(days=30):%Y-%m-%dT%H:%M}")
+    page.get_by_label("When").fill(f"{now + timedelta(days=30):%Y-%m-%dT%H:%M}")
     confirm(page, "Log the defect")
-    expect(page.get_by_role("dialog")).to_contain_text(re.compile("not logged: .*accept_late"))
+    expect(page.get_by_role("dialog")).to_contain_text(re.compile("not logged: .*future"))
     noon = now.replace(hour=12) - timedelta(days=2)
     page.get_by_label("When").fill(f"{noon:%Y-%m-%dT%H:%M}")
     confirm(page, "Log the defect")

@@ -79,7 +79,7 @@ def test_a_replay_report_stands_alone_keeps_labels_as_text_and_prints(browser, t
         assert width > 1000
 
     with visit(browser, out.as_uri(), java_script_enabled=False) as preview:
-        assert re.search(r"less frequent since \d+ \w+ 1890", preview.content())
+        assert re.search(r"are down: \d+ since \d+ \w+ 1890", preview.content())
         expect(preview.get_by_text(f"solder line={labels[0]}: Solder defects")).to_be_visible()
 
 

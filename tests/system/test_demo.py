@@ -54,9 +54,9 @@ def test_a_line_goes_bad_on_the_page_and_ctrl_c_tidies_up(tmp_path):
         alarms = (line for line in process.stdout if line.startswith("Alarm"))
         years = []
         while "Coal-mining" in (alarm := next(alarms)):
-            years += re.findall(r"less frequent since .*80%: .*(\d{4}) to .*(\d{4})", alarm)
-        assert any(first <= "1890" <= last for first, last in years)
-        assert re.search("Solder defects on line 3 .* times as frequent", alarm)
+            years += re.findall(r"are down: \w+ since \d+ \w+ (\d{4})", alarm)
+        assert "1890" in years
+        assert re.search("Solder defects on line 3 are up: .* times the usual rate", alarm)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         fleet = json.load(direct.open(f"{url}api/v1/streams"))
         assert (fleet["total"], fleet["counts"]["alarm"], fleet["counts"]["learning"]) == (8, 1, 0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from rarewatch_charts.scan.series import Era, Habits, Positions, Series, Setting
 from rarewatch_charts.scan.windows import Rule
 
 _PAST = 8
-"""So many ended alarms are remembered, so that late rows within them open no new one."""
+"""So many ended alarms of each direction are remembered, so that no window reaches into them."""
 _IN_ALARM = 48
 """Rows to a step while an alarm is open, since a signal cuts the step short."""
 
@@ -39,7 +40,9 @@ class Memory(NamedTuple):
     def ended(self, time: float) -> "Memory":
         """With the open alarm over at this time, so that no window reaches back into it."""
         past = (*self.past, *((each.direction, each.onset, time) for each in self.episodes))
-        return self._replace(episodes=(), past=past[-_PAST:], checked=-math.inf)
+        kept = [[each for each in past if each[0] == way][-_PAST:] for way in ("worse", "better")]
+        past = tuple(sorted(chain(*kept), key=lambda each: each[2]))
+        return self._replace(episodes=(), past=past, checked=-math.inf)
 
 
 class Crossing(NamedTuple):

@@ -19,6 +19,8 @@ _ELAPSED_UP_TO = 20 * 365 * DAY
 """Plain days or hours up to this much count from the start of a record, not from 1970."""
 _BURST = 0.3
 """A period in which fewer defects than this were expected gets no factor."""
+_COUNTLESS = 1000
+"""A shift of more standard deviations is off a constant value, and the figure would say nothing."""
 _SELF_EXPLAINING = re.compile(
     r"(defect|fault|failure|error|event|reject|infection|disaster|stop|jam|measurement|reading)s$"
 )
@@ -127,6 +129,8 @@ def amount(monitor: Monitor, change: Change, direction: Direction) -> str:
     """How much has changed, such as `about 2.8 times as frequent`."""
     if change.factor is None:
         way = "higher" if monitor.oriented(direction) == "worse" else "lower"
+        if abs(change.size) > _COUNTLESS:
+            return f"far {way}"
         return f"about {number(abs(change.size), 2)} standard deviations {way}"
     if change.factor >= 1.15:
         return f"about {number(change.factor, 2)} times as frequent"
@@ -159,13 +163,9 @@ def since(monitor: Monitor, change: Change, now: float | None, today: float | No
         return f"since {unit.removesuffix('s')} {first} (80%: {start} to {end})"
     age = (moment(now) - min(at, low)).total_seconds()
     on_dates = all(t.hour == t.minute == t.second == 0 for t in (at, low, high))
-    monthly = (moment(now).astimezone(at.tzinfo).day == 1) and monitor.input.period_length[1] == 0
-    if (
-        on_dates
-        and monitor.input.kind == "counts"
-        and monthly
-        and at.day == low.day == high.day == 1
-    ):
+    row_before = datetime.fromisoformat(change.time or began).astimezone(at.tzinfo)
+    by_months = monitor.input.kind == "counts" and not monitor.input.period_length[1]
+    if on_dates and by_months and row_before.day == at.day == low.day == high.day == 1:
         # The interval ends with its last month, at the start of the next.
         month, earliest, latest = map(_month, (at, low, max(at, high - timedelta(days=1))))
         return f"since {month}" + (f" (80%: {earliest} to {latest})" if earliest != latest else "")

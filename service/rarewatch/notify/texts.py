@@ -71,7 +71,9 @@ class Message:
 
 def single(entry: Entry, config: Config, now: float) -> Message:
     monitor = monitor_of(entry, config)
-    names = [entry.monitor, *(f"{label} {value}" for label, value in entry.stream.items())]
+    names = [f"{label} {value}" for label, value in entry.stream.items()]
+    if entry.monitor not in entry.stream.values():
+        names.insert(0, entry.monitor)
     heading = _HEADINGS[entry.kind]
     if (entry.kind, entry.direction) == ("alarm", "better"):
         heading = "Improvement"

@@ -40,7 +40,7 @@ def test_every_setting_has_a_comment_and_the_end_says_how_often_it_pages(init, t
         "60 of 60 rows used, 1 stream, 59 days) it would have paged"
         in result.stdout.splitlines()[-1]
     )
-    assert "times as frequent" in result.stdout
+    assert "times the usual rate" in result.stdout
 
 
 def test_an_error_is_shown_and_nothing_is_written(tmp_path):

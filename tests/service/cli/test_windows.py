@@ -30,7 +30,7 @@ LINE = "Łódź"
 
 
 COMMANDS = {
-    "replay data.csv -c plant.yaml --report report.html": f"{LINE} are about",
+    "replay data.csv -c plant.yaml --report report.html": f"{LINE} are up",
     "diagnose data.csv -c plant.yaml": f"{LINE} are about",
     "init data.csv --timezone Europe/Warsaw": "Europe/Warsaw",
     "design -c plant.yaml": "cusum",

@@ -99,19 +99,17 @@ def test_tasks_share_an_output_topic_that_is_partitioned_otherwise(site):
     assert tasks(worker) == 2
     assert by_id(site.records()) == expected
 
-    def signals(records):
-        return [
-            (each["stream"]["line"], each["index"], each["statistic"])
-            for each in records
-            if (each["monitor"], each["type"]) == ("paint", "signal")
-        ]
+    def rewound():
+        return [each for each in site.records() if each["type"] == "command"]
 
-    before = signals(expected.values())
+    def duplicates():
+        return sum(metric(worker, "messages_total", outcome="duplicate"))
+
     site.kafka.produce(
         f"{site.group}.commands", [{"action": "rewind", "monitor": "paint", "to": 0}]
     )
-    eventually(lambda: len(signals(site.records())) >= 2 * len(before))
-    assert sorted(signals(site.records())) == sorted(2 * before), "it read both topics again"
+    eventually(lambda: len(rewound()) == 4 and duplicates() >= len(EVENTS))
+    assert by_id(each for each in site.records() if each["type"] != "command") == expected
 
 
 def test_volume_comes_and_goes_and_survives_an_import(site):

@@ -73,7 +73,8 @@ def doubts_about(
         doubts += _odd_rate(each)
     if len(tallies) > 1 and 0.9 < sum(t.total / (t.exposure or np.inf) for t in tallies) < 1.15:
         doubts.append(Doubt("value", "the counts add up to the output, as those of products would"))
-    pages, rows = len(trial.pages), sum(each.rows for each in tallies)
+    pages = sum(each.type == "alarm" for each in trial.pages)  # escalations are of real waves
+    rows = sum(each.rows for each in tallies)
     streams = sum(len(each.streams) for each in tallies)
     if pages >= max(_FEWEST_PAGES, rows / _ROWS_A_PAGE, _PAGES_A_STREAM * streams):
         doubts.append(
