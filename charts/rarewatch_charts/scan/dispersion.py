@@ -14,13 +14,13 @@ from rarewatch_charts.calibration import Floats
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan.evidence import Numbers
 
-_STEP = 4
+STEP = 4
 """Each scale is so many times the one below."""
 _MOST_BLOCKS = 4096
 
 
 class Curve(NamedTuple):
-    """The dispersion at a scale of `finest` on the clock, and at each further `_STEP` times
+    """The dispersion at a scale of `finest` on the clock, and at each further `STEP` times
     that."""
 
     finest: float = 1.0
@@ -32,7 +32,7 @@ class Curve(NamedTuple):
         """For windows of this length on the clock."""
         if min(self.values) == max(self.values):
             return np.asarray(self.values[0])
-        steps = np.log(np.maximum(P.WIDER * span / self.finest, float(_STEP))) / math.log(_STEP)
+        steps = np.log(np.maximum(P.WIDER * span / self.finest, float(STEP))) / math.log(STEP)
         return np.asarray(np.interp(steps, range(len(self.values)), self.values))
 
 
@@ -61,10 +61,10 @@ def of_defects(amounts: Floats, clock: Floats, widths: Floats, youth: Youth) -> 
         both = counts[1:] + counts[:-1]
         apart = (counts[1:] * spans[:-1] - counts[:-1] * spans[1:]) ** 2
         scores = apart / (spans[1:] * spans[:-1] * np.maximum(both, 1e-9))
-        weights = np.minimum(both, 2 * rate * finest * _STEP**level + 8)
+        weights = np.minimum(both, 2 * rate * finest * STEP**level + 8)
         below = values[-1] if values else 1.0
         own = _clipped_mean(
-            scores, weights, below, not level, youth.extra * (finest * _STEP**level < day / 3)
+            scores, weights, below, not level, youth.extra * (finest * STEP**level < day / 3)
         )
         values.append(max(_shrunk(own, below, len(spans)), 1.0))
         freedom = freedom if level or width * rate < 1 else float(len(spans))
@@ -89,7 +89,7 @@ def _blocks(edges: Floats, sums: Floats) -> Iterator[tuple[Floats, Floats]]:
         if (real := spans > 0).sum() < 3:
             return
         yield spans[real], amounts[real]
-        edges, sums = edges[::-_STEP][::-1], sums[::-_STEP][::-1]
+        edges, sums = edges[::-STEP][::-1], sums[::-STEP][::-1]
 
 
 def _clipped_mean(

@@ -271,8 +271,11 @@ class Series:
         return self.habits.gap or 1.0
 
 
-def learn_habits(setting: Setting, rows: Rows, due: int) -> Habits:
-    """The rhythm, the mean gap and the dispersion of some rows, in that order."""
+def learn_habits(setting: Setting, rows: Rows, due: int, *, young: float = P.YOUNG) -> Habits:
+    """The rhythm, the mean gap and the dispersion of some rows, in that order.
+
+    `young` is the dispersion's prior, for clusters that the rows have not shown yet.
+    """
     if not len(rows.times):
         return Habits(due, Curve(values=(setting.prior_variance or 1.0,)))
     seconds = float(rows.times[-1] - rows.times[0]) * len(rows.times) / max(len(rows.times) - 1, 1)
@@ -285,10 +288,10 @@ def learn_habits(setting: Setting, rows: Rows, due: int) -> Habits:
     leads, widths = clock.weigh(rows, weights, setting.shares, float(rows.exposures.sum()) / total)
     gap = clock.mean_gap(rows.amounts, clock.Exposure(leads, widths))
     day = P.DAY * float((leads + widths).sum()) / seconds if seconds else math.inf
-    young = dispersion.Youth(day, 0.0 if setting.prior[1] else P.YOUNG)
+    youth = dispersion.Youth(day, 0.0 if setting.prior[1] else young)
     if setting.may_stop and gap:  # with clusters of the usual size, the causes' gaps are the longer
         rough = dispersion.of_defects(
-            rows.amounts, (np.minimum(leads, 4 * P.STOP * gap) + widths).cumsum(), widths, young
+            rows.amounts, (np.minimum(leads, 4 * P.STOP * gap) + widths).cumsum(), widths, youth
         )
         leads = clock.cut_stops(rows.amounts, leads, P.STOP * gap * float(rough.at(gap / P.WIDER)))[
             0
@@ -297,7 +300,7 @@ def learn_habits(setting: Setting, rows: Rows, due: int) -> Habits:
     ticks = rows.widths[-256:][rows.widths[-256:] > 0]
     return Habits(
         due,
-        dispersion.of_defects(rows.amounts, elapsed, widths, young),
+        dispersion.of_defects(rows.amounts, elapsed, widths, youth),
         b"" if weights is None else weights.astype("<f4").tobytes(),
         gap,
         float(np.median(ticks)) * total / float(elapsed[-1]) if len(ticks) and elapsed[-1] else 0.0,

@@ -130,6 +130,14 @@ class Watch:
                 self.review()
                 yield Reviewed(self.judged)
 
+    def first_event(self, end: int) -> Crossing | Ending | None:
+        """Judge up to a position with no review, and stop at the first crossing or ending."""
+        while self.judged < end:
+            for finding in self._step(self.judged, min(self.judged + 4 * _IN_ALARM, end)):
+                if isinstance(finding, Crossing | Ending):
+                    return finding
+        return None
+
     def peek(self, row: Rows) -> Iterator[Finding]:
         """What would come of a row that is not complete: an unfinished gap, or a count so far.
 
@@ -308,7 +316,8 @@ class Watch:
         window."""
         series, counted = self.series, self.series.counted()
         number = next((n for n, rule in enumerate(self.rules) if rule.direction == "worse"), -1)
-        rule = Rule("worse", episode.sign, self.rules[number].arl0 if number >= 0 else Rule().arl0)
+        own = self.rules[number] if number >= 0 else Rule()
+        rule = Rule("worse", episode.sign, own.arl0, height=None if own.effect else own.height)
         design = self.design(rule)
         found = windows.ending_at(series, ends, series.position(episode.paged), rule.sign)
         reach = max(4 * P.NEWEST * series.inflation, 4 * series.habits.grain)

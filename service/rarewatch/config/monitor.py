@@ -1,5 +1,6 @@
 """A monitor: which messages, how to read them, and which charts."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -25,6 +26,7 @@ from rarewatch.config.overrides import Override, StreamSettings, check_overrides
 from rarewatch.config.paths import FieldPath, check_labels, label_name
 from rarewatch.config.target import TargetText
 from rarewatch.config.time_formats import canonical_time_format
+from rarewatch.config.together import OrSwitch, Together
 from rarewatch.config.volume import SUFFIX, VolumeConfig
 from rarewatch.config.where import Where
 from rarewatch_charts.adaptive import RunningLevel
@@ -78,6 +80,7 @@ class Monitor(Section):
     false_alarm_every: Annotated[Duration, Field(gt=0)] | None = None
     """A budget per stream, shared equally among the charts that page, in place of their `arl0`. It
     needs `input.time`."""
+    together: Annotated[Together | None, OrSwitch] = None
     subject: str | None = Field(None, min_length=1, max_length=100)
     """What sentences call the events, in the plural, such as `Paper jams`."""
     alert: Alert = Alert()
@@ -89,7 +92,8 @@ class Monitor(Section):
     """How long single defects are kept, counted back from a stream's newest; at least for
     `accept_late`. Older ones become daily totals, which are kept for five years."""
     keyed: bool = False
-    """A promise that each stream stays in one partition. `$key` in `by` implies it."""
+    """A promise that each stream stays in one partition; with `together`, all streams of a `within`
+    value. `$key` among those labels implies it."""
     backfill: bool = False
     """Added to a topic that is already being read, start from the oldest message."""
     silent_after: Annotated[Duration, Field(gt=0)] | None = 86400.0
@@ -106,6 +110,20 @@ class Monitor(Section):
             mirror = {"type": "cusum", "name": "cusum_better", "direction": "better"}
             return {**data, "charts": [{"type": "cusum"}, mirror]}
         return data
+
+    @model_validator(mode="before")
+    @classmethod
+    def _also_explains(cls, data: Any) -> Any:
+        """The ledger keeps the `explain` fields, and groups are made from the ledger."""
+        together = data.get("together") if isinstance(data, dict) else None
+        also = together.get("also") if isinstance(together, dict) else getattr(together, "also", ())
+        if not also:
+            return data
+        explain = list(as_list(data.get("explain") or []))
+        return {
+            **data,
+            "explain": explain + [path for path in as_list(also) if path not in explain],
+        }
 
     @field_validator("charts")
     @classmethod
@@ -161,6 +179,8 @@ class Monitor(Section):
         if shared := self.alert.labels.keys() & self.by.keys():
             raise ValueError(f"the label {min(shared)!r} is in both `by` and `alert.labels`")
         check_overrides(self)
+        if self.together:
+            self.together.check(self)
         return self
 
     @model_validator(mode="after")
@@ -185,12 +205,17 @@ class Monitor(Section):
 
     def for_stream(self, labels: tuple[str, ...]) -> "Monitor":
         """The settings that hold for the stream with these values of `by`."""
-        if not self.overrides:
-            return self
-        cache: StreamSettings | None = vars(self).get("_stream_settings")
+        return self._stream_settings().of(labels) if self.overrides else self
+
+    def for_labels(self, labels: Mapping[str, str]) -> "Monitor":
+        """The same for a stream or a group. An override must match all of a group's streams."""
+        return self._stream_settings().matching(labels) if self.overrides else self
+
+    def _stream_settings(self) -> StreamSettings:
+        cache: StreamSettings | None = vars(self).get("_settings_cache")
         if cache is None or cache.monitor is not self:  # a copy must not use its original's
-            cache = vars(self)["_stream_settings"] = StreamSettings(self)
-        return cache.of(labels)
+            cache = vars(self)["_settings_cache"] = StreamSettings(self)
+        return cache
 
     @property
     def family(self) -> Family:
@@ -275,7 +300,11 @@ class Monitor(Section):
 
     @property
     def is_keyed(self) -> bool:
-        return self.keyed or "$key" in self.by.values()
+        """Whether each stream stays in one partition; with `together`, each site."""
+        labels = self.together.within if self.together else self.by
+        if self.together and not labels:
+            return False
+        return self.keyed or any(self.by[name] == "$key" for name in labels)
 
     @property
     def gap_unit(self) -> str:

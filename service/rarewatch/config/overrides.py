@@ -49,7 +49,9 @@ class Override(Section):
         return self.model_fields_set - {"when", "alert"}, self.alert.model_fields_set
 
     def matches(self, labels: Mapping[str, str]) -> bool:
-        return all(_meets(labels.get(name), wanted) for name, wanted in self.when.items())
+        return all(
+            name in labels and _meets(labels[name], wanted) for name, wanted in self.when.items()
+        )
 
     def applied_to(self, monitor: "Monitor") -> "Monitor":
         """The monitor with this entry's settings, and with no overrides of its own."""
@@ -74,12 +76,12 @@ class StreamSettings:
         if (found := self._by_labels.get(labels)) is None:
             if len(self._by_labels) >= _CACHED_STREAMS:
                 self._by_labels = {}
-            found = self._by_labels[labels] = self._work_out(labels)
+            named = dict(zip(self.monitor.by, labels, strict=False))
+            found = self._by_labels[labels] = self.matching(named)
         return found
 
-    def _work_out(self, labels: tuple[str, ...]) -> "Monitor":
+    def matching(self, named: Mapping[str, str]) -> "Monitor":
         settings, overrides = self.monitor, self.monitor.overrides
-        named = dict(zip(settings.by, labels, strict=False))
         matches = tuple(override.matches(named) for override in overrides)
         if matches not in self._by_matches:
             for override in overrides:

@@ -14,7 +14,7 @@ from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
 from rarewatch.engine.outbox import Outbox, Router
 from rarewatch.engine.parking import Streams
 from rarewatch.engine.pipeline import Pipeline
-from rarewatch.engine.registry import Changes
+from rarewatch.engine.registry import Changes, Registry
 from rarewatch.engine.settings import monitor_name, scope_of
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import Rejected
@@ -73,7 +73,7 @@ class Engine:
     def dirty(self) -> bool:
         """Whether there is state to save."""
         changed = self.context.changed or self.outbox.changed
-        return changed or any(each.registry.dirty for each in self.watches.values())
+        return changed or any(each.dirty for each in self._registries())
 
     def take(self) -> Output:
         output, self.context.output = self.context.output, Output()
@@ -250,14 +250,17 @@ class Engine:
 
     def streams(self) -> Streams:
         """Every stream, the parked ones too."""
-        return {**self.parked, **{each.scope: each.streams for each in self.watches.values()}}
+        return {**self.parked, **{each.scope: each.streams for each in self._registries()}}
 
     def take_changes(self) -> list[Changes]:
         """What must be saved, in order."""
-        changes = self._changes + [each.registry.take_changes() for each in self.watches.values()]
+        changes = self._changes + [each.take_changes() for each in self._registries()]
         self._changes, self.context.changed = [], False
         self.context.ledger.outbox = self.outbox.stage()
         return changes
+
+    def _registries(self) -> list[Registry]:
+        return [each for pipeline in self.watches.values() for each in pipeline.registries]
 
     def _set_time(self, now: float, caught_up: bool) -> None:
         ledger = self.context.ledger
@@ -271,10 +274,11 @@ class Engine:
             if wanted.get(name) != pipeline.monitor:
                 del self.watches[name]
                 pipeline.stop()
-                self._changes.append(pipeline.registry.take_changes())
                 self.context.changed = True
-                if pipeline.streams:
-                    self.parked[pipeline.scope] = pipeline.streams
+                for registry in pipeline.registries:
+                    self._changes.append(registry.take_changes())
+                    if registry.streams:
+                        self.parked[registry.scope] = registry.streams
         for monitor in monitors:
             if monitor.name not in self.watches:
                 self._start(monitor, missed, stopped_at)
@@ -296,6 +300,8 @@ class Engine:
         away = ledger.now - stopped_at if math.isfinite(ledger.now) else 0.0
         for stream in self.parked.pop(pipeline.scope, {}).values():
             pipeline.adopt(stream, away, stopped_at)
+        if sites := pipeline.sites:
+            sites.adopt(self.parked.pop(sites.groups.scope, {}).values(), away, stopped_at)
         if pipeline.feed.missed:
             pipeline.feed.missed, pipeline.feed.heard = False, ledger.clock
             self.context.changed = True

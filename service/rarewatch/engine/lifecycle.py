@@ -7,6 +7,7 @@ needs to know of pauses or silences: events dated outside the hole still count, 
 Whether it has a baseline yet is a separate matter, since late data can change that.
 """
 
+import math
 from operator import attrgetter
 from typing import Literal
 
@@ -58,4 +59,6 @@ def move(stream: Stream, trigger: Trigger, time: float | None) -> bool:
 def phase(stream: Stream) -> Phase:
     if stream.status.state == "paused":
         return "paused"
+    if grouping := stream.status.grouping:
+        return "learning" if grouping.site and grouping.site.reviewed == -math.inf else "monitoring"
     return "monitoring" if stream.charts else "learning"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from rarewatch.config import Monitor
+from rarewatch.config.alert import Alert
 from rarewatch.engine import paging, wording
 from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
@@ -43,6 +44,54 @@ def command_fields(command: Command, now: float) -> dict[str, str | None]:
         "cause": command.cause,
         "corrective_action": command.corrective_action,
     }
+
+
+def write(
+    recorder: Recorder,
+    stream: Stream,
+    command: Command,
+    now: float,
+    time: float | None,
+    outcome: Outcome,
+    alarms: Sequence[str],
+) -> None:
+    """The `command` record of a stream or a group, at a wall-clock time and an event time."""
+    fields = recorder.envelope(stream, "command", stream.progress.index, time, command.id)
+    fields |= command_fields(command, now)
+    message = f"{recorder.subject(stream)}: {outcome[1]}."
+    record = CommandRecord(**fields, message=message, applied=outcome[0], alarms=tuple(alarms))
+    recorder.write(stream, record, time)
+
+
+def concerned(stream: Stream, command: Command, now: float, alert: Alert) -> list[Alarm]:
+    """The alarms that are open or still page. A note on one stream may be about its last alarm."""
+    found = [
+        alarm
+        for alarm in stream.recent_alarms()
+        if alarm.open or paging.is_active(stream, alarm.direction, now)
+    ]
+    if command.action == "ack":  # it is meant for what paged, if anything did
+        found = [alarm for alarm in found if alert.pages(alarm.direction)] or found
+    by_name = (
+        "stream" in command.stream
+        if stream.status.grouping
+        else len(command.stream) == len(stream.labels)
+    )
+    if not found and by_name and (command.action == "ack" or command.cause):
+        return list(stream.recent_alarms())[:1]  # a `worse` one before a `better` one
+    return found
+
+
+def acknowledge(stream: Stream, command: Command, now: float, alarms: Sequence[Alarm]) -> Outcome:
+    if not alarms:
+        return False, "there was no alarm to acknowledge"
+    at, held = given_at(command, now), {a.id for a in stream.model.alarms}
+    held -= {alarm.id for alarm in alarms}
+    kept = [each for each in stream.status.acknowledgements if each.alarm in held]
+    when = at if math.isfinite(at) else None
+    kept += [Acknowledgement(alarm.id, command.by, when, command.note) for alarm in alarms]
+    stream.note(acknowledgements=tuple(kept))
+    return True, f"{command.by or 'an operator'} acknowledged the alarm"
 
 
 @dataclass
@@ -110,45 +159,21 @@ class Operators:
             return
         stream.touch()
         self.revision.follow(stream)
-        concerned = tuple(alarm.id for alarm in self._concerned(stream, command))
+        alarms = tuple(alarm.id for alarm in self._concerned(stream, command))
         applied, what = actions[command.action](stream, command)
-        self.write(stream, command, applied, what, concerned)
+        self.write(stream, command, applied, what, alarms)
 
     def write(
         self, stream: Stream, command: Command, applied: bool, what: str, alarms: Sequence[str] = ()
     ) -> None:
         time = self.watermark.time(stream)
-        fields = self.recorder.envelope(stream, "command", stream.progress.index, time, command.id)
-        fields |= command_fields(command, self.ledger.now)
-        message = f"{self.recorder.subject(stream)}: {what}."
-        record = CommandRecord(**fields, message=message, applied=applied, alarms=tuple(alarms))
-        self.recorder.write(stream, record, time)
+        write(self.recorder, stream, command, self.ledger.now, time, (applied, what), alarms)
 
     def _concerned(self, stream: Stream, command: Command) -> list[Alarm]:
-        """Those that are open or still page. A note on one stream may be about its last alarm."""
-        found = [
-            alarm
-            for alarm in stream.recent_alarms()
-            if alarm.open or paging.is_active(stream, alarm.direction, self.ledger.now)
-        ]
-        alert = self.monitor.for_stream(stream.labels).alert
-        if command.action == "ack":  # it is meant for what paged, if anything did
-            found = [alarm for alarm in found if alert.pages(alarm.direction)] or found
-        by_name = len(command.stream) == len(stream.labels)
-        if not found and by_name and (command.action == "ack" or command.cause):
-            return list(stream.recent_alarms())[:1]  # a `worse` one before a `better` one
-        return found
+        return concerned(stream, command, self.ledger.now, self.recorder.alert_of(stream))
 
     def _acknowledge(self, stream: Stream, command: Command) -> Outcome:
-        if not (alarms := self._concerned(stream, command)):
-            return False, "there was no alarm to acknowledge"
-        at, held = given_at(command, self.ledger.now), {a.id for a in stream.model.alarms}
-        held -= {alarm.id for alarm in alarms}
-        kept = [each for each in stream.status.acknowledgements if each.alarm in held]
-        when = at if math.isfinite(at) else None
-        kept += [Acknowledgement(alarm.id, command.by, when, command.note) for alarm in alarms]
-        stream.note(acknowledgements=tuple(kept))
-        return True, f"{command.by or 'an operator'} acknowledged the alarm"
+        return acknowledge(stream, command, self.ledger.now, self._concerned(stream, command))
 
     def _log(self, stream: Stream, command: Command) -> None:
         time = self.watermark.time(stream)
@@ -200,14 +225,14 @@ class Operators:
         """Only the stream that has the row answers."""
         row_id = command.defect or ""
         if found := queries.find(stream.labels, stream.book, row_id):
-            concerned = [alarm.id for alarm in stream.model.open_alarms()]
+            alarms = [alarm.id for alarm in stream.model.open_alarms()]
             self.corrections.withdraw(stream, *found, row_id, command.by, command.note)
             self.write(
                 stream,
                 command,
                 True,
                 f"{command.by or 'an operator'} withdrew defect {row_id}",
-                concerned,
+                alarms,
             )
             self.revision.follow(stream)
         elif any(each.id == row_id for each in stream.book.withdrawals):

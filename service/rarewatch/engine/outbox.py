@@ -15,6 +15,7 @@ from typing import Literal, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
+from rarewatch.model.messages import Labels, labels_of
 from rarewatch_charts.contract import Direction
 
 MAX_ENTRIES = 60
@@ -54,6 +55,13 @@ class Entry(msgspec.Struct, array_like=True, frozen=True, gc=False):
     hold: float = 0.0
     held_until: float = 0.0
     """For an end: how long a pager's incident is to stay open, and until when at least."""
+    key: str | None = None
+    """That of a group, whose labels do not give it."""
+
+    @property
+    def labels(self) -> Labels:
+        """Those under which its stream or group is stored."""
+        return tuple(self.stream.values()) if self.key is None else labels_of(self.key)
 
 
 class Queue(msgspec.Struct, array_like=True, frozen=True, gc=False):

@@ -13,7 +13,7 @@ import math
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.telling import Telling, page_of, set_page, tell_end
+from rarewatch.engine.telling import AlertOf, Telling, page_of, set_page, tell_end
 from rarewatch.engine.troubles import Troubles
 from rarewatch.model.records import AlarmRecord, EscalationRecord, ResolvedRecord
 from rarewatch_charts.contract import Direction
@@ -43,15 +43,22 @@ def let_go(stream: Stream) -> None:
 class Paging:
     """The pages of one monitor's streams."""
 
-    def __init__(self, monitor: Monitor, context: Context, feed: Feed) -> None:
+    def __init__(
+        self, monitor: Monitor, context: Context, feed: Feed, alert_of: AlertOf | None = None
+    ) -> None:
+        """`alert_of` is for a monitor's groups, which do not warn of its troubles again."""
         self._monitor, self._context, self._feed = monitor, context, feed
+        self.alert_of: AlertOf = alert_of or (
+            lambda stream: monitor.for_stream(stream.labels).alert
+        )
         self._settle = max(monitor.input.lateness, 1.0)
         self.alarming: dict[Stream, None] = {}
         """The streams that may have an open or held page."""
         self._prune_at = 0.0
         self._waiting: dict[Stream, None] = {}
-        self._telling = Telling(monitor, context)
+        self._telling = Telling(monitor, context, self.alert_of)
         self.troubles = Troubles(monitor, context, feed)
+        self._warns = alert_of is None
 
     def adopt(self, stream: Stream, away: float, stopped_at: float) -> None:
         """Nobody could see a page for the seconds that the engine was `away`."""
@@ -66,8 +73,8 @@ class Paging:
 
     def is_recent(self, time: float | None, stream: Stream | None = None) -> bool:
         time = self._context.produced_at if time is None else time
-        monitor = self._monitor.for_stream(stream.labels) if stream else self._monitor
-        return time is None or time >= self._context.ledger.now - monitor.alert.recent
+        alert = self.alert_of(stream) if stream else self._monitor.alert
+        return time is None or time >= self._context.ledger.now - alert.recent
 
     def raised(
         self, stream: Stream, record: AlarmRecord | EscalationRecord, time: float | None
@@ -99,9 +106,13 @@ class Paging:
             self._page(stream, direction, waiting, record.alarm, message)
         if seen:
             set_page(stream, direction, held_until=0.0)
-        hold = 0.0 if seen else self._monitor.for_stream(stream.labels).alert.hold
+        hold = 0.0 if seen else self.alert_of(stream).hold
         tell_end(stream, record, self._context, hold)
         set_page(stream, direction, live=False, waiting="", waiting_since=0.0)
+
+    def review(self, stream: Stream) -> None:
+        """A group's streams have changed, and with them perhaps who is to be told."""
+        self._telling.adopt(stream, "worse")
 
     def is_held(self, stream: Stream) -> bool:
         now = self._context.ledger.now
@@ -123,7 +134,8 @@ class Paging:
             if not any(page.waiting for page in stream.status.pages.values()):
                 del self._waiting[stream]
         self._telling.tick(self.alarming)
-        self.troubles.tick()
+        if self._warns:
+            self.troubles.tick()
         if clock >= self._prune_at:
             self._prune_at = clock + _PRUNE_EVERY
             self.alarming = {s: None for s in self.alarming if s.alarmed or self.is_held(s)}
@@ -137,7 +149,7 @@ class Paging:
         self, stream: Stream, direction: Direction, record: str, alarm: str, message: str | None
     ) -> None:
         """Make a record the active page. With no `message`, nobody is sent one."""
-        now, alert = self._context.ledger.now, self._monitor.for_stream(stream.labels).alert
+        now, alert = self._context.ledger.now, self.alert_of(stream)
         until = now + alert.hold if math.isfinite(now) else 0.0
         active = {"id": record, "alarm": alarm, "live": True, "paged": True}
         set_page(stream, direction, **active, held_until=until, waiting="")

@@ -20,7 +20,7 @@ Streams = dict[str, dict[Labels, Stream]]
 
 
 def _name(scope: str, stream: Stream) -> str:
-    pairs = zip(label_names(scope), stream.labels, strict=True)
+    pairs = stream.named(label_names(scope)).items()
     return ", ".join([f"Monitor {monitor_name(scope)}", *(f"{k} {v}" for k, v in pairs)])
 
 

@@ -30,6 +30,7 @@ from rarewatch.engine.silence import Silence, next_pulse
 from rarewatch.engine.storage.parts import Alarm, Arrival, Model, Progress, Status
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timekeeper import Timekeeper
+from rarewatch.engine.together import GroupCommands, Sites
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Labels, Reading
@@ -117,6 +118,10 @@ class Pipeline(AdmitsEvents):
         self.observer, self.sequencer, self.detector = observer, sequencer, detector
         self.revision, self.silence, self.watermark = revision, silence, watermark
         self.corrections, self.every_defect = corrections, every_defect
+        self.sites = Sites(monitor, context, feed, registry) if monitor.together else None
+        self.groups = self.sites and self.sites.groups
+        self.registries = (registry, self.groups.registry) if self.groups else (registry,)
+        """Its streams' and, with `together`, its groups'."""
         self._settings, self._adoption, self._waited = settings, adoption, 0.0
 
     def current(self, stream: Stream, alarm: Alarm) -> Alarm:
@@ -184,6 +189,8 @@ class Pipeline(AdmitsEvents):
     def end_batch(self, readings: Readings, odd: Sequence[Reading]) -> None:
         """`odd` are the readings that may have no event for this monitor."""
         self.revision.finish()
+        if self.sites:
+            self.sites.follow()
         name, feed, mine = self.monitor.name, self.feed, self.health.outcomes.total()
         self.health.count(readings, min(mine, len(readings)))
         if any(not (r.events or r.faults or any(m == name for m, _ in r.heard)) for r in odd):
@@ -211,15 +218,22 @@ class Pipeline(AdmitsEvents):
             self.detector.judge(stream)
         self.health.check(len(self.streams))
         self.paging.tick(settled=True)
+        if self.sites:
+            self.sites.follow(ended=True)
+            self.sites.groups.paging.tick(settled=True)
 
     def command(self, command: Command) -> None:
         if command.action == "rewind":
             self.feed.rewound = command.to or 0.0, self.ledger.now
         for stream in list(select(self.streams, self.monitor.label_names, command.stream)):
             self.operators.carry_out(stream, command)
+        if self.sites:
+            GroupCommands(self.sites, self.ledger).carry_out(command)
 
     def tick(self) -> None:
         self.silence.check_feed(self.streams)
         self.health.check(len(self.streams))
         self._scheduler.tick(self.ledger.clock, self.registry.take_unscheduled(), len(self.streams))
         self.paging.tick()
+        if self.sites:
+            self.sites.tick()

@@ -31,24 +31,28 @@ def envelope(
     scope: str, stream: Stream, kind: str, index: int, time: float | None, *position: object
 ) -> dict[str, Any]:
     """The fields that every record has. `position` tells apart records at the same index."""
-    status = stream.status
+    status, grouping = stream.status, stream.status.grouping
     place = (scope, stream.labels, status.generation, stream.model.revision)
     again = (status.reworks,) if index <= status.written_through else ()
     return {
         "id": digest(*place, kind, index, *position, *again),
         "monitor": monitor_name(scope),
-        "stream": dict(zip(label_names(scope), stream.labels, strict=True)),
+        "stream": stream.named(label_names(scope)),
         "index": index,
         "time": rfc3339(time),
+        **({"group": grouping.group, "key": grouping.key} if grouping else {}),
     }
 
 
 class Recorder:
     """Counters and pages follow from written records alone, so a rework never disturbs them."""
 
-    def __init__(self, monitor: Monitor, context: Context, feed: Feed, paging: Paging) -> None:
+    def __init__(
+        self, monitor: Monitor, context: Context, feed: Feed, paging: Paging, scope: str = ""
+    ) -> None:
         self._monitor, self._context, self._feed, self._paging = monitor, context, feed, paging
-        self._scope = scope_of(monitor)
+        self._scope = scope or scope_of(monitor)
+        self.alert_of = paging.alert_of
         self._drafts: list[Draft] | None = None
 
     def envelope(
@@ -57,6 +61,8 @@ class Recorder:
         return envelope(self._scope, stream, kind, index, time, *position)
 
     def subject(self, stream: Stream) -> str:
+        if grouping := stream.status.grouping:
+            return wording.group_subject(self._monitor, grouping.labels | grouping.group)
         return wording.subject(self._monitor, stream.labels)
 
     @property

@@ -34,19 +34,24 @@ def select(
 
 
 class Registry:
-    def __init__(self, monitor: Monitor, context: Context, feed: Feed, paging: Paging) -> None:
-        self._scope, self._context = scope_of(monitor), context
+    def __init__(
+        self, monitor: Monitor, context: Context, feed: Feed, paging: Paging, scope: str = ""
+    ) -> None:
+        """A `scope` other than the monitor's own is for its groups."""
+        self.scope, self._context = scope or scope_of(monitor), context
         self._feed, self._paging = feed, paging
         self.streams: dict[Labels, Stream] = {}
         self.lines: dict[Labels, list[Stream]] = {}
         """With a `volume`, the streams that each line's output serves."""
-        output = monitor.output
+        output = None if scope else monitor.output
         self._line_labels = output and [monitor.label_names.index(n) for n in output.label_names]
         self.changed: dict[Stream, None] = {}
         """Streams mark themselves here."""
         self._unsaved: dict[Stream, None] = {}
         self._unscheduled: dict[Stream, None] = {}
         self._removed: list[Labels] = []
+        self.unpooled: dict[Stream, None] | None = None
+        """With `together`, the changed streams that their sites have not read again."""
 
     def holds(self, stream: Stream) -> bool:
         return self.streams.get(stream.labels) is stream
@@ -88,6 +93,8 @@ class Registry:
         """Pass the changed streams on to both the scheduler and the journal."""
         self._feed.count_expected(self.changed)
         self._unsaved.update(self.changed)
+        if self.unpooled is not None:
+            self.unpooled.update(self.changed)
         self._unscheduled.update(self.changed)
         self.changed.clear()
 
@@ -96,8 +103,13 @@ class Registry:
         streams, self._unscheduled = self._unscheduled, {}
         return streams
 
+    def take_unpooled(self) -> dict[Stream, None]:
+        self._settle()
+        streams, self.unpooled = self.unpooled or {}, {}
+        return streams
+
     def take_changes(self) -> Changes:
         self._settle()
-        changes = Changes(self._scope, self._removed, list(self._unsaved))
+        changes = Changes(self.scope, self._removed, list(self._unsaved))
         self._removed, self._unsaved = [], {}
         return changes

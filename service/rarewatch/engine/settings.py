@@ -26,6 +26,14 @@ def scope_of(monitor: Monitor) -> str:
     return "|".join(map(str, parts))
 
 
+def groups_scope_of(monitor: Monitor) -> str:
+    """The same for its groups. Each has its site's labels, and then a name."""
+    name, kind, unit, _, _, *labels = scope_of(monitor).split("|")
+    within = monitor.together.within if monitor.together else ()
+    meaning = kind, unit, bool(monitor.volume), *labels
+    return "|".join((name, "together", digest(*meaning, size=4), "", "", *within, "stream"))
+
+
 def monitor_name(scope: str) -> str:
     return scope.partition("|")[0]
 

@@ -12,12 +12,13 @@ are one case, and the timers need no state but the page's. A route's `hours` app
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from msgspec.structs import replace
 
 from rarewatch.config import Monitor
+from rarewatch.config.alert import Alert
 from rarewatch.config.notify import Route
 from rarewatch.engine.context import Context
 from rarewatch.engine.outbox import ALERTMANAGER, Entry, Kind, Routes
@@ -26,6 +27,8 @@ from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import ResolvedRecord
 from rarewatch_charts.contract import Direction
 
+AlertOf = Callable[[Stream], Alert]
+"""The settings of a stream's pages, or of a group's."""
 _NO_PAGE = Page()
 _TO_ALERTMANAGER = Route.model_construct(to=ALERTMANAGER)
 _LOOK_AGAIN = 1.0
@@ -50,11 +53,15 @@ def tell_end(stream: Stream, record: ResolvedRecord, context: Context, hold: flo
     page, outbox = page_of(stream, record.direction), context.outbox
     if not (page.live and page.told):
         return
-    about = (record.alarm, record.monitor, record.stream, record.direction, "", record.message)
+    named = record.stream | (record.group or {})
+    about = (record.alarm, record.monitor, named, record.direction, "", record.message)
     entry = Entry(record.id, "end", *about, context.ledger.now, page.escalations, page.told)
     outbox.withdraw(record.alarm, "reminder")
     knowing = {*_informed(page, context), *outbox.heirs_to(record.alarm)} - {ALERTMANAGER}
-    outbox.add(replace(entry, hold=hold, held_until=page.held_until if hold else 0.0), knowing)
+    outbox.add(
+        replace(entry, key=record.key, hold=hold, held_until=page.held_until if hold else 0.0),
+        knowing,
+    )
 
 
 def _informed(page: Page, context: Context) -> dict[str, float]:
@@ -68,8 +75,9 @@ def _informed(page: Page, context: Context) -> dict[str, float]:
 class Telling:
     """The messages about one monitor's alarms. A replay has no routes, and so no messages."""
 
-    def __init__(self, monitor: Monitor, context: Context) -> None:
+    def __init__(self, monitor: Monitor, context: Context, alert_of: AlertOf) -> None:
         self._monitor, self._context, self._outbox = monitor, context, context.outbox
+        self._alert_of = alert_of
         self._routes: Routes | None = None
         self._timers: dict[tuple[Stream, Direction], float] = {}
         """When each page next needs a review, on the wall clock. Rebuilt from the pages."""
@@ -151,7 +159,7 @@ class Telling:
 
     def _routes_of(self, stream: Stream, direction: Direction) -> list[Route]:
         """Those that have a destination. There are none for an alarm that does not page."""
-        alert = self._monitor.for_stream(stream.labels).alert
+        alert = self._alert_of(stream)
         if self._outbox.routes is None or not alert.pages(direction):
             return []
         return [r for r in (*alert.routes, _TO_ALERTMANAGER) if self._outbox.members(r.to)]
@@ -188,7 +196,8 @@ class Telling:
         self._set_timer(stream, direction, timer)
 
     def _entry(self, stream: Stream, direction: Direction, kind: Kind, message: str) -> Entry:
-        monitor, page = self._monitor.for_stream(stream.labels), page_of(stream, direction)
+        monitor, alert, page = self._monitor, self._alert_of(stream), page_of(stream, direction)
+        grouping = stream.status.grouping
         now, zone = self._context.ledger.now, monitor.input.timezone
         taken = (each.by for each in stream.status.acknowledgements if each.alarm == page.alarm)
         return Entry(
@@ -196,14 +205,17 @@ class Telling:
             kind=kind,
             alarm=page.alarm,
             monitor=monitor.name,
-            stream=dict(zip(monitor.label_names, stream.labels, strict=True)),
+            stream=grouping.labels | grouping.group
+            if grouping
+            else stream.named(monitor.label_names),
             direction=direction,
-            severity=monitor.alert.severity,
+            severity=alert.severity,
             message=message,
             at=now,
             escalations=page.escalations,
             lists=page.told,
-            closed=tuple(r.to for r in monitor.alert.routes if r.opens_at(now, zone) > now),
+            closed=tuple(r.to for r in alert.routes if r.opens_at(now, zone) > now),
             open_since=page.since if page.since != now else None,
             acknowledged_by=next(taken, None),
+            key=grouping.key if grouping else None,
         )

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -39,16 +40,53 @@ def duration(seconds: float) -> str:
     return f"{amount} {name}" if amount == "1" else f"{amount} {name}s"
 
 
-def subject(monitor: Monitor, labels: Labels) -> str:
-    """Such as `Solder defects on line 3`."""
+def _noun(monitor: Monitor) -> str:
     words = monitor.subject
     if words is None:
         words = re.sub(r"[_.-]+", " ", monitor.name)
         words = words[0].upper() + words[1:]
         if not _SELF_EXPLAINING.search(words.lower()):
             words += " measurements" if monitor.family == "measurements" else " defects"
+    return words
+
+
+def subject(monitor: Monitor, labels: Labels) -> str:
+    """Such as `Solder defects on line 3`."""
     place = ", ".join(f"{name} {value}" for name, value in zip(monitor.by, labels, strict=True))
-    return f"{words} on {place}" if place else words
+    return f"{_noun(monitor)} on {place}" if place else _noun(monitor)
+
+
+def group_subject(monitor: Monitor, group: Mapping[str, str]) -> str:
+    """Such as `Solder defects on site A with supplier B`, from a group's labels and fields."""
+    within = monitor.together.within if monitor.together else ()
+    places = (*within, *[name for name in monitor.by if name not in within][:1])
+    on, others = (
+        ", ".join(
+            f"{name} {value}" for name, value in group.items() if (name in places) == is_place
+        )
+        for is_place in (True, False)
+    )
+    whole = group.keys() <= set(within)
+    return " ".join(
+        filter(
+            None,
+            (_noun(monitor), on and f"on {on}", others and f"with {others}", "as a whole" * whole),
+        )
+    )
+
+
+def group_alarm(
+    monitor: Monitor,
+    who: str,
+    change: Change,
+    now: float,
+    today: float | None,
+    *,
+    again: bool = False,
+) -> str:
+    """With `again`, for an escalation."""
+    verb = "have got worse again" if again else "are up"
+    return f"{who} {verb}: {_counts(monitor, change, now, today)}.{_size(change)}"
 
 
 def terms(monitor: Monitor, stream: Stream) -> Monitor:

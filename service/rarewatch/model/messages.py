@@ -2,11 +2,23 @@
 
 from collections.abc import Sequence
 from typing import Any, Protocol
+from urllib.parse import quote, unquote
 
 import msgspec
 
 Labels = tuple[str, ...]
 """The values of a monitor's `by` labels, in the order of `Monitor.label_names`."""
+_ESCAPES = str.maketrans({character: quote(character, safe="") for character in "%/"})
+
+
+def stream_key(labels: Labels) -> str:
+    """The label values joined by `/`, with `%` and `/` percent-encoded."""
+    return "/".join([label.translate(_ESCAPES) for label in labels])
+
+
+def labels_of(key: str) -> Labels:
+    """The reverse, for a key of at least one label."""
+    return tuple(map(unquote, key.split("/")))
 
 
 class Message(Protocol):

@@ -79,6 +79,11 @@ class _Record(Published):
     time: str | None
     """Event time, RFC 3339."""
     message: str
+    group: dict[str, str] | None = Field(None, exclude_if=lambda group: group is None)
+    """With `together`: the labels and fields that name the group, without `within`; `{}` is the
+    whole. `stream` then has the group's labels, with `within`. Other records lack the field."""
+    key: str | None = Field(None, exclude_if=lambda key: key is None)
+    """With `group`: the key of the incident's page, which stays when it is regrouped."""
 
 
 class BaselineRecord(_Record):
@@ -146,6 +151,16 @@ class EscalationRecord(_Page):
     type: Literal["escalation"] = "escalation"
 
 
+class RegroupedRecord(_Record):
+    """An open alarm is better explained by another `group`. It pages nobody."""
+
+    type: Literal["regrouped"] = "regrouped"
+    alarm: str
+    direction: Direction
+    change: Change
+    suspects: tuple[Suspect, ...] = ()
+
+
 class ResolvedRecord(_Record):
     """An incident ended."""
 
@@ -190,6 +205,7 @@ Record = Annotated[
     | SignalRecord
     | AlarmRecord
     | EscalationRecord
+    | RegroupedRecord
     | ResolvedRecord
     | WarningRecord
     | CommandRecord,

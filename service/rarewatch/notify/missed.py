@@ -83,7 +83,7 @@ class MissedPages:
 def _late_page(task: str, entry: Entry, config: Config) -> tuple[Page, float]:
     monitor = texts.monitor_of(entry, config)
     alert = monitor.alert if monitor else Alert()
-    key = stream_key(tuple(entry.stream.values()))
+    key = stream_key(entry.labels)
     labels = {**alert.labels, "monitor": entry.monitor, "stream": key, **entry.stream}
     labels |= {"direction": entry.direction, "severity": entry.severity}
     annotations = {

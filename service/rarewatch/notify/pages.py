@@ -67,11 +67,13 @@ def pages_of(
 
 def settings_of(monitor: Monitor, stream: StreamSummary) -> Monitor:
     """The monitor, with the overrides that match the stream."""
-    return monitor.for_stream(tuple(stream.stream.values()))
+    return monitor.for_labels(stream.stream)
 
 
 def stream_labels(stream: StreamSummary) -> dict[str, str]:
-    return {"monitor": stream.monitor, "stream": stream.key, **stream.stream}
+    """A group keeps those of its first page, since other labels would page again."""
+    labels = stream.group.first if stream.group else stream.stream
+    return {"monitor": stream.monitor, "stream": stream.key, **labels}
 
 
 def alarm_labels(monitor: Monitor, stream: StreamSummary, direction: Direction) -> dict[str, str]:

@@ -137,7 +137,7 @@ def monitor_of(entry: Entry, config: Config) -> Monitor | None:
     monitor = next((each for each in config.monitors if each.name == entry.monitor), None)
     if monitor is None or not entry.stream:
         return monitor
-    return monitor.for_stream(tuple(entry.stream.values()))
+    return monitor.for_labels(entry.stream)
 
 
 def when(entry: Entry, config: Config, time: float | None = None) -> str:
@@ -165,7 +165,7 @@ def _text(entry: Entry, config: Config) -> str:
 def _links(entry: Entry, config: Config) -> dict[str, str]:
     if entry.kind == "warning" and not entry.stream:
         return {"All streams": f"{config.http.base_url}/"}
-    key = stream_key(tuple(entry.stream.values()))
+    key = stream_key(entry.labels)
     return {"Chart": stream_url(config.http.base_url, entry.monitor, key)}
 
 

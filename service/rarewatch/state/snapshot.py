@@ -48,7 +48,7 @@ class Snapshot:
                 chosen[scope] = kept
         feeds = {scope: feed for scope, feed in self.ledger.feeds.items() if scope in chosen}
         outbox = selected_outbox(
-            self.ledger.outbox, lambda entry: keep(entry.monitor, tuple(entry.stream.values()))
+            self.ledger.outbox, lambda entry: keep(entry.monitor, entry.labels)
         )
         return Snapshot(replace(self.ledger, feeds=feeds, outbox=outbox), chosen)
 

@@ -4,7 +4,7 @@ A stream has at most one open alarm in each direction. Whatever happens to it is
 `writer.Alarms` is the only code that applies one. Detectors trigger as they judge new rows,
 operators by their commands, and the `reconciler` after the ledger has been edited behind them.
 
-                   signal, escalate
+              signal, escalate, regroup
                        ╭──────╮
                        ▼      │
     (none) ──signal──▶ open ──╯──end──▶ ended ──signal──▶ a new alarm
@@ -21,14 +21,15 @@ from typing import Literal, NamedTuple
 from rarewatch.engine.storage.parts import Alarm
 
 State = Literal["none", "open", "ended"]
-Trigger = Literal["signal", "escalate", "end", "reopen"]
-Effect = Literal["opens", "joins", "escalates", "ends", "reopens"]
+Trigger = Literal["signal", "escalate", "regroup", "end", "reopen"]
+Effect = Literal["opens", "joins", "escalates", "regroups", "ends", "reopens"]
 
 TRANSITIONS: dict[tuple[State, Trigger], Effect] = {
     ("none", "signal"): "opens",
     ("ended", "signal"): "opens",
     ("open", "signal"): "joins",
     ("open", "escalate"): "escalates",
+    ("open", "regroup"): "regroups",
     ("open", "end"): "ends",
     ("ended", "reopen"): "reopens",
 }

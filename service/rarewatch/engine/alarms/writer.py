@@ -21,6 +21,7 @@ from rarewatch.model.records import (
     AlarmRecord,
     Change,
     EscalationRecord,
+    RegroupedRecord,
     ResolvedRecord,
     SignalRecord,
 )
@@ -36,9 +37,10 @@ class Alarms:
         monitor: Monitor,
         context: Context,
         recorder: Recorder,
-        baselines: Baselines,
-        explaining: Explaining,
+        baselines: Baselines | None = None,
+        explaining: Explaining | None = None,
     ) -> None:
+        """Groups have no `baselines`, and their alarms come with their suspects."""
         self._monitor, self._context, self._recorder = monitor, context, recorder
         self._baselines, self._explaining = baselines, explaining
 
@@ -75,7 +77,7 @@ class Alarms:
             alarm = replace(
                 alarm, id=before.id, opened_at=before.opened_at, escalations=before.escalations
             )
-        alarm = self._explaining.explain(stream, alarm, time)
+        alarm = self._explained(stream, alarm, time)
         if opens:
             self.keep(stream, [*alarms, alarm])
         else:
@@ -102,7 +104,7 @@ class Alarms:
 
     def store(self, stream: Stream, sized: Alarm, time: float | None) -> Alarm:
         """Keep an open alarm's new size, of which nothing is written."""
-        return stream.amend_alarm(self._explaining.explain(stream, sized, time))
+        return stream.amend_alarm(self._explained(stream, sized, time))
 
     def escalate(
         self,
@@ -124,11 +126,26 @@ class Alarms:
             last_signal=index,
             last_signal_time=time,
         )
-        alarm = stream.amend_alarm(self._explaining.explain(stream, alarm, time, afresh=True))
+        alarm = stream.amend_alarm(self._explained(stream, alarm, time, afresh=True))
         record = EscalationRecord(
             **self._recorder.envelope(stream, "escalation", index, time, alarm.id),
             **self._crossing(stream, alarm, alarm.chart, signal, index),
             **self._page(stream, alarm, rise),
+        )
+        self._recorder.write(stream, record, time)
+
+    def regroup(self, stream: Stream, alarm: Alarm, index: int, time: float) -> None:
+        """`alarm` is worded for the group that its stream now stands for."""
+        if table.effect(alarm, "regroup") is None:
+            return
+        stream.amend_alarm(alarm)
+        record = RegroupedRecord(
+            **self._recorder.envelope(stream, "regrouped", index, time, alarm.id),
+            message=alarm.message,
+            alarm=alarm.id,
+            direction=alarm.direction,
+            change=alarm.change,
+            suspects=[share._asdict() for share in alarm.suspects],
         )
         self._recorder.write(stream, record, time)
 
@@ -147,7 +164,7 @@ class Alarms:
         if table.effect(alarm, "end") is None:
             return
         index = stream.progress.index if index is None else index
-        if alarm.direction in stream.incidents or stream.watching:
+        if self._baselines and (alarm.direction in stream.incidents or stream.watching):
             self._baselines.ending(stream, alarm, ending, confirmed)
         reason = ENDINGS[ending].reason
         stream.amend_alarm(alarm, resolved_index=index, resolved_reason=reason, resolved_time=time)
@@ -155,7 +172,8 @@ class Alarms:
         stream.incidents.pop(alarm.direction, None)
         stream.alarmed = bool(stream.model.open_alarms())
         self.write_end(stream, alarm, ending, index, time, more)
-        self._baselines.ended(stream, ending)
+        if self._baselines:
+            self._baselines.ended(stream, ending)
 
     def end_all(
         self, stream: Stream, ending: str, time: float | None, confirmed: bool = False
@@ -221,6 +239,15 @@ class Alarms:
         stream.amend(alarms=tuple(kept))
         stream.alarmed = any(alarm.open for alarm in alarms)
 
+    def _explained(
+        self, stream: Stream, alarm: Alarm, time: float | None, *, afresh: bool = False
+    ) -> Alarm:
+        return (
+            self._explaining.explain(stream, alarm, time, afresh=afresh)
+            if self._explaining
+            else alarm
+        )
+
     def _new(
         self,
         stream: Stream,
@@ -233,6 +260,7 @@ class Alarms:
         previous, now = stream.model.latest(direction), self._context.ledger.now
         # The observations of an earlier incident are not the baseline's, so the search skips them.
         after = previous.last_signal if previous and previous.resolved_reason != "revised" else 0
+        after = max(self._baselines.search_from(stream), after) if self._baselines else after
         return Alarm(
             id=self._recorder.envelope(stream, "alarm", index, time, *place)["id"],
             direction=direction,
@@ -240,7 +268,7 @@ class Alarms:
             index=index,
             time=time,
             opened_at=now if math.isfinite(now) else None,
-            start=min(max(self._baselines.search_from(stream), after), index - 1),
+            start=min(after, index - 1),
             last_signal=index,
         )
 
@@ -264,7 +292,7 @@ class Alarms:
         }
 
     def _page(self, stream: Stream, alarm: Alarm, change: Change) -> dict[str, Any]:
-        alert = self._monitor.for_stream(stream.labels).alert
+        alert = self._recorder.alert_of(stream)
         return {
             "message": alarm.message,
             "change": change,

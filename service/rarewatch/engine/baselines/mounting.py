@@ -73,6 +73,7 @@ class Mounting:
         self._feed.count_expected([stream])
         stream.hazard = sum(hazards)
         stream.paging_hazard = sum(compress(hazards, (monitor.pages(c) for c in charts)))
+        stream.paging_hazard *= monitor.together is None  # its site pages, under its own budget
         stream.charts = charts
         return findings
 

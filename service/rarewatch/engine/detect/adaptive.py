@@ -131,6 +131,9 @@ class AdaptiveDetector(Detector):
                         watch.end(float(watch.series.rows.times[finding.position - 1]))
                     elif isinstance(finding, Ending):
                         self._end(stream, watch, finding)
+                    elif self._is_its_sites(stream, finding):
+                        if finding.kind != "escalates":
+                            watch.end(float(watch.series.rows.times[finding.position - 1]))
                     elif partial_time is None or finding.kind != "joins":
                         self._cross(stream, watch, finding, partial_time)
         except NUMERIC_FAILURE as error:
@@ -141,6 +144,13 @@ class AdaptiveDetector(Detector):
                 f"A chart skipped some observations: {error}.",
                 once=True,
             )
+
+    def _is_its_sites(self, stream: Stream, crossing: Crossing) -> bool:
+        """With `together`, only a site pages. An alarm from before that lives on to its end."""
+        if self._monitor.together is None or crossing.direction != "worse":
+            return False
+        own = stream.model.latest("worse")
+        return not (crossing.kind == "joins" and own and own.open)
 
     @staticmethod
     def _index(watch: Watch, position: int) -> int:

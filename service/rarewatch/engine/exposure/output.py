@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from msgspec.structs import replace
 
+from rarewatch.engine.ledger import Columns
 from rarewatch.engine.storage.parts import Meter
 from rarewatch.model.messages import Measure
 
@@ -29,6 +31,19 @@ def made_by(meter: Meter, reports: Sequence[Measure], time: float, counter: bool
         return [(report.product, report.value) for report in reports]
     usual = meter.pace * (time - meter.reported) if meter.reported is not None else 0.0
     return [(report.product, _counted(meter, report, usual)) for report in reports]
+
+
+def quantities(reports: Columns, pace: float, *, counter: bool) -> list[float]:
+    """What each of a book's reports says was made. A counter is read as the charts read it."""
+    if not counter:
+        return [each.value for each in reports.measures]
+    meter, made = Meter(reported=0.0, units=pace, seconds=1.0, running=1.0), []
+    for (before, time), report in zip(
+        pairwise([*reports.times[:1], *reports.times]), reports.measures, strict=True
+    ):
+        made.append(made_by(meter, [report], time - before, True)[0][1])
+        meter.counters[""] = meter.counters[report.product] = report.value
+    return made
 
 
 def _counted(meter: Meter, report: Measure, usual: float) -> float:

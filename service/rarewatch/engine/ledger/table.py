@@ -126,13 +126,15 @@ class TableDelta(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
 class Table:
     """A row's *position* counts back from `end`, so dropping old rows moves no other."""
 
-    __slots__ = ("_changed", "_ends", "_saved", "blocks", "end", "tail")
+    __slots__ = ("_changed", "_ends", "_saved", "blocks", "end", "tail", "unread")
 
     def __init__(self) -> None:
         self.blocks: list[Block] = []
         self.tail = Columns.of()
         """The newest rows, which are in no block yet."""
         self.end = 0
+        self.unread = math.inf
+        """Rows have changed from this time on, since whoever keeps a copy last reset this."""
         self._ends: list[int] | None = None
         self._changed: dict[int, Block] = {}
         self._saved = 0
@@ -212,6 +214,8 @@ class Table:
         """Rows that are dated no earlier than any other."""
         _extend(self.tail, rows)
         self.end += len(rows.times)
+        if rows.times and rows.times[0] < self.unread:
+            self.unread = rows.times[0]
 
     def insert(self, rows: Sequence[LedgerRow]) -> None:
         """Put rows, which are in order, each after those of its own time."""
@@ -219,10 +223,12 @@ class Table:
         for number, group in groupby(rows, lambda row: bisect_right(lasts, row.time)):
             self._edit(number, partial(_merged, tuple(group)))
         self.end += len(rows)
+        self.unread = min(self.unread, rows[0].time if rows else math.inf)
 
     def replace(self, position: int, row: LedgerRow | None) -> None:
         """Put a row of the same time in another's place, or with None remove that."""
         at, ends = position - self.start, self._block_ends()
+        self.unread = min(self.unread, self.time_at(position))
         number = bisect_right(ends, at)
         at -= ends[number - 1] if number else 0
         self._edit(number, lambda old: [*old[:at], *filter(None, [row]), *old[at + 1 :]])

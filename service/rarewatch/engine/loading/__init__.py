@@ -63,6 +63,10 @@ def learn(pipeline: Pipeline, command: Command, events: Sequence[Event]) -> Lear
             _learn_stream(pipeline, command, labels, mine, learned)
         else:
             learned.leave_out(len(mine), f"Monitor {monitor.name} has reached its `max_streams`.")
+    if sites := pipeline.sites:
+        sites.follow(loaded=True)
+        groups = sites.groups.streams.values()
+        learned.alarms += [alarm.message for each in groups for alarm in each.model.open_alarms()]
     return learned
 
 

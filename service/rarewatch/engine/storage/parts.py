@@ -21,6 +21,7 @@ from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction
 from rarewatch_charts.scan import Memory
 from rarewatch_charts.suspects import Share
+from rarewatch_charts.together import SiteMemory
 
 State = Literal["working", "paused", "silent"]
 
@@ -404,6 +405,26 @@ class Loaded(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """When it was loaded; infinite once live messages have repeated some of it."""
 
 
+class Grouping(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
+    """What makes a stream stand for a group of streams, with `together`."""
+
+    key: str
+    labels: dict[str, str]
+    """The group's labels, with `within`."""
+    group: dict[str, str]
+    """Its labels and fields, without `within`."""
+    first: dict[str, str]
+    """Both together, as they were when its alarm opened."""
+    incident: int = 0
+    """The number of its last incident in the site's memory."""
+    usual: float = 0.0
+    """That incident's usual defects for each unit of exposure."""
+    site: SiteMemory | None = None
+    """The whole of a site keeps the site's memory."""
+    known: tuple[int, ...] = ()
+    """Of a site's open incidents, those that had paged as alarms of single streams."""
+
+
 class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """What has been done to the stream, and what has been said of it."""
 
@@ -430,6 +451,7 @@ class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """Times, (after, through], that a `resolve` has seen to although their rows had not come."""
     planned: tuple[tuple[float, float | None], ...] = ()
     """Pauses that have not ended yet, from and until."""
+    grouping: Grouping | None = None
 
 
 class Checkpoint(msgspec.Struct, array_like=True, frozen=True, gc=False):

@@ -172,6 +172,11 @@ class Stream:
     def status(self) -> Status:
         return self._status
 
+    def named(self, names: Sequence[str]) -> dict[str, str]:
+        """Its labels, given the names of its monitor's. A group has only some of them."""
+        grouping = self._status.grouping
+        return grouping.labels if grouping else dict(zip(names, self.labels, strict=True))
+
     def touch(self) -> None:
         self.changed[self] = None
 

@@ -22,9 +22,11 @@ class Logged(BaseModel):
     """As much of a record as the log needs, whichever version wrote it."""
 
     id: str
-    type: Literal["alarm", "signal", "escalation", "resolved", "command"]
+    type: Literal["alarm", "signal", "escalation", "regrouped", "resolved", "command"]
     monitor: str
     stream: dict[str, str]
+    group: dict[str, str] | None = None
+    key: str | None = None
     message: str
     time: AwareDatetime | None = None
     at: AwareDatetime | None = None
@@ -49,7 +51,8 @@ def opened(record: Logged) -> Incident:
         id=record.id,
         monitor=record.monitor,
         stream=record.stream,
-        key=stream_key(tuple(record.stream.values())),
+        key=record.key or stream_key(tuple(record.stream.values())),
+        group=record.group,
         direction=record.direction,
         severity=record.severity,
         time=_text(record.time),
@@ -84,6 +87,9 @@ def after(incident: Incident, record: Logged) -> Incident:
         return incident
     elif record.type == "escalation":
         changes = {"escalations": incident.escalations + 1, **_paged(record)}
+    elif record.type == "regrouped":
+        changes = {"stream": record.stream, "group": record.group, **_paged(record)}
+        changes["began"] = _text(record.change.began)
     elif record.type == "command":
         changes = _commanded(incident, record)
     return incident.model_copy(update={**changes, "entries": [*incident.entries, _entry(record)]})

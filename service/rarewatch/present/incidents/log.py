@@ -154,8 +154,8 @@ class IncidentLog:
         for number, incident in concerned:
             changed = folding.after(incident, record)
             self._db.execute(
-                "UPDATE incidents SET ended = max(moment, ?), body = ? WHERE number = ?",
-                (_ended(changed), changed.model_dump_json(), number),
+                "UPDATE incidents SET ended = max(moment, ?), stream = ?, body = ? WHERE number = ?",
+                (_ended(changed), json.dumps(changed.stream), changed.model_dump_json(), number),
             )
 
     def _concerned(self, record: Logged) -> list[tuple[int, Incident]]:

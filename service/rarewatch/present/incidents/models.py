@@ -9,7 +9,7 @@ class Entry(Published):
 
     id: str
     type: str
-    """`alarm`, `escalation`, `command` or `resolved`."""
+    """`alarm`, `escalation`, `regrouped`, `command` or `resolved`."""
     action: str | None
     """Of a command, such as `ack`."""
     at: str | None
@@ -28,6 +28,8 @@ class Incident(Published):
     monitor: str
     stream: dict[str, str]
     key: str
+    group: dict[str, str] | None = None
+    """With `together`, the labels and fields of the group that explains it best."""
     direction: Direction
     severity: str
     open: bool = True

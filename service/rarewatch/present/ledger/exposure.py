@@ -9,11 +9,10 @@ from rarewatch.config import Monitor
 from rarewatch.engine import Stream
 from rarewatch.engine.baselines.history_rows import HistoryRows
 from rarewatch.engine.exposure import TimeBase
-from rarewatch.engine.exposure.output import made_by
+from rarewatch.engine.exposure.output import quantities
 from rarewatch.engine.ledger import Book, Columns
 from rarewatch.engine.ledger.table import Table
 from rarewatch.engine.local_time import DAY, week_hours
-from rarewatch.engine.storage.parts import Meter
 from rarewatch_charts.adaptive.rhythm import HOURS
 from rarewatch_charts.calibration import Floats
 
@@ -72,23 +71,10 @@ def output_of(monitor: Monitor, stream: Stream, edges: Floats) -> tuple[Floats, 
     table, meter = stream.book.output, stream.progress.meter
     start = max(table.position(edges[0], after=False) - 1, table.start)
     reports = table.read(start, table.position(edges[-1], after=False))
-    if monitor.volume and monitor.volume.counter:
-        made = _counted(reports, meter.pace if meter else 0.0)
-    else:
-        made = [each.value for each in reports.measures]
+    counter = bool(monitor.volume and monitor.volume.counter)
+    made = quantities(reports, meter.pace if meter else 0.0, counter=counter)
     days = totals_of(stream.book)
     return np.append(days[0], reports.times), np.append(days[2], made)
-
-
-def _counted(reports: Columns, pace: float) -> list[float]:
-    """What a running total gained with each report, read as the charts read it."""
-    meter, made = Meter(reported=0.0, units=pace, seconds=1.0, running=1.0), []
-    for (before, time), report in zip(
-        pairwise([*reports.times[:1], *reports.times]), reports.measures, strict=True
-    ):
-        made.append(made_by(meter, [report], time - before, True)[0][1])
-        meter.counters[""] = meter.counters[report.product] = report.value
-    return made
 
 
 def first_of(table: Table) -> float:

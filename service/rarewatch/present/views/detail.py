@@ -7,6 +7,7 @@ import numpy as np
 from rarewatch.engine import Pipeline, Stream
 from rarewatch.engine.baselines import AdaptiveBaselines
 from rarewatch.present.views.defects import paretos, recent_defects
+from rarewatch.present.views.groups import group_detail, incidents_of
 from rarewatch.present.views.limits import observation_limits
 from rarewatch.present.views.models import ChangePosterior, Density, Mark, Series, StreamDetail
 from rarewatch.present.views.summary import alarm_view, finite, summarize
@@ -18,6 +19,8 @@ MOST_ROWS = 2000
 
 
 def detail(pipeline: Pipeline, stream: Stream, now: float) -> StreamDetail:
+    if stream.status.grouping:
+        return group_detail(pipeline, stream, now)
     model, history, baseline = stream.model, stream.history, stream.baseline
     if now < np.inf and len(history.values) > MOST_ROWS:
         history = history.copy()
@@ -61,6 +64,7 @@ def detail(pipeline: Pipeline, stream: Stream, now: float) -> StreamDetail:
         inflation=stream.level.slow_inflation if stream.level else 1.0,
         defects=recent_defects(pipeline, stream),
         paretos=paretos(pipeline, stream),
+        incidents=incidents_of(pipeline, stream),
     )
 
 

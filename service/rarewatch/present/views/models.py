@@ -79,6 +79,17 @@ class WarningView(Published):
     """It tells what an adaptive baseline has learned, and is no fault."""
 
 
+class GroupView(Published):
+    """With `together`: which streams a group stands for."""
+
+    fields: dict[str, str]
+    """The labels and fields that name it, without `within`. There are none for a site's whole."""
+    first: dict[str, str]
+    """With `within`, as they were at its page. Its metrics and its alert keep these labels."""
+    subject: str
+    """Such as `Solder defects on line 3`."""
+
+
 class StreamSummary(Published):
     monitor: str
     stream: dict[str, str]
@@ -141,6 +152,8 @@ class StreamSummary(Published):
     delay: float | None = None
     """With `accept_late`, the seconds by which its rows usually come late. Recovery waits so
     long."""
+    group: GroupView | None = None
+    """It is a group of streams, and has no observations or charts of its own."""
 
 
 class Series(Published):
@@ -206,6 +219,51 @@ class Pareto(Published):
     """The most frequent first. The rare ones are added up at the end, as `(other)`."""
 
 
+class Tally(Published):
+    """Some of a group's defects in a period."""
+
+    labels: dict[str, str]
+    observed: int
+    expected: float
+    """The group's expected number, times the share that these usually have of it."""
+    key: str | None = None
+    """If the labels are those of one stream."""
+
+
+class Grid(Published):
+    """A whole site's defects in a period, by two of its labels or fields."""
+
+    rows: str
+    columns: str | None
+    """Null if the site has only one."""
+    cells: list[Tally]
+    """Of the values with the largest excess. The rest are added up as `(other)`."""
+
+
+class Spread(Published):
+    """A group's defects since its last alarm began, or with none in the last two weeks."""
+
+    since: float
+    until: float
+    observed: int
+    expected: float
+    streams: list[Tally]
+    """Those with defects, the largest excess first."""
+    more_streams: int
+    """How many further streams with defects are left out."""
+    grid: Grid | None
+    times: list[float]
+    """Of the picture, which begins before `since`."""
+    defects: list[float]
+    usual: list[float]
+    """Added up to each of `times`: the group's defects, and those of its usual rate."""
+
+
+class GroupLink(Published):
+    key: str
+    message: str
+
+
 class StreamDetail(StreamSummary):
     """A stream with its recent history; in a report, its whole history."""
 
@@ -241,6 +299,10 @@ class StreamDetail(StreamSummary):
     defects: list[DefectView] = []
     """With `explain`, the most recent, oldest first."""
     paretos: list[Pareto] = []
+    spread_of_group: Spread | None = None
+    """For a `group`, once its site has learned."""
+    incidents: list[GroupLink] = []
+    """With `together`, the other groups in alarm that its defects may be part of."""
 
 
 class Fleet(Published):

@@ -4,7 +4,6 @@ import heapq
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from operator import itemgetter
-from urllib.parse import unquote
 
 from rarewatch.engine import (
     Engine,
@@ -16,10 +15,11 @@ from rarewatch.engine import (
     paging,
     select,
 )
-from rarewatch.model.messages import Labels
+from rarewatch.model.messages import Labels, labels_of
 from rarewatch.model.records import Change
 from rarewatch.present.views import summary
 from rarewatch.present.views.detail import detail
+from rarewatch.present.views.groups import summarize_group
 from rarewatch.present.views.models import (
     FeedView,
     Fleet,
@@ -27,7 +27,6 @@ from rarewatch.present.views.models import (
     StreamSummary,
     WarningView,
 )
-from rarewatch.present.views.summary import summarize
 from rarewatch_charts.contract import Direction
 
 Urgency = tuple[float, ...]
@@ -39,6 +38,23 @@ STATES = ("alarm", "silent", "improved", "calm", "starting", "paused")
 _OVERLAPPING = ("better", "monitoring", "learning")
 """Counted as well. A stream is under these whatever its state."""
 _ALARM_OF: dict[str, Direction] = {"alarm": "worse", "improved": "better"}
+
+
+def summarize(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
+    return (summarize_group if stream.status.grouping else summary.summarize)(pipeline, stream, now)
+
+
+def _shown(pipeline: Pipeline, *, past: bool = False) -> Iterable[Stream]:
+    """Its groups and its streams. With `past`, also the groups whose incidents are over."""
+    if (groups := pipeline.groups) is None:
+        return pipeline.streams.values()
+    shown = (each for each in groups.streams.values() if past or groups.is_shown(each))
+    return [*shown, *pipeline.streams.values()]
+
+
+def _alarming(pipeline: Pipeline) -> dict[Stream, None]:
+    own = pipeline.paging.alarming
+    return pipeline.groups.paging.alarming | own if pipeline.groups else own
 
 
 def _state(phase: str, worse: bool, better: bool, silent: bool) -> str:
@@ -66,7 +82,8 @@ def rank(stream: StreamSummary) -> Rank:
     urgency: Urgency = (-stream.nearness,)
     if (way := _ALARM_OF.get(state)) and (alarm := stream.latest_alarms.get(way)):
         urgency = _alarm_urgency(alarm.open, alarm.acknowledged is not None, alarm.change, way)
-    return STATES.index(state), urgency, stream.monitor, tuple(stream.stream.values())
+    labels = labels_of(stream.key) if stream.group else tuple(stream.stream.values())
+    return STATES.index(state), urgency, stream.monitor, labels
 
 
 def _urgency(stream: Stream, state: str) -> Urgency:
@@ -116,7 +133,9 @@ def details(engines: Sequence[Engine], now: float, limit: int) -> list[StreamDet
         alarms = "worse" in counts, "better" in counts
         return paging.is_active(stream, "worse", now), *alarms, summary.nearness(stream)
 
-    streams = ((pipeline, s) for pipeline in _pipelines(engines) for s in pipeline.streams.values())
+    streams = (
+        (pipeline, s) for pipeline in _pipelines(engines) for s in _shown(pipeline, past=True)
+    )
     return [
         detail(pipeline, s, now) for pipeline, s in heapq.nlargest(limit, streams, key=interest)
     ]
@@ -124,8 +143,9 @@ def details(engines: Sequence[Engine], now: float, limit: int) -> list[StreamDet
 
 def find(engines: Sequence[Engine], now: float, monitor: str, key: str) -> StreamDetail | None:
     for pipeline in _pipelines(engines, monitor):
-        labels = tuple(map(unquote, key.split("/"))) if key or pipeline.monitor.by else ()
-        if stream := pipeline.streams.get(labels):
+        labels = labels_of(key) if key or pipeline.monitor.by else ()
+        groups = pipeline.groups.streams if pipeline.groups else {}
+        if stream := groups.get(labels) or pipeline.streams.get(labels):
             return detail(pipeline, stream, now)
     return None
 
@@ -143,7 +163,11 @@ def count(
         ]
     else:
         found = [(list(w.monitor.label_names), w.streams) for w in _pipelines(engines, monitor)]
-    return sum(1 for names, streams in found for _ in select(streams, names, labels))
+    groups = (
+        w.groups.select(labels) for w in _pipelines(engines, monitor) if w.groups and not parked
+    )
+    own = sum(1 for names, streams in found for _ in select(streams, names, labels))
+    return own + sum(map(len, groups))
 
 
 def exported(
@@ -154,7 +178,7 @@ def exported(
     chosen: dict[Stream, Pipeline] = {}
     for position, pipeline in enumerate(pipelines):
         share = (limit - len(chosen)) // (len(pipelines) - position)
-        chosen.update(dict.fromkeys(islice(pipeline.streams.values(), share), pipeline))
+        chosen.update(dict.fromkeys(islice(_shown(pipeline), share), pipeline))
     others = [
         summarize(w, stream, now) for w, stream in _active(engines, now) if stream not in chosen
     ]
@@ -199,7 +223,7 @@ def _pipelines(engines: Sequence[Engine], monitor: str | None = None) -> list[Pi
 
 def _active(engines: Sequence[Engine], now: float) -> Iterator[tuple[Pipeline, Stream]]:
     for pipeline in _pipelines(engines):
-        for stream in pipeline.paging.alarming:
+        for stream in _alarming(pipeline):
             if paging.is_active(stream, "worse", now) or paging.is_active(stream, "better", now):
                 yield pipeline, stream
 
@@ -211,21 +235,32 @@ def _matching(pipeline: Pipeline, search: str) -> Iterable[Stream]:
     """
     name = pipeline.monitor.name.casefold()
     names = [label.casefold() for label in pipeline.monitor.label_names]
-    streams: Iterable[Stream] = pipeline.streams.values()
+    streams = _shown(pipeline)
     for word in search.casefold().split():
         label, _, value = word.partition("=")
         if label in names and value:
             at = names.index(label)
-            streams = [s for s in streams if s.labels[at].casefold().partition(" ")[0] == value]
+            streams = [
+                s for s in streams if _label(pipeline, s, at).casefold().partition(" ")[0] == value
+            ]
         elif label not in names and word not in name:
             streams = [stream for stream in streams if word in "/".join(stream.labels).casefold()]
     return streams
 
 
+def _label(pipeline: Pipeline, stream: Stream, place: int) -> str:
+    grouping = stream.status.grouping
+    return (
+        grouping.labels.get(pipeline.monitor.label_names[place], "")
+        if grouping
+        else stream.labels[place]
+    )
+
+
 def _by_state(pipeline: Pipeline, streams: Iterable[Stream], now: float) -> dict[str, list[Stream]]:
     """Each stream under its state, and again under those of `_OVERLAPPING` that apply."""
     found: dict[str, list[Stream]] = {state: [] for state in STATES + _OVERLAPPING}
-    alarming, unfed = pipeline.paging.alarming, pipeline.feed.silent
+    alarming, unfed = _alarming(pipeline), pipeline.feed.silent
     for stream in streams:
         phase, worse, better = lifecycle.phase(stream), False, False
         if stream in alarming:
@@ -248,10 +283,12 @@ def _first(
         if len(first) >= limit:
             break
         ranked = [
-            (_urgency(s, state), s.labels) for s in found[state] if wanted is None or s in wanted
+            (_urgency(s, state), s.labels, n)
+            for n, s in enumerate(found[state])
+            if wanted is None or s in wanted
         ]
         first += [
-            ((group, urgency, pipeline.monitor.name, labels), pipeline, pipeline.streams[labels])
-            for urgency, labels in heapq.nsmallest(limit - len(first), ranked)
+            ((group, urgency, pipeline.monitor.name, labels), pipeline, found[state][number])
+            for urgency, labels, number in heapq.nsmallest(limit - len(first), ranked)
         ]
     return first

@@ -1,12 +1,11 @@
 """One stream as it stands."""
 
 import math
-from urllib.parse import quote
 
 from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, paging, wording
 from rarewatch.engine.baselines.advice import FINDINGS
 from rarewatch.engine.exposure.output import OTHER, chance_of, risk_of
-from rarewatch.model.messages import Labels
+from rarewatch.model.messages import stream_key as stream_key
 from rarewatch.model.records import Suspect
 from rarewatch.present.views import sentences
 from rarewatch.present.views.models import (
@@ -22,12 +21,6 @@ from rarewatch_charts.scan import ScanChart
 
 DIRECTIONS: tuple[Direction, ...] = ("worse", "better")
 LEVEL_INTERVAL = 0.9
-_ESCAPES = str.maketrans({character: quote(character, safe="") for character in "%/"})
-
-
-def stream_key(labels: Labels) -> str:
-    """The label values joined by `/`, with `%` and `/` percent-encoded."""
-    return "/".join([label.translate(_ESCAPES) for label in labels])
 
 
 def finite(value: float | None) -> float | None:

@@ -9,6 +9,8 @@ from functools import partial
 from zoneinfo import ZoneInfo
 
 from rarewatch.config import Config, Monitor
+from rarewatch.config.paths import label_name
+from rarewatch.engine.together.groups import KEY
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import ConfigError
 from rarewatch.model.records import Record
@@ -51,15 +53,16 @@ async def carry_out(
         reason = f"{count.streams:,} streams have a defect {command.defect!r}"
         raise Refusal(400, f"{reason}; choose one by its labels, or {_EVERY}")
     wanted = min(count.streams, _SHOWN)
-    recent = partial(
-        runtime.records, monitor=command.monitor, stream=command.stream, limit=100 + 5 * wanted
-    )
+    # The records of a group need not have the labels by which a command has reached it.
+    pooled = not command.parked and monitor_named(command.monitor, config).together
+    among = {} if pooled else command.stream
+    recent = partial(runtime.records, monitor=command.monitor, stream=among, limit=100 + 5 * wanted)
     known = {record.id for record in await recent()}
     await runtime.submit(command.model_copy(update={"at": command.at or time.time()}))
 
     deadline = time.monotonic() + WAIT
     while True:
-        reached = await _command_records(command, runtime)
+        reached = await _command_records(command, among, runtime)
         if len(reached) >= wanted or time.monotonic() > deadline:
             break
         await asyncio.sleep(0.1)
@@ -104,7 +107,9 @@ def _check_rewind(command: Command, config: Config) -> None:
 
 
 def _check_aim(command: Command, whole: bool, config: Config) -> None:
-    names = monitor_named(command.monitor, config, command.stream).label_names
+    labels, together = command.stream.keys(), monitor_named(command.monitor, config).together
+    of_groups = {KEY, *map(label_name, together.also)} if together else set()
+    names = monitor_named(command.monitor, config, labels - of_groups).label_names
     if names and not command.stream and not whole and command.action not in ("rewind", "withdraw"):
         listed = ", ".join(names)
         raise Refusal(
@@ -114,9 +119,11 @@ def _check_aim(command: Command, whole: bool, config: Config) -> None:
         raise Refusal(400, "the mode `exclude` and the indices to `exclude` go together")
 
 
-async def _command_records(command: Command, runtime: Runtime) -> list[Record]:
+async def _command_records(
+    command: Command, among: dict[str, str], runtime: Runtime
+) -> list[Record]:
     recent = await runtime.records(
-        monitor=command.monitor, stream=command.stream, type="command", limit=2 * _SHOWN
+        monitor=command.monitor, stream=among, type="command", limit=2 * _SHOWN
     )
     ours = [r for r in recent if r.type == "command" and r.command == command.id]
     if ours and ours[0].action != command.action:
@@ -129,7 +136,7 @@ def _with_effects(reached: list[Record], recent: list[Record], known: set[str]) 
     effects: dict[str, list[Record]] = {}
     runs: dict[tuple[str, ...], list[Record]] = {}
     for record in recent:
-        stream = tuple(record.stream.values())
+        stream = (record.key,) if record.key else tuple(record.stream.values())
         by_operator = record.type == "resolved" and record.reason in ("operator", "rebaseline")
         if record.type == "command":
             effects[record.id] = runs.pop(stream, [])

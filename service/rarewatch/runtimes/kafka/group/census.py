@@ -42,7 +42,10 @@ def fingerprint(monitor: str, labels: Labels) -> int:
 
 
 def _streams(engine: Engine) -> Iterator[tuple[str, Labels]]:
-    return ((name, labels) for name, watch in engine.watches.items() for labels in watch.streams)
+    """With `together`, a site that is split over two tasks shows as its whole being in both."""
+    for name, watch in engine.watches.items():
+        for registry in watch.registries:
+            yield from ((name, labels) for labels in registry.streams)
 
 
 def _count(engine: Engine) -> NDArray[np.uint64]:

@@ -33,7 +33,9 @@ class Outgoing(NamedTuple):
 
 def record_message(config: KafkaConfig, record: Record) -> Outgoing:
     """Keyed by stream, with the headers of a CloudEvent in binary mode."""
-    key = "/".join(filter(None, (record.monitor, stream_key(tuple(record.stream.values())))))
+    key = "/".join(
+        filter(None, (record.monitor, record.key or stream_key(tuple(record.stream.values()))))
+    )
     headers = [
         ("ce_specversion", b"1.0"),
         ("ce_id", record.id.encode()),

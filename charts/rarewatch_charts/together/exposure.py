@@ -1,0 +1,34 @@
+"""What a group's defects are set against."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rarewatch_charts.calibration import Floats
+from rarewatch_charts.scan import Era, Rows, Setting
+from rarewatch_charts.scan.series import Series, learn_habits
+from rarewatch_charts.together.groups import Group
+from rarewatch_charts.together.parameters import GROUP_STEPS
+
+Exposure = Callable[[Group, Floats], tuple[Floats, Floats]]
+"""A group's exposure so far at each of some times, before and after that time's tick or period."""
+
+
+class RunningTime:
+    """The site's clock, which all its groups share: time on its weekly rhythm, less its stops.
+
+    Args:
+        setting: What is known of the site's time.
+        rows: One for each time with defects, with the time that has passed as its exposure.
+        learned: How many of them the rhythm is learned from.
+    """
+
+    def __init__(self, setting: Setting, rows: Rows, learned: int) -> None:
+        past = rows.take(slice(learned))
+        habits = learn_habits(setting, past.by_hour() if learned > GROUP_STEPS else past, 0)
+        series = Series(setting, habits, rows, np.inf, Era(since=np.inf))  # with no references
+        self._times, self._ends = rows.times, series.clock[1:]
+        self._opens = np.where(rows.widths > 0, series.opens, self._ends)
+
+    def __call__(self, group: Group, times: Floats) -> tuple[Floats, Floats]:
+        return np.interp(times, self._times, self._opens), np.interp(times, self._times, self._ends)

@@ -1,0 +1,122 @@
+"""Which group explains a rise best, and since when."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rarewatch_charts.scan import evidence
+from rarewatch_charts.scan.evidence import TINY
+from rarewatch_charts.together import parameters as P
+from rarewatch_charts.together.groups import Group
+from rarewatch_charts.together.stretch import Spells, Stretch
+
+
+class Fit(NamedTuple):
+    """One step up in one group's rate."""
+
+    worth: float
+    """Its evidence, less its group's price."""
+    group: Group
+    evidence: float
+    onset: float
+    """It came after the rows up to this time."""
+    began: tuple[float, float, float]
+    known: float
+    spent: float
+    effect: float
+    certainty: float
+
+
+class Naming(NamedTuple):
+    """Fits to a stretch, in which `spells` are explained already and `changes` are accepted."""
+
+    stretch: Stretch
+    spells: Spells
+    changes: Spells
+
+    def fit(self, group: Group, starts: tuple[float, float], until: float) -> Fit | None:
+        """The likeliest step between two times, in the group's rows up to a third."""
+        stretch = self.stretch
+        series = stretch.watch(group, self.spells, self.changes).series
+        times, end = series.rows.times, series.position(until)
+        first = np.arange(
+            series.position(max(starts[0], series.since)), min(series.position(starts[1]), end)
+        )
+        if not len(first):
+            return None
+        known, spent = stretch.usual(group, series, first)
+        # A group's wait since its last defect is data too, as far as it is no stop.
+        wait = float(np.diff(stretch.exposure(group, np.array([times[end - 1], until]))[1])[0])
+        spans = series.clock[end] + wait - series.clock[first]
+        rate, seen = (
+            (known + 0.5) / np.maximum(spent, TINY),
+            series.total[end] - series.total[first],
+        )
+        # The rise began within the gap before its first defect, at about one new gap from its end.
+        leads = (
+            np.where(series.rows.widths[first] > 0, series.opens[first], series.clock[first + 1])
+            - series.clock[first]
+        )
+        spans -= leads
+        spans += (series.rows.widths[first] == 0) * np.maximum(
+            spans / np.maximum(seen - 1, 1), 1e-3 / rate
+        )
+        factors = np.maximum(seen / (rate * spans), 1.0)
+        spread = stretch.common_dispersion(rate * spans)
+        scores = evidence.of_count(seen, rate * spans, known + 0.5, spread, factors)
+        scores *= (spent > 0) & (seen > 1)
+        best = int(scores.argmax())
+        if not scores[best] > 0:
+            return None
+        chances = np.exp(
+            (scores - scores[best]) * min(spread[best] / series.habits.curve.at(spans[best]), 1.0)
+        ).cumsum()
+        low, high = first[chances.searchsorted(chances[-1] * np.array([0.1, 0.9]))]
+        start, since = int(first[best]), float(times[first[best]])
+        began = since, min(float(times[max(low - 1, 0)]), since), max(float(times[high]), since)
+        before = stretch.position(math.nextafter(since, -math.inf))
+        onset = float(
+            times[start - 1] if start else stretch.times[before - 1] if before else -math.inf
+        )
+        return Fit(
+            float(scores[best]) - stretch.price(group),
+            group,
+            float(scores[best]),
+            onset,
+            began,
+            float(known[best]),
+            float(spent[best]),
+            math.log(factors[best]),
+            float(1 / chances[-1]),
+        )
+
+    def shortlist(self, around: Group, after: float, until: float) -> list[Group]:
+        """Of each kind, the groups with the clearest excess among a group's defects of a period."""
+        stretch, amounts = self.stretch, self.stretch.weighted(self.spells)
+        start = stretch.position(after)
+        past, rows = stretch.rows_of(0, start), stretch.rows_of(start, stretch.position(until))
+        ends = stretch.exposure(
+            (), np.array([stretch.times[0], max(after, stretch.times[0]), until])
+        )[1]
+        ratio = max(ends[2] - ends[1], TINY) / max(ends[1] - ends[0], TINY)
+        inside, found = stretch.inside(around, rows), [around]
+        for kind in stretch.plan.kinds:
+            codes, size = stretch.codes(kind, rows) + 1, int(stretch.cells.codes(kind).max()) + 2
+            known = (
+                np.bincount(stretch.codes(kind, past) + 1, amounts[past], size).astype(float) + 0.5
+            )
+            seen = np.bincount(codes, amounts[rows], size).astype(float)
+            scores = evidence.of_count(
+                seen, known * ratio, known, 1.0, np.maximum(seen / (known * ratio), 1.0)
+            )
+            present = np.setdiff1d(codes[inside], [0])
+            for code in present[(-scores[present]).argsort(kind="stable")[: P.SHORTLIST]]:
+                found.append(
+                    stretch.cells.group(kind, stretch.defects.cells[rows][(codes == code).argmax()])
+                )
+        return list(dict.fromkeys(found))
+
+    def best(self, groups: list[Group], starts: tuple[float, float], until: float) -> Fit | None:
+        fits = filter(None, (self.fit(group, starts, until) for group in groups))
+        return max(fits, key=lambda fit: (fit.worth, -len(fit.group)), default=None)

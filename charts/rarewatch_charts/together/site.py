@@ -1,0 +1,344 @@
+"""A site's watch: it judges every step, opens one incident for each cause, and ends it."""
+
+import math
+from collections.abc import Iterator
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from rarewatch_charts.scan import Crossing, Ending, Episode, Rule, Watch
+from rarewatch_charts.scan import parameters as model
+from rarewatch_charts.together import parameters as P
+from rarewatch_charts.together.groups import Cells, Defects, Group, Plan
+from rarewatch_charts.together.incidents import Finding, Incident, SiteMemory, Spell
+from rarewatch_charts.together.naming import Fit, Naming
+from rarewatch_charts.together.stretch import ExposureOf, Spells, Stretch
+
+_CHUNK = 1024
+"""So many steps are scanned at once."""
+
+
+class Signal(NamedTuple):
+    """A group is beyond its limit, in the window from after `onset` through `time`."""
+
+    time: float
+    group: Group
+    onset: float
+    score: float
+    limit: float
+
+
+class SiteWatch:
+    """Judges the defects after `memory.judged`. To have late rows judged, set that back.
+
+    Args:
+        plan: What the site is watched for.
+        memory: What an earlier watch of these defects left.
+        cells: The values of the defects' cells.
+        defects: All that the site has, or at least those from `oldest` on.
+        exposure_of: Makes the exposure.
+        settled: Rows after this time may be incomplete. They can open an incident, but end none.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        memory: SiteMemory,
+        cells: Cells,
+        defects: Defects,
+        exposure_of: ExposureOf,
+        settled: float = math.inf,
+    ) -> None:
+        self.plan, self.memory, self._settled = plan, memory, settled
+        self._cells, self._defects, self._exposure_of = cells, defects, exposure_of
+        self._times = defects.times[
+            np.append(True, np.diff(defects.times) > 0)[: len(defects.times)]
+        ]
+        self._stretch: tuple[float, Stretch] | None = None
+
+    def _position(self, time: float) -> int:
+        return int(self._times.searchsorted(time, "right"))
+
+    @property
+    def oldest(self) -> float:
+        """No defect before this time is needed any more."""
+        first = self._position(self.memory.reviewed) - P.SITE_STEPS
+        return float(self._times[first]) if first > 0 else -math.inf
+
+    @property
+    def _due(self) -> int:
+        """The step after which habits are learned again: when the site has grown by a quarter."""
+        learned = self._position(self.memory.reviewed)
+        return max(learned + min(max(learned // 4, 1), P.GROUP_STEPS), model.FEWEST)
+
+    @property
+    def is_learning(self) -> bool:
+        return self._position(self.memory.reviewed) < model.FEWEST
+
+    @property
+    def stretch(self) -> Stretch:
+        reviewed = self.memory.reviewed
+        if self._stretch is None or self._stretch[0] != reviewed:
+            named = (each.episode.signalled for each in self.memory.incidents)  # before late rows
+            last = max(self._times[: self._due][-1], self.memory.judged, *named)
+            defects = self._defects.between(math.nextafter(self.oldest, -math.inf), last)
+            self._stretch = (
+                reviewed,
+                Stretch(self.plan, self._cells, defects, self._exposure_of, reviewed),
+            )
+        return self._stretch[1]
+
+    def judge(self) -> Iterator[Finding]:
+        """What comes of the steps that have not been judged, in order."""
+        while (after := self._position(self.memory.judged)) < len(self._times):
+            if after >= self._due:
+                self.memory = self.memory._replace(reviewed=float(self._times[self._due - 1]))
+                continue
+            until = float(self._times[: min(self._due, after + _CHUNK)][-1])
+            if self.is_learning:
+                self.memory = self.memory._replace(judged=until)
+            else:
+                yield from self._judge(until)
+
+    def _judge(self, until: float) -> Iterator[Finding]:
+        """Up to a time, or until what is explained has changed."""
+        spells = self._spells()
+        signal = self._first_signal(until)
+        until = signal.time if signal else until
+        while self._spells() == spells and (found := self._next_in_life(until, before=signal)):
+            time, incident, event = found
+            # Another incident may have something at this step too, so the step is not yet judged.
+            self.memory = self.memory._replace(
+                judged=max(math.nextafter(time, -math.inf), self.memory.judged)
+            )
+            yield from self._live(time, incident, event)
+        if self._spells() == spells:
+            self.memory = self.memory._replace(judged=until)
+            if signal:
+                yield from self._explain(signal)
+
+    def _spells(self, without: Incident | None = None) -> Spells:
+        """What is explained. An incident explains only what those before it have left."""
+        number = without.number if without else None
+        open_ones = (each.spell() for each in self.memory.incidents if each.number != number)
+        return (*self.memory.past, *open_ones)
+
+    def _naming(self, without: Incident | None = None) -> Naming:
+        return Naming(self.stretch, self._spells(without), self.memory.changes)
+
+    # Signals.
+
+    def _first_signal(self, until: float) -> Signal | None:
+        """The first group that is beyond its limit both by its share and against its own past."""
+        stretch, spells = self.stretch, self._spells()
+        rows = stretch.rows_of(stretch.position(self.memory.judged), stretch.position(until))
+        times, cells = stretch.defects.times[rows], stretch.defects.cells[rows]
+        passing: list[tuple[Group, np.ndarray]] = [((), np.unique(times))]
+        for kind in self.plan.kinds[1:]:
+            codes, needed = stretch.codes(kind, rows), stretch.limits(kind)[cells] - P.SHARE_SLACK
+            passes = (stretch.shares(kind, spells).scores(rows, stretch.clusters) > needed) & (
+                codes >= 0
+            )
+            for code in np.unique(codes[passes]):
+                own = passes & (codes == code)
+                passing.append(
+                    (self._cells.group(kind, cells[own.argmax()]), np.unique(times[own]))
+                )
+        taken, first = {each.group for each in self.memory.incidents}, None
+        for group, when in sorted(passing, key=lambda each: (each[1][0], each[0])):
+            if group in taken or (first and when[0] >= first.time):
+                continue
+            series, limit = (
+                stretch.watch(group, spells, self.memory.changes).series,
+                stretch.limit(group),
+            )
+            scores, starts = stretch.scores(series, series.rows.times.searchsorted(when, "right"))
+            at = int((scores > limit).argmax())
+            if scores[at] > limit and not (first and when[at] >= first.time):
+                onset = math.nextafter(series.rows.times[starts[at]], -math.inf)
+                first = Signal(float(when[at]), group, onset, float(scores[at]), limit)
+        return first
+
+    def _explain(self, signal: Signal) -> Iterator[Finding]:
+        """Open an incident, unless one group explains both the signal and an open incident."""
+        naming, time = self._naming(), signal.time
+        taken = {each.group for each in self.memory.incidents}
+        groups = [g for g in naming.shortlist(signal.group, signal.onset, time) if g not in taken]
+        fit = naming.best(groups, (self._earliest(signal.onset, time), time), time)
+        if fit is None:
+            return
+        for incident in self.memory.incidents:
+            apart = max(fit.evidence - signal.limit, 0.0)
+            if better := self._better(
+                incident, max(time, incident.named), apart, groups, signal.onset
+            ):
+                yield from self._regroup(incident, better, time)
+                return
+        if self._has_just_joined(fit, time):
+            self.memory = self.memory.accepted(Spell(fit.group, fit.onset, time, 0.0))
+            return
+        times = fit.onset, fit.onset, time, time
+        episode = Episode("worse", 1, *times, fit.known, fit.spent, fit.effect, signal.limit, time)
+        incident = Incident(
+            self.memory.opened + 1, fit.group, episode, fit.began, fit.evidence, time, fit.certainty
+        )
+        self.memory = self.memory.put(incident)
+        yield Finding("opens", time, incident, signal.score, signal.limit)
+
+    def _earliest(self, onset: float, time: float) -> float:
+        """A change is sought from as far before a window as that is long."""
+        start, end = self._position(onset), self._position(time)
+        first = start - max(end - start, model.NEWEST)
+        return float(self._times[first - 1]) if first > 0 else -math.inf
+
+    def _has_just_joined(self, fit: Fit, time: float) -> bool:
+        """Whether a rise is that of a line or machine which the site did not have before."""
+        stretch, earlier = self.stretch, self._earliest(fit.onset, time)
+        past = stretch.rows_of(0, stretch.position(earlier))
+        return past.stop > 0 and any(
+            not stretch.inside(((name, value),), past).any()
+            for name, value in fit.group
+            if name in self.plan.labels and name not in self.plan.new
+        )
+
+    # Choosing again.
+
+    def _better(
+        self,
+        incident: Incident,
+        time: float,
+        margin: float,
+        groups: list[Group],
+        onset: float = math.inf,
+    ) -> Fit | None:
+        """A group, of these and others, that explains an incident better by a margin."""
+        naming, episode = self._naming(without=incident), incident.episode
+        earliest = self._earliest(episode.onset, episode.paged)
+        latest = (
+            min(episode.paged, incident.began[2])
+            if episode.latest_onset > episode.onset
+            else episode.paged
+        )
+        own = naming.fit(incident.group, (earliest, latest), time)
+        taken = {each.group for each in self.memory.incidents if each.number != incident.number}
+        rows = self.stretch.rows_of(
+            self.stretch.position(episode.onset), self.stretch.position(time)
+        )
+        inside = self.stretch.inside(incident.group, rows)
+        groups = [
+            group
+            for group in dict.fromkeys(
+                (*naming.shortlist(incident.group, episode.onset, time), *groups)
+            )
+            if group not in taken and (inside & self.stretch.inside(group, rows)).any()
+        ]
+        best = naming.best(groups, (min(earliest, onset), latest), time)
+        return best if best and best.worth > (own.worth if own else 0.0) + margin else None
+
+    def _regroup(self, incident: Incident, fit: Fit, time: float) -> Iterator[Finding]:
+        old, time = incident.episode, max(time, incident.named)
+        episode = old._replace(
+            onset=fit.onset,
+            latest_onset=old.latest_onset if old.latest_onset > old.onset else fit.onset,
+            signalled=max(time, old.signalled) if fit.group != incident.group else old.signalled,
+            known=fit.known,
+            spent=fit.spent,
+            effect=fit.effect,
+        )
+        new = Incident(
+            incident.number, fit.group, episode, fit.began, fit.evidence, time, fit.certainty
+        )
+        self.memory = self.memory.put(new)
+        if fit.group != incident.group:
+            yield Finding("regroups", time, new)
+
+    # An incident's life.
+
+    def _watch(self, incident: Incident) -> Watch:
+        """Its group's watch, in which it is the open alarm."""
+        stretch, episode = self.stretch, incident.episode
+        found = stretch.watch(
+            incident.group, self._spells(incident), self.memory.changes, episode.onset
+        )
+        watch, per_second = copy(found), found.series.habits.per_second
+        watch.series = copy(found.series)
+        watch.series.settled, watch.settle_after = self._settled, self.plan.settle_after
+        least = min(
+            1 / (P.LEAST_USUAL * per_second or math.inf),
+            incident.rate * math.exp(episode.effect) / 4,
+        )
+        if least > incident.rate:
+            effect = episode.effect - math.log(least / incident.rate)
+            episode = episode._replace(spent=(episode.known + 0.5) / least, effect=effect)
+        # A CUSUM for the usual level gains about half its squared effect with each defect.
+        soonest = incident.rate * per_second * P.SOONEST_END
+        gentlest = (
+            max(math.sqrt(2 * model.RECOVERED / soonest) / 0.75, model.LEAST_EFFECT)
+            if soonest
+            else math.inf
+        )
+        episode = episode._replace(effect=min(episode.effect, gentlest))
+        watch.memory = watch.memory._replace(episodes=(episode,))
+        limit = stretch.limit(incident.group)
+        watch.rules, watch.judged = [Rule(height=limit)], watch.series.position(self.memory.judged)
+        return watch
+
+    def _next_in_life(
+        self, until: float, before: Signal | None
+    ) -> tuple[float, Incident, tuple[Watch, Crossing | Ending] | None] | None:
+        """The first thing that happens to an open incident. With no event, it is named again."""
+        found: list[tuple[float, Incident, tuple[Watch, Crossing | Ending] | None]] = []
+        for incident in self.memory.incidents:
+            watch = self._watch(incident)
+            if event := watch.first_event(watch.series.position(until)):
+                time = watch.series.rows.times[max(event.position, 1) - 1]
+                found.append((max(float(time), self.memory.judged), incident, (watch, event)))
+            start, named = self._position(incident.episode.onset), self._position(incident.named)
+            due = named + max((named - start) // 4, 2 * model.FEWEST)
+            if due <= self._position(until) - bool(before):
+                found.append((float(self._times[due - 1]), incident, None))
+        return min(found, key=lambda each: each[0], default=None)
+
+    def _live(
+        self, time: float, incident: Incident, event: tuple[Watch, Crossing | Ending] | None
+    ) -> Iterator[Finding]:
+        if event is None:
+            self.memory = self.memory.put(incident._replace(named=time))
+            if better := self._better(incident, time, P.REGROUP, []):
+                yield from self._regroup(incident, better, time)
+            return
+        watch, what = event
+        if isinstance(what, Ending):
+            if what.reason == "lasting":
+                change = Spell(incident.group, incident.episode.latest_onset, what.time, 0.0)
+                self.memory = self.memory.without(incident).accepted(change)
+            else:
+                self.memory = self.memory.ended(incident, incident.episode.signalled)
+            yield Finding(what.reason, what.time, incident)
+            return
+        assert watch.episode is not None
+        own = incident.episode
+        effect = watch.effect(own, watch.series.position(watch.episode.latest_onset), what.position)
+        episode = watch.episode._replace(spent=own.spent, effect=max(effect, 0.05))
+        incident = incident._replace(episode=episode)
+        self.memory = self.memory.put(incident)
+        yield Finding(what.kind, time, incident, what.score, what.height)
+
+    def usual_rate(self, group: Group, time: float) -> float:
+        """A group's defects for each unit of exposure, by its reference just before a time."""
+        series = self.stretch.watch(group, self._spells(), self.memory.changes).series
+        start = np.array([series.position(math.nextafter(time, -math.inf))])
+        (known,), (spent,) = self.stretch.usual(group, series, start)
+        return float((known + 0.5) / spent) if spent else 0.0
+
+    def is_undone(self, incident: Incident) -> bool:
+        """Whether withdrawn rows have cost an incident the evidence that it needs."""
+        if self.is_learning:
+            return True
+        episode, naming = incident.episode, self._naming(without=incident)
+        starts = self._earliest(episode.onset, episode.paged), episode.signalled
+        ends = {episode.paged, episode.signalled, float(self.stretch.times[-1])}
+        fits = (naming.fit(incident.group, starts, end) for end in ends)
+        left = max((fit.evidence for fit in fits if fit), default=0.0)
+        return left < min(episode.height, incident.evidence - P.REGROUP)

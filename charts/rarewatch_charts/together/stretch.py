@@ -1,0 +1,290 @@
+"""A site's defects between two reviews, as the series of its groups.
+
+A *step* is a time at which the site has defects. Nothing here is stored: it all follows from the
+defects and the site's memory, and a group's series is built only when it is asked for.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from rarewatch_charts.calibration import Floats
+from rarewatch_charts.scan import Era, Habits, Memory, Rows, Rule, Setting, Watch, windows
+from rarewatch_charts.scan import parameters as model
+from rarewatch_charts.scan.series import Positions, Series, learn_habits
+from rarewatch_charts.together import parameters as P
+from rarewatch_charts.together.exposure import Exposure, RunningTime
+from rarewatch_charts.together.groups import Cells, Defects, Group, Kind, Mask, Plan
+from rarewatch_charts.together.incidents import Incident, Size, Spell
+from rarewatch_charts.together.shares import Shares
+from rarewatch_charts.together.wander import Wander, learn_wander
+
+ExposureOf = Callable[[Floats, Floats, int], Exposure]
+"""Makes the exposure from the steps' times and defects, of which so many may be learned from."""
+Spells = tuple[Spell, ...]
+
+
+class Stretch:
+    """
+    Args:
+        plan: What the site is watched for.
+        cells: The values of the defects' cells.
+        defects: Those up to the next review, or as far as they have come.
+        exposure_of: Makes the exposure.
+        reviewed: Habits are learned from the defects up to this time.
+    """
+
+    def __init__(
+        self, plan: Plan, cells: Cells, defects: Defects, exposure_of: ExposureOf, reviewed: float
+    ) -> None:
+        self.plan, self.cells, self.defects = plan, cells, defects
+        opens = np.append(True, np.diff(defects.times) > 0)
+        self.times: Floats = defects.times[opens]
+        self.steps: Positions = opens.cumsum() - 1
+        """Of each row."""
+        self.learned = self.position(reviewed)
+        totals = np.bincount(self.steps, defects.amounts).astype(float)
+        self._exposure = exposure_of(self.times, totals, self.learned)
+        self._habits: dict[Group, Habits] = {}
+        self._weighted: dict[Spells, Floats] = {}
+        self._shares: dict[tuple[Kind, Spells], Shares] = {}
+        self._watches: dict[object, Watch] = {}
+
+    def position(self, time: float) -> int:
+        """How many steps lie up to a time."""
+        return int(self.times.searchsorted(time, "right"))
+
+    def rows_of(self, after: int, through: int) -> slice:
+        return slice(*self.steps.searchsorted([after, through]))
+
+    def inside(self, group: Group, rows: slice = slice(None)) -> Mask:
+        return self.cells.members(group)[self.defects.cells[rows]]
+
+    def codes(self, kind: Kind, rows: slice = slice(None)) -> Positions:
+        return self.cells.codes(kind)[self.defects.cells[rows]]
+
+    def is_new(self, group: Group) -> bool:
+        """Whether the time before its first defect is data."""
+        return len(group) == 1 and group[0][0] in self.plan.new
+
+    def exposure(self, group: Group, times: Floats) -> tuple[Floats, Floats]:
+        """Any unit could have shown a value that was never seen."""
+        return self._exposure(() if self.is_new(group) else group, times)
+
+    # The budget.
+
+    @cached_property
+    def _sizes(self) -> dict[Kind, Floats]:
+        """For each cell, its group's defects over those of an average group of that kind."""
+        rows, sizes = self.rows_of(0, self.learned), {}
+        for kind in self.plan.kinds:
+            codes = self.cells.codes(kind) + 1
+            counts = np.bincount(
+                self.codes(kind, rows) + 1, self.defects.amounts[rows], codes.max() + 1
+            )
+            counts[0] = 0.0
+            sizes[kind] = (counts + 0.5)[codes] * np.count_nonzero(counts) / (counts.sum() + 0.5)
+        return sizes
+
+    @cached_property
+    def _arl0(self) -> float:
+        """The whole's steps for each false signal, at its share of the budget."""
+        first = max(self.learned - P.GROUP_STEPS, 0)
+        seconds = max(float(self.times[self.learned - 1] - self.times[first]), 1.0)
+        return min(self.plan.budget * len(self.plan.kinds) * (self.learned - first) / seconds, 1e9)
+
+    @cached_property
+    def _height(self) -> float:
+        watch = self.watch((), ())
+        return watch.design(Rule(arl0=self._arl0)).height
+
+    def limits(self, kind: Kind) -> Floats:
+        """For each cell, the limit of its group.
+
+        A group has a `1 / values` part of its kind's budget, and its part of the site's chances.
+        """
+        return np.asarray(self._height + np.log(np.maximum(self._sizes[kind], math.exp(P.RAREST))))
+
+    def limit(self, group: Group) -> float:
+        kind, members = tuple(dict(group)), self.cells.members(group)
+        if kind not in self._sizes or not members.any():
+            return self._height
+        return float(self.limits(kind)[members.argmax()])
+
+    def price(self, group: Group) -> float:
+        """The log of how many groups of its kind there are. A wide explanation is cheaper."""
+        codes = self.codes(tuple(dict(group)), self.rows_of(0, self.learned))
+        return math.log(max(int(np.count_nonzero(np.bincount(codes + 1)[1:])), 1))
+
+    # Explained defects.
+
+    def weighted(self, spells: Spells) -> Floats:
+        """Each row's defects, with those of the spells weighted down to their usual rate."""
+        if not spells:
+            return self.defects.amounts
+        if spells not in self._weighted:
+            amounts, (group, after, through, rate, _) = self.weighted(spells[:-1]), spells[-1]
+            rows = self.rows_of(self.position(after), self.position(through))
+            own = rows.start + np.flatnonzero(self.inside(group, rows))
+            if len(own):
+                steps, turns = np.unique(self.steps[own], return_inverse=True)
+                ends = self.exposure(
+                    group, np.append(max(after, self.times[0]), self.times[steps])
+                )[1]
+                usual = np.convolve(rate * np.diff(ends), np.ones(P.SMOOTHING) / P.SMOOTHING)
+                weights = usual[: len(steps)] / np.bincount(turns, amounts[own])
+                amounts = amounts.copy()
+                amounts[own] *= weights.clip(1e-6, 1.0)[turns]
+            self._weighted[spells] = amounts
+        return self._weighted[spells]
+
+    def shares(self, kind: Kind, spells: Spells) -> Shares:
+        if (kind, spells) not in self._shares:
+            self._shares[kind, spells] = Shares.of(
+                self.codes(kind), self.steps, self.weighted(spells)
+            )
+        return self._shares[kind, spells]
+
+    # A group's series.
+
+    @property
+    def clusters(self) -> float:
+        """The site's dispersion over the shortest time. Defects cluster alike in any part of it."""
+        return float(self.habits(()).curve.at(0.0))
+
+    def common_dispersion(self, expected: Floats) -> Floats:
+        """The whole's dispersion where it expects so many defects: one scale for all groups."""
+        habits = self.habits(())
+        return np.broadcast_to(habits.curve.at(expected * (habits.gap or 1.0)), expected.shape)
+
+    def _setting(self, group: Group) -> Setting:
+        return Setting(
+            periods=True, may_stop=bool(group) and isinstance(self._exposure, RunningTime)
+        )
+
+    def _rows(
+        self, group: Group, amounts: Floats, daily_from: float = math.inf
+    ) -> tuple[Rows, float]:
+        """A group's steps as rows, and its exposure before the first of them.
+
+        From a time on there is a row each day, so that a group which has gone quiet is judged too.
+        """
+        inside = self.inside(group)
+        totals = np.bincount(self.steps[inside], amounts[inside], len(self.times)).astype(float)
+        chosen, days = totals > 0, self.times // model.DAY
+        chosen[1:] |= (days[1:] > days[:-1]) & (self.times[1:] > daily_from)
+        steps = np.flatnonzero(chosen)
+        steps = steps[max(int(steps.searchsorted(self.learned)) - P.GROUP_STEPS, 0) :]
+        times, none = self.times[steps], np.zeros(len(steps))
+        known = self.codes(tuple(dict(group))) >= 0  # a field may be younger than its site
+        opens, ends = self.exposure(group, np.append(self.defects.times[known.argmax()], times))
+        absent = float(opens[1] - opens[0]) if len(steps) and not totals[: steps[0]].any() else 0.0
+        exposures = np.diff(ends[1:], prepend=opens[1:2])
+        widths = np.minimum((ends - opens)[1:], exposures)
+        return Rows(
+            (steps + 1).astype(float), times, totals[steps], exposures, widths, none, none, none
+        ), absent
+
+    def _past(self, group: Group) -> Rows:
+        rows = self._rows(group, self.defects.amounts)[0]
+        return rows.take(rows.indices <= self.learned)
+
+    @cached_property
+    def _wander(self) -> Wander:
+        rows = self._past(())
+        return learn_wander(learn_habits(self._setting(()), rows, 0), rows)
+
+    def habits(self, group: Group) -> Habits:
+        """A group of few defects has none of its own, but the site's clusters."""
+        if not group:
+            return self._wander.habits
+        if group not in self._habits:
+            rows, habits = self._past(group), Habits(per_second=self.habits(()).per_second)
+            if len(rows.times) >= model.NEWEST:
+                habits = learn_habits(self._setting(group), rows, 0, young=0.0)
+            values = tuple(max(each, self.clusters) for each in habits.curve.values)
+            self._habits[group] = habits._replace(curve=habits.curve._replace(values=values))
+        return self._habits[group]
+
+    def _since(self, group: Group, changes: Spells) -> float:
+        """The last lasting change that has moved a group's level."""
+        for change in sorted(changes, key=lambda each: -each.after):
+            rows = self.rows_of(self.position(change.after), self.position(change.through))
+            own = self.defects.amounts[rows] * self.inside(group, rows)
+            if own @ self.inside(change.group, rows) > P.AFFECTED * own.sum():
+                return change.after
+        return -math.inf
+
+    def watch(
+        self, group: Group, spells: Spells, changes: Spells = (), daily_from: float = math.inf
+    ) -> Watch:
+        """A group's series, in a watch that has no alarm and no rule yet."""
+        key = group, spells, changes, daily_from
+        if key not in self._watches:
+            rows, absent = self._rows(group, self.weighted(spells), daily_from)
+            setting, habits, since = (
+                self._setting(group),
+                self.habits(group),
+                self._since(group, changes),
+            )
+            if self.is_new(group) and absent:
+                lead = min(absent / 2, model.DAY * habits.per_second)
+                rows.exposures[0] += lead
+                setting = setting._replace(prior=(0.0, (absent - lead) * (since == -math.inf)))
+            unlearned = tuple(each for each in spells if not each.teaches)
+            if unlearned == spells:
+                watch = Watch(setting, Memory(habits, era=Era(since)), rows)
+                if not group and (lowest := P.LOWEST * self._wander.median):
+                    series = watch.series
+                    series.spent = np.minimum(series.spent, (series.known + 0.5) / lowest)
+            else:  # the same rows, in other amounts
+                taught = self.watch(group, unlearned, changes, daily_from).series
+                watch = Watch(setting, Memory(habits, era=Era(math.inf)), rows)
+                watch.series.since, watch.series.known, watch.series.spent = (
+                    since,
+                    taught.known,
+                    taught.spent,
+                )
+            self._watches[key] = watch
+        return self._watches[key]
+
+    def scores(self, series: Series, ends: Positions) -> tuple[Floats, Positions]:
+        """The best score against its own past at some of a series' positions, and where that window
+        starts."""
+        found = windows.ending_at(series, ends, series.position(series.since), 1)
+        found = found._replace(usable=found.usable & (found.amounts > 1))  # one defect is no rise
+        zoom = windows.design(Rule(), series.habits, series.setting).zoom
+        reference = series.known[found.starts], series.spent[found.starts]
+        scores = windows.score(series, found, *reference, Rule(), zoom, model.LEAST_EFFECT / zoom)[
+            0
+        ]
+        return scores.max(1), found.starts[np.arange(len(ends)), scores.argmax(1)]
+
+    def usual(self, group: Group, series: Series, starts: Positions) -> tuple[Floats, Floats]:
+        """The reference before some positions. A group that is too young for one has had its few
+        defects in all of the site's time."""
+        absent = self._rows(group, self.defects.amounts)[1] + series.clock[starts]
+        missing = series.spent[starts] <= 0
+        return (
+            np.where(missing, series.total[starts], series.known[starts]),
+            np.where(missing, absent, series.spent[starts]),
+        )
+
+    def size(self, incident: Incident, since: float, until: float) -> Size:
+        """Of an incident's rise, from the time of one of its defects to a later one."""
+        group, episode = incident.group, incident.episode
+        rows = self.rows_of(self.position(math.nextafter(since, -math.inf)), self.position(until))
+        defects = float(self.defects.amounts[rows] @ self.inside(group, rows))
+        opens, ends = self.exposure(group, np.array([since, until]))
+        span = float(ends[1] - opens[0])
+        habits = self.habits(group)
+        spread, expected = float(habits.curve.at(span)), incident.rate * span
+        # Where times are exact, the period begins with a defect, which says nothing of its rate.
+        counted = max(defects - (opens[0] == ends[0]), 0.5)
+        factor = counted / max(expected, 1e-6)
+        freedom = 2 * counted / spread, 2 * (episode.known + 0.5) / spread
+        low, high = (factor * float(special.fdtri(*freedom, share)) for share in (0.1, 0.9))
+        return Size(expected, factor, (low, high))

@@ -1,0 +1,44 @@
+"""How far a whole site's level strays by itself, with its seasons, orders and idle lines.
+
+Every other group has the rest of the site as a control. The whole has none, so it is judged against
+this. The scan's own dispersion compares neighbouring blocks, which stray together.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rarewatch_charts.scan import Habits, Rows
+from rarewatch_charts.scan.dispersion import STEP
+from rarewatch_charts.scan.parameters import CLIP, DAY, NEWEST, WIDER
+from rarewatch_charts.together.parameters import WANDER_HISTORY, WANDER_MEMORY
+
+
+class Wander(NamedTuple):
+    habits: Habits
+    """With a dispersion that is at least that of the blocks around their median."""
+    median: float
+    """The blocks' median rate; 0 while there are too few."""
+
+
+def learn_wander(habits: Habits, rows: Rows) -> Wander:
+    """From blocks of a day, or longer if that holds few defects."""
+    clock, total, curve = rows.exposures.cumsum(), rows.amounts.cumsum(), habits.curve
+    length = max(DAY * habits.per_second, NEWEST * clock[-1] / total[-1])
+    blocks = int(min(clock[-1], WANDER_HISTORY * habits.per_second) / length) if length else 0
+    if blocks < 3:
+        return Wander(habits, 0.0)
+    counts = np.diff(np.interp(clock[-1] - length * np.arange(blocks, -1, -1), clock, total))
+    usual, clusters = max(float(np.median(counts)), 1.0), float(curve.at(0.0))
+    squares = (counts - usual) ** 2 / usual
+    spread = float(np.minimum(squares, 2 * CLIP * max(float(np.median(squares)), clusters)).mean())
+    excess = spread - clusters * (1 + 2 * math.sqrt(2 / blocks))  # beyond two standard errors
+    if excess > 0:
+        longest = max(WANDER_MEMORY * habits.per_second, length)
+        scales = math.ceil(math.log(WIDER * longest / curve.finest, STEP)) + 1
+        values = np.pad(curve.values, (0, max(scales - len(curve.values), 0)), "edge")
+        spans = curve.finest * float(STEP) ** np.arange(len(values)) / WIDER
+        values = np.maximum(values, clusters + excess * np.minimum(spans, longest) / length)
+        habits = habits._replace(curve=curve._replace(values=tuple(values.tolist())))
+    return Wander(habits, usual / length)

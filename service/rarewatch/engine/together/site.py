@@ -1,0 +1,98 @@
+"""One site: its streams, the copy of their rows, and its watch."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from rarewatch.config import Monitor
+from rarewatch.config.paths import label_name
+from rarewatch.engine.storage.parts import Grouping
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.together.exposure import Clocks
+from rarewatch.engine.together.pool import Pool, pooled_labels
+from rarewatch_charts.together import Defects, Plan, SiteMemory, SiteWatch
+
+
+def plan_of(monitor: Monitor) -> Plan:
+    together = monitor.together
+    assert together is not None
+    also, new = (tuple(map(label_name, each)) for each in (together.also, together.new))
+    return Plan(
+        pooled_labels(monitor), also, new, together.budget(monitor), monitor.alert.settle_after
+    )
+
+
+def grouping_of(group: Stream) -> Grouping:
+    assert group.status.grouping is not None
+    return group.status.grouping
+
+
+class Reading(NamedTuple):
+    """A site as of one moment."""
+
+    watch: SiteWatch
+    pool: Pool
+    counted: Defects
+    """Its defects as the ledger counts them."""
+
+
+@dataclass
+class Site:
+    monitor: Monitor
+    clocks: Clocks
+    labels: dict[str, str]
+    """Those of `within`."""
+    whole: Stream
+    """The group of all its streams, which keeps its memory."""
+    streams: dict[Stream, None] = field(default_factory=dict)
+    pool: Pool | None = None
+
+    @property
+    def memory(self) -> SiteMemory:
+        return grouping_of(self.whole).site or SiteMemory()
+
+    @memory.setter
+    def memory(self, memory: SiteMemory) -> None:
+        if memory != self.memory:
+            self.whole.note(grouping=replace(grouping_of(self.whole), site=memory))
+
+    @property
+    def known(self) -> tuple[int, ...]:
+        """The open incidents that had paged as alarms of single streams."""
+        return grouping_of(self.whole).known
+
+    @known.setter
+    def known(self, numbers: Iterable[int]) -> None:
+        self.whole.note(grouping=replace(grouping_of(self.whole), known=tuple(numbers)))
+
+    def members(self, group: Iterable[tuple[str, str]]) -> Iterator[Stream]:
+        """The streams that can have a group's defects."""
+        names = self.monitor.label_names
+        wanted = [(names.index(name), value) for name, value in group if name in names]
+        return (s for s in self.streams if all(s.labels[at] == value for at, value in wanted))
+
+    def pooled(self, since: float = -math.inf) -> Pool:
+        """It reaches back as far as every stream's book is whole."""
+        if self.pool is None:
+            since = max([since, *(each.book.extent.whole_from for each in self.streams)])
+            self.pool = Pool(self.monitor, list(self.streams), since)
+        return self.pool
+
+    def read(self, through: float, settled: float = math.inf) -> Reading:
+        pool = self.pooled()
+        counted, defects = pool.defects(through)
+        exposure_of = self.clocks.of(pool)
+        watch = SiteWatch(
+            plan_of(self.monitor), self.memory, pool.cells, defects, exposure_of, settled
+        )
+        return Reading(watch, pool, counted)
+
+    def trim(self, reading: Reading) -> None:
+        """Let go of the rows that the watch no longer reads, once they are most of them."""
+        oldest, times = max(reading.watch.oldest, reading.pool.since), reading.pool.rows["time"]
+        if times.searchsorted(oldest) > len(times) / 2:
+            self.pool = None
+            self.pooled(oldest)

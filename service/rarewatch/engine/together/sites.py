@@ -1,0 +1,281 @@
+"""A monitor's sites at work: following its books, and judging what is new in them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from rarewatch.config import Monitor
+from rarewatch.engine.context import NUMERIC_FAILURE, Context, Feed
+from rarewatch.engine.detect.every_defect import CHART as EVERY_DEFECT
+from rarewatch.engine.exposure import Watermark
+from rarewatch.engine.exposure.watermark import CLOCK_SKEW
+from rarewatch.engine.local_time import DAY, HOUR
+from rarewatch.engine.registry import Registry
+from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.together.describing import defects_of
+from rarewatch.engine.together.exposure import Clocks
+from rarewatch.engine.together.groups import WHOLE, Groups
+from rarewatch.engine.together.pool import field_names, pooled_labels
+from rarewatch.engine.together.site import Reading, Site
+from rarewatch.model.messages import Labels
+from rarewatch_charts.together import Finding, Incident, SiteMemory
+
+_LONGEST_LAG = 2 * DAY
+"""Without `accept_late`, a stream may lag so far behind its site, and fake no recovery."""
+
+
+class Sites:
+    def __init__(self, monitor: Monitor, context: Context, feed: Feed, registry: Registry) -> None:
+        assert monitor.together is not None
+        self._monitor, self._context, self._feed, self._registry = monitor, context, feed, registry
+        self._within, self._budget = monitor.together.within, monitor.together.budget(monitor)
+        self._sites: dict[Labels, Site] = {}
+        self.groups = Groups(monitor, context, feed, self._sites)
+        self._clocks, self._expired = Clocks(monitor), feed.expired
+        lag = max(monitor.input.accept_late or 0.0, _LONGEST_LAG)
+        source = monitor.input.model_copy(update={"clock": "event", "accept_late": lag})
+        self._watermark = Watermark(
+            monitor.model_copy(update={"input": source}), context.ledger, feed
+        )
+        self._cold: set[Labels] = set()
+        """The sites whose books hold a history that no watch has judged."""
+        self._waiting: set[Labels] = set()
+        """Those with defects that wait for their time, or for a report of output."""
+        registry.unpooled = {}
+
+    def __iter__(self) -> Iterator[Site]:
+        return iter(self._sites.values())
+
+    def adopt(self, stored: Iterable[Stream], away: float, stopped_at: float) -> None:
+        """Take the stored groups, after the monitor's streams."""
+        groups = self.groups
+        for group in stored:
+            groups.registry.add(group)
+            group.alarmed, group.counted = bool(group.model.open_alarms()), 2**62
+            groups.paging.adopt(group, away, stopped_at)
+        for labels in [each for each in groups.streams if each[-1] == WHOLE]:
+            self._site(labels[:-1])
+        self._cold = set() if not groups.feed.missed else set(self._sites)
+        groups.feed.missed = False
+        for stream in self._registry.streams.values():
+            if self._key(stream) not in self._sites:
+                self._cold.add(self._key(stream))
+            self._join(stream)
+        self._waiting = set(self._sites)
+        fields = field_names(self._monitor)
+        for site in self:
+            for incident in site.memory.incidents:
+                if any(name not in fields for name, _ in incident.group):
+                    self.end(site, incident, "config")
+
+    def _key(self, stream: Stream) -> Labels:
+        return tuple(stream.labels[self._monitor.label_names.index(name)] for name in self._within)
+
+    def _site(self, key: Labels) -> Site:
+        if key not in self._sites:
+            labels, groups = dict(zip(self._within, key, strict=True)), self.groups
+            whole = groups.streams.get((*key, WHOLE)) or groups.new(labels, WHOLE)
+            self._sites[key] = Site(self._monitor, self._clocks, labels, whole)
+        return self._sites[key]
+
+    def _join(self, stream: Stream) -> bool:
+        """A stream whose every defect pages is no part of its site, which would page again."""
+        if self._monitor.for_stream(stream.labels).alert.trigger == "every_defect":
+            return False
+        self._site(self._key(stream)).streams[stream] = None
+        return True
+
+    def end(self, site: Site, incident: Incident, ending: str) -> None:
+        """An incident is taken back, as if it had never been."""
+        site.memory = site.memory.without(incident)
+        if group := self.groups.carrier(site, incident.number):
+            self.groups.alarms.end_all(group, ending, site.whole.arrival.newest)
+
+    # Following the books.
+
+    def follow(self, *, loaded: bool = False, ended: bool = False) -> None:
+        """Judge what has changed in the books.
+
+        Args:
+            loaded: That is history, of which only the incidents that are still open are told.
+            ended: The input has ended, so nothing is waited for.
+        """
+        changed: dict[Labels, list[Stream]] = defaultdict(list)
+        for stream in self._registry.take_unpooled():
+            if (
+                self._registry.holds(stream)
+                and min(self._unread(stream)) < math.inf
+                and self._join(stream)
+            ):
+                changed[self._key(stream)].append(stream)
+        if self._expired != self._feed.expired:
+            self._drop_deleted()
+        for key in sorted({*changed, *self._waiting, *self._cold} & self._sites.keys()):
+            site, cold = self._sites[key], key in self._cold
+            if cold:
+                site.memory, site.known = SiteMemory(opened=site.memory.opened), ()
+            doubted = self._read(site, changed[key], loaded=loaded)
+            self._judge(
+                key, history=cold or (loaded and bool(changed[key])), ended=ended, doubted=doubted
+            )
+        self._cold.clear()
+
+    def _unread(self, stream: Stream) -> tuple[float, float]:
+        book = stream.book
+        return book.rows.unread, book.output.unread if self._monitor.volume else math.inf
+
+    def _read(self, site: Site, streams: Sequence[Stream], *, loaded: bool) -> bool:
+        """Take the edits of some streams. Returns whether they reach into what has been judged."""
+        if not streams:
+            return False
+        rows_from, reports_from = map(min, zip(*map(self._unread, streams), strict=True))
+        memory, arrival = site.memory, site.whole.arrival
+        if loaded:
+            site.pool = None
+        elif site.pool:
+            site.pool.follow(streams)
+        for stream in streams:
+            stream.book.rows.unread = math.inf
+            if self._monitor.volume:
+                stream.book.output.unread = math.inf
+        if rows_from <= memory.judged:
+            before = math.nextafter(rows_from, -math.inf)
+            reviewed = min(memory.reviewed, before) if loaded else memory.reviewed
+            site.memory = memory._replace(judged=before, reviewed=reviewed)
+        if not loaded and rows_from < math.inf:
+            self._watermark.note_delay(site.whole, rows_from)
+        arrival.newest = max(
+            arrival.newest or -math.inf, *(s.arrival.newest or -math.inf for s in streams)
+        )
+        arrival.fresh_at = max((s.arrival.fresh_at or 0.0 for s in streams), default=0.0) or None
+        arrival.seen = self._context.ledger.now
+        site.whole.touch()
+        return bool(min(rows_from, reports_from) <= memory.judged)
+
+    def _drop_deleted(self) -> None:
+        """Streams were forgotten or have expired. A site goes with its last."""
+        self._expired = self._feed.expired
+        for key, site in list(self._sites.items()):
+            kept = dict.fromkeys(filter(self._registry.holds, site.streams))
+            if len(kept) < len(site.streams):
+                site.streams, site.pool = kept, None
+                for incident in site.memory.incidents:
+                    if not any(site.members(incident.group)):
+                        self.end(site, incident, "expired")
+            if not kept:
+                for group in list(self.groups.of_site(site)):
+                    self.groups.registry.delete(group)
+                del self._sites[key]
+
+    # Judging.
+
+    def _judge(self, key: Labels, *, history: bool, ended: bool, doubted: bool) -> None:
+        site, now = self._sites[key], self._context.ledger.now
+        pool, source = site.pooled(), self._monitor.input
+        newest = float(pool.rows["time"][-1]) if len(pool.rows) else -math.inf
+        by_wall = source.clock == "wall" and now < math.inf
+        through = now + CLOCK_SKEW if by_wall else math.inf
+        if not ended:
+            through = min(
+                through, self._clocks.covered(pool, max(now, newest) if by_wall else newest)
+            )
+        self._waiting.discard(key)
+        if pool.has_defects(through, math.inf):
+            self._waiting.add(key)
+        if not (
+            pool.has_defects(site.memory.judged, through) or (doubted and site.memory.incidents)
+        ):
+            return
+        # More rows of the newest day or period may follow, so it is no good news yet.
+        settled = newest - max(source.lateness, not newest % (HOUR / 4))
+        reading = site.read(through, min(settled, self._watermark.complete(site.whole)))
+        before = site.memory.judged
+        try:
+            with np.errstate(all="ignore"):
+                self._run(site, reading, history=history, doubted=doubted)
+        except NUMERIC_FAILURE as error:
+            reading.watch.memory = reading.watch.memory._replace(judged=min(newest, through))
+            message = f"The watch of the whole site skipped some defects: {error}."
+            self.groups.recorder.warn(site.whole, "unusable_observation", message, once=True)
+        site.memory = reading.watch.memory
+        if not (history or doubted) and math.isfinite(before):
+            self._feed.expected_alarms += (site.memory.judged - before) / self._budget
+        site.trim(reading)
+
+    def _run(self, site: Site, reading: Reading, *, history: bool, doubted: bool) -> None:
+        watch, groups, before = reading.watch, self.groups, site.memory.opened
+        for incident in watch.memory.incidents if doubted else ():
+            if watch.is_undone(incident):
+                watch.memory = watch.memory.without(incident)
+                self.end(site, incident, "revised")
+        for found in watch.judge():
+            number = found.incident.number
+            if group := groups.carrier(site, number):
+                groups.apply(site, reading, group, found)
+            elif found.what == "escalates" and number in site.known and not history:
+                site.known = set(site.known) - {number}
+                groups.open(site, reading, found)
+            elif found.what == "opens" and not history:
+                self._open(site, reading, found, history=False)
+        for incident in watch.memory.incidents:
+            if history and incident.number > before:
+                figures = incident.evidence, incident.episode.height
+                self._open(
+                    site,
+                    reading,
+                    Finding("opens", watch.memory.judged, incident, *figures),
+                    history=True,
+                )
+            elif incident.number in site.known and not self._in_alarm(site, incident):
+                watch.memory = watch.memory.ended(incident, watch.memory.judged)
+        if site.known:
+            site.known = (
+                each.number for each in watch.memory.incidents if each.number in site.known
+            )
+
+    def _open(self, site: Site, reading: Reading, found: Finding, *, history: bool) -> None:
+        """Unless people know of it, by alarms that its streams raised before `together` was set."""
+        incident, labels = found.incident, pooled_labels(self._monitor)
+        paged = self._in_alarm(site, incident, or_resolved=history)
+        period = incident.began[0], found.time
+        own = (tuple((n, s.named(self._monitor.label_names)[n]) for n in labels) for s in paged)
+        told = sum(
+            defects_of(reading, (*incident.group, *each), *period).amounts.sum() for each in own
+        )
+        if paged and (
+            history or 2 * told > defects_of(reading, incident.group, *period).amounts.sum()
+        ):
+            site.known = (*site.known, incident.number)
+        else:
+            self.groups.open(site, reading, found)
+
+    @staticmethod
+    def _in_alarm(site: Site, incident: Incident, *, or_resolved: bool = False) -> list[Stream]:
+        """Its streams that have an open alarm of their own, or one that a person has resolved
+        since it began."""
+        return [
+            stream
+            for stream in site.members(incident.group)
+            if (alarm := stream.model.latest("worse"))
+            and alarm.chart != EVERY_DEFECT
+            and (
+                alarm.open
+                or (
+                    or_resolved
+                    and alarm.resolved_reason == "operator"
+                    and (alarm.resolved_time or 0.0) > incident.began[0]
+                )
+            )
+        ]
+
+    def tick(self) -> None:
+        self.follow()
+        for group in [
+            *self.groups.paging.alarming,
+            *(site.whole for site in self if site.whole.status.state == "paused"),
+        ]:
+            self.groups.follow_pauses(group)
+        self.groups.registry.take_unscheduled()
+        self.groups.paging.tick()

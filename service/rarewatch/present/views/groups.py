@@ -1,0 +1,216 @@
+"""A group of streams, with `together`: its alarm, and where in its site the defects are."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from rarewatch.engine import Pipeline, Stream, lifecycle, paging
+from rarewatch.engine.local_time import WEEK
+from rarewatch.engine.together import Groups
+from rarewatch.engine.together.describing import defects_of, usual_defects
+from rarewatch.engine.together.pool import pooled_labels
+from rarewatch.engine.together.site import Reading, Site, grouping_of
+from rarewatch.model.messages import stream_key
+from rarewatch.present.views import sentences
+from rarewatch.present.views.models import (
+    Grid,
+    GroupLink,
+    GroupView,
+    Spread,
+    StreamDetail,
+    StreamSummary,
+    Tally,
+    WarningView,
+)
+from rarewatch.present.views.summary import DIRECTIONS, alarm_view, finite
+from rarewatch_charts.together import Defects, Group
+
+MOST_STREAMS = 50
+MOST_VALUES = 12
+"""On each side of the grid."""
+MOST_POINTS = 500
+_USUAL = 5000
+"""Streams' usual shares of a group are those among so many of its rows."""
+_OTHER = "(other)"
+
+
+def groups_of(pipeline: Pipeline) -> Groups:
+    assert pipeline.groups is not None
+    return pipeline.groups
+
+
+def summarize_group(
+    pipeline: Pipeline, group: Stream, now: float, reading: Reading | None = None
+) -> StreamSummary:
+    """An open alarm is as of its last signal or, with a `reading`, as of that."""
+    monitor, groups, grouping = pipeline.monitor, groups_of(pipeline), grouping_of(group)
+    alarms = [
+        groups.current(group, reading, each) if reading else each for each in group.recent_alarms()
+    ]
+    arrival = groups.site_of(group).whole.arrival
+    return StreamSummary(
+        monitor=monitor.name,
+        stream=grouping.labels,
+        key=grouping.key,
+        group=GroupView(
+            fields=grouping.group, first=grouping.first, subject=groups.recorder.subject(group)
+        ),
+        family=monitor.family,
+        unit="",
+        headlines={each.direction: sentences.headline(monitor, each) for each in alarms},
+        phase=lifecycle.phase(group),
+        index=group.progress.index,
+        learned=0,
+        baseline_size=0,
+        last_time=finite(arrival.newest),
+        last_seen=finite(arrival.seen),
+        model=None,
+        level=None,
+        level_interval=None,
+        pace=None,
+        nearness=0.0,
+        active={way: paging.is_active(group, way, now) for way in DIRECTIONS},
+        alarms_total={way: group.status.alarms.get(way, 0) for way in DIRECTIONS},
+        latest_alarms={each.direction: alarm_view(group, each) for each in alarms},
+        charts=[],
+        warnings=[
+            WarningView(reason=each.reason, message=each.message, index=each.index, points=())
+            for each in group.notices
+        ],
+        silent=pipeline.feed.silent,
+        paused_at=finite(group.status.paused_at),
+        adaptive=True,
+    )
+
+
+def group_detail(pipeline: Pipeline, group: Stream, now: float) -> StreamDetail:
+    groups = groups_of(pipeline)
+    site = groups.site_of(group)
+    reading = site.read(site.memory.judged)
+    with np.errstate(all="ignore"):
+        summary = summarize_group(pipeline, group, now, reading)
+        spread = None if reading.watch.is_learning else _spread(site, reading, group)
+    latest = {alarm.id: alarm for alarm in summary.latest_alarms.values()}
+    return StreamDetail(
+        **dict(summary),
+        timezone=pipeline.monitor.input.timezone,
+        runbook=groups.paging.alert_of(group).runbook,
+        **{name: [] for name in ("indices", "times", "values", "series", "marks")},
+        **dict.fromkeys(("exposures", "expected", "monitored_from", "density", "change_posterior")),
+        learned_from=0,
+        alarms=[
+            latest.get(each.id) or alarm_view(group, each) for each in reversed(group.model.alarms)
+        ],
+        spread_of_group=spread,
+        incidents=incidents_of(pipeline, group),
+    )
+
+
+def incidents_of(pipeline: Pipeline, stream: Stream) -> list[GroupLink]:
+    """The other groups in alarm whose labels do not rule out a stream's or a group's."""
+    labels = stream.named(pipeline.monitor.label_names)
+    return [
+        GroupLink(key=grouping_of(group).key, message=alarm.message)
+        for group in (pipeline.groups.paging.alarming if pipeline.groups else ())
+        for alarm in group.model.open_alarms()
+        if group is not stream
+        and all(labels.get(n, v) == v for n, v in grouping_of(group).labels.items())
+    ]
+
+
+def _spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
+    grouping, stretch, alarm = (
+        grouping_of(carrier),
+        reading.watch.stretch,
+        carrier.model.latest("worse"),
+    )
+    group, until = tuple(grouping.group.items()), float(stretch.times[-1])
+    if alarm and alarm.since is not None and (alarm.open or carrier is not site.whole):
+        since, rate = alarm.since, grouping.usual
+        until = until if alarm.open else alarm.last_signal_time or until
+    else:
+        group, since = (), max(until - 2 * WEEK, float(stretch.times[len(stretch.times) // 2]))
+        rate = reading.watch.usual_rate((), since)
+
+    def expected(of: Group, per_unit: float) -> float:
+        opens, ends = stretch.exposure(of, np.array([since, until]))
+        return per_unit * float(ends[1] - opens[0])
+
+    labels, rows = pooled_labels(site.monitor), defects_of(reading, group, since, until)
+    usual = usual_defects(reading, group, since, _USUAL)
+    streams = [
+        each
+        for each in _tallies(reading, labels, rows, usual, expected(group, rate))
+        if each.observed
+    ]
+    whole = defects_of(reading, (), since, until), usual_defects(reading, (), since, _USUAL)
+    everywhere = expected((), reading.watch.usual_rate((), since) if group else rate)
+    sides = (*labels, *reading.watch.plan.also)
+    sides = tuple(dict.fromkeys((*sides[:1], *(name for name, _ in group), *sides)))[:2]
+    cells = _tallies(reading, sides, *whole, everywhere)
+
+    shown = defects_of(reading, group, min(2 * since - until, *usual.times[-30:][:1], since), until)
+    points = np.unique(
+        np.linspace(0, len(shown.times) - 1, min(len(shown.times), MOST_POINTS)).astype(int)
+    )
+    clock = stretch.exposure(group, shown.times[points])[1]
+    return Spread(
+        since=since,
+        until=until,
+        observed=round(float(rows.amounts.sum())),
+        expected=expected(group, rate),
+        streams=[_keyed(site, each) for each in streams[:MOST_STREAMS]],
+        more_streams=max(len(streams) - MOST_STREAMS, 0),
+        grid=Grid(rows=sides[0], columns=(*sides, None)[1], cells=_folded(cells, sides))
+        if sides
+        else None,
+        times=shown.times[points].tolist(),
+        defects=shown.amounts.cumsum()[points].tolist(),
+        usual=(shown.amounts[:1] + rate * (clock - clock[:1])).tolist(),
+    )
+
+
+def _tallies(
+    reading: Reading, fields: Sequence[str], rows: Defects, usual: Defects, expected: float
+) -> list[Tally]:
+    """For each combination of some fields' values, the largest excess first."""
+    cells = reading.pool.cells
+
+    def counted(some: Defects) -> Counter[Group]:
+        sums, found = np.bincount(some.cells, some.amounts), Counter[Group]()
+        for cell in np.flatnonzero(sums).tolist():
+            found[cells.group(tuple(fields), cell)] += round(sums[cell])
+        return found
+
+    seen, before = counted(rows), counted(usual)
+    per_defect = expected / (before.total() or math.inf)
+    tallies = (
+        Tally(labels=dict(each), observed=seen[each], expected=per_defect * before[each])
+        for each in sorted(seen | before)
+    )
+    return sorted(tallies, key=lambda each: each.expected - each.observed)
+
+
+def _keyed(site: Site, tally: Tally) -> Tally:
+    labels = site.labels | tally.labels
+    return tally.model_copy(
+        update={"key": stream_key(tuple(labels[name] for name in site.monitor.by))}
+    )
+
+
+def _folded(cells: list[Tally], sides: Sequence[str]) -> list[Tally]:
+    kept = {
+        name: list(dict.fromkeys(each.labels[name] for each in cells))[:MOST_VALUES]
+        for name in sides
+    }
+    sums: dict[tuple[str, ...], tuple[int, float]] = {}
+    for each in cells:
+        values = tuple(each.labels[n] if each.labels[n] in kept[n] else _OTHER for n in sides)
+        observed, expected = sums.get(values, (0, 0.0))
+        sums[values] = observed + each.observed, expected + each.expected
+    return [
+        Tally(labels=dict(zip(sides, values, strict=True)), observed=observed, expected=expected)
+        for values, (observed, expected) in sums.items()
+    ]
