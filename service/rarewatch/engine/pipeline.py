@@ -119,7 +119,7 @@ class Pipeline(AdmitsEvents):
         self.revision, self.silence, self.watermark = revision, silence, watermark
         self.corrections, self.every_defect = corrections, every_defect
         self.sites = Sites(monitor, context, feed, registry) if monitor.together else None
-        self.groups = self.sites and self.sites.groups
+        self.groups = self.sites.groups if self.sites else None
         self.registries = (registry, self.groups.registry) if self.groups else (registry,)
         """Its streams' and, with `together`, its groups'."""
         self._settings, self._adoption, self._waited = settings, adoption, 0.0

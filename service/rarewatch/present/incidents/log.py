@@ -22,7 +22,7 @@ from rarewatch.present.incidents.folding import Logged
 from rarewatch.present.incidents.models import Incident
 from rarewatch.present.incidents.selection import Selection
 
-LOGGED_TYPES = ("alarm", "escalation", "resolved", "command")
+LOGGED_TYPES = ("alarm", "escalation", "regrouped", "resolved", "command")
 """And the signals that name a suspect."""
 _SCHEMA = """
 CREATE TABLE incidents (
@@ -154,7 +154,8 @@ class IncidentLog:
         for number, incident in concerned:
             changed = folding.after(incident, record)
             self._db.execute(
-                "UPDATE incidents SET ended = max(moment, ?), stream = ?, body = ? WHERE number = ?",
+                "UPDATE incidents SET ended = max(moment, ?), stream = ?, body = ? "
+                "WHERE number = ?",
                 (_ended(changed), json.dumps(changed.stream), changed.model_dump_json(), number),
             )
 

@@ -108,7 +108,16 @@ class TalliesQuery(_Selection):
 class RecordsQuery(_Selection):
     monitor: str | None = None
     type: (
-        Literal["baseline", "signal", "alarm", "escalation", "resolved", "warning", "command"]
+        Literal[
+            "baseline",
+            "signal",
+            "alarm",
+            "escalation",
+            "regrouped",
+            "resolved",
+            "warning",
+            "command",
+        ]
         | None
     ) = None
     limit: int = Field(1000, ge=1, le=100_000)
