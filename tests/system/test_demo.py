@@ -55,7 +55,7 @@ def test_a_line_goes_bad_on_the_page_and_ctrl_c_tidies_up(tmp_path):
         years = []
         while "Coal-mining" in (alarm := next(alarms)):
             years += re.findall(r"are down: \w+ since \d+ \w+ (\d{4})", alarm)
-        assert "1890" in years
+        assert any(1887 <= int(year) <= 1892 for year in years)  # the published estimates
         assert re.search("Solder defects on line 3 are up: .* times the usual rate", alarm)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         fleet = json.load(direct.open(f"{url}api/v1/streams"))

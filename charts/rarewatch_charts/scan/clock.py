@@ -96,7 +96,7 @@ def learn_rhythm(rows: Rows, shares: Floats) -> Floats | None:
     """
     end = np.floor(rows.hours[-1])
     weeks = min(int(end - rows.hours[0] + rows.spans[0]) // HOURS, _WEEKS)
-    if weeks < 2 or np.median(rows.lengths) > 2 * 24:
+    if weeks < 2 or rows.amounts.sum() < NEWEST / 2 or np.median(rows.lengths) > 2 * 24:
         return None
     size, start = weeks * HOURS, end - weeks * HOURS
     cells = np.maximum(rows.lengths.round(), 1.0)

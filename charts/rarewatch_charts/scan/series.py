@@ -289,7 +289,8 @@ def learn_habits(setting: Setting, rows: Rows, due: int, *, young: float = P.YOU
     gap = clock.mean_gap(rows.amounts, clock.Exposure(leads, widths))
     day = P.DAY * float((leads + widths).sum()) / seconds if seconds else math.inf
     youth = dispersion.Youth(day, 0.0 if setting.prior[1] else young)
-    if setting.may_stop and gap:  # with clusters of the usual size, the causes' gaps are the longer
+    if setting.may_stop and gap and (leads.max() > P.STOP * gap or not rows.amounts.all()):
+        # With clusters of the usual size, the causes' gaps are the longer.
         rough = dispersion.of_defects(
             rows.amounts, (np.minimum(leads, 4 * P.STOP * gap) + widths).cumsum(), widths, youth
         )

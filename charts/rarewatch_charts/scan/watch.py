@@ -99,6 +99,8 @@ class Watch:
         self.settle_after: float | None = None
         """Seconds from its last page until a lasting rise may end."""
         self.others: Others | None = None
+        self.pages = True
+        """If not, its habits are learned again only whenever it has doubled."""
         self.folds = True
         """Whether old rows are summed by the hour, which bounds their number."""
 
@@ -420,7 +422,7 @@ class Watch:
         rows, index = series.rows, int(series.rows.indices[judged - 1]) if judged else 0
         settled = max(min(judged, series.position(series.settled)), min(judged, 4 * P.NEWEST))
         young = judged - series.position(series.since)
-        due = index + min(max(young // 4, 1), RECENT // 2)
+        due = index + min(max(young // 4 if self.pages else young, 1), RECENT // 2)
         habits = learn_habits(series.setting, rows.take(slice(settled)), due)._replace(
             learned=settled
         )

@@ -121,10 +121,8 @@ class Revision:
             anchors.truncate(int(lost > (loaded or 0) and near is None))
         checkpoints.truncate(0 if near is None or relearns else near + 1)
         origin = next(reversed(checkpoints.items or anchors.items), None)
-        if origin is None and lost > (loaded or 0) and not stream.watching:
-            origin = self.sequencer.checkpoint(
-                stream
-            )  # what it learned from is gone, so the rows only count
+        if origin is None and self._only_count(stream, loaded or 0):
+            origin = self.sequencer.checkpoint(stream)
         if origin and origin.progress.through > time:
             origin = replace(
                 origin,
@@ -135,6 +133,19 @@ class Revision:
             anchors.truncate(0)
             anchors.items.append(origin)
         return origin
+
+    @staticmethod
+    def _only_count(stream: Stream, loaded: int) -> bool:
+        """Whether rows from before every checkpoint are to leave the charts as they are.
+
+        That is so if what a frozen baseline learned from is gone, and if a file is both older and
+        smaller than all that an adaptive one has learned from.
+        """
+        book, first = stream.book, stream.model.first_time
+        if not stream.watching:
+            return book.extent.lost > loaded
+        older = 0 if first is None else book.rows.position(first, after=False) - book.rows.start
+        return 0 < loaded <= min(older, stream.progress.index / 2)
 
     def _restore(self, stream: Stream, origin: Checkpoint) -> None:
         stream.unmount()
@@ -271,7 +282,13 @@ class Revision:
             and not history
             and (d.time or 0.0) > (old.last_signal_time or math.inf)
         ]
-        news += [d for d in own if d.record.type == "escalation"][-1:] * (action == "escalate")
+        # What had happened by the time of its page is no further rise.
+        rises = [
+            d
+            for d in own
+            if d.record.type == "escalation" and (d.time or math.inf) > (old.time or 0.0)
+        ]
+        news += rises[-1:] * (action == "escalate")
         for record, at in news if new.open else ():
             self.recorder.write(stream, record.model_copy(update={"alarm": old.id}), at)
         told = (

@@ -374,13 +374,15 @@ def signal(
     chart: str,
     direction: Direction,
     crossing: tuple[float, float],
+    who: str = "",
 ) -> str:
+    """`who` is the subject, if it is not that of the labels."""
     if monitor.family == "measurements":
         way = "higher" if monitor.oriented(direction) == "worse" else "lower"
     else:
         way = "more frequent" if direction == "worse" else "less frequent"
     statistic, limit = (number(x, 4) if math.isfinite(x) else "infinity" for x in crossing)
     return (
-        f"{subject(monitor, labels)} look {way} than their baseline: "
+        f"{who or subject(monitor, labels)} look {way} than their baseline: "
         f"the {chart} chart reached {statistic}, past its limit of {limit}."
     )

@@ -4,7 +4,8 @@ from collections import Counter
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
+import pandas as pdfrom types import SimpleNamespace
+
 import pytest
 
 import rarewatch
@@ -149,7 +150,7 @@ def test_paging_all_the_time_is_doubted_and_once_in_each_stream_is_not(
     saved, s, lines, pages, doubted
 ):
     path = saved(line=s.cycle(*range(lines)), n=s.poisson(3))
-    (trial := Trial()).pages = [None] * pages
+    (trial := Trial()).pages = [SimpleNamespace(type="alarm")] * pages
     with open_source(path, (), FileOptions(), print) as source:
         tallies = tally(source, monitors("by: line, input: {kind: counts, value: n}"))
         doubts = doubts_about(source, tallies, Counter(read=200, used=200), trial)

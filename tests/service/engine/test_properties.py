@@ -63,7 +63,7 @@ def finite(value):
         return all(map(finite, value.values()))
     if isinstance(value, list | tuple):
         return all(map(finite, value))
-    return not isinstance(value, float) or math.isfinite(value)
+    return not isinstance(value, float) or value < math.inf  # minus infinity stands for never
 
 
 @pytest.mark.parametrize("kind", MONITORS)

@@ -86,7 +86,8 @@ class Alarms:
         crossing = self._crossing(stream, alarm, chart, signal, index)
         envelope = recorder.envelope(stream, "signal", index, time, *place)
         figures = (signal.statistic, signal.limit)
-        message = wording.signal(self._monitor, stream.labels, chart, direction, figures)
+        who = recorder.subject(stream)
+        message = wording.signal(self._monitor, stream.labels, chart, direction, figures, who)
         update = None if opens else alarm.change
         recorder.write(
             stream, SignalRecord(**envelope, **crossing, message=message, change=update), time

@@ -78,6 +78,7 @@ class AdaptiveBaselines(Baselines):
         with np.errstate(all="ignore"):
             watch = stream.watch = Watch(setting, memory, rows, settled)
         watch.settle_after = self._monitor.for_stream(stream.labels).alert.settle_after
+        watch.pages = self._monitor.together is None
         self._set_rules(stream, watch)
         self._alive[stream] = None
         if len(self._alive) > _ALIVE:

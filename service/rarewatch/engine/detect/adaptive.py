@@ -96,12 +96,14 @@ class AdaptiveDetector(Detector):
         if stream.judging is None or self._holding:
             return
         baselines, watch = self._baselines, self._baselines.watch(stream)
+        # The rows were listed earlier, so a record follows from its own row, not the one in hand.
+        observing, self._context.observing = self._context.observing, -math.inf
         while (listed := stream.judged) < stream.progress.index or watch.judged < len(watch.series):
             through = min(listed + 2 * _RUN, stream.progress.index)
             watch.series.extend(baselines.rows(stream, listed, through))
             self._follow(stream, watch, watch.judge())
             stream.judging = through
-        stream.judging = None
+        stream.judging, self._context.observing = None, observing
         baselines.settle(stream, watch)
         if stream.progress.index >= stream.trim_at:
             self._trim(stream)

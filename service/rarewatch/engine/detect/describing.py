@@ -60,9 +60,13 @@ class Describing:
             posterior_from=places[0],
             posterior=posterior.tobytes(),
         )
-        return self._worded(
-            stream, alarm, self._counted(stream, watch, change, since, first, position, time), time
-        )
+        change = self._counted(stream, watch, change, since, first, position, time)
+        if change.defects and change.expected and change.factor_interval:
+            # The posterior allows for a signal's luck, but it must not belie the count.
+            low, high = change.factor_interval
+            if not low <= change.defects / change.expected <= high + 1 / change.expected:
+                change = self._sized(watch, change, first, position)
+        return self._worded(stream, alarm, change, time)
 
     def resized(
         self, stream: Stream, watch: Watch, alarm: Alarm, position: int, time: float | None

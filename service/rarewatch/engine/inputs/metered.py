@@ -163,12 +163,9 @@ class Metered(InputObserver):
         ):
             return 0
         times = times[row : row + _UNITS + 1]
-        if (
-            meter.reported is None
-            or meter.spent
-            or meter.estimating
-            or len(set(times)) < len(times)
-        ):
+        if len(set(times)) < len(times):
+            times = times[: next(n for n in range(len(times)) if times[n] == times[n + 1])]
+        if meter.reported is None or meter.spent or meter.estimating or not times:
             return 0
         times = times[:_UNITS]
         gathered = reduce(add, repeat(1.0, len(times)), progress.gathered)  # rounded as one by one
