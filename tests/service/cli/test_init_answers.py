@@ -2,10 +2,10 @@
 
 from collections import Counter
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
-import pandas as pdfrom types import SimpleNamespace
-
+import pandas as pd
 import pytest
 
 import rarewatch
