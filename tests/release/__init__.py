@@ -4,7 +4,7 @@
     0.2.0   commit f11333e   fixtures/0.2.0/
 
 Their Helm charts are in tests/deploy/released. That of 0.2.0 was packaged under that number,
-although its commit, like its exports, still says 0.1.0.
+although its commit, like its exports, says 0.1.0.
 
 The fixtures were made by the code of those commits and are never regenerated. If a test here
 fails, mend the code. `make` is the record of how they were made, and `compare` says where later
