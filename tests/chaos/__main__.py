@@ -48,7 +48,11 @@ def main():
         f"Replay: {verdict.messages} messages, {verdict.streams} streams, "
         f"{verdict.records} records, {verdict.rejects} rejects"
     )
-    print(f"Commands: {verdict.commands}")
+    print(f"Commands: {verdict.commands}; corrections: {verdict.corrections}")
+    print(
+        f"Pages: {verdict.pages} for {verdict.rises} planted rises on each of two monitors; "
+        f"{verdict.repeats} came again with the same id"
+    )
     print("Against it:", ", ".join(f"{n} {fault}" for fault, n in verdict.faults.items()))
     if recoveries:
         median, worst = statistics.median(recoveries), max(recoveries)

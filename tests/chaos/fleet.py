@@ -43,9 +43,10 @@ class Worker(ForkedService):
 
 
 class Fleet:
-    def __init__(self, cluster, folder, group, timeouts, without):
+    def __init__(self, cluster, folder, group, timeouts, without, webhook):
         self.cluster = cluster
         self.group = group
+        self.webhook = webhook
         self.workers = []
         self.visitor = False
         self._folder = folder
@@ -60,6 +61,7 @@ class Fleet:
                 "group": self.group,
                 **{key: f"{seconds}s" for key, seconds in self._timeouts.items()},
             },
+            "notify": {"quality": self.webhook.url},
             "metrics": {"max_streams": 0},
             "monitors": load.monitors(self.group, visitor),
         }

@@ -13,6 +13,7 @@ from rarewatch.model.errors import StateError
 from rarewatch.runtimes.kafka.admin.transfer import export_state
 from rarewatch.runtimes.replay import NOW, replay_file
 from rarewatch.state import snapshot_of
+from tests.chaos import audits
 from tests.chaos.load import BAYS
 
 EXACT = {"lines", "cells", "gauges", "presses", "strokes"}
@@ -27,9 +28,15 @@ class Verdict:
     rejects: int = 0
     streams: int = 0
     commands: int = 0
+    corrections: int = 0
+    rises: int = 0
+    pages: int = 0
+    repeats: int = 0
+    """Pages that came again with the same id, by which a receiver can drop them."""
     faults: Counter = field(default_factory=Counter)
     """`lost`, `doubled`, `unexpected` or `altered` records and rejects; `wrong state`;
-    `miscounted cuts`, as each must give one warning; `stray resolved`, with no open alarm."""
+    `miscounted cuts`, as each must give one warning; `stray resolved`, with no open alarm;
+    `wrong ledger rows`; `excess repeats`; and those of `audits.page_faults`."""
 
     @property
     def passed(self):
@@ -52,14 +59,22 @@ def _is_json(value):
     return value.endswith(b"}")
 
 
+def _log(messages):
+    return [(message.key, message.value) for message in messages]
+
+
 def _replay(cluster, monitors, folder, cuts, verdict):
     """The records, streams and rejects of an orderly run: a replay sorts its input by time."""
     records, streams, rejects, paths = [], {}, {}, {}
     for topic in sorted({topic for monitor in monitors for topic in monitor.topics}):
         messages = cluster.consume(topic)
         verdict.messages += len(messages)
-        rejects |= {(topic, m.partition, m.offset): None for m in messages if not _is_json(m.value)}
-        values = [m.value for m in messages if _is_json(m.value)]
+        if topic.endswith(".audits"):  # as if each defect had been right the first time
+            values = [json.dumps(defect).encode() for defect in audits.standing(_log(messages))]
+        else:
+            values = [m.value for m in messages if _is_json(m.value)]
+            bad = (m for m in messages if not _is_json(m.value))
+            rejects |= {(topic, m.partition, m.offset): None for m in bad}
         for offset, lost in reversed(cuts) if topic.endswith(".gauges") else ():
             values[offset:offset] = lost
         paths[topic] = folder / f"{topic}.jsonl"
@@ -147,6 +162,9 @@ def judge(cluster, settings, folder, cuts=()):
         engine.flush()
         found += _plain(engine.take().records)
         stored = _streams(engine)
+        log = _log(cluster.consume(f"{config.kafka.group}.audits"))
+        verdict.corrections = audits.corrections(log)
+        verdict.faults["wrong ledger rows"] = audits.wrong_rows(engine, audits.standing(log))
     verdict.compare(_exact(found), dict(_exact(records)))
     verdict.compare(_visitors_signals(found), dict(_visitors_signals(records)))
     _judge_commands(cluster.records(config.kafka.commands), found, verdict)
@@ -160,3 +178,22 @@ def judge(cluster, settings, folder, cuts=()):
     evidence = {"found": found, "replayed": records}
     (folder / "records.json").write_text(json.dumps(evidence))
     return verdict
+
+
+def judge_pages(cluster, fleet, chunks, faults, verdict):
+    """Add what the webhook got to a verdict, after so many `chunks` and `faults`.
+
+    Delivery is at least once: a message repeats, with the same id, if a fault comes between its
+    sending and the commit of its receipt. So each fault excuses one repeated message.
+    """
+    posts = fleet.webhook.posts
+    received = audits.pages_received(posts)
+    verdict.rises = len(audits.rises(chunks))
+    verdict.pages, verdict.repeats = len(set(received)), len(received) - len(set(received))
+    records = cluster.records(f"{fleet.group}.alarms")
+    verdict.faults.update(audits.page_faults(records, received, chunks))
+    seen, repeated = set(), 0
+    for ids in (set(audits.pages_received([post])) for post in posts):
+        repeated += bool(ids & seen)
+        seen |= ids
+    verdict.faults["excess repeats"] = max(repeated - faults, 0)

@@ -1,4 +1,4 @@
-"""The plant: a thousand streams on six topics, and the monitors that watch them."""
+"""The plant: a thousand streams on seven topics, and the monitors that watch them."""
 
 import asyncio
 import contextlib
@@ -13,11 +13,20 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
 from rarewatch.runtimes.kafka.client.internals import discard_producer
+from tests.chaos import audits
 
 LINES, CELLS = 300, 700
 PRESSES, BAYS = 6, 5
-PARTITIONS = {"lines": 3, "cells": 6, "gauges": 1, "presses": 2, "made": 2, "repairs": 1}
-TASKS = 3 + PARTITIONS["cells"] + PARTITIONS["presses"]
+PARTITIONS = {
+    "lines": 3,
+    "cells": 6,
+    "gauges": 1,
+    "presses": 2,
+    "made": 2,
+    "repairs": 1,
+    "audits": 1,
+}
+TASKS = 4 + PARTITIONS["cells"] + PARTITIONS["presses"]
 START = 1_600_000_000
 ACTIONS = ("pause", "resume", "resolve", "rebaseline")
 CHUNK = 25
@@ -29,6 +38,7 @@ def monitors(prefix, visitor):
 
     The log of `gauges` gets cut. Its messages state their own gaps, so a hole spoils none of them.
     `presses` reads a second topic. `repairs` has late data, and `operated` commands too.
+    The monitors of `audits` take corrections, and notify a webhook.
     """
     source = {"kind": "events", "time": "ts", "id": "id", "lateness": "2h", "clock": "event"}
     source["id_memory"] = 1000  # else how many ids are kept depends on the wall clock
@@ -65,6 +75,7 @@ def monitors(prefix, visitor):
         {"name": "strokes", **presses},
         {"name": "repairs", **repairs},
         {"name": "operated", **repairs, **frozen},
+        *audits.monitors(prefix),
     ]
     if visitor:
         chart = {"type": "tr", "r": 2, "arl0": 30}
@@ -90,6 +101,7 @@ class Plant(threading.Thread):
         self._pause = 2 * CHUNK / rate
         self._producer = None
         self._delayed = defaultdict(list)
+        self._auditor = audits.Auditor(seed)
 
     def run(self):
         for number in count():
@@ -117,6 +129,9 @@ class Plant(threading.Thread):
                     chunk.append((f"{self._prefix}.{topic}", value[:-5], key, partition))
         gauge = json.dumps({"x": generator.expovariate(1)}).encode()
         chunk.append((f"{self._prefix}.gauges", gauge, None, 0))
+        for id, defect in self._auditor.chunk(number):
+            value = defect and json.dumps(defect).encode()
+            chunk.append((f"{self._prefix}.audits", value, id.encode(), 0))
         others = [*self._presses(number), *self._repairs(number), *self._commands(number)]
         return chunk + [
             (f"{self._prefix}.{topic}", json.dumps(value).encode(), b"key", partition)

@@ -37,12 +37,14 @@ def test_topics_with_one_copy_on_three_brokers_are_warned_of(three_brokers, tmp_
 def test_nothing_is_lost_or_doubled(three_brokers, tmp_path):
     kinds = ["reload", "zombie", "refuse_sends", "compact", "reload", "kill_worker", "scale"]
     kinds += ["open_transaction", "restart_broker"]
-    verdict, _ = run(three_brokers, tmp_path, kinds, **QUICK | {"rate": 250})
+    verdict, _ = run(three_brokers, tmp_path, kinds, chunks=80, **QUICK | {"rate": 250})
     assert +verdict.faults == {}
     assert verdict.streams >= 1000
     assert verdict.records > 1000
     assert verdict.rejects > 10
     assert verdict.commands > 10
+    assert verdict.corrections > 50
+    assert verdict.pages >= 2 * verdict.rises > 0
 
 
 def test_without_fencing_a_zombie_doubles_records_or_spoils_the_state(kafka, tmp_path):
