@@ -1,7 +1,9 @@
 """Random feeds of one plant, judged by the ledger and by the pages that people get.
 
 Batches are cut at random, among late rows, repeats, corrections, loads, rewinds, commands, reloads
-and restarts. `Pages` needs nothing that release 0.2.0 lacks, and fails on it.
+and restarts. `Pages` needs nothing that release 0.2.0 lacks. Run against that release's code and
+`tests/support`, it finds one rise paged twice on both baselines (with `RAREWATCH_LIVES=25`; the
+default of 4 finds it on the adaptive one). The last test here is those failures, shrunk.
 """
 
 import math
@@ -194,3 +196,17 @@ def test_any_feed_keeps_the_ledger_true_and_pages_each_incident_once(life, basel
         type("Feed", (life,), {"baseline": baseline}),
         settings=settings(max_examples=EXAMPLES, stateful_step_count=15, phases=[Phase.generate]),
     )
+
+
+@pytest.mark.parametrize(
+    ("baseline", "hours", "seeds"),
+    [("adaptive", 24, (358, 325)), ({"rate": 1}, 12, (204, 32))],
+    ids=["adaptive", "known"],
+)
+def test_a_rise_pages_once_although_a_station_then_falls_behind(baseline, hours, seeds):
+    """Release 0.2.0 ends the alarm, and pages the same rise again as the late rows come in."""
+    life = type("Feed", (Pages,), {"baseline": baseline})()
+    life.run_for(hours, factor=6, late=0, seed=seeds[0])
+    life.run_for(24, factor=1, late=12, seed=seeds[1])
+    life.no_incident_pages_twice_without_escalating()
+    assert len(life.bench.of("alarm", direction="worse", pages=True)) == 1
