@@ -21,6 +21,7 @@ NAMES = (
     "summary",
     "suspects",
     "plants",
+    "random_plants",
     "arrival",
     "adaptive",
     "adaptive_peers",

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import plants
+from benchmarks import plants, random_plants
 from benchmarks.plant_base import Line
 
 STREAMS = 16
@@ -29,3 +29,11 @@ def test_the_score_of_two_streams_by_hand():
     assert found == plants.Score(1, 4, 0.1, np.inf, 0.5, 0.5)
     assert found.short_of(plant) == ["in alarm", "delay", "missed", "once"]
     assert plants.score(plant, [line], {0: paged}).delay == 4
+
+
+def test_random_plants_combine_every_output_pattern_with_every_logging_habit():
+    drawn = [random_plants.draw(0, number) for number in range(400)]
+    combinations = {(each.output, each.habit) for each in drawn}
+    assert len(combinations) == len(random_plants.OUTPUTS) * len(random_plants.HABITS)
+    assert drawn[0].plant.per_day == random_plants.draw(0, 0).plant.per_day
+    assert drawn[0].plant.per_day != random_plants.draw(1, 0).plant.per_day
