@@ -60,9 +60,9 @@ class BaselineConfig(Section):
     size: int = Field(30, ge=0, le=1_000_000)
     """Observations to learn a frozen baseline from. May be 0 with a `prior`."""
     prior: Prior | None = None
-    """What is believed before those observations. The default is Jeffreys' prior."""
+    """What is believed of the level before any data. The default is Jeffreys' prior."""
     refresh: int | None = Field(None, ge=1, le=1_000_000)
-    """Fold each further so many in-control observations into the baseline."""
+    """For a frozen baseline: add later in-control observations to it, in blocks of this many."""
     exclude: tuple[Annotated[int, Field(ge=1)], ...] = ()
     """Indices of observations to leave out of the baseline."""
     rate: Positive | None = None

@@ -65,7 +65,8 @@ class Input(Section):
     unit of a plain number, from `nanoseconds` to `months`. A pattern may have `%q` for the quarter,
     and `%E` for the epidemiological week."""
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
-    """Of times without an offset, the calendar, windows and sentences."""
+    """The plant's time zone, such as `Europe/Berlin`. It applies to times without an offset, the
+    calendar, windows and the times in sentences."""
     id: FieldPath | None = None
     """The path of an id, by which a message that is sent twice counts once. One without is kept."""
     on_repeat: Literal["drop", "replace"] = "drop"
@@ -73,19 +74,20 @@ class Input(Section):
     another stream, and withdraws it if it fails `where`. So does a tombstone or a Debezium
     delete."""
     id_memory: int = Field(1000, ge=1, le=1_000_000)
-    """How many ids each stream remembers. Unless stated, also those of all the rows that it
-    keeps."""
+    """How many of its latest ids a stream remembers, to detect repeats. If this key is left out, it
+    also remembers the id of every row in its ledger."""
     each: FieldPath | None = None
-    """The path of an array of events."""
+    """For messages that hold several events: the path of their array."""
     resolution: Annotated[float, Field(ge=0)] | str | None = Field(None, union_mode="left_to_right")
     """How coarsely gaps are known: a duration, or a number in their own unit. By default the
     coarsest of day, hour, minute and second that fits all times so far."""
     lateness: Duration = 5.0
     """How long a stream holds events to put them in order."""
     accept_late: Annotated[Duration, Field(gt=0)] | None = None
-    """An event up to this much behind its stream is put in its place."""
+    """An event dated up to this long before its stream's newest is inserted at its own time, and
+    the stream is judged again. An older one is rejected."""
     merge_within: Annotated[Duration, Field(gt=0)] | None = None
-    """For `events`: rows this close together are one incident."""
+    """For `events`: rows this close together are charted as one defect."""
     max_future: Duration = 900.0
     """A live event dated further ahead than this is rejected."""
     clock: Literal["wall", "event"] = "wall"
@@ -122,8 +124,8 @@ class Input(Section):
     tombstones: Literal["reject", "ignore"] = "reject"
     """With `ignore`, a null message, as Debezium sends after a delete, is filtered out."""
     missing: Literal["reject", "ignore", "zero"] = "reject"
-    """With `ignore`, so is an event without what is observed. With `zero`, a count that is absent,
-    empty or `-` is 0, and such a `failed` is a pass."""
+    """What to do with an event that lacks its value. `ignore` filters it out. With `zero`, a count
+    that is absent, empty or `-` is 0, and such a `failed` is a pass."""
     base64_decimals: dict[FieldPath, Annotated[int, Field(ge=-100, le=100)]] = Field({})
     """`{path: scale}` for Kafka Connect decimals that come without a schema."""
 
