@@ -1,4 +1,4 @@
-"""The walk-through's commands, typed into one shell, print what the page shows."""
+"""The walk-through's commands, typed into one shell, print what the page shows, and no more."""
 
 import os
 import re
@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -42,25 +43,41 @@ def test_from_a_csv_to_a_first_notification(tmp_path):
             start_new_session=True,
         )
 
+    def printed(start):
+        return " ".join(screen.read_text()[start:].replace("(typed)", "").split())
+
+    def is_typed(start):
+        assert shell.poll() is None, screen.read_text()
+        return "(typed)" in screen.read_text()[start:]
+
     def see(pattern, start):
         def shown():
             assert shell.poll() is None, screen.read_text()
-            return re.search(pattern, " ".join(screen.read_text()[start:].split()))
+            return re.search(pattern, printed(start))
 
         wait_for(shown, timeout=90)
+
+    def patterns(block):
+        """One for each paragraph, as those of two programs may come in either order."""
+        for paragraph in block.split("\n\n"):
+            parts = " ".join(paragraph.split()).split("…")  # an ellipsis stands for any text
+            yield ".*?".join(map(re.escape, parts))
 
     try:
         for language, block in re.findall(r"```(sh|text)\n(.*?)```", page, re.S):
             if language == "sh":
                 start = len(screen.read_text())
                 print(block, "echo '(typed)'", file=shell.stdin, flush=True)
-                see(r"\(typed\)", start)
+                wait_for(partial(is_typed, start), timeout=90)
                 if "rarewatch run" in block:
                     wait_for(lambda: is_ready(url), timeout=90)
-            else:  # An ellipsis stands for any text.
-                for line in block.splitlines():
-                    parts = (re.escape(" ".join(part.split())) for part in line.split("…"))
-                    see(".*".join(parts), start)
+            else:
+                for pattern in patterns(block):
+                    see(pattern, start)
+                rest = printed(start)
+                for pattern in patterns(block):
+                    rest = re.sub(pattern, "", rest, count=1)
+                assert not rest.strip(), "the page leaves out some output"
         shell.communicate("wait\n", timeout=60)
     finally:
         print(screen.read_text())
