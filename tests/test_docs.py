@@ -51,6 +51,11 @@ def test_the_keys_page_is_current():
     assert (DOCS / "reference" / "keys.md").read_text() == written, "run scripts/key-reference"
 
 
+def test_the_picture_of_concepts_is_current():
+    drawn = runpy.run_path(str(ROOT / "scripts" / "draw-concepts"))["picture"]()
+    assert (DOCS / "images" / "concepts.svg").read_text() == drawn, "run scripts/draw-concepts"
+
+
 def test_example_configurations_are_valid():
     examples = [b for b in blocks("yaml", *PAGES) if "monitors:\n" in b and "values.yaml" not in b]
     assert len(examples) >= 3
