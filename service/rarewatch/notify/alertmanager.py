@@ -37,14 +37,17 @@ __all__ = ["BATCH", "FAREWELL", "POLL", "RETRY", "SHARE", "deliver"]
 log = structlog.get_logger()
 
 POLL = 0.5
-"""Seconds between two looks at the engines."""
+"""Seconds between two reads of the engines' alarms."""
 SHARE = 0.05
-"""The most of the engine's time that looking may take, when very many streams are in alarm."""
+"""The largest share of the engine's time that those reads may take. It matters only when very many
+streams are in alarm.
+"""
 RETRY = 2.0
 """Seconds before a failed request is made again. In a long outage, up to five times that."""
 BATCH = 200
+"""Alerts to a request."""
 FAREWELL = 2.0
-"""Seconds that a shutdown waits for news that has not been sent."""
+"""Seconds that a shutdown waits for changed pages to be sent."""
 
 
 class RequestCounter(Protocol):
@@ -55,7 +58,14 @@ class RequestCounter(Protocol):
 async def deliver(
     runtime: Runtime, config: Callable[[], Config], metrics: RequestCounter, stop: asyncio.Event
 ) -> None:
-    """Keep every configured Alertmanager up to date until `stop` is set."""
+    """Keep every configured Alertmanager up to date until `stop` is set.
+
+    Args:
+        runtime: Whose engines have the alarms.
+        config: Gives the configuration in force, so that a reload takes effect.
+        metrics: Is told of each request and its outcome.
+        stop: Once it is set, changed pages get `FAREWELL` seconds to be sent.
+    """
     delivery = _Delivery(runtime, config, metrics)
     watching = asyncio.create_task(delivery.watch())
     try:
@@ -67,7 +77,9 @@ async def deliver(
 
 
 class _Delivery:
-    """Looks at the engines, and gives each Alertmanager a sender so that none delays another."""
+    """Polls the engines for pages, and gives each Alertmanager its own sender, so that none delays
+    another.
+    """
 
     def __init__(
         self, runtime: Runtime, config: Callable[[], Config], metrics: RequestCounter
@@ -131,8 +143,9 @@ class _Delivery:
 class _Sender:
     """The `Channel` to one Alertmanager.
 
-    All pages are sent in a round of batches: at once on any news, and every `resend` so that none
-    expires. A batch that is refused is halved until the pages at fault stand alone.
+    All current pages are sent in a round of batches: at once when any has changed, and otherwise
+    every `resend`, so that none expires. A batch that is refused is halved until the pages at fault
+    are found.
     """
 
     def __init__(

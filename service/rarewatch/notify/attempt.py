@@ -37,7 +37,11 @@ class _ErrorWatcher(logging.Handler):
 
 @cache
 def watch_apprise() -> None:
-    """Call it before Apprise is given a URL."""
+    """Hook into `requests` and Apprise's loggers, once, so that `attempt` can see why a send
+    failed.
+
+    Call it before Apprise is given any URL, which it would otherwise log.
+    """
     import requests
 
     handler = _ErrorWatcher()
@@ -60,7 +64,11 @@ def watch_apprise() -> None:
 
 
 def attempt(send: Callable[[], bool]) -> Failure | None:
-    """Call `send`, which blocks and says whether Apprise succeeded."""
+    """Make one attempt to send, and return why it failed, or None if it succeeded.
+
+    Args:
+        send: Blocks while Apprise sends, and returns whether Apprise succeeded.
+    """
     seen = _seen.failures = list[Failure | None]()
     try:
         if send():

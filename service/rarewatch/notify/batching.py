@@ -12,32 +12,43 @@ from rarewatch.notify.texts import Message
 from rarewatch.notify.waiting import Timetable
 
 STORM, STORM_WINDOW = 10, 60.0
-"""More alarms than this, waiting or told of within so many seconds, are a storm. A digest that
-was sent counts as one."""
+"""A storm is more than `STORM` alarms that are waiting or were sent within `STORM_WINDOW` seconds.
+A digest that was sent counts as one alarm.
+"""
 DIGEST_EVERY = 30.0
+"""The fewest seconds between two digests in a storm."""
 TRIES_IN_A_ROW = 3
-"""After so many failures that the receiver answered, a message lets the others try."""
+"""After the receiver has answered one alarm's message with so many errors, other alarms go first.
+"""
 SAME_WARNING_WINDOW = 3600.0
-"""Each task of a monitor warns of its feed. Within so many seconds only the first is passed on."""
+"""Every task of a monitor warns when its feed is in trouble. Within so many seconds, only the first
+task's warning is sent.
+"""
 
 
 class Parcel(NamedTuple):
+    """One message, with the outbox entries that sending it will settle."""
+
     message: Message | None
-    """None if the destination has no use for what the receipts cover."""
+    """None if those entries are to be settled without sending anything, as a duplicate warning is.
+    """
     receipts: dict[str, Receipt]
     """By task."""
 
 
 class Batcher:
-    """Chooses one destination's messages. What it remembers of them need not outlast a restart.
+    """Chooses one destination's next message. Its memory of recent messages is not stored: losing
+    it in a restart does no harm.
 
-    A pager is a service that `keeps_incidents`. Its triggers go before its resolves, and resolves
-    are never part of a digest.
+    Args:
+        is_pager: The service keeps incidents, as PagerDuty does. Its triggers are then sent before
+            its resolves, and resolves are never part of a digest.
     """
 
     def __init__(self, is_pager: bool) -> None:
         self._is_pager = is_pager
         self.triggered: dict[str, float] | None = {} if is_pager else None
+        """For a pager, when it accepted each open alarm's latest trigger."""
         self._told: dict[str, float] = {}
         """When each recent alarm was last told of, or each digest sent."""
         self._digest_at = -math.inf
@@ -51,7 +62,16 @@ class Batcher:
     def choose(
         self, queues: Mapping[str, Queue], timetable: Timetable, now: float
     ) -> Parcel | None:
-        """`queues` hold what is ready, by task. None if it is too soon for another digest."""
+        """The next message: the oldest entry, or a digest in a storm or after quiet hours.
+
+        Args:
+            queues: By task, the entries that may be sent now.
+            timetable: The destination's hours.
+            now: The wall clock, in seconds.
+
+        Returns:
+            None if everything that is ready must wait for the next digest.
+        """
         owned = [(task, entry) for task, queue in queues.items() for entry in queue.entries]
         owned.sort(key=lambda pair: pair[1].at)
         for task, entry in owned:
@@ -82,7 +102,17 @@ class Batcher:
         return Parcel(message, {task: Receipt(queues[task].turn, (entry,), {})})
 
     def note(self, parcel: Parcel, failure: Failure | None, now: float) -> dict[str, Receipt]:
-        """Take in how a parcel fared. Returns the receipts for what is done with."""
+        """Record the outcome of an attempt to send a parcel.
+
+        Args:
+            parcel: What `choose` returned.
+            failure: None if the receiver accepted it.
+            now: The wall clock, in seconds.
+
+        Returns:
+            By task, the receipts for entries that leave the outbox: accepted, or refused for good.
+            Empty if they are to be tried again.
+        """
         message = parcel.message
         if message is None:
             return parcel.receipts
@@ -118,7 +148,9 @@ class Batcher:
         self._warned = {k: v for k, v in self._warned.items() if v[1] > now - SAME_WARNING_WINDOW}
 
     def _first(self, owned: Sequence[tuple[str, Entry]]) -> tuple[str, Entry]:
-        """The oldest entry of some alarm: of one that has not kept failing, and no resolve."""
+        """The entry to send next. An alarm's entries stay in order; among alarms, those that keep
+        failing go last, and a pager's resolves go after its triggers.
+        """
         heads = {entry.alarm: (task, entry) for task, entry in reversed(owned)}
         return min(
             (pair for pair in owned if heads[pair[1].alarm][1] is pair[1]),
@@ -129,6 +161,7 @@ class Batcher:
         )
 
     def _is_news(self, kind: Kind) -> bool:
+        """Whether entries of this kind count towards a storm and may join a digest."""
         return not (self._is_pager and kind == "end")
 
     def _is_echo(self, task: str, entry: Entry, now: float) -> bool:

@@ -21,7 +21,7 @@ from rarewatch.notify.texts import Message
 
 
 class _Account:
-    """What the recipients of one URL share. Once it is told to wait, they all do.
+    """The login that the recipients of one URL share. If one is told to wait, they all wait.
 
     Otherwise ten addresses would try a wrong password ten times, and get the account locked.
     """
@@ -45,6 +45,7 @@ class Destination:
     """One receiver. Each address of a mail URL is one, so that a bad one holds up no other."""
 
     key: str
+    """A hash of its URL and recipient, under which its queue is stored in the outbox."""
     name: str
     """Its place in the configuration, such as `quality[0]`; `quality[0].1` for a second address."""
     service: Service = field(repr=False)
@@ -53,11 +54,13 @@ class Destination:
     account: _Account = field(repr=False)
 
     def send(self, message: Message) -> Failure | None:
-        """Blocks. Returns what went wrong, if anything did."""
+        """Send a message, and block until the receiver answers. Returns None on success."""
         return self.account.use(lambda: self.service.send(message))
 
     async def send_in_thread(self, message: Message) -> Failure | None:
-        """The thread takes no place in a pool, and the end of the process does not wait for it."""
+        """`send` on a daemon thread of its own, so that a receiver which hangs blocks neither a
+        thread pool nor the process's exit.
+        """
         result: Future[Failure | None] = Future()
         result.set_running_or_notify_cancel()
         threading.Thread(
@@ -67,7 +70,11 @@ class Destination:
 
 
 class Directory:
-    """The destinations of one configuration. Raises ConfigError for a URL that is no use."""
+    """The destinations of one configuration, and the lists that each is in.
+
+    Raises:
+        ConfigError: A URL under `notify` is invalid, or names no recipient.
+    """
 
     def __init__(self, config: Config) -> None:
         self.destinations: dict[str, Destination] = {}
@@ -81,7 +88,7 @@ class Directory:
         self.routes = Routes(lists | dict.fromkeys(direct, direct))
 
     def members(self, name: str) -> list[Destination]:
-        """Those of one list."""
+        """The destinations in the list of this name."""
         lists = self.routes.destinations
         return [each for key, each in self.destinations.items() if name in lists[key]]
 
@@ -105,6 +112,8 @@ def _destinations(url: str, place: str) -> Iterator[Destination]:
 
 @cache
 def _key(identity: str) -> str:
-    """It is stored, so it is slow to work out: that keeps a password from being guessed by it."""
+    """A destination's key in stored state. The hash is slow on purpose, so that a password in the
+    URL cannot be guessed from an export.
+    """
     secret = identity.encode(errors="replace")
     return hashlib.scrypt(secret, salt=b"rarewatch", n=2**13, r=8, p=1, dklen=5).hex()

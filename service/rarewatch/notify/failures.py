@@ -43,13 +43,19 @@ class Failure(NamedTuple):
     kind: Literal["passing", "setup", "refused"]
     reason: str
     wait: float = 0.0
-    """Seconds for which the receiver must be left alone."""
+    """The fewest seconds before the next attempt, as from `Retry-After`."""
     answered: bool = False
-    """The receiver read the message, so another one might fare better."""
+    """The receiver read the message before it failed, so a different message might succeed."""
 
 
 def of_response(status: int, headers: Mapping[str, str], url: str) -> Failure | None:
-    """What an answer to a request for `url` means. None if it is a success."""
+    """Classify an HTTP response. None if it is a success.
+
+    Args:
+        status: Its status code.
+        headers: Its headers, for `Retry-After` and `Location`.
+        url: That of the request. It is a secret, so no part of it may appear in the reason.
+    """
     reason, wait = f"it answered HTTP {status}", _retry_after(headers.get("Retry-After", ""))
     if 200 <= status < 300:
         return None
@@ -64,7 +70,7 @@ def of_response(status: int, headers: Mapping[str, str], url: str) -> Failure | 
 
 
 def of_error(error: BaseException) -> Failure | None:
-    """What an error of smtplib or of an HTTP client means. None if it is not known."""
+    """Classify an exception of smtplib or of an HTTP client. None if it is of no known kind."""
     if isinstance(error, smtplib.SMTPRecipientsRefused):
         code = min(code for code, _ in error.recipients.values())
         reason = f"the mail server refused the recipient (SMTP {code})"
@@ -97,7 +103,9 @@ def _retry_after(header: str) -> float:
 
 
 def _redirect_target(location: str, url: str) -> str:
-    """Its host, and its path unless that repeats a part of the URL."""
+    """Where a redirect leads, for a log: its host, and its path unless that quotes the secret
+    URL.
+    """
     try:
         target = urlsplit(location)
     except ValueError:

@@ -1,9 +1,9 @@
-"""The one delivery loop, which every destination and every Alertmanager has a copy of.
+"""The delivery loop. Each destination and each Alertmanager runs its own instance of it.
 
     take -> send -> record -> report -> back off
 
-A `Channel` supplies the first three stages. The loop owns the rest: what a failure costs in
-waiting, what is logged, and how a shutdown treats a message that is on its way.
+A `Channel` implements the first four stages. The loop decides how long to wait after a failure,
+when to report one, and how a shutdown treats a message that is being sent.
 """
 
 import asyncio
@@ -24,15 +24,20 @@ class Channel(Protocol[Parcel]):
     """The way to one receiver. A parcel is what goes in one attempt."""
 
     async def take(self) -> Parcel:
-        """Wait until something is due. What has failed, and was not refused, is due again."""
+        """Wait until a parcel is due, and return it. One that failed is due again, unless it was
+        refused for good.
+        """
 
-    async def send(self, parcel: Parcel) -> Failure | None: ...
+    async def send(self, parcel: Parcel) -> Failure | None:
+        """Make one attempt. Returns None if the receiver accepted the parcel."""
 
     async def record(self, parcel: Parcel, failure: Failure | None) -> None:
         """Note the outcome, so that what was accepted or refused is not taken again."""
 
     def report(self, problem: str | None) -> None:
-        """Log that the receiver cannot be reached for a new reason, or with None that it can."""
+        """Log a change in the receiver's health: why it cannot be reached, or with None that it can
+        be again.
+        """
 
 
 @dataclass(slots=True)
@@ -44,7 +49,16 @@ class Backoff:
     _failing_since: float | None = None
 
     def pause(self, failure: Failure | None, now: float) -> float:
-        """A passing failure waits a tenth of the outage so far. A wrong set-up doubles it."""
+        """The seconds to wait before the next attempt.
+
+        After a `passing` failure that is a tenth of the outage so far, and after a `setup` failure
+        the whole of it, so that the waits double. It is held between `first` and `longest`, unless
+        the receiver asks for more.
+
+        Args:
+            failure: The outcome of the last attempt; None for a success.
+            now: The monotonic clock, in seconds.
+        """
         if failure is None or failure.kind == "refused":
             self._failing_since = None
             return 0.0
@@ -66,7 +80,11 @@ class DeliveryLoop(Generic[Parcel]):
         self.task = asyncio.create_task(self._run())
 
     async def close(self, patience: float) -> bool:
-        """Give a parcel on its way so many seconds to arrive. False if it did not."""
+        """Stop the loop, after waiting up to `patience` seconds for an attempt that is under way.
+
+        Returns:
+            False if that attempt had not finished, so that its message may be sent again later.
+        """
         try:
             async with asyncio.timeout(patience):
                 return await self._sending.acquire()

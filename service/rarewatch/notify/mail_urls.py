@@ -1,8 +1,8 @@
-"""Reading a mail URL strictly.
+"""Strict parsing of a `mailto://` URL.
 
-Apprise makes the best of a doubtful one: it takes part of a password for the host, keeps only the
-last `to=`, and drops or shortens addresses. Here each of those is read rightly or refused. The
-errors are ValueErrors that quote nothing of the URL.
+Apprise guesses where a URL is ambiguous: it takes part of a password for the host, keeps only the
+last `to=`, and drops or shortens addresses. Here each such URL is either parsed as it was meant or
+refused. The errors are ValueErrors that quote nothing of the URL, which is a secret.
 """
 
 import re
@@ -26,6 +26,10 @@ def is_mail(url: str) -> bool:
 
 
 class MailUrl:
+    """A mail URL, split into its server and its recipients. Raises ValueError if its host is
+    ambiguous.
+    """
+
     def __init__(self, url: str) -> None:
         parts = _PARTS.fullmatch(url)
         assert parts
@@ -52,7 +56,9 @@ class MailUrl:
         return any(each == key for each, _ in self._query)
 
     def recipients(self) -> dict[str, str]:
-        """Each address with its name, if it has one: those of `to`, then those of the copies."""
+        """Each address with its display name, or an empty one: those of `to`, then `cc` and
+        `bcc`.
+        """
         written = [*self._path.split("/"), *(value for key, value in self._query if key == "to")]
         direct = _addresses(written)
         copies = _addresses([value for key, value in self._query if key in ("cc", "bcc")])
@@ -69,7 +75,9 @@ class MailUrl:
 
 
 def _addresses(values: list[str]) -> list[tuple[str, str]]:
-    """Names and addresses, parted by commas or semicolons, or if all are bare by spaces too."""
+    """Pairs of name and address. Commas and semicolons separate them, and so do spaces between bare
+    addresses.
+    """
     found = []
     for value in map(unquote, values):
         for item in map(str.strip, re.findall(r'(?:"[^"]*"|[^,;])+', value)):

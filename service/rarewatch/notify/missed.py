@@ -1,8 +1,8 @@
-"""Pages that came and went while no Alertmanager could be reached.
+"""Pages that began and ended while no Alertmanager could be reached.
 
-The outbox keeps every page until one instance of the cluster has accepted it as firing. One that
-has ended by then is put up late, for its monitor's `alert.hold`: sent as ended, it would ring
-nobody.
+The outbox keeps every page until one instance of the cluster has accepted it as firing. A page that
+has ended by then is sent as firing all the same, for its monitor's `alert.hold`, because
+Alertmanager notifies nobody of an alert that arrives already resolved.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,20 +20,24 @@ SHORTEST_HOLD = 10.0
 
 
 class MissedPages:
+    """Adds the missed pages to those that are sent to Alertmanager."""
+
     def __init__(self, now: float) -> None:
         self._accepted: dict[str, float] = {}
         """When each page was first accepted as firing, by its id."""
         self._late: dict[str, tuple[Page, float]] = {}
-        """By id, with the seconds for which each is to stay up."""
+        """The missed pages by id, each with the seconds for which it is to fire."""
         self._out_of_reach = now
-        """When, at the latest, no instance could be reached."""
+        """The last time at which no instance could be reached."""
 
     def accepted(self, pages: Iterable[Page], now: float) -> None:
+        """Note that an instance has accepted these pages."""
         for page in pages:
             if page.ended is None:
                 self._accepted.setdefault(page.id, now)
 
     def unreachable(self, now: float) -> None:
+        """Note that no instance can be reached at present."""
         self._out_of_reach = now
 
     def update(
@@ -44,9 +48,18 @@ class MissedPages:
         config: Config,
         now: float,
     ) -> tuple[list[Page], dict[str, Receipt]]:
-        """The tracker's pages with the late ones, and receipts for what is done with.
+        """Work out what to send, and which entries can leave the outboxes.
 
-        `refused` has the reason, by the id of each page that every instance has refused.
+        Args:
+            pages: The current pages, from `PageTracker`.
+            queues: By task, Alertmanager's queue in the outbox.
+            refused: The reason, by the id of each page that every instance has refused.
+            config: The configuration in force.
+            now: The wall clock, in seconds.
+
+        Returns:
+            The current and the missed pages; and by task, a receipt for the entries that were
+            accepted or refused.
         """
         up, accepted = {page.id for page in pages if page.ended is None}, self._accepted
         late = {

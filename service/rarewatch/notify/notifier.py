@@ -25,9 +25,11 @@ from rarewatch.runtimes.contract import Runtime
 log = structlog.get_logger()
 
 POLL = 0.2
-"""Seconds between two looks at the outboxes."""
+"""Seconds between two reads of the outboxes."""
 QUIET, GATHER = 1.0, 10.0
-"""News waits until no more has come for so many seconds, or so long at most, in case of a storm."""
+"""New entries wait until none has come for `QUIET` seconds, but at most `GATHER`, so that a storm
+becomes one digest.
+"""
 FIRST_RETRY, LONGEST_RETRY = 1.0, 120.0
 FAREWELL = 5.0
 """Seconds that a shutdown waits for the messages that are on their way."""
@@ -35,7 +37,9 @@ FAREWELL = 5.0
 
 @dataclass(slots=True)
 class Figures:
-    """What the metrics say of notifications. Destinations go by their names."""
+    """The counts that `/metrics` exports about notifications. A destination is named by its place,
+    such as `quality[0]`.
+    """
 
     attempts: Counter[tuple[str, bool]] = field(default_factory=Counter)
     """By destination and success."""
@@ -46,9 +50,19 @@ class Figures:
     set_aside: Counter[str] = field(default_factory=Counter)
     """How many it has refused for good."""
     dropped: int = 0
+    """Entries that were discarded because their destination was removed."""
 
 
 class Notifier:
+    """Polls the outboxes of a worker's engines, and keeps one sender for each destination.
+
+    Args:
+        runtime: Whose engines have the outboxes.
+        config: Gives the configuration in force.
+        directory: Gives that configuration's destinations.
+        figures: The counts to keep up to date.
+    """
+
     def __init__(
         self,
         runtime: Runtime,
@@ -63,7 +77,9 @@ class Notifier:
         """By task, as last seen."""
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Until `stop` is set. The runtime should outlast it, to commit the last receipts."""
+        """Deliver until `stop` is set. Stop the runtime only afterwards, so that it commits the
+        last receipts.
+        """
         watching = asyncio.create_task(self._watch())
         try:
             await stop.wait()

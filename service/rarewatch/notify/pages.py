@@ -25,9 +25,9 @@ class Page:
 
     task: str
     labels: dict[str, str]
-    """Those of its stream and direction, which all of their pages share."""
+    """The labels of its stream and direction, which an alarm shares with its escalations."""
     id: str
-    """That of the `alarm` or `escalation` record."""
+    """The id of its `alarm` or `escalation` record."""
     annotations: dict[str, str]
     started: float
     ended: float | None = None
@@ -51,9 +51,18 @@ def pages_of(
     base_url: str,
     now: float,
 ) -> list[Page]:
-    """The newest page of a stream's latest alarm and, if that is an escalation, its first.
+    """The newest page of a stream's latest alarm and, if that is an escalation, the alarm's first
+    page too.
 
-    That way a worker that takes the stream over keeps the alarm's own page up too.
+    So a worker that takes the stream over keeps the first page firing, although it never sent it.
+
+    Args:
+        task: The name of the task that has the stream.
+        monitor: The stream's monitor.
+        stream: It must have an alarm in this `direction`.
+        direction: `worse` or `better`.
+        base_url: The service's address, for the link to the chart.
+        now: The wall clock, in seconds. No page starts later.
     """
     alarm = stream.latest_alarms[direction]
     labels = alarm_labels(monitor, stream, direction)
@@ -75,7 +84,9 @@ def stream_labels(stream: StreamSummary) -> dict[str, str]:
 
 
 def alarm_labels(monitor: Monitor, stream: StreamSummary, direction: Direction) -> dict[str, str]:
-    """Nothing here depends on the worker or the alarm's figures, or it would page again."""
+    """The labels of an alarm's alert. None may depend on the worker or on the alarm's figures,
+    because Alertmanager pages again for any new set of labels.
+    """
     alert = settings_of(monitor, stream).alert
     severity = alert.severity if direction in alert.directions else SILENT
     return {**alert.labels, **stream_labels(stream), "direction": direction, "severity": severity}
@@ -84,6 +95,7 @@ def alarm_labels(monitor: Monitor, stream: StreamSummary, direction: Direction) 
 def annotate(
     monitor: Monitor, stream: StreamSummary, direction: Direction, base_url: str
 ) -> dict[str, str]:
+    """The annotations of the alert for a stream's latest alarm in one direction."""
     alarm = stream.latest_alarms[direction]
     opened = f"The {alarm.chart} chart opened this alarm at observation {alarm.index}."
     if alarm.escalations:
@@ -103,7 +115,9 @@ def stream_url(base_url: str, monitor: str, key: str) -> str:
 
 
 def describe_change(change: Change, timezone: str) -> str:
-    """When to look for the cause, in full: a page may be repeated weeks later."""
+    """A sentence on when the change began. Dates are written in full, since a page may be repeated
+    weeks later.
+    """
 
     def words(time: str) -> str:
         local = datetime.fromisoformat(time).astimezone(ZoneInfo(timezone))

@@ -8,7 +8,9 @@ from rarewatch.notify.attempt import watch_apprise
 from rarewatch.notify.mail_urls import MailUrl, is_mail
 
 TIMEOUT = 60.0
-"""Seconds to wait for an answer. A receiver that is given up on may get the message again."""
+"""Seconds to wait for an answer. After that the message is sent again, although it may have
+arrived.
+"""
 
 _RETIRED_TEAMS = re.compile(
     r"msteams://|https?://([\w-]+\.webhook\.office\.com|outlook\.office(365)?\.com/webhook)/",
@@ -19,7 +21,11 @@ _IMPLICIT_TLS_PORT = "465"
 
 
 def plugin_for(url: str) -> Any:
-    """Raises ValueError, which quotes nothing of the URL, if it is no use."""
+    """The Apprise plugin that sends to a destination's URL.
+
+    Raises:
+        ValueError: The URL is invalid or unsupported. The error quotes nothing of it.
+    """
     if _RETIRED_TEAMS.match(url):
         raise ValueError(
             "this is an Office 365 connector, which Teams has retired; in the channel, create the "

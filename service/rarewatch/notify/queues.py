@@ -9,10 +9,15 @@ from rarewatch.runtimes.contract import Runtime
 
 
 class Queues:
-    """A task's queue is withheld until its last receipt is committed.
+    """Reads one destination's queues, and writes back receipts for what it was sent.
 
-    So a crash can repeat one message at most, and a commit that fails repeats none: the receipt is
-    kept here, and applied again to the restored state.
+    Nothing more is offered from a task until its last receipt is committed. So a crash can repeat
+    one message at most. A commit that fails repeats none: the receipt is kept here, and applied
+    again to the restored state.
+
+    Args:
+        runtime: Whose engines have the outboxes.
+        key: The destination's key in them.
     """
 
     def __init__(self, runtime: Runtime, key: str) -> None:
@@ -20,14 +25,19 @@ class Queues:
         self._name = key
         self._receipts: dict[str, Receipt] = {}
         self.settling = False
-        """A receipt for a task that is here has yet to be committed."""
+        """True while a receipt for one of this worker's tasks has yet to be committed."""
 
     def committed(self, engines: Sequence[Engine]) -> dict[str, Queue]:
-        """By task. Call it from `Runtime.inspect`, and pass the result to `due`."""
+        """The destination's committed queue in each task. Call it through `Runtime.inspect`."""
         return {e.name: e.outbox.committed.get(self._key) or Queue() for e in engines}
 
     async def due(self, committed: Mapping[str, Queue] | None = None) -> dict[str, Queue]:
-        """What may be delivered now, by task."""
+        """By task, the queues that may be delivered now: not empty, and with no uncommitted
+        receipt.
+
+        Args:
+            committed: The result of `committed`, if the caller has just read it.
+        """
         if committed is None:
             committed = await self._runtime.inspect(self.committed)
         for task in self._receipts.keys() & committed.keys():
@@ -41,7 +51,12 @@ class Queues:
         }
 
     async def settle(self, receipts: Mapping[str, Receipt], name: str) -> None:
-        """`name` is what the record of a refused entry calls the destination."""
+        """Take delivered or refused entries out of the outboxes, and have the runtime commit that.
+
+        Args:
+            receipts: By task, the entries that are done with.
+            name: The destination's name, for the `message_refused` warning of a refused entry.
+        """
         self._name = name
         self._receipts.update(receipts)
         self.settling, pending = True, dict(self._receipts)

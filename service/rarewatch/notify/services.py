@@ -1,4 +1,4 @@
-"""How a message is put to each kind of service, by way of its Apprise plugin.
+"""How a message is formatted and sent for each kind of service, through its Apprise plugin.
 
 Every message is handed over as plain text, which Apprise escapes for the service's markup.
 """
@@ -12,20 +12,27 @@ _MENTION = re.compile(r"@(?=everyone|here|channel|all\b)|<(?=[@!#]|at>|users/)",
 
 
 class Service:
-    """Any that needs nothing special. Use one from one thread at a time."""
+    """The default, for a service that needs no special formatting. An instance is not
+    thread-safe.
+    """
 
     keeps_incidents = False
-    """It is told of an end by closing the incident, so ends have no place in its digests."""
+    """Whether it is a pager. An alarm's end then resolves an incident, so ends are never put in a
+    digest.
+    """
 
     def __init__(self, plugin: Any) -> None:
         self._plugin = plugin
         self.name = str(plugin.service_name)
 
     def recipients(self) -> dict[str, dict[str, Any]]:
-        """Each recipient that can fail by itself, with the plugin's fields for it alone."""
+        """By recipient, the plugin attributes that address it alone. Each becomes a destination, so
+        that one bad address holds up no other.
+        """
         return {"": {}}
 
     def send(self, message: Message) -> bool:
+        """Send a message, and return whether Apprise succeeded. It blocks."""
         # Chat services find mentions in plain text too, unless a space of no width parts them.
         title, body = (_MENTION.sub("\\g<0>\u200b", text) for text in self._texts(message))
         return self._notify(title, body, message)
@@ -54,7 +61,9 @@ class Mail(Service):
 
 
 class Webhook(Service):
-    """Apprise's JSON, with the facts beside the text."""
+    """Apprise's JSON body, with machine-readable fields under `rarewatch` and an
+    `Idempotency-Key`.
+    """
 
     def send(self, message: Message) -> bool:
         self._plugin.payload_extras["rarewatch"] = message.facts()
@@ -68,7 +77,9 @@ class Slack(Service):
 
 
 class Teams(Service):
-    """Apprise's card would show the link as escaped Markdown. A text run has no markup at all."""
+    """Sends an Adaptive Card of plain text runs. Apprise's own card would show the link as escaped
+    Markdown.
+    """
 
     def send(self, message: Message) -> bool:
         if self._plugin.template:
@@ -95,7 +106,9 @@ class Teams(Service):
 
 
 class PagerDuty(Service):
-    """An escalation is an incident of its own, as another trigger of the first rings nobody."""
+    """Each escalation is a new incident, because triggering an open incident again notifies
+    nobody.
+    """
 
     keeps_incidents = True
 
@@ -127,4 +140,5 @@ _BY_PLUGIN = {
 
 
 def service_for(plugin: Any) -> Service:
+    """The `Service` that suits an Apprise plugin."""
     return _BY_PLUGIN.get(type(plugin).__name__, Service)(plugin)

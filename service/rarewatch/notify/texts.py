@@ -17,7 +17,7 @@ from rarewatch.plumbing.terminal import counted
 from rarewatch.present.views import stream_key
 
 LATE = 60.0
-"""Seconds after which a message says when it was due."""
+"""A message that is sent more than so many seconds after its event says that it is late."""
 
 _HEADINGS: dict[Kind, str] = {
     "alarm": "Alarm",
@@ -39,16 +39,18 @@ class Message:
     title: str
     text: str
     links: dict[str, str]
-    """By what they lead to; the page first."""
+    """URLs by their caption. The first leads to Rarewatch's own page."""
     items: Sequence[str] = ()
     """A digest's lines, of which as many are shown as the service has room for."""
     entries: Sequence[Entry] = ()
 
     @property
     def entry(self) -> Entry | None:
+        """The one entry that it is about; None for a digest or a test."""
         return None if self.kind in ("digest", "test") else self.entries[0]
 
     def paragraphs(self, room: int) -> list[str]:
+        """The text, and as many of a digest's items as fit in `room` characters."""
         shown = [self.text]
         room -= len(self.text) + len("And 1,000 more.\n\n")
         for position, item in enumerate(self.items):
@@ -58,11 +60,14 @@ class Message:
         return shown
 
     def body(self, room: int) -> str:
+        """The paragraphs and the links as plain text, with a digest cut to fit `room`
+        characters.
+        """
         links = "\n".join(f"{name}: {url}" for name, url in self.links.items())
         return "\n\n".join([*self.paragraphs(room - len(links) - 2), links])
 
     def facts(self) -> dict[str, Any]:
-        """For a program that receives it."""
+        """The machine-readable fields that a webhook gets under `rarewatch`."""
         facts = {"id": self.id, "kind": self.kind, "url": next(iter(self.links.values()))}
         if self.entry:
             return _facts(self.entry) | facts
@@ -70,6 +75,7 @@ class Message:
 
 
 def single(entry: Entry, config: Config, now: float) -> Message:
+    """The message for one outbox entry. `now` is the wall clock, which tells whether it is late."""
     monitor = monitor_of(entry, config)
     names = [f"{label} {value}" for label, value in entry.stream.items()]
     if entry.monitor not in entry.stream.values():
@@ -90,9 +96,13 @@ def single(entry: Entry, config: Config, now: float) -> Message:
 def digest(
     entries: Sequence[Entry], folded: Counts, config: Config, off_hours: bool = False
 ) -> Message:
-    """It counts everything, and lists what the outbox has kept: ends last.
+    """One message for many entries: counts by monitor, and then a line for each entry, ends last.
 
-    With `off_hours`, the entries have waited for the destination's hours.
+    Args:
+        entries: Those to list.
+        folded: The counts of further entries, for which the outbox had no room.
+        config: The configuration in force.
+        off_hours: The entries have waited for the destination's hours, and are not a storm.
     """
     counts = Counter(folded) + Counter((entry.monitor, entry.kind) for entry in entries)
     monitors = sorted({monitor for monitor, _ in counts})
@@ -122,12 +132,14 @@ def digest(
 
 
 def trial(destination: str, config: Config) -> Message:
+    """The message that `rarewatch notify-test` sends to the destination of this name."""
     text = f"This is a test of the destination {destination}. Nothing is in alarm because of it."
     links = {"All streams": f"{config.http.base_url}/"}
     return Message(uuid.uuid4().hex, "test", "info", "Test from Rarewatch", text, links)
 
 
 def tally(counts: Mapping[tuple[str, Kind], int]) -> str:
+    """Counts by kind in words, such as `3 alarms, 1 end`."""
     totals = {kind: sum(n for key, n in counts.items() if key[1] == kind) for kind in _HEADINGS}
     return ", ".join(counted(n, kind) for kind, n in totals.items() if n)
 
@@ -141,7 +153,7 @@ def monitor_of(entry: Entry, config: Config) -> Monitor | None:
 
 
 def when(entry: Entry, config: Config, time: float | None = None) -> str:
-    """The entry's time, or another, by the clocks of its monitor."""
+    """The entry's time, or else `time`, in words and in its monitor's time zone."""
     monitor = monitor_of(entry, config)
     zone = ZoneInfo(monitor.input.timezone) if monitor else UTC
     local = datetime.fromtimestamp(time or entry.at, zone)
@@ -176,6 +188,8 @@ def _facts(entry: Entry) -> dict[str, Any]:
 
 
 def _line(text: str, longest: int) -> str:
-    """Labels and suspects come from the data, so they must not be able to begin a line."""
+    """Text on one line, cut to `longest` characters. Labels and suspects come from the data, and
+    must not be able to forge a line or a mail header.
+    """
     text = _NOT_TEXT.sub(" ", text)
     return text if len(text) <= longest else f"{text[: longest - 1]}…"

@@ -1,11 +1,13 @@
-"""Which pages are up, and which have ended.
+"""Which pages are firing, and which have ended.
 
-    the stream is in alarm              its pages are up, also those that a newer one has followed
-    it is not, or its monitor is gone   they have ended, and that is repeated for a while
-    its task has left this worker       nothing is said: the next owner speaks for them
+| The stream                              | Its pages                                          |
+| --------------------------------------- | -------------------------------------------------- |
+| Is in alarm                             | Fire, also those that an escalation has followed   |
+| Is not, or its monitor is gone          | Have ended, which is repeated for `LINGER` seconds |
+| Has moved to another worker             | Are left out: that worker reports them             |
 
-An earlier page stays up because its end would read as "all clear" while the stream is still bad,
-and because Alertmanager may not have sent it yet. The shipped Prometheus rules do the same.
+An earlier page keeps firing because its end would read as "all clear" while the stream is still
+bad, and because Alertmanager may not have sent it yet. The shipped Prometheus rules do the same.
 """
 
 from collections import Counter
@@ -19,7 +21,7 @@ from rarewatch.present.views.models import StreamSummary
 LINGER = 900.0
 """Seconds for which the end of a page is repeated, so that every receiver learns of it."""
 MAX_PAGES = 10
-"""Pages that are up for one stream and direction. Beyond that the oldest end."""
+"""The most pages that fire for one stream and direction. Beyond that the oldest end."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,13 +33,19 @@ class TaskAlarms:
 
 
 class PageTracker:
-    """Follows the pages of one worker from one look at its tasks to the next."""
+    """Remembers one worker's pages between polls, to notice those that have ended."""
 
     def __init__(self) -> None:
         self._pages: list[Page] = []
 
     def update(self, tasks: Mapping[str, TaskAlarms], config: Config, now: float) -> list[Page]:
-        """The pages that are up and those that ended lately; of each stream, the newest first."""
+        """The pages that are firing and those that ended lately; of each stream, the newest first.
+
+        Args:
+            tasks: By name, every task that this worker now runs, with its streams in alarm.
+            config: The configuration in force.
+            now: The wall clock, in seconds.
+        """
         current = list(_current(tasks, config, now))
         owners = {page.subject: page.task for page in current}
         configured = {monitor.name for monitor in config.monitors}

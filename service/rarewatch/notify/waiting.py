@@ -1,8 +1,8 @@
-"""Which of a destination's entries may go now, and which wait on purpose.
+"""Which of a destination's entries may be sent now, and which are held back on purpose.
 
-An entry waits for its route's `hours`. They are read from the configuration in force, so a reload
-applies to what is waiting, and a retry does not ring in the night either. On a pager, an end also
-waits for `alert.hold`, or a short alarm would be resolved before it has rung.
+An entry waits for its route's `hours`. Those are read from the configuration in force, so a reload
+applies to what is waiting, and a retry is not sent at night either. On a pager, an alarm's end also
+waits for `alert.hold`, or a short alarm would be resolved before anyone was called.
 """
 
 from collections.abc import Mapping
@@ -33,20 +33,24 @@ class Timetable:
         return min((route.opens_at(time, monitor.input.timezone) for route in own), default=time)
 
     def due_at(self, entry: Entry, queue: Queue) -> float:
-        """When the entry could first have gone."""
+        """The earliest time at which the entry may be sent, after `alert.hold` and within its
+        hours.
+        """
         time = entry.at
         if self.triggered is not None and entry.hold:
             time = max(time, entry.held_until, self.triggered.get(entry.alarm, 0.0) + entry.hold)
         return self.opens_at(entry, queue, time)
 
     def came_off_hours(self, entry: Entry, queue: Queue) -> bool:
-        """By the hours in force, or by those that were when it came."""
+        """Whether the entry arose outside the destination's hours, as they are now or as they were
+        then.
+        """
         own = set(entry.lists) & set(queue.lists)
         was_closed = bool(own) and own <= set(entry.closed)
         return was_closed or self.opens_at(entry, queue, entry.at) > entry.at
 
     def ready(self, queue: Queue, now: float) -> Queue:
-        """The part of a queue that may go now. An alarm's entries stay in order."""
+        """The part of a queue that may be sent now. An alarm's entries stay in order."""
         entries, held_alarms = [], set[str]()
         for entry in queue.entries:
             # `at` may lie ahead, if the entry comes from a worker whose clock does.

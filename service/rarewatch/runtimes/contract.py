@@ -45,18 +45,21 @@ class Status:
 
 
 class Runtime(Protocol):
-    """Kafka or standalone. Every engine of a runtime is used from one thread, never the loop's."""
+    """Kafka or standalone. All of a runtime's engines are used on one `EngineThread`, never on the
+    event loop.
+    """
 
     async def run(self, stop: asyncio.Event) -> None:
         """Work until `stop` is set, then commit and return. Raises RarewatchError if it cannot."""
 
-    def status(self) -> Status: ...
+    def status(self) -> Status:
+        """The worker's health and counters. It does not wait for the engines."""
 
     async def inspect(self, read: Callable[[Sequence[Engine]], T]) -> T:
         """Call `read` with the restored engines of this worker, between two of their steps."""
 
     def wake(self) -> None:
-        """Commit without delay the receipts that were put in an outbox through `inspect`."""
+        """Commit soon. Call it after putting delivery receipts in an outbox through `inspect`."""
 
     def peers(self) -> list[str]:
         """The base URLs of the other workers that own a task."""
@@ -69,13 +72,22 @@ class Runtime(Protocol):
         type: str | None = None,
         limit: int = 1000,
     ) -> list[Record]:
-        """The newest committed records of the whole service that match, oldest first."""
+        """The newest committed records of the whole service that match, oldest first.
+
+        Args:
+            monitor: Only this monitor's.
+            stream: Only those of streams with all these labels.
+            type: Only those of this type, such as `alarm`.
+            limit: The most to return.
+        """
 
     async def incidents(self) -> IncidentLog:
         """The whole service's log, with all that was committed before the call."""
 
     async def rejects(self, limit: int, monitor: Monitor | None = None) -> list[str]:
-        """The newest rejects as JSON texts, oldest first."""
+        """The newest `limit` rejected messages as JSON texts, oldest first; with `monitor`, only
+        those that concern it.
+        """
 
     async def submit(self, command: Command) -> None:
         """Return once the command is stored, so that it will be applied."""

@@ -33,7 +33,14 @@ class _Reject(msgspec.Struct):
 
 
 def choose_rejects(newest_first: Iterable[str], monitor: Monitor | None, limit: int) -> list[str]:
-    """Oldest first. A message that could not be read at all concerns each monitor of its topic."""
+    """The newest rejects that concern a monitor, oldest first.
+
+    Args:
+        newest_first: Stored rejects, as JSON texts.
+        monitor: None for all. A message that could not be read at all concerns each monitor of its
+            topic.
+        limit: The most to return.
+    """
 
     def is_wanted(text: str) -> bool:
         try:

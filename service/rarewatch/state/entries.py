@@ -13,21 +13,27 @@ from rarewatch.engine.storage.stream import Unmigrated
 from rarewatch.model.messages import Labels
 
 _NOT_WATCHING = Watching(tick=-1.0)
-"""Stands for None in a change, where None itself means no change."""
+"""Stored in a delta for a `watching` that has become None, since None there means unchanged."""
 
 
 class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
-    """What is None has not changed. A `whole` entry has everything, and needs none before it."""
+    """One stream in a page: either `whole`, or a delta to apply to its earlier entries.
+
+    In a delta, an optional field that is None has not changed, unless its own docstring says
+    otherwise.
+    """
 
     labels: Labels
     arrival: Arrival
     progress: Progress
     history: HistoryDelta
     inbox: LogDelta[InboxEntry] | None
-    """This and `defects` are of a stream that has no `book` yet."""
+    """With `defects`: the rows of a stream from format 1 or 2 that has not yet been given a `book`.
+    """
     ids: bytes = b""
+    """Hashes of the message ids that are new since the last entry."""
     ids_kept: int = 0
-    """In bytes; -1 for all."""
+    """How many bytes of id hashes the stream holds after this entry; -1 leaves them as they are."""
     checkpoints: LogDelta[Checkpoint] | None = None
     """None if there are none."""
     model: Model | None = None
@@ -42,7 +48,9 @@ class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
 
 
 class Batch(msgspec.Struct, omit_defaults=True):
-    """Changes to the streams of one monitor. The last batch of a commit has the ledger."""
+    """Changes to the streams of one monitor, or else the engine-wide state (`ledger`: its clocks,
+    counters and outbox), which ends every commit.
+    """
 
     scope: str = ""
     removed: list[Labels] = []
@@ -51,6 +59,7 @@ class Batch(msgspec.Struct, omit_defaults=True):
 
 
 def whole(stream: Stream) -> Entry:
+    """An entry from which the stream can be restored with no earlier one."""
     stream.capture()
     ids, checkpoints, old = stream.ids.marks, stream.checkpoints, stream.unmigrated
     return Entry(
@@ -74,7 +83,9 @@ def whole(stream: Stream) -> Entry:
 
 
 def delta(stream: Stream) -> Entry:
-    """What has changed since the stream was last saved, which it now counts as being."""
+    """An entry with what has changed since the stream was last saved. It marks the stream as
+    saved.
+    """
     stream.capture()
     model, status, checkpoints = stream.model, stream.status, stream.checkpoints
     old = stream.unmigrated
@@ -101,6 +112,7 @@ def delta(stream: Stream) -> Entry:
 
 
 def mark_saved(stream: Stream) -> None:
+    """Note that the stream's present state is stored, so that the next delta starts from here."""
     stream.saved_model, stream.saved_status = stream.model, stream.status
     stream.history.saved, stream.ids.unsaved = stream.progress.index, 0
     stream.saved_watching, stream.saved_folded = stream.watching, stream.folded
@@ -110,7 +122,7 @@ def mark_saved(stream: Stream) -> None:
 
 
 def apply(entry: Entry, stream: Stream) -> None:
-    """Bring a stream up to an entry."""
+    """Update `stream` in place with what `entry` holds."""
     stream.arrival, stream.progress = entry.arrival, entry.progress
     stream.put(model=entry.model, status=entry.status)
     stream.history.apply(entry.history)

@@ -11,25 +11,39 @@ from rarewatch.state import entries, pages
 from rarewatch.state.entries import Batch
 
 SNAPSHOT_RATIO = 2
-"""Bytes of snapshot per byte of changes. The live log then stays near 1.5 times the state."""
+"""Bytes of whole streams that are written for each byte of deltas. The live log then stays near 1.5
+times the state.
+"""
 COMMIT_BYTES = 500
-"""What each commit counts for besides its bytes, which bounds the number of live pages."""
+"""Each commit is charged so many bytes on top of its own. So even tiny commits advance the
+snapshot, which bounds the number of live pages.
+"""
 DELTAS_PER_BATCH = 1000
 
 
 @dataclass(frozen=True, slots=True)
 class Commit:
-    """Store `pages`, delete those in `dropped`, and note the live range: all at once."""
+    """What a runtime must store in one transaction."""
 
     pages: list[tuple[int, bytes]]
+    """The new pages, each with its number."""
     dropped: range
+    """The numbers of the pages that are now dead, and are to be deleted."""
     first: int
     last: int
+    """The live pages are now `first` to `last`. A restore needs these two numbers."""
 
 
 class Journal:
-    """Streams take turns to be written whole, the longest waiting first. A page is dead once
-    every stream has been written whole after it.
+    """Turns an engine's changes into pages.
+
+    Changed streams are written as deltas. Each commit also writes some streams whole, in turn, the
+    longest waiting first. A page is dead once every stream has been written whole after it.
+
+    Args:
+        engine: Whose changes to write.
+        first: The first live page of the log to continue.
+        last: Its last page. The defaults start a new log.
     """
 
     def __init__(self, engine: Engine, first: int = 1, last: int = 0) -> None:
@@ -46,7 +60,11 @@ class Journal:
         self._turns = deque(sorted(turns, key=itemgetter(0)))
 
     def write(self) -> Commit:
-        """The changes since the last call. If they are not stored, the engine must be discarded."""
+        """The pages for all changes since the last call.
+
+        The engine now counts as saved. So if the commit is not stored, discard the engine and
+        restore it.
+        """
         start = self._last + 1
         for scope, removed, changed in self._engine.take_changes():
             for at in range(0, len(removed), DELTAS_PER_BATCH):
@@ -63,7 +81,9 @@ class Journal:
         return commit
 
     def _add_changes(self, scope: str, streams: list[Stream], start: int) -> None:
-        """Those whose turn is near go last. If it comes first, their changes need no writing."""
+        """Write the deltas of changed streams. Those that are soon due to be written whole go last:
+        if that happens first, their deltas are not needed.
+        """
         streams.sort(key=attrgetter("whole_page"), reverse=True)
         for at in range(0, len(streams), DELTAS_PER_BATCH):
             self._add_due(start)
@@ -73,7 +93,9 @@ class Journal:
                 stream.shed()
 
     def _add_due(self, start: int) -> None:
-        """Spend what the pages since the last call have earned."""
+        """Write whole streams, for `SNAPSHOT_RATIO` times the bytes that were added since the last
+        call.
+        """
         self._budget += SNAPSHOT_RATIO * sum(len(page) for _, page in self._pages[self._counted :])
         for scope, turns in groupby(list(self._due(start)), key=itemgetter(0)):
             self._add_whole(scope, [stream for _, stream in turns])

@@ -28,6 +28,8 @@ class NewerFormatError(StateError):
 
 
 class Part(NamedTuple):
+    """One page's share of an encoded batch: number `position`, from 0, `of` so many."""
+
     position: int
     of: int
     body: memoryview
@@ -48,6 +50,7 @@ def _load(_: type, value: Any) -> object:
 
 
 def encode(batch: Batch) -> list[bytes]:
+    """A batch as one page, or as several if it exceeds `PAGE_BYTES`."""
     body = memoryview(msgspec.msgpack.encode(batch, enc_hook=_dump))
     parts = [body[start : start + PAGE_BYTES] for start in range(0, len(body), PAGE_BYTES)]
     return [
@@ -57,6 +60,16 @@ def encode(batch: Batch) -> list[bytes]:
 
 
 def open_page(number: int, page: bytes) -> Part:
+    """Check a page's header and checksum, and return its part of a batch.
+
+    Args:
+        number: The page's number, for errors.
+        page: Its bytes.
+
+    Raises:
+        NewerFormatError: A later release wrote it.
+        StateError: It is damaged.
+    """
     if len(page) < _HEADER.size:
         raise StateError(f"page {number} of the state is cut short")
     version, checksum, position, parts = _HEADER.unpack_from(page)
@@ -72,6 +85,13 @@ def open_page(number: int, page: bytes) -> Part:
 
 
 def decode(number: int, body: bytes | memoryview, version: int = FORMAT) -> Batch:
+    """A batch in today's form. Raises `StateError` if it is damaged.
+
+    Args:
+        number: The number of its page, for errors.
+        body: Its parts, joined.
+        version: The format in which it was written.
+    """
     try:
         if version == 1:
             old = msgspec.msgpack.decode(body, type=format1.OldBatch, dec_hook=_load)

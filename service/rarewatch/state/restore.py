@@ -10,7 +10,10 @@ from rarewatch.state.snapshot import Snapshot
 
 
 class Restore:
-    """Takes pages in the order in which they were written. Dead ones may be there or not."""
+    """Rebuilds state from pages: `add` each in order, and then call `snapshot` or `finish`.
+
+    Dead pages may be among them or missing, as Kafka's compaction leaves them.
+    """
 
     def __init__(self) -> None:
         self._streams: Streams = {}
@@ -22,6 +25,9 @@ class Restore:
         self._damage: tuple[int, StateError] | None = None
 
     def add(self, number: int, page: bytes) -> None:
+        """Read the next page. Damage is not raised here but by `snapshot`, and only if the page is
+        live.
+        """
         if number != self._last + 1:
             self._unbroken_from, self._parts = number, []
         self._last = number
@@ -40,7 +46,15 @@ class Restore:
             self._damage = number, error
 
     def snapshot(self, first: int, last: int) -> Snapshot:
-        """The state, given the live range that was stored with the last commit."""
+        """The restored state.
+
+        Args:
+            first: The first live page, as stored with the last commit.
+            last: The last live page. If it is below `first`, the state is empty.
+
+        Raises:
+            StateError: A live page is damaged or missing.
+        """
         if last < first:
             return Snapshot(Ledger(), {})
         if self._damage and self._damage[0] >= first:
@@ -59,7 +73,16 @@ class Restore:
     def finish(
         self, engine: Engine, first: int, last: int, now: float, missed: bool = True
     ) -> Journal:
-        """Fill a new engine, and return the journal that continues the log."""
+        """Fill a new engine with the restored state, and return the journal that continues the log.
+
+        Args:
+            engine: One that has not been used.
+            first: As for `snapshot`.
+            last: As for `snapshot`.
+            now: The wall clock, in seconds.
+            missed: Whether a monitor that was removed, and is now back, has missed its messages.
+                False on Kafka, where it reads them from the topic.
+        """
         snapshot = self.snapshot(first, last)
         self._streams = {}
         for streams in snapshot.streams.values():

@@ -1,4 +1,4 @@
-"""State at rest, for backups and for moving it between engines."""
+"""A whole state outside any engine, for backups and for moving streams between engines."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -54,9 +54,11 @@ class Snapshot:
 
     @classmethod
     def merge(cls, snapshots: Iterable["Snapshot"]) -> "Snapshot":
-        """One snapshot, on one clock, which takes over the streams of all.
+        """One snapshot with the streams, counters and outboxes of several, as when tasks are
+        joined.
 
-        Where two hold the same stream, the one that has seen more is kept.
+        Each engine has a clock of its own, so times on those clocks are moved to a common one that
+        stands at 0. Where two hold the same stream, the one with more observations is kept.
         """
         ledger = Ledger()
         merged: Streams = {}
@@ -93,7 +95,9 @@ class Snapshot:
         return enumerate(chain.from_iterable(encoded), start)
 
     def comparable(self) -> dict[tuple[str, Labels], dict[str, Any]]:
-        """The streams as plain data, less all that depends on the wall clock."""
+        """The streams as plain data, without what depends on the wall clock, so that two runs can
+        be compared.
+        """
         return {
             (scope, labels): _comparable(stream)
             for scope, streams in self.streams.items()
@@ -102,7 +106,9 @@ class Snapshot:
 
 
 def snapshot_of(engine: Engine) -> Snapshot:
-    """A live engine's state. It shares the engine's streams, so use it before the next step."""
+    """A live engine's state. The streams are not copied, so use it before the engine's next
+    step.
+    """
     streams = {scope: found for scope, found in engine.streams().items() if found}
     return Snapshot(engine.context.ledger, streams)
 

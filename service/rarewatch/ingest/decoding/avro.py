@@ -16,7 +16,9 @@ from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Document
 
 _LENIENT = "rarewatch"
-"""The logical type that stands in for all others."""
+"""A logical type of our own, which replaces every other in a schema so that `_read_logical` handles
+them.
+"""
 _LONGEST_DECIMAL = 64
 
 
@@ -28,7 +30,9 @@ def scaled(digits: bytes, scale: int) -> Decimal:
 
 
 def _read_logical(value: Any, schema: Any, _: Any) -> Any:
-    """A value that its logical type cannot hold does harm only if a monitor reads it."""
+    """Read a logical type, such as a timestamp. An impossible value becomes text and raises
+    nothing, so it rejects the message only if a monitor reads it.
+    """
     logical = schema[_LENIENT]
     read = LOGICAL_READERS.get(f"{schema['type']}-{logical}")
     try:
@@ -46,7 +50,9 @@ LOGICAL_READERS.update(
 
 
 def _for_reading(schema: Any) -> Any:
-    """Without what fastavro would check although it has no bearing on the bytes."""
+    """A schema without its defaults, and with lenient logical types. fastavro would check both,
+    although neither affects how bytes are read.
+    """
     if isinstance(schema, list):
         return list(map(_for_reading, schema))
     if not isinstance(schema, dict):
@@ -60,9 +66,13 @@ def _for_reading(schema: Any) -> Any:
 
 
 class AvroDecoder:
-    """Decodes by one schema. `texts` are the schemas that it refers to, and last itself.
+    """Decodes message bodies by one schema.
 
-    Raises ValueError for a schema that is invalid or unsafe.
+    Args:
+        texts: The schemas that it refers to, and last the schema itself.
+
+    Raises:
+        ValueError: The schema is invalid or unsafe.
     """
 
     def __init__(self, texts: Sequence[str]) -> None:

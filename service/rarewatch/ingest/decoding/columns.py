@@ -1,4 +1,4 @@
-"""Converting a column at a time, while a bad value costs only its own row."""
+"""Converting a column of values at a time, so that a bad value rejects only its own row."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +13,9 @@ Shortcut = Callable[[list[Any]], list[Any] | None]
 
 
 class Columns:
-    """One monitor's work on one batch. `refusals` holds the first problem of each bad row."""
+    """One monitor's columns of one batch. `refusals` has, by row, the code and reason of its first
+    bad value.
+    """
 
     def __init__(self, rows: Rows, source: Input) -> None:
         self.rows = rows
@@ -49,7 +51,15 @@ class Columns:
         one: Callable[[Any], Any],
         shortcut: Shortcut | None = None,
     ) -> list[Any]:
-        """`one` of each value, or None where it refuses; by the shortcut if that is sure."""
+        """A column converted. A value that is refused becomes None, and its row is noted in
+        `refusals`.
+
+        Args:
+            path: The column's path, for the reason.
+            values: The column.
+            one: Converts one value, or raises `Rejected`.
+            shortcut: Tried first on the whole column.
+        """
         if shortcut and (converted := shortcut(values)) is not None:
             return converted
         converted = []
@@ -66,7 +76,9 @@ class Columns:
 
 
 def _sum(first: Any, second: Any, sign: int) -> Any:
-    """A part that is no number stands for the whole, which is then refused in its name."""
+    """`first` plus `sign` times `second`. If either is no number, it is returned as it is, so that
+    the refusal quotes it.
+    """
     total = 0.0
     for part, factor in ((first, 1), (second, sign)):
         try:

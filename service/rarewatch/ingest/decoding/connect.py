@@ -35,9 +35,15 @@ def decimal_or_same(value: Any, scale: Any) -> Any:
 
 
 def logical(value: Any, schema: Any, names: Sequence[str]) -> Any:
-    """A value of a `{schema, payload}` envelope, as the schema says that it is meant.
+    """A value from a `{schema, payload}` envelope, converted to the decimal or date that its schema
+    names.
 
-    `names` lead from the payload to the value. Timestamps need no help: their size tells the unit.
+    Timestamps are left alone, since their size tells their unit.
+
+    Args:
+        value: The value in the payload.
+        schema: The envelope's schema.
+        names: The keys that lead from the payload to the value.
     """
     try:
         for name in names:

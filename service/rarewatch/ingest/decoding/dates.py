@@ -53,10 +53,18 @@ NUMERIC_DATE = re.compile(r"\s*(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 
 
 def parse_spelled(text: str, order: Order | None, zone: tzinfo) -> datetime:
-    """Read what is not strict ISO 8601. The result is naive unless the text has an offset.
+    """Parse a date and time that is not strict ISO 8601. The result is naive unless the text has an
+    offset or a zone.
 
-    Raises ValueError. A date such as 03/04/2026 needs an `order`, even where its day is above 12:
-    otherwise a feed would work for the end of a month and fail at the start of the next.
+    Args:
+        text: Such as `10. März 2026 14:05 MEZ`.
+        order: Whether the day or the month comes first. A date such as 03/04/2026 needs it even if
+            its day is above 12: otherwise a feed would work at the end of a month and fail at the
+            start of the next.
+        zone: The monitor's time zone, whose own abbreviations are tried first.
+
+    Raises:
+        ValueError: It is no date; `AmbiguousDate` if it needs an `order`.
     """
     text = unicodedata.normalize("NFKD", text).lower().strip()
     if not text.isascii():

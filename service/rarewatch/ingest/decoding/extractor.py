@@ -61,7 +61,7 @@ _PLAIN_WITH = _Shared(lambda fields: Measure(fields=fields), 4096)
 
 
 class Extractor:
-    """Prepared once for a monitor, and used for every batch."""
+    """Finds one monitor's events in batches of rows. It is built once for a monitor."""
 
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
@@ -75,7 +75,9 @@ class Extractor:
         self._measures = Measures(source, UNIT_SECONDS.get(monitor.unit))
 
     def wants(self, rows: Rows) -> list[bool]:
-        """Whether each record may be of use, as far as its key and headers tell."""
+        """Whether each message may be for this monitor, by the conditions of `where` on its key and
+        headers alone.
+        """
         wanted = [True] * len(rows)
         for entry in self._where:
             if entry.path.startswith("$"):
@@ -90,7 +92,15 @@ class Extractor:
         faults: list[tuple[int, Fault]],
         filtered: list[Placed],
     ) -> Placed:
-        """The rows, or their elements, that are this monitor's events. Adds to the two lists."""
+        """The rows, or with `each` their elements, that are this monitor's events.
+
+        Args:
+            rows: A batch of messages.
+            positions: The position in the batch of each row.
+            faults: Gains the faults of messages that lack the `each` array.
+            filtered: Gains the rows that `where` leaves out, and those that their source has
+                deleted.
+        """
         if self.withdrawals and any(deleted := self.withdrawals.deleted(rows)):
             filtered.append(_kept(rows, positions, deleted))
             rows, positions = _kept(rows, positions, list(map(not_, deleted)))
@@ -107,7 +117,13 @@ class Extractor:
         return rows, positions
 
     def extract(self, rows: Rows, positions: Sequence[int], now: float) -> Extracted:
-        """`positions` gives the place in the batch of each of the rows."""
+        """The checked events in some rows, and the faults of the bad ones.
+
+        Args:
+            rows: A batch of messages.
+            positions: The position in the batch of each row.
+            now: The wall clock, against which `max_future` is checked.
+        """
         faults: list[tuple[int, Fault]] = []
         filtered: list[Placed] = []
         rows, positions = self.select(rows, positions, faults, filtered)
@@ -231,14 +247,18 @@ class Extractor:
         return Elements(elements, owners, rows, each), [positions[owner] for owner in owners]
 
     def _plainly_excluded(self, rows: Rows) -> set[int]:
-        """Messages of another sort, which need not have the array: a field of theirs says so."""
+        """The rows that `where` rules out by a field of the message itself. They need not have the
+        `each` array.
+        """
         every = range(len(rows))
         return {row for entry in self._where for row in compress(every, entry.rules_out(rows))}
 
     def _within_defect_limit(
         self, rows: Rows, positions: Sequence[int], faults: list[tuple[int, Fault]]
     ) -> Placed:
-        """Many events in one message share the limit, or they would multiply it."""
+        """Reject messages whose events together exceed `MAX_DEFECTS`. A limit on each event alone
+        could be multiplied by `each`.
+        """
         columns, path = Columns(rows, self._source), self._source.observed or ""
         counts = columns.convert(path, columns.numbers(path), values.number, values.numbers)
         totals: dict[int, float] = dict.fromkeys(positions, 0.0)

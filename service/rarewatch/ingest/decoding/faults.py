@@ -24,7 +24,9 @@ CODES = (
 """Every code that reading can give. The engine has a few more of its own."""
 
 KEPT_BYTES = 64 * 1024
-"""Of a rejected value. Even if each byte needs escaping, the reject fits a Kafka message."""
+"""How much of a rejected message's value is kept. Even if each byte needs escaping, the reject then
+fits a Kafka message.
+"""
 _KEPT_SMALL = 1024
 _KEPT_ITEMS = 20
 
@@ -43,7 +45,9 @@ def missing() -> Rejected:
 
 
 def refused(code: str, value: object, problem: str) -> Rejected:
-    """The refusal of a value. Its reason reads on from the name of the field."""
+    """The error for a bad value. Its reason, `is VALUE, PROBLEM`, is later put after the field's
+    name.
+    """
     return Rejected(code, f"is {shown(value)}, {problem}")
 
 

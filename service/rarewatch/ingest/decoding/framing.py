@@ -10,7 +10,9 @@ Part = Literal["key", "value"]
 
 
 class ApicurioId(NamedTuple):
-    """`kind` is None where the message does not say, which leaves it to the configuration."""
+    """An id of Apicurio's own. If the message does not say which `kind`,
+    `schema_registry.apicurio_ids` does.
+    """
 
     number: int
     kind: Literal["global", "content"] | None = None
@@ -20,7 +22,9 @@ class ApicurioId(NamedTuple):
 
 
 class SubjectsId(NamedTuple):
-    """Each of Confluent's contexts numbers its own schemas, and the subject tells the context."""
+    """A Confluent schema id with the topic's subject. Each context numbers its own schemas, and the
+    registry finds the context by the subject.
+    """
 
     number: int
     subject: str
@@ -43,7 +47,14 @@ class Frame(NamedTuple):
 
 
 def unframe(data: bytes, message: Message, part: Part) -> Frame | None:
-    """None if neither the data nor the headers name a schema."""
+    """Split a key or a value into its schema id and its body. None if neither it nor a header names
+    a schema.
+
+    Args:
+        data: The bytes of that part.
+        message: The message, for its headers and its topic.
+        part: `key` or `value`.
+    """
     frame = (_from_headers(data, message, part) if message.headers else None) or _from_prefix(data)
     if frame and message.topic and isinstance(frame.schema, int):
         return Frame(SubjectsId(frame.schema, f"{message.topic}-{part}"), frame.body, frame.choice)

@@ -21,7 +21,14 @@ class Heartbeats:
         self._times = Times(monitor.input.time_format, monitor.input.timezone)
 
     def mark(self, rows: Rows, remarks: Sequence[Remarks], now: float) -> None:
-        """`remarks` has those of each row's message."""
+        """Note in each message's remarks which streams it shows to be alive, and which paths of
+        `where` it lacks.
+
+        Args:
+            rows: Those that `where` left out.
+            remarks: For each row, those of its message. They are changed in place.
+            now: The wall clock; a time beyond `max_future` is ignored.
+        """
         monitor = self._monitor
         for path in monitor.where:
             if None in (column := rows.column(path)):
@@ -64,7 +71,9 @@ class Heartbeats:
 def readable(
     column: list[Any], one: Callable[[Any], T], shortcut: Callable[[list[Any]], list[T] | None]
 ) -> list[Any]:
-    """Each value converted, or None where it cannot be."""
+    """A column converted by the `shortcut` or else `one` value at a time, with None for each value
+    that is missing or bad.
+    """
 
     def or_none(value: Any) -> T | None:
         try:

@@ -4,17 +4,17 @@ MAX_MESSAGE_BYTES = 1 << 20
 MAX_DEPTH = 64
 MAX_LABEL_BYTES = 256
 MAX_EVENTS = 100_000
-"""In the `each` array of one message."""
+"""The most events in the `each` array of one message."""
 MAX_DEFECTS = 10_000
-"""In one inspection, or all those of one message: each becomes an observation."""
+"""The most defects in one message, since each becomes an observation."""
 MAX_NUMBER = 1e15
 """Whole numbers stay exact below this, and no sum of squares can overflow."""
 MIN_EXPOSURE = 1e-15
-"""Of an exposure or quantity other than 0, so that a rate stays finite."""
+"""The smallest exposure or quantity other than 0, so that a rate stays finite."""
 FIRST_YEAR, LAST_YEAR = 1600, 2399
 """Times beyond these are typing errors, or stand-ins such as 0001-01-01 and 9999-12-31."""
 MAX_SCALAR_CHARACTERS = 100
 """Longer text is not even tried as a number or a time."""
 
 MAX_QUANTITY = 1e13
-"""Of one report of output, or a running total."""
+"""The largest quantity or running total in a report of output."""

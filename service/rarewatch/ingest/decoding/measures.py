@@ -51,7 +51,7 @@ def _counts(column: list[Any]) -> list[float] | None:
 
 
 def _of_one_size(counts: list[float], exposure: float) -> list[Measure]:
-    """Equal counts share one."""
+    """Measures that all have this exposure. Equal counts share one object."""
     known = {count: Measure(count, exposure) for count in set(counts)}
     return list(map(known.__getitem__, counts))
 

@@ -68,7 +68,14 @@ def decode_json(data: bytes) -> Document:
 def decode_plain(
     payloads: list[Any], decode: Callable[[bytes], Any] = _decode, most: int = MAX_MESSAGE_BYTES
 ) -> list[Document] | None:
-    """The shortcut for a batch that is all strict JSON in UTF-8, and plainly within the limits."""
+    """Decode a whole batch at once; None unless all of it is strict JSON in UTF-8 and within the
+    limits.
+
+    Args:
+        payloads: The messages' values.
+        decode: The JSON decoder.
+        most: The most bytes that a value may have.
+    """
     try:
         if (longest := max(map(len, payloads))) > most:
             return None

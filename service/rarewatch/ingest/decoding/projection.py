@@ -31,12 +31,14 @@ def _entries(path: str) -> Iterator[tuple[str, str]]:
 
 
 def _needs_whole(path: str) -> bool:
-    """Kafka Connect's `payload` is read by the `schema` beside it. Empty keys are too odd."""
+    """Whether a path needs the whole message decoded: it is `.`, has an empty key, or goes through
+    Kafka Connect's `payload`, which is read by the `schema` beside it.
+    """
     return path == ITSELF or "payload" in (steps := path.split(".")) or "" in steps
 
 
 class Projection:
-    """Prepared once for some paths."""
+    """A JSON decoder that builds only the top-level keys which some `paths` lead into."""
 
     def __init__(self, paths: Collection[str]) -> None:
         parts = {part for path in paths for part in _spans(path)}
@@ -56,7 +58,9 @@ class Projection:
         values: Values,
         decode_key: Callable[[Message], Document],
     ) -> Documents | None:
-        """None unless all the messages are sound JSON objects."""
+        """The messages as rows; None if any is not a sound JSON object, or a path needs them
+        whole.
+        """
         if self._decode is None:
             return None
         found = decode_plain(values, self._decode, _MOST_BYTES)

@@ -17,7 +17,9 @@ from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Document
 
 MAX_VALUES = 2_000_000
-"""In one message. Fields that were not sent take no bytes, so its size does not bound them."""
+"""The most values in one message. Fields that were not sent take no bytes, so its size does not
+bound them.
+"""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _WRAPPED = ("Double", "Float", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String", "Bytes")
 _PLAIN: dict[str, Callable[[Any], Any]] = {
@@ -44,9 +46,13 @@ def _zone(moment: Any) -> tzinfo | None:
 
 
 class ProtobufDecoder:
-    """Decodes by one schema. `texts` are the files that it imports, by name, and last itself.
+    """Decodes message bodies by one schema.
 
-    Raises ValueError for a schema that is invalid.
+    Args:
+        texts: By name, the .proto files that it imports, and last the schema itself.
+
+    Raises:
+        ValueError: The schema is invalid.
     """
 
     def __init__(self, texts: Mapping[str, str]) -> None:
@@ -103,7 +109,9 @@ def _zigzag(data: bytes, at: int) -> tuple[int, int]:
 
 
 class _Conversion:
-    """Of one message to a document. A field that was not sent is its default, or else null."""
+    """Converts one Protobuf message to a document. A field that was not sent becomes its default,
+    or else null.
+    """
 
     def __init__(self) -> None:
         self._left = MAX_VALUES

@@ -44,11 +44,15 @@ def not_documents(documents: list[Document]) -> dict[int, Rejected]:
 
 
 class Reader:
-    """Applies a set of monitors to messages. It keeps no state.
+    """Turns messages into readings for a set of monitors. It keeps no state between calls.
 
-    With a `topic`, only what reads that topic does so: a monitor, its `volume`, or both. Without
-    one, a `volume` reads only if `where` tells its messages from the defects. `mixed=False` says
-    that there is no output among the messages.
+    Args:
+        monitors: Whose events to look for.
+        schemas: The registry, for Avro and Protobuf.
+        topic: The messages' topic. Only the monitors and `volume`s of that topic then read them.
+            Without it every monitor does, and so does each `volume` whose `where` tells its reports
+            from the defects.
+        mixed: False if, with no `topic`, the messages are known to hold no reports of output.
     """
 
     def __init__(
@@ -77,7 +81,12 @@ class Reader:
     def read(self, messages: Sequence[Message], now: float) -> list[Reading]:
         """One reading for each message, in order. Bad data gives faults, never an exception.
 
-        Raises `SchemaNeeded` when a schema must be fetched first.
+        Args:
+            messages: As Kafka or HTTP gave them.
+            now: The wall clock, against which `max_future` is checked.
+
+        Raises:
+            SchemaNeeded: Pass it to `SchemaRegistry.fetch`, and read again.
         """
         return list(self.read_batch(messages, now))
 
@@ -88,15 +97,23 @@ class Reader:
         failures: Mapping[int, Rejected],
         now: float,
     ) -> list[Reading]:
-        """The same for input that is already decoded, but for `failures` at these positions."""
+        """`read` for input that is already decoded, such as a table.
+
+        Args:
+            rows: The decoded rows.
+            messages: For each row, where it came from.
+            failures: By position, why a row could not be decoded.
+            now: As for `read`.
+        """
         return list(self.read_row_batch(rows, messages, failures, now))
 
     def read_batch(
         self, messages: Sequence[Message], now: float, values: Values | None = None
     ) -> Readings:
-        """`read`, in the form that the engine takes quickest.
+        """`read`, with the result as columns, which the engine takes quickest.
 
-        Given their `values`, it touches the messages only if it needs more of them.
+        If the messages' `values` are given, the messages themselves are used only where a path or a
+        reject needs them.
         """
         if not messages:
             return Readings.of([])
@@ -159,8 +176,9 @@ class Reader:
     def _tombstones(
         self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
     ) -> list[tuple[int, str, str | None]]:
-        """The position of each, with each monitor for which it withdraws a row and that row's
-        id."""
+        """For each tombstone and each monitor that takes corrections: its position, the monitor's
+        name, and the id that it withdraws.
+        """
         positions = [
             at for at, why in failures.items() if why.code == "empty" and messages[at].value is None
         ]

@@ -22,7 +22,9 @@ Decoder = Callable[..., Document]
 """Takes a body, and optionally a `framing.Choice`."""
 
 PATIENCE = 60.0
-"""For how long a registry that otherwise works may fail on one schema."""
+"""Seconds for which a working registry may keep failing on one schema, before that schema's
+messages are rejected.
+"""
 CATCHING_UP = (0.5, 1.5)
 """The pauses before asking again for an unknown schema. One instance may lag behind another."""
 _NOT_FOUND = (40401, 40402, 40403)
@@ -50,7 +52,7 @@ class RegistryUnavailable(RarewatchError):
     """The registry gave no answer about a schema. The message is not to blame: wait and retry."""
 
     status: int | None = None
-    """Of HTTP, if there was an answer at all."""
+    """The HTTP status, if there was an answer."""
 
 
 class _Unknown(ValueError):
@@ -65,10 +67,12 @@ class _Schema(NamedTuple):
 
 
 class SchemaRegistry:
-    """Fetches on the event loop; `decoder` only looks up, so any thread may call it.
+    """Fetches schemas on the event loop, and caches their decoders. `decoder` only looks up, so any
+    thread may call it.
 
-    A message is refused only by a registry that works: because it has no such schema, the schema
-    cannot be used, or it keeps failing on that one alone. Other trouble is `RegistryUnavailable`.
+    A message is rejected only on the word of a registry that works: it has no such schema, the
+    schema cannot be used, or it keeps failing on that one alone. Any other trouble raises
+    `RegistryUnavailable`, and the message waits.
     """
 
     def __init__(self, config: SchemaRegistryConfig) -> None:
@@ -81,7 +85,12 @@ class SchemaRegistry:
         self._apicurio = f"{base}/registry/v2" if found else None
 
     def decoder(self, schema_id: SchemaId) -> Decoder | None:
-        """What decodes a body of this schema; None if such a body is JSON."""
+        """The decoder for bodies of a schema; None if they are JSON.
+
+        Raises:
+            SchemaNeeded: It has not been fetched.
+            Rejected: It is unknown or unusable.
+        """
         if schema_id in self._decoders:
             return self._decoders[schema_id]
         number = schema_id.number if isinstance(schema_id, SubjectsId) else schema_id
@@ -93,7 +102,11 @@ class SchemaRegistry:
         raise SchemaNeeded([schema_id])
 
     async def fetch(self, needed: SchemaNeeded) -> None:
-        """Learn about the schemas, so that the next reading gets further."""
+        """Fetch the schemas that a reader asked for. Afterwards `decoder` returns or rejects each.
+
+        Raises:
+            RegistryUnavailable: Wait, and try again.
+        """
         now = time.monotonic()
         recent = {k: v for k, v in self._refusals.items() if v[1] + _ASK_AGAIN_SECONDS > now}
         self._refusals = recent
@@ -149,7 +162,9 @@ class SchemaRegistry:
             self._decoders[schema_id] = await self._build_again(schema_id)
 
     async def _build_again(self, schema_id: SchemaId) -> Decoder | None:
-        """Tell an outage from trouble with one schema, which must not stop its topic for good."""
+        """After a failure, probe the registry and try once more. That tells an outage from trouble
+        with one schema, which must not stop its topic for good.
+        """
         try:
             await self.probe()
         except RegistryUnavailable:

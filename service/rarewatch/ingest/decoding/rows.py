@@ -36,10 +36,12 @@ class Rows(Protocol):
         """Each row's value at the path; None where there is none."""
 
     def numbers(self, path: str) -> list[Any]:
-        """The same, with any local way of writing numbers undone, and no parts joined."""
+        """`column`, with decimal commas and thousands separators undone. A path such as `a + b` is
+        not combined here.
+        """
 
     def labels(self, path: str) -> list[Any]:
-        """The same, with a label that was typed in several ways made one."""
+        """`column`, with different spellings of one label made the same."""
 
     def select(self, positions: Sequence[int]) -> "Rows":
         """Only these rows."""
@@ -83,7 +85,9 @@ def pluck(documents: list[Document], path: str) -> list[Any]:
 
 
 def joined(rows: Rows, path: str, found: list[Any]) -> list[Any]:
-    """What was `found` at a path such as `Date + Time`, or failing that its parts as one value."""
+    """A column for a path such as `Date + Time`: what was `found` under that whole name, or else
+    its two parts combined.
+    """
     if JOIN not in path or None not in found:
         return found
     parts = map(_joined, *map(rows.column, path.rsplit(JOIN, 1)))

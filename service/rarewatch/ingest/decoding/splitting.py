@@ -28,7 +28,12 @@ _MANY = 1_000_000
 
 
 class Scanner:
-    """A window on a text that holds little more than the value being read."""
+    """Finds the JSON values in a text, holding little more than one of them in memory.
+
+    Args:
+        name: The file's name, for errors.
+        chunks: Pieces of the text, each with the share of the whole that is read after it.
+    """
 
     _BETWEEN = re.compile(r"(?:[\s,]+|(?:```|//|#)[^\n]*)*")
 
@@ -39,7 +44,7 @@ class Scanner:
         self.done = 0.0
 
     def values(self) -> Iterator[tuple[int, str]]:
-        """Each with the line on which it begins."""
+        """The text of each value or array item, with the line on which it begins."""
         while mark := self._peek():
             if mark == ("]" if self._in_array else "["):
                 self._in_array = not self._in_array
@@ -107,7 +112,9 @@ class Scanner:
 
 
 class _BodyScanner(Scanner):
-    """Refuses nothing. It reads bytes as Latin-1, which gives any of them back unchanged."""
+    """A scanner for a request's body, which never raises: bad values are rejected later, one by
+    one. It reads bytes as Latin-1, which gives any of them back unchanged.
+    """
 
     _BETWEEN = re.compile(r"[\s,]*", re.ASCII)
 
@@ -118,7 +125,7 @@ class _BodyScanner(Scanner):
         return (value.encode("latin-1").rstrip() for _, value in self.values())
 
     def _cut_short(self) -> None:
-        """What came is kept."""
+        """An unclosed array is no error here: the items that came are kept."""
 
     def _value_end(self) -> int:
         return _end_by_brackets(self._text, self._at, self._in_array) or len(self._text)

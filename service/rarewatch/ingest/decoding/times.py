@@ -57,7 +57,7 @@ class Times:
         self._numeric = bool(time_format) and not self._pattern and not self._order
 
     def one(self, value: Any) -> float:
-        """The time of one value."""
+        """The time of one value, in seconds since the epoch. Raises `Rejected` if it is none."""
         if value is None:
             raise missing()
         try:
@@ -85,7 +85,7 @@ class Times:
         return seconds if seconds and min(seconds) >= EARLIEST and max(seconds) < LATEST else None
 
     def sound(self, values: list[Any]) -> list[float]:
-        """The times of those values that are times."""
+        """The times of those values that can be read; the others are left out."""
         if values and (all_sound := self.many(values)):
             return all_sound
         sound = []

@@ -31,14 +31,16 @@ class Withdrawals:
         return [flag in (True, "true") for flag in rows.column(self._flag)]
 
     def ids(self, rows: Rows) -> list[str | None]:
-        """Of rows that are deleted, or that fail `where`."""
+        """The id of each of some rows that are deleted or fail `where`; None where it has none."""
         found = rows.column(self._id)
         if self._op and not rows.cells:
             found = _first(found, rows.column(self._before))
         return _identities(found)
 
     def ids_of_tombstones(self, rows: Rows) -> list[str | None]:
-        """A tombstone has only its key: an object with the id's last name, or the id itself."""
+        """The id in each tombstone's key. That is an object with the last name of the id's path, or
+        the id itself.
+        """
         name = self._id.rpartition(".")[2]
         paths = (
             [self._id]

@@ -30,7 +30,16 @@ def data_members(name: str, archive: ZipFile) -> list[ZipInfo]:
 def unpack(
     name: str, archive: ZipFile, members: list[ZipInfo], into: IO[bytes], note: Note
 ) -> None:
-    """Copy out one file, or one after another several that have the same header."""
+    """Copy an archive's data files into one file. Several must have the same header, which is kept
+    once.
+
+    Args:
+        name: The archive's name, for errors.
+        archive: The open archive.
+        members: From `data_members`.
+        into: The file to write to.
+        note: Is told if several are joined.
+    """
     if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
         raise RarewatchError(f"{name} unpacks to more than 16 GiB; unpack it yourself")
     listed = ", ".join(repr(member.filename) for member in members[:10])

@@ -58,7 +58,9 @@ def cleaned(cells: list[Any]) -> list[Any]:
 
 
 def _mark_shown(cells: Iterable[Any]) -> str | None:
-    """The decimal mark that most of these cells can be read with, where only one reads them."""
+    """The decimal mark that these cells show, by the majority of those that can be read with only
+    one; None if none shows it.
+    """
     votes = {".": 0, ",": 0}
     for cell in cells:
         if isinstance(cell, str) and len(cell) < 60:
@@ -70,10 +72,16 @@ def _mark_shown(cells: Iterable[Any]) -> str | None:
 
 
 class NumberStyle:
-    """Undoes decimal commas, grouped thousands, and the signs of a column of percentages.
+    """Undoes decimal commas, thousands separators, and the signs in a column of percentages.
 
-    A column's mark is settled by its first cells that have one. `1,234` alone settles nothing:
-    then the other columns decide, and failing them the user.
+    A column's decimal mark is settled by its first cells that have one. `1,234` alone settles
+    nothing: then the other columns decide, and failing them the user must.
+
+    Args:
+        stated: The user's `--decimal`, if any.
+        separator: That between the file's fields.
+        sample: Cells from the first rows of all columns.
+        note: Is told of a doubtful choice.
     """
 
     def __init__(self, stated: str | None, separator: str, sample: list[Any], note: Note) -> None:

@@ -35,7 +35,7 @@ class Dialect(NamedTuple):
     whole_times: bool = False
     """Between spaces, a date and the time after it are one field."""
     skip: int = 0
-    """The number of a `sep=` line."""
+    """The number of the line that says `sep=`, which is no data; 0 if there is none."""
 
     def split(self, lines: Iterable[str], *, strict: bool = False) -> list[list[str]]:
         if self.separator == " ":
@@ -60,7 +60,14 @@ def open_table(
 def find_dialect(
     head: list[tuple[int, str]], wanted: Collection[str], options: FileOptions
 ) -> Dialect:
-    """The separator that gives the most lines the same number of fields."""
+    """How to split a file's lines: by the stated separator, or else by the one that gives the most
+    lines the same number of fields.
+
+    Args:
+        head: The first lines, with their numbers.
+        wanted: The paths that a configuration names, which help to recognise a single column.
+        options: What the user has stated.
+    """
     lines = [line[:10_000] for _, line in head]
     if sum(len(line) > 10_000 for _, line in head) > len(head) / 2:
         lines = [line for _, line in head[:10]]  # Cut short, wide rows would differ in width.

@@ -47,7 +47,7 @@ class JsonFile:
         return {path: pluck(self._head, path) for path in paths}
 
     def lacks(self, path: str) -> None:
-        """Any later message may have what the first lack."""
+        """Never certain: a later message may have a path that the first ones lack."""
 
     def place(self, message: Message) -> str:
         item, line = divmod(message.offset, 1 << ITEM_SHIFT)

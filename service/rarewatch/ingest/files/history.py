@@ -16,15 +16,17 @@ from rarewatch.ingest.files.source import Source
 from rarewatch.model.messages import Event, Labels, PlainMessage
 
 FEWEST_STREAMS = 4
-"""To fit a prior to."""
+"""A prior is fitted only to so many streams or more."""
 _MOST_WORTH = 20.0
-"""In defects. However alike the streams were, a new one may be the first to differ."""
+"""The most defects that a fitted prior may be worth. However alike the streams were, a new one may
+be the first to differ.
+"""
 _HOUR = 3600
 
 
 @dataclass
 class Totals:
-    """Of one stream. For events, `exposure` is not used."""
+    """One stream's totals. For events, `exposure` is not used."""
 
     rows: int = 0
     defects: float = 0.0
@@ -38,7 +40,7 @@ class History:
     streams: dict[str, dict[Labels, Totals]]
     """By monitor."""
     hours: set[int] = field(default_factory=set)
-    """Those, counted from the epoch, that have a row."""
+    """The hours that have a row, counted from the epoch."""
 
     @property
     def span(self) -> float:
@@ -53,6 +55,7 @@ class History:
 
 
 def survey(source: Source, monitors: Sequence[Monitor]) -> History:
+    """Read a whole file, and add up each stream of each monitor."""
     history = History({monitor.name: {} for monitor in monitors})
     kinds = {monitor.name: monitor.input.kind for monitor in monitors}
     reader = Reader(monitors)

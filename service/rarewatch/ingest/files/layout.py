@@ -36,7 +36,13 @@ def _filled(row: Row) -> list[str]:
 
 
 def find_layout(rows: list[Row], wanted: Collection[str], has_header: bool | None) -> Layout:
-    """`wanted` are the paths that a configuration names: the surest sign of the header."""
+    """Find a table's header and its first row of data.
+
+    Args:
+        rows: The first rows that are not empty.
+        wanted: The paths that a configuration names: the surest sign of the header.
+        has_header: What the user has stated, if anything.
+    """
     body = rows[len(rows) // 2 :]
     width = Counter(map(len, body)).most_common(1)[0][0]
     typed = [column for column in range(width) if _mostly_values(body, column)]
@@ -78,7 +84,9 @@ def _mostly_values(rows: list[Row], column: int) -> bool:
 
 
 def _first_data(is_data: list[bool], *, lone: bool) -> int:
-    """A line such as `Exported,2026-03-04` can look like data, but the next then does not."""
+    """The position of the first of two data rows in a row. A single line such as
+    `Exported,2026-03-04` can look like data.
+    """
     pairs = [at for at in range(len(is_data) - 1) if is_data[at] and is_data[at + 1]]
     if pairs and not lone:
         return pairs[0]
@@ -92,7 +100,9 @@ def _named_row(rows: list[Row], wanted: Collection[str]) -> int | None:
 
 
 def _likeliest(above: list[Row], typed: list[int], usual: int) -> int | None:
-    """Of the rows above the data: not a title, group names, details of the export or units."""
+    """The position of the header among the rows above the data, which may also be titles, group
+    names or units.
+    """
 
     def score(position: int) -> tuple[int, bool, int, int]:
         cells = _filled(above[position])

@@ -46,7 +46,15 @@ _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 def open_source(
     path: Path | Frame, wanted: Collection[str], options: FileOptions, note: Note
 ) -> Iterator[Source]:
-    """Open a file, a data frame, or standard input for `-`, to read the `wanted` paths from it."""
+    """Open a file of any supported format, for as long as the context lasts.
+
+    Args:
+        path: A file, `-` for standard input, or a data frame.
+        wanted: The paths that will be read, which help to find the header and the sheet. It may be
+            empty.
+        options: What the user has stated of the format.
+        note: Is told each choice that was made.
+    """
     if not isinstance(path, Path):
         yield open_frame(path, options, note)
         return

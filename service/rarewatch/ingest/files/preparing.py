@@ -35,7 +35,10 @@ def parsed(text: str) -> tuple[Monitor, ...]:
 def fitted(
     source: Source, monitors: Sequence[Monitor], options: FileOptions, note: Note
 ) -> list[Monitor]:
-    """The monitors that can read the file, with the `time_format` that its times need."""
+    """The monitors whose columns the file has, each with the `time_format` that its times need.
+
+    Those that are left out get a `note`. If none is left, it raises ConfigError.
+    """
     if not monitors:
         raise ConfigError("the configuration has no `monitors`")
     problems = {
@@ -55,7 +58,15 @@ def fitted(
 
 
 def with_output(monitor: Monitor, source: Source, mixed: bool, note: Note) -> Monitor:
-    """Check that a monitor's `volume` can read its file, and settle the format of its times."""
+    """Check that a monitor's `volume` can read its file, and return the monitor with the format of
+    those times.
+
+    Args:
+        monitor: Returned as it is if it has no `volume`.
+        source: The file with the output.
+        mixed: Whether that file holds the defects too.
+        note: Is told each choice that was made.
+    """
     output, volume = monitor.output, monitor.volume
     if output is None or volume is None:
         return monitor

@@ -12,9 +12,11 @@ from rarewatch.ingest.files.inference.names import unaccented
 from rarewatch.ingest.files.yaml_text import comment, monitors_yaml
 
 _LEAST_OBSERVATIONS = 100
-"""Between false alarms. A year is only twelve observations of a monthly tally."""
+"""The budget allows at least so many observations between false alarms. A year is only twelve of a
+monthly tally.
+"""
 _PAGES_A_YEAR = 4
-"""By chance, from all the streams together."""
+"""The most false pages a year from all the streams together."""
 _LONGEST_SHARED_YEARS = 25
 _ALERT: Settings = {"settle_after": "2w"}
 """The `alert` of every monitor that has times."""
@@ -77,7 +79,15 @@ def recommended(
     history: History,
     intro: list[str],
 ) -> str:
-    """The YAML of `found`, which parses as `monitors`. `intro` are comments to go on top."""
+    """The configuration that `init` writes, as commented YAML.
+
+    Args:
+        stem: The file's name, after which a single monitor is called.
+        found: The settings that were inferred, for each monitor.
+        monitors: The same, parsed.
+        history: The file's totals, for the prior and the budget.
+        intro: Comments to go on top.
+    """
     every = [
         _completed(settings, monitor, history)
         for settings, monitor in zip(found, monitors, strict=True)

@@ -25,7 +25,9 @@ _decode = msgspec.msgpack.Decoder(_Stored).decode
 
 
 def numbered(places: Sequence[int]) -> list[Message]:
-    """What stands for the rows of a file that have these places."""
+    """Empty messages that stand for the rows of a file, with these line numbers as their
+    offsets.
+    """
     return list(map(PlainMessage, repeat(None), repeat(""), repeat(0), places))
 
 
@@ -43,9 +45,11 @@ class Sorter:
         self._database.execute("CREATE TABLE parts (time, rank, siblings, stored)")
 
     def add(self, readings: Readings) -> list[tuple[Reading, int]]:
-        """Take rows that each have an event or a `heard_at`.
+        """Add readings to be sorted. Each must have an event or a `heard_at`.
 
-        Faults need no order, and are given back: as a part, with the number of its row's parts.
+        Returns:
+            Their faults, which need no sorting. Each comes as a part of its row, with the number of
+            parts that the row has.
         """
         times, faulty = readings.times(), []
         ranks, divided = self.count + np.arange(len(readings)), _divided(readings, times)

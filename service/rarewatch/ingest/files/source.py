@@ -15,7 +15,7 @@ SHEET = "(sheet)"
 """The column that is added to sheets that are read together."""
 
 SAMPLE_ROWS = 5000
-"""What is looked at to work out a file's columns."""
+"""How many of a file's first rows are looked at to infer its columns."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ class Source(Protocol):
 
     name: str
 
-    def batches(self) -> Iterator[Batch]: ...
+    def batches(self) -> Iterator[Batch]:
+        """All the rows, from the start."""
 
     def sample(self) -> dict[str, list[Any]]:
         """The first rows' values, by the path that reaches them."""

@@ -19,7 +19,7 @@ from rarewatch.model.errors import ConfigError, RarewatchError, Rejected
 from rarewatch.model.messages import Message
 
 MAX_COLUMNS = 2000
-"""Of a table whose monitor is to be worked out."""
+"""The most columns of a table whose monitor is to be inferred."""
 _HEAD_CELLS = 100_000
 _SAMPLE_CELLS = 500_000
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
@@ -34,7 +34,7 @@ class Block(NamedTuple):
 
 
 def _is_empty(row: Row | Rejected) -> bool:
-    """Also a comment, a code fence, or a rule under a header."""
+    """Whether a row has no data: it is blank, a comment, a code fence, or a rule under a header."""
     if isinstance(row, Rejected):
         return False
     cells = [cell for cell in row if not isinstance(cell, str) or cell.replace("\0", "").strip()]

@@ -27,7 +27,9 @@ class Lines(NamedTuple):
 
 
 def encoding_of(file: IO[bytes], note: Note) -> str:
-    """Judged by the first mebibyte of whole lines that holds more than ASCII."""
+    """A file's encoding, as guessed from its first mebibyte of whole lines that is not all
+    ASCII.
+    """
     file.seek(0)
     parts = iter(lambda: file.read(_EVIDENCE_BYTES) + file.readline(_EVIDENCE_BYTES), b"")
     found = guess_code_page(next(filterfalse(is_plain, parts), b""))
@@ -71,7 +73,9 @@ class TextFile:
             yield text.replace("\ufeff", "").replace("\x1a", ""), position / self._size
 
     def lines(self) -> Iterator[Lines]:
-        """A line beyond the limit of a message is cut, but stays beyond that limit."""
+        """The lines, in batches. One that exceeds the limit of a message is cut to save memory, but
+        stays long enough to be rejected.
+        """
         number, tail = 1, ""
         for text, done in self.chunks():
             texts = text.split("\n")

@@ -124,7 +124,9 @@ def _numeric_format(numbers: list[float], where: str, note: Note) -> str | None:
 
 
 def _doubt_elapsed(low: float, high: float, numbers: list[float], where: str, note: Note) -> None:
-    """Times since the epoch are all of a size. Those that grow from near 0 count from a start."""
+    """Warn or raise if the numbers look like time elapsed since some start. Epoch times are all of
+    a size, while those grow from near 0.
+    """
     if low > high / 4 or min(numbers) < 0 or all(map(is_epoch, (low, high))):
         return
     doubt = f"{where} seems to be the time elapsed since some start, such as a pandas timedelta"
@@ -161,7 +163,9 @@ class OrderSurvey:
         return "ascending" if not falls else "descending" if falls > self._rises else "mixed"
 
     def add(self, batch: Batch, read: Sequence[Any] = ()) -> None:
-        """`read` may have the time of every row, to save reading them again."""
+        """Take in the next batch. `read` may give the time of every row, to save parsing them
+        again.
+        """
         for number, (extractor, times) in enumerate(self._clocks):
             known = read and len(self._clocks) == 1 and not extractor.monitor.input.each
             own = read if known else times.sound(_time_column(extractor, batch))
@@ -172,7 +176,9 @@ class OrderSurvey:
             self._last[number] = run[-1:]
 
     def is_ascending(self, source: Source, progress: Callable[[float], None]) -> bool:
-        """Reads no further than the first row that is out of order."""
+        """Whether a whole file is in order of time. It reads no further than the first batch that
+        is not.
+        """
         for batch in source.batches() if self._clocks else ():
             self.add(batch)
             if self._falls:

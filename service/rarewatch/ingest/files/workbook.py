@@ -21,7 +21,7 @@ _BLOCK_ROWS = 1000
 _MAX_UNPACKED_BYTES = 2 << 30
 _MAX_CELLS = 50_000_000
 _SMALL_GRID, _MOST_BLANKS = 5_000_000, 20
-"""A sheet may span so many cells, and so many more for each one that is filled."""
+"""A sheet may span `_SMALL_GRID` cells, and `_MOST_BLANKS` more for each one that is filled."""
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>]* )?r="([A-Z]{1,3})(\d{1,9})"[^<>/]*>')
 
 
@@ -93,7 +93,9 @@ def _survey(name: str, archive: zipfile.ZipFile) -> set[str]:
 
 
 def _without_huge_formats(archive: zipfile.ZipFile, sheets: set[str]) -> IO[bytes]:
-    """A copy in which those are plain numbers. As durations they would overflow the reader."""
+    """A copy of the workbook in which the huge numbers of these `sheets` have no format. Read as
+    durations, they would overflow the reader.
+    """
     with zipfile.ZipFile(copy := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as out:
         for entry in archive.namelist():
             data = archive.read(entry)

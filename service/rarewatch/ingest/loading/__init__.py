@@ -1,4 +1,5 @@
-"""`rarewatch load`: a file's events travel to the engines, which make them their streams' history.
+"""`rarewatch load`: a file's events travel to the engines, which add them to their streams'
+ledgers.
 
 | Module | Job |
 | --- | --- |
@@ -7,5 +8,6 @@
 | `placing` | Which task of a keyed topic gets which stream |
 | `applying` | Giving them to an engine, and what came of it |
 
-The transports are `web/load.py`, and `loader.py` and `loads.py` of the Kafka runtime.
+They travel by `present/web/load.py`, or by `admin/loader.py` and `task/loads.py` of the Kafka
+runtime.
 """

@@ -42,7 +42,7 @@ class Loaded(Published):
 
 
 def mismatch(load: Load, monitors: Sequence[Monitor]) -> str | None:
-    """Why these monitors cannot take the load."""
+    """Why these monitors cannot take the load, as a sentence with its remedy; None if they can."""
     shapes = {monitor.name: Shape.of(monitor) for monitor in monitors}
     remedy = "load with the service's own configuration, or reload the service first"
     for name, shape in load.shapes.items():
@@ -60,7 +60,11 @@ def mismatch(load: Load, monitors: Sequence[Monitor]) -> str | None:
 
 
 def apply(load: Load, engine: Engine, now: float) -> Loaded:
-    """The caller has looked for a `mismatch`, and commits all of it together."""
+    """Add a load's events to an engine, at the wall-clock time `now`.
+
+    The caller must first check for a `mismatch`, and then commit all the changes in one
+    transaction.
+    """
     outcomes = []
     for number, name in enumerate(load.shapes, 1):
         if not (events := load.events.get(name)):

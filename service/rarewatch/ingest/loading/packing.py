@@ -34,7 +34,9 @@ TOO_LARGE = (
 
 
 class Shape(msgspec.Struct, frozen=True):
-    """What a monitor must agree on for another's events to mean the same to it."""
+    """The settings that give events their meaning. The loader's monitor and the service's must
+    agree on them.
+    """
 
     scope: str
     output: Labels | None = None
@@ -55,7 +57,9 @@ class Load(msgspec.Struct):
     by: str
     at: float
     shapes: dict[str, Shape]
-    """Of every monitor in the whole load, so that all tasks accept it or none does."""
+    """The shape of every monitor in the whole load, also in a share, so that all tasks accept it or
+    none does.
+    """
     events: dict[str, list[Event]]
     """By monitor, in order of time, with its reports of output."""
 
@@ -82,6 +86,7 @@ class _Packed(msgspec.Struct):
 
 
 def pack(load: Load) -> bytes:
+    """A load as bytes. Raises ConfigError if it is too large."""
     columns = {name: _columns(events) for name, events in load.events.items()}
     packed = _Packed(load.id, load.note, load.by, load.at, load.shapes, columns)
     plain = msgspec.msgpack.encode(packed)
@@ -92,7 +97,9 @@ def pack(load: Load) -> bytes:
 
 
 def unpack(data: bytes) -> Load:
-    """Raises ConfigError unless it is a whole and sound load."""
+    """The load in some bytes. Raises ConfigError if they are damaged, too large or of a newer
+    format.
+    """
     if not data.startswith(_MARK) or data == _MARK:
         raise ConfigError("this is no load; `rarewatch load` makes one of a file and sends it")
     if (version := data[len(_MARK)]) > FORMAT:

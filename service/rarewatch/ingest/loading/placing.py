@@ -22,7 +22,9 @@ from rarewatch.model.messages import Event, Labels
 from rarewatch.plumbing.terminal import counted
 
 BY_CHANCE = 0.002
-"""A partitioner is believed if another would agree with it on the keys seen less often than so."""
+"""A partitioner that explains all the keys seen is believed only if a wrong one would do so with
+less than this probability.
+"""
 _SEPARATORS = ("/", ":", "-", "_", ".", "|", ",", " ", "")
 _FIELD = re.compile(r"\{([^{}]*)\}")
 
@@ -74,7 +76,19 @@ class Evidence:
 def divide(
     monitor: Monitor, events: Sequence[Event], evidence: Evidence, stated: Stated, note: Note
 ) -> dict[int, list[Event]]:
-    """A monitor's events by partition. A line's output goes where its streams go."""
+    """A monitor's events by the partition whose task is to get them. A line's output goes wherever
+    its streams go.
+
+    Args:
+        monitor: A keyed monitor.
+        events: Its defects and its reports of output.
+        evidence: Where streams and keys have been seen.
+        stated: What the user says of the producers.
+        note: Is told which streams were placed by inference, or left out.
+
+    Raises:
+        ConfigError: A stream cannot be placed, or is in two partitions.
+    """
     streams = dict.fromkeys(e.labels for e in events if not e.measure.output)
     placed = _Placer(monitor, monitor, evidence, stated, note).place(streams)
     homes = {(monitor.name, labels): {partition} for labels, partition in placed.items()}

@@ -45,7 +45,16 @@ def read_events(
     listener: Listener,
     volume: Path | None = None,
 ) -> FileEvents:
-    """For the `chosen` monitors, or with none chosen for all that fit the file."""
+    """Read a file's events for a load.
+
+    Args:
+        path: The file.
+        monitors: All those of the configuration.
+        chosen: The names of those to load; if empty, all that fit the file.
+        options: What the user has stated of the format.
+        listener: Is given the notes, the rejected rows and the progress.
+        volume: A second file, with the output that the monitors' `volume` reads.
+    """
     note = cache(listener.note)  # A file is read more than once, but each thing is said once.
     monitors = _candidates(monitors, chosen, note)
     if volume is not None and not any(monitor.volume for monitor in monitors):

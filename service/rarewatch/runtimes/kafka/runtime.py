@@ -43,7 +43,14 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.5, 5.0
 
 
 class KafkaRuntime:
-    """One worker. It keeps trying through any trouble that waiting can mend, and says so."""
+    """Implements `Runtime` for one worker. It retries for ever after any passing trouble, and
+    reports that in `status`.
+
+    Args:
+        config: It must have a `kafka` section.
+        advertised_url: Where the other workers can reach this one's API.
+        router: Tells the engines' outboxes who is to be notified. Without it, nobody is.
+    """
 
     def __init__(self, config: Config, advertised_url: str, router: Router | None = None) -> None:
         if config.kafka is None:
@@ -72,7 +79,9 @@ class KafkaRuntime:
                 await self._worker.schemas.close()
 
     async def _try_registry(self) -> None:
-        """Until it has answered once, so that a wrong address shows before a task depends on it."""
+        """Probe the schema registry until it has answered once, so that a wrong address shows
+        before a task depends on it.
+        """
         while self._worker.schemas and self._registry_trouble:
             try:
                 await self._worker.schemas.probe()

@@ -47,10 +47,17 @@ def replay_file(
     keep_all: bool = False,
     volume: Path | Frame | None = None,
 ) -> Replayed:
-    """Run a file (`-` is standard input) or a data frame through a new engine, in order of time.
+    """Run a file or a data frame through a new engine, in order of time.
 
-    With no `monitors`, they are worked out. `observer` and `keep_all` are the engine's.
-    `volume` is a second file, with the output that the monitors' `volume` reads.
+    Args:
+        path: The file, `-` for standard input, or a data frame.
+        monitors: By default they are inferred from the file.
+        options: How to read the file, where that is not to be guessed.
+        listener: Is given records, notes and rejects as they come. By default the records are kept,
+            and the rest is printed.
+        observer: Is called with every observation.
+        keep_all: Have each stream keep its whole history, as a report needs.
+        volume: A second file, with the output that the monitors' `volume` reads.
     """
     options, listener = options or FileOptions(), listener or Listener()
     note = cache(listener.note)  # A file is read more than once, but each thing is said once.
@@ -86,7 +93,9 @@ def replay_source(
     keep_all: bool = False,
     output: Source | None = None,
 ) -> Replayed:
-    """The same for a file that is open, and monitors that are known to fit it."""
+    """`replay_file` for a file that is already open, and monitors that are known to fit it.
+    `output` is the open `volume` file.
+    """
     listener.begin(monitors)
     with ExitStack() as stack:
         new_engine = partial(

@@ -16,11 +16,15 @@ from rarewatch.runtimes.replay.listener import Listener
 from rarewatch.runtimes.replay.tallying import Tally, tally
 
 MANY, MOST = 0.1, 0.25
-"""The shares of lost rows or defects that need an answer, and that need `--accept` as well."""
+"""If over `MANY` of the rows or defects are rejected, the user must confirm the reading; if over
+`MOST`, only `--accept` does.
+"""
 _FEWEST = 3
 """A slip or two in a short file are reported, and cast no doubt on the reading."""
 _ROWS_A_PAGE, _FEWEST_PAGES, _PAGES_A_STREAM = 30, 10, 3
-"""To page all the time is to reach all three. One cause may rightly page in every stream."""
+"""A reading "pages all the time" only if it reaches all three of these, since one real cause may
+page in every stream.
+"""
 _FEWEST_ROWS = 10
 
 
@@ -34,7 +38,9 @@ class Rejects:
 
 
 class Trial(Listener):
-    """Hears a replay in silence, and keeps the pages, the notes and the rejected rows by cause."""
+    """A listener that prints nothing, and keeps the pages, the notes and the rejected rows by
+    cause.
+    """
 
     def __init__(self, shown: Listener | None = None) -> None:
         """`shown` is told of the progress."""
@@ -60,14 +66,21 @@ class Trial(Listener):
 
     @property
     def causes(self) -> list[Rejects]:
-        """From the commonest."""
+        """The causes of rejection, the commonest first."""
         return sorted(self.rejects.values(), key=lambda rejects: -rejects.count)
 
 
 def doubts_about(
     source: Source, tallies: list[Tally], summary: dict[str, int], trial: Trial
 ) -> list[Doubt]:
-    """What is implausible in a replay of `source`, whose summary and listener these are."""
+    """What is implausible in the result of a trial replay.
+
+    Args:
+        source: The file that was replayed.
+        tallies: What each monitor read from it.
+        summary: The replay's `summary`.
+        trial: The replay's listener.
+    """
     doubts = [*_lost_rows(source, tallies, summary, trial)]
     for each in tallies:
         doubts += _odd_rate(each)
@@ -120,6 +133,9 @@ def _can_be_bared(monitor: Monitor) -> bool:
 
 
 def _bared(monitor: Monitor) -> Monitor:
+    """A monitor that reads only the count of defects, so that it also counts rows whose time, label
+    or exposure is bad.
+    """
     source = monitor.input
     bare = {"kind": "counts", "value": source.observed, "missing": source.missing}
     if source.failed:
@@ -168,9 +184,10 @@ def _only_grows(found: Tally, part: str) -> bool:
 
 
 def _is_bounded(count: str, base: str) -> bool:
-    """A board can have three defects, but ten pieces cannot give thirty rejects.
+    """Whether, by their names, the column `count` can never exceed the column `base`.
 
-    An exposure whose name says nothing was taken only for being the larger number.
+    A board can have three defects, but ten pieces cannot give thirty rejects. An exposure whose
+    name says nothing was chosen only for being the larger number, so it is a bound too.
     """
     return bool(SPOILT_UNITS.search(" ".join(tokens(count)))) or not meanings_of(base)
 

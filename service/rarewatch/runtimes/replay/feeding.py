@@ -27,7 +27,17 @@ _GATHERED = 16_000
 
 
 class Feeding:
-    """Feeds the engine, and counts each row once, however many parts sorting cut it into."""
+    """Feeds a file to an engine, and counts the rows' outcomes.
+
+    A row with several events may be split by sorting, and is still counted once.
+
+    Args:
+        source: The file.
+        engine: A new engine.
+        listener: Is given the records, the rejects and the progress.
+        output: A second file, for `volume`. Its rows get negative positions, to tell them from the
+            first's.
+    """
 
     def __init__(
         self, source: Source, engine: Engine, listener: Listener, output: Source | None = None
@@ -47,10 +57,14 @@ class Feeding:
         return [source for monitor in self.engine.monitors for source in monitor.sources]
 
     def try_as_it_comes(self) -> bool:
-        """Feed the rows in one pass, in the hope that they are in order of time.
+        """Feed the rows in one pass, on the assumption that they are in order of time.
 
-        Output is held back until that is certain. On False nothing was told, and the engine is
-        spoilt. Once much is held, a pass over the file settles the question.
+        Records are held back until that is certain. Once `MOST_HELD` are held, a separate pass
+        checks the order.
+
+        Returns:
+            False if the file needs `in_order` instead. The listener has then been given no record,
+            and the engine must be discarded.
         """
         clocks = {
             (source.time, source.time_format, source.timezone, source.each)

@@ -13,7 +13,9 @@ SHOWN_REJECTS = 100
 
 
 class Listener:
-    """Hears a replay as it goes. This one keeps the records and tells standard error the rest."""
+    """Receives a replay's results as they come. This base class keeps the records, and prints the
+    rest to standard error.
+    """
 
     def __init__(self, *, all_rejects: bool = False) -> None:
         self.kept: list[Record] = []

@@ -90,7 +90,9 @@ class Tally:
 
 
 def tally(source: Source, monitors: Sequence[Monitor], output: Source | None = None) -> list[Tally]:
-    """Read the file, and `output` if the monitors' `volume` has a file of its own."""
+    """Read a file without charting it, and return what each monitor found. `output` is a second
+    file, for the monitors' `volume`.
+    """
     readers = {each.name: each for monitor in monitors for each in monitor.sources}
     rows: dict[str, dict[Labels, array[float]]] = {name: {} for name in readers}
     seen: set[tuple[str, Labels, str]] = set()

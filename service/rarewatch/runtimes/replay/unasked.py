@@ -1,4 +1,6 @@
-"""Reading a file with nobody to ask: go on if all is clear, and otherwise say how to answer."""
+"""Inferring a file's monitors when there is no terminal to ask on. If the reading is in doubt, it
+stops and prints the commands that would settle it.
+"""
 
 import shlex
 from collections.abc import Callable, Iterator, Sequence
@@ -61,10 +63,17 @@ def worked_out(
     note: Note,
     replay: Callable[[Source, Sequence[Monitor], Listener], _Summarised],
 ) -> str:
-    """The YAML of the one clear reading, once a `replay` of the first rows has borne it out.
+    """The configuration, as YAML, for a file that has one clear reading.
+
+    Args:
+        path: The file or data frame, for the commands in an error.
+        source: The same, opened.
+        options: The options with which it was opened.
+        note: Is told each choice that was made.
+        replay: Runs a trial on the first rows, to check the reading by its result.
 
     Raises:
-        ConfigError: there is a doubt. The message has the commands that settle it.
+        InDoubt: The reading is not clear. The message has the commands that settle it.
     """
     survey = Survey(source, timer(options))
     doubts = doubt_the_sheet(path, options, survey) if isinstance(path, Path) else []
@@ -108,9 +117,15 @@ def refusal(
     start: list[str] | None,
     quoted: Callable[[Sequence[str]], str] = shlex.join,
 ) -> InDoubt:
-    """Why it stops, and each reading as a command that begins with the arguments `start`.
+    """The error that says why a reading is in doubt, with an `init` command for each likely one.
 
-    A data frame has no command line, and no `start`: its readings are given as configurations.
+    Args:
+        survey: The file's survey.
+        doubts: What is in doubt.
+        found: The likely readings, the best first.
+        start: The arguments with which each command begins. None for a data frame, whose readings
+            are shown as configurations.
+        quoted: Joins arguments for the user's shell.
     """
 
     def command(*arguments: str) -> str:

@@ -31,7 +31,14 @@ class UnreadableBody(RarewatchError):
 def json_readings(
     body: bytes, reader: Reader, envelope: PlainMessage, now: float
 ) -> Iterator[Readings]:
-    """`envelope` has the topic, the key and the timestamp that all the messages share."""
+    """Decode a JSON body in batches.
+
+    Args:
+        body: An object, an array or JSON Lines.
+        reader: Decodes for the monitors that are to get it.
+        envelope: Has the topic, the key and the timestamp that all the messages share.
+        now: The wall clock, in seconds.
+    """
     parts = split(body)
     while chunk := list(islice(parts, _CHUNK)):
         messages = [replace(envelope, value=value, offset=position) for position, value in chunk]

@@ -38,7 +38,7 @@ def takes_defects(monitor: Monitor) -> bool:
 
 
 def field_paths(monitor: Monitor) -> tuple[str, ...]:
-    """What may be said of a defect beside its stream and time."""
+    """The paths of the fields that a person may fill in, besides the stream and the time."""
     others = (monitor.volume.mix if monitor.volume else None, monitor.input.cause)
     return tuple(dict.fromkeys(filter(None, (*monitor.explain, *others))))
 
@@ -77,9 +77,11 @@ class _Form:
 
 
 def reading_of(defect: Defect, monitor: Monitor, now: float) -> Reading:
-    """By the monitor's own extractor, so that the values are checked as a message's are.
+    """A logged defect as the reading of a message. The monitor's own extractor makes it, so its
+    values are checked as a message's are.
 
-    Raises ConfigError if the defect does not suit the monitor at all.
+    Raises:
+        ConfigError: The monitor is not of `events`, or has other labels or fields.
     """
     _check(defect, monitor)
     source = {"time": _TIME, "time_format": None, "id": defect.id and _ID}
@@ -103,7 +105,9 @@ def reading_of(defect: Defect, monitor: Monitor, now: float) -> Reading:
 
 
 def check_not_paused(reading: Reading, pipeline: Pipeline) -> None:
-    """The engine would leave such a defect out, and take a later try with its id for a repeat."""
+    """Raise ConfigError if the defect is dated within a pause. The engine would filter it out
+    silently, and take a later try with the same id for a repeat.
+    """
     monitor = pipeline.monitor
     for event in reading.events:
         stream = pipeline.streams.get(event.labels)
@@ -121,7 +125,9 @@ def check_not_paused(reading: Reading, pipeline: Pipeline) -> None:
 def record_of(
     defect: Defect, event: Event, monitor: Monitor, index: int, now: float
 ) -> CommandRecord:
-    """Who logged it, and why."""
+    """The `command` record that says who logged a defect, and why. `index` is its stream's latest
+    observation.
+    """
     identity, when = uuid4().hex, wording.date(monitor, event.time or now)
     subject = wording.subject(monitor, event.labels)
     return CommandRecord(

@@ -59,7 +59,7 @@ class StandaloneRuntime:
 
     def __init__(self, config: Config, router: Router | None = None) -> None:
         self.loading = asyncio.Lock()
-        """Held by whoever has a load in memory."""
+        """Held while a load is in memory, so that there is only one at a time."""
         self._config, self._router = config, router
         self._thread = EngineThread()
         self._task = TaskStatus(NAME, tuple(monitor.name for monitor in config.monitors))
@@ -127,7 +127,14 @@ class StandaloneRuntime:
         key: bytes | None = None,
         csv: CsvBody | None = None,
     ) -> Receipt:
-        """Store all of a body's messages, or raise RarewatchError and store none."""
+        """Store all of a request's messages, or raise RarewatchError and store none.
+
+        Args:
+            body: The request's body.
+            topic: Only the monitors of this topic read it; by default all.
+            key: The value of the path `$key`.
+            csv: How to read the body as a table; None for JSON.
+        """
         if sum(job.size for job in self._jobs) + len(body) > _BACKLOG_BYTES:
             raise RarewatchError("64 MiB of events are waiting already; send these again shortly")
         return await self._enqueue(lambda worker: worker.ingest(body, topic, key, csv), len(body))

@@ -79,6 +79,7 @@ class Contents:
         self._db = db
 
     def live_range(self) -> tuple[int, int]:
+        """The numbers of the first and the last live page of state."""
         first, last = self._db.execute("SELECT first, last FROM journal").fetchone()
         return first, last
 
@@ -199,7 +200,9 @@ class Store:
         self._db.execute(f"DELETE FROM rejects WHERE position <= {newest} - ?", (keep,))
 
     def probe(self) -> None:
-        """Raise StorageError unless the disk takes a write of some size again."""
+        """Raise StorageError unless a write of `_PROBE_BYTES` succeeds. It shows whether a full
+        disk has room again.
+        """
         with _explained(self.path, "write"):
             self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
         for size in (_PROBE_BYTES, 0):

@@ -27,9 +27,11 @@ from rarewatch.state import Journal, Restore
 NAME = "standalone"
 _REASONS_PER_REPLY = 1000
 _REJECTS_PER_REQUEST = 10_000
-"""More are only counted: 16 MiB of the wrong file would otherwise fill the disk."""
+"""Further rejects of one request are counted but not stored: 16 MiB of the wrong file would
+otherwise fill the disk.
+"""
 _SAVE_CLOCK_EVERY = 10.0
-"""Seconds. Only the clock's progress waits so long; events and records are saved at once."""
+"""Seconds between saves when only the clock has moved. Events and records are saved at once."""
 
 
 @dataclass(slots=True)
@@ -65,7 +67,9 @@ class Worker:
         self._saved_at = time.monotonic()
 
     def restore(self, give_up: Callable[[], bool]) -> bool:
-        """Build the engine anew from the file. False if it gave up."""
+        """Build the engine anew from the file. Returns False if `give_up`, which is asked before
+        each page, returned True.
+        """
         restore = Restore()
         with read(self.store.path) as contents:
             first, last = contents.live_range()
@@ -101,7 +105,11 @@ class Worker:
     def ingest(
         self, body: bytes, topic: str | None, key: bytes | None, csv: CsvBody | None = None
     ) -> Receipt | RarewatchError:
-        """A refusal is returned, not raised, since it has changed nothing that needs undoing."""
+        """Apply a request's messages; the arguments are those of `StandaloneRuntime.ingest`.
+
+        An error about the request is returned and not raised. It has changed nothing, while raising
+        would roll back the other requests of this step.
+        """
         if topic not in self._readers:
             known = ", ".join(sorted(filter(None, self._readers))) or "none"
             return ConfigError(f"no monitor reads the topic {topic!r}; the topics are: {known}")

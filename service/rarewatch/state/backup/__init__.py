@@ -13,7 +13,16 @@ __all__ = ["export_state", "import_state"]
 
 
 def export_state(config: Config, file: Path, *, replace: bool) -> str:
-    """Returns a sentence for the user."""
+    """Write a service's last committed state to a file. The service may be running.
+
+    Args:
+        config: Says where the state is: on Kafka, or in `state.path`.
+        file: The file to write.
+        replace: Whether an existing file may be overwritten.
+
+    Returns:
+        A sentence for the user.
+    """
     if file.resolve() == Path(config.state.path).resolve():
         raise ConfigError(f"{file} is the service's own state file; export to another")
     if file.exists() and not replace:
@@ -29,7 +38,17 @@ def export_state(config: Config, file: Path, *, replace: bool) -> str:
 
 
 def import_state(config: Config, file: Path, *, replace: bool) -> list[str]:
-    """The whole file is checked before anything is changed. Returns sentences for the user."""
+    """Make an exported file the state of a stopped service. All of it is checked before anything is
+    changed.
+
+    Args:
+        config: Says where the state goes: to Kafka, or to `state.path`.
+        file: What `export_state` wrote.
+        replace: Whether existing state may be overwritten.
+
+    Returns:
+        Sentences for the user.
+    """
     snapshot, positions = read_backup(file)
     if config.kafka:
         from rarewatch.runtimes.kafka.admin import transfer as kafka

@@ -45,7 +45,11 @@ _LINE: msgspec.json.Decoder[_Page | _End] = msgspec.json.Decoder(_Page | _End)
 
 
 def write_backup(path: Path, snapshot: Snapshot, positions: Positions) -> None:
-    """The file appears whole or not at all, so a failed backup never spoils the one before."""
+    """Write a snapshot and its input positions to `path`.
+
+    It goes to a temporary file that is then renamed, so a failed backup never spoils the one
+    before.
+    """
     if path.exists() and not path.is_file():
         raise RarewatchError(f"cannot write {path}: it is no regular file")
     header = _Header(
@@ -81,6 +85,9 @@ def _write(file: BinaryIO, header: _Header, snapshot: Snapshot) -> None:
 
 
 def read_backup(path: Path) -> tuple[Snapshot, Positions]:
+    """The snapshot and the input positions in an exported file. Raises `StateError` if it is
+    damaged or newer.
+    """
     try:
         with path.open("rb") as file:
             return _read(file, path)

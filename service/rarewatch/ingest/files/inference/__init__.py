@@ -1,7 +1,8 @@
-"""Working out monitors from a file: from the user's answers, and where there are none by guessing.
+"""Inferring monitors from a file: from the user's answers, and where there are none by guessing.
 
-`survey.py` is the way in. `counts`, `events`, `outcomes` and `values` propose what a row may be;
-`proposals` guesses the remaining answers; `monitors` turns answers into settings.
+A *reading* is one way to understand the file, such as "each row is a defect". `survey.py` is the
+way in. `counts`, `events`, `outcomes` and `values` propose readings, with points for their
+evidence; `proposals` guesses the remaining answers; `monitors` turns answers into settings.
 """
 
 from collections.abc import Callable
@@ -24,10 +25,16 @@ def work_out(
 ) -> list[Settings]:
     """The file's monitors as plain data, not yet checked by their result.
 
-    `choice` is the number of a candidate, from 1.
+    It is kept for callers of earlier releases. The commands use `Survey`.
+
+    Args:
+        source: The open file.
+        time_settings: Settles how its times are read.
+        note: Is told each choice that was made.
+        choice: The number of a candidate, from 1.
 
     Raises:
-        ConfigError: only a guess is left. The message lists the candidates.
+        ConfigError: No reading is clearly the best. The message lists the candidates.
     """
     found = Survey(source, lambda _, path, form, __: time_settings(path, form)).proposals(Answers())
     if (choice is None and found[0].doubts) or not 1 <= (choice or 1) <= len(found):

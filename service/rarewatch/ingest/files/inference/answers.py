@@ -44,7 +44,9 @@ class Answers:
         return replace(guess, **self.given)  # type: ignore[arg-type]
 
     def settles(self, question: str) -> bool:
-        """To say what is counted is also to say what a row is."""
+        """Whether a question is answered. Naming a `value` or what has `failed` also answers
+        `kind`.
+        """
         return question in self.given or (question == "kind" and bool(self.value or self.failed))
 
     def flags(self) -> list[str]:

@@ -22,7 +22,9 @@ _NAMING = ("stream", "shift", "thing", "cause", "model")
 Settings = dict[str, Any]
 """A monitor's configuration, or a part of it, as plain data."""
 Evidence = tuple[object, float] | tuple[object, float, str]
-"""Whether it holds, its points, and the words in which it is told."""
+"""A condition, the points that it gives if it is true, and optionally the words that tell the user
+of it.
+"""
 
 
 @dataclass
@@ -68,7 +70,12 @@ class Sheet:
 
 
 class Candidate:
-    """`uses` are the columns that it accounts for: first the one that it charts, if any."""
+    """One possible reading of a file, with the evidence for it.
+
+    Args:
+        answers: The reading.
+        uses: The columns that it accounts for; first the one that it charts, if any.
+    """
 
     def __init__(self, answers: Answers, uses: list[Column], *evidence: Evidence) -> None:
         self.answers, self.uses = answers, uses

@@ -44,7 +44,7 @@ class Column:
         return not set(meanings).isdisjoint(self.meanings)
 
     def called(self, *names: str) -> bool:
-        """Whether its whole name, less the way to it, is among these."""
+        """Whether its whole name, after the last dot of its path, is among these."""
         return "".join(tokens(self.path.rsplit(".", 1)[-1])) in names
 
     @cached_property
@@ -66,7 +66,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> list[float]:
-        """None at all, unless it is a column of numbers."""
+        """Its numbers; empty unless most of its values are numbers."""
         if not self._mostly(lambda value: _roughly(value) is not None, 0.3):
             return []
         found = [number for number in self.by_row if number is not None]
@@ -159,7 +159,9 @@ class Column:
 
     @cached_property
     def why_no_measure(self) -> str | None:
-        """Why it cannot be what is charted, or what that is counted out of."""
+        """Why it can be neither the charted value nor an exposure, such as `text` or `a code`; None
+        if it can.
+        """
         if not self.present:
             return "empty"
         if self.is_dates or self.is_clock or (self.is_epoch and not self.means("gap")):

@@ -14,7 +14,9 @@ from rarewatch.ingest.files.inference.names import meanings_of
 
 _MOST_MONITORS = 100
 _MOST_TRIED = 15
-"""Columns, as a count and as its exposure: the work grows with the product."""
+"""The most columns that are tried as a count, and as its exposure. The work grows with the product
+of the two.
+"""
 _NOT_COUNTED = ("aside", "ratio", "gap", "span", "limit")
 _EXPOSURES = {"checked": 4.0, "made": 3.0, "span": 2.5, "amount": 2.0, "extent": 2.0, "tally": 1.5}
 _QUANTITY = {"quantity", "qty", "length", "menge"}
@@ -33,7 +35,9 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
 
 
 def _is_total_of_defects(sheet: Sheet, column: Column) -> bool:
-    """A running total, and not the numbering of a log's incidents, which never stands still."""
+    """Whether a column is a running total of defects. In a log it must sometimes repeat, or it is
+    only the incidents' serial number.
+    """
     is_named = column.why_no_measure == RUNNING_TOTAL and column.means("bad") and column.is_whole
     return is_named and (not sheet.is_log or any(a == b for a, b in pairwise(column.numbers)))
 
@@ -74,7 +78,9 @@ def _side_by_side(whole: list[Column], bad: list[Column]) -> list[Column]:
 
 
 def _is_sum(total: Column, parts: list[Column]) -> bool:
-    """In most rows that have anything: totals are often typed, and not always mended."""
+    """Whether `total` is the sum of `parts` in most rows that have anything. Totals are often typed
+    by hand, and so not always right.
+    """
     overall = sum(sum(part.numbers) for part in parts)
     if len(parts) < 2 or not math.isclose(sum(total.numbers), overall, rel_tol=0.3):
         return False
@@ -182,7 +188,9 @@ def _exposure(
 
 
 def _as_exposure(count: Column, other: Column, *, is_followed: bool) -> float:
-    """Points for a name; where it says nothing, for being what the counts follow, or far larger."""
+    """The points for `other` being the exposure of `count`: by its name, or if that says nothing,
+    because the counts follow it or it is far larger.
+    """
     why = other.why_no_measure
     if why not in (None, "constant") and not (why == LOOKS_LIKE_A_CODE and is_followed):
         return 0
@@ -202,7 +210,9 @@ def _as_exposure(count: Column, other: Column, *, is_followed: bool) -> float:
 
 
 def _kinship(count: Column, other: Column, group: list[Column]) -> float:
-    """`Output L1` goes with `Scrap L1`, and not with `Scrap L2`."""
+    """Points for a count and an exposure that share a mark in their names: `Output L1` goes with
+    `Scrap L1`, and not with `Scrap L2`.
+    """
     common = set.intersection(*(set(column.tokens) for column in group))
     marks = {t for t in other.tokens if t not in common and not meanings_of(t)}
     if marks & set(count.tokens):
@@ -211,7 +221,9 @@ def _kinship(count: Column, other: Column, group: list[Column]) -> float:
 
 
 def _gain(count: Column, exposure: Column) -> float:
-    """The log of how much likelier the counts are if they go with the exposure."""
+    """The log likelihood ratio for counts that are proportional to the exposure, against a constant
+    mean.
+    """
     pairs = [(n or 0, e) for n, e in zip(count.by_row, exposure.by_row, strict=True) if e and e > 0]
     if not pairs or not count.mean > 0:
         return 0.0
@@ -221,7 +233,7 @@ def _gain(count: Column, exposure: Column) -> float:
 
 
 def _shortfalls(sheet: Sheet, whole: list[Column]) -> Iterator[Candidate]:
-    """The defects are what is missing between those tested and those that passed."""
+    """Readings in which the defects are a difference, such as tested less passed."""
     totals = [c for c in sheet.columns if c.is_whole and c.why_no_measure in (None, "constant")]
     for good, total in product(whole[:_MOST_TRIED], totals[:_MOST_TRIED]):
         if not 1 < good.mean < total.mean < 2 * good.mean or good.means("value"):

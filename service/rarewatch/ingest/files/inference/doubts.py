@@ -45,7 +45,9 @@ def about_the_time(sheet: Sheet) -> list[Doubt]:
 
 
 def about_the_rows(sheet: Sheet, answers: Answers, used: list[Column]) -> list[Doubt]:
-    """Uneven times alone make a log, but not one of defects: tests and readings have them too."""
+    """Doubts that every row is a defect. Uneven times show a log, but tests and measurements are
+    logged too.
+    """
     if answers.kind != "events" or answers.where or answers.value or naming_defects(sheet):
         return []
     outcomes = [c.path for c in sheet.columns if c.path not in (answers.by or ()) and _may_pass(c)]
@@ -60,7 +62,9 @@ def about_the_rows(sheet: Sheet, answers: Answers, used: list[Column]) -> list[D
 
 
 def _may_pass(column: Column) -> bool:
-    """A result that is often one thing, other than bad or dealt with; or a fault that is 0."""
+    """Whether a column may mark some rows as no defect: a result whose commonest value is neither
+    bad nor a workflow state, or a fault code that is mostly 0.
+    """
     usual, rows = next(iter(column.tally.most_common(1)), ("", 0))
     if len(column.tally) < 2 or rows < 0.4 * len(column.values) or not column.why_no_measure:
         return False
@@ -70,7 +74,9 @@ def _may_pass(column: Column) -> bool:
 
 
 def about_the_tallies(sheet: Sheet, answers: Answers, used: list[Column]) -> list[Doubt]:
-    """Sorts of defect stand side by side, so their neighbour may be one that scatters unusually."""
+    """A doubt if a column beside the counted ones may count defects too. Types of defect usually
+    stand side by side.
+    """
     places = [at for at, c in enumerate(sheet.columns) if c.path in (answers.value or ())]
     near = sheet.columns[max(0, min(places, default=0) - 1) : max(places, default=-2) + 2]
     missed = [
@@ -89,7 +95,9 @@ def about_the_tallies(sheet: Sheet, answers: Answers, used: list[Column]) -> lis
 
 
 def about_the_values(lookup: Lookup, given: Answers) -> list[Doubt]:
-    """A value that no row has is likely to be mistyped."""
+    """A doubt for each condition whose value no row has, and which is therefore likely to be
+    mistyped.
+    """
     tests = [
         test for test in (*(given.where or ()), *(given.failed or ())) if not lookup.find(test)
     ]

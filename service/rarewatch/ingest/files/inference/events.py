@@ -32,7 +32,7 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
 
 
 def _as_count(column: Column, plain: Candidate) -> Evidence | None:
-    """That a row stands for as many defects as this column says."""
+    """The evidence that this column says how many defects its row stands for, if there is any."""
     # A column `Fault` says which fault it was, and one called `Faults` how many.
     is_one = column.called("fault", "alarm", "error", "defect", "failure", "defaut", "storung")
     may_be_codes = is_one or not (column.looks_like_quantities or column.looks_counted)
@@ -89,7 +89,9 @@ def _is_outcome(column: Column) -> bool:
 
 
 def _starts_only(column: Column) -> Paths:
-    """A log that has the start and the end of each fault counts each fault once."""
+    """For a column that marks the start and the end of each fault, the conditions that keep only
+    the starts; otherwise none.
+    """
     few = sorted(column.tally) if len(column.tally) <= 10 else []
     starts, ends = ([v for v in few if words.intersection(tokens(v))] for words in (_STARTS, _ENDS))
     begun, ended = (sum(map(column.tally.__getitem__, each)) for each in (starts, ends))

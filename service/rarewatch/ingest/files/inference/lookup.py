@@ -39,7 +39,7 @@ class Lookup:
         self.values = cache(self._values)
 
     def find(self, name: str) -> Column | None:
-        """By its name, if need be in any case, or by its number from 1."""
+        """A column by its name, ignoring case if need be, or by its number from 1."""
         numbered = list(enumerate(self.columns, 1))
         alike = (c for n, c in numbered if fold(name) in (fold(c.path), str(n)))
         return next((c for c in self.columns if c.path == name), None) or next(alike, None)

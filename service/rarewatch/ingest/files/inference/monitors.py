@@ -197,7 +197,9 @@ def _tallies(
 
 
 def lacks_zeros(count: Column, empty: int) -> bool:
-    """Whether so many blanks or absent periods are zeros: the file never writes 0, but should."""
+    """Whether so many blanks or absent periods (`empty`) must be zeros: the column never has a 0,
+    although Poisson counts of its mean would.
+    """
     rows = max(1, len(count.numbers) + empty)
     by_chance = rows * math.exp(-max(0.0, sum(count.numbers)) / rows)
     return 0 not in count.numbers and by_chance >= empty / 20 > 0
@@ -214,7 +216,9 @@ def _blank_meaning(count: Column, base: Column | None, is_total: bool) -> str:
 
 
 def is_counter(sheet: Sheet, column: Column, labels: list[Column]) -> bool:
-    """Whether in each stream it goes up unevenly, and falls only seldom and then far."""
+    """Whether a column is a running total: in each stream of these `labels` it rises unevenly, and
+    falls only seldom and then far.
+    """
     keys = zip(
         *(map(str, label.values) for label in labels), range(len(column.values)), strict=True
     )

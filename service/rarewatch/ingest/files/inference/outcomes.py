@@ -65,7 +65,9 @@ def candidates(sheet: Sheet) -> Iterator[Candidate]:
 
 
 def _quantity(sheet: Sheet, column: Column, split: Split) -> Column | None:
-    """Where a row is no unit, but says how many had its outcome: far fewer, if that is bad."""
+    """The column that says how many units had each row's outcome, if there is one. It is recognised
+    by being far smaller in failing rows.
+    """
     failed = [text(value) in split.failing for value in column.values]
     for other in sheet.measures if sheet.time else ():
         is_named = other.means("amount", "tally") or other.called("value", "n")

@@ -19,7 +19,13 @@ _QUANTITIES = ("made", "checked", "good", "amount", "tally", "running")
 
 
 def guess_output(sheet: Sheet, labels: list[Column], doubts: list[Doubt]) -> Answers:
-    """The answers about the output file, whose sheet this is. `labels` are the defects'."""
+    """Guess the time, the quantity and the labels of an output file.
+
+    Args:
+        sheet: The output file's.
+        labels: The `by` columns of the file of defects.
+        doubts: Gains whatever is unclear.
+    """
     by = tuple(_counterpart(sheet, label) for label in labels)
     numbers = [
         column

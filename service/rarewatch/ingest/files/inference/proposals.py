@@ -28,7 +28,9 @@ _ROWS = {
 
 
 class Proposal(NamedTuple):
-    """`answers` give `monitors` again. `notes` tell of the choices that were made."""
+    """A complete reading: its `answers`, the `monitors` that they give, `notes` on the choices
+    made, and any `doubts`.
+    """
 
     answers: Answers
     monitors: list[Settings]
@@ -37,7 +39,7 @@ class Proposal(NamedTuple):
 
 
 def summary(answers: Answers) -> str:
-    """Completes "The file is read as"."""
+    """A reading in words, to follow "The file is read as"."""
     values, exposures = answers.value or (), [path for path in answers.exposure or () if path]
     words = _ROWS["counted" if answers.kind == "events" and values else answers.kind or ""]
     parts = [
@@ -70,7 +72,9 @@ def columns_of(lookup: Lookup, answers: Answers) -> list[Column]:
 
 
 def completed(lookup: Lookup, sheet: Sheet, answers: Answers, doubts: list[Doubt]) -> Answers:
-    """With a guess for each of `where`, `by`, `id` and `explain` that is open."""
+    """The answers with a guess for each of `where`, `by`, `id` and `explain` that is open. Risky
+    guesses are added to `doubts`.
+    """
     kind, values = answers.kind or "", answers.value or ()
     if kind == "events" and answers.where is None and (dismissed := _dismissed(sheet)):
         answers = replace(answers, where=dismissed)

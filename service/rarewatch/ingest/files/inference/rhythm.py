@@ -21,7 +21,9 @@ class Rhythm:
     key: list[Column]
     """The columns that tell apart the rows of one time, where some do."""
     period: str | None = None
-    """Where each stream has at most one row a period."""
+    """The period, such as `1d`, if each stream has at most one row in each; None for a log of
+    events.
+    """
     absent: int = 0
     """Periods with no row, over all streams. Days of the week that never have one do not count."""
 

@@ -12,14 +12,19 @@ from rarewatch.ingest.files.inference.rhythm import few_valued
 from rarewatch.ingest.files.source import SHEET
 
 _MOST_EXPLAINING = 6
-"""Each further field asks more evidence of all."""
+"""The most fields in `explain`. Each further one raises the evidence that any suspect needs."""
 _CAUSES = ("thing", "cause", "shift", "stream", "model", "bad")
 
 
 def labels_for(sheet: Sheet, kind: str, taken: list[Column], *, is_filled: bool) -> list[Column]:
-    """The columns that tell apart the rows of one time; else the one named like a line.
+    """The columns for `by`: those that tell apart the rows of one time, or else one that is named
+    like a line.
 
-    If `is_filled`, absent periods count as 0, so each of a period's rows needs its own stream.
+    Args:
+        sheet: The file.
+        kind: Its `input.kind`.
+        taken: The columns that have another use.
+        is_filled: Absent periods count as 0, so each of a period's rows needs a stream of its own.
     """
     # The shifts and hours of a line run one process, and are stronger together.
     key = [c for c in sheet.rhythm.key if is_filled or not c.means("shift", "time")]

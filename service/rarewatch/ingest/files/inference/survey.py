@@ -62,7 +62,13 @@ class DatesAcross(ConfigError):
 
 
 class Survey:
-    """The first rows of a file, and of the `output` file if there is one."""
+    """Proposes readings of a file from its first rows.
+
+    Args:
+        source: The open file.
+        timer: Settles how its times are read.
+        output: The survey of a second file, with the output for a `volume`.
+    """
 
     def __init__(self, source: Source, timer: Timer, output: "Survey | None" = None) -> None:
         self.lookup, self.output = Lookup(source), output
@@ -106,7 +112,7 @@ class Survey:
         return found
 
     def shortest(self, answers: Answers) -> Answers:
-        """Less each `none` that changes nothing."""
+        """The answers without each `none` that changes nothing, for a shorter command line."""
         wanted = self.proposals(answers)[0]
         for name in [name for name, answer in answers.given.items() if answer == ()]:
             found = self.proposals(fewer := replace(answers, **{name: None}))[0]
@@ -115,7 +121,9 @@ class Survey:
         return answers
 
     def spelt(self, given: Answers) -> Answers:
-        """With columns as the file spells them. For any kind but units, `failed` is a `where`."""
+        """The answers with columns spelled as in the file. For any kind but `units`, `failed`
+        becomes a `where`.
+        """
         if self.output and given.exposure:
             given = replace(given, exposure=None, volume_quantity=given.exposure)
         spelt: Settings = {}
@@ -215,7 +223,9 @@ class Survey:
         return [best, *rivals][:_MOST_OFFERED], is_clear
 
     def _as_told(self, given: Answers, ranked: list[Candidate]) -> Candidate:
-        """The answers as they stand. To say that a row is a defect is to say that each is one."""
+        """The candidate for answers that leave no choice. `--kind events` alone counts every row
+        once.
+        """
         sheet = self.sheet(given.time)
         if given.kind == "events":
             best = given.over(ranked[0].answers if ranked else Answers())

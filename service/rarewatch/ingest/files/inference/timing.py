@@ -15,7 +15,7 @@ from rarewatch.ingest.files.time_survey import EITHER_ORDER, is_time
 
 _MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([-/ ])(\d\d)", re.I)
 _FAR_DAYS = 30
-"""Two dates of a row that lie further apart tell different stories."""
+"""If two date columns lie further apart than this, the user is asked which is the time."""
 _OF_TIME = ("time", "week", "month", "year")
 
 
@@ -28,7 +28,9 @@ class Time(NamedTuple):
 
 
 def likely_times(columns: list[Column]) -> list[Sequence[Column]]:
-    """The parts of what may be the time: several times, only where nothing decides between them."""
+    """The likely times, each as the columns that make it up. There are several only if nothing
+    decides between them.
+    """
     columns = [column for column in columns if column.present]
     if dates := _dates(columns):
         return dates
@@ -87,7 +89,7 @@ def _days_after(one: Column, other: Column) -> float:
 
 
 def _months(columns: list[Column]) -> Time | None:
-    """`Jan-26`, as a spreadsheet shows a month. Were 26 a day, it would have more values."""
+    """A column of months such as `Jan-26`. If 26 were a day, it would have more distinct values."""
     for column in columns:
         found = [match for value in column.tally if (match := _MONTH.fullmatch(value))]
         if len(found) > 0.8 * len(column.tally):

@@ -37,7 +37,9 @@ class Finding(NamedTuple):
 
 
 async def check_up(config: Config) -> AsyncIterator[Finding]:
-    """What works and what does not, as it is found."""
+    """Try the registry, the brokers, the rights and each topic, and yield each finding as it is
+    made.
+    """
     quieten_aiokafka()
     schemas = SchemaRegistry(config.schema_registry) if config.schema_registry else None
     try:

@@ -27,15 +27,18 @@ from rarewatch.runtimes.kafka.client.cursor import Cursor
 from rarewatch.runtimes.kafka.client.fetcher import Fetcher, fetching
 
 PATIENCE = 20.0
-"""Seconds that a question waits. The reading goes on after it has given up."""
+"""Seconds that a request waits for the topic to be read. The reading goes on after that."""
 REJECT_BYTES = 16 * 2**20
 
 
 class TopicCopy:
-    """What is derived from a topic's committed messages. It outlives connections."""
+    """A local copy of what a topic's committed messages say, kept across reconnections.
+
+    Subclasses implement `clear` and `add`.
+    """
 
     look_back: int | None = None
-    """In offsets; None for all that the topic keeps."""
+    """How many offsets before the end to start reading; None for the whole topic."""
 
     def __init__(self, topic: str) -> None:
         self.topic = topic
@@ -52,10 +55,18 @@ class TopicCopy:
         raise NotImplementedError
 
     async def drop_before(self, starts: Offsets) -> None:
-        """Told where the topic now begins."""
+        """Forget what came before these offsets, which retention has deleted from the topic."""
 
     async def catch_up(self, cluster: Cluster, patience: float | None = PATIENCE) -> None:
-        """Return once all is read that was committed at the call, or raise RarewatchError."""
+        """Return once every message that was committed before the call has been read.
+
+        Args:
+            cluster: The present connection.
+            patience: The most seconds to wait; None for no limit.
+
+        Raises:
+            RarewatchError: The topic cannot be read, or is still being read.
+        """
         try:
             async with asyncio.timeout(patience):
                 await self._turn.acquire()
@@ -113,7 +124,7 @@ class TopicCopy:
                     raise Unavailable(next(errors, "it stood still"))
 
     async def _drain(self, partition: int, cursor: Cursor) -> bool:
-        """Whether it moved on."""
+        """Add what the cursor has fetched, and return whether the position has advanced."""
         if isinstance(cursor.error, TopicAuthorizationFailedError):
             raise Unavailable("Kafka's ACLs deny Read on it")
         before = self._positions[partition]
@@ -159,7 +170,9 @@ class AlarmsCopy(TopicCopy):
 
 
 async def read_incidents(config: KafkaConfig) -> IncidentLog:
-    """For a command that runs without a service."""
+    """Read the whole incident log from the alarms topic, for a command that runs without a
+    service.
+    """
     quieten_aiokafka()
     alarms = AlarmsCopy(config.alarms)
     try:
@@ -178,7 +191,7 @@ def _seconds(timestamp: int) -> float | None:
 
 class RejectsCopy(TopicCopy):
     look_back = 2000
-    """A thousand rejects, even if each has a transaction of its own."""
+    """Enough for a thousand rejects, even if each is followed by a transaction's marker."""
 
     def clear(self) -> None:
         self.texts: deque[str] = deque()

@@ -41,11 +41,14 @@ _ASK_EVERY = 2.0
 
 @dataclass
 class Delivery:
+    """What became of a load that was stored in Kafka."""
+
     answers: dict[str, Answer]
     """By task."""
     waiting: list[str]
     """The tasks for which it is stored, and that have not answered."""
     running: bool
+    """Whether the group has workers. If not, each task applies its share at the next start."""
 
 
 class _Answers(Directory):
@@ -65,7 +68,18 @@ class _Answers(Directory):
 async def send_load(
     config: Config, load: Load, stated: Stated, patience: float, note: Note, stage: Note
 ) -> Delivery:
-    """`stage` is told what is being done. An error means that nothing was stored, or says so."""
+    """Store a load in the state topic, and wait for the tasks to apply it.
+
+    If it raises, nothing was stored, unless the error says that this is in doubt.
+
+    Args:
+        config: The workers' configuration.
+        load: The events to load, by monitor.
+        stated: The key format and partitioner that the user gave for a keyed topic, if any.
+        patience: The most seconds to wait for the tasks' answers.
+        note: Is given remarks for the user.
+        stage: Is told what is being done, for a progress display.
+    """
     async with connected(config) as (cluster, _), fetching(cluster) as fetcher:
         await ensure_topics(cluster)
         loader = _Loader(config, fetcher, load, stated, note, stage)
@@ -103,7 +117,7 @@ class _Loader:
         await self._wait(list(shares), time.monotonic() + patience)
 
     async def _layout(self, topic: str, monitors: list[Monitor], loaded: list[Monitor]) -> Layout:
-        """The topic's, or the one that a first worker would give it."""
+        """The topic's stored layout, or else the one that a first worker would give it."""
         kafka, directory = self._cluster.config, self.directory
         leaders = await self._cluster.leaders(
             [kafka.state, *(name for monitor in monitors for name in monitor.topics)]
@@ -173,7 +187,9 @@ class _Loader:
         return found
 
     async def _settle(self, layouts: list[Layout]) -> None:
-        """Before the first start there are no tasks yet. The first proposal holds."""
+        """Propose the layouts that are not yet stored, as before the first start, and check that
+        they are the ones that hold.
+        """
         kafka, directory = self._cluster.config, self.directory
         if new := [layout for layout in layouts if layout.topic not in directory.layouts]:
             encode = msgspec.json.encode

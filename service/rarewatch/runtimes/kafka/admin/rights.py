@@ -1,4 +1,4 @@
-"""Which of the rights that a worker needs the ACLs withhold. Asking changes nothing."""
+"""Which of the rights that a worker needs are denied by the ACLs. The checks change nothing."""
 
 from collections.abc import Collection
 
@@ -19,7 +19,13 @@ _NOBODY = 2**62
 async def missing_rights(
     cluster: Cluster, inputs: Collection[str], outputs: Collection[str] = ()
 ) -> list[str]:
-    """Each as a phrase, such as `Read on the topic line.defects`. `outputs` have no tasks."""
+    """Each denied right as a phrase, such as `Read on the topic line.defects`.
+
+    Args:
+        cluster: The connection, with the login to check.
+        inputs: The monitors' topics. Each needs Read, and a transactional id for its tasks.
+        outputs: The topics of their `volume`, which need only Read.
+    """
     config = cluster.config
     needed = {topic: ["Read"] for topic in sorted({*inputs, *outputs})}
     needed |= {topic: list(_BITS) for topic in (config.state, config.alarms, config.commands)}

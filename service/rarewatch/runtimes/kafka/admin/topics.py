@@ -19,14 +19,14 @@ log = structlog.get_logger()
 
 STATE_PARTITIONS = 16
 MESSAGE_BYTES = 1_000_000
-"""What the topics must accept. Kafka's default is a little more."""
+"""The least `max.message.bytes` that the topics must have. Kafka's default is a little more."""
 _DAY_MS = 86_400_000
 _REFUSALS = (
     errors.PolicyViolationError.errno,
     errors.InvalidConfigurationError.errno,
     errors.InvalidRequestError.errno,
 )
-"""How managed services refuse a setting."""
+"""The error codes with which managed services refuse a topic setting."""
 
 
 class UnfitTopic(RarewatchError):
@@ -63,6 +63,7 @@ async def administration(config: KafkaConfig) -> AsyncIterator[AIOKafkaAdminClie
 
 
 async def ensure_topics(cluster: Cluster) -> None:
+    """Create those of the service's own topics that are missing, and verify the settings of all."""
     config = cluster.config
     missing = config.own_topics - (await cluster.leaders(config.own_topics)).keys()
     async with administration(config) as admin:
@@ -80,7 +81,17 @@ async def ensure_topics(cluster: Cluster) -> None:
 async def create_topic(
     admin: AIOKafkaAdminClient, cluster: Cluster, topic: str, *, dry_run: bool = False
 ) -> str | None:
-    """With as many of its settings as the cluster allows. Returns a sentence on any others."""
+    """Create one of the service's own topics, with as many of its settings as the cluster allows.
+
+    Args:
+        admin: From `administration`.
+        cluster: The connection, which knows the number of brokers.
+        topic: Its name.
+        dry_run: Only ask whether it could be created.
+
+    Returns:
+        A sentence that names the settings which were refused and left out, if any.
+    """
     copies = cluster.config.replication_factor or min(3, cluster.brokers)
     partitions, wanted = _wanted(cluster.config)[topic]
     wanted |= {"min.insync.replicas": 2 if copies > 2 else 1, "max.message.bytes": 1_048_588}
@@ -125,7 +136,10 @@ async def create_topic(
 async def verify_topics(
     admin: AIOKafkaAdminClient, config: KafkaConfig, topics: Collection[str]
 ) -> None:
-    """Raises `UnfitTopic`. A setting that the cluster does not show is taken to be right."""
+    """Raise `UnfitTopic` if a topic's cleanup policy or message size would lose data.
+
+    A setting that the cluster does not show is taken to be right.
+    """
     keys = dict.fromkeys(["cleanup.policy", "max.message.bytes"])
     asked = [ConfigResource(ConfigResourceType.TOPIC, name, keys) for name in topics]
     [response] = await admin.describe_configs(asked)

@@ -76,7 +76,9 @@ async def _directory(cluster: Cluster) -> Directory:
 
 
 async def export_state(config: Config) -> tuple[Snapshot, dict[str, Any]]:
-    """Each task's last commit, and where it stood, as plain JSON. Workers may be running."""
+    """The last committed state of all tasks as one snapshot, and their input positions as plain
+    JSON. Workers may be running.
+    """
     topic_of = {monitor.name: monitor.topic for monitor in config.monitors}
     async with connected(config) as (cluster, thread):
         kafka = cluster.config
@@ -105,7 +107,18 @@ async def export_state(config: Config) -> tuple[Snapshot, dict[str, Any]]:
 async def import_state(
     config: Config, snapshot: Snapshot, positions: dict[str, Any] | None, *, replace: bool
 ) -> list[str]:
-    """Make this the group's whole state, in one transaction. Returns remarks for the user."""
+    """Make a snapshot the group's whole state, in one transaction. No worker may be running.
+
+    Args:
+        config: The workers' configuration.
+        snapshot: The streams to import.
+        positions: What `export_state` returned with them; None if they come from a standalone
+            service.
+        replace: Whether existing state may be overwritten.
+
+    Returns:
+        Remarks for the user, such as where reading will resume.
+    """
     exported = decode(msgspec.json.encode(positions), Positions) if positions else Positions()
     async with connected(config) as (cluster, thread):
         kafka = cluster.config
@@ -173,7 +186,9 @@ def _of_task(snapshot: Snapshot, task: ExportedTask) -> Snapshot:
 async def _divide(
     cluster: Cluster, topics: dict[str, list[Monitor]], snapshot: Snapshot, exported: Positions
 ) -> tuple[list[_Share], list[str]]:
-    """Keyed tasks stay as they were where that still fits. Otherwise a topic becomes one task."""
+    """Divide a snapshot among tasks. A keyed topic keeps its exported tasks if it still has as many
+    partitions; any other topic becomes one task.
+    """
     kafka, shares, remarks = cluster.config, [], []
     inputs = [name for monitors in topics.values() for m in monitors for name in m.topics]
     leaders = await cluster.leaders([kafka.state, *inputs, *exported.topics])

@@ -30,7 +30,7 @@ class UnreadableBatch(Exception):
 
 
 def split(data: bytes) -> deque[bytes]:
-    """The whole batches. A fetch may end in the middle of one."""
+    """The complete record batches in a fetch's data. A last one that is cut short is left out."""
     batches: deque[bytes] = deque()
     start = 0
     while start + _FRAME <= len(data):
@@ -52,7 +52,12 @@ def first_offset(raw: bytes) -> int:
 
 
 def plain(raw: bytes) -> bytes:
-    """A batch whose checksum holds, in a form that is safe to iterate. Raises `UnreadableBatch`."""
+    """A batch uncompressed, so that iterating it cannot exhaust memory. Its checksum must have been
+    verified.
+
+    Raises:
+        UnreadableBatch: It is damaged, or unpacks to more than `MAX_UNPACKED_BYTES`.
+    """
     if raw[_MAGIC] < 2:  # from before Kafka 0.11: one message, with no key, that wraps others
         if codec := raw[_OLD_CODEC] & _CODEC_MASK:
             _inflate(codec, raw[26 + 8 * raw[_MAGIC] :])

@@ -26,7 +26,7 @@ _PASSING = {
     89: "a quota is exceeded",
     100: "the broker has not yet heard of the topic",
 }
-"""By error code: those that waiting mends, and that aiokafka does not know or takes for fatal."""
+"""The meaning of each retriable error code that aiokafka does not know, or takes for fatal."""
 IDLE_MS = 180_000
 """An idle connection is closed from this end first. Azure drops one in silence after 240 s."""
 NO_TRANSACTIONS = (
@@ -55,7 +55,9 @@ def broker_error(code: int, *subject: object) -> Exception:
 
 
 def client_options(config: KafkaConfig) -> dict[str, Any]:
-    """Secrets and certificates are read afresh, so that a new client picks up rotated ones."""
+    """The keyword arguments for any aiokafka client. Secrets and certificates are read again each
+    time, so that a new client picks up rotated ones.
+    """
     plain, encrypted = ("SASL_PLAINTEXT", "SASL_SSL") if config.sasl else ("PLAINTEXT", "SSL")
     options: dict[str, Any] = {
         "bootstrap_servers": list(config.bootstrap_servers),
@@ -83,7 +85,9 @@ def _context(tls: KafkaTls) -> ssl.SSLContext:
 
 
 async def why_unreachable(config: KafkaConfig) -> str:
-    """aiokafka keeps to itself why it could not connect, so try once more and look."""
+    """Why the brokers cannot be reached, as part of a sentence. aiokafka does not say, so this
+    makes one more connection and looks at its error.
+    """
     options = client_options(config) | {"request_timeout_ms": 3000}
     del options["connections_max_idle_ms"]
     host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
@@ -126,7 +130,7 @@ def describe(error: BaseException) -> str:
 
 
 def _lacks_request(error: BaseException) -> bool:
-    """Whether the broker has no version of some request that aiokafka has too."""
+    """Whether the error says that the broker and aiokafka share no version of some request."""
     too_new = isinstance(error, NotImplementedError) and "Request v" in str(error)
     return too_new or isinstance(error, errors.IncompatibleBrokerVersion)
 
@@ -138,9 +142,10 @@ def is_expected(error: BaseException) -> bool:
 
 
 def quieten_aiokafka() -> None:
-    """It logs every retry, and leaves copies of a failure in futures that nobody can await.
+    """Silence aiokafka's logs, unless the level is debug.
 
-    The causes are reported once, where they end a task or a session.
+    It logs every retry, and leaves copies of a failure in futures that nobody can await. We report
+    each cause once, where it ends a task or a session.
     """
     logging.getLogger("aiokafka.conn").setLevel(logging.CRITICAL)  # it would log the login itself
     if not logging.root.isEnabledFor(logging.DEBUG):

@@ -36,17 +36,21 @@ Offsets = dict[int, int]
 Edge = Literal["start", "end", "committed end"]
 _QUERY: dict[Edge, tuple[int, int]] = {"start": (-2, 0), "end": (-1, 0), "committed end": (-1, 1)}
 FIRST_PATIENCE = 2.0
+"""Seconds to wait for a broker before asking again. Each further wait is half as long again."""
 AS_OUTPUT = "volume"
 """Marks a group's offset that was committed by the task of another topic."""
 
 
 class LogVersion(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """Which log a partition holds, and under which leader. The defaults stand for unknown."""
+    """Identifies a partition's log, so that a replaced topic or a new leader is noticed. The
+    defaults mean unknown.
+    """
 
     cluster: str | None = None
     topic: str | None = None
-    """The ids that Kafka gave them."""
+    """The ids that Kafka gave the cluster and the topic."""
     epoch: int = -1
+    """The leader epoch, which rises at each change of leader."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,12 +66,17 @@ Leaders = dict[int, Partition]
 
 
 def check(code: int, *subject: object) -> None:
+    """Raise the exception for a protocol error code, unless it is 0. `subject` goes into its
+    message.
+    """
     if code:
         raise broker_error(code, *subject)
 
 
 class Cluster:
-    """One connection to each broker. A broker answers it in order, so a long poll needs its own."""
+    """One connection to each broker. A broker answers a connection's requests in order, so long
+    polls need a second `Cluster`.
+    """
 
     def __init__(self, config: KafkaConfig, client: AIOKafkaClient) -> None:
         self.denied: set[str] = set()
@@ -79,7 +88,9 @@ class Cluster:
 
     @property
     def config(self) -> KafkaConfig:
-        """For further clients. It names the brokers that are up: one that is off never answers."""
+        """The settings for further clients. Their bootstrap servers are the brokers that are up,
+        since one that has lost power would never answer.
+        """
         brokers = self._client.cluster.brokers()
         hosts = ((f"[{b.host}]" if ":" in b.host else b.host, b.port) for b in brokers)
         live = tuple(sorted(f"{host}:{port}" for host, port in hosts))
@@ -113,7 +124,9 @@ class Cluster:
         return list(reply.topics)
 
     async def leaders(self, topics: Iterable[str]) -> dict[str, Leaders]:
-        """Of those topics that exist and may be seen."""
+        """By topic and partition, the leader and the log. Topics that do not exist, or that the
+        ACLs hide, are left out.
+        """
         found: dict[str, Leaders] = {}
         for topic in await self.describe(topics):
             self.denied.discard(topic.name)
@@ -135,7 +148,15 @@ class Cluster:
     async def end_of_epoch(
         self, topic: str, number: int, source: Partition, epoch: int
     ) -> int | None:
-        """Where the messages of an earlier leader end in this one's log. None if it cannot say."""
+        """The offset at which an earlier leader's messages end in the present leader's log. None if
+        the broker cannot say.
+
+        Args:
+            topic: The topic's name.
+            number: The partition's number.
+            source: The partition as it is now.
+            epoch: The earlier leader's epoch.
+        """
         asked = {"number": number, "current_epoch": source.log.epoch, "epoch": epoch}
         request = END_OF_EPOCH(replica=-1, topics=[{"name": topic, "partitions": [asked]}])
         try:
@@ -150,7 +171,14 @@ class Cluster:
         return int(answer.end) if answer.end >= 0 else None
 
     async def offsets(self, topic: str, edge: Edge, only: Iterable[int] | None = None) -> Offsets:
-        """An edge of each partition. `end` includes what open transactions have written."""
+        """By partition, the offset of one end of its log.
+
+        Args:
+            topic: The topic's name.
+            edge: `start`; `end`, the high watermark; or `committed end`, the last stable offset,
+                which stops at any open transaction.
+            only: The partitions to ask about; by default all.
+        """
         return await self._list_offsets(topic, *_QUERY[edge], only)
 
     async def offsets_since(self, topic: str, time: float, only: Iterable[int]) -> Offsets:
@@ -187,7 +215,9 @@ class Cluster:
         return await self.offsets(topic, edge, partitions)
 
     async def group_offsets(self, topic: str, partitions: Iterable[int]) -> Offsets:
-        """What the topic's own tasks have committed, for the partitions where they have."""
+        """The group's committed offsets in a topic. Those that a task committed while reading it
+        only for a `volume` are left out.
+        """
         group = self._config.group
         request = OffsetFetchRequest(group, [(topic, list(partitions))])
 
@@ -205,7 +235,9 @@ class Cluster:
         return await self.retry(ask)
 
     async def retry(self, ask: Callable[[], Awaitable[T]]) -> T:
-        """Through passing errors and past a broker that is silent, until the deadline."""
+        """Call `ask` until it succeeds, through retriable errors and silent brokers, for up to
+        `request_timeout`.
+        """
         patience = FIRST_PATIENCE
         async with asyncio.timeout(self._config.request_timeout):
             while True:

@@ -27,7 +27,15 @@ _NOTED_WATERMARKS = 1000
 
 @dataclass(frozen=True, slots=True)
 class Hole:
-    """Why reading cannot simply go on from the cursor's position."""
+    """A break in a partition's log: why reading cannot simply go on from the cursor's position.
+
+    | `kind`       | Cause                                               |
+    | ------------ | --------------------------------------------------- |
+    | `unreadable` | A batch is damaged or too large                     |
+    | `deleted`    | Retention removed messages before they were read    |
+    | `cut`        | The log lost its end, after that had been read      |
+    | `replaced`   | The topic was deleted and created again             |
+    """
 
     kind: Literal["unreadable", "deleted", "cut", "replaced"]
     offset: int
@@ -44,16 +52,18 @@ class Cursor:
         self.position = position
         """The next offset to unpack."""
         self.furthest = position
-        """The end of what the task has read. A monitor that catches up is behind it."""
+        """The end of what the task has ever read. It is beyond `position` while a monitor reads old
+        messages again.
+        """
         self.log = LogVersion()
         """The log in which `furthest` was reached."""
         self.source: Partition | None = None
         """Where to fetch from, once that log has been checked against `log`."""
         self.checked_at = -math.inf
         self.end: int | None = None
-        """The committed end of the partition, as of `asked_at`."""
+        """The last stable offset of the partition, as of `asked_at`."""
         self.high_watermark = 0
-        """The end of all messages, with those behind an open transaction."""
+        """The end of all messages, including those that an open transaction holds back."""
         self.asked_at = -math.inf
         """When the last fetch that succeeded was sent, on the monotonic clock."""
         self.loaded_at = -math.inf
@@ -74,7 +84,9 @@ class Cursor:
 
     @property
     def loaded(self) -> bool:
-        """Whether fetched data waits to be taken, or is being. The fetcher then leaves it alone."""
+        """Whether it holds fetched data, or is being taken from. The fetcher then leaves it
+        alone.
+        """
         return bool(self._batches) or self._records is not None or self._taking
 
     @property
@@ -83,7 +95,7 @@ class Cursor:
 
     @property
     def withheld_seconds(self) -> float:
-        """For how long an open transaction has kept back the oldest message that it keeps back."""
+        """For how long another producer's open transaction has been holding messages back."""
         return time.monotonic() - self._withheld[0][0] if self._withheld else 0.0
 
     def load(
@@ -94,6 +106,15 @@ class Cursor:
         asked: float,
         high_watermark: int = 0,
     ) -> None:
+        """Take in the reply to a fetch.
+
+        Args:
+            data: The record batches.
+            end: The partition's last stable offset.
+            aborted: The producer id and first offset of each aborted transaction in the data.
+            asked: When the fetch was sent, on the monotonic clock.
+            high_watermark: The partition's high watermark.
+        """
         self._batches = batches.split(data)
         if self._batches:
             self.loaded_at = asked
@@ -120,7 +141,7 @@ class Cursor:
         self._withheld.clear()
 
     def pass_hole(self) -> None:
-        """Go on behind the hole."""
+        """Move to where the log goes on after the `hole`, and clear it."""
         assert self.hole is not None
         kind, offset = self.hole.kind, self.hole.offset
         self.furthest = offset if kind in ("cut", "replaced") else max(self.furthest, offset)
@@ -160,7 +181,9 @@ class Cursor:
         self._batches, self._records = deque(), None
 
     def _take_from_batch(self, records: list[Any], limit: int) -> bytes | None:
-        """Returns the batch, if the records are all of it."""
+        """Add up to `limit` records of the current batch to `records`. Returns the batch's bytes if
+        those are all of it.
+        """
         whole = None
         if self._records is None:
             raw, start = self._batches.popleft(), self.position
@@ -182,7 +205,11 @@ class Cursor:
         return whole
 
     def _intact(self, raw: bytes) -> Any:
-        """The batch, or None to fetch it once more. Damage that comes twice is on the disk."""
+        """The parsed batch if its checksum holds; otherwise None, so that it is fetched once more.
+
+        Raises:
+            UnreadableBatch: It came damaged twice, so it is damaged on the broker's disk.
+        """
         try:
             batch = batches.parse(raw)
             if batch.validate_crc():

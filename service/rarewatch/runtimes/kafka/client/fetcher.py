@@ -25,11 +25,15 @@ from rarewatch.runtimes.kafka.client.protocol import FETCH
 FETCH_BYTES, FEWEST_FETCH_BYTES = 8 << 20, 64 << 10
 READ_COMMITTED = 1
 GLANCE_EVERY = 0.3
-"""How often a partition at its end is asked about while another on its broker is busy."""
+"""Seconds between fetches of a partition that is at its end, while another on its broker has a
+backlog.
+"""
 FRESH_SECONDS = 3.0
-"""For how long a broker's word on the end of a partition is taken as current."""
+"""For how long the end offset that a broker reported is taken to be current."""
 RECHECK_AFTER = 5.0
-"""A topic could be replaced unnoticed while it is not fetched for this long."""
+"""A partition that was not fetched for so many seconds is looked up again, since its topic may have
+been replaced.
+"""
 THROTTLED_SECONDS = 120.0
 """A quota that lets nothing through for this long is too small to work with."""
 
@@ -71,7 +75,12 @@ class Subscription:
         self._news.set()
 
     async def read(self, partition: int, start: int, end: int) -> AsyncIterator[list[PlainMessage]]:
-        """The committed messages from `start`, up to `end` at least. Any hole is `Unavailable`."""
+        """Yield the committed messages of a partition in lists, from offset `start` until at least
+        `end`.
+
+        Raises:
+            Unavailable: The log has a hole, or reading makes no progress.
+        """
         cursor, progress_at = self.cursors[partition], time.monotonic()
         cursor.seek(start)
         while cursor.position < end:
@@ -97,7 +106,9 @@ def _is_resting(cursor: Cursor, now: float) -> bool:
 
 
 def _next_in_turn(cursors: list[Cursor], now: float) -> list[Cursor]:
-    """A request names a partition once. Its readers share that if they stand at the same place."""
+    """The cursors for the next fetch. A request may name a partition only once, so of several
+    cursors on one partition it serves those at one position, the longest waiting first.
+    """
     places: dict[tuple[str, int], object] = {}
     return [
         c
@@ -107,7 +118,14 @@ def _next_in_turn(cursors: list[Cursor], now: float) -> list[Cursor]:
 
 
 class Fetcher:
-    """Fetches through `polling`, and asks all else of `cluster`, which no long poll holds up."""
+    """Fetches for all subscribed cursors.
+
+    Args:
+        cluster: The connections for metadata and offsets, which no long poll holds up.
+        polling: The connections for fetches.
+        poll: The most seconds that a broker may wait for new messages.
+        size: The bytes to ask of each partition at a time.
+    """
 
     def __init__(self, cluster: Cluster, polling: Cluster, poll: float, size: int) -> None:
         self.cluster = cluster
@@ -124,7 +142,14 @@ class Fetcher:
     def subscribe(
         self, topic: str, positions: Offsets, news: asyncio.Event | None = None
     ) -> Iterator[Subscription]:
-        """Subscriptions that share their `news` wake each other's waits."""
+        """Read some partitions of a topic, for as long as the context lasts.
+
+        Args:
+            topic: The topic's name.
+            positions: By partition, the first offset to read.
+            news: Set whenever a cursor changes. Subscriptions that share one can be waited for
+                together.
+        """
         subscription = Subscription(self, topic, positions, news or asyncio.Event())
         self._readers |= dict.fromkeys(subscription.cursors.values(), subscription)
         try:

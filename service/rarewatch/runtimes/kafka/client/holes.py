@@ -13,11 +13,22 @@ from rarewatch.runtimes.kafka.client.cluster import Cluster, LogVersion, Partiti
 from rarewatch.runtimes.kafka.client.cursor import Cursor, Hole
 
 STALE_SECONDS = 30.0
-"""For this long a lower epoch is taken for old news. Then the cluster has truly gone back."""
+"""For so long, a leader epoch below the known one is taken for stale metadata. After that, the
+cluster is taken to have really gone back.
+"""
 
 
 async def find_hole(cluster: Cluster, cursor: Cursor, source: Partition) -> Hole | None:
-    """What lies between the cursor and the partition as it is now. Raises if it cannot tell."""
+    """Whether the log has been replaced, cut or deleted under a cursor; None if reading can go on.
+
+    Args:
+        cluster: The connection.
+        cursor: Has the position, and the log in which that was reached.
+        source: The partition as it is now.
+
+    Raises:
+        KafkaError: The brokers cannot tell yet.
+    """
     topic, number, now = cursor.topic, cursor.partition, source.log
     # A topic that was mirrored to another cluster with its offsets has other ids and epochs.
     known = cursor.log if cursor.log.cluster == now.cluster and cursor.furthest else LogVersion()

@@ -19,7 +19,9 @@ REFRESH_SECONDS = 5.0
 
 
 def forbid_topic_creation(client: AIOKafkaClient | AIOKafkaConsumer | AIOKafkaProducer) -> None:
-    """aiokafka's own refresh has the broker create a topic that is missing, and uncompacted."""
+    """Replace a client's metadata refresh. aiokafka's own makes the broker create any missing
+    topic, without compaction.
+    """
     inner = getattr(client, "client", None) or getattr(client, "_client", client)
 
     async def refresh(cluster: Any, topics: set[str]) -> bool:
@@ -39,7 +41,9 @@ def forbid_topic_creation(client: AIOKafkaClient | AIOKafkaConsumer | AIOKafkaPr
 
 
 def use_one_connection(producer: AIOKafkaProducer) -> None:
-    """aiokafka opens a second to a coordinator, which only a consumer's long polls call for."""
+    """Keep a producer to one connection for each broker. aiokafka opens a second to coordinators,
+    which only consumers need.
+    """
     client = producer.client
     send, ready = client.send, client.ready
     client.send = lambda broker, request, group=None: send(broker, request)
@@ -58,14 +62,18 @@ class _TellingAuthenticator(OAuthAuthenticator):  # type: ignore[misc]
 
 
 class TellingConnection(AIOKafkaConnection):  # type: ignore[misc]
-    """Raises when an OAuth token is refused. aiokafka takes the refusal for a welcome."""
+    """A connection that raises when its OAuth token is refused. aiokafka takes the refusal for a
+    successful login.
+    """
 
     def authenticator_oauth(self) -> Any:
         return _TellingAuthenticator(sasl_oauth_token_provider=self._sasl_oauth_token_provider)
 
 
 def request_rejoin(consumer: AIOKafkaConsumer) -> None:
-    """Subscribing anew would do too, but fails an assertion while the coordinator is unknown."""
+    """Make a consumer join its group again. Subscribing anew would do that too, but fails an
+    assertion while the coordinator is unknown.
+    """
     consumer._coordinator.request_rejoin()
 
 
@@ -93,7 +101,9 @@ async def discard_producer(producer: AIOKafkaProducer) -> None:
 
 
 async def leave_group(consumer: AIOKafkaConsumer) -> None:
-    """Say goodbye if the coordinator listens, so that the others need not wait for a timeout."""
+    """Stop a consumer. It leaves the group if the coordinator answers in time, so that the others
+    need not wait for its session to expire.
+    """
     stopping = asyncio.create_task(consumer.stop())
     await asyncio.wait([stopping], timeout=PATIENCE)
     await _end(stopping)

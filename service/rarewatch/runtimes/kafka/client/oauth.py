@@ -26,13 +26,16 @@ from rarewatch.plumbing.tls import client_context, explain
 
 REQUEST_SECONDS = 10.0
 UNSTATED_LIFE = 60.0
+"""Seconds for which a token is used if nothing says when it expires."""
 RETRY_AFTER = 1.0
-"""Every connection retries at once, and the token server must not be asked by each."""
+"""Seconds before a failed renewal is tried again, so that many reconnecting clients do not flood
+the token server.
+"""
 _TOKEN = re.compile(r"[!-~]+")
 
 
 class NoToken(KafkaConnectionError):  # type: ignore[misc]
-    """aiokafka takes this for a failed connection, and tries again."""
+    """No valid token could be had. aiokafka takes this for a failed connection, and tries again."""
 
 
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]
@@ -84,7 +87,9 @@ _providers: list[tuple[KafkaOauth, Tokens]] = []
 
 
 def tokens_for(config: KafkaOauth) -> Tokens:
-    """The one provider that all clients with these settings share. Checks what it will need."""
+    """The token provider that all clients with these settings share. Raises ConfigError if a file
+    or package that it needs is missing.
+    """
     read_secret(None, config.client_secret_file or config.token_file)
     if config.ca_file:
         client_context("kafka.sasl.oauth", config.ca_file)

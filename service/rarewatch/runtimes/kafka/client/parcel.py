@@ -10,16 +10,22 @@ from rarewatch.runtimes.kafka.client import batches
 
 
 class Parcel(Sequence[PlainMessage]):
-    """Most messages are read for their value alone, so making an object of each would be waste.
+    """A lazy sequence of messages. Most are read only for their `values`, so message objects are
+    made only on demand.
 
-    `records` are aiokafka's. If they are a whole `batch`, that is kept in their place.
+    Args:
+        topic: The topic's name.
+        partition: The partition's number.
+        records: aiokafka's records; at least one.
+        batch: Their batch's bytes, if they are all of it. That is then kept in their place, as it
+            is smaller.
     """
 
     def __init__(self, topic: str, partition: int, records: list[Any], batch: bytes | None) -> None:
         self.offset: int = records[0].offset
         """Of the first message."""
         self.values: Values = [record.value for record in records]
-        """Its reader may clear this."""
+        """The messages' values. The reader may clear this list once it has decoded them."""
         self.keyless = len([record for record in records if record.key is None])
         self._topic, self._partition, self._size = topic, partition, len(records)
         self._source = batch or records

@@ -1,4 +1,4 @@
-"""Running coroutines that stand and fall together."""
+"""Running several coroutines until the first of them ends."""
 
 import asyncio
 from collections.abc import Coroutine

@@ -14,24 +14,30 @@ class Offer(msgspec.Struct):
     """The tasks that its configuration lets it run."""
     owned: list[str] = []
     round: int = 0
-    """Of its last share. Where two claim a task, the one that slept through a round loses."""
+    """The number of the last rebalance that it took part in. If two claim a task, the higher number
+    wins.
+    """
     release: str = ""
-    """The installation that it belongs to, if it knows."""
+    """Its `RAREWATCH_RELEASE`, by which two installations that share a group are noticed."""
 
 
 class Share(msgspec.Struct):
-    """What it is told."""
+    """What a worker is told at the end of a rebalance."""
 
     tasks: list[str] = []
     peers: list[str] = []
     """The addresses of the other workers that have a task."""
     round: int = 0
     releases: list[str] = []
-    """Those of all the workers."""
+    """The distinct `release`s of all the workers."""
 
 
 def share_out(offers: Mapping[str, Offer]) -> dict[str, Share]:
-    """By member. Every task that some member can run goes to exactly one that can."""
+    """Assign tasks, given each member's offer. Both mappings are by member id.
+
+    Every task that some member can run goes to exactly one that can. A task stays with its owner
+    unless moving it evens out the load.
+    """
     able = defaultdict(list)
     for member in sorted(offers):
         for task in offers[member].able:

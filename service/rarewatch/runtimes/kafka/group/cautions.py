@@ -17,7 +17,9 @@ REPEAT_EVERY = 1800.0
 
 
 def few_replicas(config: KafkaConfig, topics: Mapping[str, Leaders], brokers: int) -> str | None:
-    """As when the service's topics were made while most of the brokers were down."""
+    """A warning if the service's own topics have too few replicas, as when they were made while
+    brokers were down; otherwise None.
+    """
     wanted = config.replication_factor or min(3, brokers)
     copies = {
         topic: min(partition.replicas for partition in topics[topic].values())
@@ -35,6 +37,7 @@ def few_replicas(config: KafkaConfig, topics: Mapping[str, Leaders], brokers: in
 
 
 def shared_group(config: KafkaConfig, releases: Sequence[str]) -> str | None:
+    """A warning if workers of several installations are in one consumer group; otherwise None."""
     if len(releases) < 2:
         return None
     return (
@@ -44,14 +47,16 @@ def shared_group(config: KafkaConfig, releases: Sequence[str]) -> str | None:
 
 
 class Cautions:
-    """Logs and counts each one when it arises, and again for as long as it stands."""
+    """Logs and counts each fault of the set-up when it arises, and every `REPEAT_EVERY` seconds
+    while it lasts.
+    """
 
     def __init__(self, status: Status) -> None:
         self._status = status
         self._said_at: dict[str, float] = {}
 
     def update(self, **standing: str | None) -> None:
-        """By the kind of incident; None for one that does not stand."""
+        """Each keyword is a kind of incident, with its warning, or None if that fault is absent."""
         now = time.monotonic()
         for kind, message in standing.items():
             if message is None:

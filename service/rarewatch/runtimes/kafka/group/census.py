@@ -30,13 +30,16 @@ log = structlog.get_logger()
 
 EVERY = 3.0
 LARGEST = 100_000
-"""Beyond this many streams the smallest fingerprints stand for all, the same in every task."""
+"""A task publishes at most so many fingerprints: the smallest, so that all tasks sample the same
+streams.
+"""
 STREAMS_PER_SECOND = 1000
-"""A large task is counted less often."""
+"""A task is counted again only after a second for each so many of its streams."""
 _PRINT = np.dtype("<u8")
 
 
 def fingerprint(monitor: str, labels: Labels) -> int:
+    """A 64-bit hash that identifies a stream."""
     digest = blake2b(msgspec.json.encode((monitor, labels)), digest_size=8).digest()
     return int.from_bytes(digest, "little")
 

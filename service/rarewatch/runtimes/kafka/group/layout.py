@@ -16,7 +16,9 @@ from rarewatch.model.errors import StateError
 from rarewatch.state import NewerFormatError
 
 VERSION = 2
-"""The newest format of the JSON values. Layouts have not changed since 1, and say so."""
+"""The newest format of the state topic's JSON values. A layout is unchanged since format 1, and is
+still written as that.
+"""
 DIRECTORY = 0
 """The partition of the state topic that holds layouts and censuses. Every worker reads it."""
 LAYOUT_PREFIX = b"layout "
@@ -33,7 +35,12 @@ class _Versioned(msgspec.Struct):
 
 
 def decode(data: bytes, kind: type[Stored]) -> Stored:
-    """Read one of the JSON values of the state topic. What is not understood is not damage."""
+    """Parse one of the state topic's JSON values as a struct of this `kind`.
+
+    Raises:
+        NewerFormatError: It has a higher version or an unknown field, so it must be left as it is.
+        StateError: It is damaged.
+    """
     remedy = "run the newer release, or use another `kafka.group`"
     name = kind.__name__.lower()
     try:
@@ -53,7 +60,9 @@ def decode(data: bytes, kind: type[Stored]) -> Stored:
 
 
 def _stays_in_partition(monitor: Monitor) -> bool:
-    """Whether all that a stream needs is said to come under one key, its output too."""
+    """Whether the configuration promises that a stream's defects, and any reports of its output,
+    all come in one partition.
+    """
     output = monitor.output
     if output and not (output.by and (monitor.keyed or output.is_keyed)):
         return False
@@ -61,25 +70,39 @@ def _stays_in_partition(monitor: Monitor) -> bool:
 
 
 class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """How one input topic is divided into tasks."""
+
     topic: str
     keyed_partitions: int
     """With one task per partition, their number. 0: the whole topic is one task."""
     state_partitions: int
-    """Of the state topic at the time, so that adding some moves nobody's state."""
+    """How many partitions the state topic had when this was settled. Adding some later then moves
+    no task's state.
+    """
     version: int = 1
 
     @classmethod
     def fitting(
         cls, topic: str, monitors: Sequence[Monitor], counts: Mapping[str, int], state_topic: str
     ) -> "Layout":
-        """`counts` has the number of partitions of each topic that exists."""
+        """The layout for a topic that has none yet: a task for each partition if its monitors allow
+        that, and otherwise one task.
+
+        Args:
+            topic: The input topic.
+            monitors: Those that read it.
+            counts: The number of partitions of each topic that exists.
+            state_topic: The name of the state topic.
+        """
         keyed = cls(topic, counts.get(topic, 0), counts[state_topic])
         if keyed.keyed_partitions > 1 and not keyed.conflict(monitors, counts):
             return keyed
         return cls(topic, 0, keyed.state_partitions)
 
     def new_key(self) -> bytes:
-        """Workers may race to propose a layout. The first wins, so compaction must keep it."""
+        """A unique key under which to propose this layout. Workers may propose at once and the
+        first wins, so compaction must not replace it with a later one.
+        """
         return LAYOUT_PREFIX + f"{self.topic} {uuid4().hex}".encode()
 
     @property
@@ -87,9 +110,13 @@ class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return [Slot(self, number) for number in range(self.keyed_partitions or 1)]
 
     def admits(self, monitor: Monitor) -> bool:
+        """Whether a monitor can run on these tasks."""
         return not self.keyed_partitions or _stays_in_partition(monitor)
 
     def outgrown(self, partitions: int) -> bool:
+        """Whether it has a task for each partition, and the topic now has another number of
+        `partitions`.
+        """
         return self.keyed_partitions not in (0, partitions)
 
     def conflict(self, monitors: Sequence[Monitor], counts: Mapping[str, int]) -> str | None:
@@ -128,7 +155,7 @@ class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Slot(msgspec.Struct, frozen=True):
-    """A task's identity, and the names that follow from it."""
+    """One task's place in a layout, and the names and keys that follow from it."""
 
     layout: Layout
     number: int

@@ -31,7 +31,14 @@ _NEVER_MS = 2**31 - 1
 
 
 class Membership:
-    """Also serves aiokafka as its partition assignor."""
+    """Joins the consumer group, and keeps this worker's `share` of the tasks. It is also aiokafka's
+    partition assignor.
+
+    Args:
+        config: The `kafka` section.
+        url: Where the other workers can reach this one.
+        changed: Called after each rebalance.
+    """
 
     name = "rarewatch-tasks"
 
@@ -48,16 +55,21 @@ class Membership:
 
     @property
     def is_settled(self) -> bool:
-        """Whether the share answers the latest offer."""
+        """Whether a rebalance has taken account of the latest `offer`."""
         return self._able is not None and self._settled == self._able
 
     def offer(self, tasks: Iterable[str]) -> None:
+        """State which tasks this worker can run. If that has changed, a rebalance follows."""
         if (able := sorted(tasks)) != self._able:
             self._able = able
             self._wanted.set()
 
     async def confirm(self) -> None:
-        """Return with a fresh share. A zombie must do this before it fences anybody."""
+        """Rejoin the group, and wait for the new share.
+
+        A task does this before it starts again after a failure. Otherwise a worker that was frozen,
+        and has lost the task, would fence its rightful owner.
+        """
         assigned = self._assigned
         self._wanted.set()
         await assigned.wait()

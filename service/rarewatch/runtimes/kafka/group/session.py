@@ -47,7 +47,10 @@ def by_output(monitors: Sequence[Monitor]) -> dict[str, list[Monitor]]:
 
 
 class Session:
-    """Ends with an error if the cluster stays away or the service's own topics change."""
+    """Keeps this worker's tasks running, by the topics that exist and the group's assignment.
+
+    It ends with an error if the cluster stays unreachable, or if the service's own topics change.
+    """
 
     def __init__(self, worker: Worker, fetcher: Fetcher, monitors: Sequence[Monitor]) -> None:
         self.cluster = cluster = fetcher.cluster
@@ -69,7 +72,7 @@ class Session:
         self._cautions = Cautions(worker.status)
         self._missing_rights: list[str] = []
         self._allowed: set[str] | None = None
-        """The input topics for which all rights were last found to be there."""
+        """The input topics at the last check that found no right missing."""
         self._unanswered = False
         self._leaving: set[asyncio.Task[None]] = set()
         self._survey_now = asyncio.Event()
@@ -172,7 +175,9 @@ class Session:
         )
 
     async def _check_rights(self) -> None:
-        """A worker with no task would otherwise look ready, although it could not take one."""
+        """Check the ACLs while this worker has no task. It would otherwise look ready, although it
+        could not take one over.
+        """
         inputs = {topic for topic in self._topics if self._partitions.get(topic)}
         outputs = {topic for topic in self._outputs if self._partitions.get(topic)}
         if inputs | outputs != self._allowed and not self.tasks:
@@ -236,7 +241,9 @@ class Session:
         self._run_share()
 
     def _plan(self, slot: Slot, monitors: tuple[Monitor, ...]) -> Plan:
-        """Output that cannot be read is done without, so that it hides no outbreak."""
+        """One task's plan. A `volume` topic that cannot be read is left out, so that defects are
+        still watched.
+        """
         layout, counts = slot.layout, self._partitions
         outputs = {
             topic: () if layout.outgrown(counts[topic]) else slot.partitions(counts[topic])
@@ -250,7 +257,9 @@ class Session:
         return Plan(slot, monitors, slot.partitions(counts[layout.topic]), outputs, reported)
 
     def _run_share(self) -> None:
-        """Start and stop tasks to match the plans and the group's word."""
+        """Start and stop tasks, so that those run which have a plan and are assigned to this
+        worker.
+        """
         owned = () if self._closing else self.group.share.tasks
         plans = {name: self._plans[name] for name in owned if name in self._plans}
         for name, task in list(self.tasks.items()):

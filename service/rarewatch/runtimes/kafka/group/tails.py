@@ -26,12 +26,12 @@ IDLE_SECONDS = 1.0
 
 
 class Tail:
-    """Reads a topic from a little way back, and then for ever."""
+    """Follows a topic for ever, and passes each committed message to `add`."""
 
     partitions: Sequence[int] | None = None
-    """None for all."""
+    """Those to read; None for all."""
     look_back: int | None = None
-    """In offsets; None for the whole log."""
+    """How many offsets before the end to start; None for the whole log."""
 
     def __init__(self, topic: str) -> None:
         self.topic = topic
@@ -42,7 +42,7 @@ class Tail:
         raise NotImplementedError
 
     def begin(self, starts: Offsets) -> None:
-        """Told where reading starts, before the first message."""
+        """Called with the offsets at which reading starts, before the first message."""
 
     async def follow(self, fetcher: Fetcher) -> None:
         cluster = fetcher.cluster
@@ -99,6 +99,8 @@ class Directory(Tail):
 
 
 class Commands(Tail):
+    """The newest operator commands."""
+
     partitions = (0,)
     look_back = KEPT
 
@@ -122,6 +124,7 @@ class Commands(Tail):
             self._commands.append((message.offset, command))
 
     def since(self, offset: int) -> list[tuple[int, Command]]:
+        """The commands from an offset on, oldest first, each with its offset."""
         return list(takewhile(lambda entry: entry[0] >= offset, reversed(self._commands)))[::-1]
 
 
@@ -150,7 +153,7 @@ class Recent(Tail):
     def matching(
         self, monitor: str | None, stream: dict[str, str] | None, type: str | None
     ) -> Iterator[Record]:
-        """Newest first."""
+        """The records of a monitor, labels and type, newest first. None matches any."""
         for label, value in reversed(self._records.copy()):
             wanted = monitor in (None, label.monitor) and type in (None, label.type)
             if wanted and (stream or {}).items() <= label.stream.items():

@@ -26,12 +26,18 @@ from rarewatch.runtimes.kafka.task.writer import take_over
 
 IDLE_STEP = 0.5
 BUSY_STEP = 0.04
-"""Live messages gather for this long, as a step has a fixed cost of some hundred messages."""
+"""Seconds for which live messages are collected before a step. Each step has a fixed cost, equal to
+that of some hundred messages.
+"""
 SLOW_COMMIT = 5.0
 
 
 class Attempt:
-    """Any error ends it, and its producer and state in memory go with it."""
+    """Fences the previous owner, restores, and then reads and commits.
+
+    Any error ends it. Its producer and its state in memory are then discarded, and the next attempt
+    restores from the last commit.
+    """
 
     def __init__(
         self,
@@ -139,7 +145,9 @@ class Attempt:
             yield self._feed
 
     async def _obey(self, plan: Plan, processor: Processor) -> bool:
-        """Apply the new commands. Returns whether any took a monitor's positions back."""
+        """Apply the new commands. Returns whether any was a `rewind`, after which the feed must be
+        rebuilt.
+        """
         end, commands = self._commands.end, self._commands.since(processor.next_command)
         rewinds = {
             offset: await starts.rewound(self._cluster, plan, command)
@@ -162,7 +170,9 @@ class Attempt:
         return False
 
     async def _work(self, plan: Plan, processor: Processor, committer: Committer) -> None:
-        """Until the plan changes, or a rewind. What was fetched but not used is then dropped."""
+        """Read, step and commit, until the plan changes or a monitor is rewound. What was fetched
+        but not used is then dropped.
+        """
         with self._feeding(plan, processor.checkpoint) as feed:
             while self.plan is plan and not self.stopping:
                 began, taken = time.monotonic(), feed.taken_bytes
@@ -182,14 +192,18 @@ class Attempt:
                     await feed.subscription.wait(min(due, IDLE_STEP))
 
     async def _retire(self, plan: Plan, committer: Committer) -> None:
-        """With no monitor left it reads nothing, and only commits what has been delivered."""
+        """Run a task whose monitors have all been removed. It reads nothing, and only commits the
+        receipts of its last notifications.
+        """
         self._feed, self._registry_trouble, self._status.lag = None, None, 0
         while self.plan is plan and not self.stopping:
             await asyncio.sleep(BUSY_STEP)
             await committer.flush()
 
     async def _take_turn(self, processor: Processor, feed: Feed) -> bool:
-        """Gather and step, unless other tasks have the room that its backlog needs."""
+        """Take one step. Returns False if its backlog must wait, because other tasks hold the
+        worker's allowance.
+        """
         allowance, room = self._worker.allowance, 0
         size = step_size(processor.streams, processor.per_second)
         if size and feed.has_backlog and not (room := allowance.claim(self.wake, size)):

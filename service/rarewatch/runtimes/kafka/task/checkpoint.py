@@ -1,4 +1,6 @@
-"""Where a task stands: written in every transaction, beside the pages that it describes."""
+"""A task's input offsets and live pages, which are written in every transaction with those
+pages.
+"""
 
 from collections.abc import Collection, Sequence
 from typing import Self
@@ -15,7 +17,7 @@ class Position(msgspec.Struct, forbid_unknown_fields=True):
 
     offsets: Offsets
     command: int = 0
-    """An offset in the commands topic. It counts only beside the task's own topic."""
+    """The next offset in the commands topic. It is unused in the position for a `volume` topic."""
 
 
 class Progress(msgspec.Struct, forbid_unknown_fields=True):
@@ -56,17 +58,21 @@ class Progress(msgspec.Struct, forbid_unknown_fields=True):
             offsets[partition] = max(offsets[partition], offset)
 
     def take_back(self, monitor: str, to: Offsets) -> None:
-        """One monitor is to read from there again."""
+        """Move one monitor's offsets back, for the `rewind` command. None moves forward."""
         offsets = self.monitors[monitor].offsets
         offsets |= {partition: min(offsets[partition], at) for partition, at in to.items()}
 
     def rewind(self, partition: int, offset: int) -> None:
-        """The partition was replaced, so no position in it means anything any more."""
+        """Set every position in a partition to `offset`, because its topic was deleted and created
+        again.
+        """
         for offsets in self._all_offsets():
             offsets[partition] = offset
 
     def cut(self, partition: int, end: int) -> None:
-        """The partition has lost its messages from `end` on, and others take their offsets."""
+        """Move positions beyond `end` back to it. The partition has lost those messages, and new
+        ones will take their offsets.
+        """
         for offsets in self._all_offsets():
             offsets[partition] = min(offsets[partition], end)
 
@@ -88,7 +94,9 @@ class Checkpoint(Progress, forbid_unknown_fields=True):
     outputs: dict[str, Progress] = {}
     """By name, the other topics from which its monitors read their `volume`. Since format 2."""
     command: int = -1
-    """The next command for parked streams, whose monitor may have no say. Since format 2."""
+    """The next offset in the commands topic for parked streams, whose monitor has no position.
+    Since format 2.
+    """
 
     def __post_init__(self) -> None:
         self.version = VERSION  # one of an older format is written back in the newest
@@ -97,7 +105,13 @@ class Checkpoint(Progress, forbid_unknown_fields=True):
 
     @classmethod
     def joined(cls, parts: Sequence["Checkpoint"], start: Offsets, command: int) -> "Checkpoint":
-        """One for all the partitions in `start`, at the positions of those parts that have them."""
+        """One checkpoint for a task that takes over from several, as in an import.
+
+        Args:
+            parts: The checkpoints of those tasks.
+            start: The new task's partitions, each with the offset to use if no part has one.
+            command: The offset in the commands topic from which to go on.
+        """
         joined = cls._joined(parts, start, command)
         for topic in sorted({topic for part in parts for topic in part.outputs}):
             known = [part.outputs[topic] for part in parts if topic in part.outputs]
@@ -106,11 +120,19 @@ class Checkpoint(Progress, forbid_unknown_fields=True):
         return joined
 
     def of(self, topic: str) -> Progress:
-        """Of any topic that the task reads."""
+        """The progress in the task's own topic, or in one of its `volume` topics."""
         return self.outputs.get(topic, self)
 
     def enrol(self, monitors: Sequence[Monitor], oldest: Offsets, command: int) -> None:
-        """Give each new monitor, and each new partition, its starting point in the own topic."""
+        """Give each new monitor, and each new partition, its starting point in the task's own
+        topic.
+
+        Args:
+            monitors: Those that are to run. A new one starts where the task stands, or with
+                `backfill` at `oldest`.
+            oldest: By partition, the first offset that the topic still has.
+            command: The end of the commands topic, so that a new monitor gets no old commands.
+        """
         self.extend(oldest)
         for position in self.monitors.values():
             position.command = min(position.command, command)  # the topic may have been replaced
@@ -120,7 +142,9 @@ class Checkpoint(Progress, forbid_unknown_fields=True):
             self.monitors.setdefault(monitor.name, Position(start, command))
 
     def leave_outputs(self, monitors: Sequence[Monitor]) -> None:
-        """A monitor that goes on without its `volume` has no use for the output that it misses."""
+        """Forget a monitor's position in a `volume` topic that it no longer reads, so that it does
+        not catch up there later.
+        """
         for topic, progress in list(self.outputs.items()):
             for monitor in monitors:
                 if topic not in monitor.topics:

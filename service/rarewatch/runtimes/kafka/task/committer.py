@@ -13,9 +13,9 @@ from rarewatch.runtimes.kafka.task.processor import Processor, Transaction
 from rarewatch.runtimes.kafka.task.writer import Writer
 
 SOONEST = 0.05
-"""Between two commits, when a record is waiting."""
+"""The fewest seconds between two commits, when a record is waiting."""
 SOONEST_BEHIND = 0.5
-"""The same on a backlog, where haste helps nobody."""
+"""The same on a backlog, whose records are late anyway."""
 SAVING_SHARE = 0.04
 """On a backlog, saving a task's state may take about this share of the time."""
 AHEAD_SECONDS = 2.0
@@ -41,7 +41,17 @@ class Committer:
         return time.monotonic() - self._began if self._flight and not self._flight.done() else 0.0
 
     async def consider(self, read_bytes: int, behind: bool, landed: Callable[[], None]) -> float:
-        """Begin a commit if one is due. Returns the seconds until it is worth asking again."""
+        """Begin a commit if one is due. It waits for the previous one if the engine is too far
+        ahead of it.
+
+        Args:
+            read_bytes: The input that was taken since the last call.
+            behind: Whether the task has a backlog, on which commits are rarer.
+            landed: Called when a commit that this begins has ended.
+
+        Returns:
+            The seconds until it is worth calling again.
+        """
         self._bytes += read_bytes
         output = self._processor.engine.context.output
         heavy = bool(output.rejects) or len(output.records) > AHEAD_RECORDS
@@ -64,12 +74,14 @@ class Committer:
         return math.inf
 
     async def flush(self) -> None:
+        """Commit everything that is pending, and wait for it."""
         await self._land()
         if self._pending:
             await self._launch()
             await self._land()
 
     async def abandon(self) -> None:
+        """Cancel the commit in flight. Whether it took effect is then unknown."""
         if self._flight:
             self._flight.cancel()
             await asyncio.gather(self._flight, return_exceptions=True)

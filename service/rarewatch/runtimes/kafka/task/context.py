@@ -37,7 +37,9 @@ class Plan:
     outputs: dict[str, tuple[int, ...]] = field(default_factory=dict)
     """Its partitions of each other topic that a `volume` names; none if that cannot be read."""
     reported: frozenset[str] = frozenset()
-    """The outputs whose offsets it copies to the group, which has room for one reader's."""
+    """The `volume` topics whose offsets this task copies to the consumer group. A group has one
+    offset for a partition, so only one reader does.
+    """
 
     @property
     def inputs(self) -> dict[str, tuple[int, ...]]:

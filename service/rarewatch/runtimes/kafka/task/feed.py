@@ -24,11 +24,11 @@ from rarewatch.runtimes.kafka.task.context import Plan
 from rarewatch.runtimes.kafka.task.merge import Merge
 
 WAITING_MESSAGES = 8000
-"""About how many wait in the merge, over all partitions."""
+"""About how many messages may wait in the merge, over all partitions."""
 LONGEST_FILL = 5.0
 """Seconds for which a step of a backlog waits for its messages."""
 READ_AT_ONCE = 1000
-"""More would not fit the processor's cache."""
+"""Messages to decode in one call. More would not fit the CPU's cache."""
 FAILING_SECONDS = 3.0
 BRIEF_TRANSACTION = 0.5
 """Some producers always have a transaction open. One this short does not stop the clock."""
@@ -64,12 +64,17 @@ class Feed:
         schemas: SchemaRegistry | None,
     ) -> None:
         self.subscription = subscriptions[0]
-        """Waiting on one is waiting on all."""
+        """That of the task's own topic. All share one event, so waiting on this is waiting on all.
+        """
         self.cursors = cursors = [c for each in subscriptions for c in each.cursors.values()]
         self.current = False
-        """All that may be read has been released, so this is no backlog."""
+        """True if every message that can be read has been released to the engine, so there is no
+        backlog.
+        """
         self.caught_up = False
-        """Nor does an open transaction keep anything back, so silence means that nothing came."""
+        """True if, besides, no open transaction holds messages back. Only then does a silence mean
+        that nothing was sent.
+        """
         self.keyless: Counter[str] = Counter()
         """By topic, how many messages had no key, where each partition is a task."""
         self.names = {t: [monitor.name for monitor in plan.readers(t)] for t in plan.inputs}
@@ -100,12 +105,14 @@ class Feed:
 
     @property
     def is_filling(self) -> bool:
-        """Whether there is nothing to do but fetch more."""
+        """Whether every cursor is still gathering a backlog, so that there is nothing to do but
+        fetch more.
+        """
         return len(self._filling) == len(self.cursors)
 
     @property
     def has_backlog(self) -> bool:
-        """Whether one is being gathered, or could be now."""
+        """Whether a backlog is being gathered, or could be now."""
         return self.is_gathering or any(c.loaded and self._is_behind(c) for c in self.cursors)
 
     @property
@@ -164,7 +171,9 @@ class Feed:
                 self.keyless[cursor.topic] += sum(parcel.keyless for parcel in parcels)
 
     def survey(self, wanted: int) -> None:
-        """See where each cursor stands, and ask for more. A backlog waits for `wanted`."""
+        """Note which partitions are read to their end, and fetch more. On a backlog, messages are
+        gathered until there are `wanted`.
+        """
         now, lanes = time.monotonic(), self._merge.lanes
         self._drained, self._withheld = True, False
         for cursor in self.cursors:
@@ -188,7 +197,9 @@ class Feed:
                 gathered.unread = []
 
     def release(self, wall_time: float) -> Readings:
-        """Raises as `read` does."""
+        """The readings that may go to the engine now, in order of time. Raises `SchemaNeeded`, as
+        `read` does.
+        """
         self.current = self.caught_up = False
         self.read(wall_time)
         for cursor in [cursor for cursor in self._gathered if cursor not in self._filling]:
@@ -205,9 +216,13 @@ class Feed:
         return readings
 
     def runs(self, readings: Readings) -> Iterator[tuple[str | None, Names | None, Readings]]:
-        """Cut where a monitor would otherwise take messages that it did not read for its own.
+        """Split readings so that each part is for one set of monitors.
 
-        Each part comes with its topic and its monitors, unless it is for all.
+        That is needed if the monitors read different topics, or if one is catching up alone.
+
+        Returns:
+            Each part with its topic and its monitors' names. Either is None if it does not narrow
+            them.
         """
         shared = all(len(names) == len(self._monitors) for names in self.names.values())
         if shared and not any(remarks.read_for for _, remarks in readings.remarked()):

@@ -1,9 +1,10 @@
-"""Loads of history in the state topic, and a task's applying its share of them.
+"""Loads of history in the state topic, and how a task applies its share of one.
 
-The loader writes each task's share, in pieces, to that task's partition, and a notice of it to the
-directory, all in one transaction. The task's own transaction holds the changed streams, tombstones
-for the pieces and the notice, and its answer. So a share is applied exactly once, and until then
-it waits, for however long, and whatever a release that knows no loads does in the meantime.
+The loader writes each task's share, in pieces, to that task's partition of the state topic, and a
+notice of it to the directory partition, all in one transaction. The task then commits, in one
+transaction of its own, the changed streams, tombstones for the pieces and the notice, and its
+answer. So a share is applied exactly once. Until then it stays in the topic, also under a release
+that knows nothing of loads.
 """
 
 import math
@@ -32,7 +33,7 @@ PIECE_BYTES = 512 << 10
 
 
 class Answer(Loaded):
-    """A task's word on the last share that it took."""
+    """A task's reply to the loader: what its last share added, or why it was `refused`."""
 
     version: int = 1
     refused: str | None = None
@@ -70,7 +71,7 @@ class Share(msgspec.Struct, frozen=True):
 
 
 def waiting(directory: Directory, slot: Slot) -> list[Share]:
-    """Oldest first."""
+    """The shares that the directory lists for a task, oldest first."""
     prefix, shares = slot.key("load") + b" ", []
     for key in directory.loads:
         load, _, pieces = key.removeprefix(prefix).partition(b" ")
@@ -80,11 +81,13 @@ def waiting(directory: Directory, slot: Slot) -> list[Share]:
 
 
 class Loads:
-    """What a worker's tasks have in common."""
+    """Finds and applies waiting loads, for all of a worker's tasks."""
 
     def __init__(self, directory: Directory, monitors: Sequence[Monitor]) -> None:
         self.monitors = monitors
-        """All of the worker's, since a load that one task must refuse is refused by all."""
+        """All of the worker's monitors. A load is checked against all, so that every task refuses
+        it if one must.
+        """
         self._directory = directory
         self._failed: set[Share] = set()
 
@@ -95,7 +98,16 @@ class Loads:
     def apply(
         self, config: KafkaConfig, share: Share, pieces: list[bytes], processor: Processor
     ) -> None:
-        """On the engine's thread. It is all in the processor's next transaction."""
+        """Apply one share to a task's engine, or refuse it. Call it on the engine's thread.
+
+        The changes, the tombstones and the answer all go into the processor's next transaction.
+
+        Args:
+            config: The `kafka` section.
+            share: The share to apply.
+            pieces: Its data, from `fetch`; empty if an earlier owner of the task has applied it.
+            processor: The task's.
+        """
         processor.extra += share.erased(config)
         if not pieces:  # another owner of the task has applied it
             return
@@ -123,7 +135,9 @@ class Loads:
 
 
 async def fetch(cluster: Cluster, share: Share) -> list[bytes]:
-    """The pieces that have no tombstone. The caller has fenced the task's earlier owners."""
+    """Read a share's pieces; none if it has been applied. The task's earlier owners must have been
+    fenced.
+    """
     topic, partition = cluster.config.state, share.slot.state_partition
     pieces: dict[bytes | None, bytes | None] = dict.fromkeys(share.piece_keys)
     async with fetching(cluster, poll=0.25, size=4 << 20) as fetcher:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from rarewatch.model.readings import Readings
 
 LONGEST_HOLD = 5.0
+"""The most seconds that an idle partition holds up the others."""
 _offset = attrgetter("offset")
 
 
@@ -38,13 +39,16 @@ class Lane:
             self._ends.append((now, end))
 
     def first_unripe(self, seen_before: float) -> float:
-        """The rank of the first reading that was not yet known to exist at that time."""
+        """The rank of the first reading that was not yet known to exist at the time `seen_before`,
+        and so has not waited long enough for idle partitions.
+        """
         while self._ends and self._ends[0][0] <= seen_before:
             self._ripe_end = self._ends.popleft()[1]
         index = bisect_left(self.readings.messages, self._ripe_end, key=_offset)
         return float(self.ranks[index]) if index < len(self.readings) else math.inf
 
     def cut(self, rank: float) -> tuple[Readings, NDArray[np.float64]]:
+        """Remove and return the readings up to a rank, with their ranks."""
         count = int(np.searchsorted(self.ranks, rank, side="right"))
         taken = self.readings[:count], self.ranks[:count]
         self.readings, self.ranks = self.readings[count:], self.ranks[count:]
@@ -52,10 +56,15 @@ class Lane:
 
 
 class Merge:
-    """A partition with unread messages holds the others up until it is read. An idle one does so
-    for `lateness` or five seconds, whichever is less, in case its producer is merely slower.
+    """Releases the readings of several partitions in order of event time.
 
-    Where no monitor has an event time, Kafka's own timestamps give the order.
+    A partition with unread messages holds the others up until it is read. An idle one does so for
+    `lateness` or five seconds, whichever is less, in case its producer is merely slower.
+
+    Args:
+        partitions: A key for each partition.
+        lateness: The monitors' `input.lateness`, in seconds.
+        timed: Whether any monitor has event times. If not, Kafka's timestamps give the order.
     """
 
     def __init__(self, partitions: Sequence[Hashable], lateness: float, *, timed: bool) -> None:
@@ -77,7 +86,13 @@ class Merge:
             lane.newest = float(lane.ranks[-1])
 
     def release(self, now: float, wall_time: float) -> Readings:
-        """The readings that no other can precede. `now` is on the clock of `saw_end`."""
+        """Remove and return, in order, the readings before which no other can still come.
+
+        Args:
+            now: The monotonic clock, as given to `Lane.saw_end`.
+            wall_time: The wall clock. Events within `lateness` of it do not wait for idle
+                partitions.
+        """
         lanes = list(self.lanes.values())
         if len(lanes) == 1:
             readings, lanes[0].readings = lanes[0].readings, Readings.of([])

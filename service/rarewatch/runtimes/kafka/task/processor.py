@@ -36,7 +36,7 @@ class Transaction:
     """By topic."""
     output: Output
     seconds: float
-    """Of the processor, that it took to prepare."""
+    """The CPU time that it took to prepare."""
 
 
 class Processor:
@@ -105,7 +105,9 @@ class Processor:
         return min(checkpoint.command, *(checkpoint.monitors[name].command for name in self.names))
 
     def is_due(self, offset: int, command: Command) -> bool:
-        """A monitor that was not configured for a while gets the commands that it missed."""
+        """Whether the command at this offset of the commands topic has yet to be applied here. A
+        monitor that was removed for a while gets those that it missed.
+        """
         if command.id in self.engine.context.ledger.commands:
             return False
         if command.parked:
@@ -119,7 +121,14 @@ class Processor:
         end: int,
         rewinds: Mapping[int, Mapping[str, Offsets]],
     ) -> None:
-        """`rewinds` says, by a command's offset and by topic, where its monitor goes back to."""
+        """Apply the commands that are due, and move the positions in the commands topic on.
+
+        Args:
+            commands: Each with its offset, in order.
+            end: The offset after the last of them.
+            rewinds: For each `rewind`, by its offset: by topic, the offsets to which its monitor
+                goes back.
+        """
         checkpoint = self.checkpoint
         for offset, command in commands:
             if self.is_due(offset, command):
@@ -131,7 +140,12 @@ class Processor:
             position.command = max(position.command, end)
 
     def step(self, feed: Feed, now: float) -> None:
-        """Raises `SchemaNeeded`, in which case nothing was lost."""
+        """Give the engine what the feed can release, and advance its clock to `now` and the
+        checkpoint.
+
+        Raises:
+            SchemaNeeded: Fetch the schema, and call again. Nothing was lost.
+        """
         try:
             began, readings = time.monotonic(), feed.release(now)
             for topic, only, run in feed.runs(readings):
@@ -148,7 +162,9 @@ class Processor:
             progress.logs[cursor.partition] = cursor.log
 
     def skip(self, cursor: Cursor, hole: Hole, message: str) -> None:
-        """Move the positions to where the log goes on, and tell the monitors that lose by it."""
+        """Move the positions past a hole in a cursor's log. The monitors that lose messages get an
+        `input_lost` warning with this `message`.
+        """
         progress, partition = self.checkpoint.of(cursor.topic), cursor.partition
         affected = [name for name in self.names if name in progress.monitors]
         if hole.kind == "replaced":
@@ -171,7 +187,9 @@ class Processor:
                 self.engine.watches[name].warn_feed(reason, message, "")
 
     def prepare(self) -> Transaction:
-        """All that has happened since the last call. The checkpoint goes last."""
+        """The transaction for all that has happened since the last call. The checkpoint is its last
+        message, so a reader knows that a commit is complete.
+        """
         config, slot, checkpoint = self._config, self._slot, self.checkpoint
         began = time.thread_time()
         output, commit = self.engine.take(), self._journal.write()

@@ -44,7 +44,7 @@ async def enrol(fetcher: Fetcher, plan: Plan, checkpoint: Checkpoint) -> None:
 
 
 async def rewound(cluster: Cluster, plan: Plan, command: Command) -> dict[str, Offsets]:
-    """By topic, where a `rewind` takes its monitor."""
+    """By topic, the offsets from which a `rewind` command has its monitor read again."""
     return {
         topic: await cluster.offsets_since(topic, command.to or 0.0, partitions)
         for topic, partitions in plan.inputs.items()
@@ -53,7 +53,9 @@ async def rewound(cluster: Cluster, plan: Plan, command: Command) -> dict[str, O
 
 
 async def _first_written(fetcher: Fetcher, topic: str, starts: Offsets) -> float | None:
-    """When the first of the messages from there on was written, if there is any."""
+    """The earliest Kafka timestamp, in seconds, of the messages at these offsets; None if there are
+    none.
+    """
     ends = await fetcher.cluster.offsets(topic, "committed end", starts)
     times = []
     for partition, start in starts.items():

@@ -13,7 +13,7 @@ from rarewatch.runtimes.thread import EngineThread
 from rarewatch.state import NewerFormatError, Restore
 
 LOOK_BACK = (2, 4, 40, 400)
-"""In offsets from the end."""
+"""How many offsets before the end to look for a recent checkpoint, in successive tries."""
 
 
 class Stored:
@@ -25,7 +25,7 @@ class Stored:
         self.pages: set[int] = set()
         """The numbers of the pages that have no tombstone."""
         self.highest = 0
-        """Of all page numbers, dead ones too. A new log must begin above it."""
+        """The highest page number seen, dead ones too. A new log must begin above it."""
         self.damage: str | None = None
         self.in_mid_commit = False
         self._first_live_page = first_live_page
@@ -61,7 +61,15 @@ class Stored:
 async def load(
     cluster: Cluster, slot: Slot, thread: EngineThread, *, fenced: bool = True
 ) -> Stored:
-    """Read to the end. Unless the task is `fenced`, read on until a commit is complete."""
+    """Read a task's pages and checkpoint from the state topic.
+
+    Args:
+        cluster: The connection.
+        slot: The task.
+        thread: The engine's thread, on which the pages are decoded.
+        fenced: Whether the task's owner has been fenced. If not, as in an export, it may be
+            committing, so reading goes on until a commit is complete.
+    """
     topic, partition = cluster.config.state, slot.state_partition
     async with fetching(cluster, poll=0.25, size=4 << 20) as fetcher:
         # The committed end would not do: another task's open transaction holds it back, and may
@@ -80,7 +88,9 @@ async def load(
 
 
 async def _first_live_page(log: Subscription, slot: Slot, start: int, end: int) -> int:
-    """By a recent checkpoint, if one is near the end. Most of an uncompacted log is dead pages."""
+    """The first live page according to a checkpoint near the log's end, or 0. Most of an
+    uncompacted log is dead pages, which then need not be decoded.
+    """
     key = slot.key("checkpoint")
     for distance in LOOK_BACK:
         if end - distance > start:

@@ -19,7 +19,9 @@ from rarewatch.state import NewerFormatError
 log = structlog.get_logger()
 
 STOP_SECONDS = 8.0
-"""For the last commit. What it would have saved is otherwise read again by the next owner."""
+"""How long a stopping task waits for its last commit. Without that, the next owner reads the same
+input again.
+"""
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0
 
 

@@ -68,7 +68,14 @@ class Writer:
     async def commit(
         self, messages: Iterable[Outgoing], offsets: Mapping[TopicPartition, int | tuple[int, str]]
     ) -> None:
-        """All or nothing. If this raises, it is not known which."""
+        """Write messages and the consumer group's offsets in one transaction.
+
+        If this raises, the transaction may or may not have been committed.
+
+        Args:
+            messages: What to write.
+            offsets: By partition, the offset, or the offset with its metadata.
+        """
         producer = self._producer
         sends: list[asyncio.Future[Any]] = []
         try:
@@ -87,7 +94,9 @@ class Writer:
 
     @staticmethod
     async def confirm(sends: Sequence[asyncio.Future[Any]]) -> None:
-        """aiokafka would commit the rest of a transaction in which a send has failed."""
+        """Wait for every send, and raise if one failed. aiokafka would commit the rest of such a
+        transaction.
+        """
         for send in sends:
             await send
 
@@ -95,14 +104,23 @@ class Writer:
 def take_over(
     config: KafkaConfig, slot: Slot, deadline: float | None = None
 ) -> AbstractAsyncContextManager[Writer]:
-    """Fence the task's previous producer, and settle the transaction that it left open."""
+    """A writer for a task. Opening it fences the task's previous producer, and ends any transaction
+    that it left open.
+
+    Args:
+        config: The `kafka` section.
+        slot: The task.
+        deadline: The seconds that a commit may take; by default `request_timeout`.
+    """
     name = slot.transactional_id(config.group)
     return transactions(config, name, deadline or config.request_timeout)
 
 
 @asynccontextmanager
 async def transactions(config: KafkaConfig, name: str, deadline: float) -> AsyncIterator[Writer]:
-    """The same for any transactional id."""
+    """A writer with the transactional id `name`, whose commits may take `deadline` seconds. It
+    fences any earlier one of that id.
+    """
     producer = AIOKafkaProducer(
         **client_options(config),
         transactional_id=name,
