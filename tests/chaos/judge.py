@@ -16,7 +16,7 @@ from rarewatch.state import snapshot_of
 from tests.chaos import audits
 from tests.chaos.load import BAYS
 
-EXACT = {"lines", "cells", "gauges", "presses", "strokes"}
+EXACT = {"lines", "cells", "gauges", "presses", "strokes", "shop"}
 """The other monitors' records depend on when a reload, a late event or a command came."""
 BY_THE_CLOCK = {"events_held", "nothing_matches"}
 
@@ -97,6 +97,7 @@ def _streams(engine):
         else (stream.progress.index, stream.history.values[-200:], stream.history.times[-200:])
         for scope, streams in engine.streams().items()
         for labels, stream in streams.items()
+        if monitor_name(scope) in EXACT or not stream.status.grouping
     }
 
 

@@ -38,6 +38,7 @@ def monitors(prefix, visitor):
 
     The log of `gauges` gets cut. Its messages state their own gaps, so a hole spoils none of them.
     `presses` reads a second topic. `repairs` has late data, and `operated` commands too.
+    `shop` and `bays` watch their streams together, the second with late data.
     The monitors of `audits` take corrections, and notify a webhook.
     """
     source = {"kind": "events", "time": "ts", "id": "id", "lateness": "2h", "clock": "event"}
@@ -74,6 +75,8 @@ def monitors(prefix, visitor):
         {"name": "presses", **presses, "volume": volume},
         {"name": "strokes", **presses},
         {"name": "repairs", **repairs},
+        {"name": "shop", **lines, "baseline": "adaptive", "together": {"false_alarm_every": "1d"}},
+        {"name": "bays", **repairs, "together": {"false_alarm_every": "2d"}},
         {"name": "operated", **repairs, **frozen},
         *audits.monitors(prefix),
     ]

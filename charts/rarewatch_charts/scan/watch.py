@@ -240,6 +240,8 @@ class Watch:
             least = 0.0 if rule.effect else P.LEAST_EFFECT / design.zoom
             scored = windows.score(series, found, *reference, rule, design.zoom, least)
             tops.append(scored[0].max(1, initial=0.0))
+            if rule.sign > 0 and not series.setting.measurements:  # only a defect shows a rise
+                scored = scored[0] * (series.rows.amounts[ends - 1, None] > 0), scored[1]
             if first := _first_above(scored, found, ends, design.height):
                 crossings.append(
                     Crossing(number, rule.direction, "joins" if own else "opens", *first)
@@ -323,10 +325,10 @@ class Watch:
         design = self.design(rule)
         found = windows.ending_at(series, ends, series.position(episode.paged), rule.sign)
         reach = max(4 * P.NEWEST * series.inflation, 4 * series.habits.grain)
-        first = np.maximum(
-            counted.searchsorted(counted[found.starts] - reach),
-            series.position(episode.latest_onset),
-        )
+        onset = min(series.position(episode.latest_onset), len(series) - 1)
+        # The gap before the alarm's first defect was mostly at the usual level.
+        onsets = onset + (found.starts > onset + 1) * (not series.rows.widths[onset])
+        first = np.maximum(counted.searchsorted(counted[found.starts] - reach), onsets)
         first = np.minimum(first, found.starts)
         known, spent = (each[found.starts] - each[first] for each in (series.total, series.clock))
         usual = episode.known / episode.spent - series.habits.center

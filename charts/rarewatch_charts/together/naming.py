@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rarewatch_charts.calibration import Floats
 from rarewatch_charts.scan import evidence
 from rarewatch_charts.scan.evidence import TINY
+from rarewatch_charts.scan.series import Positions, Series
 from rarewatch_charts.together import parameters as P
 from rarewatch_charts.together.groups import Group
+from rarewatch_charts.together.shares import of_table
 from rarewatch_charts.together.stretch import Spells, Stretch
 
 
@@ -63,15 +66,18 @@ class Naming(NamedTuple):
             spans / np.maximum(seen - 1, 1), 1e-3 / rate
         )
         factors = np.maximum(seen / (rate * spans), 1.0)
-        spread = stretch.common_dispersion(rate * spans)
-        scores = evidence.of_count(seen, rate * spans, known + 0.5, spread, factors)
+        scores, in_clusters = (
+            evidence.of_count(seen, rate * spans, known + 0.5, spread, factors)
+            for spread in (stretch.common_dispersion(rate * spans), stretch.clusters)
+        )
+        if group:  # what the site's wander could explain, the group's share still shows
+            scores = np.clip(self._by_share(series, first, end, until), scores, in_clusters)
         scores *= (spent > 0) & (seen > 1)
         best = int(scores.argmax())
         if not scores[best] > 0:
             return None
-        chances = np.exp(
-            (scores - scores[best]) * min(spread[best] / series.habits.curve.at(spans[best]), 1.0)
-        ).cumsum()
+        spread = float(series.habits.curve.at(spans[best])) / stretch.clusters
+        chances = np.exp(np.minimum(in_clusters - in_clusters[best], 0.0) / spread).cumsum()
         low, high = first[chances.searchsorted(chances[-1] * np.array([0.1, 0.9]))]
         start, since = int(first[best]), float(times[first[best]])
         began = since, min(float(times[max(low - 1, 0)]), since), max(float(times[high]), since)
@@ -90,6 +96,15 @@ class Naming(NamedTuple):
             math.log(factors[best]),
             float(1 / chances[-1]),
         )
+
+    def _by_share(self, series: Series, first: Positions, end: int, until: float) -> Floats:
+        """The evidence that a group's share of the site has risen, from each of some rows on."""
+        stretch = self.stretch
+        site, steps = stretch.shares((), self.spells).site, series.rows.indices.astype(int) - 1
+        known, before = series.total[first], site[steps[first]] - site[steps[0]]
+        seen, among = series.total[end] - known, site[stretch.position(until)] - site[steps[first]]
+        scores = of_table(seen, among, known, before) / stretch.clusters
+        return np.asarray(scores * (seen * before > known * among))
 
     def shortlist(self, around: Group, after: float, until: float) -> list[Group]:
         """Of each kind, the groups with the clearest excess among a group's defects of a period."""

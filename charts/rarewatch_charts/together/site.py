@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarewatch_charts.scan import Crossing, Ending, Episode, Rule, Watch
+from rarewatch_charts.scan import Crossing, Ending, Episode, Rule, Watch, life
 from rarewatch_charts.scan import parameters as model
 from rarewatch_charts.together import parameters as P
 from rarewatch_charts.together.groups import Cells, Defects, Group, Plan
@@ -315,7 +315,13 @@ class SiteWatch:
                 self.memory = self.memory.without(incident).accepted(change)
             else:
                 self.memory = self.memory.ended(incident, incident.episode.signalled)
-            yield Finding(what.reason, what.time, incident)
+            # A value that was never seen, and then recurred, was no chance.
+            real = not incident.episode.known or life.was_large(watch.series, incident.episode)
+            yield Finding(
+                "recovered" if real and what.reason == "unconfirmed" else what.reason,
+                what.time,
+                incident,
+            )
             return
         assert watch.episode is not None
         own = incident.episode

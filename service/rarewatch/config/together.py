@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, TypeAdapter
 
 from rarewatch.config.base import Duration, OneOrMany, Section, suggestion
 from rarewatch.config.paths import FieldPath, check_labels, label_name
@@ -62,7 +62,9 @@ class Together(Section):
 
 
 def _or_switch(value: Any) -> Any:
-    return ({} if value else None) if isinstance(value, bool) else value
+    if not isinstance(value, bool | str):
+        return value
+    return {} if TypeAdapter(bool).validate_python(value) else None
 
 
 OrSwitch = BeforeValidator(_or_switch, json_schema_input_type=Together | bool | None)

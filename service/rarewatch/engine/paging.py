@@ -56,7 +56,7 @@ class Paging:
         """The streams that may have an open or held page."""
         self._prune_at = 0.0
         self._waiting: dict[Stream, None] = {}
-        self._telling = Telling(monitor, context, self.alert_of)
+        self.telling = Telling(monitor, context, self.alert_of)
         self.troubles = Troubles(monitor, context, feed)
         self._warns = alert_of is None
 
@@ -69,7 +69,7 @@ class Paging:
             if away > 0 and page.held_until > stopped_at:
                 set_page(stream, direction, held_until=page.held_until + away)
             if page.live or page.waiting:
-                self._telling.adopt(stream, direction)
+                self.telling.adopt(stream, direction)
 
     def is_recent(self, time: float | None, stream: Stream | None = None) -> bool:
         time = self._context.produced_at if time is None else time
@@ -84,11 +84,11 @@ class Paging:
         page, page_id = page_of(stream, direction), record.id
         if record.type == "alarm" and record.id != record.alarm:
             if page.paged or page.alarm != record.alarm:
-                self._telling.reopen(stream, direction, record.alarm)
+                self.telling.reopen(stream, direction, record.alarm)
                 return
             page_id = record.alarm  # nobody ever heard of it, so it is news
         if record.type == "alarm" or not (page.live or page.waiting):
-            self._telling.begin(stream, direction, record.alarm)
+            self.telling.begin(stream, direction, record.alarm)
         if self.is_recent(time, stream) and stream.status.state != "paused":
             self._page(stream, direction, page_id, record.alarm, record.message)
         else:
@@ -112,7 +112,7 @@ class Paging:
 
     def review(self, stream: Stream) -> None:
         """A group's streams have changed, and with them perhaps who is to be told."""
-        self._telling.adopt(stream, "worse")
+        self.telling.adopt(stream, "worse")
 
     def is_held(self, stream: Stream) -> bool:
         now = self._context.ledger.now
@@ -133,7 +133,7 @@ class Paging:
                     self._page(stream, direction, page.waiting, *about)
             if not any(page.waiting for page in stream.status.pages.values()):
                 del self._waiting[stream]
-        self._telling.tick(self.alarming)
+        self.telling.tick(self.alarming)
         if self._warns:
             self.troubles.tick()
         if clock >= self._prune_at:
@@ -143,7 +143,7 @@ class Paging:
     def remove(self, stream: Stream) -> None:
         self.alarming.pop(stream, None)
         self._waiting.pop(stream, None)
-        self._telling.remove(stream)
+        self.telling.remove(stream)
 
     def _page(
         self, stream: Stream, direction: Direction, record: str, alarm: str, message: str | None
@@ -154,4 +154,4 @@ class Paging:
         active = {"id": record, "alarm": alarm, "live": True, "paged": True}
         set_page(stream, direction, **active, held_until=until, waiting="")
         if message is not None:
-            self._telling.announce(stream, direction, message)
+            self.telling.announce(stream, direction, message)

@@ -122,6 +122,7 @@ class Pipeline(AdmitsEvents):
         self.groups = self.sites.groups if self.sites else None
         self.registries = (registry, self.groups.registry) if self.groups else (registry,)
         """Its streams' and, with `together`, its groups'."""
+        paging.telling.current = self.current
         self._settings, self._adoption, self._waited = settings, adoption, 0.0
 
     def current(self, stream: Stream, alarm: Alarm) -> Alarm:

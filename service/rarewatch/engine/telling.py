@@ -22,7 +22,7 @@ from rarewatch.config.alert import Alert
 from rarewatch.config.notify import Route
 from rarewatch.engine.context import Context
 from rarewatch.engine.outbox import ALERTMANAGER, Entry, Kind, Routes
-from rarewatch.engine.storage.parts import Page
+from rarewatch.engine.storage.parts import Alarm, Page
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import ResolvedRecord
 from rarewatch_charts.contract import Direction
@@ -78,6 +78,8 @@ class Telling:
     def __init__(self, monitor: Monitor, context: Context, alert_of: AlertOf) -> None:
         self._monitor, self._context, self._outbox = monitor, context, context.outbox
         self._alert_of = alert_of
+        self.current: Callable[[Stream, Alarm], Alarm] = lambda stream, alarm: alarm
+        """Brings an alarm's counts up to the newest row, for a reminder."""
         self._routes: Routes | None = None
         self._timers: dict[tuple[Stream, Direction], float] = {}
         """When each page next needs a review, on the wall clock. Rebuilt from the pages."""
@@ -155,7 +157,7 @@ class Telling:
         if stream.status.state == "paused":
             self._set_timer(stream, direction, self._context.ledger.now + _LOOK_AGAIN)
         else:
-            self._review(stream, direction, alarm.message)
+            self._review(stream, direction, self.current(stream, alarm).message)
 
     def _routes_of(self, stream: Stream, direction: Direction) -> list[Route]:
         """Those that have a destination. There are none for an alarm that does not page."""

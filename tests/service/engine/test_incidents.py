@@ -17,6 +17,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
+from rarewatch.present import views
 from tests.support.engine import DAY, HOUR, NOON, Bench
 
 EXAMPLES = int(os.environ.get("RAREWATCH_LIVES", "4"))
@@ -30,7 +31,7 @@ def seconds(time):
 class Pages(RuleBasedStateMachine):
     """A line with a defect an hour, and a second station that may be late."""
 
-    baseline, source = None, {}
+    baseline, source, more = None, {}, {}
 
     def __init__(self):
         super().__init__()
@@ -47,6 +48,7 @@ class Pages(RuleBasedStateMachine):
             "explain": ["lot"],
             "false_alarm_every": "10y",
             "silent_after": None,
+            **self.more,
         }
         self.bench = Bench(self.monitor, now=NOON, observed=False)
         self.truth, self.on_the_way, self.made = {}, [], 0
@@ -57,7 +59,7 @@ class Pages(RuleBasedStateMachine):
         numbers = range(self.made, self.made + len(times))
         self.made += len(times)
         return [
-            {"t": float(t), "id": f"d{n}", "lot": "AB"[n % 2]}
+            {"t": float(t), "id": f"d{n}", "lot": "AB"[n % 2], "line": n % 3}
             for n, t in zip(numbers, times, strict=True)
         ]
 
@@ -128,7 +130,8 @@ class Pages(RuleBasedStateMachine):
     def teardown(self):
         """A large lasting rise pages, whatever the order of arrival."""
         self.run_for(36, 8, 12, self.made)
-        assert self.bench.wait(120, steps=2).stream().active["worse"]
+        bench = self.bench.wait(120, steps=2)
+        assert any(each.active["worse"] for each in views.alarming([bench.engine], bench.now))
 
 
 class PagesAndLedger(Pages):
@@ -173,12 +176,12 @@ class PagesAndLedger(Pages):
 
     @invariant()
     def the_ledger_is_the_list_of_true_defects(self):
-        book = self.bench.engine.watches["solder"].streams[()].book
         held = [
             (row.time, row.id, *row.measure.fields)
-            for row in book.rows.between(-math.inf, math.inf).rows()
+            for stream in self.bench.engine.watches["solder"].streams.values()
+            for row in stream.book.rows.between(-math.inf, math.inf).rows()
         ]
-        assert held == sorted(
+        assert (sorted(held) if self.more else held) == sorted(
             (row["t"], row["id"], row["lot"]) for row in self.truth.values() if row
         )
 
@@ -187,6 +190,28 @@ class PagesAndLedger(Pages):
         times = sorted(row["t"] for row in self.truth.values() if row)
         stream = self.bench.flush().stream()
         assert (stream.index, stream.times[-150:]) == (len(times) - 1, times[-150:])
+
+
+class PagesOfASite(PagesAndLedger):
+    """Three lines, watched together. Every rise is the whole site's."""
+
+    baseline, more = "adaptive", {"by": ["line"], "together": {"also": ["lot"]}}
+
+    @invariant()
+    def the_sites_copy_of_the_ledger_is_true(self):
+        (site,) = self.bench.engine.watches["solder"].sites
+        pool = site.pooled()
+        held = [(row["time"], *pool.cells.values[row["cell"]]) for row in pool.rows]
+        assert held == sorted((r["t"], str(r["line"]), r["lot"]) for r in self.truth.values() if r)
+        assert not self.bench.of("warning", reason="unusable_observation")
+
+    def teardown(self):
+        Pages.teardown(self)
+
+
+def test_any_feed_of_a_site_pages_each_cause_once():
+    chosen = settings(max_examples=EXAMPLES, stateful_step_count=15, phases=[Phase.generate])
+    run_state_machine_as_test(PagesOfASite, settings=chosen)
 
 
 @pytest.mark.parametrize("life", [Pages, PagesAndLedger])

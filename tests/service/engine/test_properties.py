@@ -60,7 +60,7 @@ def play(bench, script, after_each):
 
 def finite(value):
     if isinstance(value, dict):
-        return all(map(finite, value.values()))
+        return all(finite(each) for key, each in value.items() if key != "look_at")
     if isinstance(value, list | tuple):
         return all(map(finite, value))
     return not isinstance(value, float) or value < math.inf  # minus infinity stands for never

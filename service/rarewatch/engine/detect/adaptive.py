@@ -222,7 +222,14 @@ class AdaptiveDetector(Detector):
             self._alarms.escalate(stream, alarm, signal, rise, stream.judged, time)
         else:
             size = partial(describing.signalled, stream, watch, crossing=crossing, time=time)
-            self._alarms.signal(stream, self._names[place], signal, stream.judged, time, size)
+            # A row may have signalled already, before it was complete.
+            again = alarm is not None and alarm.last_signal == stream.judged
+            turn = (
+                sum(each.worse + each.better for each in stream.status.tallies) if again else None
+            )
+            self._alarms.signal(
+                stream, self._names[place], signal, stream.judged, time, size, turn=turn
+            )
 
     def _end(self, stream: Stream, watch: Watch, ending: Ending) -> None:
         alarm = stream.model.latest(ending.direction)

@@ -142,7 +142,7 @@ class Metered(InputObserver):
         row = retry = 0
         while row < len(times):
             if row < retry or not (taken := self._take_units(stream, times, row)):
-                retry = retry if row < retry else row + _UNITS // 4
+                retry = retry if row < retry else row + _UNITS // 8
                 taken = bisect_right(times, times[row], row) - row
                 self._report(stream, times[row], measures[row : row + taken])
             row += taken

@@ -50,6 +50,7 @@ class Groups:
         self.recorder = Recorder(monitor, context, feed, self.paging, self.scope)
         self.alarms = Alarms(monitor, context, self.recorder)
         self._describing = Describing(monitor, self.recorder)
+        self.paging.telling.current = self.current
 
     def site_of(self, group: Stream) -> Site:
         return self._sites[group.labels[:-1]]
@@ -198,9 +199,11 @@ class Groups:
         else:
             self.alarms.end(group, alarm, what, time)
 
-    def current(self, group: Stream, reading: Reading, alarm: Alarm) -> Alarm:
+    def current(self, group: Stream, alarm: Alarm, reading: Reading | None = None) -> Alarm:
         """An alarm with its counts and its suspects as of the site's newest defect."""
-        incident, judged = self.incident(group), reading.watch.memory.judged
+        site, incident = self.site_of(group), self.incident(group)
+        judged = site.memory.judged
+        reading = reading or site.read(judged)
         if incident is None or not alarm.open or not len(reading.counted.times):
             return alarm
         return self._describing.sized(

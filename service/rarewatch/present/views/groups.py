@@ -47,7 +47,7 @@ def summarize_group(
     """An open alarm is as of its last signal or, with a `reading`, as of that."""
     monitor, groups, grouping = pipeline.monitor, groups_of(pipeline), grouping_of(group)
     alarms = [
-        groups.current(group, reading, each) if reading else each for each in group.recent_alarms()
+        groups.current(group, each, reading) if reading else each for each in group.recent_alarms()
     ]
     arrival = groups.site_of(group).whole.arrival
     return StreamSummary(
