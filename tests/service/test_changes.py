@@ -51,7 +51,7 @@ def test_a_change_lies_within_its_gap_and_the_index_keeps_its_meaning():
 
 def test_an_interval_of_no_length_is_left_out():
     change = told(Onset(1, (1, 1)), ["2026-03-10T02:00Z", "2026-03-10T12:00Z"], EVENTS)
-    assert said(change, EVENTS, "2026-03-11T09:00Z") == "since Tuesday 12:00:00 UTC"
+    assert said(change, EVENTS, "2026-03-11T09:00Z") == "since Tuesday 12:00 UTC"
 
 
 def test_bare_dates_give_dates_even_where_the_clocks_go_forward():

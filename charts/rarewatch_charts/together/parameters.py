@@ -25,6 +25,9 @@ mild rise in any lull, and page for it again."""
 WANDER_HISTORY = 12 * REVIEW
 WANDER_MEMORY = 2 * REVIEW
 """The whole's wander is learned from so long a time, and is taken to last this long."""
+MOST_WANDER = 0.5
+"""Its standard deviation is at most this share of the level. More than that was a change, which
+must not blind the site to the next one."""
 LOWEST = 0.9
 """The whole's usual level is at least this share of its median in that time. So the end of a lull,
 as when idle lines start again, is no rise."""

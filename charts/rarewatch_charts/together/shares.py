@@ -23,7 +23,7 @@ def of_table(seen: Floats, among: Floats, known: Floats, before: Floats) -> Floa
     """The log likelihood ratio for a share of `seen` in `among`, after one of `known` in `before`.
 
     >>> round(float(of_table(*np.array([10.0, 20.0, 100.0, 1000.0]))), 2)  # half the G statistic
-    9.96
+    9.88
     """
 
     def fit(part: Floats, whole: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from rarewatch_charts.scan import Habits, Rows
 from rarewatch_charts.scan.dispersion import STEP
 from rarewatch_charts.scan.parameters import CLIP, DAY, NEWEST, WIDER
-from rarewatch_charts.together.parameters import WANDER_HISTORY, WANDER_MEMORY
+from rarewatch_charts.together.parameters import MOST_WANDER, WANDER_HISTORY, WANDER_MEMORY
 
 
 class Wander(NamedTuple):
@@ -34,7 +34,7 @@ def learn_wander(habits: Habits, rows: Rows) -> Wander:
     squares = (counts - usual) ** 2 / usual
     spread = float(np.minimum(squares, 2 * CLIP * max(float(np.median(squares)), clusters)).mean())
     excess = spread - clusters * (1 + 2 * math.sqrt(2 / blocks))  # beyond two standard errors
-    if excess > 0:
+    if (excess := min(excess, MOST_WANDER**2 * usual)) > 0:
         longest = max(WANDER_MEMORY * habits.per_second, length)
         scales = math.ceil(math.log(WIDER * longest / curve.finest, STEP)) + 1
         values = np.pad(curve.values, (0, max(scales - len(curve.values), 0)), "edge")

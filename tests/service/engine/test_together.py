@@ -86,7 +86,10 @@ def test_a_wider_group_takes_over_an_incident_without_a_page():
     first = defects(40, 40.2, 100, line="2", defect="void")
     bench = replayed(merged(USUAL, first, with_cause({"line": "2"})))
     (page,), regrouped = pages(bench), bench.of("regrouped")[-1]
-    assert (page.group, regrouped.group) == ({"line": "2", "defect": "void"}, {"line": "2"})
+    assert [each.group for each in bench.of("regrouped")] == [
+        {"line": "2", "defect": "void"},
+        {"line": "2"},
+    ]
     assert (regrouped.alarm, regrouped.key) == (page.id, page.key)
 
 
@@ -111,8 +114,8 @@ def test_the_alarm_of_a_new_value_ends_once_it_is_gone():
 
 def test_a_new_line_is_no_failure_but_its_later_rise_is():
     newcomer = merged(defects(40, 60, 20, line="4"), defects(57, 60, 60, line="4"))
-    (page,) = pages(replayed(merged(USUAL, defects(40, 60), newcomer)))
-    assert page.group == {"line": "4"}
+    (page,) = pages(bench := replayed(merged(USUAL, defects(40, 60), newcomer)))
+    assert last_group(bench, page) == {"line": "4"}
     assert seconds(page.time) > NOON + 57 * DAY
 
 

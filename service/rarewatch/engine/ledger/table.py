@@ -126,15 +126,16 @@ class TableDelta(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
 class Table:
     """A row's *position* counts back from `end`, so dropping old rows moves no other."""
 
-    __slots__ = ("_changed", "_ends", "_saved", "blocks", "end", "tail", "unread")
+    __slots__ = ("_changed", "_ends", "_saved", "blocks", "end", "shrunk", "tail", "unread")
 
     def __init__(self) -> None:
         self.blocks: list[Block] = []
         self.tail = Columns.of()
         """The newest rows, which are in no block yet."""
         self.end = 0
-        self.unread = math.inf
-        """Rows have changed from this time on, since whoever keeps a copy last reset this."""
+        self.unread, self.shrunk = math.inf, False
+        """Since whoever keeps a copy last reset these: from what time on rows have changed, and
+        whether some were removed."""
         self._ends: list[int] | None = None
         self._changed: dict[int, Block] = {}
         self._saved = 0
@@ -233,6 +234,7 @@ class Table:
         at -= ends[number - 1] if number else 0
         self._edit(number, lambda old: [*old[:at], *filter(None, [row]), *old[at + 1 :]])
         self.end -= row is None
+        self.shrunk |= row is None
 
     def _edit(self, number: int, change: Callable[[list[LedgerRow]], list[LedgerRow]]) -> None:
         if number == len(self.blocks):

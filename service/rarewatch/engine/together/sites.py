@@ -116,9 +116,14 @@ class Sites:
             site, cold = self._sites[key], key in self._cold
             if cold:
                 site.memory, site.known = SiteMemory(opened=site.memory.opened), ()
+            before = site.memory.judged
             doubted = self._read(site, changed[key], loaded=loaded)
             self._judge(
-                key, history=cold or (loaded and bool(changed[key])), ended=ended, doubted=doubted
+                key,
+                before,
+                history=cold or (loaded and bool(changed[key])),
+                ended=ended,
+                doubted=doubted,
             )
         self._cold.clear()
 
@@ -127,7 +132,7 @@ class Sites:
         return book.rows.unread, book.output.unread if self._monitor.volume else math.inf
 
     def _read(self, site: Site, streams: Sequence[Stream], *, loaded: bool) -> bool:
-        """Take the edits of some streams. Returns whether they reach into what has been judged."""
+        """Take the edits of some streams. Returns whether they may have undone an incident."""
         if not streams:
             return False
         rows_from, reports_from = map(min, zip(*map(self._unread, streams), strict=True))
@@ -136,8 +141,9 @@ class Sites:
             site.pool = None
         elif site.pool:
             site.pool.follow(streams)
+        shrunk = any(stream.book.rows.shrunk for stream in streams)
         for stream in streams:
-            stream.book.rows.unread = math.inf
+            stream.book.rows.unread, stream.book.rows.shrunk = math.inf, False
             if self._monitor.volume:
                 stream.book.output.unread = math.inf
         if rows_from <= memory.judged:
@@ -152,7 +158,7 @@ class Sites:
         arrival.fresh_at = max((s.arrival.fresh_at or 0.0 for s in streams), default=0.0) or None
         arrival.seen = self._context.ledger.now
         site.whole.touch()
-        return bool(min(rows_from, reports_from) <= memory.judged)
+        return shrunk or bool(reports_from <= memory.judged)
 
     def _drop_deleted(self) -> None:
         """Streams were forgotten or have expired. A site goes with its last."""
@@ -171,7 +177,10 @@ class Sites:
 
     # Judging.
 
-    def _judge(self, key: Labels, *, history: bool, ended: bool, doubted: bool) -> None:
+    def _judge(
+        self, key: Labels, before: float, *, history: bool, ended: bool, doubted: bool
+    ) -> None:
+        """`before` is how far the site had been judged before its edits."""
         site, now = self._sites[key], self._context.ledger.now
         pool, source = site.pooled(), self._monitor.input
         newest = float(pool.rows["time"][-1]) if len(pool.rows) else -math.inf
@@ -191,7 +200,6 @@ class Sites:
         # More rows of the newest day or period may follow, so it is no good news yet.
         settled = newest - max(source.lateness, not newest % (HOUR / 4))
         reading = site.read(through, min(settled, self._watermark.complete(site.whole)))
-        before = site.memory.judged
         try:
             with np.errstate(all="ignore"):
                 self._run(site, reading, history=history, doubted=doubted)
@@ -200,16 +208,12 @@ class Sites:
             message = f"The watch of the whole site skipped some defects: {error}."
             self.groups.recorder.warn(site.whole, "unusable_observation", message, once=True)
         site.memory = reading.watch.memory
-        if not (history or doubted) and math.isfinite(before):
-            self._feed.expected_alarms += (site.memory.judged - before) / self._budget
+        if not history and math.isfinite(before):
+            self._feed.expected_alarms += max(site.memory.judged - before, 0.0) / self._budget
         site.trim(reading)
 
     def _run(self, site: Site, reading: Reading, *, history: bool, doubted: bool) -> None:
         watch, groups, before = reading.watch, self.groups, site.memory.opened
-        for incident in watch.memory.incidents if doubted else ():
-            if watch.is_undone(incident):
-                watch.memory = watch.memory.without(incident)
-                self.end(site, incident, "revised")
         for found in watch.judge():
             number = found.incident.number
             if group := groups.carrier(site, number):
@@ -220,7 +224,10 @@ class Sites:
             elif found.what == "opens" and not history:
                 self._open(site, reading, found, history=False)
         for incident in watch.memory.incidents:
-            if history and incident.number > before:
+            if doubted and incident.number <= before and watch.is_undone(incident):
+                watch.memory = watch.memory.without(incident)
+                self.end(site, incident, "revised")
+            elif history and incident.number > before:
                 figures = incident.evidence, incident.episode.height
                 self._open(
                     site,
