@@ -19,6 +19,7 @@ NAMES = (
     "alarms",
     "coverage",
     "summary",
+    "incident_log",
     "suspects",
     "plants",
     "arrival",

@@ -85,6 +85,8 @@ async def test_real_records_of_every_type_validate(host):
     await service.send([{"line": "1", "gap": 0}] * 5 + calm("2", 5) + alarming("2"))
     await service.send([{"line": "2", "gap": 0.5}] * 40 + [{"line": "2", "gap": 0.002}] * 20)
     await service.post("/api/v1/resolve", {"monitor": "solder", "all": True})
+    service.rewrite(monitors=[MONITOR])
+    await service.post("/-/reload")
     _, records = await service.get("/api/v1/records")
     schema = records_schema()
     Draft202012Validator.check_schema(schema)

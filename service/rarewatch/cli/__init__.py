@@ -15,7 +15,7 @@ from rarewatch.plumbing.terminal import printable
 _COMMANDS = {
     "Run": ("init", "load", "run", "demo", "check", "notify_test"),
     "Analyse": ("replay", "design", "diagnose", "elicit"),
-    "Look": ("streams", "alarms", "defects", "compare", "summary"),
+    "Look": ("streams", "alarms", "defects", "compare", "summary", "settings"),
     "Operate": ("ack", "resolve", "rebaseline", "pause", "resume", "withdraw", "forget", "rewind"),
     "Maintain": ("state", "schema"),
 }

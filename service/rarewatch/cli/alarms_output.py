@@ -10,6 +10,7 @@ from rarewatch.cli.remote import ask
 from rarewatch.cli.tables import label_arguments, print_table
 from rarewatch.config import Config, load_config
 from rarewatch.model.errors import ConfigError, RarewatchError
+from rarewatch.model.records import ConfigRecord
 from rarewatch.plumbing.terminal import counted, printable
 from rarewatch.present.incidents import (
     Incident,
@@ -20,8 +21,20 @@ from rarewatch.present.incidents import (
     json_parts,
 )
 from rarewatch.present.incidents.export import local
+from rarewatch.present.ledger.summary_text import change_text
 
-_HEAD = ("TIME", "MONITOR", "STREAM", "CHANGE", "SUSPECT", "ACK", "END", "CAUSE", "ACTION")
+_HEAD = (
+    "TIME",
+    "MONITOR",
+    "STREAM",
+    "CHANGE",
+    "SUSPECT",
+    "ACK",
+    "END",
+    "CAUSE",
+    "ACTION",
+    "AFTERWARDS",
+)
 _ENDINGS = {"unconfirmed": "not borne out", "lasting": "a lasting level"}
 
 
@@ -33,19 +46,27 @@ class Question(NamedTuple):
     limit: int | None
 
 
+Found = tuple[Iterable[Incident], list[ConfigRecord], Zones]
+
+
 def show(question: Question, source: Path | str, form: str, file: Path | None) -> None:
     """`source` is a configuration, or a service's address."""
     if file and form == "table":
         raise ConfigError("--output needs --format csv or --format json")
-    found, zones = _read(question, source) if isinstance(source, Path) else _ask(question, source)
+    found, changes, zones = (
+        _read(question, source) if isinstance(source, Path) else _ask(question, source)
+    )
     if question.monitor and question.monitor not in zones:
         print(printable(f"No monitor {question.monitor!r} is configured."), file=sys.stderr)
     if form == "table":
         if rows := [_row(incident, zones) for incident in found]:
             print_table([_HEAD, *rows])
         print(f"{counted(len(rows), 'alarm')}.", file=sys.stderr)
+        if changes:
+            many = counted(len(changes), "change")
+            print(f"{many} of settings; see `rarewatch settings`.", file=sys.stderr)
         return
-    parts = csv_parts(found, zones) if form == "csv" else json_parts(found)
+    parts = csv_parts(found, zones, changes) if form == "csv" else json_parts(found, changes)
     if file is None:
         sys.stdout.buffer.writelines(parts)
         return
@@ -56,19 +77,24 @@ def show(question: Question, source: Path | str, form: str, file: Path | None) -
         raise RarewatchError(f"cannot write {file}: {error.strerror}") from None
 
 
-def _ask(question: Question, url: str) -> tuple[Iterable[Incident], Zones]:
+def _ask(question: Question, url: str) -> Found:
     query = {name: value for name, value in question._asdict().items() if value}
     query["label"] = [f"{name}={value}" for name, value in query.pop("labels", {}).items()]
-    found = ask(url, "alarms", query=query, expect="alarms")["alarms"]
+    found = ask(url, "alarms", query=query, expect="alarms")
     monitors = ask(url, "info", expect="monitors")["monitors"]
-    return map(Incident.model_validate, found), Zones({m["name"]: m["timezone"] for m in monitors})
+    return (
+        map(Incident.model_validate, found["alarms"]),
+        list(map(ConfigRecord.model_validate, found.get("changes", ()))),
+        Zones({each["name"]: each["timezone"] for each in monitors}),
+    )
 
 
-def _read(question: Question, path: Path) -> tuple[Iterable[Incident], Zones]:
+def _read(question: Question, path: Path) -> Found:
     config = load_config(path)
     zones = Zones.of_config(config)
     selection = Selection(zones, *question)
-    return _stored_log(config).find(selection), zones
+    log = _stored_log(config)
+    return log.find(selection), log.trail.changes(selection), zones
 
 
 def _stored_log(config: Config) -> IncidentLog:
@@ -86,7 +112,6 @@ def _stored_log(config: Config) -> IncidentLog:
 
 def _row(incident: Incident, zones: Zones) -> tuple[str, ...]:
     zone = zones.of(incident.monitor)
-    factor = "" if incident.factor is None else f" x{incident.factor:.3g}"
     ended = local(incident.resolved_time or incident.resolved_at, zone)[:16]
     reason = incident.resolved_reason or ""
     end = f"{ended} {incident.resolved_by or _ENDINGS.get(reason, reason)}".strip()
@@ -94,10 +119,11 @@ def _row(incident: Incident, zones: Zones) -> tuple[str, ...]:
         local(incident.time or incident.at, zone)[:16],
         incident.monitor,
         label_arguments(incident.stream),
-        incident.direction + factor,
+        change_text(incident),
         "".join(f"{each.field}={each.value}" for each in incident.suspects[:1]),
         incident.acknowledged_by or ("yes" if incident.acknowledged_at else ""),
         "open" if incident.open else end,
         incident.cause or "",
         incident.corrective_action or "",
+        incident.follow_up.verdict.replace("_", " ") if incident.follow_up else "",
     )

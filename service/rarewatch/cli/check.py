@@ -3,6 +3,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rarewatch.cli.file_options import Reading, Volume
+from rarewatch.model.errors import ConfigError
 from rarewatch.plumbing.terminal import counted
 
 if TYPE_CHECKING:
@@ -21,12 +23,27 @@ def check(
             "messages. Nothing is changed.",
         ),
     ] = False,
+    against: Annotated[
+        Path | None,
+        typer.Option(help="The configuration in force. Say what the change does to its streams."),
+    ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(help="With --against, also show how the pages on this file would differ."),
+    ] = None,
+    volume: Volume = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Validate a configuration. Without --connect it needs no broker or service."""
     from rarewatch.config import load_config
     from rarewatch.design.feasibility import check_designs
 
-    loaded = load_config(config)
+    if (data and not against) or (volume and not data):
+        raise ConfigError("--data goes with --against, and --volume with --data")
+    if "-" in (str(data), str(volume)):
+        raise ConfigError("--data and --volume are read twice, so they cannot be standard input")
+    loaded, old = load_config(config), against and load_config(against)
     for warning in (*_check_destinations(loaded), *check_designs(loaded)):
         typer.echo(f"warning: {warning}", err=True)
     monitors = len(loaded.monitors)
@@ -37,6 +54,10 @@ def check(
             f"note: no `baseline` is named for {', '.join(unnamed)}, so it is frozen after a "
             "stream's first observations. `baseline: adaptive` keeps learning, and is recommended."
         )
+    if old:
+        from rarewatch.cli.check_against import Data, show
+
+        show(old, loaded, Data(data, volume, reading.options()) if data else None)
     if connect:
         import asyncio
 

@@ -24,7 +24,7 @@ def summary(
     """Sum up a period: rates against the target, the worst streams, the trend and the incidents."""
     from rarewatch.cli.summary_output import of_replay, show
     from rarewatch.present.ledger.summary import PeriodSummary
-    from rarewatch.present.ledger.summary_page import summary_page
+    from rarewatch.present.ledger.summary_page import summary_page, title_of
     from rarewatch.present.reports.document import save
 
     if "=" in monitor:
@@ -40,5 +40,4 @@ def summary(
         doubts = [*answer["problems"], *(f"{p} did not answer." for p in answer["unreachable"])]
     show(found, output)
     if report:
-        aim = "".join(f", {name}={value}" for name, value in wanted.items())
-        save(report, summary_page(found, f"Summary of defects{aim}", doubts))
+        save(report, summary_page(found, title_of(wanted), doubts))

@@ -36,9 +36,11 @@ def show(summary: PeriodSummary, form: Format) -> None:
     else:
         for totals in summary.monitors:
             _print_monitor(totals)
+        for sentence in text.left_out(summary):
+            print(printable(sentence))
         more = "More than " * summary.more_incidents
         count = len(summary.incidents)
-        print(f"{more}{count} alarm{'s' * (count != 1)} opened in the period.")
+        print(f"{more}{count} alarm{'s' * (count != 1)} open in the period.")
 
 
 def _print_monitor(totals: MonitorTotals) -> None:

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from rarewatch.config.base import suggestion
 from rarewatch.config.root import Config
 from rarewatch.config.source import Location, Source, note, read_text
+from rarewatch.config.stated import FREE_TEXT, note_variables
 from rarewatch.model.errors import ConfigError
 from rarewatch.plumbing.terminal import printable
 
@@ -78,6 +79,11 @@ def _validate(sources: Sequence[Source]) -> Config:
         lines = [printable(f"{place}: {problem}") for place, problem in problems.items()]
         raise ConfigError("\n".join(lines[:MAX_ERRORS])) from None
     _question_minutes(data.get("monitors", []), origins)
+    for position, monitor in enumerate(config.monitors):
+        source, own = origins["monitors", position]
+        filled = source.filled.items()
+        if texts := dict(pair for at, pair in filled if at[:2] == own and FREE_TEXT & set(at)):
+            note_variables(monitor, texts)
     return config
 
 

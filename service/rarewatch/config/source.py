@@ -77,6 +77,8 @@ class Source:
     lines: dict[Location, int] = field(default_factory=dict)
     expand: bool = True
     """Whether variables are filled in."""
+    filled: dict[Location, tuple[str, str]] = field(default_factory=dict)
+    """Each value that has a variable: with that filled in, and as it is written."""
     _variables: list[re.Match[str]] = field(default_factory=list)
 
     @classmethod
@@ -109,7 +111,12 @@ class Source:
             return [self._convert(item, (*at, i)) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, at)
-        return None if node.tag.endswith(":null") else self._text(node)
+        if node.tag.endswith(":null"):
+            return None
+        text, written = self._text(node, self.expand), self._text(node, False)
+        if text != written:
+            self.filled[at] = text, written
+        return text
 
     def _mapping(self, node: yaml.MappingNode, at: Location) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -117,7 +124,7 @@ class Source:
         for key_node, value in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise self._error(key_node, "a key must be a plain word")
-            key = self._text(key_node)
+            key = self._text(key_node, self.expand)
             if _lacks_its_space(key_node, value):
                 raise self._error(key_node, "write `key: value`, with a colon and then a space")
             if key in own:
@@ -133,13 +140,13 @@ class Source:
                 merged = {**part, **merged}
         return {**merged, **own}
 
-    def _text(self, node: yaml.Node) -> str:
+    def _text(self, node: yaml.Node, expand: bool) -> str:
         def fill(placeholder: re.Match[str]) -> str:
             if int(placeholder[1]) >= len(self._variables):
                 return placeholder[0]
             variable = self._variables[int(placeholder[1])]
             escaped, name, default = variable.groups()
-            if not self.expand:
+            if not expand:
                 return variable[0]
             if escaped:
                 return variable[0][1:]

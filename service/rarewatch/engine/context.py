@@ -89,6 +89,8 @@ class Ledger(msgspec.Struct, omit_defaults=True):
     """The ids of recent commands."""
     outbox: bytes = b""
     """As of the last save."""
+    settings: bytes = b""
+    """Those that each monitor runs under, as `audit` packs them."""
 
 
 @dataclass(slots=True)

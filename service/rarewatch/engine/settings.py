@@ -55,13 +55,18 @@ class Settings(NamedTuple):
             list(map(monitor.pages, monitor.charts)),
         )
         design = [(chart.type, _stated(chart)) for chart in monitor.charts]
+        own_budgets = [
+            each.model_dump(mode="json", include={"when", "false_alarm_every"})
+            for each in monitor.overrides
+            if each.false_alarm_every
+        ]
         baseline = _stated(monitor.baseline, {"size", "refresh"})
         zone = source.timezone if monitor.calendar else None
         clock = digest(_stated(monitor.calendar), zone, source.merge_within, size=4)
         reading = monitor.model_dump(mode="json", include={"where", "topic"})
         return cls(
             charts,
-            digest(design, budget, size=4),
+            digest(design, budget, *own_budgets, size=4),
             digest(baseline, _stated(monitor.model), size=4),
             clock,
             digest(reading, source.id, source.each, size=4),

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import datetime, timedelta
+from typing import Protocol
 from zoneinfo import ZoneInfo
 
 from rarewatch.config import Monitor
@@ -119,6 +120,9 @@ def level(monitor: Monitor, baseline: Baseline) -> str:
     if monitor.family == "units":
         return f"one in {number(baseline.expected)} units"
     if monitor.family == "counts":
+        if per(monitor) == "unit of exposure" and 0 < baseline.level < 0.01:
+            times, many = (1e6, "million") if baseline.level < 1e-4 else (1e4, "10,000")
+            return f"{number(times * baseline.level)} per {many} units of exposure"
         return f"{number(baseline.level)} per {per(monitor)}"
     if monitor.gap_unit:
         return f"one every {number(baseline.expected)} {monitor.gap_unit}"
@@ -216,7 +220,15 @@ def _date(time: datetime) -> str:
     return f"{time.day} {time:%B} {time.year}"
 
 
-def is_burst(change: Change) -> bool:
+class Counted(Protocol):
+    @property
+    def defects(self) -> int | None: ...
+
+    @property
+    def expected(self) -> float | None: ...
+
+
+def is_burst(change: Counted) -> bool:
     """So little was expected that a factor would say less than the counts do."""
     return change.expected is not None and change.expected < _BURST and bool(change.defects)
 

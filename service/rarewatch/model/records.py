@@ -1,6 +1,6 @@
 """What comes out of the engine. These models are the public format of the alarms topic."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
@@ -177,12 +177,37 @@ class CommandRecord(_Record):
     applied: bool
     note: str
     at: str | None = None
-    """When it was given, by the wall clock. No other record has one, so that a replay is alike."""
+    """When it was given, by the wall clock. Records of the data have none, so a replay is alike."""
     by: str = ""
     cause: str = ""
     corrective_action: str = ""
     alarms: tuple[str, ...] = ()
     """The ids of the alarms that it concerned."""
+
+
+class Difference(Published):
+    """A key of a monitor, such as `alert.severity`, with its two values as text."""
+
+    key: str
+    before: str | None
+    after: str | None
+    """Null where the key is not set, or is at its default."""
+
+
+class ConfigRecord(_Record):
+    """A running service took other settings for a monitor. Its `time` is the wall clock too."""
+
+    type: Literal["config"] = "config"
+    at: str
+    """When they came into force, by the wall clock."""
+    reason: str
+    """`changed`, `added` or `removed`."""
+    settings: dict[str, Any] | None
+    """The monitor's keys that are not at their default, without secrets. Null if it was removed."""
+    differences: tuple[Difference, ...]
+    previous: dict[str, Any] | None
+    """The settings until then. Null if it was added."""
+    previous_since: str | None
 
 
 Record = Annotated[
@@ -192,7 +217,8 @@ Record = Annotated[
     | EscalationRecord
     | ResolvedRecord
     | WarningRecord
-    | CommandRecord,
+    | CommandRecord
+    | ConfigRecord,
     Field(discriminator="type"),
 ]
 RECORD: TypeAdapter[Record] = TypeAdapter(Record)

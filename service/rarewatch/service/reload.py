@@ -105,7 +105,7 @@ class Reloader:
         if self._source.path.is_fifo():
             raise ConfigError(f"{self._source.path} is a pipe, so it cannot be read again")
         old, new = self._source.current, await asyncio.to_thread(self._source.load)
-        if fixed := _changed_keys(old, new):
+        if fixed := needing_restart(old, new):
             raise ConfigError(f"a change of {', '.join(fixed)} needs a restart")
         directory = await asyncio.to_thread(Directory, new)
         if new.monitors != old.monitors:
@@ -119,7 +119,7 @@ class Reloader:
         )
 
 
-def _changed_keys(old: Config, new: Config) -> list[str]:
+def needing_restart(old: Config, new: Config) -> list[str]:
     """The settings that differ but are fixed at the start, by name and never by value."""
     keys = []
     for key in NEED_RESTART:

@@ -10,6 +10,7 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from rarewatch.engine import REMEMBERED_COMMANDS, Engine, Ledger, Stream, Streams, monitor_name
+from rarewatch.engine.audit import merged as merged_settings
 from rarewatch.engine.outbox import merged as merged_outboxes
 from rarewatch.engine.outbox import selected as selected_outbox
 from rarewatch.engine.storage.history import HISTORY
@@ -63,6 +64,7 @@ class Snapshot:
         for snapshot in snapshots:
             ledger.now = max(ledger.now, snapshot.ledger.now)
             ledger.outbox = merged_outboxes([ledger.outbox, snapshot.ledger.outbox])
+            ledger.settings = merged_settings([ledger.settings, snapshot.ledger.settings])
             ledger.commands = (ledger.commands + snapshot.ledger.commands)[-REMEMBERED_COMMANDS:]
             for scope, feed in snapshot.ledger.feeds.items():
                 if total := ledger.feeds.get(scope):

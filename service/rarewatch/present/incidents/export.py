@@ -9,6 +9,8 @@ from contextlib import suppress
 from datetime import datetime, tzinfo
 from itertools import islice
 
+from rarewatch.engine.audit import in_words
+from rarewatch.model.records import ConfigRecord
 from rarewatch.present.incidents.models import Entry, Incident
 from rarewatch.present.incidents.selection import Zones
 
@@ -18,6 +20,7 @@ COLUMNS = (
     *("acknowledged_by", "acknowledged_at"),
     *("resolved_time", "resolved_at", "resolved_reason", "resolved_by"),
     *("cause", "corrective_action", "notes"),
+    *("follow_up", "follow_up_verdict", "type"),
 )
 _TIMES = ("time", "at", "began", "acknowledged_at", "resolved_time", "resolved_at")
 _PER_PART = 200
@@ -25,18 +28,29 @@ _PER_PART = 200
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[ \"]*[-+=@－＋＝＠])|^(?=[\t\r\n])")
 
 
-def json_parts(incidents: Iterable[Incident]) -> Iterator[bytes]:
+def json_parts(
+    incidents: Iterable[Incident], changes: Sequence[ConfigRecord] = ()
+) -> Iterator[bytes]:
     yield b'{"alarms":['
     for number, batch in enumerate(_batches(incidents)):
         yield (bool(number) * "," + ",".join(each.model_dump_json() for each in batch)).encode()
+    if changes:
+        yield f'],"changes":[{",".join(each.model_dump_json() for each in changes)}'.encode()
     yield b"]}\n"
 
 
-def csv_parts(incidents: Iterable[Incident], zones: Zones) -> Iterator[bytes]:
-    """With local times that a spreadsheet can sort, and the mark by which Excel knows UTF-8."""
+def csv_parts(
+    incidents: Iterable[Incident], zones: Zones, changes: Sequence[ConfigRecord] = ()
+) -> Iterator[bytes]:
+    """With local times that a spreadsheet can sort, and the mark by which Excel knows UTF-8.
+
+    The changes of settings follow the alarms.
+    """
     yield codecs.BOM_UTF8 + csv_lines([COLUMNS])
     for batch in _batches(incidents):
         yield csv_lines(_row(incident, zones.of(incident.monitor)) for incident in batch)
+    if changes:
+        yield csv_lines(_change_row(change, zones.of(change.monitor)) for change in changes)
 
 
 def local(time: str | None, zone: tzinfo) -> str:
@@ -72,8 +86,18 @@ def _row(incident: Incident, zone: tzinfo) -> list[str]:
             f"{each.field}={each.value} ({each.defects} of {each.of})" for each in incident.suspects
         ),
         "notes": "\n".join(_note(e, zone) for e in incident.entries if e.type == "command"),
+        "follow_up": incident.follow_up and incident.follow_up.message,
+        "follow_up_verdict": incident.follow_up and incident.follow_up.verdict,
+        "type": "alarm",
     }
     return ["" if cells[name] is None else str(cells[name]) for name in COLUMNS]
+
+
+def _change_row(change: ConfigRecord, zone: tzinfo) -> list[str]:
+    cells = {name: getattr(change, name) for name in ("id", "monitor", "message", "type")}
+    cells |= dict.fromkeys(("time", "at"), local(change.at, zone))
+    cells |= {"timezone": str(zone), "notes": "\n".join(map(in_words, change.differences))}
+    return [cells.get(name, "") for name in COLUMNS]
 
 
 def _note(entry: Entry, zone: tzinfo) -> str:

@@ -25,6 +25,10 @@ class Zones:
     def __contains__(self, monitor: str) -> bool:
         return monitor in self._zones
 
+    @property
+    def monitors(self) -> list[str]:
+        return list(self._zones)
+
     def of(self, monitor: str) -> tzinfo:
         return self._zones.get(monitor, self._other)
 

@@ -6,7 +6,10 @@ from typing import Protocol
 
 from rarewatch.config import Monitor
 from rarewatch.engine import Engine
+from rarewatch.present.incidents import IncidentLog, Selection
+from rarewatch.present.incidents.models import FollowUp
 from rarewatch.present.ledger.choosing import choose
+from rarewatch.present.ledger.follow_up import Following
 from rarewatch.present.ledger.tallies import Coverage, Tallying, TallyList, joined, merged
 
 
@@ -18,6 +21,11 @@ class Shelf(Protocol):
     async def tallies(
         self, monitor: Monitor, labels: Mapping[str, str], edges: Sequence[float], known: Coverage
     ) -> TallyList: ...
+
+    async def follow_ups(
+        self, log: IncidentLog, selection: Selection
+    ) -> tuple[list[FollowUp], bool]:
+        """Those of the selected incidents, and whether some streams could not be asked."""
 
 
 @dataclass
@@ -36,3 +44,12 @@ class EngineShelf:
         for chosen in choose([self.engine], monitor.name, labels):
             tallying.add(chosen)
         return merged([tallying.result()])
+
+    async def follow_ups(
+        self, log: IncidentLog, selection: Selection
+    ) -> tuple[list[FollowUp], bool]:
+        following = Following(log, selection)
+        for monitor in following.monitors:
+            for chosen in choose([self.engine], monitor, selection.labels):
+                following.add(chosen)
+        return following.found, False

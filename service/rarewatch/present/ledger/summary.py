@@ -19,6 +19,7 @@ from rarewatch.present.incidents import Incident, IncidentLog, Selection, Zones
 from rarewatch.present.ledger import rates
 from rarewatch.present.ledger.defects import plain
 from rarewatch.present.ledger.exposure import counts_units, is_time, unit_of
+from rarewatch.present.ledger.follow_up import with_follow_ups
 from rarewatch.present.ledger.rates import Rate
 from rarewatch.present.ledger.shelf import Shelf
 from rarewatch.present.ledger.tallies import Tally, TallyList, pooled
@@ -92,8 +93,12 @@ class PeriodSummary(Published):
     monitors: list[MonitorTotals]
     """Without those that read measurements."""
     incidents: list[Incident]
-    """The newest 200 alarms that opened in the period, without their `entries`."""
+    """The newest 200 alarms that were open in the period, without their `entries`."""
     more_incidents: bool
+    left_out: list[str] = []
+    """The monitors that read measurements, and so have no totals. Their alarms are listed."""
+    timezones: dict[str, str] = {}
+    """Of all the monitors."""
 
 
 async def summarize(
@@ -117,7 +122,10 @@ async def summarize(
         if each.family != "measurements"
     ]
     incidents = await asyncio.to_thread(lambda: list(log.find(selection)))
+    incidents = list(with_follow_ups(incidents, *await shelf.follow_ups(log, selection)))
     return PeriodSummary(
+        timezones={each.name: each.input.timezone for each in chosen},
+        left_out=[each.name for each in chosen if each.family == "measurements"],
         monitors=totals,
         incidents=[each.model_copy(update={"entries": []}) for each in incidents[:MOST_INCIDENTS]],
         more_incidents=len(incidents) > MOST_INCIDENTS,

@@ -1,7 +1,7 @@
 """A summary as one HTML file. It has no scripts, so it prints and travels by mail as it is."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from rarewatch.present.ledger import summary_text as text
@@ -17,8 +17,10 @@ h1 { font-size: 1.6em } h2 { font-size: 1.25em; margin-top: 1.8em } h3 { font-si
 h2, h3 { break-after: avoid } figure, tr { break-inside: avoid } figure { margin: 1em 0 }
 p { margin: .3em 0 } figcaption { color: #555; font-size: .9em } .warning { color: #b3261e }
 table { border-collapse: collapse; width: 100% } .wide { overflow-x: auto }
-th, td { text-align: left; padding: .2em .6em .2em 0; border-bottom: 1px solid #ddd;
-  overflow-wrap: break-word }
+th, td { text-align: left; padding: .2em .6em .2em 0; border-top: 1px solid #ddd;
+  overflow-wrap: break-word; vertical-align: baseline }
+th, .after td { border: 0 } .after td { color: #555; font-size: .9em; padding-left: 1.5em }
+tbody:has(.after) { break-inside: avoid }
 .pareto td:first-child { width: 30%; overflow-wrap: anywhere } .pareto td:last-child { width: 45% }
 .pareto svg { height: .9em; display: block }
 svg { width: 100% } svg text { font-size: 12px; fill: #555 }
@@ -29,16 +31,20 @@ polyline { fill: none; stroke: #ddd }
 """
 
 
+def title_of(labels: Mapping[str, str]) -> str:
+    return "Summary of defects" + "".join(f", {name}={value}" for name, value in labels.items())
+
+
 def summary_page(summary: PeriodSummary, title: str, doubts: Sequence[str] = ()) -> str:
     """`doubts` say why some streams may be missing."""
-    zones = {each.monitor: each.timezone for each in summary.monitors}
-    incidents = [text.incident_cells(i, zones.get(i.monitor, "UTC")) for i in summary.incidents]
+    incidents = summary.incidents
     body = [
         f"<h1>{escape(title)}</h1>",
         *(f'<p class="warning">Some streams may be missing: {escape(d)}</p>' for d in doubts),
         *(part for each in summary.monitors for part in _monitor(each)),
+        *(f"<p>{escape(sentence)}</p>" for sentence in text.left_out(summary)),
         "<h2>Incidents</h2>",
-        _table(text.INCIDENT_HEAD, incidents) if incidents else "<p>No alarm opened.</p>",
+        _incidents(summary) if incidents else "<p>No alarm was open.</p>",
         f"<p>Only the newest {len(incidents)} are shown.</p>" * summary.more_incidents,
     ]
     head = (
@@ -60,7 +66,7 @@ def _monitor(totals: MonitorTotals) -> Iterable[str]:
     if len(totals.streams) > 1:
         yield f"<h3>Streams</h3>{_funnel(totals)}"
         shown = sorted(totals.streams, key=lambda each: not each.high)[:_MOST_ROWS]
-        yield _table(text.STREAM_HEAD, [text.stream_cells(totals, each) for each in shown])
+        yield _table(text.STREAM_HEAD, [_row(text.stream_cells(totals, each)) for each in shown])
         if len(shown) < len(totals.streams):
             yield f"<p>These are the highest {len(shown)} of {len(totals.streams):,} streams.</p>"
     for name, bars in totals.pareto.items():
@@ -68,12 +74,25 @@ def _monitor(totals: MonitorTotals) -> Iterable[str]:
             yield f"<h3>Defects by {escape(name)}</h3>{_pareto(bars)}"
 
 
-def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def row(tag: str, cells: Sequence[str]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+def _row(cells: Sequence[str], tag: str = "td") -> str:
+    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
-    body = "\n".join(row("td", cells) for cells in rows)
-    return f'<div class="wide"><table><thead>{row("th", head)}</thead>{body}</table></div>'
+
+def _table(head: Sequence[str], rows: Iterable[str]) -> str:
+    body = "\n".join(rows)
+    return f'<div class="wide"><table><thead>{_row(head, "th")}</thead>{body}</table></div>'
+
+
+def _incidents(summary: PeriodSummary) -> str:
+    """A follow-up has a line of its own, which stays on one sheet with its incident."""
+    rows, width = [], len(text.INCIDENT_HEAD)
+    for incident in summary.incidents:
+        row = _row(text.incident_cells(incident, summary.timezones.get(incident.monitor, "UTC")))
+        if incident.follow_up:
+            said = escape(incident.follow_up.message)
+            row += f'<tr class="after"><td colspan="{width}">{said}</td></tr>'
+        rows.append(f"<tbody>{row}</tbody>")
+    return _table(text.INCIDENT_HEAD, rows)
 
 
 def _name(bar: Bar) -> str:

@@ -3,14 +3,17 @@
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from rarewatch.engine import wording
 from rarewatch.present.incidents import Incident
 from rarewatch.present.incidents.export import local
 from rarewatch.present.ledger.rates import amount, in_words, rate_text
-from rarewatch.present.ledger.summary import MonitorTotals, StreamTotals
+from rarewatch.present.ledger.summary import MonitorTotals, PeriodSummary, StreamTotals
 
 STREAM_HEAD = ("Stream", "Defects", "Exposure", "Rate", "80% interval", "Remarks")
 INCIDENT_HEAD = ("Opened", "Stream", "Change", "Ended", "Cause", "Action")
 _NAMED = 5
+_MOST_FACTOR = 100
+"""A greater one is that of a burst, and says only how short the burst was."""
 
 
 def name_of(labels: dict[str, str]) -> str:
@@ -76,13 +79,30 @@ def stream_cells(totals: MonitorTotals, stream: StreamTotals) -> tuple[str, ...]
     )
 
 
+def left_out(summary: PeriodSummary) -> list[str]:
+    names = ", ".join(summary.left_out)
+    return [f"Measurements have no defects, so there are no totals for {names}."] * bool(names)
+
+
+def change_text(incident: Incident) -> str:
+    """Such as `worse x3.2`. A burst has its counts in place of a factor."""
+    factor, defects, expected = incident.factor, incident.defects, incident.expected
+    if factor is None:
+        return incident.direction
+    if defects and expected is not None and (wording.is_burst(incident) or factor > _MOST_FACTOR):
+        usual = "hardly any" if expected < 0.05 else wording.number(expected, 2)
+        return f"{incident.direction}: {defects:,} where {usual} expected"
+    size = f"over x{_MOST_FACTOR}" if factor > _MOST_FACTOR else f"x{factor:.3g}"
+    return f"{incident.direction} {size}"
+
+
 def incident_cells(incident: Incident, timezone: str) -> tuple[str, ...]:
     zone = ZoneInfo(timezone)
     ended = local(incident.resolved_time or incident.resolved_at, zone)[:16]
     return (
         local(incident.time or incident.at, zone)[:16],
         f"{incident.monitor} {name_of(incident.stream)}".strip(),
-        incident.direction + ("" if incident.factor is None else f" x{amount(incident.factor)}"),
+        change_text(incident),
         "open" if incident.open else ended or "ended",
         incident.cause or "",
         incident.corrective_action or "",

@@ -20,7 +20,9 @@ from rarewatch.ingest.files import FileOptions
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import ConfigError
 from rarewatch.plumbing.exact_json import exact_json
-from rarewatch.present.incidents import Selection, Zones, csv_parts, json_parts
+from rarewatch.present.incidents import csv_parts, json_parts
+from rarewatch.present.ledger.follow_up import with_follow_ups
+from rarewatch.present.ledger.summary_page import summary_page, title_of
 from rarewatch.present.metrics import Metrics
 from rarewatch.present.web import models
 from rarewatch.present.web.books import Books
@@ -52,6 +54,10 @@ ASSETS = Path(__file__).parent / "assets"
 _CSV = {
     "Content-Type": "text/csv; charset=utf-8",
     "Content-Disposition": 'attachment; filename="rarewatch-alarms.csv"',
+}
+_REPORT = {
+    "Content-Type": "text/html; charset=utf-8",
+    "Content-Disposition": 'attachment; filename="rarewatch-summary.html"',
 }
 
 
@@ -170,7 +176,22 @@ class Api:
         return await self._gather(request, self._books.compare, models.CompareQuery)
 
     async def summary(self, request: web.Request) -> web.Response:
-        return await self._gather(request, self._books.summary, models.SummaryQuery)
+        query = _query(request, models.SummaryQuery)
+        found = await self._books.summary(query)
+        if query.format == "json":
+            return json_reply(await asyncio.to_thread(found.model_dump_json))
+        doubts = [*found.problems, *(f"{peer} did not answer." for peer in found.unreachable)]
+        page = await asyncio.to_thread(summary_page, found, title_of(query.labels), doubts)
+        return web.Response(body=page.encode(), headers=_REPORT)
+
+    async def follow_ups(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self._books.follow_ups, models.IncidentsQuery)
+
+    async def settings(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self._books.settings, models.SettingsQuery)
+
+    async def running(self, request: web.Request) -> web.Response:
+        return await self._gather(request, self._books.running, models.Query)
 
     async def coverage(self, request: web.Request) -> web.Response:
         return await self._gather(request, self._books.coverage, models.CoverageQuery)
@@ -187,17 +208,16 @@ class Api:
         return json_reply(f"[{','.join(texts)}]")
 
     async def alarms(self, request: web.Request) -> web.StreamResponse:
-        query, zones = _query(request, models.AlarmsQuery), Zones.of_config(self.config())
-        try:
-            selection = Selection(
-                zones, query.since, query.until, query.monitor, query.labels, query.limit
-            )
-        except ConfigError as error:
-            raise Refusal(400, str(error)) from None
-        found = (await self.runtime.incidents()).find(selection)
+        query, books = _query(request, models.AlarmsQuery), self._books
+        selection, log = books.selection(query), await self.runtime.incidents()
+        found, changes = log.find(selection), await asyncio.to_thread(log.trail.changes, selection)
+        if query.follow_up:
+            after = await books.follow_ups(query)
+            found = with_follow_ups(found, after.follow_ups, after.partial)
         if query.format == "csv":
-            return await long_reply(request, csv_parts(found, zones), _CSV)
-        return await long_reply(request, json_parts(found), {"Content-Type": "application/json"})
+            return await long_reply(request, csv_parts(found, selection.zones, changes), _CSV)
+        parts = json_parts(found, changes)
+        return await long_reply(request, parts, {"Content-Type": "application/json"})
 
     async def rejects(self, request: web.Request) -> web.Response:
         query = _query(request, models.RejectsQuery)

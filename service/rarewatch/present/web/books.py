@@ -1,6 +1,7 @@
-"""Questions to the ledger, put to the books of every replica."""
+"""Questions to the ledger and the audit trail, put to the books of every replica."""
 
 import asyncio
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,9 +9,12 @@ from typing import Any
 
 from rarewatch.config import Config, Monitor
 from rarewatch.model.errors import ConfigError
-from rarewatch.present.ledger import defects, tallies
+from rarewatch.present.incidents import IncidentLog, Selection, Zones, in_force
+from rarewatch.present.incidents.models import FollowUp
+from rarewatch.present.ledger import defects, summary_text, tallies
 from rarewatch.present.ledger.choosing import period
 from rarewatch.present.ledger.compare import compare
+from rarewatch.present.ledger.follow_up import Following
 from rarewatch.present.ledger.summary import summarize
 from rarewatch.present.ledger.tallies import Coverage, TallyList
 from rarewatch.present.web import models
@@ -83,7 +87,59 @@ class Books:
         log = await self.runtime.incidents()
         with _as_bad_request():
             found = await summarize(shelf, log, monitors, query.labels, query.since, query.until)
-        return models.Summary(**dict(found), **shelf.completeness())
+        words = {
+            each.monitor: models.Words(
+                heading=summary_text.heading(each), sentences=summary_text.sentences(each)
+            )
+            for each in found.monitors
+        }
+        return models.Summary(**dict(found), words=words, **shelf.completeness())
+
+    def selection(self, query: models.IncidentsQuery) -> Selection:
+        zones = Zones.of_config(self.config)
+        with _as_bad_request():
+            return Selection(
+                zones, query.since, query.until, query.monitor, query.labels, query.limit
+            )
+
+    async def follow_ups(
+        self, query: models.IncidentsQuery, *, alone: bool = False
+    ) -> models.FollowUps:
+        """Each replica has the whole log, and follows up the incidents of its own streams."""
+        selection = self.selection(query)
+        following = await asyncio.to_thread(Following, await self.runtime.incidents(), selection)
+        if not following.monitors:
+            return models.FollowUps(follow_ups=[])
+
+        async def own() -> models.FollowUps:
+            for monitor in following.monitors:
+                await self.cluster.read_streams(monitor, query.labels, following.add)
+            return models.FollowUps(follow_ups=following.found)
+
+        model = models.FollowUps
+        parts, whole = await self.cluster.gather("follow-ups", query, own(), model, alone)
+        return model(follow_ups=[each for part in parts for each in part.follow_ups], **whole)
+
+    async def running(self, query: models.Query, *, alone: bool = False) -> models.Running:
+        async def own() -> models.Running:
+            return models.Running(monitors=await self.runtime.inspect(in_force.present))
+
+        parts, whole = await self.cluster.gather("running", query, own(), models.Running, alone)
+        return models.Running(monitors=[each for part in parts for each in part.monitors], **whole)
+
+    async def settings(
+        self, query: models.SettingsQuery, *, alone: bool = False
+    ) -> models.Settings:
+        running = await self.running(models.Query(), alone=alone)
+        trail, zones = (await self.runtime.incidents()).trail, Zones.of_config(self.config)
+        selection = Selection(zones, None, None, query.monitor, query.labels, query.limit)
+        with _as_bad_request():
+            found = await asyncio.to_thread(
+                in_force.in_force, trail, running.monitors, selection, query.at, time.time()
+            )
+        if query.monitor and not found.monitors:
+            monitor_named(query.monitor, self.config)
+        return models.Settings(**dict(running) | dict(found))
 
 
 @dataclass
@@ -112,6 +168,16 @@ class _Replicas:
         )
         self._note(answer := await self.books.tallies(query, alone=self.alone))
         return answer
+
+    async def follow_ups(
+        self, log: IncidentLog, selection: Selection
+    ) -> tuple[list[FollowUp], bool]:
+        query = models.IncidentsQuery(
+            **{key: getattr(selection, key) for key in ("since", "until", "monitor", "limit")},
+            label=[f"{name}={value}" for name, value in selection.labels.items()],
+        )
+        self._note(answer := await self.books.follow_ups(query, alone=self.alone))
+        return answer.follow_ups, answer.partial
 
     def _note(self, answer: models.Gathered) -> None:
         self._unreachable.update(answer.unreachable)

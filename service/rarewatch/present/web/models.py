@@ -6,6 +6,8 @@ from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, create_model, fi
 
 from rarewatch.model.commands import Command
 from rarewatch.model.records import Published, Record
+from rarewatch.present.incidents.in_force import InForce, Present
+from rarewatch.present.incidents.models import FollowUp
 from rarewatch.present.ledger.compare import Comparison
 from rarewatch.present.ledger.defects import MOST_LISTED, DefectList
 from rarewatch.present.ledger.summary import PeriodSummary
@@ -76,6 +78,8 @@ class CompareQuery(_Period):
 
 class SummaryQuery(_Period):
     monitor: str | None = None
+    format: Literal["json", "html"] = "json"
+    """`html` is the report, as one file."""
 
 
 class CoverageQuery(Query):
@@ -108,7 +112,9 @@ class TalliesQuery(_Selection):
 class RecordsQuery(_Selection):
     monitor: str | None = None
     type: (
-        Literal["baseline", "signal", "alarm", "escalation", "resolved", "warning", "command"]
+        Literal[
+            "baseline", "signal", "alarm", "escalation", "resolved", "warning", "command", "config"
+        ]
         | None
     ) = None
     limit: int = Field(1000, ge=1, le=100_000)
@@ -122,7 +128,7 @@ class RejectsQuery(Query):
     """Only the newest of each cause, with the `count` of its kind and when the `first` came."""
 
 
-class AlarmsQuery(_Selection):
+class IncidentsQuery(_Selection):
     since: str | None = None
     """An ISO 8601 date or time; without an offset, in each monitor's time zone. An alarm is
     listed if it was open at any moment from `since` to `until`."""
@@ -131,7 +137,21 @@ class AlarmsQuery(_Selection):
     monitor: str | None = None
     limit: int | None = Field(None, ge=1, le=10**9)
     """By default all."""
+
+
+class AlarmsQuery(IncidentsQuery):
     format: Literal["json", "csv"] = "json"
+    follow_up: bool = True
+    """False leaves out the follow-ups, for which the streams' ledgers are read."""
+
+
+class SettingsQuery(_Selection):
+    monitor: str | None = None
+    at: str | None = None
+    """An ISO 8601 date or time; without an offset, in each monitor's time zone. A date means the
+    end of that day. By default now."""
+    limit: int = Field(1000, ge=1, le=100_000)
+    """Of each monitor's streams."""
 
 
 class ChangedQuery(Query):
@@ -250,8 +270,32 @@ class Compared(Gathered, Comparison):
     """The defect rate before a time, against that after it."""
 
 
+class Words(Published):
+    heading: str
+    sentences: list[str]
+
+
 class Summary(Gathered, PeriodSummary):
     """A period in figures."""
+
+    words: dict[str, Words]
+    """By monitor: what the command and the report say of its totals."""
+
+
+class FollowUps(Gathered):
+    """What came after incidents."""
+
+    follow_ups: list[FollowUp]
+
+
+class Settings(Gathered, InForce):
+    """The settings and limits that were in force at a time."""
+
+
+class Running(Gathered):
+    """The settings that the engines run their monitors under."""
+
+    monitors: list[Present]
 
 
 class Covered(Gathered, Coverage):

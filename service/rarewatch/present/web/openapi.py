@@ -64,6 +64,8 @@ def _operation(route: Route, schemas: dict[tuple[str, JsonSchemaMode], Json]) ->
         operation.setdefault("parameters", []).append(parameter)
     if route.name == "alarms":
         reply["text/csv"] = text
+    if route.name == "summary":
+        reply["text/html"] = text
     if route.body:
         operation["requestBody"] = {"required": True, "content": content(route.name, "validation")}
     if route.name == "events":

@@ -51,7 +51,14 @@ class KafkaRuntime:
         client_options(config.kafka)  # an unreadable secret or certificate is a usage error
         schemas = SchemaRegistry(config.schema_registry) if config.schema_registry else None
         self._worker = Worker(
-            config.kafka, advertised_url, EngineThread(), schemas, Status(), OutputLog(), router
+            config.kafka,
+            advertised_url,
+            EngineThread(),
+            schemas,
+            Status(),
+            OutputLog(),
+            router,
+            first_monitors=config.monitors,
         )
         self._monitors = config.monitors
         self._session: Session | None = None

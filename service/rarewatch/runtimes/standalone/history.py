@@ -22,4 +22,5 @@ class History:
             self._log.add(contents.incident_records(self._position))
             self._position = newest
             self._log.drop_before(0, oldest_alarm)
+            self._log.trail.drop_before(0, contents.positions("baseline")[0], ("baseline",))
         return self._log

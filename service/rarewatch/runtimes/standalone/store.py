@@ -6,7 +6,6 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Sequence, Set
 from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
-from itertools import starmap
 from pathlib import Path
 
 from rarewatch.config import Monitor
@@ -14,6 +13,7 @@ from rarewatch.model.errors import RarewatchError, StateError
 from rarewatch.model.records import RECORD, Record
 from rarewatch.plumbing.exact_json import exact_json
 from rarewatch.present.incidents import LOGGED_TYPES, Written
+from rarewatch.present.incidents.trail import TYPES as TRAIL_TYPES
 from rarewatch.runtimes.rejects import choose_rejects
 from rarewatch.state import NewerFormatError
 
@@ -101,17 +101,18 @@ class Contents:
         rows = self._db.execute(f"{query} LIMIT ?", (*values, limit)).fetchall()
         return [RECORD.validate_json(body) for (body,) in reversed(rows)]
 
-    def positions(self) -> tuple[int, int]:
-        """Those of the oldest alarm and of the newest record."""
+    def positions(self, type: str = "alarm") -> tuple[int, int]:
+        """Those of the oldest record of a type, and of the newest of all."""
         (newest,) = self._db.execute("SELECT coalesce(max(position), 0) FROM records").fetchone()
-        query = "SELECT min(position) FROM records WHERE type = 'alarm'"
-        return self._db.execute(query).fetchone()[0] or newest + 1, newest
+        query = "SELECT min(position) FROM records WHERE type = ?"
+        return self._db.execute(query, (type,)).fetchone()[0] or newest + 1, newest
 
     def incident_records(self, after: int) -> Iterator[Written]:
-        query = f"""SELECT 0, position, body FROM records NOT INDEXED
-            WHERE position > ? AND (type IN {LOGGED_TYPES} OR instr(body, '"suspects":[{{'))
+        types = (*LOGGED_TYPES, *TRAIL_TYPES)
+        query = f"""SELECT 0, position, CAST(body AS BLOB), NULL FROM records NOT INDEXED
+            WHERE position > ? AND (type IN {types} OR instr(body, '"suspects":[{{'))
             ORDER BY position"""
-        return starmap(Written, self._db.execute(query, (after,)))
+        return map(Written._make, self._db.execute(query, (after,)))
 
     def rejects(self, limit: int, monitor: Monitor | None = None) -> list[str]:
         query = "SELECT body FROM rejects ORDER BY position DESC LIMIT ?"
@@ -133,7 +134,7 @@ def read(path: Path) -> Iterator[Contents]:
 def _body(record: Record, now: str) -> str:
     """With the wall clock for the incident log, as Kafka's timestamp is. Records ignore the key."""
     text = exact_json(record).decode()
-    stamped = record.type in LOGGED_TYPES and record.type != "command"
+    stamped = record.type in ("alarm", "escalation", "resolved", "baseline")
     return f'{text[:-1]},"at":"{now}"}}' if stamped else text
 
 
@@ -182,7 +183,10 @@ class Store:
         self._db.execute("UPDATE journal SET first = ?, last = ?", (first, last))
 
     def add_records(self, records: Sequence[Record], keep: int) -> None:
-        """Beside the newest `keep` records, as many alarms stay, with all that is said of them."""
+        """Beside the newest `keep` records, as many alarms stay, with all that is said of them.
+
+        Changes of settings stay for ever.
+        """
         now = datetime.now(UTC).isoformat(timespec="milliseconds")
         self._db.executemany(
             "INSERT INTO records VALUES (NULL, ?, ?, ?, ?)",
@@ -216,4 +220,4 @@ class Store:
         if "alarm" in added:
             alarms = "SELECT position FROM records WHERE type = 'alarm' ORDER BY position DESC"
             if surplus := self._db.execute(f"{alarms} LIMIT 1 OFFSET ?", (keep,)).fetchone():
-                self._db.execute(delete, surplus)
+                self._db.execute(f"{delete} AND type != 'config'", surplus)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from rarewatch.config import Config, Monitor
 from rarewatch.engine import Engine
+from rarewatch.engine.audit import Auditor
 from rarewatch.engine.outbox import Router
 from rarewatch.ingest.decoding import Reader, reject_json
 from rarewatch.ingest.loading.applying import Loaded, apply, mismatch
@@ -76,6 +77,7 @@ class Worker:
         self._readers = _readers(self.monitors)
         self.engine = Engine(self.monitors, name=NAME, router=self._router)
         self._journal = restore.finish(self.engine, first, last, time.time())
+        Auditor(self.engine.context).review(self.monitors, time.time())
         return True
 
     @contextmanager
@@ -158,6 +160,7 @@ class Worker:
 
     def reconfigure(self, monitors: tuple[Monitor, ...]) -> None:
         self._readers = _readers(monitors)
+        Auditor(self.engine.context).review(monitors, self._now)
         self.engine.reconfigure(monitors, self._now)
         self.monitors = monitors
 

@@ -16,6 +16,7 @@ from rarewatch.config.kafka import KafkaConfig
 from rarewatch.model.errors import RarewatchError
 from rarewatch.model.messages import PlainMessage
 from rarewatch.present.incidents import LOGGED_TYPES, IncidentLog, Written
+from rarewatch.present.incidents.trail import TYPES as TRAIL_TYPES
 from rarewatch.runtimes.kafka.client.clients import (
     Unavailable,
     describe,
@@ -134,12 +135,12 @@ class _Typed(msgspec.Struct):
 
 
 def _is_logged(message: PlainMessage) -> bool:
-    """Most records are signals and baselines, and this is the quick way past them."""
+    """Most records are signals, and this is the quick way past them."""
     try:
         record = msgspec.json.decode(message.value or b"", type=_Typed)
     except (ValueError, RecursionError):  # anybody may write to the topic
         return False
-    return record.type in LOGGED_TYPES or bool(record.suspects)
+    return record.type in LOGGED_TYPES or record.type in TRAIL_TYPES or bool(record.suspects)
 
 
 class AlarmsCopy(TopicCopy):
@@ -156,6 +157,8 @@ class AlarmsCopy(TopicCopy):
     async def drop_before(self, starts: Offsets) -> None:
         for partition, start in starts.items():
             await asyncio.to_thread(self.log.drop_before, partition, start)
+            types = (*TRAIL_TYPES, "command")
+            await asyncio.to_thread(self.log.trail.drop_before, partition, start, types)
 
 
 async def read_incidents(config: KafkaConfig) -> IncidentLog:

@@ -120,7 +120,8 @@ class Attempt:
     async def _configure(self, processor: Processor) -> Plan:
         plan, checkpoint = self.plan, copy.deepcopy(processor.checkpoint)
         await starts.enrol(self._fetcher, plan, checkpoint)
-        await self._worker.thread.call(processor.configure, plan.monitors, checkpoint)
+        reloaded = not any(monitor in self._worker.first_monitors for monitor in plan.monitors)
+        await self._worker.thread.call(processor.configure, plan.monitors, checkpoint, reloaded)
         return plan
 
     @contextlib.contextmanager

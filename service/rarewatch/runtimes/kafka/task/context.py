@@ -25,6 +25,8 @@ class Worker:
     output_log: OutputLog
     router: Router | None = None
     allowance: Allowance = field(default_factory=Allowance)
+    first_monitors: tuple[Monitor, ...] = ()
+    """Those that the process started with."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,6 +9,7 @@ import msgspec
 from rarewatch.config import Monitor
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.engine import Engine, Output
+from rarewatch.engine.audit import Auditor
 from rarewatch.engine.outbox import Router
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import StateError
@@ -94,8 +95,19 @@ class Processor:
         changed = self.engine.dirty or bool(self.extra)
         return changed or msgspec.json.encode(self.checkpoint) != self._saved
 
-    def configure(self, monitors: Sequence[Monitor], checkpoint: Checkpoint) -> None:
-        """`checkpoint` is the present one with a position for each of these monitors."""
+    def configure(
+        self, monitors: Sequence[Monitor], checkpoint: Checkpoint, reloaded: bool = False
+    ) -> None:
+        """`checkpoint` is the present one with a position for each of these monitors.
+
+        `reloaded` says that the worker started with none of them. All tasks of a topic have the
+        same monitors, so only the first records their changes.
+        """
+        if self._slot.number == 0:
+            auditor = Auditor(self.engine.context, self._slot.layout.topic)
+            auditor.review(monitors, time.time(), running=reloaded)
+        else:  # an import has given it a copy, which would go stale
+            self.engine.context.ledger.settings = b""
         self.engine.reconfigure(monitors, time.time(), missed=False)
         self.checkpoint = checkpoint
 

@@ -13,6 +13,13 @@ export function sentence(text) {
   return capital(text).replace(/(?<![.?!])$/, ".");
 }
 
+/** Says why an answer that was gathered from the replicas may lack some streams. */
+export function Gaps({ of }) {
+  if (!of?.partial) return null;
+  const reasons = [...of.problems, ...of.unreachable.map((peer) => `${peer} did not answer.`)];
+  return html`<${Notice} title="Some streams may be missing.">${reasons.join(" ")}<//>`;
+}
+
 /** `state` comes from `usePolling`. With `partial`, the service could answer for only some streams. */
 export function Frame({ title, state, partial, children }) {
   const { data, at, error } = state;
@@ -28,7 +35,10 @@ export function Frame({ title, state, partial, children }) {
   const stale = html`What you see may be out of date${age}. `;
   return html`<header class="masthead">
       <a class="brand" href="#/"><${Logo} /></a>
-      <nav aria-label="Views"><a href="#/">Streams</a><a href="#/log">Incidents</a></nav>
+      <nav aria-label="Views">
+        <a href="#/">Streams</a><a href="#/log">Incidents</a><a href="#/summary">Summary</a>
+        <a href="#/settings">Settings</a>
+      </nav>
       <span class="pulse ${trouble ? "lost" : ""}">${connection}</span>
     </header>
     <main class=${lost ? "stale" : ""}>

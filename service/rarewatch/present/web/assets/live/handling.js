@@ -3,6 +3,7 @@
 import { moment } from "../lib/times.js";
 import { html } from "../lib/ui.js";
 import { deed } from "../lib/words.js";
+import { FollowUp } from "./follow-up.js";
 
 /** `commands` are command records, or an incident's entries of that type. */
 export function Deeds({ commands, zone }) {
@@ -16,9 +17,9 @@ export function Deeds({ commands, zone }) {
   return html`<ul class="deeds">${commands.map(item)}</ul>`;
 }
 
-export function Handling({ incident, zone }) {
+export function Handling({ incident, zone, followUp }) {
   const commands = incident?.entries.filter(({ type }) => type === "command") ?? [];
-  return commands.length
-    ? html`<${Deeds} commands=${commands} zone=${zone} />`
-    : html`<span class="muted">–</span>`;
+  if (!(commands.length || followUp)) return html`<span class="muted">–</span>`;
+  return html`${commands.length > 0 && html`<${Deeds} commands=${commands} zone=${zone} />`}
+    <${FollowUp} of=${followUp} />`;
 }

@@ -2,18 +2,21 @@
 
 import { number } from "../lib/numbers.js";
 import { moment, zoneName } from "../lib/times.js";
-import { Badge, html, StreamName, Table, useLayoutEffect, useState } from "../lib/ui.js";
+import { Badge, html, StreamName, Table } from "../lib/ui.js";
 import { directionOf, ending } from "../lib/words.js";
 import { FirstSuspect } from "../stream/leads.js";
 import { usePolling } from "./api.js";
-import { Frame, sentence, streamLink } from "./frame.js";
+import { Changes } from "./changes.js";
+import { Filters, isRefused, Refusal, useFilter } from "./filters.js";
+import { useFollowUps } from "./follow-up.js";
+import { Frame, streamLink } from "./frame.js";
 import { Handling } from "./handling.js";
-import { useInfo, useZones } from "./info.js";
+import { useZones } from "./info.js";
 
 const MOST = 200;
 const COLUMNS = ["Raised", "Stream", "Known at the time", "Outcome", "Handling"];
 
-function row(incident, zone) {
+function row(incident, zone, followUp) {
   const { time, at, resolved_time: endTime, resolved_at: endAt } = incident;
   const [raised, noticed] = [moment(time, zone), moment(at, zone)];
   // The data may be much older than the alarm, as after a backlog.
@@ -27,46 +30,17 @@ function row(incident, zone) {
     incident.open
       ? html`<strong>Open</strong>`
       : html`${ending(incident.resolved_reason)}<small>${moment(ended, zone)}</small>`,
-    html`<${Handling} incident=${incident} zone=${zone} />`,
+    html`<${Handling} incident=${incident} zone=${zone} followUp=${followUp} />`,
   ];
   return { key: `${incident.id} ${time}`, cells };
 }
 
-function Filters({ filter, change }) {
-  const chosen = filter.get("monitor") ?? "";
-  const names = new Set([...useInfo().monitors.map(({ name }) => name), chosen]);
-  const date = (name, label) => html`<label class="field">
-    ${label}
-    <input
-      type="date" max="9999-12-31" defaultValue=${filter.get(name) ?? ""}
-      onChange=${(event) => change({ [name]: event.target.value })}
-    />
-  </label>`;
-  const labels = filter.getAll("label");
-  return html`<div class="filters dated" role="search">
-    ${date("since", "From")} ${date("until", "To")}
-    <select
-      aria-label="Monitor" value=${chosen}
-      onChange=${(event) => change({ monitor: event.target.value, label: "" })}
-    >
-      <option value="">All monitors</option>
-      ${[...names].filter(Boolean).map((name) => html`<option key=${name}>${name}</option>`)}
-    </select>
-    ${
-      labels.length > 0 &&
-      html`<button onClick=${() => change({ label: "" })}>
-        <bdi>${labels.join(", ")}</bdi> only <span aria-label="remove this filter">✕</span>
-      </button>`
-    }
-  </div>`;
-}
-
-function Incidents({ incidents, filtered, dated }) {
+function Incidents({ incidents, followUpOf, filtered, dated }) {
   const zoneOf = useZones();
   if (!incidents.length) {
     return html`<p class="empty">${filtered ? "No incident matches." : "No alarm is on record."}</p>`;
   }
-  const rows = incidents.slice(0, MOST).map((each) => row(each, zoneOf(each.monitor)));
+  const rows = incidents.slice(0, MOST).map((each) => row(each, zoneOf(each.monitor), followUpOf(each)));
   const zones = [...new Set(incidents.map(({ monitor }) => zoneName(zoneOf(monitor))))];
   return html`<${Table} name="Incidents" kind="log" columns=${COLUMNS} rows=${rows} />
     <p class="footnote">
@@ -77,17 +51,15 @@ function Incidents({ incidents, filtered, dated }) {
 }
 
 export function LogPage({ values }) {
-  const known = ([name, value]) => value && ["since", "until", "monitor", "label"].includes(name);
-  const [filter, setFilter] = useState(new URLSearchParams([...values].filter(known)));
-  const change = (changes) => {
-    const kept = [...filter].filter(([name]) => !(name in changes));
-    setFilter(new URLSearchParams([...kept, ...Object.entries(changes)].filter(known)));
-  };
-  useLayoutEffect(() => history.replaceState(null, "", `#/log?${filter}`), [filter]);
-  const address = (...pair) => `api/v1/alarms?${new URLSearchParams([...filter, pair])}`;
-  const url = address("limit", MOST + 1);
+  const [filter, change] = useFilter("/log", values);
+  const zoneOf = useZones();
+  const query = (...pairs) => new URLSearchParams([...filter, ...pairs]);
+  const newest = ["limit", MOST + 1];
+  const url = `api/v1/alarms?${query(newest, ["follow_up", false])}`;
   const [state] = usePolling(url, { every: 5000 });
-  const refused = state.error?.status === 400;
+  const followUpOf = useFollowUps(query(newest), state.data?.alarms);
+  const refused = isRefused(state);
+  const changes = !refused && state.data?.changes;
   const dated = filter.has("since") || filter.has("until");
   const filtered = String(filter) !== "";
   return html`<${Frame} title="Incidents" state=${refused ? { at: true } : state}>
@@ -95,18 +67,22 @@ export function LogPage({ values }) {
     <section class="card" aria-busy=${state.url !== url}>
       <div class="toolbar">
         <${Filters} filter=${filter} change=${change} />
-        ${!refused && html`<a class="button" href=${address("format", "csv")} download>Export CSV</a>`}
+        ${!refused && html`<a class="button" href="api/v1/alarms?${query(["format", "csv"])}" download>Export CSV</a>`}
       </div>
       ${
         refused
-          ? html`<p class="empty" role="alert">${refusal(filter, state.error)}</p>`
-          : state.data && html`<${Incidents} incidents=${state.data.alarms} filtered=${filtered} dated=${dated} />`
+          ? html`<${Refusal} filter=${filter} error=${state.error} />`
+          : state.data &&
+            html`<${Incidents} incidents=${state.data.alarms} followUpOf=${followUpOf} filtered=${filtered} dated=${dated} />`
       }
     </section>
+    ${
+      changes &&
+      html`<section class="card">
+        <h2>Changes of settings</h2>
+        <${Changes} changes=${changes} zoneOf=${zoneOf} />
+      </section>`
+    }
+    <p class="footnote"><a href="#/settings">The settings and limits in force on a date</a></p>
   <//>`;
-}
-
-function refusal(filter, error) {
-  const backwards = filter.get("since") > filter.get("until");
-  return backwards ? "The first date is after the last." : sentence(error.message);
 }

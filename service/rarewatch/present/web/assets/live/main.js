@@ -1,10 +1,14 @@
-// The live page. Its address is `#/?search=…`, `#/stream?monitor=…&key=…` or `#/log?since=…`.
+// The live page. Its address is `#/?search=…`, `#/stream?monitor=…&key=…`, or one of the `VIEWS`.
 
 import { html, mount, useEffect, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { FleetPage } from "./fleet.js";
 import { WithInfo } from "./info.js";
 import { LogPage } from "./log.js";
+import { SettingsPage } from "./settings.js";
 import { StreamPage } from "./stream.js";
+import { SummaryPage } from "./summary.js";
+
+const VIEWS = { "/log": LogPage, "/summary": SummaryPage, "/settings": SettingsPage };
 
 function currentRoute(visit) {
   const [, path, search] = /^#?([^?]*)\??(.*)$/s.exec(location.hash);
@@ -28,7 +32,7 @@ function App() {
     const [monitor, key] = ["monitor", "key"].map((name) => values.get(name) ?? "");
     return html`<${StreamPage} key=${visit} address=${{ monitor, key }} back=${fleetLink.current} />`;
   }
-  if (path === "/log") return html`<${LogPage} key=${visit} values=${values} />`;
+  if (Object.hasOwn(VIEWS, path)) return html`<${VIEWS[path]} key=${visit} values=${values} />`;
   const remember = (link) => {
     fleetLink.current = link;
     history.replaceState(null, "", link);

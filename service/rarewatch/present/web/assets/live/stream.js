@@ -10,6 +10,7 @@ import { selecting, serviceNow, usePolling } from "./api.js";
 import { DefectsOnRecord } from "./defects.js";
 import { SilentFeed } from "./feeds.js";
 import { Notes, Rejects } from "./folds.js";
+import { FollowUp, useFollowUps } from "./follow-up.js";
 import { Frame, sentence, streamLink } from "./frame.js";
 import { Handling } from "./handling.js";
 
@@ -34,20 +35,25 @@ function Body({ stream, acted, refresh }) {
     escalated && `api/v1/records?${selecting(stream, { type: "escalation", limit: 50 })}`,
   );
   const version = JSON.stringify([acted, alarms.map((a) => [a.id, a.open, a.acknowledged])]);
-  const [log] = usePolling(
-    alarms.length > 0 && `api/v1/alarms?${selecting(stream, { limit: 2 * alarms.length + 10 })}`,
-    { every: 10000, version },
-  );
+  const newest = selecting(stream, { limit: 2 * alarms.length + 10 });
+  const [log] = usePolling(alarms.length > 0 && `api/v1/alarms?${newest}&follow_up=false`, {
+    every: 10000,
+    version,
+  });
+  const followUpOf = useFollowUps(newest, log.data?.alarms, acted);
+  const latest = followUpOf(log.data?.alarms.find((each) => each.direction === "worse"));
   const known = (record) => alarms.some(({ id }) => id === record.alarm);
   const handling = ({ id }) => {
     const incident = log.data?.alarms.find((each) => each.id === id);
-    return html`<${Handling} incident=${incident} zone=${timezone} />`;
+    return html`<${Handling} incident=${incident} zone=${timezone} followUp=${followUpOf(incident)} />`;
   };
   const more = html`<p class="footnote">
     ${log.error && `Who did what cannot be shown at the moment. ${sentence(log.error.message)} `}
-    <a href="#/log?${selecting(stream)}">All of this stream’s incidents</a>
+    <a href="#/log?${selecting(stream)}">All of this stream’s incidents</a>${" · "}
+    <a href="#/settings?${selecting(stream)}">Its settings and limits on a date</a>
   </p>`;
-  return html`<${StreamBody}
+  return html`${latest && html`<section class="card" aria-label="Since the last alarm"><${FollowUp} of=${latest} /></section>`}
+  <${StreamBody}
     stream=${stream} escalations=${escalations?.filter(known)} log=${{ handling, more }}
   >
     <${DefectsOnRecord} stream=${stream} refresh=${refresh} />
