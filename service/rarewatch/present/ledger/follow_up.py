@@ -200,7 +200,7 @@ class _Timeline:
 
 
 def _message(monitor: Monitor, spell: _Spell, found: FollowUp) -> str:
-    what = f"“{spell.action}”" if spell.action else "it ended"
+    what = f"“{spell.action}”" if spell.action else "the alarm ended"
     lead = f"Since {what} on {wording.date(monitor, spell.ended)}"
     if found.until:
         until = wording.date(monitor, datetime.fromisoformat(found.until).timestamp())

@@ -155,17 +155,19 @@ def _trend(totals: MonitorTotals) -> str:
     steps = totals.trend
     plot, width = _Plot(totals, max(each.rate or 0.0 for each in steps)), 1 / len(steps)
     digits = {"year": 4, "month": 7}.get(totals.step, 10)
+    counted = len(steps) * (len(f"{max(each.defects for each in steps)}") + 1) <= 90
     for number, step in enumerate(steps):
         left, right = plot.x((number + 0.1) * width), plot.x((number + 0.9) * width)
         top, middle = plot.y(step.rate or 0.0), plot.x((number + 0.5) * width)
         size = f'width="{right - left:.1f}" height="{plot.y(0) - top:.1f}"'
         plot.parts.append(f'<rect x="{left}" y="{top}" {size}/>')
-        if len(steps) * (len(f"{max(each.defects for each in steps)}") + 1) <= 90:
+        if counted:
             plot.label(middle, top - 3, str(step.defects))
         if number % math.ceil(len(steps) / 7) == 0 and middle < _WIDTH - 35:
             day = text.days(step.since, step.until, totals.timezone)[0]
             plot.label(middle, plot.y(0) + 16, day[:digits])
-    return plot.figure(totals, f"The rate of each {totals.step}. Numbers on the bars are defects.")
+    numbers = " Numbers on the bars are defects." * counted
+    return plot.figure(totals, f"The rate of each {totals.step}.{numbers}")
 
 
 def _funnel(totals: MonitorTotals) -> str:

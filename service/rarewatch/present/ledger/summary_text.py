@@ -28,9 +28,12 @@ def days(since: str | None, until: str | None, timezone: str) -> tuple[str, str]
     return local(since, ZoneInfo(timezone))[:10], local(last, ZoneInfo(timezone))[:10]
 
 
+def period(totals: MonitorTotals) -> str:
+    return " to ".join(filter(None, days(totals.since, totals.until, totals.timezone)))
+
+
 def heading(totals: MonitorTotals) -> str:
-    first, last = days(totals.since, totals.until, totals.timezone)
-    return f"{totals.monitor}, {first} to {last}" if first else totals.monitor
+    return ", ".join(filter(None, (totals.monitor, period(totals))))
 
 
 def sentences(totals: MonitorTotals) -> list[str]:

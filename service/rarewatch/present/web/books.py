@@ -89,7 +89,7 @@ class Books:
             found = await summarize(shelf, log, monitors, query.labels, query.since, query.until)
         words = {
             each.monitor: models.Words(
-                heading=summary_text.heading(each), sentences=summary_text.sentences(each)
+                period=summary_text.period(each), sentences=summary_text.sentences(each)
             )
             for each in found.monitors
         }

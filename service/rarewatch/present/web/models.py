@@ -271,7 +271,8 @@ class Compared(Gathered, Comparison):
 
 
 class Words(Published):
-    heading: str
+    period: str
+    """Its first and last local date; empty if it has none."""
     sentences: list[str]
 
 

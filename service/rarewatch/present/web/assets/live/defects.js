@@ -37,9 +37,9 @@ function Standing({ defect, withdraw }) {
   }${note && html`<small><bdi>${note}</bdi></small>`}`;
 }
 
-function DefectList({ stream, refresh }) {
+function DefectList({ stream, acted, refresh }) {
   const address = new URLSearchParams({ monitor: stream.monitor, key: stream.key, limit: MOST });
-  const [{ data, error }, again] = usePolling(`api/v1/defects?${address}`, { every: 10000 });
+  const [{ data, error }] = usePolling(`api/v1/defects?${address}`, { every: 10000, version: acted });
   const [chosen, choose] = useState(null);
   const [outcome, setOutcome] = useState("");
   const failure = error && html`<p class="error">${sentence(error.message)}</p>`;
@@ -47,7 +47,6 @@ function DefectList({ stream, refresh }) {
   if (!data.defects.length) return html`<p class="muted">None is on record.</p>`;
   const onDone = (text) => {
     setOutcome(text);
-    again();
     refresh();
   };
   const row = (defect) => ({
@@ -74,8 +73,8 @@ function DefectList({ stream, refresh }) {
     }`;
 }
 
-/** `refresh` asks again for the stream, whose charts a withdrawal changes. */
-export function DefectsOnRecord({ stream, refresh }) {
+/** `refresh` asks again for the stream, whose charts a withdrawal changes, and raises `acted`. */
+export function DefectsOnRecord({ stream, acted, refresh }) {
   if (stream.family === "measurements") return null;
-  return html`<${LazyFold} title=${TITLE}><${DefectList} stream=${stream} refresh=${refresh} /><//>`;
+  return html`<${LazyFold} title=${TITLE}><${DefectList} stream=${stream} acted=${acted} refresh=${refresh} /><//>`;
 }

@@ -56,7 +56,7 @@ function Body({ stream, acted, refresh }) {
   <${StreamBody}
     stream=${stream} escalations=${escalations?.filter(known)} log=${{ handling, more }}
   >
-    <${DefectsOnRecord} stream=${stream} refresh=${refresh} />
+    <${DefectsOnRecord} stream=${stream} acted=${acted} refresh=${refresh} />
     <${Notes} stream=${stream} />
     <${Rejects} monitor=${stream.monitor} />
   <//>`;

@@ -40,7 +40,7 @@ function Monitor({ totals, words }) {
   const { streams, trend, defects, rate } = totals;
   const paretos = Object.entries(totals.pareto).filter(([, bars]) => bars.length > 1);
   return html`<section class="card sheet" aria-label=${totals.monitor}>
-    <h2>${words.heading}</h2>
+    <h2>${totals.monitor} <small>${words.period}</small></h2>
     <p class="lead">${words.sentences.join(" ")}</p>
     <div class="panels">
       ${trend.length > 1 && rate > 0 && html`<${Trend} totals=${totals} />`}

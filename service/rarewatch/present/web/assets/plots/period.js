@@ -5,6 +5,8 @@ import { sortable } from "../lib/times.js";
 import { html, useLayoutEffect, useRef, useState, Value } from "../lib/ui.js";
 
 const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [220, 56, 12, 26, 38];
+const FUNNEL =
+  "Each stream’s rate, and in grey their mean. If all were alike, at most 1 summary in 20 would have one above the red limit.";
 
 /** A rate as it is quoted: in ppm where the output is known. */
 export function quoted({ ppm, unit }) {
@@ -21,7 +23,7 @@ function useWidth() {
   return [element, width];
 }
 
-/** Rates from 0 upwards. `draw` gets the places of a share of the width, and of a rate. */
+/** Rates from 0 upwards. `draw` gets the places of a share of the width and of a rate, and `caption` the width. */
 function RatePlot({ totals, title, caption, highest, draw }) {
   const [element, width] = useWidth();
   const { times, unit } = quoted(totals);
@@ -45,7 +47,7 @@ function RatePlot({ totals, title, caption, highest, draw }) {
       </svg>`
     }
     <figcaption class="footnote">
-      ${caption}${target && ` The dashed line is the target of ${number(totals.target_rate * times)} ${unit}.`}
+      ${caption(width - LEFT - RIGHT)}${target && ` The dashed line is the target of ${number(totals.target_rate * times)} ${unit}.`}
     </figcaption>
   </figure>`;
 }
@@ -54,6 +56,9 @@ export function Trend({ totals }) {
   const { trend, step, timezone } = totals;
   const digits = { year: 4, month: 7 }[step] ?? 10;
   const letters = number(Math.max(...trend.map((each) => each.defects))).length;
+  const showsCounts = (width) => width / trend.length > 7 * letters + 3;
+  const caption = (width) =>
+    `The rate of each ${step}.${showsCounts(width) ? " Numbers on the bars are defects." : ""}`;
   const draw = ({ x, y }) => {
     const room = x(1 / trend.length) - x(0);
     const bar = ({ since, defects, rate }, at) => {
@@ -63,14 +68,14 @@ export function Trend({ totals }) {
       return html`<rect x=${middle - 0.4 * room} y=${top} width=${0.8 * room} height=${y(0) - top}>
           <title>${name}: ${number(defects)}</title>
         </rect>
-        ${room > 7 * letters + 3 && html`<text class="count" x=${middle} y=${top - 3} text-anchor="middle">${number(defects)}</text>`}
+        ${showsCounts(x(1) - x(0)) && html`<text class="count" x=${middle} y=${top - 3} text-anchor="middle">${number(defects)}</text>`}
         ${named && html`<text x=${middle} y=${y(0) + 16} text-anchor="middle">${name}</text>`}`;
     };
     return trend.map(bar);
   };
   return html`<${RatePlot}
     totals=${totals} title="By ${step}" draw=${draw} highest=${Math.max(...trend.map((each) => each.rate ?? 0))}
-    caption="The rate of each ${step}. Numbers on the bars are defects."
+    caption=${caption}
   />`;
 }
 
@@ -97,7 +102,7 @@ export function Funnel({ totals }) {
   };
   return html`<${RatePlot}
     totals=${totals} title="Funnel plot" draw=${draw} highest=${highest}
-    caption="Each stream’s rate, and in grey their mean. If all were alike, at most 1 summary in 20 would have one above the red limit."
+    caption=${() => FUNNEL}
   />`;
 }
 
