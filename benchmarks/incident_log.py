@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from rarewatch.config import Monitor
+from rarewatch.engine.settings import digest
 from rarewatch.model.records import CommandRecord
 from rarewatch.present.incidents import Selection, json_parts
 from rarewatch.runtimes.replay import replay_file
@@ -50,7 +51,7 @@ def fill(folder):
             at, end = (
                 datetime.fromtimestamp(START + 600 * n + s, UTC).isoformat() for s in (0, 99)
             )
-            name, own = f"{n:032x}", {"stream": {"line": str(n % STREAMS)}, "time": at}
+            name, own = digest(n), {"stream": {"line": str(n % STREAMS)}, "time": at}
             ack = CommandRecord(
                 **own,
                 **{"id": f"c{name}", "monitor": "m", "index": 0, "message": "Acknowledged."},

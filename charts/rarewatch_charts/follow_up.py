@@ -15,12 +15,12 @@ Period = tuple[float, float]
 
 ODDS = 9.0
 """The likelihood ratio, for the usual rate against a raised one, at which it is called usual."""
-RAISED = (1.5, 3.0)
+RAISED = (1.2, 3.0)
 """The raised rate is the incident's, held within these multiples of the usual one. Otherwise a few
 quiet minutes after a burst would pass for a recovery."""
 RISK = 0.05
 """At most this often, a usual rate is called higher than that."""
-LEAST_RISE = 1.2
+LEAST_RISE = 1.1
 """A smaller one is not called a rise, however many defects show it."""
 
 

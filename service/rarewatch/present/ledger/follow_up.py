@@ -40,7 +40,7 @@ _VERDICTS = {
     "usual": "Back to usual.",
     "lower": "Lower, but still above usual.",
     "no_better": "No better.",
-    "recurred": "It came back too soon to say.",
+    "recurred": "That is too little to tell.",
 }
 
 

@@ -11,6 +11,7 @@ from rarewatch.present.ledger.summary import MonitorTotals, PeriodSummary, Strea
 
 STREAM_HEAD = ("Stream", "Defects", "Exposure", "Rate", "80% interval", "Remarks")
 INCIDENT_HEAD = ("Opened", "Stream", "Change", "Ended", "Cause", "Action")
+_TAKEN_BACK = {"unconfirmed": ", not borne out", "revised": ", withdrawn", "rewound": ", withdrawn"}
 _NAMED = 5
 _MOST_FACTOR = 100
 """A greater one is that of a burst, and says only how short the burst was."""
@@ -106,7 +107,9 @@ def incident_cells(incident: Incident, timezone: str) -> tuple[str, ...]:
         local(incident.time or incident.at, zone)[:16],
         f"{incident.monitor} {name_of(incident.stream)}".strip(),
         change_text(incident),
-        "open" if incident.open else ended or "ended",
+        "open"
+        if incident.open
+        else (ended or "ended") + _TAKEN_BACK.get(incident.resolved_reason or "", ""),
         incident.cause or "",
         incident.corrective_action or "",
     )
