@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import sys
 
 import pytest
@@ -91,3 +92,18 @@ def test_a_withdrawal_follows_its_row_in_a_file_that_has_to_be_sorted(cli, tmp_p
     options = "--data", tmp_path / "all.jsonl", "-c", tmp_path / "c.yaml"
     _, shown, _ = cli("summary", *options, *MARCH, "--format", "json")
     plant.check_march(json.loads(shown)["monitors"][0], SENT)
+
+
+def test_a_summary_gives_a_bursts_counts_and_names_what_it_leaves_out(cli, tmp_path):
+    times = [plant.START + plant.DAY * n for n in range(60)]
+    rows = [{"ts": ts, "x": 1} for ts in (*times, *(times[-1] + n for n in range(1, 9)))]
+    (data := tmp_path / "d.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    monitors = [
+        {"name": "jams", "input": {"kind": "events", "time": "ts"}},
+        {"name": "bore", "input": {"kind": "measurements", "value": "x"}},
+    ]
+    (config := tmp_path / "c.yaml").write_text(json.dumps({"monitors": monitors}))
+    _, out, _ = cli("summary", "--data", data, "-c", config, "--report", tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "there are no totals for bore." in out and "there are no totals for bore." in page
+    assert re.search(r"<td>worse: \d where hardly any expected</td>", page)

@@ -1,5 +1,6 @@
 """The `config` records, and the settings and limits in force at a time."""
 
+import asyncio
 import csv
 import json
 import time
@@ -9,6 +10,7 @@ from jsonschema import Draft202012Validator
 
 from rarewatch.config import Monitor
 from rarewatch.present.web.openapi import describe
+from tests.service.cli.test_books import cli  # noqa: F401
 from tests.support import gaps
 from tests.support import mended_plant as plant
 from tests.support.hosted import hosted
@@ -135,6 +137,22 @@ async def test_a_budget_in_an_override_is_on_record_with_its_limits(host):
     )
     first, second = (s["limits"]["cusum"]["cutoff"] for s in (await in_force(service))["streams"])
     assert abs(second) < abs(first)
+
+
+async def test_the_command_prints_the_settings_the_limits_and_the_changes(host, cli):  # noqa: F811
+    counts = {"kind": "counts", "value": "n", "exposure": "made"}
+    monitor = {"name": "paint", "input": counts, "baseline": {"rate": 0.000323, "exposure": 5000}}
+    service = await host({"monitors": [monitor]})
+    await service.send([{"n": 1, "made": 5000}])
+    await reload(service, monitor | {"keep": "1y"})
+    status, out, _ = await asyncio.to_thread(cli, "settings", "--url", service.url)
+    assert status == 0
+    for words in (
+        "  keep: 1y",
+        "3.23 per 10,000 units of exposure",
+        "`keep` was not set and is 1y",
+    ):
+        assert words in out
 
 
 async def test_a_wrong_question_is_told_why(host):

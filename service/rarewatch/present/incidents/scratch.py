@@ -25,7 +25,7 @@ class Scratch:
         self._lock = threading.Lock()
         self._db = sqlite3.connect("", check_same_thread=False)
         weakref.finalize(self, self._db.close)
-        self._db.executescript(schema)
+        self._db.executescript(f"PRAGMA page_size = 16384; {schema}")
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
