@@ -72,7 +72,7 @@ def _on_data(names: Sequence[str], data: Data, old: Replayed | None, new: Replay
     fates = consequences.tried(old.engine, new.monitors if new else ()) if old else {}
     for name in names:
         then, now = ([each for each in side if each.alarm.monitor == name] for side in pages)
-        print(printable(f"\nMonitor {name}, on {data.file.name}:"))
+        print("", printable(f"Monitor {name}, on {data.file.name}:"), sep="\n")
         print(f"  Old settings: {_tally(then)}.\n  New settings: {_tally(now)}.")
         if name in fates:
             print(f"  {_fate(fates[name])}")

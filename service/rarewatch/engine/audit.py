@@ -80,8 +80,12 @@ class Auditor:
         """
         ledger = self._context.ledger
         stored = unpack(ledger.settings)
-        old = {k: v for k, v in stored.items() if self._topic in (None, v.settings.get("topic"))}
         new = {monitor.name: Noted.of(monitor, now) for monitor in monitors}
+        old = {  # an import gives each task the notes of all
+            name: noted
+            for name, noted in stored.items()
+            if name in new or self._topic in (None, noted.settings.get("topic"))
+        }
         for name in old | new:
             before, after = old.get(name), new.get(name)
             if before and after and not before.differences_to(after):

@@ -52,6 +52,7 @@ def test_the_pages_that_differ_are_those_of_two_replays(cli, data, tmp_path):  #
     status, out, _ = cli(*options, "--against", tmp_path / "old")
     assert (status, "hunter" in out) == (0, False)
     assert "`false_alarm_every` was 1y and is 100y." in out
+    assert "Monitor nozzles, on log.jsonl:" in out.splitlines()
     assert "These sections differ too: notify." in out
     # The rise has six defects a day.
     assert f"{(times[1] - times[0]) / 6:.1f} days later" in out

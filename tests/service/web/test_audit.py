@@ -9,7 +9,10 @@ from datetime import UTC, datetime
 from jsonschema import Draft202012Validator
 
 from rarewatch.config import Monitor
+from rarewatch.engine import Engine
+from rarewatch.engine.audit import Auditor
 from rarewatch.present.web.openapi import describe
+from rarewatch.state.snapshot import Snapshot, snapshot_of
 from tests.service.cli.test_books import cli  # noqa: F401
 from tests.support import gaps
 from tests.support import mended_plant as plant
@@ -97,6 +100,19 @@ async def test_a_restart_is_recorded_only_with_other_settings_and_outlasts_the_a
     both = [("nozzles", "changed"), ("other", "added")]
     assert found == [[], [], both, both, [*both, ("nozzles", "removed")]]
     assert (gone["settings"], gone["notes"]) == (None, ["It was not configured then."])
+
+
+def test_merged_state_remembers_the_newest_settings_and_a_task_answers_only_for_its_topic():
+    yearly, monthly = (Monitor.model_validate(m | {"topic": "a"}) for m in (YEARLY, MONTHLY))
+    snapshots = []
+    for monitor, since in ((monthly, 2.0), (yearly, 1.0), (Monitor(**gaps.MONITOR), 1.0)):
+        Auditor((engine := Engine([monitor])).context).review([monitor], since)
+        snapshots.append(snapshot_of(engine))
+    engine = Engine([yearly])
+    engine.load(Snapshot.merge(snapshots).ledger, {}, 3.0)
+    Auditor(engine.context, "a").review([yearly], 3.0)
+    [record] = [each for each in engine.take().records if each.type == "config"]
+    assert (record.differences[0].before, record.previous_since) == ("1mo", "1970-01-01T00:00:02Z")
 
 
 async def test_no_secret_is_recorded_and_yet_its_change_is(host, monkeypatch):

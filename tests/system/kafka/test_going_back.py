@@ -43,7 +43,9 @@ def test_a_rewind_mends_a_wrong_time_path_and_disturbs_no_other_monitor(site):
     site.wait_until_read(900)
 
     assert by_id(of(site, "other")) == by_id(site.replay(site.config(other), events))
-    charted = [record for record in of(site, "solder") if record["type"] != "command"]
+    charted = [
+        record for record in of(site, "solder") if record["type"] not in ("command", "config")
+    ]
     assert by_id(charted) == by_id(site.replay(site.config(SOLDER), events[300:]))
     assert len(site.rejects()) == 600
 

@@ -122,6 +122,9 @@ def test_state_moves_to_kafka_and_back_as_if_it_had_stayed(site, tmp_path):
         standalone.start().send(parts[2])
         moved = standalone.records() + site.records()
 
+    changes = [record for record in moved if record["type"] == "config"]
+    assert [[each["key"] for each in r["differences"]] for r in changes] == [["topic"]] * 2
+    moved = [record for record in moved if record not in changes]
     stayed = site.replay(on_kafka, [e for part in parts for e in part])
     assert [record["type"] for record in stayed].count("alarm") == 2
     assert sorted(moved, key=lambda r: r["id"]) == sorted(stayed, key=lambda r: r["id"])

@@ -109,7 +109,7 @@ def test_tasks_share_an_output_topic_that_is_partitioned_otherwise(site):
         f"{site.group}.commands", [{"action": "rewind", "monitor": "paint", "to": 0}]
     )
     eventually(lambda: len(rewound()) == 4 and duplicates() >= len(EVENTS))
-    assert by_id(each for each in site.records() if each["type"] != "command") == expected
+    assert by_id([each for each in site.records() if each["type"] != "command"]) == expected
 
 
 def test_volume_comes_and_goes_and_survives_an_import(site):
