@@ -60,7 +60,8 @@ def show(question: Question, source: Path | str, form: str, file: Path | None) -
         print(printable(f"No monitor {question.monitor!r} is configured."), file=sys.stderr)
     if form == "table":
         if rows := [_row(incident, zones) for incident in found]:
-            print_table([_HEAD, *rows])
+            end = None if any(row[-1] for row in rows) else -1
+            print_table(row[:end] for row in (_HEAD, *rows))
         print(f"{counted(len(rows), 'alarm')}.", file=sys.stderr)
         if changes:
             many = counted(len(changes), "change")

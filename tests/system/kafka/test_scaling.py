@@ -184,7 +184,11 @@ def test_monitors_topics_and_partitions_come_and_go(site):
     expected = site.replay(site.config(SOLDER, parked, backfilled, elsewhere), events)
     expected += site.replay(site.config(late), events[600:])
     eventually(lambda: tasks(worker) == [1])  # the task of `elsewhere` first ends its alarms
-    found = site.records()
+    assert sorted((r["monitor"], r["reason"]) for r in site.records("config")) == [
+        *(("backfilled", "added"), ("elsewhere", "added"), ("elsewhere", "removed")),
+        *(("late", "added"), ("parked", "added"), ("parked", "removed")),
+    ]
+    found = [record for record in site.records() if record["type"] != "config"]
     read = [r for r in found if (r["monitor"], r.get("reason")) != ("elsewhere", "config")]
     assert by_id(told_alike(read)) == by_id(told_alike(expected))
     ended = [(r["monitor"], r["stream"]["line"]) for r in found if r.get("reason") == "config"]
