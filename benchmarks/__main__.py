@@ -22,6 +22,7 @@ NAMES = (
     "incident_log",
     "suspects",
     "plants",
+    "random_plants",
     "arrival",
     "adaptive",
     "adaptive_peers",

@@ -99,6 +99,8 @@ class Watch:
         self.settle_after: float | None = None
         """Seconds from its last page until a lasting rise may end."""
         self.others: Others | None = None
+        self.pages = True
+        """If not, its habits are learned again only whenever it has doubled."""
         self.folds = True
         """Whether old rows are summed by the hour, which bounds their number."""
 
@@ -129,6 +131,14 @@ class Watch:
             if self.judged == due:
                 self.review()
                 yield Reviewed(self.judged)
+
+    def first_event(self, end: int) -> Crossing | Ending | None:
+        """Judge up to a position with no review, and stop at the first crossing or ending."""
+        while self.judged < end:
+            for finding in self._step(self.judged, min(self.judged + 4 * _IN_ALARM, end)):
+                if isinstance(finding, Crossing | Ending):
+                    return finding
+        return None
 
     def peek(self, row: Rows) -> Iterator[Finding]:
         """What would come of a row that is not complete: an unfinished gap, or a count so far.
@@ -308,7 +318,8 @@ class Watch:
         window."""
         series, counted = self.series, self.series.counted()
         number = next((n for n, rule in enumerate(self.rules) if rule.direction == "worse"), -1)
-        rule = Rule("worse", episode.sign, self.rules[number].arl0 if number >= 0 else Rule().arl0)
+        own = self.rules[number] if number >= 0 else Rule()
+        rule = Rule("worse", episode.sign, own.arl0, height=None if own.effect else own.height)
         design = self.design(rule)
         found = windows.ending_at(series, ends, series.position(episode.paged), rule.sign)
         reach = max(4 * P.NEWEST * series.inflation, 4 * series.habits.grain)
@@ -411,7 +422,7 @@ class Watch:
         rows, index = series.rows, int(series.rows.indices[judged - 1]) if judged else 0
         settled = max(min(judged, series.position(series.settled)), min(judged, 4 * P.NEWEST))
         young = judged - series.position(series.since)
-        due = index + min(max(young // 4, 1), RECENT // 2)
+        due = index + min(max(young // 4 if self.pages else young, 1), RECENT // 2)
         habits = learn_habits(series.setting, rows.take(slice(settled)), due)._replace(
             learned=settled
         )

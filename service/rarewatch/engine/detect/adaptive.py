@@ -96,12 +96,14 @@ class AdaptiveDetector(Detector):
         if stream.judging is None or self._holding:
             return
         baselines, watch = self._baselines, self._baselines.watch(stream)
+        # The rows were listed earlier, so a record follows from its own row, not the one in hand.
+        observing, self._context.observing = self._context.observing, -math.inf
         while (listed := stream.judged) < stream.progress.index or watch.judged < len(watch.series):
             through = min(listed + 2 * _RUN, stream.progress.index)
             watch.series.extend(baselines.rows(stream, listed, through))
             self._follow(stream, watch, watch.judge())
             stream.judging = through
-        stream.judging = None
+        stream.judging, self._context.observing = None, observing
         baselines.settle(stream, watch)
         if stream.progress.index >= stream.trim_at:
             self._trim(stream)
@@ -131,6 +133,9 @@ class AdaptiveDetector(Detector):
                         watch.end(float(watch.series.rows.times[finding.position - 1]))
                     elif isinstance(finding, Ending):
                         self._end(stream, watch, finding)
+                    elif self._is_its_sites(stream, finding):
+                        if finding.kind != "escalates":
+                            watch.end(float(watch.series.rows.times[finding.position - 1]))
                     elif partial_time is None or finding.kind != "joins":
                         self._cross(stream, watch, finding, partial_time)
         except NUMERIC_FAILURE as error:
@@ -141,6 +146,13 @@ class AdaptiveDetector(Detector):
                 f"A chart skipped some observations: {error}.",
                 once=True,
             )
+
+    def _is_its_sites(self, stream: Stream, crossing: Crossing) -> bool:
+        """With `together`, only a site pages. An alarm from before that lives on to its end."""
+        if self._monitor.together is None or crossing.direction != "worse":
+            return False
+        own = stream.model.latest("worse")
+        return not (crossing.kind == "joins" and own and own.open)
 
     @staticmethod
     def _index(watch: Watch, position: int) -> int:

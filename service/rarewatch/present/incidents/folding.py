@@ -37,10 +37,14 @@ class Logged(msgspec.Struct, gc=False):
     """As much of a record as the log needs, whichever version wrote it."""
 
     id: str
-    type: Literal["alarm", "signal", "escalation", "resolved", "command", "baseline", "config"]
+    type: Literal[
+        "alarm", "signal", "escalation", "regrouped", "resolved", "command", "baseline", "config"
+    ]
     monitor: str
     stream: dict[str, str]
     message: str
+    group: dict[str, str] | None = None
+    key: str | None = None
     time: Moment | None = None
     at: Moment | None = None
     alarm: str = ""
@@ -84,6 +88,7 @@ class Folded(msgspec.Struct, gc=False):
     at: datetime | None
     began: datetime | None
     entries: list[_Entry]
+    group: dict[str, str] | None = None
     message: str = ""
     factor: float | None = None
     defects: int | None = None
@@ -129,13 +134,14 @@ def opened(record: Logged) -> Folded:
         record.id,
         record.monitor,
         record.stream,
-        stream_key(tuple(record.stream.values())),
+        record.key or stream_key(tuple(record.stream.values())),
         record.direction,
         record.severity,
         record.time,
         record.at,
         change.began or change.time,
         [_entry(record)],
+        record.group,
     )
     _paged(incident, record)
     return incident
@@ -161,6 +167,10 @@ def apply(incident: Folded, record: Logged) -> None:
         return
     elif record.type == "escalation":
         incident.escalations += 1
+        _paged(incident, record)
+    elif record.type == "regrouped":
+        incident.stream, incident.group = record.stream, record.group
+        incident.began = (record.change or _NO_CHANGE).began
         _paged(incident, record)
     elif record.type == "command":
         _commanded(incident, record)

@@ -18,7 +18,7 @@ from rarewatch.present.incidents.models import Incident
 from rarewatch.present.incidents.scratch import HAS_LABEL, Scratch, stream_text
 from rarewatch.present.incidents.selection import Selection
 
-LOGGED_TYPES = ("alarm", "escalation", "resolved", "command")
+LOGGED_TYPES = ("alarm", "escalation", "regrouped", "resolved", "command")
 """And the signals that name a suspect."""
 _SCHEMA = """
 CREATE TABLE incidents (
@@ -160,8 +160,11 @@ class _Folder:
     def write(self) -> None:
         encode = msgspec.json.encode
         self._db.executemany(
-            "UPDATE incidents SET ended = ?, body = ? WHERE number = ?",
-            ((_span(each)[1], encode(each), number) for number, each in self._stored.items()),
+            "UPDATE incidents SET ended = ?, stream = ?, body = ? WHERE number = ?",
+            (
+                (_span(each)[1], stream_text(each.stream), encode(each), number)
+                for number, each in self._stored.items()
+            ),
         )
         self._db.executemany(
             "INSERT INTO incidents VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarewatch.config import Monitor
-from rarewatch.engine import Pipeline, wording
+from rarewatch.engine import Pipeline, select, wording
 from rarewatch.engine.local_time import DAY, HOUR, WEEK, rfc3339
 from rarewatch.model.messages import Labels
 from rarewatch.present.incidents import Incident, IncidentLog, Selection
@@ -22,7 +22,7 @@ from rarewatch.present.incidents.models import FollowUp
 from rarewatch.present.ledger import exposure, rates
 from rarewatch.present.ledger.choosing import Chosen
 from rarewatch.present.ledger.defects import plain
-from rarewatch.present.ledger.tallies import Coverage, Tallying
+from rarewatch.present.ledger.tallies import Coverage, Tallying, joined, pooled
 from rarewatch_charts.comparison import dispersion_of
 from rarewatch_charts.follow_up import judge
 
@@ -42,6 +42,8 @@ _VERDICTS = {
     "no_better": "No better.",
     "recurred": "That is too little to tell.",
 }
+_Aim = tuple[str, tuple[tuple[str, str], ...]]
+"""A monitor, and the labels of a stream or a group."""
 
 
 class _Spell(NamedTuple):
@@ -81,35 +83,50 @@ def with_follow_ups(
 
 
 class Following:
-    """Finds the selected incidents in the log, and then takes their streams one at a time."""
+    """Finds the selected incidents in the log, and then takes their streams one at a time.
+
+    The incident of a group is followed up on all the streams that have its labels.
+    """
 
     def __init__(self, log: IncidentLog, selection: Selection) -> None:
-        self.found: list[FollowUp] = []
         self._wanted: set[str] = set()
-        self._spells: dict[tuple[str, Labels, Labels], list[_Spell]] = {}
+        self._spells: dict[_Aim, list[_Spell]] = {}
+        self._label_names: dict[str, set[Labels]] = {}
+        self._timelines: dict[_Aim, _Timeline] = {}
         self._newest: dict[Pipeline, float] = {}
         for incident in filter(is_followed, log.find_folded(selection)):
             self._wanted.add(incident.id)
-            stream = incident.monitor, tuple(incident.stream), tuple(incident.stream.values())
-            if stream not in self._spells:
-                self._spells[stream] = _spells(log.of_stream(incident.monitor, incident.stream))
+            self._label_names.setdefault(incident.monitor, set()).add(tuple(incident.stream))
+            if (aim := (incident.monitor, tuple(incident.stream.items()))) not in self._spells:
+                self._spells[aim] = _spells(log.of_stream(incident.monitor, incident.stream))
 
     @property
-    def monitors(self) -> set[str]:
-        return {monitor for monitor, _, _ in self._spells}
+    def monitors(self) -> list[str]:
+        return list(self._label_names)
 
     def add(self, chosen: Chosen) -> None:
-        pipeline, monitor = chosen.pipeline, chosen.pipeline.monitor
-        spells = self._spells.get((monitor.name, monitor.label_names, chosen.stream.labels))
-        if not (spells and chosen.timed):
-            return
+        monitor, labels = chosen.pipeline.monitor, chosen.labels
+        for names in self._label_names[monitor.name] if chosen.timed else ():
+            is_group = monitor.together and labels.keys() >= set(names)
+            if is_group or names == monitor.label_names:
+                aim = monitor.name, tuple((name, labels[name]) for name in names)
+                if aim in self._spells:
+                    self._timeline(chosen.pipeline, aim).add(chosen)
+
+    def result(self) -> list[FollowUp]:
+        """It reads no stream, and so needs no turn of the engines."""
+        return [each for line in self._timelines.values() for each in line.follow_ups(self._wanted)]
+
+    def _timeline(self, pipeline: Pipeline, aim: _Aim) -> "_Timeline":
         if pipeline not in self._newest:  # a line with no more defects has run as the others have
             newest = (each.arrival.newest or -math.inf for each in pipeline.streams.values())
             self._newest[pipeline] = max(newest, default=-math.inf)
-        timeline = _Timeline(chosen, spells, self._newest[pipeline])
-        for place, spell in enumerate(spells):
-            if spell.id in self._wanted and spell.reason in _FOLLOWED:
-                self.found += filter(None, [timeline.follow_up(place)])
+        if aim not in self._timelines:
+            members = select(pipeline.streams, pipeline.monitor.label_names, dict(aim[1]))
+            known = joined(Coverage.of_stream(Chosen(pipeline, each)) for each in members)
+            span = known.first or 0.0, max(known.last or 0.0, self._newest[pipeline])
+            self._timelines[aim] = _Timeline(pipeline.monitor, self._spells[aim], *span)
+        return self._timelines[aim]
 
 
 def _spells(incidents: Iterable[Folded]) -> list[_Spell]:
@@ -130,30 +147,39 @@ def _spells(incidents: Iterable[Folded]) -> list[_Spell]:
 
 
 class _Timeline:
-    """One stream's defects and exposure, in blocks that are also cut at each of its incidents."""
+    """The defects and exposure of a stream or group, in blocks that are cut at its incidents."""
 
-    def __init__(self, chosen: Chosen, spells: Sequence[_Spell], newest: float) -> None:
-        self._monitor, self._spells = chosen.pipeline.monitor, spells
-        own, book = Coverage.of_stream(chosen), chosen.stream.book
-        first, last = own.first or 0.0, max(own.last or 0.0, newest)
-        self._single_from = exposure.first_of(book.rows) if book.extent.lost else -math.inf
+    def __init__(
+        self, monitor: Monitor, spells: Sequence[_Spell], first: float, last: float
+    ) -> None:
+        self._monitor, self._spells, self._single_from = monitor, spells, -math.inf
         # Times in records are rounded, and a row at either end belongs to the incident.
         spans = np.array([(s.began - rates.INSTANT, s.ended + rates.INSTANT) for s in spells])
         spans = spans.clip(first, end := last + rates.INSTANT)
         step = max((last - first) / _BLOCKS, 1e-3)
         step = next((step // unit * unit for unit in (WEEK, DAY, HOUR) if step >= unit), step)
         edges = self._edges = np.unique([*np.arange(first, last, step), first, end, *spans.flat])
-        tallying = Tallying(self._monitor, edges.tolist(), Coverage(first=first, last=last))
-        tallying.add(chosen)
-        [tally] = tallying.result().streams
-        self._defects = np.subtract(tally.defects, tally.uncovered)
-        self._exposure = np.array(tally.usual or tally.exposure)
+        self._tallying = Tallying(monitor, edges.tolist(), Coverage(first=first, last=last))
         self._places: list[list[int]] = edges.searchsorted(spans).tolist()
         self._quiet = np.ones(len(edges) - 1, bool)
         for spell, (start, stop) in zip(spells, self._places, strict=True):
             self._quiet[start:stop] &= not spell.worse
 
-    def follow_up(self, place: int) -> FollowUp | None:
+    def add(self, chosen: Chosen) -> None:
+        self._tallying.add(chosen)
+        if (book := chosen.stream.book).extent.lost:
+            self._single_from = max(self._single_from, exposure.first_of(book.rows))
+
+    def follow_ups(self, wanted: set[str]) -> Iterator[FollowUp]:
+        """Of the incidents with these ids, once all the streams have been added."""
+        tallies = self._tallying.result().streams
+        defects, self._exposure = pooled(tallies, len(self._quiet), usual=True)
+        self._defects = defects - np.sum([each.uncovered for each in tallies], axis=0)
+        for place, spell in enumerate(self._spells):
+            if spell.id in wanted and spell.reason in _FOLLOWED:
+                yield from filter(None, [self._follow_up(place)])
+
+    def _follow_up(self, place: int) -> FollowUp | None:
         """None if the ledger has no usual time before it, or only daily totals of it."""
         spell, (start, stop) = self._spells[place], self._places[place]
         if spell.began < self._single_from:

@@ -52,4 +52,4 @@ class EngineShelf:
         for monitor in following.monitors:
             for chosen in choose([self.engine], monitor, selection.labels):
                 following.add(chosen)
-        return following.found, False
+        return following.result(), False

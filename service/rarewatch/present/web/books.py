@@ -114,7 +114,7 @@ class Books:
         async def own() -> models.FollowUps:
             for monitor in following.monitors:
                 await self.cluster.read_streams(monitor, query.labels, following.add)
-            return models.FollowUps(follow_ups=following.found)
+            return models.FollowUps(follow_ups=await asyncio.to_thread(following.result))
 
         model = models.FollowUps
         parts, whole = await self.cluster.gather("follow-ups", query, own(), model, alone)

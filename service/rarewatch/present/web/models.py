@@ -113,7 +113,15 @@ class RecordsQuery(_Selection):
     monitor: str | None = None
     type: (
         Literal[
-            "baseline", "signal", "alarm", "escalation", "resolved", "warning", "command", "config"
+            "baseline",
+            "signal",
+            "alarm",
+            "escalation",
+            "regrouped",
+            "resolved",
+            "warning",
+            "command",
+            "config",
         ]
         | None
     ) = None

@@ -79,6 +79,7 @@ class Contents:
         self._db = db
 
     def live_range(self) -> tuple[int, int]:
+        """The numbers of the first and the last live page of state."""
         first, last = self._db.execute("SELECT first, last FROM journal").fetchone()
         return first, last
 
@@ -134,7 +135,7 @@ def read(path: Path) -> Iterator[Contents]:
 def _body(record: Record, now: str) -> str:
     """With the wall clock for the incident log, as Kafka's timestamp is. Records ignore the key."""
     text = exact_json(record).decode()
-    stamped = record.type in ("alarm", "escalation", "resolved", "baseline")
+    stamped = record.type in (*LOGGED_TYPES, "baseline") and record.type != "command"
     return f'{text[:-1]},"at":"{now}"}}' if stamped else text
 
 
@@ -203,7 +204,9 @@ class Store:
         self._db.execute(f"DELETE FROM rejects WHERE position <= {newest} - ?", (keep,))
 
     def probe(self) -> None:
-        """Raise StorageError unless the disk takes a write of some size again."""
+        """Raise StorageError unless a write of `_PROBE_BYTES` succeeds. It shows whether a full
+        disk has room again.
+        """
         with _explained(self.path, "write"):
             self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
         for size in (_PROBE_BYTES, 0):

@@ -30,19 +30,25 @@ log = structlog.get_logger()
 
 EVERY = 3.0
 LARGEST = 100_000
-"""Beyond this many streams the smallest fingerprints stand for all, the same in every task."""
+"""A task publishes at most so many fingerprints: the smallest, so that all tasks sample the same
+streams.
+"""
 STREAMS_PER_SECOND = 1000
-"""A large task is counted less often."""
+"""A task is counted again only after a second for each so many of its streams."""
 _PRINT = np.dtype("<u8")
 
 
 def fingerprint(monitor: str, labels: Labels) -> int:
+    """A 64-bit hash that identifies a stream."""
     digest = blake2b(msgspec.json.encode((monitor, labels)), digest_size=8).digest()
     return int.from_bytes(digest, "little")
 
 
 def _streams(engine: Engine) -> Iterator[tuple[str, Labels]]:
-    return ((name, labels) for name, watch in engine.watches.items() for labels in watch.streams)
+    """With `together`, a site that is split over two tasks shows as its whole being in both."""
+    for name, watch in engine.watches.items():
+        for registry in watch.registries:
+            yield from ((name, labels) for labels in registry.streams)
 
 
 def _count(engine: Engine) -> NDArray[np.uint64]:
