@@ -37,6 +37,12 @@ def _on_streams(old: Monitor, new: Monitor) -> Iterator[str]:
         if settings not in before.charts
     ]:
         yield f"These charts start from zero: {', '.join(restarted)}."
+    if old.together != new.together:
+        yield (
+            "Its streams are watched in groups, as `together` now says."
+            if new.together
+            else "Its streams are watched one by one, and its groups' open alarms end."
+        )
     if before.design != after.design:
         yield "Its streams' limits are set anew."
 

@@ -30,7 +30,8 @@ class PublishedSchema(GenerateJsonSchema):
         return {**number, "type": ["number", "null"]} if self.mode == "serialization" else number
 
     def field_is_required(self, field: Any, total: bool) -> bool:
-        return self.mode == "serialization" or super().field_is_required(field, total)
+        always = self.mode == "serialization" and not field.get("serialization_exclude_if")
+        return always or super().field_is_required(field, total)
 
 
 class _WrittenSchema(GenerateJsonSchema):

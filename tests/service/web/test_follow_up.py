@@ -112,3 +112,22 @@ async def test_a_burst_has_no_level_and_a_quiet_hour_after_it_proves_nothing(tmp
     rows += defects("2", BROKE, BROKE + 3600, 1)
     [found] = await followed(tmp_path, rows, (BROKE + 1, BROKE + 360, "operator"))
     assert (found.verdict, found.at_alarm_level) == ("too_early", None)
+
+
+async def test_the_incident_of_a_group_is_followed_up_on_all_of_its_streams(tmp_path):
+    rows = []
+    for n, line in enumerate("123"):
+        own = defects(line, START, BROKE) + defects(line, BROKE, MENDED, 6)
+        own += defects(line, MENDED, MENDED + 60 * DAY)
+        rows += [each | {"ts": each["ts"] + 7000 * n} for each in own]
+    (path := tmp_path / "log.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    monitor = Monitor.model_validate(plant.MONITOR | {"baseline": "adaptive", "together": True})
+    result, log, ended = replay_file(path, [monitor]), IncidentLog(), MENDED + DAY / 2
+    [alarm] = [each.model_dump(mode="json") for each in result.records if each.type == "alarm"]
+    end = {"type": "resolved", "id": "end", "reason": "operator"}
+    end["time"] = datetime.fromtimestamp(ended, UTC).isoformat()
+    log.add(Written(0, n, json.dumps(each)) for n, each in enumerate([alarm, alarm | end]))
+    [found], _ = await EngineShelf(result.engine).follow_ups(log, Selection())
+    assert (alarm["group"], found.verdict) == ({}, "usual")
+    assert found.defects == sum(each["ts"] > ended for each in rows)
+    assert found.at_usual_level == pytest.approx(found.defects, rel=0.05)
