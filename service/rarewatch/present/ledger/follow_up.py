@@ -61,6 +61,8 @@ class _Spell(NamedTuple):
 def is_followed(incident: Incident | Folded) -> bool:
     """Whether it was a rise in defects that has ended, and was not taken back."""
     ended = incident.direction == "worse" and incident.resolved_reason in _FOLLOWED
+    if (incident.group or {}).keys() - incident.stream.keys():  # a field narrows its streams' rows
+        return False
     return ended and None not in (incident.factor, incident.began, incident.resolved_time)
 
 
