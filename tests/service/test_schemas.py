@@ -1,3 +1,5 @@
+import json
+
 import pytest
 import yaml
 from jsonschema import Draft202012Validator
@@ -6,6 +8,7 @@ from rarewatch.config import parse_config
 from rarewatch.model.errors import ConfigError
 from rarewatch.present.schemas import config_schema, records_schema
 from tests.support.gaps import MONITOR, alarming, calm
+from tests.support.sites import defects, merged, replayed
 from tests.support.tools import ROOT
 
 EXAMPLES = [
@@ -88,6 +91,9 @@ async def test_real_records_of_every_type_validate(host):
     service.rewrite(monitors=[MONITOR])
     await service.post("/-/reload")
     _, records = await service.get("/api/v1/records")
+    rise = defects(40, 40.2, 100, line="2", defect="void") + defects(40.2, 43, 24, line="2")
+    of_a_site = replayed(merged(defects(0, 43), rise)).records
+    records += [json.loads(each.model_dump_json()) for each in of_a_site if each.group is not None]
     schema = records_schema()
     Draft202012Validator.check_schema(schema)
     assert {record["type"] for record in records} == set(schema["discriminator"]["mapping"])

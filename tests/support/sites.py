@@ -18,7 +18,7 @@ MONITOR = {
 
 
 def defects(first, last, per_day=18.0, seed=0, **fixed):
-    """A Poisson stream between two days after NOON. Fields that are not `fixed` are drawn evenly."""
+    """A Poisson stream between two days after NOON. Fields that are not `fixed` are drawn."""
     random = np.random.default_rng([seed, round(24 * first), round(per_day), len(fixed)])
     days = np.sort(random.uniform(first, last, random.poisson(per_day * (last - first))))
     name = "-".join(map(str, (seed, first, per_day, *fixed.values())))

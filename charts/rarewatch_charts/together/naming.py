@@ -66,18 +66,20 @@ class Naming(NamedTuple):
             spans / np.maximum(seen - 1, 1), 1e-3 / rate
         )
         factors = np.maximum(seen / (rate * spans), 1.0)
-        scores, in_clusters = (
-            evidence.of_count(seen, rate * spans, known + 0.5, spread, factors)
-            for spread in (stretch.common_dispersion(rate * spans), stretch.clusters)
-        )
-        if group:  # what the site's wander could explain, the group's share still shows
-            scores = np.clip(self._by_share(series, first, end, until), scores, in_clusters)
-        scores *= (spent > 0) & (seen > 1)
-        best = int(scores.argmax())
+        spread = stretch.clusters if group else series.habits.curve.at(spans)
+        scores = own = evidence.of_count(seen, rate * spans, known + 0.5, spread, factors)
+        if group:  # beyond what the whole shows, only the group's share is evidence
+            whole = self.fit((), starts, until)
+            scores = np.minimum(
+                scores,
+                self._by_share(series, first, end, until) + (whole.evidence if whole else 0.0),
+            )
+        scores = scores * ((spent > 0) & (seen > 1))
+        best = int((own * (scores > 0) * (scores >= scores.max() - P.REGROUP)).argmax())
         if not scores[best] > 0:
             return None
-        spread = float(series.habits.curve.at(spans[best])) / stretch.clusters
-        chances = np.exp(np.minimum(in_clusters - in_clusters[best], 0.0) / spread).cumsum()
+        wider = float(series.habits.curve.at(spans[best])) / stretch.clusters if group else 1.0
+        chances = np.exp(np.minimum(own - own[best], 0.0) / wider).cumsum()
         low, high = first[chances.searchsorted(chances[-1] * np.array([0.1, 0.9]))]
         start, since = int(first[best]), float(times[first[best]])
         began = since, min(float(times[max(low - 1, 0)]), since), max(float(times[high]), since)
@@ -101,7 +103,8 @@ class Naming(NamedTuple):
         """The evidence that a group's share of the site has risen, from each of some rows on."""
         stretch = self.stretch
         site, steps = stretch.shares((), self.spells).site, series.rows.indices.astype(int) - 1
-        known, before = series.total[first], site[steps[first]] - site[steps[0]]
+        oldest = steps[0] if len(steps) >= P.GROUP_STEPS else 0
+        known, before = series.total[first], site[steps[first]] - site[oldest]
         seen, among = series.total[end] - known, site[stretch.position(until)] - site[steps[first]]
         scores = of_table(seen, among, known, before) / stretch.clusters
         return np.asarray(scores * (seen * before > known * among))

@@ -2,6 +2,9 @@
 
 from rarewatch_charts.scan.parameters import DAY, REVIEW
 
+SLACK = 0.4
+"""Taken off every limit. Groups overlap and must pass two tests, so they use only part of their
+shares of the budget."""
 SHARE_SLACK = 2.0
 """The share test may fall short of the limit by so much. It has the same defects, and an uncertain
 control."""

@@ -55,7 +55,7 @@ class SiteWatch:
         self._times = defects.times[
             np.append(True, np.diff(defects.times) > 0)[: len(defects.times)]
         ]
-        self._stretch: tuple[float, Stretch] | None = None
+        self._stretch: tuple[tuple[float, float], Stretch] | None = None
 
     def _position(self, time: float) -> int:
         return int(self._times.searchsorted(time, "right"))
@@ -78,15 +78,18 @@ class SiteWatch:
 
     @property
     def stretch(self) -> Stretch:
-        reviewed = self.memory.reviewed
-        if self._stretch is None or self._stretch[0] != reviewed:
-            named = (each.episode.signalled for each in self.memory.incidents)  # before late rows
-            last = max(self._times[: self._due][-1], self.memory.judged, *named)
-            defects = self._defects.between(math.nextafter(self.oldest, -math.inf), last)
-            self._stretch = (
-                reviewed,
-                Stretch(self.plan, self._cells, defects, self._exposure_of, reviewed),
+        reviewed, episodes = self.memory.reviewed, [each.episode for each in self.memory.incidents]
+        calm = min([reviewed, *(each.onset for each in episodes)])
+        if self._stretch is None or self._stretch[0] != (reviewed, calm):
+            # After late rows, an incident may have come further than the judging has.
+            last = max(
+                self._times[: self._due][-1],
+                self.memory.judged,
+                *(each.signalled for each in episodes),
             )
+            defects = self._defects.between(math.nextafter(self.oldest, -math.inf), last)
+            stretch = Stretch(self.plan, self._cells, defects, self._exposure_of, reviewed, calm)
+            self._stretch = (reviewed, calm), stretch
         return self._stretch[1]
 
     def judge(self) -> Iterator[Finding]:
@@ -94,12 +97,27 @@ class SiteWatch:
         while (after := self._position(self.memory.judged)) < len(self._times):
             if after >= self._due:
                 self.memory = self.memory._replace(reviewed=float(self._times[self._due - 1]))
+                for incident in self.memory.incidents:
+                    self._measure_again(incident)
                 continue
             until = float(self._times[: min(self._due, after + _CHUNK)][-1])
             if self.is_learning:
                 self.memory = self.memory._replace(judged=until)
             else:
                 yield from self._judge(until)
+
+    def _measure_again(self, incident: Incident) -> None:
+        """A review changes the clock, so the usual level before an incident is read anew."""
+        episode = incident.episode
+        series = self.stretch.watch(
+            incident.group, self._spells(incident), self.memory.changes
+        ).series
+        start = series.position(episode.onset)
+        if start and series.spent[start] > 0:
+            usual = episode._replace(
+                known=float(series.known[start]), spent=float(series.spent[start])
+            )
+            self.memory = self.memory.put(incident._replace(episode=usual))
 
     def _judge(self, until: float) -> Iterator[Finding]:
         """Up to a time, or until what is explained has changed."""

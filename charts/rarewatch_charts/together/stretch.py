@@ -34,11 +34,18 @@ class Stretch:
         cells: The values of the defects' cells.
         defects: Those up to the next review, or as far as they have come.
         exposure_of: Makes the exposure.
-        reviewed: Habits are learned from the defects up to this time.
+        reviewed: The clock and the limits are learned from the defects up to this time.
+        calm: The dispersion is learned up to this one, before any open incident began.
     """
 
     def __init__(
-        self, plan: Plan, cells: Cells, defects: Defects, exposure_of: ExposureOf, reviewed: float
+        self,
+        plan: Plan,
+        cells: Cells,
+        defects: Defects,
+        exposure_of: ExposureOf,
+        reviewed: float,
+        calm: float,
     ) -> None:
         self.plan, self.cells, self.defects = plan, cells, defects
         opens = np.append(True, np.diff(defects.times) > 0)
@@ -46,6 +53,7 @@ class Stretch:
         self.steps: Positions = opens.cumsum() - 1
         """Of each row."""
         self.learned = self.position(reviewed)
+        self._calm = min(max(self.position(calm), model.NEWEST), self.learned)
         totals = np.bincount(self.steps, defects.amounts).astype(float)
         self._exposure = exposure_of(self.times, totals, self.learned)
         self._habits: dict[Group, Habits] = {}
@@ -99,7 +107,7 @@ class Stretch:
     @cached_property
     def _height(self) -> float:
         watch = self.watch((), ())
-        return watch.design(Rule(arl0=self._arl0)).height
+        return watch.design(Rule(arl0=self._arl0)).height - P.SLACK
 
     def limits(self, kind: Kind) -> Floats:
         """For each cell, the limit of its group.
@@ -155,11 +163,6 @@ class Stretch:
         """The site's dispersion over the shortest time. Defects cluster alike in any part of it."""
         return float(self.habits(()).curve.at(0.0))
 
-    def common_dispersion(self, expected: Floats) -> Floats:
-        """The whole's dispersion where it expects so many defects: one scale for all groups."""
-        habits = self.habits(())
-        return np.broadcast_to(habits.curve.at(expected * (habits.gap or 1.0)), expected.shape)
-
     def _setting(self, group: Group) -> Setting:
         return Setting(
             periods=True, may_stop=bool(group) and isinstance(self._exposure, RunningTime)
@@ -177,7 +180,7 @@ class Stretch:
         chosen, days = totals > 0, self.times // model.DAY
         chosen[1:] |= (days[1:] > days[:-1]) & (self.times[1:] > daily_from)
         steps = np.flatnonzero(chosen)
-        steps = steps[max(int(steps.searchsorted(self.learned)) - P.GROUP_STEPS, 0) :]
+        steps = steps[max(int(steps.searchsorted(self._calm)) - P.GROUP_STEPS, 0) :]
         times, none = self.times[steps], np.zeros(len(steps))
         known = self.codes(tuple(dict(group))) >= 0  # a field may be younger than its site
         opens, ends = self.exposure(group, np.append(self.defects.times[known.argmax()], times))
@@ -190,7 +193,7 @@ class Stretch:
 
     def _past(self, group: Group) -> Rows:
         rows = self._rows(group, self.defects.amounts)[0]
-        return rows.take(rows.indices <= self.learned)
+        return rows.take(rows.indices <= self._calm)
 
     @cached_property
     def _wander(self) -> Wander:

@@ -144,7 +144,7 @@ def test_the_page_names_a_lot_that_stands_out():
 
 
 def shifts(bad_from, busy_from):
-    """Each line's output and defects in each shift. Line 1 triples its output, and line 2 its rate."""
+    """Each line's output and defects by shift. Line 1's output rises, and line 2's rate."""
     random = np.random.default_rng(2)
     for shift in range(150):
         for line in FIELDS["line"]:

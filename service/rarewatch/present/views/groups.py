@@ -128,7 +128,10 @@ def _spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
     )
     group, until = tuple(grouping.group.items()), float(stretch.times[-1])
     if alarm and alarm.since is not None and (alarm.open or carrier is not site.whole):
-        since, rate = alarm.since, grouping.usual
+        incident = next(
+            (each for each in site.memory.incidents if each.number == grouping.incident), None
+        )
+        since, rate = alarm.since, incident.rate if incident else grouping.usual
         until = until if alarm.open else alarm.last_signal_time or until
     else:
         group, since = (), max(until - 2 * WEEK, float(stretch.times[len(stretch.times) // 2]))
