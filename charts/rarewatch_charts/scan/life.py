@@ -122,8 +122,11 @@ def review(
     series: Series, episode: Episode, time: float, settle_after: float | None
 ) -> Ending | None:
     """Whether the data between the last page and a review, which a later row follows, end it."""
-    start, position, rows = series.position(episode.paged), series.position(time), series.rows
-    before = max(float(rows.times[position - 1]) if position else time, episode.paged)
+    since = episode.paged
+    if episode.effect > P.BURST and episode.signalled < time - P.REVIEW / 2:
+        since = max(since, episode.signalled)  # else a burst that is over would pass for lasting
+    start, position, rows = series.position(since), series.position(time), series.rows
+    before = max(float(rows.times[position - 1]) if position else time, since)
     share = (time - before) / (rows.times[position] - before)
     counted, clock = series.counted(), series.clock
     lead = (series.opens[position] if rows.widths[position] else clock[position + 1]) - clock[

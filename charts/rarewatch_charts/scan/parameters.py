@@ -56,6 +56,9 @@ REVIEW = 14 * DAY
 """Between two reviews of an open alarm. An improvement must last as long, to outlast holidays."""
 BORNE_OUT = 1.5
 """A review waits until the usual level would have given this many defects since the page."""
+BURST = 1.6
+"""An alarm of five times the usual rate shows in any week that it lasts. So once it has not
+signalled for half a review, it is reviewed on the rows since then alone."""
 WELL_KNOWN = 6 * NEWEST
 """Defects after which a new level is known to within a tenth, and may be called lasting."""
 LONGEST = 6 * REVIEW

@@ -98,6 +98,8 @@ class Watch:
         self.rules: Sequence[Rule] = ()
         self.settle_after: float | None = None
         """Seconds from its last page until a lasting rise may end."""
+        self.lull = 0.0
+        """Seconds after a page in which no further rise is sought."""
         self.others: Others | None = None
         self.pages = True
         """If not, its habits are learned again only whenever it has doubled."""
@@ -323,7 +325,9 @@ class Watch:
         own = self.rules[number] if number >= 0 else Rule()
         rule = Rule("worse", episode.sign, own.arl0, height=None if own.effect else own.height)
         design = self.design(rule)
-        found = windows.ending_at(series, ends, series.position(episode.paged), rule.sign)
+        found = windows.ending_at(
+            series, ends, series.position(episode.paged + self.lull), rule.sign
+        )
         reach = max(4 * P.NEWEST * series.inflation, 4 * series.habits.grain)
         onset = min(series.position(episode.latest_onset), len(series) - 1)
         # The gap before the alarm's first defect was mostly at the usual level.
@@ -331,6 +335,9 @@ class Watch:
         first = np.maximum(counted.searchsorted(counted[found.starts] - reach), onsets)
         first = np.minimum(first, found.starts)
         known, spent = (each[found.starts] - each[first] for each in (series.total, series.clock))
+        found = found._replace(
+            usable=found.usable & ((spent > 0) | (known == 0))
+        )  # no rate in ties
         usual = episode.known / episode.spent - series.habits.center
         above = (spent > 0) & (rule.sign * (known - usual * spent) > 0)
         known, spent = (

@@ -18,6 +18,8 @@ class Spell(NamedTuple):
     rate: float
     teaches: bool = False
     """References learn from its defects as they were. It has ended, and was mild."""
+    incident: int = 0
+    """The open incident that paged for it, and has since been given another group."""
 
 
 class Incident(NamedTuple):
@@ -34,6 +36,8 @@ class Incident(NamedTuple):
     """When it was last named."""
     named: float
     """The time up to which its group has been chosen."""
+    earliest: float
+    """Its change is sought no further back, so that a slow drift cannot take it over."""
     certainty: float
     """The posterior probability of `began` itself."""
 

@@ -44,7 +44,8 @@ class Naming(NamedTuple):
         series = stretch.watch(group, self.spells, self.changes).series
         times, end = series.rows.times, series.position(until)
         first = np.arange(
-            series.position(max(starts[0], series.since)), min(series.position(starts[1]), end)
+            series.position(max(starts[0], stretch.floor(group, self.changes))),
+            min(series.position(starts[1]), end),
         )
         if not len(first):
             return None
@@ -66,20 +67,23 @@ class Naming(NamedTuple):
             spans / np.maximum(seen - 1, 1), 1e-3 / rate
         )
         factors = np.maximum(seen / (rate * spans), 1.0)
-        spread = stretch.clusters if group else series.habits.curve.at(spans)
-        scores = own = evidence.of_count(seen, rate * spans, known + 0.5, spread, factors)
+        # Where a cluster lies says where its cause is, so groups are compared as if on Poisson
+        # counts. Only the whole's slower variation counts against it.
+        wider = series.habits.curve.at(spans) / stretch.clusters
+        own = evidence.of_count(
+            seen, rate * spans, known + 0.5, 1.0 if group else np.maximum(wider, 1.0), factors
+        )
+        scores = own
         if group:  # beyond what the whole shows, only the group's share is evidence
             whole = self.fit((), starts, until)
-            scores = np.minimum(
-                scores,
-                self._by_share(series, first, end, until) + (whole.evidence if whole else 0.0),
-            )
+            shown = whole.evidence * stretch.clusters if whole else 0.0
+            scores = np.minimum(own, self._by_share(series, first, end, until) + shown)
         scores = scores * ((spent > 0) & (seen > 1))
         best = int((own * (scores > 0) * (scores >= scores.max() - P.REGROUP)).argmax())
         if not scores[best] > 0:
             return None
-        wider = float(series.habits.curve.at(spans[best])) / stretch.clusters if group else 1.0
-        chances = np.exp(np.minimum(own - own[best], 0.0) / wider).cumsum()
+        spread = float(series.habits.curve.at(spans[best])) if group else stretch.clusters
+        chances = np.exp(np.minimum(own - own[best], 0.0) / spread).cumsum()
         low, high = first[chances.searchsorted(chances[-1] * np.array([0.1, 0.9]))]
         start, since = int(first[best]), float(times[first[best]])
         began = since, min(float(times[max(low - 1, 0)]), since), max(float(times[high]), since)
@@ -88,9 +92,9 @@ class Naming(NamedTuple):
             times[start - 1] if start else stretch.times[before - 1] if before else -math.inf
         )
         return Fit(
-            float(scores[best]) - stretch.price(group),
+            (float(scores[best]) - stretch.price(group)) / stretch.clusters,
             group,
-            float(scores[best]),
+            float(scores[best]) / stretch.clusters,
             onset,
             began,
             float(known[best]),
@@ -106,7 +110,7 @@ class Naming(NamedTuple):
         oldest = steps[0] if len(steps) >= P.GROUP_STEPS else 0
         known, before = series.total[first], site[steps[first]] - site[oldest]
         seen, among = series.total[end] - known, site[stretch.position(until)] - site[steps[first]]
-        scores = of_table(seen, among, known, before) / stretch.clusters
+        scores = of_table(seen, among, known, before)
         return np.asarray(scores * (seen * before > known * among))
 
     def shortlist(self, around: Group, after: float, until: float) -> list[Group]:

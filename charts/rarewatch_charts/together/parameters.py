@@ -12,6 +12,11 @@ RAREST = -1.0
 """A rare group's limit is at most this much below that of a group of average size."""
 REGROUP = 1.0
 """The evidence by which another group must explain an incident better, to take it over."""
+OVERLAP = 0.3
+"""That group and the incident must share this much of the defects of one of them."""
+LULL = DAY / 24
+"""What comes so soon after a page is the rest of the same burst: no escalation, and no second
+cause."""
 SMOOTHING = 8
 """An incident's defects are weighted down to the usual rate over so many of them."""
 AFFECTED = 0.1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarewatch_charts.scan import Crossing, Ending, Episode, Rule, Watch, life
+from rarewatch_charts.scan import Crossing, Ending, Episode, Rule, Watch
 from rarewatch_charts.scan import parameters as model
 from rarewatch_charts.together import parameters as P
 from rarewatch_charts.together.groups import Cells, Defects, Group, Plan
@@ -140,7 +140,8 @@ class SiteWatch:
         """What is explained. An incident explains only what those before it have left."""
         number = without.number if without else None
         open_ones = (each.spell() for each in self.memory.incidents if each.number != number)
-        return (*self.memory.past, *open_ones)
+        past = (each for each in self.memory.past if each.incident != number)
+        return (*past, *open_ones)
 
     def _naming(self, without: Incident | None = None) -> Naming:
         return Naming(self.stretch, self._spells(without), self.memory.changes)
@@ -171,7 +172,11 @@ class SiteWatch:
                 stretch.watch(group, spells, self.memory.changes).series,
                 stretch.limit(group),
             )
-            scores, starts = stretch.scores(series, series.rows.times.searchsorted(when, "right"))
+            scores, starts = stretch.scores(
+                series,
+                series.rows.times.searchsorted(when, "right"),
+                stretch.floor(group, self.memory.changes),
+            )
             at = int((scores > limit).argmax())
             if scores[at] > limit and not (first and when[at] >= first.time):
                 onset = math.nextafter(series.rows.times[starts[at]], -math.inf)
@@ -183,10 +188,16 @@ class SiteWatch:
         naming, time = self._naming(), signal.time
         taken = {each.group for each in self.memory.incidents}
         groups = [g for g in naming.shortlist(signal.group, signal.onset, time) if g not in taken]
-        fit = naming.best(groups, (self._earliest(signal.onset, time), time), time)
+        earliest = self._earliest(signal.onset, time)
+        fit = naming.best(groups, (earliest, time), time)
         if fit is None:
             return
         for incident in self.memory.incidents:
+            if 0 <= time - incident.episode.paged <= P.LULL and (
+                both := self._both(incident, fit, time)
+            ):
+                yield from self._regroup(incident, both, time)
+                return
             apart = max(fit.evidence - signal.limit, 0.0)
             if better := self._better(
                 incident, max(time, incident.named), apart, groups, signal.onset
@@ -199,7 +210,14 @@ class SiteWatch:
         times = fit.onset, fit.onset, time, time
         episode = Episode("worse", 1, *times, fit.known, fit.spent, fit.effect, signal.limit, time)
         incident = Incident(
-            self.memory.opened + 1, fit.group, episode, fit.began, fit.evidence, time, fit.certainty
+            self.memory.opened + 1,
+            fit.group,
+            episode,
+            fit.began,
+            fit.evidence,
+            time,
+            earliest,
+            fit.certainty,
         )
         self.memory = self.memory.put(incident)
         yield Finding("opens", time, incident, signal.score, signal.limit)
@@ -232,7 +250,7 @@ class SiteWatch:
     ) -> Fit | None:
         """A group, of these and others, that explains an incident better by a margin."""
         naming, episode = self._naming(without=incident), incident.episode
-        earliest = self._earliest(episode.onset, episode.paged)
+        earliest = incident.earliest
         latest = (
             min(episode.paged, incident.began[2])
             if episode.latest_onset > episode.onset
@@ -240,19 +258,43 @@ class SiteWatch:
         )
         own = naming.fit(incident.group, (earliest, latest), time)
         taken = {each.group for each in self.memory.incidents if each.number != incident.number}
-        rows = self.stretch.rows_of(
-            self.stretch.position(episode.onset), self.stretch.position(time)
-        )
-        inside = self.stretch.inside(incident.group, rows)
+        candidates = (*naming.shortlist(incident.group, episode.onset, time), *groups)
         groups = [
-            group
-            for group in dict.fromkeys(
-                (*naming.shortlist(incident.group, episode.onset, time), *groups)
-            )
-            if group not in taken and (inside & self.stretch.inside(group, rows)).any()
+            g for g in dict.fromkeys(candidates) if g not in taken and self._overlaps(incident, g)
         ]
-        best = naming.best(groups, (min(earliest, onset), latest), time)
+        best = naming.best(
+            groups, (min(earliest, onset) if time <= incident.named else earliest, latest), time
+        )
         return best if best and best.worth > (own.worth if own else 0.0) + margin else None
+
+    def _both(self, incident: Incident, fit: Fit, time: float) -> Fit | None:
+        """The best group that has most of an incident's defects, and most of another rise's."""
+        stretch, naming = self.stretch, self._naming(without=incident)
+        taken = {each.group for each in self.memory.incidents if each.number != incident.number}
+
+        def holds(group: Group, part: Group, onset: float) -> bool:
+            rows = stretch.rows_of(stretch.position(onset), stretch.position(time))
+            own = stretch.defects.amounts[rows] * stretch.inside(part, rows)
+            return bool(own @ stretch.inside(group, rows) >= (1 - P.OVERLAP) * own.sum())
+
+        parts = (incident.group, incident.episode.onset), (fit.group, fit.onset)
+        near = naming.shortlist(fit.group, fit.onset, time)
+        groups = [
+            g
+            for g in (*near, incident.group)
+            if g not in taken and all(holds(g, *each) for each in parts)
+        ]
+        return naming.best(groups, (incident.earliest, incident.episode.paged), time)
+
+    def _overlaps(self, incident: Incident, group: Group) -> bool:
+        """Whether a good part of an incident's defects are a group's, or the other way round."""
+        stretch, episode = self.stretch, incident.episode
+        rows = stretch.rows_of(stretch.position(episode.onset), stretch.position(episode.signalled))
+        own, other = (
+            stretch.defects.amounts[rows] * stretch.inside(each, rows)
+            for each in (incident.group, group)
+        )
+        return bool(np.minimum(own, other).sum() > P.OVERLAP * min(own.sum(), other.sum()))
 
     def _regroup(self, incident: Incident, fit: Fit, time: float) -> Iterator[Finding]:
         old, time = incident.episode, max(time, incident.named)
@@ -265,10 +307,20 @@ class SiteWatch:
             effect=fit.effect,
         )
         new = Incident(
-            incident.number, fit.group, episode, fit.began, fit.evidence, time, fit.certainty
+            incident.number,
+            fit.group,
+            episode,
+            fit.began,
+            fit.evidence,
+            time,
+            min(incident.earliest, fit.onset),
+            fit.certainty,
         )
         self.memory = self.memory.put(new)
         if fit.group != incident.group:
+            # What it has had stays explained, also where the new group lacks it.
+            paged = incident.spell(time)._replace(teaches=True, incident=incident.number)
+            self.memory = self.memory._replace(past=(*self.memory.past, paged)[-P.PAST :])
             yield Finding("regroups", time, new)
 
     # An incident's life.
@@ -281,6 +333,7 @@ class SiteWatch:
         )
         watch, per_second = copy(found), found.series.habits.per_second
         watch.series = copy(found.series)
+        watch.lull = P.LULL
         watch.series.settled, watch.settle_after = self._settled, self.plan.settle_after
         least = min(
             1 / (P.LEAST_USUAL * per_second or math.inf),
@@ -333,8 +386,9 @@ class SiteWatch:
                 self.memory = self.memory.without(incident).accepted(change)
             else:
                 self.memory = self.memory.ended(incident, incident.episode.signalled)
-            # A value that was never seen, and then recurred, was no chance.
-            real = not incident.episode.known or life.was_large(watch.series, incident.episode)
+            # Chance gives neither thrice the evidence of a signal, nor a new value that recurs.
+            counted = incident.evidence * self.stretch.clusters
+            real = not incident.episode.known or counted > 3 * incident.episode.height
             yield Finding(
                 "recovered" if real and what.reason == "unconfirmed" else what.reason,
                 what.time,
@@ -361,7 +415,7 @@ class SiteWatch:
         if self.is_learning:
             return True
         episode, naming = incident.episode, self._naming(without=incident)
-        starts = self._earliest(episode.onset, episode.paged), episode.signalled
+        starts = incident.earliest, episode.signalled
         ends = {episode.paged, episode.signalled, float(self.stretch.times[-1])}
         fits = (naming.fit(incident.group, starts, end) for end in ends)
         left = max((fit.evidence for fit in fits if fit), default=0.0)

@@ -35,7 +35,7 @@ class Stretch:
         defects: Those up to the next review, or as far as they have come.
         exposure_of: Makes the exposure.
         reviewed: The clock and the limits are learned from the defects up to this time.
-        calm: The dispersion is learned up to this one, before any open incident began.
+        calm: The whole's wander is learned up to this one, before any open incident began.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Stretch:
         self._calm = min(max(self.position(calm), model.NEWEST), self.learned)
         totals = np.bincount(self.steps, defects.amounts).astype(float)
         self._exposure = exposure_of(self.times, totals, self.learned)
-        self._habits: dict[Group, Habits] = {}
+        self._habits: dict[tuple[Group, int], Habits] = {}
         self._weighted: dict[Spells, Floats] = {}
         self._shares: dict[tuple[Kind, Spells], Shares] = {}
         self._watches: dict[object, Watch] = {}
@@ -134,7 +134,7 @@ class Stretch:
         if not spells:
             return self.defects.amounts
         if spells not in self._weighted:
-            amounts, (group, after, through, rate, _) = self.weighted(spells[:-1]), spells[-1]
+            amounts, (group, after, through, rate, *_) = self.weighted(spells[:-1]), spells[-1]
             rows = self.rows_of(self.position(after), self.position(through))
             own = rows.start + np.flatnonzero(self.inside(group, rows))
             if len(own):
@@ -158,10 +158,10 @@ class Stretch:
 
     # A group's series.
 
-    @property
+    @cached_property
     def clusters(self) -> float:
         """The site's dispersion over the shortest time. Defects cluster alike in any part of it."""
-        return float(self.habits(()).curve.at(0.0))
+        return float(self._learn((), self.learned).curve.at(0.0))
 
     def _setting(self, group: Group) -> Setting:
         return Setting(
@@ -191,35 +191,50 @@ class Stretch:
             (steps + 1).astype(float), times, totals[steps], exposures, widths, none, none, none
         ), absent
 
-    def _past(self, group: Group) -> Rows:
+    def _past(self, group: Group, steps: int) -> Rows:
         rows = self._rows(group, self.defects.amounts)[0]
-        return rows.take(rows.indices <= self._calm)
+        return rows.take(rows.indices <= steps)
+
+    def _learn(self, group: Group, steps: int) -> Habits:
+        """From the first so many steps. A group of few defects has no habits of its own."""
+        if (group, steps) not in self._habits:
+            rows = self._past(group, steps)
+            if group and len(rows.times) < model.NEWEST:
+                habits = Habits(per_second=self._learn((), steps).per_second)
+            else:  # the site's clusters stand in for a young group's prior
+                habits = learn_habits(
+                    self._setting(group), rows, 0, young=model.YOUNG * (not group)
+                )
+            self._habits[group, steps] = habits
+        return self._habits[group, steps]
+
+    def _with_clusters(self, habits: Habits) -> Habits:
+        values = tuple(max(each, self.clusters) for each in habits.curve.values)
+        return habits._replace(curve=habits.curve._replace(values=values))
 
     @cached_property
     def _wander(self) -> Wander:
-        rows = self._past(())
-        return learn_wander(learn_habits(self._setting(()), rows, 0), rows)
+        habits = self._with_clusters(self._learn((), self._calm))
+        return learn_wander(habits, self._past((), self._calm))
 
     def habits(self, group: Group) -> Habits:
-        """A group of few defects has none of its own, but the site's clusters."""
-        if not group:
-            return self._wander.habits
-        if group not in self._habits:
-            rows, habits = self._past(group), Habits(per_second=self.habits(()).per_second)
-            if len(rows.times) >= model.NEWEST:
-                habits = learn_habits(self._setting(group), rows, 0, young=0.0)
-            values = tuple(max(each, self.clusters) for each in habits.curve.values)
-            self._habits[group] = habits._replace(curve=habits.curve._replace(values=values))
-        return self._habits[group]
+        return (
+            self._with_clusters(self._learn(group, self.learned)) if group else self._wander.habits
+        )
 
-    def _since(self, group: Group, changes: Spells) -> float:
-        """The last lasting change that has moved a group's level."""
+    def _last_change(self, group: Group, changes: Spells) -> Spell:
+        """The last accepted change that has moved a group's level."""
         for change in sorted(changes, key=lambda each: -each.after):
             rows = self.rows_of(self.position(change.after), self.position(change.through))
             own = self.defects.amounts[rows] * self.inside(group, rows)
             if own @ self.inside(change.group, rows) > P.AFFECTED * own.sum():
-                return change.after
-        return -math.inf
+                return change
+        return Spell(group, -math.inf, -math.inf, 0.0)
+
+    def floor(self, group: Group, changes: Spells) -> float:
+        """No rise is sought in what has been accepted."""
+        change = self._last_change(group, changes)
+        return change.through if change.through < math.inf else change.after
 
     def watch(
         self, group: Group, spells: Spells, changes: Spells = (), daily_from: float = math.inf
@@ -231,7 +246,7 @@ class Stretch:
             setting, habits, since = (
                 self._setting(group),
                 self.habits(group),
-                self._since(group, changes),
+                self._last_change(group, changes).after,
             )
             if self.is_new(group) and absent:
                 lead = min(absent / 2, model.DAY * habits.per_second)
@@ -254,10 +269,10 @@ class Stretch:
             self._watches[key] = watch
         return self._watches[key]
 
-    def scores(self, series: Series, ends: Positions) -> tuple[Floats, Positions]:
+    def scores(self, series: Series, ends: Positions, floor: float) -> tuple[Floats, Positions]:
         """The best score against its own past at some of a series' positions, and where that window
         starts."""
-        found = windows.ending_at(series, ends, series.position(series.since), 1)
+        found = windows.ending_at(series, ends, series.position(floor), 1)
         found = found._replace(usable=found.usable & (found.amounts > 1))  # one defect is no rise
         zoom = windows.design(Rule(), series.habits, series.setting).zoom
         reference = series.known[found.starts], series.spent[found.starts]

@@ -82,6 +82,13 @@ def test_a_second_cause_still_pages():
     assert [last_group(bench, page) for page in pages(bench)] == [{"line": "2"}, {"defect": "void"}]
 
 
+def test_a_burst_that_spreads_within_minutes_pages_once():
+    bursts = (
+        defects(40 + n / 200, 40.005 + n / 200, 6000, line=line) for n, line in enumerate("123")
+    )
+    assert len(pages(replayed(merged(USUAL, defects(40, 44), *bursts)))) == 1
+
+
 def test_a_wider_group_takes_over_an_incident_without_a_page():
     first = defects(40, 40.2, 100, line="2", defect="void")
     bench = replayed(merged(USUAL, first, with_cause({"line": "2"})))

@@ -70,7 +70,12 @@ class GroupCommands:
             else memory.judged
         )
         site.memory = memory.accepted(
-            Spell(tuple(grouping_of(group).group.items()), after, math.inf, 0.0)
+            Spell(
+                tuple(grouping_of(group).group.items()),
+                after,
+                memory.judged if after < memory.judged else math.inf,
+                0.0,
+            )
         )
         groups.alarms.end_all(group, "rebaseline", site.whole.arrival.newest)
         paging.let_go(group)
