@@ -376,7 +376,8 @@ class SiteWatch:
     ) -> Iterator[Finding]:
         if event is None:
             self.memory = self.memory.put(incident._replace(named=time))
-            if better := self._better(incident, time, P.REGROUP, []):
+            is_over = time > incident.episode.paged + P.LULL  # a burst is named once it has spread
+            if is_over and (better := self._better(incident, time, P.REGROUP, [])):
                 yield from self._regroup(incident, better, time)
             return
         watch, what = event
