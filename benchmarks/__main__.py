@@ -23,6 +23,7 @@ NAMES = (
     "suspects",
     "plants",
     "random_plants",
+    "sites",
     "arrival",
     "adaptive",
     "adaptive_peers",
