@@ -141,7 +141,7 @@ def cost() -> bool:
     apart = fed(rows, explain="supplier", false_alarm_every="1000y")[1]
     pooled = fed(rows, together={"also": "supplier"})[1]
     print(
-        f"\n1,000 streams run at {apart / pooled:.2f} of the speed of separate ones (at least {LEAST_SPEED})."
+        f"\nSpeed of 1,000 streams, against separate: {apart / pooled:.2f} (at least {LEAST_SPEED})."
     )
     bench, _ = fed(events(200_000, 2, 2), together={"also": "serial"})
     (site,) = bench.engine.watches["solder"].sites

@@ -431,7 +431,7 @@ class Watch:
         rows, index = series.rows, int(series.rows.indices[judged - 1]) if judged else 0
         settled = max(min(judged, series.position(series.settled)), min(judged, 4 * P.NEWEST))
         young = judged - series.position(series.since)
-        due = index + min(max(young // 4 if self.pages else young, 1), RECENT // 2)
+        due = index + min(max(young // 4, 1) if self.pages else max(young, P.FEWEST), RECENT // 2)
         habits = learn_habits(series.setting, rows.take(slice(settled)), due)._replace(
             learned=settled
         )

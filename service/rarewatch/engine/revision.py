@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
+from rarewatch.engine import paging
 from rarewatch.engine.adoption import Adoption
 from rarewatch.engine.alarms.reconciler import Step, reconcile
 from rarewatch.engine.alarms.table import ENDINGS
@@ -31,6 +32,8 @@ _AT_ONCE = 1000
 _SHARE = 64
 """A deeper one waits until there is an edit for every so many of those rows, or for `_PATIENCE`."""
 _PATIENCE = 60.0
+_PATIENCE_IN_ALARM = 300.0
+"""People know of the rise already, so the stream may wait longer."""
 
 
 @dataclass
@@ -62,7 +65,8 @@ class Revision:
             return math.inf
         tables = (book.rows, book.output) if stream.progress.meter else (book.rows,)
         behind = sum(table.end - table.position(arrival.edited_from) for table in tables)
-        return arrival.edited_at + _PATIENCE * (behind > max(_AT_ONCE, _SHARE * arrival.edits))
+        patience = _PATIENCE_IN_ALARM if paging.page_of(stream, "worse").live else _PATIENCE
+        return arrival.edited_at + patience * (behind > max(_AT_ONCE, _SHARE * arrival.edits))
 
     def finish(self) -> None:
         """Follow the edits of the batch in hand, as far as that is due."""

@@ -60,6 +60,8 @@ class Timekeeper:
         if not self.registry.holds(stream):
             return
         if stream.arrival.edited_from is not None:
+            if self.due(stream) > clock:
+                return  # it was scheduled before the edit, and now waits for more of them
             self.revision.follow(stream)
         self.pauses.advance(stream)
         if clock >= self._expires(stream) and self._expire(stream):
