@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rarewatch.cli.remote import ask
-from rarewatch.cli.tables import label_arguments, print_table
+from rarewatch.cli.tables import group_arguments, print_table
 from rarewatch.config import Config, load_config
 from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.plumbing.terminal import counted, printable
@@ -93,7 +93,7 @@ def _row(incident: Incident, zones: Zones) -> tuple[str, ...]:
     return (
         local(incident.time or incident.at, zone)[:16],
         incident.monitor,
-        label_arguments(incident.stream),
+        group_arguments(incident.stream, incident.group),
         incident.direction + factor,
         "".join(f"{each.field}={each.value}" for each in incident.suspects[:1]),
         incident.acknowledged_by or ("yes" if incident.acknowledged_at else ""),

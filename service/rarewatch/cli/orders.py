@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import typer
 
+from rarewatch.cli.orders_output import about_incidents
 from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask, token_from
 from rarewatch.model.errors import ConfigError
 from rarewatch.plumbing.terminal import printable
@@ -16,7 +17,10 @@ from rarewatch.plumbing.terminal import printable
 MonitorName = Annotated[str, typer.Argument(help="The monitor's name.")]
 Labels = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[LABEL=VALUE]...", help="Selects the streams with these labels."),
+    typer.Argument(
+        metavar="[LABEL=VALUE]...",
+        help="Selects the streams and groups with these labels; stream=KEY is one group.",
+    ),
 ]
 Note = Annotated[str, typer.Option(help="Why; goes into the record.")]
 By = Annotated[str, typer.Option(envvar="RAREWATCH_BY", help="Who; goes into the record.")]
@@ -84,8 +88,11 @@ class Sender:
         if self.output == Format.json:
             print(json.dumps(outcome, indent=2))
             return
-        for record in outcome["records"]:
-            print(printable(record["message"]))
+        lines = [record["message"] for record in outcome["records"]]
+        if action in ("ack", "resolve") and not outcome["pending"]:
+            lines = about_incidents(self.url, aim.monitor, outcome["records"]) or lines
+        for line in lines:
+            print(printable(line))
         shown = sum(record["type"] == "command" for record in outcome["records"])
         if outcome["pending"]:
             print("The command is stored, and will be applied shortly.", file=sys.stderr)

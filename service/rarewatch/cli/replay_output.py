@@ -1,6 +1,7 @@
 """What `rarewatch replay` prints: records on standard output, and progress on standard error."""
 
 import json
+import math
 import re
 import shutil
 import sys
@@ -27,7 +28,7 @@ _MEASURED_RECORDS = 500
 """The table's columns are fitted to this many records, so that the rest need not wait."""
 _WIDEST_STREAM = 40
 _LISTED_STREAMS = 30
-_INCIDENTS = ("alarm", "escalation", "warning")
+_INCIDENTS = ("alarm", "escalation", "regrouped", "warning")
 _OBEYED = re.compile("[\x7f-\x9f\u2028\u2029]")
 """The controls and line ends that JSON may leave as they are."""
 
@@ -104,23 +105,28 @@ class TablePrinter(Printer):
 
     def __init__(self, *, all_rejects: bool, keep_incidents: bool) -> None:
         super().__init__(all_rejects=all_rejects, keep_incidents=keep_incidents)
-        self._waiting: list[tuple[str, ...]] = []
+        self._waiting: list[Record] = []
+        self._pooled: set[str] = set()
+        """The monitors with `together`."""
+        self._baselines = 0
         self._widths: list[int] = []
         self._zones: dict[str, str] = {}
 
     def begin(self, monitors: Sequence[Monitor]) -> None:
         self._zones = {m.name: m.input.timezone for m in monitors if m.input.time}
+        self._pooled = {m.name for m in monitors if m.together}
 
     def records(self, records: list[Record]) -> None:
         super().records(records)
         # The signal that opens an alarm says nothing that the alarm does not.
         opened = {(r.alarm, r.chart, r.index) for r in records if isinstance(r, AlarmRecord)}
-        self._waiting += [
-            _record_row(record, self._when(record))
-            for record in records
-            if not isinstance(record, SignalRecord)
-            or (record.alarm, record.chart, record.index) not in opened
-        ]
+        for record in records:
+            if record.type == "baseline" and record.monitor in self._pooled:
+                self._baselines += 1
+            elif (
+                record.type != "signal" or (record.alarm, record.chart, record.index) not in opened
+            ):
+                self._waiting.append(record)
         if self._widths or len(self._waiting) >= _MEASURED_RECORDS:
             self._flush()
 
@@ -128,14 +134,19 @@ class TablePrinter(Printer):
         super().finish(result)
         self._flush()
         lines = [""] if self._widths else []
-        fleet = views.fleet([result.engine], NOW, limit=_LISTED_STREAMS)
-        if fleet.streams:
+        if self._baselines:
+            left_out = counted(self._baselines, "baseline record")
+            lines += [f"Not shown: {left_out} of single streams; --format jsonl has them.", ""]
+        groups = views.all_groups([result.engine], NOW)
+        lines += _group_lines(groups)
+        fleet = views.fleet([result.engine], NOW, limit=_LISTED_STREAMS + len(groups))
+        if streams := [each for each in fleet.streams if not each.group][:_LISTED_STREAMS]:
             rows: list[tuple[str, ...]] = [
                 ("STREAM", "OBSERVATIONS", "WORSE", "BETTER", "AT THE END")
             ]
-            rows += map(_stream_row, fleet.streams)
+            rows += map(_stream_row, streams)
             lines += [_line(row, _widths(rows)) for row in rows]
-            if (others := fleet.total - len(fleet.streams)) > 0:
+            if (others := fleet.total - fleet.groups - len(streams)) > 0:
                 lines.append(f"and {others:,} more streams")
             lines.append("")
         parts = ", ".join(f"{n:,} {word}" for word, n in result.summary.items() if word != "read")
@@ -147,7 +158,10 @@ class TablePrinter(Printer):
         return local_time(record.time, zone, named=len(set(self._zones.values())) > 1)
 
     def _flush(self) -> None:
-        rows, self._waiting = self._waiting, []
+        records, self._waiting = self._waiting, []
+        if self._pooled:  # a site is judged after its streams have taken a whole batch
+            records.sort(key=_moment)
+        rows = [_record_row(record, self._when(record)) for record in records]
         if rows and not self._widths:
             has_times = any(row[0] for row in rows)
             zones = set(self._zones.values())
@@ -168,8 +182,29 @@ def _escaped(found: re.Match[str]) -> str:
     return f"\\u{ord(found[0]):04x}"
 
 
-def _stream_name(monitor: str, labels: dict[str, str]) -> str:
-    return printable(" ".join([monitor, *labels.values()]))
+def _moment(record: Record) -> float:
+    return datetime.fromisoformat(record.time).timestamp() if record.time else math.inf
+
+
+def _stream_name(monitor: str, labels: dict[str, str], group: dict[str, str] | None = None) -> str:
+    """A group's own labels and fields are named, since their place does not tell what they are."""
+    words = [value for name, value in labels.items() if name not in (group or ())]
+    if group is not None:
+        words += [f"{name}={value}" for name, value in group.items()] or ["(whole)"]
+    return printable(" ".join([monitor, *words]))
+
+
+def _group_lines(groups: Sequence[StreamSummary]) -> list[str]:
+    rows = [("GROUP", "WORSE", "AT THE END")]
+    for each in groups[:_LISTED_STREAMS]:
+        state = "still learning" if each.phase == "learning" else each.phase
+        if alarm := each.latest_alarms.get("worse"):
+            state = "in alarm: worse" if alarm.open else f"ended: {alarm.resolved_reason}"
+        name = _stream_name(each.monitor, each.stream, each.group and each.group.fields)
+        rows.append((name, counted(each.alarms_total["worse"], "alarm"), state))
+    more = [f"and {counted(len(groups) - _LISTED_STREAMS, 'more group')}"]
+    lines = [_line(row, _widths([*rows])) for row in rows]
+    return [*lines, *more * (len(groups) > _LISTED_STREAMS), ""] if groups else []
 
 
 def _record_row(record: Record, when: str) -> tuple[str, ...]:
@@ -178,7 +213,7 @@ def _record_row(record: Record, when: str) -> tuple[str, ...]:
         kind = f"{kind.upper() if record.type == 'alarm' else kind} {record.direction}"
     elif kind == "escalation":
         kind = kind.upper()
-    name = _stream_name(record.monitor, record.stream)
+    name = _stream_name(record.monitor, record.stream, record.group)
     return when, name, str(record.index), kind, printable(record.message)
 
 

@@ -16,5 +16,5 @@ def resolve(
     findings: Findings,
     sender: Sender,
 ) -> None:
-    """End a stream's alarm, and its page."""
+    """End the alarm of a stream or a group, and its page."""
     sender.send("resolve", aim, confirmed=confirmed, **findings.fields())

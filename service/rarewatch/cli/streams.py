@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask
-from rarewatch.cli.tables import label_arguments, print_table
-from rarewatch.plumbing.terminal import printable
+from rarewatch.cli.tables import group_arguments, print_table
+from rarewatch.plumbing.terminal import counted, printable
 
 
 class Phase(StrEnum):
@@ -44,13 +44,19 @@ def streams(
         print_table(
             [("MONITOR", "STREAM", "PHASE", "INDEX", "ALARM"), *map(_row, fleet["streams"])]
         )
-    print(f"{len(fleet['streams']):,} of {fleet['total']:,} streams.", file=sys.stderr)
+    groups, shown = fleet.get("groups", 0), sum(bool(s.get("group")) for s in fleet["streams"])
+    line = f"{len(fleet['streams']) - shown:,} of {fleet['total'] - groups:,} streams"
+    print(
+        line + f", and {shown:,} of {counted(groups, 'group')}" * bool(groups) + ".",
+        file=sys.stderr,
+    )
 
 
 def _row(stream: dict[str, Any]) -> tuple[str, ...]:
-    labels = label_arguments(stream["stream"])
+    group = stream.get("group")
+    labels = group_arguments(stream["stream"], group and group["fields"])
     phase = stream["phase"]
-    if phase == "learning":
+    if phase == "learning" and not group:
         phase += f" {stream['learned']}/{stream['baseline_size']}"
     if stream.get("silent"):
         phase += ", silent"
@@ -61,4 +67,4 @@ def _row(stream: dict[str, Any]) -> tuple[str, ...]:
     if stream["phase"] == "paused":
         kept = [alarm for alarm in stream["latest_alarms"].values() if alarm["open"]]
         alarms = [f"{a['direction']}, kept but not paging: {a['message']}" for a in kept]
-    return stream["monitor"], labels, phase, str(stream["index"]), " ".join(alarms)
+    return stream["monitor"], labels, phase, "" if group else str(stream["index"]), " ".join(alarms)

@@ -11,6 +11,12 @@ def label_arguments(stream: Mapping[str, str]) -> str:
     return command_line([f"{name}={value}" for name, value in stream.items()])
 
 
+def group_arguments(stream: Mapping[str, str], fields: Mapping[str, str] | None) -> str:
+    """The same for a stream or a group, whose `fields` are None for a single stream."""
+    mark = "" if fields is None else "(group)" if fields else "(whole)"
+    return f"{label_arguments({**stream, **(fields or {})})} {mark}".strip()
+
+
 def print_table(rows: Iterable[Sequence[str]]) -> None:
     from rich.cells import cell_len, set_cell_size
 

@@ -86,6 +86,14 @@ class _Record(Published):
     """With `group`: the key of the incident's page, which stays when it is regrouped."""
 
 
+def selectors(
+    stream: dict[str, str], group: dict[str, str] | None, key: str | None
+) -> dict[str, str]:
+    """The labels by which a query finds a record. A group's include its fields, and its key as the
+    label `stream`."""
+    return stream if group is None else {**stream, **group, "stream": key or ""}
+
+
 class BaselineRecord(_Record):
     """A stream entered phase II, or its baseline or limits were updated."""
 

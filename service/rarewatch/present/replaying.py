@@ -22,6 +22,7 @@ from rarewatch.present import views
 from rarewatch.present.reports import report_page
 from rarewatch.present.reports.document import save
 from rarewatch.present.reports.replay import MAX_LISTED
+from rarewatch.present.views.groups import Retrospect
 from rarewatch.runtimes.replay import NOW, Listener, Replayed, replay_file
 
 Plain = dict[str, Any]
@@ -76,7 +77,7 @@ class Replay:
 
     @cached_property
     def streams(self) -> list[Plain]:
-        """Each stream at the end of the data, as the API lists it."""
+        """Each stream and group at the end of the data, as the API lists them."""
         engines = [self._result.engine]
         fleet = views.fleet(engines, NOW, limit=max(1, views.fleet(engines, NOW, limit=1).total))
         return [json.loads(stream.model_dump_json()) for stream in fleet.streams]
@@ -151,6 +152,7 @@ def shown_config(path: Path | None) -> str:
 
 def replay_page(title: str, result: Replayed, config: str) -> str:
     engines = [result.engine]
-    summary = {**result.summary, "streams": views.fleet(engines, NOW, limit=1).total}
-    details = views.details(engines, NOW, MAX_LISTED)
-    return report_page(title, details, result.records, {**summary, "codes": result.codes}, config)
+    summary = {**result.summary, "streams": sum(each.streams for each in views.feeds(engines))}
+    details, spread_of = views.details(engines, NOW, MAX_LISTED), Retrospect(result.engine).spread
+    counts = {**summary, "codes": result.codes}
+    return report_page(title, details, result.records, counts, config, spread_of)

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, tzinfo
 from itertools import islice
@@ -18,6 +18,7 @@ COLUMNS = (
     *("acknowledged_by", "acknowledged_at"),
     *("resolved_time", "resolved_at", "resolved_reason", "resolved_by"),
     *("cause", "corrective_action", "notes"),
+    "group",
 )
 _TIMES = ("time", "at", "began", "acknowledged_at", "resolved_time", "resolved_at")
 _PER_PART = 200
@@ -49,6 +50,13 @@ def local(time: str | None, zone: tzinfo) -> str:
     return moment.replace(tzinfo=None).isoformat(" ", "seconds")
 
 
+def group_text(group: Mapping[str, str] | None) -> str:
+    """Such as `supplier=B`. It is `(whole)` for a site's whole, and empty for a single stream."""
+    if group is None:
+        return ""
+    return ", ".join(f"{name}={value}" for name, value in group.items()) or "(whole)"
+
+
 def _batches(incidents: Iterable[Incident]) -> Iterator[list[Incident]]:
     rest = iter(incidents)
     while batch := list(islice(rest, _PER_PART)):
@@ -65,6 +73,7 @@ def _row(incident: Incident, zone: tzinfo) -> list[str]:
     cells = dict(incident) | {name: local(getattr(incident, name), zone) for name in _TIMES}
     cells |= {
         "stream": ", ".join(f"{name}={value}" for name, value in incident.stream.items()),
+        "group": group_text(incident.group),
         "open": str(incident.open).lower(),
         "timezone": zone,
         "factor": None if incident.factor is None else f"{incident.factor:.4g}",

@@ -17,6 +17,7 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from rarewatch.model.errors import RarewatchError
+from rarewatch.model.records import selectors
 from rarewatch.present.incidents import folding
 from rarewatch.present.incidents.folding import Logged
 from rarewatch.present.incidents.models import Incident
@@ -57,6 +58,10 @@ def _ended(incident: Incident) -> float:
         return math.inf
     time = incident.resolved_time or incident.resolved_at
     return datetime.fromisoformat(time).timestamp() if time else -math.inf
+
+
+def _labels_text(incident: Incident) -> str:
+    return json.dumps(selectors(incident.stream, incident.group, incident.key))
 
 
 class IncidentLog:
@@ -144,7 +149,7 @@ class IncidentLog:
                     "INSERT INTO incidents VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
                     (
                         *(written.partition, written.position, new.id),
-                        *(new.monitor, json.dumps(new.stream)),
+                        *(new.monitor, _labels_text(new)),
                         moment.timestamp() if moment else -math.inf,
                         _ended(new),
                         new.model_dump_json(),
@@ -156,7 +161,7 @@ class IncidentLog:
             self._db.execute(
                 "UPDATE incidents SET ended = max(moment, ?), stream = ?, body = ? "
                 "WHERE number = ?",
-                (_ended(changed), json.dumps(changed.stream), changed.model_dump_json(), number),
+                (_ended(changed), _labels_text(changed), changed.model_dump_json(), number),
             )
 
     def _concerned(self, record: Logged) -> list[tuple[int, Incident]]:

@@ -76,12 +76,17 @@ def stream_cells(totals: MonitorTotals, stream: StreamTotals) -> tuple[str, ...]
     )
 
 
+def _place_of(incident: Incident) -> str:
+    name = name_of(incident.stream | (incident.group or {}))
+    return f"{name} as a whole".lstrip() if incident.group == {} else name
+
+
 def incident_cells(incident: Incident, timezone: str) -> tuple[str, ...]:
     zone = ZoneInfo(timezone)
     ended = local(incident.resolved_time or incident.resolved_at, zone)[:16]
     return (
         local(incident.time or incident.at, zone)[:16],
-        f"{incident.monitor} {name_of(incident.stream)}".strip(),
+        " ".join(filter(None, (incident.monitor, _place_of(incident)))),
         incident.direction + ("" if incident.factor is None else f" x{amount(incident.factor)}"),
         "open" if incident.open else ended or "ended",
         incident.cause or "",

@@ -21,6 +21,7 @@ _STYLES = (
     "style/plots.css",
     "style/views.css",
     "style/causes.css",
+    "style/groups.css",
     "style/print.css",
 )
 _LIBRARIES = (

@@ -24,6 +24,7 @@ Floats = NDArray[np.float64]
 Pages = Sequence[AlarmRecord | EscalationRecord]
 """An alarm's own record and its escalations, oldest first."""
 Verdict = Literal["clear", "unclear", "not_borne_out"]
+Weight = tuple[bool, bool, bool, float]
 
 _BEYOND_CHANCE = 3.0
 """Among n observations, the largest evidence that chance gives is near log n. With this much more,
@@ -72,10 +73,8 @@ class Finding:
     verdict: Verdict
 
     @property
-    def weight(self) -> tuple[bool, bool, bool, float]:
-        """Clear changes, then unclear ones: the worse before the better, each by its evidence."""
-        stands = self.verdict != "not_borne_out"
-        return self.verdict == "clear", stands, self.alarm.direction == "worse", self.evidence
+    def weight(self) -> Weight:
+        return weight_of(self.alarm, self.verdict, self.evidence)
 
 
 def findings(
@@ -88,10 +87,26 @@ def findings(
         total: the number of streams of which `details` are the first.
         pages: by alarm id. An alarm's period holds all of its pages.
     """
-    observations = sum(detail.index for detail in details) * total / max(1, len(details))
-    bar = math.log(max(observations, 1.0)) + _BEYOND_CHANCE
+    bar = bar_for(details, total)
     found = [each for detail in details for each in _of_stream(detail, bar, pages)]
     return sorted(found, key=lambda finding: finding.weight, reverse=True)
+
+
+def bar_for(details: Sequence[StreamDetail], total: int) -> float:
+    """The evidence above which a change is clear, in `total` streams like these."""
+    observations = sum(detail.index for detail in details) * total / max(1, len(details))
+    return math.log(max(observations, 1.0)) + _BEYOND_CHANCE
+
+
+def verdict_of(alarm: AlarmView, evidence: float, bar: float) -> Verdict:
+    if alarm.resolved_reason in _TAKEN_BACK or evidence < 0:
+        return "not_borne_out"
+    return "clear" if evidence > bar else "unclear"
+
+
+def weight_of(alarm: AlarmView, verdict: Verdict, evidence: float) -> Weight:
+    """Clear changes, then unclear ones: the worse before the better, each by its evidence."""
+    return verdict == "clear", verdict != "not_borne_out", alarm.direction == "worse", evidence
 
 
 def _of_stream(detail: StreamDetail, bar: float, pages: Mapping[str, Pages]) -> Iterator[Finding]:
@@ -108,9 +123,7 @@ def _of_stream(detail: StreamDetail, bar: float, pages: Mapping[str, Pages]) -> 
             skip = min(max(earliest - start - 1, 0), len(ratios) - 1)
             peak = skip + int(ratios[skip:].argmax())
             end, evidence = start + peak + 1, float(ratios[peak])
-        verdict: Verdict = "clear" if evidence > bar else "unclear"
-        if alarm.resolved_reason in _TAKEN_BACK or evidence < 0:
-            verdict = "not_borne_out"
+        verdict = verdict_of(alarm, evidence, bar)
         yield Finding(detail, amounts, alarm, start, end, usual, evidence, verdict)
         if verdict == "not_borne_out":
             continue
@@ -162,14 +175,14 @@ def _evidence(
         else:
             # Tied times give gaps of 0, which would make any run of them infinitely unlikely.
             least = amounts.exposure[amounts.exposure > 0].min(initial=weight) / 2
-            ratios = _two_rates(usual * weight, weight, sums, np.maximum(sizes, least))
+            ratios = two_rates(usual * weight, weight, sums, np.maximum(sizes, least))
             ratios /= max(1.0, variance / usual if usual else 1.0)
             rises = alarm.direction == "worse"
             ratios *= np.where((sums > usual * sizes) == rises, 1, -1)
     return usual, np.nan_to_num(ratios, posinf=0.0, neginf=0.0)
 
 
-def _two_rates(defects: float, exposure: float, since: Floats, exposed: Floats) -> Floats:
+def two_rates(defects: float, exposure: float, since: Floats, exposed: Floats) -> Floats:
     """The log likelihood ratio of two Poisson rates against one."""
     both = defects + since
     apart = xlogy(defects, np.divide(defects, exposure)) + xlogy(since, since / exposed)

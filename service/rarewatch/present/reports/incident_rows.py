@@ -11,10 +11,10 @@ _POINTS = 50
 """Drawn in each of three stretches: before the period, in it, and after it."""
 _CONTEXT = 30
 """The fewest observations that are shown on each side of the period."""
-_OF_STREAM = {"monitor", "stream", "family", "unit", "timezone", "pace"}
-_OF_ALARM = {"id", "direction", "open", "index", "time", "resolved_reason", "escalations"}
-_OF_ALARM |= {"suspects", "coinciding"}
-_OF_PAGE = {"type", "index", "time", "message"}
+OF_STREAM = {"monitor", "stream", "key", "family", "unit", "timezone", "pace"}
+OF_ALARM = {"id", "direction", "open", "index", "time", "resolved_reason", "escalations"}
+OF_ALARM |= {"suspects", "coinciding"}
+OF_PAGE = {"type", "index", "time", "message"}
 
 
 def incident_row(finding: Finding, pages: Pages) -> dict[str, object]:
@@ -25,15 +25,15 @@ def incident_row(finding: Finding, pages: Pages) -> dict[str, object]:
         times = [stream.times[finding.start - 1], *times]
     exposure = float(finding.amounts.exposure[period].sum())
     return {
-        **stream.model_dump(include=_OF_STREAM),
-        **finding.alarm.model_dump(include=_OF_ALARM),
+        **stream.model_dump(include=OF_STREAM),
+        **finding.alarm.model_dump(include=OF_ALARM),
         "verdict": finding.verdict,
         "indices": indices[:1] + indices[-1:],
         "times": times[:1] + times[-1:],
         "observed": float(finding.amounts.observed[period].sum()),
         "exposure": exposure,
         "expected": None if finding.usual is None else finding.usual * exposure,
-        "pages": [page.model_dump(include=_OF_PAGE) for page in pages[:MAX_PAGES]],
+        "pages": [page.model_dump(include=OF_PAGE) for page in pages[:MAX_PAGES]],
         "path": _path(finding) if indices else None,
     }
 

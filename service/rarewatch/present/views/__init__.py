@@ -2,6 +2,7 @@
 
 from rarewatch.present.views.queries import (
     alarming,
+    all_groups,
     count,
     details,
     exported,
@@ -14,6 +15,7 @@ from rarewatch.present.views.summary import stream_key
 
 __all__ = [
     "alarming",
+    "all_groups",
     "count",
     "details",
     "exported",

@@ -97,9 +97,10 @@ def together(own: Onset, others: Iterable[Onset], fleet_size: int) -> list[Along
 
 
 def onset_of(stream: StreamSummary, direction: Direction | None = None) -> Onset | None:
-    """Of its newest alarm in a direction; by default of the one that matters most."""
+    """Of its newest alarm in a direction; by default of the one that matters most. A group has
+    none, since it lists its own streams."""
     alarms = [a for a in stream.latest_alarms.values() if direction in (None, a.direction)]
-    if not alarms:
+    if not alarms or stream.group:
         return None
     alarm = max(alarms, key=lambda each: (each.open, each.direction == "worse"))
     way = alarm.direction

@@ -2,17 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rarewatch.engine import Pipeline, Stream, lifecycle, paging
+from rarewatch.engine import Engine, Pipeline, Stream, lifecycle, paging
 from rarewatch.engine.local_time import WEEK
 from rarewatch.engine.together import Groups
 from rarewatch.engine.together.describing import defects_of, usual_defects
 from rarewatch.engine.together.pool import pooled_labels
-from rarewatch.engine.together.site import Reading, Site, grouping_of
-from rarewatch.model.messages import stream_key
+from rarewatch.engine.together.site import Reading, Site, grouping_of, plan_of
+from rarewatch.model.messages import labels_of, stream_key
 from rarewatch.present.views import sentences
 from rarewatch.present.views.models import (
     Grid,
@@ -24,13 +24,15 @@ from rarewatch.present.views.models import (
     Tally,
     WarningView,
 )
-from rarewatch.present.views.summary import DIRECTIONS, alarm_view, finite
+from rarewatch.present.views.summary import DIRECTIONS, alarm_view, finite, site_key
 from rarewatch_charts.together import Defects, Group
 
 MOST_STREAMS = 50
 MOST_VALUES = 12
 """On each side of the grid."""
 MOST_POINTS = 500
+_CONTEXT = 30
+"""The picture shows at least so many rows before the period."""
 _USUAL = 5000
 """Streams' usual shares of a group are those among so many of its rows."""
 _OTHER = "(other)"
@@ -49,14 +51,19 @@ def summarize_group(
     alarms = [
         groups.current(group, reading, each) if reading else each for each in group.recent_alarms()
     ]
-    arrival = groups.site_of(group).whole.arrival
+    whole = groups.site_of(group).whole
+    arrival = whole.arrival
     return StreamSummary(
         monitor=monitor.name,
         stream=grouping.labels,
         key=grouping.key,
         group=GroupView(
-            fields=grouping.group, first=grouping.first, subject=groups.recorder.subject(group)
+            fields=grouping.group,
+            first=grouping.first,
+            subject=groups.recorder.subject(group),
+            false_alarm_every=plan_of(monitor).budget,
         ),
+        site=grouping_of(whole).key,
         family=monitor.family,
         unit="",
         headlines={each.direction: sentences.headline(monitor, each) for each in alarms},
@@ -91,7 +98,7 @@ def group_detail(pipeline: Pipeline, group: Stream, now: float) -> StreamDetail:
     reading = site.read(site.memory.judged)
     with np.errstate(all="ignore"):
         summary = summarize_group(pipeline, group, now, reading)
-        spread = None if reading.watch.is_learning else _spread(site, reading, group)
+        spread = None if reading.watch.is_learning else _latest_spread(site, reading, group)
     latest = {alarm.id: alarm for alarm in summary.latest_alarms.values()}
     return StreamDetail(
         **dict(summary),
@@ -110,6 +117,8 @@ def group_detail(pipeline: Pipeline, group: Stream, now: float) -> StreamDetail:
 
 def incidents_of(pipeline: Pipeline, stream: Stream) -> list[GroupLink]:
     """The other groups in alarm whose labels do not rule out a stream's or a group's."""
+    if not (stream.status.grouping or site_key(pipeline.monitor, stream)):
+        return []
     labels = stream.named(pipeline.monitor.label_names)
     return [
         GroupLink(key=grouping_of(group).key, message=alarm.message)
@@ -120,7 +129,31 @@ def incidents_of(pipeline: Pipeline, stream: Stream) -> list[GroupLink]:
     ]
 
 
-def _spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
+class Retrospect:
+    """The spreads of any past periods, for a report on an engine that is at rest."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._readings: dict[Stream, Reading] = {}
+
+    def spread(
+        self, carrier: StreamSummary, fields: Mapping[str, str], since: float, until: float
+    ) -> Spread | None:
+        """Of the group with these fields in a carrier's site. None if the site's watch no longer
+        reaches back so far."""
+        groups = groups_of(self._engine.watches[carrier.monitor])
+        site, group = groups.site_of(groups.streams[labels_of(carrier.key)]), tuple(fields.items())
+        if site.whole not in self._readings:
+            self._readings[site.whole] = site.read(site.memory.judged)
+        reading = self._readings[site.whole]
+        if reading.watch.is_learning or since <= reading.watch.stretch.times[0]:
+            return None
+        with np.errstate(all="ignore"):
+            rate = reading.watch.usual_rate(group, since)
+            return _spread(site, reading, group, (since, until), rate)
+
+
+def _latest_spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
     grouping, stretch, alarm = (
         grouping_of(carrier),
         reading.watch.stretch,
@@ -133,6 +166,14 @@ def _spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
     else:
         group, since = (), max(until - 2 * WEEK, float(stretch.times[len(stretch.times) // 2]))
         rate = reading.watch.usual_rate((), since)
+    return _spread(site, reading, group, (since, until), rate)
+
+
+def _spread(
+    site: Site, reading: Reading, group: Group, period: tuple[float, float], rate: float
+) -> Spread:
+    """`rate` is the group's usual defects for each unit of exposure."""
+    stretch, (since, until) = reading.watch.stretch, period
 
     def expected(of: Group, per_unit: float) -> float:
         opens, ends = stretch.exposure(of, np.array([since, until]))
@@ -151,24 +192,29 @@ def _spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
     sides = tuple(dict.fromkeys((*sides[:1], *(name for name, _ in group), *sides)))[:2]
     cells = _tallies(reading, sides, *whole, everywhere)
 
-    shown = defects_of(reading, group, min(2 * since - until, *usual.times[-30:][:1], since), until)
-    points = np.unique(
-        np.linspace(0, len(shown.times) - 1, min(len(shown.times), MOST_POINTS)).astype(int)
-    )
-    clock = stretch.exposure(group, shown.times[points])[1]
+    first = max(min([2 * since - until, *usual.times[-_CONTEXT:][:1]]), float(stretch.times[0]))
+    last = max(min(until + (until - first) / 2, float(stretch.times[-1])), until)
+    shown = defects_of(reading, group, first, last)
+    step = len(shown.times) // MOST_POINTS + 1
+    times = np.unique([first, *shown.times[::step], since, until, last])
+    totals = np.append(0.0, shown.amounts.cumsum())
+    counts = totals[shown.times.searchsorted(times, "right")]
+    opens, clock = stretch.exposure(group, times)
+    start = opens[times.searchsorted(since)]
     return Spread(
         since=since,
         until=until,
         observed=round(float(rows.amounts.sum())),
         expected=expected(group, rate),
+        dispersion=float(stretch.habits(group).curve.at(expected(group, 1.0))),
         streams=[_keyed(site, each) for each in streams[:MOST_STREAMS]],
         more_streams=max(len(streams) - MOST_STREAMS, 0),
         grid=Grid(rows=sides[0], columns=(*sides, None)[1], cells=_folded(cells, sides))
         if sides
         else None,
-        times=shown.times[points].tolist(),
-        defects=shown.amounts.cumsum()[points].tolist(),
-        usual=(shown.amounts[:1] + rate * (clock - clock[:1])).tolist(),
+        times=times.tolist(),
+        defects=(counts - totals[shown.times.searchsorted(since)]).tolist(),
+        usual=(rate * (clock - start)).tolist(),
     )
 
 

@@ -68,6 +68,7 @@ class AlarmView(Published):
     suspects: list[Suspect] = []
     coinciding: list[Suspect] = []
     acknowledged: Acknowledged | None = None
+    last_signal_time: float | None = None
 
 
 class WarningView(Published):
@@ -88,6 +89,8 @@ class GroupView(Published):
     """With `within`, as they were at its page. Its metrics and its alert keep these labels."""
     subject: str
     """Such as `Solder defects on line 3`."""
+    false_alarm_every: float
+    """Its site's budget, in seconds."""
 
 
 class StreamSummary(Published):
@@ -154,6 +157,9 @@ class StreamSummary(Published):
     long."""
     group: GroupView | None = None
     """It is a group of streams, and has no observations or charts of its own."""
+    site: str | None = None
+    """With `together`, the key of its site's whole. A single stream that has one raises no `worse`
+    alarm of its own."""
 
 
 class Series(Published):
@@ -247,16 +253,19 @@ class Spread(Published):
     until: float
     observed: int
     expected: float
+    dispersion: float
+    """The variance of its count in such a period, over its mean."""
     streams: list[Tally]
     """Those with defects, the largest excess first."""
     more_streams: int
     """How many further streams with defects are left out."""
     grid: Grid | None
     times: list[float]
-    """Of the picture, which begins before `since`."""
+    """Of the picture, which begins before `since` and may go on after `until`."""
     defects: list[float]
     usual: list[float]
-    """Added up to each of `times`: the group's defects, and those of its usual rate."""
+    """Added up from `since` to each of `times`: the group's defects, and those of its usual rate.
+    Both are negative before `since`."""
 
 
 class GroupLink(Published):
@@ -309,11 +318,13 @@ class Fleet(Published):
     """Streams in alarm first, then by nearness to a limit."""
 
     total: int
-    """How many streams match the query."""
+    """How many streams and groups match the query."""
     counts: dict[str, int]
     """Of those, each is in one of `alarm` (worse), `silent`, `improved`, `calm`, `starting` (still
     learning) and `paused`. `better`, `learning` and `monitoring` count them whatever else holds."""
     streams: list[StreamSummary]
+    groups: int = 0
+    """How many of the `total` are groups."""
 
 
 class FeedView(Published):

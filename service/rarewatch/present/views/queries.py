@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 
 from rarewatch.engine import (
@@ -37,6 +37,8 @@ STATES = ("alarm", "silent", "improved", "calm", "starting", "paused")
 """Each stream is in exactly one of these, and a fleet is listed in their order."""
 _OVERLAPPING = ("better", "monitoring", "learning")
 """Counted as well. A stream is under these whatever its state."""
+_GROUPS_FIRST: Urgency = (-2.0,)
+"""Among those with no alarm. A single stream's nearness is at most 1."""
 _ALARM_OF: dict[str, Direction] = {"alarm": "worse", "improved": "better"}
 
 
@@ -79,7 +81,7 @@ def _alarm_urgency(is_open: bool, acknowledged: bool, change: Change, way: Direc
 def rank(stream: StreamSummary) -> Rank:
     """The order of a fleet: by state, then by an alarm's urgency or the nearness to a limit."""
     state = _state(stream.phase, stream.active["worse"], stream.active["better"], stream.silent)
-    urgency: Urgency = (-stream.nearness,)
+    urgency: Urgency = _GROUPS_FIRST if stream.group else (-stream.nearness,)
     if (way := _ALARM_OF.get(state)) and (alarm := stream.latest_alarms.get(way)):
         urgency = _alarm_urgency(alarm.open, alarm.acknowledged is not None, alarm.change, way)
     labels = labels_of(stream.key) if stream.group else tuple(stream.stream.values())
@@ -91,7 +93,7 @@ def _urgency(stream: Stream, state: str) -> Urgency:
     if (way := _ALARM_OF.get(state)) and (alarm := stream.model.latest(way)):
         taken = any(each.alarm == alarm.id for each in stream.status.acknowledgements)
         return _alarm_urgency(alarm.open, taken, alarm.change, way)
-    return (-summary.nearness(stream),)
+    return _GROUPS_FIRST if stream.status.grouping else (-summary.nearness(stream),)
 
 
 def fleet(
@@ -105,7 +107,7 @@ def fleet(
     limit: int = 50,
 ) -> Fleet:
     """`phase` is one of the keys of `Fleet.counts`, which are counted before it is applied."""
-    counts, total = dict.fromkeys(STATES + _OVERLAPPING, 0), 0
+    counts, total, groups = dict.fromkeys(STATES + _OVERLAPPING, 0), 0, 0
     first: list[tuple[Rank, Pipeline, Stream]] = []
     for pipeline in _pipelines(engines, monitor):
         found = _by_state(pipeline, _matching(pipeline, search), now)
@@ -113,9 +115,23 @@ def fleet(
             counts[state] += len(streams)
         wanted = None if phase is None else set(found.get(phase, ()))
         total += sum(len(found[state]) for state in STATES) if wanted is None else len(wanted)
+        if pipeline.groups:
+            matches = chain(*(found[state] for state in STATES)) if wanted is None else wanted
+            groups += sum(each.status.grouping is not None for each in matches)
         first += _first(pipeline, found, wanted, offset + limit)
     page = sorted(first, key=itemgetter(0))[offset : offset + limit]
-    return Fleet(total=total, counts=counts, streams=[_listed(w, s, now) for _, w, s in page])
+    listed = [_listed(w, s, now) for _, w, s in page]
+    return Fleet(total=total, counts=counts, streams=listed, groups=groups)
+
+
+def all_groups(engines: Sequence[Engine], now: float) -> list[StreamSummary]:
+    """With `together`: the sites' wholes and the groups that have had an incident, by `rank`."""
+    found = (
+        summarize_group(pipeline, group, now)
+        for pipeline in _pipelines(engines)
+        for group in (pipeline.groups.streams.values() if pipeline.groups else ())
+    )
+    return sorted(found, key=rank)
 
 
 def _listed(pipeline: Pipeline, stream: Stream, now: float) -> StreamSummary:
@@ -131,7 +147,8 @@ def details(engines: Sequence[Engine], now: float, limit: int) -> list[StreamDet
         stream = entry[1]
         counts = {way for way, count in stream.status.alarms.items() if count}
         alarms = "worse" in counts, "better" in counts
-        return paging.is_active(stream, "worse", now), *alarms, summary.nearness(stream)
+        nearness = 1.0 if stream.status.grouping else summary.nearness(stream)
+        return paging.is_active(stream, "worse", now), *alarms, nearness
 
     streams = (
         (pipeline, s) for pipeline in _pipelines(engines) for s in _shown(pipeline, past=True)
@@ -244,8 +261,14 @@ def _matching(pipeline: Pipeline, search: str) -> Iterable[Stream]:
                 s for s in streams if _label(pipeline, s, at).casefold().partition(" ")[0] == value
             ]
         elif label not in names and word not in name:
-            streams = [stream for stream in streams if word in "/".join(stream.labels).casefold()]
+            streams = [stream for stream in streams if word in _searched(stream).casefold()]
     return streams
+
+
+def _searched(stream: Stream) -> str:
+    """A group is also found by what it has been regrouped to."""
+    fields = stream.status.grouping.group.items() if stream.status.grouping else ()
+    return "/".join([*stream.labels, *map("=".join, fields)])
 
 
 def _label(pipeline: Pipeline, stream: Stream, place: int) -> str:

@@ -2,9 +2,11 @@
 
 import math
 
+from rarewatch.config import Monitor
 from rarewatch.engine import Alarm, Pipeline, Stream, lifecycle, limits_json, paging, wording
 from rarewatch.engine.baselines.advice import FINDINGS
 from rarewatch.engine.exposure.output import OTHER, chance_of, risk_of
+from rarewatch.engine.together.groups import WHOLE
 from rarewatch.model.messages import stream_key as stream_key
 from rarewatch.model.records import Suspect
 from rarewatch.present.views import sentences
@@ -59,6 +61,7 @@ def alarm_view(stream: Stream, alarm: Alarm) -> AlarmView:
         suspects=[Suspect(**share._asdict()) for share in alarm.suspects],
         coinciding=[Suspect(**share._asdict()) for share in alarm.coinciding],
         acknowledged=seen and Acknowledged(by=seen.by, at=seen.at, note=seen.note),
+        last_signal_time=finite(alarm.last_signal_time),
     )
 
 
@@ -134,7 +137,16 @@ def summarize(
         },
         above_earlier_level=sentences.risen(monitor, stream),
         delay=pipeline.watermark.delay(stream) or None,
+        site=site_key(monitor, stream),
     )
+
+
+def site_key(monitor: Monitor, stream: Stream) -> str | None:
+    """The key of the whole of a single stream's site, if a site pages for it."""
+    if not monitor.together or monitor.for_stream(stream.labels).alert.trigger == "every_defect":
+        return None
+    labels = stream.named(monitor.label_names)
+    return stream_key((*(labels[name] for name in monitor.together.within), WHOLE))
 
 
 def observations_in(level: RunningLevel) -> int:

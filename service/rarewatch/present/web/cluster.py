@@ -69,6 +69,7 @@ class Cluster:
         unique = {(stream.monitor, stream.key): stream for stream in newest_last}
         return Streams(
             total=sum(part.total for part in parts),
+            groups=sum(part.groups for part in parts),
             counts=_added(part.counts for part in parts),
             streams=sorted(unique.values(), key=views.rank)[query.offset : end],
             feeds=_merged(feed for part in parts for feed in part.feeds),

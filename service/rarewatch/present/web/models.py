@@ -39,7 +39,8 @@ class StreamQuery(Query):
 
 class _Selection(Query):
     label: list[Annotated[str, Field(pattern="^[^=]+=")]] = Field([], max_length=50)
-    """`name=value`. Repeat it to require several labels."""
+    """`name=value`. Repeat it to require several labels. Among records and alarms, `stream=KEY`
+    selects one group's."""
 
     @property
     def labels(self) -> dict[str, str]:

@@ -99,8 +99,8 @@ def replay_source(
             run.in_order(stack)
         run.engine.flush()
         listener.records(run.engine.take().records)
-    for streams in run.engine.streams().values():
-        for warning in look_alikes(streams):
+    for pipeline in run.engine.watches.values():
+        for warning in look_alikes(pipeline.streams):
             listener.note(warning)
     if not run.outcomes.total():
         raise RarewatchError(f"{source.name} has no rows of data")

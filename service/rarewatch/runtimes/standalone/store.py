@@ -11,7 +11,7 @@ from pathlib import Path
 
 from rarewatch.config import Monitor
 from rarewatch.model.errors import RarewatchError, StateError
-from rarewatch.model.records import RECORD, Record
+from rarewatch.model.records import RECORD, Record, selectors
 from rarewatch.plumbing.exact_json import exact_json
 from rarewatch.present.incidents import LOGGED_TYPES, Written
 from rarewatch.runtimes.rejects import choose_rejects
@@ -186,7 +186,10 @@ class Store:
         now = datetime.now(UTC).isoformat(timespec="milliseconds")
         self._db.executemany(
             "INSERT INTO records VALUES (NULL, ?, ?, ?, ?)",
-            ((r.monitor, json.dumps(r.stream), r.type, _body(r, now)) for r in records),
+            (
+                (r.monitor, json.dumps(selectors(r.stream, r.group, r.key)), r.type, _body(r, now))
+                for r in records
+            ),
         )
         (newest,) = self._db.execute("SELECT coalesce(max(position), 0) FROM records").fetchone()
         if newest > keep:

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.model.commands import Command
 from rarewatch.model.messages import PlainMessage
-from rarewatch.model.records import RECORD, Record
+from rarewatch.model.records import RECORD, Record, selectors
 from rarewatch.runtimes.kafka.client.clients import Unavailable
 from rarewatch.runtimes.kafka.client.cluster import Offsets
 from rarewatch.runtimes.kafka.client.fetcher import Fetcher
@@ -131,6 +131,8 @@ class _Label(msgspec.Struct):
     type: str
     monitor: str
     stream: dict[str, str]
+    group: dict[str, str] | None = None
+    key: str | None = None
 
 
 class Recent(Tail):
@@ -153,6 +155,7 @@ class Recent(Tail):
         """Newest first."""
         for label, value in reversed(self._records.copy()):
             wanted = monitor in (None, label.monitor) and type in (None, label.type)
-            if wanted and (stream or {}).items() <= label.stream.items():
+            labels = selectors(label.stream, label.group, label.key)
+            if wanted and (stream or {}).items() <= labels.items():
                 with contextlib.suppress(ValidationError):
                     yield RECORD.validate_json(value)

@@ -1,5 +1,6 @@
 // Templates and the small parts that every view uses. A value put in a template is always text.
 
+import { labelsOf, scopeOf } from "./groups.js";
 import { number } from "./numbers.js";
 
 export const html = htm.bind(preact.h);
@@ -71,12 +72,15 @@ export function Labels({ of }) {
 
 /** A monitor that is named after its stream is not said twice, as in "L6 line L6". */
 export function StreamName({ of }) {
-  const repeats = Object.values(of.stream).includes(of.monitor);
-  return html`${!repeats && html`<span class="monitor">${of.monitor}</span>`}<${Labels} of=${of.stream} />`;
+  const [labels, scope] = [labelsOf(of), scopeOf(of)];
+  const repeats = Object.values(labels).includes(of.monitor);
+  return html`${!repeats && html`<span class="monitor">${of.monitor}</span>`}<${Labels} of=${labels} />${
+    scope && html` <span class="scope">${scope}</span>`
+  }`;
 }
 
-export function plainName({ monitor, stream }) {
-  const values = Object.values(stream);
+export function plainName(of) {
+  const [{ monitor }, values] = [of, Object.values(labelsOf(of))];
   return (values.includes(monitor) ? values : [monitor, ...values]).join(" · ");
 }
 

@@ -125,6 +125,7 @@ export function shiftWords(family, shift) {
 
 /** Observations per false alarm over the charts that page, whose rates roughly add up. */
 export function falseAlarmRun(stream) {
+  if (stream.site) return null;
   const rate = stream.charts
     .filter((chart) => chart.pages && chart.arl_in_control)
     .reduce((sum, chart) => sum + 1 / (chart.arl_in_control * chart.observations_per_point), 0);
@@ -139,6 +140,9 @@ function missedWords(share) {
 
 /** What a chart promises. */
 export function chartPromise(stream, chart) {
+  if (stream.site && chart.sides === "worse") {
+    return "Its site pages for this stream, so crossing this limit raises no alarm.";
+  }
   const quiet = chart.arl_in_control * chart.observations_per_point;
   const delay = chart.arl_out_of_control * chart.observations_per_point;
   const median = chart.median_delay * chart.observations_per_point;

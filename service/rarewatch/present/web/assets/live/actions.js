@@ -1,5 +1,6 @@
 // The operator's actions. Each is confirmed in a dialog that says what it will do.
 
+import { aimAt } from "../lib/groups.js";
 import { number } from "../lib/numbers.js";
 import { html, useEffect, useRef, useState } from "../lib/ui.js";
 import { activeAlarm, noun } from "../lib/words.js";
@@ -118,7 +119,7 @@ function RebaselineChoices({ stream }) {
 }
 
 function commandFrom(form, id, stream) {
-  const command = { id, monitor: stream.monitor, stream: stream.stream, note: form.get("note") };
+  const command = { id, monitor: stream.monitor, stream: aimAt(stream), note: form.get("note") };
   for (const name of ["by", "cause", "corrective_action"]) {
     if (form.get(name)) command[name] = form.get(name);
   }
@@ -150,6 +151,7 @@ function Confirmation({ action, stream, ...handlers }) {
     ${asksCause && html`<${Findings} required=${action === "cause"} />`}
     ${
       action === "resolve" &&
+      !stream.group &&
       html`<${Choice}
         type="checkbox" name="confirmed" title="The change was real"
         hint="Keeps its observations out of a refreshed baseline."
@@ -175,18 +177,23 @@ export function Actions({ stream, refresh, back }) {
     refresh();
   };
   const { worse } = stream.latest_alarms;
-  const lasting = worse?.open && stream.index - (worse.level_from ?? worse.index) >= LASTING;
+  const lasting =
+    worse?.open && (stream.group || stream.index - (worse.level_from ?? worse.index) >= LASTING);
   const alarm = activeAlarm(stream);
   const unclaimed = alarm?.open && !alarm.acknowledged;
+  // A group has no rows and no baseline of its own. Its streams are paused and forgotten one by one.
+  const ofStream = [
+    useHandMonitors(stream).length > 0 && "defect",
+    "rebaseline",
+    stream.phase === "paused" ? "resume" : "pause",
+    "forget",
+  ];
   const offered = [
     unclaimed && "ack",
     alarm && "resolve",
     !alarm && worse && "cause",
     lasting && "accept",
-    useHandMonitors(stream).length > 0 && "defect",
-    "rebaseline",
-    stream.phase === "paused" ? "resume" : "pause",
-    "forget",
+    ...(stream.group ? [] : ofStream),
   ];
   const button = (action) => html`<button
     key=${action}

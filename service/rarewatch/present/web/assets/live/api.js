@@ -1,5 +1,6 @@
 // Talking to the service. Addresses are relative, since the page may sit behind a path prefix.
 
+import { aimAt } from "../lib/groups.js";
 import { useEffect, useState } from "../lib/ui.js";
 
 const POLL_MS = 2000;
@@ -54,10 +55,10 @@ export function query(values) {
   return new URLSearchParams(Object.entries(values).filter(([, value]) => value)).toString();
 }
 
-/** A query string that selects one stream. */
-export function selecting({ monitor, stream }, others = {}) {
-  const labels = Object.entries(stream).map((label) => ["label", label.join("=")]);
-  return new URLSearchParams([["monitor", monitor], ...labels, ...Object.entries(others)]);
+/** A query string that selects one stream or group. */
+export function selecting(stream, others = {}) {
+  const labels = Object.entries(aimAt(stream)).map((label) => ["label", label.join("=")]);
+  return new URLSearchParams([["monitor", stream.monitor], ...labels, ...Object.entries(others)]);
 }
 
 /**

@@ -76,6 +76,6 @@ function DefectList({ stream, refresh }) {
 
 /** `refresh` asks again for the stream, whose charts a withdrawal changes. */
 export function DefectsOnRecord({ stream, refresh }) {
-  if (stream.family === "measurements") return null;
+  if (stream.family === "measurements" || stream.group) return null;
   return html`<${LazyFold} title=${TITLE}><${DefectList} stream=${stream} refresh=${refresh} /><//>`;
 }

@@ -1,5 +1,6 @@
 // The fleet: every stream, those in alarm first. The service searches, ranks and pages them.
 
+import { againstExpected, groupNews } from "../lib/groups.js";
 import { number, percent } from "../lib/numbers.js";
 import { ago, moment } from "../lib/times.js";
 import {
@@ -125,9 +126,12 @@ function row(stream, zone, now) {
       ${alarm?.open && html`<small>Its alarm is kept, but does not page</small>`}`;
   } else if (["worse", "better"].includes(status.tone)) {
     news = html`<strong>${stream.headlines[alarm.direction]}</strong><${FirstSuspect} of=${alarm} />
+      ${stream.group && html`<small>${againstExpected(alarm.change.defects, alarm.change.expected)} at its last signal</small>`}
       <small>${alarmTimes(alarm, zone, now)}</small><${Taken} alarm=${alarm} />`;
   } else if (stream.silent) {
     news = html`<span class="muted">Nothing is being heard</span>`;
+  } else if (stream.group) {
+    news = html`<span class="muted">${groupNews(stream)}</span>`;
   } else if (stream.phase === "learning") {
     const learned = `${learningProgress(stream)} learned`;
     news = html`<span class="gauge"><${Progress} stream=${stream} />${learned}</span>`;
@@ -135,7 +139,7 @@ function row(stream, zone, now) {
     news = html`<span class="gauge">
       <progress aria-hidden="true" value=${stream.nearness}></progress>
       ${percent(stream.nearness)} of the limit
-    </span>`;
+    </span>${stream.site && html`<small>Its site pages for it</small>`}`;
   }
   const cells = [
     html`<${Badge} ...${status} />`,

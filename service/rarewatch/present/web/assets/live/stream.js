@@ -48,7 +48,7 @@ function Body({ stream, acted, refresh }) {
     <a href="#/log?${selecting(stream)}">All of this stream’s incidents</a>
   </p>`;
   return html`<${StreamBody}
-    stream=${stream} escalations=${escalations?.filter(known)} log=${{ handling, more }}
+    stream=${stream} escalations=${escalations?.filter(known)} log=${{ handling, more }} linkTo=${linkTo}
   >
     <${DefectsOnRecord} stream=${stream} refresh=${refresh} />
     <${Notes} stream=${stream} />

@@ -112,7 +112,7 @@ export function ControlChart({ stream, chart, wide }) {
   const title = TITLES[chart.type] ?? chart.type;
   return html`<${Figure}
     title=${isCusum ? `${title} for ${SIDES[chart.sides]}` : title}
-    tag="${chart.name} · ${chart.pages ? "can page" : "never pages"}"
+    tag="${chart.name} · ${chart.pages && !(stream.site && chart.sides === "worse") ? "can page" : "never pages"}"
     about=${about}
     spec=${spec}
     wide=${wide}

@@ -9,11 +9,14 @@ import { Figure } from "./figure.js";
 /** Calendar time where the stream has it, and otherwise the observations' numbers. */
 function axisOf(incident) {
   const { times, indices } = incident.path;
-  const { timezone } = incident;
   const span = times.at(-1) - times[0];
   if (times.includes(null) || !(span > 0)) {
     return { values: indices, whole: true, label: `${capital(noun(incident))} number` };
   }
+  return timeAxis(times, incident.timezone);
+}
+
+export function timeAxis(times, timezone) {
   const notes = (ticks) => {
     const spanned = ticks.at(-1) - ticks[0];
     // A lone tick must say it all.
@@ -25,7 +28,7 @@ function axisOf(incident) {
 }
 
 /** A burst is a sliver of the weeks around it, so the picture then opens zoomed in. */
-function focusOn(xs, from, to) {
+export function focusOn(xs, from, to) {
   const length = to - from;
   return length > 0 && length < (xs.at(-1) - xs[0]) / 10 ? [from - length / 2, to + length / 2] : null;
 }

@@ -1,5 +1,7 @@
 // The replay report's list of incidents. Each row opens on the incident's own period.
 
+import { GroupSpread } from "../group/spread.js";
+import { againstExpected } from "../lib/groups.js";
 import { counted, number, precise } from "../lib/numbers.js";
 import { period, streamMoment } from "../lib/times.js";
 import { Badge, Fold, html, StreamName, useState } from "../lib/ui.js";
@@ -8,6 +10,7 @@ import { IncidentPicture } from "../plots/incident.js";
 import { FirstSuspect, Leads } from "../stream/leads.js";
 
 const MOST_SHOWN = 15;
+const TOLD = { alarm: "Raised", escalation: "Escalated", regrouped: "Regrouped" };
 
 function verdictOf({ verdict, direction }) {
   if (verdict === "not_borne_out") return { tone: "paused", word: "Not borne out" };
@@ -17,13 +20,15 @@ function verdictOf({ verdict, direction }) {
 
 function dates(incident) {
   const { times, indices } = incident;
+  if (incident.group) return period(incident, times, "");
   if (!indices.length) return streamMoment(incident, incident.time);
   if (times.every((time) => time != null)) return period(incident, times, "");
   return `${capital(noun(incident))}s ${number(indices[0])} to ${number(indices[1])}`;
 }
 
 /** What came in the period, against what the stream's earlier level would have brought. */
-function amounts({ family, unit, observed, expected, exposure, indices }) {
+function amounts({ family, unit, observed, expected, exposure, indices, group }) {
+  if (group) return againstExpected(observed, expected);
   if (!indices.length) return "";
   if (family === "measurements") {
     const [mean, usual] = [observed / exposure, (expected ?? NaN) / exposure];
@@ -37,14 +42,15 @@ function amounts({ family, unit, observed, expected, exposure, indices }) {
 
 function Story({ incident, linked }) {
   const page = ({ type, time, index, message }) => html`<li>
-    <strong>${type === "alarm" ? "Raised" : "Escalated"}</strong>${" "}
+    <strong>${TOLD[type]}</strong>${" "}
     ${streamMoment(incident, time) || `at ${noun(incident)} ${number(index)}`}:${" "}
     <span class="muted">${message}</span>
   </li>`;
-  const unlisted = incident.escalations + 1 - incident.pages.length;
+  const unlisted = incident.escalations + 1 - incident.pages.filter(({ type }) => type !== "regrouped").length;
   const end = incident.open ? "Still open at the end of the data" : ending(incident.resolved_reason);
   return html`<div class="story">
     ${incident.path && html`<${IncidentPicture} incident=${incident} />`}
+    ${incident.spread_of_group && html`<${GroupSpread} stream=${incident} linkTo=${linked} />`}
     <${Leads} stream=${incident} alarm=${incident} />
     <h3>What the alarm said at the time</h3>
     <ul>
@@ -52,7 +58,7 @@ function Story({ incident, linked }) {
       ${incident.pages.length > 0 && unlisted > 0 && html`<li>And ${counted(unlisted, "more escalation")}.</li>`}
       <li><strong>${end}.</strong></li>
     </ul>
-    <p>${linked(incident, "The whole history of this stream", null)}</p>
+    <p>${linked(incident, incident.group ? "This group at the end of the data" : "The whole history of this stream", null)}</p>
   </div>`;
 }
 

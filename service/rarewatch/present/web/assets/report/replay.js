@@ -9,8 +9,11 @@ import { StreamBody, warningTitle } from "../stream/view.js";
 import { LeftOut, Report, data } from "./frame.js";
 import { Incidents } from "./incidents.js";
 
-const identity = ({ monitor, stream }) => JSON.stringify([monitor, Object.entries(stream).sort()]);
+// A group keeps its key when it is regrouped. A single stream's records have only its labels.
+const identity = ({ monitor, stream, group, key }) =>
+  JSON.stringify([monitor, group ? key : Object.entries(stream).sort()]);
 const anchors = new Map(data.drawn.map((stream, at) => [identity(stream), `stream-${at + 1}`]));
+const byKey = new Map(data.drawn.map((each, at) => [`${each.monitor}/${each.key}`, `stream-${at + 1}`]));
 const ELSEWHERE = "“rarewatch replay --format jsonl” prints them all.";
 
 const FEW = 4; // So many streams are all shown at once.
@@ -26,7 +29,8 @@ function show(event, anchor) {
 }
 
 function linked(owner, name = html`<${StreamName} of=${owner} />`, otherwise = name) {
-  const anchor = anchors.get(identity(owner));
+  const anchor =
+    owner.key == null ? anchors.get(identity(owner)) : byKey.get(`${owner.monitor}/${owner.key}`);
   if (!anchor) return otherwise;
   return html`<a href="#${anchor}" onClick=${(event) => show(event, anchor)}>${name}</a>`;
 }
@@ -35,7 +39,8 @@ function finding() {
   const { counts, total, clear } = data;
   const way = ["worse", "better"].find((each) => clear[each].incidents);
   if (way) {
-    const { incidents, streams } = clear[way];
+    const { incidents, streams, of_groups: ofGroups } = clear[way];
+    if (ofGroups) return `Defects clearly rose in ${counted(incidents, "incident")}`;
     const who = total === 1 ? "The stream" : `${number(streams)} of ${number(total)} streams`;
     return `${who} clearly got ${way}, in ${counted(incidents, "incident")}`;
   }
@@ -97,6 +102,7 @@ function IncidentList() {
   return html`<${Incidents} incidents=${incidents} linked=${linked}>
     <p class="footnote">
       Each period runs from the change to where the evidence peaks.${" "}
+      ${incidents.some(({ group }) => group) && "A group’s runs to its last signal or, while it is open, to the end of the data. "}
       “Expected” is at the stream’s level before it, earlier incidents aside.${" "}
       A change is clear if it is beyond what a steady process gives in a file of this size.${" "}
       An alarm is not borne out if the data that followed did not keep to its level.${" "}
@@ -128,13 +134,13 @@ function Stream({ stream }) {
     .flatMap(({ pages }) => pages.filter(({ type }) => type === "escalation"));
   return html`<${Verdict} stream=${stream} linkTo=${linked} />
     <${Thinning} stream=${stream} />
-    <${StreamBody} stream=${stream} escalations=${escalations} />`;
+    <${StreamBody} stream=${stream} escalations=${escalations} linkTo=${linked} />`;
 }
 
 function Standing({ stream }) {
   const { worse = 0, better = 0 } = stream.alarms_total;
   return html`<${StreamName} of=${stream} /> <${Badge} ...${statusOf(stream)} />${" "}
-    <small>${counted(worse, "alarm")} for the worse, ${number(better)} for the better</small>`;
+    <small>${counted(worse, "alarm")} for the worse${!stream.group && `, ${number(better)} for the better`}</small>`;
 }
 
 /** Its pictures are drawn only once it is opened. */
@@ -161,6 +167,7 @@ function Streams() {
       </article>`,
     );
   }
+  const singles = (streams) => streams.filter(({ group }) => !group).length;
   const undrawn = listed.slice(drawn.length);
   return html`<section class="card" aria-label="Streams">
     <h2>Streams, at the end of the data</h2>
@@ -171,8 +178,8 @@ function Streams() {
         ${undrawn.map((stream) => html`<p><${Standing} stream=${stream} /></p>`)}
       <//>
       <${LeftOut}>
-        Of ${counted(total, "stream")}, ${number(listed.length)} are listed${" "}
-        and ${number(drawn.length)} are drawn. To see another, narrow the monitor with “where”.
+        Of ${counted(total, "stream")}, ${number(singles(listed))} are listed${" "}
+        and ${number(singles(drawn))} are drawn. To see another, narrow the monitor with “where”.
       <//>`
     }
   </section>`;

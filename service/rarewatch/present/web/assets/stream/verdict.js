@@ -15,6 +15,7 @@ import {
   noun,
   statusOf,
 } from "../lib/words.js";
+import { pooledCalm, quietGroup, SiteLinks, siteBudget } from "../group/verdict.js";
 import { Leads } from "./leads.js";
 
 export function Facts({ facts }) {
@@ -47,6 +48,7 @@ export function changeMoment(stream, change) {
 }
 
 function falseAlarms(stream) {
+  if (stream.group) return siteBudget(stream);
   const observations = falseAlarmRun(stream);
   if (!observations) return null;
   const count = counted(Math.round(observations), noun(stream));
@@ -92,7 +94,7 @@ function inAlarm(stream, alarm, now) {
       [
         "Alarm raised",
         raised,
-        `${age}by ${alarm.chart}; ${counted(alarm.signals, "signal")}${escalated} so far`,
+        `${age}${stream.group ? "" : `by ${alarm.chart}; `}${counted(alarm.signals, "signal")}${escalated} so far`,
       ],
       falseAlarms(stream),
     ],
@@ -108,7 +110,7 @@ function learning(stream) {
       : "Monitoring starts once the sample is varied enough to give a baseline.";
   return {
     headline: `Learning what is usual: ${progress}`,
-    text: `${outlook} Until then this stream raises no alarm.`,
+    text: stream.site ? outlook : `${outlook} Until then this stream raises no alarm.`,
     facts: [],
   };
 }
@@ -131,7 +133,9 @@ function quiet(stream, now) {
     : "No chart has signalled a turn for the worse.";
   const running = stream.silent
     ? ["Nothing is being heard", "No alarm is open, but without messages none can be raised."]
-    : ["Running as usual", calm];
+    : stream.site
+      ? pooledCalm(stream)
+      : ["Running as usual", calm];
   const [headline, text] = paused ? pause(stream, now) : running;
   return {
     headline,
@@ -164,10 +168,10 @@ function Acknowledged({ by, at, note, now }) {
 export function Verdict({ stream, now, linkTo, children }) {
   const status = statusOf(stream);
   const alarm = ["worse", "better"].includes(status.tone) && activeAlarm(stream);
-  const isLearning = status.tone === "learning";
+  const isLearning = status.tone === "learning" && !stream.group;
   const { headline, text, facts } = alarm
     ? inAlarm(stream, alarm, now)
-    : (isLearning ? learning : quiet)(stream, now);
+    : (stream.group ? quietGroup : isLearning ? learning : quiet)(stream, now);
   return html`<section class="card verdict ${status.tone}" aria-label="Status">
     <div class="headline" role="status"><${Badge} ...${status} /> <h2>${headline}</h2></div>
     <p class="message">${text}</p>
@@ -179,6 +183,7 @@ export function Verdict({ stream, now, linkTo, children }) {
     }
     ${isLearning ? html`<${Progress} stream=${stream} />` : html`<${Facts} facts=${facts} />`}
     ${alarm && html`<${Leads} stream=${stream} alarm=${alarm} linkTo=${linkTo} />`}
+    <${SiteLinks} stream=${stream} linkTo=${linkTo} />
     ${alarm?.acknowledged && html`<${Acknowledged} ...${alarm.acknowledged} now=${now} />`}
     ${children}
   </section>`;

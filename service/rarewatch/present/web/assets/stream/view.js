@@ -1,5 +1,6 @@
 // Everything below a stream's verdict, on the page and in a report: warnings, pictures, alarms.
 
+import { GroupSpread } from "../group/spread.js";
 import { counted, number } from "../lib/numbers.js";
 import { streamMoment, zoneName } from "../lib/times.js";
 import { Badge, Notice, Prose, Table, html } from "../lib/ui.js";
@@ -20,7 +21,8 @@ export function warningTitle({ reason }) {
   return `${capital(reason.replaceAll("_", " "))}.`;
 }
 
-function Pictures({ stream }) {
+function Pictures({ stream, linkTo }) {
+  if (stream.group) return html`<${GroupSpread} stream=${stream} linkTo=${linkTo} />`;
   if (!stream.indices.length) {
     const why = stream.family === "gaps" ? " A gap needs two events." : "";
     return html`<p class="card empty">There is nothing to draw yet.${why}</p>`;
@@ -49,11 +51,11 @@ function Alarms({ stream, log }) {
   const at = (index) => `${noun(stream)} ${number(index)}`;
   const row = (alarm) => {
     const [changed, range] = changeMoment(stream, alarm.change);
-    const ended = alarm.resolved_index != null && `at ${at(alarm.resolved_index)}`;
+    const ended = !stream.group && alarm.resolved_index != null && `at ${at(alarm.resolved_index)}`;
     const cells = [
       html`<${Badge} ...${directionOf(alarm)} />`,
       html`${streamMoment(stream, alarm.time) || capital(at(alarm.index))}
-        <small>by ${alarm.chart}${alarm.time != null && `, at ${at(alarm.index)}`}</small>`,
+        ${!stream.group && html`<small>by ${alarm.chart}${alarm.time != null && `, at ${at(alarm.index)}`}</small>`}`,
       html`${changed}<small>${range}</small>`,
       html`${changeSize(alarm.change)}<${FirstSuspect} of=${alarm} />
         ${alarm.escalations > 0 && html`<small>${counted(alarm.escalations, "escalation")}</small>`}`,
@@ -68,21 +70,22 @@ function Alarms({ stream, log }) {
     ${
       stream.alarms.length
         ? html`<${Table} name="Alarms" columns=${columns} rows=${stream.alarms.map(row)} />`
-        : html`<p class="muted">This stream has raised none.</p>`
+        : html`<p class="muted">This ${stream.group ? "group" : "stream"} has raised none.</p>`
     }
     ${stream.alarms.length > 0 && log?.more}
   </section>`;
 }
 
 /** `escalations` are the stream's records of that type. A report has no `log` of who did what. */
-export function StreamBody({ stream: detail, escalations = [], log, children }) {
+export function StreamBody({ stream: detail, escalations = [], log, linkTo, children }) {
   const stream = { ...detail, escalations };
   const [first] = stream.indices;
   const notes = [
     stream.level != null && `Baseline: ${stream.usual}.`,
     first > 1 &&
       `The pictures show ${noun(stream)}s ${number(first)} to ${number(stream.indices.at(-1))}.`,
-    stream.times.some((time) => time != null) && `Times are in ${zoneName(stream.timezone)}.`,
+    (stream.group || stream.times.some((time) => time != null)) &&
+      `Times are in ${zoneName(stream.timezone)}.`,
   ];
   const alarmed = activeAlarm(stream)?.direction === "worse";
   const paretos = html`<${Paretos} stream=${stream} />`;
@@ -96,10 +99,10 @@ export function StreamBody({ stream: detail, escalations = [], log, children }) 
       )}
     </div>
     ${alarmed && paretos}
-    <${Pictures} stream=${stream} />
+    <${Pictures} stream=${stream} linkTo=${linkTo} />
     ${!alarmed && paretos}
     <${Alarms} stream=${stream} log=${log} />
-    <${Learned} stream=${stream} />
+    ${!stream.group && html`<${Learned} stream=${stream} />`}
     <${RecentDefects} stream=${stream} />
     ${children}
     <${Downloads} stream=${stream} />
