@@ -1,4 +1,4 @@
-"""A made-up site that is watched together: three lines, four types of defect and three suppliers."""
+"""A made-up site that is watched together: three lines, four types of defect, three suppliers."""
 
 import time
 

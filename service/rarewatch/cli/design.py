@@ -2,6 +2,7 @@
 
 import math
 from enum import StrEnum
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -31,7 +32,12 @@ def design(
         ),
     ] = None,
     streams: Annotated[
-        int, typer.Option(min=1, max=10**9, help="Count the false pages of so many streams.")
+        int,
+        typer.Option(
+            min=1,
+            max=10**9,
+            help="Count the false pages of so many streams; with `together`, a site has so many.",
+        ),
     ] = 1,
     rate: Annotated[
         float | None,
@@ -55,10 +61,11 @@ def design(
     volume: how.Volume = None,
 ) -> None:
     """Show the limits, how often a false alarm comes, and how soon a real change is caught."""
-    from rarewatch.cli.design_output import print_json, print_text, situations_in
+    from rarewatch.cli.design_output import print_json, print_sites, print_text, situations_in
     from rarewatch.cli.file_options import check_report_target
     from rarewatch.config import load_config
     from rarewatch.design.figures import describe
+    from rarewatch.design.sites import describe_site, supposed_site
     from rarewatch.design.situation import at_each_age
     from rarewatch.ingest.files import FileOptions
     from rarewatch.present.reports import MAX_DRAWN, write_design_report
@@ -77,24 +84,35 @@ def design(
 
     if data:
         options = FileOptions(encoding, separator, decimal, header, sheet, time_format, timezone)
-        situations = situations_in(data, monitors, options, _per_second(pace), volume)
+        sites, situations = situations_in(data, monitors, options, _per_second(pace), volume)
     else:
         situations = [s for each in monitors for s in at_each_age(each, rate, _per_second(pace))]
+        sites = []
+        for monitor in (each for each in monitors if each.together):
+            if site := supposed_site(monitor, rate, _per_second(pace), streams):
+                sites.append(site)
+            else:
+                wanted = "--data" + ", or --streams with --rate or --pace" * (
+                    monitor.family != "counts"
+                )
+                typer.echo(f"# note: to see how soon {monitor.name} pages, give {wanted}", err=True)
 
     try:
         designs = (
             list(describe(each, shift or None, streams, curves=bool(report) and place < MAX_DRAWN))
             for place, each in enumerate(situations)
         )
-        kept = list(designs) if report else designs
+        of_sites = (describe_site(each, shift or None) for each in sites)
+        kept, kept_sites = (list(each) if report else each for each in (designs, of_sites))
         if output is Format.json:
-            print_json(kept)
+            print_json(chain(kept_sites, kept))
         else:
+            print_sites(sites, kept_sites)
             print_text(kept, len(situations))
     except DesignError as error:
         raise RarewatchError(str(error)) from None
     if report:
-        write_design_report(report, [chart for stream in kept for chart in stream])
+        write_design_report(report, [chart for each in chain(kept_sites, kept) for chart in each])
         typer.echo(f"# note: the report is in {report}", err=True)
 
 

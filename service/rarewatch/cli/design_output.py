@@ -9,8 +9,9 @@ from pydantic import TypeAdapter
 from rarewatch.cli.replay_output import Printer
 from rarewatch.config import Monitor
 from rarewatch.design.model import ChartDesign
+from rarewatch.design.sites import Site, replayed_sites
 from rarewatch.design.situation import Situation, replayed
-from rarewatch.design.text import stream_lines
+from rarewatch.design.text import site_lines, stream_lines
 from rarewatch.ingest.files import FileOptions
 from rarewatch.model.errors import RarewatchError
 from rarewatch.plumbing.terminal import printable
@@ -25,12 +26,13 @@ def situations_in(
     options: FileOptions,
     pace: float | None,
     volume: Path | None = None,
-) -> list[Situation]:
-    """The streams of a file that have got a baseline. Standard error hears of the others."""
+) -> tuple[list[Site], list[Situation]]:
+    """The sites and the streams of a file that have got a baseline. Standard error hears of the
+    other streams."""
     with Printer(all_rejects=False, keep_incidents=False) as printer:
         result = replay_file(data, monitors, options=options, listener=printer, volume=volume)
         situations = list(replayed(result.engine, pace))
-        reasons = []
+        sites, reasons = list(replayed_sites(result.engine)), []
         for name, watch in result.engine.watches.items():
             learning = [each for each in watch.streams.values() if each.baseline is None]
             if not watch.streams:
@@ -43,17 +45,27 @@ def situations_in(
                 )
                 count = f"{len(learning):,} of {len(watch.streams):,} streams"
                 reasons.append(f"monitor {name} has no baseline for {count}: {why}")
-        if not situations:
+        if not (situations or sites):
             raise RarewatchError("; ".join(reasons))
         for reason in reasons:
             printer.note(reason)
-    return situations
+    return sites, situations
 
 
 def print_json(streams: Iterable[list[ChartDesign]]) -> None:
     designs = [design for stream in streams for design in stream]
     adapter = TypeAdapter(list[ChartDesign])
     print(adapter.dump_json(designs, indent=2, exclude={"__all__": {"curve"}}).decode())
+
+
+def print_sites(sites: Sequence[Site], designs: Iterable[list[ChartDesign]]) -> None:
+    for site, groups in islice(zip(sites, designs, strict=True), SHOWN_STREAMS):
+        for line in (*site_lines(groups, site.watch.plan.budget), ""):
+            print(printable(line).replace("\n", "\\n"))
+    if len(sites) > SHOWN_STREAMS:
+        print(
+            f"{len(sites) - SHOWN_STREAMS:,} more sites are not shown; --format json lists all.\n"
+        )
 
 
 def print_text(streams: Iterable[list[ChartDesign]], total: int) -> None:

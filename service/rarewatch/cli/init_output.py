@@ -1,7 +1,7 @@
 """The work of `rarewatch init`: settle on a reading, try it on the file, show it and write it."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from io import TextIOWrapper
@@ -11,7 +11,8 @@ from typing import NamedTuple
 from rarewatch.cli.init_preview import Tried, preview, verdict
 from rarewatch.cli.platform import command_line
 from rarewatch.cli.replay_output import Printer
-from rarewatch.ingest.files import FileOptions, open_source
+from rarewatch.config import Monitor
+from rarewatch.ingest.files import FileOptions, Source, open_source
 from rarewatch.ingest.files.history import survey as history_of
 from rarewatch.ingest.files.inference.answers import NO_COLUMN, Answers, Doubt
 from rarewatch.ingest.files.inference.lookup import SIGN
@@ -25,9 +26,9 @@ from rarewatch.ingest.files.yaml_text import monitors_yaml
 from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.plumbing.terminal import printable
 from rarewatch.runtimes.replay import replay_source
-from rarewatch.runtimes.replay.checking import Trial, doubts_about
+from rarewatch.runtimes.replay.checking import ALWAYS_PAGING, Trial, doubts_about
 from rarewatch.runtimes.replay.tallying import tally
-from rarewatch.runtimes.replay.unasked import InDoubt, option_flags, refusal
+from rarewatch.runtimes.replay.unasked import Head, InDoubt, option_flags, refusal
 
 
 @dataclass(frozen=True)
@@ -182,7 +183,7 @@ def _tried(request: Request, opened: _Opened, proposal: Proposal) -> Tried:
     intro = [f"Written by `rarewatch init` from {Path(source.name).name}."]
     intro += [f"Note: {note}." for note in notes]
     stem = "" if str(request.file) == "-" else request.file.name.split(".")[0]
-    text = recommended(stem, found, monitors, history, intro)
+    text = recommended(stem, found, monitors, history, intro, opened.survey.lookup)
     with Printer(all_rejects=False, keep_incidents=False) as progress:
         result = replay_source(source, parsed(text), trial := Trial(progress), output=output)
     # The user has answered what the guess was unsure of; the doubts about the result remain.
@@ -190,9 +191,24 @@ def _tried(request: Request, opened: _Opened, proposal: Proposal) -> Tried:
         d for d in proposal.doubts if d.question == "kind" or not request.given.settles(d.question)
     ]
     doubts += doubts_about(source, tallies, result.summary, trial)
+    if not any(ALWAYS_PAGING in doubt.text for doubt in doubts):
+        doubts += _paging_apart(source, result.monitors, output)
     return Tried(
         text, proposal.answers, notes + trial.notes, doubts, tallies, result, trial, history
     )
+
+
+def _paging_apart(
+    source: Source, monitors: Sequence[Monitor], output: Source | None
+) -> list[Doubt]:
+    """A wrong reading makes every stream page again and again, which `together` would hide in a few
+    long incidents. So the file's first rows are also tried without it."""
+    if not any(each.together for each in monitors):
+        return []
+    head, apart = Head(source), [each.model_copy(update={"together": None}) for each in monitors]
+    result = replay_source(head, apart, trial := Trial(), output=output)
+    doubts = doubts_about(head, tally(head, apart, output), result.summary, trial)
+    return [doubt for doubt in doubts if ALWAYS_PAGING in doubt.text]
 
 
 def _show(request: Request, tried: Tried) -> None:

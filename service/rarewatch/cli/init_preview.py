@@ -5,7 +5,7 @@ import shutil
 import sys
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from rarewatch.cli.replay_output import local_time
 from rarewatch.config import Monitor
 from rarewatch.config.base import SECONDS
 from rarewatch.config.time_formats import SECONDS_IN
-from rarewatch.ingest.files.history import History
+from rarewatch.ingest.files.history import History, Totals, span_of
 from rarewatch.ingest.files.inference.answers import Answers, Doubt
 from rarewatch.ingest.files.inference.candidates import listed
 from rarewatch.ingest.files.inference.proposals import summary, worded
@@ -52,10 +52,11 @@ def preview(tried: Tried) -> list[str]:
     tallies = [each for each in tried.tallies if each.rows]
     sections = {"Read as": [summary(tried.answers)]}
     if tallies:
-        is_measured = tried.answers.kind == "measurements"
+        is_measured, monitors = tried.answers.kind == "measurements", tried.result.monitors
         sections["Readings" if is_measured else "Defects"] = _totals(tried.tallies)
         sections["Period"] = [_period(tallies)]
         sections["Streams"] = [_streams(tallies, is_measured)]
+        sections["Together"] = _groups(next((m for m in monitors if m.together), monitors[0]))
         sections["Chart"] = _chart(tallies[:1] if is_measured else tallies, tried)
     sections |= {"Left out": list(_left_out(tried)) or ["no row"], "Pages": _pages(tried)}
     lines = [
@@ -108,12 +109,12 @@ def _moment(monitor: Monitor, time: float) -> str:
     return local_time(instant.isoformat(), monitor.input.timezone)[:16].removesuffix(" 00:00")
 
 
-def _together(tallies: list[Tally]) -> Series:
+def _joined(tallies: list[Tally]) -> Series:
     return Series.joined(each.pooled() for each in tallies)
 
 
 def _period(tallies: list[Tally]) -> str:
-    monitor, times = tallies[0].monitor, _together(tallies).times
+    monitor, times = tallies[0].monitor, _joined(tallies).times
     if not monitor.input.time:
         return "no times; the rows are taken in the file's order"
     first, last = times.min(), times.max()
@@ -135,9 +136,22 @@ def _streams(tallies: list[Tally], is_measured: bool) -> str:
     return f"{len(sizes):,} by {listed(by)}: {largest}{more}"
 
 
+def _groups(monitor: Monitor) -> list[str]:
+    """What `together` watches."""
+    if not monitor.together:
+        return []
+    fields = [*monitor.by.values(), *monitor.together.also]
+    parts = [
+        "the whole",
+        *(f"each {path!r}" for path in fields),
+        *["each stream"] * (len(monitor.by) > 1),
+    ]
+    return [f"{', '.join(parts[:-1])} and {parts[-1]}; one cause pages once"]
+
+
 def _chart(tallies: list[Tally], tried: Tried) -> list[str]:
     """Bars of all streams together, over time, with a mark under those in which it paged."""
-    first, rows = tallies[0], _together(tallies)
+    first, rows = tallies[0], _joined(tallies)
     source, start, span = first.monitor.input, rows.times.min(), np.ptp(rows.times)
     steps = np.diff(np.unique(rows.times)) if span else np.ones(1)
     width = float(max(span / (_BARS - 1), np.quantile(steps, 0.9)))
@@ -216,16 +230,22 @@ def verdict(tried: Tried) -> str:
     often = f", about once in {_length(span / pages)}" if span and pages > 1 else ""
     ending = f"On this history ({', '.join(parts)}) it would have paged {times}{often}."
     by_chance = sum(
-        max(0.0, totals.last - totals.first) / monitor.false_alarm_every
+        _allowed(monitor, own.values())
         for monitor, own in zip(tried.result.monitors, history.streams.values(), strict=True)
-        for totals in own.values()
-        if monitor.false_alarm_every
     )
     if by_chance:
         ending += f" The budget allows {float(f'{by_chance:.2g}'):g} by chance."
     if span:
         ending += " Next, `rarewatch load` gives the service this history."
     return ending
+
+
+def _allowed(monitor: Monitor, streams: Collection[Totals]) -> float:
+    """The false pages that a monitor's budget allows in the time of its streams."""
+    if monitor.together:
+        return span_of(streams) / monitor.together.budget(monitor)
+    every = monitor.false_alarm_every
+    return sum(span_of([each]) for each in streams) / every if every else 0.0
 
 
 def _length(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from rarewatch.config import Monitor
 from rarewatch.config.base import SECONDS
 from rarewatch.config.monitor import UNIT_SECONDS
 from rarewatch.design.model import ChartDesign, Delay
@@ -32,7 +33,8 @@ def describe(
     curves: bool = False,
 ) -> Iterator[ChartDesign]:
     """A design for each chart. Without `shifts`, typical ones on the sides that it watches."""
-    monitor, pace = situation.monitor, _pace(situation)
+    monitor, pace = situation.monitor, pace_of(situation)
+    pooled = monitor.together is not None
     for config, chart in zip(monitor.charts, situation.charts, strict=True):
         observations = chart.points_per_false_alarm * chart.observations_per_point
         none = _no_shift(situation)
@@ -64,7 +66,8 @@ def describe(
             learned=situation.learned,
             metered=monitor.volume is not None,
             sides=chart.sides,
-            pages=monitor.pages(chart),
+            pages=monitor.pages(chart) and not (pooled and _only_worse_pages(monitor, chart)),
+            pooled=pooled,
             unit="" if situation.relative else monitor.gap_unit,
             limits=limits_json(chart.limits),
             relative_limits=situation.relative and chart.limits.cutoff is None,
@@ -80,6 +83,10 @@ def describe(
         )
 
 
+def _only_worse_pages(monitor: Monitor, chart: Chart) -> bool:
+    return chart.sides == "worse" or not monitor.alert.pages("better")
+
+
 def _no_shift(situation: Situation) -> float:
     return 0.0 if situation.monitor.family == "measurements" else 1.0
 
@@ -91,7 +98,7 @@ def _possible(situation: Situation, shift: float) -> bool:
     return family == "measurements" or shift > 0
 
 
-def _pace(situation: Situation) -> float | None:
+def pace_of(situation: Situation) -> float | None:
     """Observations per second. Gaps that are given in a unit of time tell it by themselves."""
     seconds = UNIT_SECONDS.get(situation.monitor.gap_unit)
     if situation.pace or situation.relative or not seconds or situation.monitor.calendar:
@@ -124,7 +131,7 @@ def _curve(situation: Situation, chart: Chart) -> list[float]:
 
 
 def _delay(situation: Situation, chart: Chart, shift: float) -> Delay:
-    run, pace = chart.run_length(shift), _pace(situation)
+    run, pace = chart.run_length(shift), pace_of(situation)
     per_point = chart.observations_per_point
     observations = run.mean * per_point
     # Where each observation is a defect, they come faster as the rate rises.

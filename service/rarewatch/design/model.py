@@ -1,6 +1,6 @@
 """What `rarewatch design` reports. Its JSON output is a list of `ChartDesign`."""
 
-from pydantic import BaseModel, ConfigDict, computed_field
+from pydantic import BaseModel, ConfigDict, Field, computed_field
 
 NEVER = 1e9
 """Observations."""
@@ -50,7 +50,7 @@ class Delay(_Result):
 
 
 class ChartDesign(_Result):
-    """One chart on one stream."""
+    """One chart on one stream or, with `together`, the watch of one group."""
 
     monitor: str
     stream: dict[str, str]
@@ -82,5 +82,10 @@ class ChartDesign(_Result):
     run_length: list[Delay]
     """The in-control entry first."""
     notes: list[str] = []
+    group: dict[str, str] | None = Field(None, exclude_if=lambda group: group is None)
+    """For a group, which stands for those of its kind: its labels and fields, without `within`.
+    Its observations are its defects, and its limit is a log likelihood ratio."""
+    pooled: bool = False
+    """With `together`, only the groups of its site page for a turn for the worse."""
     curve: list[Delay] = []
     """Delay against shift, in order of shift. Filled for the HTML report only."""

@@ -36,6 +36,20 @@ def stream_lines(designs: Sequence[ChartDesign]) -> Iterator[str]:
     yield from _wrapped(_false_pages(designs), 2)
 
 
+def site_lines(designs: Sequence[ChartDesign], budget: float) -> Iterator[str]:
+    """The groups of one site, of which the first is the whole."""
+    whole = designs[0]
+    place = "".join(f", {name} {value}" for name, value in whole.stream.items())
+    yield f"Monitor {whole.monitor}{place}: all streams together"
+    yield f"  If nothing changes, it gives a false page about every {_time(budget)} in all."
+    for note in whole.notes:
+        yield from _wrapped(f"Note: {note}", 2)
+    for design in designs:
+        yield ""
+        yield from _wrapped(f"{design.baseline[0].upper()}{design.baseline[1:]}.", 2)
+        yield from _delay_lines(design)
+
+
 def _wrapped(text: str, indent: int) -> list[str]:
     margin = " " * indent
     return textwrap.wrap(
@@ -55,6 +69,10 @@ def _chart_lines(design: ChartDesign) -> Iterator[str]:
     yield f"    If nothing changes, it gives a false alarm about every {every}."
     if design.type == "cqc":
         yield from _wrapped(_sides(design), 4)
+    yield from _delay_lines(design)
+
+
+def _delay_lines(design: ChartDesign) -> Iterator[str]:
     rows = [_row(design, delay) for delay in design.run_length[1:]]
     if rows:
         subject = "mean" if design.family == "measurements" else "defect rate"
@@ -133,6 +151,8 @@ def _time(seconds: float) -> str:
 
 def _false_pages(designs: Sequence[ChartDesign]) -> str:
     paging = [design for design in designs if design.pages]
+    if not paging and designs[0].pooled:
+        return "Its site pages for it, so its own charts page nobody."
     if not paging:
         return "No chart of this monitor pages anybody."
     monthly = [design.false_alarms_per_month for design in paging]

@@ -1,7 +1,7 @@
 """What a file's history says of its streams as a whole: their pace, and how their rates differ."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, repeat
 
@@ -35,6 +35,12 @@ class Totals:
     last: float = -math.inf
 
 
+def span_of(streams: Collection[Totals]) -> float:
+    """Seconds from their first event to their last; 0 without times."""
+    last = max((totals.last for totals in streams), default=-math.inf)
+    return max(0.0, last - min((totals.first for totals in streams), default=math.inf))
+
+
 @dataclass
 class History:
     streams: dict[str, dict[Labels, Totals]]
@@ -45,9 +51,7 @@ class History:
     @property
     def span(self) -> float:
         """Seconds from the first event to the last; 0 without times."""
-        every = [totals for streams in self.streams.values() for totals in streams.values()]
-        last = max((totals.last for totals in every), default=-math.inf)
-        return max(0.0, last - min((totals.first for totals in every), default=math.inf))
+        return span_of([totals for streams in self.streams.values() for totals in streams.values()])
 
     @property
     def longest_silence(self) -> float:

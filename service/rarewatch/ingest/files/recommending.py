@@ -8,7 +8,9 @@ from rarewatch.config import Monitor
 from rarewatch.config.base import SECONDS
 from rarewatch.ingest.files.history import History, Totals, fit_prior
 from rarewatch.ingest.files.inference import Settings
+from rarewatch.ingest.files.inference.lookup import Lookup
 from rarewatch.ingest.files.inference.names import unaccented
+from rarewatch.ingest.files.pooling import together_for
 from rarewatch.ingest.files.yaml_text import comment, monitors_yaml
 
 _LEAST_OBSERVATIONS = 100
@@ -66,6 +68,17 @@ _COMMENTS = {
     "silent_after": "With no message for this long, the feed is reported as silent. It is twice "
     "the longest silence in the file, and at least a day.",
 }
+_WITH_TOGETHER = {
+    "by": "Each value of these fields is a stream, with its own baseline and charts.",
+    "false_alarm_every": "For each stream's own charts. They page only if you delete `together`.",
+    "together": "Watches the whole, each label's values and each stream, and pages once for each "
+    "cause. Its `false_alarm_every` is how often chance alone may page, for all of them. A longer "
+    "time means slower alarms; `rarewatch design` says by how much.",
+}
+_OF_TOGETHER = {
+    "also": " Each value of the fields in `also` is watched too.",
+    "new": " In those of `new`, a value that was never seen pages when it recurs.",
+}
 _WITH_PRIOR = (
     " The prior is fitted to the file's streams, so that a new one starts warm; its first number "
     "is how many defects it is worth."
@@ -78,6 +91,7 @@ def recommended(
     monitors: tuple[Monitor, ...],
     history: History,
     intro: list[str],
+    lookup: Lookup,
 ) -> str:
     """The configuration that `init` writes, as commented YAML.
 
@@ -87,9 +101,10 @@ def recommended(
         monitors: The same, parsed.
         history: The file's totals, for the prior and the budget.
         intro: Comments to go on top.
+        lookup: The file's columns, for those to group by.
     """
     every = [
-        _completed(settings, monitor, history)
+        _completed(settings, monitor, history, lookup)
         for settings, monitor in zip(found, monitors, strict=True)
     ]
     if len(every) == 1:
@@ -98,6 +113,11 @@ def recommended(
     comments = _COMMENTS | {"input.kind": _KINDS[monitors[0].input.kind]}
     if any(isinstance(each["baseline"], dict) and "prior" in each["baseline"] for each in every):
         comments["baseline"] += _WITH_PRIOR
+    if pooled := [each["together"] for each in every if "together" in each]:
+        comments |= _WITH_TOGETHER
+        comments["together"] += "".join(
+            text for key, text in _OF_TOGETHER.items() if key in pooled[0]
+        )
     top = [line for text in intro for line in comment(text)]
     return "\n".join([*top, "", monitors_yaml(every, comments)])
 
@@ -106,7 +126,7 @@ def _measures(monitor: Monitor) -> bool:
     return monitor.input.kind == "measurements"
 
 
-def _completed(found: Settings, monitor: Monitor, history: History) -> Settings:
+def _completed(found: Settings, monitor: Monitor, history: History, lookup: Lookup) -> Settings:
     """What was worked out, with the settings that are recommended for every adaptive monitor."""
     streams = list(history.streams[monitor.name].values())
     # The history's totals are of rows as they stand, so not per unit made, merged or differenced.
@@ -122,6 +142,8 @@ def _completed(found: Settings, monitor: Monitor, history: History) -> Settings:
         shared = math.ceil(sum(map(len, history.streams.values())) / _PAGES_A_YEAR)
         years = max(_slow_stream_years(monitor, streams), min(shared, _LONGEST_SHARED_YEARS), 1)
         settings["false_alarm_every"] = f"{years}y"
+        if together := together_for(monitor, streams, lookup):
+            settings["together"] = together
         settings["silent_after"] = (
             f"{max(1, math.ceil(2 * history.longest_silence / SECONDS['d']))}d"
         )

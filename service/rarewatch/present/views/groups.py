@@ -1,12 +1,12 @@
 """A group of streams, with `together`: its alarm, and where in its site the defects are."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rarewatch.engine import Engine, Pipeline, Stream, lifecycle, paging
+from rarewatch.engine import Engine, Pipeline, Stream, lifecycle, paging, wording
 from rarewatch.engine.local_time import WEEK
 from rarewatch.engine.together import Groups
 from rarewatch.engine.together.describing import defects_of, usual_defects
@@ -25,6 +25,7 @@ from rarewatch.present.views.models import (
     WarningView,
 )
 from rarewatch.present.views.summary import DIRECTIONS, alarm_view, finite, site_key
+from rarewatch_charts.calibration import Floats
 from rarewatch_charts.together import Defects, Group
 
 MOST_STREAMS = 50
@@ -35,6 +36,8 @@ _CONTEXT = 30
 """The picture shows at least so many rows before the period."""
 _USUAL = 5000
 """Streams' usual shares of a group are those among so many of its rows."""
+_MOST_LINES = 100
+"""With more, their shares are not corrected for their exposure."""
 _OTHER = "(other)"
 
 
@@ -51,19 +54,21 @@ def summarize_group(
     alarms = [
         groups.current(group, reading, each) if reading else each for each in group.recent_alarms()
     ]
-    whole = groups.site_of(group).whole
-    arrival = whole.arrival
+    site = groups.site_of(group)
+    arrival, labels, fields = site.whole.arrival, grouping.labels, grouping.group
+    if group is site.whole and not (group.alarmed or paging.is_active(group, "worse", now)):
+        labels, fields = site.labels, {}  # its last incident may have been regrouped
     return StreamSummary(
         monitor=monitor.name,
-        stream=grouping.labels,
+        stream=labels,
         key=grouping.key,
         group=GroupView(
-            fields=grouping.group,
+            fields=fields,
             first=grouping.first,
-            subject=groups.recorder.subject(group),
+            subject=wording.group_subject(monitor, labels | fields),
             false_alarm_every=plan_of(monitor).budget,
         ),
-        site=grouping_of(whole).key,
+        site=grouping_of(site.whole).key,
         family=monitor.family,
         unit="",
         headlines={each.direction: sentences.headline(monitor, each) for each in alarms},
@@ -116,10 +121,13 @@ def group_detail(pipeline: Pipeline, group: Stream, now: float) -> StreamDetail:
 
 
 def incidents_of(pipeline: Pipeline, stream: Stream) -> list[GroupLink]:
-    """The other groups in alarm whose labels do not rule out a stream's or a group's."""
+    """The groups in alarm whose labels do not rule out a stream; for a group, the others of its
+    site."""
     if not (stream.status.grouping or site_key(pipeline.monitor, stream)):
         return []
     labels = stream.named(pipeline.monitor.label_names)
+    if pipeline.groups and stream.status.grouping:
+        labels = pipeline.groups.site_of(stream).labels
     return [
         GroupLink(key=grouping_of(group).key, message=alarm.message)
         for group in (pipeline.groups.paging.alarming if pipeline.groups else ())
@@ -179,18 +187,25 @@ def _spread(
         opens, ends = stretch.exposure(of, np.array([since, until]))
         return per_unit * float(ends[1] - opens[0])
 
-    labels, rows = pooled_labels(site.monitor), defects_of(reading, group, since, until)
-    usual = usual_defects(reading, group, since, _USUAL)
-    streams = [
-        each
-        for each in _tallies(reading, labels, rows, usual, expected(group, rate))
-        if each.observed
-    ]
-    whole = defects_of(reading, (), since, until), usual_defects(reading, (), since, _USUAL)
-    everywhere = expected((), reading.watch.usual_rate((), since) if group else rate)
+    # What is expected of the group is shared among its cells, and likewise for the rest of the
+    # site. So the table of streams and the grid both add up to the sentence.
+    rows, usual = (
+        defects_of(reading, group, since, until),
+        usual_defects(reading, group, since, _USUAL),
+    )
+    seen, due = (
+        _by_cell(reading, rows),
+        _shared(site, reading, usual, period, expected(group, rate)),
+    )
+    everywhere = expected((), reading.watch.usual_rate((), since))
+    others = _shared(site, reading, usual_defects(reading, (), since, _USUAL), period, everywhere)
+    others[reading.pool.cells.members(group)] = 0.0
+    labels = pooled_labels(site.monitor)
+    streams = [each for each in _tallies(reading, labels, seen, due) if each.observed]
     sides = (*labels, *reading.watch.plan.also)
     sides = tuple(dict.fromkeys((*sides[:1], *(name for name, _ in group), *sides)))[:2]
-    cells = _tallies(reading, sides, *whole, everywhere)
+    all_seen = _by_cell(reading, defects_of(reading, (), since, until))
+    cells = _tallies(reading, sides, all_seen, due + others)
 
     first = max(min([2 * since - until, *usual.times[-_CONTEXT:][:1]]), float(stretch.times[0]))
     last = max(min(until + (until - first) / 2, float(stretch.times[-1])), until)
@@ -218,23 +233,35 @@ def _spread(
     )
 
 
-def _tallies(
-    reading: Reading, fields: Sequence[str], rows: Defects, usual: Defects, expected: float
-) -> list[Tally]:
-    """For each combination of some fields' values, the largest excess first."""
-    cells = reading.pool.cells
+def _by_cell(reading: Reading, rows: Defects) -> Floats:
+    return np.bincount(rows.cells, rows.amounts, len(reading.pool.cells.values)).astype(float)
 
-    def counted(some: Defects) -> Counter[Group]:
-        sums, found = np.bincount(some.cells, some.amounts), Counter[Group]()
-        for cell in np.flatnonzero(sums).tolist():
-            found[cells.group(tuple(fields), cell)] += round(sums[cell])
-        return found
 
-    seen, before = counted(rows), counted(usual)
-    per_defect = expected / (before.total() or math.inf)
+def _shared(
+    site: Site, reading: Reading, usual: Defects, period: tuple[float, float], expected: float
+) -> Floats:
+    """Expected defects, shared among the cells as the `usual` rows were. A line whose exposure has
+    grown or shrunk since then gets more or less."""
+    weights, output = _by_cell(reading, usual), site.monitor.output
+    labels, cells = pooled_labels(site.monitor), reading.pool.cells
+    kind = tuple(name for name in labels if name in output.by) if output else labels[:1]
+    lines = {cells.group(kind, cell) for cell in np.flatnonzero(weights).tolist()}
+    for line in lines if 1 < len(lines) <= _MOST_LINES else ():
+        opens, ends = reading.watch.stretch.exposure(line, np.array([usual.times[0], *period]))
+        before, during = opens[1] - opens[0], ends[2] - opens[1]
+        weights[cells.members(line)] *= during / before if before > 0 else 0.0
+    return np.asarray(weights * expected / (weights.sum() or math.inf))
+
+
+def _tallies(reading: Reading, fields: Sequence[str], seen: Floats, due: Floats) -> list[Tally]:
+    """Of the cells' defects for each combination of some fields' values, the largest excess
+    first."""
+    sums: dict[Group, Floats] = defaultdict(lambda: np.zeros(2))
+    for cell in np.flatnonzero(seen + due).tolist():
+        sums[reading.pool.cells.group(tuple(fields), cell)] += seen[cell], due[cell]
     tallies = (
-        Tally(labels=dict(each), observed=seen[each], expected=per_defect * before[each])
-        for each in sorted(seen | before)
+        Tally(labels=dict(group), observed=round(sums[group][0]), expected=sums[group][1])
+        for group in sorted(sums)
     )
     return sorted(tallies, key=lambda each: each.expected - each.observed)
 

@@ -231,7 +231,8 @@ class Tally(Published):
     labels: dict[str, str]
     observed: int
     expected: float
-    """The group's expected number, times the share that these usually have of it."""
+    """The group's expected number, times the share that these usually have of it, allowing for
+    their line's exposure."""
     key: str | None = None
     """If the labels are those of one stream."""
 

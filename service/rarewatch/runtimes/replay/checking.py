@@ -26,6 +26,7 @@ _ROWS_A_PAGE, _FEWEST_PAGES, _PAGES_A_STREAM = 30, 10, 3
 page in every stream.
 """
 _FEWEST_ROWS = 10
+ALWAYS_PAGING = "it would page all the time"
 
 
 @dataclass
@@ -90,9 +91,7 @@ def doubts_about(
     rows = sum(each.rows for each in tallies)
     streams = sum(len(each.streams) for each in tallies)
     if pages >= max(_FEWEST_PAGES, rows / _ROWS_A_PAGE, _PAGES_A_STREAM * streams):
-        doubts.append(
-            Doubt("kind", f"it would page all the time: {pages:,} times in {rows:,} rows")
-        )
+        doubts.append(Doubt("kind", f"{ALWAYS_PAGING}: {pages:,} times in {rows:,} rows"))
     if (repeats := summary["duplicate"]) >= max(_FEWEST, MOST * summary["read"]):
         text = f"{repeats:,} of {summary['read']:,} rows are dropped, as they repeat an id"
         doubts.append(Doubt("id", text, Answers(id=())))

@@ -33,7 +33,7 @@ class _Summarised(Protocol):
     def summary(self) -> dict[str, int]: ...
 
 
-class _Head:
+class Head:
     """The first rows of a source, as a source, so that a long file is not replayed twice."""
 
     def __init__(self, whole: Source) -> None:
@@ -80,7 +80,7 @@ def worked_out(
     found = [] if doubts else survey.proposals(Answers())
     doubts = doubts or found[0].doubts
     if not doubts:
-        text, head, trial = adaptive_yaml(found[0]), _Head(source), Trial()
+        text, head, trial = adaptive_yaml(found[0]), Head(source), Trial()
         result = replay(head, monitors := parsed(text), trial)
         doubts = doubts_about(head, tally(head, monitors), result.summary, trial)
     if doubts:

@@ -145,6 +145,15 @@ SPOILT_UNITS = re.compile(
     r"reject|scrap|defective|failed|\b(bad|nok|nio|ng)\b|ausschuss|rebut|rechaz|reprov|refugo|scart"
 )
 """In the name of a count of whole units, which cannot exceed the units made, as defects can."""
+SUPPLIERS = re.compile(
+    r"supplier|vendor|manufacturer|lieferant|hersteller|fournisseur|proveedor|fornecedor|fornitore"
+    r"|leverancier|leverant|leverand|toimittaja|dostawc|dodavatel|поставщик|供应商|仕入先"
+)
+"""In the name of a column that says whose parts were used. Unlike lots, its values last."""
+SORTS = re.compile(
+    r"typ[e]?|tipo|code|kod|cod(igo|ice)?|kind|art|mode|category|class|name|of|de|di"
+)
+"""A word beside `defect` or the like, in the name of a column that says which defect it was."""
 CASUALTIES = re.compile("injur|fatal|death|killed|verletzt|blesse|herido|ferido")
 """In the name of what an incident led to."""
 DISMISSED = re.compile(

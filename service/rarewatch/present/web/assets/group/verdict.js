@@ -1,6 +1,6 @@
 // With `together`: what a verdict says of a group with no alarm, and of a stream's place in its site.
 
-import { againstExpected, isWhole } from "../lib/groups.js";
+import { againstExpected } from "../lib/groups.js";
 import { duration } from "../lib/numbers.js";
 import { streamMoment } from "../lib/times.js";
 import { html } from "../lib/ui.js";
@@ -23,7 +23,7 @@ function standing(group) {
   if (group.phase === "learning") {
     return ["Learning what is usual", "The site is watched once it has had a few defects."];
   }
-  if (last && !(isWhole(group) && group.key === group.site)) {
+  if (last && group.key !== group.site) {
     return ["This incident is over", `${ending(last.resolved_reason)}. It last said: ${last.message}`];
   }
   return group.incidents.length
@@ -57,10 +57,9 @@ export function SiteLinks({ stream, linkTo }) {
   if (!site) return null;
   const incident = ({ key, message }) =>
     html`<dd key=${key}>${linkTo({ monitor, key }, message)}</dd>`;
-  const title = group ? "Also open in this site" : "It may be part of";
   return html`${
     incidents.length > 0 &&
-    html`<dl class="leads part-of"><div><dt>${title}</dt>${incidents.map(incident)}</div></dl>`
+    html`<dl class="leads part-of"><div><dt>Open in its site</dt>${incidents.map(incident)}</div></dl>`
   }
   ${
     !group &&

@@ -3,7 +3,7 @@
 import { counted, number } from "./numbers.js";
 
 /** Null for a single stream. A view has them in its `group`; a record's `group` is just they. */
-export function fieldsOf({ group }) {
+function fieldsOf({ group }) {
   return typeof group?.fields === "object" ? group.fields : (group ?? null);
 }
 
@@ -12,13 +12,10 @@ export function labelsOf(owner) {
   return { ...owner.stream, ...fieldsOf(owner) };
 }
 
-export function isWhole(owner) {
-  return fieldsOf(owner) != null && !Object.keys(fieldsOf(owner)).length;
-}
-
 /** What sets a group's name apart from a stream's. */
 export function scopeOf(owner) {
-  return fieldsOf(owner) && (isWhole(owner) ? "as a whole" : "group");
+  const fields = fieldsOf(owner);
+  return fields && (Object.keys(fields).length ? "group" : "as a whole");
 }
 
 /** The labels that select just this stream or group, in a command or a query. */

@@ -60,6 +60,7 @@ export function statusOf(stream) {
   if (stream.phase === "paused") return { tone: "paused", word: "Paused" };
   if (direction === "worse") return { tone: "worse", word: "Alarm" };
   if (stream.silent) return { tone: "warning", word: "Silent" };
+  if (stream.incidents?.length) return { tone: "warning", word: "Site in alarm" };
   if (stream.phase === "learning") return { tone: "learning", word: "Learning" };
   return direction ? { tone: "better", word: "Improved" } : { tone: "calm", word: "In control" };
 }

@@ -139,7 +139,7 @@ function row(stream, zone, now) {
     news = html`<span class="gauge">
       <progress aria-hidden="true" value=${stream.nearness}></progress>
       ${percent(stream.nearness)} of the limit
-    </span>${stream.site && html`<small>Its site pages for it</small>`}`;
+    </span>${stream.site && stream.nearness > 0.5 && html`<small>Its site pages for it</small>`}`;
   }
   const cells = [
     html`<${Badge} ...${status} />`,

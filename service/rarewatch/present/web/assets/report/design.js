@@ -69,7 +69,7 @@ function Chart({ design }) {
     .map(([name, limit]) => `${name.replace("center", "centre")} ${number(limit, 5)}`);
   const { observations_per_false_alarm: quiet, false_alarms_per_month: monthly } = design;
   const facts = [
-    ["Watches for", WATCHES[design.sides], design.pages ? "It pages." : "It pages nobody."],
+    ["Watches for", WATCHES[design.sides], design.pages ? "It pages." : `It pages nobody${design.pooled ? "; its site does" : ""}.`],
     [
       "Limits",
       capital(limits.join(", ")),
@@ -98,7 +98,7 @@ function Stream({ designs }) {
   const curved = designs.filter((design) => design.curve.length > 0);
   return html`<article>
     <h2 class="title"><${StreamName} of=${designs[0]} /></h2>
-    <p class="muted">Baseline: ${designs[0].baseline}.</p>
+    <p class="muted">${designs[0].group ? capital(designs[0].baseline) : `Baseline: ${designs[0].baseline}`}.</p>
     ${curved.length > 0 && html`<${DelayCurves} designs=${curved} />`}
     ${designs.map((design) => html`<${Chart} design=${design} />`)}
   </article>`;
