@@ -52,7 +52,7 @@ def summarize_group(
     """An open alarm is as of its last signal or, with a `reading`, as of that."""
     monitor, groups, grouping = pipeline.monitor, groups_of(pipeline), grouping_of(group)
     alarms = [
-        groups.current(group, reading, each) if reading else each for each in group.recent_alarms()
+        groups.current(group, each, reading) if reading else each for each in group.recent_alarms()
     ]
     site = groups.site_of(group)
     arrival, labels, fields = site.whole.arrival, grouping.labels, grouping.group
