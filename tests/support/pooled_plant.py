@@ -1,22 +1,23 @@
 """A made-up site that is watched together: three lines, four types of defect, three suppliers."""
 
+import json
 import time
 
 import numpy as np
 
-HOUR, DAY = 3600, 86400
+DAY = 86400
 LINES, SUPPLIERS = ("1", "2", "3"), ("P", "Q", "R")
 BRIDGE = "bridge<b>/&"
 TYPES = ("void", BRIDGE, "skew", "tombstone")
-BRIDGES = "A/*defect=bridge<b>%2F&"
-"""The key of site A's bridges."""
-NOW = time.time() // DAY * DAY
+NOW = time.time() // (7 * DAY) * 7 * DAY
+"""Always at the same hour of the week, so that what is learned of the week is the same too."""
 MONITOR = {
     "name": "solder",
     "topic": "solder",
     "by": ["site", "line", "defect"],
     "input": {"kind": "events", "time": "ts", "clock": "event", "lateness": "0s"},
     "baseline": "adaptive",
+    "alert": {"recent": "14d"},
     "explain": ["lot"],
     "together": {"within": ["site"], "also": ["supplier"], "new": ["defect"]},
 }
@@ -47,7 +48,7 @@ def bridges(site="A"):
     return defects(site, ({"defect": BRIDGE, "lot": "K-9"}, 40, 3, 0))
 
 
-def two_causes():
-    """Supplier Q was bad for two days, a month ago; the bridges are as in `bridges`."""
-    earlier = {"supplier": "Q"}, 50, 30, 28
-    return defects("A", earlier, ({"defect": BRIDGE, "lot": "K-9"}, 40, 3, 0), days=60)
+def written(folder, rows):
+    path = folder / "defects.jsonl"
+    path.write_text("".join(json.dumps(row) + "\n" for row in rows))
+    return path

@@ -45,7 +45,7 @@ def test_the_demo_moves_to_a_free_port_when_its_default_is_taken(monkeypatch):
             assert other.getsockname()[1] != port
 
 
-def test_a_line_goes_bad_on_the_page_and_ctrl_c_tidies_up(tmp_path):
+def test_a_supplier_goes_bad_on_the_page_and_ctrl_c_tidies_up(tmp_path):
     command = [RAREWATCH, "demo", *ANY_PORT, "--duration", "15s"]
     environment = {**os.environ, "TMPDIR": str(tmp_path)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -56,10 +56,12 @@ def test_a_line_goes_bad_on_the_page_and_ctrl_c_tidies_up(tmp_path):
         while "Coal-mining" in (alarm := next(alarms)):
             years += re.findall(r"are down: \w+ since \d+ \w+ (\d{4})", alarm)
         assert any(1887 <= int(year) <= 1892 for year in years)  # the published estimates
-        assert re.search("Solder defects on line 3 are up: .* times the usual rate", alarm)
+        assert re.search("Solder defects with supplier B are up: .* spread over 3 streams", alarm)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         fleet = json.load(direct.open(f"{url}api/v1/streams"))
-        assert (fleet["total"], fleet["counts"]["alarm"], fleet["counts"]["learning"]) == (8, 1, 0)
+        assert (fleet["total"] - fleet["groups"], fleet["counts"]["learning"]) == (8, 0)
+        solder = [stream for stream in fleet["streams"] if stream["monitor"] == "solder"]
+        assert sum(stream["alarms_total"]["worse"] for stream in solder) == 1
         [press] = [stream for stream in fleet["streams"] if stream["monitor"] == "moulding"]
         assert (press["metered"], press["alarms_total"]["worse"]) == (True, 0)
         assert all(stream["adaptive"] for stream in fleet["streams"])

@@ -38,8 +38,8 @@ async def run_demo(address: str | None, duration: float) -> None:
             f"Rarewatch is running at {service.url}/ (Ctrl-C stops it).\n"
             "It is watching the British coal-mining disasters of 1851 to 1962, and seven simulated "
             "lines.\n"
-            f"In a moment, solder defects on line 3 become {BAD_FACTOR:g} times as frequent, "
-            f"through parts from supplier {CULPRIT}.\n"
+            f"In a moment, solder defects in parts from supplier {CULPRIT} become "
+            f"{BAD_FACTOR:g} times as frequent, on all three lines: that is one alarm.\n"
             "Press 2 doubles its output, and so its defects: that is no alarm.",
             flush=True,
         )

@@ -16,7 +16,8 @@ Timeline = Iterator[tuple[float, Event]]
 
 FIRST_DISASTER = date(1851, 3, 15)
 GOES_BAD_AT = 2.0
-BAD_FACTOR = 6.0
+BAD_FACTOR = 10.0
+"""For the defects of the `CULPRIT`'s parts."""
 _SEED = 4
 _SOLDER_GAP = 2.5
 _UNITS = 2000
@@ -53,14 +54,14 @@ class Line:
 
 
 def simulated_lines() -> list[Line]:
-    """One supplier spoils solder line 3; the press doubles its output, and is no worse for it."""
+    """One supplier spoils every solder line. The press doubles its output, and is no worse."""
     first, second, third, leak, paint, torque, press = np.random.default_rng(_SEED).spawn(7)
     return [
-        Line("solder", {"line": "1"}, _solder(first, math.inf)),
-        Line("solder", {"line": "2"}, _solder(second, math.inf)),
-        Line("solder", {"line": "3"}, _solder(third, GOES_BAD_AT)),
+        Line("solder", {"line": "1"}, _solder(first)),
+        Line("solder", {"line": "2"}, _solder(second)),
+        Line("solder", {"line": "3"}, _solder(third)),
         Line("moulding_output", {"press": "2"}, _output()),
-        Line("moulding", {"press": "2"}, _defects(press, GOES_BAD_AT, 2.0)),
+        Line("moulding", {"press": "2"}, _defects(press, 2.0)),
         Line("leak_test", {"station": "A"}, _regular(0.1, "leaked", lambda: leak.random() < 0.02)),
         Line("paint", {"booth": "north"}, _regular(2, "flaws", lambda: int(paint.poisson(3)))),
         Line(
@@ -71,19 +72,20 @@ def simulated_lines() -> list[Line]:
     ]
 
 
-def _defects(random: np.random.Generator, bad_from: float, factor: float = BAD_FACTOR) -> Timeline:
-    """A Poisson process whose clock runs faster from `bad_from` on."""
+def _defects(random: np.random.Generator, factor: float) -> Timeline:
+    """A Poisson process whose clock runs faster from `GOES_BAD_AT` on."""
     time = -120 * _SOLDER_GAP
     while True:
         time += random.exponential(_SOLDER_GAP)
-        yield (time if time < bad_from else bad_from + (time - bad_from) / factor), {}
+        yield (time if time < GOES_BAD_AT else GOES_BAD_AT + (time - GOES_BAD_AT) / factor), {}
 
 
-def _solder(random: np.random.Generator, bad_from: float) -> Timeline:
+def _solder(random: np.random.Generator) -> Timeline:
     """All the extra defects are the culprit's. The head and the paste lot have no part in it."""
     [fields] = random.spawn(1)
-    for time, _ in _defects(random, bad_from):
-        extra = time >= bad_from and fields.random() > 1 / BAD_FACTOR
+    factor = 1 + (BAD_FACTOR - 1) / len(_SUPPLIERS)
+    for time, _ in _defects(random, factor):
+        extra = time >= GOES_BAD_AT and fields.random() > 1 / factor
         supplier = CULPRIT if extra else _SUPPLIERS[fields.integers(len(_SUPPLIERS))]
         head, lot = _HEADS[fields.integers(len(_HEADS))], 208 + math.floor(time / _LOT_LASTS + 0.7)
         yield time, {"supplier": supplier, "head": head, "lot": f"P-{lot}"}

@@ -15,7 +15,8 @@ monitors:
     input: {kind: events, time: ts, clock: event, lateness: 0s}
     unit: seconds
     baseline: adaptive
-    explain: [supplier, head, lot]
+    explain: [head, lot]
+    together: {also: [supplier], false_alarm_every: 2h}
     charts:
       - {type: cusum, arl0: 5000}
       - {type: tr, r: 3, arl0: 5000}

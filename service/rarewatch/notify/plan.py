@@ -33,6 +33,8 @@ def describe_plan(
     cause = "each defect" if alert.trigger == "every_defect" else "a change"
     ways = "" if alert.trigger == "every_defect" else f" for the {' or '.join(alert.directions)}"
     yield f"It pages on {cause}{ways}, with the severity {alert.severity}."
+    if monitor.together and alert.trigger != "every_defect":
+        yield "Its site pages for it: an incident goes once to each list of its group's streams."
     if not alert.routes:
         yield "It notifies no list."
     for route in sorted(alert.routes, key=lambda route: route.after):

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { csv, fileName } from "../../../service/rarewatch/present/web/assets/lib/csv.js";
 import { defectFrom, suggestions } from "../../../service/rarewatch/present/web/assets/lib/forms.js";
+import { excess, gridLayout, labelsOf, scopeOf } from "../../../service/rarewatch/present/web/assets/lib/groups.js";
 import { beyondLimits, limitLine } from "../../../service/rarewatch/present/web/assets/lib/observations.js";
 import {
   defectColumns,
@@ -145,4 +146,39 @@ test("a typed time gets the plant's offset of that day", () => {
   assert.equal(withOffset("2026-03-29T01:30", "Europe/Berlin"), "2026-03-29T01:30:00+01:00");
   assert.equal(withOffset("2026-03-29T03:30", "Europe/Berlin"), "2026-03-29T03:30:00+02:00");
   assert.equal(withOffset("2026-01-05T00:00", "America/St_Johns"), "2026-01-05T00:00:00-03:30");
+});
+
+test("a group is named alike from a view and from a record, also with a field called fields", () => {
+  const stream = { site: "A" };
+  const [view, record] = [{ fields: { fields: "x" }, first: {} }, { fields: "x" }];
+  for (const group of [view, record]) {
+    assert.deepEqual(labelsOf({ stream, group }), { site: "A", fields: "x" });
+  }
+  const groups = [null, {}, { fields: {} }, record];
+  assert.deepEqual(
+    groups.map((group) => scopeOf({ stream, group })),
+    [null, "as a whole", "as a whole", "group"],
+  );
+});
+
+test("chance marks about 1 cell in 40, or fewer where hardly any defect is expected", () => {
+  const marked = (expected) => {
+    let [chance, sum] = [Math.exp(-expected), 0];
+    for (let observed = 0; observed < 200; chance *= expected / ++observed) {
+      sum += excess({ observed, expected }) >= 2 ? chance : 0;
+    }
+    return sum;
+  };
+  for (const expected of [3, 8, 30]) assert.ok(marked(expected) > 0.01 && marked(expected) < 0.035);
+  for (const expected of [0.01, 0.2, 1]) assert.ok(marked(expected) < 0.035);
+});
+
+test("a grid's values come in natural order, the rest last, and a missing cell is empty", () => {
+  const cells = [["10", "x"], ["(other)", "x"], ["9", "y"]].map(([line, type]) => ({
+    labels: { line, type },
+    observed: 1,
+  }));
+  const { rows, at } = gridLayout({ rows: "line", columns: "type", cells });
+  assert.deepEqual(rows, ["9", "10", "(other)"]);
+  assert.deepEqual([at("9", "y").observed, at("9", "x").observed], [1, 0]);
 });

@@ -68,10 +68,8 @@ def test_it_says_that_the_site_pages_and_what_it_needs_to_know(tmp_path):
     assert "Its site pages for it" in said.stdout
     assert "false pages a month" not in said.stdout
 
-    log = tmp_path / "log.jsonl"
     rows = [row for row in plant.defects() if row["line"] != "3" and row["defect"] == "void"]
-    log.write_text("".join(json.dumps(row) + "\n" for row in rows))
-    said = design(tmp_path, "--data", log, "--shift", 3).stdout
+    said = design(tmp_path, "--data", plant.written(tmp_path, rows), "--shift", 3).stdout
     assert said.startswith("Monitor solder, site A: all streams together")
     assert "One value of line among 2" in said
     assert "One value of supplier among 3" in said
