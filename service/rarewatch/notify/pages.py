@@ -89,7 +89,8 @@ def alarm_labels(monitor: Monitor, stream: StreamSummary, direction: Direction) 
     """The labels of an alarm's alert. None may depend on the worker or on the alarm's figures,
     because Alertmanager pages again for any new set of labels.
     """
-    alert = settings_of(monitor, stream).alert
+    # A regrouping may bring other overrides into play, but must not change the alert's labels.
+    alert = monitor.for_labels(stream.group.first if stream.group else stream.stream).alert
     severity = alert.severity if direction in alert.directions else SILENT
     return {**alert.labels, **stream_labels(stream), "direction": direction, "severity": severity}
 

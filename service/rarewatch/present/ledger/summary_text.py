@@ -3,14 +3,18 @@
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from rarewatch.engine import wording
 from rarewatch.present.incidents import Incident
 from rarewatch.present.incidents.export import local
 from rarewatch.present.ledger.rates import amount, in_words, rate_text
-from rarewatch.present.ledger.summary import MonitorTotals, StreamTotals
+from rarewatch.present.ledger.summary import MonitorTotals, PeriodSummary, StreamTotals
 
 STREAM_HEAD = ("Stream", "Defects", "Exposure", "Rate", "80% interval", "Remarks")
 INCIDENT_HEAD = ("Opened", "Stream", "Change", "Ended", "Cause", "Action")
+_TAKEN_BACK = {"unconfirmed": ", not borne out", "revised": ", withdrawn", "rewound": ", withdrawn"}
 _NAMED = 5
+_MOST_FACTOR = 100
+"""A greater one is that of a burst, and says only how short the burst was."""
 
 
 def name_of(labels: dict[str, str]) -> str:
@@ -25,9 +29,12 @@ def days(since: str | None, until: str | None, timezone: str) -> tuple[str, str]
     return local(since, ZoneInfo(timezone))[:10], local(last, ZoneInfo(timezone))[:10]
 
 
+def period(totals: MonitorTotals) -> str:
+    return " to ".join(filter(None, days(totals.since, totals.until, totals.timezone)))
+
+
 def heading(totals: MonitorTotals) -> str:
-    first, last = days(totals.since, totals.until, totals.timezone)
-    return f"{totals.monitor}, {first} to {last}" if first else totals.monitor
+    return ", ".join(filter(None, (totals.monitor, period(totals))))
 
 
 def sentences(totals: MonitorTotals) -> list[str]:
@@ -76,6 +83,23 @@ def stream_cells(totals: MonitorTotals, stream: StreamTotals) -> tuple[str, ...]
     )
 
 
+def left_out(summary: PeriodSummary) -> list[str]:
+    names = ", ".join(summary.left_out)
+    return [f"Measurements have no defects, so there are no totals for {names}."] * bool(names)
+
+
+def change_text(incident: Incident) -> str:
+    """Such as `worse x3.2`. A burst has its counts in place of a factor."""
+    factor, defects, expected = incident.factor, incident.defects, incident.expected
+    if factor is None:
+        return incident.direction
+    if defects and expected is not None and (wording.is_burst(incident) or factor > _MOST_FACTOR):
+        usual = "hardly any" if expected < 0.05 else wording.number(expected, 2)
+        return f"{incident.direction}: {defects:,} where {usual} expected"
+    size = f"over x{_MOST_FACTOR}" if factor > _MOST_FACTOR else f"x{factor:.3g}"
+    return f"{incident.direction} {size}"
+
+
 def _place_of(incident: Incident) -> str:
     name = name_of(incident.stream | (incident.group or {}))
     return f"{name} as a whole".lstrip() if incident.group == {} else name
@@ -87,8 +111,10 @@ def incident_cells(incident: Incident, timezone: str) -> tuple[str, ...]:
     return (
         local(incident.time or incident.at, zone)[:16],
         " ".join(filter(None, (incident.monitor, _place_of(incident)))),
-        incident.direction + ("" if incident.factor is None else f" x{amount(incident.factor)}"),
-        "open" if incident.open else ended or "ended",
+        change_text(incident),
+        "open"
+        if incident.open
+        else (ended or "ended") + _TAKEN_BACK.get(incident.resolved_reason or "", ""),
         incident.cause or "",
         incident.corrective_action or "",
     )
