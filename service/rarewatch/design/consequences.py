@@ -139,4 +139,5 @@ def paired(old: Sequence[Paged], new: Sequence[Paged]) -> list[tuple[Paged | Non
 
 
 def _aim(found: Paged) -> object:
-    return found.alarm.monitor, found.alarm.direction, *sorted(found.alarm.stream.items())
+    alarm = found.alarm
+    return alarm.monitor, alarm.direction, *sorted((alarm.stream | (alarm.group or {})).items())
