@@ -197,10 +197,10 @@ def _stream_name(monitor: str, labels: dict[str, str], group: dict[str, str] | N
 def _group_lines(groups: Sequence[StreamSummary]) -> list[str]:
     rows = [("GROUP", "WORSE", "AT THE END")]
     for each in groups[:_LISTED_STREAMS]:
-        state = "still learning" if each.phase == "learning" else each.phase
+        state: str = "still learning" if each.phase == "learning" else each.phase
         if alarm := each.latest_alarms.get("worse"):
             state = "in alarm: worse" if alarm.open else f"ended: {alarm.resolved_reason}"
-        name = _stream_name(each.monitor, each.stream, each.group and each.group.fields)
+        name = _stream_name(each.monitor, each.stream, each.group.fields if each.group else None)
         rows.append((name, counted(each.alarms_total["worse"], "alarm"), state))
     more = [f"and {counted(len(groups) - _LISTED_STREAMS, 'more group')}"]
     lines = [_line(row, _widths([*rows])) for row in rows]

@@ -182,3 +182,12 @@ test("a grid's values come in natural order, the rest last, and a missing cell i
   assert.deepEqual(rows, ["9", "10", "(other)"]);
   assert.deepEqual([at("9", "y").observed, at("9", "x").observed], [1, 0]);
 });
+
+test("of many columns, the one that stands out comes first", () => {
+  const cells = [..."abcde"].map((type) => ({
+    labels: { line: "1", type },
+    observed: type === "d" ? 9 : 2,
+    expected: 2,
+  }));
+  assert.deepEqual(gridLayout({ rows: "line", columns: "type", cells }).columns, [..."dabce"]);
+});

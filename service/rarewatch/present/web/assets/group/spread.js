@@ -5,7 +5,7 @@ import { counted, number } from "../lib/numbers.js";
 import { period, streamMoment } from "../lib/times.js";
 import { html, Labels, useState, Value } from "../lib/ui.js";
 import { Figure } from "../plots/figure.js";
-import { focusOn, timeAxis } from "../plots/incident.js";
+import { timeAxis } from "../plots/incident.js";
 
 const FIRST_STREAMS = 10;
 /** Standard scores from which a count gets one mark, and two. */
@@ -21,6 +21,13 @@ function Marks({ count }) {
     count > 0 &&
     html`<span class="marks" role="img" aria-label=${MEANINGS[count]}>${"▲".repeat(count)}</span>`
   );
+}
+
+/** A burst is a sliver of the weeks around it, so the picture then opens zoomed in. */
+function focusOn(times, since, until) {
+  const length = until - since;
+  if (!length || length > (times.at(-1) - times[0]) / 12) return null;
+  return [Math.max(since - 4 * length, times[0]), Math.min(until + 3 * length, times.at(-1) + length / 10)];
 }
 
 function AddedUp({ stream, spread, alarmed }) {

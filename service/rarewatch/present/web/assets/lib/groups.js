@@ -50,7 +50,12 @@ export function excess({ observed, expected }, dispersion = 1) {
   return Math.sign(observed - mean) * Math.sqrt(Math.max(deviance, 0) / Math.max(dispersion, 1));
 }
 
-/** A grid's cells as a table: the values of each side in natural order, and a way to look one up. */
+const NARROW = 4;
+
+/**
+ * A grid's cells as a table: the values of each side in natural order, and a way to look one up.
+ * Many columns do not fit a phone, so then those with the largest excess come first.
+ */
 export function gridLayout({ rows, columns, cells }) {
   const last = (value) => value === "(other)";
   const values = (name) =>
@@ -62,5 +67,8 @@ export function gridLayout({ rows, columns, cells }) {
       observed: 0,
       expected: 0,
     };
-  return { rows: values(rows), columns: columns ? values(columns) : [null], at };
+  const across = columns ? values(columns) : [null];
+  const worst = (column) => Math.max(...values(rows).map((row) => excess(at(row, column))));
+  if (across.length > NARROW) across.sort((a, b) => last(a) - last(b) || worst(b) - worst(a));
+  return { rows: values(rows), columns: across, at };
 }

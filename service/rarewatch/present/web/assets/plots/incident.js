@@ -28,7 +28,7 @@ export function timeAxis(times, timezone) {
 }
 
 /** A burst is a sliver of the weeks around it, so the picture then opens zoomed in. */
-export function focusOn(xs, from, to) {
+function focusOn(xs, from, to) {
   const length = to - from;
   return length > 0 && length < (xs.at(-1) - xs[0]) / 10 ? [from - length / 2, to + length / 2] : null;
 }
