@@ -73,14 +73,16 @@ function Chart({ design }) {
     [
       "Limits",
       capital(limits.join(", ")),
-      design.relative_limits && "as multiples of the baseline's mean",
+      design.group ? "a log likelihood ratio" : design.relative_limits && "as multiples of the baseline's mean",
     ],
     [
       "False alarms",
       quiet ? `1 in ${run(design, quiet, design.seconds_per_false_alarm)}` : "None",
-      monthly != null &&
-        design.streams > 1 &&
-        `${number(monthly, 2)} a month over ${number(design.streams)} streams`,
+      design.group
+        ? "its share of the site’s budget"
+        : monthly != null &&
+          design.streams > 1 &&
+          `${number(monthly, 2)} a month over ${number(design.streams)} streams`,
     ],
   ];
   return html`<section class="card design">
