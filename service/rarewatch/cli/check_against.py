@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from rarewatch.cli.tables import label_arguments, print_table
+from rarewatch.cli.tables import group_arguments, print_table
 from rarewatch.config import Config, Monitor
 from rarewatch.design import consequences
 from rarewatch.design.consequences import Paged
@@ -114,4 +114,4 @@ def _row(old: Paged | None, new: Paged | None, zone: ZoneInfo) -> tuple[str, ...
         (local(each.alarm.time, zone)[:16] or f"observation {each.alarm.index}") if each else ""
         for each in (old, new)
     )
-    return label_arguments(alarm.stream), alarm.direction, *times, difference
+    return group_arguments(alarm.stream, alarm.group), alarm.direction, *times, difference

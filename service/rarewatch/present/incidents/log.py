@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import msgspec
 
+from rarewatch.model.records import selectors
 from rarewatch.present.incidents import folding, trail
 from rarewatch.present.incidents.folding import Folded, Logged
 from rarewatch.present.incidents.models import Incident
-from rarewatch.present.incidents.scratch import HAS_LABEL, Scratch, stream_text
+from rarewatch.present.incidents.scratch import Scratch, stream_text
 from rarewatch.present.incidents.selection import Selection
 
 LOGGED_TYPES = ("alarm", "escalation", "regrouped", "resolved", "command")
@@ -23,7 +24,7 @@ LOGGED_TYPES = ("alarm", "escalation", "regrouped", "resolved", "command")
 _SCHEMA = """
 CREATE TABLE incidents (
     number INTEGER PRIMARY KEY, part INTEGER, position INTEGER, id TEXT,
-    monitor TEXT, stream TEXT, moment REAL, ended REAL, body BLOB
+    monitor TEXT, stream TEXT, labels TEXT, moment REAL, ended REAL, body BLOB
 );
 CREATE TABLE reached (part INTEGER PRIMARY KEY, position INTEGER);
 CREATE INDEX by_id ON incidents (id);
@@ -112,7 +113,7 @@ class IncidentLog:
             tests.append("+monitor = ?")  # the plus keeps the planner on the order of moments
             values.append(selection.monitor)
         for label in selection.labels.items():
-            tests.append(HAS_LABEL)
+            tests.append("EXISTS (SELECT 1 FROM json_each(labels) WHERE key = ? AND value = ?)")
             values.extend(label)
         query = (
             "SELECT moment, number, ended, monitor, body FROM incidents "
@@ -160,20 +161,21 @@ class _Folder:
     def write(self) -> None:
         encode = msgspec.json.encode
         self._db.executemany(
-            "UPDATE incidents SET ended = ?, stream = ?, body = ? WHERE number = ?",
+            "UPDATE incidents SET ended = ?, stream = ?, labels = ?, body = ? WHERE number = ?",
             (
-                (_span(each)[1], stream_text(each.stream), encode(each), number)
+                (_span(each)[1], stream_text(each.stream), _labels_text(each), encode(each), number)
                 for number, each in self._stored.items()
             ),
         )
         self._db.executemany(
-            "INSERT INTO incidents VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO incidents VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 (
                     *place,
                     each.id,
                     each.monitor,
                     stream_text(each.stream),
+                    _labels_text(each),
                     *_span(each),
                     encode(each),
                 )
@@ -199,6 +201,11 @@ class _Folder:
         query = f"SELECT number, body FROM incidents WHERE {test} ORDER BY number DESC LIMIT ?"
         rows = self._db.execute(query, (*values, count))
         return [self._stored.setdefault(number, _FOLDED.decode(body)) for number, body in rows]
+
+
+def _labels_text(incident: Folded) -> str:
+    """The labels by which a selection finds it."""
+    return stream_text(selectors(incident.stream, incident.group, incident.key))
 
 
 def _span(incident: Folded) -> tuple[float, float]:

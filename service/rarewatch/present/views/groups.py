@@ -1,18 +1,18 @@
 """A group of streams, with `together`: its alarm, and where in its site the defects are."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rarewatch.engine import Pipeline, Stream, lifecycle, paging
+from rarewatch.engine import Engine, Pipeline, Stream, lifecycle, paging, wording
 from rarewatch.engine.local_time import WEEK
 from rarewatch.engine.together import Groups
 from rarewatch.engine.together.describing import defects_of, usual_defects
 from rarewatch.engine.together.pool import pooled_labels
-from rarewatch.engine.together.site import Reading, Site, grouping_of
-from rarewatch.model.messages import stream_key
+from rarewatch.engine.together.site import Reading, Site, grouping_of, plan_of
+from rarewatch.model.messages import labels_of, stream_key
 from rarewatch.present.views import sentences
 from rarewatch.present.views.models import (
     Grid,
@@ -24,15 +24,20 @@ from rarewatch.present.views.models import (
     Tally,
     WarningView,
 )
-from rarewatch.present.views.summary import DIRECTIONS, alarm_view, finite
+from rarewatch.present.views.summary import DIRECTIONS, alarm_view, finite, site_key
+from rarewatch_charts.calibration import Floats
 from rarewatch_charts.together import Defects, Group
 
 MOST_STREAMS = 50
 MOST_VALUES = 12
 """On each side of the grid."""
 MOST_POINTS = 500
+_CONTEXT = 30
+"""The picture shows at least so many rows before the period."""
 _USUAL = 5000
 """Streams' usual shares of a group are those among so many of its rows."""
+_MOST_LINES = 100
+"""With more, their shares are not corrected for their exposure."""
 _OTHER = "(other)"
 
 
@@ -49,14 +54,21 @@ def summarize_group(
     alarms = [
         groups.current(group, each, reading) if reading else each for each in group.recent_alarms()
     ]
-    arrival = groups.site_of(group).whole.arrival
+    site = groups.site_of(group)
+    arrival, labels, fields = site.whole.arrival, grouping.labels, grouping.group
+    if group is site.whole and not (group.alarmed or paging.is_active(group, "worse", now)):
+        labels, fields = site.labels, {}  # its last incident may have been regrouped
     return StreamSummary(
         monitor=monitor.name,
-        stream=grouping.labels,
+        stream=labels,
         key=grouping.key,
         group=GroupView(
-            fields=grouping.group, first=grouping.first, subject=groups.recorder.subject(group)
+            fields=fields,
+            first=grouping.first,
+            subject=wording.group_subject(monitor, labels | fields),
+            false_alarm_every=plan_of(monitor).budget,
         ),
+        site=grouping_of(site.whole).key,
         family=monitor.family,
         unit="",
         headlines={each.direction: sentences.headline(monitor, each) for each in alarms},
@@ -91,7 +103,7 @@ def group_detail(pipeline: Pipeline, group: Stream, now: float) -> StreamDetail:
     reading = site.read(site.memory.judged)
     with np.errstate(all="ignore"):
         summary = summarize_group(pipeline, group, now, reading)
-        spread = None if reading.watch.is_learning else _spread(site, reading, group)
+        spread = None if reading.watch.is_learning else _latest_spread(site, reading, group)
     latest = {alarm.id: alarm for alarm in summary.latest_alarms.values()}
     return StreamDetail(
         **dict(summary),
@@ -109,8 +121,13 @@ def group_detail(pipeline: Pipeline, group: Stream, now: float) -> StreamDetail:
 
 
 def incidents_of(pipeline: Pipeline, stream: Stream) -> list[GroupLink]:
-    """The other groups in alarm whose labels do not rule out a stream's or a group's."""
+    """The groups in alarm whose labels do not rule out a stream; for a group, the others of its
+    site."""
+    if not (stream.status.grouping or site_key(pipeline.monitor, stream)):
+        return []
     labels = stream.named(pipeline.monitor.label_names)
+    if pipeline.groups and stream.status.grouping:
+        labels = pipeline.groups.site_of(stream).labels
     return [
         GroupLink(key=grouping_of(group).key, message=alarm.message)
         for group in (pipeline.groups.paging.alarming if pipeline.groups else ())
@@ -120,7 +137,31 @@ def incidents_of(pipeline: Pipeline, stream: Stream) -> list[GroupLink]:
     ]
 
 
-def _spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
+class Retrospect:
+    """The spreads of any past periods, for a report on an engine that is at rest."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._readings: dict[Stream, Reading] = {}
+
+    def spread(
+        self, carrier: StreamSummary, fields: Mapping[str, str], since: float, until: float
+    ) -> Spread | None:
+        """Of the group with these fields in a carrier's site. None if the site's watch no longer
+        reaches back so far."""
+        groups = groups_of(self._engine.watches[carrier.monitor])
+        site, group = groups.site_of(groups.streams[labels_of(carrier.key)]), tuple(fields.items())
+        if site.whole not in self._readings:
+            self._readings[site.whole] = site.read(site.memory.judged)
+        reading = self._readings[site.whole]
+        if reading.watch.is_learning or since <= reading.watch.stretch.times[0]:
+            return None
+        with np.errstate(all="ignore"):
+            rate = reading.watch.usual_rate(group, since)
+            return _spread(site, reading, group, (since, until), rate)
+
+
+def _latest_spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
     grouping, stretch, alarm = (
         grouping_of(carrier),
         reading.watch.stretch,
@@ -136,62 +177,94 @@ def _spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
     else:
         group, since = (), max(until - 2 * WEEK, float(stretch.times[len(stretch.times) // 2]))
         rate = reading.watch.usual_rate((), since)
+    return _spread(site, reading, group, (since, until), rate)
+
+
+def _spread(
+    site: Site, reading: Reading, group: Group, period: tuple[float, float], rate: float
+) -> Spread:
+    """`rate` is the group's usual defects for each unit of exposure."""
+    stretch, (since, until) = reading.watch.stretch, period
 
     def expected(of: Group, per_unit: float) -> float:
         opens, ends = stretch.exposure(of, np.array([since, until]))
         return per_unit * float(ends[1] - opens[0])
 
-    labels, rows = pooled_labels(site.monitor), defects_of(reading, group, since, until)
-    usual = usual_defects(reading, group, since, _USUAL)
-    streams = [
-        each
-        for each in _tallies(reading, labels, rows, usual, expected(group, rate))
-        if each.observed
-    ]
-    whole = defects_of(reading, (), since, until), usual_defects(reading, (), since, _USUAL)
-    everywhere = expected((), reading.watch.usual_rate((), since) if group else rate)
+    # What is expected of the group is shared among its cells, and likewise for the rest of the
+    # site. So the table of streams and the grid both add up to the sentence.
+    rows, usual = (
+        defects_of(reading, group, since, until),
+        usual_defects(reading, group, since, _USUAL),
+    )
+    seen, due = (
+        _by_cell(reading, rows),
+        _shared(site, reading, usual, period, expected(group, rate)),
+    )
+    everywhere = expected((), reading.watch.usual_rate((), since))
+    others = _shared(site, reading, usual_defects(reading, (), since, _USUAL), period, everywhere)
+    others[reading.pool.cells.members(group)] = 0.0
+    labels = pooled_labels(site.monitor)
+    streams = [each for each in _tallies(reading, labels, seen, due) if each.observed]
     sides = (*labels, *reading.watch.plan.also)
     sides = tuple(dict.fromkeys((*sides[:1], *(name for name, _ in group), *sides)))[:2]
-    cells = _tallies(reading, sides, *whole, everywhere)
+    all_seen = _by_cell(reading, defects_of(reading, (), since, until))
+    cells = _tallies(reading, sides, all_seen, due + others)
 
-    shown = defects_of(reading, group, min(2 * since - until, *usual.times[-30:][:1], since), until)
-    points = np.unique(
-        np.linspace(0, len(shown.times) - 1, min(len(shown.times), MOST_POINTS)).astype(int)
-    )
-    clock = stretch.exposure(group, shown.times[points])[1]
+    first = max(min([2 * since - until, *usual.times[-_CONTEXT:][:1]]), float(stretch.times[0]))
+    last = max(min(until + (until - first) / 2, float(stretch.times[-1])), until)
+    shown = defects_of(reading, group, first, last)
+    step = len(shown.times) // MOST_POINTS + 1
+    times = np.unique([first, *shown.times[::step], since, until, last])
+    totals = np.append(0.0, shown.amounts.cumsum())
+    counts = totals[shown.times.searchsorted(times, "right")]
+    opens, clock = stretch.exposure(group, times)
+    start = opens[times.searchsorted(since)]
     return Spread(
         since=since,
         until=until,
         observed=round(float(rows.amounts.sum())),
         expected=expected(group, rate),
+        dispersion=float(stretch.habits(group).curve.at(expected(group, 1.0))),
         streams=[_keyed(site, each) for each in streams[:MOST_STREAMS]],
         more_streams=max(len(streams) - MOST_STREAMS, 0),
         grid=Grid(rows=sides[0], columns=(*sides, None)[1], cells=_folded(cells, sides))
         if sides
         else None,
-        times=shown.times[points].tolist(),
-        defects=shown.amounts.cumsum()[points].tolist(),
-        usual=(shown.amounts[:1] + rate * (clock - clock[:1])).tolist(),
+        times=times.tolist(),
+        defects=(counts - totals[shown.times.searchsorted(since)]).tolist(),
+        usual=(rate * (clock - start)).tolist(),
     )
 
 
-def _tallies(
-    reading: Reading, fields: Sequence[str], rows: Defects, usual: Defects, expected: float
-) -> list[Tally]:
-    """For each combination of some fields' values, the largest excess first."""
-    cells = reading.pool.cells
+def _by_cell(reading: Reading, rows: Defects) -> Floats:
+    return np.bincount(rows.cells, rows.amounts, len(reading.pool.cells.values)).astype(float)
 
-    def counted(some: Defects) -> Counter[Group]:
-        sums, found = np.bincount(some.cells, some.amounts), Counter[Group]()
-        for cell in np.flatnonzero(sums).tolist():
-            found[cells.group(tuple(fields), cell)] += round(sums[cell])
-        return found
 
-    seen, before = counted(rows), counted(usual)
-    per_defect = expected / (before.total() or math.inf)
+def _shared(
+    site: Site, reading: Reading, usual: Defects, period: tuple[float, float], expected: float
+) -> Floats:
+    """Expected defects, shared among the cells as the `usual` rows were. A line whose exposure has
+    grown or shrunk since then gets more or less."""
+    weights, output = _by_cell(reading, usual), site.monitor.output
+    labels, cells = pooled_labels(site.monitor), reading.pool.cells
+    kind = tuple(name for name in labels if name in output.by) if output else labels[:1]
+    lines = {cells.group(kind, cell) for cell in np.flatnonzero(weights).tolist()}
+    for line in lines if 1 < len(lines) <= _MOST_LINES else ():
+        opens, ends = reading.watch.stretch.exposure(line, np.array([usual.times[0], *period]))
+        before, during = opens[1] - opens[0], ends[2] - opens[1]
+        weights[cells.members(line)] *= during / before if before > 0 else 0.0
+    return np.asarray(weights * expected / (weights.sum() or math.inf))
+
+
+def _tallies(reading: Reading, fields: Sequence[str], seen: Floats, due: Floats) -> list[Tally]:
+    """Of the cells' defects for each combination of some fields' values, the largest excess
+    first."""
+    sums: dict[Group, Floats] = defaultdict(lambda: np.zeros(2))
+    for cell in np.flatnonzero(seen + due).tolist():
+        sums[reading.pool.cells.group(tuple(fields), cell)] += seen[cell], due[cell]
     tallies = (
-        Tally(labels=dict(each), observed=seen[each], expected=per_defect * before[each])
-        for each in sorted(seen | before)
+        Tally(labels=dict(group), observed=round(sums[group][0]), expected=sums[group][1])
+        for group in sorted(sums)
     )
     return sorted(tallies, key=lambda each: each.expected - each.observed)
 

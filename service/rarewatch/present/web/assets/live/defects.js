@@ -75,6 +75,6 @@ function DefectList({ stream, acted, refresh }) {
 
 /** `refresh` asks again for the stream, whose charts a withdrawal changes, and raises `acted`. */
 export function DefectsOnRecord({ stream, acted, refresh }) {
-  if (stream.family === "measurements") return null;
+  if (stream.family === "measurements" || stream.group) return null;
   return html`<${LazyFold} title=${TITLE}><${DefectList} stream=${stream} acted=${acted} refresh=${refresh} /><//>`;
 }

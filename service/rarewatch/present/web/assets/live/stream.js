@@ -49,12 +49,12 @@ function Body({ stream, acted, refresh }) {
   };
   const more = html`<p class="footnote">
     ${log.error && `Who did what cannot be shown at the moment. ${sentence(log.error.message)} `}
-    <a href="#/log?${selecting(stream)}">All of this stream’s incidents</a>${" · "}
-    <a href="#/settings?${selecting(stream)}">Its settings and limits on a date</a>
+    <a href="#/log?${selecting(stream)}">All of this ${stream.group ? "group" : "stream"}’s incidents</a>
+    ${!stream.group && html`${" · "}<a href="#/settings?${selecting(stream)}">Its settings and limits on a date</a>`}
   </p>`;
   return html`${latest && html`<section class="card" aria-label="Since the last alarm"><${FollowUp} of=${latest} /></section>`}
   <${StreamBody}
-    stream=${stream} escalations=${escalations?.filter(known)} log=${{ handling, more }}
+    stream=${stream} escalations=${escalations?.filter(known)} log=${{ handling, more }} linkTo=${linkTo}
   >
     <${DefectsOnRecord} stream=${stream} acted=${acted} refresh=${refresh} />
     <${Notes} stream=${stream} />

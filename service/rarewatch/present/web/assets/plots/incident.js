@@ -9,11 +9,14 @@ import { Figure } from "./figure.js";
 /** Calendar time where the stream has it, and otherwise the observations' numbers. */
 function axisOf(incident) {
   const { times, indices } = incident.path;
-  const { timezone } = incident;
   const span = times.at(-1) - times[0];
   if (times.includes(null) || !(span > 0)) {
     return { values: indices, whole: true, label: `${capital(noun(incident))} number` };
   }
+  return timeAxis(times, incident.timezone);
+}
+
+export function timeAxis(times, timezone) {
   const notes = (ticks) => {
     const spanned = ticks.at(-1) - ticks[0];
     // A lone tick must say it all.

@@ -69,18 +69,20 @@ function Chart({ design }) {
     .map(([name, limit]) => `${name.replace("center", "centre")} ${number(limit, 5)}`);
   const { observations_per_false_alarm: quiet, false_alarms_per_month: monthly } = design;
   const facts = [
-    ["Watches for", WATCHES[design.sides], design.pages ? "It pages." : "It pages nobody."],
+    ["Watches for", WATCHES[design.sides], design.pages ? "It pages." : `It pages nobody${design.pooled ? "; its site does" : ""}.`],
     [
       "Limits",
       capital(limits.join(", ")),
-      design.relative_limits && "as multiples of the baseline's mean",
+      design.group ? "a log likelihood ratio" : design.relative_limits && "as multiples of the baseline's mean",
     ],
     [
       "False alarms",
       quiet ? `1 in ${run(design, quiet, design.seconds_per_false_alarm)}` : "None",
-      monthly != null &&
-        design.streams > 1 &&
-        `${number(monthly, 2)} a month over ${number(design.streams)} streams`,
+      design.group
+        ? "its share of the site’s budget"
+        : monthly != null &&
+          design.streams > 1 &&
+          `${number(monthly, 2)} a month over ${number(design.streams)} streams`,
     ],
   ];
   return html`<section class="card design">
@@ -98,7 +100,7 @@ function Stream({ designs }) {
   const curved = designs.filter((design) => design.curve.length > 0);
   return html`<article>
     <h2 class="title"><${StreamName} of=${designs[0]} /></h2>
-    <p class="muted">Baseline: ${designs[0].baseline}.</p>
+    <p class="muted">${designs[0].group ? capital(designs[0].baseline) : `Baseline: ${designs[0].baseline}`}.</p>
     ${curved.length > 0 && html`<${DelayCurves} designs=${curved} />`}
     ${designs.map((design) => html`<${Chart} design=${design} />`)}
   </article>`;
