@@ -217,10 +217,10 @@ class Stretch:
         habits = self._with_clusters(self._learn((), self._calm))
         return learn_wander(habits, self._past((), self._calm))
 
-    def habits(self, group: Group) -> Habits:
-        return (
-            self._with_clusters(self._learn(group, self.learned)) if group else self._wander.habits
-        )
+    def habits(self, group: Group, onset: float = math.inf) -> Habits:
+        """A group's own incident, from its `onset`, is not learned as its scatter."""
+        steps = min(max(self.position(onset), model.NEWEST), self.learned)
+        return self._with_clusters(self._learn(group, steps)) if group else self._wander.habits
 
     def _last_change(self, group: Group, changes: Spells) -> Spell:
         """The last accepted change that has moved a group's level."""
@@ -245,7 +245,7 @@ class Stretch:
             rows, absent = self._rows(group, self.weighted(spells), daily_from)
             setting, habits, since = (
                 self._setting(group),
-                self.habits(group),
+                self.habits(group, daily_from),
                 self._last_change(group, changes).after,
             )
             if self.is_new(group) and absent:

@@ -134,8 +134,7 @@ class AdaptiveDetector(Detector):
                     elif isinstance(finding, Ending):
                         self._end(stream, watch, finding)
                     elif self._is_its_sites(stream, finding):
-                        if finding.kind != "escalates":
-                            watch.end(float(watch.series.rows.times[finding.position - 1]))
+                        continue  # the watch still keeps the rise out of its reference
                     elif partial_time is None or finding.kind != "joins":
                         self._cross(stream, watch, finding, partial_time)
         except NUMERIC_FAILURE as error:

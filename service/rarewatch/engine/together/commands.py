@@ -29,6 +29,8 @@ class GroupCommands:
         for group in named:
             alarms = operators.concerned(group, command, now, groups.paging.alert_of(group))
             outcome: Outcome = True, "the command has gone to its streams"
+            if not command.stream.keys() <= set(groups.monitor.label_names):
+                outcome = False, "that is done to streams, so name them by the labels of `by`"
             if command.action == "ack":
                 outcome = operators.acknowledge(group, command, now, alarms)
             elif command.action in actions:
