@@ -140,9 +140,7 @@ def cost() -> bool:
     rows = events(40_000, 20, 50)
     apart = fed(rows, explain="supplier", false_alarm_every="1000y")[1]
     pooled = fed(rows, together={"also": "supplier"})[1]
-    print(
-        f"\nSpeed of 1,000 streams, against separate: {apart / pooled:.2f} (at least {LEAST_SPEED})."
-    )
+    print(f"\nSpeed of 1,000 streams, to separate: {apart / pooled:.2f} (at least {LEAST_SPEED}).")
     bench, _ = fed(events(200_000, 2, 2), together={"also": "serial"})
     (site,) = bench.engine.watches["solder"].sites
     held = max(len(site.pool.rows), len(site.pool.cells.values))

@@ -18,13 +18,15 @@ _HOUR = np.arange(HOURS)
 _SIGNS = np.array([1.0, -1.0])
 _WAYS = (
     [(_HOUR - start) % 24 // length for length in (8, 12) for start in range(length)],
-    [(_HOUR - start) % HOURS // 24 for start in range(24)],
+    [(_HOUR - start) % HOURS // 24 for start in range(24)]
+    + [_HOUR % 24 + 24 * np.isin(_HOUR // 24, weekend) for weekend in ((5, 6), (6,), (4, 5))],
     [_HOUR % 24],
     [(_HOUR - start) % HOURS // 8 for start in range(8)],
     [_HOUR],
 )
-"""Ways to group the hours, coarse to fine: by shift, day, hour of day, shift of the week, hour.
-Nobody says when a shift or a working day begins, so each step tries every start."""
+"""Ways to group the hours, coarse to fine: by shift; by day, or by the hours of weekdays and of the
+weekend; by hour of day; by shift of the week; by hour. Nobody says when a shift, a working day or
+the weekend begins, so each step tries every start."""
 _STEP_ENDS = np.cumsum([len(ways) for ways in _WAYS]).tolist()
 _FIRSTS = np.cumsum([0, *(np.max(ways) + 1 for ways in _WAYS for _ in ways)])
 _GROUPS = np.concatenate(_WAYS) + _FIRSTS[:-1, None]

@@ -1,10 +1,11 @@
 """The one clock: exposure, weighted by the weekly rhythm, with stops cut short."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rarewatch_charts.adaptive.rhythm import HOURS, Rhythm
+from rarewatch_charts.adaptive.rhythm import HOURS, LEAST_WEIGHT, Rhythm
 from rarewatch_charts.calibration import Floats
 from rarewatch_charts.scan.parameters import IDLE, NEWEST
 from rarewatch_charts.scan.rows import Rows
@@ -35,7 +36,9 @@ def weigh(rows: Rows, weights: Floats | None, shares: Floats, gap: float) -> Exp
         opens = rows.hours - rows.lengths
         own = _mean_weight(weights, shares, opens, rows.hours)
         working = float(np.average(weights, weights=shares * (weights >= IDLE)))
-        overtime = busy & (own < IDLE)
+        usual = own * rows.exposures / np.maximum(rows.spans, 1e-9) * np.maximum(rows.lengths, 1.0)
+        mostly_empty = (usual < math.log(2) * gap) | (own < 2 * LEAST_WEIGHT)
+        overtime = busy & (own < IDLE) & mostly_empty
         least = overtime * np.minimum(leads * working, 3 * gap)
         leads = np.maximum(
             leads * _mean_weight(weights, shares, rows.hours - rows.spans, opens), least

@@ -11,7 +11,8 @@ DAY = 86400.0
 STOP = 7.0
 """A gap counts for at most this many mean gaps. Chance gives a longer one once in a thousand."""
 IDLE = 0.25
-"""The line usually rests in an hour of less weight. A defect then shows that it ran after all."""
+"""The line usually rests in an hour that has less weight, and is empty more often than not. A
+defect then shows that it ran after all."""
 
 # The reference.
 FEWEST = 4

@@ -19,6 +19,7 @@ from rarewatch_charts.scan.windows import Rule
 
 _PAST = 8
 """So many ended alarms of each direction are remembered, so that no window reaches into them."""
+_YEAR = 365.25 * P.DAY
 _IN_ALARM = 48
 """Rows to a step while an alarm is open, since a signal cuts the step short."""
 
@@ -286,6 +287,15 @@ class Watch:
         onset = self.episode.onset if self.episode else math.inf
         return max([self.series.since, *(each for each in ends if each <= onset)])
 
+    def years_running(self) -> int:
+        """In how many years in a row a rise was under way at the open one's time of year."""
+        if (episode := self.episode) is None or episode.direction != "worse":
+            return 0
+        years = 0
+        for way, onset, ended in reversed(self.memory.past):
+            years += way == "worse" and onset <= episode.paged - (years + 1) * _YEAR <= ended
+        return years
+
     def quiet_since(self, direction: Direction) -> float:
         """The time up to which a signal of this direction has been dealt with."""
         episode = self.episode
@@ -332,12 +342,11 @@ class Watch:
         onset = min(series.position(episode.latest_onset), len(series) - 1)
         # The gap before the alarm's first defect was mostly at the usual level.
         onsets = onset + (found.starts > onset + 1) * (not series.rows.widths[onset])
-        first = np.maximum(counted.searchsorted(counted[found.starts] - reach), onsets)
-        first = np.minimum(first, found.starts)
+        first = counted.searchsorted(counted[found.starts] - reach, "right") - 1
+        first = np.minimum(np.maximum(first, onsets), found.starts)
         known, spent = (each[found.starts] - each[first] for each in (series.total, series.clock))
-        found = found._replace(
-            usable=found.usable & ((spent > 0) | (known == 0))
-        )  # no rate in ties
+        has_rate = (spent > 0) | (known == 0)  # ties have none
+        found = found._replace(usable=found.usable & has_rate)
         usual = episode.known / episode.spent - series.habits.center
         above = (spent > 0) & (rule.sign * (known - usual * spent) > 0)
         known, spent = (

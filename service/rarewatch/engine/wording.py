@@ -106,6 +106,13 @@ def in_units(stream: Stream, change: Change) -> str:
     return f" That is 1 in {now} units{product}, usually 1 in {number(usual, 2)}."
 
 
+def yearly(years: int) -> str:
+    """A further sentence for a rise that came in so many years before. One is no pattern."""
+    return f" It looks yearly: they were up at this time in each of the last {years} years." * (
+        years > 1
+    )
+
+
 def suspects(found: Explanation) -> str:
     """Such as `11 of the 14 are from supplier B, usually 1 in 5.`; empty if nothing stands out."""
     sentences = [f"{_tally(share)}, {_usually(share.usual_share)}." for share in found.suspects[:2]]

@@ -21,6 +21,7 @@ from rarewatch_charts.adaptive.cusum import COARSE
 from rarewatch_charts.changepoint import Diagnosis, diagnose
 from rarewatch_charts.contract import Baseline, Sample
 from rarewatch_charts.scan import Crossing, Watch
+from rarewatch_charts.scan.parameters import FEWEST, LEAST_EFFECT
 
 _MARGIN = 20
 """A change is sought from so many rows before the window that signalled, or as many as that has."""
@@ -48,6 +49,11 @@ class Describing:
         change, first, diagnosis, places = self._locate(
             stream, watch, start, position, floor, stream.baseline, time, not alarm.change_json
         )
+        if watch.effect(episode, first, position) < min(episode.effect / 2, LEAST_EFFECT):
+            # The counts since then would not show the change, so it began within the window.
+            change, first, diagnosis, places = self._locate(
+                stream, watch, start, position, max(start, floor), stream.baseline, time, False
+            )
         watch.date_onset(first)
         chances = diagnosis.best.posterior
         posterior = np.zeros(places[len(chances) - 1] - places[0] + 1, dtype="<f2")
@@ -61,12 +67,9 @@ class Describing:
             posterior=posterior.tobytes(),
         )
         change = self._counted(stream, watch, change, since, first, position, time)
-        if change.defects and change.expected and change.factor_interval:
-            # The posterior allows for a signal's luck, but it must not belie the count.
-            low, high = change.factor_interval
-            if not low <= change.defects / change.expected <= high + 1 / change.expected:
-                change = self._sized(watch, change, first, position)
-        return self._worded(stream, alarm, change, time)
+        if _belies_its_count(change, episode.sign):
+            change = self._sized(watch, change, first, position)
+        return self._worded(stream, watch, alarm, change, time)
 
     def resized(
         self, stream: Stream, watch: Watch, alarm: Alarm, position: int, time: float | None
@@ -78,14 +81,14 @@ class Describing:
             counts.began(self.monitor, stream, alarm.change) if alarm.since is None else alarm.since
         )
         change = self._counted(stream, watch, alarm.change, since, first, position, time)
-        return self._worded(stream, alarm, self._sized(watch, change, first, position), time)
+        return self._worded(stream, watch, alarm, self._sized(watch, change, first, position), time)
 
     def escalated(
         self, stream: Stream, watch: Watch, alarm: Alarm, crossing: Crossing, time: float | None
     ) -> tuple[Alarm, Change]:
         """The alarm with the message of a further rise, and that rise against the usual level."""
         start, position = crossing.start, crossing.position
-        floor = min(watch.series.position(alarm.since or -math.inf), start)
+        floor = min(watch.series.position(alarm.last_signal_time or -math.inf), start)
         rise, first, _, _ = self._locate(stream, watch, start, position, floor, None, time, False)
         rise = self._counted(
             stream, watch, rise, counts.began(self.monitor, stream, rise), first, position, time
@@ -283,8 +286,10 @@ class Describing:
                 update={"size": shift, "size_interval": (shift - reach, shift + reach)}
             )
         usual = (episode.known + 0.5) / episode.spent
+        if episode.sign < 0 and change.defects:  # a lull may end in a heap, which counts whole
+            amount = max(amount, change.defects)
         factor = max(amount, 0.5) / span / usual
-        freedom = 2 * max(amount, 0.5) / spread, 2 * (episode.known + 0.5) / spread
+        freedom = max(2 * amount / spread, 1.0), max(2 * (episode.known + 0.5) / spread, FEWEST)
         ends = tuple(factor * float(special.fdtri(*freedom, share)) for share in (0.1, 0.9))
         update: dict[str, object] = {"factor": factor, "factor_interval": ends}
         if change.model == "step":
@@ -294,12 +299,25 @@ class Describing:
             }
         return change.model_copy(update=update)
 
-    def _worded(self, stream: Stream, alarm: Alarm, change: Change, time: float | None) -> Alarm:
+    def _worded(
+        self, stream: Stream, watch: Watch, alarm: Alarm, change: Change, time: float | None
+    ) -> Alarm:
         message = wording.alarm(
             self.monitor, stream.labels, change, alarm.direction, time, self.recorder.today
         )
+        years = watch.years_running() if self.monitor.input.time else 0
         return replace(
             alarm,
             change_json=change.model_dump_json(),
-            message=message + wording.in_units(stream, change),
+            message=message + wording.in_units(stream, change) + wording.yearly(years),
         )
+
+
+def _belies_its_count(change: Change, sign: int) -> bool:
+    """A posterior may make less of a change than its count does, since a signal takes luck. It must
+    not rule the count out, nor make clearly more of a step."""
+    if not (change.defects and change.expected and change.factor and change.factor_interval):
+        return False
+    (low, high), counted = change.factor_interval, change.defects / change.expected
+    overstates = change.model == "step" and sign * math.log(change.factor / counted) > LEAST_EFFECT
+    return overstates or not low <= counted <= high + 1 / change.expected
