@@ -122,9 +122,11 @@ def review(
     series: Series, episode: Episode, time: float, settle_after: float | None
 ) -> Ending | None:
     """Whether the data between the last page and a review, which a later row follows, end it."""
-    since = episode.paged
+    since, waits = episode.paged, True
     if episode.effect > P.BURST and episode.signalled < time - P.REVIEW / 2:
-        since = max(since, episode.signalled)  # else a burst that is over would pass for lasting
+        # Else a burst that is over would pass for lasting.
+        since = max(since, episode.signalled, time - P.LONGEST)
+        waits = since > time - P.LONGEST
     start, position, rows = series.position(since), series.position(time), series.rows
     before = max(float(rows.times[position - 1]) if position else time, since)
     share = (time - before) / (rows.times[position] - before)
@@ -139,8 +141,8 @@ def review(
     )
     by_exposure, by_amount, _ = _drift(series, episode)
     usual = span if series.setting.measurements else span * (episode.known + 0.5) / episode.spent
-    if by_exposure * span + by_amount * amount > 0:
-        if usual < P.BORNE_OUT * series.inflation:
+    if by_exposure * span + by_amount * amount >= 0:
+        if waits and usual < P.BORNE_OUT * series.inflation:
             return None
         reason: Reason = "recovered" if was_large(series, episode) else "unconfirmed"
         return Ending(episode.direction, reason, time, position)

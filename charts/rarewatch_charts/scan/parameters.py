@@ -63,4 +63,5 @@ signalled for half a review, it is reviewed on the rows since then alone."""
 WELL_KNOWN = 6 * NEWEST
 """Defects after which a new level is known to within a tenth, and may be called lasting."""
 LONGEST = 6 * REVIEW
-"""A sparse stream may need years for that, so after this long any level that holds is lasting."""
+"""A sparse stream may need years for that, so after this long any level that holds is lasting. Nor
+does the review of a burst wait or look back for longer."""
