@@ -62,7 +62,8 @@ def test_init_load_and_run_give_warm_streams_that_page_for_the_next_outbreak(tmp
 
     with ForkedService(tmp_path, http, config_path=path) as service:
         streams = service.get("/api/v1/streams")["streams"]
-        assert [(s["phase"], s["active"]["worse"]) for s in streams] == [("monitoring", False)] * 3
+        states = [(s["phase"], s["active"]["worse"]) for s in streams]
+        assert states == [("monitoring", False)] * 4  # the lines, and their whole
         assert not [record for record in service.records() if record.get("pages")]
         service.send(
             [{"Zeitpunkt": written(now - 7200 + 300 * n), "Linie": "Süd"} for n in range(20)]

@@ -124,8 +124,8 @@ def _next_clear(way: int, defects: Floats, expected: Floats) -> tuple[int, Float
     ratios = np.add.reduceat(terms, _FIRSTS[:-1]) / degrees
     scores = ((freedom > 0) * (np.cbrt(ratios) - 1 + spread) / np.sqrt(spread)).tolist()
     for start, end in pairwise([0, *_STEP_ENDS]):
-        if start >= way and (score := max(scores[start:end])) > _CLEARLY:
-            best = scores.index(score, start)
+        if start >= way and max(scores[start:end]) > _CLEARLY:
+            best = start + int((degrees * (ratios - 2))[start:end].argmax())  # Akaike's criterion
             own = slice(*_FIRSTS[best : best + 2])
             prior = due[own].sum() / max(terms[own].sum() - freedom[best], 1e-9)
             return end, ((seen + prior) / (due + prior))[_GROUPS[best]]

@@ -80,11 +80,14 @@ def excess(series: Series, episode: Episode, position: int) -> float:
 
 
 def was_large(series: Series, episode: Episode) -> bool:
-    """Whether it gathered twice the evidence of a signal, which chance does not give."""
-    return (
-        excess(series, episode, series.position(episode.signalled))
-        > 2 * episode.height + P.RECOVERED
-    )
+    """Whether it gathered twice the evidence of a signal, which chance does not give.
+
+    A burst of many defects is large in any case: the dispersion may have been learned from it.
+    """
+    start, end = series.position(episode.onset), series.position(episode.signalled)
+    if episode.effect > P.BURST and series.counted()[end] - series.counted()[start] > P.NEWEST:
+        return True
+    return excess(series, episode, end) > 2 * episode.height + P.RECOVERED
 
 
 def recovery(series: Series, episode: Episode, after: int, through: int) -> Ending | None:
