@@ -13,6 +13,7 @@ from rarewatch.plumbing.logs import OutputLog, configure_logging
 @pytest.fixture
 def restored_logging():
     handlers, level = logging.root.handlers[:], logging.root.level
+    logging.captureWarnings(False)  # else it is not switched on again, after another test has
     yield
     logging.captureWarnings(False)
     logging.root.handlers[:], logging.root.level = handlers, level

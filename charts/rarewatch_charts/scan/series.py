@@ -289,7 +289,7 @@ def learn_habits(setting: Setting, rows: Rows, due: int, *, young: float = P.YOU
     gap = clock.mean_gap(rows.amounts, clock.Exposure(leads, widths))
     day = P.DAY * float((leads + widths).sum()) / seconds if seconds else math.inf
     in_doubt = not setting.prior[1] and rows.widths.max() < 2 * day  # a week holds whole clusters
-    youth = dispersion.Youth(day, young * in_doubt)
+    youth = dispersion.Youth(day, young if in_doubt else 0.0)
     if setting.may_stop and gap and (leads.max() > P.STOP * gap or not rows.amounts.all()):
         # With clusters of the usual size, the causes' gaps are the longer.
         rough = dispersion.of_defects(

@@ -16,6 +16,7 @@ import numpy as np
 from rarewatch.config.volume import SUFFIX
 from rarewatch.engine.intake import DUPLICATE, FILTERED, OUTCOMES
 from rarewatch.engine.ledger import LedgerRow
+from rarewatch.engine.ledger.table import Table
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.errors import Rejected
@@ -38,6 +39,16 @@ def grouped(keys: Sequence[Key], rows: Sequence[int]) -> Iterator[tuple[Key, lis
     ordered = (order if rows == range(len(keys)) else np.asarray(rows)[order]).tolist()
     bounds = pairwise([0, *np.bincount(codes).cumsum().tolist()])
     return ((key, ordered[start:end]) for key, (start, end) in zip(numbers, bounds, strict=True))
+
+
+def _observed(table: Table, time: float) -> float:
+    """The time of the row whose observation concludes what ended at a time, such as a window."""
+    position = table.position(time, after=False)
+    return (
+        table.time_at(position)
+        if table.start <= position < table.end and time > -math.inf
+        else time
+    )
 
 
 class Batch:
@@ -137,10 +148,11 @@ class Batch:
             if found:
                 refusals |= {rows[start + number]: each for number, each in found.items()}
             if context.causes:
+                table = stream.book.rows
+                if times:
+                    context.causes[:] = [_observed(table, time) for time in context.causes]
                 self._note_causes(
-                    pipeline,
-                    rows[run],
-                    times[run] or stream.book.rows.read(stream.book.rows.end - end + start).times,
+                    pipeline, rows[run], times[run] or table.read(table.end - end + start).times
                 )
         return refusals
 
@@ -149,14 +161,8 @@ class Batch:
         source, causes, place = pipeline.monitor.input, pipeline.context.causes, 0
         lateness = source.lateness if source.time else 0.0
         for time in causes:
-            observed = (
-                times[min(bisect_left(times, time), len(times) - 1)]
-                if times and time > times[0]
-                else time
-            )
-            place = max(
-                place, min(bisect_left(times, observed, key=lambda t: t - lateness), len(rows) - 1)
-            )
+            due = bisect_left(times, time, key=lambda t: t - lateness)
+            place = max(place, min(due, len(rows) - 1))
             self.causes.append(rows[place])
         causes.clear()
         pipeline.context.observing = -math.inf

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from rarewatch.engine import Stream
 from rarewatch.engine.storage.parts import StoredBaseline
@@ -37,7 +38,7 @@ class Part(NamedTuple):
 
 
 def _dump(value: Any) -> object:
-    return value.baseline.dump()
+    return value.item() if isinstance(value, np.generic) else value.baseline.dump()
 
 
 def _load(_: type, value: Any) -> object:

@@ -193,7 +193,11 @@ class Life(RuleBasedStateMachine):
     def a_quiet_stream_that_is_heard_leaves_its_alarm(self):
         bench = self.steady.command("resume").wait(10)
         if self.kind in ("events", "windows") and bench.stream().level:
-            for _ in range(40):
+            (live,) = bench.engine.watches["solder"].streams.values()
+            dispersion = live.level.slow_inflation if live.level else 1.0
+            for _ in range(round(40 * dispersion)):  # the time of 40 independent defects
+                if not bench.stream().active["worse"]:
+                    break
                 bench.wait(min(max(HOUR / bench.stream().level, 10 * MINUTE), 5 * HOUR)).send(
                     {"t": bench.now}
                 )
