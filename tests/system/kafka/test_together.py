@@ -37,7 +37,7 @@ def test_two_workers_share_two_sites_and_a_kill_changes_no_record(site):
 
     replayed = site.replay(config, rows)
     [page] = pages(replayed)
-    assert (page["group"]["site"], page["group"]["defect"]) == ("A", plant.BRIDGE)
+    assert (page["stream"]["site"], page["group"]["defect"]) == ("A", plant.BRIDGE)
     assert eventually(lambda: pages(by_id(site.records()).values())) == [page]
 
 
