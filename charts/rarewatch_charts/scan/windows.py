@@ -109,10 +109,14 @@ def ending_at(series: Series, ends: Positions, floors: Positions | int, sign: in
     if not (falls or series.setting.periods or series.setting.measurements):
         lengths = lengths[1:]  # one short gap is no rise
     back = last[:, None] - lengths
-    rows = np.append(busy, 0)[np.maximum(back, 0)]
-    usable = back >= 0
+    usable, back = back >= 0, np.maximum(back, 0)
+    # Windows that begin with the same defect share their start, which is looked up once.
+    oldest = max(int(last[0] - lengths[-1]), 0) if len(lengths) else 0
+    shared = back.size > last[-1] - oldest + 1
+    firsts, which = (slice(oldest, last[-1] + 1), back - oldest) if shared else (back, ...)
+    reached = clock[np.concatenate((busy, [0]))[firsts] + 1]
     if falls:
-        starts = clock.searchsorted(clock[rows + 1], "right") - 1
+        starts = (clock.searchsorted(reached, "right") - 1)[which]
         spans = elapsed[:, None] - clock[starts]
         if series.setting.may_stop:  # one stop is no sign of improvement, but a second is
             stopped = series.stops[ends, None] > series.stops[starts]
@@ -121,11 +125,12 @@ def ending_at(series: Series, ends: Positions, floors: Positions | int, sign: in
             (spans > 0) & (starts < ends[:, None]) & (series.rows.exposures[ends - 1, None] > 0)
         )
     else:
-        starts = np.maximum(clock.searchsorted(clock[rows + 1]) - 1, 0)  # ties stay together
+        starts = np.maximum(clock.searchsorted(reached) - 1, 0)  # ties stay together
         if series.is_coarse:
-            spans = elapsed[:, None] - series.opens[starts]
+            opens = series.opens[starts]
         else:  # each defect comes with the gap before it
-            spans = elapsed[:, None] - clock[np.append(0, busy + 1)[busy.searchsorted(starts)]]
+            opens = clock[np.concatenate(([0], busy + 1))[busy.searchsorted(starts)]]
+        starts, spans = starts[which], elapsed[:, None] - opens[which]
     usable &= starts >= np.reshape(floors, (-1, 1))
     return Windows(
         starts, seen[:, None] - total[starts], np.maximum(spans, TINY * series.unit), usable
@@ -144,27 +149,40 @@ def score(
     """Each window's evidence less its penalty, and its effect in the rule's direction.
 
     Args:
-        known: The amount of each window's reference.
+        known: The amount of each window's reference, or one for all.
         spent: Its exposure; 0 where there is no reference yet.
         least: Windows with a smaller effect get no score.
     """
     curve, usable = series.habits.curve, found.usable & (spent > 0)
-    spent, spread = np.maximum(spent, TINY * series.unit), curve.at(found.spans)
+    spent = np.maximum(spent, TINY * series.unit)
     if series.setting.measurements:
         sd, away = math.sqrt(max(curve.values)), found.amounts / found.spans - known / spent
         effects = rule.sign * away / sd
-        shift = rule.sign * rule.effect * sd if rule.effect else away
-        scores = evidence.of_mean(away, found.spans, spent, spread, shift)
-        scores /= 1 + np.maximum(series.habits.skew * away / sd, 0.0) / 3
     else:
         known = known + 0.5
         expected = known / spent * found.spans
         factors = np.maximum(found.amounts / expected, TINY)
         effects = rule.sign * np.log(factors)
-        tested = math.exp(rule.sign * rule.effect) if rule.effect else factors
-        scores = evidence.of_count(np.maximum(found.amounts, 0.0), expected, known, spread, tested)
+
+    # Few windows have an effect worth scoring.
+    chosen = np.flatnonzero(usable & (effects > least))
+
+    def of(values: Numbers) -> Floats:
+        return np.asarray(np.take(values, chosen) if np.ndim(values) else values)
+
+    spread = curve.at(of(found.spans))
+    if series.setting.measurements:
+        shift = rule.sign * rule.effect * sd if rule.effect else of(away)
+        some = evidence.of_mean(of(away), of(found.spans), of(spent), spread, shift)
+        some /= 1 + np.maximum(series.habits.skew * of(away) / sd, 0.0) / 3
+    else:
+        tested = math.exp(rule.sign * rule.effect) if rule.effect else of(factors)
+        seen = np.maximum(of(found.amounts), 0.0)
+        some = evidence.of_count(seen, of(expected), of(known), spread, tested)
     if curve.freedom < math.inf:
-        scores = evidence.studentized(scores, curve.freedom)
+        some = evidence.studentized(some, curve.freedom)
     if not rule.effect:
-        scores -= penalty(np.maximum(effects * zoom, P.LEAST_EFFECT))
-    return np.where(usable & (effects > least), scores, 0.0), effects
+        some -= penalty(np.maximum(of(effects) * zoom, P.LEAST_EFFECT))
+    scores = np.zeros(effects.shape)
+    scores.put(chosen, some)
+    return scores, effects

@@ -7,7 +7,7 @@ short.
 
 from collections.abc import Callable
 
-LONG_RUN = 128
+LONG_RUN = 512
 """A step needs no more messages than this for each stream."""
 MOST_MESSAGES, MOST_BYTES = 1_000_000, 128 << 20
 """For all of a worker's tasks together."""
