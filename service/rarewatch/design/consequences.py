@@ -80,7 +80,7 @@ def tried(engine: Engine, monitors: Sequence[Monitor]) -> dict[str, Counter[str]
         for stream in pipeline.streams.values()
     ]
     engine.take()
-    engine.reconfigure(monitors, engine.context.ledger.now)
+    engine.reconfigure(monitors, engine.context.engine_state.now)
     records = engine.take().records
     limited = {(r.monitor, *r.stream.values()) for r in records if r.type == "baseline"}
     for name, stream, was_watching in before:

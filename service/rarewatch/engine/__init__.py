@@ -2,7 +2,7 @@
 
 from rarewatch.engine import lifecycle, paging, wording
 from rarewatch.engine.baselines import limits_json
-from rarewatch.engine.context import Feed, Ledger, Observer, Output
+from rarewatch.engine.context import EngineState, Feed, Observer, Output
 from rarewatch.engine.core import REMEMBERED_COMMANDS, Engine
 from rarewatch.engine.intake import OUTCOMES
 from rarewatch.engine.loading import Learned
@@ -14,11 +14,15 @@ from rarewatch.engine.storage.history import Row
 from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 
+Ledger = EngineState
+"""Its name in releases 0.1.0 and 0.2.0."""
+
 __all__ = [
     "OUTCOMES",
     "REMEMBERED_COMMANDS",
     "Alarm",
     "Engine",
+    "EngineState",
     "Feed",
     "Learned",
     "Ledger",

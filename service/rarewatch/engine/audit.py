@@ -78,8 +78,8 @@ class Auditor:
         State with no notes has nothing to compare with, so its monitors are noted in silence,
         unless the service was already `running` without them.
         """
-        ledger = self._context.ledger
-        stored = unpack(ledger.settings)
+        engine_state = self._context.engine_state
+        stored = unpack(engine_state.settings)
         new = {monitor.name: Noted.of(monitor, now) for monitor in monitors}
         old = {  # an import gives each task the notes of all
             name: noted
@@ -90,10 +90,10 @@ class Auditor:
             before, after = old.get(name), new.get(name)
             if before and after and not before.differences_to(after):
                 new[name] = before
-            elif ledger.settings or running:
+            elif engine_state.settings or running:
                 self._context.output.records.append(_record(name, before, after, now))
-        if new != stored or not ledger.settings:
-            ledger.settings, self._context.changed = _pack(new), True
+        if new != stored or not engine_state.settings:
+            engine_state.settings, self._context.changed = _pack(new), True
 
 
 def _record(name: str, before: Noted | None, after: Noted | None, now: float) -> ConfigRecord:

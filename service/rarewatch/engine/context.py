@@ -77,7 +77,7 @@ class Feed(msgspec.Struct, omit_defaults=True):
                 self.expected_alarms += new * stream.paging_hazard
 
 
-class Ledger(msgspec.Struct, omit_defaults=True):
+class EngineState(msgspec.Struct, omit_defaults=True):
     """The stored state of an engine, apart from its streams."""
 
     clock: float = 0.0
@@ -98,7 +98,7 @@ class Context:
     name: str
     observer: Observer | None
     keep_all: bool
-    ledger: Ledger = field(default_factory=Ledger)
+    engine_state: EngineState = field(default_factory=EngineState)
     output: Output = field(default_factory=Output)
     outbox: Outbox = field(default_factory=Outbox)
     in_hand: tuple[Sequence[Message], int] | None = None
@@ -106,7 +106,7 @@ class Context:
     today: float | None = None
     """The wall clock of a replay, which only decides whether a sentence needs a date."""
     changed: bool = False
-    """The ledger needs saving."""
+    """`engine_state` needs saving."""
     caught_up: bool = False
     by_hand: bool = False
     """The batch in hand is a defect that a person logged."""
@@ -114,6 +114,11 @@ class Context:
     """The time of the row that is being observed."""
     causes: list[float] = field(default_factory=list)
     """For each record of the run in hand, the time of the row that brought it about."""
+
+    @property
+    def ledger(self) -> EngineState:
+        """The name of `engine_state` in releases 0.1.0 and 0.2.0."""
+        return self.engine_state
 
     @property
     def produced_at(self) -> float | None:

@@ -9,7 +9,7 @@ from rarewatch.config import Monitor
 from rarewatch.config.volume import SUFFIX
 from rarewatch.engine import loading, parking
 from rarewatch.engine.batches import Batch
-from rarewatch.engine.context import Context, Ledger, Observer, Output
+from rarewatch.engine.context import Context, EngineState, Observer, Output
 from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
 from rarewatch.engine.outbox import Outbox, Router
 from rarewatch.engine.parking import Streams
@@ -181,8 +181,8 @@ class Engine:
         self.context.causes.clear()
         for pipeline in self.watches.values():
             pipeline.tick()
-        if self.context.ledger.clock - self._clock_saved >= SAVE_CLOCK_EVERY:
-            self._clock_saved = self.context.ledger.clock
+        if self.context.engine_state.clock - self._clock_saved >= SAVE_CLOCK_EVERY:
+            self._clock_saved = self.context.engine_state.clock
             self.context.changed = True
 
     def flush(self) -> None:
@@ -207,7 +207,7 @@ class Engine:
 
     def _is_new(self, command: Command, now: float) -> bool:
         """Whether a command is for this engine and has not been applied, as it now counts."""
-        applied = self.context.ledger.commands
+        applied = self.context.engine_state.commands
         if command.id in applied or not (command.parked or command.monitor in self.watches):
             return False
         self._set_time(now, self._caught_up)
@@ -239,13 +239,15 @@ class Engine:
         self._set_time(now, self._caught_up)
         self._switch(monitors, missed, now)
 
-    def load(self, ledger: Ledger, streams: Streams, now: float, *, missed: bool = True) -> None:
-        """Fill a new engine with stored state."""
-        monitors = self.monitors
-        stopped_at, ledger.now = ledger.now, now
-        self.context.ledger, self._clock_saved = ledger, ledger.clock
+    def load(
+        self, ledger: EngineState, streams: Streams, now: float, *, missed: bool = True
+    ) -> None:
+        """Fill a new engine with stored state: its own, as `ledger`, and its streams'."""
+        monitors, engine_state = self.monitors, ledger
+        stopped_at, engine_state.now = engine_state.now, now
+        self.context.engine_state, self._clock_saved = engine_state, engine_state.clock
         self.watches, self.parked = {}, streams
-        self.outbox.load(ledger.outbox)
+        self.outbox.load(engine_state.outbox)
         self._switch(monitors, missed, stopped_at)
 
     def streams(self) -> Streams:
@@ -256,17 +258,17 @@ class Engine:
         """What must be saved, in order."""
         changes = self._changes + [each.take_changes() for each in self._registries()]
         self._changes, self.context.changed = [], False
-        self.context.ledger.outbox = self.outbox.stage()
+        self.context.engine_state.outbox = self.outbox.stage()
         return changes
 
     def _registries(self) -> list[Registry]:
         return [each for pipeline in self.watches.values() for each in pipeline.registries]
 
     def _set_time(self, now: float, caught_up: bool) -> None:
-        ledger = self.context.ledger
-        if caught_up and self._caught_up and ledger.now < now < math.inf:
-            ledger.clock += now - ledger.now
-        ledger.now, self._caught_up = now, caught_up
+        engine_state = self.context.engine_state
+        if caught_up and self._caught_up and engine_state.now < now < math.inf:
+            engine_state.clock += now - engine_state.now
+        engine_state.now, self._caught_up = now, caught_up
 
     def _switch(self, monitors: Sequence[Monitor], missed: bool, stopped_at: float) -> None:
         wanted = {monitor.name: monitor for monitor in monitors}
@@ -285,11 +287,11 @@ class Engine:
         self.watches = {name: self.watches[name] for name in wanted}
         self._changes += parking.end_alarms(self.parked, self.context)
         for scope in self.parked:
-            self.context.ledger.feeds[scope].missed = True
+            self.context.engine_state.feeds[scope].missed = True
 
     def _start(self, monitor: Monitor, missed: bool, stopped_at: float) -> None:
-        ledger = self.context.ledger
-        is_new = scope_of(monitor) not in ledger.feeds
+        engine_state = self.context.engine_state
+        is_new = scope_of(monitor) not in engine_state.feeds
         pipeline = self.watches[monitor.name] = Pipeline(monitor, self.context)
         if is_new and any(monitor_name(scope) == monitor.name for scope in self.parked):
             message = (
@@ -297,21 +299,21 @@ class Engine:
                 "afresh; its old streams are kept, and return if that change is undone."
             )
             pipeline.warn_feed("state_parked", message, "")
-        away = ledger.now - stopped_at if math.isfinite(ledger.now) else 0.0
+        away = engine_state.now - stopped_at if math.isfinite(engine_state.now) else 0.0
         for stream in self.parked.pop(pipeline.scope, {}).values():
             pipeline.adopt(stream, away, stopped_at)
         if sites := pipeline.sites:
             sites.adopt(self.parked.pop(sites.groups.scope, {}).values(), away, stopped_at)
         if pipeline.feed.missed:
-            pipeline.feed.missed, pipeline.feed.heard = False, ledger.clock
+            pipeline.feed.missed, pipeline.feed.heard = False, engine_state.clock
             self.context.changed = True
             for stream in pipeline.streams.values():  # it was not idle: nobody was listening
                 stream.touch()
-                stream.arrival.active = ledger.clock
+                stream.arrival.active = engine_state.clock
             if missed:
                 message = (
                     f"Monitor {monitor.name} is back with its streams; "
                     "no gap is measured across the time that it was not configured."
                 )
                 pipeline.interrupt()
-                pipeline.warn_feed("monitor_restored", message, ledger.now)
+                pipeline.warn_feed("monitor_restored", message, engine_state.now)

@@ -92,7 +92,7 @@ class Corrections:
         *,
         by_message: bool = False,
     ) -> None:
-        now = self.context.ledger.now
+        now = self.context.engine_state.now
         at = now if math.isfinite(now) else None
         stream.book.withdrawn.items.append(
             Withdrawal(row.time, row.measure, row_id, at, by, note, by_message)

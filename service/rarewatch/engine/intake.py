@@ -283,7 +283,7 @@ class Intake:
     def _arrived(self, time: float | None, written: float | None) -> float | None:
         """When a row reached us or the broker. A producer may stamp it with its event time
         instead."""
-        now, rewound = self.context.ledger.now, self.feed.rewound
+        now, rewound = self.context.engine_state.now, self.feed.rewound
         if written is None:
             return None if now == math.inf or (rewound and time and time < rewound[1]) else now
         stamped = (
@@ -292,7 +292,11 @@ class Intake:
         return now if stamped and now < math.inf else written
 
     def _note_times(self, stream: Stream, part: Columns, *, learns: bool) -> None:
-        arrival, output, clock = stream.arrival, part.measures[0].output, self.context.ledger.clock
+        arrival, output, clock = (
+            stream.arrival,
+            part.measures[0].output,
+            self.context.engine_state.clock,
+        )
         if learns:
             self.watermark.note_delay(stream, part.times[0], output=output)
         if stream.status.holes:
@@ -318,7 +322,7 @@ class Intake:
         elif arrival.newest == extent.loaded_until < first:
             self.silence.bridge(stream, arrival.newest, first, extent.loaded_spacing)
         if arrival.newest is None or last >= arrival.newest:
-            arrival.newest, arrival.arrived = last, self.context.ledger.clock
+            arrival.newest, arrival.arrived = last, self.context.engine_state.clock
 
     def _place(self, stream: Stream, part: Columns) -> None:
         progress, first, output = stream.progress, part.times[0], part.measures[0].output
@@ -355,7 +359,7 @@ class Intake:
     def hear(self, stream: Stream, time: float | None) -> None:
         """A heartbeat: a message of this stream that `where` left out."""
         arrival = stream.arrival
-        wait = 0.0 if arrival.active is None else self.context.ledger.clock - arrival.active
+        wait = 0.0 if arrival.active is None else self.context.engine_state.clock - arrival.active
         self._note_message(stream)
         arrival.pulse = next_pulse(arrival.pulse, wait)
         if time is not None:
@@ -369,8 +373,8 @@ class Intake:
     def _note_message(self, stream: Stream) -> None:
         stream.changed[stream] = None
         stream.arrival.seen, stream.arrival.active = (
-            self.context.ledger.now,
-            self.context.ledger.clock,
+            self.context.engine_state.now,
+            self.context.engine_state.clock,
         )
         if stream.status.state == "silent":
             self.silence.hear(stream)

@@ -11,7 +11,7 @@ from rarewatch.config.alert import Alert
 from rarewatch.engine import paging, wording
 from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
-from rarewatch.engine.context import Ledger
+from rarewatch.engine.context import EngineState
 from rarewatch.engine.corrections import Corrections
 from rarewatch.engine.exposure import Watermark
 from rarewatch.engine.ledger import queries
@@ -134,7 +134,7 @@ class Decisions:
 @dataclass
 class Operators:
     monitor: Monitor
-    ledger: Ledger
+    engine_state: EngineState
     registry: Registry
     recorder: Recorder
     watermark: Watermark
@@ -167,13 +167,13 @@ class Operators:
         self, stream: Stream, command: Command, applied: bool, what: str, alarms: Sequence[str] = ()
     ) -> None:
         time = self.watermark.time(stream)
-        write(self.recorder, stream, command, self.ledger.now, time, (applied, what), alarms)
+        write(self.recorder, stream, command, self.engine_state.now, time, (applied, what), alarms)
 
     def _concerned(self, stream: Stream, command: Command) -> list[Alarm]:
-        return concerned(stream, command, self.ledger.now, self.recorder.alert_of(stream))
+        return concerned(stream, command, self.engine_state.now, self.recorder.alert_of(stream))
 
     def _acknowledge(self, stream: Stream, command: Command) -> Outcome:
-        return acknowledge(stream, command, self.ledger.now, self._concerned(stream, command))
+        return acknowledge(stream, command, self.engine_state.now, self._concerned(stream, command))
 
     def _log(self, stream: Stream, command: Command) -> None:
         time = self.watermark.time(stream)
@@ -184,7 +184,7 @@ class Operators:
         )
 
     def _resolve(self, stream: Stream, command: Command) -> Outcome:
-        held = (paging.is_active(stream, way, self.ledger.now) for way in stream.status.pages)
+        held = (paging.is_active(stream, way, self.engine_state.now) for way in stream.status.pages)
         if not (stream.alarmed or any(held)):
             if stream.watching and stream.watching.earlier:
                 stream.watching = replace(stream.watching, earlier=None)
@@ -195,7 +195,10 @@ class Operators:
         paging.let_go(stream)
         self._log(stream, command)
         # Rows that are dated before the command, and still on their way, are covered by it.
-        at, allowed = given_at(command, self.ledger.now), self.monitor.input.accept_late or DAY
+        at, allowed = (
+            given_at(command, self.engine_state.now),
+            self.monitor.input.accept_late or DAY,
+        )
         if time is not None and self.monitor.input.lateness + _IN_STEP < at - time <= allowed:
             stream.note(covered=(*stream.status.covered, (stream.progress.through, at))[-_COVERED:])
             stream.watch = None

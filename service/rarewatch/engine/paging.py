@@ -74,7 +74,7 @@ class Paging:
     def is_recent(self, time: float | None, stream: Stream | None = None) -> bool:
         time = self._context.produced_at if time is None else time
         alert = self.alert_of(stream) if stream else self._monitor.alert
-        return time is None or time >= self._context.ledger.now - alert.recent
+        return time is None or time >= self._context.engine_state.now - alert.recent
 
     def raised(
         self, stream: Stream, record: AlarmRecord | EscalationRecord, time: float | None
@@ -92,7 +92,7 @@ class Paging:
         if self.is_recent(time, stream) and stream.status.state != "paused":
             self._page(stream, direction, page_id, record.alarm, record.message)
         else:
-            clock = self._feed.backlog_at = self._context.ledger.clock
+            clock = self._feed.backlog_at = self._context.engine_state.clock
             set_page(stream, direction, waiting=page_id, waiting_since=clock)
             self._waiting[stream] = None
 
@@ -115,7 +115,7 @@ class Paging:
         self.telling.adopt(stream, "worse")
 
     def is_held(self, stream: Stream) -> bool:
-        now = self._context.ledger.now
+        now = self._context.engine_state.now
         return any(now < page.held_until for page in stream.status.pages.values())
 
     def tick(self, *, settled: bool = False) -> None:
@@ -123,7 +123,7 @@ class Paging:
 
         Then tell those whose turn has come.
         """
-        clock = self._context.ledger.clock
+        clock = self._context.engine_state.clock
         settled |= clock - self._feed.backlog_at >= min(self._settle, LONGEST_WAIT) - 1e-3
         for stream in [each for each in self._waiting if each.status.state != "paused"]:
             for direction, page in stream.status.pages.items():
@@ -149,7 +149,7 @@ class Paging:
         self, stream: Stream, direction: Direction, record: str, alarm: str, message: str | None
     ) -> None:
         """Make a record the active page. With no `message`, nobody is sent one."""
-        now, alert = self._context.ledger.now, self.alert_of(stream)
+        now, alert = self._context.engine_state.now, self.alert_of(stream)
         until = now + alert.hold if math.isfinite(now) else 0.0
         active = {"id": record, "alarm": alarm, "live": True, "paged": True}
         set_page(stream, direction, **active, held_until=until, waiting="")

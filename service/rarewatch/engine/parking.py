@@ -65,11 +65,11 @@ def forget(parked: Streams, command: Command, context: Context) -> Iterator[Chan
             del streams[stream.labels]
             index, time = stream.progress.index, stream.arrival.newest
             fields = envelope(scope, stream, "command", index, time, command.id)
-            fields |= command_fields(command, context.ledger.now)
+            fields |= command_fields(command, context.engine_state.now)
             message = f"{_name(scope, stream)}: an operator deleted the parked stream."
             record = CommandRecord(**fields, message=message, applied=True)
             context.output.records.append(record)
-        context.ledger.feeds[scope].expired += len(gone)
+        context.engine_state.feeds[scope].expired += len(gone)
         if not streams:
             del parked[scope]
         yield Changes(scope, [stream.labels for stream in gone], [])

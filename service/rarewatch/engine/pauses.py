@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rarewatch.config import Monitor
 from rarewatch.engine import lifecycle, paging, wording
-from rarewatch.engine.context import Ledger
+from rarewatch.engine.context import EngineState
 from rarewatch.engine.corrections import Corrections
 from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.ledger import queries
@@ -26,7 +26,7 @@ def given_at(command: Command, now: float) -> float:
 @dataclass
 class Pauses:
     monitor: Monitor
-    ledger: Ledger
+    engine_state: EngineState
     recorder: Recorder
     observer: InputObserver
     sequencer: Sequencer
@@ -40,7 +40,7 @@ class Pauses:
         return None if elapsed or at == math.inf else at
 
     def pause(self, stream: Stream, command: Command) -> tuple[bool, str]:
-        at = given_at(command, self.ledger.now)
+        at = given_at(command, self.engine_state.now)
         if command.start is None and command.until is None:
             if not lifecycle.allows(stream, "pause"):
                 return False, "monitoring was already paused"
@@ -74,7 +74,7 @@ class Pauses:
 
     def resume(self, stream: Stream, command: Command) -> tuple[bool, str]:
         """It ends a planned pause that has begun; with none, it cancels those that are planned."""
-        at, status = given_at(command, self.ledger.now), stream.status
+        at, status = given_at(command, self.engine_state.now), stream.status
         if status.state != "paused" or status.paused_at is None:
             stream.note(planned=())
             return (
@@ -96,22 +96,22 @@ class Pauses:
             stream.seal()
             self.observer.interrupt(stream)
         stream.note(paused_at=None)
-        stream.arrival.active = self.ledger.clock
+        stream.arrival.active = self.engine_state.clock
 
     def due(self, stream: Stream) -> float:
         """When, on the engine's clock, a planned pause next begins or ends."""
         if not stream.status.planned:
             return math.inf
-        now, paused = self.ledger.now, stream.status.state == "paused"
+        now, paused = self.engine_state.now, stream.status.state == "paused"
         times = (
             (until or math.inf) if paused and start <= now else start
             for start, until in stream.status.planned
         )
-        return self.ledger.clock + min(times) - now
+        return self.engine_state.clock + min(times) - now
 
     def advance(self, stream: Stream, by: str = "") -> None:
         """Carry out the planned pauses as far as the wall clock has come."""
-        now = self.ledger.now
+        now = self.engine_state.now
         for window in [each for each in stream.status.planned if each[0] <= now]:
             start, until = window
             over, ours = until is not None and until <= now, stream.status.paused_at == start

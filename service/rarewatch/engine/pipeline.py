@@ -40,9 +40,13 @@ from rarewatch.retired.pipeline import AdmitsEvents
 
 class Pipeline(AdmitsEvents):
     def __init__(self, monitor: Monitor, context: Context) -> None:
-        scope, ledger, settings = scope_of(monitor), context.ledger, Settings.of(monitor)
-        feed = ledger.feeds.setdefault(scope, Feed(heard=ledger.clock))
-        timebase, watermark = TimeBase(monitor), Watermark(monitor, ledger, feed)
+        scope, engine_state, settings = (
+            scope_of(monitor),
+            context.engine_state,
+            Settings.of(monitor),
+        )
+        feed = engine_state.feeds.setdefault(scope, Feed(heard=engine_state.clock))
+        timebase, watermark = TimeBase(monitor), Watermark(monitor, engine_state, feed)
         paging = Paging(monitor, context, feed)
         registry = Registry(monitor, context, feed, paging)
         recorder = Recorder(monitor, context, feed, paging)
@@ -78,15 +82,15 @@ class Pipeline(AdmitsEvents):
             self.health.warn,
         )
         revision = Revision(
-            ledger, recorder, watermark, sequencer, alarms, detector, baselines, adoption
+            engine_state, recorder, watermark, sequencer, alarms, detector, baselines, adoption
         )
         ordering = watermark, observer, sequencer, revision
         silence = Silence(monitor, context, feed, recorder, timebase, *ordering)
         corrections = Corrections(monitor, context, registry, watermark, revision, every_defect)
-        pauses = Pauses(monitor, ledger, recorder, observer, sequencer, revision, corrections)
+        pauses = Pauses(monitor, engine_state, recorder, observer, sequencer, revision, corrections)
         timekeeper = Timekeeper(
             monitor,
-            ledger,
+            engine_state,
             registry,
             paging,
             recorder,
@@ -99,7 +103,7 @@ class Pipeline(AdmitsEvents):
         self.intake = Intake(monitor, context, feed, *ordering, silence, every_defect)
         self.operators = Operators(
             monitor,
-            ledger,
+            engine_state,
             registry,
             recorder,
             watermark,
@@ -114,7 +118,7 @@ class Pipeline(AdmitsEvents):
         self.monitor, self.scope, self.feed, self.paging = monitor, scope, feed, paging
         self.registry, self.streams, self.baselines = registry, registry.streams, baselines
         self.recorder, self.alarms, self.explaining = recorder, alarms, explaining
-        self.context, self.ledger, self.warn_feed = context, ledger, recorder.warn_feed
+        self.context, self.engine_state, self.warn_feed = context, engine_state, recorder.warn_feed
         self.observer, self.sequencer, self.detector = observer, sequencer, detector
         self.revision, self.silence, self.watermark = revision, silence, watermark
         self.corrections, self.every_defect = corrections, every_defect
@@ -145,7 +149,7 @@ class Pipeline(AdmitsEvents):
         stream.wake = math.inf
         stream.counted = max(stream.progress.index, stream.status.written_through - 1)
         if stream.arrival.active is None:
-            stream.arrival.active = self.ledger.clock
+            stream.arrival.active = self.engine_state.clock
         was_adaptive = stream.watching is not None or stream.model.habits is not None
         reclocked = stream.model.clock_settings not in ("", self._settings.clock)
         if reclocked or (stream.progress.index and was_adaptive != self.monitor.baseline.adaptive):
@@ -179,7 +183,7 @@ class Pipeline(AdmitsEvents):
 
     def begin_batch(self) -> None:
         self._waited = min(
-            self.ledger.clock - self.feed.heard, self.monitor.silent_after or math.inf
+            self.engine_state.clock - self.feed.heard, self.monitor.silent_after or math.inf
         )
         self.silence.feed_heard(self.streams.values())
 
@@ -199,7 +203,7 @@ class Pipeline(AdmitsEvents):
         ends = readings.time_of(0), readings.time_of(len(readings) - 1)
         time = max((time for time in ends if time is not None), default=None)
         if mine and not self.paging.is_recent(time):
-            feed.backlog_at = self.ledger.clock
+            feed.backlog_at = self.engine_state.clock
 
     def interrupt(self) -> None:
         """Input was lost here, so no gap is measured across it."""
@@ -225,16 +229,18 @@ class Pipeline(AdmitsEvents):
 
     def command(self, command: Command) -> None:
         if command.action == "rewind":
-            self.feed.rewound = command.to or 0.0, self.ledger.now
+            self.feed.rewound = command.to or 0.0, self.engine_state.now
         for stream in list(select(self.streams, self.monitor.label_names, command.stream)):
             self.operators.carry_out(stream, command)
         if self.sites:
-            GroupCommands(self.sites, self.ledger).carry_out(command)
+            GroupCommands(self.sites, self.engine_state).carry_out(command)
 
     def tick(self) -> None:
         self.silence.check_feed(self.streams)
         self.health.check(len(self.streams))
-        self._scheduler.tick(self.ledger.clock, self.registry.take_unscheduled(), len(self.streams))
+        self._scheduler.tick(
+            self.engine_state.clock, self.registry.take_unscheduled(), len(self.streams)
+        )
         self.paging.tick()
         if self.sites:
             self.sites.tick()

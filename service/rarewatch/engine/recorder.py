@@ -68,7 +68,7 @@ class Recorder:
     @property
     def today(self) -> float | None:
         """When a sentence that is written now will be read, if that is known."""
-        now = self._context.ledger.now
+        now = self._context.engine_state.now
         return now if math.isfinite(now) else self._context.today
 
     @contextmanager
@@ -158,7 +158,7 @@ class Recorder:
         """Warn of how the stream's messages arrive, which no rework changes."""
         notice = Notice(reason, message, stream.progress.index)
         stream.note(notices=(*stream.status.notices, notice))
-        self.write_warning(stream, notice, self._context.ledger.now)
+        self.write_warning(stream, notice, self._context.engine_state.now)
 
     def write_warning(self, stream: Stream, notice: Notice, *position: object) -> None:
         index, reason, message = notice.index, notice.reason, notice.message
@@ -169,7 +169,7 @@ class Recorder:
 
     def warn_feed(self, reason: str, message: str, once: object) -> None:
         """Write a warning about the monitor as a whole."""
-        now = self._context.ledger.now
+        now = self._context.engine_state.now
         record = WarningRecord(
             id=digest(self._scope, self._context.name, reason, once),
             monitor=self._monitor.name,

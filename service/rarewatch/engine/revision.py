@@ -18,7 +18,7 @@ from rarewatch.engine.alarms.reconciler import Step, reconcile
 from rarewatch.engine.alarms.table import ENDINGS
 from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
-from rarewatch.engine.context import Ledger
+from rarewatch.engine.context import EngineState
 from rarewatch.engine.detect import AdaptiveDetector, Detector
 from rarewatch.engine.exposure import TimeBase, Watermark
 from rarewatch.engine.recorder import Draft, Recorder
@@ -38,7 +38,7 @@ _PATIENCE_IN_ALARM = 300.0
 
 @dataclass
 class Revision:
-    ledger: Ledger
+    engine_state: EngineState
     recorder: Recorder
     watermark: Watermark
     sequencer: Sequencer
@@ -53,7 +53,7 @@ class Revision:
         """The book has changed at a time that the stream has passed. It waits until it follows."""
         arrival = stream.arrival
         if arrival.edited_from is None:
-            arrival.edited_from, arrival.edited_at, arrival.edits = time, self.ledger.clock, 0
+            arrival.edited_from, arrival.edited_at, arrival.edits = time, self.engine_state.clock, 0
         arrival.edited_from, arrival.edits = min(arrival.edited_from, time), arrival.edits + edits
         stream.touch()
         self.pending[stream] = None
@@ -72,7 +72,7 @@ class Revision:
         """Follow the edits of the batch in hand, as far as that is due."""
         pending, self.pending = self.pending, {}
         for stream in pending:
-            if self.due(stream) <= self.ledger.clock:
+            if self.due(stream) <= self.engine_state.clock:
                 self.follow(stream)
 
     def follow(self, stream: Stream, *, loaded: int | None = None) -> None:

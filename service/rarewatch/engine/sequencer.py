@@ -70,7 +70,9 @@ class Sequencer:
 
     def release_due(self, stream: Stream, horizon: float, *, final: bool = True) -> None:
         """Observe what need wait no longer, if stragglers from before `horizon` are given up."""
-        sure, provisional = self._observer.horizons(stream, horizon, self._context.ledger.clock)
+        sure, provisional = self._observer.horizons(
+            stream, horizon, self._context.engine_state.clock
+        )
         self.release(stream, sure, final=final and sure > -math.inf)
         if provisional > sure:
             self.release(stream, provisional, final=False)

@@ -53,7 +53,7 @@ class Silence:
         self._makes_holes = observer.by_clock and watermark.by_wall
 
     def check_feed(self, streams: dict[tuple[str, ...], Stream]) -> None:
-        feed, monitor, clock = self._feed, self._monitor, self._context.ledger.clock
+        feed, monitor, clock = self._feed, self._monitor, self._context.engine_state.clock
         if feed.silent or clock - feed.heard < self._after:
             return
         if monitor.is_keyed and not streams:
@@ -70,10 +70,10 @@ class Silence:
             self.fall(stream, stream.arrival.active if own else feed.heard)
 
     def feed_heard(self, streams: Iterable[Stream]) -> None:
-        feed, ledger = self._feed, self._context.ledger
-        feed.heard, feed.last_seen = ledger.clock, ledger.now
+        feed, engine_state = self._feed, self._context.engine_state
+        feed.heard, feed.last_seen = engine_state.clock, engine_state.now
         if feed.silent:
-            feed.silent, feed.returned = False, ledger.clock
+            feed.silent, feed.returned = False, engine_state.clock
             feed.warnings.pop("silent_feed", None)
             for stream in streams:
                 if stream.arrival.pulse is None:
@@ -91,10 +91,10 @@ class Silence:
         return max(stream.arrival.active or 0.0, self._feed.returned) + patience
 
     def report(self, stream: Stream) -> None:
-        last = stream.arrival.active or 0.0
+        quiet = self._context.engine_state.clock - (stream.arrival.active or 0.0)
         message = (
             f"{self._recorder.subject(stream)}: nothing has been heard for "
-            f"{wording.duration(self._context.ledger.clock - last)}, not even a heartbeat, while "
+            f"{wording.duration(quiet)}, not even a heartbeat, while "
             "other streams go on. Until it is, the lack of defects is not taken for good quality."
         )
         self._recorder.warn_of_messages(stream, "silent_stream", message)

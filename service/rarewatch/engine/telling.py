@@ -55,7 +55,7 @@ def tell_end(stream: Stream, record: ResolvedRecord, context: Context, hold: flo
         return
     named = record.stream | (record.group or {})
     about = (record.alarm, record.monitor, named, record.direction, "", record.message)
-    entry = Entry(record.id, "end", *about, context.ledger.now, page.escalations, page.told)
+    entry = Entry(record.id, "end", *about, context.engine_state.now, page.escalations, page.told)
     outbox.withdraw(record.alarm, "reminder")
     knowing = {*_informed(page, context), *outbox.heirs_to(record.alarm)} - {ALERTMANAGER}
     outbox.add(
@@ -69,7 +69,7 @@ def _informed(page: Page, context: Context) -> dict[str, float]:
     if page.informed:
         return dict(page.informed)
     keys = (key for name in page.told for key in context.outbox.members(name))
-    return dict.fromkeys(keys, context.ledger.now)
+    return dict.fromkeys(keys, context.engine_state.now)
 
 
 class Telling:
@@ -100,7 +100,7 @@ class Telling:
 
     def reopen(self, stream: Stream, direction: Direction, alarm: str) -> None:
         """An alarm that had paged and ended is active again. Its timers start afresh."""
-        page, now = page_of(stream, direction), self._context.ledger.now
+        page, now = page_of(stream, direction), self._context.engine_state.now
         if page.alarm != alarm:
             # A later alarm has taken its page, so those who hear of any alarm are taken to know.
             lists = tuple(r.to for r in self._routes_of(stream, direction) if not r.after)
@@ -115,7 +115,7 @@ class Telling:
         """A record has paged: an escalation to those who know of the alarm, and news to others."""
         page, routes = page_of(stream, direction), self._routes_of(stream, direction)
         if routes and page.told:
-            informed = dict.fromkeys(_informed(page, self._context), self._context.ledger.now)
+            informed = dict.fromkeys(_informed(page, self._context), self._context.engine_state.now)
             set_page(stream, direction, escalations=page.escalations + 1, informed=informed)
             self._outbox.withdraw(page.alarm, "reminder")
             self._outbox.add(self._entry(stream, direction, "escalation", message), informed)
@@ -123,7 +123,7 @@ class Telling:
 
     def tick(self, alarming: Iterable[Stream]) -> None:
         """`alarming` are all the streams that may have an active page."""
-        now, routes = self._context.ledger.now, self._outbox.routes
+        now, routes = self._context.engine_state.now, self._outbox.routes
         if routes is None:
             return
         if routes is not self._routes:
@@ -155,7 +155,7 @@ class Telling:
         if alarm is None or not page_of(stream, direction).live:
             return
         if stream.status.state == "paused":
-            self._set_timer(stream, direction, self._context.ledger.now + _LOOK_AGAIN)
+            self._set_timer(stream, direction, self._context.engine_state.now + _LOOK_AGAIN)
         else:
             self._review(stream, direction, self.current(stream, alarm).message)
 
@@ -170,7 +170,7 @@ class Telling:
         """Queue the first messages and the reminders that are due, and set the page's timer."""
         if not (routes := self._routes_of(stream, direction)):
             return
-        page, now = page_of(stream, direction), self._context.ledger.now
+        page, now = page_of(stream, direction), self._context.engine_state.now
         since, zone = page.since or now, self._monitor.input.timezone
         taken = any(each.alarm == page.alarm for each in stream.status.acknowledgements)
         informed, told, timer = _informed(page, self._context), set(page.told), math.inf
@@ -200,7 +200,7 @@ class Telling:
     def _entry(self, stream: Stream, direction: Direction, kind: Kind, message: str) -> Entry:
         monitor, alert, page = self._monitor, self._alert_of(stream), page_of(stream, direction)
         grouping = stream.status.grouping
-        now, zone = self._context.ledger.now, monitor.input.timezone
+        now, zone = self._context.engine_state.now, monitor.input.timezone
         taken = (each.by for each in stream.status.acknowledgements if each.alarm == page.alarm)
         return Entry(
             id=f"{page.id}-{math.floor(now)}" if kind == "reminder" else page.id,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rarewatch.config import Monitor
 from rarewatch.engine import lifecycle, wording
 from rarewatch.engine.alarms.writer import Alarms
-from rarewatch.engine.context import Ledger
+from rarewatch.engine.context import EngineState
 from rarewatch.engine.detect.every_defect import EveryDefect
 from rarewatch.engine.exposure import Watermark
 from rarewatch.engine.inputs import InputObserver
@@ -24,7 +24,7 @@ from rarewatch.engine.storage.stream import Stream
 @dataclass
 class Timekeeper:
     monitor: Monitor
-    ledger: Ledger
+    engine_state: EngineState
     registry: Registry
     paging: Paging
     recorder: Recorder
@@ -41,7 +41,7 @@ class Timekeeper:
         """When, on the engine's clock, the stream may next need waking."""
         if not self.registry.holds(stream):
             return math.inf
-        clock, observer = self.ledger.clock, self.observer
+        clock, observer = self.engine_state.clock, self.observer
         due = min(self.silence.due(stream), self._expires(stream), self.pauses.due(stream))
         if stream.arrival.edited_from is not None:
             return min(due, self.revision.due(stream))
@@ -56,7 +56,7 @@ class Timekeeper:
         return min(due, clock + time - horizon)
 
     def wake(self, stream: Stream) -> None:
-        clock = self.ledger.clock
+        clock = self.engine_state.clock
         if not self.registry.holds(stream):
             return
         if stream.arrival.edited_from is not None:
@@ -125,7 +125,7 @@ class Timekeeper:
         if self.paging.is_held(stream):
             return False
         self.alarms.end_all(stream, "expired", self.watermark.time(stream))
-        idle = wording.duration(self.ledger.clock - (stream.arrival.active or 0.0))
+        idle = wording.duration(self.engine_state.clock - (stream.arrival.active or 0.0))
         message = (
             f"{self.recorder.subject(stream)} had no message for {idle}, "
             "so the stream and its baseline are deleted."

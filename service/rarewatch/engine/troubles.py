@@ -52,12 +52,12 @@ def record_refusal(context: Context, destination: str, entry: Entry, reason: str
             monitor=entry.monitor,
             stream=entry.stream,
             index=0,
-            time=rfc3339(context.ledger.now),
+            time=rfc3339(context.engine_state.now),
             message=message,
             reason=REFUSED,
         )
     )
-    for scope, feed in context.ledger.feeds.items():
+    for scope, feed in context.engine_state.feeds.items():
         if monitor_name(scope) == entry.monitor:
             feed.warnings[REFUSED], context.changed = message, True
 
@@ -91,7 +91,7 @@ class Troubles:
         for fault in faults:
             if fault.monitor in (None, self._monitor.name):
                 count = self._runs[fault.code].count if fault.code in self._runs else 0
-                now = self._context.ledger.now
+                now = self._context.engine_state.now
                 self._runs[fault.code] = _Run(now, self._used, count + 1, fault.reason)
 
     def warned(self, stream: Stream, record: WarningRecord) -> None:
@@ -102,7 +102,7 @@ class Troubles:
             self._context.outbox.add(entry, self._members(routes))
 
     def tick(self) -> None:
-        now, outbox = self._context.ledger.now, self._context.outbox
+        now, outbox = self._context.engine_state.now, self._context.outbox
         if outbox.routes is None or abs(now - self._looked_at) < _LOOK_EVERY:
             return
         self._looked_at = now
@@ -155,7 +155,7 @@ class Troubles:
         self, own_id: str, about: str, labels: dict[str, str], message: str, routes: Sequence[Route]
     ) -> Entry:
         """`about` stands where an alarm's id would, and is the same in all of a monitor's tasks."""
-        name, now = self._monitor.name, self._context.ledger.now
+        name, now = self._monitor.name, self._context.engine_state.now
         lists = tuple(route.to for route in routes)
         return Entry(
             own_id, "warning", about, name, labels, "worse", "warning", message, now, 0, lists

@@ -13,6 +13,11 @@ _USED = 2
 class AdmitsEvents:
     """A base of `Pipeline`."""
 
+    @property
+    def ledger(self: Any) -> Any:
+        """Now `engine_state`."""
+        return self.engine_state
+
     def _admit(
         self: Any,
         labels: Labels,

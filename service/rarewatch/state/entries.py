@@ -2,7 +2,7 @@
 
 import msgspec
 
-from rarewatch.engine import Ledger, Stream
+from rarewatch.engine import EngineState, Stream
 from rarewatch.engine.ledger.book import BookDelta
 from rarewatch.engine.ledger.logs import LogDelta
 from rarewatch.engine.storage.defects import Defects, DefectsDelta
@@ -55,7 +55,7 @@ class Batch(msgspec.Struct, omit_defaults=True):
     scope: str = ""
     removed: list[Labels] = []
     entries: list[Entry] = []
-    ledger: Ledger | None = None
+    ledger: EngineState | None = None
 
 
 def whole(stream: Stream) -> Entry:

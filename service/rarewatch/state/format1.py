@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from rarewatch.engine import Ledger
+from rarewatch.engine import EngineState
 from rarewatch.engine.ledger.logs import LogDelta
 from rarewatch.engine.storage import parts
 from rarewatch.engine.storage.history import History, HistoryDelta
@@ -78,7 +78,7 @@ class OldBatch(msgspec.Struct):
     scope: str = ""
     removed: list[Labels] = []
     entries: list[_Entry] = []
-    ledger: Ledger | None = None
+    ledger: EngineState | None = None
 
 
 def upgrade(batch: OldBatch) -> Batch:

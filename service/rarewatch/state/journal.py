@@ -73,7 +73,7 @@ class Journal:
             self._add_whole(scope, [stream for stream in changed if not stream.whole_page])
         self._budget += SNAPSHOT_RATIO * COMMIT_BYTES + len(self._turns) // 4
         self._add_due(start)
-        ledger_page = self._add(Batch(ledger=self._engine.context.ledger))
+        ledger_page = self._add(Batch(ledger=self._engine.context.engine_state))
 
         first = self._turns[0][0] if self._turns else ledger_page
         commit = Commit(self._pages, range(self._first, first), first, self._last)

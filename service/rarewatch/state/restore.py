@@ -1,6 +1,6 @@
 """Reading a log of pages back into streams."""
 
-from rarewatch.engine import Engine, Ledger, Stream, Streams
+from rarewatch.engine import Engine, EngineState, Stream, Streams
 from rarewatch.model.errors import StateError
 from rarewatch.state import entries, pages
 from rarewatch.state.entries import Batch
@@ -17,7 +17,7 @@ class Restore:
 
     def __init__(self) -> None:
         self._streams: Streams = {}
-        self._ledger = Ledger()
+        self._ledger = EngineState()
         self._parts: list[memoryview] = []
         self._last = 0
         self._unbroken_from = 1
@@ -56,7 +56,7 @@ class Restore:
             StateError: A live page is damaged or missing.
         """
         if last < first:
-            return Snapshot(Ledger(), {})
+            return Snapshot(EngineState(), {})
         if self._damage and self._damage[0] >= first:
             raise self._damage[1]
         if self._last != last or self._unbroken_from > first or self._parts:

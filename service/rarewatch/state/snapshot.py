@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import asdict, replace
 
-from rarewatch.engine import REMEMBERED_COMMANDS, Engine, Ledger, Stream, Streams, monitor_name
+from rarewatch.engine import REMEMBERED_COMMANDS, Engine, EngineState, Stream, Streams, monitor_name
 from rarewatch.engine.audit import merged as merged_settings
 from rarewatch.engine.outbox import merged as merged_outboxes
 from rarewatch.engine.outbox import selected as selected_outbox
@@ -30,7 +30,7 @@ _FEED_TOTALS = (
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    ledger: Ledger
+    ledger: EngineState
     streams: Streams
 
     @property
@@ -61,7 +61,7 @@ class Snapshot:
         Each engine has a clock of its own, so times on those clocks are moved to a common one that
         stands at 0. Where two hold the same stream, the one with more observations is kept.
         """
-        ledger = Ledger()
+        ledger = EngineState()
         merged: Streams = {}
         for snapshot in snapshots:
             ledger.now = max(ledger.now, snapshot.ledger.now)
@@ -112,7 +112,7 @@ def snapshot_of(engine: Engine) -> Snapshot:
     step.
     """
     streams = {scope: found for scope, found in engine.streams().items() if found}
-    return Snapshot(engine.context.ledger, streams)
+    return Snapshot(engine.context.engine_state, streams)
 
 
 def _rebase(stream: Stream, clock: float) -> None:

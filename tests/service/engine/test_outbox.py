@@ -105,14 +105,14 @@ def test_an_alarm_of_old_data_is_told_only_if_it_proves_current():
 
 
 def test_with_nothing_owed_nothing_is_stored():
-    assert not Bench(GAPS).values(JUMP, line="A").save().engine.context.ledger.outbox
+    assert not Bench(GAPS).values(JUMP, line="A").save().engine.context.engine_state.outbox
     bench = Routed().values(JUMP, line="A")
     for key in ("mail", "hook"):
-        assert bench.save().engine.context.ledger.outbox
+        assert bench.save().engine.context.engine_state.outbox
         bench.engine.outbox.settle(key, whole(bench.queue(key)))
         assert bench.engine.waiting
         assert bench.save().restart().kinds(key) == []
-    assert not bench.engine.context.ledger.outbox
+    assert not bench.engine.context.engine_state.outbox
 
 
 def test_a_storm_is_counted_in_full_stays_small_and_hides_no_other_monitor():
@@ -121,7 +121,7 @@ def test_a_storm_is_counted_in_full_stays_small_and_hides_no_other_monitor():
     queue = bench.storm(200).save().restart().queue()
     assert (queue.size, len(queue.entries)) == (201, MAX_ENTRIES)
     assert queue.entries[0].monitor == "paint"
-    assert len(bench.engine.context.ledger.outbox) < 4000
+    assert len(bench.engine.context.engine_state.outbox) < 4000
 
 
 def test_a_receipt_counts_once_and_covers_what_was_folded_on_the_way():
@@ -143,7 +143,7 @@ def test_a_corrected_destination_inherits_and_a_removed_one_is_dropped():
     bench.route()
     bench.engine.outbox.follow_routes()
     assert bench.engine.outbox.dropped == 2
-    assert not bench.save().engine.context.ledger.outbox
+    assert not bench.save().engine.context.engine_state.outbox
 
 
 def test_alertmanager_is_owed_no_end():

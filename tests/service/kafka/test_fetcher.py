@@ -9,7 +9,7 @@ from aiokafka import errors
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.runtimes.kafka.client.clients import broker_error, describe
 from rarewatch.runtimes.kafka.client.cluster import LogVersion, Partition
-from rarewatch.runtimes.kafka.client.cursor import Cursor, Hole
+from rarewatch.runtimes.kafka.client.cursor import Cursor, LogGap
 from rarewatch.runtimes.kafka.client.fetcher import Fetcher
 from rarewatch.runtimes.kafka.client.holes import find_hole
 from tests.service.kafka.test_cursor import batch
@@ -86,14 +86,14 @@ KNOWN = LogVersion("c", "id", 3)
     [
         (KNOWN, KNOWN, {}, False, None),
         (KNOWN, LogVersion("c", "id", 4), {"epoch_end": 50}, False, None),
-        (KNOWN, LogVersion("c", "id", 4), {"epoch_end": 49}, False, Hole("cut", 49)),
+        (KNOWN, LogVersion("c", "id", 4), {"epoch_end": 49}, False, LogGap("cut", 49)),
         (KNOWN, LogVersion("c", "id", 4), {"epoch_end": None}, False, None),
-        (KNOWN, LogVersion("c", "new", 0), {"end": 99}, False, Hole("replaced", 0)),
+        (KNOWN, LogVersion("c", "new", 0), {"end": 99}, False, LogGap("replaced", 0)),
         (KNOWN, LogVersion("mirror", "new", 0), {"end": 99}, False, None),
-        (KNOWN, KNOWN, {"end": 30}, True, Hole("cut", 30)),
-        (KNOWN, KNOWN, {"start": 45, "end": 99}, True, Hole("deleted", 45)),
+        (KNOWN, KNOWN, {"end": 30}, True, LogGap("cut", 30)),
+        (KNOWN, KNOWN, {"start": 45, "end": 99}, True, LogGap("deleted", 45)),
         (KNOWN, KNOWN, {"end": 99}, True, None),
-        (LogVersion(), KNOWN, {"end": 30}, True, Hole("replaced", 0)),
+        (LogVersion(), KNOWN, {"end": 30}, True, LogGap("replaced", 0)),
     ],
 )
 async def test_what_became_of_a_log(known, now, broker, out_of_range, expected):

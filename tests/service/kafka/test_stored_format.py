@@ -7,7 +7,7 @@ from rarewatch.model.errors import StateError
 from rarewatch.runtimes.kafka.admin.transfer import Positions
 from rarewatch.runtimes.kafka.client.cluster import LogVersion
 from rarewatch.runtimes.kafka.group.layout import Layout, decode
-from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint, Position, Progress
+from rarewatch.runtimes.kafka.task.checkpoint import Position, TaskCheckpoint, TopicProgress
 from rarewatch.state import NewerFormatError
 
 LAYOUT = b'{"topic":"line.defects","keyed_partitions":6,"state_partitions":16,"version":1}'
@@ -30,15 +30,15 @@ WITH_OUTPUT = (
 
 
 def test_format_2_is_read_and_written():
-    checkpoint = decode(CHECKPOINT_2, Checkpoint)
+    checkpoint = decode(CHECKPOINT_2, TaskCheckpoint)
     assert checkpoint.logs == {0: LogVersion("plant", "00112233445566778899aabbccddeeff", 4)}
-    checkpoint = decode(WITH_OUTPUT, Checkpoint)
-    assert checkpoint.of("made") == Progress({1: 9}, {"solder": Position({1: 7})})
+    checkpoint = decode(WITH_OUTPUT, TaskCheckpoint)
+    assert checkpoint.of("made") == TopicProgress({1: 9}, {"solder": Position({1: 7})})
     assert msgspec.json.encode(checkpoint) == WITH_OUTPUT
 
 
 def test_format_1_is_read_and_a_checkpoint_is_written_back_as_2():
-    checkpoint = decode(CHECKPOINT, Checkpoint)
+    checkpoint = decode(CHECKPOINT, TaskCheckpoint)
     assert (checkpoint.first, checkpoint.last, checkpoint.offsets) == (7, 9, {3: 120})
     assert checkpoint.monitors["parked"] == Position({3: 80}, command=1)
     assert checkpoint.resume_at(["solder"], 3) == 120
@@ -53,7 +53,7 @@ def test_the_positions_in_an_export_of_either_format_are_read():
     for version, checkpoint in ((1, CHECKPOINT), (2, CHECKPOINT_2)):
         exported = b'{"version":%d,"cluster":"c","topics":{"t":[{"checkpoint":%s,"streams":[]}]}}'
         [task] = decode(exported % (version, checkpoint), Positions).topics["t"]
-        assert task.checkpoint == decode(checkpoint, Checkpoint)
+        assert task.checkpoint == decode(checkpoint, TaskCheckpoint)
 
 
 def test_a_task_keeps_its_names_and_its_place():
@@ -67,9 +67,9 @@ def test_a_task_keeps_its_names_and_its_place():
 
 def test_a_newer_format_is_told_from_damage():
     with pytest.raises(NewerFormatError, match="format 3"):
-        decode(b'{"version":3,"offsets":"anything"}', Checkpoint)
+        decode(b'{"version":3,"offsets":"anything"}', TaskCheckpoint)
     with pytest.raises(NewerFormatError, match="unknown field `rewound`"):
-        decode(CHECKPOINT_2.replace(b'"command"', b'"rewound":1,"command"'), Checkpoint)
+        decode(CHECKPOINT_2.replace(b'"command"', b'"rewound":1,"command"'), TaskCheckpoint)
     for damaged in (CHECKPOINT[:-9], b'{"version":1,"offsets":3}', b"\xff"):
         with pytest.raises(StateError, match="checkpoint is damaged"):
-            decode(damaged, Checkpoint)
+            decode(damaged, TaskCheckpoint)

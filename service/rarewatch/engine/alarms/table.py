@@ -42,7 +42,7 @@ def effect(alarm: Alarm | None, trigger: Trigger) -> Effect | None:
     )
 
 
-class Ending(NamedTuple):
+class Closing(NamedTuple):
     reason: str
     """In the record."""
     words: str
@@ -51,19 +51,21 @@ class Ending(NamedTuple):
 _OVER = "are no longer in alarm: "
 ENDINGS = {
     # By the data. Further data may reopen these.
-    "recovered": Ending("recovered", "are back at their baseline, so the alarm is over"),
-    "unconfirmed": Ending("unconfirmed", _OVER + "the data since the alarm have not borne it out"),
-    "revised": Ending("revised", _OVER + "data that came late, or were corrected, undid it"),
+    "recovered": Closing("recovered", "are back at their baseline, so the alarm is over"),
+    "unconfirmed": Closing("unconfirmed", _OVER + "the data since the alarm have not borne it out"),
+    "revised": Closing("revised", _OVER + "data that came late, or were corrected, undid it"),
     # By the data, for good.
-    "lasting": Ending("lasting", _OVER + "the rise has lasted, and the stream stays marked for it"),
-    "improved": Ending("rebaseline", "have stayed better, so that becomes their baseline"),
-    "reversed": Ending("reversed", "have turned worse, which ends their improvement"),
-    "quiet": Ending("recovered", _OVER + "there has been no further defect"),
+    "lasting": Closing(
+        "lasting", _OVER + "the rise has lasted, and the stream stays marked for it"
+    ),
+    "improved": Closing("rebaseline", "have stayed better, so that becomes their baseline"),
+    "reversed": Closing("reversed", "have turned worse, which ends their improvement"),
+    "quiet": Closing("recovered", _OVER + "there has been no further defect"),
     # By a person or by the configuration.
-    "operator": Ending("operator", _OVER + "an operator resolved it"),
-    "forgotten": Ending("operator", _OVER + "an operator deleted the stream"),
-    "rebaseline": Ending("rebaseline", _OVER + "an operator asked for a new baseline"),
-    "config": Ending("config", _OVER + "the new configuration needs a new baseline"),
-    "expired": Ending("expired", _OVER + "the stream was idle and has expired"),
+    "operator": Closing("operator", _OVER + "an operator resolved it"),
+    "forgotten": Closing("operator", _OVER + "an operator deleted the stream"),
+    "rebaseline": Closing("rebaseline", _OVER + "an operator asked for a new baseline"),
+    "config": Closing("config", _OVER + "the new configuration needs a new baseline"),
+    "expired": Closing("expired", _OVER + "the stream was idle and has expired"),
 }
 REOPENABLE = ("recovered", "unconfirmed", "revised")

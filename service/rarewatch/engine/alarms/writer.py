@@ -206,7 +206,7 @@ class Alarms:
     ) -> Alarm:
         """Publish, as of now, an open alarm that a rework has found. It may reopen one that
         ended."""
-        index, now = stream.progress.index, self._context.ledger.now
+        index, now = stream.progress.index, self._context.engine_state.now
         envelope = self._recorder.envelope(
             stream, "alarm", index, time, "again", alarm.direction, stream.status.reworks
         )
@@ -258,7 +258,7 @@ class Alarms:
         time: float | None,
         place: tuple[object, ...],
     ) -> Alarm:
-        previous, now = stream.model.latest(direction), self._context.ledger.now
+        previous, now = stream.model.latest(direction), self._context.engine_state.now
         # The observations of an earlier incident are not the baseline's, so the search skips them.
         after = previous.last_signal if previous and previous.resolved_reason != "revised" else 0
         after = max(self._baselines.search_from(stream), after) if self._baselines else after

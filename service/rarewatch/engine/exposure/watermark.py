@@ -3,7 +3,7 @@
 import math
 
 from rarewatch.config import Monitor
-from rarewatch.engine.context import Feed, Ledger
+from rarewatch.engine.context import EngineState, Feed
 from rarewatch.engine.local_time import DAY
 from rarewatch.engine.storage.stream import Stream
 
@@ -18,8 +18,8 @@ _DELAY_DAYS = 14
 class Watermark:
     """A stream's time is its newest event time, plus the time spent caught up since that came."""
 
-    def __init__(self, monitor: Monitor, ledger: Ledger, feed: Feed) -> None:
-        self._ledger, self._feed = ledger, feed
+    def __init__(self, monitor: Monitor, ledger: EngineState, feed: Feed) -> None:
+        self._engine_state, self._feed = ledger, feed
         self._lateness, self._accept_late = monitor.input.lateness, monitor.input.accept_late
         self.by_wall = monitor.input.clock == "wall"
         self._needs_pulse = monitor.baseline.adaptive
@@ -27,18 +27,23 @@ class Watermark:
 
     def time(self, stream: Stream, clock: float | None = None) -> float | None:
         """Now, or at a moment on the engine's clock."""
-        arrival, ledger = stream.arrival, self._ledger
+        arrival, engine_state = stream.arrival, self._engine_state
         if arrival.newest is None or not self.by_wall:
             return arrival.newest
-        since = 0.0 if clock is None else ledger.clock - clock
-        return min(arrival.newest + ledger.clock - arrival.arrived, ledger.now + CLOCK_SKEW) - since
+        since = 0.0 if clock is None else engine_state.clock - clock
+        return (
+            min(
+                arrival.newest + engine_state.clock - arrival.arrived, engine_state.now + CLOCK_SKEW
+            )
+            - since
+        )
 
     def advance(self, stream: Stream, time: float) -> None:
         """A heartbeat says that the stream's time is at least this.
 
         An old one does not: the events of its time may still be on their way, in the same backlog.
         """
-        is_old = time + _ON_TRUST < self._ledger.now < math.inf
+        is_old = time + _ON_TRUST < self._engine_state.now < math.inf
         if self.by_wall and not is_old and (now := self.time(stream)) is not None and time > now:
             stream.arrival.arrived -= time - now
 
@@ -47,8 +52,8 @@ class Watermark:
         newest = stream.arrival.newest
         if newest is None:
             return -math.inf
-        if self.by_wall and newest > self._ledger.now + CLOCK_SKEW:
-            newest = self._ledger.now + CLOCK_SKEW
+        if self.by_wall and newest > self._engine_state.now + CLOCK_SKEW:
+            newest = self._engine_state.now + CLOCK_SKEW
         return newest - self._lateness
 
     def horizon(self, stream: Stream) -> float | None:

@@ -73,10 +73,10 @@ def learn(pipeline: Pipeline, command: Command, events: Sequence[Event]) -> Lear
 def _learn_stream(
     pipeline: Pipeline, command: Command, labels: Labels, events: Sequence[Event], learned: Learned
 ) -> None:
-    ledger = pipeline.ledger
+    engine_state = pipeline.engine_state
     if (stream := pipeline.streams.get(labels)) is None:
         stream = pipeline.birth(labels)
-        stream.arrival.seen, stream.arrival.active = ledger.now, ledger.clock
+        stream.arrival.seen, stream.arrival.active = engine_state.now, engine_state.clock
     elif stream.status.state == "silent":
         pipeline.silence.hear(stream)
     pipeline.revision.follow(stream)
@@ -115,7 +115,7 @@ def _distinct(pipeline: Pipeline, stream: Stream, events: Sequence[Event]) -> li
             and pipeline.corrections.owner(event.id) not in (None, stream)
         )
         if (key is None or key not in seen) and not moved:
-            rows.append(LedgerRow(time, measure, event.id, pipeline.ledger.now, Source.LOAD))
+            rows.append(LedgerRow(time, measure, event.id, pipeline.engine_state.now, Source.LOAD))
         seen.add(key)
     return rows
 
@@ -154,13 +154,13 @@ def _insert(
     if pipeline.monitor.input.on_repeat == "replace":
         pipeline.corrections.claim(stream, ids)
     if last >= book.extent.loaded_until:
-        book.note(loaded_until=last, loaded_at=pipeline.ledger.now, loaded_spacing=spacing)
+        book.note(loaded_until=last, loaded_at=pipeline.engine_state.now, loaded_spacing=spacing)
     arrival.first, arrival.fresh_at = (
         min(first, first if arrival.first is None else arrival.first),
         None,
     )
     if arrival.newest is None or last > arrival.newest:
-        arrival.newest, arrival.arrived = last, pipeline.ledger.clock
+        arrival.newest, arrival.arrived = last, pipeline.engine_state.clock
     pipeline.revision.edited(
         stream, new[0].time if not new[0].measure.output else math.nextafter(new[0].time, -math.inf)
     )

@@ -244,7 +244,7 @@ class StoredBaseline:
         self.baseline = baseline
 
 
-class Habits(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
+class LegacyHabits(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """What an adaptive stream of format 2 had learned besides its level. `migration` reads it."""
 
     pooled_from: int = 0
@@ -315,7 +315,7 @@ class Model(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """The index at which the pace was last measured."""
     worse: str = "up"
     """The bad side, by which its alarms have their directions."""
-    habits: Habits | None = None
+    habits: LegacyHabits | None = None
     metered: bool = False
     """Its exposure is in units made, not in time."""
     alarms: tuple[Alarm, ...] = ()

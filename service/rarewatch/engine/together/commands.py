@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from rarewatch.engine import operators, paging
-from rarewatch.engine.context import Ledger
+from rarewatch.engine.context import EngineState
 from rarewatch.engine.local_time import DAY
 from rarewatch.engine.operators import Outcome
 from rarewatch.engine.pauses import given_at
@@ -19,11 +19,11 @@ from rarewatch_charts.together.incidents import Spell
 @dataclass
 class GroupCommands:
     sites: Sites
-    ledger: Ledger
+    engine_state: EngineState
 
     def carry_out(self, command: Command) -> None:
         """After the command has reached the monitor's streams."""
-        groups, now = self.sites.groups, self.ledger.now
+        groups, now = self.sites.groups, self.engine_state.now
         actions = {"resolve": self._resolve, "rebaseline": self._rebaseline, "forget": self._forget}
         named = groups.select(command.stream) if command.action != "withdraw" else []
         for group in named:
@@ -46,7 +46,7 @@ class GroupCommands:
         self.sites.tick()
 
     def _resolve(self, group: Stream, command: Command) -> Outcome:
-        groups, now = self.sites.groups, self.ledger.now
+        groups, now = self.sites.groups, self.engine_state.now
         site, incident = groups.site_of(group), groups.incident(group)
         if not (group.alarmed or paging.is_active(group, "worse", now)):
             return False, "there was no alarm to resolve"

@@ -39,7 +39,7 @@ def usual_defects(reading: Reading, group: Group, before: float, most: int) -> D
 
 
 @dataclass
-class Describing:
+class GroupDescribing:
     monitor: Monitor
     recorder: Recorder
 

@@ -18,7 +18,7 @@ from rarewatch.engine.registry import Registry
 from rarewatch.engine.settings import groups_scope_of
 from rarewatch.engine.storage.parts import Alarm, Arrival, Grouping, Model, Progress, Status
 from rarewatch.engine.storage.stream import Stream
-from rarewatch.engine.together.describing import Describing, defects_of
+from rarewatch.engine.together.describing import GroupDescribing, defects_of
 from rarewatch.engine.together.site import Reading, Site, grouping_of
 from rarewatch.model.messages import Labels, stream_key
 from rarewatch_charts.contract import Signal
@@ -41,15 +41,15 @@ class Groups:
         self, monitor: Monitor, context: Context, feed: Feed, sites: Mapping[Labels, Site]
     ) -> None:
         self.monitor, self.scope, self._sites = monitor, groups_scope_of(monitor), sites
-        self._ledger = context.ledger
-        self.feed = context.ledger.feeds.setdefault(self.scope, Feed())
+        self._engine_state = context.engine_state
+        self.feed = context.engine_state.feeds.setdefault(self.scope, Feed())
         """Only counts the groups that were deleted."""
         self.paging = Paging(monitor, context, feed, self._alert_of)
         self.registry = Registry(monitor, context, self.feed, self.paging, self.scope)
         self.streams = self.registry.streams
         self.recorder = Recorder(monitor, context, feed, self.paging, self.scope)
         self.alarms = Alarms(monitor, context, self.recorder)
-        self._describing = Describing(monitor, self.recorder)
+        self._describing = GroupDescribing(monitor, self.recorder)
         self.paging.telling.current = self.current
 
     def site_of(self, group: Stream) -> Site:

@@ -37,7 +37,7 @@ class Sites:
         lag = max(monitor.input.accept_late or 0.0, _LONGEST_LAG)
         source = monitor.input.model_copy(update={"clock": "event", "accept_late": lag})
         self._watermark = Watermark(
-            monitor.model_copy(update={"input": source}), context.ledger, feed
+            monitor.model_copy(update={"input": source}), context.engine_state, feed
         )
         self._cold: set[Labels] = set()
         """The sites whose books hold a history that no watch has judged."""
@@ -156,7 +156,7 @@ class Sites:
             arrival.newest or -math.inf, *(s.arrival.newest or -math.inf for s in streams)
         )
         arrival.fresh_at = max((s.arrival.fresh_at or 0.0 for s in streams), default=0.0) or None
-        arrival.seen = self._context.ledger.now
+        arrival.seen = self._context.engine_state.now
         site.whole.touch()
         return shrunk or bool(reports_from <= memory.judged)
 
@@ -181,7 +181,7 @@ class Sites:
         self, key: Labels, before: float, *, history: bool, ended: bool, doubted: bool
     ) -> None:
         """`before` is how far the site had been judged before its edits."""
-        site, now = self._sites[key], self._context.ledger.now
+        site, now = self._sites[key], self._context.engine_state.now
         pool, source = site.pooled(), self._monitor.input
         newest = float(pool.rows["time"][-1]) if len(pool.rows) else -math.inf
         by_wall = source.clock == "wall" and now < math.inf

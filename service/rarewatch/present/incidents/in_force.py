@@ -89,7 +89,7 @@ def present(engines: Sequence[Engine]) -> list[Present]:
     return [
         Present(monitor=name, since=noted.since, settings=noted.settings)
         for engine in engines
-        for name, noted in audit.unpack(engine.context.ledger.settings).items()
+        for name, noted in audit.unpack(engine.context.engine_state.settings).items()
     ]
 
 

@@ -28,7 +28,7 @@ from rarewatch.runtimes.kafka.group.census import fingerprint
 from rarewatch.runtimes.kafka.group.layout import DIRECTORY, Layout, Slot
 from rarewatch.runtimes.kafka.group.session import by_topic
 from rarewatch.runtimes.kafka.group.tails import Directory
-from rarewatch.runtimes.kafka.task.loads import Answer, Share
+from rarewatch.runtimes.kafka.task.loads import Answer, LoadShare
 from rarewatch.runtimes.kafka.task.writer import Outgoing, publish, transactions
 
 SAMPLE = 100_000
@@ -111,7 +111,7 @@ class _Loader:
         shares = {}
         for slot, events in parts.items():
             data = await asyncio.to_thread(pack, msgspec.structs.replace(self._load, events=events))
-            shares[Share.of(slot, self._load.id, data)] = data
+            shares[LoadShare.of(slot, self._load.id, data)] = data
         await self._settle(layouts)
         await self._store(shares)
         await self._wait(list(shares), time.monotonic() + patience)
@@ -202,14 +202,14 @@ class _Loader:
         if any(directory.layouts.get(layout.topic) != layout for layout in layouts):
             raise RarewatchError("the tasks changed meanwhile, so nothing was loaded; try again")
 
-    async def _store(self, shares: dict[Share, bytes]) -> None:
+    async def _store(self, shares: dict[LoadShare, bytes]) -> None:
         kafka = self._cluster.config
         messages = [each for share, data in shares.items() for each in share.written(kafka, data)]
         messages.sort(key=lambda message: message.partition == DIRECTORY)
         deadline = kafka.request_timeout + sum(map(len, shares.values())) / _BYTES_PER_SECOND
         await _commit(self._cluster, self._load.id, messages, deadline)
 
-    async def _wait(self, shares: list[Share], deadline: float) -> None:
+    async def _wait(self, shares: list[LoadShare], deadline: float) -> None:
         delivery, answers, asked = self.delivery, self.directory.answers, time.monotonic()
         while True:
             keys = {share: share.slot.key("loaded") for share in shares}

@@ -23,7 +23,7 @@ from rarewatch.runtimes.kafka.group.layout import DIRECTORY, VERSION, Layout, Sl
 from rarewatch.runtimes.kafka.group.session import by_topic
 from rarewatch.runtimes.kafka.group.tails import Directory
 from rarewatch.runtimes.kafka.task import store
-from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint
+from rarewatch.runtimes.kafka.task.checkpoint import TaskCheckpoint
 from rarewatch.runtimes.kafka.task.loads import waiting
 from rarewatch.runtimes.kafka.task.writer import Outgoing, state_message, take_over
 from rarewatch.runtimes.thread import EngineThread
@@ -33,7 +33,7 @@ IMPORT_SECONDS = 600.0
 
 
 class ExportedTask(msgspec.Struct):
-    checkpoint: Checkpoint
+    checkpoint: TaskCheckpoint
     streams: list[str]
     """Fingerprints, so that each stream can go back to its own task."""
 
@@ -50,7 +50,7 @@ class Positions(msgspec.Struct):
 class _Share:
     slot: Slot
     snapshot: Snapshot
-    checkpoint: Checkpoint
+    checkpoint: TaskCheckpoint
 
 
 @contextlib.asynccontextmanager
@@ -92,7 +92,7 @@ async def export_state(config: Config) -> tuple[Snapshot, dict[str, Any]]:
                 stored = await store.load(cluster, slot, thread, fenced=False)
                 if stored.damage and not stored.checkpoint:
                     raise StateError(stored.damage)
-                checkpoint = stored.checkpoint or Checkpoint()
+                checkpoint = stored.checkpoint or TaskCheckpoint()
                 snapshot = stored.restore.snapshot(checkpoint.first, checkpoint.last)
                 snapshots.append(_of_monitors(snapshot, snapshot.monitors() - moved))
                 prints = [
@@ -229,7 +229,7 @@ async def _divide(
 
 async def _resumed(
     cluster: Cluster, slot: Slot, partitions: list[int], tasks: Sequence[ExportedTask], command: int
-) -> Checkpoint:
+) -> TaskCheckpoint:
     topic, start = slot.layout.topic, {}
     if partitions and tasks:
         start = await cluster.offsets(topic, "start", partitions)
@@ -237,7 +237,7 @@ async def _resumed(
         start = await cluster.start(topic, partitions) | await cluster.group_offsets(
             topic, partitions
         )
-    checkpoint = Checkpoint.joined([task.checkpoint for task in tasks], start, command)
+    checkpoint = TaskCheckpoint.joined([task.checkpoint for task in tasks], start, command)
     checkpoint.keyed_partitions = slot.layout.keyed_partitions
     return checkpoint
 

@@ -26,7 +26,7 @@ _NOTED_WATERMARKS = 1000
 
 
 @dataclass(frozen=True, slots=True)
-class Hole:
+class LogGap:
     """A break in a partition's log: why reading cannot simply go on from the cursor's position.
 
     | `kind`       | Cause                                               |
@@ -69,7 +69,7 @@ class Cursor:
         self.loaded_at = -math.inf
         self.error: BaseException | None = None
         self.failing_since = math.inf
-        self.hole: Hole | None = None
+        self.hole: LogGap | None = None
         self.taken_bytes = 0
         self._batches: deque[bytes] = deque()
         self._records: Iterator[Any] | None = None
@@ -167,7 +167,7 @@ class Cursor:
             except (batches.UnreadableBatch, ValueError, CorruptRecordException) as error:
                 named = isinstance(error, batches.UnreadableBatch)
                 reason = str(error) if named else f"it is malformed: {type(error).__name__}"
-                self.hole = Hole("unreadable", self._batch_end, reason)
+                self.hole = LogGap("unreadable", self._batch_end, reason)
                 self._drop()
             if records:  # those before a malformed record are sound
                 parcels.append(parcel := Parcel(self.topic, self.partition, records, whole))

@@ -10,7 +10,7 @@ import time
 from aiokafka import errors
 
 from rarewatch.runtimes.kafka.client.cluster import Cluster, LogVersion, Partition
-from rarewatch.runtimes.kafka.client.cursor import Cursor, Hole
+from rarewatch.runtimes.kafka.client.cursor import Cursor, LogGap
 
 STALE_SECONDS = 30.0
 """For so long, a leader epoch below the known one is taken for stale metadata. After that, the
@@ -18,7 +18,7 @@ cluster is taken to have really gone back.
 """
 
 
-async def find_hole(cluster: Cluster, cursor: Cursor, source: Partition) -> Hole | None:
+async def find_hole(cluster: Cluster, cursor: Cursor, source: Partition) -> LogGap | None:
     """Whether the log has been replaced, cut or deleted under a cursor; None if reading can go on.
 
     Args:
@@ -34,24 +34,24 @@ async def find_hole(cluster: Cluster, cursor: Cursor, source: Partition) -> Hole
     known = cursor.log if cursor.log.cluster == now.cluster and cursor.furthest else LogVersion()
     has_ids = bool(known.topic and now.topic)
     if has_ids and known.topic != now.topic:
-        return Hole("replaced", (await cluster.offsets(topic, "start", [number]))[number])
+        return LogGap("replaced", (await cluster.offsets(topic, "start", [number]))[number])
     if 0 <= now.epoch < known.epoch and time.monotonic() - cursor.failing_since < STALE_SECONDS:
         raise errors.LeaderNotAvailableError(topic)
     if 0 <= known.epoch < now.epoch:
         end = await cluster.end_of_epoch(topic, number, source, known.epoch)
         if end is not None and end < cursor.furthest:
-            return Hole("cut", end)
+            return LogGap("cut", end)
     if isinstance(cursor.error, errors.OffsetOutOfRangeError):
         start = (await cluster.offsets(topic, "start", [number]))[number]
         if cursor.position < start:
-            return Hole("deleted", start)
+            return LogGap("deleted", start)
         end = (await cluster.offsets(topic, "end", [number]))[number]
         if cursor.position > end:
-            return Hole("cut", end) if has_ids else Hole("replaced", start)
+            return LogGap("cut", end) if has_ids else LogGap("replaced", start)
     return None
 
 
-def describe_hole(cursor: Cursor, hole: Hole) -> str:
+def describe_hole(cursor: Cursor, hole: LogGap) -> str:
     """What happened, as a sentence without its full stop."""
     where = f"{cursor.topic}, partition {cursor.partition}"
     if hole.kind == "replaced":

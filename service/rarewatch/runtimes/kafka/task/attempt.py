@@ -16,11 +16,11 @@ from rarewatch.runtimes.kafka.client.holes import describe_hole
 from rarewatch.runtimes.kafka.group.tails import Commands
 from rarewatch.runtimes.kafka.task import starts, store
 from rarewatch.runtimes.kafka.task.backlog import step_size
-from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint
+from rarewatch.runtimes.kafka.task.checkpoint import TaskCheckpoint
 from rarewatch.runtimes.kafka.task.committer import Committer
 from rarewatch.runtimes.kafka.task.context import Plan, Worker
-from rarewatch.runtimes.kafka.task.feed import Feed
-from rarewatch.runtimes.kafka.task.loads import Loads, Share, fetch
+from rarewatch.runtimes.kafka.task.feed import TaskFeed
+from rarewatch.runtimes.kafka.task.loads import Loads, LoadShare, fetch
 from rarewatch.runtimes.kafka.task.processor import Processor
 from rarewatch.runtimes.kafka.task.writer import take_over
 
@@ -57,11 +57,11 @@ class Attempt:
         self._cluster = fetcher.cluster
         self._commands = commands
         self._loads = loads
-        self._learned: set[Share] = set()
+        self._learned: set[LoadShare] = set()
         self._status = status
         self._topic = plan.slot.layout.topic
         self._log = structlog.get_logger().bind(task=plan.slot.name)
-        self._feed: Feed | None = None
+        self._feed: TaskFeed | None = None
         self._committer: Committer | None = None
         self._registry_trouble: str | None = None
 
@@ -131,7 +131,7 @@ class Attempt:
         return plan
 
     @contextlib.contextmanager
-    def _feeding(self, plan: Plan, checkpoint: Checkpoint) -> Iterator[Feed]:
+    def _feeding(self, plan: Plan, checkpoint: TaskCheckpoint) -> Iterator[TaskFeed]:
         subscriptions, news = [], asyncio.Event()
         with contextlib.ExitStack() as stack:
             for topic, partitions in plan.inputs.items():
@@ -142,7 +142,7 @@ class Attempt:
                     cursor.furthest = progress.offsets[partition]
                     cursor.log = progress.logs.get(partition, cursor.log)
             stack.callback(self._worker.allowance.release, self.wake)
-            self._feed = Feed(subscriptions, plan, checkpoint, self._worker.schemas)
+            self._feed = TaskFeed(subscriptions, plan, checkpoint, self._worker.schemas)
             yield self._feed
 
     async def _obey(self, plan: Plan, processor: Processor) -> bool:
@@ -201,7 +201,7 @@ class Attempt:
             await asyncio.sleep(BUSY_STEP)
             await committer.flush()
 
-    async def _take_turn(self, processor: Processor, feed: Feed) -> bool:
+    async def _take_turn(self, processor: Processor, feed: TaskFeed) -> bool:
         """Take one step. Returns False if its backlog must wait, because other tasks hold the
         worker's allowance.
         """
@@ -214,7 +214,7 @@ class Attempt:
             allowance.release(self.wake)
         return True
 
-    async def _step(self, processor: Processor, feed: Feed, room: int) -> None:
+    async def _step(self, processor: Processor, feed: TaskFeed, room: int) -> None:
         thread, keyless = self._worker.thread, feed.keyless.copy()
         if cursors := feed.takeable:
             await thread.call(feed.take, cursors)

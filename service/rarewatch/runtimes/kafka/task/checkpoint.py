@@ -20,7 +20,7 @@ class Position(msgspec.Struct, forbid_unknown_fields=True):
     """The next offset in the commands topic. It is unused in the position for a `volume` topic."""
 
 
-class Progress(msgspec.Struct, forbid_unknown_fields=True):
+class TopicProgress(msgspec.Struct, forbid_unknown_fields=True):
     """Where a task and its monitors stand in one topic."""
 
     offsets: Offsets = {}
@@ -30,7 +30,7 @@ class Progress(msgspec.Struct, forbid_unknown_fields=True):
     """By partition, the log in which the offsets count. Since format 2."""
 
     @classmethod
-    def _joined(cls, parts: Sequence["Progress"], start: Offsets, command: int) -> Self:
+    def _joined(cls, parts: Sequence["TopicProgress"], start: Offsets, command: int) -> Self:
         def offsets(monitor: str | None) -> Offsets:
             known: Offsets = {}
             for part in parts:
@@ -80,7 +80,7 @@ class Progress(msgspec.Struct, forbid_unknown_fields=True):
         return [self.offsets, *(position.offsets for position in self.monitors.values())]
 
 
-class Checkpoint(Progress, forbid_unknown_fields=True):
+class TaskCheckpoint(TopicProgress, forbid_unknown_fields=True):
     """The progress in the task's own topic, and all else that a task keeps beside its pages."""
 
     version: int = VERSION
@@ -91,7 +91,7 @@ class Checkpoint(Progress, forbid_unknown_fields=True):
     """The live pages are `first` to `last`."""
     warned: list[str] = []
     """Standing faults that have been recorded, so that a restart does not repeat them."""
-    outputs: dict[str, Progress] = {}
+    outputs: dict[str, TopicProgress] = {}
     """By name, the other topics from which its monitors read their `volume`. Since format 2."""
     command: int = -1
     """The next offset in the commands topic for parked streams, whose monitor has no position.
@@ -104,7 +104,9 @@ class Checkpoint(Progress, forbid_unknown_fields=True):
             self.command = max((each.command for each in self.monitors.values()), default=-1)
 
     @classmethod
-    def joined(cls, parts: Sequence["Checkpoint"], start: Offsets, command: int) -> "Checkpoint":
+    def joined(
+        cls, parts: Sequence["TaskCheckpoint"], start: Offsets, command: int
+    ) -> "TaskCheckpoint":
         """One checkpoint for a task that takes over from several, as in an import.
 
         Args:
@@ -116,10 +118,10 @@ class Checkpoint(Progress, forbid_unknown_fields=True):
         for topic in sorted({topic for part in parts for topic in part.outputs}):
             known = [part.outputs[topic] for part in parts if topic in part.outputs]
             partitions = {partition: 0 for each in known for partition in each.offsets}
-            joined.outputs[topic] = Progress._joined(known, partitions, 0)
+            joined.outputs[topic] = TopicProgress._joined(known, partitions, 0)
         return joined
 
-    def of(self, topic: str) -> Progress:
+    def of(self, topic: str) -> TopicProgress:
         """The progress in the task's own topic, or in one of its `volume` topics."""
         return self.outputs.get(topic, self)
 

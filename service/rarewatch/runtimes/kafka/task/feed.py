@@ -19,7 +19,7 @@ from rarewatch.runtimes.kafka.client.cursor import TAKE_BYTES, Cursor
 from rarewatch.runtimes.kafka.client.fetcher import THROTTLED_SECONDS, Subscription, Throttled
 from rarewatch.runtimes.kafka.client.parcel import Parcel
 from rarewatch.runtimes.kafka.task.backlog import MOST_BYTES, MOST_MESSAGES
-from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint
+from rarewatch.runtimes.kafka.task.checkpoint import TaskCheckpoint
 from rarewatch.runtimes.kafka.task.context import Plan
 from rarewatch.runtimes.kafka.task.merge import Merge
 
@@ -49,7 +49,7 @@ class _Gathered:
     unread: list[Parcel] = field(default_factory=list)
 
 
-class Feed:
+class TaskFeed:
     """Built anew, from the checkpoint, whenever the task's monitors change.
 
     `take`, `read` and `release` run on the engine's thread, so that messages stay in one core's
@@ -60,7 +60,7 @@ class Feed:
         self,
         subscriptions: Sequence[Subscription],
         plan: Plan,
-        checkpoint: Checkpoint,
+        checkpoint: TaskCheckpoint,
         schemas: SchemaRegistry | None,
     ) -> None:
         self.subscription = subscriptions[0]

@@ -39,7 +39,7 @@ class Answer(Loaded):
     refused: str | None = None
 
 
-class Share(msgspec.Struct, frozen=True):
+class LoadShare(msgspec.Struct, frozen=True):
     """One task's part of one load."""
 
     slot: Slot
@@ -70,13 +70,13 @@ class Share(msgspec.Struct, frozen=True):
         yield Outgoing(config.state, self.notice, None, DIRECTORY)
 
 
-def waiting(directory: Directory, slot: Slot) -> list[Share]:
+def waiting(directory: Directory, slot: Slot) -> list[LoadShare]:
     """The shares that the directory lists for a task, oldest first."""
     prefix, shares = slot.key("load") + b" ", []
     for key in directory.loads:
         load, _, pieces = key.removeprefix(prefix).partition(b" ")
         if key.startswith(prefix) and load.isalnum() and pieces.isdigit() and len(pieces) < 5:
-            shares.append(Share(slot, load.decode(), int(pieces)))
+            shares.append(LoadShare(slot, load.decode(), int(pieces)))
     return shares
 
 
@@ -89,14 +89,14 @@ class Loads:
         it if one must.
         """
         self._directory = directory
-        self._failed: set[Share] = set()
+        self._failed: set[LoadShare] = set()
 
-    def waiting(self, slot: Slot) -> list[Share]:
+    def waiting(self, slot: Slot) -> list[LoadShare]:
         """The directory lags, so some of these may have been applied."""
         return waiting(self._directory, slot)
 
     def apply(
-        self, config: KafkaConfig, share: Share, pieces: list[bytes], processor: Processor
+        self, config: KafkaConfig, share: LoadShare, pieces: list[bytes], processor: Processor
     ) -> None:
         """Apply one share to a task's engine, or refuse it. Call it on the engine's thread.
 
@@ -134,7 +134,7 @@ class Loads:
         processor.extra.append(Outgoing(config.state, share.slot.key("loaded"), value, DIRECTORY))
 
 
-async def fetch(cluster: Cluster, share: Share) -> list[bytes]:
+async def fetch(cluster: Cluster, share: LoadShare) -> list[bytes]:
     """Read a share's pieces; none if it has been applied. The task's earlier owners must have been
     fenced.
     """

@@ -14,10 +14,10 @@ from rarewatch.engine.outbox import Router
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import StateError
 from rarewatch.runtimes.kafka.client.cluster import Offsets
-from rarewatch.runtimes.kafka.client.cursor import Cursor, Hole
+from rarewatch.runtimes.kafka.client.cursor import Cursor, LogGap
 from rarewatch.runtimes.kafka.group.layout import Slot
-from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint
-from rarewatch.runtimes.kafka.task.feed import Feed
+from rarewatch.runtimes.kafka.task.checkpoint import TaskCheckpoint
+from rarewatch.runtimes.kafka.task.feed import TaskFeed
 from rarewatch.runtimes.kafka.task.store import Stored
 from rarewatch.runtimes.kafka.task.writer import (
     Outgoing,
@@ -58,7 +58,7 @@ class Processor:
         """Why stored state could not be used."""
         self.is_new = True
         """There was no checkpoint, so the offsets must come from elsewhere."""
-        self.checkpoint = Checkpoint(keyed_partitions=slot.layout.keyed_partitions)
+        self.checkpoint = TaskCheckpoint(keyed_partitions=slot.layout.keyed_partitions)
         self.extra: list[Outgoing] = []
         """What else belongs in the next transaction."""
         self.per_second = 0.0
@@ -96,7 +96,7 @@ class Processor:
         return changed or msgspec.json.encode(self.checkpoint) != self._saved
 
     def configure(
-        self, monitors: Sequence[Monitor], checkpoint: Checkpoint, reloaded: bool = False
+        self, monitors: Sequence[Monitor], checkpoint: TaskCheckpoint, reloaded: bool = False
     ) -> None:
         """`checkpoint` is the present one with a position for each of these monitors.
 
@@ -107,7 +107,7 @@ class Processor:
             auditor = Auditor(self.engine.context, self._slot.layout.topic)
             auditor.review(monitors, time.time(), running=reloaded)
         else:  # an import has given it a copy, which would go stale
-            self.engine.context.ledger.settings = b""
+            self.engine.context.engine_state.settings = b""
         self.engine.reconfigure(monitors, time.time(), missed=False)
         self.checkpoint = checkpoint
 
@@ -120,7 +120,7 @@ class Processor:
         """Whether the command at this offset of the commands topic has yet to be applied here. A
         monitor that was removed for a while gets those that it missed.
         """
-        if command.id in self.engine.context.ledger.commands:
+        if command.id in self.engine.context.engine_state.commands:
             return False
         if command.parked:
             return offset >= self.checkpoint.command
@@ -151,7 +151,7 @@ class Processor:
         for position in map(checkpoint.monitors.__getitem__, self.names):
             position.command = max(position.command, end)
 
-    def step(self, feed: Feed, now: float) -> None:
+    def step(self, feed: TaskFeed, now: float) -> None:
         """Give the engine what the feed can release, and advance its clock to `now` and the
         checkpoint.
 
@@ -173,7 +173,7 @@ class Processor:
             progress.advance(feed.names[cursor.topic], cursor.partition, feed.position(cursor))
             progress.logs[cursor.partition] = cursor.log
 
-    def skip(self, cursor: Cursor, hole: Hole, message: str) -> None:
+    def skip(self, cursor: Cursor, hole: LogGap, message: str) -> None:
         """Move the positions past a hole in a cursor's log. The monitors that lose messages get an
         `input_lost` warning with this `message`.
         """

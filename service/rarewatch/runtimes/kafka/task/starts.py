@@ -6,11 +6,11 @@ from rarewatch.model.commands import Command
 from rarewatch.runtimes.kafka.client.clients import Unavailable
 from rarewatch.runtimes.kafka.client.cluster import Cluster, Offsets
 from rarewatch.runtimes.kafka.client.fetcher import Fetcher
-from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint, Position, Progress
+from rarewatch.runtimes.kafka.task.checkpoint import Position, TaskCheckpoint, TopicProgress
 from rarewatch.runtimes.kafka.task.context import Plan
 
 
-async def enrol(fetcher: Fetcher, plan: Plan, checkpoint: Checkpoint) -> None:
+async def enrol(fetcher: Fetcher, plan: Plan, checkpoint: TaskCheckpoint) -> None:
     """Give each monitor a position in the commands, and in every partition that it reads."""
     cluster, own = fetcher.cluster, plan.slot.layout.topic
     oldest = await cluster.offsets(own, "start", plan.partitions)
@@ -19,7 +19,7 @@ async def enrol(fetcher: Fetcher, plan: Plan, checkpoint: Checkpoint) -> None:
     checkpoint.enrol(plan.monitors, oldest, command)
     checkpoint.leave_outputs(plan.monitors)
     for topic, partitions in plan.outputs.items():
-        progress = checkpoint.outputs.setdefault(topic, Progress())
+        progress = checkpoint.outputs.setdefault(topic, TopicProgress())
         progress.extend(partitions)
         readers = plan.readers(topic)
         is_read = any(monitor.name in progress.monitors for monitor in readers)

@@ -8,7 +8,7 @@ from rarewatch.model.messages import PlainMessage
 from rarewatch.runtimes.kafka.client.cluster import Cluster
 from rarewatch.runtimes.kafka.client.fetcher import Subscription, fetching
 from rarewatch.runtimes.kafka.group.layout import Slot, decode
-from rarewatch.runtimes.kafka.task.checkpoint import Checkpoint
+from rarewatch.runtimes.kafka.task.checkpoint import TaskCheckpoint
 from rarewatch.runtimes.thread import EngineThread
 from rarewatch.state import NewerFormatError, Restore
 
@@ -21,7 +21,7 @@ class Stored:
 
     def __init__(self, slot: Slot, first_live_page: int) -> None:
         self.restore = Restore()
-        self.checkpoint: Checkpoint | None = None
+        self.checkpoint: TaskCheckpoint | None = None
         self.pages: set[int] = set()
         """The numbers of the pages that have no tombstone."""
         self.highest = 0
@@ -45,7 +45,7 @@ class Stored:
         if key == self._checkpoint_key:
             self.in_mid_commit, self.checkpoint, self.damage = False, None, None
             if value is not None:
-                self.checkpoint = decode(value, Checkpoint)
+                self.checkpoint = decode(value, TaskCheckpoint)
         elif key.startswith(self._page_prefix) and key[len(self._page_prefix) :].isdigit():
             number = int(key[len(self._page_prefix) :])
             self.highest = max(self.highest, number)
@@ -102,5 +102,5 @@ async def _first_live_page(log: Subscription, slot: Slot, start: int, end: int) 
             ]
             if found:
                 with contextlib.suppress(StateError):  # the full reading will deal with that
-                    return decode(found[-1] or b"", Checkpoint).first
+                    return decode(found[-1] or b"", TaskCheckpoint).first
     return 0
