@@ -91,7 +91,8 @@ class Silence:
         return max(stream.arrival.active or 0.0, self._feed.returned) + patience
 
     def report(self, stream: Stream) -> None:
-        quiet = self._context.engine_state.clock - (stream.arrival.active or 0.0)
+        last = stream.arrival.active or 0.0
+        quiet = self._context.engine_state.clock - last
         message = (
             f"{self._recorder.subject(stream)}: nothing has been heard for "
             f"{wording.duration(quiet)}, not even a heartbeat, while "

@@ -98,13 +98,17 @@ class _Stream:
 
 
 def _streams(pipeline: Pipeline) -> Iterator[_Stream]:
+    source = pipeline.monitor.input
     for labels, stream in sorted(pipeline.streams.items()):
+        # Units after the last defect count; a log of events alone does not say when it ended.
+        metered = stream.model.metered and not source.window
+        in_units = metered or source.kind in ("units", "inspections")
         yield _Stream(
             pipeline.monitor,
             labels,
             stream.progress.resolution,
             stream.model.first_time,
-            stream.progress.gathered,
+            stream.progress.gathered if in_units else 0.0,
             partial(wording.since, pipeline.monitor),
             queries.defects(pipeline.monitor, stream.book) if pipeline.monitor.explain else [],
         )
@@ -161,8 +165,7 @@ def _diagnose_stream(stream: _Stream, columns: _Columns) -> StreamDiagnosis:
     exposures = columns.exposures if monitor.family == "counts" else None
     sample = Sample(columns.values, exposures, resolution=stream.resolution)
     stated = _stated_baseline(monitor)
-    # Units or quantity after the last defect count; a log of events does not say when it ended.
-    unfinished = stream.unfinished if monitor.input.kind in ("units", "inspections") else 0.0
+    unfinished = stream.unfinished
     if count + (unfinished > 0) < (1 if stated else FEWEST):
         return result
     found = diagnose(

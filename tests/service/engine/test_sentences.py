@@ -1,12 +1,16 @@
 """What an adaptive stream's pages say, against a direct count of its rows."""
 
 import csv
+import json
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
+from typer.testing import CliRunner
 
+from rarewatch.cli import build_app
 from rarewatch.runtimes.replay import replay_file
 from tests.service.engine.test_alarm_cases import ADAPTIVE, TIMED, pages, records, weekdays
 from tests.support.engine import DAY, HOUR, NOON, Bench, at, monitors
@@ -115,6 +119,22 @@ def test_a_rebaseline_at_four_times_the_rate_invents_no_rhythm():
         assert not bench.stream().rhythm
         paged += len(pages(bench.records)) > before
     assert paged <= 3  # chance gives 1.2
+
+
+def test_output_with_no_defect_is_an_improvement_before_any_defect_ends_it(tmp_path):
+    """1,000 ppm for 60 days, and then 72,000 good units."""
+    rows = [*at(*poisson(0, 60, 2.4)), *at(*HOUR * np.arange(90 * 24), made=100, sort="made")]
+    rows = sorted(({"sort": "defect"} | row for row in rows), key=lambda row: row["t"])
+    volume = {"where": {"sort": "made"}, "quantity": "made"}
+    monitor = {"input": TIMED, "where": {"sort": "defect"}, "volume": volume, **YEARLY}
+    better = Bench(monitor).send(*rows).flush().of("alarm", direction="better")[-1]
+    assert NOON + 60 * DAY < seconds(better.time) < NOON + 70 * DAY
+
+    data, config = tmp_path / "log.jsonl", tmp_path / "monitor.yaml"
+    data.write_text("".join(json.dumps(row) + "\n" for row in rows))
+    config.write_text(yaml.safe_dump({"monitors": [{"name": "solder", **monitor}]}))
+    said = CliRunner().invoke(build_app(), ["diagnose", str(data), "-c", str(config)]).stdout
+    assert "less frequent" in said
 
 
 def test_an_outbreak_where_none_are_usual_pages_at_once_and_ends_within_four_months():
