@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from rarewatch_charts.scan import Crossing, Ending, Memory, Rows, Rule, Setting, Watch, evidence
+from rarewatch_charts.scan.dispersion import Curve
 from rarewatch_charts.scan.rows import FOLDED, NO_ROWS, RECENT
 from rarewatch_charts.scan.series import learn_habits
 
@@ -101,8 +102,8 @@ def test_a_weekly_rhythm_is_learned_and_a_change_of_level_is_not_taken_for_one()
 
 
 def test_an_extra_shift_is_no_outbreak():
-    days = poisson(4, (30, 76))
-    assert run(days[(days % 7 < 5) | (days > 75)]).days("opens") == []
+    days = poisson(4, (30, 146))
+    assert run(days[(days % 7 < 5) | (days > 145)], 1e5).days("opens") == []
 
 
 @pytest.mark.parametrize("size", [1, 2, 4])
@@ -142,6 +143,7 @@ def test_a_further_rise_escalates_once_a_day_unless_it_is_tenfold():
 def test_an_alarm_ends_when_the_data_favour_the_usual_level_again():
     found = run(poisson(10, (3, 200), (30, 2), (3, 30)))
     assert [kind for kind, _ in found.events if kind != "joins"] == ["opens", "recovered"]
+    assert found.days("recovered")[0] < 212  # before any review
 
 
 def test_an_alarm_that_is_not_borne_out_ends_at_a_review():
@@ -152,6 +154,34 @@ def test_an_alarm_that_is_not_borne_out_ends_at_a_review():
         "unconfirmed",
         pytest.approx(0, abs=1e-6),
     )
+
+
+def test_a_review_waits_for_the_defects_that_it_needs():
+    days = np.sort(np.append(np.arange(0.0, 3000, 60), 2410 + np.arange(5)))
+    (_, opened), *_, (_, ended) = run(days, 100).events
+    assert ended - opened > 60
+
+
+def test_a_burst_that_is_over_does_not_pass_for_lasting():
+    days = np.sort(np.append(np.arange(0.0, 1500, 10.137), 1001 + 0.05 * np.arange(60)))
+    found = run(days, 100, settle_after=14 * DAY)
+    assert not found.days("lasting")
+    assert found.days("recovered")[0] < 1001 + 84
+
+
+def test_a_sparse_rise_is_lasting_long_before_its_level_is_well_known():
+    days = np.append(np.arange(0.0, 2000, 20), np.arange(2000.0, 2200, 2))
+    found = run(days, 100, settle_after=14 * DAY)
+    assert 84 <= found.days("lasting")[0] - found.days("opens")[0] < 100
+
+
+def test_a_level_of_over_two_years_ago_is_forgotten():
+    days = np.append(np.arange(0.0, 4000, 8.137), np.arange(4000.0, 5500, 10.137))
+    assert run(days).rate == pytest.approx(1 / 10.137, rel=0.04)
+
+
+def test_a_window_takes_the_dispersion_of_a_longer_scale():
+    assert Curve(1.0, (1.0, 2.0, 5.0)).at(16 / 3) == pytest.approx(5.0)
 
 
 def test_a_lasting_rise_ends_only_if_that_is_asked_for_and_becomes_the_usual_level():

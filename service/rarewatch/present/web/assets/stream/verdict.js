@@ -150,7 +150,7 @@ function quiet(stream, now) {
       [
         stream.last_time == null ? `Latest ${noun(stream)}` : "Latest event",
         streamMoment(stream, stream.last_time) || `Number ${number(stream.index)}`,
-        stream.last_time != null && `${counted(stream.index, noun(stream))} in all`,
+        stream.last_time != null && `${counted(stream.index, "observation")} so far`,
       ],
       !paused && falseAlarms(stream),
     ],
