@@ -7,10 +7,12 @@ CUSUM computes, so the chart keeps the name `cusum`. `parameters` holds every tu
 """
 
 from rarewatch_charts.scan.chart import ScanChart
+from rarewatch_charts.scan.findings import Crossing, Plotted, Reviewed
 from rarewatch_charts.scan.life import Ending, Episode
+from rarewatch_charts.scan.memory import Memory
 from rarewatch_charts.scan.rows import Rows
 from rarewatch_charts.scan.series import Era, Habits, Setting
-from rarewatch_charts.scan.watch import Crossing, Memory, Plotted, Reviewed, Watch
+from rarewatch_charts.scan.watch import Watch
 from rarewatch_charts.scan.windows import Rule
 
 __all__ = [

@@ -20,9 +20,11 @@ from rarewatch_charts.cusum.core import bounded, evidence_in_words, rate_shift
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan import windows
 from rarewatch_charts.scan.dispersion import Curve
+from rarewatch_charts.scan.findings import Crossing, Plotted
+from rarewatch_charts.scan.memory import Memory
 from rarewatch_charts.scan.rows import RECENT, UNTIMED_STEP, Rows
 from rarewatch_charts.scan.series import Habits, Setting, learn_habits
-from rarewatch_charts.scan.watch import Crossing, Memory, Plotted, Watch
+from rarewatch_charts.scan.watch import Watch
 from rarewatch_charts.scan.windows import Rule
 
 MOST_ROWS = RECENT

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from itertools import chain
-from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,67 +10,19 @@ from rarewatch_charts.calibration import Floats
 from rarewatch_charts.contract import Direction
 from rarewatch_charts.scan import life, windows
 from rarewatch_charts.scan import parameters as P
+from rarewatch_charts.scan.escalation import first_escalation
+from rarewatch_charts.scan.findings import Crossing, Finding, Plotted, Reviewed
 from rarewatch_charts.scan.life import Ending, Episode
+from rarewatch_charts.scan.memory import PAST, Memory
 from rarewatch_charts.scan.rows import FOLDED, RECENT, Rows
-from rarewatch_charts.scan.series import Era, Habits, Positions, Series, Setting, learn_habits
+from rarewatch_charts.scan.series import Era, Positions, Series, Setting, learn_habits
 from rarewatch_charts.scan.windows import Rule
 
-_PAST = 8
-"""So many ended alarms of each direction are remembered, so that no window reaches into them."""
 _YEAR = 365.25 * P.DAY
 _IN_ALARM = 48
 """Rows to a step while an alarm is open, since a signal cuts the step short."""
 
 
-class Memory(NamedTuple):
-    """All that a watch must store besides its rows."""
-
-    habits: Habits = Habits()
-    episodes: tuple[Episode, ...] = ()
-    """The open alarms: at most one, since a rise ends an improvement."""
-    past: tuple[tuple[Direction, float, float], ...] = ()
-    """The direction, onset and end of recent alarms."""
-    folded_through: float = 0.0
-    """The rows up to this index are kept as hourly sums."""
-    era: Era = Era()
-    checked: float = -math.inf
-    """Alarms have been checked for their end up to this time."""
-
-    def ended(self, time: float) -> "Memory":
-        """With the open alarm over at this time, so that no window reaches back into it."""
-        past = (*self.past, *((each.direction, each.onset, time) for each in self.episodes))
-        kept = [[each for each in past if each[0] == way][-_PAST:] for way in ("worse", "better")]
-        past = tuple(sorted(chain(*kept), key=lambda each: each[2]))
-        return self._replace(episodes=(), past=past, checked=-math.inf)
-
-
-class Crossing(NamedTuple):
-    """The rows between two positions are beyond a rule's limit."""
-
-    rule: int
-    direction: Direction
-    kind: Literal["opens", "joins", "escalates"]
-    start: int
-    position: int
-    score: float
-    height: float
-    effect: float
-
-
-class Reviewed(NamedTuple):
-    """The habits were learned again after this position. The caller may now set new rules."""
-
-    position: int
-
-
-class Plotted(NamedTuple):
-    """The best score of each rule, at each row after a position."""
-
-    after: int
-    scores: list[Floats]
-
-
-Finding = Crossing | Ending | Reviewed | Plotted
 Others = Callable[[int, int], Sequence[Crossing]]
 """Runs further charts over the rows between two positions, up to their first crossings."""
 
@@ -245,7 +195,7 @@ class Watch:
             tops.append(scored[0].max(1, initial=0.0))
             if rule.sign > 0 and not series.setting.measurements:  # only a defect shows a rise
                 scored = scored[0] * (series.rows.amounts[ends - 1, None] > 0), scored[1]
-            if first := _first_above(scored, found, ends, design.height):
+            if first := windows.first_above(scored, found, ends, design.height):
                 crossings.append(
                     Crossing(number, rule.direction, "joins" if own else "opens", *first)
                 )
@@ -328,40 +278,11 @@ class Watch:
         return floors
 
     def _further(self, episode: Episode, ends: Positions) -> Crossing | None:
-        """A rise beyond the alarm's own level, which is that of the rows just before each
-        window."""
-        series, counted = self.series, self.series.counted()
+        """The first escalation of the open alarm, at one of these positions."""
         number = next((n for n, rule in enumerate(self.rules) if rule.direction == "worse"), -1)
         own = self.rules[number] if number >= 0 else Rule()
         rule = Rule("worse", episode.sign, own.arl0, height=None if own.effect else own.height)
-        design = self.design(rule)
-        found = windows.ending_at(
-            series, ends, series.position(episode.paged + self.lull), rule.sign
-        )
-        reach = max(4 * P.NEWEST * series.inflation, 4 * series.habits.grain)
-        onset = min(series.position(episode.latest_onset), len(series) - 1)
-        # The gap before the alarm's first defect was mostly at the usual level.
-        onsets = onset + (found.starts > onset + 1) * (not series.rows.widths[onset])
-        first = counted.searchsorted(counted[found.starts] - reach, "right") - 1
-        first = np.minimum(np.maximum(first, onsets), found.starts)
-        known, spent = (each[found.starts] - each[first] for each in (series.total, series.clock))
-        has_rate = (spent > 0) | (known == 0)  # ties have none
-        found = found._replace(usable=found.usable & has_rate)
-        usual = episode.known / episode.spent - series.habits.center
-        above = (spent > 0) & (rule.sign * (known - usual * spent) > 0)
-        known, spent = (
-            np.where(above, known, usual * episode.spent),
-            np.where(above, spent, episode.spent),
-        )
-        times = np.where(
-            series.rows.times[ends - 1, None] < episode.paged + P.DAY, P.AT_ONCE, P.FURTHER
-        )
-        least = np.log(times)
-        if series.setting.measurements:  # the distance from the usual mean must grow so many times
-            sd = math.sqrt(max(series.habits.curve.values))
-            least = (times - 1) * np.maximum(np.abs(known / spent - usual) / sd, P.LEAST_EFFECT)
-        scored = windows.score(series, found, known, spent, rule, design.zoom, least)
-        crossed = _first_above(scored, found, ends, design.height + 1 + min(episode.effect, 2.0))
+        crossed = first_escalation(self.series, episode, ends, rule, self.design(rule), self.lull)
         return crossed and Crossing(number, "worse", "escalates", *crossed)
 
     def cross(self, crossing: Crossing, sign: int | None = None) -> Iterator[Finding]:
@@ -426,7 +347,7 @@ class Watch:
             and episode.direction == "worse"
             and life.was_large(series, episode)
         ):
-            era = era._replace(bursts=(*era.bursts, (episode.onset, episode.signalled))[-_PAST:])
+            era = era._replace(bursts=(*era.bursts, (episode.onset, episode.signalled))[-PAST:])
         self.memory = self.memory.ended(time)._replace(era=era)
         if era != series.era:
             self.series = Series(series.setting, series.habits, series.rows, series.settled, era)
@@ -454,21 +375,3 @@ class Watch:
             rows = folded.joined(rows.take(slice(last, None)))
         self.memory = memory._replace(habits=habits)
         self.series = Series(series.setting, habits, rows, series.settled, memory.era)
-
-
-def _first_above(
-    scored: tuple[Floats, Floats], found: windows.Windows, ends: Positions, height: float
-) -> tuple[int, int, float, float, float] | None:
-    """The start, end, score, limit and effect of the best window at the first row that crosses."""
-    scores, effects = scored
-    above = np.flatnonzero(scores.max(1, initial=0.0) > height)
-    if not len(above):
-        return None
-    best = above[0], scores[above[0]].argmax()
-    return (
-        int(found.starts[best]),
-        int(ends[above[0]]),
-        float(scores[best]),
-        height,
-        float(effects[best]),
-    )

@@ -186,3 +186,21 @@ def score(
     scores = np.zeros(effects.shape)
     scores.put(chosen, some)
     return scores, effects
+
+
+def first_above(
+    scored: tuple[Floats, Floats], found: Windows, ends: Positions, height: float
+) -> tuple[int, int, float, float, float] | None:
+    """The start, end, score, limit and effect of the best window at the first row that crosses."""
+    scores, effects = scored
+    above = np.flatnonzero(scores.max(1, initial=0.0) > height)
+    if not len(above):
+        return None
+    best = above[0], scores[above[0]].argmax()
+    return (
+        int(found.starts[best]),
+        int(ends[above[0]]),
+        float(scores[best]),
+        height,
+        float(effects[best]),
+    )

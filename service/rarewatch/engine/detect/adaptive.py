@@ -22,7 +22,7 @@ from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.contract import Signal
 from rarewatch_charts.scan import Crossing, Ending, Plotted, Reviewed, ScanChart, Watch
 from rarewatch_charts.scan.chart import plotted, signal_of
-from rarewatch_charts.scan.watch import Finding
+from rarewatch_charts.scan.findings import Finding
 
 _RUN = 512
 _FIRST_LOOK, _NEXT_LOOK = 3.0, 1.2
