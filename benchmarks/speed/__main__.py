@@ -10,8 +10,8 @@ from benchmarks.speed import scenarios
 from tests.support.kafka import started
 
 SCENARIOS = (
-    *("peers", "recommended", "kinds", "latency", "shuffled", "fleet", "memory"),
-    *("variants", "output", "startup"),
+    *("peers", "recommended", "kinds", "adaptive_kinds", "latency", "shuffled", "fleet"),
+    *("memory", "variants", "output", "startup"),
 )
 SIZES = {
     "messages": (5_000_000, "in a topic of 1,000 streams"),

@@ -121,15 +121,28 @@ def peers(setup: Setup) -> Iterator[Figure]:
         "bare aiokafka": Entry(contenders.bare_aiokafka(), topic),
     }
     ratios = _compare(setup, entries)
-    for name, least in ("Kafka Streams", 1.3), ("Quix Streams", 9), ("bare aiokafka", 0.45):
+    for name, least in ("Kafka Streams", 1.5), ("Quix Streams", 9), ("bare aiokafka", 0.45):
         yield Figure(f"The benchmark's monitor, against {name}", 1 / ratios[name], least)
 
 
 def recommended(setup: Setup) -> Iterator[Figure]:
     topic = setup.topic(workload.explained)
-    monitors = {"The benchmark's": BENCHMARK, "Recommended": RECOMMENDED}
-    ratios = _compare(setup, {n: Entry(rarewatch(m), topic) for n, m in monitors.items()})
-    yield Figure("The recommended monitor, against the benchmark's", ratios["Recommended"], 0.5)
+    entries = {
+        "Kafka Streams": Entry(contenders.kafka_streams(), topic),
+        "Recommended": Entry(rarewatch(RECOMMENDED), topic),
+    }
+    ratio = _compare(setup, entries)["Recommended"]
+    yield Figure("The recommended monitor, against Kafka Streams", ratio, 0.7)
+
+
+def adaptive_kinds(setup: Setup) -> Iterator[Figure]:
+    topic, learning = setup.topic(workload.measured), {"baseline": "adaptive"}
+    monitors = {"events": BENCHMARK, "units": KINDS["units"], "counts": KINDS["counts"]}
+    ratios = _compare(
+        setup, {name: Entry(rarewatch(each | learning), topic) for name, each in monitors.items()}
+    )
+    for kind in "units", "counts":
+        yield Figure(f"Adaptive {kind}, against adaptive events", ratios[kind], 0.5)
 
 
 def kinds(setup: Setup) -> Iterator[Figure]:
@@ -156,19 +169,24 @@ def variants(setup: Setup) -> Iterator[Figure]:
 
 
 def output(setup: Setup, lines: int = 20, one_in: int = 5000) -> Iterator[Figure]:
-    """A message for each unit made, against the same topic read as defects."""
+    """Reports of output, against the same topic read as defects."""
     cluster = setup.cluster
-    made = fill(cluster, setup.messages, lines)
-    defects = fill(cluster, setup.messages, lines, one_in=one_in)
-    metered = BENCHMARK | {"volume": {"topic": made.name}, "baseline": {"rate": 1 / one_in}}
-    del metered["unit"]
+    made = fill(cluster, setup.messages, lines, workload.reported)
+    defects = fill(cluster, setup.messages, lines, workload.reported, one_in=one_in)
     both = Topic(defects.name, made.messages + defects.messages)
+
+    def metered(**volume: str) -> Entry:
+        monitor = {key: value for key, value in BENCHMARK.items() if key != "unit"}
+        monitor |= {"volume": {"topic": made.name, **volume}, "baseline": {"rate": 1 / one_in}}
+        return Entry(rarewatch(monitor), both)
+
     entries = {
-        "One topic": Entry(rarewatch(), made),
-        f"Output, and one defect in {one_in:,}": Entry(rarewatch(metered), both),
+        "Events": Entry(rarewatch(), made),
+        "Single units": metered(),
+        "With a quantity and a product": metered(quantity="units", mix="product"),
     }
-    _compare(setup, entries)
-    yield from ()
+    ratio = _compare(setup, entries)["With a quantity and a product"]
+    yield Figure("Reports with a quantity and a product, against events", ratio, 0.4)
 
 
 def fleet(setup: Setup) -> Iterator[Figure]:
@@ -183,8 +201,8 @@ def fleet(setup: Setup) -> Iterator[Figure]:
 def memory(setup: Setup) -> Iterator[Figure]:
     _, mib, restore = _large_fleet(setup, "the recommended monitor", RECOMMENDED)
     name = f"{setup.fleet:,} recommended streams of {setup.history} events"
-    yield Figure(f"{name}: peak GiB", mib / 1024, most=1.5)
-    yield Figure(f"{name}: seconds from start to ready", restore, most=30)
+    yield Figure(f"{name}: peak GiB", mib / 1024, most=1.25)
+    yield Figure(f"{name}: seconds from start to ready", restore, most=15)
 
 
 def _large_fleet(setup: Setup, name: str, monitor: dict[str, Any]) -> tuple[Rate, float, float]:

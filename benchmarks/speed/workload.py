@@ -36,6 +36,12 @@ def explained(random: np.random.Generator, times: NDArray[np.float64]) -> tuple[
     return '"station":"reflow-%d","supplier":"S%d","lot":"B%d"', [stations, suppliers, lots]
 
 
+def reported(random: np.random.Generator, times: NDArray[np.float64]) -> tuple[str, list[Any]]:
+    """Reports of output: a unit or two of one of three products, which take turns by the shift."""
+    products = (times // (8 * 3600) % 3).astype(int)
+    return '"units":%d,"product":"P%d"', [random.integers(1, 3, len(times)), products]
+
+
 def measured(random: np.random.Generator, times: NDArray[np.float64]) -> tuple[str, list[Any]]:
     """A field for each input kind."""
     size = len(times)
