@@ -1,4 +1,6 @@
-"""The self-starting CUSUM.
+"""The self-starting CUSUM: a *ladder* of one-sided CUSUMs, each *rung* tuned to one size of shift.
+
+A rung is *at rest* when its statistic is not above 0. The chart signals on its highest rung.
 
 Each rung keeps the level's totals (a0, b0) from when it was last at rest, and the totals (m, s)
 since. For a rate multiplier d, the log Bayes factor for a change at that point, with the unknown
@@ -38,11 +40,14 @@ from rarewatch_charts.contract import (
 from rarewatch_charts.cusum.core import bounded, evidence_in_words, rate_shift
 
 EFFECTS = (math.log(1.6), math.log(3.0), math.log(10.0))
-"""Logs of multipliers, or standard deviations. Together they see any size of change soon."""
+"""The rungs' shifts, as logs of rate multipliers or in standard deviations. Between them they
+detect a change of any size quickly."""
 OFFSETS = (0.0, 0.9, 1.7)
-"""A rung for a larger shift starts afresh more often, so it is held to more."""
+"""Added to each rung's limit. A rung for a larger shift restarts more often, and so has more
+chances to signal falsely."""
 COARSE = 0.05
-"""A tick in which fewer defects than this are expected is as good as an exact time."""
+"""If fewer defects than this are expected in a tick, the resolution of the timestamps, then times
+are treated as exact."""
 _NEARLY_NORMAL = 64.0
 _FARTHEST = 1e6
 _RUNG = struct.Struct("6d")
@@ -60,7 +65,7 @@ def _sd_of(grain: float) -> float:
 def _design(
     effects: Sequence[float] | None, sign: int, grain: float, normal: bool
 ) -> tuple[Ladder, _Tuning]:
-    """What the charts of many streams share."""
+    """The ladder and its rungs' constants, cached because many streams share them."""
     sd = _sd_of(grain)
     sizes = [size * min(2 * sd, 1.0) for size in EFFECTS] if effects is None else effects
     offsets = OFFSETS if effects is None else tuple(0.9 * k for k in range(len(sizes)))
@@ -91,6 +96,9 @@ class AdaptiveCusum(Chart):
     (24, 4)
 
     Args:
+        level: The usual level. The chart only reads it, so the caller must have it `learn`.
+        direction: The side to watch.
+        arl0: Observations per false signal.
         effects: The sizes of shift to tune to, all positive. The default suits any.
         cutoff: The log Bayes factor under which it signals, in place of `arl0`.
         downward: For measurements: a fall is `worse`.
@@ -165,7 +173,11 @@ class AdaptiveCusum(Chart):
         return self._judge(top) if self._direction == "worse" else quiet
 
     def _step(self, size: float, total: float, spent: float = 0.0, restart: bool = True) -> float:
-        """Add to every rung, and return the highest. `spent` is exposure not yet learned."""
+        """Add `size` defects in an exposure of `total` to every rung, and return the highest.
+
+        `spent` is exposure just before this step that the level has not learned yet. Without
+        `restart`, a rung at or below 0 keeps its totals.
+        """
         level = self._level
         points = float(size > 0 or level.family == "counts")
         step = size, total, level.size, (level.total + spent) / self.allowance
@@ -196,7 +208,14 @@ class AdaptiveCusum(Chart):
         return zip(self._tuning, self._inflations, _RUNG.iter_unpack(self._rungs))  # noqa: B905
 
     def follow_quietly(self, steps: Sequence[Step]) -> list[float] | None:
-        """`update_quietly` for exact gaps, from `RunningRate.steps`, since the level moves too."""
+        """Take a run of exact gaps at once, provided that none of them signals.
+
+        Args:
+            steps: From `RunningRate.steps`, which gives the level as it was before each gap.
+
+        Returns:
+            The statistic after each gap; or None, with the state unchanged, if any would signal.
+        """
         before = self._rungs
         if (allowance := self.allowance) != 1.0:
             steps = [(size, total, seen, used / allowance) for size, total, seen, used in steps]
@@ -247,12 +266,13 @@ class AdaptiveCusum(Chart):
 
     @property
     def suspects(self) -> int:
-        """How many of the latest observations look as if they may follow a change."""
+        """The number of observations since the first rung was last at rest: those that may follow a
+        change."""
         w, *_, age = _RUNG.unpack_from(self._rungs)
         return int(age) if w > 0 else 0
 
     def restart(self) -> None:
-        """Go back to rest. What is left of a coarse tick is passed over."""
+        """Reset every rung. Any further defects of the current tick are ignored."""
         self._muted = True
         self._rungs = _AT_REST * len(self._tuning)
 
@@ -288,7 +308,11 @@ class AdaptiveCusum(Chart):
         return effect if isinstance(self._level, RunningMean) else round(math.exp(effect), 6)
 
     def delay(self, shift: float) -> Delay:
-        """Points to a signal if the shift came now, given how much the level has learned."""
+        """The simulated number of observations to a signal, if the level shifted now.
+
+        It allows for how much data the level rests on. `shift` is a rate multiplier, or for
+        measurements a number of standard deviations.
+        """
         level, ladder = self._level, self._ladder
         sign, known = math.copysign(1, self._tuning[0][0]), level.size
         if isinstance(level, RunningMean):

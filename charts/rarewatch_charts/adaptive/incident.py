@@ -14,24 +14,33 @@ YOUNG = 30
 ESCALATION = 1.8
 """A further rise counts once the shift is this many times the one that was last announced."""
 _FADED = 3.0
+"""The announced level has faded once its shift is this many times the present one."""
 _SETTLED = 100
 """The announced level goes on learning for this many observations: the estimate made at a signal
 is too high. After that it stays, so that several small rises add up."""
 _STOPPED = 6.9
-"""So surprising a wait, such as a weekend, says nothing of the level that was announced."""
+"""A wait whose `surprise` exceeds this, a chance of 1 in 1,000, is taken for a stop such as a
+weekend. It is kept from the announced level and from the escalation chart."""
 _CHANCE, _GROWTH, _MOST = 0.33, 1 / 170, 0.75
-"""The share of a signal's worth of evidence that an alarm must keep: at first, more for each
-observation, and at most."""
+"""To stay open, an alarm must keep a fraction of ln(arl0) as evidence. These are that fraction at
+the start, its growth with each observation, and its maximum."""
 _SLIGHT = 1.45
-"""A level within this factor of the baseline must keep the most, since no chart is tuned to it."""
+"""A level within this factor of the baseline must keep the fraction `_MOST`, since no chart is
+tuned to so small a shift."""
 _LASTING, _LASTING_ANYHOW = 75.0, 1500.0
-"""The defects that the old level expects in the time that an improvement must last."""
+"""An improvement is lasting once the old level would have given this many defects since the change.
+The second value applies while it could still be a holiday."""
 
 
 class Incident:
-    """`since` holds all the data since the change.
+    """The data of one open alarm, with a CUSUM that watches for a further rise.
 
-    With `arl0` it is a change for the worse, and a CUSUM of that run length watches for more.
+    The CUSUM runs against the *announced* level: the one last reported to people.
+
+    Args:
+        since: The level of the observations since the change. `update` keeps adding to it.
+        arl0: Observations per false escalation; None for an improvement, which never escalates.
+        downward: For measurements: a fall is `worse`.
     """
 
     __slots__ = ("_announced", "_arl0", "_chart", "_downward", "_learned", "_peak", "since")
@@ -48,7 +57,8 @@ class Incident:
         return AdaptiveCusum(level, arl0=self._arl0, effects=EFFECTS[1:], downward=downward)
 
     def allow_for(self, inflation: float) -> None:
-        """The incident's data vary at least so many times more than the model says."""
+        """Raise the escalation chart's variance inflation to `inflation`, if that is over 10%
+        more."""
         if self._chart and inflation > 1.1 * (level := self._announced).slow_inflation:
             level.inflation = level.slow_inflation = inflation
             self.restore(self.state())
@@ -56,7 +66,14 @@ class Incident:
     def update(
         self, x: float, exposure: float, resolution: float, baseline: RunningLevel
     ) -> Signal | None:
-        """Take an observation. Returns a signal if the level has clearly risen again."""
+        """Take an observation, and return a signal if the level has clearly risen again.
+
+        Args:
+            x: The gap, count or measurement.
+            exposure: The exposure of a count.
+            resolution: The length of a tick, in the unit of the gaps.
+            baseline: The usual level, from which the shifts of measurements are measured.
+        """
         announced = self._announced
         self.since.learn(x, exposure)
         wait = exposure * (not x) if announced.family == "counts" else max(x - resolution, 0.0)
@@ -74,7 +91,8 @@ class Incident:
         return None
 
     def announce(self, level: RunningLevel) -> None:
-        """People have been told of this level."""
+        """Make `level`, which has just been reported, the one that escalations are tested
+        against."""
         self._announced.discount(0.0)
         self._announced.pool(level)
         self._learned = 0.0
@@ -96,14 +114,20 @@ class Incident:
         settled: bool = True,
         open_tick: float | None = None,
     ) -> Literal["recovered", "unconfirmed", "improved"] | None:
-        """How the alarm ends now, if it does, against a baseline that has stopped at the change.
+        """Decide whether the alarm ends now.
 
         Args:
+            baseline: The usual level, from the data before the change only.
             age: Observations since the alarm opened.
-            arl0: Of the chart that opened it, whose log is a signal's worth of evidence.
-            recovered: The latest data are clearly the baseline's.
-            settled: It has lasted longer than any holiday.
+            arl0: The run length of the chart that opened it. Its log is about the evidence that one
+                signal takes.
+            recovered: The latest data clearly favour the baseline.
+            settled: The alarm has lasted longer than any holiday.
             open_tick: The exposure of a coarse tick of which only the first defect has come.
+
+        Returns:
+            `recovered` if a real change is over, `unconfirmed` if it may have been chance,
+            `improved` if an improvement has lasted, or None if the alarm stays open.
         """
         since = self.since
         if open_tick:
@@ -124,7 +148,11 @@ class Incident:
         return None
 
     def _share_to_keep(self, baseline: RunningLevel, age: int) -> float:
-        """The evidence for a real change grows, as far as the baseline's own size lets it."""
+        """The fraction of ln(arl0) that the alarm's evidence must reach for it to stay open.
+
+        It grows with age, as the evidence for a real change would, up to what the baseline's sample
+        size allows.
+        """
         seen, known = age * baseline.grain if baseline.family == "counts" else age, baseline.size
         if seen < 3:
             return 0.0

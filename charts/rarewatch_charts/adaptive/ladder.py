@@ -1,4 +1,6 @@
-"""The run lengths of a ladder: CUSUMs for several sizes of shift, side by side.
+"""Run lengths of a *ladder*: several CUSUMs, its *rungs*, each tuned to one size of shift.
+
+The ladder signals when any rung does. Its *height* is the limit that the rungs have in common.
 
 No formula gives these, so they are simulated, from fixed seeds. An *effect* is the log of a rate
 multiplier, or a shift in standard deviations.
@@ -18,14 +20,15 @@ _ONSET = 0.2
 """The chance, at each step of a simulated cycle, that its shift sets in."""
 _RUNS = 500
 STALE = 3.0
-"""A rung restarts once it has run this many times longer than the level that it began on. It has
-then nothing more to learn from that level, and would be blind to any later change."""
+"""A rung restarts once it has seen this many times the data that its starting level rested on. More
+data then add little evidence against that level, and the rung would miss a later change."""
 HORIZON = 1000
 """A change that has not been seen after this many steps has been learned as normal."""
 
 
 class Ladder(NamedTuple):
-    """Rung k signals above the height plus `offsets[k]`.
+    """CUSUMs side by side. Rung k is tuned to `effects[k]`, and its limit is the height plus
+    `offsets[k]`.
 
     `grain` is the mean count of a tick, for defects that are known only by their tick; 0 for exact
     gaps, and infinite for normal data. A *step* is a gap, a tick that is not empty, or a value.
@@ -37,7 +40,10 @@ class Ladder(NamedTuple):
 
 
 class Delay(NamedTuple):
-    """Steps from a change to its signal. A missed change counts as `HORIZON`."""
+    """The mean and median steps from a change to its signal, and the fraction of changes `missed`.
+
+    A missed change counts as `HORIZON` steps.
+    """
 
     mean: float
     median: float
@@ -45,7 +51,7 @@ class Delay(NamedTuple):
 
 
 def _draw(ladder: Ladder, effect: Floats, random: np.random.Generator) -> list[tuple[Floats, ...]]:
-    """One step, in stages of (size, total), after each of which a rung may restart."""
+    """Simulate one step of each run, as stages of (size, total). A rung may restart after each."""
     ones = np.ones(len(effect))
     if ladder.grain == math.inf:
         return [(ones, effect + random.standard_normal(len(effect)))]
@@ -62,10 +68,11 @@ def _draw(ladder: Ladder, effect: Floats, random: np.random.Generator) -> list[t
 
 @lru_cache(maxsize=256)
 def _log_run_lengths(ladder: Ladder) -> Floats:
-    """ln(steps per false signal) at each of the heights, for a level that is well known.
+    """The log of the in-control run length at each of `_HEIGHTS`, for a known level.
 
-    The run length is the mean length of a cycle, from rest to rest, over the chance that one ends
-    in a signal. That chance is tiny, so cycles are drawn with a shift and weighted back.
+    The run length is the mean length of a cycle, which ends when all rungs are back at 0, divided
+    by the chance that a cycle signals. That chance is tiny, so it is estimated by importance
+    sampling: cycles are drawn with a shift, and weighted by their likelihood ratio.
     """
     random, bins = np.random.default_rng(0), len(_HEIGHTS) + 1
     effects, offsets = np.array(ladder.effects)[:, None], np.array(ladder.offsets)[:, None]
@@ -97,21 +104,28 @@ def _log_run_lengths(ladder: Ladder) -> Floats:
 
 @lru_cache(maxsize=4096)
 def height_for(ladder: Ladder, steps: float) -> float:
-    """The height that gives a false signal every so many steps."""
+    """The height at which the in-control run length is `steps`."""
     logs, wanted = _log_run_lengths(ladder), math.log(steps)
     return max(float(np.interp(wanted, logs, _HEIGHTS)) + max(wanted - float(logs[-1]), 0), 0.05)
 
 
 @lru_cache(maxsize=4096)
 def steps_at(ladder: Ladder, height: float) -> float:
-    """Steps per false signal."""
+    """The in-control run length at a height, in steps. It is the inverse of `height_for`."""
     log = np.interp(height, _HEIGHTS, _log_run_lengths(ladder)) + max(height - _HEIGHTS[-1], 0)
     return math.exp(min(log, 600))
 
 
 @lru_cache(maxsize=4096)
 def delay(ladder: Ladder, height: float, known: float, effect: float) -> Delay:
-    """The delay of a chart at rest, whose level rests on `known` defects or measurements."""
+    """Simulate the delay of a self-starting ladder whose rungs are all at 0 when a change comes.
+
+    Args:
+        ladder: The rungs.
+        height: Their common limit.
+        known: The number of defects or measurements that the level was learned from.
+        effect: The true size of the change.
+    """
     random, normal = np.random.default_rng(1), ladder.grain == math.inf
     effects, offsets = np.array(ladder.effects)[:, None], np.array(ladder.offsets)[:, None]
     size = np.full(_RUNS, known)

@@ -40,13 +40,14 @@ class RunningLevel(ABC):
     def __init__(self, family: Family) -> None:
         self.family = family
         self.size = 0.0
-        """Defects, or measurements."""
+        """The number of defects, or of measurements."""
         self.total = 0.0
         """The exposure in which those defects came, or the sum of the measurements."""
         self.grain = 0.0
-        """Defects to expect in a period of counts or a tick of a coarse clock; 0 if it is fine."""
+        """The expected defects in one period of counts, or in one tick of coarse timestamps; 0 for
+        exact times."""
         self.inflation = 1.0
-        """How many times the model's variance short sums of observations have."""
+        """The variance of sums of a few observations, as a multiple of what the model predicts."""
         self.slow_inflation = 1.0
         """The same for long sums."""
 
@@ -60,7 +61,7 @@ class RunningLevel(ABC):
 
     @abstractmethod
     def pool(self, other: Self) -> None:
-        """Take in all that another level has seen."""
+        """Add all the data of another level to this one."""
 
     @abstractmethod
     def shift_from(self, other: Self) -> float:
@@ -68,11 +69,15 @@ class RunningLevel(ABC):
 
     @abstractmethod
     def difference(self, other: Self) -> float:
-        """The log likelihood ratio for two levels against one, both being uncertain."""
+        """The log likelihood ratio for the two sets of data having separate levels, and not one."""
 
     @abstractmethod
     def surprise(self, x: float) -> float:
-        """Minus the log chance of so long a wait for a defect, or so far a measurement."""
+        """Minus the log predictive probability of a wait longer than `x`.
+
+        For measurements it is the log likelihood ratio of Student's t, for a value as far out as
+        `x`.
+        """
 
     @abstractmethod
     def snapshot(self) -> Baseline:
@@ -84,7 +89,7 @@ class RunningLevel(ABC):
         """Whether enough has been seen for a posterior."""
 
     def tail(self, effect: float) -> float:
-        """The further inflation that a long tail asks for, on the side of a shift of this size.
+        """The factor by which to divide the evidence for `effect`, if it lies in a long tail.
 
         It is the next term of Cramér's expansion, 1 + skewness * effect / 3.
         """
@@ -92,15 +97,17 @@ class RunningLevel(ABC):
         return 1 + max(extra, 0.0) * max(effect, 0.0) / 3
 
     def terms_of(self, sample: Sample) -> Iterator[tuple[float, float]]:
+        """The `terms` of each observation in a sample."""
         return map(self.terms, sample.values, sample.exposures or repeat(1.0))
 
     def fold(self, sample: Sample, weight: float = 1.0) -> Self:
+        """`learn` every observation of a sample, and return this level."""
         for x, exposure in zip(sample.values, sample.exposures or repeat(1.0), strict=False):
             self.learn(x, exposure, weight)
         return self
 
     def discount(self, weight: float) -> None:
-        """Keep the estimate, on `weight` times the information."""
+        """Multiply the effective sample size by `weight`, leaving the estimate as it is."""
         self.size *= weight
         self.total *= weight
 
@@ -119,7 +126,10 @@ class RunningLevel(ABC):
 
 
 class RunningRate(RunningLevel):
-    """A gamma posterior. Gaps, counts and units are all so many defects in so much exposure."""
+    """A gamma posterior for a defect rate: `size` defects in an exposure of `total`.
+
+    It serves gaps, counts and units alike.
+    """
 
     __slots__ = ()
 
@@ -151,14 +161,17 @@ class RunningRate(RunningLevel):
         self.total += other.total
 
     def steps(self, gaps: Sequence[float]) -> list[Step]:
-        """The way that learning these gaps would take, as far as they are ordinary ones."""
+        """The `Step` that learning each gap in turn would take, without changing the level.
+
+        The list is empty if any gap is negative, or their sum is too large.
+        """
         if not _are_ordinary(gaps):
             return []
         sizes = accumulate(repeat(1.0), initial=self.size)
         return list(zip(repeat(1.0), gaps, sizes, accumulate(gaps, initial=self.total)))
 
     def take(self, step: Step) -> None:
-        """Go to the end of one of its `steps`."""
+        """Set the totals to what they are after `step`, which came from `steps`."""
         self.size, self.total = step[2] + step[0], step[3] + step[1]
 
     @property
@@ -193,14 +206,14 @@ class RunningRate(RunningLevel):
 
 
 class RunningMean(RunningLevel):
-    """A normal-inverse-gamma posterior."""
+    """A normal-inverse-gamma posterior for the mean and variance of measurements."""
 
     __slots__ = ("skew", "squares")
 
     def __init__(self, family: Family) -> None:
         super().__init__(family)
         self.squares = 0.0
-        """About the mean."""
+        """The sum of squared deviations from the mean."""
         self.skew = 0.0
 
     def tail(self, effect: float) -> float:
@@ -233,7 +246,7 @@ class RunningMean(RunningLevel):
         return max(math.sqrt(self.squares / max(self.size - 1, 1.0)), _SMALLEST)
 
     def sd_with(self, x: float) -> float:
-        """The deviation if `x` is in control too, which keeps a young chart from overreacting."""
+        """The standard deviation with `x` included. It keeps a young chart from overreacting."""
         far = (x - self.mean) ** 2 * self.size / (self.size + 1)
         return max(math.sqrt((self.squares + far) / max(self.size, 1.0)), _SMALLEST)
 

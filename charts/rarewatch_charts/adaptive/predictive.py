@@ -12,11 +12,11 @@ from rarewatch_charts.contract import Baseline, Chart, Finding, Limits, RunLengt
 
 
 class PredictiveChart(Chart):
-    """Any chart for exponential gaps, with limits that move.
+    """Wraps a chart for exponential gaps, so that its limits follow a level that keeps learning.
 
-    After a gaps that sum to b, a·ln(1 + x/b) of the next gap x is a standard exponential, whatever
-    the rate. A chart for a known rate of 1 watches that, and its points and limits are given back
-    in the gaps' own unit.
+    Given n gaps that sum to b, the next gap x makes n·ln(1 + x/b) a standard exponential, whatever
+    the true rate. The wrapped chart, which `build` makes for a known rate of 1, watches that
+    transform. Its points and limits are converted back to the gaps' own unit.
 
     >>> from rarewatch_charts import TrChart
     >>> from rarewatch_charts.adaptive import running_level
@@ -36,6 +36,7 @@ class PredictiveChart(Chart):
         self.statistic = math.nan
 
     def _gap(self, standard: float, level: RunningLevel | None = None) -> float:
+        """Convert a value on the standard exponential scale back to a gap."""
         level = level or self._level
         return level.total * math.expm1(min(standard / level.size, 200.0))
 
@@ -86,7 +87,8 @@ class PredictiveChart(Chart):
         return self._chart.design_shift
 
     def run_length(self, shift: float) -> RunLength:
-        """For a level that is well known. A young one learns a shift before it is signalled."""
+        """The run length if the level were known exactly. A level that rests on few gaps may absorb
+        a shift before the chart signals it."""
         return self._chart.run_length(shift)
 
     def findings(self, resolution: float = 0.0) -> list[Finding]:

@@ -30,7 +30,8 @@ the weekend begins, so each step tries every start."""
 _STEP_ENDS = np.cumsum([len(ways) for ways in _WAYS]).tolist()
 _FIRSTS = np.cumsum([0, *(np.max(ways) + 1 for ways in _WAYS for _ in ways)])
 _GROUPS = np.concatenate(_WAYS) + _FIRSTS[:-1, None]
-"""The same with a row for each way, whose groups are numbered from one of `_FIRSTS` to the next."""
+"""`_WAYS` as one array, with a row for each grouping. Row k numbers its groups from `_FIRSTS[k]`,
+so that one `bincount` serves all groupings."""
 
 
 class Rhythm:
@@ -59,9 +60,13 @@ class Rhythm:
         defects: Sequence[float] | Floats,
         shares: Floats | float = 1.0,
     ) -> None:
-        """Take in spans of time, each with the defects that came somewhere within it.
+        """Add intervals of time, each with the defects that came somewhere within it.
 
-        `shares` is how much of each hour of the week counts at all.
+        Args:
+            starts: When each interval begins, in hours.
+            ends: When each ends.
+            defects: Each one's defects, which are spread over its running time.
+            shares: For each hour of the week, the fraction that counts as running time.
         """
         starts, ends, defects = np.asarray(starts), np.asarray(ends), np.asarray(defects)
         self.hours += _time_within(starts, ends) * shares
@@ -75,9 +80,14 @@ class Rhythm:
         self.defects += np.bincount(cells, defects[exact], HOURS)
 
     def fit(self, shares: Floats | None = None, scatter: float = 1.0) -> Floats:
-        """The weights, of mean 1. They are all exactly 1 unless hours clearly differ.
+        """Estimate the relative defect rate in each hour of the week.
 
-        `scatter` is how many times more than Poisson ones the counts vary anyway.
+        Args:
+            shares: Each hour's fraction of running time, by which the mean is weighted.
+            scatter: The counts' dispersion (variance over mean) apart from any rhythm.
+
+        Returns:
+            168 weights with a mean of 1. They are all exactly 1 unless hours clearly differ.
         """
         weights, defects, way = np.ones(HOURS), self.defects.sum(), 0
         while (hours := (expected := weights * self.hours).sum()) > 0 < defects:
@@ -110,9 +120,11 @@ def _time_within(starts: Floats, ends: Floats) -> Floats:
 
 
 def _next_clear(way: int, defects: Floats, expected: Floats) -> tuple[int, Floats] | None:
-    """The first step from this way on at which hours clearly differ.
+    """Find the first step of `_WAYS`, from grouping `way` on, at which hours clearly differ.
 
-    Returns where the step ends, and by its clearest grouping each hour's factor, pulled to 1.
+    Returns:
+        The number of the first grouping of the next step, and each hour's rate factor by the best
+        grouping of this one, shrunk towards 1. None if no step shows a difference.
     """
     tiled = np.array([[defects], [expected]]).repeat(len(_GROUPS), 1).reshape(2, -1)
     seen, due = (np.bincount(_GROUPS.ravel(), each) for each in tiled)

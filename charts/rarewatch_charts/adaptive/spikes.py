@@ -1,4 +1,4 @@
-"""On a frozen baseline: telling a lot that one cause has failed from defects of their own."""
+"""For frozen baselines: recognizing lots in which a single cause produced many defects."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,15 @@ from collections.abc import Sequence
 _SPIKE = 9.2
 """The log likelihood ratio from which one count is beyond chance."""
 _SPIKE_MEMORY = 400.0
+"""Past spikes are forgotten after this many ordinary counts in a row."""
 
 
 class Spikes:
-    """The same for counts, where one cause fails a whole lot: a high count between ordinary ones.
+    """Tracks *spikes*: single counts far beyond chance, with ordinary ones on both sides.
 
-    Once two have been seen, such a count is passed over, unless it is far larger than those before
-    or follows another. That belief lapses when none has come for a long time.
+    Once two have been seen, they are taken to be normal for the stream. A further one is then
+    *excused*, unless it is over twice the largest so far or directly follows another high count.
+    That lapses when none has come for a long time.
     """
 
     __slots__ = ("_calm", "_largest", "_run", "_size", "seen")
@@ -25,14 +27,21 @@ class Spikes:
 
     @property
     def believed(self) -> bool:
+        """Whether enough spikes have been seen to excuse further ones."""
         return self.seen >= 2
 
     def excuses(self, count: float) -> bool:
-        """Whether a count that is beyond chance would be passed over."""
+        """Whether the next count, if beyond chance, would be excused. The state is unchanged."""
         return self.believed and not self._run and count <= 2 * self._largest
 
     def follows(self, count: float, expected: float, inflation: float = 1.0) -> bool:
-        """Take a count, and say whether to pass it over."""
+        """Record the next count, and return whether it is an excused spike.
+
+        Args:
+            count: The lot's defects.
+            expected: How many the baseline expects.
+            inflation: The dispersion of ordinary counts.
+        """
         if not self.is_beyond_chance(count, expected, inflation):
             self.take_ordinary(1)
             return False
@@ -42,6 +51,8 @@ class Spikes:
 
     @staticmethod
     def is_beyond_chance(count: float, expected: float, inflation: float = 1.0) -> bool:
+        """Whether a count is so high that its Poisson log likelihood ratio, divided by `inflation`,
+        exceeds 9.2."""
         expected = max(expected, 1e-100)
         return (
             count > expected
@@ -49,7 +60,7 @@ class Spikes:
         )
 
     def take_ordinary(self, counts: int) -> None:
-        """Take so many counts, at least one, that are within chance."""
+        """Record a run of `counts` consecutive counts, at least one, that are all within chance."""
         if self._run == 1:
             self.seen, self._largest = self.seen + 1, max(self._largest, self._size)
         self._run, self._calm = 0.0, self._calm + counts

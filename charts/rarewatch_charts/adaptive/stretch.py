@@ -1,4 +1,4 @@
-"""The latest level in a record that may hold several, and its size against a baseline."""
+"""Finding the latest level in a sample that may hold several, and its size against a baseline."""
 
 import math
 
@@ -9,12 +9,20 @@ from rarewatch_charts.adaptive.level import RunningLevel, RunningMean
 from rarewatch_charts.contract import Sample
 
 _CLEARLY = 9.0
-"""The log likelihood ratio for a further change. Chance gives it in under 1% of records."""
+"""The log likelihood ratio that shows a further change. Chance gives it in under 1% of samples."""
 _FEWEST = 6
 
 
 def last_stretch(sample: Sample, like: RunningLevel) -> int:
-    """How many observations precede the last clear change of level; 0 if there is none."""
+    """Find the likeliest change of level in a sample, if it is a clear one.
+
+    Args:
+        sample: The observations, in order.
+        like: A level for the same kind of data, which supplies the family and the variance.
+
+    Returns:
+        The number of observations before the change; 0 if there is no clear change.
+    """
     if len(sample.values) < 2 * _FEWEST:
         return 0
     if like.family == "gaps":  # one long gap, such as a weekend, is no new level
@@ -39,7 +47,10 @@ def last_stretch(sample: Sample, like: RunningLevel) -> int:
 
 
 def shift_interval(level: RunningLevel, baseline: RunningLevel, mass: float) -> tuple[float, float]:
-    """The interval of `level.shift_from(baseline)`, both being uncertain."""
+    """An interval of probability `mass` for `level.shift_from(baseline)`.
+
+    It is a normal approximation, on the log scale for rates, and allows for the error of both.
+    """
     spread = math.sqrt(baseline.inflation * (1 / level.size + 1 / max(baseline.size, 0.5)))
     half, shift = float(special.ndtri((1 + mass) / 2)) * spread, level.shift_from(baseline)
     if isinstance(level, RunningMean):

@@ -1,4 +1,4 @@
-"""One rule of the scan, as a `Chart`."""
+"""`ScanChart`: one `Rule` of the scan, behind the `Chart` interface."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ from rarewatch_charts.scan.watch import Watch
 from rarewatch_charts.scan.windows import Rule
 
 MOST_ROWS = RECENT
-"""A chart keeps fewer observations than this."""
+"""When a `ScanChart` holds this many observations, it merges the older half into its prior."""
 _FARTHEST = 1e6
 
 
@@ -101,7 +101,7 @@ class ScanChart(Chart):
         return signal
 
     def _forget(self, watch: Watch, count: int) -> None:
-        """Let the oldest rows take the place of the prior."""
+        """Drop the oldest `count` rows. Their totals replace the prior."""
         rows, memory = watch.series.rows, watch.memory
         variance = float(rows.amounts[:count].var()) if self._setting.measurements else 0.0
         prior = float(rows.amounts[:count].sum()), float(rows.exposures[:count].sum()), variance
@@ -116,6 +116,14 @@ class ScanChart(Chart):
         restarted: float,
         columns: np.typing.NDArray[np.float64],
     ) -> Watch:
+        """Build the chart's own watch, in which all the given rows count as judged.
+
+        Args:
+            prior: The prior's amount, exposure and variance.
+            reviewed: How many of the rows the habits are learned from.
+            restarted: The time of the last signal, before which no window may start; 0 if none.
+            columns: The rows' amounts, exposures and widths, as a 3 × n array.
+        """
         setting = self._setting._replace(prior=(prior[0], prior[1]), prior_variance=prior[2])
         rows = Rows.untimed(1, *columns)
         with np.errstate(all="ignore"):
@@ -169,9 +177,13 @@ class ScanChart(Chart):
         return effect if self._setting.measurements else round(math.exp(effect), 6)
 
     def delay(self, shift: float) -> ladder.Delay:
-        """Points to a signal if the shift came now, given how much the level has learned.
+        """The number of observations to a signal, if the level shifted now.
 
-        It is simulated for the CUSUMs that the scan takes the best of.
+        It is simulated for a ladder of CUSUMs that approximates the scan, and allows for how much
+        data the level rests on.
+
+        Args:
+            shift: A rate multiplier, or for measurements a shift in standard deviations.
         """
         level, design = self._level, self._design
         inflation, grain = level.slow_inflation, level.grain / level.slow_inflation
@@ -209,17 +221,25 @@ class ScanChart(Chart):
 
 
 def prior_of(level: RunningLevel) -> tuple[float, float, float]:
-    """A level as the amount, the exposure and the variance that a `Setting` takes."""
+    """Convert a running level to the (amount, exposure, variance) of a `Setting`'s prior."""
     if isinstance(level, RunningMean):
         return (level.total, level.size, level.sd**2) if level.proper else (0.0, 0.0, 0.0)
     return (level.size, level.total, 0.0)
 
 
 def plotted(score: float) -> float:
+    """The chart statistic for a score: its negative, bounded so that it stays finite."""
     return 0.0 - score if score < _FARTHEST else -_FARTHEST
 
 
 def signal_of(crossing: Crossing, measurements: bool, sign: int) -> Signal:
+    """Convert a watch's `Crossing` to the `Signal` that all charts report.
+
+    Args:
+        crossing: The window that passed the limit.
+        measurements: Report the shift in standard deviations, and not as a rate multiplier.
+        sign: 1 if the rule looks for a rise, and -1 for a fall.
+    """
     effect = min(max(sign * crossing.effect, -_FARTHEST), _FARTHEST)
     shift = effect if measurements else bounded(math.exp(min(effect, 50.0)))
     statistic = plotted(crossing.score)

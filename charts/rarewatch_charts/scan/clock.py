@@ -1,4 +1,7 @@
-"""The one clock: exposure, weighted by the weekly rhythm, with stops cut short."""
+"""The model's clock: exposure, weighted by the weekly rhythm, with long stops capped.
+
+On this clock an in-control stream has a constant defect rate, whatever the hour of the week.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,24 +14,30 @@ from rarewatch_charts.scan.parameters import IDLE, NEWEST
 from rarewatch_charts.scan.rows import Rows
 
 _WEEKS = 52
-"""The rhythm is learned from at most so many."""
+"""The rhythm is learned from at most this many of the latest weeks."""
 
 
 class Exposure(NamedTuple):
-    """Each row's exposure in two parts: the `lead` with no defect, then the `width` with them."""
+    """Each row's exposure in two consecutive parts.
+
+    The *lead* is known to have had no defect. The *width* is the tick or period within which the
+    row's defects lie, and is 0 for an exact time. A row with no defects is all lead.
+    """
 
     leads: Floats
     widths: Floats
 
 
 def weigh(rows: Rows, weights: Floats | None, shares: Floats, gap: float) -> Exposure:
-    """The rows' exposure on the weekly rhythm.
+    """Weight the rows' exposures by the weekly rhythm, and split each into its lead and width.
 
     Args:
-        weights: For each hour of the week; None where there is no rhythm.
-        shares: How much of each hour the calendar counts.
-        gap: The mean gap. A defect in an idle hour has a lead of up to so long, at the pace of
-            working hours, so that an extra shift is no outbreak.
+        rows: The rows, with their raw exposures.
+        weights: The relative defect rate in each hour of the week; None if there is no rhythm.
+        shares: For each hour of the week, the fraction that the calendar counts as running time.
+        gap: The mean gap. A defect in a normally idle hour shows that the line ran, so its lead
+            counts at the weight of working hours, up to three mean gaps. Otherwise an extra shift
+            would look like an outbreak.
     """
     busy = rows.amounts > 0
     leads, widths = rows.exposures - rows.widths, rows.widths
@@ -48,6 +57,7 @@ def weigh(rows: Rows, weights: Floats | None, shares: Floats, gap: float) -> Exp
 
 
 def _mean_weight(weights: Floats, shares: Floats, starts: Floats, ends: Floats) -> Floats:
+    """The mean weight over the running time of each interval, whose ends are given in hours."""
     starts = np.minimum(starts, ends - 1e-3)
     counted = shares + 1e-6
 
@@ -61,9 +71,9 @@ def _mean_weight(weights: Floats, shares: Floats, starts: Floats, ends: Floats) 
 
 
 def mean_gap(amounts: Floats, exposure: Exposure) -> float:
-    """The longer of the mean gap overall and lately, each without its longest gap.
+    """The mean exposure per defect, over all rows or over the latest 48 gaps, whichever is larger.
 
-    That one may be a stop.
+    Each mean leaves out its longest gap, which may be a stopped line.
     """
     busy = amounts > 0
     gaps = np.diff((exposure.leads + exposure.widths).cumsum()[busy], prepend=0.0)
@@ -78,8 +88,11 @@ def mean_gap(amounts: Floats, exposure: Exposure) -> float:
 
 
 def cut_stops(amounts: Floats, leads: Floats, longest: float) -> tuple[Floats, Floats]:
-    """The leads, with no wait between two defects beyond `longest`; and 1 where a wait reaches
-    it."""
+    """Cap each wait between two defects at `longest`, since a longer one may be a stopped line.
+
+    Returns:
+        The capped leads, and an array with 1 at each row in which a wait first exceeds the cap.
+    """
     waits = leads
     if not amounts.all():  # a wait goes on through rows with no defects
         waits, wait = leads.copy(), 0.0
@@ -92,10 +105,17 @@ def cut_stops(amounts: Floats, leads: Floats, longest: float) -> tuple[Floats, F
 
 
 def learn_rhythm(rows: Rows, shares: Floats) -> Floats | None:
-    """The weight of each hour of the week, or None unless hours clearly differ.
+    """Estimate the relative defect rate in each of the 168 hours of the week.
 
     Hours must differ by more than they do from one week to the next. So a burst, or a change of
     level in the middle of a week, is not taken for a rhythm.
+
+    Args:
+        rows: The rows to learn from.
+        shares: For each hour of the week, the fraction that the calendar counts as running time.
+
+    Returns:
+        Weights with a mean of 1; None if there are too few data or the hours do not clearly differ.
     """
     end = np.floor(rows.hours[-1])
     weeks = min(int(end - rows.hours[0] + rows.spans[0]) // HOURS, _WEEKS)
@@ -123,7 +143,8 @@ def learn_rhythm(rows: Rows, shares: Floats) -> Floats | None:
 
 
 def _scatter(table: Floats, hours: int) -> float:
-    """Pearson's dispersion of blocks of so many hours, given each week's and each block's total."""
+    """Pearson's chi-square per degree of freedom, in a table of weeks by blocks of `hours`
+    hours."""
     blocks = table.reshape(len(table), -1, hours).sum(2)
     blocks = blocks[:, blocks.sum(0) > 0.5]
     if blocks.shape[1] < 2:

@@ -15,21 +15,27 @@ from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan.evidence import Numbers
 
 STEP = 4
-"""Each scale is so many times the one below."""
+"""The ratio of each time scale to the next finer one."""
 _MOST_BLOCKS = 4096
 
 
 class Curve(NamedTuple):
-    """The dispersion at a scale of `finest` on the clock, and at each further `STEP` times
-    that."""
+    """The dispersion as a function of time scale.
+
+    `values[k]` is the dispersion of blocks whose length on the clock is `finest * STEP**k`.
+    """
 
     finest: float = 1.0
     values: tuple[float, ...] = (1.0,)
     freedom: float = math.inf
-    """How many pairs of blocks the finest value rests on."""
+    """The degrees of freedom of the finest value, for a Student's t correction of the evidence.
+    Infinite where no correction is made."""
 
     def at(self, span: Numbers) -> Floats:
-        """For windows of this length on the clock."""
+        """The dispersion to use for windows of length `span` on the clock.
+
+        It is interpolated at `WIDER` times the span, and never below the second scale.
+        """
         if min(self.values) == max(self.values):
             return np.asarray(self.values[0])
         steps = np.log(np.maximum(P.WIDER * span / self.finest, float(STEP))) / math.log(STEP)
@@ -37,20 +43,31 @@ class Curve(NamedTuple):
 
 
 class Youth(NamedTuple):
-    """The prior: so much `extra` squared deviation, at the scales within a `day` on the clock."""
+    """A prior that raises a young stream's dispersion, for clusters that it has not yet shown.
+
+    `day` is the length of a day on the clock. `extra` is added to the sum of squared deviations at
+    each scale under a third of a day, so its influence fades as data accumulate.
+    """
 
     day: float
     extra: float
 
 
 def median(values: Floats) -> float:
-    """Ten times as quick as numpy's for short arrays, of which a review takes many."""
+    """The median, ten times as fast as numpy's on the many short arrays that learning uses."""
     ordered = np.sort(values)
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 def of_defects(amounts: Floats, clock: Floats, widths: Floats, youth: Youth) -> Curve:
-    """The curve of rows that end at these points on a clock."""
+    """Estimate the dispersion curve of defect counts.
+
+    Args:
+        amounts: Each row's defects.
+        clock: The cumulative exposure at the end of each row.
+        widths: The last part of each row's exposure, within which its defects lie.
+        youth: The prior for a young stream.
+    """
     busy, total, day = amounts > 0, float(amounts.sum()), youth.day
     if total < 2 or not clock[-1] > 0:
         return Curve(values=(1 + youth.extra / 4,))
@@ -78,7 +95,13 @@ def of_defects(amounts: Floats, clock: Floats, widths: Floats, youth: Youth) -> 
 
 
 def of_measurements(sums: Floats, clock: Floats, floor: float) -> Curve:
-    """The curve of rows with these running sums and counts. No variance is below `floor`."""
+    """Estimate the variance curve of measurements, which allows for autocorrelation.
+
+    Args:
+        sums: The cumulative sum of the measurements at the end of each row.
+        clock: The cumulative number of measurements at the end of each row.
+        floor: The smallest variance to return.
+    """
     values: list[float] = []
     for spans, totals in _blocks(np.append(0.0, clock), np.append(0.0, sums)):
         scores = np.diff(totals / spans) ** 2 / (1 / spans[1:] + 1 / spans[:-1])
@@ -89,7 +112,7 @@ def of_measurements(sums: Floats, clock: Floats, floor: float) -> Curve:
 
 
 def _blocks(edges: Floats, sums: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """The lengths and amounts of the blocks at each scale, for as long as there are three."""
+    """Yield the blocks' lengths and amounts at each scale, finest first, while 3 or more remain."""
     while len(edges) > 3:
         spans, amounts = np.diff(edges), np.diff(sums)
         if (real := spans > 0).sum() < 3:
@@ -101,9 +124,10 @@ def _blocks(edges: Floats, sums: Floats) -> Iterator[tuple[Floats, Floats]]:
 def _clipped_mean(
     scores: Floats, weights: Floats, start: float, finest: bool, extra: float
 ) -> float:
-    """The weighted mean of scores, clipped at `CLIP` times the value of the scale below.
+    """The weighted mean of `scores`, each clipped at `CLIP` times the value of the scale below.
 
-    The finest scale has none below it, so it is clipped by its own mean.
+    That value is `start`, which also counts as one observation. The `finest` scale has none below
+    it, so it is clipped by its own mean, iteratively. `extra` is added to the sum; see `Youth`.
     """
     mean, total = start, float(weights.sum()) + 1
     for _ in range(4 if finest else 1):
@@ -112,6 +136,9 @@ def _clipped_mean(
 
 
 def _shrunk(own: float, below: float, blocks: int) -> float:
-    """James and Stein's rule: a small difference goes, and a clear one stays nearly whole."""
+    """Shrink a scale's `own` estimate towards the scale `below`, by the James-Stein rule on logs.
+
+    A difference under `CLEARLY` standard errors is removed, and a large one is kept nearly whole.
+    """
     apart, noise = math.log(max(own, 1e-300) / below), P.CLEARLY * math.sqrt(3 / blocks)
     return below * math.exp(apart * (1 - (noise / apart) ** 2)) if abs(apart) > noise else below

@@ -19,7 +19,7 @@ def first_escalation(
     design: windows.Design,
     lull: float,
 ) -> tuple[int, int, float, float, float] | None:
-    """The first window since the last page that is far above the alarm's own level.
+    """Find the first window since the last page that is far above the alarm's own level.
 
     Args:
         series: The stream's rows.
@@ -30,7 +30,7 @@ def first_escalation(
         lull: Seconds after a page in which no window may begin.
 
     Returns:
-        The same as `windows.first_above`.
+        The window's start, end, score, limit and effect; None if there is no escalation.
     """
     found = windows.ending_at(series, ends, series.position(episode.paged + lull), rule.sign)
     known, spent = _just_before(series, episode, found.starts)
@@ -54,7 +54,10 @@ def first_escalation(
 
 
 def _just_before(series: Series, episode: Episode, starts: Positions) -> tuple[Floats, Floats]:
-    """The amount and the exposure of the alarm's last rows before each of some positions."""
+    """The amount and exposure of the alarm's latest rows before each position in `starts`.
+
+    They give the alarm's own level, which is the reference for an escalation.
+    """
     counted, reach = series.counted(), 4 * max(P.NEWEST * series.inflation, series.habits.grain)
     onset = min(series.position(episode.latest_onset), len(series) - 1)
     # The gap before the alarm's first defect was mostly at the usual level.

@@ -35,14 +35,17 @@ def of_mean(
 
     Args:
         away: The window's mean less the reference's.
-        size: The measurements in the window.
-        known: Those on which the reference rests.
-        variance: That of a sum of such a window, for each measurement in it.
+        size: The number of measurements in the window.
+        known: The number of measurements on which the reference rests.
+        variance: The variance of the window's sum, divided by its number of measurements.
         shift: The shift to test; `away` gives the most evidence.
     """
     return np.asarray(shift * (away - shift / 2) / (variance * (1 / size + 1 / known)))
 
 
 def studentized(evidence: Floats, freedom: float) -> Floats:
-    """Allows for a variance that was itself estimated, as Student's t does for a normal score."""
+    """Reduce evidence to allow for a variance estimated on `freedom` degrees of freedom.
+
+    It turns a normal log likelihood ratio, z² / 2, into the form that Student's t gives.
+    """
     return freedom / 2 * np.log1p(np.maximum(evidence, 0.0) * (2 / freedom))

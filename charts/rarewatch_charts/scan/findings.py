@@ -8,7 +8,18 @@ from rarewatch_charts.scan.life import Ending
 
 
 class Crossing(NamedTuple):
-    """The rows between two positions are beyond a rule's limit."""
+    """A signal: the window between positions `start` and `position` passed a rule's limit.
+
+    Attributes:
+        rule: The rule's index in `Watch.rules`; negative for a crossing that none of them made.
+        direction: Whether the change is for the worse or the better.
+        kind: Whether it opens an alarm, joins the open one, or escalates it.
+        start: The position before the window's first row.
+        position: The position after its last row.
+        score: The window's evidence less its penalty.
+        height: The limit that the score passed.
+        effect: The size of the change, positive in the rule's direction.
+    """
 
     rule: int
     direction: Direction
@@ -27,7 +38,7 @@ class Reviewed(NamedTuple):
 
 
 class Plotted(NamedTuple):
-    """The best score of each rule, at each row after a position."""
+    """Points to plot: for each rule, the best window's score at each row from position `after`."""
 
     after: int
     scores: list[Floats]

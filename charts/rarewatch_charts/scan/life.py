@@ -1,4 +1,4 @@
-"""When an open alarm ends by itself."""
+"""When an open alarm ends by itself: by recovery, or at one of its reviews every 14 days."""
 
 import math
 from typing import Literal, NamedTuple
@@ -13,7 +13,10 @@ Reason = Literal["recovered", "unconfirmed", "lasting", "reversed"]
 
 
 class Episode(NamedTuple):
-    """The statistics' side of an open alarm. It goes by times, which late rows do not move."""
+    """What the model keeps about an open alarm.
+
+    It holds times and not positions, because inserting a late row would shift positions.
+    """
 
     direction: Direction
     sign: int
@@ -21,35 +24,39 @@ class Episode(NamedTuple):
     onset: float
     """The change came after the rows up to this time."""
     latest_onset: float
-    """The same for its last escalation, if it has had one."""
+    """The onset of the last escalation; equal to `onset` if there has been none."""
     paged: float
     signalled: float
     """The times of its last page and of its last signal."""
     known: float
     spent: float
-    """The amount and the exposure of the reference before the change."""
+    """The reference before the change: `known` is its amount, and `spent` its exposure."""
     effect: float
     """The size of the change against that reference, as of the last signal."""
     height: float
-    """The limit that it crossed."""
+    """The limit that the opening signal crossed."""
     reviewed: float
     """The time of its last review, or of its last page if that is later."""
 
 
 class Ending(NamedTuple):
+    """The end of the open alarm: its direction, why it ended and when."""
+
     direction: Direction
     reason: Reason
     time: float
     position: int
-    """The rows before this position were known when it ended."""
+    """The number of rows that had been seen when it ended."""
 
 
 def _drift(series: Series, episode: Episode) -> tuple[float, float, float]:
-    """The evidence for the usual level, as a gain for each unit of exposure and of amount; and the
-    size of change that it is weighed against.
+    """The coefficients of the log likelihood ratio for the usual level against a changed one.
 
-    That is half the stated effect, within bounds. An estimate made at a signal is too large, and
-    against all of it a line that is still bad would look recovered.
+    The changed level is at half the alarm's effect, within `RECOVERY_EFFECTS`. An estimate made at
+    a signal is biased upward, and against all of it a line that is still bad would look recovered.
+
+    Returns:
+        The evidence per unit of exposure, the evidence per unit of amount, and the effect tested.
     """
     curve, half = (
         series.habits.curve,
@@ -67,9 +74,10 @@ def _drift(series: Series, episode: Episode) -> tuple[float, float, float]:
 
 
 def excess(series: Series, episode: Episode, position: int) -> float:
-    """The evidence that the rows from the change to a position differ from the usual level.
+    """The evidence that the rows from the alarm's onset to `position` differ from its reference.
 
-    It allows for clusters, but not for slower variation: a large excess is real, however it came.
+    It is 0 if they differ in the other direction. It uses the short-term dispersion, so it allows
+    for clusters but not for slower variation: a large excess is real, whatever caused it.
     """
     start = min(series.position(episode.onset), position)
     span, amount = (each[position] - each[start] for each in (series.clock, series.total))
@@ -80,9 +88,11 @@ def excess(series: Series, episode: Episode, position: int) -> float:
 
 
 def was_large(series: Series, episode: Episode) -> bool:
-    """Whether it gathered twice the evidence of a signal, which chance does not give.
+    """Whether an alarm was too large to be chance, from its onset to its last signal.
 
-    A burst of many defects is large in any case: the dispersion may have been learned from it.
+    Its evidence must exceed twice its limit plus `RECOVERED`. More than `NEWEST` defects at an
+    effect above `BURST` also count, since such a burst may have inflated the dispersion estimate
+    and so hidden its own evidence.
     """
     start, end = series.position(episode.onset), series.position(episode.signalled)
     if episode.effect > P.BURST and series.counted()[end] - series.counted()[start] > P.NEWEST:
@@ -124,10 +134,22 @@ def recovery(series: Series, episode: Episode, after: int, through: int) -> Endi
 def review(
     series: Series, episode: Episode, time: float, settle_after: float | None
 ) -> Ending | None:
-    """Whether the data between the last page and a review, which a later row follows, end it."""
+    """Decide whether a periodic review ends an open alarm, on the data since its last page.
+
+    Args:
+        series: The stream's rows. At least one must be later than `time`.
+        episode: The open alarm.
+        time: The time of the review.
+        settle_after: Seconds after the last page from which it may end as `lasting`; None for
+            never.
+
+    Returns:
+        A `recovered` or `unconfirmed` ending if the data favour the usual level, a `lasting` one if
+        the new level is established, or None if the alarm stays open.
+    """
     since, waits = episode.paged, True
     if episode.effect > P.BURST and episode.signalled < time - P.REVIEW / 2:
-        # Else a burst that is over would pass for lasting.
+        # Use only the rows since the last signal, or a burst that is over would look lasting.
         since = max(since, episode.signalled, time - P.LONGEST)
         waits = since > time - P.LONGEST
     start, position, rows = series.position(since), series.position(time), series.rows

@@ -9,7 +9,7 @@ from rarewatch_charts.scan.life import Episode
 from rarewatch_charts.scan.series import Era, Habits
 
 PAST = 8
-"""So many ended alarms of each direction are remembered, so that no window reaches into them."""
+"""How many ended alarms of each direction are remembered, to keep windows out of them."""
 
 
 class Memory(NamedTuple):
@@ -27,7 +27,7 @@ class Memory(NamedTuple):
     """Alarms have been checked for their end up to this time."""
 
     def ended(self, time: float) -> "Memory":
-        """With the open alarm over at this time, so that no window reaches back into it."""
+        """A copy in which the open alarm has ended at `time`, and has moved to `past`."""
         past = (*self.past, *((each.direction, each.onset, time) for each in self.episodes))
         kept = [[each for each in past if each[0] == way][-PAST:] for way in ("worse", "better")]
         past = tuple(sorted(chain(*kept), key=lambda each: each[2]))

@@ -26,9 +26,10 @@ HORIZON = 730 * DAY
 
 # Dispersion.
 CLIP = 9.0
-"""The most that one pair of blocks adds to the dispersion, as a multiple of it: three sigma."""
+"""One pair of blocks contributes at most this multiple of the dispersion: three sigma, squared."""
 YOUNG = 60.0
-"""The prior's extra squared deviation. A young stream may have clusters that it has not shown."""
+"""Added to the sum of squared deviations at short scales, as a prior: a young stream may have
+clusters that it has not yet shown."""
 CLEARLY = 1.3
 """A time scale has the dispersion of the one below, unless it differs by so many standard
 errors."""
@@ -40,9 +41,11 @@ variation, so the Allan variance at the window's own length would be too low."""
 LEAST_EFFECT = 0.34
 """The smallest change that signals, 1.4 times the rate. Smaller ones are drift, and are learned."""
 PENALTY = 1.2
-"""Evidence taken off for each e-fold of the effect: a large change has more chances to show."""
+"""A score is the evidence less this times the log of the effect. Large effects show in short
+windows, which have more chances to signal falsely."""
 SLACK = 0.2
-"""Taken off the simulated limit. The simulation knows the rate, and tries every window length."""
+"""Subtracted from the simulated limit. The simulation knows the true rate and tries every window
+length, whereas the scan skips most lengths."""
 
 # An alarm's life.
 FURTHER = 2.0
@@ -54,14 +57,17 @@ RECOVERED = 3.0
 RECOVERY_EFFECTS = (0.4, 0.8)
 """Recovery is weighed against half the alarm's effect, within these bounds."""
 REVIEW = 14 * DAY
-"""Between two reviews of an open alarm. An improvement must last as long, to outlast holidays."""
+"""Seconds between two reviews of an open alarm. An improvement must also last this long to become
+the baseline, so that a holiday does not."""
 BORNE_OUT = 1.5
-"""A review waits until the usual level would have given this many defects since the page."""
+"""A review cannot clear an alarm until this many defects were expected, at the usual level, since
+its last page."""
 BURST = 1.6
-"""An alarm of five times the usual rate shows in any week that it lasts. So once it has not
-signalled for half a review, it is reviewed on the rows since then alone."""
+"""An effect above this, five times the usual rate, would signal in any week that it lasted. So once
+such an alarm has not signalled for a week, it is reviewed only on the rows since its last signal.
+"""
 WELL_KNOWN = 6 * NEWEST
 """Defects after which a new level is known to within a tenth, and may be called lasting."""
 LONGEST = 6 * REVIEW
-"""A sparse stream may need years for that, so after this long any level that holds is lasting. Nor
-does the review of a burst wait or look back for longer."""
+"""A sparse stream may need years to reach `WELL_KNOWN`, so after this long any level that still
+holds is lasting. It also bounds how long the review of a burst waits, and how far it looks back."""

@@ -7,9 +7,10 @@ import numpy as np
 from rarewatch_charts.calibration import Floats
 
 RECENT = 1024
-"""So many of the newest rows are kept one by one."""
+"""At least this many of the newest rows are kept individually. Older ones are *folded*: summed by
+the hour."""
 FOLDED = 1536
-"""So many older rows are kept, each the sum of an hour: nine weeks of the busiest stream."""
+"""At most this many hourly sums are kept: nine weeks, if every hour has a defect."""
 
 
 class Rows(NamedTuple):
@@ -36,7 +37,8 @@ class Rows(NamedTuple):
 
     @classmethod
     def untimed(cls, first: int, amounts: Floats, exposures: Floats, widths: Floats) -> "Rows":
-        """Rows with no times, numbered from `first`. Ten of them count as a day."""
+        """Build rows for data with no timestamps, numbered from `first`. Ten rows count as a
+        day."""
         indices, none = first + np.arange(float(len(amounts))), np.zeros(len(amounts))
         return cls(indices, indices * UNTIMED_STEP, amounts, exposures, widths, none, none, none)
 
@@ -73,4 +75,5 @@ class Rows(NamedTuple):
 
 
 UNTIMED_STEP = 8640.0
+"""The nominal seconds between two rows that have no timestamps."""
 NO_ROWS = Rows.unpack(b"")

@@ -20,19 +20,21 @@ from rarewatch_charts.scan.rows import NO_ROWS, Rows
 
 Positions = NDArray[np.intp]
 _BLOCKS = np.append(0.0, 1.5 ** np.arange(17))
-"""How far back each block of a reference ends, in lengths of the newest."""
+"""How far back each block of a reference reaches, in multiples of the newest block's size."""
 EXACT = 0.05
-"""With fewer defects to a tick, times are as good as exact."""
+"""With fewer defects than this expected in a tick, times are treated as exact."""
 _STRIDE = 16
-"""A reference is worked out every so many defects, and at every row of a young stream."""
+"""The reference is recomputed once in this many defects, and at each of the first 64 rows."""
 
 
 class Setting(NamedTuple):
-    """What the model is told of a stream."""
+    """The facts about a stream that the caller supplies, as opposed to the learned `Habits`."""
 
     measurements: bool = False
+    """Amounts are measured values, and not defects."""
     periods: bool = False
-    """A row is a whole count, and not a defect that others of its tick may follow."""
+    """Each row is the complete count of a period. Otherwise a row is one defect, and more of the
+    same tick may follow."""
     downward: bool = False
     """For measurements: a fall is `worse`."""
     may_stop: bool = False
@@ -46,42 +48,50 @@ class Setting(NamedTuple):
     prior: tuple[float, float] = (0.0, 0.0)
     """An amount and an exposure, which count as the reference's oldest block."""
     prior_variance: float = 0.0
+    """For measurements, the prior's variance; 0 if there is none."""
     prior_weights: bytes = b""
-    """A rhythm that holds until the rows span enough weeks to show their own."""
+    """Hourly weights, packed as in `Habits`, that are used until the rows span four weeks."""
 
 
 class Habits(NamedTuple):
-    """What a stream has learned besides its level, as of its last review."""
+    """What a stream has learned besides its level: its rhythm, mean gap and dispersion.
+
+    They are estimated by `learn_habits`, and stay fixed from one `Watch.review` to the next.
+    """
 
     due: int = 0
     """The index of the observation after which they are learned again."""
     curve: Curve = Curve()
+    """The dispersion at each time scale."""
     weights: bytes = b""
-    """Of each hour of the week, in single precision; empty while there is no rhythm."""
+    """The relative rate in each hour of the week, as packed float32; empty if there is no
+    rhythm."""
     gap: float = 0.0
-    """The mean gap, against which a stop is told."""
+    """The mean exposure per defect. A wait of many times this is taken for a stopped line."""
     grain: float = 0.0
-    """The defects in a tick or a period; 0 for exact times."""
+    """The expected number of defects in one tick or period; 0 for exact times."""
     per_second: float = 0.0
     """How far the clock advances in a second."""
     skew: float = 0.0
+    """The skewness of measurements, shrunk towards 0."""
     center: float = 0.0
-    """Measurements are summed as their distance from this, which keeps the sums exact."""
+    """The median of the measurements. It is subtracted before summing, to limit rounding error."""
     learned: int = 0
-    """How many rows they rest on."""
+    """The number of rows that these habits were learned from."""
 
     @property
     def rhythm(self) -> Floats | None:
+        """`weights` as an array; None if there is no rhythm."""
         return np.frombuffer(self.weights, "<f4").astype(float) if self.weights else None
 
     @property
     def weekly(self) -> float:
-        """The dispersion over a week, or for measurements that over the finest."""
+        """The dispersion at the time scale of one week."""
         return float(self.curve.at(7 * P.DAY * self.per_second / P.WIDER))
 
 
 class Era(NamedTuple):
-    """The time that shows a stream's usual level."""
+    """The part of a stream's past that references may use: after `since`, and outside `bursts`."""
 
     since: float = -math.inf
     """The level changed for good after this time."""
@@ -90,23 +100,29 @@ class Era(NamedTuple):
 
 
 class Series:
-    """Arrays by position: each has one element more than there are rows."""
+    """A stream's rows as cumulative sums on the clock, with the reference at each position.
+
+    `total`, `clock`, `stops`, `known` and `spent` are indexed by position, so each has one element
+    more than there are rows. A window's amount is `total[end] - total[start]`.
+    """
 
     def __init__(
         self, setting: Setting, habits: Habits, rows: Rows, settled: float, era: Era
     ) -> None:
-        """References use the rows of the `era` that are dated up to `settled`."""
+        """References are learned from the rows in `era` that are dated up to `settled`."""
         self.era, self.since = era, max(era.since, setting.since)
         self.setting, self.habits, self.settled, self.rows = setting, habits, settled, NO_ROWS
         self.total = self.clock = self.stops = np.zeros(1)
-        """The amount, the exposure and the number of stops so far."""
+        """At each position: the cumulative amount, exposure and number of stops."""
         self.opens = np.zeros(0)
         """For each row, where on the clock a window that begins with it starts."""
         self.busy: Positions = np.zeros(0, np.intp)
-        """The rows that have defects."""
+        """The indices of the rows that have defects; for measurements, of all rows."""
         self.known, self.spent = (np.array([each]) for each in self._prior)
-        """The reference's amount and exposure. It has no exposure while there is none."""
+        """At each position, the reference's amount and exposure. `spent` is 0 while there is no
+        reference yet."""
         self.inflation = 1.0 if setting.measurements else habits.weekly
+        """The weekly dispersion, by which thresholds in numbers of defects are multiplied."""
         self.extend(rows)
 
     @property
@@ -118,7 +134,7 @@ class Series:
         return len(self.opens)
 
     def position(self, time: float) -> int:
-        """After the rows up to this time."""
+        """The position after all rows dated up to `time`, which is the number of those rows."""
         return int(self.rows.times.searchsorted(time, "right"))
 
     @property
@@ -136,6 +152,7 @@ class Series:
         return self.clock if self.setting.measurements else self.total
 
     def extend(self, rows: Rows) -> None:
+        """Append later rows, and compute their sums and references."""
         if not len(rows.times):
             return
         setting, habits, old = self.setting, self.habits, len(self)
@@ -171,10 +188,14 @@ class Series:
 
     @property
     def longest_gap(self) -> float:
+        """The cap on a wait between two defects: `STOP` mean gaps, times the dispersion."""
         return P.STOP * self.habits.gap * float(self.habits.curve.at(self.habits.gap / P.WIDER))
 
     def unproven(self, stops: Numbers) -> Floats:
-        """The exposure of so many stops that is no good news: all but two mean gaps of each."""
+        """The exposure to subtract for `stops` capped waits, when testing for a fall or a recovery.
+
+        The line may have stood still, so only 2 of the `STOP` mean gaps in each wait count.
+        """
         return np.asarray(stops * self.longest_gap * (1 - 2 / P.STOP))
 
     def _extend_references(self, old: int) -> None:
@@ -197,10 +218,14 @@ class Series:
         )
 
     def references(self, positions: Positions) -> tuple[Floats, Floats]:
-        """The amount and the exposure of the usual level, from the rows before each position.
+        """Estimate the usual level from the rows before each of `positions`.
 
-        It is the newest block, and older blocks as far as they are like what is newer. So a burst
-        drops out, a lasting change takes over, and a falling rate is followed.
+        The rows are cut into blocks that grow with age. The newest counts in full, and an older one
+        loses weight as it differs from the newer ones. So a past burst drops out, a lasting change
+        takes over, and a falling rate is followed.
+
+        Returns:
+            The weighted amounts and exposures. An exposure is 0 where there are too few rows.
         """
         first, habits, (total, clock) = (
             self.position(self.since),
@@ -244,13 +269,21 @@ class Series:
         return total, clock
 
     def _observed(self, first: int, positions: Positions) -> Floats:
-        """How many rows with an exposure of their own lie between a position and each of some."""
+        """The number of rows with a nonzero exposure from `first` to each of `positions`."""
         return np.append(0, (self.rows.exposures[first:] > 0).cumsum())[positions - first]
 
     def unlike(
         self, amount: Numbers, span: Numbers, known: Numbers, spent: Numbers, scale: Numbers
     ) -> Floats:
-        """The evidence that a block differs from a reference, at the dispersion of a time scale."""
+        """The log likelihood ratio for a block having its own level, and not a reference's.
+
+        Args:
+            amount: The block's amount.
+            span: The block's exposure.
+            known: The reference's amount.
+            spent: The reference's exposure.
+            scale: The length on the clock at which to read the dispersion.
+        """
         span, spent, spread = (
             span + TINY * self.unit,
             spent + TINY * self.unit,
@@ -272,9 +305,13 @@ class Series:
 
 
 def learn_habits(setting: Setting, rows: Rows, due: int, *, young: float = P.YOUNG) -> Habits:
-    """The rhythm, the mean gap and the dispersion of some rows, in that order.
+    """Estimate the rhythm, then the mean gap, then the dispersion; each uses those before it.
 
-    `young` is the dispersion's prior, for clusters that the rows have not shown yet.
+    Args:
+        setting: What is known of the stream beforehand.
+        rows: The rows to learn from.
+        due: Stored as `Habits.due`, the index at which to learn again.
+        young: The dispersion's prior, for clusters that the rows have not shown yet.
     """
     if not len(rows.times):
         return Habits(due, Curve(values=(setting.prior_variance or 1.0,)))
@@ -291,7 +328,8 @@ def learn_habits(setting: Setting, rows: Rows, due: int, *, young: float = P.YOU
     in_doubt = not setting.prior[1] and rows.widths.max() < 2 * day  # a week holds whole clusters
     youth = dispersion.Youth(day, young if in_doubt else 0.0)
     if setting.may_stop and gap and (leads.max() > P.STOP * gap or not rows.amounts.all()):
-        # With clusters of the usual size, the causes' gaps are the longer.
+        # Clustered defects have longer waits between their clusters, so the cap on a wait is
+        # widened by a first, rough estimate of the dispersion.
         rough = dispersion.of_defects(
             rows.amounts, (np.minimum(leads, 4 * P.STOP * gap) + widths).cumsum(), widths, youth
         )

@@ -20,22 +20,27 @@ from rarewatch_charts.scan.windows import Rule
 
 _YEAR = 365.25 * P.DAY
 _IN_ALARM = 48
-"""Rows to a step while an alarm is open, since a signal cuts the step short."""
+"""The most rows to scan at once while an alarm is open. Signals are then frequent, and the work on
+the rows after a signal has to be redone."""
 
 
 Others = Callable[[int, int], Sequence[Crossing]]
-"""Runs further charts over the rows between two positions, up to their first crossings."""
+"""Called with two positions: runs the charts that are not scans over the rows between them, and
+returns the crossings at the first row that has any."""
 
 
 class Watch:
-    """Judges rows as they are added. The results do not depend on how they are batched.
+    """The adaptive model of one stream: scans each row for a change, and tracks the open alarm.
+
+    Set `rules`, add rows with `series.extend`, and iterate over `judge`. The results do not depend
+    on how the rows are batched. To resume later, store `memory` and the rows.
 
     Args:
         setting: What is known of the stream beforehand.
-        memory: What an earlier watch of these rows left.
-        rows: The rows so far, which count as judged.
-        settled: Rows after this time may be incomplete. They can open an alarm, but they end none,
-            and nothing is learned from them.
+        memory: The `memory` of an earlier watch of these rows, or a new one.
+        rows: The rows so far, which count as already judged.
+        settled: Rows after this time may be incomplete. They can open an alarm but cannot end one,
+            and only a young stream learns from them.
     """
 
     def __init__(
@@ -46,25 +51,30 @@ class Watch:
             Series(setting, memory.habits, rows, settled, memory.era),
         )
         self.judged = len(self.series)
+        """The number of rows that have been scanned."""
         self.rules: Sequence[Rule] = ()
         self.settle_after: float | None = None
         """Seconds from its last page until a lasting rise may end."""
         self.lull = 0.0
-        """Seconds after a page in which no further rise is sought."""
+        """Seconds after a page in which no window for an escalation may begin."""
         self.others: Others | None = None
         self.pages = True
-        """If not, its habits are learned again only whenever it has doubled."""
+        """Whether this watch's alarms page. If not, habits are relearned less often: when the
+        stream has doubled, and not when it has grown by a quarter."""
         self.folds = True
         """Whether old rows are summed by the hour, which bounds their number."""
 
     @property
     def episode(self) -> Episode | None:
+        """The open alarm, if there is one."""
         return self.memory.episodes[0] if self.memory.episodes else None
 
     def usual(self, position: int, *, exactly: bool = False) -> tuple[float, float]:
-        """The amount and exposure of the usual level at a position. An open alarm holds it still.
+        """The reference at `position`, as (amount, exposure). The exposure is 0 if there is none.
 
-        It is up to a few defects old, unless it is worked out `exactly`.
+        While an alarm is open, this is the reference from before its change. Otherwise it is the
+        stored one, which is recomputed only every 16 defects, unless `exactly` asks for a fresh
+        one.
         """
         series = self.series
         if episode := self.episode:
@@ -75,7 +85,10 @@ class Watch:
         return float(known + series.habits.center * spent), float(spent)
 
     def judge(self) -> Iterator[Finding]:
-        """What comes of the rows that have not been judged, in order."""
+        """Scan the rows that have not been judged, and yield the findings in order.
+
+        This is a generator: the watch advances only as it is consumed.
+        """
         while self.judged < len(self.series):
             series, after = self.series, self.judged
             due = max(int(series.rows.indices.searchsorted(self.memory.habits.due)) + 1, after + 1)
@@ -86,7 +99,8 @@ class Watch:
                 yield Reviewed(self.judged)
 
     def first_event(self, end: int) -> Crossing | Ending | None:
-        """Judge up to a position with no review, and stop at the first crossing or ending."""
+        """Judge up to position `end` without relearning habits, and return the first crossing or
+        ending. Returns None if there is neither."""
         while self.judged < end:
             for finding in self._step(self.judged, min(self.judged + 4 * _IN_ALARM, end)):
                 if isinstance(finding, Crossing | Ending):
@@ -94,9 +108,11 @@ class Watch:
         return None
 
     def peek(self, row: Rows) -> Iterator[Finding]:
-        """What would come of a row that is not complete: an unfinished gap, or a count so far.
+        """Yield the findings of an incomplete row: an unfinished gap, or a period's count so far.
 
-        Only what the rest of the row cannot undo counts. The row is not kept.
+        Only conclusions that the rest of the row cannot undo are drawn: a row with defects can show
+        a rise, and one without can show a fall or a recovery. The row is not kept, but `memory`
+        keeps any alarm that it opened or ended.
         """
         before, others, rules = self.series, self.others, self.rules
         rising = bool(row.amounts[0])
@@ -116,7 +132,8 @@ class Watch:
             self.judged, self.others, self.rules = len(before), others, rules
 
     def _step(self, after: int, end: int) -> Iterator[Finding]:
-        """Judge the rows up to a position, or up to the first of which something comes."""
+        """Judge the rows from position `after` to `end`, stopping at the first crossing or
+        ending."""
         ending = self._ending(end)
         end = min(end, ending.position) if ending else end
         scores, crossings = self._scan(after, end) if end > after else ([], [])
@@ -137,6 +154,7 @@ class Watch:
             yield ending
 
     def _checked(self, position: int) -> None:
+        """Record that the open alarm has been checked for its end up to `position`."""
         if episode := self.episode:
             time = min(float(self.series.rows.times[position - 1]), self.series.settled)
             reviewed = (
@@ -148,7 +166,7 @@ class Watch:
             )
 
     def _ending(self, end: int) -> Ending | None:
-        """The open alarm's first end among the settled rows before a position."""
+        """The open alarm's earliest ending among the settled rows before position `end`, if any."""
         series, episode = self.series, self.episode
         if episode is None:
             return None
@@ -205,8 +223,11 @@ class Watch:
         return tops, [each for each in crossings if each.position == soonest]
 
     def support(self) -> float:
-        """The best score for the open alarm, of windows that end near its page, its last signal or
-        now."""
+        """How strongly the rows still support the open alarm; 0 if there is none.
+
+        It is the best score among windows that end within 16 rows of the last page, the last signal
+        or the newest row. Comparing it before and after an edit shows whether that undid the alarm.
+        """
         series, episode = self.series, self.episode
         if episode is None or not len(series):
             return 0.0
@@ -238,7 +259,7 @@ class Watch:
         return max([self.series.since, *(each for each in ends if each <= onset)])
 
     def years_running(self) -> int:
-        """In how many years in a row a rise was under way at the open one's time of year."""
+        """For how many preceding years in a row a `worse` alarm was open at this one's date."""
         if (episode := self.episode) is None or episode.direction != "worse":
             return 0
         years = 0
@@ -247,7 +268,10 @@ class Watch:
         return years
 
     def quiet_since(self, direction: Direction) -> float:
-        """The time up to which a signal of this direction has been dealt with."""
+        """The time up to which further signals in this direction are repeats, and can be ignored.
+
+        It is the open alarm's last signal if that has this direction, and otherwise the `floor`.
+        """
         episode = self.episode
         return (
             episode.signalled
@@ -256,7 +280,7 @@ class Watch:
         )
 
     def date_onset(self, position: int) -> None:
-        """The open alarm's change has been dated more finely than its window could."""
+        """Move the open alarm's onset to `position`, as estimated by a change-point fit."""
         if episode := self.episode:
             onset = float(self.series.rows.times[position - 1]) if position else -math.inf
             self.memory = self.memory._replace(
@@ -264,6 +288,7 @@ class Watch:
             )
 
     def design(self, rule: Rule) -> windows.Design:
+        """The limit for `rule`, given the stream's present habits."""
         return windows.design(rule, self.memory.habits, self.series.setting)
 
     def _floors(self, direction: Direction, ends: Positions) -> Positions | int:
@@ -286,7 +311,18 @@ class Watch:
         return crossed and Crossing(number, "worse", "escalates", *crossed)
 
     def cross(self, crossing: Crossing, sign: int | None = None) -> Iterator[Finding]:
-        """Open, join or escalate an alarm. A `worse` one first ends an improvement."""
+        """Apply a crossing: open, join or escalate an alarm.
+
+        A `worse` crossing first ends an open improvement. A `better` one is ignored while a `worse`
+        alarm is open.
+
+        Args:
+            crossing: The window that passed a limit.
+            sign: 1 for a rise and -1 for a fall; by default it follows from the direction.
+
+        Yields:
+            The improvement's `Ending`, if any, and then the crossing with its final `kind`.
+        """
         series, episode, start = self.series, self.episode, crossing.start
         time = float(series.rows.times[crossing.position - 1])
         onset = float(series.rows.times[start - 1]) if start else -math.inf
@@ -317,10 +353,12 @@ class Watch:
         yield crossing
 
     def sign_of(self, direction: Direction) -> int:
+        """1 if a change in this direction is a rise, and -1 if it is a fall."""
         return 1 if (direction == "worse") != self.series.setting.downward else -1
 
     def effect(self, episode: Episode, start: int, end: int) -> float:
-        """The size of the change between two positions, against an alarm's usual level."""
+        """The effect between two positions against an alarm's reference, positive in its
+        direction."""
         series = self.series
         amount = float(series.total[end] - series.total[start])
         span = max(float(series.clock[end] - series.clock[start]), 1e-9 * series.unit)
@@ -332,8 +370,10 @@ class Watch:
         )
 
     def end(self, time: float, reason: life.Reason | None = None) -> None:
-        """The open alarm is over. References will leave out a large excess that has passed, and
-        all that came before a `lasting` change.
+        """End the open alarm at `time`, and update which rows references may use.
+
+        After a `lasting` change they use only the rows since its latest onset, unless it is an
+        improvement with few defects. After a large rise has `recovered`, they leave out its rows.
         """
         episode, series, era = self.episode, self.series, self.memory.era
         if episode is None:
@@ -353,9 +393,10 @@ class Watch:
             self.series = Series(series.setting, series.habits, series.rows, series.settled, era)
 
     def review(self) -> None:
-        """Learn the habits again from the rows that have been judged, and fold the oldest.
+        """Relearn the habits from the judged rows, and sum the oldest rows by the hour.
 
-        That is due whenever a stream has grown by a quarter.
+        `judge` calls this whenever the stream has grown by a quarter, or by 512 rows. It is
+        unrelated to the review of an open alarm, which is `life.review`.
         """
         series, judged, memory = self.series, self.judged, self.memory
         rows, index = series.rows, int(series.rows.indices[judged - 1]) if judged else 0

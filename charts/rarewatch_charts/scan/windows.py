@@ -1,4 +1,4 @@
-"""The scan: the last r defects against their reference, for a ladder of r at once."""
+"""The scan: the last r defects against their reference, for many values of r at once."""
 
 import math
 from functools import lru_cache
@@ -15,13 +15,13 @@ from rarewatch_charts.scan.evidence import TINY, Numbers
 from rarewatch_charts.scan.series import EXACT, Habits, Positions, Series, Setting
 
 LENGTHS = np.unique(np.round(1.25 ** np.arange(36))).astype(np.intp)
-"""Of the windows, in rows that have defects."""
+"""The window lengths r, counted in rows that have defects. Each is about 1.25 times the last."""
 LARGEST_EFFECT = math.log(10.0)
-"""The penalty grows no further."""
+"""The penalty stops growing at this effect, ten times the rate."""
 _SIMULATED = (0.4, 0.65, 1.05, 1.7, 2.7)
-"""The scan takes the best of all effects. The simulation of its limit takes the best of these."""
+"""The scan maximizes over all effects. The simulation of its limit uses CUSUMs for these five."""
 _NEARLY_NORMAL = 64.0
-"""With more defects to a tick, counts are as good as normal."""
+"""With more defects than this in a tick, counts are simulated as normal."""
 
 
 class Rule(NamedTuple):
@@ -29,7 +29,7 @@ class Rule(NamedTuple):
 
     direction: Direction = "worse"
     sign: int = 1
-    """1 if that is a rise, and -1 if it is a fall."""
+    """1 if a change in `direction` is a rise, and -1 if it is a fall."""
     arl0: float = DEFAULT_ARL0
     """Observations per false signal."""
     effect: float | None = None
@@ -39,22 +39,30 @@ class Rule(NamedTuple):
 
 
 class Design(NamedTuple):
-    """A rule on a stream's habits."""
+    """A rule's limit on one stream, with what was used to calibrate it."""
 
     height: float
+    """The score above which a window signals."""
     ladder: ladder.Ladder
+    """The CUSUMs whose simulation gave the limit."""
     per_step: float
     """Observations to each step of the simulation."""
     zoom: float
-    """A period that holds many defects shows a smaller change, so effects count this much more."""
+    """A multiplier on effects, at least 1, applied before the penalty and the `LEAST_EFFECT` test.
+    It exceeds 1 when a tick or period holds so many defects that smaller changes show."""
 
 
 def penalty(effect: Numbers) -> Floats:
+    """What is subtracted from the evidence for an effect, so that small and large effects are about
+    equally likely to signal falsely."""
     return np.asarray(P.PENALTY * np.log(np.minimum(effect, LARGEST_EFFECT) / _SIMULATED[0]))
 
 
 def design(rule: Rule, habits: Habits, setting: Setting) -> Design:
-    """The limit, by a seeded simulation."""
+    """Find the limit that gives the rule's `arl0`, by a seeded and cached simulation.
+
+    A rule that states its `height` keeps it.
+    """
     measurements, periods = setting.measurements, setting.periods
     inflation = 1.0 if measurements else habits.weekly
     grain = habits.grain / inflation
@@ -85,7 +93,14 @@ def _ladder(
 
 
 class Windows(NamedTuple):
-    """For each of some end positions, a row of windows."""
+    """Candidate windows, as 2-D arrays indexed by end position and then by window length.
+
+    Attributes:
+        starts: The position at which each window starts.
+        amounts: Its defects, or the sum of its measurements.
+        spans: Its length on the clock.
+        usable: False if it must not be scored, as when it would start before its floor.
+    """
 
     starts: Positions
     amounts: Floats
@@ -94,9 +109,16 @@ class Windows(NamedTuple):
 
 
 def ending_at(series: Series, ends: Positions, floors: Positions | int, sign: int) -> Windows:
-    """The windows that end at these positions, and begin at their `floors` or later.
+    """Build the windows of every length in `LENGTHS` that end at each of `ends`.
 
-    A rise is sought from just before a defect to just after one, and a fall the other way round.
+    A window for a rise ends just after a defect. One for a fall runs from just after one defect to
+    just before another, so that it holds the whole of its long gaps.
+
+    Args:
+        series: The stream's rows.
+        ends: The end positions, in ascending order.
+        floors: The earliest position at which a window may start: one for all, or one for each end.
+        sign: 1 to look for a rise, and -1 for a fall.
     """
     busy, clock, total = series.busy, series.clock, series.total
     falls = sign < 0 and not series.setting.measurements
@@ -146,12 +168,19 @@ def score(
     zoom: float,
     least: Numbers,
 ) -> tuple[Floats, Floats]:
-    """Each window's evidence less its penalty, and its effect in the rule's direction.
+    """Score windows against their references.
 
     Args:
+        series: The stream's rows.
+        found: The windows.
         known: The amount of each window's reference, or one for all.
-        spent: Its exposure; 0 where there is no reference yet.
-        least: Windows with a smaller effect get no score.
+        spent: The reference's exposure; 0 where there is no reference yet.
+        rule: What to scan for.
+        zoom: See `Design.zoom`.
+        least: Windows whose effect is not above this score 0.
+
+    Returns:
+        Each window's evidence less its penalty, and its effect, positive in the rule's direction.
     """
     curve, usable = series.habits.curve, found.usable & (spent > 0)
     spent = np.maximum(spent, TINY * series.unit)
@@ -191,7 +220,11 @@ def score(
 def first_above(
     scored: tuple[Floats, Floats], found: Windows, ends: Positions, height: float
 ) -> tuple[int, int, float, float, float] | None:
-    """The start, end, score, limit and effect of the best window at the first row that crosses."""
+    """Find the first of `ends` at which a window scores above `height`.
+
+    Returns:
+        The start, end, score, limit and effect of the best window there; None if none crosses.
+    """
     scores, effects = scored
     above = np.flatnonzero(scores.max(1, initial=0.0) > height)
     if not len(above):

@@ -5,6 +5,16 @@
        └────exposure──▶ own past ───┘
 
 Each group runs the adaptive model of `rarewatch_charts.scan`, under one budget of false pages.
+
+Terms used throughout the package, besides those of `scan`:
+
+- A *group* is the defects that have given values in some fields. The *whole* is all of them.
+- A *kind* is the set of groups that are named by the same fields, such as all lines.
+- A *cell* is one combination of the values of all fields.
+- A *step* is a distinct time at which the site has defects.
+- A *spell* is a period in which an incident *explains* a group's excess. Those defects are weighted
+  down to the usual rate when other groups are tested, so that one cause pages once.
+- To *name* an incident is to choose the group that explains it best.
 """
 
 from rarewatch_charts.together.exposure import Exposure, RunningTime

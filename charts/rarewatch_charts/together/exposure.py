@@ -1,4 +1,4 @@
-"""What a group's defects are set against."""
+"""A group's exposure: the denominator of its defect rate."""
 
 from collections.abc import Callable
 
@@ -11,16 +11,17 @@ from rarewatch_charts.together.groups import Group
 from rarewatch_charts.together.parameters import GROUP_STEPS
 
 Exposure = Callable[[Group, Floats], tuple[Floats, Floats]]
-"""A group's exposure so far at each of some times, before and after that time's tick or period."""
+"""Called with a group and an array of times. Returns the group's cumulative exposure at the start,
+and at the end, of the tick or period of each time."""
 
 
 class RunningTime:
-    """The site's clock, which all its groups share: time on its weekly rhythm, less its stops.
+    """An `Exposure` that all groups share: time, weighted by the site's rhythm, less its stops.
 
     Args:
         setting: What is known of the site's time.
-        rows: One for each time with defects, with the time that has passed as its exposure.
-        learned: How many of them the rhythm is learned from.
+        rows: One for each time with defects, with the time since the one before as its exposure.
+        learned: How many of the first rows the rhythm is learned from.
     """
 
     def __init__(self, setting: Setting, rows: Rows, learned: int) -> None:

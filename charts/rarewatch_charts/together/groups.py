@@ -17,30 +17,31 @@ Mask = NDArray[np.bool_]
 
 
 class Plan(NamedTuple):
-    """What a site is watched for."""
+    """The configuration of a site's watch: which groups to test, and the budget of false pages."""
 
     labels: tuple[str, ...]
     """The fields that tell its streams apart."""
     also: tuple[str, ...] = ()
     """Further fields whose values are groups."""
     new: tuple[str, ...] = ()
-    """Those of the fields above in which a value that was never seen may signal."""
+    """The fields, among `labels` and `also`, in which a value never seen before may signal."""
     budget: float = 365 * 86400.0
-    """Seconds for each false page of the whole site."""
+    """The mean number of seconds between false pages, over the whole site."""
     settle_after: float | None = None
     """Seconds from its last page until a lasting incident may end."""
 
     @property
     def kinds(self) -> tuple[Kind, ...]:
-        """The whole, each field, and the streams."""
+        """The kinds of group: the whole, one for each field, and the streams (all labels)."""
         singles = ((name,) for name in (*self.labels, *self.also))
         return tuple(dict.fromkeys(((), *singles, self.labels)))
 
 
 class Cells:
-    """Numbers each combination of the fields' values, so that a row needs only that *cell*.
+    """Gives a number to each combination of the fields' values, called a *cell*.
 
-    A blank value is unknown, and belongs to no group.
+    A row then stores one integer in place of its values. A blank value is unknown, so its cell is
+    in no group that is named by that field.
     """
 
     def __init__(self, fields: Sequence[str]) -> None:
@@ -50,6 +51,7 @@ class Cells:
         self._kinds: dict[Kind, tuple[dict[tuple[str, ...], int], Positions]] = {}
 
     def number(self, values: tuple[str, ...]) -> int:
+        """The number of the cell with these values, which is added if it is new."""
         if (number := self._numbers.setdefault(values, len(self.values))) == len(self.values):
             self.values.append(values)
         return number
@@ -66,10 +68,11 @@ class Cells:
         return codes
 
     def group(self, kind: Kind, cell: int) -> Group:
+        """The group of this kind to which a cell belongs."""
         return tuple((name, self.values[cell][self.fields.index(name)]) for name in kind)
 
     def members(self, group: Group, *, or_blank: bool = False) -> Mask:
-        """For each cell, whether it is in the group."""
+        """For each cell, whether it is in the group. With `or_blank`, a blank matches any value."""
         inside = np.ones(len(self.values), bool)
         for name, value in group:
             if name not in self.fields:
@@ -90,4 +93,5 @@ class Defects(NamedTuple):
         return Defects(self.times[which], self.amounts[which], self.cells[which])
 
     def between(self, after: float, through: float) -> "Defects":
+        """The rows whose times are in (after, through]."""
         return self.take(slice(*self.times.searchsorted([after, through], "right")))

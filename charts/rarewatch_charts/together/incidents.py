@@ -17,29 +17,31 @@ class Spell(NamedTuple):
     through: float
     rate: float
     teaches: bool = False
-    """References learn from its defects as they were. It has ended, and was mild."""
+    """Whether references learn from the spell's true counts, and not the down-weighted ones. True
+    for a mild incident that has ended, and for the former group of a regrouped one."""
     incident: int = 0
-    """The open incident that paged for it, and has since been given another group."""
+    """If the spell was left behind by regrouping, the number of that incident; otherwise 0."""
 
 
 class Incident(NamedTuple):
     """An open incident: one cause, and the group that explains it best so far."""
 
     number: int
-    """Counts the site's incidents."""
+    """Its serial number within the site, from 1."""
     group: Group
     episode: Episode
-    """Its life, as for a single stream."""
+    """Its onset, reference and signal times, as for the alarm of a single stream."""
     began: tuple[float, float, float]
-    """The time of its first defect, and the 80% interval of that."""
+    """The estimated time of its first defect, then the two ends of an 80% interval for that
+    time."""
     evidence: float
-    """When it was last named."""
+    """The evidence of the fit by which its group was chosen."""
     named: float
-    """The time up to which its group has been chosen."""
+    """The time at which the choice of its group was last considered."""
     earliest: float
-    """Its change is sought no further back, so that a slow drift cannot take it over."""
+    """The earliest onset that a refit may choose, so that a slow drift cannot take it over."""
     certainty: float
-    """The posterior probability of `began` itself."""
+    """The posterior probability that it began exactly at `began[0]`."""
 
     @property
     def rate(self) -> float:
@@ -47,6 +49,7 @@ class Incident(NamedTuple):
         return (self.episode.known + 0.5) / self.episode.spent
 
     def spell(self, through: float = math.inf) -> Spell:
+        """The spell in which this incident explains its group's excess, from onset to `through`."""
         return Spell(self.group, self.episode.onset, through, self.rate)
 
 
@@ -66,30 +69,36 @@ class SiteMemory(NamedTuple):
     """How many incidents there have been."""
 
     def put(self, incident: Incident) -> "SiteMemory":
+        """A copy with this incident added, or replacing the one with its number."""
         others = (each for each in self.incidents if each.number != incident.number)
         incidents = tuple(sorted((*others, incident), key=lambda each: each.number))
         return self._replace(incidents=incidents, opened=max(self.opened, incident.number))
 
     def without(self, incident: Incident) -> "SiteMemory":
-        """As if it had never been."""
+        """A copy with this incident removed. Unlike `ended`, it leaves no spell behind."""
         return self._replace(
             incidents=tuple(i for i in self.incidents if i.number != incident.number)
         )
 
     def ended(self, incident: Incident, through: float, *, teaches: bool = True) -> "SiteMemory":
-        """It explains its group's defects up to a time, and no further."""
+        """A copy in which the incident has ended, and explains its defects up to `through`.
+
+        References will learn from its true counts if `teaches` is set and it was under `BURST`
+        times the usual rate.
+        """
         mild = incident.episode.effect < math.log(BURST)
         spell = incident.spell(through)._replace(teaches=teaches and mild)
         past = sorted((*self.past, spell), key=lambda each: each.through)
         return self.without(incident)._replace(past=tuple(past[-PAST:]))
 
     def accepted(self, change: Spell) -> "SiteMemory":
-        """What a group has had in that time is usual from now on."""
+        """A copy in which the level of `change.group` since `change.after` is its usual one."""
         return self._replace(changes=(*self.changes, change)[-PAST:])
 
 
 class Size(NamedTuple):
-    """A group's defects from one time to another, against the usual."""
+    """The size of a rise: the defects expected at the usual rate, the ratio of observed to expected
+    defects, and the 80% interval of that ratio."""
 
     expected: float
     factor: float
@@ -97,7 +106,10 @@ class Size(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """Something has happened to an incident, which is given as it then stands."""
+    """An event in an incident's life, with the incident as it then stands.
+
+    `score` and `limit` are set for signals: `opens`, `joins` and `escalates`.
+    """
 
     what: Literal["opens", "joins", "escalates", "regroups"] | Reason
     time: float

@@ -16,30 +16,50 @@ from rarewatch_charts.together.stretch import Spells, Stretch
 
 
 class Fit(NamedTuple):
-    """One step up in one group's rate."""
+    """A change-point fit: one upward step in one group's rate."""
 
     worth: float
-    """Its evidence, less its group's price."""
+    """The evidence less a penalty for the number of groups of its kind. Fits are ranked by this."""
     group: Group
     evidence: float
+    """The log likelihood ratio for the step, divided by the site's short-term dispersion."""
     onset: float
-    """It came after the rows up to this time."""
+    """The step came after the rows up to this time."""
     began: tuple[float, float, float]
+    """The time of the first defect after the step, then the ends of its 80% interval."""
     known: float
     spent: float
+    """The reference before the step: `known` defects in an exposure of `spent`."""
     effect: float
+    """The log of the new rate over the reference's."""
     certainty: float
+    """The posterior probability that the rise began exactly at `began[0]`."""
 
 
 class Naming(NamedTuple):
-    """Fits to a stretch, in which `spells` are explained already and `changes` are accepted."""
+    """Fits a step to each candidate group, to find the one that explains a rise best.
+
+    Attributes:
+        stretch: The site's defects.
+        spells: The excesses that other incidents explain already, which are weighted down.
+        changes: The changes that have been accepted as a new usual level.
+    """
 
     stretch: Stretch
     spells: Spells
     changes: Spells
 
     def fit(self, group: Group, starts: tuple[float, float], until: float) -> Fit | None:
-        """The likeliest step between two times, in the group's rows up to a third."""
+        """Fit the likeliest upward step to one group's rate.
+
+        Args:
+            group: The group to fit.
+            starts: The first defect after the step must lie in (starts[0], starts[1]].
+            until: Rows up to this time are used.
+
+        Returns:
+            The fit; None if no start gives any evidence of a rise.
+        """
         stretch = self.stretch
         series = stretch.watch(group, self.spells, self.changes).series
         times, end = series.rows.times, series.position(until)
@@ -50,7 +70,7 @@ class Naming(NamedTuple):
         if not len(first):
             return None
         known, spent = stretch.usual(group, series, first)
-        # A group's wait since its last defect is data too, as far as it is no stop.
+        # The exposure from the group's last defect to `until` counts too.
         wait = float(np.diff(stretch.exposure(group, np.array([times[end - 1], until]))[1])[0])
         spans = series.clock[end] + wait - series.clock[first]
         rate, seen = (
@@ -114,7 +134,11 @@ class Naming(NamedTuple):
         return np.asarray(scores * (seen * before > known * among))
 
     def shortlist(self, around: Group, after: float, until: float) -> list[Group]:
-        """Of each kind, the groups with the clearest excess among a group's defects of a period."""
+        """The candidate groups for a rise that was seen in `around`, in the time (after, until].
+
+        They are `around` itself and, of each kind, the `SHORTLIST` groups with the strongest
+        evidence of an excess, among those that share a defect with `around` in that time.
+        """
         stretch, amounts = self.stretch, self.stretch.weighted(self.spells)
         start = stretch.position(after)
         past, rows = stretch.rows_of(0, start), stretch.rows_of(start, stretch.position(until))
@@ -140,5 +164,6 @@ class Naming(NamedTuple):
         return list(dict.fromkeys(found))
 
     def best(self, groups: list[Group], starts: tuple[float, float], until: float) -> Fit | None:
+        """`fit` each group, and return the highest `worth`. A tie goes to the fewest fields."""
         fits = filter(None, (self.fit(group, starts, until) for group in groups))
         return max(fits, key=lambda fit: (fit.worth, -len(fit.group)), default=None)

@@ -6,48 +6,52 @@ SLACK = 0.4
 """Taken off every limit. Groups overlap and must pass two tests, so they use only part of their
 shares of the budget."""
 SHARE_SLACK = 2.0
-"""The share test may fall short of the limit by so much. It has the same defects, and an uncertain
-control."""
+"""The share test passes within this much of the limit. It reuses the defects of the other test, and
+its control, the rest of the site, is itself noisy."""
 RAREST = -1.0
 """A rare group's limit is at most this much below that of a group of average size."""
 REGROUP = 1.0
 """The evidence by which another group must explain an incident better, to take it over."""
 OVERLAP = 0.3
-"""That group and the incident must share this much of the defects of one of them."""
+"""To take an incident over, a group must share with the incident's group this fraction of the
+defects of the smaller of the two."""
 LULL = DAY / 24
-"""What comes so soon after a page is the rest of the same burst: no escalation, and no second
-cause."""
+"""For this many seconds after a page, further defects count as the same burst: they cause no
+escalation, and no second incident if one group can cover both."""
 SMOOTHING = 8
-"""An incident's defects are weighted down to the usual rate over so many of them."""
+"""When an incident's defects are weighted down to the usual rate, the expected counts are a moving
+average over this many steps."""
 AFFECTED = 0.1
-"""A lasting change restarts the reference of each group that has this share of its defects in
-it."""
+"""A lasting change in one group restarts the reference of every group that has more than this
+fraction of its defects in the changed one."""
 LEAST_USUAL = REVIEW / 2
-"""For its end, an incident counts one defect in this time as usual. Otherwise a type that was never
-seen before would stay in alarm for years."""
+"""In the tests for an incident's end, the usual rate is raised to one defect in this many seconds,
+or to a quarter of the incident's rate if that is less. Otherwise a type that was never seen before
+would stay in alarm for years."""
 BURST = 3.0
-"""An ended incident of so many times the usual rate stays out of the references."""
+"""An ended incident of at least this many times the usual rate stays out of the references."""
 SOONEST_END = 3 * DAY
-"""At the usual rate, an incident recovers in no less than this. A busy site would otherwise end a
-mild rise in any lull, and page for it again."""
+"""Recovery is tested against an effect small enough to take about this long at the usual rate. A
+busy site would otherwise end a mild rise in any lull, and page for it again."""
 WANDER_HISTORY = 12 * REVIEW
+"""The seconds of history from which the whole's wander is learned; see `wander`."""
 WANDER_MEMORY = 2 * REVIEW
-"""The whole's wander is learned from so long a time, and is taken to last this long."""
+"""Wander adds to a window's dispersion in proportion to its span, up to this many seconds."""
 MOST_WANDER = 0.5
-"""Its standard deviation is at most this share of the level. More than that was a change, which
-must not blind the site to the next one."""
+"""The wander's standard deviation is capped at this fraction of the level. More than that was a
+real change, which must not blind the site to the next one."""
 LOWEST = 0.9
-"""The whole's usual level is at least this share of its median in that time. So the end of a lull,
-as when idle lines start again, is no rise."""
+"""The whole's reference is at least this fraction of its median rate over `WANDER_HISTORY`. So the
+end of a lull, as when idle lines start again, is no rise."""
 
 # Bounds on work and memory.
 SHARE_REFERENCE = 300
-"""A group's usual share is that among its last so many rows before a window."""
+"""A group's usual share is measured over this many of its rows before a window."""
 GROUP_STEPS = 4096
-"""A group's series reaches back over so many times with defects."""
+"""A group's series keeps this many of its steps from before the last review or open incident."""
 SITE_STEPS = 32_768
-"""The site is read back over so many times with defects."""
+"""The site keeps this many steps from before its last review."""
 PAST = 64
-"""So many ended incidents and lasting changes are remembered."""
+"""How many ended incidents, and how many lasting changes, are remembered."""
 SHORTLIST = 2
-"""So many groups of each kind are weighed in full when an incident is named."""
+"""How many groups of each kind get a full change-point fit when an incident is named."""

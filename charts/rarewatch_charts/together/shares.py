@@ -20,10 +20,16 @@ _LENGTHS = windows.LENGTHS[::2]
 
 
 def of_table(seen: Floats, among: Floats, known: Floats, before: Floats) -> Floats:
-    """The log likelihood ratio for a share of `seen` in `among`, after one of `known` in `before`.
+    """The log likelihood ratio for a group's share of the site's defects having changed.
 
     >>> round(float(of_table(*np.array([10.0, 20.0, 100.0, 1000.0]))), 2)  # half the G statistic
     9.88
+
+    Args:
+        seen: The group's defects in the window.
+        among: The site's defects in the window, including the group's.
+        known: The group's defects in the reference period.
+        before: The site's defects in the reference period, including the group's.
     """
 
     def fit(part: Floats, whole: Floats) -> Floats:
@@ -34,22 +40,26 @@ def of_table(seen: Floats, among: Floats, known: Floats, before: Floats) -> Floa
 
 
 class Shares(NamedTuple):
-    """The rows of one kind of group, sorted by group and then by time."""
+    """The share test, for all groups of one kind at once.
+
+    The site's rows are sorted by group and then by time, so that any window of a group is a
+    difference of two cumulative sums. A *place* is an index into that order.
+    """
 
     places: Positions
     """For each row of the site, its place in that order."""
     firsts: Positions
-    """For each place, that of its group's first row."""
+    """For each place, the place of its group's first row."""
     steps: Positions
-    """For each place, the number of its time."""
+    """For each place, the number of its row's step."""
     sums: Floats
-    """The defects before each place."""
+    """The cumulative defects before each place."""
     site: Floats
-    """The site's defects before each time."""
+    """The site's cumulative defects before each step."""
 
     @classmethod
     def of(cls, codes: Positions, steps: Positions, amounts: Floats) -> "Shares":
-        """From each row's group, the number of its time, and its defects."""
+        """Build it from each row's group number, step number and defects."""
         order = codes.argsort(kind="stable")
         places, codes = np.empty_like(order), codes[order]
         places[order] = np.arange(len(order))
@@ -59,7 +69,8 @@ class Shares(NamedTuple):
         return cls(places, codes.searchsorted(codes), steps[order], sums, site)
 
     def scores(self, rows: slice, dispersion: float) -> Floats:
-        """The best evidence, less its penalty, of the windows that end with each of these rows."""
+        """For each of `rows`, the best score for a rise in its group's share, over the windows that
+        end with it. A score is the evidence divided by `dispersion`, less the scan's penalty."""
         last = self.places[rows, None]
         first = self.firsts[last]
         starts = np.maximum(

@@ -16,11 +16,11 @@ from rarewatch_charts.together.naming import Fit, Naming
 from rarewatch_charts.together.stretch import ExposureOf, Spells, Stretch
 
 _CHUNK = 1024
-"""So many steps are scanned at once."""
+"""The most steps that are scanned at once."""
 
 
 class Signal(NamedTuple):
-    """A group is beyond its limit, in the window from after `onset` through `time`."""
+    """A group passed both tests, in the window (onset, time]."""
 
     time: float
     group: Group
@@ -30,15 +30,17 @@ class Signal(NamedTuple):
 
 
 class SiteWatch:
-    """Judges the defects after `memory.judged`. To have late rows judged, set that back.
+    """Tests all groups of a site for a rise, and keeps one incident for each cause.
+
+    `judge` handles the defects after `memory.judged`. To have late rows judged, set that time back.
 
     Args:
-        plan: What the site is watched for.
-        memory: What an earlier watch of these defects left.
-        cells: The values of the defects' cells.
+        plan: The groups to test, and the budget.
+        memory: The `memory` of an earlier watch of these defects, or a new one.
+        cells: The field values behind the defects' cell numbers.
         defects: All that the site has, or at least those from `oldest` on.
-        exposure_of: Makes the exposure.
-        settled: Rows after this time may be incomplete. They can open an incident, but end none.
+        exposure_of: Builds the groups' exposure.
+        settled: Rows after this time may be incomplete. They can open an incident, but not end one.
     """
 
     def __init__(
@@ -74,10 +76,12 @@ class SiteWatch:
 
     @property
     def is_learning(self) -> bool:
+        """Whether habits rest on too few steps for any group to be tested."""
         return self._position(self.memory.reviewed) < model.FEWEST
 
     @property
     def stretch(self) -> Stretch:
+        """The defects up to the next review. It is rebuilt when what it learns from changes."""
         reviewed, episodes = self.memory.reviewed, [each.episode for each in self.memory.incidents]
         calm = min([reviewed, *(each.onset for each in episodes)])
         if self._stretch is None or self._stretch[0] != (reviewed, calm):
@@ -93,7 +97,10 @@ class SiteWatch:
         return self._stretch[1]
 
     def judge(self) -> Iterator[Finding]:
-        """What comes of the steps that have not been judged, in order."""
+        """Scan the steps that have not been judged, and yield the findings in order.
+
+        This is a generator: `memory` advances only as it is consumed.
+        """
         while (after := self._position(self.memory.judged)) < len(self._times):
             if after >= self._due:
                 self.memory = self.memory._replace(reviewed=float(self._times[self._due - 1]))
@@ -107,7 +114,7 @@ class SiteWatch:
                 yield from self._judge(until)
 
     def _measure_again(self, incident: Incident) -> None:
-        """A review changes the clock, so the usual level before an incident is read anew."""
+        """Recompute an incident's reference, since relearning the habits changes the clock."""
         episode = incident.episode
         series = self.stretch.watch(
             incident.group, self._spells(incident), self.memory.changes
@@ -120,7 +127,8 @@ class SiteWatch:
             self.memory = self.memory.put(incident._replace(episode=usual))
 
     def _judge(self, until: float) -> Iterator[Finding]:
-        """Up to a time, or until what is explained has changed."""
+        """Judge up to `until`. Stop early at a new signal, or when the spells change, since that
+        changes the weights of the later defects."""
         spells = self._spells()
         signal = self._first_signal(until)
         until = signal.time if signal else until
@@ -137,7 +145,10 @@ class SiteWatch:
                 yield from self._explain(signal)
 
     def _spells(self, without: Incident | None = None) -> Spells:
-        """What is explained. An incident explains only what those before it have left."""
+        """The spells of past and open incidents, except those of the incident `without`.
+
+        Order matters: each spell explains only the excess that those before it have left.
+        """
         number = without.number if without else None
         open_ones = (each.spell() for each in self.memory.incidents if each.number != number)
         past = (each for each in self.memory.past if each.incident != number)
@@ -223,7 +234,10 @@ class SiteWatch:
         yield Finding("opens", time, incident, signal.score, signal.limit)
 
     def _earliest(self, onset: float, time: float) -> float:
-        """A change is sought from as far before a window as that is long."""
+        """The earliest onset to consider for a signal's window (onset, time].
+
+        It precedes the window by as many steps as the window has, and by at least `NEWEST`.
+        """
         start, end = self._position(onset), self._position(time)
         first = start - max(end - start, model.NEWEST)
         return float(self._times[first - 1]) if first > 0 else -math.inf
@@ -238,7 +252,7 @@ class SiteWatch:
             if name in self.plan.labels and name not in self.plan.new
         )
 
-    # Choosing again.
+    # Regrouping: choosing another group for an open incident.
 
     def _better(
         self,
@@ -248,7 +262,16 @@ class SiteWatch:
         groups: list[Group],
         onset: float = math.inf,
     ) -> Fit | None:
-        """A group, of these and others, that explains an incident better by a margin."""
+        """Find a fit whose `worth` exceeds that of the incident's own group by over `margin`.
+
+        Args:
+            incident: The open incident.
+            time: Rows up to this time are used.
+            margin: The evidence by which the fit must be better.
+            groups: Candidates to try besides the incident's own shortlist.
+            onset: The onset of a new signal. If the incident has already been named as of `time`,
+                as happens with late rows, the search reaches back to here.
+        """
         naming, episode = self._naming(without=incident), incident.episode
         earliest = incident.earliest
         latest = (
@@ -268,7 +291,7 @@ class SiteWatch:
         return best if best and best.worth > (own.worth if own else 0.0) + margin else None
 
     def _both(self, incident: Incident, fit: Fit, time: float) -> Fit | None:
-        """The best group that has most of an incident's defects, and most of another rise's."""
+        """The best fit among groups that hold 70% of the incident's defects and 70% of `fit`'s."""
         stretch, naming = self.stretch, self._naming(without=incident)
         taken = {each.group for each in self.memory.incidents if each.number != incident.number}
 
@@ -287,7 +310,7 @@ class SiteWatch:
         return naming.best(groups, (incident.earliest, incident.episode.paged), time)
 
     def _overlaps(self, incident: Incident, group: Group) -> bool:
-        """Whether a good part of an incident's defects are a group's, or the other way round."""
+        """Whether a group shares over `OVERLAP` of the incident's defects, or of its own."""
         stretch, episode = self.stretch, incident.episode
         rows = stretch.rows_of(stretch.position(episode.onset), stretch.position(episode.signalled))
         own, other = (
@@ -297,6 +320,7 @@ class SiteWatch:
         return bool(np.minimum(own, other).sum() > P.OVERLAP * min(own.sum(), other.sum()))
 
     def _regroup(self, incident: Incident, fit: Fit, time: float) -> Iterator[Finding]:
+        """Update an incident from a fit, and yield a finding if its group has changed."""
         old, time = incident.episode, max(time, incident.named)
         episode = old._replace(
             onset=fit.onset,
@@ -318,7 +342,7 @@ class SiteWatch:
         )
         self.memory = self.memory.put(new)
         if fit.group != incident.group:
-            # What it has had stays explained, also where the new group lacks it.
+            # The old group's excess so far stays explained, even outside the new group.
             paged = incident.spell(time)._replace(teaches=True, incident=incident.number)
             self.memory = self.memory._replace(past=(*self.memory.past, paged)[-P.PAST :])
             yield Finding("regroups", time, new)
@@ -326,7 +350,10 @@ class SiteWatch:
     # An incident's life.
 
     def _watch(self, incident: Incident) -> Watch:
-        """Its group's watch, in which it is the open alarm."""
+        """A `Watch` of the incident's group, with the incident as its open alarm.
+
+        The copy's reference and effect are adjusted for `LEAST_USUAL` and `SOONEST_END`.
+        """
         stretch, episode = self.stretch, incident.episode
         found = stretch.watch(
             incident.group, self._spells(incident), self.memory.changes, episode.onset
@@ -358,7 +385,11 @@ class SiteWatch:
     def _next_in_life(
         self, until: float, before: Signal | None
     ) -> tuple[float, Incident, tuple[Watch, Crossing | Ending] | None] | None:
-        """The first thing that happens to an open incident. With no event, it is named again."""
+        """The earliest event of any open incident up to `until`, as (time, incident, event).
+
+        An event is a group's watch with its crossing or ending, or None when the incident is due to
+        be named again. With a new signal `before`, no naming is due at the last step.
+        """
         found: list[tuple[float, Incident, tuple[Watch, Crossing | Ending] | None]] = []
         for incident in self.memory.incidents:
             watch = self._watch(incident)
@@ -374,6 +405,7 @@ class SiteWatch:
     def _live(
         self, time: float, incident: Incident, event: tuple[Watch, Crossing | Ending] | None
     ) -> Iterator[Finding]:
+        """Apply an event from `_next_in_life` to its incident, and yield any finding."""
         if event is None:
             self.memory = self.memory.put(incident._replace(named=time))
             is_over = time > incident.episode.paged + P.LULL  # a burst is named once it has spread
@@ -387,7 +419,8 @@ class SiteWatch:
                 self.memory = self.memory.without(incident).accepted(change)
             else:
                 self.memory = self.memory.ended(incident, incident.episode.signalled)
-            # Chance gives neither thrice the evidence of a signal, nor a new value that recurs.
+            # Report `recovered` and not `unconfirmed` if chance cannot explain the incident: it had
+            # three times the evidence of a signal, or its group had no defects before.
             counted = incident.evidence * self.stretch.clusters
             real = not incident.episode.known or counted > 3 * incident.episode.height
             yield Finding(
@@ -412,7 +445,11 @@ class SiteWatch:
         return float((known + 0.5) / spent) if spent else 0.0
 
     def is_undone(self, incident: Incident) -> bool:
-        """Whether withdrawn rows have cost an incident the evidence that it needs."""
+        """Whether an edit of the rows has removed the evidence for an incident.
+
+        It has if the best refit is below the incident's limit, and has also lost `REGROUP` of its
+        evidence; or if the site is back to learning.
+        """
         if self.is_learning:
             return True
         episode, naming = incident.episode, self._naming(without=incident)

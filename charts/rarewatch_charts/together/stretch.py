@@ -23,19 +23,24 @@ from rarewatch_charts.together.shares import Shares
 from rarewatch_charts.together.wander import Wander, learn_wander
 
 ExposureOf = Callable[[Floats, Floats, int], Exposure]
-"""Makes the exposure from the steps' times and defects, of which so many may be learned from."""
+"""Builds an `Exposure` from the steps' times, their defects, and the number of first steps that it
+may learn from."""
 Spells = tuple[Spell, ...]
 
 
 class Stretch:
-    """
+    """A site's defects up to its next review, with each group's limit, habits and series.
+
+    A *review* is a relearning of habits and limits. They are fixed in between, so results are
+    cached.
+
     Args:
-        plan: What the site is watched for.
-        cells: The values of the defects' cells.
-        defects: Those up to the next review, or as far as they have come.
-        exposure_of: Makes the exposure.
+        plan: The groups to test, and the budget.
+        cells: The field values behind the defects' cell numbers.
+        defects: The site's defects up to the next review, or as far as they have come.
+        exposure_of: Builds the groups' exposure.
         reviewed: The clock and the limits are learned from the defects up to this time.
-        calm: The whole's wander is learned up to this one, before any open incident began.
+        calm: The whole's wander is learned up to this time, before any open incident began.
     """
 
     def __init__(
@@ -51,7 +56,7 @@ class Stretch:
         opens = np.append(True, np.diff(defects.times) > 0)
         self.times: Floats = defects.times[opens]
         self.steps: Positions = opens.cumsum() - 1
-        """Of each row."""
+        """For each row, the number of its step, which is its index in `times`."""
         self.learned = self.position(reviewed)
         self._calm = min(max(self.position(calm), model.NEWEST), self.learned)
         totals = np.bincount(self.steps, defects.amounts).astype(float)
@@ -66,20 +71,27 @@ class Stretch:
         return int(self.times.searchsorted(time, "right"))
 
     def rows_of(self, after: int, through: int) -> slice:
+        """The rows of the steps between two positions."""
         return slice(*self.steps.searchsorted([after, through]))
 
     def inside(self, group: Group, rows: slice = slice(None)) -> Mask:
+        """For each of `rows`, whether it belongs to the group."""
         return self.cells.members(group)[self.defects.cells[rows]]
 
     def codes(self, kind: Kind, rows: slice = slice(None)) -> Positions:
+        """For each of `rows`, the number of its group of this kind; -1 if it has none."""
         return self.cells.codes(kind)[self.defects.cells[rows]]
 
     def is_new(self, group: Group) -> bool:
-        """Whether the time before its first defect is data."""
+        """Whether the group is a value of a field in `plan.new`. If so, the time before its first
+        defect counts as exposure with no defects."""
         return len(group) == 1 and group[0][0] in self.plan.new
 
     def exposure(self, group: Group, times: Floats) -> tuple[Floats, Floats]:
-        """Any unit could have shown a value that was never seen."""
+        """The group's cumulative exposure at the start and the end of each time's tick or period.
+
+        A group that `is_new` has the whole's exposure, since any unit could have shown its value.
+        """
         return self._exposure(() if self.is_new(group) else group, times)
 
     # The budget.
@@ -99,31 +111,38 @@ class Stretch:
 
     @cached_property
     def _arl0(self) -> float:
-        """The whole's steps for each false signal, at its share of the budget."""
+        """The whole's in-control run length in steps, at its share of the budget."""
         first = max(self.learned - P.GROUP_STEPS, 0)
         seconds = max(float(self.times[self.learned - 1] - self.times[first]), 1.0)
         return min(self.plan.budget * len(self.plan.kinds) * (self.learned - first) / seconds, 1e9)
 
     @cached_property
     def _height(self) -> float:
+        """The whole's limit, from which those of other groups are derived."""
         watch = self.watch((), ())
         return watch.design(Rule(arl0=self._arl0)).height - P.SLACK
 
     def limits(self, kind: Kind) -> Floats:
-        """For each cell, the limit of its group.
+        """For each cell, the limit of its group of this kind.
 
-        A group has a `1 / values` part of its kind's budget, and its part of the site's chances.
+        It is the whole's limit plus the log of the group's size relative to the average of its
+        kind, and at least the whole's plus `RAREST`. The groups of a kind share its budget equally,
+        and a larger one has more defects and so more chances to signal falsely.
         """
         return np.asarray(self._height + np.log(np.maximum(self._sizes[kind], math.exp(P.RAREST))))
 
     def limit(self, group: Group) -> float:
+        """One group's limit; the whole's if the group is unknown."""
         kind, members = tuple(dict(group)), self.cells.members(group)
         if kind not in self._sizes or not members.any():
             return self._height
         return float(self.limits(kind)[members.argmax()])
 
     def price(self, group: Group) -> float:
-        """The log of how many groups of its kind there are. A wide explanation is cheaper."""
+        """The penalty for choosing this group: the log of the number of groups of its kind.
+
+        So a broad explanation needs less evidence than a narrow one.
+        """
         codes = self.codes(tuple(dict(group)), self.rows_of(0, self.learned))
         return math.log(max(int(np.count_nonzero(np.bincount(codes + 1)[1:])), 1))
 
@@ -150,6 +169,7 @@ class Stretch:
         return self._weighted[spells]
 
     def shares(self, kind: Kind, spells: Spells) -> Shares:
+        """The share test for a kind of group, with the defects of `spells` weighted down."""
         if (kind, spells) not in self._shares:
             self._shares[kind, spells] = Shares.of(
                 self.codes(kind), self.steps, self.weighted(spells)
@@ -160,7 +180,7 @@ class Stretch:
 
     @cached_property
     def clusters(self) -> float:
-        """The site's dispersion over the shortest time. Defects cluster alike in any part of it."""
+        """The site's short-term dispersion. Defects are assumed to cluster alike in all groups."""
         return float(self._learn((), self.learned).curve.at(0.0))
 
     def _setting(self, group: Group) -> Setting:
@@ -171,9 +191,10 @@ class Stretch:
     def _rows(
         self, group: Group, amounts: Floats, daily_from: float = math.inf
     ) -> tuple[Rows, float]:
-        """A group's steps as rows, and its exposure before the first of them.
+        """A group's steps as rows, and the exposure that passed before its first defect.
 
-        From a time on there is a row each day, so that a group which has gone quiet is judged too.
+        After `daily_from`, the site's first step of each day gives a row even if the group has no
+        defect in it, so that a group which has gone quiet can be seen to recover.
         """
         inside = self.inside(group)
         totals = np.bincount(self.steps[inside], amounts[inside], len(self.times)).astype(float)
@@ -196,7 +217,7 @@ class Stretch:
         return rows.take(rows.indices <= steps)
 
     def _learn(self, group: Group, steps: int) -> Habits:
-        """From the first so many steps. A group of few defects has no habits of its own."""
+        """A group's habits from the site's first `steps` steps; defaults if it has too few rows."""
         if (group, steps) not in self._habits:
             rows = self._past(group, steps)
             if group and len(rows.times) < model.NEWEST:
@@ -209,6 +230,7 @@ class Stretch:
         return self._habits[group, steps]
 
     def _with_clusters(self, habits: Habits) -> Habits:
+        """The habits, with the dispersion raised to at least `clusters` at every scale."""
         values = tuple(max(each, self.clusters) for each in habits.curve.values)
         return habits._replace(curve=habits.curve._replace(values=values))
 
@@ -218,7 +240,8 @@ class Stretch:
         return learn_wander(habits, self._past((), self._calm))
 
     def habits(self, group: Group, onset: float = math.inf) -> Habits:
-        """A group's own incident, from its `onset`, is not learned as its scatter."""
+        """A group's habits, learned from before `onset` so that its own incident does not inflate
+        its dispersion. The whole's include its wander."""
         steps = min(max(self.position(onset), model.NEWEST), self.learned)
         return self._with_clusters(self._learn(group, steps)) if group else self._wander.habits
 
@@ -232,14 +255,23 @@ class Stretch:
         return Spell(group, -math.inf, -math.inf, 0.0)
 
     def floor(self, group: Group, changes: Spells) -> float:
-        """No rise is sought in what has been accepted."""
+        """The time before which no rise is sought in a group, because of an accepted change."""
         change = self._last_change(group, changes)
         return change.through if change.through < math.inf else change.after
 
     def watch(
         self, group: Group, spells: Spells, changes: Spells = (), daily_from: float = math.inf
     ) -> Watch:
-        """A group's series, in a watch that has no alarm and no rule yet."""
+        """A cached `Watch` of one group's rows, with no alarm and no rules. Copy it to change it.
+
+        Args:
+            group: The group to watch.
+            spells: The excesses to weight down. References use the true counts of those that
+                `teach`.
+            changes: Accepted changes. The last that affects the group restarts its reference.
+            daily_from: The onset of the group's incident, if any. From then on there is a row each
+                day, and habits are learned from before it.
+        """
         key = group, spells, changes, daily_from
         if key not in self._watches:
             rows, absent = self._rows(group, self.weighted(spells), daily_from)
@@ -270,8 +302,11 @@ class Stretch:
         return self._watches[key]
 
     def scores(self, series: Series, ends: Positions, floor: float) -> tuple[Floats, Positions]:
-        """The best score against its own past at some of a series' positions, and where that window
-        starts."""
+        """Scan a group for a rise against its own past, in windows that start after time `floor`.
+
+        Returns:
+            For each position in `ends`, the best score and the start position of that window.
+        """
         found = windows.ending_at(series, ends, series.position(floor), 1)
         found = found._replace(usable=found.usable & (found.amounts > 1))  # one defect is no rise
         zoom = windows.design(Rule(), series.habits, series.setting).zoom
@@ -282,8 +317,11 @@ class Stretch:
         return scores.max(1), found.starts[np.arange(len(ends)), scores.argmax(1)]
 
     def usual(self, group: Group, series: Series, starts: Positions) -> tuple[Floats, Floats]:
-        """The reference before some positions. A group that is too young for one has had its few
-        defects in all of the site's time."""
+        """The reference's amount and exposure at each position in `starts`.
+
+        Where the group is too young for a reference, they are its defects so far and all the
+        exposure so far, including that before its first defect.
+        """
         absent = self._rows(group, self.defects.amounts)[1] + series.clock[starts]
         missing = series.spent[starts] <= 0
         return (
@@ -292,7 +330,7 @@ class Stretch:
         )
 
     def size(self, incident: Incident, since: float, until: float) -> Size:
-        """Of an incident's rise, from the time of one of its defects to a later one."""
+        """The size of an incident's rise from `since`, the time of a defect, through `until`."""
         group, episode = incident.group, incident.episode
         rows = self.rows_of(self.position(math.nextafter(since, -math.inf)), self.position(until))
         defects = float(self.defects.amounts[rows] @ self.inside(group, rows))

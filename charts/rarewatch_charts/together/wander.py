@@ -1,7 +1,8 @@
-"""How far a whole site's level strays by itself, with its seasons, orders and idle lines.
+"""Wander: the slow variation of a whole site's rate, from seasons, orders and idle lines.
 
-Every other group has the rest of the site as a control. The whole has none, so it is judged against
-this. The scan's own dispersion compares neighbouring blocks, which stray together.
+Every other group has the rest of the site as a control. The whole has none, so wander is added to
+its dispersion. The scan's own estimate misses it, because that compares neighbouring blocks, which
+drift together.
 """
 
 import math
@@ -16,14 +17,24 @@ from rarewatch_charts.together.parameters import MOST_WANDER, WANDER_HISTORY, WA
 
 
 class Wander(NamedTuple):
+    """The whole's habits and median rate, as `learn_wander` estimates them."""
+
     habits: Habits
-    """With a dispersion that is at least that of the blocks around their median."""
+    """The habits, with the wander added to their dispersion curve."""
     median: float
     """The blocks' median rate; 0 while there are too few."""
 
 
 def learn_wander(habits: Habits, rows: Rows) -> Wander:
-    """From blocks of a day, or longer if that holds few defects."""
+    """Estimate the wander from the variance of block counts around their median.
+
+    A block is a day, or the exposure of `NEWEST` defects if that is longer. Only the variance that
+    short-term clustering cannot explain counts.
+
+    Args:
+        habits: The whole's habits without wander.
+        rows: The whole's rows, from before any open incident.
+    """
     clock, total, curve = rows.exposures.cumsum(), rows.amounts.cumsum(), habits.curve
     length = max(DAY * habits.per_second, NEWEST * clock[-1] / total[-1])
     blocks = int(min(clock[-1], WANDER_HISTORY * habits.per_second) / length) if length else 0
