@@ -1,6 +1,7 @@
-"""A stream's recent defects with their `explain` fields, packed so that a fleet's stay small.
+"""The log in which format 2 kept a stream's recent defects with their `explain` fields.
 
-In a stream with no times, a defect's time is the index of its observation.
+The book has replaced it. It is read from old state, and `migration` turns it into rows. In a stream
+with no times, a defect's time is the index of its observation.
 """
 
 from collections.abc import Sequence
@@ -25,17 +26,20 @@ def unpack(packed: bytes) -> list[Defect]:
 
 
 def _squeeze(encoded: bytes) -> bytes:
-    """Deflate would save a quarter more, and take twenty times as long."""
+    """Compress with LZ4. Deflate would save a quarter more, and take twenty times as long."""
     return bytes(cramjam.lz4.compress_block(encoded))
 
 
 def _header(rows: int) -> bytes:
-    """Of a MessagePack array, which is followed by its elements and nothing else."""
+    """The header of a MessagePack array of this length. The encoded elements follow it directly."""
     return b"\xdc" + rows.to_bytes(2)
 
 
 class DefectsDelta(msgspec.Struct, array_like=True, gc=False):
-    """Keep so many bytes of the open block and add the `tail`, which makes so many `rows`."""
+    """A change to `Defects`.
+
+    Keep the first `kept` bytes of the open block and append `tail`; the block then has `rows` rows.
+    """
 
     kept: int
     tail: bytes
@@ -44,7 +48,10 @@ class DefectsDelta(msgspec.Struct, array_like=True, gc=False):
 
 
 class Defects:
-    """Full blocks are compressed. The open one is MessagePack rows, end to end."""
+    """A log of defects, in blocks of `BLOCK` rows.
+
+    Full blocks are compressed. The last, `open`, is the concatenation of `rows` MessagePack rows.
+    """
 
     __slots__ = ("_saved", "blocks", "open", "rows")
 
@@ -60,7 +67,7 @@ class Defects:
         return len(self.open) + sum(map(len, self.blocks.items))
 
     def extend(self, defects: Sequence[Defect]) -> bool:
-        """Returns whether a block was filled."""
+        """Append defects, and return whether that filled a block."""
         filled = self.rows + len(defects) >= BLOCK
         while defects:
             some, defects = defects[: BLOCK - self.rows], defects[BLOCK - self.rows :]
@@ -81,7 +88,7 @@ class Defects:
         self.extend(defects)
 
     def cut_back(self, count: int) -> None:
-        """Forget so many of the newest."""
+        """Drop the newest `count` defects."""
         if count > 0:
             self.replace(self.read()[:-count])
 

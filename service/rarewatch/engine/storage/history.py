@@ -11,10 +11,11 @@ import msgspec
 from rarewatch_charts.contract import Sample
 
 HISTORY = 200
-"""The observations that a change is sought in, and that the page draws."""
+"""How many recent observations are searched for a change point, and drawn on the web page."""
 BY_INPUT, BY_BASELINE = 1, 2
-"""Why a row is skipped: it spans a silence or is merged; or it is taken for a shutdown or part of a
-cluster, which a young baseline may think better of."""
+"""Why the statistics skip a row. `BY_INPUT`: its gap spans a silence, or `merge_within` merged it.
+`BY_BASELINE`: it was judged to be a shutdown or part of a cluster, a judgement that may be revised
+while the baseline is young."""
 
 
 class Row(NamedTuple):
@@ -23,12 +24,17 @@ class Row(NamedTuple):
     index: int  # type: ignore[assignment]  # hides tuple.index
     time: float | None
     value: float
+    """The gap, count or measurement."""
     exposure: float
     cause: int
+    """The mixture component, 0 or 1; -1 if it is not known."""
 
 
 class HistoryDelta(msgspec.Struct, array_like=True, gc=False):
-    """The rows after index `after`, as little-endian columns. Those up to `oldest` are gone."""
+    """A change to a `History`: replace the rows after index `after`, and drop those up to `oldest`.
+
+    `columns` holds the new rows as little-endian arrays, in the order of `History._columns`.
+    """
 
     oldest: int
     after: int
@@ -37,7 +43,11 @@ class HistoryDelta(msgspec.Struct, array_like=True, gc=False):
 
 
 class History:
-    """The rows of the indices after `oldest`. A column that the input kind lacks is empty."""
+    """The observations with indices in (`oldest`, `end`], as parallel arrays.
+
+    A column that the input kind lacks is empty. Rows up to the index `saved` have not changed since
+    the last save.
+    """
 
     __slots__ = (
         "causes",
@@ -54,11 +64,11 @@ class History:
     def __init__(self, charts: int = 0, oldest: int = 0) -> None:
         self.values, self.exposures, self.causes = array("d"), array("d"), array("b")
         self.times = array("d")
-        """NaN where there is none."""
+        """Each observation's time, or NaN if it has none."""
         self.skipped = array("b")
         """Not 0 for a row that the statistics pass over: `BY_INPUT` or `BY_BASELINE`."""
         self.plotted = array("f")
-        """For each row, what each of so many `charts` plotted, or NaN."""
+        """Each chart's statistic after each row, or NaN: `charts` values per row, row by row."""
         self.charts, self.oldest, self.saved = charts, oldest, oldest
 
     @property
@@ -66,6 +76,7 @@ class History:
         return self.oldest + len(self.values)
 
     def _columns(self) -> tuple[tuple["array[Any]", int], ...]:
+        """Each column, with the number of values that it has per row."""
         return (
             (self.values, 1),
             (self.times, 1),
@@ -82,6 +93,7 @@ class History:
         self.skipped.append(0)
 
     def cut_front(self, oldest: int) -> None:
+        """Drop the rows up to and including index `oldest`."""
         rows, self.oldest = oldest - self.oldest, oldest
         for column, width in self._columns():
             if column:
@@ -96,11 +108,12 @@ class History:
                 del column[rows * width :]
 
     def clear_plots(self, charts: int) -> None:
+        """Set every plotted statistic to NaN, and the number of charts to `charts`."""
         self.charts, self.saved = charts, 0
         self.plotted = array("f", [math.nan]) * (charts * len(self.values))
 
     def time_at(self, index: int) -> float | None:
-        """When an observation ended; for one that is not held, the nearest time that is."""
+        """The time of an observation. For an index outside the history, that of the nearest row."""
         if not self.times:
             return None
         time = self.times[min(max(index - self.oldest, 1), len(self.times)) - 1]
@@ -112,7 +125,7 @@ class History:
         return map(Row, count(self.oldest + 1), times, self.values, exposures, causes)
 
     def usable(self, after: int, through: int, without: Collection[int] = ()) -> Sequence[int]:
-        """The indices in (after, through] that are held and not skipped."""
+        """The indices in (after, through] that are stored, not skipped, and not in `without`."""
         first, skipped = self.oldest + 1, self.skipped
         held = range(max(after + 1, first), min(through, self.end) + 1)
         if not without and not any(skipped[held.start - first : max(held.stop - first, 0)]):
@@ -120,6 +133,7 @@ class History:
         return [index for index in held if not skipped[index - first] and index not in without]
 
     def sample(self, indices: Sequence[int], resolution: float = 0.0) -> Sample:
+        """The rows with these indices, in the form that the statistics take."""
         first = self.oldest + 1
 
         def rows(column: "array[Any]") -> list[Any]:
@@ -132,6 +146,7 @@ class History:
         return Sample(rows(self.values), exposures, causes, resolution)
 
     def delta(self, after: int, through: int | None = None) -> HistoryDelta:
+        """The rows in (after, through] as a delta. By default it reaches the newest row."""
         after = max(after, self.oldest)
         start, end = after - self.oldest, (self.end if through is None else through) - self.oldest
         columns = [
@@ -157,7 +172,7 @@ class History:
         return history
 
     def pack(self, after: int, through: int) -> bytes:
-        """These rows alone, to keep when the history has moved on."""
+        """Serialize the rows in (after, through], without plots, to keep after trimming."""
         delta = self.delta(after, through)
         return msgspec.msgpack.encode(
             HistoryDelta(delta.after, delta.after, 0, [*delta.columns[:-1], b""])

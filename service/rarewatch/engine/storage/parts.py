@@ -1,15 +1,21 @@
-"""The four stored parts of a stream.
+"""The four stored parts of a stream, and the structs that they contain.
 
-|                      | Changes with every message | Changes seldom, and is immutable |
-| -------------------- | -------------------------- | -------------------------------- |
-| Follows from events  | `Progress`                 | `Model`                          |
-| Stands whatever else | `Arrival`                  | `Status`                         |
+|                            | Changes with every message | Seldom replaced, and immutable |
+| -------------------------- | -------------------------- | ------------------------------ |
+| Computed from the rows     | `Progress`                 | `Model`                        |
+| Not rolled back by rework  | `Arrival`                  | `Status`                       |
 
-When late data comes, the upper two are taken back to a `Checkpoint` and worked out again. All are
-stored as they stand here, so a change to any of them needs a new `state.FORMAT`.
+When late data comes, the upper two are rolled back to a `Checkpoint` and computed again from the
+stream's book (its part of the ledger). That is a *rework*; see `engine.revision`. An adaptive
+stream rolls back only its `Progress`.
 
-Times are event times in seconds since the epoch, unless they are said to be on the wall clock or
-on the engine's clock, which runs only while the engine is caught up.
+These structs are serialized exactly as they are declared, so a change to any of them needs a new
+`state.FORMAT`. A field marked "format 2" belongs to that older format. It remains so that old state
+can be read, and so that the later fields of an `array_like` struct keep their positions.
+
+An *index* is an observation's number in its stream, from 1. Times are event times in seconds since
+the epoch, unless they are said to be on the wall clock or on the *engine's clock*, which counts
+only the seconds that the engine has spent running with no backlog (`EngineState.clock`).
 """
 
 import math
@@ -24,85 +30,102 @@ from rarewatch_charts.suspects import Share
 from rarewatch_charts.together import SiteMemory
 
 State = Literal["working", "paused", "silent"]
+"""Where a stream is in its life. `engine.lifecycle` has the transitions."""
 
 
 class Arrival(msgspec.Struct, array_like=True, gc=False):
-    """What has reached the stream."""
+    """When and how the stream's messages have arrived. Not rolled back by a rework."""
 
     newest: float | None = None
     """The latest event time seen."""
     arrived: float = 0.0
-    """The engine's clock when the stream's time was `newest`."""
+    """The engine's clock when the stream's time was `newest`. See `Watermark.time`."""
     seen: float = 0.0
     """The wall clock at the last message."""
     active: float | None = None
     """The engine's clock at the last message or `resume`."""
     pulse: float | None = None
-    """The longest recent wait for a heartbeat; None if the stream has never had one."""
+    """The longest recent wait for a heartbeat, in seconds; None if the stream has never had one.
+    See `silence.next_pulse`."""
     dropped: int = 0
-    """Of format 2: how many entries had left the front of its inbox."""
+    """Format 2: how many entries had been dropped from the front of the inbox."""
     tried: float | None = None
-    """`newest` when it was last tried whether the held events would raise an alarm."""
+    """The value of `newest` at the last check of whether the held events would raise an alarm."""
     last_defect: float | None = None
     last_output: float | None = None
-    """With a `volume`, the latest event time of each sort."""
+    """Unused, like `last_defect`. Both only keep their positions in the stored format."""
     spacing: float = 0.0
-    """Between the last two reports of output."""
+    """Seconds of event time between the last two reports of output."""
     waiting_since: float = 0.0
-    """The engine's clock at the last report, or at the first defect since."""
+    """The engine's clock when the wait for the next report of output began: at the last report, or
+    at the first defect since then."""
     largest: float = 0.0
+    """The largest quantity in a report of output, against which absurd ones are rejected."""
     reports: int = 0
-    """The largest quantity reported, among so many."""
+    """How many reports with a positive quantity `largest` is based on."""
     ids_at: float = 0.0
     new_ids: int = 0
     old_ids: int = 0
-    """These three are of format 2, and only hold their places."""
+    """Format 2, like `ids_at` and `new_ids`. All three are unused."""
     first: float | None = None
-    """The time of the first event that came; not known of a stream that 0.1.0 began."""
+    """The time of the first event received; None if release 0.1.0 created the stream."""
     delays: tuple[tuple[int, float], ...] = ()
+    """For recent days: (days since the epoch, the longest delay of a row that day in seconds).
+    Empty while no delay exceeds `lateness`. See `Watermark.delay`."""
     output_delays: tuple[tuple[int, float], ...] = ()
-    """For each recent day on which some came late, how late the latest was."""
+    """The same as `delays`, for reports of output."""
     fresh_at: float | None = None
-    """When its last row arrived, on the wall clock; None if that was history."""
+    """The wall clock when the last row arrived; None if it was loaded or that is unknown."""
     edited_from: float | None = None
-    """The book has been edited from this time on, and the charts have yet to follow."""
+    """The earliest time at which the book has an edit that the charts do not reflect yet; None if
+    no rework is pending."""
     edited_at: float = 0.0
+    """The engine's clock at the first of those edits."""
     edits: int = 0
-    """The engine's clock at the first of those edits, and their number."""
+    """How many such edits there are."""
 
 
 class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """What a stream with a `volume` knows of its line's output."""
+    """What a stream with a `volume` knows of its line's output.
+
+    A report gives the units made since the previous one. They are spread evenly over that time, so
+    a defect between two reports splits the later report's units between two gaps.
+    """
 
     reported: float | None = None
-    """The time of the last report."""
+    """The time of the last report that was counted."""
     covered: float | None = None
-    """Output is counted up to this time, which may be that of a later defect."""
+    """Output is counted up to this time: that of the last report, or of a defect after it."""
     spent: float = 0.0
-    """The share of the next report that is counted already."""
+    """The fraction of the next report's units that is counted already."""
     estimated: float = 0.0
-    """Units that were counted, since the last report, by the line's usual pace."""
+    """Units counted since the last report that were estimated from the line's usual pace."""
     estimating: bool = False
+    """Reports are missing, so output is being estimated from the usual pace."""
     taken: int = 0
-    """Of format 2, and only holds its place."""
+    """Format 2; unused."""
     filled: float = 0.0
-    """The exposure of the open window."""
+    """With a `window`: the exposure that the open window has so far."""
     interval: float = 0.0
-    """The usual time between reports."""
+    """The usual seconds between reports."""
     units: float = 0.0
+    """Units made recently. Like `seconds` and `running`, a sum in which old reports fade."""
     seconds: float = 0.0
+    """The seconds over which `units` were made, stops included."""
     running: float = 0.0
-    """So many units were made lately, in so many seconds, for so many of which the line ran."""
+    """Those of the `seconds` in which the line ran."""
     counters: dict[str, float] = {}
-    """The last running total of each product, and under the empty name the last of all."""
+    """With `volume.counter`: each product's last running total. The key "" has the last total of
+    any product."""
     products: dict[str, tuple[float, float]] = {}
-    """Each product's defects, and those that the baseline expected of it."""
+    """For each product: (its defects, the defects that the baseline expected of its units). While
+    there is only one product, the second number is its units instead."""
     reference: float = 0.0
-    """The defect rate when a second product came; 0 before."""
+    """The defect rate per unit when a second product first appeared; 0 until then."""
     product: str = ""
-    """The one that is running."""
+    """The product that is being made now."""
     made: dict[str, tuple[float, float]] = {}
-    """Each product's defects and units, as counted outside alarms."""
+    """For each product: (defects, unweighted units), counted while no alarm was open."""
 
     @property
     def pace(self) -> float:
@@ -110,50 +133,59 @@ class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
         return self.units / self.running if self.running else 0.0
 
     def interrupted(self) -> "Meter":
-        """With nothing known of what came just before the next report."""
+        """A copy for after lost input, in which the next report is treated like a first one."""
         unknown = {"reported": None, "covered": None, "spent": 0.0, "taken": 0, "filled": 0.0}
         return msgspec.structs.replace(self, **unknown, counters={})
 
 
 class Progress(msgspec.Struct, array_like=True, gc=False):
-    """How far the stream has been worked out."""
+    """How far the stream's book has been turned into observations, and the charts' state there."""
 
     index: int = 0
+    """The index of the newest observation, and so the number of observations."""
     applied: int = 0
     """The position in the book of the next row to be observed."""
     floor: float | None = None
-    """An event before this time is late."""
+    """The time of the last row, report or command applied. An event before it is late."""
     anchor: float | None = None
-    """When the unfinished gap, window or period began."""
+    """When the unfinished gap, window or period began; None if that is not known. It has nothing to
+    do with `Stream.anchors`."""
     gathered: float = 0.0
-    """The quantity, units or defects that it has so far."""
+    """The quantity, units or defects that the unfinished gap or window has so far."""
     grain: float = 86400.0
-    """The coarsest of day, hour, minute and second on which all its times lie; 0 if none."""
+    """The precision of the event times, in seconds: the coarsest of day, hour, minute and second of
+    which all are whole multiples; 0 if none."""
     resolution: float = 0.0
     """How coarsely the current gap is known, in the gap's unit."""
     charts: list[list[float]] = []
+    """The state of each chart, as of the last `Stream.capture`."""
     recovery_worse: float = 0.0
     recovery_better: float = 0.0
-    """The evidence for the baseline since the last signal of the open alarm."""
+    """For the open alarm of each direction: the evidence (log-likelihood ratio) for the baseline
+    and against the alarm's shift, summed since its last signal."""
     reached: float | None = None
-    """The clock alone has drawn conclusions up to here, and no event has borne them out."""
+    """The time up to which conclusions were drawn from the clock alone, such as that a gap is
+    overdue. They are provisional; None again once a row is observed."""
     overdue: bool = False
     """A chart has signalled on the unfinished gap."""
     idle: float = 0.0
-    """The exposure of the zero counts since the last defect."""
+    """The total exposure of the zero counts since the last defect."""
     long_gap: int = -9
     """The index of the last gap that was too long for chance."""
     units: float = 0.0
-    """For `units`: the sum of its observations."""
+    """For the input kind `units`: the units in all completed gaps."""
     last: float | None = None
-    """The time of the last defect, for `merge_within`."""
+    """With a `volume`: the time of the last defect, for `merge_within`."""
     meter: Meter | None = None
+    """The state of the line's output; None unless the monitor has a `volume`."""
     level: list[float] = []
+    """The state of `Stream.level`, as of the last `Stream.capture`."""
     clusters: list[float] = []
+    """The state of `Stream.spikes`, likewise."""
     incidents: dict[Direction, list[list[float]]] = {}
-    """These three, and `charts`, hold the states of live objects as of the last `capture`."""
+    """The states of `Stream.incidents`, likewise."""
     defects: int = 0
-    """Of format 2: how many rows had gone into its log of `explain` fields."""
+    """Format 2: how many rows had been added to the log of `explain` fields."""
     through: float = -math.inf
     """The time of the last row that was observed."""
     decided: int = 0
@@ -161,9 +193,10 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
     reports: int = 0
     """How many reports of output have been counted."""
     counted_until: float = -math.inf
-    """The time of the last of them."""
+    """The time of the last report of output that was counted."""
     withheld: float | None = None
-    """Good news of this time was not acted on, because data might still be missing."""
+    """The time of good news (a lack of defects) that was not acted on, because data for that time
+    might still be missing. It is judged again once the data count as complete."""
     look_at: float = 0.0
     """How long the unfinished gap must be before an adaptive stream next judges it."""
     counter: float | None = None
@@ -171,51 +204,71 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
 
 
 class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """An incident, open or past."""
+    """One incident on one stream in one direction, open or ended."""
 
     id: str
+    """The id of the `alarm` record that first opened it."""
     direction: Direction
     chart: str
+    """The name of the chart whose signal opened it."""
     index: int
+    """The index of the observation at which it opened."""
     time: float | None
+    """The event time at which it opened; None in a stream with no times."""
     opened_at: float | None
+    """The wall clock when it opened; None in a replay."""
     start: int
-    """The change is sought after this index."""
+    """The change point is searched for after this index."""
     last_signal: int
+    """The index of its latest signal or escalation."""
     signals: int = 1
+    """How many signals it has had, the first included."""
     message: str = ""
+    """The sentence that describes it to people."""
     change_json: str = ""
+    """The estimated `Change`, as JSON. The property `change` parses it."""
     change_time: float | None = None
+    """The estimated time of the change."""
     posterior_from: int = 0
     posterior: bytes = b""
-    """The chance of each change index from `posterior_from` on, in half precision."""
+    """The posterior probability of each change index from `posterior_from` on, as packed
+    half-precision floats. Only the newest alarm of a direction keeps it."""
     reference: float = 0.0
-    """The shift against which recovery is judged."""
+    """The size of shift that is compared with the baseline to judge recovery."""
     resolved_index: int | None = None
+    """The index at which it ended; None while it is open."""
     resolved_reason: str | None = None
+    """The `reason` of its `resolved` record, such as `recovered` or `operator`."""
     resolved_time: float | None = None
+    """The event time at which it ended."""
     last_signal_time: float | None = None
+    """The event time of `last_signal`."""
     escalations: int = 0
+    """How many times it has escalated."""
     escalated_to: float = 0.0
-    """The factor, or standard deviations, that its last escalation stated."""
+    """The size that its last escalation stated: a factor, or standard deviations."""
     level_from: int | None = None
-    """The last index before the present level, once that is not the level of the first change."""
+    """If the level changed again during the alarm: the last index before the present level."""
     split: int | None = None
-    """The observations after this index were taken out of an adaptive baseline for it."""
+    """Set only by earlier releases: the observations after this index were taken out of an adaptive
+    baseline because of this alarm."""
     suspects: tuple[Share, ...] = ()
+    """Values of `explain` fields that are unusually common since the change."""
     coinciding: tuple[Share, ...] = ()
+    """Values that merely began at about the time of the change."""
     usual: bytes = b""
     usual_fields: tuple[str, ...] = ()
-    """Of format 2, whose log of defects was short: those from before the alarm, packed."""
+    """Format 2: `usual` is the packed defects from before the alarm, and these their fields."""
     since: float | None = None
-    """The book's rows from this time on are the incident's."""
+    """The book's rows from this time on are counted as part of the incident."""
     expected: float = 0.0
+    """The defects that the baseline expected from `since` to the index `expected_through`."""
     expected_through: int = 0
-    """The usual number of defects from `since` to this index."""
+    """The index up to which `expected` has been summed."""
     explained: float = 0.0
-    """How many defects it had when its suspects were last sought."""
+    """How many defects it had when its suspects were last computed."""
     doubted: bool = False
-    """What it ended on has changed since, so what follows may be the same incident."""
+    """The data on which it ended have been edited since, so a new alarm may reopen this one."""
 
     @property
     def open(self) -> bool:
@@ -227,16 +280,19 @@ class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
 
 class Notice(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """A warning that still applies."""
+    """A warning about a stream that still applies, kept to be shown and not written twice."""
 
     reason: str
+    """The warning's code, such as `design_failed`."""
     message: str
     index: int = 0
+    """The stream's index when the warning was raised."""
     points: tuple[int, ...] = ()
+    """The indices of the observations that it is about, if any."""
 
 
 class StoredBaseline:
-    """Holds a baseline so that it is stored by its own `dump`, not by its private fields."""
+    """Wraps a baseline so that it is serialized by its own `dump`, not by its private fields."""
 
     __slots__ = ("baseline",)
 
@@ -245,85 +301,107 @@ class StoredBaseline:
 
 
 class LegacyHabits(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
-    """What an adaptive stream of format 2 had learned besides its level. `migration` reads it."""
+    """Format 2: what an adaptive stream had learned besides its level.
+
+    `HistoryRows.take_over` reads `weights` when it converts such a stream. The other fields are
+    declared only so that the old state can be decoded.
+    """
 
     pooled_from: int = 0
     """The level holds every observation after this index, unless an alarm is open."""
     review_at: int = 0
     resolution: float = 0.0
-    """At the last review."""
+    """The resolution of the times at the last review."""
     variation: tuple[float, ...] = ()
     variation_through: int = 0
     rhythm: bytes = b""
     rhythm_through: int = 0
     rhythm_apart: bytes = b""
-    """The same for the rows of an open alarm, which may yet turn out to be the rhythm's doing."""
+    """Like `rhythm`, for the rows of an open alarm, which the weekly rhythm might yet explain."""
     charged: float = 0.0
     """The hours that the rhythm's data counted for, by the weights in force."""
     fitted_on: float = 0.0
     """How many defects the weights rest on."""
     weights: bytes = b""
-    """For each hour of the week, in single precision; empty while they are all 1."""
+    """The relative rate in each hour of the week, in single precision; empty if all are 1."""
     zone: str = ""
-    """Whose clock the weights go by."""
+    """The time zone of the weights' hours."""
     allowance: float = 1.0
 
 
 class Watching(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
-    """What an adaptive stream's watch stores. Late data do not take it back."""
+    """The stored state of an adaptive stream's `Watch`, which runs its scan and learns its level.
+
+    The watch is rebuilt from this and the stream's history. Late data do not roll it back.
+    """
 
     memory: Memory = Memory()
+    """What the watch has concluded and learned so far."""
     prior: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """The amount, exposure and variance of what is known besides the rows."""
+    """Prior knowledge of the level, apart from the rows: (amount, exposure, variance)."""
     prior_weights: bytes = b""
+    """Weights by hour of the week, taken over from `LegacyHabits.weights`; otherwise empty. They
+    are used until the rows span four weeks."""
     tick: float = 0.0
     """The resolution of the times at the last review."""
     earlier: tuple[float, float] | None = None
-    """The level before a lasting rise, and that rise's effect, until it returns or is accepted."""
+    """After a lasting rise: (the level before it, the level after it). None again once the level
+    has come back, or an operator has accepted the new one."""
 
 
 class Model(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
-    """What the stream has learned and concluded."""
+    """What the stream has learned and concluded from its rows: baseline, alarms and warnings."""
 
     revision: int = 0
-    """Counts its baselines and designs."""
+    """Goes up with each new baseline or chart design that is announced. Part of record ids."""
     first_time: float | None = None
+    """When the first gap or window began, which serves as the time of index 0."""
     learned: StoredBaseline | None = None
-    """An adaptive baseline is here as of its last review."""
+    """The baseline; None while learning. An adaptive one is as of its last review."""
     prior: StoredBaseline | None = None
-    """What a `rebaseline` left of the old baseline."""
+    """The discounted old baseline, which a `rebaseline` left as the prior of the new one."""
     relearning: bool = False
     """An operator started this phase I, so a configured known baseline no longer holds."""
     baseline_settings: str = ""
     design_settings: str = ""
     clock_settings: str = ""
     chart_settings: tuple[str, ...] = ()
-    """Digests of the configuration under which all this was worked out."""
+    """These four are the digests (`Settings`) of the configuration under which the model was
+    computed. Comparing them with the present ones shows what a new configuration invalidates."""
     learning_from: int = 0
+    """The present baseline learns from the observations after this index."""
     learn_at: int = 0
     """The index at which to try next to end phase I."""
     monitored_from: int = 0
+    """The last index of phase I. Monitoring began after it."""
     sample: bytes = b""
-    """The rows of phase I, which end at `monitored_from`."""
+    """A frozen baseline's phase I observations (`History.pack`); empty if there were too many."""
     excluded: tuple[int, ...] = ()
+    """The indices that an operator has excluded from the baseline."""
     folded: int = 0
-    """`refresh` has dealt with the observations up to here."""
+    """With `baseline.refresh`: observations up to this index have been added or passed over."""
     incidents: tuple[tuple[int, int], ...] = ()
     """Spans of indices, (after, through], that `refresh` must leave out."""
     pace: float | None = None
+    """Observations per second, which converts `false_alarm_every` to a run length; None if it is
+    not known."""
     paced: int = 0
     """The index at which the pace was last measured."""
     worse: str = "up"
-    """The bad side, by which its alarms have their directions."""
+    """The monitor's `worse` (`up` or `down`) under which the alarms got their directions."""
     habits: LegacyHabits | None = None
+    """Format 2; None once the stream has been converted."""
     metered: bool = False
-    """Its exposure is in units made, not in time."""
+    """Whether exposure is measured in units made, and not in time."""
     alarms: tuple[Alarm, ...] = ()
+    """The open alarms and the most recent ended ones, oldest first."""
     marks: tuple[tuple[str, int, Direction, float], ...] = ()
     """Recent signals: chart, index, direction and statistic."""
     notices: tuple[Notice, ...] = ()
+    """The warnings about the stream's data that still apply."""
 
     def latest(self, direction: Direction) -> Alarm | None:
+        """The newest alarm of a direction, whether open or ended."""
         return next((a for a in reversed(self.alarms) if a.direction == direction), None)
 
     def open_alarms(self) -> list[Alarm]:
@@ -331,7 +409,7 @@ class Model(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
 
 
 class Hole(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """A time in which the stream was not watched. `end` is None while it lasts."""
+    """A pause or an outage, which is left out of the exposure. `end` is None while it lasts."""
 
     cause: Literal["pause", "silence"]
     start: float
@@ -339,66 +417,73 @@ class Hole(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
 
 class Tally(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """A chart's counts."""
+    """One chart's running totals of observations and signals, for metrics and views."""
 
     name: str
+    """The chart's name."""
     restarted: int
     """The stream's index at the chart's start or last signal."""
     observed: int = 0
-    """Observations charted before that."""
+    """How many observations were charted up to `restarted`."""
     worse: int = 0
     better: int = 0
+    """The number of signals in each direction."""
 
 
 class Page(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """What people have been told of one direction's alarms."""
+    """The paging state of a stream's alarms in one direction: what has paged, and who was told."""
 
     id: str = ""
-    """The record that last paged."""
+    """The id of the record that last paged."""
     live: bool = False
-    """That record's alarm is open."""
+    """Whether that record's alarm is still open."""
     held_until: float = 0.0
-    """On the wall clock."""
+    """The page stays active until this wall-clock time even if its alarm ends (`alert.hold`)."""
     waiting: str = ""
-    """A record of old data, which pages only if it proves to be current."""
+    """The id of a record that has not paged yet, because its data were old or its stream was
+    paused. See `engine.paging`."""
     waiting_since: float = 0.0
-    """On the engine's clock."""
+    """The engine's clock when that record began to wait."""
     told: tuple[str, ...] = ()
+    """The names of the lists that have been told of `alarm`."""
     escalations: int = 0
-    """The lists of destinations that know of `alarm`, and of how many escalations."""
+    """How many of its escalations they have been told of."""
     alarm: str = ""
-    """The newest alarm. What is known of it outlasts its end, since late data may reopen it."""
+    """The id of the newest alarm. Who knows of it is kept after it ends, since late data may reopen
+    it."""
     paged: bool = False
-    """That alarm has been active."""
+    """Whether that alarm has ever been active."""
     since: float | None = None
-    """On the wall clock, when it began to page. A route's `after` counts from here."""
+    """The wall clock when it began to page. A route's `after` counts from here."""
     informed: dict[str, float] = {}
     """The destinations that know of it, by key, with the wall-clock time of their last message.
     A route's `every` counts from there."""
 
 
 class Acknowledgement(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """Someone is on an alarm, since a time on the wall clock."""
+    """An operator's statement that they are dealing with an alarm."""
 
     alarm: str
+    """The alarm's id."""
     by: str
     at: float | None
+    """The wall clock when it was given; None in a replay."""
     note: str
 
 
 class Loaded(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """Of format 2: the time for which a file gave the stream's defects, or its reports of
-    `output`."""
+    """Format 2: the period, from `first` to `last`, that a loaded file covered."""
 
     output: bool
+    """Whether the file gave reports of output, and not defects."""
     first: float
     last: float
     ties: int
-    """How many of its events at the last time have not come again live."""
+    """How many of the file's events at time `last` had not been repeated by live messages."""
     known_by_id: float
     """The ids of its events after this time are remembered."""
     spacing: float
-    """The mean seconds between its times."""
+    """The mean seconds between the file's distinct times."""
     size: int
     """How many events the file had."""
     at: float
@@ -406,56 +491,73 @@ class Loaded(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
 
 class Grouping(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
-    """What makes a stream stand for a group of streams, with `together`."""
+    """With `together`, a group of streams is stored as a `Stream` whose status has one of these."""
 
     key: str
+    """The group's `key` in records."""
     labels: dict[str, str]
-    """The group's labels, with `within`."""
+    """The group's labels, including the site's (`within`)."""
     group: dict[str, str]
-    """Its labels and fields, without `within`."""
+    """The values of labels and fields that define the group, without the site's labels."""
     first: dict[str, str]
-    """Both together, as they were when its alarm opened."""
+    """`labels` and `group` together, as they were when the group's alarm opened."""
     incident: int = 0
     """The number of its last incident in the site's memory."""
     usual: float = 0.0
-    """That incident's usual defects for each unit of exposure."""
+    """The baseline rate for that incident, in defects per unit of exposure."""
     site: SiteMemory | None = None
-    """The whole of a site keeps the site's memory."""
+    """The site's memory. Only the group that stands for the whole site has it."""
     known: tuple[int, ...] = ()
-    """Of a site's open incidents, those that had paged as alarms of single streams."""
+    """The numbers of the site's open incidents that had paged as alarms of single streams."""
 
 
 class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
-    """What has been done to the stream, and what has been said of it."""
+    """What operators have done to the stream, and what people have been told of it.
+
+    Not rolled back by a rework.
+    """
 
     generation: int = 0
-    """Tells its record ids from those of a deleted stream with the same labels."""
+    """How many streams the monitor had deleted when this one was created. It makes record ids
+    differ from those of a deleted stream with the same labels."""
     state: State = "working"
     paused_at: float | None = None
-    """On the wall clock."""
+    """The wall clock when the present pause began."""
     holes: tuple[Hole, ...] = ()
+    """Recent pauses and outages, in order of their start."""
     tallies: tuple[Tally, ...] = ()
+    """One for each chart."""
     alarms: dict[Direction, int] = {}
+    """How many alarms have been raised in each direction."""
     pages: dict[Direction, Page] = {}
+    """The paging state of each direction that has had an alarm."""
     notices: tuple[Notice, ...] = ()
-    """Warnings about its messages, where `Model.notices` are about its data."""
+    """Warnings about how messages arrive, such as silence. `Model.notices` are about the data."""
     reworks: int = 0
+    """How many times the stream has been computed again after an edit of its book."""
     written_through: int = -1
-    """Records up to this index were written before a rework, so new ones there need new ids."""
+    """Records up to this index may have been written before a rework, so new records at those
+    indices have `reworks` in their ids."""
     acknowledgements: tuple[Acknowledgement, ...] = ()
+    """The latest acknowledgement of each stored alarm that has one."""
     explained: tuple[str, ...] = ()
-    """The `explain` paths whose values its book holds."""
+    """The `explain` paths whose values the book's rows hold, in the order of `Measure.fields`."""
     loaded: tuple[Loaded, ...] = ()
-    """Of format 2."""
+    """Format 2; `migration` moves it to the book's `Extent`."""
     covered: tuple[tuple[float, float], ...] = ()
-    """Times, (after, through], that a `resolve` has seen to although their rows had not come."""
+    """Periods, (after, through], that an operator's `resolve` has dealt with. Their rows are left
+    out of the statistics, including rows that arrive after the command."""
     planned: tuple[tuple[float, float | None], ...] = ()
-    """Pauses that have not ended yet, from and until."""
+    """Planned pauses that have not ended yet, as (start, end or None) on the wall clock."""
     grouping: Grouping | None = None
+    """Set if this is a group of `together`, and not an ordinary stream."""
 
 
 class Checkpoint(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """A point to which a stream can go back."""
+    """A snapshot to which a stream can be rolled back, so that late rows are observed in order.
+
+    It has nothing to do with a Kafka task's checkpoint of offsets.
+    """
 
     progress: Progress
     model: Model

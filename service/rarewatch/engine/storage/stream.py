@@ -27,26 +27,34 @@ from rarewatch_charts.contract import Baseline, Chart, Direction
 from rarewatch_charts.scan import Watch
 
 Entry = tuple[float, Measure | str]
-"""An event, or a command as JSON, at its place in event time."""
+"""An entry of the old formats' inbox: an event time, and an event or a command as JSON."""
 _NONE: list[Any] = []
 
 
 class Unmigrated:
-    """What formats 1 and 2 kept in place of a book. It stays until the stream's monitor runs."""
+    """What formats 1 and 2 kept in place of a book.
+
+    `migration` converts it when the stream's monitor starts, so a parked stream keeps it.
+    """
 
     __slots__ = ("defects", "inbox")
 
     def __init__(self) -> None:
         self.inbox: Log[Entry] = Log()
-        """In order of time: what a checkpoint may need again, then what waits for stragglers."""
+        """In order of time: applied entries that a rollback may replay, then ones not yet
+        applied."""
         self.defects: Defects | None = None
 
 
 class Stream:
-    """`model` and `status` change only by `amend` and `note`, which mark the stream for saving.
+    """All the state of one monitor for one combination of labels.
 
-    `arrival`, `progress` and the logs change in place, after the `touch` with which a message, a
-    command or the clock enters a stream.
+    Besides its stored parts it has *live objects*, such as the charts, which are not stored but
+    built from those parts. Building the charts is called *mounting* them.
+
+    `model` and `status` are immutable, and are replaced through `amend`, `note` and `put`, which
+    mark the stream for saving. `arrival`, `progress` and the logs change in place, so whatever
+    handles a message, a command or a timer must call `touch` to have them saved.
     """
 
     __slots__ = (
@@ -92,48 +100,58 @@ class Stream:
         self.history, self.ids = History(), RecentIds()
         self.book = Book()
         self.checkpoints: Log[Checkpoint] = Log()
-        """Recent points to go back to, a few hundred rows apart."""
+        """Recent snapshots to roll back to for late data, a few hundred rows apart."""
         self.anchors: Log[Checkpoint] = Log()
-        """Sparse ones along the whole book. The history before them may be gone."""
+        """Sparse checkpoints along the whole book, for edits that `checkpoints` do not reach. The
+        observations before one may have left `history`."""
         self.watching: Watching | None = None
+        """The stored state of the watch; None unless the baseline is adaptive."""
         self.folded = b""
         """An adaptive stream's rows from before its history, summed by the hour."""
         self.unmigrated: Unmigrated | None = None
 
         # The rest is rebuilt after a restore.
         self.changed: dict[Stream, None] = {}
-        """Its monitor's register of the streams that need saving."""
+        """The registry's ordered set of streams that need saving, to which `touch` adds this
+        one."""
         self.saved_model: Model | None = None
         self.saved_status: Status | None = None
         self.saved_watching: Watching | None = None
         self.saved_folded = b""
+        """The `saved_` attributes are the values last saved, so that a delta can leave them out."""
         self.whole_page = 0
-        """The stored page that last held all of it; 0 if none has."""
+        """The number of the page of state that last held the stream in full; 0 if none has."""
         self.counted = progress.index
-        """Its observations up to here are in its feed's expected signals."""
+        """The last index that has been added to `Feed.expected_signals`."""
         self.wake = math.inf
+        """When the `Scheduler` will next wake the stream, on the engine's clock."""
         self.unmount()
 
     def unmount(self) -> None:
-        """Let go of the live objects. `capture` first, unless their state is to be lost."""
+        """Drop the live objects. Call `capture` first if their state is to be kept."""
         self.charts: Sequence[Chart] = ()
         self.level: RunningLevel | None = None
         self.watch: Watch | None = None
-        """Of an adaptive stream; built when it is first needed."""
+        """An adaptive stream's scan and learned level; built when it is first needed."""
         self.spikes: Spikes | None = None
         self.incidents: dict[Direction, Incident] = {}
         self.judging: int | None = None
-        """The last index that an adaptive stream has judged, while its history is further."""
+        """While an adaptive stream has observations in its history that the watch has not judged
+        yet: the last index that it has judged. Otherwise None."""
         self.alarmed = False
+        """Whether an alarm is open; a cache of `model.open_alarms()`."""
         self.milestone = 0
-        """The index at which there is more to do than charting."""
+        """The next index at which a frozen baseline needs upkeep, such as ending phase I or a
+        refresh. 0 asks for it at the next observation."""
         self.trim_at = 0
+        """The next index at which old rows are dropped from `history`. 0 asks for it at once."""
         self.hazard = 0.0
+        """The expected number of false signals per observation, from all charts."""
         self.paging_hazard = 0.0
-        """False signals to expect per observation, from all charts and from those that page."""
+        """The same, from the charts that page."""
 
     def copy(self) -> "Stream":
-        """One that shares nothing that changes, and has to be brought to life."""
+        """An independent copy of the stored parts. `Adoption.revive` gives it live objects."""
         self.capture()
         other = Stream(
             self.labels, copy(self.arrival), copy(self.progress), self.model, self.status
@@ -145,7 +163,7 @@ class Stream:
         return other
 
     def capture(self) -> None:
-        """Bring `progress` up to date with the live objects."""
+        """Copy the state of the live objects into `progress`, so that it can be stored."""
         progress = self.progress
         if self.charts:
             progress.charts = [chart.state() for chart in self.charts]
@@ -157,7 +175,10 @@ class Stream:
             progress.clusters = self.spikes.state()
 
     def shed(self) -> None:
-        """Free what `capture` has copied from the live objects, until it is called again."""
+        """Save memory by dropping the copies of chart and level state that `capture` made.
+
+        Call `capture` again before `progress` is stored.
+        """
         progress = self.progress
         if self.charts:
             progress.charts = _NONE
@@ -173,36 +194,44 @@ class Stream:
         return self._status
 
     def named(self, names: Sequence[str]) -> dict[str, str]:
-        """Its labels, given the names of its monitor's. A group has only some of them."""
+        """The labels as a dict, given the monitor's label names. A group has only some of them."""
         grouping = self._status.grouping
         return grouping.labels if grouping else dict(zip(names, self.labels, strict=True))
 
     def touch(self) -> None:
+        """Mark the stream as changed, so that it is saved and scheduled again."""
         self.changed[self] = None
 
     def amend(self, **fields: Any) -> None:
+        """Replace some fields of `model`."""
         self.put(model=replace(self._model, **fields))
 
     def note(self, **fields: Any) -> None:
+        """Replace some fields of `status`."""
         self.put(status=replace(self._status, **fields))
 
     def put(self, *, model: Model | None = None, status: Status | None = None) -> None:
+        """Replace the whole of `model`, `status` or both."""
         self._model, self._status = model or self._model, status or self._status
         self.touch()
 
     def seal(self) -> None:
-        """Make all that has been concluded final."""
+        """Drop the recent checkpoints, so that what has been concluded is no longer provisional.
+
+        The `anchors` stay, so an edit of the book can still cause a rework from one of those.
+        """
         self.checkpoints.drop(len(self.checkpoints.items))
         self.trim_at = 0
 
     def amend_alarm(self, alarm: Alarm, **fields: Any) -> Alarm:
+        """Store `alarm`, with these fields replaced, over the alarm of the same id; return it."""
         new = replace(alarm, **fields)
         self.amend(alarms=tuple(new if old.id == alarm.id else old for old in self._model.alarms))
         return new
 
     @property
     def baseline(self) -> Baseline | None:
-        """As it stands now; None while the stream is learning."""
+        """The baseline with all that it has learned so far; None while the stream is learning."""
         learned = self._model.learned
         if learned is None:
             return None
@@ -224,17 +253,20 @@ class Stream:
 
     @property
     def held(self) -> int:
-        """How many rows wait for stragglers, or for their report of output."""
+        """How many rows are in the book but not observed yet.
+
+        They wait for `lateness` to pass, or for the report of output that covers them.
+        """
         return max(self.book.rows.end - self.progress.applied, 0)
 
     @property
     def held_events(self) -> int:
-        """The same. Reports of output are not among the rows."""
+        """The same as `held`. Reports of output are not counted in either."""
         return self.held
 
     @property
     def size(self) -> int:
-        """About how many bytes it takes to store."""
+        """An estimate of the stream's stored size, in bytes."""
         history, model = self.history, self._model
         rows = (18 + 4 * history.charts) * len(history.values) + 8 * len(history.exposures)
         learned = 500 + 900 * len(model.alarms)
@@ -242,7 +274,7 @@ class Stream:
         return 100 + logs + learned * (1 + len(self.checkpoints.items) + len(self.anchors.items))
 
     def time_at(self, index: int) -> float | None:
-        """When an observation ended; for one that is not held, the nearest time that is."""
+        """The time of an observation. For an index outside the history, the nearest known time."""
         first = self._model.first_time
         if not self.history.times or (index <= 0 and first is not None):
             return first
