@@ -1,4 +1,4 @@
-"""The one answer to "how much could have happened between these times, and is that final?"."""
+"""How much exposure lies between two times, and up to what time a stream's data are complete."""
 
 from rarewatch.engine.exposure.running import TimeBase
 from rarewatch.engine.exposure.watermark import CLOCK_SKEW, Watermark

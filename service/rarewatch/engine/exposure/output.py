@@ -12,21 +12,30 @@ from rarewatch.model.messages import Measure
 
 MAX_PRODUCTS = 50
 OTHER = "\0"
-"""Products beyond that number share this one risk."""
+"""The key under which all products beyond `MAX_PRODUCTS` share one estimate of risk."""
 _PRIOR = 1.0
-"""A new product is taken to be average, on no more evidence than this many defects."""
+"""A product's relative risk has a gamma prior of mean 1, which weighs as much as this many
+defects."""
 _KNOWN = 10.0
-"""A product with fewer defects goes on being learned even during an alarm."""
+"""The risk of a product with fewer defects than this is still learned during an alarm."""
 _WRAPS = (2.0**15, 2.0**16, 2.0**31, 2.0**32, *(10.0**digits for digits in range(3, 10)))
+"""The values at which a counter may wrap around to zero."""
 ABSURD = 1000.0
-"""So many times the usual output is a wrong number."""
+"""A quantity of more than this many times the usual output is taken for an error."""
 
 Made = Sequence[tuple[str, float]]
 """Products, each with its quantity."""
 
 
 def made_by(meter: Meter, reports: Sequence[Measure], time: float, counter: bool) -> Made:
-    """What some reports of one moment say was made since the last."""
+    """The quantity of each product that was made since the previous report.
+
+    Args:
+        meter: The stream's meter, before these reports.
+        reports: Reports of output that all have the same time.
+        time: That time.
+        counter: The reports give running totals, and not quantities.
+    """
     if not counter:
         return [(report.product, report.value) for report in reports]
     usual = meter.pace * (time - meter.reported) if meter.reported is not None else 0.0
@@ -34,7 +43,13 @@ def made_by(meter: Meter, reports: Sequence[Measure], time: float, counter: bool
 
 
 def quantities(reports: Columns, pace: float, *, counter: bool) -> list[float]:
-    """What each of a book's reports says was made. A counter is read as the charts read it."""
+    """The units made according to each of a book's reports, read as the charts read them.
+
+    Args:
+        reports: Consecutive reports of output.
+        pace: The usual units per second, to tell a counter's wrap from a reset; 0 if unknown.
+        counter: The reports give running totals. The first then counts as 0 units.
+    """
     if not counter:
         return [each.value for each in reports.measures]
     meter, made = Meter(reported=0.0, units=pace, seconds=1.0, running=1.0), []
@@ -47,7 +62,11 @@ def quantities(reports: Columns, pace: float, *, counter: bool) -> list[float]:
 
 
 def _counted(meter: Meter, report: Measure, usual: float) -> float:
-    """The counter may be the line's or the product's, so the nearer of the two counts."""
+    """The units made according to a running total, where about `usual` were expected.
+
+    The counter may be the line's or the product's, so the smaller increase of the two is taken. A
+    counter that fell has wrapped or been reset. An implausible result is replaced by `usual`.
+    """
     now, lasts = (
         report.value,
         [meter.counters[key] for key in (report.product, "") if key in meter.counters],
@@ -66,17 +85,19 @@ def _counted(meter: Meter, report: Measure, usual: float) -> float:
 
 
 def with_counters(meter: Meter, reports: Sequence[Measure]) -> Meter:
+    """The meter with these reports' running totals as its latest."""
     counters = {"": reports[-1].value} | {report.product: report.value for report in reports}
     older = [(key, value) for key, value in meter.counters.items() if key not in counters]
     return replace(meter, counters=dict(older[-MAX_PRODUCTS:]) | counters)
 
 
 def key_of(meter: Meter, product: str) -> str:
+    """A product's key in `meter.products`: its name, or `OTHER` if it is new and that is full."""
     return product if product in meter.products or len(meter.products) < MAX_PRODUCTS else OTHER
 
 
 def risk_of(meter: Meter, product: str) -> float:
-    """A product's chance of a defect, over the baseline's."""
+    """A product's relative risk: the posterior mean of its defect rate over the baseline's."""
     defects, expected = meter.products.get(key_of(meter, product), (0.0, 0.0))
     return (defects + _PRIOR) / (expected + _PRIOR) if meter.reference else 1.0
 
@@ -84,10 +105,21 @@ def risk_of(meter: Meter, product: str) -> float:
 def weigh(
     meter: Meter, product: str, units: float, rate: float | None, most: float
 ) -> tuple[Meter, float]:
-    """Units of a product as so many of the baseline's, whose defect `rate` may not be known yet.
+    """Convert units of a product to the number of baseline units that carry the same risk.
 
-    Each product is self-starting: the less is known of it, the less its gaps can say. It is learned
-    until it has `most` defects.
+    The weighting is self-starting: it integrates over the gamma posterior of the product's relative
+    risk, so a long gap is weaker evidence while little is known of the product.
+
+    Args:
+        meter: The stream's meter.
+        product: The product that was made.
+        units: How many units of it.
+        rate: The baseline's defects per unit; None if there is no baseline yet.
+        most: The product's risk is no longer updated once it has this many defects, and at least
+            `_KNOWN`.
+
+    Returns:
+        The updated meter, and the weighted units.
     """
     key, products = key_of(meter, product), meter.products
     if not meter.reference:  # so far there is one product, whose totals are defects and units
@@ -108,20 +140,27 @@ def weigh(
 
 
 def counted(meter: Meter, product: str, defects: float, units: float) -> Meter:
-    """Add to a product's plain counts. A defect of no known product goes to the one running."""
+    """Add to a product's unweighted totals in `meter.made`. An unknown one is the running one."""
     key = product if product in meter.products else meter.product
     before = meter.made.get(key, (0.0, 0.0))
     return replace(meter, made={**meter.made, key: (before[0] + defects, before[1] + units)})
 
 
 def chance_of(meter: Meter, product: str, level: float) -> float:
-    """A product's defects per unit: as counted, once it has had some, and else by its risk."""
+    """A product's defects per unit.
+
+    That is its observed rate once it has had `_KNOWN` defects, and until then the baseline's
+    `level` times its relative risk.
+    """
     defects, units = meter.made.get(product, (0.0, 0.0))
     return defects / units if defects >= _KNOWN and units else level * risk_of(meter, product)
 
 
 def with_defects(meter: Meter, product: str, count: int, most: float) -> Meter:
-    """A defect of no product, or of one that was never reported, goes to the one running."""
+    """Add `count` defects to the estimate of a product's risk. `most` is as in `weigh`.
+
+    Defects with no product, or with one that was never reported, go to the running product.
+    """
     key = product if product in meter.products else meter.product
     if key not in meter.products or (
         meter.reference and meter.products[key][0] >= max(most, _KNOWN)

@@ -1,4 +1,4 @@
-"""Exposure between two times: the calendar, less the holes."""
+"""Exposure as running time: the calendar's working hours, less pauses and outages (*holes*)."""
 
 import math
 from zoneinfo import ZoneInfo
@@ -10,7 +10,7 @@ from rarewatch.engine.storage.stream import Stream
 
 
 class TimeBase:
-    """All exposures are in the monitor's unit."""
+    """Measures the running time between two event times, in the monitor's `unit`."""
 
     def __init__(self, monitor: Monitor) -> None:
         zone = monitor.input.timezone
@@ -19,7 +19,7 @@ class TimeBase:
         self.calendar = monitor.calendar.running(zone) if monitor.calendar else None
 
     def is_plain(self, stream: Stream, start: float) -> bool:
-        """Whether exposure is just the time that passes, from here on."""
+        """Whether exposure after `start` is simply elapsed time: no calendar, and no hole."""
         return not (self.calendar or self.has_hole_after(stream, start))
 
     @staticmethod
@@ -28,7 +28,7 @@ class TimeBase:
         return bool(holes) and any(_end(hole) > time for hole in holes)
 
     def span(self, stream: Stream, start: float, end: float, *, silences: bool = True) -> float:
-        """With `silences=False`, only pauses are taken out."""
+        """The running time from `start` to `end`. With `silences=False`, outages count too."""
         seconds = 0.0
         for hole in stream.status.holes:
             if hole.start < end and _end(hole) > start and (silences or hole.cause == "pause"):
@@ -42,13 +42,15 @@ class TimeBase:
         return self.calendar.between(start, end) if self.calendar else end - start
 
     def overtime(self, stream: Stream, start: float, end: float) -> float:
-        """Always 0. It was released for the weekly rhythm, which `rarewatch_charts.scan`
-        applies."""
+        """Always 0; kept because it was released.
+
+        It served the weekly rhythm, which `rarewatch_charts.scan` now applies.
+        """
         return 0.0
 
     @staticmethod
     def watched_share(stream: Stream, start: float, end: float) -> float:
-        """The share of a time that lies in no hole."""
+        """The fraction of the time from `start` to `end` that lies in no hole."""
         holes = stream.status.holes
         lost = sum(max(min(_end(hole), end) - max(hole.start, start), 0.0) for hole in holes)
         return 1 - lost / (end - start) if end > start else 1.0
@@ -59,6 +61,7 @@ class TimeBase:
 
     @staticmethod
     def was_silent(stream: Stream, start: float, end: float) -> bool:
+        """Whether an outage overlaps the time from `start` to `end`."""
         holes = stream.status.holes
         return any(h.cause == "silence" and h.start < end and _end(h) > start for h in holes)
 

@@ -1,4 +1,13 @@
-"""What time it is for a stream, and how far a lack of defects can be believed."""
+"""A stream's current event time, and up to what time a lack of defects can be believed.
+
+| Method     | Gives the event time up to which                                          |
+| ---------- | ------------------------------------------------------------------------- |
+| `time`     | the stream has come                                                       |
+| `settled`  | rows can be observed, going by the newest event: its time less `lateness` |
+| `horizon`  | rows can be observed, going by the clock: `time` less `lateness`          |
+| `complete` | all rows should have arrived, given how late they usually come            |
+| `vouched`  | the feed is known to have been alive, and `complete`                      |
+"""
 
 import math
 
@@ -8,15 +17,20 @@ from rarewatch.engine.local_time import DAY
 from rarewatch.engine.storage.stream import Stream
 
 CLOCK_SKEW = 2.0
-"""An event dated further ahead waits for its time, so that it makes no other event late."""
+"""Seconds. An event dated further ahead of the wall clock is held until its time, so that it does
+not make other events late."""
 _ON_TRUST = 3600.0
-"""Unless `silent_after` says what is normal, a feed is taken to be alive for this long unheard."""
+"""Unless `silent_after` is set, a feed is assumed alive for this many seconds after a message."""
 _DELAY_DAYS = 14
-"""A stream's usual delay is learned from so many days with data."""
+"""A stream's usual delay is learned from this many of its most recent days with data."""
 
 
 class Watermark:
-    """A stream's time is its newest event time, plus the time spent caught up since that came."""
+    """Tracks event time for one monitor's streams.
+
+    A stream's time is its newest event time, plus the time that the engine has spent caught up
+    since that event came. With `clock: event`, nothing is added.
+    """
 
     def __init__(self, monitor: Monitor, ledger: EngineState, feed: Feed) -> None:
         self._engine_state, self._feed = ledger, feed
@@ -26,7 +40,10 @@ class Watermark:
         self._on_trust = math.inf if "silent_after" in monitor.model_fields_set else _ON_TRUST
 
     def time(self, stream: Stream, clock: float | None = None) -> float | None:
-        """Now, or at a moment on the engine's clock."""
+        """The stream's time now, or at the moment `clock` on the engine's clock.
+
+        It is None until the stream has had an event with a time.
+        """
         arrival, engine_state = stream.arrival, self._engine_state
         if arrival.newest is None or not self.by_wall:
             return arrival.newest
@@ -39,16 +56,16 @@ class Watermark:
         )
 
     def advance(self, stream: Stream, time: float) -> None:
-        """A heartbeat says that the stream's time is at least this.
+        """Move the stream's time forward to `time`, that of a heartbeat.
 
-        An old one does not: the events of its time may still be on their way, in the same backlog.
+        A heartbeat over an hour old is ignored: events of its time may follow in the same backlog.
         """
         is_old = time + _ON_TRUST < self._engine_state.now < math.inf
         if self.by_wall and not is_old and (now := self.time(stream)) is not None and time > now:
             stream.arrival.arrived -= time - now
 
     def settled(self, stream: Stream) -> float:
-        """Events up to here need wait for no straggler, going by event times alone."""
+        """The newest event time less `lateness`. Rows up to it need not wait for earlier ones."""
         newest = stream.arrival.newest
         if newest is None:
             return -math.inf
@@ -57,14 +74,22 @@ class Watermark:
         return newest - self._lateness
 
     def horizon(self, stream: Stream) -> float | None:
-        """The same, going by the clock too; None where there is no clock to go by."""
+        """The stream's time less `lateness`. Unlike `settled`, it advances while no event comes.
+
+        It is None with `clock: event`, and before the stream's first event.
+        """
         time = self.time(stream) if self.by_wall else None
         return None if time is None else time - self._lateness
 
     def vouched(self, stream: Stream) -> float:
-        """Up to what time the stream is known to have been alive, so that quiet is good news.
+        """The time up to which a lack of defects is evidence of a low rate, and not of a dead feed.
 
-        An adaptive stream asks for heartbeats: with none, quiet is as likely a stopped line.
+        A stream is *vouched for* until twice its pulse (its longest recent wait for a heartbeat)
+        after its last message. One with no heartbeats of its own goes by its feed's last message.
+        The result is never later than `complete`.
+
+        An adaptive stream needs heartbeats, its own or its feed's: with none, quiet is as likely to
+        be a stopped line, and the result is minus infinity.
         """
         arrival, feed = stream.arrival, self._feed
         if arrival.pulse is not None:
@@ -79,7 +104,10 @@ class Watermark:
         return -math.inf if time is None else min(time, self.complete(stream))
 
     def note_delay(self, stream: Stream, time: float, *, output: bool = False) -> None:
-        """A row or a report of this time has arrived. It may be behind the stream's own time."""
+        """Record how far a new row, or with `output` a report, is behind the stream's time.
+
+        Delays are tracked only with `accept_late`, and are capped at it.
+        """
         now, arrival = self.time(stream), stream.arrival
         if self._accept_late is None or now is None:
             return
@@ -96,10 +124,10 @@ class Watermark:
 
     @staticmethod
     def delay(stream: Stream, *, output: bool = False) -> float:
-        """How far behind the stream's time its rows, or its reports of output, usually come.
+        """The usual delay of the stream's rows, or with `output` of its reports, in seconds.
 
-        It is the second longest of recent days, or that of the last two days if it is longer. So a
-        station that falls behind counts at once, and one straggler is soon forgotten.
+        Of the daily maxima, it is the second largest, or either of the last two if that is larger.
+        So a station that falls behind counts at once, and a single late row is soon forgotten.
         """
         delays = [
             each for _, each in (stream.arrival.output_delays if output else stream.arrival.delays)
@@ -107,10 +135,10 @@ class Watermark:
         return max([*sorted(delays)[-2:-1], *delays[-2:]], default=0.0)
 
     def complete(self, stream: Stream) -> float:
-        """Up to what time its rows can be taken for complete. Good news is judged only up to here.
+        """The stream's time less its usual delay. Good news is judged only up to here.
 
-        It moves in steps of an eighth of the delay, so that what rests on it is seldom worked out
-        anew.
+        It is infinite if that delay is within `lateness`. It is rounded down to steps of at most an
+        eighth of the delay, so that results which depend on it seldom have to be computed again.
         """
         if not stream.arrival.delays or (delay := self.delay(stream)) <= self._lateness:
             return math.inf

@@ -1,4 +1,4 @@
-"""One stream's part of the ledger: its rows, its output, and what people have done to it."""
+"""A *book* is one stream's part of the ledger: its rows, its output and operators' decisions."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,61 +11,63 @@ from rarewatch.model.messages import Measure
 
 
 class Withdrawal(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """A row that counts no longer, and stays visible."""
+    """A row that no longer counts, but is still listed, with who withdrew it and why."""
 
     time: float
     measure: Measure
     id: str
-    """The row's own, or the one that was made for it."""
+    """The id that the row came with, or the one that `queries.named` generated for it."""
     at: float | None
-    """On the wall clock."""
+    """The wall clock when it was withdrawn; None in a replay."""
     by: str
     note: str
     by_message: bool = False
-    """Its source withdrew it, and so may bring it back."""
+    """A message withdrew it, not a person, so a later message with its id may restore it."""
 
 
 class DailyTotal(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """What is left of some rows of one day that are older than `keep`."""
+    """The sums that replace one day's rows once they are too old or too many to keep singly."""
 
     day: float
-    """Its start, on the monitor's clock."""
+    """The start of the day, in the monitor's time zone."""
     value: str
-    """Of the first `explain` field."""
+    """The rows' value of the first `explain` field. A day has one total for each value."""
     defects: float
     exposure: float
     """What was made or inspected, where rows say so."""
 
 
 class Decision(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """An operator's command that changed alarms or the baseline, at its place among the rows."""
+    """An operator's `resolve` or `rebaseline`, kept so that a rework can repeat it."""
 
     time: float
+    """Its place in event time: it is carried out after the rows up to this time."""
     command: str
-    """As JSON."""
+    """The `Command`, as JSON."""
 
 
 class Extent(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
-    """What a book covers."""
+    """Which periods a book has in full, as sums only, or from a loaded file."""
 
     lost: int = 0
-    """How many rows it once had, or came before it was kept, and are no longer there to replay."""
+    """How many rows cannot be replayed: they were folded into totals, or predate the book."""
     whole_from: float = -math.inf
-    """No row is lost from this time on."""
+    """No row has been folded into daily totals from this time on."""
     summed_until: float = -math.inf
     """Reports of output up to this time are kept as sums."""
     loaded_until: float = -math.inf
+    """The latest event time in any loaded file."""
     loaded_at: float = 0.0
-    """The last time of a loaded file, and the wall clock then; infinite once messages have
-    repeated some of it."""
+    """The wall clock when that file was loaded; infinite once a message has repeated a loaded
+    row."""
     loaded_spacing: float = math.inf
-    """The mean seconds between that file's times."""
+    """The mean seconds between that file's distinct times."""
     reread: dict[float, int] = {}
-    """During a rewind: how many rows of the latest times have come again."""
+    """During a rewind: by event time, how many rows without an id have been read again."""
 
 
 class BookDelta(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
-    """What is None has not changed."""
+    """The changes to a book since it was last saved. A field that is None has not changed."""
 
     rows: TableDelta
     output: TableDelta | None = None
@@ -76,7 +78,7 @@ class BookDelta(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
 
 
 class Book:
-    """Charts, alarms and every count that people see follow from this."""
+    """One stream's part of the ledger, from which its charts, alarms and counts are computed."""
 
     __slots__ = ("_logs", "_output", "_saved_extent", "extent", "rows")
 
@@ -90,7 +92,10 @@ class Book:
 
     @property
     def output(self) -> Table:
-        """The reports of a `volume`. They are kept apart, so that they push no defect out."""
+        """With a `volume`, the reports of output.
+
+        They have their own table, so that they do not count towards the limit on rows.
+        """
         if self._output is None:
             self._output = Table()
         return self._output
@@ -106,7 +111,7 @@ class Book:
 
     @property
     def withdrawals(self) -> Sequence[Withdrawal]:
-        """To read, without making the logs."""
+        """The items of `withdrawn`, for reading. Unlike that property, it allocates no logs."""
         return self._logs[0].items if self._logs else ()
 
     @property
@@ -118,6 +123,7 @@ class Book:
         return self._log()[2]
 
     def decision(self, number: int) -> Decision | None:
+        """The decision at a position in the log, from 0; None if there are not that many."""
         decisions = self._logs[2].items if self._logs else ()
         return decisions[number] if number < len(decisions) else None
 
@@ -125,13 +131,14 @@ class Book:
         return self.output if measure.output else self.rows
 
     def insert(self, rows: Iterable[LedgerRow]) -> None:
-        """Rows and reports in order of time, of any age."""
+        """Insert rows and reports. They must be sorted by time, but may predate stored ones."""
         rows = list(rows)
         for output in (False, True):
             if some := [row for row in rows if row.measure.output == output]:
                 self.table_for(some[0].measure).insert(some)
 
     def note(self, **fields: object) -> None:
+        """Replace some fields of `extent`."""
         self.extent = msgspec.structs.replace(self.extent, **fields)
 
     @property
@@ -140,6 +147,7 @@ class Book:
         return self.rows.bytes_held + logs + (self._output.bytes_held if self._output else 0)
 
     def delta(self, *, whole: bool = False) -> BookDelta:
+        """The changes since `mark_saved`, or with `whole` the entire book."""
         output = None if self._output is None else self._output.delta(whole=whole)
         delta = BookDelta(self.rows.delta(whole=whole), output)
         if self.extent is not (_ALL if whole else self._saved_extent):

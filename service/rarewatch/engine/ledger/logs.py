@@ -13,13 +13,17 @@ T = TypeVar("T")
 ID_BYTES = 8
 _HASH = blake2b(digest_size=ID_BYTES)
 _SEARCHED = 2048 * ID_BYTES
-"""So few ids are searched as they lie."""
+"""Up to this many bytes of id hashes are searched linearly, without a sorted copy."""
 _FEW = 12
-"""So few are quicker sought one by one."""
+"""Up to this many new ids are quicker to look up one by one than with numpy."""
 
 
 class LogDelta(msgspec.Struct, Generic[T], array_like=True, omit_defaults=True, gc=False):
-    """Make the insertions, keep the slice from `start` to `end`, and add the `tail`."""
+    """A change to a `Log`.
+
+    To apply it, insert each (position, item) of `inserted`, keep the slice from `start` to `end`,
+    and append `tail`.
+    """
 
     tail: list[T] = []
     start: int = 0
@@ -28,7 +32,10 @@ class LogDelta(msgspec.Struct, Generic[T], array_like=True, omit_defaults=True, 
 
 
 class Log(Generic[T]):
-    """A list that mostly grows at its end and is cut at its front. Append to `items` directly."""
+    """A list that mostly grows at its end and is cut at its front, and is saved as deltas.
+
+    Append to `items` directly. Make any other change through a method, so that `delta` has it.
+    """
 
     __slots__ = ("_dropped", "_inserted", "_saved", "items")
 
@@ -47,17 +54,21 @@ class Log(Generic[T]):
                 self._saved = self._dropped + position
 
     def drop(self, count: int) -> None:
+        """Remove the oldest `count` items."""
         del self.items[:count]
         self._dropped += count
 
     def truncate(self, length: int) -> None:
+        """Keep only the oldest `length` items."""
         del self.items[length:]
         self._saved = min(self._saved, self._dropped + length)
 
     def whole(self) -> LogDelta[T]:
+        """A delta that replaces all items."""
         return LogDelta(self.items)
 
     def delta(self) -> LogDelta[T]:
+        """The changes since `mark_saved`."""
         if self._saved <= self._dropped:
             return LogDelta(self.items)
         tail = self.items[self._saved - self._dropped :]
@@ -78,6 +89,7 @@ class Log(Generic[T]):
 
 
 def id_marks(ids: Iterable[str]) -> list[bytes]:
+    """The *mark* of each event id: its hash of `ID_BYTES` bytes, which `RecentIds` stores."""
     marks, fresh = [], _HASH.copy  # nearly twice as quick as a new one
     for each in ids:
         state = fresh()
@@ -87,7 +99,11 @@ def id_marks(ids: Iterable[str]) -> list[bytes]:
 
 
 class RecentIds:
-    """The hashes of a stream's latest event ids. Many have a sorted copy, to be looked up in."""
+    """The hashes of a stream's latest event ids, by which duplicates are detected.
+
+    `marks` is their concatenation, oldest first, and the last `unsaved` of them are not saved yet.
+    When there are many, a sorted copy is kept for binary search.
+    """
 
     __slots__ = ("_sorted", "_unsorted", "marks", "unsaved")
 
@@ -96,13 +112,13 @@ class RecentIds:
         self.unsaved = 0
         self._sorted: NDArray[np.uint64] | None = None
         self._unsorted = 0
-        """The bytes that were added since that copy. It may also have ids that are forgotten."""
+        """Bytes added to `marks` since the sorted copy, which may still have ids since dropped."""
 
     def __len__(self) -> int:
         return len(self.marks) // ID_BYTES
 
     def has_any(self, marks: list[bytes]) -> bool:
-        """Whether one of these is known, or comes twice."""
+        """Whether any of these hashes is stored already, or occurs twice among them."""
         known, new = self.marks, b"".join(marks)
         if len(known) > _SEARCHED:
             if self._sorted is None or self._unsorted > _SEARCHED:
@@ -121,6 +137,7 @@ class RecentIds:
         return any(each.tobytes() in new for each in twice)
 
     def add(self, new: list[bytes], keep: int) -> None:
+        """Append hashes, and then drop all but the newest `keep`."""
         self.marks += b"".join(new)
         self.unsaved += len(new)
         del self.marks[: -keep * ID_BYTES]
@@ -149,6 +166,7 @@ class RecentIds:
         self.marks, self.unsaved, self._sorted = bytearray(), 0, None
 
     def new(self) -> bytes:
+        """The hashes that are not saved yet, concatenated."""
         return bytes(self.marks[-self.unsaved * ID_BYTES :]) if self.unsaved else b""
 
 

@@ -1,4 +1,8 @@
-"""Telling the rows that a book has already, where ids cannot: by time and fields, as multisets."""
+"""Detecting rows that a book already has, when a file, a rewind or a retry brings them again.
+
+Two rows of the same time match by id if both have one, and otherwise by their contents. Identical
+rows can be separate defects, so they are compared as multisets: a stored row matches one new row.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,10 +11,11 @@ from rarewatch.engine.ledger.book import Book
 from rarewatch.engine.ledger.table import LedgerRow, Source
 
 _COARSE = 900.0
-"""Dates and hours lie on a multiple of so many seconds, in any time zone."""
+"""In every time zone, midnight and whole hours fall on a multiple of this many seconds."""
 
 
 def _is_twin(new: LedgerRow, old: LedgerRow) -> bool:
+    """Whether two rows of the same time are the same event."""
     if new.id is not None and old.id is not None:
         return new.id == old.id
     return old.source == Source.MIGRATED or new.measure == old.measure
@@ -21,9 +26,14 @@ def _is_summed(book: Book, row: LedgerRow) -> bool:
 
 
 def missing(book: Book, rows: Sequence[LedgerRow]) -> list[LedgerRow]:
-    """The rows of a file, in order of time, that the book lacks.
+    """The rows of a file that the book lacks.
 
-    A day that has been folded into totals lacks none.
+    Withdrawn rows count as present. So do all rows of a period that is kept only as daily totals or
+    summed reports, since there is nothing to compare them with.
+
+    Args:
+        book: The stream's book.
+        rows: The file's rows for that stream, sorted by time. There must be at least one.
     """
     first, last = rows[0].time, rows[-1].time
     tables = [book.rows, *[book.output] * any(row.measure.output for row in rows)]
@@ -54,10 +64,17 @@ def missing(book: Book, rows: Sequence[LedgerRow]) -> list[LedgerRow]:
 
 
 def repeats_a_file(book: Book, row: LedgerRow, written: float) -> bool:
-    """Whether a message brings a row that a file has brought. Each row is matched once.
+    """Whether a message repeats a row that was loaded from a file, or migrated.
 
-    With dates only, a defect of the file's last day may as well be new. It is taken for new if it
-    was `written` after the load, and no earlier one has come again.
+    If so, the message's row replaces that one in the book, so that it is matched only once.
+
+    Where times are bare dates, a defect dated on the file's last day could equally be a new one. It
+    is taken for new if it was written after the load, and no message has repeated a loaded row yet.
+
+    Args:
+        book: The stream's book.
+        row: The message's row.
+        written: The wall clock when the message was written; infinite if that is not known.
     """
     extent, table = book.extent, book.table_for(row.measure)
     if row.time == extent.loaded_until and written > extent.loaded_at and row.time % _COARSE == 0:
@@ -72,7 +89,11 @@ def repeats_a_file(book: Book, row: LedgerRow, written: float) -> bool:
 
 
 def is_read_again(book: Book, row: LedgerRow) -> bool:
-    """Whether the book has a row that a rewind brings. Each of its rows answers for one message."""
+    """Whether the book already has a row that a rewind has read again.
+
+    Rows without an id are counted in `Extent.reread`, so that n stored rows of one time account for
+    at most n messages.
+    """
     if _is_summed(book, row) or row.time < book.extent.whole_from:
         return True
     same = book.table_for(row.measure).between(row.time, row.time).rows()
@@ -86,7 +107,10 @@ def is_read_again(book: Book, row: LedgerRow) -> bool:
 
 
 def repeats_a_report(book: Book, report: LedgerRow) -> bool:
-    """Two reports of a quantity that are alike in time, quantity and product are one sent twice."""
+    """Whether a report of output is a duplicate: a stored one has its time, quantity and product.
+
+    A report dated in the period that is kept only as sums counts as a duplicate too.
+    """
     if _is_summed(book, report):
         return True
     same = book.output.between(report.time, report.time).rows()

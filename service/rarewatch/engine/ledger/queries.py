@@ -1,4 +1,7 @@
-"""Questions to a stream's book. Every count that people see is one of these."""
+"""Read-only queries of a stream's book, from which all counts shown to people come.
+
+A period from `since` to `until` includes both ends.
+"""
 
 import math
 from collections import Counter
@@ -17,14 +20,14 @@ Span = tuple[float, float]
 
 
 def defects_of(monitor: Monitor) -> Callable[[Measure], float]:
-    """How many defects a row stands for. A measurement counts as one, and so does a gap."""
+    """A function that gives a row's number of defects. A measurement or a gap counts as one."""
     return attrgetter(
         "count" if monitor.input.kind in ("events", "gaps", "measurements") else "value"
     )
 
 
 def read(monitor: Monitor, book: Book, since: float, until: float) -> Columns:
-    """The rows of a period. A running total is given as its rise since the row before."""
+    """The rows of a period. With `input.counter`, running totals become their increases."""
     rows = book.rows
     start, end = rows.position(since, after=False), rows.position(until)
     if not monitor.input.counter:
@@ -40,13 +43,15 @@ def read(monitor: Monitor, book: Book, since: float, until: float) -> Columns:
 
 
 def rise_of(before: float | None, total: float) -> float:
-    """What a counter has gained. One that has fallen was reset, and its first value says
-    nothing."""
+    """The increase of a counter from `before` to `total`.
+
+    It is 0 for the first reading. A counter that has fallen was reset, so all of `total` is new.
+    """
     return 0.0 if before is None else total - before if total >= before else total
 
 
 def count(monitor: Monitor, book: Book, since: float, until: float) -> float:
-    """The defects of a period. Whole days within it count also once their rows have been folded."""
+    """The defects of a period, including the daily totals of folded days that start within it."""
     folded = 0.0
     if since < book.extent.whole_from:
         folded = sum(t.defects for t in book.totals.items if since <= t.day <= until)
@@ -72,7 +77,7 @@ def _with_fields(monitor: Monitor, rows: Columns) -> list[Defect]:
 def defects_before(
     monitor: Monitor, book: Book, time: float, most: int, without: Sequence[Span] = ()
 ) -> list[Defect]:
-    """The last so many rows with defects before a time, leaving out some periods."""
+    """The last `most` rows with defects before `time`, leaving out the periods in `without`."""
     found: list[Defect] = []
     for _, rows in book.rows.backwards(book.rows.position(time, after=False)):
         if monitor.input.counter:
@@ -85,10 +90,16 @@ def defects_before(
 
 
 def named(labels: Labels, book: Book, rows: Columns) -> Iterator[tuple[str, LedgerRow]]:
-    """Each row with its id. The rows begin with the first of their time.
+    """Yield each row with its id, generating one for a row that came with none.
 
-    A row that came with no id is named by its stream, its time and its turn among those of that
-    time. A withdrawn row keeps its turn.
+    A generated id is `<hash of the labels>_<time>_<n>`, where n numbers such rows of that time. The
+    numbers of withdrawn rows are skipped, so a withdrawal renames no other row.
+
+    Args:
+        labels: The stream's labels.
+        book: The stream's book.
+        rows: Consecutive rows of the book. They must begin with the first row of some time, or the
+            numbering is wrong.
     """
     stream = blake2b(repr(labels).encode(), digest_size=4).hexdigest()
     taken, turns = {each.id for each in book.withdrawals}, Counter[float]()
@@ -101,7 +112,7 @@ def named(labels: Labels, book: Book, rows: Columns) -> Iterator[tuple[str, Ledg
 
 
 def find(labels: Labels, book: Book, identity: str) -> tuple[int, LedgerRow] | None:
-    """The row with an id, and its position."""
+    """The position and the row with an id, its own or a generated one; None if there is none."""
     for start, rows in book.rows.backwards():
         if identity in rows.ids:
             position = rows.ids.index(identity)

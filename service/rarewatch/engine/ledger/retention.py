@@ -13,25 +13,38 @@ from rarewatch.engine.ledger.table import Columns, LedgerRow
 from rarewatch.engine.local_time import DAY, HOUR, window_around
 
 MOST_ROWS = 100_000
-"""Of one stream."""
+"""The limit on single rows for one stream."""
 MOST_IN_ALL = 20_000_000
-"""Of one monitor's streams together, which get equal shares."""
+"""The limit for all streams of a monitor, which is divided equally among them."""
 LEAST_ROWS = 2048
-"""No share is smaller."""
+"""A stream may keep this many rows, however many streams there are."""
 SINGLE_REPORTS = 20_000
-"""Beyond so many, a stream's oldest reports of output are summed by the hour."""
+"""Beyond this many reports of output, a stream's oldest are summed by the hour."""
 TOTALS_KEPT = 5 * 366 * DAY
+"""Seconds for which daily totals are kept."""
 
 
 def most_rows(streams: int) -> int:
+    """The limit on each stream's rows, for a monitor with this many streams."""
     return min(max(MOST_IN_ALL // max(streams, 1), LEAST_ROWS), MOST_ROWS)
 
 
 def fold(monitor: Monitor, book: Book, before: float, expired: float, most: int) -> int:
-    """Fold the blocks that end before a time. Returns how many defects went before their time.
+    """Replace the rows of old blocks by daily totals.
 
-    A row with defects outlives the rows of none around it, until it has `expired` or the book holds
-    more than `most` such rows. So passed units push no failed one out.
+    For the input kinds `units` and `inspections`, a block is first only *thinned*: its rows without
+    defects are folded, and those with defects stay, so that passed units do not push failed ones
+    out. Those go too once they have expired, or while thinned blocks hold over `most / 2` rows.
+
+    Args:
+        monitor: The stream's monitor.
+        book: The book to shrink.
+        before: Only blocks that end before this time are folded.
+        expired: Rows before this time are older than `keep`.
+        most: The stream's limit on rows.
+
+    Returns:
+        How many rows with defects were folded although they had not expired.
     """
     rows, counted, early = book.rows, defects_of(monitor), 0
     ended = [block for block in rows.blocks if block.last < before]
@@ -62,6 +75,7 @@ def _just_after(time: float) -> float:
 
 
 def _forget(monitor: Monitor, book: Book, expired: float) -> None:
+    """Drop old totals and expired withdrawals, and fold the reports that precede the whole rows."""
     totals, withdrawn, newest = book.totals, book.withdrawn, book.rows.last
     totals.drop(next((n for n, t in enumerate(totals.items) if t.day > newest - TOTALS_KEPT), 0))
     withdrawn.drop(
@@ -111,7 +125,13 @@ def _add_totals(monitor: Monitor, book: Book, rows: list[LedgerRow]) -> None:
 
 
 def sum_reports(book: Book, counter: bool, before: float) -> None:
-    """Sum the oldest single reports, if there are too many, as far as they are before a time."""
+    """While there are over `SINGLE_REPORTS` single reports, sum the oldest by hour and product.
+
+    Args:
+        book: The book to shrink.
+        counter: Reports are running totals, so the last of an hour is kept instead of a sum.
+        before: Only blocks that end before this time are summed.
+    """
     output = book.output
     while len(output) > SINGLE_REPORTS:
         single = [b for b in output.blocks if b.last > book.extent.summed_until]

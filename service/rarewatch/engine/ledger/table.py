@@ -17,7 +17,7 @@ from rarewatch.model.messages import Measure
 from rarewatch.model.selection import coded
 
 BLOCK = 128
-"""Rows to a block, before late ones join it."""
+"""Rows in a block when it is packed. Later edits can change its size."""
 
 
 class Source(IntEnum):
@@ -26,23 +26,26 @@ class Source(IntEnum):
     MESSAGE = 0
     HAND = 1
     LOAD = 2
-    """A file. It becomes `MESSAGE` if a message repeats it."""
+    """From a loaded file. The row becomes `MESSAGE` if a message repeats it."""
     MIGRATED = 3
-    """The charts' history of a release that kept no ledger, so it has no id and may lack fields."""
+    """Rebuilt from the state of a release that kept no ledger. It has no id, and may lack
+    fields."""
 
 
 class LedgerRow(NamedTuple):
+    """One event in a book: a defect, a count, a measurement or a report of output."""
+
     time: float
-    """In a stream with no times, the row's number."""
+    """The event time; in a stream with no times, the row's number."""
     measure: Measure
     id: str | None = None
     arrived: float = math.nan
-    """On the wall clock; NaN in a replay."""
+    """The wall clock when it arrived; NaN if that is not known, as in a replay."""
     source: int = Source.MESSAGE
 
 
 class Columns(NamedTuple):
-    """The fields of `LedgerRow`, a column each."""
+    """Several rows as parallel columns, one for each field of `LedgerRow`."""
 
     times: "array[float]"
     measures: list[Measure]
@@ -62,12 +65,13 @@ class Columns(NamedTuple):
         return Columns._make(column[start:end] for column in self)
 
     def only(self, chosen: list[bool]) -> "Columns":
+        """The rows for which `chosen` is true."""
         if all(chosen):
             return self
         return Columns.of(compress(self.rows(), chosen))
 
     def pack(self) -> bytes:
-        """Each distinct measure is written once."""
+        """Serialize and compress the rows. Each distinct measure is written only once."""
         measures = self.measures
         alike = not measures or (
             measures[0] is measures[-1] and measures.count(measures[0]) == len(measures)
@@ -93,6 +97,12 @@ class Columns(NamedTuple):
 
 
 class _Packed(msgspec.Struct, array_like=True, gc=False):
+    """The serialized form of `Columns`.
+
+    `codes` gives each row's place in `measures`, and is empty if all rows have the same measure.
+    `ids` is empty if no row has one.
+    """
+
     times: bytes
     measures: list[Measure]
     codes: list[int]
@@ -105,6 +115,8 @@ _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(_Pa
 
 
 class Block(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """`size` consecutive rows, dated from `first` to `last`, packed by `Columns.pack` as `data`."""
+
     key: int
     """Orders a table's blocks, and names this one in a `TableDelta`."""
     first: float
@@ -114,17 +126,25 @@ class Block(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
 
 class TableDelta(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
-    """Keep so many of the rows that are in no block yet, and add the packed `tail` to them."""
+    """A change to a `Table`.
+
+    Keep the first `kept` rows of the table's tail, and append the packed rows of `tail`. `end` is
+    the table's new `end`.
+    """
 
     end: int = 0
     kept: int = 0
     tail: bytes = b""
     blocks: list[Block] = []
-    """New and changed ones. One of no rows is gone."""
+    """New and changed blocks. One of size 0 deletes the block with its key."""
 
 
 class Table:
-    """A row's *position* counts back from `end`, so dropping old rows moves no other."""
+    """Rows sorted by time: compressed blocks, followed by an uncompressed tail.
+
+    Rows have the *positions* from `start` up to, but not including, `end`. Positions are counted
+    back from `end`, so dropping old rows does not change those of later ones.
+    """
 
     __slots__ = ("_changed", "_ends", "_saved", "blocks", "end", "shrunk", "tail", "unread")
 
@@ -134,8 +154,8 @@ class Table:
         """The newest rows, which are in no block yet."""
         self.end = 0
         self.unread, self.shrunk = math.inf, False
-        """Since whoever keeps a copy last reset these: from what time on rows have changed, and
-        whether some were removed."""
+        """The earliest time at which rows have changed, and whether any was removed. `together`
+        keeps a pooled copy of the rows, and resets both when it has brought that up to date."""
         self._ends: list[int] | None = None
         self._changed: dict[int, Block] = {}
         self._saved = 0
@@ -149,7 +169,7 @@ class Table:
 
     @property
     def last(self) -> float:
-        """The newest time."""
+        """The time of the newest row; minus infinity if there is none."""
         if self.tail.times:
             return self.tail.times[-1]
         return self.blocks[-1].last if self.blocks else -math.inf
@@ -166,7 +186,7 @@ class Table:
     # Reading.
 
     def position(self, time: float, *, after: bool = True) -> int:
-        """Of the first row that is dated after a time; or, with `after=False`, not before it."""
+        """The position of the first row after `time`, or with `after=False` at or after it."""
         bisect, times = bisect_right if after else bisect_left, self.tail.times
         number = len(self.blocks)
         if number and time <= self.blocks[-1].last:
@@ -178,7 +198,7 @@ class Table:
         return self.start + self._block_ends()[number] - block.size + within
 
     def read(self, start: int, end: int | None = None) -> Columns:
-        """The rows between two positions."""
+        """The rows from position `start` up to, but not including, `end` (by default, all)."""
         end, tail_start = self.end if end is None else end, self.end - len(self.tail.times)
         if start >= tail_start:
             return self.tail.part(start - tail_start, max(end - tail_start, 0))
@@ -202,7 +222,10 @@ class Table:
         return self.read(self.position(since, after=False), self.position(until))
 
     def backwards(self, end: int | None = None) -> Iterator[tuple[int, Columns]]:
-        """The rows before a position, some at a time with the position of their first."""
+        """Yield the rows before position `end` in chunks, the newest chunk first.
+
+        Each chunk is in order of time, and comes with the position of its first row.
+        """
         end, start = self.end if end is None else end, self.start
         while end > start:
             begin = max(end - 4 * BLOCK, start)
@@ -212,14 +235,14 @@ class Table:
     # Editing.
 
     def append(self, rows: Columns) -> None:
-        """Rows that are dated no earlier than any other."""
+        """Append sorted rows, none of which may be dated before the table's newest."""
         _extend(self.tail, rows)
         self.end += len(rows.times)
         if rows.times and rows.times[0] < self.unread:
             self.unread = rows.times[0]
 
     def insert(self, rows: Sequence[LedgerRow]) -> None:
-        """Put rows, which are in order, each after those of its own time."""
+        """Insert sorted rows of any age. Each goes after the stored rows of the same time."""
         lasts = [block.last for block in self.blocks]
         for number, group in groupby(rows, lambda row: bisect_right(lasts, row.time)):
             self._edit(number, partial(_merged, tuple(group)))
@@ -227,7 +250,7 @@ class Table:
         self.unread = min(self.unread, rows[0].time if rows else math.inf)
 
     def replace(self, position: int, row: LedgerRow | None) -> None:
-        """Put a row of the same time in another's place, or with None remove that."""
+        """Replace the row at a position by one of the same time, or remove it if `row` is None."""
         at, ends = position - self.start, self._block_ends()
         self.unread = min(self.unread, self.time_at(position))
         number = bisect_right(ends, at)
@@ -250,13 +273,16 @@ class Table:
             )
 
     def rewrite(self, change: Callable[[Columns], Columns]) -> None:
-        """Change every row, but not their times."""
+        """Apply `change` to every block and to the tail. It must keep the rows' times."""
         for number, block in enumerate(self.blocks):
             self.put_block(number, change(Columns.unpack(block.data)))
         self.tail, self._saved = change(self.tail), 0
 
     def put_block(self, number: int, rows: Columns) -> None:
-        """Give a block other rows. Later positions stay, and earlier ones move."""
+        """Replace the rows of `blocks[number]`; with no rows, remove the block.
+
+        `end` does not change, so if the size does, it is the earlier rows whose positions move.
+        """
         block = self._block(self.blocks[number].key, rows)
         self.blocks[number : number + 1] = [block] if block.size else []
 
@@ -271,7 +297,7 @@ class Table:
         return block
 
     def pack(self, through: int) -> None:
-        """Move the rows before a position into blocks, as far as they fill some."""
+        """Compress the tail's rows before position `through`, in full blocks only."""
         tail = self.tail
         full = (through - self.end + len(tail.times)) // BLOCK * BLOCK
         if full > 0:
@@ -283,6 +309,7 @@ class Table:
     # Storing.
 
     def delta(self, *, whole: bool = False) -> TableDelta:
+        """The changes since `mark_saved`, or with `whole` the entire table."""
         kept = 0 if whole else self._saved
         tail = self.tail.part(kept).pack() if kept < len(self.tail.times) else b""
         return TableDelta(

@@ -24,12 +24,12 @@ _MOST_NOTES = 20
 
 @dataclass(slots=True)
 class Learned:
-    """What came of a load. The three counts are of events, reports of output among them."""
+    """The result of a load. `added`, `known` and `left_out` count events and reports of output."""
 
     streams: int = 0
     added: int = 0
     known: int = 0
-    """Their streams had them already, or were paused at the time."""
+    """Events that their streams had already, or that are dated within a pause."""
     left_out: int = 0
     notes: list[str] = field(default_factory=list)
     """Why some were left out."""
@@ -43,7 +43,13 @@ class Learned:
 
 
 def learn(pipeline: Pipeline, command: Command, events: Sequence[Event]) -> Learned:
-    """`events` are in order of time."""
+    """Carry out a `load` on one monitor, creating streams as needed.
+
+    Args:
+        pipeline: The monitor's pipeline.
+        command: The `load` command, for which each stream writes a `command` record.
+        events: The file's events, sorted by time.
+    """
     learned, monitor = Learned(), pipeline.monitor
     defects, reports = (defaultdict[Labels, list[Event]](list) for _ in range(2))
     for event in events:
@@ -97,7 +103,7 @@ def _learn_stream(
 
 
 def _distinct(pipeline: Pipeline, stream: Stream, events: Sequence[Event]) -> list[LedgerRow]:
-    """The file's rows, less those that it repeats itself, or that a correction has moved away."""
+    """The file's rows, without its own duplicates and ids that now belong to another stream."""
     monitor, rows, seen = pipeline.monitor, [], set[object]()
     by_quantity, replaces = (
         monitor.volume and monitor.volume.quantity,
@@ -128,10 +134,12 @@ def _is_paused(stream: Stream, time: float) -> bool:
 def _insert(
     pipeline: Pipeline, stream: Stream, file: list[LedgerRow], new: list[LedgerRow]
 ) -> None:
+    """Add the `new` rows of a `file` to the book, and rework the stream from the first of them."""
     book, arrival, first, last = stream.book, stream.arrival, file[0].time, file[-1].time
     times = len({row.time for row in file})
     spacing = (last - first) / (times - 1) if times > 1 else math.inf
-    # A silence is none where the file has data, and there may be one between it and other data.
+    # Drop the silences that overlap the file, since there are data for that time after all. A long
+    # stretch between the file and the stream's other data becomes a silence.
     holes = [
         h
         for h in stream.status.holes
@@ -144,7 +152,7 @@ def _insert(
         pipeline.silence.bridge(stream, last, arrival.first, spacing)
     if new[0].time < stream.progress.through and book.decision(
         0
-    ):  # those points' numbers have moved
+    ):  # earlier rows renumber the observations, so an `exclude` would name the wrong ones
         kept = [each for each in book.decisions.items if '"exclude"' not in each.command]
         book.decisions.truncate(0)
         book.decisions.items += kept
