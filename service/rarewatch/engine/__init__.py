@@ -1,4 +1,7 @@
-"""The engine that Kafka, standalone and replay all run. It knows no transport and no clock."""
+"""The engine that Kafka, standalone and replay all run.
+
+It does no I/O and reads no clock: the caller passes in the messages and the time.
+"""
 
 from rarewatch.engine import lifecycle, paging, wording
 from rarewatch.engine.baselines import limits_json
@@ -15,7 +18,7 @@ from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 
 Ledger = EngineState
-"""Its name in releases 0.1.0 and 0.2.0."""
+"""The name of `EngineState` in releases 0.1.0 and 0.2.0. Unrelated to the package `ledger`."""
 
 __all__ = [
     "OUTCOMES",

@@ -1,4 +1,4 @@
-"""Bringing a stream to life, new or stored, under its monitor's present configuration."""
+"""Setting up a new or stored stream under its monitor's present configuration."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,8 @@ from rarewatch.engine.storage.stream import Stream
 
 @dataclass
 class Adoption:
+    """Gives a stream its live objects, and adapts stored state to a changed configuration."""
+
     monitor: Monitor
     settings: Settings
     recorder: Recorder
@@ -27,6 +29,7 @@ class Adoption:
     explaining: Explaining
 
     def begin(self, stream: Stream) -> None:
+        """Set up a stream that has no observations yet."""
         stream.history.clear_plots(len(self.monitor.charts))
         stream.amend(worse=self.monitor.worse)
         self.explaining.adopt(stream)
@@ -34,11 +37,15 @@ class Adoption:
         self.baselines.begin(stream, 0)
 
     def revive(self, stream: Stream) -> None:
-        """Build the live objects from the stored parts."""
+        """Build the live objects, such as the charts, from the stored parts.
+
+        If the stored baseline does not suit the present configuration, open alarms end with the
+        reason `config`, and the stream learns a new baseline.
+        """
         monitor, model, time = self.monitor, stream.model, stream.arrival.newest
         if stream.history.charts != len(monitor.charts):
             stream.history.clear_plots(len(monitor.charts))
-        if not model.clock_settings:  # release 0.1.0 noted neither
+        if not model.clock_settings:  # release 0.1.0 stored neither this nor `worse`
             stream.amend(clock_settings=self.settings.clock, worse=monitor.worse)
         elif model.worse != monitor.worse:
             self.alarms.end_all(stream, "config", time)
@@ -63,7 +70,7 @@ class Adoption:
             self.recorder.warn(stream, "design_failed", message)
 
     def _back_to_time(self, stream: Stream) -> None:
-        """The monitor no longer has a `volume`."""
+        """The monitor no longer has a `volume`, so convert the baseline from units made to time."""
         meter, stream.progress.meter = stream.progress.meter, None
         stream.seal()
         stream.anchors.truncate(0)

@@ -19,14 +19,14 @@ from rarewatch.engine.settings import digest
 from rarewatch.model.records import ConfigRecord, Difference
 
 _NAMED = 5
-"""A record's sentence names so many of the differences."""
+"""A record's message names at most this many of the differences."""
 
 
 class Noted(msgspec.Struct, array_like=True, frozen=True):
     """The settings that a monitor runs under."""
 
     since: float
-    """By the wall clock."""
+    """The wall clock when these settings were first noted."""
     settings: dict[str, Any]
     withheld: dict[str, str]
     """Digests of the values that `settings` does not show, by which their changes are noticed."""
@@ -46,17 +46,17 @@ class Noted(msgspec.Struct, array_like=True, frozen=True):
 
 
 def unpack(stored: bytes) -> dict[str, Noted]:
-    """By monitor."""
+    """Decode `EngineState.settings` into each monitor's settings, by the monitor's name."""
     return msgspec.json.decode(zlib.decompress(stored), type=dict[str, Noted]) if stored else {}
 
 
 def _pack(notes: Mapping[str, Noted]) -> bytes:
-    """Compressed, since they are part of every commit."""
+    """Encode the settings, compressed because they are part of every commit."""
     return zlib.compress(msgspec.json.encode(notes))
 
 
 def merged(parts: Iterable[bytes]) -> bytes:
-    """The notes of several engines as one. A monitor keeps its newest."""
+    """Merge the `EngineState.settings` of several engines, keeping each monitor's newest."""
     notes = [each for part in parts for each in unpack(part).items()]
     return _pack(dict(sorted(notes, key=lambda each: each[1].since))) if notes else b""
 
@@ -67,21 +67,27 @@ def in_words(difference: Difference) -> str:
 
 
 class Auditor:
-    """Serves one engine. With a `topic`, it answers only for the monitors that read that."""
+    """Writes the `config` records of one engine.
+
+    With a `topic`, it ignores stored settings of monitors that read other topics.
+    """
 
     def __init__(self, context: Context, topic: str | None = None) -> None:
         self._context, self._topic = context, topic
 
     def review(self, monitors: Sequence[Monitor], now: float, *, running: bool = False) -> None:
-        """Write a record for each monitor whose settings are not those that were noted.
+        """Note the settings, and write a record for each added, removed or changed monitor.
 
-        State with no notes has nothing to compare with, so its monitors are noted in silence,
-        unless the service was already `running` without them.
+        Args:
+            monitors: The monitors that the engine now runs.
+            now: The wall clock.
+            running: The service was running before this call. If it was not, and the state has no
+                noted settings to compare with, the monitors are noted without any record.
         """
         engine_state = self._context.engine_state
         stored = unpack(engine_state.settings)
         new = {monitor.name: Noted.of(monitor, now) for monitor in monitors}
-        old = {  # an import gives each task the notes of all
+        old = {  # an import gives each task the settings of every task's monitors
             name: noted
             for name, noted in stored.items()
             if name in new or self._topic in (None, noted.settings.get("topic"))

@@ -1,7 +1,8 @@
-"""Giving each stream its share of a batch, and each message its outcome.
+"""Splitting a batch of messages by monitor and stream, and recording each event's outcome.
 
-Records are then put where they would have come had the messages come one by one, so that results
-never depend on how messages were batched.
+Streams are processed one after another. Each record is traced to the event that caused it, so that
+the engine can sort the records as if the messages had come one by one. Results thus never depend on
+how messages were batched.
 """
 
 import math
@@ -27,7 +28,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 def grouped(keys: Sequence[Key], rows: Sequence[int]) -> Iterator[tuple[Key, list[int]]]:
-    """Each key with its rows, in the order in which the keys first come."""
+    """Group `rows` by their parallel `keys`, in the order of each key's first appearance."""
     if len(keys) < 64:
         found: dict[Key, list[int]] = defaultdict(list)
         for key, row in zip(keys, rows, strict=True):
@@ -42,7 +43,10 @@ def grouped(keys: Sequence[Key], rows: Sequence[int]) -> Iterator[tuple[Key, lis
 
 
 def _observed(table: Table, time: float) -> float:
-    """The time of the row whose observation concludes what ended at a time, such as a window."""
+    """The time of the first row at or after `time`, or `time` itself if there is none.
+
+    Observing that row is what closes a window, say, that ended at `time`.
+    """
     position = table.position(time, after=False)
     return (
         table.time_at(position)
@@ -52,20 +56,24 @@ def _observed(table: Table, time: float) -> float:
 
 
 class Batch:
-    """The events of some readings on their way into the books. A *row* is one of those events."""
+    """Admits the events of one batch of readings to their streams' books.
+
+    Here a *row* is an event's position in the batch's events, and a *place* is a message's position
+    in the batch. One message can have several events.
+    """
 
     def __init__(self, readings: Readings) -> None:
         self._readings, self._events = readings, readings.events
         self._plain = are_plain(self._events.measures)
         self.refusals: dict[int, int | Rejected] = {}
-        """By row, what became of those that were not used."""
+        """For each row that was not used: `FILTERED`, `DUPLICATE`, or why it was rejected."""
         self.causes: list[int] = []
-        """For each record, the row that brought it about."""
+        """For each record written, in order, the row that caused it."""
         self.withdrawing: set[int] = set()
-        """The places of the messages that have withdrawn a row."""
+        """The places of the messages that withdrew a row from a book."""
 
     def by_monitor(self) -> dict[str, Sequence[int]]:
-        """Each monitor's rows, its reports of output among them."""
+        """The rows for each monitor, by its name. They include its reports of output."""
         monitors = self._events.monitors
         if not monitors or monitors.count(monitors[0]) == len(monitors):
             return {name.removesuffix(SUFFIX): range(len(monitors)) for name in monitors[:1]}
@@ -73,6 +81,7 @@ class Batch:
         return dict(grouped(list(map(own.__getitem__, monitors)), range(len(monitors))))
 
     def admit(self, pipeline: Pipeline, rows: Sequence[int]) -> None:
+        """Admit one monitor's rows, and count their outcomes in its `Health`."""
         before = len(self.refusals)
         if pipeline.monitor.input.on_repeat == "replace":
             self._admit_correcting(pipeline, rows)
@@ -94,6 +103,7 @@ class Batch:
                 self.refusals |= self._admit_to(pipeline, stream, own)
 
     def _stream(self, pipeline: Pipeline, labels: Labels, rows: Sequence[int]) -> Stream | None:
+        """Find or create a stream. At `max_streams`, reject its rows and return None."""
         try:
             if (stream := pipeline.streams.get(labels)) is None:
                 stream = pipeline.birth(labels)
@@ -126,6 +136,7 @@ class Batch:
     def _admit_to(
         self, pipeline: Pipeline, stream: Stream, rows: list[int]
     ) -> dict[int, int | Rejected]:
+        """Admit one stream's rows, split into runs that are sorted by time; return the refusals."""
         events, size, refusals = self._events, len(rows), dict[int, int | Rejected]()
         monitor, context = pipeline.monitor, pipeline.context
         times: list[float] = [events.times[row] for row in rows] if monitor.input.time else []  # type: ignore[misc]
@@ -136,7 +147,7 @@ class Batch:
         if (not times and stream.status.holes) or (
             pipeline.feed.rewound and (stream.arrival.newest or 0) >= min(times, default=math.inf)
         ):
-            ends = list(range(1, size + 1))  # each goes by when it was written
+            ends = list(range(1, size + 1))  # singly: each needs its own message's timestamp
         elif times != sorted(times):
             ends = [*(np.flatnonzero(np.diff(times) < 0) + 1).tolist(), size]
         for start, end in pairwise([0, *ends]):
@@ -157,7 +168,10 @@ class Batch:
         return refusals
 
     def _note_causes(self, pipeline: Pipeline, rows: Sequence[int], times: Sequence[float]) -> None:
-        """A row is observed once one comes that is `lateness` later."""
+        """Turn the event times in `context.causes` into rows, and append those to `causes`.
+
+        A row is held until one arrives that is dated `lateness` later, so that one is the cause.
+        """
         source, causes, place = pipeline.monitor.input, pipeline.context.causes, 0
         lateness = source.lateness if source.time else 0.0
         for time in causes:
@@ -168,7 +182,10 @@ class Batch:
         pipeline.context.observing = -math.inf
 
     def _admit_correcting(self, pipeline: Pipeline, rows: Sequence[int]) -> None:
-        """The rows between two corrections are admitted together."""
+        """Admit rows under `on_repeat: replace`, where a known id corrects an earlier row.
+
+        Corrections are applied singly and in order. The rows between two are admitted together.
+        """
         events, name, corrections = self._events, pipeline.monitor.name, pipeline.corrections
         withdrawals = [
             (self._readings.starts[place] - 0.5, place, row_id)
@@ -205,6 +222,7 @@ class Batch:
     def _correct(
         self, pipeline: Pipeline, owner: Stream, row_id: str, row: int | None, place: int
     ) -> None:
+        """Replace `owner`'s row of this id by `row`; if None, message `place` withdraws it."""
         events, context = self._events, pipeline.context
         context.in_hand = (
             self._readings.messages,

@@ -1,4 +1,4 @@
-"""A fitted change, put in a stream's own indices, times and units."""
+"""Converting a fitted change point from positions in a sample to a stream's indices and times."""
 
 import math
 from bisect import bisect_left
@@ -12,9 +12,9 @@ from rarewatch.model.records import Change
 from rarewatch_charts.changepoint import Diagnosis, Onset
 
 TimeAt = Callable[[int], float | None]
-"""The time of the observation of an index; for one that is not held, the nearest that is."""
+"""Gives an observation's time by its index; outside the history, the nearest known time."""
 Clock = Callable[[float, float], float]
-"""How much a gap grows between two times, in any unit."""
+"""Gives the exposure between two times, in any unit."""
 
 _DAY = 86400.0
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -74,7 +74,10 @@ def describe(
 
 @dataclass(frozen=True)
 class _Timeline:
-    """Turns positions among observations into times. `edge` gives that of a whole position."""
+    """Turns fractional positions in the diagnosed sample into times, by interpolation.
+
+    `edge` gives the time of a whole position, which is the boundary between two observations.
+    """
 
     edge: TimeAt
     zone: ZoneInfo
@@ -90,14 +93,18 @@ class _Timeline:
         return cls(lambda position: time_at(first + position), ZoneInfo(source.timezone), clock)
 
     def place(self, onset: Onset) -> tuple[str | None, tuple[str, str] | None]:
-        """The moment of an onset, and its interval."""
+        """The estimated time of an onset and the ends of its interval, in RFC 3339."""
         low, high = onset.interval
         earliest = _rfc3339(self._time(low, math.floor))
         began, latest = (_rfc3339(self._time(at, math.ceil)) for at in (onset.position, high))
         return began, (earliest, latest) if earliest and latest else None
 
     def _time(self, position: float, whole: Callable[[float], int]) -> float | None:
-        """`whole` rounds it to a day between bare dates, and else to a second or its thousandth."""
+        """The time of a position, rounded by `whole` (floor or ceiling).
+
+        It is rounded to a day if both neighbours are bare dates, to a second if they are at least a
+        minute apart, and otherwise to a millisecond.
+        """
         before, after = self.edge(math.floor(position)), self.edge(math.ceil(position))
         if before is None or after is None or after <= before:
             return before if after is None else after
@@ -111,6 +118,7 @@ class _Timeline:
         return min(max(whole(time * per_second) / per_second, before), after)
 
     def _between(self, before: float, after: float, share: float) -> float:
+        """The time by which `share` of the exposure from `before` to `after` has passed."""
         clock = self.clock
         if clock is None or not (wanted := share * clock(before, after)) > 0.0:
             return before + share * (after - before)

@@ -28,9 +28,17 @@ SAVE_CLOCK_EVERY = 60.0
 class Engine:
     """All the streams of some monitors. Synchronous, free of I/O, and not thread-safe.
 
-    `name` goes into the ids of warnings about a whole feed. `observer` sees every observation.
-    `keep_all` lifts the bounds on histories, for a report. `today` is the wall clock for a replay,
-    so that its sentences give an old time its date. `router` says who is told of pages.
+    A runtime calls `apply`, `command` and `tick`, and commits the results of `take` and
+    `take_changes` together. `now` is always the wall clock in seconds, or infinity in a replay.
+
+    Args:
+        monitors: The monitors to run.
+        name: Goes into the ids of warnings about a whole feed, so that those of two engines differ.
+        observer: Called for every observation.
+        keep_all: Keep all history, rows and alarms, without the usual limits, as for a report.
+        today: The wall clock for a replay, so that its messages give old times a date and not just
+            a weekday.
+        router: Gives the destinations of pages. Without it, nothing is put in the outbox.
     """
 
     def __init__(
@@ -46,7 +54,7 @@ class Engine:
         self.outbox = Outbox(router)
         self.context = Context(name, observer, keep_all, outbox=self.outbox, today=today)
         self.watches: dict[str, Pipeline] = {}
-        """Each monitor at work, by its name."""
+        """The pipeline of each configured monitor, by the monitor's name."""
         self.parked: Streams = {}
         """The streams of monitors that are not configured at present."""
         self._changes: list[Changes] = []
@@ -76,6 +84,7 @@ class Engine:
         return changed or any(each.dirty for each in self._registries())
 
     def take(self) -> Output:
+        """Return the records, rejects and outcomes since the last call, and clear them."""
         output, self.context.output = self.context.output, Output()
         return output
 
@@ -89,10 +98,16 @@ class Engine:
         caught_up: bool = True,
         by_hand: bool = False,
     ) -> None:
-        """Take the readings of one topic, or with no `topic` those meant for every monitor.
+        """Process a batch of decoded messages.
 
-        `monitors` names those that the messages were read for, if not all were. A defect that is
-        logged `by_hand` is never late, and repeats no row of a file.
+        Args:
+            readings: The messages with their events, in order of arrival.
+            now: The wall clock.
+            topic: The topic that they came from; None if they are meant for every monitor.
+            monitors: The names of the monitors that they were decoded for, if not all.
+            caught_up: False while a backlog is being read, which stops the engine's clock.
+            by_hand: A person logged the defect, so it is never rejected as late, nor taken for a
+                repeat of a loaded row.
         """
         if not readings:
             return
@@ -125,7 +140,10 @@ class Engine:
     def _admit(
         self, batch: Readings, pipelines: dict[str, Pipeline], faults: dict[int, list[Fault]]
     ) -> Counter[int]:
-        """Take the events, add to the faults by place, and count the messages by their outcome."""
+        """Admit the events, and count the messages by outcome.
+
+        Rejections are added to `faults`, which is keyed by a message's position in the batch.
+        """
         records, admitted = self.context.output.records, Batch(batch)
         written, shares = len(records), admitted.by_monitor()
         self.context.causes.clear()
@@ -186,12 +204,15 @@ class Engine:
             self.context.changed = True
 
     def flush(self) -> None:
-        """The input has ended: nothing more is held back."""
+        """Finish at the end of the input: observe all held rows, and release waiting pages."""
         for pipeline in self.watches.values():
             pipeline.flush()
 
     def command(self, command: Command, now: float) -> None:
-        """After a `rewind`, the caller feeds the monitor its messages from `command.to` on."""
+        """Carry out an operator's command, unless it was applied before. A `load` needs `learn`.
+
+        After a `rewind`, the caller must feed the monitor its messages from `command.to` on.
+        """
         if command.action == "load" or not self._is_new(command, now):
             return
         if command.parked:
@@ -200,13 +221,13 @@ class Engine:
             self.watches[command.monitor].command(command)
 
     def learn(self, command: Command, events: Sequence[Event], now: float) -> loading.Learned:
-        """Carry out a `load`. The events are its monitor's, all with a time, and in order of it."""
+        """Carry out a `load`. The events must be its monitor's, with times, and sorted by time."""
         if not self._is_new(command, now):
             return loading.Learned()
         return loading.learn(self.watches[command.monitor], command, events)
 
     def _is_new(self, command: Command, now: float) -> bool:
-        """Whether a command is for this engine and has not been applied, as it now counts."""
+        """Whether a command is for this engine and not yet applied. If so, mark it as applied."""
         applied = self.context.engine_state.commands
         if command.id in applied or not (command.parked or command.monitor in self.watches):
             return False
@@ -216,7 +237,7 @@ class Engine:
         return True
 
     def warn(self, reason: str, message: str, now: float, *, once: str) -> None:
-        """Write a warning for each monitor. `once` goes into its id."""
+        """Write a warning for each monitor. The same `reason` and `once` give the same ids."""
         self._set_time(now, self._caught_up)
         for pipeline in self.watches.values():
             pipeline.warn_feed(reason, message, once)
@@ -224,7 +245,14 @@ class Engine:
     def interrupt(
         self, now: float, reason: str, message: str, monitors: Collection[str] | None = None
     ) -> None:
-        """Input was lost here: say so, and measure no gap across the hole."""
+        """Report that input was lost: write a warning, and measure no gap across the loss.
+
+        Args:
+            now: The wall clock.
+            reason: The warning's code.
+            message: The warning's text.
+            monitors: The names of the monitors affected; None for all.
+        """
         self._set_time(now, False)
         for name, pipeline in self.watches.items():
             if monitors is None or name in monitors:
@@ -232,9 +260,13 @@ class Engine:
                 pipeline.warn_feed(reason, message, now)
 
     def reconfigure(self, monitors: Sequence[Monitor], now: float, *, missed: bool = True) -> None:
-        """Switch monitors. A removed one's streams are parked until it is configured again.
+        """Switch to new monitors. A removed one's streams are parked until it is configured again.
 
-        With `missed=False` the caller will feed a returning monitor what it did not see.
+        Args:
+            monitors: All the monitors to run from now on.
+            now: The wall clock.
+            missed: A returning monitor has missed messages, so no gap is measured across its
+                absence. Pass False if the caller will feed it those messages.
         """
         self._set_time(now, self._caught_up)
         self._switch(monitors, missed, now)
@@ -242,7 +274,14 @@ class Engine:
     def load(
         self, ledger: EngineState, streams: Streams, now: float, *, missed: bool = True
     ) -> None:
-        """Fill a new engine with stored state: its own, as `ledger`, and its streams'."""
+        """Restore stored state into a new engine. The `load` command is `learn`, not this.
+
+        Args:
+            ledger: The engine's own stored state.
+            streams: The stored streams. Those of monitors that are not configured stay parked.
+            now: The wall clock.
+            missed: As in `reconfigure`.
+        """
         monitors, engine_state = self.monitors, ledger
         stopped_at, engine_state.now = engine_state.now, now
         self.context.engine_state, self._clock_saved = engine_state, engine_state.clock
@@ -255,7 +294,10 @@ class Engine:
         return {**self.parked, **{each.scope: each.streams for each in self._registries()}}
 
     def take_changes(self) -> list[Changes]:
-        """What must be saved, in order."""
+        """Return the removed and changed streams since the last call, to be saved in this order.
+
+        It also serializes the outbox into `engine_state`, which belongs in the same commit.
+        """
         changes = self._changes + [each.take_changes() for each in self._registries()]
         self._changes, self.context.changed = [], False
         self.context.engine_state.outbox = self.outbox.stage()
@@ -307,7 +349,7 @@ class Engine:
         if pipeline.feed.missed:
             pipeline.feed.missed, pipeline.feed.heard = False, engine_state.clock
             self.context.changed = True
-            for stream in pipeline.streams.values():  # it was not idle: nobody was listening
+            for stream in pipeline.streams.values():  # the absence must not count as idle time
                 stream.touch()
                 stream.arrival.active = engine_state.clock
             if missed:

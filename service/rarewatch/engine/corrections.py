@@ -18,6 +18,8 @@ from rarewatch.model.messages import Labels
 
 @dataclass
 class Corrections:
+    """Removes rows from one monitor's books, and tracks which stream has each event id."""
+
     monitor: Monitor
     context: Context
     registry: Registry
@@ -27,8 +29,10 @@ class Corrections:
 
     @cached_property
     def _owners(self) -> dict[bytes, Labels]:
-        """With `on_repeat: replace`, the stream that last had each id. It follows from their
-        ids."""
+        """With `on_repeat: replace`, the labels of the stream that last had each id, by its hash.
+
+        It is not stored, but rebuilt from the streams' `ids`.
+        """
         owners: dict[bytes, Labels] = {}
         for labels, stream in self.registry.streams.items():
             marks = bytes(stream.ids.marks)
@@ -44,18 +48,27 @@ class Corrections:
         return stream if stream and stream.ids.has_any([mark]) else None
 
     def claim(self, stream: Stream, ids: list[str | None]) -> None:
-        """A stream has admitted rows with these ids."""
+        """Record that this stream now has the rows with these ids."""
         self._owners.update(dict.fromkeys(id_marks(filter(None, ids)), stream.labels))
         if len(self._owners) > 100_000 and len(self._owners) % 65_536 < len(ids):
-            del self._owners  # so that ids which streams have forgotten go too
+            del self._owners  # rebuild it, without the ids that streams have forgotten
 
     def take_back(
         self, stream: Stream, row_id: str, new: LedgerRow | None, labels: Labels | None
     ) -> bool:
-        """A message has come with a known id, as a `new` row of some labels or as a withdrawal.
+        """Remove the row that a message with a known id replaces or withdraws.
 
-        Returns whether it changes anything. If so, the old row is gone, and so is its id unless it
-        is withdrawn. What a person has withdrawn stays so.
+        A replaced row's id is forgotten too, and the caller then enters the new row. A row that a
+        message withdrew can be restored in this way, but not one that a person withdrew.
+
+        Args:
+            stream: The stream that has the id.
+            row_id: The id.
+            new: The row that replaces the old one; None for a withdrawal.
+            labels: The labels of the new row, which may be another stream's.
+
+        Returns:
+            Whether anything changed. It is False for a mere duplicate.
         """
         book = stream.book
         if found := queries.find(stream.labels, book, row_id):
@@ -92,6 +105,7 @@ class Corrections:
         *,
         by_message: bool = False,
     ) -> None:
+        """Move the `row` at `position` to the book's withdrawals, with who did so and why."""
         now = self.context.engine_state.now
         at = now if math.isfinite(now) else None
         stream.book.withdrawn.items.append(

@@ -1,4 +1,4 @@
-"""What became of a monitor's messages, and warnings when it sees nothing."""
+"""Counting the outcomes of a monitor's messages, and warning when none of them fits it."""
 
 from collections import Counter
 from itertools import compress
@@ -9,16 +9,21 @@ from rarewatch.engine.recorder import Recorder
 from rarewatch.model.readings import Readings
 
 ENOUGH = 20
-"""Messages that must have come before it is said that none of them fits."""
+"""How many messages must have come before a warning says that none of them fits."""
 
 
 class Health:
+    """Keeps one monitor's counts of outcomes, and warns of a `where` or `id` that finds nothing.
+
+    `settings` is the digest `Settings.reading`. When it changes, those checks start again.
+    """
+
     def __init__(
         self, monitor: Monitor, context: Context, feed: Feed, recorder: Recorder, settings: str
     ) -> None:
         self._monitor, self._context, self._feed, self._recorder = monitor, context, feed, recorder
         self.outcomes = Counter[str]()
-        """Of its events in the batch in hand."""
+        """The outcomes of the monitor's events in the current batch."""
         if feed.reading_settings != settings:
             known = not feed.reading_settings and feed.last_seen is not None  # by an older release
             feed.reading_settings, feed.absent = settings, {}
@@ -26,7 +31,11 @@ class Health:
             self._withdraw("nothing_matches", "path_never_seen")
 
     def count(self, readings: Readings, with_events: int) -> None:
-        """Close a batch, in which so many readings had an event or a fault for this monitor."""
+        """Add a finished batch to the feed's counts.
+
+        `with_events` of its readings had an event or a fault for this monitor. The rest count as
+        filtered.
+        """
         feed, name, outcomes = self._feed, self._monitor.name, self.outcomes
         outcomes["filtered"] += len(readings) - with_events
         for outcome, count in (+outcomes).items():
@@ -51,7 +60,10 @@ class Health:
                 self._withdraw("path_never_seen")
 
     def check(self, streams: int) -> None:
-        """Called when the input has caught up or ended, so that all of a backlog is counted."""
+        """Raise or clear the warnings. `streams` is how many streams the monitor has.
+
+        Call it when the input has caught up or ended, so that all of a backlog is counted.
+        """
         feed, monitor = self._feed, self._monitor
         seen, source = feed.unmatched or 0, monitor.input
         if seen >= ENOUGH:
@@ -76,6 +88,7 @@ class Health:
             self._withdraw("too_many_streams")
 
     def warn(self, reason: str, message: str) -> None:
+        """Write a warning about the monitor, unless one with this reason still applies."""
         feed = self._feed
         if reason not in feed.warnings:
             feed.warnings[reason], self._context.changed = message, True

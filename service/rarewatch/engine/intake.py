@@ -1,7 +1,7 @@
-"""Admitting rows to a stream's book: repeats, pauses, lateness, and their place in time.
+"""Admitting rows to a stream's book, after checks for duplicates, pauses and lateness.
 
-A stream takes its share of a batch a run at a time, where a run is in order of time. A single
-message is a run of one.
+A stream takes its share of a batch one *run* at a time. A run is a sequence of rows that is sorted
+by time, and a single message is a run of one.
 """
 
 import math
@@ -34,16 +34,18 @@ OUTCOMES = ("filtered", "duplicate", "used", "rejected")
 FILTERED, DUPLICATE, USED, REJECTED = range(4)
 
 Refusals = dict[int, int | Rejected]
-"""By their place in a run, what became of the rows that were not used."""
+"""For each unused row, by its position in the run: `FILTERED`, `DUPLICATE` or its rejection."""
 
 
 def identity(row_id: str, measure: Measure) -> str:
-    """Reports of output have ids of their own."""
+    """The key by which an id is deduplicated. Reports of output and defects never share one."""
     return f"\0{row_id}" if measure.output else row_id
 
 
 @dataclass
 class Intake:
+    """Screens one monitor's incoming rows, puts them in the books, and takes its heartbeats."""
+
     monitor: Monitor
     context: Context
     feed: Feed
@@ -62,10 +64,17 @@ class Intake:
         measures: list[Measure],
         written: float | None,
     ) -> Refusals:
-        """Take a run of rows and reports, and observe what is due. `times` is None if they have
-        none.
+        """Screen a run of rows and reports, enter those that pass, and observe what is due.
 
-        `written` is when the broker got the last of them, if that is known.
+        Args:
+            stream: The stream that they belong to.
+            times: Their event times, sorted; None if the monitor reads no times.
+            ids: Each one's id, or None.
+            measures: Each one's values.
+            written: The timestamp of the last one's message, if that is known.
+
+        Returns:
+            The rows that were not used, and why.
         """
         size, rows = len(measures), stream.book.rows
         timed = times is not None
@@ -108,6 +117,7 @@ class Intake:
         )
 
     def _ids_kept(self, stream: Stream, new: int) -> int:
+        """How many ids to remember. Unless `id_memory` is set, that includes all in the book."""
         source, book = self.monitor.input, stream.book
         if "id_memory" in source.model_fields_set:
             return source.id_memory
@@ -115,13 +125,14 @@ class Intake:
         return source.id_memory + len(book.rows) + len(book.withdrawals) + reports + new
 
     def remember(self, stream: Stream, ids: list[str]) -> None:
+        """Store these ids, so that later messages with them are recognized as repeats."""
         if ids:
             stream.ids.add(id_marks(ids), self._ids_kept(stream, len(ids)))
 
     # Which rows are used.
 
     def _needs_a_look(self, stream: Stream, first: float, timed: bool, marks: list[bytes]) -> bool:
-        """Whether `_screen` could find anything in a run that begins at a time."""
+        """A cheap test of whether a run that begins at time `first` needs `_screen` at all."""
         status, volume = stream.status, self.monitor.volume
         return bool(
             status.state == "paused"
@@ -136,6 +147,7 @@ class Intake:
     def _screen(
         self, stream: Stream, rows: list[LedgerRow], timed: bool, written: float | None
     ) -> Refusals:
+        """Check each row: is it a duplicate, an absurd quantity, within a pause, or too late?"""
         refusals: Refusals = {}
         seen, book = set[object](), stream.book
         rewound = self.feed.rewound
@@ -198,7 +210,7 @@ class Intake:
 
     @staticmethod
     def _is_paused(stream: Stream, at: float | None) -> bool:
-        """A row with no time goes by when it was written."""
+        """Whether `at` lies in a pause. For a row with no time, pass its message's timestamp."""
         holes, paused = stream.status.holes, stream.status.state == "paused"
         if at is None or not holes or (paused and all(hole.end is not None for hole in holes)):
             return paused
@@ -237,8 +249,17 @@ class Intake:
         timed: bool = True,
         corrects: bool = False,
     ) -> None:
-        """Put a run in the book. A row that `corrects` another says nothing of the stream's
-        delay."""
+        """Put a screened run in the book, and observe what is due or schedule a rework.
+
+        Args:
+            stream: The stream that the run belongs to.
+            times: The rows' times, sorted.
+            ids: Each one's id, or None.
+            measures: Each one's values.
+            written: The timestamp of the last one's message, if that is known.
+            timed: False if `times` are only row numbers.
+            corrects: The run replaces an earlier row, so its age is not counted as a delay.
+        """
         context, size = self.context, len(times)
         source = Source.HAND if context.by_hand else Source.MESSAGE
         arrived = self._arrived(times[-1] if timed else None, written)
@@ -281,8 +302,11 @@ class Intake:
             Recorder.withdraw(stream, "events_held")
 
     def _arrived(self, time: float | None, written: float | None) -> float | None:
-        """When a row reached us or the broker. A producer may stamp it with its event time
-        instead."""
+        """The wall clock when a row reached the broker or this service; None if it is not known.
+
+        That is normally the message's timestamp, `written`. But a producer may set that to the
+        event time, so if the two agree and the engine is caught up, the present time is used.
+        """
         now, rewound = self.context.engine_state.now, self.feed.rewound
         if written is None:
             return None if now == math.inf or (rewound and time and time < rewound[1]) else now
@@ -292,6 +316,7 @@ class Intake:
         return now if stamped and now < math.inf else written
 
     def _note_times(self, stream: Stream, part: Columns, *, learns: bool) -> None:
+        """Update the usual delay (if `learns`), any silence with data in it, and report timing."""
         arrival, output, clock = (
             stream.arrival,
             part.measures[0].output,
@@ -325,6 +350,7 @@ class Intake:
             arrival.newest, arrival.arrived = last, self.context.engine_state.clock
 
     def _place(self, stream: Stream, part: Columns) -> None:
+        """Insert rows or reports in their table, and ask for a rework if they are late."""
         progress, first, output = stream.progress, part.times[0], part.measures[0].output
         table = stream.book.table_for(part.measures[0])
         behind = bisect_left(part.times, table.last)
@@ -344,7 +370,7 @@ class Intake:
                 )
 
     def _count_in_window(self, stream: Stream, part: Columns) -> None:
-        """Within a window, order does not matter, so a row behind others needs no rework."""
+        """Count out-of-order rows in the open window, where order is irrelevant, with no rework."""
         progress = stream.progress
         for time, measure in zip(part.times, part.measures, strict=True):
             if time < progress.through:
@@ -357,7 +383,7 @@ class Intake:
     # Signs of life.
 
     def hear(self, stream: Stream, time: float | None) -> None:
-        """A heartbeat: a message of this stream that `where` left out."""
+        """Take a heartbeat: a message with this stream's labels that `where` filtered out."""
         arrival = stream.arrival
         wait = 0.0 if arrival.active is None else self.context.engine_state.clock - arrival.active
         self._note_message(stream)

@@ -33,7 +33,7 @@ TRANSITIONS: dict[tuple[State, Trigger], State | Literal["deleted"]] = {
 }
 _HOLES: dict[State, Literal["pause", "silence"]] = {"paused": "pause", "silent": "silence"}
 _KEPT_HOLES = 256
-"""If a stream is worked out again from its book, an older hole counts as running time."""
+"""Holes kept per stream. In a rework, a hole that has been dropped counts as running time."""
 
 
 def allows(stream: Stream, trigger: Trigger) -> bool:
@@ -41,7 +41,11 @@ def allows(stream: Stream, trigger: Trigger) -> bool:
 
 
 def move(stream: Stream, trigger: Trigger, time: float | None) -> bool:
-    """Make a transition at an event time, if the table has it. With no time there is no hole."""
+    """Apply a trigger, and return whether `TRANSITIONS` allows it in the stream's state.
+
+    The open hole ends at the event time `time`, and a pause or a silence opens a new one there. If
+    `time` is None, no hole is recorded. Deleting a stream is left to the caller.
+    """
     state = TRANSITIONS.get((stream.status.state, trigger))
     if state is None or state == "deleted":
         return state is not None
@@ -57,6 +61,7 @@ def move(stream: Stream, trigger: Trigger, time: float | None) -> bool:
 
 
 def phase(stream: Stream) -> Phase:
+    """The phase that people are shown: `learning` (phase I), `monitoring` (II) or `paused`."""
     if stream.status.state == "paused":
         return "paused"
     if grouping := stream.status.grouping:

@@ -20,6 +20,7 @@ _EARLIEST, _LATEST = -62135596800.0 + 2 * DAY, 253402300799.0 - 2 * DAY
 
 
 def moment(time: float) -> datetime:
+    """A time as a datetime in UTC, clamped to the range that datetime can hold."""
     return _EPOCH + timedelta(seconds=min(max(time, _EARLIEST), _LATEST))
 
 
@@ -34,7 +35,7 @@ def _offset(time: float, zone: ZoneInfo) -> float:
 
 @lru_cache(maxsize=4096)
 def _offset_on(day: float, zone: ZoneInfo) -> float | None:
-    """None for a day on which the clocks change."""
+    """The UTC offset in seconds on a day since the epoch; None if it changes during that day."""
     offset = _offset(day * DAY, zone)
     return offset if offset == _offset((day + 1) * DAY, zone) else None
 
@@ -45,12 +46,12 @@ def _offset_at(time: float, zone: ZoneInfo) -> float:
 
 
 def week_hours(time: float, zone: ZoneInfo) -> float:
-    """Hours on the local clock since a Monday's midnight."""
+    """Hours on the local clock since Monday, 5 January 1970. Modulo 168, the hour of the week."""
     return (time + _offset_at(time, zone) - _FIRST_MONDAY) / HOUR
 
 
 def week_shifts(times: Floats, zone: ZoneInfo) -> Floats:
-    """What to add to each time, in hours, to have its `week_hours`."""
+    """For each time, what to add to `time / HOUR` to get its `week_hours`."""
     offsets = {_offset_on(day, zone) for day in set((times // DAY).tolist())}
     if len(offsets) == 1 and (offset := offsets.pop()) is not None:
         return np.full(len(times), (offset - _FIRST_MONDAY) / HOUR)
@@ -58,7 +59,11 @@ def week_shifts(times: Floats, zone: ZoneInfo) -> Floats:
 
 
 def later(time: float, months: int, seconds: float, zone: ZoneInfo) -> float:
-    """So much later; by the calendar for months and days. A month's last day stays the last."""
+    """`time` plus some `months` or, if that is 0, plus some `seconds`.
+
+    Months and whole days follow the local calendar, so the time of day survives daylight saving.
+    The last day of a month maps to the last day of the later month.
+    """
     if not months and seconds % DAY:
         return time + seconds
     local = moment(time).astimezone(zone)
@@ -73,14 +78,21 @@ def later(time: float, months: int, seconds: float, zone: ZoneInfo) -> float:
 
 
 def grain_of(time: float, zone: ZoneInfo, at_most: float) -> float:
-    """The coarsest of day, hour, minute and second on which `time` lies, here or in UTC."""
+    """The precision of a time, in seconds, up to `at_most`.
+
+    It is the coarsest of day, hour, minute and second of which `time` is a whole multiple, in
+    `zone` or in UTC; 0 if there is none.
+    """
     local = time + _offset(time, zone)
     grains = (DAY, HOUR, 60.0, 1.0)
     return next((g for g in grains if g <= at_most and not (local % g and time % g)), 0.0)
 
 
 def window_around(time: float, length: float, zone: ZoneInfo) -> tuple[float, float]:
-    """The window that holds `time`. Windows follow the local clock, and weeks begin on Monday."""
+    """The start and end of the window of `length` seconds that contains `time`.
+
+    Windows are aligned to the local clock, and weeks begin on Monday.
+    """
     offset = _offset_at(time, zone)
     origin = _FIRST_MONDAY if length % WEEK == 0 else 0.0
     number = math.floor((time + offset - origin) / length)

@@ -1,7 +1,8 @@
-"""Giving a stream that an earlier release stored its book.
+"""Building the book of a stream that was stored by a release with no ledger.
 
 Formats 1 and 2 kept the last few hundred observations, a log of `explain` fields, and an inbox for
-late data. The inbox's events become rows as they are, and older rows are made from the rest.
+late data. The inbox's events become rows as they are. Older rows are reconstructed from the
+observations and the log.
 """
 
 import math
@@ -18,6 +19,7 @@ from rarewatch.model.messages import Measure
 
 
 def migrate(monitor: Monitor, stream: Stream) -> None:
+    """Convert `stream.unmigrated` to a book, and its checkpoints to positions in that book."""
     old, stream.unmigrated = stream.unmigrated, None
     if old is None:
         return
@@ -82,7 +84,7 @@ def migrate(monitor: Monitor, stream: Stream) -> None:
 def _made_up(
     monitor: Monitor, stream: Stream, old: Unmigrated, origin: Progress
 ) -> list[LedgerRow]:
-    """The rows from before the inbox, as far as the history and the log of fields tell them."""
+    """Reconstruct the rows from before the inbox, from the history and the log of fields."""
     source, history = monitor.input, stream.history
     logged = old.defects.read() if old.defects else []
     logged = logged[: max(len(logged) - (stream.progress.defects - origin.defects), 0)]

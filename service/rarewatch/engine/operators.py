@@ -27,9 +27,12 @@ from rarewatch.model.commands import Command
 from rarewatch.model.records import CommandRecord
 
 Outcome = tuple[bool, str]
+"""Whether a command changed anything, and a clause for its record that says what happened."""
 _IN_STEP = 60.0
-"""A stream whose time is within so many seconds of the wall clock has no rows on their way."""
+"""Seconds. A stream that lags a command by no more than this, plus `lateness`, is assumed to have
+no earlier rows still on their way."""
 _COVERED = 200
+"""The most periods that `Status.covered` keeps."""
 
 
 def command_fields(command: Command, now: float) -> dict[str, str | None]:
@@ -55,7 +58,17 @@ def write(
     outcome: Outcome,
     alarms: Sequence[str],
 ) -> None:
-    """The `command` record of a stream or a group, at a wall-clock time and an event time."""
+    """Write the `command` record of a stream or a group.
+
+    Args:
+        recorder: The recorder of that stream or group.
+        stream: What the command was applied to.
+        command: The command.
+        now: The wall clock.
+        time: The record's event time.
+        outcome: What the command did.
+        alarms: The ids of the alarms that it concerned.
+    """
     fields = recorder.envelope(stream, "command", stream.progress.index, time, command.id)
     fields |= command_fields(command, now)
     message = f"{recorder.subject(stream)}: {outcome[1]}."
@@ -64,7 +77,11 @@ def write(
 
 
 def concerned(stream: Stream, command: Command, now: float, alert: Alert) -> list[Alarm]:
-    """The alarms that are open or still page. A note on one stream may be about its last alarm."""
+    """The alarms that a command is about: those that are open, or whose page is still active.
+
+    If there are none, an `ack` or a command with a `cause` that names exactly this stream is about
+    its last alarm.
+    """
     found = [
         alarm
         for alarm in stream.recent_alarms()
@@ -83,6 +100,7 @@ def concerned(stream: Stream, command: Command, now: float, alert: Alert) -> lis
 
 
 def acknowledge(stream: Stream, command: Command, now: float, alarms: Sequence[Alarm]) -> Outcome:
+    """Store an acknowledgement of each of these alarms, in place of any earlier one."""
     if not alarms:
         return False, "there was no alarm to acknowledge"
     at, held = given_at(command, now), {a.id for a in stream.model.alarms}
@@ -96,12 +114,13 @@ def acknowledge(stream: Stream, command: Command, now: float, alarms: Sequence[A
 
 @dataclass
 class Decisions:
-    """What commands do to alarms and baselines, which a rework must do again."""
+    """The effects of `resolve` and `rebaseline` on alarms and baselines, which a rework repeats."""
 
     baselines: Baselines
     alarms: Alarms
 
     def repeat(self, stream: Stream, stored: str, time: float) -> None:
+        """Carry out again, at an event time, a command that the book has `stored` as JSON."""
         command = Command.model_validate_json(stored)
         if command.action == "resolve":
             self.alarms.end_all(stream, "operator", time, command.confirmed)
@@ -109,6 +128,7 @@ class Decisions:
             self.rebaseline(stream, command, time)
 
     def rebaseline(self, stream: Stream, command: Command, time: float | None) -> Outcome:
+        """Exclude points from the baseline, or start a new one, as `command.mode` says."""
         model, after, prior = stream.model, stream.progress.index, None
         if command.mode == "exclude":
             if refusal := self.baselines.exclude(stream, command.exclude):
@@ -133,6 +153,8 @@ class Decisions:
 
 @dataclass
 class Operators:
+    """Carries out operators' commands on one monitor's streams, and writes their records."""
+
     monitor: Monitor
     engine_state: EngineState
     registry: Registry
@@ -166,6 +188,7 @@ class Operators:
     def write(
         self, stream: Stream, command: Command, applied: bool, what: str, alarms: Sequence[str] = ()
     ) -> None:
+        """Write a `command` record. `what` says what happened, and `alarms` are the alarms' ids."""
         time = self.watermark.time(stream)
         write(self.recorder, stream, command, self.engine_state.now, time, (applied, what), alarms)
 
@@ -176,6 +199,7 @@ class Operators:
         return acknowledge(stream, command, self.engine_state.now, self._concerned(stream, command))
 
     def _log(self, stream: Stream, command: Command) -> None:
+        """Store the command in the book as a `Decision`."""
         time = self.watermark.time(stream)
         self.sequencer.log(
             stream,
@@ -219,13 +243,13 @@ class Operators:
         return True, "an operator deleted the stream"
 
     def _rewind(self, stream: Stream, command: Command) -> Outcome:
-        """Nothing is taken back. What the book lacks joins it as the messages come again."""
+        """Prepare for a rewind. No row is removed; those that the book lacks are added as read."""
         stream.book.note(reread={})
         since = wording.date(self.monitor, command.to or 0.0)
         return True, f"an operator had its messages read again from {since}"
 
     def _withdraw(self, stream: Stream, command: Command) -> None:
-        """Only the stream that has the row answers."""
+        """Withdraw a defect by its id. Streams that never had it write no record."""
         row_id = command.defect or ""
         if found := queries.find(stream.labels, stream.book, row_id):
             alarms = [alarm.id for alarm in stream.model.open_alarms()]

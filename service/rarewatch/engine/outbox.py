@@ -1,10 +1,11 @@
-"""What people have yet to be told. It is stored with the ledger, so it moves with the task.
+"""A transactional outbox: the notifications that destinations have yet to accept.
 
-Each destination has a queue. An entry joins it in the step in which it becomes due, is
-offered for delivery once that step is committed, and leaves it with the delivery's `Receipt`.
+It is stored in `EngineState`, so it moves with the task. Each destination has a queue. An entry
+joins it in the step in which it becomes due, is offered for delivery once that step is committed,
+and leaves it with the delivery's `Receipt`.
 
-Every commit holds the whole ledger. So a queue is short, what overflows it is only counted, and
-the queues are stored compressed.
+Every commit holds the whole outbox. So queues are short and stored compressed, and entries that
+overflow one are *folded*: dropped, and only counted.
 """
 
 import zlib
@@ -19,21 +20,22 @@ from rarewatch.model.messages import Labels, labels_of
 from rarewatch_charts.contract import Direction
 
 MAX_ENTRIES = 60
-"""For one destination."""
+"""The most entries in one destination's queue."""
 ALERTMANAGER = "@alertmanager"
-"""The list, and its one destination, that stand for direct delivery. It needs to hear of no end."""
+"""The name of both the list and the destination that stand for direct delivery to Alertmanager. No
+`end` entries are queued for it."""
 
 Kind = Literal["alarm", "escalation", "end", "reminder", "warning"]
 """A `warning` is about a monitor's input, not about an alarm."""
 Counts = dict[tuple[str, Kind], int]
-"""By monitor and kind."""
+"""Numbers of entries, by monitor and kind."""
 
 
 class Entry(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """One thing to tell."""
+    """One notification that waits to be delivered."""
 
     id: str
-    """That of its record, if it has one."""
+    """The id of its record. Reminders and warnings with no record get an id of their own."""
     kind: Kind
     alarm: str
     monitor: str
@@ -46,37 +48,39 @@ class Entry(msgspec.Struct, array_like=True, frozen=True, gc=False):
     escalations: int = 0
     """How many of the alarm's escalations have been told, this one included."""
     lists: tuple[str, ...] = ()
-    """Those that it is sent to, whose `hours` it waits for."""
+    """The lists that it is sent to. Delivery waits for their `hours`."""
     closed: tuple[str, ...] = ()
-    """Those of them that were outside their hours, for which it is to be part of a digest."""
+    """The lists that were outside their `hours` when it was queued, and get it in a digest."""
     open_since: float | None = None
     """When the alarm paged, if that was before this entry."""
     acknowledged_by: str | None = None
     hold: float = 0.0
+    """For an `end`: the seconds from its trigger for which a pager's incident stays open."""
     held_until: float = 0.0
-    """For an end: how long a pager's incident is to stay open, and until when at least."""
+    """For an `end`: the wall-clock time until which that incident stays open in any case."""
     key: str | None = None
-    """That of a group, whose labels do not give it."""
+    """For a group of `together`: its key, which cannot be derived from `stream`."""
 
     @property
     def labels(self) -> Labels:
-        """Those under which its stream or group is stored."""
+        """The labels under which the entry's stream or group is stored."""
         return tuple(self.stream.values()) if self.key is None else labels_of(self.key)
 
 
 class Queue(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """What one destination is owed."""
+    """The undelivered notifications of one destination."""
 
     lists: tuple[str, ...] = ()
-    """Those that the destination is in."""
+    """The lists that the destination belongs to."""
     turn: int = 0
-    """Counts its receipts, so that each is applied once."""
+    """How many receipts have been applied. A receipt must match it, so none is applied twice."""
     entries: tuple[Entry, ...] = ()
     folded: Counts = {}
-    """The entries for which there was no room."""
+    """Counts of the entries that were dropped because the queue was full."""
     folded_since: float | None = None
+    """The `at` of the oldest of those."""
     warned: tuple[str, ...] = ()
-    """The troubles with input that it has been told of, and that still last."""
+    """The keys of the continuing troubles (see `engine.troubles`) that it has been warned of."""
 
     @property
     def size(self) -> int:
@@ -97,48 +101,53 @@ class Receipt(NamedTuple):
     entries: tuple[Entry, ...]
     folded: Counts
     refused: Mapping[str, str] = {}
-    """The reason, by the id of each entry that is set aside."""
+    """For each entry that was refused and will not be retried: the reason, by the entry's id."""
 
 
 class Routes(NamedTuple):
-    """Who is to be told. A destination goes by a key that does not give away its address."""
+    """The configured destinations. Each is known by a key that does not reveal its address."""
 
     destinations: Mapping[str, tuple[str, ...]]
-    """By key, the lists that each is in."""
+    """The names of the lists that each destination belongs to, by its key."""
 
 
 Router = Callable[[], Routes]
-"""Gives the routes in force: the same object for as long as they last."""
+"""Gives the routes in force. It must return the same object until they change."""
 
 
 class Outbox:
-    """With no router, as in a replay, it takes nothing and leaves what is stored as it is."""
+    """One engine's queues of notifications, by destination key.
+
+    With no router, as in a replay, no routes are known, so the stored queues are left as they are.
+    """
 
     def __init__(self, router: Router | None = None) -> None:
         self._router = router
         self.dropped = 0
-        """Entries whose destination was removed, until the deliverer has reported them."""
+        """How many entries were lost with a removed destination. The notifier reads and resets
+        it."""
         self.load(b"")
 
     def load(self, stored: bytes) -> None:
+        """Replace the queues by stored ones, which count as committed."""
         queues = _decode(stored)
         self._inherited: dict[str, set[str]] = {}
         """By destination, the alarms that it took over from one that was removed."""
         self._stored, self._queues = stored, queues
         self._routes: Routes | None = None
         self._staged = self.committed = dict(queues)
-        """By destination. Nothing else may be delivered."""
+        """The queues as of the last confirmed commit. Only these may be delivered."""
         self.changed = False
 
     def stage(self) -> bytes:
-        """What to store in the commit that is being made."""
+        """Serialize the queues for the commit that is being made."""
         if self.changed:
             self._staged, self.changed = dict(self._queues), False
             self._stored = _encode(self._staged)
         return self._stored
 
     def confirm(self) -> None:
-        """That commit has been stored."""
+        """Note that the staged commit is stored, so that its entries may be delivered."""
         self.committed = self._staged
 
     @property
@@ -149,7 +158,7 @@ class Outbox:
 
     @property
     def routes(self) -> Routes | None:
-        """Those in force; None in a replay."""
+        """The routes in force; None in a replay."""
         self.follow_routes()
         return self._routes
 
@@ -159,12 +168,15 @@ class Outbox:
         return [key for key, queue in self._queues.items() if name in queue.lists]
 
     def heirs_to(self, alarm: str) -> list[str]:
-        """The destinations that have an alarm's message from one that they replaced."""
+        """The destinations that inherited an alarm's first message from one that they replaced."""
         self.follow_routes()
         return [key for key, alarms in self._inherited.items() if alarm in alarms]
 
     def add(self, entry: Entry, keys: Iterable[str]) -> None:
-        """Nobody is reminded of an alarm while a message about it is still waiting for them."""
+        """Queue an entry for the destinations with these keys.
+
+        A reminder is skipped where another entry about the same alarm is still waiting.
+        """
         self.follow_routes()
         for key in keys:
             if (queue := self._queues.get(key)) is None:
@@ -174,19 +186,22 @@ class Outbox:
             self._put(key, _bounded(replace(queue, entries=(*queue.entries, entry))))
 
     def withdraw(self, alarm: str, kind: Kind) -> None:
-        """An alarm's waiting entries of this kind are no longer true."""
+        """Remove an alarm's waiting entries of one kind from every queue."""
         for key, queue in self._queues.items():
             entries = tuple(e for e in queue.entries if e.alarm != alarm or e.kind != kind)
             self._put(key, replace(queue, entries=entries))
 
     def widen(self, alarm: str, lists: tuple[str, ...]) -> None:
-        """More lists know of an alarm now, so its waiting entries may go in their hours too."""
+        """Give an alarm's waiting entries more `lists`, in whose hours they may be sent too."""
         for key, queue in self._queues.items():
             entries = (replace(e, lists=lists) if e.alarm == alarm else e for e in queue.entries)
             self._put(key, replace(queue, entries=tuple(entries)))
 
     def acknowledge(self, by_alarm: Mapping[str, str]) -> None:
-        """Drop these alarms' waiting reminders, and have their other entries say who took them."""
+        """Drop acknowledged alarms' waiting reminders, and mark their other entries.
+
+        `by_alarm` maps each alarm's id to who acknowledged it.
+        """
         for key, queue in self._queues.items():
             entries = tuple(
                 replace(e, acknowledged_by=by_alarm[e.alarm]) if e.alarm in by_alarm else e
@@ -204,11 +219,11 @@ class Outbox:
 
     @property
     def troubles(self) -> set[str]:
-        """Those that some destination has been told of."""
+        """The keys of the troubles that some destination has been warned of."""
         return {trouble for queue in self._queues.values() for trouble in queue.warned}
 
     def forget_troubles(self, over: Collection[str]) -> None:
-        """If they return, that is told again."""
+        """Forget troubles that are over, so that destinations are warned again if they return."""
         for key, queue in self._queues.items():
             self._put(key, replace(queue, warned=tuple(t for t in queue.warned if t not in over)))
 
@@ -217,7 +232,11 @@ class Outbox:
         self._queues[key] = queue
 
     def settle(self, key: str, receipt: Receipt) -> bool:
-        """Take delivered entries out of a queue. False if the receipt has been applied before."""
+        """Remove a receipt's entries from the queue of destination `key`.
+
+        Returns:
+            False if the receipt was applied before, or the destination has been removed.
+        """
         queue = self._queues.get(key)
         if queue is None or queue.turn != receipt.turn:
             return False
@@ -231,9 +250,10 @@ class Outbox:
         return True
 
     def follow_routes(self) -> None:
-        """A new destination takes over what a removed one of its list was owed.
+        """Bring the queues into line with the router's routes, if those have changed.
 
-        So the messages that a wrong address has held up are delivered once it is corrected.
+        A new destination takes over the queue of a removed one that shared a list with it. So the
+        messages that a wrong address has held up are delivered once it is corrected.
         """
         if self._router is None or (routes := self._router()) is self._routes:
             return
@@ -251,7 +271,7 @@ class Outbox:
 
 
 def merged(stored: Iterable[bytes]) -> bytes:
-    """One stored outbox that owes all that those of several tasks do."""
+    """Merge the serialized outboxes of several tasks into one with all their entries."""
     queues: dict[str, Queue] = {}
     for key, queue in (item for each in stored for item in _decode(each).items()):
         other = queues.get(key, Queue())
@@ -264,7 +284,10 @@ def merged(stored: Iterable[bytes]) -> bytes:
 
 
 def selected(stored: bytes, keep: Callable[[Entry], bool]) -> bytes:
-    """A stored outbox with only some entries. A monitor's counts go with its oldest entry."""
+    """Filter a serialized outbox to the entries for which `keep` is true.
+
+    A monitor's folded counts are kept if its oldest entry is, or if it has no entry.
+    """
     queues = _decode(stored)
     for key, queue in queues.items():
         oldest = {entry.monitor: entry for entry in reversed(queue.entries)}
@@ -292,7 +315,10 @@ def _count(entries: Iterable[Entry]) -> Counter[tuple[str, Kind]]:
 
 
 def _bounded(queue: Queue) -> Queue:
-    """The busiest monitor gives up its oldest entries, so that its storm hides no other's alarm."""
+    """Fold entries until the queue is within `MAX_ENTRIES`.
+
+    The oldest of the busiest monitor go first, so that its storm hides no other monitor's alarm.
+    """
     while len(queue.entries) > MAX_ENTRIES:
         [(busiest, _)] = Counter(entry.monitor for entry in queue.entries).most_common(1)
         oldest = next(entry for entry in queue.entries if entry.monitor == busiest)
@@ -306,7 +332,7 @@ def _bounded(queue: Queue) -> Queue:
 
 
 def _joined(queues: list[Queue]) -> Queue:
-    """Queues of one list mostly hold the same entries."""
+    """Merge removed destinations' queues, keeping each entry id once."""
     entries = {entry.id: entry for queue in queues for entry in queue.entries}.values()
     fullest = max(queues, key=lambda queue: queue.size, default=Queue())
     return _bounded(replace(fullest, entries=tuple(sorted(entries, key=lambda entry: entry.at))))

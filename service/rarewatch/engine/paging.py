@@ -21,11 +21,13 @@ from rarewatch_charts.contract import Direction
 __all__ = ["LONGEST_WAIT", "Paging", "is_active", "let_go", "page_of", "tell_end"]
 
 LONGEST_WAIT = 60.0
-"""Seconds. Data that is always old, as from a gateway with a slow clock, must page all the same."""
+"""The most seconds that a record of old data waits for its backlog to end. Data that is always old,
+as from a gateway with a slow clock, must page all the same."""
 _PRUNE_EVERY = 30.0
 
 
 def is_active(stream: Stream, direction: Direction, now: float) -> bool:
+    """Whether a stream has an active page in this direction at the wall-clock time `now`."""
     page = stream.status.pages.get(direction)
     if page is None or stream.status.state == "paused":
         return False
@@ -34,19 +36,22 @@ def is_active(stream: Stream, direction: Direction, now: float) -> bool:
 
 
 def let_go(stream: Stream) -> None:
-    """A person has seen to the stream, so no page need be held."""
+    """End the `alert.hold` of a stream's pages, because an operator has dealt with the stream."""
     for direction, page in stream.status.pages.items():
         if page.held_until:
             set_page(stream, direction, held_until=0.0)
 
 
 class Paging:
-    """The pages of one monitor's streams."""
+    """Decides when the alarms of one monitor's streams become active, and for how long."""
 
     def __init__(
         self, monitor: Monitor, context: Context, feed: Feed, alert_of: AlertOf | None = None
     ) -> None:
-        """`alert_of` is for a monitor's groups, which do not warn of its troubles again."""
+        """Pass `alert_of` only for a monitor's groups, to give each group's alert settings.
+
+        Such an instance does not warn of the monitor's troubles, since that of the streams does.
+        """
         self._monitor, self._context, self._feed = monitor, context, feed
         self.alert_of: AlertOf = alert_of or (
             lambda stream: monitor.for_stream(stream.labels).alert
@@ -61,7 +66,11 @@ class Paging:
         self._warns = alert_of is None
 
     def adopt(self, stream: Stream, away: float, stopped_at: float) -> None:
-        """Nobody could see a page for the seconds that the engine was `away`."""
+        """Take over a restored stream's pages.
+
+        A hold that was running when the engine stopped (`stopped_at`, on the wall clock) is
+        extended by the seconds that it was `away`, since nobody could see the page meanwhile.
+        """
         for direction, page in stream.status.pages.items():
             self.alarming[stream] = None
             if page.waiting:
@@ -72,6 +81,10 @@ class Paging:
                 self.telling.adopt(stream, direction)
 
     def is_recent(self, time: float | None, stream: Stream | None = None) -> bool:
+        """Whether an event time is within `alert.recent` of the wall clock.
+
+        If `time` is None, the current message's timestamp is used; with neither, it is recent.
+        """
         time = self._context.produced_at if time is None else time
         alert = self.alert_of(stream) if stream else self._monitor.alert
         return time is None or time >= self._context.engine_state.now - alert.recent
@@ -79,7 +92,10 @@ class Paging:
     def raised(
         self, stream: Stream, record: AlarmRecord | EscalationRecord, time: float | None
     ) -> None:
-        """An `alarm` record whose `id` is not its `alarm` reopens an alarm that had ended."""
+        """Page for a new `alarm` or `escalation` record, or make it wait if `time` is not recent.
+
+        An `alarm` record whose `id` is not its `alarm` reopens an alarm that had ended.
+        """
         self.alarming[stream], direction = None, record.direction
         page, page_id = page_of(stream, direction), record.id
         if record.type == "alarm" and record.id != record.alarm:
@@ -97,7 +113,14 @@ class Paging:
             self._waiting[stream] = None
 
     def ended(self, stream: Stream, record: ResolvedRecord, time: float | None, seen: bool) -> None:
-        """If a person has `seen` to it, no page can be lost, so none is held."""
+        """Handle an alarm's end. If its page was still waiting and the end is recent, it pages now.
+
+        Args:
+            stream: The alarm's stream.
+            record: The `resolved` record.
+            time: The time by which to judge whether the end is recent.
+            seen: An operator ended the alarm, so there is no need to hold its page.
+        """
         direction, paused = record.direction, stream.status.state == "paused"
         waiting = page_of(stream, direction).waiting
         if waiting and self.is_recent(time, stream) and not paused:
@@ -111,17 +134,18 @@ class Paging:
         set_page(stream, direction, live=False, waiting="", waiting_since=0.0)
 
     def review(self, stream: Stream) -> None:
-        """A group's streams have changed, and with them perhaps who is to be told."""
+        """Have the next tick check who is to be told of a group's alarm, as its streams changed."""
         self.telling.adopt(stream, "worse")
 
     def is_held(self, stream: Stream) -> bool:
+        """Whether one of the stream's pages is still within its `alert.hold`."""
         now = self._context.engine_state.now
         return any(now < page.held_until for page in stream.status.pages.values())
 
     def tick(self, *, settled: bool = False) -> None:
-        """Page for what has waited long enough, or for all if the input is known to have ended.
+        """Page for the records that have waited long enough, and queue the messages that are due.
 
-        Then tell those whose turn has come.
+        With `settled`, the input is known to have ended, so no record waits for further data.
         """
         clock = self._context.engine_state.clock
         settled |= clock - self._feed.backlog_at >= min(self._settle, LONGEST_WAIT) - 1e-3

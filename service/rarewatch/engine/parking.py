@@ -1,4 +1,4 @@
-"""The streams of monitors that are not configured at present."""
+"""*Parked* streams: stored but not watched, because their monitor was removed or changed."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ from rarewatch.model.messages import Labels
 from rarewatch.model.records import CommandRecord, ResolvedRecord
 
 Streams = dict[str, dict[Labels, Stream]]
-"""By the scope of their monitor, then by labels."""
+"""Streams by the scope of their monitor (see `settings.scope_of`), and then by their labels."""
 
 
 def _name(scope: str, stream: Stream) -> str:
@@ -25,7 +25,7 @@ def _name(scope: str, stream: Stream) -> str:
 
 
 def end_alarms(parked: Streams, context: Context) -> Iterator[Changes]:
-    """Nobody watches a parked stream, so its pages end, and that is written down."""
+    """End the open alarms of parked streams with the reason `config`, and yield what to save."""
     for scope, streams in parked.items():
         alarming = [stream for stream in streams.values() if stream.model.open_alarms()]
         for stream in alarming:
@@ -57,6 +57,7 @@ def end_alarms(parked: Streams, context: Context) -> Iterator[Changes]:
 
 
 def forget(parked: Streams, command: Command, context: Context) -> Iterator[Changes]:
+    """Delete the parked streams that a `forget` command selects, and yield what to save."""
     for scope, streams in list(parked.items()):
         if monitor_name(scope) != command.monitor:
             continue

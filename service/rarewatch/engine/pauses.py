@@ -20,11 +20,14 @@ MOST_PLANNED = 50
 
 
 def given_at(command: Command, now: float) -> float:
+    """When a command was given, on the wall clock: its own `at`, but no later than `now`."""
     return now if command.at is None else min(command.at, now)
 
 
 @dataclass
 class Pauses:
+    """Carries out `pause` and `resume`, and begins and ends planned pauses when they are due."""
+
     monitor: Monitor
     engine_state: EngineState
     recorder: Recorder
@@ -34,12 +37,13 @@ class Pauses:
     corrections: Corrections
 
     def _event_time(self, stream: Stream, at: float) -> float | None:
-        """A moment on the wall clock; None if the stream's times are not on that."""
+        """A wall-clock time as an event time; None in a replay, or if times are elapsed ones."""
         newest = stream.arrival.newest
         elapsed = newest is not None and wording.is_elapsed(self.monitor, newest)
         return None if elapsed or at == math.inf else at
 
     def pause(self, stream: Stream, command: Command) -> tuple[bool, str]:
+        """Pause now, or for the command's period. Returns an `operators.Outcome`."""
         at = given_at(command, self.engine_state.now)
         if command.start is None and command.until is None:
             if not lifecycle.allows(stream, "pause"):
@@ -73,7 +77,10 @@ class Pauses:
         paging.let_go(stream)
 
     def resume(self, stream: Stream, command: Command) -> tuple[bool, str]:
-        """It ends a planned pause that has begun; with none, it cancels those that are planned."""
+        """End the present pause; if the stream is not paused, cancel its planned pauses.
+
+        Returns an `operators.Outcome`.
+        """
         at, status = given_at(command, self.engine_state.now), stream.status
         if status.state != "paused" or status.paused_at is None:
             stream.note(planned=())
@@ -110,7 +117,10 @@ class Pauses:
         return self.engine_state.clock + min(times) - now
 
     def advance(self, stream: Stream, by: str = "") -> None:
-        """Carry out the planned pauses as far as the wall clock has come."""
+        """Begin and end the planned pauses that are due by the wall clock.
+
+        Rows dated within the part of a pause that has passed are withdrawn in the name of `by`.
+        """
         now = self.engine_state.now
         for window in [each for each in stream.status.planned if each[0] <= now]:
             start, until = window

@@ -1,4 +1,4 @@
-"""One monitor at work: its parts put together, and the ways into them."""
+"""One running monitor: this wires its components together, and has the engine's entry points."""
 
 import math
 from collections.abc import Sequence
@@ -39,6 +39,13 @@ from rarewatch.retired.pipeline import AdmitsEvents
 
 
 class Pipeline(AdmitsEvents):
+    """All that runs one monitor: its streams, and the components that act on them.
+
+    A row goes from `Intake` into its stream's book. `Sequencer` reads the book in order of time,
+    the `InputObserver` makes observations of the rows, the `Detector` charts those, `Alarms` turns
+    signals into alarms, and `Recorder` writes the records and passes them to `Paging`.
+    """
+
     def __init__(self, monitor: Monitor, context: Context) -> None:
         scope, engine_state, settings = (
             scope_of(monitor),
@@ -125,7 +132,7 @@ class Pipeline(AdmitsEvents):
         self.sites = Sites(monitor, context, feed, registry) if monitor.together else None
         self.groups = self.sites.groups if self.sites else None
         self.registries = (registry, self.groups.registry) if self.groups else (registry,)
-        """Its streams' and, with `together`, its groups'."""
+        """The registry of the streams and, with `together`, that of the groups."""
         paging.telling.current = self.current
         self._settings, self._adoption, self._waited = settings, adoption, 0.0
 
@@ -143,7 +150,13 @@ class Pipeline(AdmitsEvents):
         )
 
     def adopt(self, stream: Stream, away: float, stopped_at: float) -> None:
-        """Take a stored stream. The engine stopped at a wall-clock time, and was `away` so long."""
+        """Take over a stored stream: migrate it if need be, and build its live objects.
+
+        Args:
+            stream: The stored stream.
+            away: The seconds for which the engine was stopped.
+            stopped_at: The wall clock when it stopped.
+        """
         self.registry.add(stream)
         migrate(self.monitor, stream)
         stream.wake = math.inf
@@ -162,6 +175,11 @@ class Pipeline(AdmitsEvents):
             self.silence.fall(stream, self.feed.heard)
 
     def birth(self, labels: Labels) -> Stream:
+        """Create and register the stream for new labels.
+
+        Raises:
+            Rejected: The monitor already has `max_streams` streams.
+        """
         monitor = self.monitor
         if len(self.streams) >= monitor.max_streams:
             reason = (
@@ -176,23 +194,32 @@ class Pipeline(AdmitsEvents):
         return stream
 
     def stop(self) -> None:
+        """Finish pending reworks, and reduce every stream to its stored parts."""
         for stream in self.streams.values():
             self.revision.follow(stream)
             stream.capture()
             stream.unmount()
 
     def begin_batch(self) -> None:
+        """Note that messages have come, which ends any silence of the feed."""
         self._waited = min(
             self.engine_state.clock - self.feed.heard, self.monitor.silent_after or math.inf
         )
         self.silence.feed_heard(self.streams.values())
 
     def hear(self, labels: Labels, time: float | None) -> None:
+        """Take a heartbeat for the stream with these labels, if there is one."""
         if stream := self.streams.get(labels):
             self.intake.hear(stream, time)
 
     def end_batch(self, readings: Readings, odd: Sequence[Reading]) -> None:
-        """`odd` are the readings that may have no event for this monitor."""
+        """Run the reworks that are due, update the sites, and count the batch's outcomes.
+
+        Args:
+            readings: The whole batch.
+            odd: A sample of the readings that have no event. One that names none of this monitor's
+                streams is a heartbeat of the feed as a whole.
+        """
         self.revision.finish()
         if self.sites:
             self.sites.follow()
@@ -215,6 +242,7 @@ class Pipeline(AdmitsEvents):
             self.observer.interrupt(stream)
 
     def flush(self) -> None:
+        """Finish at the end of the input: observe all held rows, and release waiting pages."""
         for stream in self.streams.values():
             stream.touch()
             self.revision.follow(stream)
@@ -236,6 +264,7 @@ class Pipeline(AdmitsEvents):
             GroupCommands(self.sites, self.engine_state).carry_out(command)
 
     def tick(self) -> None:
+        """Do what the passing of time has made due: silence, streams' timers, pages and sites."""
         self.silence.check_feed(self.streams)
         self.health.check(len(self.streams))
         self._scheduler.tick(

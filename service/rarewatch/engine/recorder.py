@@ -21,7 +21,7 @@ MAX_NOTICES = 8
 
 
 class Draft(NamedTuple):
-    """A record that has not been written, with its event time."""
+    """A record that `Recorder.drafting` has collected instead of writing, with its event time."""
 
     record: Record
     time: float | None
@@ -30,7 +30,16 @@ class Draft(NamedTuple):
 def envelope(
     scope: str, stream: Stream, kind: str, index: int, time: float | None, *position: object
 ) -> dict[str, Any]:
-    """The fields that every record has. `position` tells apart records at the same index."""
+    """The fields that every record has, including its deterministic id.
+
+    Args:
+        scope: The monitor's scope (see `settings.scope_of`).
+        stream: The stream or group that the record is about.
+        kind: The record's type.
+        index: The index of the observation that it is about.
+        time: Its event time.
+        *position: Further values for the id, to tell apart records of one type and index.
+    """
     status, grouping = stream.status, stream.status.grouping
     place = (scope, stream.labels, status.generation, stream.model.revision)
     again = (status.reworks,) if index <= status.written_through else ()
@@ -45,7 +54,10 @@ def envelope(
 
 
 class Recorder:
-    """Counters and pages follow from written records alone, so a rework never disturbs them."""
+    """Writes one monitor's records to the output, and updates its counters and pages from them.
+
+    Only written records have those effects. Drafts do not, so a rework counts nothing twice.
+    """
 
     def __init__(
         self, monitor: Monitor, context: Context, feed: Feed, paging: Paging, scope: str = ""
@@ -61,13 +73,14 @@ class Recorder:
         return envelope(self._scope, stream, kind, index, time, *position)
 
     def subject(self, stream: Stream) -> str:
+        """How a message names the stream or group, such as `Solder defects on line 3`."""
         if grouping := stream.status.grouping:
             return wording.group_subject(self._monitor, grouping.labels | grouping.group)
         return wording.subject(self._monitor, stream.labels)
 
     @property
     def today(self) -> float | None:
-        """When a sentence that is written now will be read, if that is known."""
+        """The wall clock, or a replay's `today`, for choosing between a weekday and a date."""
         now = self._context.engine_state.now
         return now if math.isfinite(now) else self._context.today
 
@@ -82,6 +95,7 @@ class Recorder:
             self._drafts = outer
 
     def write(self, stream: Stream, record: Record, time: float | None) -> None:
+        """Output a record of event time `time` and count or page for it, unless `drafting`."""
         if self._drafts is not None:
             self._drafts.append(Draft(record, time))
             return
@@ -108,7 +122,11 @@ class Recorder:
             self._paging.raised(stream, record, time)
 
     def _known_at(self, stream: Stream, time: float | None) -> float | None:
-        """`alert.recent` counts from when the evidence arrived, for rows within `accept_late`."""
+        """The time from which `alert.recent` is measured for a record of event time `time`.
+
+        If the last row arrived within `accept_late` of it, that is the arrival, so that an alarm on
+        late data still pages.
+        """
         arrived, allowed = stream.arrival.fresh_at, self._monitor.input.accept_late
         if time is None or arrived is None or allowed is None or arrived - time > allowed:
             return time
@@ -139,7 +157,15 @@ class Recorder:
         *,
         once: bool = False,
     ) -> None:
-        """Warn of the stream's data, unless that warning, or `once` one of its reason, stands."""
+        """Write a warning about the stream's data, unless the same message still applies.
+
+        Args:
+            stream: The stream, whose `Model.notices` keep the warning.
+            reason: The warning's code.
+            message: Its text.
+            points: The indices of the observations that it is about.
+            once: Skip it also if another warning with this reason still applies.
+        """
         notices = stream.model.notices
         if not any(n.message == message or (once and n.reason == reason) for n in notices):
             notice = Notice(reason, message, stream.judged, tuple(points))
@@ -148,7 +174,7 @@ class Recorder:
 
     @staticmethod
     def withdraw(stream: Stream, *reasons: str) -> None:
-        """The cause of these warnings is gone."""
+        """Clear the stream's warnings with these reasons. No record is written."""
         if any(notice.reason in reasons for notice in stream.model.notices):
             stream.amend(notices=tuple(n for n in stream.model.notices if n.reason not in reasons))
         if any(notice.reason in reasons for notice in stream.status.notices):
@@ -168,7 +194,7 @@ class Recorder:
         self.write(stream, record, time)
 
     def warn_feed(self, reason: str, message: str, once: object) -> None:
-        """Write a warning about the monitor as a whole."""
+        """Write a warning about the whole monitor. The same `reason` and `once` give one id."""
         now = self._context.engine_state.now
         record = WarningRecord(
             id=digest(self._scope, self._context.name, reason, once),

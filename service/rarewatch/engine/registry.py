@@ -34,19 +34,25 @@ def select(
 
 
 class Registry:
+    """Holds one monitor's streams, and tracks which have changed.
+
+    The journal, the scheduler and the sites of `together` each collect the changed streams at their
+    own pace, through the three `take_` methods.
+    """
+
     def __init__(
         self, monitor: Monitor, context: Context, feed: Feed, paging: Paging, scope: str = ""
     ) -> None:
-        """A `scope` other than the monitor's own is for its groups."""
+        """Pass a `scope` only for the registry of a monitor's groups."""
         self.scope, self._context = scope or scope_of(monitor), context
         self._feed, self._paging = feed, paging
         self.streams: dict[Labels, Stream] = {}
         self.lines: dict[Labels, list[Stream]] = {}
-        """With a `volume`, the streams that each line's output serves."""
+        """With a `volume`: by the labels of a report of output, the streams that it applies to."""
         output = None if scope else monitor.output
         self._line_labels = output and [monitor.label_names.index(n) for n in output.label_names]
         self.changed: dict[Stream, None] = {}
-        """Streams mark themselves here."""
+        """An ordered set, to which streams add themselves in `Stream.touch`."""
         self._unsaved: dict[Stream, None] = {}
         self._unscheduled: dict[Stream, None] = {}
         self._removed: list[Labels] = []
@@ -54,6 +60,7 @@ class Registry:
         """With `together`, the changed streams that their sites have not read again."""
 
     def holds(self, stream: Stream) -> bool:
+        """Whether this very stream is registered, and has not been deleted."""
         return self.streams.get(stream.labels) is stream
 
     def add(self, stream: Stream) -> None:
@@ -82,7 +89,7 @@ class Registry:
         return self.lines.setdefault(self.line_of(stream.labels), [])
 
     def line_of(self, labels: Labels) -> Labels:
-        """The labels of the output that serves a stream."""
+        """The labels of the reports of output that apply to the stream with these labels."""
         return tuple(labels[position] for position in self._line_labels or ())
 
     @property
@@ -90,7 +97,7 @@ class Registry:
         return bool(self.changed or self._unsaved)
 
     def _settle(self) -> None:
-        """Pass the changed streams on to both the scheduler and the journal."""
+        """Pass the changed streams on to the sets of the journal, the scheduler and the sites."""
         self._feed.count_expected(self.changed)
         self._unsaved.update(self.changed)
         if self.unpooled is not None:

@@ -1,9 +1,12 @@
-"""Bringing a stream's charts and alarms up to an edit of its book behind the newest row.
+"""*Reworks*: computing a stream's charts and alarms again after an edit of its book.
+
+A rework is needed when a row is inserted, replaced or withdrawn at a time that the stream has
+already observed. Doing it is called *following* the edit.
 
 Frozen charts run again from a checkpoint, with their records held as drafts, and the `reconciler`
-says which of those are news. An adaptive stream only lists its observations again, and its watch
-reads the changed counts. A load may reach back before every checkpoint, and then the stream is
-worked out from the start of its book. Written records never change.
+says which of those are news. An adaptive stream only rebuilds its history of observations (*lists*
+them again), and its watch reads the changed counts. A load may reach back before every checkpoint,
+and then the stream is computed from the start of its book. Written records never change.
 """
 
 import math
@@ -28,16 +31,20 @@ from rarewatch.engine.storage.parts import Alarm, Checkpoint, Model, Progress
 from rarewatch.engine.storage.stream import Stream
 
 _AT_ONCE = 1000
-"""An edit with no more rows than this after it is followed in its own batch."""
+"""An edit with at most this many rows after it is followed at the end of its own batch."""
 _SHARE = 64
-"""A deeper one waits until there is an edit for every so many of those rows, or for `_PATIENCE`."""
+"""An edit further back waits until there is one pending edit per this many rows to replay, or until
+`_PATIENCE` has passed. So many late rows share one rework."""
 _PATIENCE = 60.0
+"""The most seconds, on the engine's clock, that a rework is put off."""
 _PATIENCE_IN_ALARM = 300.0
-"""People know of the rise already, so the stream may wait longer."""
+"""The same while a `worse` alarm is paging: people know of the rise already."""
 
 
 @dataclass
 class Revision:
+    """Schedules and runs the reworks of one monitor's streams, and writes what they change."""
+
     engine_state: EngineState
     recorder: Recorder
     watermark: Watermark
@@ -47,10 +54,13 @@ class Revision:
     baselines: Baselines
     adoption: Adoption
     pending: dict[Stream, None] = field(default_factory=dict)
-    """The streams that the batch in hand has edited."""
+    """The streams whose books the current batch has edited."""
 
     def edited(self, stream: Stream, time: float, edits: int = 1) -> None:
-        """The book has changed at a time that the stream has passed. It waits until it follows."""
+        """Note `edits` edits of the book from `time` on, which the stream has already observed.
+
+        The stream observes no further rows until `follow` has reworked it.
+        """
         arrival = stream.arrival
         if arrival.edited_from is None:
             arrival.edited_from, arrival.edited_at, arrival.edits = time, self.engine_state.clock, 0
@@ -59,7 +69,7 @@ class Revision:
         self.pending[stream] = None
 
     def due(self, stream: Stream) -> float:
-        """When, on the engine's clock, an edited stream is to follow. Late rows share one pass."""
+        """When, on the engine's clock, the stream's rework is due; infinite if none is pending."""
         arrival, book = stream.arrival, stream.book
         if arrival.edited_from is None:
             return math.inf
@@ -69,14 +79,20 @@ class Revision:
         return arrival.edited_at + patience * (behind > max(_AT_ONCE, _SHARE * arrival.edits))
 
     def finish(self) -> None:
-        """Follow the edits of the batch in hand, as far as that is due."""
+        """At the end of a batch, run the reworks that are due. The scheduler runs the rest."""
         pending, self.pending = self.pending, {}
         for stream in pending:
             if self.due(stream) <= self.engine_state.clock:
                 self.follow(stream)
 
     def follow(self, stream: Stream, *, loaded: int | None = None) -> None:
-        """Follow a stream's edits now. After a load, `loaded` is how many rows that added."""
+        """Rework the stream now, if it has pending edits.
+
+        Args:
+            stream: The stream.
+            loaded: After a load, how many rows it added. Alarms that are over are then stored
+                without any record.
+        """
         time, stream.arrival.edited_from = stream.arrival.edited_from, None
         self.pending.pop(stream, None)
         if time is None:
@@ -112,7 +128,10 @@ class Revision:
         self._tell(stream, model, drafts, history=loaded is not None)
 
     def _origin(self, stream: Stream, time: float, loaded: int | None) -> Checkpoint | None:
-        """Where to go on from; None for the start of the book."""
+        """Choose the checkpoint for a rework from `time`, and drop the later ones.
+
+        None means that the rework begins at the start of the book.
+        """
         checkpoints, anchors, progress = stream.checkpoints, stream.anchors, stream.progress
         if loaded is not None and time >= max(edge(progress), progress.through):
             return self.sequencer.checkpoint(stream)
@@ -121,7 +140,7 @@ class Revision:
         relearns = loaded is not None and bool(stream.watching) and loaded >= lost
         if far is not None and not relearns:
             anchors.truncate(far + 1)
-        else:  # the oldest stands in for the rows that are lost, unless a file makes up for them
+        else:  # keep the oldest anchor if rows are lost, unless the file has as many
             anchors.truncate(int(lost > (loaded or 0) and near is None))
         checkpoints.truncate(0 if near is None or relearns else near + 1)
         origin = next(reversed(checkpoints.items or anchors.items), None)
@@ -140,10 +159,11 @@ class Revision:
 
     @staticmethod
     def _only_count(stream: Stream, loaded: int) -> bool:
-        """Whether rows from before every checkpoint are to leave the charts as they are.
+        """Whether rows from before every checkpoint should be stored without charting them.
 
-        That is so if what a frozen baseline learned from is gone, and if a file is both older and
-        smaller than all that an adaptive one has learned from.
+        With a frozen baseline, that is so if the book has lost more rows than were `loaded`, since
+        it could not be learned again. With an adaptive one, it is so if the loaded rows predate the
+        stream's first observation, and are at most half as many as its observations.
         """
         book, first = stream.book, stream.model.first_time
         if not stream.watching:
@@ -174,6 +194,7 @@ class Revision:
         before: Progress,
         time: float,
     ) -> None:
+        """Rebuild an adaptive stream's history from `origin`, and have its watch judge it."""
         index = origin.progress.index
         changed = min(time, edge(origin.progress)) if before.meter else time
         with detector.listing_again(stream, index, changed):
@@ -188,21 +209,26 @@ class Revision:
             self.sequencer.advance(stream, before.reached, self.watermark.vouched(stream), False)
 
     def _run(self, stream: Stream, before: Progress, published: Model) -> None:
-        """Go as far as the stream had come."""
+        """Observe the book again, up to where the stream was `before` the rework.
+
+        `published` is the model from before the rework, whose alarms people know of.
+        """
         sequencer, settled = self.sequencer, self.watermark.settled(stream)
         sequencer.release_due(stream, settled, final=False)
-        # What the clock had let go is observed again, but a straggler may still precede it.
+        # Rows that only the clock had released are observed again, but a late row may still precede
+        # them, so leave a checkpoint first.
         if before.reached is not None or before.through > settled:
             sequencer.mark(stream)
         sequencer.release(stream, max(before.through, edge(before)), final=False)
         if before.reached is not None:
-            # The clock may confirm a recovery that people have heard of, but the backlog may go on.
+            # Elapsed time may repeat a recovery that was already announced. It may not end an alarm
+            # that people know as open, since more late rows may follow.
             worse = published.latest("worse")
             may_end = worse is not None and not worse.open
             sequencer.advance(stream, before.reached, self.watermark.vouched(stream), may_end)
 
     def would_alarm(self, stream: Stream) -> bool:
-        """Whether the held events would page, were they let go. Nothing changes."""
+        """Whether observing the held rows now would page. It is tried on a copy of the stream."""
         trial = stream.copy()
         trial.counted = 2**62
         with self.recorder.drafting() as drafts:
@@ -219,11 +245,16 @@ class Revision:
     def _tell(
         self, stream: Stream, published: Model, drafts: list[Draft], *, history: bool
     ) -> None:
+        """Write the records that lead from the `published` model to the reworked one.
+
+        `history` is true after a load, when incidents that are over are no news.
+        """
         self._tell_of_baseline(stream, published, drafts, history)
         if self.detector.is_muted(stream):
             self.alarms.keep(stream, list(published.alarms))
             return
-        # An end within what has turned out to be a silence rested on nothing.
+        # An alarm that ended during what has turned out to be an outage had no evidence of
+        # recovery, so it may be reopened.
         known = [
             replace(a, doubted=True)
             if a.resolved_time and TimeBase.was_silent(stream, a.resolved_time, a.resolved_time)
@@ -242,7 +273,7 @@ class Revision:
     def _carry_out(
         self, stream: Stream, step: Step, drafts: list[Draft], history: bool
     ) -> list[Alarm]:
-        """Write a step's records, and return the alarms that stand for it."""
+        """Write the records of one step of the reconciler, and return the alarms to store."""
         action, old, new = step
         time, index = self.watermark.time(stream), stream.progress.index
         if new is None:
@@ -286,7 +317,7 @@ class Revision:
             and not history
             and (d.time or 0.0) > (old.last_signal_time or math.inf)
         ]
-        # What had happened by the time of its page is no further rise.
+        # An escalation dated no later than the published alarm is not news.
         rises = [
             d
             for d in own
@@ -307,7 +338,11 @@ class Revision:
         ]
 
     def _raise(self, stream: Stream, alarm: Alarm, drafts: list[Draft]) -> Alarm:
-        """With no draft that opens it, an open alarm is raised as of now."""
+        """Publish an alarm that the rework found, by writing its drafts.
+
+        If none of them is an `alarm` record, an open alarm gets a new one, dated at the newest
+        event, and an ended alarm gets none.
+        """
         if not any(draft.record.type == "alarm" for draft in drafts):
             return (
                 self.alarms.write_found(stream, alarm, stream.arrival.newest)

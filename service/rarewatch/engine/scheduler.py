@@ -8,12 +8,18 @@ from itertools import count
 from rarewatch.engine.storage.stream import Stream
 
 SOONEST = 0.05
+"""The least seconds between two wakings of a stream, so that one tick cannot loop on it."""
 
 
 class Scheduler:
-    """A stream's `wake` is its one live entry in the heap, on the engine's clock.
+    """A heap of timers for streams, on the engine's clock.
 
-    Waking too early is harmless, so a deadline that moves later leaves its entry where it is.
+    A stream may have several entries, but only the one equal to `Stream.wake` counts. Waking too
+    early is harmless, so a deadline that moves later leaves its entry where it is.
+
+    Args:
+        due: Gives the time at which a stream next needs waking.
+        wake: Called for a stream when that time has come.
     """
 
     def __init__(self, due: Callable[[Stream], float], wake: Callable[[Stream], None]) -> None:
@@ -22,6 +28,10 @@ class Scheduler:
         self._order = count()
 
     def tick(self, clock: float, changed: Iterable[Stream], streams: int) -> None:
+        """Schedule the `changed` streams, and wake all that are due by `clock`.
+
+        `streams` is how many there are in all, which tells when to purge stale entries.
+        """
         heap = self._heap
         for stream in changed:
             self._schedule(stream, clock)

@@ -1,7 +1,11 @@
-"""Observing a stream's book in order of time, and leaving checkpoints to come back to.
+"""Observing a stream's book in order of time, and leaving checkpoints to roll back to.
 
-A checkpoint is kept for as long as something after it is provisional: what the clock alone has
-concluded, and with `accept_late` everything recent. Sparser *anchors* reach along the whole book.
+A new row is *held* in the book while earlier rows may still arrive. It is then *released*: passed
+to the `InputObserver`, which makes observations of it.
+
+A checkpoint is kept for as long as something after it is provisional: what was concluded from the
+clock alone, and with `accept_late` everything recent. *Anchors* are sparser checkpoints along the
+whole book, for edits that reach further back.
 """
 
 import math
@@ -18,30 +22,45 @@ from rarewatch.engine.storage.parts import Checkpoint, Model, Progress
 from rarewatch.engine.storage.stream import Stream
 
 MAX_HELD = 10_000
-"""Beyond this many waiting rows, a stream lets the oldest go before its time."""
+"""Beyond this many held rows, a stream releases the oldest early."""
 SPACING = 250
 """Rows, reports or windows between two checkpoints, and so the usual cost of one late row."""
 REACH = 10_000
-"""Checkpoints reach back so many of them."""
+"""Checkpoints reach back about this many rows, reports or windows at most."""
 ANCHOR_SPACING = 1024
+"""Rows between two anchors. A slow stream also gets one every quarter of `keep`."""
 CORRECTED_WITHIN = 7 * 86400.0
 """With `on_repeat: replace` and no `accept_late`, checkpoints reach back this long."""
 NO_MODEL = Model()
-"""In the checkpoints of an adaptive stream, whose conclusions are never taken back."""
+"""The placeholder in an adaptive stream's checkpoints, since its model is never rolled back."""
 
 
 def edge(progress: Progress) -> float:
-    """An event before this time comes after something was concluded without it."""
+    """The event time up to which the stream has drawn conclusions, from rows or from the clock.
+
+    An event dated before the *edge* is late: it needs a rework, or is rejected.
+    """
     floor, reached = -math.inf if progress.floor is None else progress.floor, progress.reached
     return floor if reached is None or reached < floor else reached
 
 
 def _steps(since: Progress, now: Progress) -> int:
+    """The work between two points: the most of the observations, rows and reports between them."""
     return max(now.index - since.index, now.applied - since.applied, now.reports - since.reports)
 
 
 class Sequencer:
-    """`obey` carries out a stored command. `streams` says how many share the monitor's memory."""
+    """Releases the rows of one monitor's books in order, and keeps checkpoints and books bounded.
+
+    Args:
+        monitor: The monitor.
+        context: The engine's shared state.
+        observer: Turns rows into observations.
+        detector: Charts the observations.
+        obey: Repeats a stored `Decision`, given the stream, the command as JSON and its time.
+        streams: Gives the number of streams, among which the monitor's limit on rows is divided.
+        warn: Writes a warning about the monitor, given a reason and a message.
+    """
 
     def __init__(
         self,
@@ -66,10 +85,14 @@ class Sequencer:
         )
         self._keep = max(monitor.keep, source.accept_late or 0.0) if source.time else math.inf
         self.obeys = True
-        """False while an adaptive stream only lists its observations again."""
+        """Whether stored decisions are repeated. False while an adaptive history is rebuilt."""
 
     def release_due(self, stream: Stream, horizon: float, *, final: bool = True) -> None:
-        """Observe what need wait no longer, if stragglers from before `horizon` are given up."""
+        """Release the rows that need wait no longer, assuming that none before `horizon` will come.
+
+        With a `volume`, a row also waits for the report of output that covers it. If that is
+        overdue, the row is released provisionally. `final` is as in `release`.
+        """
         sure, provisional = self._observer.horizons(
             stream, horizon, self._context.engine_state.clock
         )
@@ -79,7 +102,14 @@ class Sequencer:
             self.count_reports(stream, provisional - Watermark.delay(stream))
 
     def release(self, stream: Stream, horizon: float = math.inf, *, final: bool = True) -> None:
-        """Observe the rows up to a time. Unless that is `final`, the stream can still go back."""
+        """Observe the held rows up to a time, repeating the stored decisions that lie among them.
+
+        Args:
+            stream: The stream.
+            horizon: The last event time to release. By default, all rows and reports are released.
+            final: If False, the result is provisional, so checkpoints are left even if the monitor
+                accepts no late data.
+        """
         book, progress = stream.book, stream.progress
         rows, marking = book.rows, self._reach or not final
         end, moved = max(rows.position(horizon), rows.end - MAX_HELD), False
@@ -113,7 +143,11 @@ class Sequencer:
             self._sum_reports(stream)
 
     def count_reports(self, stream: Stream, until: float, *, final: bool = False) -> None:
-        """Count the output that no defect has asked for, so that the unfinished gap is data too."""
+        """Count the reports of output up to `until`, but not beyond the first held row.
+
+        Otherwise reports are counted only when a defect follows, and a long run of good units would
+        go unnoticed.
+        """
         if stream.held:
             until = min(
                 until, math.nextafter(stream.book.rows.time_at(stream.next_entry), -math.inf)
@@ -137,7 +171,14 @@ class Sequencer:
             progress.floor = max(decision.time, progress.floor or decision.time)
 
     def advance(self, stream: Stream, until: float, vouched: float, may_end: bool = True) -> None:
-        """Let time pass with no event, keeping the way back."""
+        """Let time pass with no event, and leave a checkpoint if that leads to a conclusion.
+
+        Args:
+            stream: The stream.
+            until: The event time to advance to.
+            vouched: The time up to which a lack of defects can be believed (`Watermark.vouched`).
+            may_end: Whether the quiet time may end an open alarm.
+        """
         before = self.checkpoint(stream)
         if self._observer.advance(stream, until, vouched, may_end):
             self._detector.judge(stream)
@@ -147,7 +188,10 @@ class Sequencer:
             self._prune(stream, final=False)
 
     def log(self, stream: Stream, time: float, command: str) -> None:
-        """Note a command that has been carried out, so that a rework does so again."""
+        """Store a command that has been carried out as a `Decision`, so that a rework repeats it.
+
+        `time` is adjusted to lie between the last observed row and the first held one.
+        """
         progress, rows = stream.progress, stream.book.rows
         latest = (
             math.nextafter(rows.time_at(progress.applied), -math.inf) if stream.held else math.inf
@@ -162,6 +206,7 @@ class Sequencer:
 
     @staticmethod
     def checkpoint(stream: Stream) -> Checkpoint:
+        """Take a snapshot of the stream as it is now, without storing it."""
         if stream.watching:
             progress = copy(stream.progress)
             progress.charts, progress.level = [], []
@@ -170,18 +215,20 @@ class Sequencer:
         return Checkpoint(copy(stream.progress), stream.model)
 
     def mark(self, stream: Stream) -> None:
+        """Store a checkpoint, unless nothing has been observed since the last one."""
         checkpoints = stream.checkpoints.items
         if not checkpoints or _steps(checkpoints[-1].progress, stream.progress):
             checkpoints.append(self.checkpoint(stream))
 
     def _mark_if_due(self, stream: Stream) -> int:
-        """Returns how many rows may be observed before the next is due."""
+        """Store a checkpoint if one is due, and return how many rows may come before the next."""
         checkpoints = stream.checkpoints.items
         if not checkpoints or _steps(checkpoints[-1].progress, stream.progress) >= SPACING:
             self.mark(stream)
         return SPACING - _steps(checkpoints[-1].progress, stream.progress)
 
     def _prune(self, stream: Stream, final: bool) -> None:
+        """Drop the checkpoints that late data can no longer need, and those beyond `REACH`."""
         log, progress = stream.checkpoints, stream.progress
         if checkpoints := log.items:
             oldest = checkpoints[0]
@@ -200,7 +247,7 @@ class Sequencer:
                 stream.trim_at = 0
 
     def can_go_back(self, stream: Stream, time: float) -> bool:
-        """Whether all that was concluded after a time is still provisional."""
+        """Whether a recent checkpoint allows a rollback to `time`."""
         return any(edge(each.progress) <= time for each in stream.checkpoints.items)
 
     @staticmethod
@@ -216,6 +263,7 @@ class Sequencer:
     # Keeping the book within bounds.
 
     def _tidy(self, stream: Stream, final: bool) -> None:
+        """Compress the observed rows. If an anchor is due, add it and fold old rows."""
         progress, rows, anchors = stream.progress, stream.book.rows, stream.anchors
         rows.pack(progress.applied)
         if not rows.blocks:
@@ -233,8 +281,11 @@ class Sequencer:
             self._fold(stream)
 
     def _fold(self, stream: Stream) -> None:
-        """Fold what is before the newest anchor that has expired, or that is beyond the stream's
-        share."""
+        """Fold old rows into daily totals, up to an anchor from which a rework can still start.
+
+        That is the newest anchor that is older than `keep` or has the stream's limit of rows after
+        it, and is not later than the oldest checkpoint.
+        """
         if self._context.keep_all:
             return
         book, anchors, most = stream.book, stream.anchors, retention.most_rows(self._streams())

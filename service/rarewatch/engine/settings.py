@@ -11,13 +11,15 @@ from rarewatch.config import Monitor
 
 
 def digest(*parts: object, size: int = 16) -> str:
+    """A stable hash of JSON-serializable values: `size` bytes, in hexadecimal."""
     return blake2b(json.dumps(parts, sort_keys=True).encode(), digest_size=size).hexdigest()
 
 
 def scope_of(monitor: Monitor) -> str:
-    """The key of a monitor's state: its name and all that gives its observations their meaning.
+    """A monitor's *scope*, the key of its state: its name, and what defines its observations.
 
-    A monitor whose meaning changes starts afresh, and the old state waits for it to change back.
+    The form is `name|kind|unit|window|columns|label|label...`. A monitor whose scope changes starts
+    afresh, and its old streams are parked in case it changes back.
     """
     source = monitor.input
     unit = monitor.unit if source.kind == "events" else ""
@@ -27,7 +29,7 @@ def scope_of(monitor: Monitor) -> str:
 
 
 def groups_scope_of(monitor: Monitor) -> str:
-    """The same for its groups. Each has its site's labels, and then a name."""
+    """The scope of a monitor's groups. A group's labels are its site's, followed by a name."""
     name, kind, unit, _, _, *labels = scope_of(monitor).split("|")
     within = monitor.together.within if monitor.together else ()
     meaning = kind, unit, bool(monitor.volume), *labels
@@ -43,13 +45,18 @@ def label_names(scope: str) -> list[str]:
 
 
 class Settings(NamedTuple):
+    """Digests of a monitor's settings, grouped by the state that a change to them affects."""
+
     charts: tuple[str, ...]
-    """For each chart, what gives its state its meaning."""
+    """For each chart, the settings that give its state its meaning. Its limit is not among them."""
     design: str
+    """All that determines the limits: the charts' settings and the budgets of false alarms."""
     baseline: str
+    """How the baseline is learned, apart from `size` and `refresh`, and the `model`."""
     clock: str
-    """What gives a gap its length."""
+    """What gives a gap its length: the calendar, its time zone and `merge_within`."""
     reading: str
+    """Which messages are read, and how they are identified: `where`, `topic`, `id` and `each`."""
 
     @classmethod
     def of(cls, monitor: Monitor) -> "Settings":

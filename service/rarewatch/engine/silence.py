@@ -1,8 +1,9 @@
 """Telling a dead feed or gateway from a line with no defects.
 
-After `silent_after` with no message, a stream falls silent, from when it was last heard. What the
-clock concluded since then is taken back. When it is heard again, the silence stays a hole only if
-it was an outage: far longer than its heartbeats, or its defects, ever leave it quiet.
+After `silent_after` with no message, a stream falls silent, with effect from when it was last
+heard. What was concluded from the clock alone since then is rolled back. When the stream is heard
+again, the silence stays a hole in its exposure only if it was an outage: far longer than the usual
+wait for a heartbeat, or for a defect.
 """
 
 import math
@@ -22,18 +23,24 @@ from rarewatch.engine.storage.parts import Hole
 from rarewatch.engine.storage.stream import Stream
 
 _UNWATCHED = 4.0
-"""So many mean spacings between a file and other data are a time in which nobody was watching."""
+"""A stretch between a file and other data is a hole if over this many of the file's mean gaps."""
 _MISSED_BEATS = 10
+"""A silence of more than this many times the pulse is an outage."""
 _MISSED_DEFECTS = 6.9
-"""So many expected defects fail to come by chance once in a thousand times."""
+"""So is one in which more defects were expected: the Poisson chance of none is 1 in 1,000."""
 
 
 def next_pulse(pulse: float | None, wait: float) -> float:
-    """The longest recent wait between heartbeats."""
+    """Update a *pulse*, the longest recent wait for a heartbeat, with a new `wait` in seconds.
+
+    It is a decaying maximum, which loses a tenth with each heartbeat.
+    """
     return max(wait, 0.9 * (pulse or 0.0))
 
 
 class Silence:
+    """Detects when a monitor's feed or one of its streams goes silent, and records the holes."""
+
     def __init__(
         self,
         monitor: Monitor,
@@ -53,6 +60,7 @@ class Silence:
         self._makes_holes = observer.by_clock and watermark.by_wall
 
     def check_feed(self, streams: dict[tuple[str, ...], Stream]) -> None:
+        """If no message has come for `silent_after`, warn, and have every stream fall silent."""
         feed, monitor, clock = self._feed, self._monitor, self._context.engine_state.clock
         if feed.silent or clock - feed.heard < self._after:
             return
@@ -70,6 +78,7 @@ class Silence:
             self.fall(stream, stream.arrival.active if own else feed.heard)
 
     def feed_heard(self, streams: Iterable[Stream]) -> None:
+        """Note a message, which ends the silence of the feed and of streams with no pulse."""
         feed, engine_state = self._feed, self._context.engine_state
         feed.heard, feed.last_seen = engine_state.clock, engine_state.now
         if feed.silent:
@@ -81,16 +90,18 @@ class Silence:
                 stream.touch()
 
     def due(self, stream: Stream) -> float:
-        """When, on the engine's clock, a stream that has had heartbeats is to be reported."""
+        """When, on the engine's clock, a stream that has had heartbeats will count as silent."""
         if stream.arrival.pulse is None or self._feed.silent or stream.status.state == "paused":
             return math.inf
         if any(notice.reason == "silent_stream" for notice in stream.status.notices):
             return math.inf
-        # Its "heartbeats" may be defects of another sort, which come when they come.
+        # Its heartbeats may be other kinds of defect, which come irregularly, so allow twice the
+        # longest recent wait.
         patience = max(self._after, 2 * stream.arrival.pulse)
         return max(stream.arrival.active or 0.0, self._feed.returned) + patience
 
     def report(self, stream: Stream) -> None:
+        """Warn that one stream has gone silent while its feed goes on, and have it fall silent."""
         last = stream.arrival.active or 0.0
         quiet = self._context.engine_state.clock - last
         message = (
@@ -102,6 +113,10 @@ class Silence:
         self.fall(stream, last)
 
     def fall(self, stream: Stream, last_heard: float | None) -> None:
+        """Make a stream silent since `last_heard`, a time on the engine's clock.
+
+        If conclusions were drawn from the clock after that, the stream is reworked without them.
+        """
         start = self._watermark.time(stream, last_heard) if self._makes_holes else None
         if start is not None:
             start = max(start, stream.arrival.newest or start)
@@ -117,8 +132,14 @@ class Silence:
 
     @staticmethod
     def bridge(stream: Stream, start: float, end: float, spacing: float) -> None:
-        """Between a file and other data, measure nothing across far more than the file's
-        spacing."""
+        """Make the stretch between a loaded file and other data a hole, if it is long.
+
+        Args:
+            stream: The stream.
+            start: The last time of the earlier data.
+            end: The first time of the later data.
+            spacing: The mean seconds between the file's times, with which the stretch is compared.
+        """
         holes = stream.status.holes
         covered = any(hole.start < end and (hole.end or math.inf) > start for hole in holes)
         if end - start > _UNWATCHED * spacing and not covered:
@@ -129,7 +150,7 @@ class Silence:
             )
 
     def hear(self, stream: Stream) -> None:
-        """A message has come for a silent stream, or for its silent feed."""
+        """End a stream's silence, because a message has come. Its hole stays only for an outage."""
         if lifecycle.move(stream, "hear", self._watermark.time(stream)):
             self._recorder.withdraw(stream, "silent_stream")
             holes = stream.status.holes
@@ -137,7 +158,7 @@ class Silence:
                 stream.note(holes=holes[:-1])
 
     def disprove(self, stream: Stream, hole: Hole, time: float) -> None:
-        """An event is dated within a silence, so data for that time have come after all."""
+        """Split a silence at an event dated within it, and keep the parts that are outages."""
         parts = (replace(hole, end=time), replace(hole, start=time))
         holes = list(stream.status.holes)
         position = holes.index(hole)

@@ -28,11 +28,11 @@ from rarewatch.model.records import ResolvedRecord
 from rarewatch_charts.contract import Direction
 
 AlertOf = Callable[[Stream], Alert]
-"""The settings of a stream's pages, or of a group's."""
+"""Gives the `alert` settings that apply to a stream or a group."""
 _NO_PAGE = Page()
 _TO_ALERTMANAGER = Route.model_construct(to=ALERTMANAGER)
 _LOOK_AGAIN = 1.0
-"""Seconds between looks at what changes without notice: pauses and acknowledgements."""
+"""Seconds between polls for changes that set no timer: ended pauses and acknowledgements."""
 
 
 def page_of(stream: Stream, direction: Direction) -> Page:
@@ -40,13 +40,14 @@ def page_of(stream: Stream, direction: Direction) -> Page:
 
 
 def set_page(stream: Stream, direction: Direction, **fields: Any) -> None:
+    """Replace some fields of the stream's `Page` for a direction."""
     old = page_of(stream, direction)
     if (page := replace(old, **fields)) != old:
         stream.note(pages={**stream.status.pages, direction: page})
 
 
 def tell_end(stream: Stream, record: ResolvedRecord, context: Context, hold: float = 0.0) -> None:
-    """To those who were told of the alarm, whatever the configuration says by now.
+    """Queue an alarm's end for those who were told of it, even if the routes have changed since.
 
     A pager's incident stays open for `hold` seconds from its trigger.
     """
@@ -65,7 +66,10 @@ def tell_end(stream: Stream, record: ResolvedRecord, context: Context, hold: flo
 
 
 def _informed(page: Page, context: Context) -> dict[str, float]:
-    """Release 0.2.0 stored only the lists that were told. Their members are taken to know."""
+    """A copy of `page.informed`: the destinations that know of the alarm, and since when.
+
+    Release 0.2.0 stored only the lists that were told, so their members are taken to know.
+    """
     if page.informed:
         return dict(page.informed)
     keys = (key for name in page.told for key in context.outbox.members(name))
@@ -73,7 +77,7 @@ def _informed(page: Page, context: Context) -> dict[str, float]:
 
 
 class Telling:
-    """The messages about one monitor's alarms. A replay has no routes, and so no messages."""
+    """Queues the notifications of one monitor's alarms. A replay has no routes, and so has none."""
 
     def __init__(self, monitor: Monitor, context: Context, alert_of: AlertOf) -> None:
         self._monitor, self._context, self._outbox = monitor, context, context.outbox
@@ -87,22 +91,23 @@ class Telling:
         self._acknowledgements_at = -math.inf
 
     def adopt(self, stream: Stream, direction: Direction) -> None:
-        """Take a stored page whose alarm is open."""
+        """Have the next tick review a page whose alarm is open, as after a restore."""
         page, alarm = page_of(stream, direction), stream.model.latest(direction)
         if alarm and not page.alarm:  # stored by 0.2.0
             set_page(stream, direction, alarm=alarm.id, paged=page.live)
         self._set_timer(stream, direction, -math.inf)
 
     def begin(self, stream: Stream, direction: Direction, alarm: str) -> None:
-        """A new alarm has opened, of which nobody knows."""
+        """Reset the page for a new alarm, with this id, of which nobody has been told."""
         unknown = {"told": (), "informed": {}, "escalations": 0, "since": None}
         set_page(stream, direction, alarm=alarm, live=False, paged=False, **unknown)
 
     def reopen(self, stream: Stream, direction: Direction, alarm: str) -> None:
-        """An alarm that had paged and ended is active again. Its timers start afresh."""
+        """Make an alarm that had paged and ended active again. Its timers start afresh."""
         page, now = page_of(stream, direction), self._context.engine_state.now
         if page.alarm != alarm:
-            # A later alarm has taken its page, so those who hear of any alarm are taken to know.
+            # A later alarm has overwritten who knew of this one. Assume that the lists with no
+            # `after` did.
             lists = tuple(r.to for r in self._routes_of(stream, direction) if not r.after)
             page = Page(id=alarm, held_until=page.held_until, told=lists, alarm=alarm, paged=True)
         informed = dict.fromkeys(_informed(page, self._context), now)
@@ -112,7 +117,10 @@ class Telling:
         self._set_timer(stream, direction, -math.inf)
 
     def announce(self, stream: Stream, direction: Direction, message: str) -> None:
-        """A record has paged: an escalation to those who know of the alarm, and news to others."""
+        """Queue a record that has paged.
+
+        Destinations that know of the alarm get it as an escalation, and others as a new alarm.
+        """
         page, routes = page_of(stream, direction), self._routes_of(stream, direction)
         if routes and page.told:
             informed = dict.fromkeys(_informed(page, self._context), self._context.engine_state.now)
@@ -122,7 +130,10 @@ class Telling:
         self._review(stream, direction, message)
 
     def tick(self, alarming: Iterable[Stream]) -> None:
-        """`alarming` are all the streams that may have an active page."""
+        """Review the pages whose timers are due, or all of them if the routes have changed.
+
+        `alarming` are all the streams that may have an active page.
+        """
         now, routes = self._context.engine_state.now, self._outbox.routes
         if routes is None:
             return
@@ -160,7 +171,7 @@ class Telling:
             self._review(stream, direction, self.current(stream, alarm).message)
 
     def _routes_of(self, stream: Stream, direction: Direction) -> list[Route]:
-        """Those that have a destination. There are none for an alarm that does not page."""
+        """The stream's routes that have a destination; none if this direction does not page."""
         alert = self._alert_of(stream)
         if self._outbox.routes is None or not alert.pages(direction):
             return []

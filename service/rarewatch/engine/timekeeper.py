@@ -23,6 +23,8 @@ from rarewatch.engine.storage.stream import Stream
 
 @dataclass
 class Timekeeper:
+    """The `Scheduler`'s two callbacks: when a stream is next `due`, and what to do on `wake`."""
+
     monitor: Monitor
     engine_state: EngineState
     registry: Registry
@@ -56,6 +58,7 @@ class Timekeeper:
         return min(due, clock + time - horizon)
 
     def wake(self, stream: Stream) -> None:
+        """Do what is due for a stream: a rework, planned pauses, expiry, silence and held rows."""
         clock = self.engine_state.clock
         if not self.registry.holds(stream):
             return
@@ -74,6 +77,7 @@ class Timekeeper:
             self._check_held(stream)
 
     def _advance(self, stream: Stream, horizon: float) -> None:
+        """Release the rows up to `horizon`, and judge the unfinished gap or window there."""
         if (withheld := _withheld(stream)) is not None and withheld <= self.watermark.complete(
             stream
         ):
@@ -92,9 +96,10 @@ class Timekeeper:
             stream.touch()
 
     def _stuck_at(self, stream: Stream) -> float:
-        """With `clock: event`, when the wall clock would have let the held events go.
+        """With `clock: event`, when to check whether held rows are hiding an alarm.
 
-        With a `volume` they wait for their reports, which is no fault of the clock.
+        That is when the wall clock would have released them. With a `volume` there is no check,
+        since rows then wait for their reports whatever the clock.
         """
         arrival = stream.arrival
         if stream.held > 1 and arrival.tried != arrival.newest and not self.monitor.volume:
@@ -119,7 +124,7 @@ class Timekeeper:
         return math.inf
 
     def _expire(self, stream: Stream) -> bool:
-        """Not while a page is held for it."""
+        """Delete an idle stream, unless one of its pages is still held. Returns whether it did."""
         stream.touch()
         self.sequencer.release(stream)
         if self.paging.is_held(stream):
@@ -137,6 +142,8 @@ class Timekeeper:
 
 
 def _withheld(stream: Stream) -> float | None:
-    """The time of good news that frozen charts have to run over again. A watch goes back by
-    itself."""
+    """The time of good news that was put off, from which frozen charts must be reworked.
+
+    It is None for an adaptive stream, whose watch judges such rows again by itself.
+    """
     return None if stream.watching else stream.progress.withheld

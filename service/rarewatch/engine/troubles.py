@@ -19,7 +19,7 @@ from rarewatch.model.messages import Fault
 from rarewatch.model.records import WarningRecord
 
 ENOUGH_REJECTIONS = 3
-"""Of one cause, before people are told: a stray message is not worth their attention."""
+"""Rejections with one code before people are told. A stray message is not worth their attention."""
 FORGET_AFTER = 86400.0
 """Seconds without a repeat, after which a run of rejections or a refusal is over."""
 REFUSED = "message_refused"
@@ -28,10 +28,11 @@ _LOOK_EVERY = 1.0
 
 
 def warning_routes(monitor: Monitor) -> list[Route]:
-    """Who hears of trouble with a monitor's input.
+    """The routes that are warned of trouble with a monitor's input.
 
-    Those are the lists that hear of its alarms at once. If it has none, they are all that it or
-    its overrides name. A monitor that pages nobody warns nobody.
+    They are the monitor's own routes with no `after`. If it has none, they are all the routes that
+    it or its overrides name. Settings with `severity: none` are left out, so a monitor that pages
+    nobody warns nobody.
     """
     variants = [monitor, *(override.applied_to(monitor) for override in monitor.overrides)]
     paging = [each.alert for each in variants if each.alert.severity != "none"]
@@ -41,7 +42,7 @@ def warning_routes(monitor: Monitor) -> list[Route]:
 
 
 def record_refusal(context: Context, destination: str, entry: Entry, reason: str) -> None:
-    """Write down that a message is set aside, in the commit that takes it out of the outbox."""
+    """Write a warning that a destination refused an entry, in the commit that drops the entry."""
     message = (
         f"A message to {destination} was refused and is set aside: {reason}. "
         f"It said: {entry.message}"
@@ -64,7 +65,7 @@ def record_refusal(context: Context, destination: str, entry: Entry, reason: str
 
 @dataclass(slots=True)
 class _Run:
-    """Rejections of one cause."""
+    """A series of rejected messages with the same code. `reason` is that of the last one."""
 
     last_at: float
     used_by_then: int
@@ -74,7 +75,10 @@ class _Run:
 
 
 class Troubles:
-    """The troubles of one monitor. Which destinations know of each is stored in the outbox."""
+    """Queues warnings of one monitor's *troubles*: silence, and repeated rejections.
+
+    Which destinations know of each trouble is stored in the outbox.
+    """
 
     def __init__(self, monitor: Monitor, context: Context, feed: Feed) -> None:
         self._monitor, self._context, self._feed = monitor, context, feed
@@ -83,7 +87,7 @@ class Troubles:
         self._runs: dict[str, _Run] = {}
         """By the code of the rejection."""
         self._refusal: tuple[str | None, float] = None, 0.0
-        """The warning of a refusal that stands, and when it was first seen."""
+        """The present warning of a refused message, and the wall clock when it was first seen."""
         self._looked_at = -math.inf
 
     def rejected(self, faults: Iterable[Fault]) -> None:
@@ -102,6 +106,7 @@ class Troubles:
             self._context.outbox.add(entry, self._members(routes))
 
     def tick(self) -> None:
+        """Warn each destination of the troubles that are new to it, and forget ended ones."""
         now, outbox = self._context.engine_state.now, self._context.outbox
         if outbox.routes is None or abs(now - self._looked_at) < _LOOK_EVERY:
             return
@@ -129,7 +134,7 @@ class Troubles:
         return self._feed.outcomes.get("used", 0)
 
     def _sentences(self) -> dict[str, str]:
-        """What there is to tell, by its cause."""
+        """The text of each present trouble, by its rejection code or `silent_feed`."""
         sentences = {
             code: f"Monitor {self._monitor.name} has rejected {run.count:,} messages, so its "
             f"charts miss any defects in them. The last one: {run.reason}."
@@ -154,7 +159,7 @@ class Troubles:
     def _entry(
         self, own_id: str, about: str, labels: dict[str, str], message: str, routes: Sequence[Route]
     ) -> Entry:
-        """`about` stands where an alarm's id would, and is the same in all of a monitor's tasks."""
+        """A `warning` entry. `about` stands for an alarm's id, and is the same in all tasks."""
         name, now = self._monitor.name, self._context.engine_state.now
         lists = tuple(route.to for route in routes)
         return Entry(

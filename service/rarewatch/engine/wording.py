@@ -1,4 +1,8 @@
-"""The sentences in records, written for a line engineer."""
+"""The sentences in records, written for a line engineer.
+
+Throughout, `now` is the event time of the record, and `today` the wall clock when it is written.
+They decide whether a time is given by its weekday or by its date; see `since`.
+"""
 
 import math
 import re
@@ -18,23 +22,25 @@ from rarewatch_charts.contract import Baseline, Direction
 from rarewatch_charts.suspects import Explanation, Share
 
 _ELAPSED_UP_TO = 20 * 365 * DAY
-"""Plain days or hours up to this much count from the start of a record, not from 1970."""
+"""Times in plain days or hours, up to this many seconds, count from the data's start, not 1970."""
 _BURST = 0.3
 """A period in which fewer defects than this were expected gets no factor."""
 _COUNTLESS = 1000
-"""A shift of more standard deviations is off a constant value, and the figure would say nothing."""
+"""A shift of more standard deviations means a nearly constant baseline, so no figure is given."""
 _SELF_EXPLAINING = re.compile(
     r"(defect|fault|failure|error|event|reject|infection|disaster|stop|jam|measurement|reading)s$"
 )
+"""A monitor's name with one of these endings needs no "defects" or "measurements" after it."""
 
 
 def number(value: float, digits: int = 3) -> str:
-    """Significant digits, with no exponent in the range that people read easily."""
+    """Format to `digits` significant digits, with no exponent in the range people read easily."""
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e12 else f"{rounded:g}"
 
 
 def duration(seconds: float) -> str:
+    """Such as `2.5 hours`."""
     units = (("day", DAY), ("hour", 3600.0), ("minute", 60.0), ("second", 1.0))
     name, length = next((unit for unit in units if seconds >= unit[1]), units[-1])
     amount = number(seconds / length, 2)
@@ -85,13 +91,13 @@ def group_alarm(
     *,
     again: bool = False,
 ) -> str:
-    """With `again`, for an escalation."""
+    """The message of a group's alarm, or with `again` of its escalation. `who` is its subject."""
     verb = "have got worse again" if again else "are up"
     return f"{who} {verb}: {_counts(monitor, change, now, today)}.{_size(change)}"
 
 
 def terms(monitor: Monitor, stream: Stream) -> Monitor:
-    """The monitor in whose terms to speak of a stream: with its `volume` only once that counts."""
+    """The monitor to word a stream's messages by: without `volume` until the stream is metered."""
     return monitor if stream.model.metered else monitor.on_time
 
 
@@ -107,7 +113,7 @@ def in_units(stream: Stream, change: Change) -> str:
 
 
 def yearly(years: int) -> str:
-    """A further sentence for a rise that came in so many years before. One is no pattern."""
+    """A further sentence for a rise that also came in the last `years` years; empty below two."""
     return f" It looks yearly: they were up at this time in each of the last {years} years." * (
         years > 1
     )
@@ -190,7 +196,7 @@ def amount(monitor: Monitor, change: Change, direction: Direction) -> str:
 
 
 def is_elapsed(monitor: Monitor, time: float) -> bool:
-    """Whether a time counts from the start of a record, and so has no place on the wall clock."""
+    """Whether a time counts from the start of the data, and so has no place on the wall clock."""
     return monitor.input.time_format in SECONDS_IN and 0 <= time < _ELAPSED_UP_TO
 
 
@@ -235,7 +241,7 @@ def since(monitor: Monitor, change: Change, now: float | None, today: float | No
 
 
 def _place(change: Change) -> str:
-    """Where it changed in a record with no times."""
+    """Where the change lies in data with no times, as an observation's or a unit's number."""
     if change.unit is None or change.unit_interval is None:
         low, high = (index + 1 for index in change.interval)
         place = f"observation {change.index + 1}"
@@ -246,7 +252,7 @@ def _place(change: Change) -> str:
 
 
 def _roundest(value: int, low: int, high: int) -> int:
-    """`value` to the nearest 5, 10, 50, ..., as far as its interval leaves that open."""
+    """`value` rounded to the coarsest of 1, 5, 10, 50, ... that keeps it within its interval."""
     steps = (step * int(10**power) for power in range(len(str(value))) for step in (1, 5))
     rounded = (step * round(value / step) for step in steps if step == 1 or step <= high - low)
     return [each for each in rounded if low <= each <= high][-1]
@@ -266,6 +272,8 @@ def _date(time: datetime) -> str:
 
 
 class Counted(Protocol):
+    """Anything with an observed and an expected number of defects, such as a `Change`."""
+
     @property
     def defects(self) -> int | None: ...
 
@@ -274,7 +282,7 @@ class Counted(Protocol):
 
 
 def is_burst(change: Counted) -> bool:
-    """So little was expected that a factor would say less than the counts do."""
+    """Whether defects came where so few were expected that a factor says less than the counts."""
     return change.expected is not None and change.expected < _BURST and bool(change.defects)
 
 
@@ -310,7 +318,7 @@ def every_defect(
     now: float | None,
     today: float | None,
 ) -> str:
-    """`fields` are the newest defect's."""
+    """The message of an alarm that any defect raises. `fields` are the newest one's, by path."""
     when = since(monitor, change, now, today).partition(" (80%")[0].removeprefix("since ")
     known = ", ".join(
         f"{path.rpartition('.')[2].lstrip('$')} {value}" for path, value in fields.items() if value
@@ -335,6 +343,7 @@ def alarm(
     now: float | None,
     today: float | None = None,
 ) -> str:
+    """The message of an alarm: what has changed, by how much, and since when."""
     who, what = subject(monitor, labels), amount(monitor, change, direction)
     if change.defects is not None:
         verb = "are up" if direction == "worse" else "are down"
@@ -351,6 +360,7 @@ def alarm(
 def escalation(
     monitor: Monitor, labels: Labels, change: Change, now: float | None, today: float | None = None
 ) -> str:
+    """The message of an escalation, where `change` is the further rise."""
     who, what = subject(monitor, labels), amount(monitor, change, "worse")
     if change.defects is not None:
         return f"{who} have got worse again: {_counts(monitor, change, now, today)}.{_size(change)}"
@@ -369,7 +379,7 @@ def present(
     now: float | None,
     today: float | None = None,
 ) -> str:
-    """For an alarm whose level is no longer that of its first change."""
+    """The message of an alarm whose level has changed again since its first change."""
     who, what = subject(monitor, labels), amount(monitor, change, direction)
     if change.defects is not None:
         verb = "are up" if direction == "worse" else "are down"
@@ -395,7 +405,11 @@ def signal(
     crossing: tuple[float, float],
     who: str = "",
 ) -> str:
-    """`who` is the subject, if it is not that of the labels."""
+    """The message of a signal.
+
+    `crossing` is the chart's statistic and its limit. `who` replaces the subject that the labels
+    would give, as for a group.
+    """
     if monitor.family == "measurements":
         way = "higher" if monitor.oriented(direction) == "worse" else "lower"
     else:
