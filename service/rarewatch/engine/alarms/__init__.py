@@ -1,2 +1,7 @@
-"""Alarms: the table of their life, the one writer of it, the reconciler, their counts and
-suspects."""
+"""Alarms: their states, their records, and what they say about an incident.
+
+- `table` lists every state, transition and ending.
+- `writer` applies the transitions and writes the records.
+- `reconciler` compares the published alarms with those found after an edit of the ledger.
+- `counts` counts an alarm's defects, and `suspects` finds the field values that stand out.
+"""

@@ -1,4 +1,6 @@
-"""What people must be told, once a stream has been worked out again from an edited ledger.
+"""Decides which records to write when a stream has been recomputed from an edited ledger.
+
+It matches the alarms that were *published* before the edit with those *found* after it.
 
 An incident keeps its id for as long as its period overlaps the published one. It does not page
 again unless it escalates.
@@ -12,13 +14,14 @@ from rarewatch.engine.alarms.table import REOPENABLE
 from rarewatch.engine.storage.parts import Alarm
 
 FURTHER = 1.3
-"""A further escalation must be of so many times the size that the last one stated."""
+"""A new escalation must state at least this many times the size that was last stated."""
 
 Action = Literal["keep", "escalate", "end", "reopen", "stay_ended", "raise", "list", "revise"]
 
 
 class Step(NamedTuple):
-    """
+    """What to do about one published alarm, one found alarm, or a matched pair of them.
+
     | `action`     | `published` | `found` | What is written                          |
     | ------------ | ----------- | ------- | ---------------------------------------- |
     | `keep`       | as `found`  | either  | Nothing                                  |
@@ -63,6 +66,7 @@ def reconcile(published: Sequence[Alarm], found: Sequence[Alarm], *, history: bo
 
 
 def _between(twin: Alarm, alarm: Alarm) -> Action:
+    """The action for a found `alarm` and the published `twin` whose period it overlaps."""
     if twin.open and alarm.open:
         told = max(twin.escalated_to, abs(twin.change.factor or twin.change.size))
         further = alarm.escalations > twin.escalations and alarm.escalated_to >= FURTHER * told
@@ -84,7 +88,7 @@ def _or(time: float | None, default: float) -> float:
 
 
 def overlap(one: Alarm, other: Alarm) -> bool:
-    """Whether two alarms are about the same stretch of time."""
+    """Whether two alarms have the same direction, and the same id or overlapping periods."""
     starts = [_or(a.change_time, -math.inf) for a in (one, other)]
     ends = [
         math.inf if a.open else _or(a.resolved_time, _or(a.time, math.inf)) for a in (one, other)

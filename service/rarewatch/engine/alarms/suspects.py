@@ -15,19 +15,25 @@ from rarewatch.model.messages import Measure
 from rarewatch_charts.suspects import Defect, Explanation, find_suspects
 
 USUAL = 400
-"""So many defects from before an incident show what is usual."""
+"""How many defects from before an incident are used to estimate the usual share of each value."""
 _ENOUGH = 50
-"""With so many of them left, those of earlier incidents are left out."""
+"""Earlier incidents are left out of the usual defects only if at least this many then remain."""
 _GROWTH = 1.125
-"""Beyond `_ENOUGH` defects, suspects are sought again when the incident has grown so many times."""
+"""Once an incident has over `_ENOUGH` defects, suspects are recomputed only when it has grown by
+this factor."""
 
 
 class Explaining:
+    """Finds the suspects of one monitor's alarms, from the `explain` values in the ledger."""
+
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self.fields = monitor, monitor.explain
 
     def adopt(self, stream: Stream) -> None:
-        """What is known of a field that stays in `explain` is kept."""
+        """Rewrite a stored stream's book if the `explain` fields have changed.
+
+        Fields that remain keep their values, and new ones are blank in the existing rows.
+        """
         old, new, book = stream.status.explained, self.fields, stream.book
         if old == new:
             return
@@ -51,7 +57,13 @@ class Explaining:
     def split(
         self, stream: Stream, alarm: Alarm | None, until: float = math.inf
     ) -> tuple[list[Defect], list[Defect]]:
-        """The usual defects, and all those of an incident up to a time."""
+        """The two samples to compare: usual defects from before the alarm, and the alarm's own.
+
+        Args:
+            stream: The stream whose book is read.
+            alarm: With None, the latest defects are the usual ones, and the second list is empty.
+            until: The alarm's defects are taken up to this book time.
+        """
         monitor, book = self._monitor, stream.book
         if alarm is None:
             return queries.defects_before(monitor, book, math.inf, USUAL), []
@@ -69,7 +81,14 @@ class Explaining:
     def explain(
         self, stream: Stream, alarm: Alarm, time: float | None, *, afresh: bool = False
     ) -> Alarm:
-        """An alarm that has just been sized, with its suspects added to it and to its message."""
+        """Add suspects to an alarm, and a sentence about them to its message.
+
+        Args:
+            stream: The alarm's stream.
+            alarm: The alarm, whose change and message have just been brought up to date.
+            time: Defects up to this time count; None in a stream with no times.
+            afresh: Recompute even if a large incident has hardly grown since the last search.
+        """
         if not self.fields or alarm.direction != "worse":
             return replace(alarm, suspects=(), coinciding=())
         defects = alarm.change.defects or 0

@@ -43,9 +43,12 @@ def effect(alarm: Alarm | None, trigger: Trigger) -> Effect | None:
 
 
 class Closing(NamedTuple):
+    """How an ending appears in a `resolved` record."""
+
     reason: str
-    """In the record."""
+    """The record's `reason` field."""
     words: str
+    """The rest of the record's message, after its subject."""
 
 
 _OVER = "are no longer in alarm: "
@@ -69,3 +72,4 @@ ENDINGS = {
     "expired": Closing("expired", _OVER + "the stream was idle and has expired"),
 }
 REOPENABLE = ("recovered", "unconfirmed", "revised")
+"""The reasons for an end that late or corrected data may reverse, reopening the alarm."""

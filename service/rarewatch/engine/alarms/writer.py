@@ -28,10 +28,18 @@ from rarewatch.model.records import (
 from rarewatch_charts.contract import Direction, Signal
 
 PAST_ALARMS = 10
+"""How many alarms a stream keeps, open ones included."""
 MAX_MARKS = 100
+"""How many recent signals a stream keeps in `Model.marks`."""
 
 
 class Alarms:
+    """Opens, updates and ends the alarms of one monitor, and writes a record for each transition.
+
+    In its methods, `index` is the observation that the record is about, and `time` its event time,
+    which is None in a stream with no times.
+    """
+
     def __init__(
         self,
         monitor: Monitor,
@@ -40,7 +48,8 @@ class Alarms:
         baselines: Baselines | None = None,
         explaining: Explaining | None = None,
     ) -> None:
-        """Groups have no `baselines`, and their alarms come with their suspects."""
+        """The groups of `together` pass neither `baselines` nor `explaining`: they have no baseline
+        of their own, and their alarms arrive with suspects already."""
         self._monitor, self._context, self._recorder = monitor, context, recorder
         self._baselines, self._explaining = baselines, explaining
 
@@ -55,9 +64,19 @@ class Alarms:
         *,
         turn: int | None = None,
     ) -> Alarm:
-        """A chart crossed its limit: record that, and open an alarm or join the open one.
+        """Record that a chart crossed its limit, and open an alarm or join the open one.
 
-        `size` gives the alarm its change and its message. `turn` tells apart signals of one index.
+        Args:
+            stream: The stream that signalled.
+            chart: The chart's name.
+            signal: What the chart reported.
+            index: The observation at which it signalled.
+            time: That observation's event time.
+            size: Returns a copy of an alarm with its change estimate and its message up to date.
+            turn: Gives distinct record ids to several signals of one chart at the same index.
+
+        Returns:
+            The alarm as it is now stored.
         """
         place = (chart, signal.direction, *[turn] * (turn is not None))
         recorder, direction, marks = self._recorder, signal.direction, stream.model.marks
@@ -104,7 +123,7 @@ class Alarms:
         return alarm
 
     def store(self, stream: Stream, sized: Alarm, time: float | None) -> Alarm:
-        """Keep an open alarm's new size, of which nothing is written."""
+        """Store an open alarm's updated size, with its suspects, without writing a record."""
         return stream.amend_alarm(self._explained(stream, sized, time))
 
     def escalate(
@@ -116,7 +135,10 @@ class Alarms:
         index: int,
         time: float | None,
     ) -> None:
-        """`alarm` has the message of the further `rise`."""
+        """Record that an open alarm has got clearly worse, which pages again.
+
+        `rise` describes the further change, and `alarm` must already have the message about it.
+        """
         if table.effect(alarm, "escalate") is None:
             return
         size = abs(rise.size) if rise.factor is None else rise.factor
@@ -136,7 +158,10 @@ class Alarms:
         self._recorder.write(stream, record, time)
 
     def regroup(self, stream: Stream, alarm: Alarm, index: int, time: float) -> None:
-        """`alarm` is worded for the group that its stream now stands for."""
+        """Record that another group now explains an open alarm. This does not page.
+
+        `alarm` must already have the change and the message for the new group.
+        """
         if table.effect(alarm, "regroup") is None:
             return
         stream.amend_alarm(alarm)
@@ -161,7 +186,17 @@ class Alarms:
         confirmed: bool = False,
         more: str = "",
     ) -> None:
-        """`ending` is a key of `ENDINGS`, and `more` a further sentence for its record."""
+        """End an alarm and write its `resolved` record. It does nothing if the alarm has ended.
+
+        Args:
+            stream: The alarm's stream.
+            alarm: The alarm to end.
+            ending: A key of `ENDINGS`.
+            time: The event time of the end.
+            index: The observation at which it ends; by default the newest.
+            confirmed: An operator has confirmed that the change was real.
+            more: A further sentence for the record's message.
+        """
         if table.effect(alarm, "end") is None:
             return
         index = stream.progress.index if index is None else index
@@ -191,6 +226,7 @@ class Alarms:
         time: float | None,
         more: str = "",
     ) -> None:
+        """Write an alarm's `resolved` record, without changing the stream's alarms."""
         record = ResolvedRecord(
             **self._recorder.envelope(stream, "resolved", index, time, alarm.id),
             message=f"{self._recorder.subject(stream)} {ENDINGS[ending].words}. {more}".rstrip(),
@@ -204,8 +240,14 @@ class Alarms:
     def write_found(
         self, stream: Stream, alarm: Alarm, time: float | None, *, reopens: Alarm | None = None
     ) -> Alarm:
-        """Publish, as of now, an open alarm that a rework has found. It may reopen one that
-        ended."""
+        """Publish an alarm that was found when the stream was recomputed after an edit.
+
+        The record is dated at the newest observation. With `reopens`, an ended alarm, it takes that
+        one's id and does not page.
+
+        Returns:
+            The alarm with its published id, for the caller to store.
+        """
         index, now = stream.progress.index, self._context.engine_state.now
         envelope = self._recorder.envelope(
             stream, "alarm", index, time, "again", alarm.direction, stream.status.reworks
@@ -229,7 +271,11 @@ class Alarms:
         return alarm
 
     def keep(self, stream: Stream, alarms: list[Alarm]) -> None:
-        """Store the alarms, less the oldest that are not the newest of their direction."""
+        """Store `alarms` as the stream's, dropping the oldest beyond `PAST_ALARMS`.
+
+        The newest of each direction is always kept, and only those keep their change-point
+        posterior.
+        """
         newest = {alarm.direction: alarm.id for alarm in alarms}.values()
         while len(alarms) > PAST_ALARMS and not self._context.keep_all:
             alarms.remove(next(alarm for alarm in alarms if alarm.id not in newest))
@@ -305,7 +351,10 @@ class Alarms:
 
 
 def _continues(ended: Alarm, new: Alarm) -> bool:
-    """Whether a new alarm goes on where one left off whose end late rows have put in doubt."""
+    """Whether a new alarm is the same incident as one whose end late rows have put in doubt.
+
+    It is if its change began no longer after that end than it has itself lasted.
+    """
     if not (ended.doubted and ended.resolved_reason in REOPENABLE):
         return False
     end, began, time = ended.resolved_time, new.change_time, new.time

@@ -1,6 +1,8 @@
-"""A baseline that keeps learning: the stream's `Watch`, and the level that the charts show of it.
+"""A baseline that keeps learning, by the model of `rarewatch_charts.scan`.
 
-A watch is rebuilt from the history and from what `Watching` stores, so only some are kept alive.
+Each stream has a `Watch`, which holds the model, and a `RunningLevel`, which is a copy of the
+watch's usual level for charts and records to read. A watch can be rebuilt from the stream's history
+and its stored `Watching`, so only a limited number are kept in memory.
 """
 
 import math
@@ -28,10 +30,12 @@ from rarewatch_charts.scan.parameters import FEWEST, LEAST_EFFECT, NEWEST
 _LONGEST_REST = 4.5 * 86400.0
 """A longer stop is no weekend, and is worth a warning."""
 _ALIVE = 2048
-"""So many of a monitor's watches are kept between batches."""
+"""The most watches that a monitor keeps in memory. The one built first is dropped first."""
 
 
 class AdaptiveBaselines(Baselines):
+    """Builds, stores and reconfigures the watches of a monitor with `baseline: adaptive`."""
+
     watermark: Watermark
 
     @cached_property
@@ -45,7 +49,11 @@ class AdaptiveBaselines(Baselines):
     # The watch.
 
     def watch(self, stream: Stream) -> Watch:
-        """With the rows that have been judged."""
+        """The stream's watch, holding the rows that have been judged.
+
+        It is rebuilt if it is not in memory, or if any of these has changed: the time up to which
+        rows are complete, whether a long gap may be a stop, and the resolution of the times.
+        """
         watch, stored = stream.watch, _watching(stream)
         settled, may_stop = self.watermark.complete(stream), self._rows.may_stop(stream)
         settled, tick = min(settled, stream.progress.withheld or math.inf), self._rows.tick(stream)
@@ -88,11 +96,13 @@ class AdaptiveBaselines(Baselines):
         return watch
 
     def rows(self, stream: Stream, after: int, through: int) -> Rows:
+        """The observations with indices in (after, through], as the model's rows."""
         return self._rows.between(stream, after, through)
 
     def partial_row(
         self, stream: Stream, amount: float, exposure: float, time: float | None
     ) -> Rows:
+        """The unfinished gap, or the open window's count so far, as a row for `Watch.peek`."""
         return self._rows.partial(stream, amount, exposure, time)
 
     @staticmethod
@@ -100,7 +110,7 @@ class AdaptiveBaselines(Baselines):
         watch.rules = [chart.rule for chart in stream.charts if isinstance(chart, ScanChart)]
 
     def settle(self, stream: Stream, watch: Watch) -> None:
-        """Store what the watch has concluded, and show its level as of the newest row."""
+        """Save the watch's memory and hourly sums in the stream, and update the stream's level."""
         stored = _watching(stream)
         if watch.memory.folded_through != stored.memory.folded_through:
             rows = watch.series.rows
@@ -112,7 +122,10 @@ class AdaptiveBaselines(Baselines):
         self.show(stream, watch, len(watch.series))
 
     def show(self, stream: Stream, watch: Watch, position: int, *, exactly: bool = False) -> bool:
-        """Set the stream's level to the usual one at a position. False if there is none yet."""
+        """Copy the watch's usual level at `position` into the stream's `RunningLevel`.
+
+        `exactly` is as for `Watch.usual`. Returns False if there is no usable level yet.
+        """
         (amount, exposure), habits, level = (
             watch.usual(position, exactly=exactly),
             watch.memory.habits,
@@ -137,14 +150,21 @@ class AdaptiveBaselines(Baselines):
         return level.proper
 
     def weighted(self, watch: Watch, position: int, value: float) -> tuple[float, float]:
-        """An observation and its exposure on the watch's clock."""
+        """The observation that ends at `position`, as (x, exposure) for `Chart.update`.
+
+        A gap, or a count's exposure, is measured on the watch's clock, and so allows for the weekly
+        rhythm. `value` is the observation as the history has it.
+        """
         exposure = float(watch.series.clock[position] - watch.series.clock[position - 1])
         if self._monitor.family == "gaps":
             return exposure, 1.0
         return value, exposure if self._monitor.family == "counts" else 1.0
 
     def reviewed(self, stream: Stream, watch: Watch, reason: str | None = None) -> None:
-        """Set the limits for the stream as it is now known. With a reason, write that down."""
+        """Redesign the charts, and update the warnings, after the watch has relearned its habits.
+
+        With a `reason`, or for the stream's first baseline, a `baseline` record is written too.
+        """
         position, model = watch.judged, stream.model
         if not self.show(stream, watch, position, exactly=bool(reason)):
             return
@@ -183,6 +203,8 @@ class AdaptiveBaselines(Baselines):
             advice.give(self._monitor, self._recorder, stream, watch)
 
     def _warn_of_stop(self, stream: Stream, watch: Watch) -> None:
+        """Warn if the latest recent wait that the model took for a stop was longer than a
+        weekend."""
         series, end = watch.series, watch.judged
         if (
             self.oddities.in_time(stream)
@@ -200,12 +222,14 @@ class AdaptiveBaselines(Baselines):
     # A level that has risen for good.
 
     def mark_risen(self, stream: Stream, before: Baseline, after: Baseline) -> None:
+        """Mark the stream as having risen for good, and remember the level before its first
+        rise."""
         stored = _watching(stream)
         earliest = stored.earlier[0] if stored.earlier else before.level
         stream.watching = replace(stored, earlier=(earliest, after.level))
 
     def _check_risen(self, stream: Stream, watch: Watch) -> None:
-        """The mark goes once the level is nearer to the earlier one than the smallest change."""
+        """Clear that mark once the level is less than half of `LEAST_EFFECT` worse than before."""
         stored, level = _watching(stream), self.level(stream)
         if stored.earlier and not watch.episode and (baseline := stream.baseline):
             effect = (
@@ -216,13 +240,13 @@ class AdaptiveBaselines(Baselines):
             if watch.sign_of("worse") * effect < LEAST_EFFECT / 2:
                 stream.watching = replace(stored, earlier=None)
 
-    # Its life.
+    # Starting, adopting and editing a baseline.
 
     def size(self, stream: Stream) -> int:
         return 0 if stream.watching and stream.watching.prior[1] else FEWEST
 
     def begin(self, stream: Stream, after: int, prior: Baseline | None = None) -> None:
-        """The stream's habits stay: a new level does not change its shifts."""
+        """Learn the level afresh after index `after`. The habits, such as the rhythm, are kept."""
         super().begin(stream, after, prior)
         monitor, stored = self._monitor, _watching(stream)
         if prior is None and not stream.model.relearning:
@@ -309,7 +333,10 @@ class AdaptiveBaselines(Baselines):
         stream.watching = replace(stored, memory=memory)
 
     def _scale(self, stream: Stream, factor: float) -> None:
-        """Exposure has a new unit, and the history is in it already."""
+        """Multiply the watch's stored exposures by `factor`, after a change of their unit.
+
+        The caller has converted the history already.
+        """
         stored, folded = _watching(stream), Rows.unpack(stream.folded)
         stream.folded = folded._replace(
             exposures=factor * folded.exposures, widths=factor * folded.widths
@@ -331,7 +358,7 @@ class AdaptiveBaselines(Baselines):
         return True
 
     def unfold(self, stream: Stream, index: int) -> None:
-        """The history has been listed again after an index, so no sum may hold those rows."""
+        """Drop the hourly sums of observations after `index`, since an edit has rebuilt those."""
         stored = _watching(stream)
         if index < stored.memory.folded_through:
             folded = Rows.unpack(stream.folded)
@@ -366,7 +393,11 @@ class AdaptiveBaselines(Baselines):
         return stream.level
 
     def ending(self, stream: Stream, alarm: Alarm, how: str, confirmed: bool) -> None:
-        """What an operator resolves was no part of the usual level, so the watch leaves it out."""
+        """Tell the watch of an end that it did not decide itself, such as an operator's.
+
+        A rise that an operator resolves was not normal running, so its rows are left out from now
+        on.
+        """
         memory = stream.watch.memory if stream.watch else _watching(stream).memory
         if not any(each.direction == alarm.direction for each in memory.episodes):
             return  # the watch has ended it itself

@@ -1,4 +1,7 @@
-"""What an adaptive stream has learned of its habits, in plain words, and what would do better."""
+"""Warnings that tell people what an adaptive stream has learned, and how to configure for it.
+
+Each has a lower threshold for staying than for appearing, so that it does not flicker.
+"""
 
 import numpy as np
 
@@ -18,7 +21,7 @@ FINDINGS = frozenset({"weekly_rhythm", "coarse_times", "clusters", "extra_variat
 
 
 def learned(monitor: Monitor, stream: Stream, watch: Watch) -> dict[str, str]:
-    """Sentences by the reason of their warning."""
+    """A sentence for each habit that the stream shows, keyed by the reason of its warning."""
     habits = watch.memory.habits
     clusters = _clusters(monitor, stream, watch)
     found = {
@@ -32,7 +35,7 @@ def learned(monitor: Monitor, stream: Stream, watch: Watch) -> dict[str, str]:
 
 
 def give(monitor: Monitor, recorder: Recorder, stream: Stream, watch: Watch) -> None:
-    """Warn once of each habit. Its sentence is kept up to date, and goes when the habit does."""
+    """Warn once of each habit, keep its notice up to date, and remove it when the habit goes."""
     sentences, notices = learned(monitor, stream, watch), []
     for notice in stream.model.notices:
         if notice.reason in sentences:
@@ -46,6 +49,7 @@ def give(monitor: Monitor, recorder: Recorder, stream: Stream, watch: Watch) -> 
 
 
 def _stands(stream: Stream, reason: str) -> bool:
+    """Whether the stream already has a notice with this reason."""
     return any(notice.reason == reason for notice in stream.model.notices)
 
 
@@ -101,7 +105,10 @@ def _coarse(monitor: Monitor, stream: Stream) -> str | None:
 
 
 def _clusters(monitor: Monitor, stream: Stream, watch: Watch) -> str | None:
-    """Far more gaps than chance gives are under a hundredth of the mean."""
+    """Advice if defects come in clusters, or are entered in batches.
+
+    The sign of that is far more gaps under a hundredth of the mean than chance would give.
+    """
     source, series = monitor.input, watch.series
     if source.kind != "events" or source.window or source.count or stream.model.metered:
         return None

@@ -1,4 +1,4 @@
-"""What the engine asks of a kind of baseline."""
+"""The interface that frozen and adaptive baselines offer to the engine."""
 
 import math
 from abc import ABC, abstractmethod
@@ -21,8 +21,10 @@ from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.contract import Baseline
 
 NEVER = 2**62
+"""An observation index that is never reached."""
 Exposures = Sequence[float] | None
 Plots = list[list[float]]
+"""For each chart, the statistic that it plotted at each observation."""
 
 
 class Baselines(ABC):
@@ -40,17 +42,22 @@ class Baselines(ABC):
         self._recorder, self._mounting = recorder, mounting
         self.oddities = Oddities(monitor, recorder)
 
-    # Its life.
+    # Starting, adopting and editing a baseline.
 
     def config(self, stream: Stream) -> BaselineConfig:
+        """The baseline settings that apply to this stream."""
         return self._monitor.stream_baseline
 
     def size(self, stream: Stream) -> int:
-        """About how many observations it takes before the charts watch."""
+        """About how many observations the stream needs before monitoring starts."""
         return self.config(stream).size
 
     def begin(self, stream: Stream, after: int, prior: Baseline | None = None) -> None:
-        """Start learning with the observations after an index, and finish if they are enough."""
+        """Discard the baseline, and learn a new one from the observations after index `after`.
+
+        If there are enough of them already, monitoring starts at once. `prior` is what to keep of
+        the old baseline.
+        """
         self._mounting.unmount(stream)
         stream.amend(
             prior=prior and StoredBaseline(prior),
@@ -67,21 +74,31 @@ class Baselines(ABC):
 
     @abstractmethod
     def adopt(self, stream: Stream) -> bool:
-        """Bring a stored stream under the present configuration. False if it must begin anew."""
+        """Bring a stored stream under the present configuration.
+
+        Returns False if its baseline cannot be kept, so that the caller must `begin` a new one.
+        """
 
     @abstractmethod
     def exclude(self, stream: Stream, points: Sequence[int]) -> str | None:
-        """Take observations out of the baseline, or say why that cannot be done."""
+        """Take the observations with the indices in `points` out of the baseline.
+
+        Returns None on success, and otherwise the reason why not, worded for an operator.
+        """
 
     def announce(self, stream: Stream) -> None:
-        """Write down the baseline that the stream has now."""
+        """Write a `baseline` record of the stream's present baseline, if it has one."""
         if baseline := stream.baseline:
             self._mounting.install(
                 stream, baseline, "learned" if stream.level or self.size(stream) else "known"
             )
 
     def rescale(self, stream: Stream, factor: float | None) -> None:
-        """Exposure has a new unit, of which `factor` make one of the old; None if not known."""
+        """Convert a stream to a new unit of exposure, such as from hours to units made.
+
+        `factor` is the number of new units in one old one. If it is None, or the baseline cannot be
+        converted, the history is skipped and learning starts again.
+        """
         history = stream.history
         stream.progress.charts, stream.charts = [], ()
         if factor and stream.model.learned and not self._monitor.baseline.is_stated:
@@ -95,9 +112,11 @@ class Baselines(ABC):
     def _rescale(self, stream: Stream, factor: float) -> bool: ...
 
     def _move_to_new_clock(self, stream: Stream) -> float | None:
-        """If the history reads differently under the present settings, returns by what factor.
+        """Measure the history again if the settings that define exposure have changed.
 
-        A holiday that is added to the calendar, say, changes nothing that has been learned.
+        Returns:
+            The new exposure per defect over the old. None, with the history untouched, if they are
+            within 5%: adding one holiday to the calendar need not disturb what was learned.
         """
         if stream.model.clock_settings == self._settings.clock:
             return None
@@ -113,20 +132,26 @@ class Baselines(ABC):
 
     @abstractmethod
     def admits(self, stream: Stream, x: float, exposure: float, time: float | None) -> bool:
-        """Whether the statistics are to see the observation that comes next."""
+        """Whether the next observation is to be used, and not skipped as a shutdown."""
 
     def pass_quietly(
         self, stream: Stream, xs: Sequence[float], times: Sequence[float], exposures: Exposures
     ) -> Plots:
-        """Admit, chart and learn the first of these observations, as far as nothing comes of them.
+        """The fast path: run the charts over a leading part of these observations in one call.
 
-        Returns what each chart plotted; nothing if none was taken.
+        Returns:
+            Each chart's points for the observations that were taken. It is empty if none was, as
+            when a chart would signal, and the caller must then go one at a time.
         """
         return []
 
     @staticmethod
     def _all_or_none(stream: Stream, update: Callable[[Any], list[float] | None]) -> Plots:
-        """Each chart's points, or with all of them untouched nothing, if one would signal."""
+        """Call `update` on every chart, and return their points.
+
+        If it returns None for any chart, because that would signal, all charts are left as they
+        were and the result is empty.
+        """
         if len(stream.charts) == 1:
             return [points] if (points := update(stream.charts[0])) else []
         plots, before = [], [(chart.state(), chart.statistic) for chart in stream.charts[:-1]]
@@ -140,16 +165,20 @@ class Baselines(ABC):
         return plots
 
     def learn(self, stream: Stream, x: float, exposure: float) -> None:  # noqa: B027
-        """The charts have seen an observation."""
+        """A hook for learning an observation that the charts have seen. It does nothing here."""
 
     @abstractmethod
     def upkeep(self, stream: Stream) -> int:
-        """Do what is due, and return the index at which more will be. An early call is harmless."""
+        """Do any periodic work that is due, such as ending phase I or a `refresh`.
+
+        Returns the index at which to call it next. An earlier call is harmless.
+        """
 
     def history_needed(self, stream: Stream) -> int:
+        """How many of the newest observations the history must keep for this baseline."""
         return 0
 
-    # Its alarms.
+    # What alarms need of a baseline.
 
     @abstractmethod
     def level(self, stream: Stream) -> RunningLevel:
@@ -168,15 +197,21 @@ class Baselines(ABC):
 
     @abstractmethod
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
-        """How much of an exposure with no defect counts for recovery, if it may be a shutdown."""
+        """How much of `quiet`, an exposure with no defect, counts as evidence of recovery.
+
+        It may be less than all, since the line may have been shut down.
+        """
 
     def verdict(self, stream: Stream, alarm: Alarm, recovered: bool) -> str | None:
-        """How an open alarm ends now, if it does."""
+        """The key of `ENDINGS` with which an open alarm ends now; None if it stays open."""
         return "recovered" if recovered else None
 
     @abstractmethod
     def ending(self, stream: Stream, alarm: Alarm, how: str, confirmed: bool) -> None:
-        """An alarm is about to end."""
+        """Called just before an alarm ends.
+
+        `how` is a key of `ENDINGS`, and `confirmed` says that an operator found the change real.
+        """
 
     def ended(self, stream: Stream, how: str) -> None:  # noqa: B027
-        """Its record has been written."""
+        """Called after an alarm's `resolved` record has been written."""

@@ -22,18 +22,27 @@ from rarewatch_charts.screening import screen
 MAX_KEPT_SAMPLE = 1000
 """A larger phase I sample is not kept, so its points cannot be excluded later."""
 MAX_EXTRA_LEARNING = 1000
-"""A phase I that goes on past its size, for want of a usable sample, remembers this much more."""
+"""If phase I runs past its size because its sample is not yet usable, the history keeps up to this
+many further observations."""
 MAX_PERIOD = 1_000_000
 MAX_NAMED_POINTS = 8
 PACE_CHECKS = (3, 30)
-"""Without a phase I, the pace is measured roughly at the first index and for good at the second."""
+"""A known baseline has no phase I in which to measure the *pace*, in observations per second. So
+that is measured roughly at the first of these indices, and finally at the second."""
 SHUTDOWN = 25.0
-"""One gap of so many mean gaps is kept from the charts. A second soon after is an improvement."""
+"""A gap longer than this many mean gaps, or four times that with a bursty model, is taken for a
+shutdown and kept from the charts. If it comes within a few observations of another long gap, it is
+charted as a possible improvement."""
 
 
 class FrozenBaselines(Baselines):
+    """Runs phase I for a monitor's streams, and then keeps each baseline fixed but for
+    `refresh`."""
+
     def config(self, stream: Stream) -> BaselineConfig:
-        """The monitor's baseline; but an operator's new phase I always learns from data."""
+        """The monitor's settings, unless they state a baseline or a fixed period and an operator
+        has asked for a new baseline. That is then learned from new data, with the default settings.
+        """
         config = self._monitor.stream_baseline
         if stream.model.relearning and (not config.size or config.until):
             return BaselineConfig()
@@ -124,14 +133,15 @@ class FrozenBaselines(Baselines):
         return self._all_or_none(stream, update) if xs else []
 
     def long_gap(self, stream: Stream) -> float:
-        """The longest gap that needs no second look."""
+        """The longest gap that chance plausibly gives. A longer one may be a shutdown."""
         assert stream.model.learned is not None
         baseline = stream.model.learned.baseline
         bursty = 1.0 if baseline.model in ("exponential", "rayleigh") else 4.0
         return RARE * bursty * baseline.expected + stream.progress.resolution
 
     def believable(self, stream: Stream, alarm: Alarm, quiet: float) -> float:
-        """A long gap counts only if another came since the alarm's last signal."""
+        """A wait beyond `long_gap` counts in full only if there has been another since the alarm's
+        last signal. Otherwise it is cut to about one mean gap, or four with a bursty model."""
         if not self.oddities.in_time(stream) or quiet <= (longest := self.long_gap(stream)):
             return quiet
         history = stream.history
@@ -209,7 +219,8 @@ class FrozenBaselines(Baselines):
     def _conclude(self, stream: Stream, next_time: float | None = None) -> None:
         """End phase I if it is due and its sample gives a baseline.
 
-        `next_time` is that of an observation that is about to come, and begins a new tick.
+        `next_time` is the time of the observation that is about to be added. It shows that the last
+        tick is complete, or that the configured period is over.
         """
         model, history, config = stream.model, stream.history, self.config(stream)
         after, through = model.learning_from, stream.progress.index
@@ -227,7 +238,8 @@ class FrozenBaselines(Baselines):
         if through < max(after + (2 if config.until else config.size), model.learn_at):
             return
         sample = History.unpack(history.pack(after if config.size else through, through))
-        # Where defects share ticks, the last tick's exposure is in, so all its defects must be.
+        # With coarse times, the sample has the last tick's whole exposure, so wait until it has all
+        # of that tick's defects too.
         tied = (
             self.oddities.in_time(stream)
             and stream.progress.resolution
@@ -242,7 +254,10 @@ class FrozenBaselines(Baselines):
             stream.amend(learning_from=after, monitored_from=through, folded=through, sample=packed)
 
     def _relearn(self, stream: Stream, reason: str) -> bool:
-        """Learn again from the kept sample, under the present settings. False if that cannot be."""
+        """Refit the baseline to the kept phase I sample, under the present settings.
+
+        Returns False if no sample was kept or the fit fails.
+        """
         model, known = stream.model, not self.config(stream).size
         if not (known or model.sample):
             return False
@@ -256,6 +271,8 @@ class FrozenBaselines(Baselines):
         return rows.usable(rows.oldest, rows.end, {*self.config(stream).exclude, *excluded})
 
     def _learn(self, stream: Stream, rows: History, reason: str) -> bool:
+        """Fit a baseline to `rows`, install it, and warn of doubtful points. False if that
+        fails."""
         model, monitor, config = stream.model, self._monitor, self.config(stream)
         used = list(self._usable(stream, rows, model.excluded))
         if stop := self.oddities.in_time(stream) and self.oddities.absurd(stream, rows, used):
@@ -292,6 +309,7 @@ class FrozenBaselines(Baselines):
         return True
 
     def _postpone(self, stream: Stream, reason: str, error: Exception, wait: int) -> None:
+        """Warn that no baseline could be fitted, and try again after `wait` more observations."""
         stream.amend(learn_at=stream.progress.index + wait)
         message = (
             f"{self._recorder.subject(stream)} give no baseline yet: {str(error).rstrip('.')}."
@@ -307,6 +325,7 @@ class FrozenBaselines(Baselines):
         return NEVER
 
     def _tend(self, stream: Stream, baseline: Baseline) -> None:
+        """Phase II upkeep: measure the pace, and `refresh` the baseline, when each is due."""
         monitor, mounting, index = self._monitor, self._mounting, stream.progress.index
         if index == 1:
             mounting.review(stream)  # only now is the resolution known
@@ -328,6 +347,7 @@ class FrozenBaselines(Baselines):
 
 
 def _naming(message: str, points: Sequence[int]) -> str:
+    """Add the indices of the observations concerned to a warning's message."""
     if not points:
         return message
     if len(points) > 2 and points[-1] - points[0] == len(points) - 1:

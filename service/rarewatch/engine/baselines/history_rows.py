@@ -25,6 +25,9 @@ _SOME_MONDAY = 1_767_571_200.0
 
 
 class HistoryRows:
+    """Converts the observations in a stream's `History` to the `Rows` of
+    `rarewatch_charts.scan`."""
+
     def __init__(self, monitor: Monitor, timebase: TimeBase) -> None:
         self._monitor, self._timebase, self._source = monitor, timebase, monitor.input
 
@@ -35,22 +38,29 @@ class HistoryRows:
         return (source.kind == "events" or by_period) and not stream.model.metered
 
     def may_stop(self, stream: Stream) -> bool:
-        """Heartbeats and output show that the line ran."""
+        """Whether a long gap may be a stopped line: exposure is time, and no heartbeat has come."""
         return self._is_in_time(stream) and stream.arrival.pulse is None
 
     def has_weeks(self, stream: Stream) -> bool:
+        """Whether there can be a weekly rhythm: exposure is time, and the times are real dates."""
         return self._is_in_time(stream) and not wording.is_elapsed(
             self._monitor, stream.arrival.newest or -1.0
         )
 
     def tick(self, stream: Stream) -> float:
-        """The resolution of gaps. The defects of a lot are spread over it, and share no tick."""
+        """The resolution of the gaps, in their own unit; 0 if times are exact or there are no gaps.
+
+        It is 0 for `inspections` too, whose defects are spread evenly over their lot and never tie.
+        """
         tied = self._monitor.family == "gaps" and self._source.kind != "inspections"
         return stream.progress.resolution if tied else 0.0
 
     @cached_property
     def shares(self) -> Floats:
-        """How much of each hour of the week the calendar counts, at most, in some weeks."""
+        """For each hour of the week, the fraction that the calendar counts as running time.
+
+        It is the maximum over three sample weeks, so that a holiday in one of them does not matter.
+        """
         if (calendar := self._timebase.calendar) is None:
             return np.ones(HOURS)
         most = np.zeros(HOURS)
@@ -63,14 +73,19 @@ class HistoryRows:
         return most if most.any() else np.ones(HOURS)
 
     def time_of(self, stream: Stream, index: int) -> float:
-        """The model's time of an observation."""
+        """The time of observation `index` for the model; a nominal one if the stream has no
+        times."""
         if self._source.time is None:
             return index * UNTIMED_STEP
         time = stream.time_at(index)
         return -math.inf if time is None else time
 
     def between(self, stream: Stream, after: int, through: int) -> Rows:
-        """The observations after an index, less those that are skipped, excluded or resolved."""
+        """The observations with indices in (after, through], as rows.
+
+        It leaves out those that the input skipped, those that were excluded from the baseline, and
+        those in a period that an operator has resolved.
+        """
         history, family = stream.history, self._monitor.family
         after = max(after, history.oldest)
         if through <= after:
@@ -145,7 +160,7 @@ class HistoryRows:
 
     @staticmethod
     def pace(watch: Watch, position: int) -> float:
-        """Rows a second, lately."""
+        """Observations per second, over up to 200 rows before `position`; 0 if that is unknown."""
         rows = watch.series.rows
         first = max(position - 200, 0)
         seconds = float(rows.times[position - 1] - rows.times[first]) if position else 0.0
@@ -180,6 +195,7 @@ class HistoryRows:
         stream.seal()
 
     def _unweigh(self, stream: Stream) -> None:
+        """Remove the rhythm's weights from a history that release 0.2.0 stored."""
         history = stream.history
         if self._source.kind == "counts":
             history.exposures[:] = type(history.exposures)("d", [1.0] * len(history.exposures))

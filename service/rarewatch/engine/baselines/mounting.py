@@ -1,4 +1,7 @@
-"""Putting a stream's charts on its baseline, and keeping their state through a change of either."""
+"""To *mount* a stream's charts is to build them, with limits designed for its baseline.
+
+A chart whose settings are unchanged keeps its state when the baseline changes.
+"""
 
 import math
 from collections.abc import Sequence
@@ -28,24 +31,34 @@ _VERBS = {
     "pace": "have limits set for their pace and this baseline",
     "config": "have newly configured limits and this baseline",
 }
+"""For each reason for a `baseline` record, the wording of its message."""
 _ABOUT_THE_DESIGN = ("cannot_signal", "short_baseline", "budget_clamped")
+"""The warnings that are withdrawn when a new design no longer gives them."""
 
 
 def limits_json(limits: Limits) -> dict[str, float | None]:
+    """A chart's limits for a record: its `cutoff` if it has one, and otherwise its other limits."""
     if limits.cutoff is not None:
         return {"cutoff": limits.cutoff}
     return {key: value for key, value in asdict(limits).items() if key != "cutoff"}
 
 
 class Mounting:
+    """Builds the charts of a monitor's streams, and writes their `baseline` records and
+    warnings."""
+
     def __init__(self, monitor: Monitor, settings: Settings, feed: Feed, recorder: Recorder):
         self._monitor, self._settings = monitor, settings
         self._feed, self._recorder = feed, recorder
 
     def mount(self, stream: Stream, baseline: Baseline) -> list[Finding]:
-        """Design the charts. Those whose settings are unchanged go on from where they were.
+        """Design the charts for `baseline`, and give them to the stream. No record is written.
 
-        If a design fails, nothing has changed.
+        A chart whose settings are unchanged keeps its state. If a design raises an error, the
+        stream is left as it was.
+
+        Returns:
+            The problems that the design found, to be passed to `review`.
         """
         model, wanted = stream.model, self._settings.charts
         monitor = self._monitor.for_stream(stream.labels)
@@ -78,7 +91,7 @@ class Mounting:
         return findings
 
     def unmount(self, stream: Stream) -> None:
-        """Stop charting. The counts of signals stay."""
+        """Remove the stream's charts and baseline. Its tallies of signals are kept."""
         index = stream.progress.index
         if stream.model.learned:
             tallies = tuple(
@@ -93,7 +106,7 @@ class Mounting:
         stream.hazard = stream.paging_hazard = 0.0
 
     def install(self, stream: Stream, baseline: Baseline, reason: str) -> None:
-        """Mount the charts on a baseline, and write that down."""
+        """`mount` the charts, and write a `baseline` record. `reason` is a key of `_VERBS`."""
         index, monitor = stream.judged, wording.terms(self._monitor, stream)
         findings = self.mount(stream, baseline)
         self._recorder.withdraw(stream, "design_failed")
@@ -118,7 +131,11 @@ class Mounting:
             self.review(stream, findings)
 
     def review(self, stream: Stream, findings: Sequence[Finding] | None = None) -> None:
-        """Warn of what the charts cannot do. With a design's `findings`, old warnings go."""
+        """Warn of the charts' limitations, such as being unable to signal on coarse times.
+
+        Given the `findings` of a new design, it warns of those too, and withdraws the design
+        warnings that no longer apply.
+        """
         if findings is not None:
             self.withdraw_mended(stream, findings, restated=stream.level is None)
         for each in self._doubts(stream, findings or ()):
@@ -127,7 +144,11 @@ class Mounting:
     def withdraw_mended(
         self, stream: Stream, findings: Sequence[Finding], *, restated: bool = False
     ) -> None:
-        """A warning whose figures have drifted stays, unless it is about to be `restated`."""
+        """Withdraw the design warnings that neither `findings` nor the charts still give.
+
+        Warnings are matched by reason, so one whose figures have changed stays. With `restated`
+        they are matched by message, so that such a one goes and the caller can issue it anew.
+        """
         key = attrgetter("message" if restated else "reason")
         standing = set(map(key, self._doubts(stream, findings)))
         notices = stream.model.notices
@@ -143,7 +164,12 @@ class Mounting:
         ]
 
     def measure_pace(self, stream: Stream, baseline: Baseline, after: int) -> None:
-        """Set the stream's observations per second, from those since index `after` if need be."""
+        """Set the stream's *pace*, in observations per second, which turns a false-alarm budget in
+        time into a run length.
+
+        It follows from the baseline where possible, and else from the observations after index
+        `after`.
+        """
         history, index = stream.history, stream.progress.index
         pace = wording.terms(self._monitor, stream).implied_pace(baseline)
         if pace is None:

@@ -1,4 +1,8 @@
-"""What plants do to logs, as far as a frozen baseline must know: stops, ties and lumps."""
+"""Features of real logs that break a frozen baseline's assumption of independent, exact gaps.
+
+These are stopped lines, tied timestamps, rows with several defects, and lots that one cause has
+failed.
+"""
 
 import math
 from bisect import bisect_left
@@ -15,18 +19,20 @@ from rarewatch_charts.adaptive import Spikes, running_level
 from rarewatch_charts.adaptive.cusum import COARSE
 
 RARE = 9.2
-"""A wait of so many mean gaps comes by chance once in 10,000."""
+"""A wait of this many mean gaps comes by chance once in 10,000."""
 MAX_ORDINARY = 31
-"""A lot with more defects gets a look of its own."""
+"""A lot with more defects than this never takes the fast path, and is tested singly."""
 
 
 class Oddities:
+    """Recognizes stops, ties, outliers and failed lots in one monitor's streams."""
+
     def __init__(self, monitor: Monitor, recorder: Recorder) -> None:
         self._monitor, self._recorder = monitor, recorder
         self.between_events = monitor.input.kind == "events" and not monitor.input.window
 
     def in_time(self, stream: Stream) -> bool:
-        """Whether its observations are gaps in time, of which one may span a shutdown."""
+        """Whether the stream's observations are gaps in time, so that one may span a shutdown."""
         return self.between_events and not stream.model.metered
 
     def is_tied(self, stream: Stream, gaps: Sequence[float]) -> bool:
@@ -35,7 +41,11 @@ class Oddities:
         return self.in_time(stream) and coarse and 0.0 in gaps
 
     def absurd(self, stream: Stream, history: History, indices: Sequence[int]) -> int | None:
-        """The one observation, if any, that is wildly unlike the others."""
+        """The index of a single gross outlier among the observations `indices`; None if none.
+
+        It must be over twice as far from the median as any other, and have a `surprise` above
+        `RARE` given the others.
+        """
         if len(indices) < 5 or not (self.in_time(stream) or self._monitor.family == "measurements"):
             return None
         values = history.sample(indices).values
@@ -50,6 +60,7 @@ class Oddities:
         return index if rest.proper and alone and rest.surprise(x) > RARE else None
 
     def warn_of_stop(self, stream: Stream, start: float | None, end: float | None) -> None:
+        """Warn once that the wait from `start` to `end` was taken for a stopped line."""
         if start is not None and end is not None:
             message = (
                 f"{self._recorder.subject(stream)} had none for {wording.duration(end - start)}, "
@@ -59,7 +70,10 @@ class Oddities:
             self._recorder.warn(stream, "long_gap", message, once=True)
 
     def clumping(self, stream: Stream, after: int) -> float:
-        """With `count`: the variance inflation that comes of rows with several defects; else 0."""
+        """The variance inflation caused by rows with several defects, since index `after`.
+
+        It is 0 unless the input is events with a `count`, charted as gaps.
+        """
         if not (self._monitor.input.count and self.between_events):
             return 0.0
         history = stream.history
@@ -70,7 +84,10 @@ class Oddities:
         return math.sqrt(sum(size**3 for size in sizes) / sum(sizes))
 
     def is_one_cause(self, stream: Stream, count: float, exposure: float) -> bool:
-        """Whether a lot's or a period's many defects are to count as one."""
+        """Record a lot's count, and say whether its defects are to count as one; see `Spikes`.
+
+        It is always False while learning, and on an adaptive baseline.
+        """
         if stream.model.learned is None or stream.level:  # there the dispersion covers lots
             return False
         if excused := _spikes(stream).follows(
@@ -85,7 +102,7 @@ class Oddities:
 
     @staticmethod
     def most_ordinary(stream: Stream, exposure: float) -> int:
-        """The largest count of a lot that is within chance."""
+        """The largest count, up to `MAX_ORDINARY`, that is within chance for a lot of this size."""
         if stream.model.learned is None:
             return MAX_ORDINARY
         expected = stream.model.learned.baseline.level * exposure
@@ -94,7 +111,7 @@ class Oddities:
 
     @staticmethod
     def note_ordinary(stream: Stream, lots: int) -> None:
-        """In place of `is_one_cause`, for lots that are known to be within chance."""
+        """Record a number of lots that the fast path has taken, without `is_one_cause` for each."""
         if lots and stream.model.learned is not None and not stream.level:
             _spikes(stream).take_ordinary(lots)
 

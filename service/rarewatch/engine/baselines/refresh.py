@@ -10,7 +10,8 @@ from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 
 HOLD_BACK = 50
-"""The newest observations wait this long, in case they are of a shift not yet signalled."""
+"""The newest this many observations are held back, in case a shift has begun and not yet
+signalled."""
 LASTING_SIGNALS = 3
 LASTING_OBSERVATIONS = 100
 """An alarm with this many signals, or open for this many observations, is a lasting shift."""
@@ -22,6 +23,7 @@ def history_needed(monitor: Monitor) -> int:
 
 
 def due_at(monitor: Monitor, stream: Stream) -> int:
+    """The observation index at which the next block is due to be folded in."""
     block = monitor.baseline.refresh
     return stream.model.folded + block + HOLD_BACK if block else NEVER
 
@@ -34,7 +36,11 @@ def note_ended(stream: Stream, alarm: Alarm, confirmed: bool) -> None:
 
 
 def next_block(monitor: Monitor, stream: Stream) -> list[int]:
-    """Take the indices of the block that is due, less any shift; none while one is in doubt."""
+    """Mark the next block as dealt with, and return its indices, less those of lasting shifts.
+
+    If the block overlaps an open alarm that is not yet known to be lasting, the result is empty and
+    the block stays due.
+    """
     model, index, block = stream.model, stream.progress.index, monitor.baseline.refresh
     assert block is not None
     after = max(model.folded, stream.history.oldest)

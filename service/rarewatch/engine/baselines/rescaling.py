@@ -1,4 +1,4 @@
-"""Putting a history's rows on a new time base, or in a new unit."""
+"""Converting a stream's history to a new calendar, or to a new unit of exposure."""
 
 from array import array
 
@@ -9,7 +9,13 @@ from rarewatch.engine.storage.stream import Stream
 
 
 def remeasure(monitor: Monitor, timebase: TimeBase, stream: Stream, history: History) -> float:
-    """Measure the rows again from their times. Returns the new exposure per defect over the old."""
+    """Recompute the exposures in `history` from their times, under the present time base.
+
+    It changes `history` in place, and only for `events` that are measured in time.
+
+    Returns:
+        The new exposure per defect over the old; 1 if there is nothing to compare.
+    """
     column, window = history.exposures or history.values, monitor.input.window
     if monitor.input.kind != "events" or stream.model.metered or not column:
         return 1.0
@@ -32,5 +38,6 @@ def remeasure(monitor: Monitor, timebase: TimeBase, stream: Stream, history: His
 
 
 def scale_exposure(history: History, factor: float) -> None:
+    """Multiply the gaps in `history`, or for counts their exposures, by `factor` in place."""
     column = history.exposures or history.values
     column[:], history.saved = array("d", (factor * x for x in column)), 0

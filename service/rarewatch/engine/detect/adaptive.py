@@ -1,7 +1,8 @@
-"""An adaptive baseline's watch over a stream's history.
+"""The detector for adaptive baselines, which runs a `Watch` over each stream's history.
 
-Observations are listed first, and then judged together. After a late row the history is listed
-again from there, and the watch reads the changed counts; its alarms are not taken back.
+Observations are first listed in the history, and then judged together. After a late row, the
+history is rebuilt from that point and the watch judges it again. Unlike on a frozen baseline, the
+alarms are not rolled back first.
 """
 
 import math
@@ -25,13 +26,17 @@ from rarewatch_charts.scan.chart import plotted, signal_of
 from rarewatch_charts.scan.findings import Finding
 
 _RUN = 512
+"""The most observations to list in one call. Twice as many are judged at a time."""
 _FIRST_LOOK, _NEXT_LOOK = 3.0, 1.2
-"""An unfinished gap is judged at so many recent mean gaps, and each time it has grown so much."""
+"""An unfinished gap is first judged at `_FIRST_LOOK` recent mean gaps, and again whenever it has
+grown by a factor of `_NEXT_LOOK`."""
 _WEAKER = 0.5
-"""An edit that costs an alarm less evidence than this is not why it lacks any."""
+"""An edit revises an alarm only if it has cost the alarm more evidence than this."""
 
 
 class AdaptiveDetector(Detector):
+    """Turns the findings of each stream's watch into chart points, alarms and their ends."""
+
     _baselines: AdaptiveBaselines
     _holding = False
 
@@ -62,7 +67,8 @@ class AdaptiveDetector(Detector):
         vouched: bool | None = None,
     ) -> None:
         self._begin(stream)
-        # A window that only the clock has closed is no good news, until a row bears it out.
+        # An empty window that is not `vouched` may be an outage, so from its time on rows count as
+        # incomplete, until another observation bears it out.
         progress = stream.progress
         unproven = progress.withheld or math.nextafter(time or 0.0, -math.inf)
         progress.withheld = unproven if vouched is False else None
@@ -96,7 +102,8 @@ class AdaptiveDetector(Detector):
         if stream.judging is None or self._holding:
             return
         baselines, watch = self._baselines, self._baselines.watch(stream)
-        # The rows were listed earlier, so a record follows from its own row, not the one in hand.
+        # These rows were listed earlier, so their records must not be tied to the row that is being
+        # consumed now.
         observing, self._context.observing = self._context.observing, -math.inf
         while (listed := stream.judged) < stream.progress.index or watch.judged < len(watch.series):
             through = min(listed + 2 * _RUN, stream.progress.index)
@@ -115,7 +122,11 @@ class AdaptiveDetector(Detector):
         findings: Iterator[Finding],
         partial_time: float | None = None,
     ) -> None:
-        """`partial_time` is that of a row which is not complete."""
+        """Act on a watch's findings: plot points, redesign the charts, and open or end alarms.
+
+        `partial_time` is set when the findings come from an incomplete row, and dates their
+        signals.
+        """
         others = not all(isinstance(chart, ScanChart) for chart in stream.charts)
         watch.others = partial(self._run_others, stream, watch) if others else None
         try:
@@ -147,7 +158,10 @@ class AdaptiveDetector(Detector):
             )
 
     def _is_its_sites(self, stream: Stream, crossing: Crossing) -> bool:
-        """With `together`, only a site pages. An alarm from before that lives on to its end."""
+        """Whether a crossing is left to the stream's site, which alone pages under `together`.
+
+        Signals still join an alarm that the stream had open before `together` was set.
+        """
         if self._monitor.together is None or crossing.direction != "worse":
             return False
         own = stream.model.latest("worse")
@@ -162,7 +176,7 @@ class AdaptiveDetector(Detector):
         return float(watch.series.rows.times[position - 1]) if timed else None
 
     def _scans(self, stream: Stream) -> list[int]:
-        """The place among the stream's charts of each of the watch's rules."""
+        """For each of the watch's rules, the index of its chart in `stream.charts`."""
         return [n for n, chart in enumerate(stream.charts) if isinstance(chart, ScanChart)]
 
     def _plot(self, stream: Stream, watch: Watch, found: Plotted) -> None:
@@ -176,8 +190,11 @@ class AdaptiveDetector(Detector):
             history.saved = min(history.saved, history.oldest + int(rows[0]))
 
     def _run_others(self, stream: Stream, watch: Watch, after: int, end: int) -> list[Crossing]:
-        """The papers' charts, on the posterior before each row. Their `rule` is minus their place,
-        less 2."""
+        """Run the charts that are not scans, such as t_r, up to the first row at which any signals.
+
+        Each sees the usual level from before the row. In the crossings returned, `rule` is `-2 -
+        place`, where `place` is the chart's index in `stream.charts`.
+        """
         history, series, crossings = stream.history, watch.series, list[Crossing]()
         for position in range(after + 1, end + 1):
             row = self._index(watch, position) - history.oldest - 1
@@ -249,6 +266,7 @@ class AdaptiveDetector(Detector):
     def _peek(
         self, stream: Stream, amount: float, exposure: float, time: float | None, ends: float | None
     ) -> None:
+        """Judge an incomplete row without keeping it. It ends at `ends`, and signals at `time`."""
         self.judge(stream)
         if self._holding or not stream.charts:
             return
@@ -307,9 +325,15 @@ class AdaptiveDetector(Detector):
 
     @contextmanager
     def listing_again(self, stream: Stream, index: int, time: float) -> Iterator[None]:
-        """The history is listed again after an index, because the book has changed from a time on.
+        """A context in which the caller rebuilds the history, after an edit of the book.
 
-        The watch then judges what has changed. An open alarm that the edit has undone is revised.
+        Nothing is judged inside it. On exit, an open alarm that the edit has undone ends as
+        `revised`, and the watch judges the changed rows.
+
+        Args:
+            stream: The stream that was edited.
+            index: The observations after this index are rebuilt.
+            time: The earliest time at which the book has changed.
         """
         before = self._baselines.watch(stream).support()
         history = stream.history
@@ -338,7 +362,7 @@ class AdaptiveDetector(Detector):
 
     @staticmethod
     def _keep_points(stream: Stream, index: int, points: "array[float]") -> None:
-        """What was plotted before the edit stays, until it is judged again."""
+        """Put back the chart points from before an edit. Judging overwrites those that change."""
         history = stream.history
         start = max(index - history.oldest, 0) * history.charts
         kept = points[: len(history.plotted) - start]

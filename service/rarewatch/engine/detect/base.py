@@ -1,4 +1,9 @@
-"""What an input kind asks of a detector, and the history of observations that both sorts keep."""
+"""The interface that input observers use to have observations judged.
+
+To *list* an observation is to append it to the stream's history. To *judge* it is to run the charts
+and the alarms on it. A frozen detector does both at once; an adaptive one lists many observations,
+and then judges them together.
+"""
 
 import struct
 from abc import ABC, abstractmethod
@@ -17,6 +22,7 @@ from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 
 TRIM_STEP = 24
+"""The history is cut at multiples of this many observations."""
 _PASSING = ("unusable_observation", "long_silence", "long_gap")
 """These warnings are about one observation, and go when it leaves the history."""
 
@@ -27,6 +33,8 @@ def _packer(count: int) -> Callable[..., bytes]:
 
 
 class Detector(ABC):
+    """Feeds the observations of one monitor's streams to their charts, and acts on the signals."""
+
     def __init__(
         self,
         monitor: Monitor,
@@ -45,7 +53,7 @@ class Detector(ABC):
         self._unplotted = [nan] * len(monitor.charts)
 
     def adopt(self, stream: Stream) -> None:
-        """Rebuild the live side of a stored stream's open alarms."""
+        """Rebuild the in-memory state of a stored stream's open alarms."""
         stream.alarmed = bool(stream.model.open_alarms())
 
     @abstractmethod
@@ -60,15 +68,24 @@ class Detector(ABC):
         skip: bool = False,
         vouched: bool | None = None,
     ) -> None:
-        """Take one observation. With `skip` it is only listed.
+        """Add one observation to the stream.
 
-        `vouched` is None unless the clock alone concluded it, and then says whether the stream is
-        known to have been alive.
+        Args:
+            stream: The stream.
+            x: The gap, count or measurement.
+            time: Its event time; None in a stream with no times.
+            exposure: The exposure of a count.
+            cause: The defect's mixture component, 0 or 1; -1 if it is not known.
+            skip: List it in the history, but keep it from the charts and the baseline.
+            vouched: For an empty window that was closed by the clock and not by an event: whether
+                the feed is known to have been alive through it. If False, the zero may be an
+                outage, and cannot end an alarm. None for every other observation.
         """
 
     @abstractmethod
     def room(self, stream: Stream) -> int:
-        """How many observations `observe_quiet` may be offered."""
+        """The most observations that `observe_quiet` may be offered now; 0 if it must not be
+        used."""
 
     @abstractmethod
     def observe_quiet(
@@ -78,39 +95,58 @@ class Detector(ABC):
         times: Sequence[float],
         exposures: Sequence[float] | None = None,
     ) -> int:
-        """Take the first observations of a run at once, short of any that signals. How many?"""
+        """The fast path: add a leading part of a run of observations, without writing a record.
+
+        Returns how many were taken, which may be 0. The caller passes the rest to `observe`.
+        """
 
     @abstractmethod
     def observe_unfinished(
         self, stream: Stream, elapsed: float, time: float | None, *, may_end: bool = True
     ) -> None:
-        """Let the charts and the open alarm see a gap that has no defect yet."""
+        """Judge the gap since the last defect, which may already show an improvement or a recovery.
+
+        Args:
+            stream: The stream.
+            elapsed: The exposure since the last defect.
+            time: The event time that has been reached.
+            may_end: Whether this may end an open alarm.
+        """
 
     @abstractmethod
     def would_be_overdue(self, stream: Stream, elapsed: float) -> bool:
-        """Whether `observe_unfinished` must see a gap of this length, outside an alarm."""
+        """Whether an unfinished gap of `elapsed` is long enough to need `observe_unfinished`.
+
+        It applies to a stream that is not in alarm.
+        """
 
     @abstractmethod
     def patience(self, stream: Stream, elapsed: float) -> float:
-        """The length of the unfinished gap at which the clock should next have it observed."""
+        """The length of the unfinished gap, now `elapsed`, at which it should next be judged."""
 
     def observe_partial(self, stream: Stream, count: float, exposure: float, time: float) -> None:  # noqa: B027
-        """Raise the alarm for a count that is not complete, if it is already too high."""
+        """Open an alarm early if a window's `count` so far is too high for its whole `exposure`.
+
+        Only an adaptive detector does this.
+        """
 
     def judge(self, stream: Stream) -> None:  # noqa: B027
         """Judge the observations that have only been listed so far."""
 
     @abstractmethod
     def current(self, stream: Stream, alarm: Alarm) -> Alarm:
-        """An open alarm with its counts and its sentence as of the newest row. Nothing changes."""
+        """A copy of an open alarm, with its counts and message as of the newest observation.
+
+        The stored alarm is not changed.
+        """
 
     def is_muted(self, stream: Stream) -> bool:
-        """Whether the stream's alarms come from its defects, and not from its charts."""
+        """Whether chart signals are ignored, because the stream has `trigger: every_defect`."""
         return self._monitor.for_stream(stream.labels).alert.trigger == "every_defect"
 
     @staticmethod
     def _is_covered(stream: Stream, time: float | None) -> bool:
-        """Whether an operator's `resolve` has seen to an observation before it came."""
+        """Whether `time` is in a period that an operator resolved before its rows had arrived."""
         return time is not None and any(a < time <= b for a, b in stream.status.covered)
 
     def _list(
@@ -123,6 +159,11 @@ class Detector(ABC):
         used: bool,
         skip: bool,
     ) -> None:
+        """Append one observation to the history.
+
+        One that is not `used` is marked as skipped: by the input if `skip`, and else by the
+        baseline.
+        """
         progress, history = stream.progress, stream.history
         progress.index += 1
         history.values.append(x)
@@ -145,6 +186,8 @@ class Detector(ABC):
         exposures: Sequence[float] | None,
         plotted: list[float],
     ) -> None:
+        """Append many observations to the history, with the charts' points interleaved in
+        `plotted`."""
         progress, history, count = stream.progress, stream.history, len(xs)
         pack = _packer(count)  # twice as quick as `fromlist`
         history.values.frombytes(pack(*xs))
@@ -156,7 +199,10 @@ class Detector(ABC):
         progress.index += count
 
     def _trim(self, stream: Stream) -> None:
-        """Cut the history by whole steps, so that its length never depends on when it is cut."""
+        """Drop the old observations that no baseline or checkpoint needs, and their warnings.
+
+        The cut is at a multiple of `TRIM_STEP`, so that what is kept does not depend on batching.
+        """
         history, index, checkpoints = (
             stream.history,
             stream.progress.index,

@@ -24,14 +24,21 @@ from rarewatch_charts.scan import Crossing, Watch
 from rarewatch_charts.scan.parameters import FEWEST, LEAST_EFFECT
 
 _MARGIN = 20
-"""A change is sought from so many rows before the window that signalled, or as many as that has."""
+"""The change-point fit starts this many rows before the window that signalled, or the window's own
+length before it if that is more."""
 _LOCATED = 60
-"""Beyond so many rows, an incident's further signals say nothing new of when it began."""
+"""Once an incident has more rows than this, further signals no longer move its start."""
 _Z80 = 1.2816
+"""The normal quantile for a central 80% interval."""
 
 
 @dataclass
 class Describing:
+    """Gives the alarms of adaptive streams their start, size, counts and message.
+
+    Positions, such as `first` and `end`, are those of the watch's `Series`.
+    """
+
     monitor: Monitor
     recorder: Recorder
     baselines: AdaptiveBaselines
@@ -39,7 +46,11 @@ class Describing:
     def signalled(
         self, stream: Stream, watch: Watch, alarm: Alarm, crossing: Crossing, time: float | None
     ) -> Alarm:
-        """An alarm as of a signal that opens or joins it."""
+        """A copy of the alarm, updated for a signal that opens or joins it.
+
+        While the incident is short and has not escalated, its start is fitted again, and the
+        watch's onset is moved to match.
+        """
         episode, series, position = watch.episode, watch.series, crossing.position
         assert episode is not None
         start = series.position(episode.onset)
@@ -109,8 +120,21 @@ class Describing:
         time: float | None,
         is_new: bool,
     ) -> tuple[Change, int, Diagnosis, list[int]]:
-        """The change near the start of a window; the position before its first row; its diagnosis;
-        and the index that each of that diagnosis's positions stands for.
+        """Fit a change point to the rows around a window that signalled.
+
+        Args:
+            stream: The stream.
+            watch: Its watch, which has an open alarm.
+            start: The window's start position.
+            end: Its end position.
+            floor: The fit uses no rows before this position.
+            before: The level before the change; None to estimate it from the rows.
+            time: The time of the signal.
+            is_new: Choose among all shapes of change. Otherwise only a step is fitted.
+
+        Returns:
+            The change, the position before its first row, the full diagnosis, and the observation
+            index that each of the diagnosis's positions stands for.
         """
         monitor, series, episode = self.monitor, watch.series, watch.episode
         assert episode is not None
@@ -190,7 +214,10 @@ class Describing:
     def _start(
         self, stream: Stream, watch: Watch, found: Change, first: int, time: float
     ) -> dict[str, object]:
-        """A rise begins with its first row, which lies in running time and after any hole."""
+        """New values for `began` and `time_interval`, which date a rise by its first defect.
+
+        That puts its start in running time, and after any hole. A fall in a rate needs no update.
+        """
         assert watch.episode is not None and found.time_interval is not None
         series, window = watch.series, self.monitor.input.window
         if watch.episode.sign < 0 and not series.setting.measurements:
@@ -239,6 +266,8 @@ class Describing:
         end: int,
         time: float | None,
     ) -> Change:
+        """`change` with the book's defects from time `since`, and the number that the alarm's
+        reference expects between positions `first` and `end`."""
         series, episode = watch.series, watch.episode
         assert episode is not None
         opens = series.clock[first]
@@ -272,7 +301,7 @@ class Describing:
 
     @staticmethod
     def _sized(watch: Watch, change: Change, first: int, end: int) -> Change:
-        """With the mean size between two positions, and its 80% interval."""
+        """`change` with its mean size between two positions, and the 80% interval of that."""
         series, episode = watch.series, watch.episode
         assert episode is not None
         span, amount = (float(each[end] - each[first]) for each in (series.clock, series.total))
@@ -314,8 +343,11 @@ class Describing:
 
 
 def _belies_its_count(change: Change, sign: int) -> bool:
-    """A posterior may make less of a change than its count does, since a signal takes luck. It must
-    not rule the count out, nor make clearly more of a step."""
+    """Whether the fitted factor conflicts with the plain ratio of observed to expected defects.
+
+    The fit may be more modest than that ratio, since a window that signals was partly lucky. But
+    its interval must contain the ratio, and a fitted step must not be clearly more extreme.
+    """
     if not (change.defects and change.expected and change.factor and change.factor_interval):
         return False
     (low, high), counted = change.factor_interval, change.defects / change.expected

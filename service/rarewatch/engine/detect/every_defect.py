@@ -1,4 +1,7 @@
-"""`alert.trigger: every_defect`, for defects of which one is too many. It reads the book alone."""
+"""`alert.trigger: every_defect`, for defects of which one is too many.
+
+It works from the stream's book alone, with no baseline or chart.
+"""
 
 import math
 from dataclasses import dataclass
@@ -24,6 +27,8 @@ QUIET = 14 * DAY
 
 @dataclass
 class EveryDefect:
+    """Signals on every defect of the streams that ask for it, and ends their alarms when quiet."""
+
     monitor: Monitor
     recorder: Recorder
     alarms: Alarms
@@ -46,11 +51,15 @@ class EveryDefect:
         )
 
     def advance(self, stream: Stream, until: float) -> None:
+        """End the open alarm if its quiet period has run out by event time `until`."""
         if (time := self.ends_at(stream)) <= until and (alarm := stream.model.latest("worse")):
             self.alarms.end(stream, alarm, "quiet", time)
 
     def note(self, stream: Stream, time: float, measure: Measure) -> None:
-        """A row has joined the book."""
+        """Signal for a row that was added to the book, if it has defects.
+
+        A late row from before an alarm that an operator has resolved is ignored.
+        """
         if not queries.defects_of(self.monitor)(measure):
             return
         self.advance(stream, time)
@@ -86,7 +95,7 @@ class EveryDefect:
         )
 
     def withdrawn(self, stream: Stream, time: float | None) -> None:
-        """A row has been withdrawn, which may have been the alarm's only one."""
+        """Count the open alarm's defects again after a withdrawal, and end it if none is left."""
         alarm = stream.model.latest("worse")
         if alarm and alarm.open and alarm.chart == CHART:
             alarm = stream.amend_alarm(self.current(stream, alarm))
@@ -94,6 +103,7 @@ class EveryDefect:
                 self.alarms.end(stream, alarm, "revised", time)
 
     def current(self, stream: Stream, alarm: Alarm, until: float = math.inf) -> Alarm:
+        """A copy of the alarm, with its count and message for the defects up to `until`."""
         monitor, since, index = self.monitor, alarm.since or 0.0, max(alarm.index - 1, 0)
         found = queries.defects(
             monitor, stream.book, since, max(until, alarm.last_signal_time or until)

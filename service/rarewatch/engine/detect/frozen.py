@@ -1,4 +1,4 @@
-"""The charts of a frozen or known baseline, an observation at a time."""
+"""The detector for frozen and known baselines, which judges each observation as it comes."""
 
 import math
 from collections.abc import Sequence
@@ -22,6 +22,8 @@ ESCALATION_ARL0 = 6.0
 
 
 class FrozenDetector(Detector):
+    """Updates each stream's charts, and tests its open alarms for escalation and recovery."""
+
     @cached_property
     def _sizing(self) -> Sizing:
         return Sizing(self._monitor, self._timebase, self._recorder, self._baselines)
@@ -89,7 +91,11 @@ class FrozenDetector(Detector):
         )
 
     def _is_complete(self, stream: Stream, time: float | None) -> bool:
-        """Whether good news of this time can be believed. If not, it is looked at again later."""
+        """Whether the rows up to `time` are complete, so that an improvement or recovery is
+        credible.
+
+        If not, the time is noted in `Progress.withheld`, to be judged again later.
+        """
         if time is None or time <= self._watermark.complete(stream):
             return True
         stream.progress.withheld = stream.progress.withheld or time
@@ -103,6 +109,10 @@ class FrozenDetector(Detector):
         time: float | None,
         unfinished: float = 0.0,
     ) -> None:
+        """Open or join an alarm for a chart's signal. A `worse` one ends an open improvement.
+
+        `unfinished` is the length of the gap so far, if the signal came before its defect.
+        """
         direction, recorder = signal.direction, self._recorder
         if self.is_muted(stream) or (direction == "better" and not self._is_complete(stream, time)):
             return
@@ -133,6 +143,7 @@ class FrozenDetector(Detector):
     # While an alarm is open.
 
     def _watch(self, stream: Stream, alarm: Alarm, state: list[list[float]] | None) -> None:
+        """Give an open alarm its `Incident`, from a stored `state` or else from the history."""
         if state:
             since = self._baselines.level(stream).blank().restore(state[0])
         else:
@@ -146,7 +157,8 @@ class FrozenDetector(Detector):
         stream.incidents[alarm.direction] = incident
 
     def _follow_down(self, stream: Stream, alarm: Alarm) -> None:
-        """A peak that has passed must not hide the next rise."""
+        """If the level has fallen far below the one last announced, test escalations against the
+        present one. Otherwise a peak that has passed would hide the next rise."""
         incident = stream.incidents[alarm.direction]
         present = self._sizing.level_since(stream, alarm.level_from or 0)
         if incident.has_faded(present, self._baselines.level(stream)):
@@ -185,7 +197,10 @@ class FrozenDetector(Detector):
         alive: bool,
         may_end: bool,
     ) -> None:
-        """End the open alarms that this observation, with those before it, refutes."""
+        """Add an observation to each open alarm's evidence of recovery, and end those with enough.
+
+        `alive` is as for `recovery.weigh`. Without `may_end`, the evidence is only added.
+        """
         for alarm in stream.model.open_alarms():
             if alarm.last_signal < stream.progress.index:
                 recovered = recovery.weigh(self._baselines, stream, alarm, x, exposure, alive)
@@ -196,7 +211,7 @@ class FrozenDetector(Detector):
                 ):
                     self._alarms.end(stream, alarm, "recovered", time)
 
-    # Between observations, and in runs.
+    # Unfinished gaps, and the fast path for runs of observations.
 
     def observe_unfinished(
         self, stream: Stream, elapsed: float, time: float | None, *, may_end: bool = True

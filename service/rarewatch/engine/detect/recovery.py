@@ -23,10 +23,19 @@ def set_recovery(stream: Stream, direction: Direction, evidence: float) -> None:
 
 
 def reference_shift(baseline: Baseline, change: Change, side: Direction) -> float:
-    """Half of the estimated shift, within bounds. `side` is `worse` for an upward one.
+    """The shift that recovery is tested against: about half of the estimated one.
 
-    An estimate made at a signal is too large, and against too large a shift a process that is
+    An estimate made at a signal is biased upward, and against too large a shift a process that is
     still bad would look recovered.
+
+    Args:
+        baseline: The usual level.
+        change: The alarm's estimated change.
+        side: `worse` for an upward shift, and `better` for a downward one.
+
+    Returns:
+        For rates, the square root of the factor, within bounds. For measurements, half of the
+        baseline's default shift.
     """
     if change.factor is None:
         return baseline.default_shift * (0.5 if side == "worse" else -0.5)
@@ -38,9 +47,15 @@ def reference_shift(baseline: Baseline, change: Change, side: Direction) -> floa
 def weigh(
     baselines: Baselines, stream: Stream, alarm: Alarm, x: float, exposure: float, alive: bool
 ) -> bool:
-    """Add an observation, and say whether the evidence is enough.
+    """Add an observation to an alarm's recovery CUSUM, and say whether that reaches `RECOVERED`.
 
-    `alive` says that the line is known to have run, so that no quiet is put down to a shutdown.
+    Args:
+        baselines: The monitor's baselines.
+        stream: The stream, in whose `progress` the CUSUM is stored.
+        alarm: The open alarm.
+        x: The gap, count or measurement.
+        exposure: The exposure of a count.
+        alive: The line is known to have run, so a long gap counts in full and not as a shutdown.
     """
     progress, baseline, level = stream.progress, stream.baseline, baselines.level(stream)
     assert baseline is not None
@@ -62,7 +77,10 @@ def weigh(
 
 
 def would_recover(baselines: Baselines, stream: Stream, alarm: Alarm, elapsed: float) -> bool:
-    """Whether the unfinished gap is enough. It can only grow, so only a `worse` alarm ends so."""
+    """Whether an unfinished gap of `elapsed` already shows recovery. The CUSUM is left unchanged.
+
+    The gap can only grow, so it can end only a `worse` alarm.
+    """
     if alarm.direction == "better":
         return False
     before = stream.progress.recovery_worse

@@ -28,9 +28,11 @@ from rarewatch_charts.changepoint import Diagnosis, diagnose
 from rarewatch_charts.contract import Baseline
 
 _MARGIN = 20
-"""With fewer observations than this left from before a change, its estimate only gets worse."""
+"""The change point is no longer refitted once fewer observations than this are left in the history
+from before it, since the estimate would only get worse."""
 _SHORT = 40
-"""An incident of fewer observations is too short to show two levels without help."""
+"""With fewer observations than this in an incident, the fit of a further rise is given the earlier
+level, and does not estimate both."""
 
 
 def _recent(stream: Stream, after: int) -> Sequence[int]:
@@ -40,18 +42,25 @@ def _recent(stream: Stream, after: int) -> Sequence[int]:
 
 @dataclass
 class Sizing:
+    """Gives the alarms of frozen baselines their start, size, counts and message."""
+
     monitor: Monitor
     timebase: TimeBase
     recorder: Recorder
     baselines: Baselines
 
     def level_since(self, stream: Stream, after: int) -> RunningLevel:
-        """The level of what came after an index, as far as the history has it."""
+        """The level of the observations after index `after`, among the latest `HISTORY`."""
         blank = self.baselines.level(stream).blank()
         return blank.fold(stream.history.sample(_recent(stream, after)))
 
     def update(self, stream: Stream, alarm: Alarm, time: float | None, unfinished: float) -> Alarm:
-        """Bring an alarm's change up to date: its time while that can be had, and its size."""
+        """A copy of the alarm, with its change and message updated for a new signal.
+
+        The change point is refitted while the history reaches back far enough and the incident has
+        had one level. After that only the size is updated. `unfinished` is the length of a gap that
+        has no defect yet, or 0.
+        """
         if not alarm.change_json:
             return self._locate(stream, alarm, _recent(stream, alarm.start), time, unfinished)
         change = alarm.change
@@ -65,7 +74,10 @@ class Sizing:
         return self._locate(stream, alarm, _recent(stream, alarm.start), time, unfinished)
 
     def further_rise(self, stream: Stream, alarm: Alarm, since: int, time: float | None) -> Change:
-        """When an incident got worse, about `since` observations ago, and its size now."""
+        """Estimate when an incident got worse, and its new size against the baseline.
+
+        `since` is the escalation chart's estimate of how many observations ago that was.
+        """
         indices = _recent(stream, alarm.level_from or alarm.change.index)
         earlier = self.baselines.level(stream).blank().fold(stream.history.sample(indices[:-since]))
         before = earlier.snapshot() if len(indices) < _SHORT and earlier.proper else None
@@ -74,7 +86,8 @@ class Sizing:
         earlier = earlier.blank().fold(stream.history.sample(indices[: diagnosis.best.index]))
         if not (change.factor and change.factor_interval and earlier.size and earlier.total):
             return self._resized(stream, change, change.index)
-        # The rate of the last few alone would be too high, since they were chosen for it.
+        # The raw rate of the last few is biased upward, since they were picked for being fast. So
+        # multiply the earlier level by the fitted factor.
         times = earlier.shift_from(self.baselines.level(stream))
         low, high = (times * end for end in change.factor_interval)
         return self._sized(stream, change, times * change.factor, (low, high))
@@ -101,6 +114,7 @@ class Sizing:
         time: float | None,
         unfinished: float,
     ) -> Alarm:
+        """A copy of the alarm with a change point fitted to the observations `indices`."""
         before = self.baselines.before(stream, indices)
         diagnosis = self._diagnose(stream, alarm, indices, before, unfinished)
         change, places = self._place(stream, diagnosis, indices, time), _places(stream, indices)
@@ -124,7 +138,7 @@ class Sizing:
         before: Baseline | None,
         unfinished: float,
     ) -> Diagnosis:
-        """With nothing known of `before`, that is learned from the observations too."""
+        """Run the change-point fit. If `before` is None, the earlier level is estimated too."""
         fit = partial(
             diagnose,
             stream.history.sample(indices, stream.progress.resolution),
@@ -142,7 +156,8 @@ class Sizing:
     def _place(
         self, stream: Stream, diagnosis: Diagnosis, indices: Sequence[int], time: float | None
     ) -> Change:
-        """A diagnosis of these observations, in the stream's own indices and times."""
+        """Convert a diagnosis of the observations `indices` to the stream's own indices and
+        times."""
         monitor, history, places = self.monitor, stream.history, _places(stream, indices)
 
         def place(position: int) -> int:
@@ -219,7 +234,10 @@ class Sizing:
         time: float | None,
         unfinished: float = 0.0,
     ) -> Alarm:
-        """An alarm with a change, its counts up to a time, and the sentence that states them."""
+        """A copy of the alarm with `change`, its counts up to `time`, and a message stating them.
+
+        It also sets the shift that recovery is tested against. `unfinished` is as for `update`.
+        """
         monitor, baseline = self.monitor, stream.baseline
         assert baseline is not None
         reference = reference_shift(baseline, change, monitor.oriented(alarm.direction))
@@ -250,5 +268,8 @@ class Sizing:
 
 
 def _places(stream: Stream, indices: Sequence[int]) -> list[int]:
-    """For each number of these observations that may precede a change, the last index before it."""
+    """Map a change point within `indices` to the stream's index of the last observation before it.
+
+    Element k is for a change after the first k of these observations.
+    """
     return [index - 1 for index in indices] + [stream.progress.index, stream.progress.index + 1]
