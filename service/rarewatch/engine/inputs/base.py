@@ -1,4 +1,4 @@
-"""What the engine asks of an input kind."""
+"""The interface between the engine and each input kind."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,16 +15,22 @@ from rarewatch.model.messages import Measure
 from rarewatch.retired.observers import ReplaysHistory
 
 SHORTEST = 4
-"""A shorter run is no quicker than its rows."""
+"""The fast path is not tried on fewer rows than this, where it would save nothing."""
 FEW = 48
-"""The `room` of a kind whose runs are soon cut short by a defect or the end of a window."""
+"""The `room` of the input kinds whose runs a defect, or the end of a window, soon cuts short."""
 
 
 class InputObserver(ReplaysHistory, ABC):
-    """Its state is in `Progress`: the `anchor`, what it has `gathered`, and the `resolution`."""
+    """Turns the rows of a stream's book into observations, and passes them to the detector.
+
+    One observer serves all of a monitor's streams. A stream's state is in its `Progress`: `anchor`
+    is when the unfinished gap or window began, `gathered` is the quantity or defects that it has so
+    far, and `resolution` is how coarsely gaps are known.
+    """
 
     by_clock = False
-    """Whether time alone can complete an observation, so that a silence must be told from quiet."""
+    """Whether the passing of time is itself data, as in a growing gap or an empty window. A silent
+    feed must then be told apart from a line with no defects."""
 
     def __init__(
         self,
@@ -39,14 +45,17 @@ class InputObserver(ReplaysHistory, ABC):
         self._resolution = monitor.resolution
 
     def adopt(self, stream: Stream) -> None:
+        """Bring a stream's input state under the present configuration."""
         if self._resolution is not None:
             stream.progress.resolution = self._resolution
 
     def consume(
         self, stream: Stream, times: Sequence[float], measures: Sequence[Measure], context: Context
     ) -> None:
-        """Observe the next rows of the book: at once as far as nothing comes of them, and else
-        singly."""
+        """Observe the next rows of the book, and advance the stream's progress past them.
+
+        Runs of rows go through `take_quiet` where possible, and the rest through `take`.
+        """
         progress, timed, row, retry = stream.progress, bool(self._monitor.input.time), 0, 0
         while row < len(times):
             taken = 0
@@ -70,47 +79,68 @@ class InputObserver(ReplaysHistory, ABC):
         return False
 
     def catch_up(self, stream: Stream, until: float) -> None:
-        """Count them."""
+        """Count the reports of output up to `until`."""
 
     @abstractmethod
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        """An event."""
+        """Process one row. `time` is None in a stream with no times."""
 
     def horizons(self, stream: Stream, horizon: float, clock: float) -> tuple[float, float]:
-        """How far the rows can be applied for good, and how far provisionally."""
+        """The event times up to which rows can be observed: finally, and provisionally.
+
+        Args:
+            stream: The stream.
+            horizon: The event time up to which stragglers are no longer waited for.
+            clock: The engine's clock.
+        """
         return horizon, -math.inf
 
     def release_at(self, stream: Stream, horizon: float, clock: float) -> float:
-        """The horizon at which more of the book can be observed."""
+        """The value of `horizon` at which more of the book can be observed; infinite if none
+        waits."""
         return stream.book.rows.time_at(stream.next_entry) if stream.held else math.inf
 
     def room(self, stream: Stream) -> int:
-        """The most events that are worth offering to `take_quiet`."""
+        """The most rows to offer to `take_quiet`; 0 if the fast path cannot be used."""
         return 0 if self._monitor.input.cause else self._charting.room(stream)
 
     def take_quiet(
         self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
     ) -> int:
-        """Take the first events of a run at once. Returns how many.
+        """The fast path: process a leading part of these rows at once, and return how many.
 
-        Only the last event that is taken may produce a record.
+        Only the last row that is taken may produce a record.
         """
         return 0
 
     def advance(self, stream: Stream, until: float, vouched: float, may_end: bool) -> bool:
-        """Time has passed with no event, `vouched` for so far. True if anything came of it."""
+        """Let event time pass with no new row, which lengthens a gap or closes windows.
+
+        Args:
+            stream: The stream.
+            until: The event time that has been reached.
+            vouched: The time up to which the feed is known to have been alive, as by heartbeats.
+                Beyond it, a lack of defects may be an outage.
+            may_end: Whether this may end an open alarm.
+
+        Returns:
+            Whether anything was concluded that a late row would have to roll back.
+        """
         return False
 
     def deadline(self, stream: Stream, now: float, vouched: float) -> float:
-        """The earliest time at which `advance` could do anything."""
+        """The earliest event time at which `advance` could have an effect; infinite if never.
+
+        `now` is the present event time, and `vouched` is as for `advance`.
+        """
         return math.inf
 
     def interrupt(self, stream: Stream) -> None:
-        """Forget what is unfinished, because what happened next is unknown."""
+        """Discard the unfinished gap or window, because the stream was not watched after it."""
         stream.progress.anchor, stream.progress.gathered = None, 0.0
 
     def restart(self, stream: Stream, time: float) -> None:
-        """After an interruption, a heartbeat shows that the stream is being watched again."""
+        """Begin a new gap or window at `time`, as when a heartbeat follows an interruption."""
 
     def finish(self, stream: Stream) -> None:
-        """The input has ended."""
+        """The input has ended: observe an unfinished window, if it can already be judged."""

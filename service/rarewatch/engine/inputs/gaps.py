@@ -15,6 +15,8 @@ RECOVERY_CHECKS = 10
 
 
 class EventGaps(InputObserver):
+    """Observes the running time between each defect and the one before it."""
+
     by_clock = True
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:

@@ -30,18 +30,27 @@ from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.messages import Measure
 
 _MISSED_REPORTS = 3
+"""The feed of output is taken for dead once this many reports in a row are missing, and at least
+`_LEAST_WAIT` seconds have passed."""
 _LEAST_WAIT = 30.0
 """The feed of output is taken for dead after so many reports have not arrived, or seconds."""
 _UNITS = 256
-"""Reports of single units are taken so many at a time."""
+"""The most single-unit reports that the fast path takes at once."""
 _PACE_FROM = 30
-"""The expected defects over which the pace is measured before a baseline is moved onto output."""
+"""A baseline that was learned on time moves to units once output has been reported for long enough
+to expect this many defects."""
 _PACE_MEMORY = 7 * 86400.0
+"""The time constant, in seconds of running, of the moving average of the line's pace."""
 _FROZEN_PRODUCT = 200.0
 """With a frozen baseline, a product's risk is frozen too after this many defects."""
 
 
 class Metered(InputObserver):
+    """Observes defects against the units made, by merging a stream's rows with its output reports.
+
+    While a stream is still measured in time, it delegates to `EventGaps` or `Windows`.
+    """
+
     def __init__(
         self,
         monitor: Monitor,
@@ -72,13 +81,15 @@ class Metered(InputObserver):
 
     @staticmethod
     def _switch(stream: Stream, *, metered: bool) -> None:
-        """An adaptive stream's checkpoints do not say which unit they are in, so they go."""
+        """Set whether exposure is in units. An adaptive stream's checkpoints are dropped, since
+        they do not record their unit."""
         stream.amend(metered=metered)
         if stream.watching:
             stream.seal()
             stream.anchors.truncate(0)
 
     def _wait(self, stream: Stream) -> float:
+        """The longest event time for which a defect waits for the report that covers it."""
         return max(self._volume.wait, _MISSED_REPORTS * _meter(stream).interval)
 
     def horizons(self, stream: Stream, horizon: float, clock: float) -> tuple[float, float]:
@@ -109,7 +120,10 @@ class Metered(InputObserver):
         return min(rows.time_at(stream.next_entry) + wait, max(dead, rows.last), covers)
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
-        """A unit is made before a defect of the same time is found in it."""
+        """Count the output up to and including `time`, and then the defect.
+
+        At equal times the output comes first, since a unit is made before a defect is found in it.
+        """
         assert time is not None
         self._charting.judge(stream)
         self.catch_up(stream, time)
@@ -122,7 +136,10 @@ class Metered(InputObserver):
         return 0
 
     def _reports(self, stream: Stream, after: float | None = None) -> tuple[float, list[Measure]]:
-        """The first reports that have not been counted, which share one time."""
+        """The time and the measures of the first reports after `after`, which share that time.
+
+        By default these are the first that have not been counted. The time is infinite if none is.
+        """
         table = stream.book.output
         position = table.position(stream.progress.counted_until if after is None else after)
         if position == table.end:
@@ -152,7 +169,10 @@ class Metered(InputObserver):
             progress.floor = max(times[-1], progress.floor or times[-1])
 
     def _take_units(self, stream: Stream, times: Sequence[float], row: int) -> int:
-        """Take the next reports at once, if each is one unit at a time of its own. How many?"""
+        """The fast path for reports of one unit each at distinct times, from `times[row]` on.
+
+        Returns how many were taken, which may be 0.
+        """
         progress, meter, volume = stream.progress, _meter(stream), self._volume
         if (
             self._windows
@@ -178,6 +198,7 @@ class Metered(InputObserver):
         return len(times)
 
     def _report(self, stream: Stream, time: float, reports: list[Measure]) -> None:
+        """Count the reports of one time, and judge the unfinished gap that they lengthen."""
         progress, meter = stream.progress, _meter(stream)
         made = self._made(stream, reports, time)
         if self._volume.counter:
@@ -235,6 +256,7 @@ class Metered(InputObserver):
         )
 
     def _try_units(self, stream: Stream) -> None:
+        """Move a stream from time to units, if it has no baseline yet or its pace is now known."""
         meter, baseline = _meter(stream), stream.baseline
         hours = meter.seconds / self._timebase.unit_seconds
         if baseline is None or (
@@ -245,6 +267,10 @@ class Metered(InputObserver):
             self._baselines.rescale(stream, meter.units / hours if baseline else None)
 
     def _defect(self, stream: Stream, time: float, measure: Measure) -> None:
+        """Count the output up to a defect, from its report or by estimate, and observe its gap.
+
+        With a `window`, the defect is added to the open window's count instead.
+        """
         progress, meter = stream.progress, _meter(stream)
         at, reports = self._reports(stream)
         wait = self._wait(stream)
@@ -287,7 +313,10 @@ class Metered(InputObserver):
             self._charting.observe(stream, gap, time, 1.0, measure.cause, skip=skip)
 
     def _spread(self, stream: Stream, made: Made, until: float, reported: float) -> None:
-        """Count the share of a report that was made up to a time, and has not been counted yet."""
+        """Count the part of a report's output that was made by `until` and is not yet counted.
+
+        `made` is the report's units for each product, and `reported` is its time.
+        """
         meter, total = _meter(stream), sum(units for _, units in made)
         start = meter.covered or until
         if (
@@ -302,6 +331,7 @@ class Metered(InputObserver):
         self._flow(stream, start, until, [(product, units * share) for product, units in made])
 
     def _estimate(self, stream: Stream, time: float) -> None:
+        """With no report, estimate the output up to `time` from the line's usual pace."""
         meter = _meter(stream)
         start = meter.covered or time
         units = meter.pace * self._timebase.unit_seconds * self._timebase.span(stream, start, time)
@@ -321,12 +351,19 @@ class Metered(InputObserver):
         self._recorder.warn(stream, "no_output", message, once=True)
 
     def _most(self, stream: Stream) -> float:
+        """The `most` argument of `output.weigh`: the defects after which a product's risk is fixed.
+
+        It is 0 during an alarm, so that an incident is not learned as the risk of a known product.
+        """
         if stream.alarmed:
             return 0.0
         return _FROZEN_PRODUCT if stream.level is None else math.inf
 
     def _flow(self, stream: Stream, start: float, end: float, made: Made) -> None:
-        """So much was made, evenly, between two times."""
+        """Add output that was made evenly from `start` to `end`, weighted by each product's risk.
+
+        It lengthens the unfinished gap, or fills windows and observes those that it completes.
+        """
         progress, exposure = stream.progress, 0.0
         for product, made_units in made:
             units = made_units

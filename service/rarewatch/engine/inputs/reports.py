@@ -1,4 +1,4 @@
-"""The input kinds whose messages say what was observed."""
+"""The input kinds whose messages state a value: gaps, measurements, counts, units, inspections."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -16,7 +16,7 @@ MAX_EMPTY_PERIODS = 2000
 
 
 class Values(InputObserver):
-    """Gaps and measurements."""
+    """The kinds `gaps` and `measurements`: each row's value is one observation."""
 
     def adopt(self, stream: Stream) -> None:
         stream.progress.resolution = self._resolution or 0.0
@@ -31,7 +31,7 @@ class Values(InputObserver):
 
 
 class Counts(InputObserver):
-    """A row is dated by the start of its period."""
+    """The kind `counts`: each row is a count in an exposure, dated by the start of its period."""
 
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         progress = stream.progress
@@ -58,7 +58,7 @@ class Counts(InputObserver):
         return self._charting.observe_quiet(stream, counts, times, exposures)
 
     def _fill(self, stream: Stream, last: float, time: float, exposure: float) -> None:
-        """A zero for each period between two rows."""
+        """Observe a count of zero for each period that has no row between `last` and `time`."""
         (months, seconds), zone = self._monitor.input.period_length, self._timebase.zone
         half = (later(last, months, seconds, zone) - last) / 2
         starts = (later(last, n * months, n * seconds, zone) for n in count(1))
@@ -77,7 +77,7 @@ class Counts(InputObserver):
 
 
 class _Gathering(InputObserver):
-    """Most of its messages have no defect, and only add to the unfinished gap."""
+    """A base for the kinds in which most rows have no defect, and only lengthen the open gap."""
 
     def room(self, stream: Stream) -> int:
         return 0 if stream.alarmed else FEW
@@ -98,6 +98,9 @@ class _Gathering(InputObserver):
 
 
 class Units(_Gathering):
+    """The kind `units`: each row is one unit, and a gap is the units up to and including a
+    failure."""
+
     def take(self, stream: Stream, time: float | None, measure: Measure) -> None:
         progress = stream.progress
         progress.gathered += 1
@@ -111,11 +114,14 @@ class Units(_Gathering):
 
 @lru_cache(maxsize=256)
 def _evenly(quantity: float, defects: float) -> Sequence[float]:
-    """The places of defects, where they are not known."""
+    """Evenly spaced places for the defects of a sample, when their true places are not known."""
     return [quantity * (i + 0.5) / defects for i in range(int(defects))]
 
 
 class Inspections(_Gathering):
+    """The kind `inspections`: each row is a sample, and a gap is the quantity between two
+    defects."""
+
     def room(self, stream: Stream) -> int:
         return 0 if stream.alarmed else 2 * FEW
 
@@ -130,9 +136,10 @@ class Inspections(_Gathering):
     def _take_alike(
         self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
     ) -> int:
-        """Samples of one size, up to the last of them that has a defect.
+        """The fast path for a run of samples of one size, up to the last that has a defect.
 
-        No gap that passes the charts quietly can have been overdue on its way.
+        The unfinished gaps along the way need no check: a gap that gives no signal when it is
+        complete would have given none earlier. Returns the number of samples taken.
         """
         progress, quantity = stream.progress, measures[0].exposure
         room = InputObserver.room(self, stream)
@@ -158,7 +165,7 @@ class Inspections(_Gathering):
         return count
 
     def _blur(self, measure: Measure) -> float:
-        """Defects whose place is unknown are known to within the sample."""
+        """The resolution of a defect's place: 0 if the row gives it, and else the sample's size."""
         if self._resolution is not None:
             return self._resolution
         return 0.0 if measure.at else measure.exposure

@@ -14,21 +14,28 @@ from rarewatch.model.messages import Measure
 
 MAX_EMPTY_WINDOWS = 100_000
 LONGEST_SILENCE = 3650 * DAY
-"""A longer silence, by either measure, is more likely a wrong date than a good line."""
+"""A silence longer than this, or than `MAX_EMPTY_WINDOWS`, is more likely a wrong date than a good
+line."""
 
 
 @lru_cache(maxsize=1024)
 def _end_of(start: float, length: float, zone: ZoneInfo) -> float:
-    """Looks from inside the window, since its start may have been rounded either way."""
+    """The end of a window. It is looked up from just inside, since `start` may have been
+    rounded."""
     return window_around(start + min(length / 2, 1.0), length, zone)[1]
 
 
 class Windows(InputObserver):
-    """A window that lies wholly in a hole is no observation. A pause shortens one that it cuts."""
+    """Counts defects in fixed windows of time, and observes each count when its window closes.
+
+    A window that lies wholly in a hole gives no observation. A pause that covers part of a window
+    reduces its exposure.
+    """
 
     by_clock = True
 
     def around(self, time: float) -> tuple[float, float]:
+        """The start and the end of the window that contains `time`."""
         assert self._monitor.input.window is not None
         return window_around(time, self._monitor.input.window, self._timebase.zone)
 
@@ -65,7 +72,10 @@ class Windows(InputObserver):
     def take_quiet(
         self, stream: Stream, times: Sequence[float], measures: Sequence[Measure]
     ) -> int:
-        """Those in the open window but the last, and short of a count that may signal early."""
+        """Count the rows that fall in the open window, but leave the last of them for `take`.
+
+        On an adaptive baseline it stops at the expected count, above which `take` may signal early.
+        """
         progress = stream.progress
         if progress.anchor is None:
             return 0
@@ -84,7 +94,11 @@ class Windows(InputObserver):
         return exposure or (end - start) / timebase.unit_seconds
 
     def _close(self, stream: Stream, until: float, vouched: float | None, may_end: bool) -> None:
-        """Observe every window that has ended by `until`. `vouched` is None if an event says so."""
+        """Observe every window that has ended by `until`.
+
+        `vouched` and `may_end` are as for `advance`. `vouched` is None if an event, or the end of
+        the input, closes the windows.
+        """
         progress, timebase = stream.progress, self._timebase
         while progress.anchor is not None and (end := self.end_of(progress.anchor)) <= until:
             start, count = progress.anchor, progress.gathered
@@ -140,7 +154,10 @@ class Windows(InputObserver):
         stream.progress.anchor = self.around(time)[0]
 
     def finish(self, stream: Stream) -> None:
-        """The last count may be incomplete, so a low one proves nothing."""
+        """Observe the open window, unless its count is below the expected one.
+
+        The window may be incomplete, so a low count proves nothing.
+        """
         self._charting.judge(stream)
         progress, baseline = stream.progress, stream.baseline
         if progress.anchor is not None:

@@ -18,11 +18,16 @@ from rarewatch_charts.together.incidents import Spell
 
 @dataclass
 class GroupCommands:
+    """Applies operators' commands to the groups and the incidents of a monitor's sites."""
+
     sites: Sites
     engine_state: EngineState
 
     def carry_out(self, command: Command) -> None:
-        """After the command has reached the monitor's streams."""
+        """Apply a command to the groups that it selects, and write a record for each.
+
+        Call it after the command has been applied to the monitor's streams.
+        """
         groups, now = self.sites.groups, self.engine_state.now
         actions = {"resolve": self._resolve, "rebaseline": self._rebaseline, "forget": self._forget}
         named = groups.select(command.stream) if command.action != "withdraw" else []
@@ -84,7 +89,8 @@ class GroupCommands:
         return True, "an operator started a new baseline"
 
     def _relearn(self, command: Command) -> None:
-        """Some streams learn afresh, and so does every group that they matter to."""
+        """After a `rebaseline` of some streams, restart the references of the groups they
+        affect."""
         monitor, labels = self.sites.groups.monitor, command.stream
         group = tuple((name, labels[name]) for name in pooled_labels(monitor) if name in labels)
         for site in self.sites if group and command.mode != "exclude" else ():

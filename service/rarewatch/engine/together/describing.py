@@ -28,7 +28,8 @@ def defects_of(reading: Reading, group: Group, since: float, until: float) -> De
 
 
 def usual_defects(reading: Reading, group: Group, before: float, most: int) -> Defects:
-    """A group's last rows before a time, less those of large incidents."""
+    """A group's last `most` rows before a time, less those of past incidents that references leave
+    out too: large ones, and those that an operator resolved."""
     rows = defects_of(reading, group, -math.inf, math.nextafter(before, -math.inf))
     usual = np.ones(len(rows.times), bool)
     for spell in reading.watch.memory.past:
@@ -40,13 +41,15 @@ def usual_defects(reading: Reading, group: Group, before: float, most: int) -> D
 
 @dataclass
 class GroupDescribing:
+    """Gives the alarm of a site's incident its start, size, counts, suspects and message."""
+
     monitor: Monitor
     recorder: Recorder
 
     def sized(
         self, reading: Reading, group: Stream, alarm: Alarm, incident: Incident, time: float
     ) -> Alarm:
-        """An alarm as of a time."""
+        """A copy of the alarm that describes the incident from its start through `time`."""
         change = self._change(reading, incident, incident.began, time)
         alarm = replace(alarm, since=incident.began[0], change_time=incident.began[0])
         alarm = replace(alarm, change_json=change.model_dump_json())
@@ -128,7 +131,7 @@ class GroupDescribing:
         )
 
     def _suspects(self, reading: Reading, incident: Incident, since: Defects) -> Explanation:
-        """Among the `explain` fields and the labels that the group leaves open."""
+        """Seek suspects among the labels and `explain` fields that do not define the group."""
         cells, named = reading.pool.cells, dict(incident.group)
         paths = (*pooled_labels(self.monitor), *self.monitor.explain)
         places = [place for place, name in enumerate(cells.fields) if name not in named]

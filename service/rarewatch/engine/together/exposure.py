@@ -1,4 +1,4 @@
-"""What a site's defects are set against: running time, what its rows state, or its output."""
+"""The exposure of a site's groups: running time, the exposure that rows state, or output."""
 
 import math
 from functools import lru_cache
@@ -18,12 +18,12 @@ from rarewatch_charts.together.stretch import ExposureOf
 
 _MONTH = 28 * DAY
 _SAMPLE = 64
-"""The times' resolution, and a line's pace, are told from so many of the newest."""
+"""The resolution of the times, and a line's pace, are estimated from this many of the newest."""
 _MISSED_REPORTS = 3
 
 
 class Clocks:
-    """Makes the exposure of a monitor's sites."""
+    """Chooses and builds the kind of exposure that a monitor's sites use."""
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self._timebase = monitor, TimeBase(monitor)
@@ -34,6 +34,7 @@ class Clocks:
         self._running = lru_cache(maxsize=2**16)(calendar.between) if calendar else None
 
     def of(self, pool: Pool) -> ExposureOf:
+        """The function from which a `SiteWatch` builds its exposure, for the rows in `pool`."""
         source = self._monitor.input
         if self._monitor.volume:
             exposure: Exposure = _Output(pool)
@@ -64,7 +65,10 @@ class Clocks:
         return RunningTime(setting, rows, learned)
 
     def covered(self, pool: Pool, now: float) -> float:
-        """Up to what time every line has reported its output, unless its report is overdue."""
+        """The time up to which every line has reported its output; infinite without a `volume`.
+
+        A line whose report is overdue at `now` is not waited for.
+        """
         volume, times = self._monitor.volume, [math.inf]
         for stream in pool.lines.values() if volume else ():
             last, spacing = stream.book.output.last, stream.arrival.spacing
@@ -74,8 +78,11 @@ class Clocks:
 
 
 class _Stated:
-    """The sum of the rows' own exposure. A passed unit has no defect code, so a row with a blank
-    field counts for each of its values."""
+    """An `Exposure` that sums the exposures which the rows state.
+
+    A unit that passed has no defect code, so a row with a blank field counts for every value of it.
+    With `in_samples`, a defect lies somewhere within its row's exposure, and not at the end of it.
+    """
 
     def __init__(self, pool: Pool, *, in_samples: bool) -> None:
         self._pool, self._in_samples = pool, in_samples
@@ -95,8 +102,11 @@ class _Stated:
 
 
 class _Output:
-    """The units of a group's lines, spread evenly between two reports. Defects after a line's last
-    report show that it ran, and then it is taken to have kept its pace."""
+    """An `Exposure` in the units that a group's lines made, interpolated between their reports.
+
+    Defects after a line's last report show that it kept running, so its output is extrapolated to
+    the last of them at its recent pace.
+    """
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool

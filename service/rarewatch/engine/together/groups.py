@@ -30,12 +30,15 @@ WHOLE = "*"
 KEY = "stream"
 """The label by which a command can name one group exactly. No monitor may have it."""
 _KEPT = 200
-"""Of a monitor's groups whose incidents have ended, so many keep their page."""
+"""How many of a monitor's groups with ended incidents are kept, for their web pages."""
 
 
 class Groups:
-    """An alarm stays on the group that it opened on, also when it is regrouped. So its link, and
-    its labels in Prometheus, never change."""
+    """Keeps the `Stream` objects that stand for groups, and turns findings into their alarms.
+
+    An alarm stays on the `Stream` that it opened on, even when it is regrouped. So its link, and
+    its labels in Prometheus, never change.
+    """
 
     def __init__(
         self, monitor: Monitor, context: Context, feed: Feed, sites: Mapping[Labels, Site]
@@ -43,7 +46,7 @@ class Groups:
         self.monitor, self.scope, self._sites = monitor, groups_scope_of(monitor), sites
         self._engine_state = context.engine_state
         self.feed = context.engine_state.feeds.setdefault(self.scope, Feed())
-        """Only counts the groups that were deleted."""
+        """The groups' own `Feed`. It counts the groups that were deleted, and reads no messages."""
         self.paging = Paging(monitor, context, feed, self._alert_of)
         self.registry = Registry(monitor, context, self.feed, self.paging, self.scope)
         self.streams = self.registry.streams
@@ -61,6 +64,7 @@ class Groups:
         )
 
     def new(self, site: Mapping[str, str], name: str) -> Stream:
+        """Create and register a group called `name`, in the site that has these `within` labels."""
         labels = (*site.values(), name)
         grouping = Grouping(stream_key(labels), dict(site), {}, dict(site))
         group = Stream(labels, Arrival(), Progress(), Model(), Status(self.feed.expired))
@@ -75,18 +79,24 @@ class Groups:
         )
 
     def incident(self, group: Stream) -> Incident | None:
+        """The incident behind a group's open alarm, if it has one."""
         incidents = self.site_of(group).memory.incidents if group.alarmed else ()
         return next(
             (each for each in incidents if each.number == grouping_of(group).incident), None
         )
 
     def is_shown(self, group: Stream) -> bool:
-        """A site's whole always is, and another group while its alarm is open or held."""
+        """Whether a group is listed: a whole always is, and others while their alarm is open or its
+        page is held."""
         return group.labels[-1] == WHOLE or group.alarmed or self.paging.is_held(group)
 
     def select(self, labels: Mapping[str, str]) -> list[Stream]:
-        """Those that have all of these labels and fields, now or at their first page; failing
-        that, for the labels of one stream, the open incidents that it is part of."""
+        """The groups that a command with these labels applies to.
+
+        The label `KEY` names one group exactly. Otherwise they are the shown groups that have all
+        these labels and fields, now or when their alarm opened. If there are none, and the labels
+        name one stream, they are the groups in alarm that the stream is part of.
+        """
         if KEY in labels:
             return [each for each in self.streams.values() if grouping_of(each).key == labels[KEY]]
         shown = [(each, grouping_of(each)) for each in self.streams.values() if self.is_shown(each)]
@@ -101,7 +111,8 @@ class Groups:
         return found
 
     def _alert_of(self, group: Stream) -> Alert:
-        """The settings that hold for all of its streams, with the routes of each of them."""
+        """A group's alert settings: those that match its labels, with the routes of all its
+        streams."""
         grouping = grouping_of(group)
         alert = self.monitor.for_labels(grouping.labels).alert
         if not self.monitor.overrides:
@@ -114,7 +125,7 @@ class Groups:
         return alert.model_copy(update={"notify": tuple(dict.fromkeys(routes))})
 
     def follow_pauses(self, group: Stream) -> None:
-        """A group is paused while all of its streams are."""
+        """Pause a group if all of its streams are paused, and resume it otherwise."""
         members = self.site_of(group).members(grouping_of(group).group.items())
         first = next(members, None)
         paused = first is not None and all(s.status.state == "paused" for s in (first, *members))
@@ -126,6 +137,10 @@ class Groups:
     # From findings to records.
 
     def open(self, site: Site, reading: Reading, found: Finding) -> None:
+        """Open an incident's alarm, on a group named after it that has no open alarm.
+
+        It also deletes the oldest ended groups beyond `_KEPT`.
+        """
         base = WHOLE + ",".join(map("=".join, found.incident.group))
         names = (base if turn == 1 else f"{base}~{turn}" for turn in count(1))
         within = tuple(site.labels.values())
@@ -142,6 +157,7 @@ class Groups:
             self.registry.delete(each)
 
     def _name(self, site: Site, group: Stream, incident: Incident) -> None:
+        """Give a group the labels, the number and the usual rate of its incident."""
         named = dict(incident.group)
         labels = {
             n: v
@@ -159,7 +175,10 @@ class Groups:
         self.follow_pauses(group)
 
     def _advance(self, site: Site, reading: Reading, group: Stream, found: Finding) -> int:
-        """The index of a group's next record: its rows so far, and always more than before."""
+        """Move a group to the time of a finding, and return the index for its record.
+
+        That is the group's number of rows so far, and always more than its last index.
+        """
         rows = defects_of(reading, found.incident.group, -math.inf, found.time)
         group.progress.index = max(group.progress.index + 1, len(rows.times))
         arrival, whole = group.arrival, site.whole.arrival
@@ -181,7 +200,8 @@ class Groups:
         self.alarms.signal(group, CHART, signal, index, found.time, size)
 
     def apply(self, site: Site, reading: Reading, group: Stream, found: Finding) -> None:
-        """What has happened to the incident that a group carries."""
+        """Write a finding about an open incident: a further signal, escalation, regrouping or
+        end."""
         alarm, (what, time, incident, score, limit) = group.model.latest("worse"), found
         assert alarm is not None
         if what == "joins":

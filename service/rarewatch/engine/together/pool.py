@@ -1,7 +1,7 @@
-"""The rows of all of a site's books, in one order of time.
+"""The rows of all of a site's books, merged in order of time.
 
-It is a copy that is never stored. Each book says from what time on it has changed, and only that
-part is read again.
+This is an in-memory copy that is never stored. Each book notes the earliest time at which it has
+changed, and only the rows from then on are read again.
 """
 
 import math
@@ -21,24 +21,33 @@ ROW = np.dtype(
 )
 """`source` numbers the table that a row came from: a stream's rows, or its reports of output."""
 _COUNTERS = 64
-"""A running total is read from so many reports back, since each product may have its own."""
+"""Running totals are read from this many reports further back, to find each product's previous
+one."""
 
 
 def pooled_labels(monitor: Monitor) -> tuple[str, ...]:
+    """The labels that tell apart the streams of one site: those of `by` that are not in
+    `within`."""
     within = monitor.together.within if monitor.together else ()
     return tuple(name for name in monitor.by if name not in within)
 
 
 def field_names(monitor: Monitor) -> tuple[str, ...]:
-    """Of a cell's values: the pooled labels, then the `explain` paths, which have a label's name
-    only if they are in `also`."""
+    """The names of a cell's fields: the pooled labels, and then the `explain` paths.
+
+    A path in `also` is named as a label, and so can define a group. Others get a leading dot.
+    """
     also = monitor.together.also if monitor.together else ()
     fields = (label_name(path) if path in also else f".{path}" for path in monitor.explain)
     return (*pooled_labels(monitor), *fields)
 
 
 class Pool:
-    """A report of output is a row with no defects, whose labels are blank but for its line's."""
+    """One site's rows from time `since` on, as an array of `ROW` in order of time.
+
+    A report of output is a row with no defects, whose fields are blank except for its line's
+    labels.
+    """
 
     def __init__(self, monitor: Monitor, streams: Sequence[Stream], since: float) -> None:
         self._monitor, self.since = monitor, since
@@ -47,7 +56,7 @@ class Pool:
         self._metered = monitor.output.label_names if monitor.output else ()
         self._sources: dict[Stream, int] = {}
         self.lines: dict[int, Stream] = {}
-        """By the cell of its reports, the stream whose book has a line's output."""
+        """For each line's cell, the stream whose book is read for that line's output."""
         self._buffer, self._size = np.zeros(64, ROW), 0
         oldest_first = sorted(streams, key=lambda s: (s.arrival.first or math.inf, s.labels))
         self._read((stream, since, since) for stream in oldest_first)
@@ -66,7 +75,8 @@ class Pool:
         self._read(marks)
 
     def _read(self, marks: Iterable[tuple[Stream, float, float]]) -> None:
-        """Replace each stream's rows from one time on, and its reports from another."""
+        """For each (stream, rows_from, reports_from), reread its rows and reports from those
+        times."""
         new: list[tuple[float, float, float, int, int]] = []
         cuts: dict[int, float] = {}
         for stream, rows_from, reports_from in marks:

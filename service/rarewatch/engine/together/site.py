@@ -17,6 +17,7 @@ from rarewatch_charts.together import Defects, Plan, SiteMemory, SiteWatch
 
 
 def plan_of(monitor: Monitor) -> Plan:
+    """The statistics' `Plan` for a monitor that has `together`."""
     together = monitor.together
     assert together is not None
     also, new = (tuple(map(label_name, each)) for each in (together.also, together.new))
@@ -31,22 +32,27 @@ def grouping_of(group: Stream) -> Grouping:
 
 
 class Reading(NamedTuple):
-    """A site as of one moment."""
+    """A site as of one moment: a watch of its defects, and the rows that they came from."""
 
     watch: SiteWatch
     pool: Pool
     counted: Defects
-    """Its defects as the ledger counts them."""
+    """The defects as the ledger counts them, before `merge_within` merges any."""
 
 
 @dataclass
 class Site:
+    """The streams that share their `within` labels, with the pool of their rows.
+
+    The site's stored state is kept in the `Grouping` of its `whole`.
+    """
+
     monitor: Monitor
     clocks: Clocks
     labels: dict[str, str]
-    """Those of `within`."""
+    """The values of the `within` labels."""
     whole: Stream
-    """The group of all its streams, which keeps its memory."""
+    """The group of all the site's streams."""
     streams: dict[Stream, None] = field(default_factory=dict)
     pool: Pool | None = None
 
@@ -61,7 +67,8 @@ class Site:
 
     @property
     def known(self) -> tuple[int, ...]:
-        """The open incidents that had paged as alarms of single streams."""
+        """The numbers of the open incidents that were not paged, because people already knew of
+        them from alarms of single streams."""
         return grouping_of(self.whole).known
 
     @known.setter
@@ -75,13 +82,17 @@ class Site:
         return (s for s in self.streams if all(s.labels[at] == value for at, value in wanted))
 
     def pooled(self, since: float = -math.inf) -> Pool:
-        """It reaches back as far as every stream's book is whole."""
+        """The site's pool, which is built if there is none.
+
+        A new one starts at `since`, or later if some stream's book is not complete that far back.
+        """
         if self.pool is None:
             since = max([since, *(each.book.extent.whole_from for each in self.streams)])
             self.pool = Pool(self.monitor, list(self.streams), since)
         return self.pool
 
     def read(self, through: float, settled: float = math.inf) -> Reading:
+        """Build a watch of the defects up to `through`. Rows after `settled` may be incomplete."""
         pool = self.pooled()
         counted, defects = pool.defects(through)
         exposure_of = self.clocks.of(pool)
@@ -91,7 +102,7 @@ class Site:
         return Reading(watch, pool, counted)
 
     def trim(self, reading: Reading) -> None:
-        """Let go of the rows that the watch no longer reads, once they are most of them."""
+        """Drop the rows that the watch no longer needs, once they are over half of the pool."""
         oldest, times = max(reading.watch.oldest, reading.pool.since), reading.pool.rows["time"]
         if times.searchsorted(oldest) > len(times) / 2:
             self.pool = None

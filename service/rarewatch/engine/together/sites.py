@@ -1,4 +1,4 @@
-"""A monitor's sites at work: following its books, and judging what is new in them."""
+"""Running a monitor's sites: reading what has changed in their books, and judging it."""
 
 import math
 from collections import defaultdict
@@ -23,10 +23,13 @@ from rarewatch.model.messages import Labels
 from rarewatch_charts.together import Finding, Incident, SiteMemory
 
 _LONGEST_LAG = 2 * DAY
-"""Without `accept_late`, a stream may lag so far behind its site, and fake no recovery."""
+"""The longest delay that a site learns to allow for, unless `accept_late` is longer. Rows within
+its delay end no incident, so a stream that lags does not look like a recovery."""
 
 
 class Sites:
+    """All the sites of one monitor with `together`. Iterating gives each `Site`."""
+
     def __init__(self, monitor: Monitor, context: Context, feed: Feed, registry: Registry) -> None:
         assert monitor.together is not None
         self._monitor, self._context, self._feed, self._registry = monitor, context, feed, registry
@@ -42,14 +45,18 @@ class Sites:
         self._cold: set[Labels] = set()
         """The sites whose books hold a history that no watch has judged."""
         self._waiting: set[Labels] = set()
-        """Those with defects that wait for their time, or for a report of output."""
+        """The sites with defects that are dated in the future, or wait for a report of output."""
         registry.unpooled = {}
 
     def __iter__(self) -> Iterator[Site]:
         return iter(self._sites.values())
 
     def adopt(self, stored: Iterable[Stream], away: float, stopped_at: float) -> None:
-        """Take the stored groups, after the monitor's streams."""
+        """Restore the stored groups. Call it after the monitor's streams have been adopted.
+
+        `away` and `stopped_at` are passed to `Paging.adopt`. An incident whose group uses a field
+        that is no longer configured is ended.
+        """
         groups = self.groups
         for group in stored:
             groups.registry.add(group)
@@ -81,14 +88,18 @@ class Sites:
         return self._sites[key]
 
     def _join(self, stream: Stream) -> bool:
-        """A stream whose every defect pages is no part of its site, which would page again."""
+        """Add a stream to its site. Returns False for one with `trigger: every_defect`, which is
+        left out because the site would page for its defects a second time."""
         if self._monitor.for_stream(stream.labels).alert.trigger == "every_defect":
             return False
         self._site(self._key(stream)).streams[stream] = None
         return True
 
     def end(self, site: Site, incident: Incident, ending: str) -> None:
-        """An incident is taken back, as if it had never been."""
+        """Remove an incident from the site's memory, and end its alarm with a key of `ENDINGS`.
+
+        It leaves no spell behind, so its defects no longer count as explained.
+        """
         site.memory = site.memory.without(incident)
         if group := self.groups.carrier(site, incident.number):
             self.groups.alarms.end_all(group, ending, site.whole.arrival.newest)
@@ -96,11 +107,12 @@ class Sites:
     # Following the books.
 
     def follow(self, *, loaded: bool = False, ended: bool = False) -> None:
-        """Judge what has changed in the books.
+        """Read what has changed in the books, and judge it.
 
         Args:
-            loaded: That is history, of which only the incidents that are still open are told.
-            ended: The input has ended, so nothing is waited for.
+            loaded: The changes are a file of history, so only incidents that are still open are
+                raised.
+            ended: The input has ended, so reports of output are no longer waited for.
         """
         changed: dict[Labels, list[Stream]] = defaultdict(list)
         for stream in self._registry.take_unpooled():
@@ -132,7 +144,11 @@ class Sites:
         return book.rows.unread, book.output.unread if self._monitor.volume else math.inf
 
     def _read(self, site: Site, streams: Sequence[Stream], *, loaded: bool) -> bool:
-        """Take the edits of some streams. Returns whether they may have undone an incident."""
+        """Bring the site's pool up to date with these streams, and rewind it for late rows.
+
+        Returns whether the edits may have undone an incident: a row was removed, or output came
+        late.
+        """
         if not streams:
             return False
         rows_from, reports_from = map(min, zip(*map(self._unread, streams), strict=True))
@@ -161,7 +177,7 @@ class Sites:
         return shrunk or bool(reports_from <= memory.judged)
 
     def _drop_deleted(self) -> None:
-        """Streams were forgotten or have expired. A site goes with its last."""
+        """Remove forgotten and expired streams from their sites, and delete any site left empty."""
         self._expired = self._feed.expired
         for key, site in list(self._sites.items()):
             kept = dict.fromkeys(filter(self._registry.holds, site.streams))
@@ -180,7 +196,15 @@ class Sites:
     def _judge(
         self, key: Labels, before: float, *, history: bool, ended: bool, doubted: bool
     ) -> None:
-        """`before` is how far the site had been judged before its edits."""
+        """Run one site's watch over the defects that are ready.
+
+        Args:
+            key: The site's `within` labels.
+            before: The time up to which it had been judged before its edits.
+            history: The rows are history, so only incidents that are still open are raised.
+            ended: The input has ended, so reports of output are no longer waited for.
+            doubted: The edits may have undone an open incident.
+        """
         site, now = self._sites[key], self._context.engine_state.now
         pool, source = site.pooled(), self._monitor.input
         newest = float(pool.rows["time"][-1]) if len(pool.rows) else -math.inf
@@ -197,7 +221,7 @@ class Sites:
             pool.has_defects(site.memory.judged, through) or (doubted and site.memory.incidents)
         ):
             return
-        # More rows of the newest day or period may follow, so it is no good news yet.
+        # More rows of the newest day or period may follow, so it cannot end an incident yet.
         settled = newest - max(source.lateness, not newest % (HOUR / 4))
         reading = site.read(through, min(settled, self._watermark.complete(site.whole)))
         try:
@@ -213,6 +237,8 @@ class Sites:
         site.trim(reading)
 
     def _run(self, site: Site, reading: Reading, *, history: bool, doubted: bool) -> None:
+        """Turn the watch's findings into alarms, and then check each incident that is still
+        open."""
         watch, groups, before = reading.watch, self.groups, site.memory.opened
         for found in watch.judge():
             number = found.incident.number
@@ -243,7 +269,11 @@ class Sites:
             )
 
     def _open(self, site: Site, reading: Reading, found: Finding, *, history: bool) -> None:
-        """Unless people know of it, by alarms that its streams raised before `together` was set."""
+        """Open an incident's alarm, or add it to `Site.known` if people know of it already.
+
+        They do if streams with alarms of their own, from before `together` was set, have over half
+        of its defects. For `history`, any such stream is enough.
+        """
         incident, labels = found.incident, pooled_labels(self._monitor)
         paged = self._in_alarm(site, incident, or_resolved=history)
         period = incident.began[0], found.time
@@ -260,8 +290,11 @@ class Sites:
 
     @staticmethod
     def _in_alarm(site: Site, incident: Incident, *, or_resolved: bool = False) -> list[Stream]:
-        """Its streams that have an open alarm of their own, or one that a person has resolved
-        since it began."""
+        """The incident's streams that have an open `worse` alarm of their own.
+
+        With `or_resolved`, also those whose alarm an operator has resolved since the incident
+        began.
+        """
         return [
             stream
             for stream in site.members(incident.group)
@@ -278,6 +311,8 @@ class Sites:
         ]
 
     def tick(self) -> None:
+        """Do the periodic work: judge what is ready, follow pauses, and advance the groups'
+        paging."""
         self.follow()
         for group in [
             *self.groups.paging.alarming,
