@@ -189,7 +189,7 @@ class Baselines(ABC):
         return stream.model.monitored_from
 
     def before(self, stream: Stream, indices: Sequence[int]) -> Baseline | None:
-        """The baseline as it would be without these observations; None if nothing would be left."""
+        """The level before a change that is sought among `indices`: the stream's baseline."""
         return stream.baseline
 
     def opened(self, stream: Stream, alarm: Alarm) -> Alarm:
