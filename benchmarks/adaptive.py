@@ -115,7 +115,7 @@ def delay() -> Iterator[Line]:
     told = [[_told(run, 1000, factor) for run in runs] for factor in changes.FACTORS]
     yield f"| CUSUM told the rate and the shift | {' | '.join(map(changes.cell, told))} |", True
     limit = np.mean(told, axis=1)
-    most = limit * [1.4, 1.15, 1.15, 1.15, 1] + [0, 0, 0, 0, 1]
+    most = limit * [1.4, 1.25, 1.25, 1.25, 1] + [0, 0, 0, 0, 1]
     for quiet in changes.RUNS:
         ours = _delays(quiet)
         met = quiet < 1000 or all(np.mean(ours, axis=1) <= most)

@@ -49,14 +49,14 @@ class Ending(NamedTuple):
     """The number of rows that had been seen when it ended."""
 
 
-def _drift(series: Series, episode: Episode) -> tuple[float, float, float]:
+def _drift(series: Series, episode: Episode) -> tuple[float, float]:
     """The coefficients of the log likelihood ratio for the usual level against a changed one.
 
     The changed level is at half the alarm's effect, within `RECOVERY_EFFECTS`. An estimate made at
     a signal is biased upward, and against all of it a line that is still bad would look recovered.
 
     Returns:
-        The evidence per unit of exposure, the evidence per unit of amount, and the effect tested.
+        The evidence per unit of exposure, and per unit of amount.
     """
     curve, half = (
         series.habits.curve,
@@ -66,11 +66,11 @@ def _drift(series: Series, episode: Episode) -> tuple[float, float, float]:
         variance = max(curve.values)
         mean = episode.known / episode.spent - series.habits.center
         shift = episode.sign * half * math.sqrt(variance)
-        return shift * (mean + shift / 2) / variance, -shift / variance, half
+        return shift * (mean + shift / 2) / variance, -shift / variance
     half = min(half, episode.effect * 0.75)
     rate = (episode.known + 0.5) / episode.spent
     spread = float(curve.at(4 / rate / P.WIDER))
-    return math.expm1(episode.sign * half) * rate / spread, -episode.sign * half / spread, half
+    return math.expm1(episode.sign * half) * rate / spread, -episode.sign * half / spread
 
 
 def excess(series: Series, episode: Episode, position: int) -> float:
@@ -108,7 +108,7 @@ def recovery(series: Series, episode: Episode, after: int, through: int) -> Endi
     start = series.position(episode.signalled)
     if through <= max(start, after):
         return None
-    by_exposure, by_amount, _ = _drift(series, episode)
+    by_exposure, by_amount = _drift(series, episode)
     clock, total = (
         each[start : through + 1] - each[start] for each in (series.clock, series.total)
     )
@@ -164,7 +164,7 @@ def review(
         clock[position] - clock[start] + unfinished,
         series.total[position] - series.total[start],
     )
-    by_exposure, by_amount, _ = _drift(series, episode)
+    by_exposure, by_amount = _drift(series, episode)
     usual = span if series.setting.measurements else span * (episode.known + 0.5) / episode.spent
     if by_exposure * span + by_amount * amount >= 0:
         if waits and usual < P.BORNE_OUT * series.inflation:

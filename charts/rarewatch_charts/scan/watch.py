@@ -310,7 +310,7 @@ class Watch:
         crossed = first_escalation(self.series, episode, ends, rule, self.design(rule), self.lull)
         return crossed and Crossing(number, "worse", "escalates", *crossed)
 
-    def cross(self, crossing: Crossing, sign: int | None = None) -> Iterator[Finding]:
+    def cross(self, crossing: Crossing) -> Iterator[Finding]:
         """Apply a crossing: open, join or escalate an alarm.
 
         A `worse` crossing first ends an open improvement. A `better` one is ignored while a `worse`
@@ -334,7 +334,7 @@ class Watch:
             episode = None
         if episode is None:
             known, spent = self.usual(start)
-            sign = sign or self.sign_of(crossing.direction)
+            sign = self.sign_of(crossing.direction)
             times = onset, onset, time, time
             episode = Episode(
                 crossing.direction, sign, *times, known, spent, 0.0, crossing.height, time

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from rarewatch.config import Monitor
+from rarewatch.engine.local_time import moment, rfc3339
 from rarewatch.model.records import Change
 from rarewatch_charts.changepoint import Diagnosis, Onset
 
@@ -15,11 +16,6 @@ TimeAt = Callable[[int], float | None]
 """Gives an observation's time by its index; outside the history, the nearest known time."""
 Clock = Callable[[float, float], float]
 """Gives the exposure between two times, in any unit."""
-
-_DAY = 86400.0
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-# Two days inside the range of datetime, which leaves room for any offset.
-_EARLIEST, _LATEST = -62135596800.0 + 2 * _DAY, 253402300799.0 - 2 * _DAY
 
 
 def describe(
@@ -51,7 +47,7 @@ def describe(
     return Change(
         model=fit.model,
         index=start + fit.index,
-        time=_rfc3339(time_at(start + fit.index)),
+        time=rfc3339(time_at(start + fit.index)),
         interval=(start + fit.interval[0], start + fit.interval[1]),
         began=began,
         time_interval=time_interval,
@@ -95,8 +91,8 @@ class _Timeline:
     def place(self, onset: Onset) -> tuple[str | None, tuple[str, str] | None]:
         """The estimated time of an onset and the ends of its interval, in RFC 3339."""
         low, high = onset.interval
-        earliest = _rfc3339(self._time(low, math.floor))
-        began, latest = (_rfc3339(self._time(at, math.ceil)) for at in (onset.position, high))
+        earliest = rfc3339(self._time(low, math.floor))
+        began, latest = (rfc3339(self._time(at, math.ceil)) for at in (onset.position, high))
         return began, (earliest, latest) if earliest and latest else None
 
     def _time(self, position: float, whole: Callable[[float], int]) -> float | None:
@@ -110,9 +106,9 @@ class _Timeline:
             return before if after is None else after
         time = self._between(before, after, position % 1.0)
         for zone in (self.zone, UTC):
-            ends = [_moment(each).astimezone(zone) for each in (before, after)]
+            ends = [moment(each).astimezone(zone) for each in (before, after)]
             if all(end.time() == datetime.min.time() for end in ends):
-                days = (_moment(time).astimezone(zone) - ends[0]) / timedelta(days=1)
+                days = (moment(time).astimezone(zone) - ends[0]) / timedelta(days=1)
                 return (ends[0] + timedelta(days=whole(days))).timestamp()
         per_second = 1 if after - before >= 60.0 else 1000
         return min(max(whole(time * per_second) / per_second, before), after)
@@ -124,11 +120,3 @@ class _Timeline:
             return before + share * (after - before)
         seconds = range(math.floor(after - before))
         return before + bisect_left(seconds, wanted, key=lambda n: clock(before, before + n))
-
-
-def _moment(time: float) -> datetime:
-    return _EPOCH + timedelta(seconds=min(max(time, _EARLIEST), _LATEST))
-
-
-def _rfc3339(time: float | None) -> str | None:
-    return None if time is None else _moment(time).isoformat().replace("+00:00", "Z")

@@ -163,7 +163,7 @@ class Sequencer:
     def _decide(self, stream: Stream, decision: Decision) -> None:
         progress = stream.progress
         progress.decided += 1
-        if self.obeys:
+        if self.obeys and decision.command:
             self._observer.advance(stream, decision.time, -math.inf, False)
             self._detector.judge(stream)
             self._obey(stream, decision.command, decision.time)

@@ -84,6 +84,16 @@ def test_a_history_that_abuts_the_live_stream_joins_it(kind):
     assert settled(bench) == settled(live(kind).send(*data))
 
 
+def test_an_excluded_point_stays_so_unless_a_load_renumbers_it():
+    data, bench = rows(), live(baseline={"size": 30})
+    bench.send(*data[10:60]).flush().command("rebaseline", mode="exclude", exclude=(3,))
+    level = bench.send(*data[60:100], *data[120:200]).flush().stream().level
+    bench.load(*data[100:120])
+    assert bench.stream().level == level
+    bench.load(*data[:10])
+    assert bench.stream().level == live(baseline={"size": 30}).send(*data[:200]).stream().level
+
+
 def test_a_file_fills_the_time_between_two_others():
     data, bench = rows(600), live()
     bench.load(*data[:200])

@@ -43,7 +43,7 @@ class Decision(msgspec.Struct, array_like=True, frozen=True, gc=False):
     time: float
     """Its place in event time: it is carried out after the rows up to this time."""
     command: str
-    """The `Command`, as JSON."""
+    """The `Command`, as JSON; empty once a load has made it void."""
 
 
 class Extent(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):

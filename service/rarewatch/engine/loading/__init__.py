@@ -11,7 +11,7 @@ from operator import attrgetter
 
 from rarewatch.engine.exposure import TimeBase
 from rarewatch.engine.intake import identity
-from rarewatch.engine.ledger import LedgerRow, Source, matching
+from rarewatch.engine.ledger import Book, Decision, LedgerRow, Source, matching
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.commands import Command
@@ -131,6 +131,23 @@ def _is_paused(stream: Stream, time: float) -> bool:
     return hole is not None and hole.cause == "pause"
 
 
+def _void_exclusions(book: Book, since: float) -> None:
+    """New rows renumber later observations, so a later `exclude` would name the wrong ones.
+
+    Such a decision keeps its place without its command, since checkpoints count decisions.
+    """
+    decisions = [
+        Decision(each.time, "") if each.time >= since and _is_exclusion(each.command) else each
+        for each in book.decisions.items
+    ]
+    book.decisions.truncate(0)
+    book.decisions.items += decisions
+
+
+def _is_exclusion(command: str) -> bool:
+    return bool(command) and Command.model_validate_json(command).mode == "exclude"
+
+
 def _insert(
     pipeline: Pipeline, stream: Stream, file: list[LedgerRow], new: list[LedgerRow]
 ) -> None:
@@ -150,12 +167,8 @@ def _insert(
         pipeline.silence.bridge(stream, arrival.newest, first, spacing)
     elif arrival.first is not None and last < arrival.first:
         pipeline.silence.bridge(stream, last, arrival.first, spacing)
-    if new[0].time < stream.progress.through and book.decision(
-        0
-    ):  # earlier rows renumber the observations, so an `exclude` would name the wrong ones
-        kept = [each for each in book.decisions.items if '"exclude"' not in each.command]
-        book.decisions.truncate(0)
-        book.decisions.items += kept
+    if new[0].time < stream.progress.through and book.decision(0):
+        _void_exclusions(book, new[0].time)
     book.insert(new)
     ids = [row.id for row in new if not row.measure.output]
     pipeline.intake.remember(stream, [identity(row.id, row.measure) for row in new if row.id])
