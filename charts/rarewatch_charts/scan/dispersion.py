@@ -106,7 +106,7 @@ def of_measurements(sums: Floats, clock: Floats, floor: float) -> Curve:
     for spans, totals in _blocks(np.append(0.0, clock), np.append(0.0, sums)):
         scores = np.diff(totals / spans) ** 2 / (1 / spans[1:] + 1 / spans[:-1])
         below = values[-1] if values else max(float(scores.mean()), floor)
-        own = _clipped_mean(scores, np.ones(len(scores)), below, not values, 0.0)
+        own = _clipped_mean(scores, np.ones(len(scores)), below, True, 0.0)
         values.append(max(_shrunk(own, below, len(spans)) if values else own, floor))
     return Curve(1.0, tuple(values) or (floor,), max(2 / 3 * (len(sums) - 1), 1.0))
 
@@ -122,15 +122,16 @@ def _blocks(edges: Floats, sums: Floats) -> Iterator[tuple[Floats, Floats]]:
 
 
 def _clipped_mean(
-    scores: Floats, weights: Floats, start: float, finest: bool, extra: float
+    scores: Floats, weights: Floats, start: float, by_itself: bool, extra: float
 ) -> float:
     """The weighted mean of `scores`, each clipped at `CLIP` times the value of the scale below.
 
-    That value is `start`, which also counts as one observation. The `finest` scale has none below
-    it, so it is clipped by its own mean, iteratively. `extra` is added to the sum; see `Youth`.
+    That value is `start`, which also counts as one observation. A scale is clipped `by_itself`,
+    that is by its own mean, if it has none below it, or holds measurements, whose autocorrelation
+    may raise it manyfold. `extra` is added to the sum; see `Youth`.
     """
     mean, total = start, float(weights.sum()) + 1
-    for _ in range(4 if finest else 1):
+    for _ in range(4 if by_itself else 1):
         mean = (float(weights @ np.minimum(scores, P.CLIP * mean)) + extra + start) / total
     return float(mean)
 
@@ -141,4 +142,5 @@ def _shrunk(own: float, below: float, blocks: int) -> float:
     A difference under `CLEARLY` standard errors is removed, and a large one is kept nearly whole.
     """
     apart, noise = math.log(max(own, 1e-300) / below), P.CLEARLY * math.sqrt(3 / blocks)
+    noise *= P.SURPRISING if apart < 0 else 1.0
     return below * math.exp(apart * (1 - (noise / apart) ** 2)) if abs(apart) > noise else below

@@ -33,6 +33,8 @@ clusters that it has not yet shown."""
 CLEARLY = 1.3
 """A time scale has the dispersion of the one below, unless it differs by so many standard
 errors."""
+SURPRISING = 2.0
+"""It must differ so many times more to be lower. Few blocks often scatter too little by chance."""
 WIDER = 3.0
 """A window takes the dispersion of a scale this much longer. Neighbouring blocks share their slow
 variation, so the Allan variance at the window's own length would be too low."""

@@ -68,7 +68,7 @@ def design(rule: Rule, habits: Habits, setting: Setting) -> Design:
     grain = habits.grain / inflation
     rounded = 2 ** (round(2 * math.log2(grain)) / 2) if grain >= EXACT else 0.0
     rungs, zoom = _ladder(rule.effect, rule.sign, rounded, measurements)
-    per_step = 1.0
+    per_step = 1.0 if periods else inflation  # a step stands for an independent defect
     if grain:
         per_step = (1.0 if periods else habits.grain) / -math.expm1(-grain)
     steps = float(f"{max(rule.arl0 / per_step, 1.5):.3g}")

@@ -170,6 +170,7 @@ class SiteWatch:
             passes = (stretch.shares(kind, spells).scores(rows, stretch.clusters) > needed) & (
                 codes >= 0
             )
+            passes &= stretch.recurs(kind)[cells]
             for code in np.unique(codes[passes]):
                 own = passes & (codes == code)
                 passing.append(

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from rarewatch_charts.calibration import Floats
@@ -81,6 +82,12 @@ class Stretch:
     def codes(self, kind: Kind, rows: slice = slice(None)) -> Positions:
         """For each of `rows`, the number of its group of this kind; -1 if it has none."""
         return self.cells.codes(kind)[self.defects.cells[rows]]
+
+    def recurs(self, kind: Kind) -> NDArray[np.bool_]:
+        """For each cell, whether its group of this kind has the two defects that a rise needs."""
+        codes = self.cells.codes(kind) + 1
+        totals = np.bincount(self.codes(kind) + 1, self.defects.amounts, codes.max(initial=0) + 1)
+        return np.asarray(totals[codes] > 1)
 
     def is_new(self, group: Group) -> bool:
         """Whether the group is a value of a field in `plan.new`. If so, the time before its first
