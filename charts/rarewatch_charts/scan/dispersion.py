@@ -89,7 +89,9 @@ def of_defects(amounts: Floats, clock: Floats, widths: Floats, youth: Youth) -> 
         own = _clipped_mean(
             scores, weights, below, not level, youth.extra * (finest * STEP**level < day / 3)
         )
-        values.append(max(_shrunk(own, below, len(spans)), 1.0))
+        # The prior is no evidence, so a fall from a scale that has it is no surprise.
+        is_shown = not (youth.extra and finest * STEP ** (level - 1) < day / 3)
+        values.append(max(_shrunk(own, below, len(spans), doubt_fall=is_shown), 1.0))
         freedom = freedom if level or width * rate < 1 else float(len(spans))
     return Curve(float(finest), tuple(values) or (1 + youth.extra / 4,), max(freedom, 2.0))
 
@@ -136,11 +138,12 @@ def _clipped_mean(
     return float(mean)
 
 
-def _shrunk(own: float, below: float, blocks: int) -> float:
+def _shrunk(own: float, below: float, blocks: int, *, doubt_fall: bool = True) -> float:
     """Shrink a scale's `own` estimate towards the scale `below`, by the James-Stein rule on logs.
 
     A difference under `CLEARLY` standard errors is removed, and a large one is kept nearly whole.
+    With `doubt_fall`, a fall must be `SURPRISING` times as large.
     """
     apart, noise = math.log(max(own, 1e-300) / below), P.CLEARLY * math.sqrt(3 / blocks)
-    noise *= P.SURPRISING if apart < 0 else 1.0
+    noise *= P.SURPRISING if apart < 0 and doubt_fall else 1.0
     return below * math.exp(apart * (1 - (noise / apart) ** 2)) if abs(apart) > noise else below

@@ -68,9 +68,12 @@ def design(rule: Rule, habits: Habits, setting: Setting) -> Design:
     grain = habits.grain / inflation
     rounded = 2 ** (round(2 * math.log2(grain)) / 2) if grain >= EXACT else 0.0
     rungs, zoom = _ladder(rule.effect, rule.sign, rounded, measurements)
-    per_step = 1.0 if periods else inflation  # a step stands for an independent defect
     if grain:
         per_step = (1.0 if periods else habits.grain) / -math.expm1(-grain)
+    elif measurements or periods:
+        per_step = 1.0
+    else:  # a step is a whole cluster, as far as that leaves enough steps to a false signal
+        per_step = max(min(float(habits.curve.at(0.0)), rule.arl0 / DEFAULT_ARL0), 1.0)
     steps = float(f"{max(rule.arl0 / per_step, 1.5):.3g}")
     height = rule.height or max(ladder.height_for(rungs, steps) - P.SLACK, 0.05)
     return Design(height, rungs, per_step, zoom)
