@@ -34,12 +34,16 @@ class Curve(NamedTuple):
     def at(self, span: Numbers) -> Floats:
         """The dispersion to use for windows of length `span` on the clock.
 
-        It is interpolated at `WIDER` times the span, and never below the second scale.
+        It is interpolated at `WIDER` times the span. The shortest windows take the higher of the
+        two finest scales.
         """
         if min(self.values) == max(self.values):
             return np.asarray(self.values[0])
-        steps = np.log(np.maximum(P.WIDER * span / self.finest, float(STEP))) / math.log(STEP)
-        return np.asarray(np.interp(steps, range(len(self.values)), self.values))
+        steps = np.log(np.maximum(P.WIDER * span / self.finest, 1.0)) / math.log(STEP)
+        # The finest scale cuts clusters apart, so it counts only if it is the higher: rows that
+        # are typed in together come in heaps, although their daily counts are Poisson.
+        values = max(self.values[:2]), *self.values[1:]
+        return np.asarray(np.interp(steps, range(len(values)), values))
 
 
 class Youth(NamedTuple):

@@ -121,6 +121,15 @@ def test_a_young_streams_first_cluster_does_not_page():
     assert run(np.append(days, days[-1] + 0.3 + 1e-4 * np.arange(5)), 1000).days("opens") == []
 
 
+def test_rows_that_are_typed_in_after_the_shift_keep_to_the_budget():
+    pages = 0
+    for seed in range(6):
+        shifts = np.ceil(poisson(seed, (3, 365)) * 3) / 3
+        days = shifts + (np.arange(len(shifts)) - shifts.searchsorted(shifts) + 1) * 20 / DAY
+        pages += len(run(days, 1100).days("opens"))
+    assert pages <= 12  # six are allowed on average
+
+
 def test_one_burst_does_not_blunt_the_watch():
     found = run(poisson(7, (3, 300), (2000, 0.1), (3, 20), (15, 6)))
     assert round(found.days("opens")[0]) == 300

@@ -120,7 +120,12 @@ def test_a_recommended_stream_keeps_its_level_its_ids_and_its_defects(version):
     unbroken = outbreak().send(*burst).of("alarm")[0]
     if version == FORMAT:
         assert alarm == unbroken
-    assert (alarm.index, alarm.message) == (unbroken.index, unbroken.message)
+    # An older stream learns its dispersion when it is opened, here with the burst's first rows.
+    assert unbroken.index <= alarm.index <= unbroken.index + 1
+    assert (alarm.change.began, alarm.change.defects - unbroken.change.defects) == (
+        unbroken.change.began,
+        alarm.index - unbroken.index,
+    )
     assert (alarm.change.index, alarm.suspects[0].value) == (99, "Acme")
 
 
