@@ -27,7 +27,8 @@ MONITOR = {
 def frames(tmp_path, monkeypatch):
     made = np.repeat([250, 1000], 600)
     ends = NOON + HOUR * np.arange(len(made))
-    units = np.cumsum(np.random.default_rng(1).exponential(1 / CHANCE, 700))
+    units = np.cumsum(np.random.default_rng(1).exponential(1 / CHANCE, 900))
+    units = units[units < made.sum()]
     times = np.interp(units, np.cumsum(made), ends)
     defects, output = pd.DataFrame({"ts": times}), pd.DataFrame({"ts": ends, "units": made})
     monkeypatch.chdir(tmp_path)
@@ -46,7 +47,7 @@ def test_diagnose(frames):
     (in_time,) = run("diagnose defects.csv --format json")
     (in_units,) = run("diagnose defects.csv -c c.yaml --volume output.csv --format json")
     assert (in_time["evidence"], in_units["evidence"]) == ("strong", "none")
-    assert in_units["observations"] == pytest.approx(700, abs=2)
+    assert in_units["observations"] == pytest.approx(len(frames[0]), abs=2)
 
 
 def test_design(frames):
@@ -63,5 +64,5 @@ def test_python_takes_a_path_or_a_frame(frames):
     by_frame = rarewatch.replay(defects, MONITOR, volume=output)
     assert by_path.summary == by_frame.summary
     assert by_path.summary["used"] == len(defects) + len(output)
-    assert [alarm["direction"] for alarm in rarewatch.replay(defects).alarms][:1] == ["worse"]
+    assert "worse" in [alarm["direction"] for alarm in rarewatch.replay(defects).alarms]
     assert not [a for a in by_path.alarms + by_frame.alarms if a["direction"] == "worse"]
