@@ -18,14 +18,13 @@ from rarewatch_charts.contract import (
 )
 from rarewatch_charts.cusum.core import bounded, evidence_in_words, rate_shift
 from rarewatch_charts.scan import parameters as P
-from rarewatch_charts.scan import windows
 from rarewatch_charts.scan.dispersion import Curve
 from rarewatch_charts.scan.findings import Crossing, Plotted
+from rarewatch_charts.scan.habits import Habits, Setting, learn_habits
+from rarewatch_charts.scan.limit import Rule, design
 from rarewatch_charts.scan.memory import Memory
 from rarewatch_charts.scan.rows import RECENT, UNTIMED_STEP, Rows
-from rarewatch_charts.scan.series import Habits, Setting, learn_habits
 from rarewatch_charts.scan.watch import Watch
-from rarewatch_charts.scan.windows import Rule
 
 MOST_ROWS = RECENT
 """When a `ScanChart` holds this many observations, it merges the older half into its prior."""
@@ -71,7 +70,7 @@ class ScanChart(Chart):
         self.rule = Rule(direction, sign, arl0, effect, cutoff and -cutoff)
         self._setting = Setting(level.family == "measurements", level.family == "counts", downward)
         habits = Habits(curve=Curve(values=(level.slow_inflation,)), grain=level.grain)
-        self._level, self._design = level, windows.design(self.rule, habits, self._setting)
+        self._level, self._design = level, design(self.rule, habits, self._setting)
         self._watch: Watch | None = None
         self.statistic = math.nan
 

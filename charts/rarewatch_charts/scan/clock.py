@@ -10,9 +10,11 @@ import numpy as np
 
 from rarewatch_charts.adaptive.rhythm import HOURS, LEAST_WEIGHT, Rhythm
 from rarewatch_charts.calibration import Floats
+from rarewatch_charts.scan.dispersion import median
 from rarewatch_charts.scan.parameters import IDLE, NEWEST
 from rarewatch_charts.scan.rows import Rows
 
+_HOUR_MARKS = np.arange(HOURS + 1.0)
 _WEEKS = 52
 """The rhythm is learned from at most this many of the latest weeks."""
 
@@ -28,46 +30,56 @@ class Exposure(NamedTuple):
     widths: Floats
 
 
-def weigh(rows: Rows, weights: Floats | None, shares: Floats, gap: float) -> Exposure:
+class Week:
+    """A weekly rhythm, prepared for averaging over intervals.
+
+    Args:
+        weights: The relative defect rate in each hour of the week.
+        shares: For each hour of the week, the fraction that the calendar counts as running time.
+
+    Attributes:
+        working: The mean weight of the hours in which the line usually runs.
+    """
+
+    def __init__(self, weights: Floats, shares: Floats) -> None:
+        counted, running = shares + 1e-6, shares * (weights >= IDLE)
+        self.working = float((weights * running).sum() / running.sum())
+        self._sums = [np.append(0.0, each.cumsum()) for each in (weights * counted, counted)]
+
+    def mean(self, starts: Floats, ends: Floats) -> Floats:
+        """The mean weight over the running time of each interval, whose ends are given in hours."""
+        weeks, rest = np.divmod((np.minimum(starts, ends - 1e-3), ends), HOURS)
+        whole_weeks = weeks[1] - weeks[0]
+
+        def within(sums: Floats) -> Floats:
+            before = np.interp(rest, _HOUR_MARKS, sums)
+            return np.asarray(whole_weeks * sums[-1] + (before[1] - before[0]))
+
+        weighted, counted = map(within, self._sums)
+        return weighted / counted
+
+
+def weigh(rows: Rows, week: Week | None, gap: float) -> Exposure:
     """Weight the rows' exposures by the weekly rhythm, and split each into its lead and width.
 
     Args:
         rows: The rows, with their raw exposures.
-        weights: The relative defect rate in each hour of the week; None if there is no rhythm.
-        shares: For each hour of the week, the fraction that the calendar counts as running time.
+        week: The rhythm; None if there is none.
         gap: The mean gap. A defect in a normally idle hour shows that the line ran, so its lead
             counts at the weight of working hours, up to three mean gaps. Otherwise an extra shift
             would look like an outbreak.
     """
     busy = rows.amounts > 0
     leads, widths = rows.exposures - rows.widths, rows.widths
-    if weights is not None:
-        opens = rows.hours - rows.lengths
-        own = _mean_weight(weights, shares, opens, rows.hours)
-        working = float(np.average(weights, weights=shares * (weights >= IDLE)))
+    if week:
+        marks = np.array((rows.hours - rows.spans, rows.hours - rows.lengths, rows.hours))
+        before, own = week.mean(marks[:2], marks[1:])
         usual = own * rows.exposures / np.maximum(rows.spans, 1e-9) * np.maximum(rows.lengths, 1.0)
         mostly_empty = (usual < math.log(2) * gap) | (own < 2 * LEAST_WEIGHT)
         overtime = busy & (own < IDLE) & mostly_empty
-        least = overtime * np.minimum(leads * working, 3 * gap)
-        leads = np.maximum(
-            leads * _mean_weight(weights, shares, rows.hours - rows.spans, opens), least
-        )
-        widths = widths * np.where(overtime, working, own)
+        leads = np.maximum(leads * before, overtime * np.minimum(leads * week.working, 3 * gap))
+        widths = widths * np.where(overtime, week.working, own)
     return Exposure(np.where(busy, leads, leads + widths), widths * busy)
-
-
-def _mean_weight(weights: Floats, shares: Floats, starts: Floats, ends: Floats) -> Floats:
-    """The mean weight over the running time of each interval, whose ends are given in hours."""
-    starts = np.minimum(starts, ends - 1e-3)
-    counted = shares + 1e-6
-
-    def within(hourly: Floats) -> Floats:
-        sums = np.append(0.0, hourly.cumsum())
-        weeks, rest = np.divmod((starts, ends), HOURS)
-        before = np.interp(rest, np.arange(HOURS + 1), sums)
-        return np.asarray((weeks[1] - weeks[0]) * sums[-1] + (before[1] - before[0]))
-
-    return within(weights * counted) / within(counted)
 
 
 def mean_gap(amounts: Floats, exposure: Exposure) -> float:
@@ -76,7 +88,8 @@ def mean_gap(amounts: Floats, exposure: Exposure) -> float:
     Each mean leaves out its longest gap, which may be a stopped line.
     """
     busy = amounts > 0
-    gaps = np.diff((exposure.leads + exposure.widths).cumsum()[busy], prepend=0.0)
+    gaps = (exposure.leads + exposure.widths).cumsum()[busy]
+    gaps[1:] -= gaps[:-1].copy()
     if len(gaps) < 2:
         return float((exposure.leads + exposure.widths).sum())
     counts = amounts[busy]
@@ -93,12 +106,12 @@ def cut_stops(amounts: Floats, leads: Floats, longest: float) -> tuple[Floats, F
     Returns:
         The capped leads, and an array with 1 at each row in which a wait first exceeds the cap.
     """
-    waits = leads
-    if not amounts.all():  # a wait goes on through rows with no defects
-        waits, wait = leads.copy(), 0.0
-        for row, (amount, lead) in enumerate(zip(amounts.tolist(), leads.tolist(), strict=True)):
-            waits[row] = wait = wait + lead
-            wait *= not amount
+    if amounts.all():
+        return np.minimum(leads, longest), (leads > longest).astype(float)
+    waits, wait = leads.copy(), 0.0  # a wait goes on through rows with no defects
+    for row, (amount, lead) in enumerate(zip(amounts.tolist(), leads.tolist(), strict=True)):
+        waits[row] = wait = wait + lead
+        wait *= not amount
     before = waits - leads
     cut = np.minimum(waits, longest) - np.minimum(before, longest)
     return cut, ((waits > longest) & (before <= longest)).astype(float)
@@ -119,7 +132,7 @@ def learn_rhythm(rows: Rows, shares: Floats) -> Floats | None:
     """
     end = np.floor(rows.hours[-1])
     weeks = min(int(end - rows.hours[0] + rows.spans[0]) // HOURS, _WEEKS)
-    if weeks < 2 or rows.amounts.sum() < NEWEST / 2 or np.median(rows.lengths) > 2 * 24:
+    if weeks < 2 or rows.amounts.sum() < NEWEST / 2 or median(rows.lengths) > 2 * 24:
         return None
     size, start = weeks * HOURS, end - weeks * HOURS
     cells = np.maximum(rows.lengths.round(), 1.0)
@@ -135,7 +148,7 @@ def learn_rhythm(rows: Rows, shares: Floats) -> Floats | None:
     table, totals = table[totals >= 1], totals[totals >= 1]
     if len(table) < 2:
         return None
-    table *= np.minimum(np.median(totals) / totals, 1.0)[:, None]
+    table *= np.minimum(median(totals) / totals, 1.0)[:, None]
     rhythm = Rhythm()
     rhythm.defects, rhythm.hours = table.sum(0), len(table) * shares
     weights = rhythm.fit(shares, max(_scatter(table, 8), _scatter(table, 24), 1.0))

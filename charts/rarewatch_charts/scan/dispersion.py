@@ -16,6 +16,7 @@ from rarewatch_charts.scan.evidence import Numbers
 
 STEP = 4
 """The ratio of each time scale to the next finer one."""
+_LOG_SCALES = math.log(STEP) * np.arange(32)
 _MOST_BLOCKS = 4096
 
 
@@ -39,11 +40,11 @@ class Curve(NamedTuple):
         """
         if min(self.values) == max(self.values):
             return np.asarray(self.values[0])
-        steps = np.log(np.maximum(P.WIDER * span / self.finest, 1.0)) / math.log(STEP)
+        steps = np.log(np.maximum(span * (P.WIDER / self.finest), 1.0))
         # The finest scale cuts clusters apart, so it counts only if it is the higher: rows that
         # are typed in together come in heaps, although their daily counts are Poisson.
         values = max(self.values[:2]), *self.values[1:]
-        return np.asarray(np.interp(steps, range(len(values)), values))
+        return np.asarray(np.interp(steps, _LOG_SCALES[: len(values)], values))
 
 
 class Youth(NamedTuple):
@@ -120,8 +121,8 @@ def of_measurements(sums: Floats, clock: Floats, floor: float) -> Curve:
 def _blocks(edges: Floats, sums: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Yield the blocks' lengths and amounts at each scale, finest first, while 3 or more remain."""
     while len(edges) > 3:
-        spans, amounts = np.diff(edges), np.diff(sums)
-        if (real := spans > 0).sum() < 3:
+        spans, amounts = edges[1:] - edges[:-1], sums[1:] - sums[:-1]
+        if np.count_nonzero(real := spans > 0) < 3:
             return
         yield spans[real], amounts[real]
         edges, sums = edges[::-STEP][::-1], sums[::-STEP][::-1]

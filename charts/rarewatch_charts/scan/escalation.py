@@ -8,17 +8,19 @@ from rarewatch_charts.calibration import Floats
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan import windows
 from rarewatch_charts.scan.life import Episode
-from rarewatch_charts.scan.series import Positions, Series
+from rarewatch_charts.scan.limit import Design, Rule
+from rarewatch_charts.scan.series import Series
+from rarewatch_charts.scan.sums import Positions
 
 
 def first_escalation(
     series: Series,
     episode: Episode,
     ends: Positions,
-    rule: windows.Rule,
-    design: windows.Design,
+    rule: Rule,
+    design: Design,
     lull: float,
-) -> tuple[int, int, float, float, float] | None:
+) -> windows.Best | None:
     """Find the first window since the last page that is far above the alarm's own level.
 
     Args:
@@ -30,7 +32,7 @@ def first_escalation(
         lull: Seconds after a page in which no window may begin.
 
     Returns:
-        The window's start, end, score, limit and effect; None if there is no escalation.
+        The window; None if there is no escalation.
     """
     found = windows.ending_at(series, ends, series.position(episode.paged + lull), rule.sign)
     known, spent = _just_before(series, episode, found.starts)
@@ -43,14 +45,14 @@ def first_escalation(
     known = np.where(above, known, usual * episode.spent)
     spent = np.where(above, spent, episode.spent)
 
-    same_day = series.rows.times[ends - 1, None] < episode.paged + P.DAY
+    same_day = series.rows.times[ends - 1] < episode.paged + P.DAY
     times = np.where(same_day, P.AT_ONCE, P.FURTHER)
     least = np.log(times)
     if series.setting.measurements:  # the distance from the usual mean must grow so many times
         sd = math.sqrt(max(series.habits.curve.values))
         least = (times - 1) * np.maximum(np.abs(known / spent - usual) / sd, P.LEAST_EFFECT)
     scored = windows.score(series, found, known, spent, rule, design.zoom, least)
-    return windows.first_above(scored, found, ends, design.height + 1 + min(episode.effect, 2.0))
+    return scored.first_above(design.height + 1 + min(episode.effect, 2.0))
 
 
 def _just_before(series: Series, episode: Episode, starts: Positions) -> tuple[Floats, Floats]:

@@ -5,8 +5,9 @@ from itertools import chain
 from typing import NamedTuple
 
 from rarewatch_charts.contract import Direction
+from rarewatch_charts.scan.habits import Habits
 from rarewatch_charts.scan.life import Episode
-from rarewatch_charts.scan.series import Era, Habits
+from rarewatch_charts.scan.series import Era
 
 PAST = 8
 """How many ended alarms of each direction are remembered, to keep windows out of them."""

@@ -12,11 +12,13 @@ from rarewatch_charts.scan import life, windows
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan.escalation import first_escalation
 from rarewatch_charts.scan.findings import Crossing, Finding, Plotted, Reviewed
+from rarewatch_charts.scan.habits import Setting, learn_habits
 from rarewatch_charts.scan.life import Ending, Episode
+from rarewatch_charts.scan.limit import Design, Rule, design
 from rarewatch_charts.scan.memory import PAST, Memory
 from rarewatch_charts.scan.rows import FOLDED, RECENT, Rows
-from rarewatch_charts.scan.series import Era, Positions, Series, Setting, learn_habits
-from rarewatch_charts.scan.windows import Rule
+from rarewatch_charts.scan.series import Era, Series
+from rarewatch_charts.scan.sums import Positions
 
 _YEAR = 365.25 * P.DAY
 _IN_ALARM = 48
@@ -53,6 +55,7 @@ class Watch:
         self.judged = len(self.series)
         """The number of rows that have been scanned."""
         self.rules: Sequence[Rule] = ()
+        self._designs: dict[Rule, Design] = {}
         self.settle_after: float | None = None
         """Seconds from its last page until a lasting rise may end."""
         self.lull = 0.0
@@ -202,18 +205,14 @@ class Watch:
             if rule.direction == "better":  # missing rows must not pass for an improvement
                 until = np.minimum(ends, max(series.position(series.settled), 1))
             found = windows.ending_at(series, until, self._floors(rule.direction, until), rule.sign)
-            reference = series.known[found.starts], series.spent[found.starts]
-            if own:
-                reference = (
-                    np.array(own.known - series.habits.center * own.spent),
-                    np.array(own.spent),
-                )
+            found = found._replace(ends=ends)
+            known, spent = self._reference_of(own) if own else series.reference_at(found.starts)
             least = 0.0 if rule.effect else P.LEAST_EFFECT / design.zoom
-            scored = windows.score(series, found, *reference, rule, design.zoom, least)
-            tops.append(scored[0].max(1, initial=0.0))
+            scored = windows.score(series, found, known, spent, rule, design.zoom, least)
+            tops.append(scored.tops)
             if rule.sign > 0 and not series.setting.measurements:  # only a defect shows a rise
-                scored = scored[0] * (series.rows.amounts[ends - 1, None] > 0), scored[1]
-            if first := windows.first_above(scored, found, ends, design.height):
+                scored = scored._replace(tops=scored.tops * (series.rows.amounts[after:end] > 0))
+            if first := scored.first_above(design.height):
                 crossings.append(
                     Crossing(number, rule.direction, "joins" if own else "opens", *first)
                 )
@@ -242,15 +241,12 @@ class Watch:
         found = windows.ending_at(
             series, ends, max(series.position(episode.onset) - P.NEWEST, 0), episode.sign
         )
-        usual = (
-            np.array(episode.known - series.habits.center * episode.spent),
-            np.array(episode.spent),
-        )
-        return float(
-            windows.score(series, found, *usual, rule, self.design(rule).zoom, 0.0)[0].max(
-                initial=0.0
-            )
-        )
+        usual, zoom = self._reference_of(episode), self.design(rule).zoom
+        return float(windows.score(series, found, *usual, rule, zoom, 0.0).tops.max())
+
+    def _reference_of(self, episode: Episode) -> tuple[float, float]:
+        """An alarm's reference, with measurements centred as the series has them."""
+        return episode.known - self.series.habits.center * episode.spent, episode.spent
 
     def floor(self, direction: Direction) -> float:
         """The time before which no change of this direction is sought."""
@@ -287,15 +283,19 @@ class Watch:
                 episodes=(episode._replace(onset=onset, latest_onset=onset),)
             )
 
-    def design(self, rule: Rule) -> windows.Design:
+    def design(self, rule: Rule) -> Design:
         """The limit for `rule`, given the stream's present habits."""
-        return windows.design(rule, self.memory.habits, self.series.setting)
+        if rule not in self._designs:
+            self._designs[rule] = design(rule, self.memory.habits, self.series.setting)
+        return self._designs[rule]
 
     def _floors(self, direction: Direction, ends: Positions) -> Positions | int:
         """Where a window may start: after the last signal, and clear of any earlier alarm."""
         series, episode = self.series, self.episode
         if episode and episode.direction == direction:
             return series.position(episode.signalled)
+        if not self.memory.past:
+            return series.position(series.since)
         floors = np.full(len(ends), series.position(series.since))
         for way, onset, ended in self.memory.past:
             if way == direction or way == "worse":
@@ -318,7 +318,6 @@ class Watch:
 
         Args:
             crossing: The window that passed a limit.
-            sign: 1 for a rise and -1 for a fall; by default it follows from the direction.
 
         Yields:
             The improvement's `Ending`, if any, and then the crossing with its final `kind`.
@@ -414,5 +413,5 @@ class Watch:
             memory = memory._replace(folded_through=float(rows.indices[last - 1]))
             self.judged += len(folded.times) - last
             rows = folded.joined(rows.take(slice(last, None)))
-        self.memory = memory._replace(habits=habits)
+        self.memory, self._designs = memory._replace(habits=habits), {}
         self.series = Series(series.setting, habits, rows, series.settled, memory.era)

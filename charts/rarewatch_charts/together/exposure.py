@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from rarewatch_charts.calibration import Floats
-from rarewatch_charts.scan import Era, Rows, Setting
-from rarewatch_charts.scan.series import Series, learn_habits
+from rarewatch_charts.scan import Rows, Setting
+from rarewatch_charts.scan.habits import learn_habits
+from rarewatch_charts.scan.sums import Sums
 from rarewatch_charts.together.groups import Group
 from rarewatch_charts.together.parameters import GROUP_STEPS
 
@@ -27,9 +28,10 @@ class RunningTime:
     def __init__(self, setting: Setting, rows: Rows, learned: int) -> None:
         past = rows.take(slice(learned))
         habits = learn_habits(setting, past.by_hour() if learned > GROUP_STEPS else past, 0)
-        series = Series(setting, habits, rows, np.inf, Era(since=np.inf))  # with no references
-        self._times, self._ends = rows.times, series.clock[1:]
-        self._opens = np.where(rows.widths > 0, series.opens, self._ends)
+        sums = Sums(setting, habits)
+        sums.extend(rows)
+        self._times, self._ends = rows.times, sums.clock[1:]
+        self._opens = np.where(rows.widths > 0, sums.opens, self._ends)
 
     def __call__(self, group: Group, times: Floats) -> tuple[Floats, Floats]:
         return np.interp(times, self._times, self._opens), np.interp(times, self._times, self._ends)

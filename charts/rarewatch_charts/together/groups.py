@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rarewatch_charts.calibration import Floats
-from rarewatch_charts.scan.series import Positions
+from rarewatch_charts.scan.sums import Positions
 
 Group = tuple[tuple[str, str], ...]
 """Fields, each with a value. The empty group is the whole site."""

@@ -8,7 +8,8 @@ import numpy as np
 from rarewatch_charts.calibration import Floats
 from rarewatch_charts.scan import evidence
 from rarewatch_charts.scan.evidence import TINY
-from rarewatch_charts.scan.series import Positions, Series
+from rarewatch_charts.scan.series import Series
+from rarewatch_charts.scan.sums import Positions
 from rarewatch_charts.together import parameters as P
 from rarewatch_charts.together.groups import Group
 from rarewatch_charts.together.shares import of_table

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from rarewatch_charts.calibration import Floats
-from rarewatch_charts.scan import windows
+from rarewatch_charts.scan import limit, windows
 from rarewatch_charts.scan.evidence import TINY
 from rarewatch_charts.scan.parameters import LEAST_EFFECT
-from rarewatch_charts.scan.series import Positions
+from rarewatch_charts.scan.sums import Positions
 from rarewatch_charts.together.parameters import SHARE_REFERENCE
 
 _LENGTHS = windows.LENGTHS[::2]
@@ -88,5 +88,5 @@ class Shares(NamedTuple):
         odds = seen / np.maximum(among - seen, TINY) * (before - known + 0.5) / (known + 0.5)
         effects = np.log(np.maximum(odds, TINY))
         scores = of_table(seen, among, known, before) / dispersion
-        scores -= windows.penalty(np.maximum(effects, LEAST_EFFECT))
+        scores -= limit.penalty(np.maximum(effects, LEAST_EFFECT))
         return np.asarray(np.where(effects > 0, scores, 0.0).max(1))

@@ -15,7 +15,10 @@ from scipy import special
 from rarewatch_charts.calibration import Floats
 from rarewatch_charts.scan import Era, Habits, Memory, Rows, Rule, Setting, Watch, windows
 from rarewatch_charts.scan import parameters as model
-from rarewatch_charts.scan.series import Positions, Series, learn_habits
+from rarewatch_charts.scan.habits import learn_habits
+from rarewatch_charts.scan.limit import design
+from rarewatch_charts.scan.series import Series
+from rarewatch_charts.scan.sums import Positions
 from rarewatch_charts.together import parameters as P
 from rarewatch_charts.together.exposure import Exposure, RunningTime
 from rarewatch_charts.together.groups import Cells, Defects, Group, Kind, Mask, Plan
@@ -316,12 +319,10 @@ class Stretch:
         """
         found = windows.ending_at(series, ends, series.position(floor), 1)
         found = found._replace(usable=found.usable & (found.amounts > 1))  # one defect is no rise
-        zoom = windows.design(Rule(), series.habits, series.setting).zoom
-        reference = series.known[found.starts], series.spent[found.starts]
-        scores = windows.score(series, found, *reference, Rule(), zoom, model.LEAST_EFFECT / zoom)[
-            0
-        ]
-        return scores.max(1), found.starts[np.arange(len(ends)), scores.argmax(1)]
+        zoom = design(Rule(), series.habits, series.setting).zoom
+        usual, least = series.reference_at(found.starts), model.LEAST_EFFECT / zoom
+        scores = windows.score(series, found, *usual, Rule(), zoom, least).scores
+        return scores.max(0), np.maximum(found.starts[scores.argmax(0), np.arange(len(ends))], 0)
 
     def usual(self, group: Group, series: Series, starts: Positions) -> tuple[Floats, Floats]:
         """The reference's amount and exposure at each position in `starts`.

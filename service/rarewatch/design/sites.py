@@ -21,7 +21,8 @@ from rarewatch.engine import Engine, wording
 from rarewatch.engine.together.site import plan_of
 from rarewatch_charts.adaptive import ladder
 from rarewatch_charts.calibration import Floats
-from rarewatch_charts.scan import Habits, Rule, Setting, windows
+from rarewatch_charts.scan import Habits, Rule, Setting
+from rarewatch_charts.scan.limit import design as design_limit
 from rarewatch_charts.scan.parameters import SLACK
 from rarewatch_charts.together import Cells, Defects, Group, SiteMemory, SiteWatch
 from rarewatch_charts.together.groups import Kind
@@ -200,7 +201,7 @@ def _explained(watch: SiteWatch) -> Spells:
 def _scan(watch: SiteWatch, group: Group, limit: float, shift: float) -> ladder.Delay:
     """The delay of a group against its own past."""
     rungs, curve = (
-        windows.design(Rule(), Habits(), Setting()).ladder,
+        design_limit(Rule(), Habits(), Setting()).ladder,
         watch.stretch.habits(group).curve,
     )
     # The dispersion is that over the time in which the evidence would reach the limit.

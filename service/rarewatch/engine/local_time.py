@@ -50,11 +50,11 @@ def week_hours(time: float, zone: ZoneInfo) -> float:
     return (time + _offset_at(time, zone) - _FIRST_MONDAY) / HOUR
 
 
-def week_shifts(times: Floats, zone: ZoneInfo) -> Floats:
-    """For each time, what to add to `time / HOUR` to get its `week_hours`."""
-    offsets = {_offset_on(day, zone) for day in set((times // DAY).tolist())}
+def week_shifts(times: Floats, zone: ZoneInfo) -> Floats | float:
+    """What to add to `times / HOUR` to get their `week_hours`; one number if it suits them all."""
+    offsets = {_offset_on(day, zone) for day in set(np.floor(times / DAY).tolist())}
     if len(offsets) == 1 and (offset := offsets.pop()) is not None:
-        return np.full(len(times), (offset - _FIRST_MONDAY) / HOUR)
+        return (offset - _FIRST_MONDAY) / HOUR
     return np.array([(_offset_at(time, zone) - _FIRST_MONDAY) / HOUR for time in times.tolist()])
 
 

@@ -9,8 +9,8 @@ from scipy import stats
 
 from rarewatch_charts.scan import Crossing, Ending, Memory, Rows, Rule, Setting, Watch, evidence
 from rarewatch_charts.scan.dispersion import Curve
+from rarewatch_charts.scan.habits import learn_habits
 from rarewatch_charts.scan.rows import FOLDED, NO_ROWS, RECENT
-from rarewatch_charts.scan.series import learn_habits
 
 DAY, MONDAY = 86400.0, 1_767_571_200.0
 IN_TIME = Setting(may_stop=True, has_weeks=True)

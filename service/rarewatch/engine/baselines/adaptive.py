@@ -146,7 +146,7 @@ class AdaptiveBaselines(Baselines):
                 exposure,
                 habits.grain,
             )
-            level.inflation, level.slow_inflation = habits.curve.values[0], habits.weekly
+            level.inflation, level.slow_inflation = habits.curve.values[0], watch.series.inflation
         return level.proper
 
     def weighted(self, watch: Watch, position: int, value: float) -> tuple[float, float]:

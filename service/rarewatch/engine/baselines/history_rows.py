@@ -91,21 +91,21 @@ class HistoryRows:
         if through <= after:
             return NO_ROWS
         part = slice(after - history.oldest, through - history.oldest)
-        values = np.clip(history.values[part], -_LARGEST, _LARGEST)
+        values = np.frombuffer(history.values[part]).clip(-_LARGEST, _LARGEST)
         if family == "counts":
-            amounts, exposures = values, np.array(history.exposures[part])
+            amounts, exposures = values, np.frombuffer(history.exposures[part])
         elif family == "measurements":
             amounts, exposures = values, np.ones(len(values))
         else:  # on average, a failed unit counts for half
             amounts, exposures = np.ones(len(values)), values - 0.5 * (family == "units")
-        times = np.array(history.times[part]) if self._source.time else None
+        times = np.frombuffer(history.times[part]) if self._source.time else None
         rows = self._rows(stream, after, amounts, exposures, times)
-        left_out = np.array(history.skipped[part]) == BY_INPUT
+        kept = np.frombuffer(history.skipped[part], np.int8) != BY_INPUT
         if excluded := (*stream.model.excluded, *self._monitor.baseline.exclude):
-            left_out |= np.isin(rows.indices, excluded)
+            kept &= ~np.isin(rows.indices, excluded)
         for start, end in stream.status.covered:
-            left_out |= (rows.times > start) & (rows.times <= end)
-        return rows.take(~left_out) if left_out.any() else rows
+            kept &= (rows.times <= start) | (rows.times > end)
+        return rows if np.count_nonzero(kept) == len(kept) else rows.take(kept)
 
     def partial(self, stream: Stream, amount: float, exposure: float, time: float | None) -> Rows:
         """The unfinished gap, or the open window's count so far, as the next row."""
@@ -133,7 +133,7 @@ class HistoryRows:
         none = np.zeros(len(times))
         if not self.has_weeks(stream):
             return Rows(indices, times, amounts, exposures, widths, none, none, none)
-        steps = np.diff(times, prepend=times[0] if previous is None else previous)
+        steps = times - np.concatenate(([times[0] if previous is None else previous], times[:-1]))
         ahead = length = self.tick(stream) * self._timebase.unit_seconds
         lengths = none + length
         if source.window:
