@@ -20,7 +20,7 @@ from rarewatch_charts.cusum.core import bounded, evidence_in_words, rate_shift
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan.dispersion import Curve
 from rarewatch_charts.scan.findings import Crossing, Plotted
-from rarewatch_charts.scan.habits import Habits, Setting, learn_habits
+from rarewatch_charts.scan.habits import Habits, Setting, learn_habits, rows_to_review
 from rarewatch_charts.scan.limit import Rule, design
 from rarewatch_charts.scan.memory import Memory
 from rarewatch_charts.scan.rows import RECENT, UNTIMED_STEP, Rows
@@ -129,7 +129,7 @@ class ScanChart(Chart):
             habits = learn_habits(
                 setting,
                 rows.take(slice(reviewed)),
-                reviewed and reviewed + min(max(reviewed // 4, 1), RECENT // 2),
+                reviewed and reviewed + rows_to_review(setting, reviewed),
             )
             past = ((self.rule.direction, -math.inf, restarted),) if restarted else ()
             watch = Watch(setting, Memory(habits._replace(learned=reviewed), past=past), rows)

@@ -114,7 +114,10 @@ def of_measurements(sums: Floats, clock: Floats, floor: float) -> Curve:
         scores = np.diff(totals / spans) ** 2 / (1 / spans[1:] + 1 / spans[:-1])
         below = values[-1] if values else max(float(scores.mean()), floor)
         own = _clipped_mean(scores, np.ones(len(scores)), below, True, 0.0)
-        values.append(max(_shrunk(own, below, len(spans)) if values else own, floor))
+        # Autocorrelation dies away slowly, so a curve that has just risen is expected to rise on.
+        rise = max(below / values[-2], 1.0) if len(values) > 1 else 1.0
+        expected = below * rise**P.RISES_ON
+        values.append(max(_shrunk(own, expected, len(spans)) if values else own, floor))
     return Curve(1.0, tuple(values) or (floor,), max(2 / 3 * (len(sums) - 1), 1.0))
 
 
@@ -143,12 +146,12 @@ def _clipped_mean(
     return float(mean)
 
 
-def _shrunk(own: float, below: float, blocks: int, *, doubt_fall: bool = True) -> float:
-    """Shrink a scale's `own` estimate towards the scale `below`, by the James-Stein rule on logs.
+def _shrunk(own: float, expected: float, blocks: int, *, doubt_fall: bool = True) -> float:
+    """Shrink a scale's `own` estimate towards an `expected` one, by James-Stein on logs.
 
     A difference under `CLEARLY` standard errors is removed, and a large one is kept nearly whole.
     With `doubt_fall`, a fall must be `SURPRISING` times as large.
     """
-    apart, noise = math.log(max(own, 1e-300) / below), P.CLEARLY * math.sqrt(3 / blocks)
+    apart, noise = math.log(max(own, 1e-300) / expected), P.CLEARLY * math.sqrt(3 / blocks)
     noise *= P.SURPRISING if apart < 0 and doubt_fall else 1.0
-    return below * math.exp(apart * (1 - (noise / apart) ** 2)) if abs(apart) > noise else below
+    return expected * math.exp(apart * (1 - (noise / apart) ** 2) if abs(apart) > noise else 0.0)

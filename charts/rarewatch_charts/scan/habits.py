@@ -11,7 +11,7 @@ from rarewatch_charts.scan import clock, dispersion
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan.dispersion import Curve, median
 from rarewatch_charts.scan.evidence import TINY
-from rarewatch_charts.scan.rows import Rows
+from rarewatch_charts.scan.rows import RECENT, Rows
 
 
 class Setting(NamedTuple):
@@ -75,6 +75,14 @@ class Habits(NamedTuple):
     def weekly(self) -> float:
         """The dispersion at the time scale of one week."""
         return float(self.curve.at(7 * P.DAY * self.per_second / P.WIDER))
+
+
+def rows_to_review(setting: Setting, age: int) -> int:
+    """How many more rows come before the habits are learned again, in a stream of `age` rows.
+
+    It is half as many again, up to 512. A stream with no prior first waits for its `FEWEST` rows.
+    """
+    return min(max(age // 2, 1 if setting.prior[1] else P.FEWEST - age, 1), RECENT // 2)
 
 
 def learn_habits(setting: Setting, rows: Rows, due: int, *, young: float = P.YOUNG) -> Habits:

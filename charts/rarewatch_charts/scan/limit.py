@@ -66,7 +66,7 @@ def design(rule: Rule, habits: Habits, setting: Setting) -> Design:
     grain = habits.grain / inflation
     rounded = 2 ** (round(2 * math.log2(grain)) / 2) if grain >= EXACT else 0.0
     rungs, zoom = _ladder(rule.effect, rule.sign, rounded, measurements)
-    if grain:
+    if rounded or (grain and periods):  # a step is a tick or period that has defects
         per_step = (1.0 if periods else habits.grain) / -math.expm1(-grain)
     elif measurements or periods:
         per_step = 1.0

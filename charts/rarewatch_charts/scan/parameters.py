@@ -35,6 +35,9 @@ CLEARLY = 1.3
 errors."""
 SURPRISING = 2.0
 """It must differ so many times more to be lower. Few blocks often scatter too little by chance."""
+RISES_ON = 0.5
+"""For measurements, a scale is expected to repeat this share of the last rise, in logs. That is how
+the variance of autoregressive values levels off."""
 WIDER = 3.0
 """A window takes the dispersion of a scale this much longer. Neighbouring blocks share their slow
 variation, so the Allan variance at the window's own length would be too low."""

@@ -10,7 +10,7 @@ from rarewatch_charts.scan import evidence
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan.evidence import TINY, Numbers
 from rarewatch_charts.scan.habits import Habits, Setting
-from rarewatch_charts.scan.rows import Rows
+from rarewatch_charts.scan.rows import RECENT, Rows
 from rarewatch_charts.scan.sums import Positions, Sums
 
 _BLOCKS = np.append(0.0, 1.5 ** np.arange(17))
@@ -76,6 +76,9 @@ class Series(Sums):
         fresh: np.typing.NDArray[np.bool_] = strides[1:] != strides[:-1]
         fresh[max(settled, 0) :] = False
         fresh[: max(first + 4 * _STRIDE - 1, 0)] = True
+        # Only long windows begin far back, and those do not need a reference for every hourly sum.
+        if (far := int(self.rows.indices.searchsorted(self.habits.due - 2 * RECENT)) - old) > 0:
+            fresh[:far] = np.arange(old + 1, old + 1 + far) % _STRIDE == 0
         fresh[: max(first, 0)] = False
         return fresh
 

@@ -12,7 +12,7 @@ from rarewatch_charts.scan import life, windows
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan.escalation import first_escalation
 from rarewatch_charts.scan.findings import Crossing, Finding, Plotted, Reviewed
-from rarewatch_charts.scan.habits import Setting, learn_habits
+from rarewatch_charts.scan.habits import Setting, learn_habits, rows_to_review
 from rarewatch_charts.scan.life import Ending, Episode
 from rarewatch_charts.scan.limit import Design, Rule, design
 from rarewatch_charts.scan.memory import PAST, Memory
@@ -63,7 +63,7 @@ class Watch:
         self.others: Others | None = None
         self.pages = True
         """Whether this watch's alarms page. If not, habits are relearned less often: when the
-        stream has doubled, and not when it has grown by a quarter."""
+        stream has doubled, and not when it has grown by half."""
         self.folds = True
         """Whether old rows are summed by the hour, which bounds their number."""
 
@@ -394,14 +394,14 @@ class Watch:
     def review(self) -> None:
         """Relearn the habits from the judged rows, and sum the oldest rows by the hour.
 
-        `judge` calls this whenever the stream has grown by a quarter, or by 512 rows. It is
+        `judge` calls this whenever the stream has grown by half, or by 512 rows. It is
         unrelated to the review of an open alarm, which is `life.review`.
         """
         series, judged, memory = self.series, self.judged, self.memory
         rows, index = series.rows, int(series.rows.indices[judged - 1]) if judged else 0
         settled = max(min(judged, series.position(series.settled)), min(judged, 4 * P.NEWEST))
-        young = judged - series.position(series.since)
-        due = index + min(max(young // 4, 1) if self.pages else max(young, P.FEWEST), RECENT // 2)
+        age = judged - series.position(series.since)
+        due = index + rows_to_review(series.setting, age * (1 if self.pages else 2))
         habits = learn_habits(series.setting, rows.take(slice(settled)), due)._replace(
             learned=settled
         )
