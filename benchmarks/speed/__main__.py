@@ -11,7 +11,7 @@ from tests.support.kafka import started
 
 SCENARIOS = (
     *("peers", "recommended", "kinds", "adaptive_kinds", "latency", "shuffled", "fleet"),
-    *("memory", "variants", "output", "startup"),
+    *("memory", "long_history", "variants", "output", "startup"),
 )
 SIZES = {
     "messages": (5_000_000, "in a topic of 1,000 streams"),

@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -41,15 +41,13 @@ class Setup:
     fleet: int
     history: int
     rows: int
-    _topics: dict[tuple[Shape, int], Topic] = field(default_factory=dict)
+    _topics: dict[Shape, Topic] = field(default_factory=dict)
 
-    def topic(self, shape: Shape = workload.plain, *, large: bool = False) -> Topic:
+    def topic(self, shape: Shape = workload.plain) -> Topic:
         """Filled once."""
-        streams = self.fleet if large else STREAMS
-        if (shape, streams) not in self._topics:
-            messages = self.fleet * self.history if large else self.messages
-            self._topics[shape, streams] = fill(self.cluster, messages, streams, shape)
-        return self._topics[shape, streams]
+        if shape not in self._topics:
+            self._topics[shape] = fill(self.cluster, self.messages, STREAMS, shape)
+        return self._topics[shape]
 
 
 class Figure(NamedTuple):
@@ -199,16 +197,20 @@ def fleet(setup: Setup) -> Iterator[Figure]:
 
 
 def memory(setup: Setup) -> Iterator[Figure]:
-    _, mib, restore = _large_fleet(setup, "the recommended monitor", RECOMMENDED)
+    """The streams fill a thousand at a time, which gives the same state several times sooner."""
+    _, mib, restore = _large_fleet(setup, "the recommended monitor", RECOMMENDED, STREAMS)
     name = f"{setup.fleet:,} recommended streams of {setup.history} events"
     yield Figure(f"{name}: peak GiB", mib / 1024, most=1.25)
     yield Figure(f"{name}: seconds from start to ready", restore, most=15)
 
 
-def _large_fleet(setup: Setup, name: str, monitor: dict[str, Any]) -> tuple[Rate, float, float]:
+def _large_fleet(
+    setup: Setup, name: str, monitor: dict[str, Any], at_once: int | None = None
+) -> tuple[Rate, float, float]:
     """The rate once histories are full, the peak MiB, and the seconds that a restart takes."""
     cluster, group = setup.cluster, unique("bench")
-    topic = setup.topic(workload.explained, large=True)
+    messages = setup.fleet * setup.history
+    topic = fill(cluster, messages, setup.fleet, workload.explained, at_once=at_once)
     config = rarewatch_config(cluster.bootstrap, topic.name, group, monitor)
     with Service(setup.folder, config) as service:
         rate = follow(cluster, group, topic, [service.process.pid], FLEET_WARM_UP)
@@ -225,6 +227,18 @@ def _large_fleet(setup: Setup, name: str, monitor: dict[str, Any]) -> tuple[Rate
     print(f"| Peak MiB at work; restored | {rate.peak_mib:.0f}; {restored_mib:.0f} |")
     print(f"| From start to ready | {restore:.1f} s |")
     return rate, max(rate.peak_mib, restored_mib), restore
+
+
+def long_history(setup: Setup, streams: int = 40, defects: int = 10_000) -> Iterator[Figure]:
+    """The last two thirds of a stream's first 10,000 defects, and of ten times as many."""
+    entries = {
+        f"{size:,} defects a stream": Entry(
+            rarewatch(RECOMMENDED), fill(setup.cluster, streams * size, streams, workload.explained)
+        )
+        for size in (defects, 10 * defects)
+    }
+    *_, ratio = _compare(replace(setup, seconds=math.inf), entries).values()
+    yield Figure("Ten times the history: CPU for each defect", 1 / ratio, most=1.0)
 
 
 def latency(setup: Setup, per_second: int = 10_000) -> Iterator[Figure]:

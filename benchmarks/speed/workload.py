@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -69,16 +69,18 @@ def _template(fields: str) -> str:
     return _START + fields + ',"serial":"SN%010d"}'
 
 
-def chunks(messages: int, streams: int, shape: Shape = plain) -> Iterator[list[tuple[int, bytes]]]:
-    """Lines and messages. The newest is some days old."""
-    random = np.random.default_rng(1)
+def chunks(
+    messages: int, streams: int, shape: Shape = plain, first: int = 0
+) -> Iterator[list[tuple[int, bytes]]]:
+    """Lines, which are numbered from `first`, and their messages. The newest is some days old."""
+    random = np.random.default_rng(1 + first)
     now = time.time() // 86400 * 86400 - 86400 - 1.1 * messages * MEAN_GAP / streams
     for start in range(0, messages, CHUNK):
         size = min(CHUNK, messages - start)
         times = now + np.cumsum(random.exponential(MEAN_GAP / streams, size))
         now = times[-1]
         stamps = np.datetime_as_string((times * 1000).astype("datetime64[ms]")).tolist()
-        lines = random.integers(streams, size=size).tolist()
+        lines = (first + random.integers(streams, size=size)).tolist()
         fields, columns = shape(random, times)
         serials = range(start, start + size)
         rows = zip(stamps, lines, *(column.tolist() for column in columns), serials, strict=True)
@@ -93,20 +95,25 @@ def fill(
     *,
     keyed: bool = True,
     one_in: int = 1,
+    at_once: int | None = None,
 ) -> Topic:
     """A new topic. If it is not keyed, each line is spread over all partitions.
 
-    With `one_in`, it has a random few of the messages that it would have without.
+    With `one_in`, it has a random few of the messages that it would have without. With `at_once`,
+    only so many lines are interleaved, and the next ones come when those have all their messages.
     """
     random, sizes = np.random.default_rng(3), []
     name = cluster.create_topic(unique("defects"), PARTITIONS)
     keys = [b"L%05d" % line if keyed else None for line in range(streams)]
 
+    size = min(at_once or streams, streams)
+    cohorts = (chunks(messages * size // streams, size, shape, n) for n in range(0, streams, size))
+
     async def produce() -> None:
         async with AIOKafkaProducer(
             bootstrap_servers=cluster.bootstrap, enable_idempotence=True, max_batch_size=256_000
         ) as producer:
-            for whole in chunks(messages, streams, shape):
+            for whole in chain.from_iterable(cohorts):
                 chunk = list(compress(whole, random.integers(one_in, size=len(whole)) == 0))
                 sizes.append(len(chunk))
                 sends = []

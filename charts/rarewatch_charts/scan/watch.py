@@ -21,8 +21,10 @@ from rarewatch_charts.scan.series import Era, Series
 from rarewatch_charts.scan.sums import Positions
 
 _YEAR = 365.25 * P.DAY
+_AT_ONCE = 256
+"""The most rows to scan at once. The arrays of more would not fit the processor's cache."""
 _IN_ALARM = 48
-"""The most rows to scan at once while an alarm is open. Signals are then frequent, and the work on
+"""The same while an alarm is open. Signals are then frequent, and the work on
 the rows after a signal has to be redone."""
 
 
@@ -95,7 +97,7 @@ class Watch:
         while self.judged < len(self.series):
             series, after = self.series, self.judged
             due = max(int(series.rows.indices.searchsorted(self.memory.habits.due)) + 1, after + 1)
-            end = min(due, len(series), after + _IN_ALARM if self.episode else due)
+            end = min(due, len(series), after + (_IN_ALARM if self.episode else _AT_ONCE))
             yield from self._step(after, end)
             if self.judged == due:
                 self.review()
@@ -105,7 +107,7 @@ class Watch:
         """Judge up to position `end` without relearning habits, and return the first crossing or
         ending. Returns None if there is neither."""
         while self.judged < end:
-            for finding in self._step(self.judged, min(self.judged + 4 * _IN_ALARM, end)):
+            for finding in self._step(self.judged, min(self.judged + _AT_ONCE, end)):
                 if isinstance(finding, Crossing | Ending):
                     return finding
         return None

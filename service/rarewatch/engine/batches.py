@@ -6,16 +6,17 @@ how messages were batched.
 """
 
 import math
-from bisect import bisect_left
+from array import array
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import count, pairwise
-from typing import TypeVar
+from itertools import accumulate, chain, count, pairwise
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from rarewatch.config.volume import SUFFIX
-from rarewatch.engine.intake import DUPLICATE, FILTERED, OUTCOMES
+from rarewatch.engine.intake import DUPLICATE, FILTERED, OUTCOMES, Refusals
 from rarewatch.engine.ledger import LedgerRow
 from rarewatch.engine.ledger.table import Table
 from rarewatch.engine.pipeline import Pipeline
@@ -23,23 +24,31 @@ from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Labels
 from rarewatch.model.readings import PLAIN, Readings, are_plain
+from rarewatch.model.selection import Indexes
 
 Key = TypeVar("Key", bound=Hashable)
 
 
-def grouped(keys: Sequence[Key], rows: Sequence[int]) -> Iterator[tuple[Key, list[int]]]:
-    """Group `rows` by their parallel `keys`, in the order of each key's first appearance."""
-    if len(keys) < 64:
-        found: dict[Key, list[int]] = defaultdict(list)
-        for key, row in zip(keys, rows, strict=True):
-            found[key].append(row)
-        return iter(found.items())
+def grouped(keys: Sequence[Key]) -> tuple[list[Key], Indexes, list[int]]:
+    """Sort the positions of `keys` by key, in the order of each key's first appearance.
+
+    Returns:
+        The distinct keys, the sorted positions, and where among those each key's positions end.
+    """
     numbers: dict[Key, int] = defaultdict(count().__next__)
     codes = np.fromiter(map(numbers.__getitem__, keys), np.intp, len(keys))
     order = codes.astype(np.min_scalar_type(len(numbers))).argsort(kind="stable")
-    ordered = (order if rows == range(len(keys)) else np.asarray(rows)[order]).tolist()
-    bounds = pairwise([0, *np.bincount(codes).cumsum().tolist()])
-    return ((key, ordered[start:end]) for key, (start, end) in zip(numbers, bounds, strict=True))
+    return list(numbers), order, np.bincount(codes).cumsum().tolist()
+
+
+class Portion(NamedTuple):
+    """One stream's rows of a batch, in order of arrival."""
+
+    rows: Sequence[int]
+    times: Sequence[float]
+    """Their event times; empty if the monitor reads none."""
+    breaks: Sequence[int]
+    """The positions in `rows` at which time goes back, and so a new run begins."""
 
 
 def _observed(table: Table, time: float) -> float:
@@ -64,6 +73,7 @@ class Batch:
 
     def __init__(self, readings: Readings) -> None:
         self._readings, self._events = readings, readings.events
+        self._times = np.asarray(self._events.times, float)
         self._plain = are_plain(self._events.measures)
         self.refusals: dict[int, int | Rejected] = {}
         """For each row that was not used: `FILTERED`, `DUPLICATE`, or why it was rejected."""
@@ -78,7 +88,10 @@ class Batch:
         if not monitors or monitors.count(monitors[0]) == len(monitors):
             return {name.removesuffix(SUFFIX): range(len(monitors)) for name in monitors[:1]}
         own = {name: name.removesuffix(SUFFIX) for name in set(monitors)}
-        return dict(grouped(list(map(own.__getitem__, monitors)), range(len(monitors))))
+        names, order, ends = grouped(list(map(own.__getitem__, monitors)))
+        return {
+            name: rows.tolist() for name, rows in zip(names, np.split(order, ends), strict=False)
+        }
 
     def admit(self, pipeline: Pipeline, rows: Sequence[int]) -> None:
         """Admit one monitor's rows, and count their outcomes in its `Health`."""
@@ -97,10 +110,23 @@ class Batch:
         if pipeline.monitor.volume:
             self._admit_metered(pipeline, rows)
             return
-        keys = labels if len(rows) == len(labels) else [labels[row] for row in rows]
-        for key, own in grouped(keys, rows):
-            if stream := self._stream(pipeline, key, own):
+        is_all = rows == range(len(labels))
+        keys, order, ends = grouped(labels if is_all else [labels[row] for row in rows])
+        order = order if is_all else np.array(rows, np.intp)[order]
+        for key, own in zip(keys, self._portions(pipeline, order, ends), strict=True):
+            if stream := self._stream(pipeline, key, own.rows):
                 self.refusals |= self._admit_to(pipeline, stream, own)
+
+    def _portions(self, pipeline: Pipeline, order: Indexes, ends: list[int]) -> Iterator[Portion]:
+        """Cut the rows in `order` into portions, which end at the positions `ends`."""
+        rows, times, breaks = order.data, array("d"), []
+        if pipeline.monitor.input.time:
+            ordered = self._times[order]
+            times.frombytes(ordered.tobytes())
+            breaks = ((ordered[1:] < ordered[:-1]).nonzero()[0] + 1).tolist()
+        for start, end in pairwise([0, *ends]):
+            own = breaks[bisect_right(breaks, start) : bisect_left(breaks, end)]
+            yield Portion(rows[start:end], times[start:end], own and [at - start for at in own])
 
     def _stream(self, pipeline: Pipeline, labels: Labels, rows: Sequence[int]) -> Stream | None:
         """Find or create a stream. At `max_streams`, reject its rows and return None."""
@@ -125,32 +151,34 @@ class Batch:
             for stream in streams:
                 shares[stream].append(row)
         used, refused = set[int](), dict[int, int | Rejected]()
-        for stream, own in shares.items():
+        order, ends = (
+            np.fromiter(chain(*shares.values()), np.intp),
+            accumulate(map(len, shares.values())),
+        )
+        for stream, own in zip(shares, self._portions(pipeline, order, list(ends)), strict=True):
             refusals = self._admit_to(pipeline, stream, own)
-            used.update(row for row in own if row not in refusals)
+            used.update(set(own.rows) - refusals.keys())
             refused |= {
                 row: each for row, each in refusals.items() if not isinstance(refused.get(row), int)
             }
         self.refusals |= {row: each for row, each in refused.items() if row not in used}
 
     def _admit_to(
-        self, pipeline: Pipeline, stream: Stream, rows: list[int]
+        self, pipeline: Pipeline, stream: Stream, portion: Portion
     ) -> dict[int, int | Rejected]:
         """Admit one stream's rows, split into runs that are sorted by time; return the refusals."""
-        events, size, refusals = self._events, len(rows), dict[int, int | Rejected]()
+        rows, times, breaks = portion
+        events, size = self._events, len(rows)
+        refusals: Refusals = {}
         monitor, context = pipeline.monitor, pipeline.context
-        times: list[float] = [events.times[row] for row in rows] if monitor.input.time else []  # type: ignore[misc]
         named = monitor.input.id or (monitor.volume and monitor.volume.id) or context.by_hand
         ids: list[str | None] = [events.ids[row] for row in rows] if named else [None] * size
         measures = [PLAIN] * size if self._plain else [events.measures[row] for row in rows]
-        ends = [size]
         if (not times and stream.status.holes) or (
             pipeline.feed.rewound and (stream.arrival.newest or 0) >= min(times, default=math.inf)
         ):
-            ends = list(range(1, size + 1))  # singly: each needs its own message's timestamp
-        elif times != sorted(times):
-            ends = [*(np.flatnonzero(np.diff(times) < 0) + 1).tolist(), size]
-        for start, end in pairwise([0, *ends]):
+            breaks = range(1, size)  # singly: each needs its own message's timestamp
+        for start, end in pairwise([0, *breaks, size]):
             context.in_hand = self._readings.messages, int(self._readings.places[rows[end - 1]])
             run = slice(start, end)
             found = pipeline.intake.admit(

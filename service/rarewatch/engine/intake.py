@@ -83,7 +83,9 @@ class Intake:
             times = [first + number for number in range(size)]
         marks = self._marks(ids, measures)
         refusals: Refusals = {}
-        if self._needs_a_look(stream, times[0], timed, marks):
+        if self._needs_a_look(stream, times[0], timed, marks) or not self._pass_reports(
+            stream, times, measures
+        ):
             refusals = self._screen(
                 stream, list(map(LedgerRow, times, measures, ids)), timed, written
             )
@@ -133,16 +135,36 @@ class Intake:
 
     def _needs_a_look(self, stream: Stream, first: float, timed: bool, marks: list[bytes]) -> bool:
         """A cheap test of whether a run that begins at time `first` needs `_screen` at all."""
-        status, volume = stream.status, self.monitor.volume
+        status = stream.status
         return bool(
             status.state == "paused"
             or (status.holes and (not timed or TimeBase.has_hole_after(stream, first)))
             or (timed and first < max(edge(stream.progress), stream.arrival.newest or first))
             or first <= stream.book.extent.loaded_until
             or (self.feed.rewound and first <= stream.book.rows.last)
-            or (volume and volume.quantity)
             or (marks and stream.ids.has_any(marks))
         )
+
+    def _pass_reports(
+        self, stream: Stream, times: Sequence[float], measures: list[Measure]
+    ) -> bool:
+        """Whether a run plainly has no repeated report and no absurd quantity.
+
+        If so, its quantities are noted, as `_screen` would have done.
+        """
+        if not (self.monitor.volume and self.monitor.volume.quantity):
+            return True
+        arrival, book = stream.arrival, stream.book
+        quantities = [each.value for each in measures if each.output]
+        if quantities and (
+            times[0] <= max(book.output.last, book.extent.summed_until)
+            or max(quantities) > ABSURD * arrival.largest
+            or len(set(zip(times, measures, strict=True))) < len(times)
+        ):
+            return False
+        arrival.reports += len(quantities) - quantities.count(0.0)
+        arrival.largest = max([arrival.largest, *quantities])
+        return True
 
     def _screen(
         self, stream: Stream, rows: list[LedgerRow], timed: bool, written: float | None

@@ -140,33 +140,42 @@ def test_a_run_within_a_pause_is_filtered_out(resumed):
 
 
 @pytest.mark.parametrize("baseline", [{"rate": 0.01}, {"size": 10}, "adaptive"])
-def test_runs_of_units_change_neither_records_nor_state(baseline, monkeypatch):
+@pytest.mark.parametrize("volume", [{}, {"quantity": "n", "mix": "product"}], ids=["units", "mix"])
+def test_runs_of_reports_change_neither_records_nor_state(baseline, volume, monkeypatch):
     monitor = {
         "input": EVENTS,
         "by": ["k"],
         "where": {"made": None},
         "baseline": baseline,
-        "volume": {"where": {"made": True}, "wait": "10m"},
+        "volume": {"where": {"made": True}, "wait": "10m", **volume},
     }
+    sizes = random.Random(3)
     chance, time, messages = random.Random(2), NOON - 30_000, []
     for number in range(12_000):
         time += chance.choice([0.0, *[1.0] * 150]) * chance.uniform(0.5, 3)
-        messages.append({"t": time, "k": chance.randrange(2), "made": True})
+        made = {
+            "n": sizes.choice([0, 1, 1, 2]),
+            "product": sizes.choice("AAB" + "C" * (number > 3000)),
+        }
+        messages.append({"t": time, "k": chance.randrange(2), "made": True, **made})
         if chance.random() < (0.01 if number < 7000 else 0.0 if number < 11_000 else 0.08):
             messages.append({"t": time - chance.choice([0, 0, 0, 700]), "k": chance.randrange(2)})
-    batched, taken, take = Bench(monitor, now=NOON, observed=False), [], Metered._take_units
+    batched, taken, take = Bench(monitor, now=NOON, observed=False), [], Metered._count_quietly
 
-    def counting(*arguments):
-        taken.append(take(*arguments))
-        return taken[-1]
+    def counting(observer, stream, times, reports):
+        taken.append(len(times) * take(observer, stream, times, reports))
+        return bool(taken[-1])
 
-    monkeypatch.setattr(Metered, "_take_units", counting)
+    monkeypatch.setattr(Metered, "_count_quietly", counting)
     for start in range(0, len(messages), 500):
         batched.send(*messages[start : start + 500]).save()
-    monkeypatch.setattr(Metered, "_take_units", lambda *_: 0)
+    monkeypatch.setattr(Metered, "_count_quietly", lambda *_: False)
     single = Bench(monitor, now=NOON)
-    for message in messages:
-        single.send(message)
+    # After a late row, products are weighed at the learned rate of the moment. So there, only the
+    # fast path is switched off, and the batches stay.
+    size = 500 if volume and baseline == "adaptive" else 1
+    for start in range(0, len(messages), size):
+        single.send(*messages[start : start + size])
 
     def by_stream(records):
         return sorted(records, key=lambda record: record.stream["k"])

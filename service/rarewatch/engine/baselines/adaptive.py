@@ -29,7 +29,7 @@ from rarewatch_charts.scan.parameters import FEWEST, LEAST_EFFECT, NEWEST
 
 _LONGEST_REST = 4.5 * 86400.0
 """A longer stop is no weekend, and is worth a warning."""
-_ALIVE = 2048
+_ALIVE = 1024
 """The most watches that a monitor keeps in memory. The one built first is dropped first."""
 
 

@@ -191,7 +191,7 @@ class Detector(ABC):
         progress, history, count = stream.progress, stream.history, len(xs)
         pack = _packer(count)  # twice as quick as `fromlist`
         history.values.frombytes(pack(*xs))
-        history.times.frombytes(pack(*times))
+        history.times.extend(times)
         history.skipped.frombytes(bytes(count))
         history.plotted.fromlist(plotted)
         if exposures is not None:

@@ -1,7 +1,7 @@
 """Exposure in units made: reading reports and counters, and weighing products by their risk."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from msgspec.structs import replace
@@ -20,6 +20,9 @@ _KNOWN = 10.0
 """The risk of a product with fewer defects than this is still learned during an alarm."""
 _WRAPS = (2.0**15, 2.0**16, 2.0**31, 2.0**32, *(10.0**digits for digits in range(3, 10)))
 """The values at which a counter may wrap around to zero."""
+_PACE_MEMORY = 7 * 86400.0
+"""The time constant, in seconds of running, of the moving average of the line's pace."""
+_NONE = 0.0, 0.0
 ABSURD = 1000.0
 """A quantity of more than this many times the usual output is taken for an error."""
 
@@ -91,59 +94,54 @@ def with_counters(meter: Meter, reports: Sequence[Measure]) -> Meter:
     return replace(meter, counters=dict(older[-MAX_PRODUCTS:]) | counters)
 
 
-def key_of(meter: Meter, product: str) -> str:
-    """A product's key in `meter.products`: its name, or `OTHER` if it is new and that is full."""
-    return product if product in meter.products or len(meter.products) < MAX_PRODUCTS else OTHER
-
-
 def risk_of(meter: Meter, product: str) -> float:
     """A product's relative risk: the posterior mean of its defect rate over the baseline's."""
-    defects, expected = meter.products.get(key_of(meter, product), (0.0, 0.0))
+    defects, expected = meter.products.get(product) or meter.products.get(OTHER, _NONE)
     return (defects + _PRIOR) / (expected + _PRIOR) if meter.reference else 1.0
 
 
-def weigh(
-    meter: Meter, product: str, units: float, rate: float | None, most: float
-) -> tuple[Meter, float]:
-    """Convert units of a product to the number of baseline units that carry the same risk.
+def weigh(meter: Meter, made: Made, rate: float | None, most: float) -> tuple[Meter, list[float]]:
+    """Convert units of products to the numbers of baseline units that carry the same risk.
 
-    The weighting is self-starting: it integrates over the gamma posterior of the product's relative
+    The weighting is self-starting: it integrates over the gamma posterior of a product's relative
     risk, so a long gap is weaker evidence while little is known of the product.
 
     Args:
         meter: The stream's meter.
-        product: The product that was made.
-        units: How many units of it.
+        made: What was made, in order of time.
         rate: The baseline's defects per unit; None if there is no baseline yet.
-        most: The product's risk is no longer updated once it has this many defects, and at least
-            `_KNOWN`.
+        most: A product's risk is no longer updated once it has this many defects, and at least
+            `_KNOWN`. With 0, as during an alarm, the units are not added to `meter.made` either.
 
     Returns:
-        The updated meter, and the weighted units.
+        The updated meter, and the weighted units of each entry of `made` that has any.
     """
-    key, products = key_of(meter, product), meter.products
-    if not meter.reference:  # so far there is one product, whose totals are defects and units
-        if products and key not in products:
-            ((first, (defects, made)),) = products.items()
-            reference = rate or (defects + 0.5) / max(made, units, 1e-9)
-            meter = replace(meter, reference=reference, products={first: (defects, defects)})
-            return weigh(meter, product, units, rate, most)
-        defects, made = products.get(key, (0.0, 0.0))
-        return replace(meter, products={key: (defects, made + units)}, product=key), units
-    defects, expected = products.get(key, (0.0, 0.0))
-    if defects >= max(most, _KNOWN):
-        return replace(meter, product=key), units * risk_of(meter, key)
-    rate = rate or meter.reference
-    weighed = (defects + _PRIOR) * math.log1p(units * rate / (expected + _PRIOR)) / rate
-    products = {**products, key: (defects, expected + units * rate)}
-    return replace(meter, products=products, product=key), weighed
-
-
-def counted(meter: Meter, product: str, defects: float, units: float) -> Meter:
-    """Add to a product's unweighted totals in `meter.made`. An unknown one is the running one."""
-    key = product if product in meter.products else meter.product
-    before = meter.made.get(key, (0.0, 0.0))
-    return replace(meter, made={**meter.made, key: (before[0] + defects, before[1] + units)})
+    products, totals, weighed = dict(meter.products), dict(meter.made), []
+    reference, key, enough = meter.reference, meter.product, max(most, _KNOWN)
+    for product, units in made:
+        if not units:
+            continue
+        key = product if product in products or len(products) < MAX_PRODUCTS else OTHER
+        if not reference and products and key not in products:
+            # So far there was one product, whose totals were its defects and its units.
+            ((first, (defects, so_far)),) = products.items()
+            reference = rate or (defects + 0.5) / max(so_far, units, 1e-9)
+            products = {first: (defects, defects)}
+        defects, expected = products.get(key, _NONE)
+        if not reference:
+            products[key] = defects, expected + units
+            weighed.append(units)
+        elif defects >= enough:
+            weighed.append(units * ((defects + _PRIOR) / (expected + _PRIOR)))
+        else:
+            chance = rate or reference
+            products[key] = defects, expected + units * chance
+            surprise = math.log1p(units * chance / (expected + _PRIOR))
+            weighed.append((defects + _PRIOR) * surprise / chance)
+        if most:
+            defects, so_far = totals.get(key, _NONE)
+            totals[key] = defects, so_far + units
+    return replace(meter, products=products, made=totals, reference=reference, product=key), weighed
 
 
 def chance_of(meter: Meter, product: str, level: float) -> float:
@@ -162,9 +160,49 @@ def with_defects(meter: Meter, product: str, count: int, most: float) -> Meter:
     Defects with no product, or with one that was never reported, go to the running product.
     """
     key = product if product in meter.products else meter.product
-    if key not in meter.products or (
-        meter.reference and meter.products[key][0] >= max(most, _KNOWN)
-    ):
+    if most:
+        defects, units = meter.made.get(key, _NONE)
+        meter = replace(meter, made={**meter.made, key: (defects + count, units)})
+    defects, expected = meter.products.get(key, _NONE)
+    if key not in meter.products or (meter.reference and defects >= max(most, _KNOWN)):
         return meter
-    defects, expected = meter.products[key]
     return replace(meter, products={**meter.products, key: (defects + count, expected)})
+
+
+def with_reports(
+    meter: Meter, units: Mapping[float, float], *, fades: bool, counter: bool
+) -> Meter:
+    """Update how often reports come, and the line's pace while it runs.
+
+    Args:
+        meter: The stream's meter.
+        units: For each time of a report, in order, the units that were made.
+        fades: Whether the pace forgets older reports.
+        counter: The reports are running totals, so one after an outage covers all of that.
+    """
+    interval, seconds, running = meter.interval, meter.seconds, meter.running
+    total, last, whole = meter.units, meter.reported, counter and meter.estimating
+    for time, made in units.items():
+        if last is not None:
+            # This loop sees every report, and a call of `min` or `max` would double its cost.
+            if (since := time - last) > interval > 0:
+                interval = since if since < 1.5 * interval else 1.5 * interval
+            elif since:
+                interval = since if since > 0.8 * interval else 0.8 * interval
+            ran = since if since < 2 * interval else 2 * interval
+            keep = math.exp(-ran / _PACE_MEMORY) if fades else 1.0
+            seconds, total = seconds * keep + since, total * keep + made
+            running = running * keep + (0.0 if not made else since if whole else ran)
+        last = time
+    return replace(
+        meter,
+        reported=last,
+        covered=last,
+        spent=0.0,
+        estimated=0.0,
+        estimating=meter.estimating and not any(units.values()),
+        interval=interval,
+        seconds=seconds,
+        running=running,
+        units=total,
+    )

@@ -78,7 +78,7 @@ class EventGaps(InputObserver):
             return 0
         starts = [anchor, *times]
         if timebase.is_plain(stream, anchor):
-            gaps = list(map(sub, times, starts))
+            gaps = list(map(sub, starts[1:], starts))
             gaps = gaps if unit == 1.0 else [gap / unit for gap in gaps]
         elif timebase.has_hole_after(stream, anchor):
             return 0

@@ -9,9 +9,8 @@ A stream whose baseline was learned on time stays on time until the line's pace 
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
-from itertools import repeat
 from operator import add
 
 from msgspec.structs import replace
@@ -33,14 +32,11 @@ _MISSED_REPORTS = 3
 """The feed of output is taken for dead once this many reports in a row are missing, and at least
 `_LEAST_WAIT` seconds have passed."""
 _LEAST_WAIT = 30.0
-"""The feed of output is taken for dead after so many reports have not arrived, or seconds."""
-_UNITS = 256
-"""The most single-unit reports that the fast path takes at once."""
+_RUN = 256
+"""The fast path takes about this many reports at once."""
 _PACE_FROM = 30
 """A baseline that was learned on time moves to units once output has been reported for long enough
 to expect this many defects."""
-_PACE_MEMORY = 7 * 86400.0
-"""The time constant, in seconds of running, of the moving average of the line's pace."""
 _FROZEN_PRODUCT = 200.0
 """With a frozen baseline, a product's risk is frozen too after this many defects."""
 
@@ -158,44 +154,46 @@ class Metered(InputObserver):
         self._charting.judge(stream)
         row = retry = 0
         while row < len(times):
-            if row < retry or not (taken := self._take_units(stream, times, row)):
-                retry = retry if row < retry else row + _UNITS // 8
-                taken = bisect_right(times, times[row], row) - row
-                self._report(stream, times[row], measures[row : row + taken])
-            row += taken
+            end = bisect_right(times, times[min(row + _RUN, len(times)) - 1], row)
+            if row < retry or not self._count_quietly(stream, times[row:end], measures[row:end]):
+                retry = retry if row < retry else row + _RUN // 8
+                end = bisect_right(times, times[row], row)
+                self._report(stream, times[row], measures[row:end])
+            row = end
         if times:
             progress.reports += len(times)
             progress.counted_until = times[-1]
             progress.floor = max(times[-1], progress.floor or times[-1])
 
-    def _take_units(self, stream: Stream, times: Sequence[float], row: int) -> int:
-        """The fast path for reports of one unit each at distinct times, from `times[row]` on.
+    def _count_quietly(
+        self, stream: Stream, times: Sequence[float], reports: list[Measure]
+    ) -> bool:
+        """The fast path: count a run of reports at once, if all that they do is lengthen the gap.
 
-        Returns how many were taken, which may be 0.
+        Returns whether they were counted. The result is exactly that of `_report` on each.
         """
-        progress, meter, volume = stream.progress, _meter(stream), self._volume
+        progress, meter = stream.progress, _meter(stream)
+        is_gap = stream.model.metered and not (self._windows or stream.alarmed)
         if (
-            self._windows
-            or volume.mix
-            or volume.quantity
-            or stream.alarmed
-            or not stream.model.metered
+            self._volume.counter
+            or not is_gap
+            or meter.reported is None
+            or meter.spent
+            or meter.estimating
         ):
-            return 0
-        times = times[row : row + _UNITS + 1]
-        if len(set(times)) < len(times):
-            times = times[: next(n for n in range(len(times)) if times[n] == times[n + 1])]
-        if meter.reported is None or meter.spent or meter.estimating or not times:
-            return 0
-        times = times[:_UNITS]
-        gathered = reduce(add, repeat(1.0, len(times)), progress.gathered)  # rounded as one by one
-        if times[0] <= stream.book.extent.summed_until or self._charting.would_be_overdue(
-            stream, gathered
-        ):
-            return 0
-        progress.gathered = gathered
-        self._note(stream, times, 1.0)
-        return len(times)
+            return False
+        made = output.made_by(meter, reports, times[0], False)
+        after, exposures = self._weigh(stream, made)
+        gathered = reduce(add, exposures, progress.gathered)
+        overflows = output.OTHER in after.products.keys() - meter.products.keys()
+        if overflows or self._charting.would_be_overdue(stream, gathered):
+            return False
+        units = dict.fromkeys(times, 0.0)
+        for time, report in zip(times, reports, strict=True):
+            units[time] += report.value
+        progress.meter, progress.gathered = after, gathered
+        self._note(stream, units)
+        return True
 
     def _report(self, stream: Stream, time: float, reports: list[Measure]) -> None:
         """Count the reports of one time, and judge the unfinished gap that they lengthen."""
@@ -209,7 +207,7 @@ class Metered(InputObserver):
             progress.anchor = progress.anchor or self._windows.around(time)[0]
         if meter.reported is None and not progress.index:
             stream.amend(first_time=time)
-        self._note(stream, [time], sum(units for _, units in made))
+        self._note(stream, {time: reduce(add, (units for _, units in made), 0.0)})
         if not stream.model.metered:
             self._try_units(stream)
         elif not self._windows:
@@ -223,36 +221,13 @@ class Metered(InputObserver):
             return [(product, units * watched) for product, units in made]
         return made
 
-    def _note(self, stream: Stream, times: Sequence[float], units: float) -> None:
-        """Keep track of how often reports come, and of the line's pace while it runs."""
-        meter, metered = _meter(stream), stream.model.metered
-        interval, seconds, running = meter.interval, meter.seconds, meter.running
-        total, last = meter.units, meter.reported
-        whole = self._volume.counter and meter.estimating
-        for time in times:
-            if last is not None:
-                if (since := time - last) > interval > 0:
-                    interval = min(since, 1.5 * interval)
-                elif since:
-                    interval = max(since, 0.8 * interval)
-                ran = min(since, 2 * interval)
-                keep = math.exp(-ran / _PACE_MEMORY) if metered else 1.0
-                seconds, total = seconds * keep + since, total * keep + units
-                running = running * keep + (0.0 if not units else since if whole else ran)
-            last = time
-        if meter.estimating and units:
+    def _note(self, stream: Stream, units: Mapping[float, float]) -> None:
+        """Track the line's pace, given the `units` that were reported at each time."""
+        meter = _meter(stream)
+        if meter.estimating and any(units.values()):
             self._recorder.withdraw(stream, "no_output")
-        stream.progress.meter = replace(
-            meter,
-            reported=last,
-            covered=last,
-            spent=0.0,
-            estimated=0.0,
-            estimating=meter.estimating and not units,
-            interval=interval,
-            seconds=seconds,
-            running=running,
-            units=total,
+        stream.progress.meter = output.with_reports(
+            meter, units, fades=stream.model.metered, counter=self._volume.counter
         )
 
     def _try_units(self, stream: Stream) -> None:
@@ -302,8 +277,6 @@ class Metered(InputObserver):
         if self._volume.mix and not skip:
             most = self._most(stream)
             progress.meter = output.with_defects(_meter(stream), measure.product, count, most)
-            if not stream.alarmed:
-                progress.meter = output.counted(progress.meter, measure.product, count, 0.0)
         if self._windows:
             progress.gathered += 0 if skip else count
             return
@@ -359,32 +332,32 @@ class Metered(InputObserver):
             return 0.0
         return _FROZEN_PRODUCT if stream.level is None else math.inf
 
+    def _weigh(self, stream: Stream, made: Made) -> tuple[Meter, list[float]]:
+        """The meter after this output, and the exposures that it gives. Nothing is stored."""
+        if not self._volume.mix:
+            return _meter(stream), [units for _, units in made]
+        baseline = stream.baseline
+        return output.weigh(
+            _meter(stream), made, baseline.level if baseline else None, self._most(stream)
+        )
+
     def _flow(self, stream: Stream, start: float, end: float, made: Made) -> None:
         """Add output that was made evenly from `start` to `end`, weighted by each product's risk.
 
         It lengthens the unfinished gap, or fills windows and observes those that it completes.
         """
-        progress, exposure = stream.progress, 0.0
-        for product, made_units in made:
-            units = made_units
-            if self._volume.mix and units:
-                baseline = stream.model.learned and stream.baseline
-                rate = baseline.level if baseline else None
-                progress.meter, units = output.weigh(
-                    _meter(stream), product, units, rate, self._most(stream)
-                )
-                if not stream.alarmed:
-                    progress.meter = output.counted(progress.meter, product, 0, made_units)
-                if progress.meter.product == output.OTHER:
-                    message = (
-                        f"There are over {output.MAX_PRODUCTS} products, so the further ones share "
-                        "one risk; `mix` should name a family of products."
-                    )
-                    self._recorder.warn(stream, "too_many_products", message, once=True)
-            exposure += units
+        progress = stream.progress
+        progress.meter, exposures = self._weigh(stream, made)
+        if output.OTHER in progress.meter.products:
+            message = (
+                f"There are over {output.MAX_PRODUCTS} products, so the further ones share "
+                "one risk; `mix` should name a family of products."
+            )
+            self._recorder.warn(stream, "too_many_products", message, once=True)
         if self._windows is None:
-            progress.gathered += exposure
+            progress.gathered = reduce(add, exposures, progress.gathered)
             return
+        exposure = sum(exposures)
         if progress.anchor is None:
             progress.anchor = self._windows.around(start)[0]
         while (closes := self._windows.end_of(progress.anchor)) <= end:

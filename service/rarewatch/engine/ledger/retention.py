@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from itertools import groupby
+from operator import attrgetter
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from msgspec.structs import replace
 
 from rarewatch.config import Monitor
@@ -138,13 +140,14 @@ def sum_reports(book: Book, counter: bool, before: float) -> None:
         if sum(block.size for block in single) <= SINGLE_REPORTS or single[0].last >= before:
             return
         some = [block for block in single[:32] if block.last < before]
-        reports = [row for block in some for row in Columns.unpack(block.data).rows()]
-        sums = []
-        for _, group in groupby(reports, lambda row: (-row.time // HOUR, row.measure.product)):
-            *others, last = group
-            made = last.measure.value + (
-                0.0 if counter else sum(row.measure.value for row in others)
-            )
+        reports, sums, end = Columns.joined(Columns.unpack(block.data) for block in some), [], 0
+        hours = np.ceil(np.frombuffer(reports.times) / HOUR).tolist()
+        for _, group in groupby(
+            zip(hours, map(attrgetter("product"), reports.measures), strict=True)
+        ):
+            start, end = end, end + len(list(group))
+            (last,), others = reports.part(end - 1, end).rows(), reports.measures[start : end - 1]
+            made = last.measure.value + (0.0 if counter else sum(each.value for each in others))
             sums.append(last._replace(id=None, measure=replace(last.measure, value=made)))
         for block in some:
             output.put_block(

@@ -5,7 +5,7 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
-from functools import partial
+from functools import lru_cache, partial
 from itertools import accumulate, compress, groupby
 from operator import attrgetter, itemgetter
 from typing import NamedTuple
@@ -58,17 +58,26 @@ class Columns(NamedTuple):
         times, measures, ids, arrivals, sources = tuple(zip(*rows, strict=True)) or ((),) * 5
         return cls(array("d", times), [*measures], [*ids], array("d", arrivals), bytearray(sources))
 
+    @classmethod
+    def joined(cls, parts: Iterable["Columns"]) -> "Columns":
+        whole = cls.of()
+        for part in parts:
+            _extend(whole, part)
+        return whole
+
     def rows(self) -> list[LedgerRow]:
         return list(map(LedgerRow, *self))
 
     def part(self, start: int, end: int | None = None) -> "Columns":
-        return Columns._make(column[start:end] for column in self)
+        times, measures, ids, arrivals, sources = self
+        own = slice(start, end)
+        return Columns(times[own], measures[own], ids[own], arrivals[own], sources[own])
 
     def only(self, chosen: list[bool]) -> "Columns":
         """The rows for which `chosen` is true."""
         if all(chosen):
             return self
-        return Columns.of(compress(self.rows(), chosen))
+        return Columns.of(compress(self.rows(), chosen) if any(chosen) else ())
 
     def pack(self) -> bytes:
         """Serialize and compress the rows. Each distinct measure is written only once."""
@@ -176,7 +185,7 @@ class Table:
 
     @property
     def bytes_held(self) -> int:
-        return 24 * len(self.tail.times) + sum(len(block.data) for block in self.blocks)
+        return 24 * len(self.tail.times) + sum(map(len, map(attrgetter("data"), self.blocks)))
 
     def _block_ends(self) -> list[int]:
         if self._ends is None:
@@ -215,6 +224,8 @@ class Table:
         return found
 
     def time_at(self, position: int) -> float:
+        if 0 < (back := self.end - position) <= len(self.tail.times):
+            return self.tail.times[-back]
         return self.read(position, position + 1).times[0]
 
     def between(self, since: float, until: float) -> Columns:
@@ -301,8 +312,8 @@ class Table:
         tail = self.tail
         full = (through - self.end + len(tail.times)) // BLOCK * BLOCK
         if full > 0:
-            for start in range(0, full, BLOCK):
-                key = max([-1, *self._changed, *(block.key for block in self.blocks[-1:])]) + 1
+            first = max([-1, *self._changed, *(block.key for block in self.blocks[-1:])]) + 1
+            for key, start in enumerate(range(0, full, BLOCK), first):
                 self.blocks.append(self._block(key, tail.part(start, start + BLOCK)))
             self.tail, self._saved = tail.part(full), 0
 
@@ -320,7 +331,8 @@ class Table:
         for column in self.tail:
             del column[delta.kept :]
         if delta.tail:
-            _extend(self.tail, Columns.unpack(delta.tail))
+            rows = Columns.unpack(delta.tail)
+            _extend(self.tail, rows._replace(measures=list(map(_shared, rows.measures))))
         if delta.blocks:
             blocks = {block.key: block for block in (*self.blocks, *delta.blocks)}
             self.blocks = [blocks[key] for key in sorted(blocks) if blocks[key].size]
@@ -330,10 +342,20 @@ class Table:
         self._changed, self._saved = {}, len(self.tail.times)
 
 
+@lru_cache(maxsize=4096)
+def _shared(measure: Measure) -> Measure:
+    """One object for equal measures. A restored fleet would otherwise hold millions of copies."""
+    return measure
+
+
 def _merged(new: Sequence[LedgerRow], old: list[LedgerRow]) -> list[LedgerRow]:
     return sorted([*old, *new], key=itemgetter(0))
 
 
 def _extend(columns: Columns, more: Columns) -> None:
-    for column, new in zip(columns, more, strict=True):
-        column += new  # type: ignore[operator]
+    times, measures, ids, arrivals, sources = columns
+    times += more.times
+    measures += more.measures
+    ids += more.ids
+    arrivals += more.arrivals
+    sources += more.sources
