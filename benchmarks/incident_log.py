@@ -15,7 +15,7 @@ from rarewatch.engine.settings import digest
 from rarewatch.model.records import CommandRecord
 from rarewatch.present.incidents import Selection, json_parts
 from rarewatch.runtimes.replay import replay_file
-from rarewatch.runtimes.standalone.history import History
+from rarewatch.runtimes.standalone.history import RecordHistory
 from rarewatch.runtimes.standalone.store import Store
 
 ALARMS, STREAMS, START = 50_000, 1000, 1_767_225_600
@@ -72,7 +72,7 @@ def fill(folder):
 def first_request(path):
     """CPU-seconds to read the records, and to give the newest 200 as the page asks for them."""
     began = time.process_time()
-    log = History(path).incidents()
+    log = RecordHistory(path).incidents()
     body = b"".join(json_parts(log.find(Selection(limit=200))))
     seconds = time.process_time() - began
     assert len(json.loads(body)["alarms"]) == 200

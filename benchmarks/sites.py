@@ -14,7 +14,7 @@ import time
 import numpy as np
 
 from rarewatch_charts.scan import Rows, Setting
-from rarewatch_charts.together import Cells, Defects, Plan, RunningTime, SiteMemory, SiteWatch
+from rarewatch_charts.together import Cells, Defects, Plan, SiteClock, SiteMemory, SiteWatch
 from rarewatch_charts.together.parameters import GROUP_STEPS, SITE_STEPS
 from tests.support.engine import DAY, HOUR, NOON, Bench
 
@@ -47,12 +47,12 @@ def simulate(random: np.random.Generator, group: dict[str, int], factor: float) 
     return random.poisson(RATES * np.where(caused & inside(group), factor, 1.0))
 
 
-def running_time(times: np.ndarray, defects: np.ndarray, learned: int) -> RunningTime:
+def running_time(times: np.ndarray, defects: np.ndarray, learned: int) -> SiteClock:
     gaps, none = np.diff(times, prepend=times[0]) / HOUR, np.zeros(len(times))
     rows = Rows(
         np.arange(1.0, len(times) + 1), times, defects, gaps, none, times / HOUR, gaps, none
     )
-    return RunningTime(Setting(periods=True, may_stop=True, has_weeks=True), rows, learned)
+    return SiteClock(Setting(periods=True, may_stop=True, has_weeks=True), rows, learned)
 
 
 def together(random: np.random.Generator, counts: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from rarewatch_charts.baselines import CountBaseline, GapBaseline, MixtureBaseline, ShiftedBaseline
-from rarewatch_charts.changepoint.classic import Stretch
+from rarewatch_charts.changepoint.classic import SeenAndDue
 from rarewatch_charts.changepoint.quadrature import Floats, Integers
 from rarewatch_charts.contract import Baseline, Finding, Sample
 
@@ -78,7 +78,7 @@ def _screen_gaps(
 
     def gains(kept: Integers) -> Floats:
         floor = 1e-3 * float(scaled[kept].mean())
-        return Stretch(np.ones(len(kept)), np.maximum(scaled[kept], floor), False).split_gains()
+        return SeenAndDue(np.ones(len(kept)), np.maximum(scaled[kept], floor), False).split_gains()
 
     return _examine(positions, tails, gains)
 
@@ -103,7 +103,7 @@ def _screen_counts(
             return _count_tails(counts[kept], exposures[kept], dispersion)
 
         def gains(kept: Integers) -> Floats:
-            stretch = Stretch(counts[kept], exposures[kept], False)
+            stretch = SeenAndDue(counts[kept], exposures[kept], False)
             scatter = 1.0 + dispersion * float(counts[kept].mean())
             return stretch.split_gains() / scatter
 
@@ -155,7 +155,7 @@ def _screen_measurements(values: Floats, positions: Integers) -> tuple[Integers,
         return np.asarray(special.betainc(0.5 * (count - 2), 0.5, 1.0 - share))
 
     def gains(kept: Integers) -> Floats:
-        explained = 2.0 * Stretch(standardised(kept), np.ones(len(kept)), True).split_gains()
+        explained = 2.0 * SeenAndDue(standardised(kept), np.ones(len(kept)), True).split_gains()
         return -0.5 * (len(kept) - 2.5) * np.log(np.maximum(1.0 - explained, 1e-300))
 
     return _examine(positions, tails, gains)

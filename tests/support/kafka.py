@@ -24,7 +24,7 @@ from aiokafka.errors import KafkaError
 from aiokafka.protocol.admin import CreateAclsRequest
 from aiokafka.protocol.types import Boolean, Float64, Int16, Int32
 
-from rarewatch.runtimes.kafka.client.protocol import TEXT, Api
+from rarewatch.runtimes.kafka.client.protocol import TEXT, RequestType
 from tests.support.tools import ROOT, require
 
 PASSWORD = "local-test-password"
@@ -35,7 +35,7 @@ EAGER_COMPACTION = {
     "min.cleanable.dirty.ratio": "0.01",
 }
 _ENTITY = [{"type": TEXT, "name": TEXT}]
-_ALTER_QUOTAS = Api(
+_ALTER_QUOTAS = RequestType(
     "AlterClientQuotas",
     key=49,
     versions=range(1),

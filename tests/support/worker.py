@@ -5,7 +5,7 @@ import time
 
 from rarewatch.config import Config
 from rarewatch.present import views
-from rarewatch.runtimes.contract import Status
+from rarewatch.runtimes.contract import WorkerStatus
 from tests.support.engine import Bench
 
 GAPS = {"by": ["line"], "input": {"kind": "gaps", "value": "x"}, "baseline": {"rate": 0.1}}
@@ -36,7 +36,7 @@ class Worker:
         self.bench = Bench(*(monitors or [GAPS]), now=time.time())
         self.sections = sections
         self.engines = [self.bench.engine]
-        self.health = Status()
+        self.health = WorkerStatus()
         self.awake = asyncio.Event()
         self.awake.set()
         self.inspections = 0

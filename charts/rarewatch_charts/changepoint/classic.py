@@ -16,7 +16,7 @@ _EWMA_KERNEL = _EWMA_WEIGHT * (1.0 - _EWMA_WEIGHT) ** np.arange(250)
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class SeenAndDue:
     """Observations as amounts `seen` over amounts `due`, whose ratio estimates the level.
 
     Units count as gaps here, which they are but for their small extra regularity.
@@ -27,15 +27,15 @@ class Stretch:
     normal: bool
 
     @classmethod
-    def of(cls, record: Record) -> "Stretch":
+    def of(cls, record: Record) -> "SeenAndDue":
         if isinstance(record, RateRecord):
             return cls(record.seen, record.expected, False)
         if isinstance(record, MeasurementRecord):
             return cls(record.scores, np.ones(len(record)), True)
         return cls(record.failed, (record.failed + record.passed) * record.chance, False)
 
-    def __getitem__(self, part: slice) -> "Stretch":
-        return Stretch(self.seen[part], self.due[part], self.normal)
+    def __getitem__(self, part: slice) -> "SeenAndDue":
+        return SeenAndDue(self.seen[part], self.due[part], self.normal)
 
     def level(self) -> float:
         return float(self.seen.sum() / max(float(self.due.sum()), 1e-300))
@@ -67,13 +67,15 @@ class Stretch:
         return np.asarray(seen * np.log(np.maximum(seen, 1e-100) / due) - seen + due)
 
 
-def leaves_a_change(stretch: Stretch, tau: int, gain: float) -> bool:
+def leaves_a_change(stretch: SeenAndDue, tau: int, gain: float) -> bool:
     """Whether a split of either side of a step at `tau` adds clearly to the log likelihood."""
     parts = (part for part in (stretch[:tau], stretch[tau:]) if len(part.seen) > 1)
     return any(part.split_gains().max() > gain + 0.25 * math.log(len(part.seen)) for part in parts)
 
 
-def classic_estimates(stretch: Stretch, first: int, known: bool, has_level: bool) -> dict[str, int]:
+def classic_estimates(
+    stretch: SeenAndDue, first: int, known: bool, has_level: bool
+) -> dict[str, int]:
     """Each estimate of tau. Without a level, the charts run from that before the ML estimate."""
     last = len(stretch.seen) - 1
     ml = first + int(stretch.split_gains(known)[first:].argmax())

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rarewatch_charts.changepoint.blocks import fit_in_blocks
-from rarewatch_charts.changepoint.classic import Stretch, classic_estimates, leaves_a_change
+from rarewatch_charts.changepoint.classic import SeenAndDue, classic_estimates, leaves_a_change
 from rarewatch_charts.changepoint.levels import fit_episode, fit_step
 from rarewatch_charts.changepoint.onset import between_observations
 from rarewatch_charts.changepoint.rates import RateRecord
@@ -69,7 +69,7 @@ def diagnose(
     step = fit_step(record, first, side)
     fits, estimates = [step], {}
     if models != "step":
-        stretch = Stretch.of(record)
+        stretch = SeenAndDue.of(record)
         estimates = classic_estimates(stretch, first, record.belief is None, baseline is not None)
         # Counts are held to more: they say more each, and their two steps are by far the dearest.
         gain = 4.0 if family == "counts" else 3.0

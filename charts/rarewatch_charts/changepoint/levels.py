@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from rarewatch_charts.changepoint.blocks import lay_blocks
-from rarewatch_charts.changepoint.classic import Stretch
+from rarewatch_charts.changepoint.classic import SeenAndDue
 from rarewatch_charts.changepoint.measurements import weigh_means
 from rarewatch_charts.changepoint.onset import onset_of
 from rarewatch_charts.changepoint.partial_period import allow_for_partial_period
@@ -37,7 +37,7 @@ def fit_episode(record: Record, first: int, side: int) -> Fit:
     The prior of a pair of change points goes as one over their distance, so that an episode of 5
     to 10 observations is about as likely as one of 50 to 100.
     """
-    starts, cells = lay_blocks(len(record), Stretch.of(record).likeliest_episode(side))
+    starts, cells = lay_blocks(len(record), SeenAndDue.of(record).likeliest_episode(side))
     begins, ends = (blocks + first for blocks in np.triu_indices(len(starts) - first, 1))
 
     def split(values: Floats) -> Splits:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rarewatch_charts.changepoint.priors import NormalPrior
+from rarewatch_charts.changepoint.priors import NormalSizePrior
 from rarewatch_charts.changepoint.quadrature import (
     Floats,
     Integers,
@@ -18,7 +18,7 @@ from rarewatch_charts.changepoint.quadrature import (
     peak_widths,
 )
 from rarewatch_charts.changepoint.rates import Split
-from rarewatch_charts.changepoint.summary import Rows, Weighed, weigh
+from rarewatch_charts.changepoint.summary import CandidateFits, Weighed, weigh
 
 _SHIFT_SD = 2.0
 
@@ -71,9 +71,9 @@ def weigh_means(record: MeasurementRecord, split: Split, log_prior: Floats, side
         floor = max(belief.freedom, 1e-14 * squares)
         residuals = np.maximum(squares - information * shifts * shifts, floor)
     likeliest = int((information * shifts * shifts).argmax())
-    prior = NormalPrior(max(_SHIFT_SD, abs(float(shifts[likeliest]))))
+    prior = NormalSizePrior(max(_SHIFT_SD, abs(float(shifts[likeliest]))))
 
-    def integrate(at: Integers) -> Rows:
+    def integrate(at: Integers) -> CandidateFits:
         shift, amount = shifts[at], information[at]
         precision = amount if belief is None else amount * freedom / residuals[at]
         curvature = precision + prior.sd**-2
@@ -86,7 +86,9 @@ def weigh_means(record: MeasurementRecord, split: Split, log_prior: Floats, side
         else:
             log_ratio = -0.5 * freedom * np.log((residuals[at] + misfit) / squares)
         integrals = Integrals.of(u, log_ratio, prior.log_density(u), spans)
-        return Rows(integrals.log_value, *integrals.ratio_moments(), integrals.weights, u, None)
+        return CandidateFits(
+            integrals.log_value, *integrals.ratio_moments(), integrals.weights, u, None
+        )
 
     return weigh(integrate, log_prior - math.log(prior.mass(side)))
 

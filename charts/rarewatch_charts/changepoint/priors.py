@@ -47,7 +47,7 @@ class HeavyTailedPrior:
 
 
 @dataclass(frozen=True, slots=True)
-class NormalPrior:
+class NormalSizePrior:
     """u is normal about zero. For measurements it is the shift itself."""
 
     sd: float

@@ -22,18 +22,18 @@ from rarewatch_charts.changepoint.quadrature import (
     find_peaks,
     lay_grid,
 )
-from rarewatch_charts.changepoint.summary import Rows, Weighed, weigh
+from rarewatch_charts.changepoint.summary import CandidateFits, Weighed, weigh
 
 
 @dataclass(frozen=True, slots=True)
-class Belief:
+class OldRate:
     """A gamma distribution of the old rate, as a multiple of the record's reference level."""
 
     shape: Floats | float
     rate: Floats | float
 
-    def after(self, seen: Floats | float, expected: Floats | float) -> "Belief":
-        return Belief(self.shape + seen, self.rate + expected)
+    def after(self, seen: Floats | float, expected: Floats | float) -> "OldRate":
+        return OldRate(self.shape + seen, self.rate + expected)
 
     def log_normaliser(self) -> Floats:
         return np.asarray(gammaln(self.shape) - self.shape * np.log(self.rate))
@@ -50,7 +50,7 @@ class RateRecord:
 
     seen: Floats
     expected: Floats
-    belief: Belief | None
+    belief: OldRate | None
     prior: SizePrior
     level: float
     power: float
@@ -69,7 +69,7 @@ class RateRecord:
         final = self.belief.after(float(self.seen.sum()), expected)
         return -2.0 * (self.constant + float(final.log_normaliser() - self.belief.log_normaliser()))
 
-    def rows(self, integrals: Integrals, multiplier: Floats, old: Floats | float) -> Rows:
+    def rows(self, integrals: Integrals, multiplier: Floats, old: Floats | float) -> CandidateFits:
         """The integrals in a reader's terms, given the old hazard's mean at each node."""
         jumps = (multiplier - 1.0) * old if self.gaps else None
         if self.power != 1.0:
@@ -77,7 +77,7 @@ class RateRecord:
             old = bounded_exp(np.log(old) / self.power)
         sizes = (multiplier - 1.0) * (old * self.level)
         mean, variance = integrals.ratio_moments()
-        return Rows(
+        return CandidateFits(
             integrals.log_value, mean, variance, integrals.weights, sizes, multiplier, jumps
         )
 
@@ -107,7 +107,7 @@ def bounded_exp(u: Floats) -> Floats:
 
 
 def integrate_jump(
-    seen: Floats, expected: Floats, belief: Belief | None, prior: SizePrior, side: int
+    seen: Floats, expected: Floats, belief: OldRate | None, prior: SizePrior, side: int
 ) -> tuple[Integrals, Floats, Floats | float]:
     """Integrate over the multiplier of stretches that follow a `belief` in the old rate.
 
@@ -147,7 +147,7 @@ def weigh_rates(record: RateRecord, split: Split, log_prior: Floats, side: int) 
     """The posterior of candidates with one new rate each."""
     seen, expected = split(record.seen), split(record.expected)
 
-    def integrate(at: Integers) -> Rows:
+    def integrate(at: Integers) -> CandidateFits:
         belief = record.belief and record.belief.after(seen.before[at], expected.before[at])
         jump = integrate_jump(seen.after[at], expected.after[at], belief, record.prior, side)
         return record.rows(*jump)

@@ -16,7 +16,7 @@ from rarewatch_charts.baselines import (
 from rarewatch_charts.changepoint.measurements import MeasurementRecord, NormalBelief
 from rarewatch_charts.changepoint.priors import AdditivePrior, HeavyTailedPrior, SizePrior
 from rarewatch_charts.changepoint.quadrature import Floats
-from rarewatch_charts.changepoint.rates import Belief, RateRecord, Splits
+from rarewatch_charts.changepoint.rates import OldRate, RateRecord, Splits
 from rarewatch_charts.changepoint.scatter import count_scatter, gap_scatter, measurement_scatter
 from rarewatch_charts.changepoint.units import UnitRecord
 from rarewatch_charts.contract import Baseline, Family, ObservationError, Sample
@@ -80,19 +80,19 @@ def _gaps(gaps: Floats, seen: Floats, resolution: float, baseline: Baseline | No
     power, scatter, belief = 1.0, 1.0, None
     if isinstance(baseline, GapBaseline):
         power, scale = baseline.power, baseline.lam
-        belief = None if baseline.is_known else Belief(baseline.shape, baseline.shape)
+        belief = None if baseline.is_known else OldRate(baseline.shape, baseline.shape)
     elif baseline is None:
         scale, scatter = level, gap_scatter(gaps)
     else:
         assert isinstance(baseline, MixtureBaseline | ShiftedBaseline)
         scale, scatter = level, _squared_variation(baseline)
         if variance := baseline.relative_variance:
-            belief = Belief(1.0 / variance, 1.0 / variance)
+            belief = OldRate(1.0 / variance, 1.0 / variance)
     log_gaps = np.log(gaps)
     log_hazards = np.minimum(np.maximum(power * (log_gaps + math.log(scale)), -230.0), 230.0)
     expected = np.exp(log_hazards) / scatter
     if baseline is None:
-        belief = Belief(_VAGUE, _VAGUE * float(expected[0]))
+        belief = OldRate(_VAGUE, _VAGUE * float(expected[0]))
     seen = seen / scatter
     constant = float(seen @ (log_hazards - log_gaps + math.log(power)))
     prior = HeavyTailedPrior(power)
@@ -119,9 +119,9 @@ def _counts(counts: Floats, exposures: Floats, baseline: CountBaseline | None) -
     expected = np.minimum(np.maximum(level * exposures, 1.0 / _HUGE), _HUGE)
     belief = None
     if baseline is None:
-        belief = Belief(0.5, _VAGUE * float(expected.min(where=exposures > 0.0, initial=1.0)))
+        belief = OldRate(0.5, _VAGUE * float(expected.min(where=exposures > 0.0, initial=1.0)))
     elif not baseline.is_known:
-        belief = Belief(baseline.shape, baseline.shape)
+        belief = OldRate(baseline.shape, baseline.shape)
     typical = float(expected.sum()) / len(expected)
     spread = _SIZE_SDS / math.sqrt(typical)
     multiplier = _likeliest_multiplier(counts, expected, belief)
@@ -147,7 +147,7 @@ def _counts(counts: Floats, exposures: Floats, baseline: CountBaseline | None) -
     )
 
 
-def _likeliest_multiplier(counts: Floats, expected: Floats, belief: Belief | None) -> float:
+def _likeliest_multiplier(counts: Floats, expected: Floats, belief: OldRate | None) -> float:
     """The size of the step that fits best, roughly."""
     seen, due = Splits.of(counts), Splits.of(expected)
     new = (seen.after + 0.5) / (due.after + min(0.5, float(due.after[0]) / len(expected)))

@@ -19,7 +19,7 @@ _MOST_ROWS = 4096
 
 
 @dataclass(frozen=True, slots=True)
-class Rows:
+class CandidateFits:
     """One model, integrated at each of some candidate change points.
 
     Likelihoods are ratios to that of no change. From `weights` on, arrays are (nodes, rows).
@@ -41,7 +41,7 @@ class Weighed:
 
     chances: Floats
     log_bayes_factor: float
-    rows: Rows
+    rows: CandidateFits
     row_chances: Floats
     row_candidates: Integers
 
@@ -62,7 +62,7 @@ class Weighed:
         return _even_draws((weights * self.row_chances).T.ravel(), len(weights))
 
 
-def weigh(integrate: Callable[[Integers], Rows], log_prior: Floats) -> Weighed:
+def weigh(integrate: Callable[[Integers], CandidateFits], log_prior: Floats) -> Weighed:
     """Integrate at every candidate; `integrate` takes positions in `log_prior`.
 
     Many candidates are taken a few thousand at a time, so that memory stays flat, and the sizes

@@ -13,7 +13,7 @@ from rarewatch_charts.changepoint.blocks import Blocks
 from rarewatch_charts.changepoint.quadrature import Floats, Integers
 from rarewatch_charts.changepoint.rates import RateRecord, Splits, integrate_jump
 from rarewatch_charts.changepoint.results import Fit
-from rarewatch_charts.changepoint.summary import Rows, summarise, weigh
+from rarewatch_charts.changepoint.summary import CandidateFits, summarise, weigh
 
 
 def fit_two_steps(record: RateRecord, blocks: Blocks, side: int) -> Fit:
@@ -22,7 +22,7 @@ def fit_two_steps(record: RateRecord, blocks: Blocks, side: int) -> Fit:
     candidates = len(blocks.starts) - blocks.first
     firsts, seconds = np.triu_indices(candidates, 1)
 
-    def integrate(pairs: Integers) -> Rows:
+    def integrate(pairs: Integers) -> CandidateFits:
         one, two = firsts[pairs] + blocks.first, seconds[pairs] + blocks.first
         belief = record.belief and record.belief.after(seen.before[one], expected.before[one])
         middle = (
@@ -39,7 +39,7 @@ def fit_two_steps(record: RateRecord, blocks: Blocks, side: int) -> Fit:
             apart = belief.after(*middle).log_normaliser() - belief.log_normaliser()
             apart += belief.after(*end).log_normaliser()
             apart -= belief.after(*middle).after(*end).log_normaliser()
-        return Rows(
+        return CandidateFits(
             last.log_ratio + between.log_value + apart,
             last.ratio_mean + mean + apart,
             last.ratio_variance + variance,

@@ -20,7 +20,7 @@ from rarewatch_charts.changepoint.quadrature import (
     moments,
 )
 from rarewatch_charts.changepoint.rates import Split, bounded_exp
-from rarewatch_charts.changepoint.summary import Rows, Weighed, weigh
+from rarewatch_charts.changepoint.summary import CandidateFits, Weighed, weigh
 
 _PRIOR = HeavyTailedPrior(1.0)
 
@@ -55,7 +55,7 @@ def weigh_units(record: UnitRecord, split: Split, log_prior: Floats, side: int) 
     null = -0.5 * record.null_deviance()
     log_odds = math.log(record.chance) - math.log1p(-record.chance)
 
-    def integrate(at: Integers) -> Rows:
+    def integrate(at: Integers) -> CandidateFits:
         fails, units = failed.after[at], failed.after[at] + passed.after[at]
 
         def slopes(u: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +81,9 @@ def weigh_units(record: UnitRecord, split: Split, log_prior: Floats, side: int) 
             old, factors = alpha / total, _over_uncertain(log_new, weights, alpha, total)
         sizes = bounded_exp(log_new) - old
         jumps = log_total + np.log1p(-np.minimum(old, 1.0 - 1e-15))
-        return Rows(integrals.log_value, *integrals.ratio_moments(), weights, sizes, factors, jumps)
+        return CandidateFits(
+            integrals.log_value, *integrals.ratio_moments(), weights, sizes, factors, jumps
+        )
 
     return weigh(integrate, log_prior - math.log(_PRIOR.mass(side)))
 

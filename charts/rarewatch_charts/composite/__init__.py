@@ -5,14 +5,14 @@ import math
 from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline
 from rarewatch_charts.composite.chart import (
     CompositeCusum,
+    CompositeSettings,
     CountComposite,
     GapComposite,
     NormalComposite,
-    Settings,
 )
 from rarewatch_charts.composite.hypotheses import GammaPrior, Interval, NormalPrior, Prior
 from rarewatch_charts.contract import DEFAULT_ARL0, Baseline, Calibration, DesignError
-from rarewatch_charts.cusum.design import Target
+from rarewatch_charts.cusum.design import CusumTarget
 
 __all__ = ["CompositeCusum", "GammaPrior", "NormalPrior", "composite_cusum_chart"]
 
@@ -46,8 +46,8 @@ def composite_cusum_chart(
         raise DesignError(f"a cutoff is a negative number, such as -4, not {cutoff:g}")
     if prior and isinstance(prior, NormalPrior) != isinstance(baseline, NormalBaseline):
         raise DesignError("measurements take a normal prior, and gaps and counts a gamma prior")
-    rule = Target(arl0, calibrate) if cutoff is None else -cutoff
-    settings = Settings(prior, (in_control, out_of_control), window, rule)
+    rule = CusumTarget(arl0, calibrate) if cutoff is None else -cutoff
+    settings = CompositeSettings(prior, (in_control, out_of_control), window, rule)
     if isinstance(baseline, GapBaseline):
         return GapComposite(baseline, settings)
     if isinstance(baseline, CountBaseline):

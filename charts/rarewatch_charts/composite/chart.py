@@ -36,18 +36,18 @@ from rarewatch_charts.contract import (
     Signal,
 )
 from rarewatch_charts.cusum.core import bounded, evidence_in_words, rate_shift
-from rarewatch_charts.cusum.design import Design, Target
+from rarewatch_charts.cusum.design import CusumDesign, CusumTarget
 from rarewatch_charts.cusum.discrete import counts_of
 from rarewatch_charts.exposure import UsualExposure, check_count
 
 _LARGEST = 1e15
 
 
-class Settings(NamedTuple):
+class CompositeSettings(NamedTuple):
     prior: Prior | None
     intervals: tuple[Interval | None, Interval | None]
     window: int
-    rule: Target | float
+    rule: CusumTarget | float
 
 
 class CompositeCusum(Chart):
@@ -55,11 +55,11 @@ class CompositeCusum(Chart):
 
     __slots__ = ("_design", "_hypotheses", "_lean", "_settings", "_sums", "_typical_shift")
 
-    _design: Design
+    _design: CusumDesign
     _hypotheses: Hypotheses
     _typical_shift: float
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: CompositeSettings) -> None:
         self.statistic = math.nan
         self._settings = settings
         # Column j holds the two sums over the last j + 1 observations.
@@ -147,7 +147,7 @@ class GapComposite(CompositeCusum):
 
     __slots__ = ("_lam", "_power")
 
-    def __init__(self, baseline: GapBaseline, settings: Settings) -> None:
+    def __init__(self, baseline: GapBaseline, settings: CompositeSettings) -> None:
         super().__init__(settings)
         self._lam, self._power = baseline.lam, baseline.power
         self._typical_shift = baseline.default_shift
@@ -171,7 +171,7 @@ class GapComposite(CompositeCusum):
 class NormalComposite(CompositeCusum):
     __slots__ = ("_mean", "_sd")
 
-    def __init__(self, baseline: NormalBaseline, settings: Settings) -> None:
+    def __init__(self, baseline: NormalBaseline, settings: CompositeSettings) -> None:
         super().__init__(settings)
         self._mean, self._sd = baseline.mean, baseline.sd
         self._typical_shift = baseline.default_shift
@@ -197,7 +197,7 @@ class CountComposite(CompositeCusum):
 
     __slots__ = ("_baseline", "_usual")
 
-    def __init__(self, baseline: CountBaseline, settings: Settings) -> None:
+    def __init__(self, baseline: CountBaseline, settings: CompositeSettings) -> None:
         super().__init__(settings)
         self._baseline, self._usual = baseline, UsualExposure(baseline)
         self._follow()

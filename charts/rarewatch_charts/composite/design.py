@@ -10,7 +10,14 @@ from rarewatch_charts.calibration import Grid
 from rarewatch_charts.composite.hypotheses import GammaPrior, Hypotheses, Interval
 from rarewatch_charts.composite.simulation import HEIGHTS, Simulation
 from rarewatch_charts.cusum.continuous import gap_law
-from rarewatch_charts.cusum.design import FINE, Corner, Design, Target, calibrated_height, nearest
+from rarewatch_charts.cusum.design import (
+    FINE,
+    Corner,
+    CusumDesign,
+    CusumTarget,
+    calibrated_height,
+    nearest,
+)
 from rarewatch_charts.cusum.discrete import Wholes, count_scenarios
 from rarewatch_charts.cusum.laws import Law, Normal
 
@@ -25,16 +32,16 @@ def default_prior(counts: Wholes | None) -> GammaPrior:
 
 @lru_cache(maxsize=1024)
 def gap_design(
-    shape: float, fitted_from: int, hypotheses: Hypotheses, window: int, rule: Target | float
-) -> Design:
+    shape: float, fitted_from: int, hypotheses: Hypotheses, window: int, rule: CusumTarget | float
+) -> CusumDesign:
     simulation = Simulation(_gaps, (nearest(shape, FINE), fitted_from), hypotheses, window)
     return _design([Corner(1.0, simulation, 1.0)], rule, shared_effects=bool(fitted_from))
 
 
 @lru_cache(maxsize=1024)
 def normal_design(
-    count: float, shape: float, hypotheses: Hypotheses, window: int, rule: Target | float
-) -> Design:
+    count: float, shape: float, hypotheses: Hypotheses, window: int, rule: CusumTarget | float
+) -> CusumDesign:
     sizes = nearest(count, FINE), nearest(2 * shape + 1, FINE)
     return _design([Corner(1.0, Simulation(_measurements, sizes, hypotheses, window), 1.0)], rule)
 
@@ -45,8 +52,8 @@ def count_design(
     prior: GammaPrior | None,
     intervals: tuple[Interval | None, Interval | None],
     window: int,
-    rule: Target | float,
-) -> Design:
+    rule: CusumTarget | float,
+) -> CusumDesign:
     corners = []
     for like, weight in counts.on_grid():
         hypotheses = Hypotheses(prior or default_prior(like), *intervals)
@@ -57,10 +64,10 @@ def count_design(
 
 
 def _design(
-    corners: list[Corner], rule: Target | float, steps: int = 0, shared_effects: bool = False
-) -> Design:
-    height = calibrated_height(corners, rule, steps) if isinstance(rule, Target) else rule
-    return Design(tuple(corners), height, shared_effects=shared_effects)
+    corners: list[Corner], rule: CusumTarget | float, steps: int = 0, shared_effects: bool = False
+) -> CusumDesign:
+    height = calibrated_height(corners, rule, steps) if isinstance(rule, CusumTarget) else rule
+    return CusumDesign(tuple(corners), height, shared_effects=shared_effects)
 
 
 def _gaps(effect: float, shape: float, fitted_from: int) -> tuple[Grid, Law]:

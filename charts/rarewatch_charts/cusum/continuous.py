@@ -11,15 +11,15 @@ from rarewatch_charts.cusum.design import (
     COARSE,
     FINE,
     Corner,
-    Design,
-    Problem,
-    Target,
+    CusumDesign,
+    CusumTarget,
+    DesignProblem,
     calibrated_height,
     nearest,
     neighbours,
 )
 from rarewatch_charts.cusum.lattice import Lattice
-from rarewatch_charts.cusum.laws import Law, Normal, Weibull
+from rarewatch_charts.cusum.laws import Law, Normal, WeibullLaw
 
 NODES = 97
 """Over one uncertain parameter. A long cutoff makes 1/CARL bend sharply, so they are many."""
@@ -28,7 +28,9 @@ _STATES = 192
 
 
 @lru_cache(maxsize=4096)
-def gap_design(shape: float, fitted_from: int, effect: float, rule: Target | float) -> Design:
+def gap_design(
+    shape: float, fitted_from: int, effect: float, rule: CusumTarget | float
+) -> CusumDesign:
     """The design for standardised gaps whose rate is to be multiplied by exp(`effect`).
 
     `rule` is what to calibrate for, or else minus the cutoff.
@@ -37,14 +39,14 @@ def gap_design(shape: float, fitted_from: int, effect: float, rule: Target | flo
     corners = tuple(
         Corner(
             weight * share,
-            Problem(_gaps, (size, fitted_from), _gap_lattice(tuned)),
+            DesignProblem(_gaps, (size, fitted_from), _gap_lattice(tuned)),
             1 / abs(math.expm1(tuned)),
         )
         for size, weight in neighbours(shape)
         for tuned, share in effects
     )
-    height = calibrated_height(corners, rule) if isinstance(rule, Target) else rule
-    return Design(corners, height, shared_effects=bool(fitted_from))
+    height = calibrated_height(corners, rule) if isinstance(rule, CusumTarget) else rule
+    return CusumDesign(corners, height, shared_effects=bool(fitted_from))
 
 
 def _gap_lattice(effect: float) -> Lattice:
@@ -64,20 +66,24 @@ def gap_law(scenarios: GapScenarios, effect: float) -> tuple[Grid, Law]:
     # Far in the tail of a shape fitted from few gaps, the mean would overflow.
     power = np.maximum(power, 0.1)
     log_scale = np.clip(-np.log(rate) / power - effect, -40.0, 12.0)
-    return grid, Weibull(np.exp(log_scale), 1 / power)
+    return grid, WeibullLaw(np.exp(log_scale), 1 / power)
 
 
 @lru_cache(maxsize=4096)
-def normal_design(count: float, shape: float, shift: float, rule: Target | float) -> Design:
+def normal_design(
+    count: float, shape: float, shift: float, rule: CusumTarget | float
+) -> CusumDesign:
     """The design for standardised measurements whose mean is to move by `shift`."""
     lattice = Lattice(shift / 2, 1 if shift > 0 else -1, 1 / 16, _STATES, smooth=True)
     # The deviation is as well known as the mean, less one observation, unless a prior differs.
     balance = 1.0 if math.isinf(count) else nearest((2 * shape + 1) / count, FINE)
     corners = tuple(
-        Corner(weight, Problem(_measurements, (size, balance), lattice), 1 / abs(shift))
+        Corner(weight, DesignProblem(_measurements, (size, balance), lattice), 1 / abs(shift))
         for size, weight in neighbours(count)
     )
-    return Design(corners, calibrated_height(corners, rule) if isinstance(rule, Target) else rule)
+    return CusumDesign(
+        corners, calibrated_height(corners, rule) if isinstance(rule, CusumTarget) else rule
+    )
 
 
 def _measurements(effect: float, count: float, balance: float) -> tuple[Grid, Law]:

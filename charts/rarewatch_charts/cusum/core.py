@@ -48,7 +48,7 @@ from rarewatch_charts.contract import (
     Sides,
     Signal,
 )
-from rarewatch_charts.cusum.design import Design, Target
+from rarewatch_charts.cusum.design import CusumDesign, CusumTarget
 
 FLOOR = -1e300
 """W is cut here, so that an absurd observation leaves it finite."""
@@ -131,11 +131,11 @@ class Tuning:
             f"between the baseline's mean of {reference(1 + 1e-7):.4g} and the mean to be detected"
         )
 
-    def rule(self, slope: float) -> Target | float:
+    def rule(self, slope: float) -> CusumTarget | float:
         """What to calibrate for, or else minus the cutoff. `slope` is per unit of `h`."""
         if self.cutoff is not None:
             return -self.cutoff
-        return Target(self.arl0, self.calibrate) if self.h is None else self.h * abs(slope)
+        return CusumTarget(self.arl0, self.calibrate) if self.h is None else self.h * abs(slope)
 
 
 def _check_shift(shift: float, measurements: bool, what: str = "a shift") -> None:
@@ -158,7 +158,7 @@ class Cusum(Chart):
         self.statistic = math.nan
         self._w = self._since = self._announced = 0.0
 
-    def _tune(self, design: Design, shift: float, slope: float, offset: float) -> None:
+    def _tune(self, design: CusumDesign, shift: float, slope: float, offset: float) -> None:
         self._design, self._shift, self._slope, self._offset = design, shift, slope, offset
         self._trip = self._cutoff
         if design.pitch:

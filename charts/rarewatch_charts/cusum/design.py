@@ -1,6 +1,6 @@
 """A CUSUM's cutoff and run lengths, from curves that many streams share.
 
-One `Problem` gives ARL as a curve over all cutoffs, so that arl0 costs nothing. Where streams
+One `DesignProblem` gives ARL as a curve over all cutoffs, so that arl0 costs nothing. Where streams
 differ in another parameter, a design blends the curves of the neighbouring points on a fixed grid.
 Nothing depends on what happens to be in a cache.
 
@@ -35,7 +35,7 @@ SPARSE = (1, 1.5, 2, 3, 5, 7, 10)
 _CHANCES = {"guaranteed": 1 - GUARANTEE, "median": 0.5}
 
 
-class Target(NamedTuple):
+class CusumTarget(NamedTuple):
     """The false-alarm rate that a cutoff is to be calibrated for."""
 
     arl0: float
@@ -51,7 +51,7 @@ class Solvable(Protocol):
         """The posterior's nodes, rising decision intervals, and ln CARL by interval and node."""
 
 
-class Problem(NamedTuple):
+class DesignProblem(NamedTuple):
     """`scenarios(effect, *parameters)` gives the posterior's nodes and the law at each."""
 
     scenarios: Callable[..., tuple[Grid, Law]]
@@ -93,10 +93,10 @@ def nearest(value: float, grid: Sequence[float]) -> float:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Design:
+class CusumDesign:
     """A cutoff of -`height` with the curves that tell its run lengths.
 
-    An *effect* is a shift on the scale of `Problem.scenarios`, 0 being in control. With
+    An *effect* is a shift on the scale of `DesignProblem.scenarios`, 0 being in control. With
     `shared_effects`, streams ask about slightly different ones, which are taken from a grid.
     `pitch` is the distance between the values that W can take, where they form a lattice.
     """
@@ -124,7 +124,7 @@ class Design:
         return float(math.prod(parts))
 
 
-def calibrated_height(corners: Sequence[Corner], target: Target, steps: int = 0) -> float:
+def calibrated_height(corners: Sequence[Corner], target: CusumTarget, steps: int = 0) -> float:
     """Minus the cutoff that meets `target`.
 
     Over the first `steps` rows of the curves the ARL climbs in steps, and the answer is the first
@@ -158,7 +158,7 @@ def _blend(corners: tuple[Corner, ...], summary: str) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=16384)
-def _summary(design: Design, effect: float, summary: str) -> float:
+def _summary(design: CusumDesign, effect: float, summary: str) -> float:
     height = design.height
     if design.pitch:
         height = (math.floor(height / design.pitch + 1e-7) + 0.5) * design.pitch

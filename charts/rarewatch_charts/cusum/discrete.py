@@ -24,16 +24,16 @@ from rarewatch_charts.cusum.design import (
     FINE,
     SPARSE,
     Corner,
-    Design,
-    Problem,
-    Target,
+    CusumDesign,
+    CusumTarget,
+    DesignProblem,
     between,
     calibrated_height,
     nearest,
     neighbours,
 )
 from rarewatch_charts.cusum.lattice import Lattice
-from rarewatch_charts.cusum.laws import Counts, Geometric, Law, Normal
+from rarewatch_charts.cusum.laws import Geometric, Law, Normal, PoissonOrNegativeBinomial
 
 _MANY_VALUES = 16.0
 """The standard deviation from which whole numbers count as continuous."""
@@ -52,8 +52,8 @@ class Wholes(NamedTuple):
     def sd(self) -> float:
         return math.sqrt(self.mean * (1 + self.dispersion * self.mean))
 
-    def problem(self, lattice: Lattice) -> Problem:
-        return Problem(self.scenarios, self[1:], lattice)
+    def problem(self, lattice: Lattice) -> DesignProblem:
+        return DesignProblem(self.scenarios, self[1:], lattice)
 
     def on_grid(self) -> list[tuple["Wholes", float]]:
         """Like counts on a grid, with weights, for charts that standardise what they sum."""
@@ -103,7 +103,7 @@ def count_scenarios(
     grid, means, dispersions = baseline.scenarios(nodes, dispersion_nodes, reach)
     means = np.maximum(means, 1e-9 * mean) * _multiplier(effect, mean, dispersion)
     if mean < 1e6 or dispersion > 1e-6:
-        return grid, Counts(
+        return grid, PoissonOrNegativeBinomial(
             means, 1 / np.maximum(dispersions, 1e-6 * dispersion) if dispersion else None
         )
     return grid, Normal(means, np.sqrt(means * (1 + dispersions * means)))
@@ -133,7 +133,9 @@ def shared_reference(wholes: Wholes, reference: float) -> float:
 
 
 @lru_cache(maxsize=4096)
-def whole_design(wholes: Wholes, reference: float, slope: float, rule: Target | float) -> Design:
+def whole_design(
+    wholes: Wholes, reference: float, slope: float, rule: CusumTarget | float
+) -> CusumDesign:
     """The design for increments of W of `slope`·(`reference` - X).
 
     `rule` is what to calibrate for, or else minus the cutoff.
@@ -142,18 +144,18 @@ def whole_design(wholes: Wholes, reference: float, slope: float, rule: Target | 
     known = math.isinf(wholes.samples)
     if not known and _is_smooth(wholes):
         corners = _standardised(wholes, reference, sign, unit)
-        height = calibrated_height(corners, rule) if isinstance(rule, Target) else rule
-        return Design(corners, height, shared_effects=True)
+        height = calibrated_height(corners, rule) if isinstance(rule, CusumTarget) else rule
+        return CusumDesign(corners, height, shared_effects=True)
 
     reference = float(f"{reference:.12g}")
     means, reach = [(wholes.mean, 1.0)], math.inf
-    if not isinstance(rule, Target):
+    if not isinstance(rule, CusumTarget):
         # Nothing past the decision interval matters, so the lattice can be finer.
         reach = 2 * _power_of_two(max(rule * unit, 1.0))
     elif not known:
         means = _means_around(wholes)
     lattice, exact = _lattice(wholes, reference, sign, reach)
-    if not (known or exact or isinstance(rule, Target)):
+    if not (known or exact or isinstance(rule, CusumTarget)):
         # The chart keeps a k of its own, so only nearly equal streams can share.
         spacing = _power_of_two(min(abs(reference - wholes.mean), reference, wholes.mean) / 64)
         near = round(reference / spacing) * spacing
@@ -165,11 +167,11 @@ def whole_design(wholes: Wholes, reference: float, slope: float, rule: Target | 
         for size, share in neighbours(wholes.samples)
     )
     pitch = lattice.step / unit if exact else 0.0
-    if isinstance(rule, Target):
+    if isinstance(rule, CusumTarget):
         rule = calibrated_height(corners, rule, lattice.states if lattice.step <= 1 else 0)
         if exact:
             rule = max(math.ceil(rule / pitch - 0.5 - 1e-7), 0) * pitch
-    return Design(corners, rule, pitch, shared_effects=not known)
+    return CusumDesign(corners, rule, pitch, shared_effects=not known)
 
 
 def _is_smooth(wholes: Wholes) -> bool:

@@ -40,7 +40,7 @@ class Normal(Law):
 
 
 @dataclass(frozen=True)
-class Weibull(Law):
+class WeibullLaw(Law):
     """X is `scale` times a standard exponential to the `power`."""
 
     scale: Floats
@@ -75,7 +75,7 @@ class Geometric(Law):
 
 
 @dataclass(frozen=True)
-class Counts(Law):
+class PoissonOrNegativeBinomial(Law):
     """Poisson, or negative binomial with variance mean + mean²/size."""
 
     mean: Floats
@@ -85,7 +85,11 @@ class Counts(Law):
         wholes, row = np.unique(np.maximum(np.floor(points[:, 0]), -1), return_inverse=True)
         at_most, more = self.tails(wholes[:, None])
         # x·P(x) is the mean times the chance of x - 1 under a law of the same kind.
-        biased = Counts(self.mean) if self.size is None else self._size_biased(self.size)
+        biased = (
+            PoissonOrNegativeBinomial(self.mean)
+            if self.size is None
+            else self._size_biased(self.size)
+        )
         mass_at_most, mass_more = biased.tails(wholes[:, None] - 1)
         under = points * at_most[row] - self.mean * mass_at_most[row]
         over = self.mean * mass_more[row] - points * more[row]
@@ -97,8 +101,8 @@ class Counts(Law):
             means = random.gamma(self.size[nodes], means / self.size[nodes])
         return random.poisson(np.minimum(means, 1e18)).astype(float)
 
-    def _size_biased(self, size: Floats) -> "Counts":
-        return Counts(self.mean * (size + 1) / size, size + 1)
+    def _size_biased(self, size: Floats) -> "PoissonOrNegativeBinomial":
+        return PoissonOrNegativeBinomial(self.mean * (size + 1) / size, size + 1)
 
     def tails(self, wholes: Floats) -> tuple[Floats, Floats]:
         """P(X <= n) and P(X > n) for whole numbers n."""

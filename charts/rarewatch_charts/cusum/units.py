@@ -5,7 +5,7 @@ import math
 from rarewatch_charts.baselines import UnitBaseline
 from rarewatch_charts.contract import DesignError, ObservationError, RunLength, Signal
 from rarewatch_charts.cusum.core import FLOOR, Cusum, Tuning, bounded, rate_shift
-from rarewatch_charts.cusum.design import Target
+from rarewatch_charts.cusum.design import CusumTarget
 from rarewatch_charts.cusum.discrete import passes_of, shared_reference, whole_design
 
 
@@ -42,7 +42,7 @@ class UnitCusum(Cusum):
             )
         slope, offset = line(shift)
         reference, rule = -offset / slope, tuning.rule(slope)
-        if isinstance(rule, Target):
+        if isinstance(rule, CusumTarget):
             if tuning.k is None:
                 reference = shared_reference(passes, reference)
             if shift > 1 and rule.arl0 > 1:

@@ -26,7 +26,7 @@ from rarewatch_charts.contract import (
     Signal,
 )
 from rarewatch_charts.cusum.core import bounded, rate_shift
-from rarewatch_charts.cusum.design import Target
+from rarewatch_charts.cusum.design import CusumTarget
 from rarewatch_charts.cusum.discrete import counts_of
 from rarewatch_charts.ewma.design import Chain, ewma_design
 from rarewatch_charts.exposure import UsualExposure, check_count
@@ -77,7 +77,7 @@ class EwmaChart(Chart):
             raise DesignError(f"arl0 must be above 1, not {arl0:g}")
         self.statistic = math.nan
         self._baseline, self._usual = baseline, UsualExposure(baseline)
-        self._rule = Target(arl0, calibrate) if width is None else width
+        self._rule = CusumTarget(arl0, calibrate) if width is None else width
         self._score = self._since = self._counted = self._expected = 0.0
         self._follow(weight, sides)
 

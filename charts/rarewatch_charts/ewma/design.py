@@ -12,7 +12,7 @@ import numpy as np
 
 from rarewatch_charts.calibration import Floats, Grid, solve_limit
 from rarewatch_charts.contract import Calibration, DesignError, RunLength, Sides
-from rarewatch_charts.cusum.design import COARSE, Target, neighbours
+from rarewatch_charts.cusum.design import COARSE, CusumTarget, neighbours
 from rarewatch_charts.cusum.discrete import Wholes, count_scenarios
 from rarewatch_charts.cusum.laws import Law
 
@@ -72,7 +72,7 @@ class Chain(NamedTuple):
         return values
 
 
-class Design(NamedTuple):
+class EwmaDesign(NamedTuple):
     """Chains that lie around a stream's own, each with its weight and its width."""
 
     corners: tuple[tuple[float, Chain, float], ...]
@@ -97,7 +97,7 @@ class Design(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def ewma_design(chain: Chain, rule: Target | float) -> Design:
+def ewma_design(chain: Chain, rule: CusumTarget | float) -> EwmaDesign:
     """`rule` is what to calibrate for, or else the width."""
     counts = chain.counts
     around = counts.on_grid()
@@ -105,12 +105,12 @@ def ewma_design(chain: Chain, rule: Target | float) -> Design:
         # So few counts make the ARL too steep a function of the mean to interpolate.
         around = [(around[0][0]._replace(mean=float(f"{counts.mean:.3g}")), 1.0)]
     chains = [(weight, chain._replace(counts=like)) for like, weight in around]
-    if not isinstance(rule, Target):
-        return Design(tuple((weight, like, rule) for weight, like in chains))
+    if not isinstance(rule, CusumTarget):
+        return EwmaDesign(tuple((weight, like, rule) for weight, like in chains))
     # Streams under a time budget each have an arl0 of their own, of three digits.
     own = rule.arl0 < 10 or rule.arl0 == 370 or float(f"{rule.arl0:.3g}") != rule.arl0
     targets = [(rule.arl0, 1.0)] if own else neighbours(rule.arl0, COARSE)
-    return Design(
+    return EwmaDesign(
         tuple(
             (weight * share, like, _width(like, arl0, rule.calibrate))
             for weight, like in chains

@@ -8,7 +8,7 @@ from rarewatch_charts.calibration import Floats
 from rarewatch_charts.scan import parameters as P
 from rarewatch_charts.scan import windows
 from rarewatch_charts.scan.life import Episode
-from rarewatch_charts.scan.limit import Design, Rule
+from rarewatch_charts.scan.limit import Rule, ScanDesign
 from rarewatch_charts.scan.series import Series
 from rarewatch_charts.scan.sums import Positions
 
@@ -18,7 +18,7 @@ def first_escalation(
     episode: Episode,
     ends: Positions,
     rule: Rule,
-    design: Design,
+    design: ScanDesign,
     lull: float,
 ) -> windows.Best | None:
     """Find the first window since the last page that is far above the alarm's own level.

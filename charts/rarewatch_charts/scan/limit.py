@@ -36,7 +36,7 @@ class Rule(NamedTuple):
     """The evidence above which it signals, in place of `arl0`."""
 
 
-class Design(NamedTuple):
+class ScanDesign(NamedTuple):
     """A rule's limit on one stream, with what was used to calibrate it."""
 
     height: float
@@ -56,7 +56,7 @@ def penalty(effect: Numbers) -> Floats:
     return np.asarray(P.PENALTY * np.log(np.minimum(effect, LARGEST_EFFECT) / _SIMULATED[0]))
 
 
-def design(rule: Rule, habits: Habits, setting: Setting) -> Design:
+def design(rule: Rule, habits: Habits, setting: Setting) -> ScanDesign:
     """Find the limit that gives the rule's `arl0`, by a seeded and cached simulation.
 
     A rule that states its `height` keeps it.
@@ -74,7 +74,7 @@ def design(rule: Rule, habits: Habits, setting: Setting) -> Design:
         per_step = max(min(float(habits.curve.at(0.0)), rule.arl0 / DEFAULT_ARL0), 1.0)
     steps = float(f"{max(rule.arl0 / per_step, 1.5):.3g}")
     height = rule.height or max(ladder.height_for(rungs, steps) - P.SLACK, 0.05)
-    return Design(height, rungs, per_step, zoom)
+    return ScanDesign(height, rungs, per_step, zoom)
 
 
 @lru_cache(maxsize=1024)

@@ -14,7 +14,7 @@ from rarewatch_charts.scan.escalation import first_escalation
 from rarewatch_charts.scan.findings import Crossing, Finding, Plotted, Reviewed
 from rarewatch_charts.scan.habits import Setting, learn_habits, rows_to_review
 from rarewatch_charts.scan.life import Ending, Episode
-from rarewatch_charts.scan.limit import Design, Rule, design
+from rarewatch_charts.scan.limit import Rule, ScanDesign, design
 from rarewatch_charts.scan.memory import PAST, Memory
 from rarewatch_charts.scan.rows import FOLDED, RECENT, Rows
 from rarewatch_charts.scan.series import Era, Series
@@ -57,7 +57,7 @@ class Watch:
         self.judged = len(self.series)
         """The number of rows that have been scanned."""
         self.rules: Sequence[Rule] = ()
-        self._designs: dict[Rule, Design] = {}
+        self._designs: dict[Rule, ScanDesign] = {}
         self.settle_after: float | None = None
         """Seconds from its last page until a lasting rise may end."""
         self.lull = 0.0
@@ -285,7 +285,7 @@ class Watch:
                 episodes=(episode._replace(onset=onset, latest_onset=onset),)
             )
 
-    def design(self, rule: Rule) -> Design:
+    def design(self, rule: Rule) -> ScanDesign:
         """The limit for `rule`, given the stream's present habits."""
         if rule not in self._designs:
             self._designs[rule] = design(rule, self.memory.habits, self.series.setting)

@@ -16,7 +16,7 @@ from rarewatch_charts.contract import (
     Sides,
     Signal,
 )
-from rarewatch_charts.shewhart.design import Target
+from rarewatch_charts.shewhart.design import LimitTarget
 
 FINITE = sys.float_info.max
 """The upper limit of a chart that has none: it still keeps infinity off the quick path."""
@@ -50,7 +50,7 @@ class ShewhartChart(Chart):
     __slots__ = ("_baseline", "_center", "_lower", "_target", "_upper")
 
     _baseline: Baseline
-    _target: Target
+    _target: LimitTarget
     _lower: float
     _center: float
     _upper: float

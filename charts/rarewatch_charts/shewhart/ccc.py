@@ -12,7 +12,7 @@ from rarewatch_charts.calibration import Floats, Grid
 from rarewatch_charts.contract import DEFAULT_ARL0, Baseline, Calibration, Finding, RunLength, Sides
 from rarewatch_charts.shewhart import discrete
 from rarewatch_charts.shewhart.base import FINITE, block_size, require
-from rarewatch_charts.shewhart.design import Target, checked_target
+from rarewatch_charts.shewhart.design import LimitTarget, checked_target
 from rarewatch_charts.shewhart.gap_laws import sum_law
 from rarewatch_charts.shewhart.waiting import WaitingChart
 
@@ -77,7 +77,7 @@ def _scenarios(baseline: UnitBaseline) -> UnitScenarios:
 
 
 @lru_cache(maxsize=4096)
-def _design(law: UnitsLaw, target: Target) -> tuple[int, float, float]:
+def _design(law: UnitsLaw, target: LimitTarget) -> tuple[int, float, float]:
     alpha = discrete.nominal_alpha(law, target)
     lower, upper = discrete.limits(law, alpha, target.sides, target.alpha is None)
     return lower, law.limit(0.5, True)[0], upper

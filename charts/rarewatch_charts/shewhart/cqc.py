@@ -32,7 +32,7 @@ from rarewatch_charts.contract import (
 )
 from rarewatch_charts.mixture_estimates import Loss, estimate_mixture, rate_moments
 from rarewatch_charts.shewhart.base import require
-from rarewatch_charts.shewhart.design import Band, Target, checked_target, design
+from rarewatch_charts.shewhart.design import Band, LimitTarget, checked_target, design
 from rarewatch_charts.shewhart.gap_laws import MixtureLaw, rate_ratio, sum_law
 from rarewatch_charts.shewhart.tr import GapChart, TrChart
 
@@ -142,7 +142,7 @@ def _scaled(band: Band, unit: GapBaseline, point: GapBaseline) -> Band:
     return Band(band.lower * factor, band.center * factor, band.upper * factor)
 
 
-def _published(mixture: MixtureBaseline, tau: float, target: Target) -> Band:
+def _published(mixture: MixtureBaseline, tau: float, target: LimitTarget) -> Band:
     """The paper's equation 15, which treats the mixture as the second cause times a constant."""
     if not 0 <= tau < 1:
         raise DesignError(f"tau is at least 0 and below 1, not {tau!r}")

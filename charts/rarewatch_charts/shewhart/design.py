@@ -22,7 +22,7 @@ _ARL0_STEP = 0.125
 _LOG_RANGE = 300.0
 
 
-class Target(NamedTuple):
+class LimitTarget(NamedTuple):
     """What the limits are to achieve. `alpha`, where given, replaces `arl0` and `calibrate`."""
 
     arl0: float
@@ -43,7 +43,7 @@ class Target(NamedTuple):
 @lru_cache(maxsize=1024)
 def checked_target(
     arl0: float, alpha: float | None, calibrate: Calibration, sides: Sides
-) -> Target:
+) -> LimitTarget:
     if not 1 < arl0 <= LARGEST_ARL0:
         raise DesignError(f"arl0 must be above 1 and at most 1e12, not {arl0!r}")
     if alpha is not None and not 1 / LARGEST_ARL0 <= alpha < 1:
@@ -52,13 +52,13 @@ def checked_target(
         raise DesignError(f"calibrate is rate, mean or guaranteed, not {calibrate!r}")
     if sides not in _SIDES:
         raise DesignError(f"sides is both, worse or better, not {sides!r}")
-    return Target(arl0, alpha, calibrate, sides)
+    return LimitTarget(arl0, alpha, calibrate, sides)
 
 
 _CALIBRATIONS, _SIDES = get_args(Calibration), get_args(Sides)
 
 
-class Law(ABC):
+class StatisticLaw(ABC):
     """The distribution of a positive plotted statistic, at each node of a posterior. Hashable."""
 
     __slots__ = ()
@@ -108,7 +108,7 @@ class Law(ABC):
         """Whether `quantile` is quick enough to be asked for every stream."""
         return False
 
-    def neighbours(self) -> "list[tuple[float, Law]]":
+    def neighbours(self) -> "list[tuple[float, StatisticLaw]]":
         """Weights and laws from whose designs this one's is interpolated.
 
         A law that differs from stream to stream names a few that all streams share.
@@ -125,7 +125,7 @@ class Band(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def design(law: Law, target: Target, truth: Law | None = None) -> Band:
+def design(law: StatisticLaw, target: LimitTarget, truth: StatisticLaw | None = None) -> Band:
     """Equal-tail limits of `law`, whose false alarms meet `target` when points follow `truth`."""
     truth = truth or law
     if law.closed_form and _needs_no_search(law, target, truth):
@@ -148,22 +148,22 @@ def design(law: Law, target: Target, truth: Law | None = None) -> Band:
 
 
 @lru_cache(maxsize=1024)
-def _knot(target: Target, knot: int) -> Target:
+def _knot(target: LimitTarget, knot: int) -> LimitTarget:
     return target._replace(arl0=1 + (DEFAULT_ARL0 - 1) * math.exp(knot * _ARL0_STEP))
 
 
-def _needs_no_search(law: Law, target: Target, truth: Law) -> bool:
+def _needs_no_search(law: StatisticLaw, target: LimitTarget, truth: StatisticLaw) -> bool:
     if target.alpha is not None:
         return True
     return law == truth and (target.calibrate == "rate" or law.grid.weights.size == 1)
 
 
 @lru_cache(maxsize=1024)
-def _median(law: Law) -> float:
+def _median(law: StatisticLaw) -> float:
     return law.quantile(0.5, False)
 
 
-def _band(law: Law, target: Target, alpha: float) -> Band:
+def _band(law: StatisticLaw, target: LimitTarget, alpha: float) -> Band:
     tail = target.tail(alpha)
     return Band(
         0.0 if target.sides == "better" else law.quantile(tail, False),
@@ -173,7 +173,7 @@ def _band(law: Law, target: Target, alpha: float) -> Band:
 
 
 @lru_cache(maxsize=8192)
-def _solved(law: Law, target: Target, truth: Law) -> tuple[float, ...]:
+def _solved(law: StatisticLaw, target: LimitTarget, truth: StatisticLaw) -> tuple[float, ...]:
     """The logarithms of the limits; 0 stands in for an unwatched side."""
 
     def band(log_odds: float) -> Band:
@@ -194,12 +194,12 @@ def _solved(law: Law, target: Target, truth: Law) -> tuple[float, ...]:
 
 
 @lru_cache(maxsize=4096)
-def run_length(law: Law, lower: float, upper: float) -> RunLength:
+def run_length(law: StatisticLaw, lower: float, upper: float) -> RunLength:
     return law.run_length(lower, upper)
 
 
 @lru_cache(maxsize=4096)
-def points_per_signal(law: Law, lower: float, upper: float) -> float:
+def points_per_signal(law: StatisticLaw, lower: float, upper: float) -> float:
     below = law.predictive(lower, False) if lower > 0 else 0.0
     above = law.predictive(upper, True) if upper < math.inf else 0.0
     return 1 / max(below + above, 1 / LONGEST_RUN)

@@ -17,7 +17,7 @@ import numpy as np
 
 from rarewatch_charts.calibration import LONGEST_RUN, Floats, Grid, first_true
 from rarewatch_charts.contract import Direction, RunLength, Sides
-from rarewatch_charts.shewhart.design import Target
+from rarewatch_charts.shewhart.design import LimitTarget
 
 _LARGEST = 10**18
 _STEP = 0.01
@@ -100,7 +100,7 @@ def limits(law: DiscreteLaw, alpha: float, sides: Sides, share: bool) -> tuple[i
     return int(found[False]), found[True]
 
 
-def nominal_alpha(law: DiscreteLaw, target: Target) -> float:
+def nominal_alpha(law: DiscreteLaw, target: LimitTarget) -> float:
     """The largest alpha whose `limits` meet the target."""
     if target.alpha is not None or target.calibrate == "rate" or law.grid.weights.size == 1:
         return target.nominal
@@ -111,7 +111,7 @@ def nominal_alpha(law: DiscreteLaw, target: Target) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _search(law: DiscreteLaw, target: Target, guess: int) -> int:
+def _search(law: DiscreteLaw, target: LimitTarget, guess: int) -> int:
     @cache
     def arl(lower: int, upper: float) -> float:
         return law.grid.arl(_carl(law, lower, upper, 1.0), target.calibrate)

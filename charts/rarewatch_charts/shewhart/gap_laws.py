@@ -9,7 +9,7 @@ from scipy import special
 
 from rarewatch_charts.baselines import GapBaseline, GapScenarios, MixtureBaseline, gap_scenarios
 from rarewatch_charts.calibration import Floats, Grid, beta_at, gamma_at, knots
-from rarewatch_charts.shewhart.design import Law
+from rarewatch_charts.shewhart.design import StatisticLaw
 
 
 def gamma_tail(shape: float, z: Floats, upper: bool) -> Floats:
@@ -21,13 +21,13 @@ def gamma_tail(shape: float, z: Floats, upper: bool) -> Floats:
 
 
 @lru_cache(maxsize=1024)
-def sum_law(r: int, shape: float, fitted_from: int) -> Law:
+def sum_law(r: int, shape: float, fitted_from: int) -> StatisticLaw:
     """The law of the sum of `r` standardised gaps, for a baseline of this `uncertainty`."""
     return FittedSum(r, shape, fitted_from) if fitted_from else GammaSum(r, shape)
 
 
 @dataclass(frozen=True, slots=True)
-class GammaSum(Law):
+class GammaSum(StatisticLaw):
     """Gamma(r) given the rate; over its gamma posterior, `shape` times a beta prime."""
 
     r: int
@@ -68,7 +68,7 @@ class GammaSum(Law):
 
 
 @dataclass(frozen=True, slots=True)
-class FittedSum(Law):
+class FittedSum(StatisticLaw):
     """The sum where the Weibull shape was fitted, so that each term is itself slightly Weibull."""
 
     r: int
@@ -114,7 +114,7 @@ _RATIO_STEP = 0.25
 
 
 @dataclass(frozen=True, slots=True)
-class MixtureLaw(Law):
+class MixtureLaw(StatisticLaw):
     """One gap of two causes, standardised by the second. The first's rate is `ratio` times that.
 
     The shapes are those of the rates' gamma posteriors, infinite where known. The first's share is
@@ -156,7 +156,7 @@ class MixtureLaw(Law):
             chance += share * (math.exp(-hazard) if upper else -math.expm1(-hazard))
         return chance / (self.a + self.b)
 
-    def neighbours(self) -> list[tuple[float, Law]]:
+    def neighbours(self) -> list[tuple[float, StatisticLaw]]:
         if self._known:
             return [(1.0, self)]
         return [

@@ -15,7 +15,7 @@ from scipy import special
 
 from rarewatch_charts.calibration import LONGEST_RUN, Floats, Grid, gamma_at, knots, root
 from rarewatch_charts.contract import RunLength
-from rarewatch_charts.shewhart.design import Law
+from rarewatch_charts.shewhart.design import StatisticLaw
 from rarewatch_charts.shewhart.gap_laws import gamma_tail
 
 Statistic = Literal["location", "scale", "tolerance"]
@@ -36,7 +36,7 @@ def room_below(size: float, ratio: float) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class SubgroupLaw(Law):
+class SubgroupLaw(StatisticLaw):
     """The law of one statistic of `m` gaps; `k` is the tolerance factor.
 
     The first axis of its grid is the depth of the floor below the baseline's minimum.
@@ -86,7 +86,7 @@ class SubgroupLaw(Law):
 
     def run_length(self, lower: float, upper: float) -> RunLength:
         if self.size == math.inf:
-            return Law.run_length(self, lower, upper)
+            return StatisticLaw.run_length(self, lower, upper)
         depth, weights = self._split(lower, upper)
         given = depth[:, None], self._thetas(depth[:, None])
         chance = np.zeros(given[1].shape)
@@ -109,7 +109,7 @@ class SubgroupLaw(Law):
         weights = np.concatenate([mass * _DEPTHS.weights for _, mass in pieces])
         return np.concatenate([depths for depths, _ in pieces]), weights / weights.sum()
 
-    def neighbours(self) -> list[tuple[float, Law]]:
+    def neighbours(self) -> list[tuple[float, StatisticLaw]]:
         if self.size == math.inf:
             return [(1.0, self)]
         return [

@@ -36,7 +36,7 @@ from rarewatch_charts.contract import (
 )
 from rarewatch_charts.shewhart.base import FINITE, BlockChart, block_size, require
 from rarewatch_charts.shewhart.design import (
-    Target,
+    LimitTarget,
     checked_target,
     design,
     points_per_signal,
@@ -75,7 +75,7 @@ class SubgroupChart(BlockChart):
         self._design(baseline, size, self._WEIGHTS, checked_target(arl0, alpha, calibrate, sides))
 
     def _design(
-        self, baseline: Baseline, size: int, weights: tuple[float, float], target: Target
+        self, baseline: Baseline, size: int, weights: tuple[float, float], target: LimitTarget
     ) -> None:
         gaps = require(baseline, ShiftedBaseline, self._STATISTIC)
         self._baseline, self._target, self._weights = gaps, target, weights

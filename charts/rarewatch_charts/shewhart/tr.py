@@ -39,7 +39,7 @@ from rarewatch_charts.contract import (
 from rarewatch_charts.shewhart.base import FINITE, block_size, require
 from rarewatch_charts.shewhart.design import (
     Band,
-    Law,
+    StatisticLaw,
     bounded_exp,
     checked_target,
     design,
@@ -57,7 +57,7 @@ class GapChart(WaitingChart):
 
     __slots__ = ("_band", "_law", "_shape")
 
-    def _place(self, band: Band, truth: Law, unit: GapBaseline, r: int) -> None:
+    def _place(self, band: Band, truth: StatisticLaw, unit: GapBaseline, r: int) -> None:
         self._band, self._law, self._shape = band, truth, unit.power
         log_lam, power = math.log(unit.lam), unit.power
         lower, center, upper = band

@@ -17,20 +17,20 @@ Terms used throughout the package, besides those of `scan`:
 - To *name* an incident is to choose the group that explains it best.
 """
 
-from rarewatch_charts.together.exposure import Exposure, RunningTime
+from rarewatch_charts.together.exposure import Exposure, SiteClock
 from rarewatch_charts.together.groups import Cells, Defects, Group, Plan
-from rarewatch_charts.together.incidents import Finding, Incident, SiteMemory
+from rarewatch_charts.together.incidents import IncidentEvent, SiteIncident, SiteMemory
 from rarewatch_charts.together.site import SiteWatch
 
 __all__ = [
     "Cells",
     "Defects",
     "Exposure",
-    "Finding",
     "Group",
-    "Incident",
+    "IncidentEvent",
     "Plan",
-    "RunningTime",
+    "SiteClock",
+    "SiteIncident",
     "SiteMemory",
     "SiteWatch",
 ]

@@ -16,7 +16,7 @@ Exposure = Callable[[Group, Floats], tuple[Floats, Floats]]
 and at the end, of the tick or period of each time."""
 
 
-class RunningTime:
+class SiteClock:
     """An `Exposure` that all groups share: time, weighted by the site's rhythm, less its stops.
 
     Args:

@@ -23,7 +23,7 @@ class Spell(NamedTuple):
     """If the spell was left behind by regrouping, the number of that incident; otherwise 0."""
 
 
-class Incident(NamedTuple):
+class SiteIncident(NamedTuple):
     """An open incident: one cause, and the group that explains it best so far."""
 
     number: int
@@ -60,7 +60,7 @@ class SiteMemory(NamedTuple):
     """The rows up to this time have been judged."""
     reviewed: float = -math.inf
     """Habits are learned from the rows up to this time."""
-    incidents: tuple[Incident, ...] = ()
+    incidents: tuple[SiteIncident, ...] = ()
     past: tuple[Spell, ...] = ()
     """Incidents that have ended."""
     changes: tuple[Spell, ...] = ()
@@ -68,19 +68,31 @@ class SiteMemory(NamedTuple):
     opened: int = 0
     """How many incidents there have been."""
 
-    def put(self, incident: Incident) -> "SiteMemory":
+    def spells(self, without: SiteIncident | None = None) -> tuple[Spell, ...]:
+        """The spells of past and open incidents, except those of the incident `without`.
+
+        Order matters: each spell explains only the excess that those before it have left.
+        """
+        number = without.number if without else None
+        open_ones = (each.spell() for each in self.incidents if each.number != number)
+        past = (each for each in self.past if each.incident != number)
+        return (*past, *open_ones)
+
+    def put(self, incident: SiteIncident) -> "SiteMemory":
         """A copy with this incident added, or replacing the one with its number."""
         others = (each for each in self.incidents if each.number != incident.number)
         incidents = tuple(sorted((*others, incident), key=lambda each: each.number))
         return self._replace(incidents=incidents, opened=max(self.opened, incident.number))
 
-    def without(self, incident: Incident) -> "SiteMemory":
+    def without(self, incident: SiteIncident) -> "SiteMemory":
         """A copy with this incident removed. Unlike `ended`, it leaves no spell behind."""
         return self._replace(
             incidents=tuple(i for i in self.incidents if i.number != incident.number)
         )
 
-    def ended(self, incident: Incident, through: float, *, teaches: bool = True) -> "SiteMemory":
+    def ended(
+        self, incident: SiteIncident, through: float, *, teaches: bool = True
+    ) -> "SiteMemory":
         """A copy in which the incident has ended, and explains its defects up to `through`.
 
         References will learn from its true counts if `teaches` is set and it was under `BURST`
@@ -105,7 +117,7 @@ class Size(NamedTuple):
     factor_interval: tuple[float, float]
 
 
-class Finding(NamedTuple):
+class IncidentEvent(NamedTuple):
     """An event in an incident's life, with the incident as it then stands.
 
     `score` and `limit` are set for signals: `opens`, `joins` and `escalates`.
@@ -113,6 +125,6 @@ class Finding(NamedTuple):
 
     what: Literal["opens", "joins", "escalates", "regroups"] | Reason
     time: float
-    incident: Incident
+    incident: SiteIncident
     score: float = 0.0
     limit: float = 0.0

@@ -16,7 +16,7 @@ from rarewatch_charts.together.shares import of_table
 from rarewatch_charts.together.stretch import Spells, Stretch
 
 
-class Fit(NamedTuple):
+class GroupFit(NamedTuple):
     """A change-point fit: one upward step in one group's rate."""
 
     worth: float
@@ -50,7 +50,7 @@ class Naming(NamedTuple):
     spells: Spells
     changes: Spells
 
-    def fit(self, group: Group, starts: tuple[float, float], until: float) -> Fit | None:
+    def fit(self, group: Group, starts: tuple[float, float], until: float) -> GroupFit | None:
         """Fit the likeliest upward step to one group's rate.
 
         Args:
@@ -112,7 +112,7 @@ class Naming(NamedTuple):
         onset = float(
             times[start - 1] if start else stretch.times[before - 1] if before else -math.inf
         )
-        return Fit(
+        return GroupFit(
             (float(scores[best]) - stretch.price(group)) / stretch.clusters,
             group,
             float(scores[best]) / stretch.clusters,
@@ -164,7 +164,9 @@ class Naming(NamedTuple):
                 )
         return list(dict.fromkeys(found))
 
-    def best(self, groups: list[Group], starts: tuple[float, float], until: float) -> Fit | None:
+    def best(
+        self, groups: list[Group], starts: tuple[float, float], until: float
+    ) -> GroupFit | None:
         """`fit` each group, and return the highest `worth`. A tie goes to the fewest fields."""
         fits = filter(None, (self.fit(group, starts, until) for group in groups))
         return max(fits, key=lambda fit: (fit.worth, -len(fit.group)), default=None)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from copy import copy
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,22 +10,14 @@ from rarewatch_charts.scan import Crossing, Ending, Episode, Rule, Watch
 from rarewatch_charts.scan import parameters as model
 from rarewatch_charts.together import parameters as P
 from rarewatch_charts.together.groups import Cells, Defects, Group, Plan
-from rarewatch_charts.together.incidents import Finding, Incident, SiteMemory, Spell
-from rarewatch_charts.together.naming import Fit, Naming
-from rarewatch_charts.together.stretch import ExposureOf, Spells, Stretch
+from rarewatch_charts.together.incidents import IncidentEvent, SiteIncident, SiteMemory, Spell
+from rarewatch_charts.together.naming import GroupFit, Naming
+from rarewatch_charts.together.regrouping import Regrouping
+from rarewatch_charts.together.signals import GroupSignal, first_signal
+from rarewatch_charts.together.stretch import ExposureOf, Stretch
 
 _CHUNK = 1024
 """The most steps that are scanned at once."""
-
-
-class Signal(NamedTuple):
-    """A group passed both tests, in the window (onset, time]."""
-
-    time: float
-    group: Group
-    onset: float
-    score: float
-    limit: float
 
 
 class SiteWatch:
@@ -96,7 +87,7 @@ class SiteWatch:
             self._stretch = (reviewed, calm), stretch
         return self._stretch[1]
 
-    def judge(self) -> Iterator[Finding]:
+    def judge(self) -> Iterator[IncidentEvent]:
         """Scan the steps that have not been judged, and yield the findings in order.
 
         This is a generator: `memory` advances only as it is consumed.
@@ -113,11 +104,11 @@ class SiteWatch:
             else:
                 yield from self._judge(until)
 
-    def _measure_again(self, incident: Incident) -> None:
+    def _measure_again(self, incident: SiteIncident) -> None:
         """Recompute an incident's reference, since relearning the habits changes the clock."""
         episode = incident.episode
         series = self.stretch.watch(
-            incident.group, self._spells(incident), self.memory.changes
+            incident.group, self.memory.spells(incident), self.memory.changes
         ).series
         start = series.position(episode.onset)
         if start and series.spent[start] > 0:
@@ -126,76 +117,32 @@ class SiteWatch:
             )
             self.memory = self.memory.put(incident._replace(episode=usual))
 
-    def _judge(self, until: float) -> Iterator[Finding]:
+    def _judge(self, until: float) -> Iterator[IncidentEvent]:
         """Judge up to `until`. Stop early at a new signal, or when the spells change, since that
         changes the weights of the later defects."""
-        spells = self._spells()
-        signal = self._first_signal(until)
+        spells = self.memory.spells()
+        signal = first_signal(self.stretch, self.memory, until)
         until = signal.time if signal else until
-        while self._spells() == spells and (found := self._next_in_life(until, before=signal)):
+        while self.memory.spells() == spells and (
+            found := self._next_in_life(until, before=signal)
+        ):
             time, incident, event = found
             # Another incident may have something at this step too, so the step is not yet judged.
             self.memory = self.memory._replace(
                 judged=max(math.nextafter(time, -math.inf), self.memory.judged)
             )
             yield from self._live(time, incident, event)
-        if self._spells() == spells:
+        if self.memory.spells() == spells:
             self.memory = self.memory._replace(judged=until)
             if signal:
                 yield from self._explain(signal)
 
-    def _spells(self, without: Incident | None = None) -> Spells:
-        """The spells of past and open incidents, except those of the incident `without`.
+    def _naming(self, without: SiteIncident | None = None) -> Naming:
+        return Naming(self.stretch, self.memory.spells(without), self.memory.changes)
 
-        Order matters: each spell explains only the excess that those before it have left.
-        """
-        number = without.number if without else None
-        open_ones = (each.spell() for each in self.memory.incidents if each.number != number)
-        past = (each for each in self.memory.past if each.incident != number)
-        return (*past, *open_ones)
+    # What a signal opens or regroups.
 
-    def _naming(self, without: Incident | None = None) -> Naming:
-        return Naming(self.stretch, self._spells(without), self.memory.changes)
-
-    # Signals.
-
-    def _first_signal(self, until: float) -> Signal | None:
-        """The first group that is beyond its limit both by its share and against its own past."""
-        stretch, spells = self.stretch, self._spells()
-        rows = stretch.rows_of(stretch.position(self.memory.judged), stretch.position(until))
-        times, cells = stretch.defects.times[rows], stretch.defects.cells[rows]
-        passing: list[tuple[Group, np.ndarray]] = [((), np.unique(times))]
-        for kind in self.plan.kinds[1:]:
-            codes, needed = stretch.codes(kind, rows), stretch.limits(kind)[cells] - P.SHARE_SLACK
-            passes = (stretch.shares(kind, spells).scores(rows, stretch.clusters) > needed) & (
-                codes >= 0
-            )
-            passes &= stretch.recurs(kind)[cells]
-            for code in np.unique(codes[passes]):
-                own = passes & (codes == code)
-                passing.append(
-                    (self._cells.group(kind, cells[own.argmax()]), np.unique(times[own]))
-                )
-        taken, first = {each.group for each in self.memory.incidents}, None
-        for group, when in sorted(passing, key=lambda each: (each[1][0], each[0])):
-            if group in taken or (first and when[0] >= first.time):
-                continue
-            series, limit = (
-                stretch.watch(group, spells, self.memory.changes).series,
-                stretch.limit(group),
-            )
-            scores, starts = stretch.scores(
-                series,
-                series.rows.times.searchsorted(when, "right"),
-                stretch.floor(group, self.memory.changes),
-            )
-            at = int((scores > limit).argmax())
-            if scores[at] > limit and not (first and when[at] >= first.time):
-                onset = math.nextafter(series.rows.times[starts[at]], -math.inf)
-                first = Signal(float(when[at]), group, onset, float(scores[at]), limit)
-        return first
-
-    def _explain(self, signal: Signal) -> Iterator[Finding]:
+    def _explain(self, signal: GroupSignal) -> Iterator[IncidentEvent]:
         """Open an incident, unless one group explains both the signal and an open incident."""
         naming, time = self._naming(), signal.time
         taken = {each.group for each in self.memory.incidents}
@@ -206,12 +153,12 @@ class SiteWatch:
             return
         for incident in self.memory.incidents:
             if 0 <= time - incident.episode.paged <= P.LULL and (
-                both := self._both(incident, fit, time)
+                both := Regrouping(self.stretch, self.memory).both(incident, fit, time)
             ):
                 yield from self._regroup(incident, both, time)
                 return
             apart = max(fit.evidence - signal.limit, 0.0)
-            if better := self._better(
+            if better := Regrouping(self.stretch, self.memory).better(
                 incident, max(time, incident.named), apart, groups, signal.onset
             ):
                 yield from self._regroup(incident, better, time)
@@ -221,7 +168,7 @@ class SiteWatch:
             return
         times = fit.onset, fit.onset, time, time
         episode = Episode("worse", 1, *times, fit.known, fit.spent, fit.effect, signal.limit, time)
-        incident = Incident(
+        incident = SiteIncident(
             self.memory.opened + 1,
             fit.group,
             episode,
@@ -232,7 +179,7 @@ class SiteWatch:
             fit.certainty,
         )
         self.memory = self.memory.put(incident)
-        yield Finding("opens", time, incident, signal.score, signal.limit)
+        yield IncidentEvent("opens", time, incident, signal.score, signal.limit)
 
     def _earliest(self, onset: float, time: float) -> float:
         """The earliest onset to consider for a signal's window (onset, time].
@@ -243,7 +190,7 @@ class SiteWatch:
         first = start - max(end - start, model.NEWEST)
         return float(self._times[first - 1]) if first > 0 else -math.inf
 
-    def _has_just_joined(self, fit: Fit, time: float) -> bool:
+    def _has_just_joined(self, fit: GroupFit, time: float) -> bool:
         """Whether a rise is that of a line or machine which the site did not have before."""
         stretch, earlier = self.stretch, self._earliest(fit.onset, time)
         past = stretch.rows_of(0, stretch.position(earlier))
@@ -253,74 +200,9 @@ class SiteWatch:
             if name in self.plan.labels and name not in self.plan.new
         )
 
-    # Regrouping: choosing another group for an open incident.
-
-    def _better(
-        self,
-        incident: Incident,
-        time: float,
-        margin: float,
-        groups: list[Group],
-        onset: float = math.inf,
-    ) -> Fit | None:
-        """Find a fit whose `worth` exceeds that of the incident's own group by over `margin`.
-
-        Args:
-            incident: The open incident.
-            time: Rows up to this time are used.
-            margin: The evidence by which the fit must be better.
-            groups: Candidates to try besides the incident's own shortlist.
-            onset: The onset of a new signal. If the incident has already been named as of `time`,
-                as happens with late rows, the search reaches back to here.
-        """
-        naming, episode = self._naming(without=incident), incident.episode
-        earliest = incident.earliest
-        latest = (
-            min(episode.paged, incident.began[2])
-            if episode.latest_onset > episode.onset
-            else episode.paged
-        )
-        own = naming.fit(incident.group, (earliest, latest), time)
-        taken = {each.group for each in self.memory.incidents if each.number != incident.number}
-        candidates = (*naming.shortlist(incident.group, episode.onset, time), *groups)
-        groups = [
-            g for g in dict.fromkeys(candidates) if g not in taken and self._overlaps(incident, g)
-        ]
-        best = naming.best(
-            groups, (min(earliest, onset) if time <= incident.named else earliest, latest), time
-        )
-        return best if best and best.worth > (own.worth if own else 0.0) + margin else None
-
-    def _both(self, incident: Incident, fit: Fit, time: float) -> Fit | None:
-        """The best fit among groups that hold 70% of the incident's defects and 70% of `fit`'s."""
-        stretch, naming = self.stretch, self._naming(without=incident)
-        taken = {each.group for each in self.memory.incidents if each.number != incident.number}
-
-        def holds(group: Group, part: Group, onset: float) -> bool:
-            rows = stretch.rows_of(stretch.position(onset), stretch.position(time))
-            own = stretch.defects.amounts[rows] * stretch.inside(part, rows)
-            return bool(own @ stretch.inside(group, rows) >= (1 - P.OVERLAP) * own.sum())
-
-        parts = (incident.group, incident.episode.onset), (fit.group, fit.onset)
-        near = naming.shortlist(fit.group, fit.onset, time)
-        groups = [
-            g
-            for g in (*near, incident.group)
-            if g not in taken and all(holds(g, *each) for each in parts)
-        ]
-        return naming.best(groups, (incident.earliest, incident.episode.paged), time)
-
-    def _overlaps(self, incident: Incident, group: Group) -> bool:
-        """Whether a group shares over `OVERLAP` of the incident's defects, or of its own."""
-        stretch, episode = self.stretch, incident.episode
-        rows = stretch.rows_of(stretch.position(episode.onset), stretch.position(episode.signalled))
-        own, other = (
-            stretch.defects.amounts[rows] * stretch.inside(each, rows)
-            for each in (incident.group, group)
-        )
-        return bool(np.minimum(own, other).sum() > P.OVERLAP * min(own.sum(), other.sum()))
-
-    def _regroup(self, incident: Incident, fit: Fit, time: float) -> Iterator[Finding]:
+    def _regroup(
+        self, incident: SiteIncident, fit: GroupFit, time: float
+    ) -> Iterator[IncidentEvent]:
         """Update an incident from a fit, and yield a finding if its group has changed."""
         old, time = incident.episode, max(time, incident.named)
         episode = old._replace(
@@ -331,7 +213,7 @@ class SiteWatch:
             spent=fit.spent,
             effect=fit.effect,
         )
-        new = Incident(
+        new = SiteIncident(
             incident.number,
             fit.group,
             episode,
@@ -346,18 +228,18 @@ class SiteWatch:
             # The old group's excess so far stays explained, even outside the new group.
             paged = incident.spell(time)._replace(teaches=True, incident=incident.number)
             self.memory = self.memory._replace(past=(*self.memory.past, paged)[-P.PAST :])
-            yield Finding("regroups", time, new)
+            yield IncidentEvent("regroups", time, new)
 
     # An incident's life.
 
-    def _watch(self, incident: Incident) -> Watch:
+    def _watch(self, incident: SiteIncident) -> Watch:
         """A `Watch` of the incident's group, with the incident as its open alarm.
 
         The copy's reference and effect are adjusted for `LEAST_USUAL` and `SOONEST_END`.
         """
         stretch, episode = self.stretch, incident.episode
         found = stretch.watch(
-            incident.group, self._spells(incident), self.memory.changes, episode.onset
+            incident.group, self.memory.spells(incident), self.memory.changes, episode.onset
         )
         watch, per_second = copy(found), found.series.habits.per_second
         watch.series = copy(found.series)
@@ -384,14 +266,14 @@ class SiteWatch:
         return watch
 
     def _next_in_life(
-        self, until: float, before: Signal | None
-    ) -> tuple[float, Incident, tuple[Watch, Crossing | Ending] | None] | None:
+        self, until: float, before: GroupSignal | None
+    ) -> tuple[float, SiteIncident, tuple[Watch, Crossing | Ending] | None] | None:
         """The earliest event of any open incident up to `until`, as (time, incident, event).
 
         An event is a group's watch with its crossing or ending, or None when the incident is due to
         be named again. With a new signal `before`, no naming is due at the last step.
         """
-        found: list[tuple[float, Incident, tuple[Watch, Crossing | Ending] | None]] = []
+        found: list[tuple[float, SiteIncident, tuple[Watch, Crossing | Ending] | None]] = []
         for incident in self.memory.incidents:
             watch = self._watch(incident)
             if event := watch.first_event(watch.series.position(until)):
@@ -404,13 +286,17 @@ class SiteWatch:
         return min(found, key=lambda each: each[0], default=None)
 
     def _live(
-        self, time: float, incident: Incident, event: tuple[Watch, Crossing | Ending] | None
-    ) -> Iterator[Finding]:
+        self, time: float, incident: SiteIncident, event: tuple[Watch, Crossing | Ending] | None
+    ) -> Iterator[IncidentEvent]:
         """Apply an event from `_next_in_life` to its incident, and yield any finding."""
         if event is None:
             self.memory = self.memory.put(incident._replace(named=time))
             is_over = time > incident.episode.paged + P.LULL  # a burst is named once it has spread
-            if is_over and (better := self._better(incident, time, P.REGROUP, [])):
+            if is_over and (
+                better := Regrouping(self.stretch, self.memory).better(
+                    incident, time, P.REGROUP, []
+                )
+            ):
                 yield from self._regroup(incident, better, time)
             return
         watch, what = event
@@ -424,7 +310,7 @@ class SiteWatch:
             # three times the evidence of a signal, or its group had no defects before.
             counted = incident.evidence * self.stretch.clusters
             real = not incident.episode.known or counted > 3 * incident.episode.height
-            yield Finding(
+            yield IncidentEvent(
                 "recovered" if real and what.reason == "unconfirmed" else what.reason,
                 what.time,
                 incident,
@@ -436,16 +322,16 @@ class SiteWatch:
         episode = watch.episode._replace(spent=own.spent, effect=max(effect, 0.05))
         incident = incident._replace(episode=episode)
         self.memory = self.memory.put(incident)
-        yield Finding(what.kind, time, incident, what.score, what.height)
+        yield IncidentEvent(what.kind, time, incident, what.score, what.height)
 
     def usual_rate(self, group: Group, time: float) -> float:
         """A group's defects for each unit of exposure, by its reference just before a time."""
-        series = self.stretch.watch(group, self._spells(), self.memory.changes).series
+        series = self.stretch.watch(group, self.memory.spells(), self.memory.changes).series
         start = np.array([series.position(math.nextafter(time, -math.inf))])
         (known,), (spent,) = self.stretch.usual(group, series, start)
         return float((known + 0.5) / spent) if spent else 0.0
 
-    def is_undone(self, incident: Incident) -> bool:
+    def is_undone(self, incident: SiteIncident) -> bool:
         """Whether an edit of the rows has removed the evidence for an incident.
 
         It has if the best refit is below the incident's limit, and has also lost `REGROUP` of its

@@ -20,9 +20,9 @@ from rarewatch_charts.scan.limit import design
 from rarewatch_charts.scan.series import Series
 from rarewatch_charts.scan.sums import Positions
 from rarewatch_charts.together import parameters as P
-from rarewatch_charts.together.exposure import Exposure, RunningTime
+from rarewatch_charts.together.exposure import Exposure, SiteClock
 from rarewatch_charts.together.groups import Cells, Defects, Group, Kind, Mask, Plan
-from rarewatch_charts.together.incidents import Incident, Size, Spell
+from rarewatch_charts.together.incidents import SiteIncident, Size, Spell
 from rarewatch_charts.together.shares import Shares
 from rarewatch_charts.together.wander import Wander, learn_wander
 
@@ -68,6 +68,7 @@ class Stretch:
         self._habits: dict[tuple[Group, int], Habits] = {}
         self._weighted: dict[Spells, Floats] = {}
         self._shares: dict[tuple[Kind, Spells], Shares] = {}
+        self._recurs: dict[Kind, Mask] = {}
         self._watches: dict[object, Watch] = {}
 
     def position(self, time: float) -> int:
@@ -88,9 +89,13 @@ class Stretch:
 
     def recurs(self, kind: Kind) -> NDArray[np.bool_]:
         """For each cell, whether its group of this kind has the two defects that a rise needs."""
-        codes = self.cells.codes(kind) + 1
-        totals = np.bincount(self.codes(kind) + 1, self.defects.amounts, codes.max(initial=0) + 1)
-        return np.asarray(totals[codes] > 1)
+        if kind not in self._recurs:
+            codes = self.cells.codes(kind) + 1
+            totals = np.bincount(
+                self.codes(kind) + 1, self.defects.amounts, codes.max(initial=0) + 1
+            )
+            self._recurs[kind] = totals[codes] > 1
+        return self._recurs[kind]
 
     def is_new(self, group: Group) -> bool:
         """Whether the group is a value of a field in `plan.new`. If so, the time before its first
@@ -194,9 +199,7 @@ class Stretch:
         return float(self._learn((), self.learned).curve.at(0.0))
 
     def _setting(self, group: Group) -> Setting:
-        return Setting(
-            periods=True, may_stop=bool(group) and isinstance(self._exposure, RunningTime)
-        )
+        return Setting(periods=True, may_stop=bool(group) and isinstance(self._exposure, SiteClock))
 
     def _rows(
         self, group: Group, amounts: Floats, daily_from: float = math.inf
@@ -337,7 +340,7 @@ class Stretch:
             np.where(missing, absent, series.spent[starts]),
         )
 
-    def size(self, incident: Incident, since: float, until: float) -> Size:
+    def size(self, incident: SiteIncident, since: float, until: float) -> Size:
         """The size of an incident's rise from `since`, the time of a defect, through `until`."""
         group, episode = incident.group, incident.episode
         rows = self.rows_of(self.position(math.nextafter(since, -math.inf)), self.position(until))

@@ -1,19 +1,13 @@
 """`rarewatch alarms`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from rarewatch.cli.formats import ListFormat
 from rarewatch.cli.orders import Labels, parse_labels
 from rarewatch.cli.remote import DEFAULT_URL, Url
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-    csv = "csv"
 
 
 def alarms(
@@ -34,7 +28,7 @@ def alarms(
         ),
     ] = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Only the newest so many.")] = None,
-    output: Annotated[Format, typer.Option("--format")] = Format.table,
+    output: Annotated[ListFormat, typer.Option("--format")] = ListFormat.table,
     file: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write JSON or CSV to this file.")
     ] = None,

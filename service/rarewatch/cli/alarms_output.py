@@ -103,12 +103,12 @@ def _stored_log(config: Config) -> IncidentLog:
         from rarewatch.runtimes.kafka.admin.history import read_incidents
 
         return asyncio.run(read_incidents(config.kafka))
-    from rarewatch.runtimes.standalone.history import History
+    from rarewatch.runtimes.standalone.history import RecordHistory
 
     path = Path(config.state.path)
     if not path.exists():
         raise RarewatchError(f"there is no state file at {path.absolute()}; check `state.path`")
-    return History(path).incidents()
+    return RecordHistory(path).incidents()
 
 
 def _row(incident: Incident, zones: Zones) -> tuple[str, ...]:

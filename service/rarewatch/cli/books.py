@@ -3,13 +3,12 @@
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rarewatch.cli.file_options import Reading, Volume
+from rarewatch.cli.file_options import FileReading, Volume
 from rarewatch.cli.remote import DEFAULT_URL, Url, ask
 from rarewatch.model.errors import ConfigError
 
@@ -17,13 +16,6 @@ if TYPE_CHECKING:
     from rarewatch.runtimes.replay import Replayed
 
 
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-    csv = "csv"
-
-
-FormatOption = Annotated[Format, typer.Option("--format")]
 Since = Annotated[
     str | None,
     typer.Option(
@@ -36,7 +28,7 @@ Until = Annotated[
 
 
 @dataclass
-class Books:
+class LedgerAccess:
     """Where the ledger is."""
 
     url: Url = DEFAULT_URL
@@ -60,7 +52,7 @@ class Books:
         monitors = ask(self.url, "info", expect="monitors")["monitors"]
         return next((each["timezone"] for each in monitors if each["name"] == monitor), "UTC")
 
-    def replay(self, reading: Reading) -> "Replayed":
+    def replay(self, reading: FileReading) -> "Replayed":
         from rarewatch.config import load_config
         from rarewatch.runtimes.replay import replay_file
 

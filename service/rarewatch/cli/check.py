@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rarewatch.cli.file_options import Reading, Volume
+from rarewatch.cli.file_options import FileReading, Volume
 from rarewatch.model.errors import ConfigError
 from rarewatch.plumbing.terminal import counted
 
@@ -33,7 +33,7 @@ def check(
     ] = None,
     volume: Volume = None,
     *,
-    reading: Reading,
+    reading: FileReading,
 ) -> None:
     """Validate a configuration. Without --connect it needs no broker or service."""
     from rarewatch.config import load_config

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.books import Books, Since, Until
-from rarewatch.cli.file_options import Reading
+from rarewatch.cli.books import LedgerAccess, Since, Until
+from rarewatch.cli.file_options import FileReading
+from rarewatch.cli.formats import Format, FormatOption
 from rarewatch.cli.orders import Labels, MonitorName, parse_labels
-from rarewatch.cli.remote import Format, FormatOption
 from rarewatch.plumbing.terminal import printable
 
 
@@ -21,8 +21,8 @@ def compare(
     since: Since = None,
     until: Until = None,
     output: FormatOption = Format.table,
-    books: Books,
-    reading: Reading,
+    books: LedgerAccess,
+    reading: FileReading,
 ) -> None:
     """Compare the defect rate before a date with the rate after it: did the fix work?"""
     import asyncio

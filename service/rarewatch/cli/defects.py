@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.books import Books, Format, FormatOption, Since, Until
-from rarewatch.cli.file_options import Reading
+from rarewatch.cli.books import LedgerAccess, Since, Until
+from rarewatch.cli.file_options import FileReading
+from rarewatch.cli.formats import ListFormat, ListFormatOption
 from rarewatch.cli.orders import Labels, MonitorName, parse_labels
 
 
@@ -19,9 +20,9 @@ def defects(
         int | None,
         typer.Option(min=0, help="Only the newest so many. A service gives up to 100,000."),
     ] = None,
-    output: FormatOption = Format.table,
-    books: Books,
-    reading: Reading,
+    output: ListFormatOption = ListFormat.table,
+    books: LedgerAccess,
+    reading: FileReading,
 ) -> None:
     """List single defects, newest first, with the ids that `withdraw` takes."""
     import sys

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Iterator
 from zoneinfo import ZoneInfo
 
-from rarewatch.cli.books import Format, print_csv
+from rarewatch.cli.books import print_csv
+from rarewatch.cli.formats import ListFormat
 from rarewatch.cli.tables import label_arguments, print_table
 from rarewatch.present.incidents.export import local
 from rarewatch.present.ledger.defects import DefectList, DefectRow
@@ -12,15 +13,15 @@ from rarewatch.present.ledger.defects import DefectList, DefectRow
 _HEAD = ("TIME", "STREAM", "COUNT", "FIELDS", "ID", "WITHDRAWN")
 
 
-def show(found: DefectList, timezone: str, form: Format) -> None:
+def show(found: DefectList, timezone: str, form: ListFormat) -> None:
     zone = ZoneInfo(timezone)
-    if form is Format.json:
+    if form is ListFormat.json:
         print(found.model_dump_json(indent=2))
-    elif form is Format.csv:
+    elif form is ListFormat.csv:
         print_csv(_cells(found.defects, zone))
     elif found.defects:
         print_table([_HEAD, *(_line(row, zone) for row in found.defects)])
-    said = [f"{found.total:,} defect{'s' * (found.total != 1)}."] * (form is Format.table)
+    said = [f"{found.total:,} defect{'s' * (found.total != 1)}."] * (form is ListFormat.table)
     if len(found.defects) < found.rows:
         said.append(f"The newest {len(found.defects):,} of {found.rows:,} rows are shown.")
     if found.folded:

@@ -1,7 +1,6 @@
 """`rarewatch design`."""
 
 import math
-from enum import StrEnum
 from itertools import chain
 from pathlib import Path
 from typing import Annotated
@@ -9,12 +8,8 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli import file_options as how
+from rarewatch.cli.formats import Format
 from rarewatch.model.errors import ConfigError, RarewatchError
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
 
 
 def design(

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from rarewatch.cli.replay_output import Printer
 from rarewatch.config import Monitor
 from rarewatch.design.model import ChartDesign
-from rarewatch.design.sites import Site, replayed_sites
+from rarewatch.design.sites import LearnedSite, replayed_sites
 from rarewatch.design.situation import Situation, replayed
 from rarewatch.design.text import site_lines, stream_lines
 from rarewatch.ingest.files import FileOptions
@@ -26,7 +26,7 @@ def situations_in(
     options: FileOptions,
     pace: float | None,
     volume: Path | None = None,
-) -> tuple[list[Site], list[Situation]]:
+) -> tuple[list[LearnedSite], list[Situation]]:
     """The sites and the streams of a file that have got a baseline. Standard error hears of the
     other streams."""
     with Printer(all_rejects=False, keep_incidents=False) as printer:
@@ -58,7 +58,7 @@ def print_json(streams: Iterable[list[ChartDesign]]) -> None:
     print(adapter.dump_json(designs, indent=2, exclude={"__all__": {"curve"}}).decode())
 
 
-def print_sites(sites: Sequence[Site], designs: Iterable[list[ChartDesign]]) -> None:
+def print_sites(sites: Sequence[LearnedSite], designs: Iterable[list[ChartDesign]]) -> None:
     for site, groups in islice(zip(sites, designs, strict=True), SHOWN_STREAMS):
         for line in (*site_lines(groups, site.watch.plan.budget), ""):
             print(printable(line).replace("\n", "\\n"))

@@ -1,18 +1,13 @@
 """`rarewatch diagnose`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rarewatch.cli.file_options import Reading, Volume
+from rarewatch.cli.file_options import FileReading, Volume
+from rarewatch.cli.formats import Format
 from rarewatch.model.errors import RarewatchError
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
 
 
 def diagnose(
@@ -31,7 +26,7 @@ def diagnose(
     models: Annotated[
         bool, typer.Option("--models", help="Also compare the models of each change, in a table.")
     ] = False,
-    reading: Reading,
+    reading: FileReading,
 ) -> None:
     """Say whether, when and by how much each stream of a file changed."""
     from rarewatch.cli.diagnose_output import print_answers, print_json

@@ -23,7 +23,7 @@ class GapModel(StrEnum):
     rayleigh_mixture = "rayleigh_mixture"
 
 
-class Format(StrEnum):
+class PriorFormat(StrEnum):
     yaml = "yaml"
     json = "json"
 
@@ -41,7 +41,9 @@ def elicit(
         float,
         typer.Option(help="For a mixture: how many defects the prior of its weight is worth."),
     ] = 2.0,
-    output: Annotated[Format, typer.Option("--format", help="How to print it.")] = Format.yaml,
+    output: Annotated[
+        PriorFormat, typer.Option("--format", help="How to print it.")
+    ] = PriorFormat.yaml,
 ) -> None:
     """Turn stated chances of the next gap into a prior, and show how well it fits them."""
     stated = [_parse(text) for text in beliefs]
@@ -63,7 +65,7 @@ def elicit(
 
     prior = _spelled(result.prior)
     rows = [(*belief, fitted) for belief, fitted in zip(stated, result.chances, strict=True)]
-    if output is Format.json:
+    if output is PriorFormat.json:
         intervals = [
             {"low": low, "high": None if high == float("inf") else high, "stated": s, "fitted": f}
             for low, high, s, f in rows

@@ -48,7 +48,7 @@ Volume = Annotated[
 
 
 @dataclass
-class Reading:
+class FileReading:
     encoding: Encoding = None
     separator: Separator = None
     decimal: Decimal = None

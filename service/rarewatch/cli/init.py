@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rarewatch.cli.file_options import Reading
+from rarewatch.cli.file_options import FileReading
 from rarewatch.model.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def init(
     ] = False,
     *,
     answering: Answering,
-    reading: Reading,
+    reading: FileReading,
 ) -> None:
     """Write a commented configuration for a file, and show what it makes of that file."""
     from rarewatch.cli.init_output import Request, write_configuration

@@ -16,14 +16,14 @@ from rarewatch.cli.replay_output import local_time
 from rarewatch.config import Monitor
 from rarewatch.config.base import SECONDS
 from rarewatch.config.time_formats import SECONDS_IN
-from rarewatch.ingest.files.history import History, Totals, span_of
+from rarewatch.ingest.files.history import FileHistory, Totals, span_of
 from rarewatch.ingest.files.inference.answers import Answers, Doubt
 from rarewatch.ingest.files.inference.candidates import listed
 from rarewatch.ingest.files.inference.proposals import summary, worded
 from rarewatch.plumbing.terminal import counted, printable
 from rarewatch.runtimes.replay import Replayed
 from rarewatch.runtimes.replay.checking import Trial
-from rarewatch.runtimes.replay.tallying import Floats, Series, Tally
+from rarewatch.runtimes.replay.tallying import Floats, ReadTotals, StreamRows
 
 _SHOWN = 5
 """Of pages, streams and causes of rejection."""
@@ -41,10 +41,10 @@ class Tried(NamedTuple):
     answers: Answers
     notes: list[str]
     doubts: list[Doubt]
-    tallies: list[Tally]
+    tallies: list[ReadTotals]
     result: Replayed
     trial: Trial
-    history: History
+    history: FileHistory
 
 
 def preview(tried: Tried) -> list[str]:
@@ -75,7 +75,7 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 or value == round(value) else f"{value:.4g}"
 
 
-def _totals(tallies: list[Tally]) -> list[str]:
+def _totals(tallies: list[ReadTotals]) -> list[str]:
     lines = []
     for each in tallies[:_SHOWN_MONITORS]:
         source, values = each.monitor.input, each.pooled().values
@@ -109,11 +109,11 @@ def _moment(monitor: Monitor, time: float) -> str:
     return local_time(instant.isoformat(), monitor.input.timezone)[:16].removesuffix(" 00:00")
 
 
-def _joined(tallies: list[Tally]) -> Series:
-    return Series.joined(each.pooled() for each in tallies)
+def _joined(tallies: list[ReadTotals]) -> StreamRows:
+    return StreamRows.joined(each.pooled() for each in tallies)
 
 
-def _period(tallies: list[Tally]) -> str:
+def _period(tallies: list[ReadTotals]) -> str:
     monitor, times = tallies[0].monitor, _joined(tallies).times
     if not monitor.input.time:
         return "no times; the rows are taken in the file's order"
@@ -122,7 +122,7 @@ def _period(tallies: list[Tally]) -> str:
     return f"{span}, by {monitor.input.time!r}"
 
 
-def _streams(tallies: list[Tally], is_measured: bool) -> str:
+def _streams(tallies: list[ReadTotals], is_measured: bool) -> str:
     if not (by := list(tallies[0].monitor.by.values())):
         return "one for each monitor" if len(tallies) > 1 else "one"
     sizes = Counter[str]()
@@ -149,7 +149,7 @@ def _groups(monitor: Monitor) -> list[str]:
     return [f"{', '.join(parts[:-1])} and {parts[-1]}; one cause pages once"]
 
 
-def _chart(tallies: list[Tally], tried: Tried) -> list[str]:
+def _chart(tallies: list[ReadTotals], tried: Tried) -> list[str]:
     """Bars of all streams together, over time, with a mark under those in which it paged."""
     first, rows = tallies[0], _joined(tallies)
     source, start, span = first.monitor.input, rows.times.min(), np.ptp(rows.times)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rarewatch.cli import orders
-from rarewatch.cli.file_options import Reading, Volume
+from rarewatch.cli.file_options import FileReading, Volume
 
 _STANDALONE = "A standalone service that is running"
 _KAFKA = "On Kafka"
@@ -88,7 +88,7 @@ def load(
         typer.Option(min=0, help="Seconds to wait for running workers.", rich_help_panel=_KAFKA),
     ] = 600,
     *,
-    reading: Reading,
+    reading: FileReading,
 ) -> None:
     """Make a file the monitors' history, whether the service is running or stopped.
 
@@ -99,7 +99,7 @@ def load(
     from rarewatch.cli import load_output as work
     from rarewatch.cli.replay_output import Printer
     from rarewatch.config import load_config
-    from rarewatch.ingest.loading.placing import Stated
+    from rarewatch.ingest.loading.placing import ProducerFacts
     from rarewatch.ingest.loading.reading import read_events
     from rarewatch.plumbing.logs import configure_logging
 
@@ -114,6 +114,6 @@ def load(
     work.check_rows(found, name, allow_rejects)
     history = work.new_load(found, settings, name if note is None else note, by)
     if settings.kafka:
-        work.to_kafka(settings, history, Stated(key, partitioner, skip_unplaced), wait)
+        work.to_kafka(settings, history, ProducerFacts(key, partitioner, skip_unplaced), wait)
     else:
         work.to_standalone(settings, history, url, token_file)

@@ -20,7 +20,7 @@ from rarewatch.config.http import HttpConfig, http_url
 from rarewatch.ingest.files.source import Note
 from rarewatch.ingest.loading.applying import Loaded, MonitorLoaded, added_up
 from rarewatch.ingest.loading.packing import Load, Shape, pack
-from rarewatch.ingest.loading.placing import Stated
+from rarewatch.ingest.loading.placing import ProducerFacts
 from rarewatch.ingest.loading.reading import FileEvents
 from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.plumbing.terminal import counted, printable
@@ -89,7 +89,7 @@ def to_standalone(config: Config, load: Load, url: str | None, token_file: Path 
     _say("Loaded into the running service.")
 
 
-def to_kafka(config: Config, load: Load, stated: Stated, patience: float) -> None:
+def to_kafka(config: Config, load: Load, stated: ProducerFacts, patience: float) -> None:
     from rarewatch.runtimes.kafka.admin.loader import send_load
 
     with _progress("connecting to Kafka") as stage:

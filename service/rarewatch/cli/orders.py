@@ -9,8 +9,9 @@ from uuid import uuid4
 
 import typer
 
+from rarewatch.cli.formats import Format, FormatOption
 from rarewatch.cli.orders_output import about_incidents
-from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask, token_from
+from rarewatch.cli.remote import DEFAULT_URL, Url, ask, token_from
 from rarewatch.model.errors import ConfigError
 from rarewatch.plumbing.terminal import printable
 

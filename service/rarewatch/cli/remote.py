@@ -4,7 +4,6 @@ import json
 import os
 import sys
 from base64 import b64encode
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import unquote_to_bytes
@@ -18,13 +17,7 @@ DEFAULT_URL = "http://127.0.0.1:9464"
 _TIMEOUT = 60
 
 
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-
-
 Url = Annotated[str, typer.Option(envvar="RAREWATCH_URL", help="The service; any replica will do.")]
-FormatOption = Annotated[Format, typer.Option("--format")]
 
 
 def token_from(file: Path | None) -> str | None:

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.file_options import Reading, Volume, check_report_target
+from rarewatch.cli.file_options import FileReading, Volume, check_report_target
 from rarewatch.model.errors import ConfigError
 
 
-class Format(StrEnum):
+class ReplayFormat(StrEnum):
     table = "table"
     jsonl = "jsonl"
 
@@ -27,15 +27,15 @@ def replay(
         typer.Option("--config", "-c", help="A file or a folder. Without it, one is worked out."),
     ] = None,
     output: Annotated[
-        Format, typer.Option("--format", help="How to print the records.")
-    ] = Format.table,
+        ReplayFormat, typer.Option("--format", help="How to print the records.")
+    ] = ReplayFormat.table,
     report: Annotated[Path | None, typer.Option(help="Also write an HTML report here.")] = None,
     volume: Volume = None,
     all_rejects: Annotated[
         bool, typer.Option("--all-rejects", help="Show every rejected row, not only the first 100.")
     ] = False,
     *,
-    reading: Reading,
+    reading: FileReading,
 ) -> None:
     """Run the charts over a file, as the service would have run them."""
     import gc
@@ -51,7 +51,7 @@ def replay(
         check_report_target(report, [file, *filter(None, [config, volume])])
     # Rows make many short-lived objects and no cycles, so frequent collections find nothing.
     gc.set_threshold(50_000, 20, 100)
-    printer_type = TablePrinter if output is Format.table else JsonLinesPrinter
+    printer_type = TablePrinter if output is ReplayFormat.table else JsonLinesPrinter
     with printer_type(all_rejects=all_rejects, keep_incidents=report is not None) as printer:
         result = replay_file(
             file,

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
+from rarewatch.cli.formats import Format, FormatOption
 from rarewatch.cli.orders import Labels, parse_labels
-from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask
+from rarewatch.cli.remote import DEFAULT_URL, Url, ask
 
 
 def settings(

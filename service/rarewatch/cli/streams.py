@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from rarewatch.cli.remote import DEFAULT_URL, Format, FormatOption, Url, ask
+from rarewatch.cli.formats import Format, FormatOption
+from rarewatch.cli.remote import DEFAULT_URL, Url, ask
 from rarewatch.cli.tables import group_arguments, print_table
 from rarewatch.plumbing.terminal import counted, printable
 

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from rarewatch.cli.books import Books, Format, FormatOption, Since, Until
-from rarewatch.cli.file_options import Reading, check_report_target
+from rarewatch.cli.books import LedgerAccess, Since, Until
+from rarewatch.cli.file_options import FileReading, check_report_target
+from rarewatch.cli.formats import ListFormat, ListFormatOption
 from rarewatch.cli.orders import Labels, parse_labels
 
 
@@ -16,10 +17,10 @@ def summary(
     *,
     since: Since = None,
     until: Until = None,
-    output: FormatOption = Format.table,
+    output: ListFormatOption = ListFormat.table,
     report: Annotated[Path | None, typer.Option(help="Also write an HTML report here.")] = None,
-    books: Books,
-    reading: Reading,
+    books: LedgerAccess,
+    reading: FileReading,
 ) -> None:
     """Sum up a period: rates against the target, the worst streams, the trend and the incidents."""
     from rarewatch.cli.summary_output import of_replay, show

@@ -3,7 +3,8 @@
 import asyncio
 from collections.abc import Iterator, Mapping
 
-from rarewatch.cli.books import Format, print_csv
+from rarewatch.cli.books import print_csv
+from rarewatch.cli.formats import ListFormat
 from rarewatch.cli.tables import print_table
 from rarewatch.plumbing.terminal import printable
 from rarewatch.present.incidents import IncidentLog, Written
@@ -28,10 +29,10 @@ def of_replay(
     return asyncio.run(summarize(EngineShelf(result.engine), log, monitors, labels, since, until))
 
 
-def show(summary: PeriodSummary, form: Format) -> None:
-    if form is Format.json:
+def show(summary: PeriodSummary, form: ListFormat) -> None:
+    if form is ListFormat.json:
         print(summary.model_dump_json(indent=2))
-    elif form is Format.csv:
+    elif form is ListFormat.csv:
         print_csv([_COLUMNS, *(row for each in summary.monitors for row in _rows(each))])
     else:
         for totals in summary.monitors:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from rarewatch.config.base import Duration, OneOrMany, Section
-from rarewatch.config.notify import Recipients, Route, as_route
+from rarewatch.config.notify import ListRule, Recipients, as_route
 from rarewatch.config.paths import ExtraLabels
 from rarewatch_charts.contract import Direction
 
@@ -35,7 +35,7 @@ class Alert(Section):
     of its escalations and its end. Each is a name, or `to` with `after`, `every` or `hours`."""
 
     @property
-    def routes(self) -> tuple[Route, ...]:
+    def routes(self) -> tuple[ListRule, ...]:
         """`notify`, with each plain name as a route that is told at once."""
         return tuple(map(as_route, dict.fromkeys(self.notify)))
 

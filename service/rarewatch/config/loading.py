@@ -12,14 +12,14 @@ from pydantic_core import ErrorDetails
 
 from rarewatch.config.base import suggestion
 from rarewatch.config.root import Config
-from rarewatch.config.source import Location, Source, note, read_text
+from rarewatch.config.source import Location, YamlDocument, note, read_text
 from rarewatch.config.stated import FREE_TEXT, note_variables
 from rarewatch.model.errors import ConfigError
 from rarewatch.plumbing.terminal import printable
 
 MAX_ERRORS = 20
 
-Origins = dict[Location, tuple[Source, Location]]
+Origins = dict[Location, tuple[YamlDocument, Location]]
 """For each section and each monitor of the merged data: its file, and its place there."""
 
 
@@ -39,11 +39,11 @@ def load_config(path: Path) -> Config:
     files = config_files(path)
     if not files:
         raise ConfigError(f"{path} holds no .yaml or .yml file")
-    return _validate([Source.parse(read_text(file), str(file)) for file in files])
+    return _validate([YamlDocument.parse(read_text(file), str(file)) for file in files])
 
 
 def parse_config(text: str, name: str = "<config>") -> Config:
-    return _validate([Source.parse(text, name)])
+    return _validate([YamlDocument.parse(text, name)])
 
 
 def config_from(data: Mapping[str, Any], name: str = "config") -> Config:
@@ -61,11 +61,11 @@ def config_from(data: Mapping[str, Any], name: str = "config") -> Config:
 
 def written_monitors(texts: Sequence[str]) -> list[Any]:
     """The `monitors` of valid YAML texts as plain data, to be shown: no variable is filled in."""
-    sources = [Source.parse(text, "<config>", expand=False) for text in texts]
+    sources = [YamlDocument.parse(text, "<config>", expand=False) for text in texts]
     return [monitor for source in sources for monitor in source.data.get("monitors") or ()]
 
 
-def _validate(sources: Sequence[Source]) -> Config:
+def _validate(sources: Sequence[YamlDocument]) -> Config:
     data, origins = _merge(sources)
     if not data:
         raise ConfigError(f"{sources[0].name} is empty; it needs a list of `monitors`")
@@ -103,7 +103,7 @@ def _question_minutes(monitors: list[dict[str, Any]], origins: Origins) -> None:
                 )
 
 
-def _merge(sources: Sequence[Source]) -> tuple[dict[str, Any], Origins]:
+def _merge(sources: Sequence[YamlDocument]) -> tuple[dict[str, Any], Origins]:
     data: dict[str, Any] = {}
     origins: Origins = {}
     for source in sources:

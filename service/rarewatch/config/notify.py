@@ -39,7 +39,7 @@ Urls = Annotated[
 Lists = Annotated[dict[Name, Urls], BeforeValidator(_is_named)]
 
 
-class Route(Section):
+class ListRule(Section):
     """In place of a list's name: the list, and when it is told."""
 
     to: Name
@@ -58,12 +58,12 @@ class Route(Section):
 
 
 @lru_cache(maxsize=1024)
-def as_route(entry: str | Route) -> Route:
-    return Route(to=entry) if isinstance(entry, str) else entry
+def as_route(entry: str | ListRule) -> ListRule:
+    return ListRule(to=entry) if isinstance(entry, str) else entry
 
 
-def _one_route_each(entries: tuple[str | Route, ...]) -> tuple[str | Route, ...]:
-    routes: dict[str, Route] = {}
+def _one_route_each(entries: tuple[str | ListRule, ...]) -> tuple[str | ListRule, ...]:
+    routes: dict[str, ListRule] = {}
     for route in map(as_route, entries):
         if routes.setdefault(route.to, route) != route:
             raise ValueError(
@@ -73,11 +73,11 @@ def _one_route_each(entries: tuple[str | Route, ...]) -> tuple[str | Route, ...]
 
 
 def _form(entry: Any) -> str:
-    return "<route>" if isinstance(entry, dict | Route) else "<name>"
+    return "<route>" if isinstance(entry, dict | ListRule) else "<name>"
 
 
 _NameOrRoute = Annotated[
-    Annotated[Name, Tag("<name>")] | Annotated[Route, Tag("<route>")], Discriminator(_form)
+    Annotated[Name, Tag("<name>")] | Annotated[ListRule, Tag("<route>")], Discriminator(_form)
 ]
 Recipients = Annotated[
     tuple[_NameOrRoute, ...],

@@ -9,7 +9,7 @@ from rarewatch.config.base import Section, suggestion
 from rarewatch.config.http import HttpConfig
 from rarewatch.config.kafka import KafkaConfig
 from rarewatch.config.monitor import Monitor
-from rarewatch.config.notify import Lists, Route
+from rarewatch.config.notify import ListRule, Lists
 from rarewatch.config.registry import SchemaRegistryConfig
 
 
@@ -23,7 +23,7 @@ class StateConfig(Section):
     their ends and commands, so that signals do not push incidents out of the log."""
 
 
-def routes_of(monitor: Monitor) -> list[Route]:
+def routes_of(monitor: Monitor) -> list[ListRule]:
     """Those of a monitor, and of all its overrides."""
     alerts = (monitor.alert, *(override.alert for override in monitor.overrides))
     return [route for alert in alerts for route in alert.routes]

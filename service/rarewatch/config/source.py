@@ -69,7 +69,7 @@ def _problem(error: yaml.MarkedYAMLError) -> str:
 
 
 @dataclass
-class Source:
+class YamlDocument:
     """One YAML document: its `data`, and the line of every key and item in `lines`."""
 
     name: str
@@ -82,7 +82,7 @@ class Source:
     _variables: list[re.Match[str]] = field(default_factory=list)
 
     @classmethod
-    def parse(cls, text: str, name: str, *, expand: bool = True) -> "Source":
+    def parse(cls, text: str, name: str, *, expand: bool = True) -> "YamlDocument":
         source = cls(name, expand=expand)
         # Variables are filled in after parsing, so that a value can hold any character.
         masked = _QUERY.sub(rf"\1{_MARK}", _VARIABLE.sub(source._mask, text))

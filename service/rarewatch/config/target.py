@@ -10,7 +10,7 @@ _WRITTEN = re.compile(r"(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(ppm|%)?", re.IGN
 _WHOLE = {"ppm": 1e6, "%": 100.0}
 
 
-class Target(NamedTuple):
+class ChartTarget(NamedTuple):
     value: float
     unit: str
     """`ppm`, `%`, or empty for the monitor's own unit."""
@@ -21,14 +21,14 @@ class Target(NamedTuple):
         return self.value / _WHOLE[self.unit] if self.unit else None
 
 
-def parse_target(text: str) -> Target:
+def parse_target(text: str) -> ChartTarget:
     written = _WRITTEN.fullmatch(text.strip())
     if not written or not math.isfinite(float(written[1])):
         raise ValueError(
             f"{text!r} is no target; write 500ppm, 0.05% or a plain number in the monitor's unit, "
             "with a point for decimals and no separator for thousands"
         )
-    target = Target(float(written[1]), (written[2] or "").lower())
+    target = ChartTarget(float(written[1]), (written[2] or "").lower())
     if target.share is not None and not 0 <= target.share <= 1:
         raise ValueError(f"a target of {text} is not between none and all of the units")
     return target

@@ -8,7 +8,7 @@ from datetime import datetime
 
 from rarewatch.config import Monitor
 from rarewatch.engine import Engine
-from rarewatch.engine.settings import Settings, scope_of
+from rarewatch.engine.settings import SettingDigests, scope_of
 from rarewatch.model.records import AlarmRecord, Record
 
 
@@ -24,7 +24,7 @@ def effects(old: Monitor | None, new: Monitor | None) -> list[str]:
 
 
 def _on_streams(old: Monitor, new: Monitor) -> Iterator[str]:
-    before, after = Settings.of(old), Settings.of(new)
+    before, after = SettingDigests.of(old), SettingDigests.of(new)
     if before.baseline != after.baseline:
         yield _on_baseline(old, new)
     if before.clock != after.clock or bool(old.volume) != bool(new.volume):

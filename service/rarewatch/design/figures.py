@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from rarewatch.config import Monitor
 from rarewatch.config.base import SECONDS
 from rarewatch.config.monitor import UNIT_SECONDS
-from rarewatch.design.model import ChartDesign, Delay
+from rarewatch.design.model import ChartDelay, ChartDesign
 from rarewatch.design.situation import Situation
 from rarewatch.engine import limits_json
 from rarewatch_charts.adaptive import PredictiveChart
@@ -130,7 +130,7 @@ def _curve(situation: Situation, chart: Chart) -> list[float]:
     return sorted(shift for shift in shifts if _possible(situation, shift))
 
 
-def _delay(situation: Situation, chart: Chart, shift: float) -> Delay:
+def _delay(situation: Situation, chart: Chart, shift: float) -> ChartDelay:
     run, pace = chart.run_length(shift), pace_of(situation)
     per_point = chart.observations_per_point
     observations = run.mean * per_point
@@ -162,7 +162,7 @@ def _delay(situation: Situation, chart: Chart, shift: float) -> Delay:
     waited = wait / shift if by_defect else wait
     if "inspected" in extras and situation.monitor.gap_unit not in UNIT_SECONDS:
         extras["wait_inspected"] = waited * situation.baseline.expected
-    return Delay(
+    return ChartDelay(
         wait=wait,
         wait_seconds=waited / pace if pace else None,
         typical=typical,

@@ -10,7 +10,7 @@ class _Result(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="null")
 
 
-class Delay(_Result):
+class ChartDelay(_Result):
     """How long a chart takes to signal when a shift is there from the start."""
 
     shift: float
@@ -79,7 +79,7 @@ class ChartDesign(_Result):
     false_alarms_per_month: float | None = None
     """Over `streams` such streams, in 30 days."""
     design_shift: float
-    run_length: list[Delay]
+    run_length: list[ChartDelay]
     """The in-control entry first."""
     notes: list[str] = []
     group: dict[str, str] | None = Field(None, exclude_if=lambda group: group is None)
@@ -87,5 +87,5 @@ class ChartDesign(_Result):
     Its observations are its defects, and its limit is a log likelihood ratio."""
     pooled: bool = False
     """With `together`, only the groups of its site page for a turn for the worse."""
-    curve: list[Delay] = []
+    curve: list[ChartDelay] = []
     """Delay against shift, in order of shift. Filled for the HTML report only."""

@@ -15,7 +15,7 @@ import numpy as np
 from rarewatch.config import Monitor
 from rarewatch.config.base import SECONDS
 from rarewatch.design.figures import MONTH, pace_of
-from rarewatch.design.model import ChartDesign, Delay
+from rarewatch.design.model import ChartDelay, ChartDesign
 from rarewatch.design.situation import supposed
 from rarewatch.engine import Engine, wording
 from rarewatch.engine.together.site import plan_of
@@ -37,7 +37,7 @@ _SUPPOSED_DEFECTS = (200, 20_000)
 _SUPPOSED_STREAMS = 10_000
 
 
-class Site(NamedTuple):
+class LearnedSite(NamedTuple):
     """A site that has learned. `labels` are those of `within`."""
 
     monitor: Monitor
@@ -46,17 +46,17 @@ class Site(NamedTuple):
     notes: list[str]
 
 
-def replayed_sites(engine: Engine) -> Iterator[Site]:
+def replayed_sites(engine: Engine) -> Iterator[LearnedSite]:
     for pipeline in engine.watches.values():
         for site in pipeline.sites or ():
             watch = site.read(site.memory.judged).watch
             if not watch.is_learning:
-                yield Site(pipeline.monitor, site.labels, watch, [])
+                yield LearnedSite(pipeline.monitor, site.labels, watch, [])
 
 
 def supposed_site(
     monitor: Monitor, rate: float | None, pace: float | None, streams: int
-) -> Site | None:
+) -> LearnedSite | None:
     """A steady site of about so many equal streams. None unless their defects' pace is known."""
     plan, per_second = plan_of(monitor), pace_of(supposed(monitor, rate, pace))
     if not per_second or monitor.family == "counts" or (streams == 1 and plan.labels):
@@ -80,10 +80,10 @@ def supposed_site(
         f"The site is supposed to have had {count:,} defects at a steady rate"
         f"{f', spread evenly over these values: {spread}' * bool(spread)}. --data shows a real one."
     )
-    return Site(monitor, {}, watch, [note])
+    return LearnedSite(monitor, {}, watch, [note])
 
 
-def describe_site(site: Site, shifts: Sequence[float] | None = None) -> list[ChartDesign]:
+def describe_site(site: LearnedSite, shifts: Sequence[float] | None = None) -> list[ChartDesign]:
     """A design for the whole, and for one group of each other kind. Only rises are watched."""
     rises = [shift for shift in dict.fromkeys(shifts or SHIFTS) if shift > 1]
     with np.errstate(all="ignore"):
@@ -118,10 +118,10 @@ def _typical(watch: SiteWatch, kind: Kind) -> _Typical | None:
     return _Typical(group, int(np.count_nonzero(sizes)), size / float(amounts.sum()), pace)
 
 
-def _design(site: Site, own: _Typical, shifts: Sequence[float]) -> ChartDesign:
+def _design(site: LearnedSite, own: _Typical, shifts: Sequence[float]) -> ChartDesign:
     plan, named = site.watch.plan, dict(own.group)
     quiet = plan.budget * len(plan.kinds) * own.peers
-    calm = Delay(
+    calm = ChartDelay(
         shift=1.0,
         sd=0.0,
         **dict.fromkeys(("mean", "observations", "wait"), quiet * own.pace),
@@ -157,7 +157,7 @@ def _design(site: Site, own: _Typical, shifts: Sequence[float]) -> ChartDesign:
     )
 
 
-def _delay(watch: SiteWatch, own: _Typical, shift: float) -> Delay:
+def _delay(watch: SiteWatch, own: _Typical, shift: float) -> ChartDelay:
     """In the group's defects from the change to the page."""
     stretch, share = watch.stretch, own.share
     limit, overall = stretch.limit(own.group), 1 + share * (shift - 1)
@@ -173,7 +173,7 @@ def _delay(watch: SiteWatch, own: _Typical, shift: float) -> Delay:
     # Defects that share a time are judged together, at its end.
     at_once = (float(stretch.defects.amounts.sum()) / len(stretch.times) - 1) * share * shift
     mean, median = (max(each + at_once / 2, at_once) for each in found[:2])
-    return Delay(
+    return ChartDelay(
         shift=shift,
         mean=mean,
         sd=0.0,

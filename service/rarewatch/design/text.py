@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from rarewatch.config.base import SECONDS
-from rarewatch.design.model import NEVER, ChartDesign, Delay
+from rarewatch.design.model import NEVER, ChartDelay, ChartDesign
 from rarewatch.engine import wording
 
 _WIDTH = 96
@@ -110,7 +110,7 @@ def _sides(design: ChartDesign) -> str:
     return f"{text} Average length of inspection (ALI): {_quantity(design, calm.inspected)}."
 
 
-def _row(design: ChartDesign, delay: Delay) -> list[str]:
+def _row(design: ChartDesign, delay: ChartDelay) -> list[str]:
     things = _OBSERVATIONS[design.family]
     change, wait, missed = _change(design, delay.shift), delay.wait or 0.0, delay.missed or 0.0
     if delay.never:

@@ -7,14 +7,14 @@ from rarewatch.engine import lifecycle, paging, wording
 from rarewatch.engine.baselines import limits_json
 from rarewatch.engine.context import EngineState, Feed, Observer, Output
 from rarewatch.engine.core import REMEMBERED_COMMANDS, Engine
-from rarewatch.engine.intake import OUTCOMES
 from rarewatch.engine.loading import Learned
 from rarewatch.engine.parking import Streams
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.registry import select
+from rarewatch.engine.screening import OUTCOMES
 from rarewatch.engine.settings import label_names, monitor_name
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.history import Row
-from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 
 Ledger = EngineState

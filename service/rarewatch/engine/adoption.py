@@ -10,8 +10,8 @@ from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.detect import Detector
 from rarewatch.engine.inputs import InputObserver
-from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.settings import Settings
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.settings import SettingDigests
 from rarewatch.engine.storage.stream import Stream
 
 
@@ -20,8 +20,8 @@ class Adoption:
     """Gives a stream its live objects, and adapts stored state to a changed configuration."""
 
     monitor: Monitor
-    settings: Settings
-    recorder: Recorder
+    settings: SettingDigests
+    recorder: RecordWriter
     baselines: Baselines
     alarms: Alarms
     detector: Detector

@@ -16,10 +16,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from rarewatch.config.volume import SUFFIX
-from rarewatch.engine.intake import DUPLICATE, FILTERED, OUTCOMES, Refusals
 from rarewatch.engine.ledger import LedgerRow
 from rarewatch.engine.ledger.table import Table
 from rarewatch.engine.pipeline import Pipeline
+from rarewatch.engine.screening import DUPLICATE, FILTERED, OUTCOMES, Refusals
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Labels

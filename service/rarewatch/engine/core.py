@@ -10,11 +10,11 @@ from rarewatch.config.volume import SUFFIX
 from rarewatch.engine import loading, parking
 from rarewatch.engine.batches import Batch
 from rarewatch.engine.context import Context, EngineState, Observer, Output
-from rarewatch.engine.intake import FILTERED, OUTCOMES, REJECTED, USED
 from rarewatch.engine.outbox import Outbox, Router
 from rarewatch.engine.parking import Streams
 from rarewatch.engine.pipeline import Pipeline
 from rarewatch.engine.registry import Changes, Registry
+from rarewatch.engine.screening import FILTERED, OUTCOMES, REJECTED, USED
 from rarewatch.engine.settings import monitor_name, scope_of
 from rarewatch.model.commands import Command
 from rarewatch.model.errors import Rejected

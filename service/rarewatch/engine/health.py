@@ -5,7 +5,7 @@ from itertools import compress
 
 from rarewatch.config import Monitor
 from rarewatch.engine.context import Context, Feed
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.model.readings import Readings
 
 ENOUGH = 20
@@ -19,7 +19,7 @@ class Health:
     """
 
     def __init__(
-        self, monitor: Monitor, context: Context, feed: Feed, recorder: Recorder, settings: str
+        self, monitor: Monitor, context: Context, feed: Feed, recorder: RecordWriter, settings: str
     ) -> None:
         self._monitor, self._context, self._feed, self._recorder = monitor, context, feed, recorder
         self.outcomes = Counter[str]()

@@ -11,7 +11,7 @@ from collections import defaultdict
 from msgspec.structs import replace
 
 from rarewatch.config import Monitor
-from rarewatch.engine.ledger import Decision, LedgerRow, Source
+from rarewatch.engine.ledger import Decision, LedgerRow, Origin
 from rarewatch.engine.sequencer import NO_MODEL
 from rarewatch.engine.storage.parts import Checkpoint, Progress
 from rarewatch.engine.storage.stream import Stream, Unmigrated
@@ -28,7 +28,7 @@ def migrate(monitor: Monitor, stream: Stream) -> None:
     origin = stream.checkpoints.items[0].progress if stream.checkpoints.items else stream.progress
     earlier = _made_up(monitor, stream, old, origin) if monitor.input.time else []
     kept = [
-        LedgerRow(time, what, source=Source.MIGRATED if not what.output else Source.MESSAGE)
+        LedgerRow(time, what, source=Origin.MIGRATED if not what.output else Origin.MESSAGE)
         for time, what in entries
         if isinstance(what, Measure)
     ]
@@ -90,7 +90,7 @@ def _made_up(
     logged = logged[: max(len(logged) - (stream.progress.defects - origin.defects), 0)]
     if source.window:
         return [
-            LedgerRow(time, Measure(count=round(n), fields=values), source=Source.MIGRATED)
+            LedgerRow(time, Measure(count=round(n), fields=values), source=Origin.MIGRATED)
             for time, n, values in logged
         ]
     fields: dict[float, list[tuple[str, ...]]] = defaultdict(list)
@@ -119,4 +119,4 @@ def _made_up(
                 measure, value=1.0, exposure=1.0 if source.kind == "units" else row.value or 1e-9
             )
         rows.append(LedgerRow(time, measure))
-    return [row._replace(source=Source.MIGRATED) for row in sorted(rows, key=lambda row: row.time)]
+    return [row._replace(source=Origin.MIGRATED) for row in sorted(rows, key=lambda row: row.time)]

@@ -17,11 +17,11 @@ from rarewatch.engine.exposure import Watermark
 from rarewatch.engine.ledger import queries
 from rarewatch.engine.local_time import DAY, rfc3339
 from rarewatch.engine.pauses import Pauses, given_at
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.registry import Registry
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import Sequencer
-from rarewatch.engine.storage.parts import Acknowledgement, Alarm
+from rarewatch.engine.storage.alarm import Acknowledgement, Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.commands import Command
 from rarewatch.model.records import CommandRecord
@@ -50,7 +50,7 @@ def command_fields(command: Command, now: float) -> dict[str, str | None]:
 
 
 def write(
-    recorder: Recorder,
+    recorder: RecordWriter,
     stream: Stream,
     command: Command,
     now: float,
@@ -158,7 +158,7 @@ class Operators:
     monitor: Monitor
     engine_state: EngineState
     registry: Registry
-    recorder: Recorder
+    recorder: RecordWriter
     watermark: Watermark
     sequencer: Sequencer
     revision: Revision

@@ -2,7 +2,7 @@
 
 It is stored in `EngineState`, so it moves with the task. Each destination has a queue. An entry
 joins it in the step in which it becomes due, is offered for delivery once that step is committed,
-and leaves it with the delivery's `Receipt`.
+and leaves it with the delivery's `DeliveryReceipt`.
 
 Every commit holds the whole outbox. So queues are short and stored compressed, and entries that
 overflow one are *folded*: dropped, and only counted.
@@ -31,7 +31,7 @@ Counts = dict[tuple[str, Kind], int]
 """Numbers of entries, by monitor and kind."""
 
 
-class Entry(msgspec.Struct, array_like=True, frozen=True, gc=False):
+class OutboxEntry(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """One notification that waits to be delivered."""
 
     id: str
@@ -74,7 +74,7 @@ class Queue(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """The lists that the destination belongs to."""
     turn: int = 0
     """How many receipts have been applied. A receipt must match it, so none is applied twice."""
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[OutboxEntry, ...] = ()
     folded: Counts = {}
     """Counts of the entries that were dropped because the queue was full."""
     folded_since: float | None = None
@@ -94,11 +94,11 @@ class Queue(msgspec.Struct, array_like=True, frozen=True, gc=False):
         )
 
 
-class Receipt(NamedTuple):
+class DeliveryReceipt(NamedTuple):
     """The part of a queue, as it was at `turn`, that its destination has accepted or refused."""
 
     turn: int
-    entries: tuple[Entry, ...]
+    entries: tuple[OutboxEntry, ...]
     folded: Counts
     refused: Mapping[str, str] = {}
     """For each entry that was refused and will not be retried: the reason, by the entry's id."""
@@ -172,7 +172,7 @@ class Outbox:
         self.follow_routes()
         return [key for key, alarms in self._inherited.items() if alarm in alarms]
 
-    def add(self, entry: Entry, keys: Iterable[str]) -> None:
+    def add(self, entry: OutboxEntry, keys: Iterable[str]) -> None:
         """Queue an entry for the destinations with these keys.
 
         A reminder is skipped where another entry about the same alarm is still waiting.
@@ -210,7 +210,7 @@ class Outbox:
             )
             self._put(key, replace(queue, entries=entries))
 
-    def warn(self, trouble: str, entry: Entry, keys: Iterable[str]) -> None:
+    def warn(self, trouble: str, entry: OutboxEntry, keys: Iterable[str]) -> None:
         """Add the entry for those destinations that have not been told of this trouble."""
         for key in keys:
             if trouble not in (queue := self._queues[key]).warned:
@@ -231,7 +231,7 @@ class Outbox:
         self.changed |= queue != self._queues[key]
         self._queues[key] = queue
 
-    def settle(self, key: str, receipt: Receipt) -> bool:
+    def settle(self, key: str, receipt: DeliveryReceipt) -> bool:
         """Remove a receipt's entries from the queue of destination `key`.
 
         Returns:
@@ -283,7 +283,7 @@ def merged(stored: Iterable[bytes]) -> bytes:
     return _encode(queues)
 
 
-def selected(stored: bytes, keep: Callable[[Entry], bool]) -> bytes:
+def selected(stored: bytes, keep: Callable[[OutboxEntry], bool]) -> bytes:
     """Filter a serialized outbox to the entries for which `keep` is true.
 
     A monitor's folded counts are kept if its oldest entry is, or if it has no entry.
@@ -310,7 +310,7 @@ def _encode(queues: dict[str, Queue]) -> bytes:
     return zlib.compress(msgspec.msgpack.encode(queues)) if needed else b""
 
 
-def _count(entries: Iterable[Entry]) -> Counter[tuple[str, Kind]]:
+def _count(entries: Iterable[OutboxEntry]) -> Counter[tuple[str, Kind]]:
     return Counter((entry.monitor, entry.kind) for entry in entries)
 
 

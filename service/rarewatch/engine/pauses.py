@@ -9,7 +9,7 @@ from rarewatch.engine.context import EngineState
 from rarewatch.engine.corrections import Corrections
 from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.ledger import queries
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import Sequencer, edge
 from rarewatch.engine.storage.parts import Hole
@@ -30,7 +30,7 @@ class Pauses:
 
     monitor: Monitor
     engine_state: EngineState
-    recorder: Recorder
+    recorder: RecordWriter
     observer: InputObserver
     sequencer: Sequencer
     revision: Revision

@@ -20,14 +20,16 @@ from rarewatch.engine.migration import migrate
 from rarewatch.engine.operators import Decisions, Operators
 from rarewatch.engine.paging import Paging
 from rarewatch.engine.pauses import Pauses
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.registry import Registry, select
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.scheduler import Scheduler
+from rarewatch.engine.screening import Screening
 from rarewatch.engine.sequencer import Sequencer
-from rarewatch.engine.settings import Settings, scope_of
+from rarewatch.engine.settings import SettingDigests, scope_of
 from rarewatch.engine.silence import Silence, next_pulse
-from rarewatch.engine.storage.parts import Alarm, Arrival, Model, Progress, Status
+from rarewatch.engine.storage.alarm import Alarm
+from rarewatch.engine.storage.parts import Arrival, Model, Progress, Status
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.timekeeper import Timekeeper
 from rarewatch.engine.together import GroupCommands, Sites
@@ -43,20 +45,20 @@ class Pipeline(AdmitsEvents):
 
     A row goes from `Intake` into its stream's book. `Sequencer` reads the book in order of time,
     the `InputObserver` makes observations of the rows, the `Detector` charts those, `Alarms` turns
-    signals into alarms, and `Recorder` writes the records and passes them to `Paging`.
+    signals into alarms, and `RecordWriter` writes the records and passes them to `Paging`.
     """
 
     def __init__(self, monitor: Monitor, context: Context) -> None:
         scope, engine_state, settings = (
             scope_of(monitor),
             context.engine_state,
-            Settings.of(monitor),
+            SettingDigests.of(monitor),
         )
         feed = engine_state.feeds.setdefault(scope, Feed(heard=engine_state.clock))
         timebase, watermark = TimeBase(monitor), Watermark(monitor, engine_state, feed)
         paging = Paging(monitor, context, feed)
         registry = Registry(monitor, context, feed, paging)
-        recorder = Recorder(monitor, context, feed, paging)
+        recorder = RecordWriter(monitor, context, feed, paging)
 
         self.health = Health(monitor, context, feed, recorder, settings.reading)
 
@@ -92,7 +94,7 @@ class Pipeline(AdmitsEvents):
             engine_state, recorder, watermark, sequencer, alarms, detector, baselines, adoption
         )
         ordering = watermark, observer, sequencer, revision
-        silence = Silence(monitor, context, feed, recorder, timebase, *ordering)
+        silence = Silence(monitor, context, feed, recorder, timebase, watermark, observer, revision)
         corrections = Corrections(monitor, context, registry, watermark, revision, every_defect)
         pauses = Pauses(monitor, engine_state, recorder, observer, sequencer, revision, corrections)
         timekeeper = Timekeeper(
@@ -107,7 +109,8 @@ class Pipeline(AdmitsEvents):
             pauses,
             every_defect,
         )
-        self.intake = Intake(monitor, context, feed, *ordering, silence, every_defect)
+        screening = Screening(monitor, context, feed, watermark, sequencer)
+        self.intake = Intake(monitor, context, feed, *ordering, silence, every_defect, screening)
         self.operators = Operators(
             monitor,
             engine_state,

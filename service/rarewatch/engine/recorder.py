@@ -21,7 +21,7 @@ MAX_NOTICES = 8
 
 
 class Draft(NamedTuple):
-    """A record that `Recorder.drafting` has collected instead of writing, with its event time."""
+    """A record that `RecordWriter.drafting` has held back, with its event time."""
 
     record: Record
     time: float | None
@@ -53,7 +53,7 @@ def envelope(
     }
 
 
-class Recorder:
+class RecordWriter:
     """Writes one monitor's records to the output, and updates its counters and pages from them.
 
     Only written records have those effects. Drafts do not, so a rework counts nothing twice.

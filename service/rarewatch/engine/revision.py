@@ -24,10 +24,11 @@ from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import EngineState
 from rarewatch.engine.detect import AdaptiveDetector, Detector
 from rarewatch.engine.exposure import TimeBase, Watermark
-from rarewatch.engine.recorder import Draft, Recorder
+from rarewatch.engine.recorder import Draft, RecordWriter
 from rarewatch.engine.sequencer import Sequencer, edge
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.history import History
-from rarewatch.engine.storage.parts import Alarm, Checkpoint, Model, Progress
+from rarewatch.engine.storage.parts import Checkpoint, Model, Progress
 from rarewatch.engine.storage.stream import Stream
 
 _AT_ONCE = 1000
@@ -46,7 +47,7 @@ class Revision:
     """Schedules and runs the reworks of one monitor's streams, and writes what they change."""
 
     engine_state: EngineState
-    recorder: Recorder
+    recorder: RecordWriter
     watermark: Watermark
     sequencer: Sequencer
     alarms: Alarms

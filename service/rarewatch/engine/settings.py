@@ -44,7 +44,7 @@ def label_names(scope: str) -> list[str]:
     return scope.split("|")[5:]
 
 
-class Settings(NamedTuple):
+class SettingDigests(NamedTuple):
     """Digests of a monitor's settings, grouped by the state that a change to them affects."""
 
     charts: tuple[str, ...]
@@ -59,7 +59,7 @@ class Settings(NamedTuple):
     """Which messages are read, and how they are identified: `where`, `topic`, `id` and `each`."""
 
     @classmethod
-    def of(cls, monitor: Monitor) -> "Settings":
+    def of(cls, monitor: Monitor) -> "SettingDigests":
         source, adaptive = monitor.input, ("adaptive",) * monitor.baseline.adaptive
         charts = tuple(
             digest(chart.type, _stated(chart, {"arl0", "calibrate"}), *adaptive, size=4)

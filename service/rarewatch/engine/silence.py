@@ -16,9 +16,8 @@ from rarewatch.engine import lifecycle, wording
 from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.exposure import TimeBase, Watermark
 from rarewatch.engine.inputs import InputObserver
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.revision import Revision
-from rarewatch.engine.sequencer import Sequencer
 from rarewatch.engine.storage.parts import Hole
 from rarewatch.engine.storage.stream import Stream
 
@@ -46,16 +45,15 @@ class Silence:
         monitor: Monitor,
         context: Context,
         feed: Feed,
-        recorder: Recorder,
+        recorder: RecordWriter,
         timebase: TimeBase,
         watermark: Watermark,
         observer: InputObserver,
-        sequencer: Sequencer,
         revision: Revision,
     ) -> None:
         self._monitor, self._context, self._feed = monitor, context, feed
         self._recorder, self._timebase, self._watermark = recorder, timebase, watermark
-        self._sequencer, self._revision = sequencer, revision
+        self._revision = revision
         self._after = monitor.silent_after or math.inf
         self._makes_holes = observer.by_clock and watermark.by_wall
 

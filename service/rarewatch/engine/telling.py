@@ -1,7 +1,8 @@
 """Who is told of an active alarm, and when.
 
-A stream's `Page` stores which destinations know of its alarm, and when each last heard. One step,
-`Telling._review`, compares that with the routes in force and puts what is missing in the outbox:
+A stream's `PagingState` stores which destinations know of its alarm, and when each last heard. One
+step, `Telling._review`, compares that with the routes in force and puts what is missing in the
+outbox:
 
     the destination does not know   it is told, once its route's `after` has passed
     it knows                        it is reminded, each time that its route's `every` has passed
@@ -19,28 +20,28 @@ from msgspec.structs import replace
 
 from rarewatch.config import Monitor
 from rarewatch.config.alert import Alert
-from rarewatch.config.notify import Route
+from rarewatch.config.notify import ListRule
 from rarewatch.engine.context import Context
-from rarewatch.engine.outbox import ALERTMANAGER, Entry, Kind, Routes
-from rarewatch.engine.storage.parts import Alarm, Page
+from rarewatch.engine.outbox import ALERTMANAGER, Kind, OutboxEntry, Routes
+from rarewatch.engine.storage.alarm import Alarm, PagingState
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import ResolvedRecord
 from rarewatch_charts.contract import Direction
 
 AlertOf = Callable[[Stream], Alert]
 """Gives the `alert` settings that apply to a stream or a group."""
-_NO_PAGE = Page()
-_TO_ALERTMANAGER = Route.model_construct(to=ALERTMANAGER)
+_NO_PAGE = PagingState()
+_TO_ALERTMANAGER = ListRule.model_construct(to=ALERTMANAGER)
 _LOOK_AGAIN = 1.0
 """Seconds between polls for changes that set no timer: ended pauses and acknowledgements."""
 
 
-def page_of(stream: Stream, direction: Direction) -> Page:
+def page_of(stream: Stream, direction: Direction) -> PagingState:
     return stream.status.pages.get(direction, _NO_PAGE)
 
 
 def set_page(stream: Stream, direction: Direction, **fields: Any) -> None:
-    """Replace some fields of the stream's `Page` for a direction."""
+    """Replace some fields of the stream's `PagingState` for a direction."""
     old = page_of(stream, direction)
     if (page := replace(old, **fields)) != old:
         stream.note(pages={**stream.status.pages, direction: page})
@@ -56,7 +57,9 @@ def tell_end(stream: Stream, record: ResolvedRecord, context: Context, hold: flo
         return
     named = record.stream | (record.group or {})
     about = (record.alarm, record.monitor, named, record.direction, "", record.message)
-    entry = Entry(record.id, "end", *about, context.engine_state.now, page.escalations, page.told)
+    entry = OutboxEntry(
+        record.id, "end", *about, context.engine_state.now, page.escalations, page.told
+    )
     outbox.withdraw(record.alarm, "reminder")
     knowing = {*_informed(page, context), *outbox.heirs_to(record.alarm)} - {ALERTMANAGER}
     outbox.add(
@@ -65,7 +68,7 @@ def tell_end(stream: Stream, record: ResolvedRecord, context: Context, hold: flo
     )
 
 
-def _informed(page: Page, context: Context) -> dict[str, float]:
+def _informed(page: PagingState, context: Context) -> dict[str, float]:
     """A copy of `page.informed`: the destinations that know of the alarm, and since when.
 
     Release 0.2.0 stored only the lists that were told, so their members are taken to know.
@@ -109,7 +112,9 @@ class Telling:
             # A later alarm has overwritten who knew of this one. Assume that the lists with no
             # `after` did.
             lists = tuple(r.to for r in self._routes_of(stream, direction) if not r.after)
-            page = Page(id=alarm, held_until=page.held_until, told=lists, alarm=alarm, paged=True)
+            page = PagingState(
+                id=alarm, held_until=page.held_until, told=lists, alarm=alarm, paged=True
+            )
         informed = dict.fromkeys(_informed(page, self._context), now)
         page = replace(page, live=True, waiting="", since=None, informed=informed)
         stream.note(pages={**stream.status.pages, direction: page})
@@ -170,7 +175,7 @@ class Telling:
         else:
             self._review(stream, direction, self.current(stream, alarm).message)
 
-    def _routes_of(self, stream: Stream, direction: Direction) -> list[Route]:
+    def _routes_of(self, stream: Stream, direction: Direction) -> list[ListRule]:
         """The stream's routes that have a destination; none if this direction does not page."""
         alert = self._alert_of(stream)
         if self._outbox.routes is None or not alert.pages(direction):
@@ -208,12 +213,12 @@ class Telling:
         self._outbox.add(self._entry(stream, direction, "reminder", message), reminded)
         self._set_timer(stream, direction, timer)
 
-    def _entry(self, stream: Stream, direction: Direction, kind: Kind, message: str) -> Entry:
+    def _entry(self, stream: Stream, direction: Direction, kind: Kind, message: str) -> OutboxEntry:
         monitor, alert, page = self._monitor, self._alert_of(stream), page_of(stream, direction)
         grouping = stream.status.grouping
         now, zone = self._context.engine_state.now, monitor.input.timezone
         taken = (each.by for each in stream.status.acknowledgements if each.alarm == page.alarm)
-        return Entry(
+        return OutboxEntry(
             id=f"{page.id}-{math.floor(now)}" if kind == "reminder" else page.id,
             kind=kind,
             alarm=page.alarm,

@@ -12,7 +12,7 @@ from rarewatch.engine.exposure import Watermark
 from rarewatch.engine.inputs import InputObserver
 from rarewatch.engine.paging import Paging
 from rarewatch.engine.pauses import Pauses
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.registry import Registry
 from rarewatch.engine.revision import Revision
 from rarewatch.engine.sequencer import Sequencer
@@ -29,7 +29,7 @@ class Timekeeper:
     engine_state: EngineState
     registry: Registry
     paging: Paging
-    recorder: Recorder
+    recorder: RecordWriter
     alarms: Alarms
     watermark: Watermark
     observer: InputObserver

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from rarewatch.config import Monitor
-from rarewatch.config.notify import Route
+from rarewatch.config.notify import ListRule
 from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.local_time import rfc3339
-from rarewatch.engine.outbox import Entry
+from rarewatch.engine.outbox import OutboxEntry
 from rarewatch.engine.settings import digest, monitor_name
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.messages import Fault
@@ -27,7 +27,7 @@ _SILENT = "silent_feed"
 _LOOK_EVERY = 1.0
 
 
-def warning_routes(monitor: Monitor) -> list[Route]:
+def warning_routes(monitor: Monitor) -> list[ListRule]:
     """The routes that are warned of trouble with a monitor's input.
 
     They are the monitor's own routes with no `after`. If it has none, they are all the routes that
@@ -41,7 +41,7 @@ def warning_routes(monitor: Monitor) -> list[Route]:
     return list({route.to: route for alert in paging for route in alert.routes}.values())
 
 
-def record_refusal(context: Context, destination: str, entry: Entry, reason: str) -> None:
+def record_refusal(context: Context, destination: str, entry: OutboxEntry, reason: str) -> None:
     """Write a warning that a destination refused an entry, in the commit that drops the entry."""
     message = (
         f"A message to {destination} was refused and is set aside: {reason}. "
@@ -153,15 +153,20 @@ class Troubles:
             del self._feed.warnings[REFUSED]
             self._context.changed = True
 
-    def _members(self, routes: Sequence[Route]) -> set[str]:
+    def _members(self, routes: Sequence[ListRule]) -> set[str]:
         return {key for route in routes for key in self._context.outbox.members(route.to)}
 
     def _entry(
-        self, own_id: str, about: str, labels: dict[str, str], message: str, routes: Sequence[Route]
-    ) -> Entry:
+        self,
+        own_id: str,
+        about: str,
+        labels: dict[str, str],
+        message: str,
+        routes: Sequence[ListRule],
+    ) -> OutboxEntry:
         """A `warning` entry. `about` stands for an alarm's id, and is the same in all tasks."""
         name, now = self._monitor.name, self._context.engine_state.now
         lists = tuple(route.to for route in routes)
-        return Entry(
+        return OutboxEntry(
             own_id, "warning", about, name, labels, "worse", "warning", message, now, 0, lists
         )

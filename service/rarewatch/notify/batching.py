@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rarewatch.engine.outbox import Entry, Kind, Queue, Receipt
+from rarewatch.engine.outbox import DeliveryReceipt, Kind, OutboxEntry, Queue
 from rarewatch.notify import texts
 from rarewatch.notify.failures import Failure
-from rarewatch.notify.texts import Message
+from rarewatch.notify.texts import PageText
 from rarewatch.notify.waiting import Timetable
 
 STORM, STORM_WINDOW = 10, 60.0
@@ -26,13 +26,13 @@ task's warning is sent.
 """
 
 
-class Parcel(NamedTuple):
+class Dispatch(NamedTuple):
     """One message, with the outbox entries that sending it will settle."""
 
-    message: Message | None
+    message: PageText | None
     """None if those entries are to be settled without sending anything, as a duplicate warning is.
     """
-    receipts: dict[str, Receipt]
+    receipts: dict[str, DeliveryReceipt]
     """By task."""
 
 
@@ -61,7 +61,7 @@ class Batcher:
 
     def choose(
         self, queues: Mapping[str, Queue], timetable: Timetable, now: float
-    ) -> Parcel | None:
+    ) -> Dispatch | None:
         """The next message: the oldest entry, or a digest in a storm or after quiet hours.
 
         Args:
@@ -76,11 +76,13 @@ class Batcher:
         owned.sort(key=lambda pair: pair[1].at)
         for task, entry in owned:
             if self._is_echo(task, entry, now):
-                return Parcel(None, {task: Receipt(queues[task].turn, (entry,), {})})
+                return Dispatch(None, {task: DeliveryReceipt(queues[task].turn, (entry,), {})})
         news = [(t, e) for t, e in owned if self._is_news(e.kind) and e.id not in self._singly]
         folded = sum((Counter(q.folded) for q in queues.values()), Counter[tuple[str, Kind]]())
         if folded and not any(self._is_news(kind) for _, kind in folded):
-            return Parcel(None, {t: Receipt(q.turn, (), q.folded) for t, q in queues.items()})
+            return Dispatch(
+                None, {t: DeliveryReceipt(q.turn, (), q.folded) for t, q in queues.items()}
+            )
 
         self._told = {key: at for key, at in self._told.items() if at > now - STORM_WINDOW}
         storm = bool(news) and len(self._told.keys() | {e.alarm for _, e in news}) > STORM
@@ -90,18 +92,22 @@ class Batcher:
             owned = [(task, entry) for task, entry in owned if entry.alarm not in waiting]
         elif folded or (len(news) > 1 and (storm or off_hours)):
             receipts = {
-                task: Receipt(queue.turn, tuple(e for t, e in news if t == task), queue.folded)
+                task: DeliveryReceipt(
+                    queue.turn, tuple(e for t, e in news if t == task), queue.folded
+                )
                 for task, queue in queues.items()
             }
             entries = [entry for _, entry in news]
-            return Parcel(texts.digest(entries, folded, timetable.config, off_hours), receipts)
+            return Dispatch(texts.digest(entries, folded, timetable.config, off_hours), receipts)
         if not owned:
             return None
         task, entry = self._first(owned)
         message = texts.single(entry, timetable.config, now)
-        return Parcel(message, {task: Receipt(queues[task].turn, (entry,), {})})
+        return Dispatch(message, {task: DeliveryReceipt(queues[task].turn, (entry,), {})})
 
-    def note(self, parcel: Parcel, failure: Failure | None, now: float) -> dict[str, Receipt]:
+    def note(
+        self, parcel: Dispatch, failure: Failure | None, now: float
+    ) -> dict[str, DeliveryReceipt]:
         """Record the outcome of an attempt to send a parcel.
 
         Args:
@@ -131,7 +137,9 @@ class Batcher:
         self._accepted(parcel.receipts, message, now)
         return parcel.receipts
 
-    def _accepted(self, receipts: Mapping[str, Receipt], message: Message, now: float) -> None:
+    def _accepted(
+        self, receipts: Mapping[str, DeliveryReceipt], message: PageText, now: float
+    ) -> None:
         self._failures.clear()
         if message.entry is None:
             self._told[message.id] = self._digest_at = now
@@ -147,7 +155,7 @@ class Batcher:
                     self.triggered[entry.alarm] = now
         self._warned = {k: v for k, v in self._warned.items() if v[1] > now - SAME_WARNING_WINDOW}
 
-    def _first(self, owned: Sequence[tuple[str, Entry]]) -> tuple[str, Entry]:
+    def _first(self, owned: Sequence[tuple[str, OutboxEntry]]) -> tuple[str, OutboxEntry]:
         """The entry to send next. An alarm's entries stay in order; among alarms, those that keep
         failing go last, and a pager's resolves go after its triggers.
         """
@@ -164,7 +172,7 @@ class Batcher:
         """Whether entries of this kind count towards a storm and may join a digest."""
         return not (self._is_pager and kind == "end")
 
-    def _is_echo(self, task: str, entry: Entry, now: float) -> bool:
+    def _is_echo(self, task: str, entry: OutboxEntry, now: float) -> bool:
         """Whether another task's warning of the same trouble has just been sent."""
         first, at = self._warned.get(entry.alarm, (task, now))
         return entry.kind == "warning" and task != first and now - at < SAME_WARNING_WINDOW

@@ -16,8 +16,8 @@ from rarewatch.model.errors import ConfigError
 from rarewatch.notify.attempt import attempt
 from rarewatch.notify.failures import Failure
 from rarewatch.notify.plugins import plugin_for
-from rarewatch.notify.services import Service, service_for
-from rarewatch.notify.texts import Message
+from rarewatch.notify.services import ServiceFormat, service_for
+from rarewatch.notify.texts import PageText
 
 
 class _Account:
@@ -48,16 +48,16 @@ class Destination:
     """A hash of its URL and recipient, under which its queue is stored in the outbox."""
     name: str
     """Its place in the configuration, such as `quality[0]`; `quality[0].1` for a second address."""
-    service: Service = field(repr=False)
+    service: ServiceFormat = field(repr=False)
     recipient: str = field(repr=False)
     """Its mail address or channel, if its URL names one."""
     account: _Account = field(repr=False)
 
-    def send(self, message: Message) -> Failure | None:
+    def send(self, message: PageText) -> Failure | None:
         """Send a message, and block until the receiver answers. Returns None on success."""
         return self.account.use(lambda: self.service.send(message))
 
-    async def send_in_thread(self, message: Message) -> Failure | None:
+    async def send_in_thread(self, message: PageText) -> Failure | None:
         """`send` on a daemon thread of its own, so that a receiver which hangs blocks neither a
         thread pool nor the process's exit.
         """

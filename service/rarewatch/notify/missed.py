@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from rarewatch.config import Config
 from rarewatch.config.alert import Alert
-from rarewatch.engine.outbox import Entry, Queue, Receipt
+from rarewatch.engine.outbox import DeliveryReceipt, OutboxEntry, Queue
 from rarewatch.notify import texts
 from rarewatch.notify.pages import Page, stream_url
 from rarewatch.notify.tracker import LINGER
@@ -47,7 +47,7 @@ class MissedPages:
         refused: Mapping[str, str],
         config: Config,
         now: float,
-    ) -> tuple[list[Page], dict[str, Receipt]]:
+    ) -> tuple[list[Page], dict[str, DeliveryReceipt]]:
         """Work out what to send, and which entries can leave the outboxes.
 
         Args:
@@ -83,7 +83,7 @@ class MissedPages:
                 if not (done := summary.id in accepted or summary.id in refused):
                     late[summary.id] = summary, Alert().hold
             if done:
-                receipts[task] = Receipt(queue.turn, entries, queue.folded, reasons)
+                receipts[task] = DeliveryReceipt(queue.turn, entries, queue.folded, reasons)
         self._late = late
         result = [page for page in pages if page.id not in late]
         for key, (page, hold) in late.items():
@@ -93,7 +93,7 @@ class MissedPages:
         return result, receipts
 
 
-def _late_page(task: str, entry: Entry, config: Config) -> tuple[Page, float]:
+def _late_page(task: str, entry: OutboxEntry, config: Config) -> tuple[Page, float]:
     monitor = texts.monitor_of(entry, config)
     alert = monitor.alert if monitor else Alert()
     key = stream_key(entry.labels)

@@ -14,7 +14,7 @@ import structlog
 from rarewatch.config import Config
 from rarewatch.engine import Engine
 from rarewatch.engine.outbox import ALERTMANAGER, Queue
-from rarewatch.notify.batching import Batcher, Parcel
+from rarewatch.notify.batching import Batcher, Dispatch
 from rarewatch.notify.destinations import Destination, Directory
 from rarewatch.notify.failures import Failure
 from rarewatch.notify.loop import Backoff, DeliveryLoop
@@ -162,7 +162,7 @@ class _Sender:
             name = self.destination.name
             log.warning("A message is on its way, and may repeat", destination=name)
 
-    async def take(self) -> Parcel:
+    async def take(self) -> Dispatch:
         while True:
             if self._idle:
                 await self.news.wait()
@@ -191,14 +191,14 @@ class _Sender:
                 return
             await asyncio.sleep(QUIET)
 
-    async def send(self, parcel: Parcel) -> Failure | None:
+    async def send(self, parcel: Dispatch) -> Failure | None:
         if parcel.message is None:
             return None
         failure = await self.destination.send_in_thread(parcel.message)
         self._figures.attempts[self.destination.name, failure is None] += 1
         return failure
 
-    async def record(self, parcel: Parcel, failure: Failure | None) -> None:
+    async def record(self, parcel: Dispatch, failure: Failure | None) -> None:
         name, message = self.destination.name, parcel.message
         receipts = self._batcher.note(parcel, failure, time.time())
         if not receipts:

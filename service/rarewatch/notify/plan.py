@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from rarewatch.config import Config, Monitor
 from rarewatch.config.calendar import CalendarConfig
-from rarewatch.config.notify import Route
+from rarewatch.config.notify import ListRule
 from rarewatch.notify.destinations import Destination, Directory
 
 _UNITS = (("d", 86400), ("h", 3600), ("m", 60))
@@ -51,7 +51,7 @@ def describe_plan(
         yield "Alertmanager gets every page at once."
 
 
-def _timing(route: Route) -> str:
+def _timing(route: ListRule) -> str:
     first = f"after {_duration(route.after)}, if unacknowledged" if route.after else "at once"
     again = f", then every {_duration(route.every)} until acknowledged" if route.every else ""
     return first + again

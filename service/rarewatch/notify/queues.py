@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from rarewatch.engine import Engine
-from rarewatch.engine.outbox import Queue, Receipt
+from rarewatch.engine.outbox import DeliveryReceipt, Queue
 from rarewatch.engine.troubles import record_refusal
 from rarewatch.runtimes.contract import Runtime
 
@@ -23,7 +23,7 @@ class Queues:
     def __init__(self, runtime: Runtime, key: str) -> None:
         self._runtime, self._key = runtime, key
         self._name = key
-        self._receipts: dict[str, Receipt] = {}
+        self._receipts: dict[str, DeliveryReceipt] = {}
         self.settling = False
         """True while a receipt for one of this worker's tasks has yet to be committed."""
 
@@ -50,7 +50,7 @@ class Queues:
             t: queue for t, queue in committed.items() if queue.size and t not in self._receipts
         }
 
-    async def settle(self, receipts: Mapping[str, Receipt], name: str) -> None:
+    async def settle(self, receipts: Mapping[str, DeliveryReceipt], name: str) -> None:
         """Take delivered or refused entries out of the outboxes, and have the runtime commit that.
 
         Args:

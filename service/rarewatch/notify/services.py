@@ -6,12 +6,12 @@ Every message is handed over as plain text, which Apprise escapes for the servic
 import re
 from typing import Any
 
-from rarewatch.notify.texts import Message
+from rarewatch.notify.texts import PageText
 
 _MENTION = re.compile(r"@(?=everyone|here|channel|all\b)|<(?=[@!#]|at>|users/)", re.IGNORECASE)
 
 
-class Service:
+class ServiceFormat:
     """The default, for a service that needs no special formatting. An instance is not
     thread-safe.
     """
@@ -31,17 +31,17 @@ class Service:
         """
         return {"": {}}
 
-    def send(self, message: Message) -> bool:
+    def send(self, message: PageText) -> bool:
         """Send a message, and return whether Apprise succeeded. It blocks."""
         # Chat services find mentions in plain text too, unless a space of no width parts them.
         title, body = (_MENTION.sub("\\g<0>\u200b", text) for text in self._texts(message))
         return self._notify(title, body, message)
 
-    def _texts(self, message: Message) -> tuple[str, str]:
+    def _texts(self, message: PageText) -> tuple[str, str]:
         room = self._plugin.body_maxlen - len(message.title) - 2
         return message.title, message.body(room)
 
-    def _notify(self, title: str, body: str, message: Message) -> bool:
+    def _notify(self, title: str, body: str, message: PageText) -> bool:
         tones = {"end": "success", "test": "info"}
         tone = tones.get(message.kind) or {"info": "info", "warning": "warning"}.get(
             message.severity, "failure"
@@ -51,37 +51,37 @@ class Service:
         )
 
 
-class Mail(Service):
+class Mail(ServiceFormat):
     def recipients(self) -> dict[str, dict[str, Any]]:
         return {target[1]: {"targets": [target]} for target in self._plugin.targets}
 
-    def send(self, message: Message) -> bool:
+    def send(self, message: PageText) -> bool:
         title, body = self._texts(message)
         return self._notify(title.replace("=?", "= ?"), body, message)  # or it would be decoded
 
 
-class Webhook(Service):
+class Webhook(ServiceFormat):
     """Apprise's JSON body, with machine-readable fields under `rarewatch` and an
     `Idempotency-Key`.
     """
 
-    def send(self, message: Message) -> bool:
+    def send(self, message: PageText) -> bool:
         self._plugin.payload_extras["rarewatch"] = message.facts()
         self._plugin.headers["Idempotency-Key"] = message.id
         return self._notify(*self._texts(message), message)
 
 
-class Slack(Service):
+class Slack(ServiceFormat):
     def recipients(self) -> dict[str, dict[str, Any]]:
         return {channel or "": {"channels": [channel]} for channel in self._plugin.channels}
 
 
-class Teams(Service):
+class Teams(ServiceFormat):
     """Sends an Adaptive Card of plain text runs. Apprise's own card would show the link as escaped
     Markdown.
     """
 
-    def send(self, message: Message) -> bool:
+    def send(self, message: PageText) -> bool:
         if self._plugin.template:
             return super().send(message)
         texts = [{"text": message.title, "weight": "Bolder"}]
@@ -105,14 +105,14 @@ class Teams(Service):
         return self._notify("", "card", message)
 
 
-class PagerDuty(Service):
+class PagerDuty(ServiceFormat):
     """Each escalation is a new incident, because triggering an open incident again notifies
     nobody.
     """
 
     keeps_incidents = True
 
-    def send(self, message: Message) -> bool:
+    def send(self, message: PageText) -> bool:
         keys = [message.id]
         if (entry := message.entry) and entry.kind != "warning":
             keys = [f"{entry.alarm}-{number}" for number in range(entry.escalations + 1)]
@@ -122,7 +122,7 @@ class PagerDuty(Service):
             return all(self._event("resolve", key, message) for key in keys)
         return True
 
-    def _event(self, action: str, key: str, message: Message) -> bool:
+    def _event(self, action: str, key: str, message: PageText) -> bool:
         plugin = self._plugin
         plugin.action, plugin.dedup = action, key
         plugin.click = next(iter(message.links.values()))
@@ -139,6 +139,6 @@ _BY_PLUGIN = {
 }
 
 
-def service_for(plugin: Any) -> Service:
-    """The `Service` that suits an Apprise plugin."""
-    return _BY_PLUGIN.get(type(plugin).__name__, Service)(plugin)
+def service_for(plugin: Any) -> ServiceFormat:
+    """The `ServiceFormat` that suits an Apprise plugin."""
+    return _BY_PLUGIN.get(type(plugin).__name__, ServiceFormat)(plugin)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from rarewatch.config import Config, Monitor
-from rarewatch.engine.outbox import Counts, Entry, Kind
+from rarewatch.engine.outbox import Counts, Kind, OutboxEntry
 from rarewatch.notify.pages import stream_url
 from rarewatch.plumbing.terminal import counted
 from rarewatch.present.views import stream_key
@@ -31,7 +31,7 @@ _LONGEST_TITLE, _LONGEST_SENTENCE = 150, 1500
 
 
 @dataclass(frozen=True, slots=True)
-class Message:
+class PageText:
     id: str
     """The same each time that it is sent."""
     kind: Kind | Literal["digest", "test"]
@@ -42,10 +42,10 @@ class Message:
     """URLs by their caption. The first leads to Rarewatch's own page."""
     items: Sequence[str] = ()
     """A digest's lines, of which as many are shown as the service has room for."""
-    entries: Sequence[Entry] = ()
+    entries: Sequence[OutboxEntry] = ()
 
     @property
-    def entry(self) -> Entry | None:
+    def entry(self) -> OutboxEntry | None:
         """The one entry that it is about; None for a digest or a test."""
         return None if self.kind in ("digest", "test") else self.entries[0]
 
@@ -74,7 +74,7 @@ class Message:
         return {**facts, "entries": list(map(_facts, self.entries))}
 
 
-def single(entry: Entry, config: Config, now: float) -> Message:
+def single(entry: OutboxEntry, config: Config, now: float) -> PageText:
     """The message for one outbox entry. `now` is the wall clock, which tells whether it is late."""
     monitor = monitor_of(entry, config)
     names = [f"{label} {value}" for label, value in entry.stream.items()]
@@ -90,12 +90,12 @@ def single(entry: Entry, config: Config, now: float) -> Message:
     if monitor and monitor.alert.runbook and entry.kind != "end":
         links["Runbook"] = monitor.alert.runbook
     title = _line(f"{heading}: {', '.join(names)}", _LONGEST_TITLE)
-    return Message(entry.id, entry.kind, entry.severity, title, text, links, entries=[entry])
+    return PageText(entry.id, entry.kind, entry.severity, title, text, links, entries=[entry])
 
 
 def digest(
-    entries: Sequence[Entry], folded: Counts, config: Config, off_hours: bool = False
-) -> Message:
+    entries: Sequence[OutboxEntry], folded: Counts, config: Config, off_hours: bool = False
+) -> PageText:
     """One message for many entries: counts by monitor, and then a line for each entry, ends last.
 
     Args:
@@ -126,16 +126,16 @@ def digest(
     content = repr(([entry.id for entry in entries], sorted(folded.items())))
     name = blake2b(content.encode(), digest_size=16).hexdigest()
     links = {"All streams": f"{config.http.base_url}/"}
-    return Message(
+    return PageText(
         name, "digest", severity, f"Digest: {tally(counts)}", text, links, items, entries
     )
 
 
-def trial(destination: str, config: Config) -> Message:
+def trial(destination: str, config: Config) -> PageText:
     """The message that `rarewatch notify-test` sends to the destination of this name."""
     text = f"This is a test of the destination {destination}. Nothing is in alarm because of it."
     links = {"All streams": f"{config.http.base_url}/"}
-    return Message(uuid.uuid4().hex, "test", "info", "Test from Rarewatch", text, links)
+    return PageText(uuid.uuid4().hex, "test", "info", "Test from Rarewatch", text, links)
 
 
 def tally(counts: Mapping[tuple[str, Kind], int]) -> str:
@@ -144,7 +144,7 @@ def tally(counts: Mapping[tuple[str, Kind], int]) -> str:
     return ", ".join(counted(n, kind) for kind, n in totals.items() if n)
 
 
-def monitor_of(entry: Entry, config: Config) -> Monitor | None:
+def monitor_of(entry: OutboxEntry, config: Config) -> Monitor | None:
     """The entry's monitor, with the overrides of its stream; None if it has been removed."""
     monitor = next((each for each in config.monitors if each.name == entry.monitor), None)
     if monitor is None or not entry.stream:
@@ -152,7 +152,7 @@ def monitor_of(entry: Entry, config: Config) -> Monitor | None:
     return monitor.for_labels(entry.stream)
 
 
-def when(entry: Entry, config: Config, time: float | None = None) -> str:
+def when(entry: OutboxEntry, config: Config, time: float | None = None) -> str:
     """The entry's time, or else `time`, in words and in its monitor's time zone."""
     monitor = monitor_of(entry, config)
     zone = ZoneInfo(monitor.input.timezone) if monitor else UTC
@@ -160,7 +160,7 @@ def when(entry: Entry, config: Config, time: float | None = None) -> str:
     return f"{local.day} {local:%B %H:%M %Z}"
 
 
-def _text(entry: Entry, config: Config) -> str:
+def _text(entry: OutboxEntry, config: Config) -> str:
     """The entry's sentence, and whether anybody has taken its alarm."""
     text = _line(entry.message, _LONGEST_SENTENCE)
     if entry.kind == "end":
@@ -174,14 +174,14 @@ def _text(entry: Entry, config: Config) -> str:
     return text
 
 
-def _links(entry: Entry, config: Config) -> dict[str, str]:
+def _links(entry: OutboxEntry, config: Config) -> dict[str, str]:
     if entry.kind == "warning" and not entry.stream:
         return {"All streams": f"{config.http.base_url}/"}
     key = stream_key(entry.labels)
     return {"Chart": stream_url(config.http.base_url, entry.monitor, key)}
 
 
-def _facts(entry: Entry) -> dict[str, Any]:
+def _facts(entry: OutboxEntry) -> dict[str, Any]:
     names = ("id", "kind", "alarm", "monitor", "stream", "direction", "severity")
     at = datetime.fromtimestamp(entry.at, UTC).isoformat(timespec="seconds")
     return {**{name: getattr(entry, name) for name in names}, "at": at}

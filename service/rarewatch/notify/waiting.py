@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from rarewatch.config import Config
-from rarewatch.engine.outbox import Entry, Queue
+from rarewatch.engine.outbox import OutboxEntry, Queue
 from rarewatch.engine.troubles import warning_routes
 from rarewatch.notify import texts
 
@@ -24,7 +24,7 @@ class Timetable:
     triggered: Mapping[str, float] | None = None
     """For a pager, when each recent alarm reached it."""
 
-    def opens_at(self, entry: Entry, queue: Queue, time: float) -> float:
+    def opens_at(self, entry: OutboxEntry, queue: Queue, time: float) -> float:
         """The first moment from `time` on at which one of the entry's routes is open."""
         if (monitor := texts.monitor_of(entry, self.config)) is None:
             return time
@@ -32,7 +32,7 @@ class Timetable:
         own = [route for route in routes if route.to in entry.lists and route.to in queue.lists]
         return min((route.opens_at(time, monitor.input.timezone) for route in own), default=time)
 
-    def due_at(self, entry: Entry, queue: Queue) -> float:
+    def due_at(self, entry: OutboxEntry, queue: Queue) -> float:
         """The earliest time at which the entry may be sent, after `alert.hold` and within its
         hours.
         """
@@ -41,7 +41,7 @@ class Timetable:
             time = max(time, entry.held_until, self.triggered.get(entry.alarm, 0.0) + entry.hold)
         return self.opens_at(entry, queue, time)
 
-    def came_off_hours(self, entry: Entry, queue: Queue) -> bool:
+    def came_off_hours(self, entry: OutboxEntry, queue: Queue) -> bool:
         """Whether the entry arose outside the destination's hours, as they are now or as they were
         then.
         """

@@ -22,7 +22,7 @@ from rarewatch.model.messages import Labels
 from rarewatch.model.records import Change, Suspect
 from rarewatch.plumbing.terminal import counted
 from rarewatch.present.views import stream_key
-from rarewatch.present.views.alongside import Alongside, Onset, together
+from rarewatch.present.views.alongside import Alongside, StreamOnset, together
 from rarewatch_charts.changepoint import Diagnosis, Fit, diagnose
 from rarewatch_charts.contract import Baseline, DegenerateSampleError, Direction, Sample
 from rarewatch_charts.suspects import Defect, find_suspects
@@ -141,14 +141,16 @@ class Recorder:
                 each.alongside = together(onset, alike, len(alike))
             yield from found
 
-    def _onset(self, found: StreamDiagnosis) -> Onset | None:
+    def _onset(self, found: StreamDiagnosis) -> StreamOnset | None:
         """Left to itself, a stream's one change would lie anywhere in its record."""
         labels, change = tuple(found.stream.values()), found.change
         times = self._streams[found.monitor, labels].times
         if change is None or not times or not times[-1] > times[0]:
             return None
         way: Direction = "worse" if change.size > 0 else "better"
-        return Onset(found.stream, stream_key(labels), way, change, 1 / (times[-1] - times[0]))
+        return StreamOnset(
+            found.stream, stream_key(labels), way, change, 1 / (times[-1] - times[0])
+        )
 
 
 def _diagnose_stream(stream: _Stream, columns: _Columns) -> StreamDiagnosis:

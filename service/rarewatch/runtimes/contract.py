@@ -28,7 +28,7 @@ class TaskStatus:
 
 
 @dataclass(slots=True)
-class Status:
+class WorkerStatus:
     """A worker's health and counters since it started. Cheap to read on the event loop."""
 
     tasks: list[TaskStatus] = field(default_factory=list)
@@ -52,7 +52,7 @@ class Runtime(Protocol):
     async def run(self, stop: asyncio.Event) -> None:
         """Work until `stop` is set, then commit and return. Raises RarewatchError if it cannot."""
 
-    def status(self) -> Status:
+    def status(self) -> WorkerStatus:
         """The worker's health and counters. It does not wait for the engines."""
 
     async def inspect(self, read: Callable[[Sequence[Engine]], T]) -> T:

@@ -17,8 +17,8 @@ from rarewatch.model.errors import RarewatchError
 from rarewatch.notify import deliver
 from rarewatch.notify.notifier import Notifier
 from rarewatch.present.metrics import Metrics
-from rarewatch.present.web.app import Api
-from rarewatch.present.web.cluster import Cluster
+from rarewatch.present.web.app import Handlers
+from rarewatch.present.web.cluster import Replicas
 from rarewatch.runtimes.contract import Runtime
 from rarewatch.runtimes.standalone import StandaloneRuntime
 from rarewatch.service.reload import ConfigSource, Reloader
@@ -79,9 +79,11 @@ class Service:
         """Serve until `stop` is set. If any part fails, stop the others cleanly and raise."""
         metrics, reloader = self._metrics, self.reloader
         async with aiohttp.ClientSession() as session:
-            cluster = Cluster(self.runtime, session)
+            cluster = Replicas(self.runtime, session)
             prefix = self.config().http.path_prefix
-            api = Api(self.config, self.runtime, cluster, metrics, reloader.reload, stop, prefix)
+            api = Handlers(
+                self.config, self.runtime, cluster, metrics, reloader.reload, stop, prefix
+            )
             server = web.AppRunner(api.application(), access_log=None, shutdown_timeout=_GRACE)
             await server.setup()
             await web.SockSite(server, self._listener).start()

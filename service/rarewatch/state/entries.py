@@ -5,7 +5,7 @@ import msgspec
 from rarewatch.engine import EngineState, Stream
 from rarewatch.engine.ledger.book import BookDelta
 from rarewatch.engine.ledger.logs import LogDelta
-from rarewatch.engine.storage.defects import Defects, DefectsDelta
+from rarewatch.engine.storage.defects import DefectsDelta, Format2Defects
 from rarewatch.engine.storage.history import HistoryDelta
 from rarewatch.engine.storage.parts import Arrival, Checkpoint, Model, Progress, Status, Watching
 from rarewatch.engine.storage.stream import Entry as InboxEntry
@@ -16,7 +16,7 @@ _NOT_WATCHING = Watching(tick=-1.0)
 """Stored in a delta for a `watching` that has become None, since None there means unchanged."""
 
 
-class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+class StreamEntry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """One stream in a page: either `whole`, or a delta to apply to its earlier entries.
 
     In a delta, an optional field that is None has not changed, unless its own docstring says
@@ -47,22 +47,22 @@ class Entry(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     folded: bytes | None = None
 
 
-class Batch(msgspec.Struct, omit_defaults=True):
+class StateBatch(msgspec.Struct, omit_defaults=True):
     """Changes to the streams of one monitor, or else the engine-wide state (`ledger`: its clocks,
     counters and outbox), which ends every commit.
     """
 
     scope: str = ""
     removed: list[Labels] = []
-    entries: list[Entry] = []
+    entries: list[StreamEntry] = []
     ledger: EngineState | None = None
 
 
-def whole(stream: Stream) -> Entry:
+def whole(stream: Stream) -> StreamEntry:
     """An entry from which the stream can be restored with no earlier one."""
     stream.capture()
     ids, checkpoints, old = stream.ids.marks, stream.checkpoints, stream.unmigrated
-    return Entry(
+    return StreamEntry(
         stream.labels,
         stream.arrival,
         stream.progress,
@@ -82,14 +82,14 @@ def whole(stream: Stream) -> Entry:
     )
 
 
-def delta(stream: Stream) -> Entry:
+def delta(stream: Stream) -> StreamEntry:
     """An entry with what has changed since the stream was last saved. It marks the stream as
     saved.
     """
     stream.capture()
     model, status, checkpoints = stream.model, stream.status, stream.checkpoints
     old = stream.unmigrated
-    entry = Entry(
+    entry = StreamEntry(
         stream.labels,
         stream.arrival,
         stream.progress,
@@ -121,7 +121,7 @@ def mark_saved(stream: Stream) -> None:
     stream.checkpoints.mark_saved()
 
 
-def apply(entry: Entry, stream: Stream) -> None:
+def apply(entry: StreamEntry, stream: Stream) -> None:
     """Update `stream` in place with what `entry` holds."""
     stream.arrival, stream.progress = entry.arrival, entry.progress
     stream.put(model=entry.model, status=entry.status)
@@ -131,7 +131,7 @@ def apply(entry: Entry, stream: Stream) -> None:
     if entry.book is None:
         old = stream.unmigrated = stream.unmigrated or Unmigrated()
         old.inbox.apply(entry.inbox or LogDelta())
-        old.defects = (old.defects or Defects()) if entry.defects else None
+        old.defects = (old.defects or Format2Defects()) if entry.defects else None
         if old.defects is not None and entry.defects:
             old.defects.apply(entry.defects)
     else:

@@ -8,9 +8,10 @@ import msgspec
 from rarewatch.engine import EngineState
 from rarewatch.engine.ledger.logs import LogDelta
 from rarewatch.engine.storage import parts
+from rarewatch.engine.storage.alarm import Alarm, PagingState
 from rarewatch.engine.storage.history import History, HistoryDelta
 from rarewatch.model.messages import Labels, Measure
-from rarewatch.state.entries import Batch, Entry
+from rarewatch.state.entries import StateBatch, StreamEntry
 from rarewatch_charts.contract import Direction
 
 
@@ -81,9 +82,9 @@ class OldBatch(msgspec.Struct):
     ledger: EngineState | None = None
 
 
-def upgrade(batch: OldBatch) -> Batch:
+def upgrade(batch: OldBatch) -> StateBatch:
     entries = [_entry(batch.scope, entry) for entry in batch.entries]
-    return Batch(batch.scope, batch.removed, entries, batch.ledger)
+    return StateBatch(batch.scope, batch.removed, entries, batch.ledger)
 
 
 def _history(scope: str, rows: bytes, end: int) -> History:
@@ -99,7 +100,7 @@ def _history(scope: str, rows: bytes, end: int) -> History:
     return history
 
 
-def _entry(scope: str, old: _Entry) -> Entry:
+def _entry(scope: str, old: _Entry) -> StreamEntry:
     head, width = old.head, int(scope.split("|")[4])
     history, charts = _history(scope, old.rows, head.index), len(head.charts)
     history.clear_plots(charts)
@@ -120,7 +121,7 @@ def _entry(scope: str, old: _Entry) -> Entry:
         recovery_worse=head.recovery_worse,
         recovery_better=head.recovery_better,
     )
-    return Entry(
+    return StreamEntry(
         old.labels,
         parts.Arrival(head.newest, head.arrived, head.seen),
         progress,
@@ -144,7 +145,7 @@ def _model(scope: str, story: _Story) -> parts.Model:
         chart_settings=tuple(tally[1] for tally in story.tallies),
         sample=sample.pack(sample.oldest, sample.end) if story.sample else b"",
         incidents=story.shifts,
-        alarms=tuple(parts.Alarm(*old[:15], *old[17:]) for old in story.alarms),
+        alarms=tuple(Alarm(*old[:15], *old[17:]) for old in story.alarms),
         notices=story.doubts,
     )
 
@@ -154,7 +155,7 @@ def _status(story: _Story, head: _Head) -> parts.Status:
     for old in story.alarms:
         in_backlog, held_until, resolved_index = old[15:18]
         live = resolved_index is None and not in_backlog
-        pages[old[1]] = parts.Page(old[0], live, held_until, old[0] if in_backlog else "")
+        pages[old[1]] = PagingState(old[0], live, held_until, old[0] if in_backlog else "")
     paused = story.paused_at
     # Times that count from the start of a record have no place on the wall clock.
     dated = head.newest is None or head.newest > 20 * 365 * 86400

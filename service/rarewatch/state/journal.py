@@ -8,7 +8,7 @@ from operator import attrgetter, itemgetter
 
 from rarewatch.engine import Engine, Stream
 from rarewatch.state import entries, pages
-from rarewatch.state.entries import Batch
+from rarewatch.state.entries import StateBatch
 
 SNAPSHOT_RATIO = 2
 """Bytes of whole streams that are written for each byte of deltas. The live log then stays near 1.5
@@ -68,12 +68,12 @@ class Journal:
         start = self._last + 1
         for scope, removed, changed in self._engine.take_changes():
             for at in range(0, len(removed), DELTAS_PER_BATCH):
-                self._add(Batch(scope, removed[at : at + DELTAS_PER_BATCH]))
+                self._add(StateBatch(scope, removed[at : at + DELTAS_PER_BATCH]))
             self._add_changes(scope, [stream for stream in changed if stream.whole_page], start)
             self._add_whole(scope, [stream for stream in changed if not stream.whole_page])
         self._budget += SNAPSHOT_RATIO * COMMIT_BYTES + len(self._turns) // 4
         self._add_due(start)
-        ledger_page = self._add(Batch(ledger=self._engine.context.engine_state))
+        ledger_page = self._add(StateBatch(ledger=self._engine.context.engine_state))
 
         first = self._turns[0][0] if self._turns else ledger_page
         commit = Commit(self._pages, range(self._first, first), first, self._last)
@@ -88,7 +88,7 @@ class Journal:
         for at in range(0, len(streams), DELTAS_PER_BATCH):
             self._add_due(start)
             if some := [s for s in streams[at : at + DELTAS_PER_BATCH] if s.whole_page < start]:
-                self._add(Batch(scope, entries=list(map(entries.delta, some))))
+                self._add(StateBatch(scope, entries=list(map(entries.delta, some))))
             for stream in some:
                 stream.shed()
 
@@ -116,14 +116,14 @@ class Journal:
 
     def _add_whole(self, scope: str, streams: list[Stream]) -> None:
         for group in pages.in_batches(streams):
-            number = self._add(Batch(scope, entries=list(map(entries.whole, group))))
+            number = self._add(StateBatch(scope, entries=list(map(entries.whole, group))))
             for stream in group:
                 stream.whole_page = number
                 entries.mark_saved(stream)
                 stream.shed()
                 self._turns.append((number, scope, stream))
 
-    def _add(self, batch: Batch) -> int:
+    def _add(self, batch: StateBatch) -> int:
         """Returns the number of the batch's first page."""
         number = self._last + 1
         for page in pages.encode(batch):

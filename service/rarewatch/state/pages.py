@@ -1,6 +1,6 @@
 """The stored format: a log of numbered pages, each holding the changes of many streams.
 
-A page is a header and a MessagePack `Batch`, or one part of a long batch.
+A page is a header and a MessagePack `StateBatch`, or one part of a long batch.
 """
 
 import struct
@@ -15,7 +15,7 @@ from rarewatch.engine import Stream
 from rarewatch.engine.storage.parts import StoredBaseline
 from rarewatch.model.errors import StateError
 from rarewatch.state import format1
-from rarewatch.state.entries import Batch
+from rarewatch.state.entries import StateBatch
 from rarewatch_charts.baselines import KINDS, load_baseline
 
 FORMAT = 3
@@ -50,7 +50,7 @@ def _load(_: type, value: Any) -> object:
     return StoredBaseline(load_baseline(value))
 
 
-def encode(batch: Batch) -> list[bytes]:
+def encode(batch: StateBatch) -> list[bytes]:
     """A batch as one page, or as several if it exceeds `PAGE_BYTES`."""
     body = memoryview(msgspec.msgpack.encode(batch, enc_hook=_dump))
     parts = [body[start : start + PAGE_BYTES] for start in range(0, len(body), PAGE_BYTES)]
@@ -85,7 +85,7 @@ def open_page(number: int, page: bytes) -> Part:
     return Part(position, parts, body, version)
 
 
-def decode(number: int, body: bytes | memoryview, version: int = FORMAT) -> Batch:
+def decode(number: int, body: bytes | memoryview, version: int = FORMAT) -> StateBatch:
     """A batch in today's form. Raises `StateError` if it is damaged.
 
     Args:
@@ -97,7 +97,7 @@ def decode(number: int, body: bytes | memoryview, version: int = FORMAT) -> Batc
         if version == 1:
             old = msgspec.msgpack.decode(body, type=format1.OldBatch, dec_hook=_load)
             return format1.upgrade(old)
-        return msgspec.msgpack.decode(body, type=Batch, dec_hook=_load)
+        return msgspec.msgpack.decode(body, type=StateBatch, dec_hook=_load)
     except (msgspec.DecodeError, LookupError) as error:
         raise StateError(f"page {number} of the state is damaged: {error}") from None
 

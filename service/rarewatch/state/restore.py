@@ -3,7 +3,7 @@
 from rarewatch.engine import Engine, EngineState, Stream, Streams
 from rarewatch.model.errors import StateError
 from rarewatch.state import entries, pages
-from rarewatch.state.entries import Batch
+from rarewatch.state.entries import StateBatch
 from rarewatch.state.journal import Journal
 from rarewatch.state.pages import NewerFormatError
 from rarewatch.state.snapshot import Snapshot
@@ -92,7 +92,7 @@ class Restore:
         engine.load(snapshot.ledger, snapshot.streams, now, missed=missed)
         return Journal(engine, first, last)
 
-    def _apply(self, number: int, batch: Batch) -> None:
+    def _apply(self, number: int, batch: StateBatch) -> None:
         if batch.ledger is not None:
             self._ledger = batch.ledger
             return

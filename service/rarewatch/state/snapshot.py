@@ -16,7 +16,7 @@ from rarewatch.engine.outbox import selected as selected_outbox
 from rarewatch.engine.storage.history import HISTORY
 from rarewatch.model.messages import Labels
 from rarewatch.state import entries, pages
-from rarewatch.state.entries import Batch
+from rarewatch.state.entries import StateBatch
 
 _FEED_TOTALS = (
     "expired",
@@ -89,11 +89,11 @@ class Snapshot:
     def pages(self, start: int) -> Iterator[tuple[int, bytes]]:
         """A complete log whose first page has the number `start`."""
         batches = (
-            Batch(scope, entries=list(map(entries.whole, group)))
+            StateBatch(scope, entries=list(map(entries.whole, group)))
             for scope, streams in self.streams.items()
             for group in pages.in_batches(streams.values())
         )
-        encoded = map(pages.encode, chain(batches, [Batch(ledger=self.ledger)]))
+        encoded = map(pages.encode, chain(batches, [StateBatch(ledger=self.ledger)]))
         return enumerate(chain.from_iterable(encoded), start)
 
     def comparable(self) -> dict[tuple[str, Labels], dict[str, Any]]:

@@ -9,7 +9,7 @@ from pytest import approx
 from rarewatch_charts.baselines import CountBaseline, GapBaseline, NormalBaseline, gap_scenarios
 from rarewatch_charts.cusum import cusum_chart
 from rarewatch_charts.cusum.lattice import Lattice, log_run_lengths
-from rarewatch_charts.cusum.laws import Weibull
+from rarewatch_charts.cusum.laws import WeibullLaw
 
 KNOWN = GapBaseline.known(0.1)
 
@@ -124,7 +124,7 @@ def two_sided(size, intervals, shift):
     for tuned, h in zip((10 / 3, 1 / 3), intervals, strict=True):
         k = math.log(tuned) / (tuned - 1)
         lattice = Lattice(k, -1 if tuned > 1 else 1, k / 24, 144, smooth=True)
-        heights, logs = log_run_lengths(Weibull(1 / (rate * shift), power), lattice)
+        heights, logs = log_run_lengths(WeibullLaw(1 / (rate * shift), power), lattice)
         rates = rates + np.exp([-np.interp(h, heights, node) for node in logs.T])
     return grid.run_length(1 / rates)
 

@@ -5,8 +5,8 @@ import zlib
 import msgspec
 import pytest
 
-from rarewatch.engine.outbox import ALERTMANAGER, MAX_ENTRIES, Queue, Receipt, Routes
-from rarewatch.engine.storage.parts import Page
+from rarewatch.engine.outbox import ALERTMANAGER, MAX_ENTRIES, DeliveryReceipt, Queue, Routes
+from rarewatch.engine.storage.alarm import PagingState
 from rarewatch.state import Snapshot, snapshot_of
 from tests.support.engine import DAY, HOUR, NOON, Bench, at
 from tests.support.worker import GAPS, JUMP
@@ -42,7 +42,7 @@ class Routed(Bench):
 
 
 def whole(queue):
-    return Receipt(queue.turn, queue.entries, queue.folded)
+    return DeliveryReceipt(queue.turn, queue.entries, queue.folded)
 
 
 def test_an_entry_is_offered_only_once_committed_and_is_lost_with_its_record():
@@ -157,7 +157,7 @@ def test_what_release_0_2_stored_is_delivered_and_not_told_again():
     [alarm] = bench.of("alarm")
     [stream] = bench.engine.watches["solder"].streams.values()
     page = [alarm.id, True, NOON + 900, "", 0.0, ["quality"], 0]
-    stream.note(pages={"worse": msgspec.convert(page, Page)})
+    stream.note(pages={"worse": msgspec.convert(page, PagingState)})
     entry = [alarm.id, "alarm", alarm.id, "solder", {"line": "A"}, "worse", "high", "Old.", NOON, 0]
     queues = {"mail": [["quality"], 3, [entry], {}, None], "hook": [["quality"], 4, [], {}, None]}
     bench.engine.outbox.load(zlib.compress(msgspec.msgpack.encode(queues)))

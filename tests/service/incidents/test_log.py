@@ -3,7 +3,7 @@
 import json
 
 from rarewatch.present.incidents import IncidentLog, Selection, Written
-from rarewatch.runtimes.standalone.history import History
+from rarewatch.runtimes.standalone.history import RecordHistory
 from tests.release.pinned import pinned, unpacked
 
 TIME = "2026-03-10T14:00:00Z"
@@ -23,7 +23,7 @@ def folded(records, **selection):
 
 def test_the_released_state_file_gives_its_alarms(tmp_path):
     (tmp_path / "state.db").write_bytes(unpacked("state.sqlite"))
-    found = History(tmp_path / "state.db").incidents().find(Selection())
+    found = RecordHistory(tmp_path / "state.db").incidents().find(Selection())
     records = pinned("plant")["records"]
     ended = {r["alarm"] for r in records if r["type"] == "resolved"}
     expected = {r["id"]: r["id"] not in ended for r in records if r["type"] == "alarm"}

@@ -6,7 +6,7 @@ import pytest
 from rarewatch.model.errors import StateError
 from rarewatch.runtimes.kafka.admin.transfer import Positions
 from rarewatch.runtimes.kafka.client.cluster import LogVersion
-from rarewatch.runtimes.kafka.group.layout import Layout, decode
+from rarewatch.runtimes.kafka.group.layout import TopicLayout, decode
 from rarewatch.runtimes.kafka.task.checkpoint import Position, TaskCheckpoint, TopicProgress
 from rarewatch.state import NewerFormatError
 
@@ -46,7 +46,7 @@ def test_format_1_is_read_and_a_checkpoint_is_written_back_as_2():
     added = {"version": 2, "logs": {}, "outputs": {}, "command": 2}
     written = msgspec.json.decode(msgspec.json.encode(checkpoint))
     assert written == msgspec.json.decode(CHECKPOINT) | added
-    assert msgspec.json.encode(decode(LAYOUT, Layout)) == LAYOUT
+    assert msgspec.json.encode(decode(LAYOUT, TopicLayout)) == LAYOUT
 
 
 def test_the_positions_in_an_export_of_either_format_are_read():
@@ -57,7 +57,7 @@ def test_the_positions_in_an_export_of_either_format_are_read():
 
 
 def test_a_task_keeps_its_names_and_its_place():
-    slot = decode(LAYOUT, Layout).slots[3]
+    slot = decode(LAYOUT, TopicLayout).slots[3]
     assert slot.name == "line.defects/3"
     assert slot.transactional_id("plant") == "plant:line.defects:3"
     assert slot.key("checkpoint") == b"checkpoint line.defects 3"

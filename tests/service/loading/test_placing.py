@@ -3,7 +3,7 @@ import json
 import pytest
 
 from rarewatch.config import parse_config
-from rarewatch.ingest.loading.placing import PARTITIONERS, Evidence, Sighting, Stated, divide
+from rarewatch.ingest.loading.placing import PARTITIONERS, Evidence, ProducerFacts, Sighting, divide
 from rarewatch.model.errors import ConfigError
 from rarewatch.model.messages import Event, Measure
 
@@ -24,7 +24,7 @@ def seen(lines, partition_of, key=lambda line: line):
 def placed(streams, evidence, watched=None, **stated):
     events = [Event("m", labels, 1.0, None, Measure()) for labels in streams]
     notes = []
-    shares = divide(watched or monitor(), events, evidence, Stated(**stated), notes.append)
+    shares = divide(watched or monitor(), events, evidence, ProducerFacts(**stated), notes.append)
     return {e.labels: partition for partition, own in shares.items() for e in own}, notes
 
 
@@ -105,5 +105,5 @@ def test_output_goes_with_the_streams_of_its_line():
         Event("m", ("L2", "a"), 2.0, None, Measure()),
         Event("m/volume", ("L7",), 3.0, None, Measure(5, output=True)),
     ]
-    shares = divide(watched, events, Evidence(8, sightings), Stated(), print)
+    shares = divide(watched, events, Evidence(8, sightings), ProducerFacts(), print)
     assert shares == {2: events[:2], 7: events[2:]}

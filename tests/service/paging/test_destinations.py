@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from rarewatch.cli import build_app
 from rarewatch.config import parse_config
-from rarewatch.engine.outbox import Entry
+from rarewatch.engine.outbox import OutboxEntry
 from rarewatch.model.errors import ConfigError
 from rarewatch.notify import plugins, texts
 from rarewatch.notify.destinations import Directory
@@ -23,7 +23,9 @@ from tests.support.tools import ROOT
 
 LABEL = "A\r\nBcc: x@evil.example =?utf-8?q?hi?= <b>&<!channel> <at>Al</at> [a](http://b) *c* é"
 FLAT = LABEL.replace("\r\n", " ")
-ALARM = Entry("a1", "alarm", "a1", "solder", {"line": LABEL}, "worse", "high", f"On {LABEL}.", 0.0)
+ALARM = OutboxEntry(
+    "a1", "alarm", "a1", "solder", {"line": LABEL}, "worse", "high", f"On {LABEL}.", 0.0
+)
 LINK = "https://rw.example/#/stream?monitor=solder&key=A"
 SECRET = "s3cr3tT0ken"
 

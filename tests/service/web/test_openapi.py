@@ -2,7 +2,7 @@ from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
 from rarewatch.ingest.loading.packing import Load, pack
-from rarewatch.present.web.app import Api
+from rarewatch.present.web.app import Handlers
 from rarewatch.present.web.openapi import describe
 from tests.support.gaps import MONITOR, alarming
 
@@ -25,7 +25,7 @@ def test_the_description_is_valid_openapi():
 
 
 def test_the_router_and_the_description_have_the_same_routes():
-    router = Api(*[None] * 6).application().router
+    router = Handlers(*[None] * 6).application().router
     served = {
         (r.method.lower(), r.resource.canonical) for r in router.routes() if r.method != "HEAD"
     }

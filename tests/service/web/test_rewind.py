@@ -8,7 +8,7 @@ import pytest
 from rarewatch.config import Config
 from rarewatch.model.commands import Command
 from rarewatch.present.web import operator
-from rarewatch.present.web.cluster import Cluster
+from rarewatch.present.web.cluster import Replicas
 from rarewatch.present.web.replies import Refusal
 
 SOURCE = {"kind": "events", "time": "t", "timezone": "Europe/Berlin"}
@@ -31,7 +31,7 @@ async def test_a_monitor_with_no_streams_is_rewound_but_not_to_the_future(host):
 
     def rewind(to):
         command = Command(action="rewind", monitor="solder", to=to)
-        return operator.carry_out(command, False, CONFIG, runtime, Cluster(runtime, None))
+        return operator.carry_out(command, False, CONFIG, runtime, Replicas(runtime, None))
 
     outcome = await rewind(0.0)
     assert (outcome.streams, outcome.pending) == (0, True)

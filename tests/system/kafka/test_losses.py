@@ -8,7 +8,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from rarewatch.runtimes.kafka.client.internals import discard_producer
-from rarewatch.runtimes.kafka.group.layout import Layout
+from rarewatch.runtimes.kafka.group.layout import TopicLayout
 from tests.support.defects import SOLDER, defects
 from tests.support.kafka import EAGER_COMPACTION, eventually, started
 from tests.support.site import Site, by_id, metric, unready
@@ -17,7 +17,7 @@ ONE_LINE = {**SOLDER, "by": []}
 
 
 def slot_of(site):
-    return Layout(site.topic, 0, 16).slots[0]
+    return TopicLayout(site.topic, 0, 16).slots[0]
 
 
 def indices(worker):

@@ -4,7 +4,7 @@ import signal
 
 from aiokafka import AIOKafkaProducer
 
-from rarewatch.runtimes.kafka.group.layout import Layout
+from rarewatch.runtimes.kafka.group.layout import TopicLayout
 from rarewatch.runtimes.kafka.task import backlog, feed
 from tests.support.defects import SOLDER, defects, line_key, line_number
 from tests.support.kafka import eventually, unique
@@ -88,7 +88,7 @@ def test_a_rebalance_in_the_middle_of_a_restore(site):
         )
         await producer.start()
         await producer.begin_transaction()
-        for slot in Layout(site.topic, 2, 16).slots:
+        for slot in TopicLayout(site.topic, 2, 16).slots:
             doomed = (site.state, b"{", slot.key("checkpoint"), slot.state_partition)
             await producer.send_and_wait(*doomed)
         return producer

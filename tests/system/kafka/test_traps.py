@@ -12,7 +12,7 @@ from rarewatch.config.kafka import KafkaConfig
 from rarewatch.runtimes.kafka.admin.topics import UnfitTopic, ensure_topics
 from rarewatch.runtimes.kafka.client.clients import Unavailable, client_options
 from rarewatch.runtimes.kafka.client.cluster import connect
-from rarewatch.runtimes.kafka.group.layout import Layout
+from rarewatch.runtimes.kafka.group.layout import TopicLayout
 from rarewatch.runtimes.kafka.task.writer import Outgoing, take_over
 from tests.support.kafka import PASSWORD, eventually, unique
 
@@ -22,7 +22,7 @@ def producer_for(site):
 
 
 def slot_of(site):
-    return Layout(site.topic, 0, 16).slots[0]
+    return TopicLayout(site.topic, 0, 16).slots[0]
 
 
 async def test_a_commit_succeeds_although_a_send_in_it_failed(site):

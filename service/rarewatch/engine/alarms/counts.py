@@ -9,7 +9,7 @@ from datetime import datetime
 
 from rarewatch.config import Monitor
 from rarewatch.engine.ledger import queries
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import Change
 

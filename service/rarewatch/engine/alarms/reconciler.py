@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from rarewatch.engine.alarms.table import REOPENABLE
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.alarm import Alarm
 
 FURTHER = 1.3
 """A new escalation must state at least this many times the size that was last stated."""

@@ -9,7 +9,7 @@ from rarewatch.engine import wording
 from rarewatch.engine.alarms import counts
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.ledger import Columns, queries
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.messages import Measure
 from rarewatch_charts.suspects import Defect, Explanation, find_suspects

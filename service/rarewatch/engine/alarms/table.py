@@ -18,7 +18,7 @@ from the records; see `paging`.
 
 from typing import Literal, NamedTuple
 
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.alarm import Alarm
 
 State = Literal["none", "open", "ended"]
 Trigger = Literal["signal", "escalate", "regroup", "end", "reopen"]

@@ -13,9 +13,9 @@ from rarewatch.engine.alarms.suspects import Explaining
 from rarewatch.engine.alarms.table import ENDINGS, REOPENABLE
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Context
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.history import HISTORY
-from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import (
     AlarmRecord,
@@ -44,7 +44,7 @@ class Alarms:
         self,
         monitor: Monitor,
         context: Context,
-        recorder: Recorder,
+        recorder: RecordWriter,
         baselines: Baselines | None = None,
         explaining: Explaining | None = None,
     ) -> None:

@@ -14,16 +14,18 @@ from msgspec.structs import replace
 
 from rarewatch.engine.baselines import advice
 from rarewatch.engine.baselines.base import NEVER, Baselines
+from rarewatch.engine.baselines.conversion import Conversion
 from rarewatch.engine.baselines.history_rows import HistoryRows
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.exposure import Watermark
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.history import HISTORY
-from rarewatch.engine.storage.parts import Alarm, Watching
+from rarewatch.engine.storage.parts import Watching
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.adaptive import RunningLevel, running_level
 from rarewatch_charts.adaptive.level import RunningMean
 from rarewatch_charts.contract import Baseline
-from rarewatch_charts.scan import Episode, Era, Memory, Rows, ScanChart, Setting, Watch
+from rarewatch_charts.scan import Era, Memory, Rows, ScanChart, Setting, Watch
 from rarewatch_charts.scan.chart import prior_of
 from rarewatch_charts.scan.parameters import FEWEST, LEAST_EFFECT, NEWEST
 
@@ -286,8 +288,9 @@ class AdaptiveBaselines(Baselines):
             stream.watching is None and model.habits is None,
         )
         if converted:
-            self._rows.take_over(stream, self.level(stream))
-            self._adopt_alarms(stream)
+            Conversion(self._monitor, self._timebase, self._rows).take_over(
+                stream, self.level(stream)
+            )
         if (moved := self._move_to_new_clock(stream)) is not None:
             self._scale(stream, moved)
         if model.learned and not moved:
@@ -298,39 +301,6 @@ class AdaptiveBaselines(Baselines):
         if changed or converted:
             self._review_now(stream, "config" if changed else None)
         return True
-
-    def _adopt_alarms(self, stream: Stream) -> None:
-        """Give the watch the alarms that a frozen baseline, or an earlier release, has opened."""
-        stored, rows, level = _watching(stream), self._rows, self.level(stream)
-        memory = stored.memory
-        for alarm in sorted(
-            stream.model.alarms, key=lambda each: (each.open, each.direction == "worse")
-        ):
-            sign = 1 if self._monitor.oriented(alarm.direction) == "worse" else -1
-            onset, signalled = (
-                rows.time_of(stream, index) for index in (alarm.change.index, alarm.last_signal)
-            )
-            change, now = alarm.change, rows.time_of(stream, stream.progress.index)
-            effect = abs(
-                change.size if change.factor is None else math.log(max(change.factor, 1e-9))
-            )
-            latest = max(onset, rows.time_of(stream, alarm.level_from or 0))
-            episode = Episode(
-                alarm.direction,
-                sign,
-                onset,
-                latest,
-                signalled,
-                signalled,
-                *prior_of(level)[:2],
-                max(effect, LEAST_EFFECT),
-                0.0,
-                now,
-            )
-            memory = memory._replace(episodes=(episode,), checked=now)
-            if alarm.resolved_index is not None or not level.proper:
-                memory = memory.ended(rows.time_of(stream, alarm.resolved_index or 0))
-        stream.watching = replace(stored, memory=memory)
 
     def _scale(self, stream: Stream, factor: float) -> None:
         """Multiply the watch's stored exposures by `factor`, after a change of their unit.

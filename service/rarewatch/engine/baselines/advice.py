@@ -8,7 +8,7 @@ import numpy as np
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
 from rarewatch.engine.local_time import HOUR
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.scan import Habits, Watch
 
@@ -34,7 +34,7 @@ def learned(monitor: Monitor, stream: Stream, watch: Watch) -> dict[str, str]:
     return {reason: sentence for reason, sentence in found.items() if sentence}
 
 
-def give(monitor: Monitor, recorder: Recorder, stream: Stream, watch: Watch) -> None:
+def give(monitor: Monitor, recorder: RecordWriter, stream: Stream, watch: Watch) -> None:
     """Warn once of each habit, keep its notice up to date, and remove it when the habit goes."""
     sentences, notices = learned(monitor, stream, watch), []
     for notice in stream.model.notices:

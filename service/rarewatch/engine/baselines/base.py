@@ -12,10 +12,11 @@ from rarewatch.engine.baselines.mounting import Mounting
 from rarewatch.engine.baselines.oddities import Oddities
 from rarewatch.engine.baselines.rescaling import remeasure, scale_exposure
 from rarewatch.engine.exposure import TimeBase
-from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.settings import Settings
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.settings import SettingDigests
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.history import BY_INPUT
-from rarewatch.engine.storage.parts import Alarm, StoredBaseline
+from rarewatch.engine.storage.parts import StoredBaseline
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.contract import Baseline
@@ -33,9 +34,9 @@ class Baselines(ABC):
     def __init__(
         self,
         monitor: Monitor,
-        settings: Settings,
+        settings: SettingDigests,
         timebase: TimeBase,
-        recorder: Recorder,
+        recorder: RecordWriter,
         mounting: Mounting,
     ) -> None:
         self._monitor, self._settings, self._timebase = monitor, settings, timebase

@@ -11,8 +11,9 @@ from rarewatch.engine.baselines.base import NEVER, Baselines, Exposures, Plots
 from rarewatch.engine.baselines.oddities import RARE
 from rarewatch.engine.baselines.rescaling import remeasure, scale_exposure
 from rarewatch.engine.context import NUMERIC_FAILURE
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.history import History
-from rarewatch.engine.storage.parts import Alarm, StoredBaseline
+from rarewatch.engine.storage.parts import StoredBaseline
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.adaptive import RunningLevel, running_level
 from rarewatch_charts.adaptive.cusum import COARSE

@@ -7,17 +7,13 @@ import numpy as np
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
-from rarewatch.engine.baselines.rescaling import remeasure
 from rarewatch.engine.exposure import TimeBase
 from rarewatch.engine.local_time import DAY, HOUR, WEEK, week_hours, week_shifts
 from rarewatch.engine.storage.history import BY_INPUT
-from rarewatch.engine.storage.parts import Watching
 from rarewatch.engine.storage.stream import Stream
-from rarewatch_charts.adaptive import RunningLevel
 from rarewatch_charts.adaptive.rhythm import HOURS
 from rarewatch_charts.calibration import Floats
-from rarewatch_charts.scan import Era, Memory, Rows, Watch
-from rarewatch_charts.scan.chart import prior_of
+from rarewatch_charts.scan import Rows, Watch
 from rarewatch_charts.scan.rows import NO_ROWS, UNTIMED_STEP
 
 _LARGEST = 1e100
@@ -165,43 +161,3 @@ class HistoryRows:
         first = max(position - 200, 0)
         seconds = float(rows.times[position - 1] - rows.times[first]) if position else 0.0
         return float(rows.indices[position - 1] - rows.indices[first]) / seconds if seconds else 0.0
-
-    def take_over(self, stream: Stream, level: RunningLevel) -> None:
-        """Begin a watch from a frozen baseline, or from the adaptive one of release 0.2.0.
-
-        What the level has learned beyond the history becomes the watch's prior.
-        """
-        model, habits = stream.model, stream.model.habits
-        if habits and habits.weights:  # its history was weighted, and the watch weighs it itself
-            self._unweigh(stream)
-        amount, exposure, variance = prior_of(level)
-        held = len(stream.history.usable(model.learning_from, stream.progress.index))
-        known = stream.progress.index - model.learning_from
-        share = max(1 - held / known, 0.0) if habits and known and not model.prior else 1.0
-        since = (
-            self.time_of(stream, model.learning_from)
-            if model.learning_from > stream.history.oldest
-            else -math.inf
-        )
-        if not habits and model.learned:  # a frozen baseline has all that it is meant to have
-            since = self.time_of(stream, stream.progress.index)
-        prior = share * amount, share * exposure, variance * bool(share)
-        stream.watching = Watching(
-            Memory(era=Era(since)), prior, habits.weights if habits else b"", self.tick(stream)
-        )
-        stream.amend(habits=None, sample=b"", notices=model.notices if habits else ())
-        progress = stream.progress
-        progress.clusters, progress.incidents, progress.charts = [], {}, []
-        stream.seal()
-
-    def _unweigh(self, stream: Stream) -> None:
-        """Remove the rhythm's weights from a history that release 0.2.0 stored."""
-        history = stream.history
-        if self._source.kind == "counts":
-            history.exposures[:] = type(history.exposures)("d", [1.0] * len(history.exposures))
-            history.saved = 0
-        else:
-            history.skipped[:] = type(history.skipped)(
-                "b", [each * (each == BY_INPUT) for each in history.skipped]
-            )
-            remeasure(self._monitor, self._timebase, stream, history)

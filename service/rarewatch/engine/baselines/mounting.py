@@ -14,8 +14,8 @@ from msgspec.structs import replace
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
 from rarewatch.engine.context import Feed
-from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.settings import Settings
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.settings import SettingDigests
 from rarewatch.engine.storage.parts import StoredBaseline, Tally
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import BaselineRecord
@@ -47,7 +47,9 @@ class Mounting:
     """Builds the charts of a monitor's streams, and writes their `baseline` records and
     warnings."""
 
-    def __init__(self, monitor: Monitor, settings: Settings, feed: Feed, recorder: Recorder):
+    def __init__(
+        self, monitor: Monitor, settings: SettingDigests, feed: Feed, recorder: RecordWriter
+    ):
         self._monitor, self._settings = monitor, settings
         self._feed, self._recorder = feed, recorder
 

@@ -12,7 +12,7 @@ from itertools import groupby
 
 from rarewatch.config import Monitor
 from rarewatch.engine import wording
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.storage.history import History
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.adaptive import Spikes, running_level
@@ -27,7 +27,7 @@ MAX_ORDINARY = 31
 class Oddities:
     """Recognizes stops, ties, outliers and failed lots in one monitor's streams."""
 
-    def __init__(self, monitor: Monitor, recorder: Recorder) -> None:
+    def __init__(self, monitor: Monitor, recorder: RecordWriter) -> None:
         self._monitor, self._recorder = monitor, recorder
         self.between_events = monitor.input.kind == "events" and not monitor.input.window
 

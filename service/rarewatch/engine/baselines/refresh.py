@@ -6,7 +6,7 @@ grow more frequent. So only shifts that last, or that an operator confirms, are 
 
 from rarewatch.config import Monitor
 from rarewatch.engine.baselines.base import NEVER
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 
 HOLD_BACK = 50

@@ -18,7 +18,7 @@ from rarewatch.engine.baselines import AdaptiveBaselines
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.detect.base import Detector
 from rarewatch.engine.detect.describing import Describing
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.contract import Signal
 from rarewatch_charts.scan import Crossing, Ending, Plotted, Reviewed, ScanChart, Watch

@@ -16,9 +16,9 @@ from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Context
 from rarewatch.engine.exposure import TimeBase, Watermark
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.history import BY_BASELINE, BY_INPUT, HISTORY, Row
-from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 
 TRIM_STEP = 24
@@ -39,7 +39,7 @@ class Detector(ABC):
         self,
         monitor: Monitor,
         context: Context,
-        recorder: Recorder,
+        recorder: RecordWriter,
         baselines: Baselines,
         alarms: Alarms,
         timebase: TimeBase,

@@ -13,8 +13,8 @@ from rarewatch.engine.alarms import counts
 from rarewatch.engine.baselines import AdaptiveBaselines
 from rarewatch.engine.changes import describe
 from rarewatch.engine.local_time import HOUR, rfc3339
-from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import Change
 from rarewatch_charts.adaptive.cusum import COARSE
@@ -40,7 +40,7 @@ class Describing:
     """
 
     monitor: Monitor
-    recorder: Recorder
+    recorder: RecordWriter
     baselines: AdaptiveBaselines
 
     def signalled(

@@ -13,8 +13,8 @@ from rarewatch.engine import wording
 from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.ledger import queries
 from rarewatch.engine.local_time import DAY, rfc3339
-from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.messages import Measure
 from rarewatch.model.records import Change
@@ -30,7 +30,7 @@ class EveryDefect:
     """Signals on every defect of the streams that ask for it, and ends their alarms when quiet."""
 
     monitor: Monitor
-    recorder: Recorder
+    recorder: RecordWriter
     alarms: Alarms
 
     def applies(self, stream: Stream) -> bool:

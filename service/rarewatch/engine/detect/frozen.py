@@ -11,7 +11,7 @@ from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.detect import recovery
 from rarewatch.engine.detect.base import Detector
 from rarewatch.engine.detect.sizing import Sizing
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch_charts.adaptive import Incident
 from rarewatch_charts.baselines import CountBaseline

@@ -6,7 +6,7 @@ It is a CUSUM towards the baseline, so a long bad spell does not delay the all-c
 import math
 
 from rarewatch.engine.baselines import Baselines
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction

@@ -17,9 +17,9 @@ from rarewatch.engine.changes import describe
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.detect.recovery import reference_shift
 from rarewatch.engine.exposure import TimeBase
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.history import HISTORY
-from rarewatch.engine.storage.parts import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.records import Change
 from rarewatch_charts.adaptive import RunningLevel
@@ -46,7 +46,7 @@ class Sizing:
 
     monitor: Monitor
     timebase: TimeBase
-    recorder: Recorder
+    recorder: RecordWriter
     baselines: Baselines
 
     def level_since(self, stream: Stream, after: int) -> RunningLevel:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from rarewatch.engine.ledger import Columns
-from rarewatch.engine.storage.parts import Meter
+from rarewatch.engine.storage.meter import Meter
 from rarewatch.model.messages import Measure
 
 MAX_PRODUCTS = 50

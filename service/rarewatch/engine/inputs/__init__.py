@@ -5,7 +5,7 @@ from rarewatch.engine.inputs.base import InputObserver
 from rarewatch.engine.inputs.gaps import EventGaps
 from rarewatch.engine.inputs.metered import Metered
 from rarewatch.engine.inputs.reports import Counts, Inspections, Units, Values
-from rarewatch.engine.inputs.windows import Windows
+from rarewatch.engine.inputs.windows import WindowCounts
 
 __all__ = ["InputObserver", "observer_for"]
 
@@ -22,4 +22,4 @@ _BY_KIND: dict[str, type[InputObserver]] = {
 def observer_for(monitor: Monitor) -> type[InputObserver]:
     if monitor.volume:
         return Metered
-    return Windows if monitor.input.window else _BY_KIND[monitor.input.kind]
+    return WindowCounts if monitor.input.window else _BY_KIND[monitor.input.kind]

@@ -9,7 +9,7 @@ from rarewatch.engine.baselines import Baselines
 from rarewatch.engine.context import Context
 from rarewatch.engine.detect import Detector
 from rarewatch.engine.exposure import TimeBase
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.messages import Measure
 from rarewatch.retired.observers import ReplaysHistory
@@ -36,7 +36,7 @@ class InputObserver(ReplaysHistory, ABC):
         self,
         monitor: Monitor,
         timebase: TimeBase,
-        recorder: Recorder,
+        recorder: RecordWriter,
         baselines: Baselines,
         charting: Detector,
     ) -> None:

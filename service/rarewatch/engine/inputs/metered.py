@@ -22,9 +22,9 @@ from rarewatch.engine.exposure import TimeBase, Watermark, output
 from rarewatch.engine.exposure.output import Made
 from rarewatch.engine.inputs.base import InputObserver
 from rarewatch.engine.inputs.gaps import EventGaps
-from rarewatch.engine.inputs.windows import Windows
-from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.storage.parts import Meter
+from rarewatch.engine.inputs.windows import WindowCounts
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.storage.meter import Meter
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.messages import Measure
 
@@ -44,23 +44,23 @@ _FROZEN_PRODUCT = 200.0
 class Metered(InputObserver):
     """Observes defects against the units made, by merging a stream's rows with its output reports.
 
-    While a stream is still measured in time, it delegates to `EventGaps` or `Windows`.
+    While a stream is still measured in time, it delegates to `EventGaps` or `WindowCounts`.
     """
 
     def __init__(
         self,
         monitor: Monitor,
         timebase: TimeBase,
-        recorder: Recorder,
+        recorder: RecordWriter,
         baselines: Baselines,
         charting: Detector,
     ) -> None:
         super().__init__(monitor, timebase, recorder, baselines, charting)
         assert monitor.volume is not None
         self._volume, self._needs_units = monitor.volume, monitor.baseline.is_stated
-        kind = Windows if monitor.input.window else EventGaps
+        kind = WindowCounts if monitor.input.window else EventGaps
         self._on_time: InputObserver = kind(monitor, timebase, recorder, baselines, charting)
-        self._windows = self._on_time if isinstance(self._on_time, Windows) else None
+        self._windows = self._on_time if isinstance(self._on_time, WindowCounts) else None
 
     def adopt(self, stream: Stream) -> None:
         progress = stream.progress

@@ -25,7 +25,7 @@ def _end_of(start: float, length: float, zone: ZoneInfo) -> float:
     return window_around(start + min(length / 2, 1.0), length, zone)[1]
 
 
-class Windows(InputObserver):
+class WindowCounts(InputObserver):
     """Counts defects in fixed windows of time, and observes each count when its window closes.
 
     A window that lies wholly in a hole gives no observation. A pause that covers part of a window

@@ -11,6 +11,6 @@ Every way in is an edit of a book, and the charts and alarms are worked out from
 """
 
 from rarewatch.engine.ledger.book import Book, Decision, Withdrawal
-from rarewatch.engine.ledger.table import Columns, LedgerRow, Source
+from rarewatch.engine.ledger.table import Columns, LedgerRow, Origin
 
-__all__ = ["Book", "Columns", "Decision", "LedgerRow", "Source", "Withdrawal"]
+__all__ = ["Book", "Columns", "Decision", "LedgerRow", "Origin", "Withdrawal"]

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from rarewatch.engine.ledger.book import Book
-from rarewatch.engine.ledger.table import LedgerRow, Source
+from rarewatch.engine.ledger.table import LedgerRow, Origin
 
 _COARSE = 900.0
 """In every time zone, midnight and whole hours fall on a multiple of this many seconds."""
@@ -18,7 +18,7 @@ def _is_twin(new: LedgerRow, old: LedgerRow) -> bool:
     """Whether two rows of the same time are the same event."""
     if new.id is not None and old.id is not None:
         return new.id == old.id
-    return old.source == Source.MIGRATED or new.measure == old.measure
+    return old.source == Origin.MIGRATED or new.measure == old.measure
 
 
 def _is_summed(book: Book, row: LedgerRow) -> bool:
@@ -81,7 +81,7 @@ def repeats_a_file(book: Book, row: LedgerRow, written: float) -> bool:
         return False
     start = table.position(row.time, after=False)
     for position, old in enumerate(table.between(row.time, row.time).rows(), start):
-        if old.source in (Source.LOAD, Source.MIGRATED) and _is_twin(row, old):
+        if old.source in (Origin.LOAD, Origin.MIGRATED) and _is_twin(row, old):
             table.replace(position, row)
             book.note(loaded_at=float("inf"))
             return True

@@ -20,7 +20,7 @@ BLOCK = 128
 """Rows in a block when it is packed. Later edits can change its size."""
 
 
-class Source(IntEnum):
+class Origin(IntEnum):
     """Where a row came from."""
 
     MESSAGE = 0
@@ -41,7 +41,7 @@ class LedgerRow(NamedTuple):
     id: str | None = None
     arrived: float = math.nan
     """The wall clock when it arrived; NaN if that is not known, as in a replay."""
-    source: int = Source.MESSAGE
+    source: int = Origin.MESSAGE
 
 
 class Columns(NamedTuple):

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 from rarewatch.engine.exposure import TimeBase
-from rarewatch.engine.intake import identity
-from rarewatch.engine.ledger import Book, Decision, LedgerRow, Source, matching
+from rarewatch.engine.ledger import Book, Decision, LedgerRow, Origin, matching
 from rarewatch.engine.pipeline import Pipeline
+from rarewatch.engine.screening import identity
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.model.commands import Command
 from rarewatch.model.messages import Event, Labels
@@ -121,7 +121,7 @@ def _distinct(pipeline: Pipeline, stream: Stream, events: Sequence[Event]) -> li
             and pipeline.corrections.owner(event.id) not in (None, stream)
         )
         if (key is None or key not in seen) and not moved:
-            rows.append(LedgerRow(time, measure, event.id, pipeline.engine_state.now, Source.LOAD))
+            rows.append(LedgerRow(time, measure, event.id, pipeline.engine_state.now, Origin.LOAD))
         seen.add(key)
     return rows
 

@@ -23,7 +23,7 @@ def _header(rows: int) -> bytes:
 
 
 class DefectsDelta(msgspec.Struct, array_like=True, gc=False):
-    """A change to `Defects`.
+    """A change to `Format2Defects`.
 
     Keep the first `kept` bytes of the open block and append `tail`; the block then has `rows` rows.
     """
@@ -34,7 +34,7 @@ class DefectsDelta(msgspec.Struct, array_like=True, gc=False):
     blocks: LogDelta[bytes]
 
 
-class Defects:
+class Format2Defects:
     """A log of defects, in blocks of 32 rows.
 
     Full blocks are compressed. The last, `open`, is the concatenation of `rows` MessagePack rows.

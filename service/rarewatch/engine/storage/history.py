@@ -86,12 +86,6 @@ class History:
             (self.plotted, self.charts),
         )
 
-    def add_count(self, count: float, exposure: float, time: float) -> None:
-        self.values.append(count)
-        self.exposures.append(exposure)
-        self.times.append(time)
-        self.skipped.append(0)
-
     def cut_front(self, oldest: int) -> None:
         """Drop the rows up to and including index `oldest`."""
         rows, self.oldest = oldest - self.oldest, oldest

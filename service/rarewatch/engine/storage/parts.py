@@ -1,4 +1,4 @@
-"""The four stored parts of a stream, and the structs that they contain.
+"""The four stored parts of a stream.
 
 |                            | Changes with every message | Seldom replaced, and immutable |
 | -------------------------- | -------------------------- | ------------------------------ |
@@ -9,9 +9,10 @@ When late data comes, the upper two are rolled back to a `Checkpoint` and comput
 stream's book (its part of the ledger). That is a *rework*; see `engine.revision`. An adaptive
 stream rolls back only its `Progress`.
 
-These structs are serialized exactly as they are declared, so a change to any of them needs a new
-`state.FORMAT`. A field marked "format 2" belongs to that older format. It remains so that old state
-can be read, and so that the later fields of an `array_like` struct keep their positions.
+These structs, and those that they contain, are serialized exactly as they are declared, so a change
+to any of them needs a new `state.FORMAT`. A field marked "format 2" belongs to that older format.
+It remains so that old state can be read, and so that the later fields of an `array_like` struct
+keep their positions.
 
 An *index* is an observation's number in its stream, from 1. Times are event times in seconds since
 the epoch, unless they are said to be on the wall clock or on the *engine's clock*, which counts
@@ -23,10 +24,11 @@ from typing import Literal
 
 import msgspec
 
-from rarewatch.model.records import Change
+from rarewatch.engine.storage.alarm import Acknowledgement, Alarm, PagingState
+from rarewatch.engine.storage.format2 import Format2Load, LegacyHabits
+from rarewatch.engine.storage.meter import Meter
 from rarewatch_charts.contract import Baseline, Direction
 from rarewatch_charts.scan import Memory
-from rarewatch_charts.suspects import Share
 from rarewatch_charts.together import SiteMemory
 
 State = Literal["working", "paused", "silent"]
@@ -83,59 +85,6 @@ class Arrival(msgspec.Struct, array_like=True, gc=False):
     """The engine's clock at the first of those edits."""
     edits: int = 0
     """How many such edits there are."""
-
-
-class Meter(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """What a stream with a `volume` knows of its line's output.
-
-    A report gives the units made since the previous one. They are spread evenly over that time, so
-    a defect between two reports splits the later report's units between two gaps.
-    """
-
-    reported: float | None = None
-    """The time of the last report that was counted."""
-    covered: float | None = None
-    """Output is counted up to this time: that of the last report, or of a defect after it."""
-    spent: float = 0.0
-    """The fraction of the next report's units that is counted already."""
-    estimated: float = 0.0
-    """Units counted since the last report that were estimated from the line's usual pace."""
-    estimating: bool = False
-    """Reports are missing, so output is being estimated from the usual pace."""
-    taken: int = 0
-    """Format 2; unused."""
-    filled: float = 0.0
-    """With a `window`: the exposure that the open window has so far."""
-    interval: float = 0.0
-    """The usual seconds between reports."""
-    units: float = 0.0
-    """Units made recently. Like `seconds` and `running`, a sum in which old reports fade."""
-    seconds: float = 0.0
-    """The seconds over which `units` were made, stops included."""
-    running: float = 0.0
-    """Those of the `seconds` in which the line ran."""
-    counters: dict[str, float] = {}
-    """With `volume.counter`: each product's last running total. The key "" has the last total of
-    any product."""
-    products: dict[str, tuple[float, float]] = {}
-    """For each product: (its defects, the defects that the baseline expected of its units). While
-    there is only one product, the second number is its units instead."""
-    reference: float = 0.0
-    """The defect rate per unit when a second product first appeared; 0 until then."""
-    product: str = ""
-    """The product that is being made now."""
-    made: dict[str, tuple[float, float]] = {}
-    """For each product: (defects, unweighted units), counted while no alarm was open."""
-
-    @property
-    def pace(self) -> float:
-        """Units a second, while the line runs; 0 if that is not known."""
-        return self.units / self.running if self.running else 0.0
-
-    def interrupted(self) -> "Meter":
-        """A copy for after lost input, in which the next report is treated like a first one."""
-        unknown = {"reported": None, "covered": None, "spent": 0.0, "taken": 0, "filled": 0.0}
-        return msgspec.structs.replace(self, **unknown, counters={})
 
 
 class Progress(msgspec.Struct, array_like=True, gc=False):
@@ -203,82 +152,6 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
     """With `input.counter`, the last running total."""
 
 
-class Alarm(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """One incident on one stream in one direction, open or ended."""
-
-    id: str
-    """The id of the `alarm` record that first opened it."""
-    direction: Direction
-    chart: str
-    """The name of the chart whose signal opened it."""
-    index: int
-    """The index of the observation at which it opened."""
-    time: float | None
-    """The event time at which it opened; None in a stream with no times."""
-    opened_at: float | None
-    """The wall clock when it opened; None in a replay."""
-    start: int
-    """The change point is searched for after this index."""
-    last_signal: int
-    """The index of its latest signal or escalation."""
-    signals: int = 1
-    """How many signals it has had, the first included."""
-    message: str = ""
-    """The sentence that describes it to people."""
-    change_json: str = ""
-    """The estimated `Change`, as JSON. The property `change` parses it."""
-    change_time: float | None = None
-    """The estimated time of the change."""
-    posterior_from: int = 0
-    posterior: bytes = b""
-    """The posterior probability of each change index from `posterior_from` on, as packed
-    half-precision floats. Only the newest alarm of a direction keeps it."""
-    reference: float = 0.0
-    """The size of shift that is compared with the baseline to judge recovery."""
-    resolved_index: int | None = None
-    """The index at which it ended; None while it is open."""
-    resolved_reason: str | None = None
-    """The `reason` of its `resolved` record, such as `recovered` or `operator`."""
-    resolved_time: float | None = None
-    """The event time at which it ended."""
-    last_signal_time: float | None = None
-    """The event time of `last_signal`."""
-    escalations: int = 0
-    """How many times it has escalated."""
-    escalated_to: float = 0.0
-    """The size that its last escalation stated: a factor, or standard deviations."""
-    level_from: int | None = None
-    """If the level changed again during the alarm: the last index before the present level."""
-    split: int | None = None
-    """Set only by earlier releases: the observations after this index were taken out of an adaptive
-    baseline because of this alarm."""
-    suspects: tuple[Share, ...] = ()
-    """Values of `explain` fields that are unusually common since the change."""
-    coinciding: tuple[Share, ...] = ()
-    """Values that merely began at about the time of the change."""
-    usual: bytes = b""
-    usual_fields: tuple[str, ...] = ()
-    """Format 2: `usual` is the packed defects from before the alarm, and these their fields."""
-    since: float | None = None
-    """The book's rows from this time on are counted as part of the incident."""
-    expected: float = 0.0
-    """The defects that the baseline expected from `since` to the index `expected_through`."""
-    expected_through: int = 0
-    """The index up to which `expected` has been summed."""
-    explained: float = 0.0
-    """How many defects it had when its suspects were last computed."""
-    doubted: bool = False
-    """The data on which it ended have been edited since, so a new alarm may reopen this one."""
-
-    @property
-    def open(self) -> bool:
-        return self.resolved_index is None
-
-    @property
-    def change(self) -> Change:
-        return Change.model_validate_json(self.change_json)
-
-
 class Notice(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """A warning about a stream that still applies, kept to be shown and not written twice."""
 
@@ -298,35 +171,6 @@ class StoredBaseline:
 
     def __init__(self, baseline: Baseline) -> None:
         self.baseline = baseline
-
-
-class LegacyHabits(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
-    """Format 2: what an adaptive stream had learned besides its level.
-
-    `HistoryRows.take_over` reads `weights` when it converts such a stream. The other fields are
-    declared only so that the old state can be decoded.
-    """
-
-    pooled_from: int = 0
-    """The level holds every observation after this index, unless an alarm is open."""
-    review_at: int = 0
-    resolution: float = 0.0
-    """The resolution of the times at the last review."""
-    variation: tuple[float, ...] = ()
-    variation_through: int = 0
-    rhythm: bytes = b""
-    rhythm_through: int = 0
-    rhythm_apart: bytes = b""
-    """Like `rhythm`, for the rows of an open alarm, which the weekly rhythm might yet explain."""
-    charged: float = 0.0
-    """The hours that the rhythm's data counted for, by the weights in force."""
-    fitted_on: float = 0.0
-    """How many defects the weights rest on."""
-    weights: bytes = b""
-    """The relative rate in each hour of the week, in single precision; empty if all are 1."""
-    zone: str = ""
-    """The time zone of the weights' hours."""
-    allowance: float = 1.0
 
 
 class Watching(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
@@ -430,66 +274,6 @@ class Tally(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """The number of signals in each direction."""
 
 
-class Page(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """The paging state of a stream's alarms in one direction: what has paged, and who was told."""
-
-    id: str = ""
-    """The id of the record that last paged."""
-    live: bool = False
-    """Whether that record's alarm is still open."""
-    held_until: float = 0.0
-    """The page stays active until this wall-clock time even if its alarm ends (`alert.hold`)."""
-    waiting: str = ""
-    """The id of a record that has not paged yet, because its data were old or its stream was
-    paused. See `engine.paging`."""
-    waiting_since: float = 0.0
-    """The engine's clock when that record began to wait."""
-    told: tuple[str, ...] = ()
-    """The names of the lists that have been told of `alarm`."""
-    escalations: int = 0
-    """How many of its escalations they have been told of."""
-    alarm: str = ""
-    """The id of the newest alarm. Who knows of it is kept after it ends, since late data may reopen
-    it."""
-    paged: bool = False
-    """Whether that alarm has ever been active."""
-    since: float | None = None
-    """The wall clock when it began to page. A route's `after` counts from here."""
-    informed: dict[str, float] = {}
-    """The destinations that know of it, by key, with the wall-clock time of their last message.
-    A route's `every` counts from there."""
-
-
-class Acknowledgement(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """An operator's statement that they are dealing with an alarm."""
-
-    alarm: str
-    """The alarm's id."""
-    by: str
-    at: float | None
-    """The wall clock when it was given; None in a replay."""
-    note: str
-
-
-class Loaded(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """Format 2: the period, from `first` to `last`, that a loaded file covered."""
-
-    output: bool
-    """Whether the file gave reports of output, and not defects."""
-    first: float
-    last: float
-    ties: int
-    """How many of the file's events at time `last` had not been repeated by live messages."""
-    known_by_id: float
-    """The ids of its events after this time are remembered."""
-    spacing: float
-    """The mean seconds between the file's distinct times."""
-    size: int
-    """How many events the file had."""
-    at: float
-    """When it was loaded; infinite once live messages have repeated some of it."""
-
-
 class Grouping(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """With `together`, a group of streams is stored as a `Stream` whose status has one of these."""
 
@@ -529,7 +313,7 @@ class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """One for each chart."""
     alarms: dict[Direction, int] = {}
     """How many alarms have been raised in each direction."""
-    pages: dict[Direction, Page] = {}
+    pages: dict[Direction, PagingState] = {}
     """The paging state of each direction that has had an alarm."""
     notices: tuple[Notice, ...] = ()
     """Warnings about how messages arrive, such as silence. `Model.notices` are about the data."""
@@ -542,7 +326,7 @@ class Status(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     """The latest acknowledgement of each stored alarm that has one."""
     explained: tuple[str, ...] = ()
     """The `explain` paths whose values the book's rows hold, in the order of `Measure.fields`."""
-    loaded: tuple[Loaded, ...] = ()
+    loaded: tuple[Format2Load, ...] = ()
     """Format 2; `migration` moves it to the book's `Extent`."""
     covered: tuple[tuple[float, float], ...] = ()
     """Periods, (after, through], that an operator's `resolve` has dealt with. Their rows are left

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from rarewatch.engine.ledger import Book
 from rarewatch.engine.ledger.logs import Log, RecentIds
-from rarewatch.engine.storage.defects import Defects
+from rarewatch.engine.storage.alarm import Alarm
+from rarewatch.engine.storage.defects import Format2Defects
 from rarewatch.engine.storage.history import History
 from rarewatch.engine.storage.parts import (
-    Alarm,
     Arrival,
     Checkpoint,
     Model,
@@ -43,7 +43,7 @@ class Unmigrated:
         self.inbox: Log[Entry] = Log()
         """In order of time: applied entries that a rollback may replay, then ones not yet
         applied."""
-        self.defects: Defects | None = None
+        self.defects: Format2Defects | None = None
 
 
 class Stream:

@@ -11,23 +11,23 @@ from rarewatch.engine import wording
 from rarewatch.engine.alarms.suspects import USUAL
 from rarewatch.engine.context import NUMERIC_FAILURE
 from rarewatch.engine.local_time import HOUR, rfc3339
-from rarewatch.engine.recorder import Recorder
-from rarewatch.engine.storage.parts import Alarm
+from rarewatch.engine.recorder import RecordWriter
+from rarewatch.engine.storage.alarm import Alarm
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.together.pool import pooled_labels
-from rarewatch.engine.together.site import Reading
+from rarewatch.engine.together.site import SiteState
 from rarewatch.model.records import Change
 from rarewatch_charts.suspects import Defect, Explanation, find_suspects
-from rarewatch_charts.together import Defects, Group, Incident
+from rarewatch_charts.together import Defects, Group, SiteIncident
 
 
-def defects_of(reading: Reading, group: Group, since: float, until: float) -> Defects:
+def defects_of(reading: SiteState, group: Group, since: float, until: float) -> Defects:
     """A group's rows from one time to another, both included."""
     rows = reading.counted.between(math.nextafter(since, -math.inf), until)
     return rows.take(reading.pool.cells.members(group)[rows.cells])
 
 
-def usual_defects(reading: Reading, group: Group, before: float, most: int) -> Defects:
+def usual_defects(reading: SiteState, group: Group, before: float, most: int) -> Defects:
     """A group's last `most` rows before a time, less those of past incidents that references leave
     out too: large ones, and those that an operator resolved."""
     rows = defects_of(reading, group, -math.inf, math.nextafter(before, -math.inf))
@@ -44,10 +44,10 @@ class GroupDescribing:
     """Gives the alarm of a site's incident its start, size, counts, suspects and message."""
 
     monitor: Monitor
-    recorder: Recorder
+    recorder: RecordWriter
 
     def sized(
-        self, reading: Reading, group: Stream, alarm: Alarm, incident: Incident, time: float
+        self, reading: SiteState, group: Stream, alarm: Alarm, incident: SiteIncident, time: float
     ) -> Alarm:
         """A copy of the alarm that describes the incident from its start through `time`."""
         change = self._change(reading, incident, incident.began, time)
@@ -56,7 +56,7 @@ class GroupDescribing:
         return self._worded(reading, group, alarm, incident, change, incident.began[0], time)
 
     def escalated(
-        self, reading: Reading, group: Stream, alarm: Alarm, incident: Incident, time: float
+        self, reading: SiteState, group: Stream, alarm: Alarm, incident: SiteIncident, time: float
     ) -> tuple[Alarm, Change]:
         """The alarm with the message of a further rise, and that rise against the usual level."""
         after = math.nextafter(incident.episode.latest_onset, math.inf)
@@ -67,7 +67,7 @@ class GroupDescribing:
 
     @staticmethod
     def _change(
-        reading: Reading, incident: Incident, began: tuple[float, float, float], time: float
+        reading: SiteState, incident: SiteIncident, began: tuple[float, float, float], time: float
     ) -> Change:
         since, low, high = began
         size = reading.watch.stretch.size(incident, since, time)
@@ -102,10 +102,10 @@ class GroupDescribing:
 
     def _worded(
         self,
-        reading: Reading,
+        reading: SiteState,
         group: Stream,
         alarm: Alarm,
-        incident: Incident,
+        incident: SiteIncident,
         change: Change,
         since: float,
         time: float,
@@ -130,7 +130,7 @@ class GroupDescribing:
             coinciding=tuple(found.coinciding),
         )
 
-    def _suspects(self, reading: Reading, incident: Incident, since: Defects) -> Explanation:
+    def _suspects(self, reading: SiteState, incident: SiteIncident, since: Defects) -> Explanation:
         """Seek suspects among the labels and `explain` fields that do not define the group."""
         cells, named = reading.pool.cells, dict(incident.group)
         paths = (*pooled_labels(self.monitor), *self.monitor.explain)

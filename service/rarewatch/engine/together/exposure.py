@@ -13,7 +13,7 @@ from rarewatch.engine.local_time import DAY, HOUR, grain_of, week_shifts
 from rarewatch.engine.together.pool import Pool
 from rarewatch_charts.calibration import Floats
 from rarewatch_charts.scan import Rows, Setting
-from rarewatch_charts.together import Exposure, Group, RunningTime
+from rarewatch_charts.together import Exposure, Group, SiteClock
 from rarewatch_charts.together.stretch import ExposureOf
 
 _MONTH = 28 * DAY
@@ -44,7 +44,7 @@ class Clocks:
             exposure = _Stated(pool, in_samples=source.kind != "units")
         return lambda times, defects, learned: exposure
 
-    def _running_time(self, times: Floats, defects: Floats, learned: int) -> RunningTime:
+    def _running_time(self, times: Floats, defects: Floats, learned: int) -> SiteClock:
         (months, seconds), zone = self._monitor.input.period_length, self._timebase.zone
         tick = months * _MONTH + seconds
         if not tick:
@@ -62,7 +62,7 @@ class Clocks:
         has_weeks = not wording.is_elapsed(self._monitor, float(times[-1]))
         setting = Setting(periods=True, may_stop=True, has_weeks=has_weeks, shares=self._shares)
         rows = Rows(indices, times, defects, exposures, widths, hours, steps / HOUR, lengths)
-        return RunningTime(setting, rows, learned)
+        return SiteClock(setting, rows, learned)
 
     def covered(self, pool: Pool, now: float) -> float:
         """The time up to which every line has reported its output; infinite without a `volume`.

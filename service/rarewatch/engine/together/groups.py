@@ -13,16 +13,17 @@ from rarewatch.engine import paging
 from rarewatch.engine.alarms.writer import Alarms
 from rarewatch.engine.context import Context, Feed
 from rarewatch.engine.paging import Paging
-from rarewatch.engine.recorder import Recorder
+from rarewatch.engine.recorder import RecordWriter
 from rarewatch.engine.registry import Registry
 from rarewatch.engine.settings import groups_scope_of
-from rarewatch.engine.storage.parts import Alarm, Arrival, Grouping, Model, Progress, Status
+from rarewatch.engine.storage.alarm import Alarm
+from rarewatch.engine.storage.parts import Arrival, Grouping, Model, Progress, Status
 from rarewatch.engine.storage.stream import Stream
 from rarewatch.engine.together.describing import GroupDescribing, defects_of
-from rarewatch.engine.together.site import Reading, Site, grouping_of
+from rarewatch.engine.together.site import Site, SiteState, grouping_of
 from rarewatch.model.messages import Labels, stream_key
 from rarewatch_charts.contract import Signal
-from rarewatch_charts.together import Finding, Incident
+from rarewatch_charts.together import IncidentEvent, SiteIncident
 
 CHART = "together"
 WHOLE = "*"
@@ -50,7 +51,7 @@ class Groups:
         self.paging = Paging(monitor, context, feed, self._alert_of)
         self.registry = Registry(monitor, context, self.feed, self.paging, self.scope)
         self.streams = self.registry.streams
-        self.recorder = Recorder(monitor, context, feed, self.paging, self.scope)
+        self.recorder = RecordWriter(monitor, context, feed, self.paging, self.scope)
         self.alarms = Alarms(monitor, context, self.recorder)
         self._describing = GroupDescribing(monitor, self.recorder)
         self.paging.telling.current = self.current
@@ -78,7 +79,7 @@ class Groups:
             (g for g in self.of_site(site) if g.alarmed and grouping_of(g).incident == number), None
         )
 
-    def incident(self, group: Stream) -> Incident | None:
+    def incident(self, group: Stream) -> SiteIncident | None:
         """The incident behind a group's open alarm, if it has one."""
         incidents = self.site_of(group).memory.incidents if group.alarmed else ()
         return next(
@@ -136,7 +137,7 @@ class Groups:
 
     # From findings to records.
 
-    def open(self, site: Site, reading: Reading, found: Finding) -> None:
+    def open(self, site: Site, reading: SiteState, found: IncidentEvent) -> None:
         """Open an incident's alarm, on a group named after it that has no open alarm.
 
         It also deletes the oldest ended groups beyond `_KEPT`.
@@ -156,7 +157,7 @@ class Groups:
         ]:
             self.registry.delete(each)
 
-    def _name(self, site: Site, group: Stream, incident: Incident) -> None:
+    def _name(self, site: Site, group: Stream, incident: SiteIncident) -> None:
         """Give a group the labels, the number and the usual rate of its incident."""
         named = dict(incident.group)
         labels = {
@@ -174,7 +175,7 @@ class Groups:
         group.note(grouping=grouping)
         self.follow_pauses(group)
 
-    def _advance(self, site: Site, reading: Reading, group: Stream, found: Finding) -> int:
+    def _advance(self, site: Site, reading: SiteState, group: Stream, found: IncidentEvent) -> int:
         """Move a group to the time of a finding, and return the index for its record.
 
         That is the group's number of rows so far, and always more than its last index.
@@ -189,7 +190,7 @@ class Groups:
         group.touch()
         return group.progress.index
 
-    def _signal(self, site: Site, reading: Reading, group: Stream, found: Finding) -> None:
+    def _signal(self, site: Site, reading: SiteState, group: Stream, found: IncidentEvent) -> None:
         index, signal = (
             self._advance(site, reading, group, found),
             Signal("worse", found.score, found.limit),
@@ -199,7 +200,7 @@ class Groups:
         )
         self.alarms.signal(group, CHART, signal, index, found.time, size)
 
-    def apply(self, site: Site, reading: Reading, group: Stream, found: Finding) -> None:
+    def apply(self, site: Site, reading: SiteState, group: Stream, found: IncidentEvent) -> None:
         """Write a finding about an open incident: a further signal, escalation, regrouping or
         end."""
         alarm, (what, time, incident, score, limit) = group.model.latest("worse"), found
@@ -219,7 +220,7 @@ class Groups:
         else:
             self.alarms.end(group, alarm, what, time)
 
-    def current(self, group: Stream, alarm: Alarm, reading: Reading | None = None) -> Alarm:
+    def current(self, group: Stream, alarm: Alarm, reading: SiteState | None = None) -> Alarm:
         """An alarm with its counts and its suspects as of the site's newest defect."""
         site, incident = self.site_of(group), self.incident(group)
         judged = site.memory.judged

@@ -31,7 +31,7 @@ def grouping_of(group: Stream) -> Grouping:
     return group.status.grouping
 
 
-class Reading(NamedTuple):
+class SiteState(NamedTuple):
     """A site as of one moment: a watch of its defects, and the rows that they came from."""
 
     watch: SiteWatch
@@ -91,7 +91,7 @@ class Site:
             self.pool = Pool(self.monitor, list(self.streams), since)
         return self.pool
 
-    def read(self, through: float, settled: float = math.inf) -> Reading:
+    def read(self, through: float, settled: float = math.inf) -> SiteState:
         """Build a watch of the defects up to `through`. Rows after `settled` may be incomplete."""
         pool = self.pooled()
         counted, defects = pool.defects(through)
@@ -99,9 +99,9 @@ class Site:
         watch = SiteWatch(
             plan_of(self.monitor), self.memory, pool.cells, defects, exposure_of, settled
         )
-        return Reading(watch, pool, counted)
+        return SiteState(watch, pool, counted)
 
-    def trim(self, reading: Reading) -> None:
+    def trim(self, reading: SiteState) -> None:
         """Drop the rows that the watch no longer needs, once they are over half of the pool."""
         oldest, times = max(reading.watch.oldest, reading.pool.since), reading.pool.rows["time"]
         if times.searchsorted(oldest) > len(times) / 2:

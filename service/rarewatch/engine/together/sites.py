@@ -18,9 +18,9 @@ from rarewatch.engine.together.describing import defects_of
 from rarewatch.engine.together.exposure import Clocks
 from rarewatch.engine.together.groups import WHOLE, Groups
 from rarewatch.engine.together.pool import field_names, pooled_labels
-from rarewatch.engine.together.site import Reading, Site
+from rarewatch.engine.together.site import Site, SiteState
 from rarewatch.model.messages import Labels
-from rarewatch_charts.together import Finding, Incident, SiteMemory
+from rarewatch_charts.together import IncidentEvent, SiteIncident, SiteMemory
 
 _LONGEST_LAG = 2 * DAY
 """The longest delay that a site learns to allow for, unless `accept_late` is longer. Rows within
@@ -95,7 +95,7 @@ class Sites:
         self._site(self._key(stream)).streams[stream] = None
         return True
 
-    def end(self, site: Site, incident: Incident, ending: str) -> None:
+    def end(self, site: Site, incident: SiteIncident, ending: str) -> None:
         """Remove an incident from the site's memory, and end its alarm with a key of `ENDINGS`.
 
         It leaves no spell behind, so its defects no longer count as explained.
@@ -236,7 +236,7 @@ class Sites:
             self._feed.expected_alarms += max(site.memory.judged - before, 0.0) / self._budget
         site.trim(reading)
 
-    def _run(self, site: Site, reading: Reading, *, history: bool, doubted: bool) -> None:
+    def _run(self, site: Site, reading: SiteState, *, history: bool, doubted: bool) -> None:
         """Turn the watch's findings into alarms, and then check each incident that is still
         open."""
         watch, groups, before = reading.watch, self.groups, site.memory.opened
@@ -258,7 +258,7 @@ class Sites:
                 self._open(
                     site,
                     reading,
-                    Finding("opens", watch.memory.judged, incident, *figures),
+                    IncidentEvent("opens", watch.memory.judged, incident, *figures),
                     history=True,
                 )
             elif incident.number in site.known and not self._in_alarm(site, incident):
@@ -268,7 +268,7 @@ class Sites:
                 each.number for each in watch.memory.incidents if each.number in site.known
             )
 
-    def _open(self, site: Site, reading: Reading, found: Finding, *, history: bool) -> None:
+    def _open(self, site: Site, reading: SiteState, found: IncidentEvent, *, history: bool) -> None:
         """Open an incident's alarm, or add it to `Site.known` if people know of it already.
 
         They do if streams with alarms of their own, from before `together` was set, have over half
@@ -289,7 +289,7 @@ class Sites:
             self.groups.open(site, reading, found)
 
     @staticmethod
-    def _in_alarm(site: Site, incident: Incident, *, or_resolved: bool = False) -> list[Stream]:
+    def _in_alarm(site: Site, incident: SiteIncident, *, or_resolved: bool = False) -> list[Stream]:
         """The incident's streams that have an open `worse` alarm of their own.
 
         With `or_resolved`, also those whose alarm an operator has resolved since the incident

@@ -5,19 +5,19 @@ from typing import Any
 
 from rarewatch.config.input import Input
 from rarewatch.ingest.decoding.connect import decimal_or_same
-from rarewatch.ingest.decoding.rows import JOIN, LESS, Rows
+from rarewatch.ingest.decoding.rows import JOIN, LESS, FieldRows
 from rarewatch.ingest.decoding.values import is_blank, number
 from rarewatch.model.errors import Rejected
 
 Shortcut = Callable[[list[Any]], list[Any] | None]
 
 
-class Columns:
+class CheckedColumns:
     """One monitor's columns of one batch. `refusals` has, by row, the code and reason of its first
     bad value.
     """
 
-    def __init__(self, rows: Rows, source: Input) -> None:
+    def __init__(self, rows: FieldRows, source: Input) -> None:
         self.rows = rows
         self.refusals: dict[int, tuple[str, str]] = {}
         self._scales = source.base64_decimals

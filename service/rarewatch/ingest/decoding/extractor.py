@@ -14,13 +14,13 @@ from msgspec.structs import replace
 from rarewatch.config.monitor import UNIT_SECONDS, Monitor
 from rarewatch.config.volume import SUFFIX
 from rarewatch.ingest.decoding import values
-from rarewatch.ingest.decoding.columns import Columns
+from rarewatch.ingest.decoding.columns import CheckedColumns
 from rarewatch.ingest.decoding.faults import missing, refused
 from rarewatch.ingest.decoding.filters import Filter
 from rarewatch.ingest.decoding.heartbeats import Heartbeats, readable
 from rarewatch.ingest.decoding.limits import MAX_DEFECTS, MAX_EVENTS, MAX_QUANTITY
 from rarewatch.ingest.decoding.measures import Measures
-from rarewatch.ingest.decoding.rows import ITSELF, LESS, Elements, Rows
+from rarewatch.ingest.decoding.rows import ITSELF, LESS, Elements, FieldRows
 from rarewatch.ingest.decoding.times import Times
 from rarewatch.ingest.decoding.withdrawals import Withdrawals
 from rarewatch.model.messages import Fault, Labels, Measure
@@ -30,7 +30,7 @@ T = TypeVar("T")
 
 _KEPT_FAULTS = 20
 
-Placed = tuple[Rows, Sequence[int]]
+Placed = tuple[FieldRows, Sequence[int]]
 """Rows, with the position in the batch of the message that each came from."""
 
 
@@ -74,7 +74,7 @@ class Extractor:
         self._labels = _Shared[Labels](tuple if len(monitor.by) > 1 else lambda one: (one,), 50_000)
         self._measures = Measures(source, UNIT_SECONDS.get(monitor.unit))
 
-    def wants(self, rows: Rows) -> list[bool]:
+    def wants(self, rows: FieldRows) -> list[bool]:
         """Whether each message may be for this monitor, by the conditions of `where` on its key and
         headers alone.
         """
@@ -87,7 +87,7 @@ class Extractor:
 
     def select(
         self,
-        rows: Rows,
+        rows: FieldRows,
         positions: Sequence[int],
         faults: list[tuple[int, Fault]],
         filtered: list[Placed],
@@ -111,12 +111,12 @@ class Extractor:
                 filtered.append(_kept(rows, positions, list(map(not_, passes))))
                 rows, positions = _kept(rows, positions, passes)
         if self._source.missing == "ignore" and (needed := self._source.observed):
-            read = Columns(rows, self._source).numbers if LESS in needed else rows.column
+            read = CheckedColumns(rows, self._source).numbers if LESS in needed else rows.column
             present = [value is not None for value in read(needed)]
             rows, positions = _kept(rows, positions, present)
         return rows, positions
 
-    def extract(self, rows: Rows, positions: Sequence[int], now: float) -> Extracted:
+    def extract(self, rows: FieldRows, positions: Sequence[int], now: float) -> Extracted:
         """The checked events in some rows, and the faults of the bad ones.
 
         Args:
@@ -131,7 +131,7 @@ class Extractor:
             return Extracted((), Events.joined([]), faults, filtered)
         if self._source.each and (self._source.defects or self._source.count):
             rows, positions = self._within_defect_limit(rows, positions, faults)
-        columns = Columns(rows, self._source)
+        columns = CheckedColumns(rows, self._source)
         events = self._events(columns, now) if positions else Events.joined([])
         if refusals := columns.refusals:
             told = Counter[int]()
@@ -143,7 +143,7 @@ class Extractor:
             positions, events = [positions[row] for row in sound], events.take(sound)
         return Extracted(positions, events, faults, filtered)
 
-    def _events(self, columns: Columns, now: float) -> Events:
+    def _events(self, columns: CheckedColumns, now: float) -> Events:
         rows, source, size = columns.rows, self._source, len(columns.rows)
         times: Sequence[float | None] = [None] * size
         ids: list[str | None] = [None] * size
@@ -166,7 +166,7 @@ class Extractor:
             ids = columns.convert(path, rows.column(path), values.identity, values.short_texts)
         return Events([self.monitor.name] * size, labels, times, ids, measures)
 
-    def _with_fields(self, rows: Rows, measures: list[Measure]) -> list[Measure]:
+    def _with_fields(self, rows: FieldRows, measures: list[Measure]) -> list[Measure]:
         """A value that cannot be read is left blank, since the defect counts all the same."""
         found = [
             readable(rows.labels(path), values.label, values.short_texts)
@@ -178,7 +178,7 @@ class Extractor:
             return list(map(_PLAIN_WITH.__getitem__, fields))
         return [replace(m, fields=own) for m, own in zip(measures, fields, strict=True)]
 
-    def _for_volume(self, columns: Columns, measures: list[Measure]) -> list[Measure]:
+    def _for_volume(self, columns: CheckedColumns, measures: list[Measure]) -> list[Measure]:
         """Add the product, and mark reports of output as such."""
         volume, is_output = self.monitor.volume, self.monitor.is_output
         assert volume is not None
@@ -198,7 +198,9 @@ class Extractor:
         pairs = zip(measures, products, strict=False)
         return [Measure(m.value or 0.0, product=p or "", output=True) for m, p in pairs]
 
-    def _checked_times(self, columns: Columns, path: str, now: float) -> Sequence[float | None]:
+    def _checked_times(
+        self, columns: CheckedColumns, path: str, now: float
+    ) -> Sequence[float | None]:
         times = columns.convert(path, columns.rows.column(path), self._times.one, self._times.many)
         allowed = self._source.max_future
         if columns.refusals or max(times) > now + allowed:
@@ -214,7 +216,7 @@ class Extractor:
 
     def _expand(
         self,
-        rows: Rows,
+        rows: FieldRows,
         positions: Sequence[int],
         each: str,
         faults: list[tuple[int, Fault]],
@@ -246,7 +248,7 @@ class Extractor:
                 faults.append((positions[row], fault))
         return Elements(elements, owners, rows, each), [positions[owner] for owner in owners]
 
-    def _plainly_excluded(self, rows: Rows) -> set[int]:
+    def _plainly_excluded(self, rows: FieldRows) -> set[int]:
         """The rows that `where` rules out by a field of the message itself. They need not have the
         `each` array.
         """
@@ -254,12 +256,12 @@ class Extractor:
         return {row for entry in self._where for row in compress(every, entry.rules_out(rows))}
 
     def _within_defect_limit(
-        self, rows: Rows, positions: Sequence[int], faults: list[tuple[int, Fault]]
+        self, rows: FieldRows, positions: Sequence[int], faults: list[tuple[int, Fault]]
     ) -> Placed:
         """Reject messages whose events together exceed `MAX_DEFECTS`. A limit on each event alone
         could be multiplied by `each`.
         """
-        columns, path = Columns(rows, self._source), self._source.observed or ""
+        columns, path = CheckedColumns(rows, self._source), self._source.observed or ""
         counts = columns.convert(path, columns.numbers(path), values.number, values.numbers)
         totals: dict[int, float] = dict.fromkeys(positions, 0.0)
         for position, count in zip(positions, counts, strict=True):
@@ -275,7 +277,7 @@ def _unit_of(product: str | None) -> Measure:
     return Measure(1.0, product=product or "", output=True)
 
 
-def _kept(rows: Rows, positions: Sequence[int], keep: list[bool]) -> Placed:
+def _kept(rows: FieldRows, positions: Sequence[int], keep: list[bool]) -> Placed:
     if all(keep):
         return rows, positions
     return rows.select(list(compress(range(len(keep)), keep))), list(compress(positions, keep))

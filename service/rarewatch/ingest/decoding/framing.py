@@ -40,13 +40,13 @@ Choice = bytes | str | None
 None: the body begins with one of the two. An empty name: the body may begin with a name."""
 
 
-class Frame(NamedTuple):
+class SchemaHeader(NamedTuple):
     schema: SchemaId
     body: bytes
     choice: Choice = None
 
 
-def unframe(data: bytes, message: Message, part: Part) -> Frame | None:
+def unframe(data: bytes, message: Message, part: Part) -> SchemaHeader | None:
     """Split a key or a value into its schema id and its body. None if neither it nor a header names
     a schema.
 
@@ -57,27 +57,29 @@ def unframe(data: bytes, message: Message, part: Part) -> Frame | None:
     """
     frame = (_from_headers(data, message, part) if message.headers else None) or _from_prefix(data)
     if frame and message.topic and isinstance(frame.schema, int):
-        return Frame(SubjectsId(frame.schema, f"{message.topic}-{part}"), frame.body, frame.choice)
+        return SchemaHeader(
+            SubjectsId(frame.schema, f"{message.topic}-{part}"), frame.body, frame.choice
+        )
     return frame
 
 
-def _from_prefix(data: bytes) -> Frame | None:
+def _from_prefix(data: bytes) -> SchemaHeader | None:
     if data[:1] == b"\x00" and len(data) >= 5:
         # No schema has the number 0, and what follows it here is neither JSON nor white space.
         if len(data) >= 9 and 0 < (wide := int.from_bytes(data[1:9], "big")) < 1 << 27:
-            return Frame(ApicurioId(wide), data[9:], "")
-        return Frame(int.from_bytes(data[1:5], "big"), data[5:])
+            return SchemaHeader(ApicurioId(wide), data[9:], "")
+        return SchemaHeader(int.from_bytes(data[1:5], "big"), data[5:])
     if data[:1] == b"\x01" and len(data) >= 17:
-        return Frame(str(UUID(bytes=data[1:17])), data[17:])
+        return SchemaHeader(str(UUID(bytes=data[1:17])), data[17:])
     return None
 
 
-def _from_headers(data: bytes, message: Message, part: Part) -> Frame | None:
+def _from_headers(data: bytes, message: Message, part: Part) -> SchemaHeader | None:
     if named := _from_prefix(header(message, f"__{part}_schema_id") or b""):
-        return Frame(named.schema, data, named.body)
+        return SchemaHeader(named.schema, data, named.body)
     for kind in ("global", "content"):
         if len(number := header(message, f"apicurio.{part}.{kind}Id") or b"") in (4, 8):
             name = header(message, "apicurio.protobuf.type" + (".key" if part == "key" else ""))
             schema = ApicurioId(int.from_bytes(number, "big"), kind)
-            return Frame(schema, data, (name or b"").decode(errors="replace"))
+            return SchemaHeader(schema, data, (name or b"").decode(errors="replace"))
     return None

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from rarewatch.config.monitor import Monitor
 from rarewatch.ingest.decoding import values
-from rarewatch.ingest.decoding.rows import Rows
+from rarewatch.ingest.decoding.rows import FieldRows
 from rarewatch.ingest.decoding.times import Times
 from rarewatch.model.errors import Rejected
 from rarewatch.model.readings import Remarks
@@ -20,7 +20,7 @@ class Heartbeats:
         self._monitor = monitor
         self._times = Times(monitor.input.time_format, monitor.input.timezone)
 
-    def mark(self, rows: Rows, remarks: Sequence[Remarks], now: float) -> None:
+    def mark(self, rows: FieldRows, remarks: Sequence[Remarks], now: float) -> None:
         """Note in each message's remarks which streams it shows to be alive, and which paths of
         `where` it lacks.
 
@@ -59,7 +59,7 @@ class Heartbeats:
         for own, more in several.values():
             own.heard = tuple(dict.fromkeys(own.heard) | more)
 
-    def times(self, rows: Rows, now: float) -> list[float | None]:
+    def times(self, rows: FieldRows, now: float) -> list[float | None]:
         """Each row's time, where it can be read and is not too far ahead."""
         path, latest = self._monitor.input.time, now + self._monitor.input.max_future
         if not path:

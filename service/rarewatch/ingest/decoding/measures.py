@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from rarewatch.config.input import Input
 from rarewatch.ingest.decoding import values
-from rarewatch.ingest.decoding.columns import Columns, by_distinct
+from rarewatch.ingest.decoding.columns import CheckedColumns, by_distinct
 from rarewatch.ingest.decoding.durations import duration_seconds
 from rarewatch.ingest.decoding.faults import missing, refused
 from rarewatch.ingest.decoding.limits import MAX_DEFECTS, MIN_EXPOSURE
@@ -84,7 +84,7 @@ class Measures:
             else Matcher(when if isinstance(when, tuple) else [when], lenient=True)
         )
 
-    def read(self, columns: Columns) -> list[Measure]:
+    def read(self, columns: CheckedColumns) -> list[Measure]:
         measures = self._by_kind(columns)
         if path := self._source.cause:
             one = partial(self._cause, columns.rows.cells)
@@ -92,7 +92,7 @@ class Measures:
             return [replace(m, cause=cause) for m, cause in zip(measures, causes, strict=True)]
         return measures
 
-    def _by_kind(self, columns: Columns) -> list[Measure]:
+    def _by_kind(self, columns: CheckedColumns) -> list[Measure]:
         source = self._source
         if source.failed:
             one = partial(self._unit, columns.rows.cells)
@@ -121,7 +121,7 @@ class Measures:
         return seconds / self._unit_seconds if self._unit_seconds and seconds is not None else value
 
     @staticmethod
-    def _counted(columns: Columns, count: str, exposure: str | None) -> list[Measure]:
+    def _counted(columns: CheckedColumns, count: str, exposure: str | None) -> list[Measure]:
         counts = columns.convert(count, columns.numbers(count), _count, _counts)
         if exposure is None:
             return _of_one_size(counts, 1.0)
@@ -136,7 +136,7 @@ class Measures:
                     columns.refuse(row, "bad_value", reason)
         return list(map(Measure, counts, exposures))
 
-    def _inspections(self, columns: Columns, defects: str, quantity: str) -> list[Measure]:
+    def _inspections(self, columns: CheckedColumns, defects: str, quantity: str) -> list[Measure]:
         measures = self._counted(columns, defects, quantity)
         plain = self._source.at is None and not columns.refusals
         if plain and max([each.value for each in measures]) <= MAX_DEFECTS:
@@ -176,7 +176,7 @@ class Measures:
         raise refused("bad_value", value, f"but `causes` names only {first!r} and {second!r}")
 
 
-def _places(columns: Columns, at: str | None, measures: list[Measure]) -> list[Any]:
+def _places(columns: CheckedColumns, at: str | None, measures: list[Measure]) -> list[Any]:
     """The `at` of each row. A comma in a list is a decimal mark if there are too many parts."""
     if at is None:
         return [None] * len(measures)

@@ -14,7 +14,7 @@ from rarewatch.ingest.decoding.faults import shown
 from rarewatch.ingest.decoding.payloads import Payloads, Values
 from rarewatch.ingest.decoding.projection import Projection
 from rarewatch.ingest.decoding.registry import SchemaRegistry
-from rarewatch.ingest.decoding.rows import ITSELF, Documents, Rows
+from rarewatch.ingest.decoding.rows import ITSELF, Documents, FieldRows
 from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Document, Fault, Message, Reading
 from rarewatch.model.readings import Events, Readings, Remarks
@@ -92,7 +92,7 @@ class Reader:
 
     def read_rows(
         self,
-        rows: Rows,
+        rows: FieldRows,
         messages: Sequence[Message],
         failures: Mapping[int, Rejected],
         now: float,
@@ -130,7 +130,7 @@ class Reader:
 
     def read_row_batch(
         self,
-        rows: Rows,
+        rows: FieldRows,
         messages: Sequence[Message],
         failures: Mapping[int, Rejected],
         now: float,
@@ -174,7 +174,7 @@ class Reader:
         return Readings.placed(messages, remarks, events)
 
     def _tombstones(
-        self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
+        self, rows: FieldRows, messages: Sequence[Message], failures: Mapping[int, Rejected]
     ) -> list[tuple[int, str, str | None]]:
         """For each tombstone and each monitor that takes corrections: its position, the monitor's
         name, and the id that it withdraws.
@@ -192,7 +192,7 @@ class Reader:
         ]
 
     def _undecoded(
-        self, rows: Rows, messages: Sequence[Message], failures: Mapping[int, Rejected]
+        self, rows: FieldRows, messages: Sequence[Message], failures: Mapping[int, Rejected]
     ) -> list[tuple[int, Fault]]:
         """A message that cannot be decoded is a fault, unless no monitor wanted it anyway."""
         positions = list(failures)

@@ -24,7 +24,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_MILLISECOND = 253402300799999
 
 
-class Rows(Protocol):
+class FieldRows(Protocol):
     """Messages, the elements of their arrays, or the rows of a table."""
 
     cells: bool
@@ -43,7 +43,7 @@ class Rows(Protocol):
     def labels(self, path: str) -> list[Any]:
         """`column`, with different spellings of one label made the same."""
 
-    def select(self, positions: Sequence[int]) -> "Rows":
+    def select(self, positions: Sequence[int]) -> "FieldRows":
         """Only these rows."""
 
 
@@ -84,7 +84,7 @@ def pluck(documents: list[Document], path: str) -> list[Any]:
     return values
 
 
-def joined(rows: Rows, path: str, found: list[Any]) -> list[Any]:
+def joined(rows: FieldRows, path: str, found: list[Any]) -> list[Any]:
     """A column for a path such as `Date + Time`: what was `found` under that whole name, or else
     its two parts combined.
     """
@@ -181,7 +181,9 @@ class Elements:
 
     cells = False
 
-    def __init__(self, elements: list[Document], owners: list[int], outer: Rows, each: str) -> None:
+    def __init__(
+        self, elements: list[Document], owners: list[int], outer: FieldRows, each: str
+    ) -> None:
         self.owners = owners
         self._elements = elements
         self._outer = outer

@@ -6,7 +6,7 @@ from typing import Any
 from rarewatch.config.monitor import Monitor
 from rarewatch.ingest.decoding import values
 from rarewatch.ingest.decoding.heartbeats import readable
-from rarewatch.ingest.decoding.rows import Rows
+from rarewatch.ingest.decoding.rows import FieldRows
 
 _FLATTENED = "__deleted"
 """What Debezium's ExtractNewRecordState adds to a deleted row."""
@@ -22,7 +22,7 @@ class Withdrawals:
         self.paths = [self._op or self._flag, self._before]
         """What it reads besides the monitor's own paths."""
 
-    def deleted(self, rows: Rows) -> list[bool]:
+    def deleted(self, rows: FieldRows) -> list[bool]:
         """Which rows say that their source has deleted them."""
         if rows.cells:
             return [False] * len(rows)
@@ -30,14 +30,14 @@ class Withdrawals:
             return [op == "d" for op in rows.column(self._op)]
         return [flag in (True, "true") for flag in rows.column(self._flag)]
 
-    def ids(self, rows: Rows) -> list[str | None]:
+    def ids(self, rows: FieldRows) -> list[str | None]:
         """The id of each of some rows that are deleted or fail `where`; None where it has none."""
         found = rows.column(self._id)
         if self._op and not rows.cells:
             found = _first(found, rows.column(self._before))
         return _identities(found)
 
-    def ids_of_tombstones(self, rows: Rows) -> list[str | None]:
+    def ids_of_tombstones(self, rows: FieldRows) -> list[str | None]:
         """The id in each tombstone's key. That is an object with the last name of the id's path, or
         the id itself.
         """

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from rarewatch.ingest.decoding import MAX_MESSAGE_BYTES
 from rarewatch.ingest.files.cells import is_value
 from rarewatch.ingest.files.source import FileOptions, Note, fold
-from rarewatch.ingest.files.table import Block, Table
+from rarewatch.ingest.files.table import SplitRows, TabularSource
 from rarewatch.ingest.files.text import TextFile
 from rarewatch.ingest.files.time_survey import is_time
 from rarewatch.model.errors import ConfigError, RarewatchError, Rejected
@@ -48,13 +48,15 @@ class Dialect(NamedTuple):
 
 def open_table(
     name: str, text: TextFile, wanted: Collection[str], options: FileOptions, note: Note
-) -> Table:
+) -> TabularSource:
     """Delimited text, which is not empty, as a table."""
     head = [pair for pair in text.head if len(pair[1]) <= MAX_MESSAGE_BYTES]
     if not head:
         raise RarewatchError(f"{name} is no table: it begins with a line of over 1 MiB, the limit")
     dialect = find_dialect(head, wanted, options)
-    return Table(name, partial(blocks, text, dialect), dialect.separator, wanted, options, note)
+    return TabularSource(
+        name, partial(blocks, text, dialect), dialect.separator, wanted, options, note
+    )
 
 
 def find_dialect(
@@ -118,14 +120,14 @@ def _is_one_value(line: str) -> bool:
     return bool(_LONE_VALUE.fullmatch(line) or _GROUPED.fullmatch(line)) or is_time(line)
 
 
-def blocks(file: TextFile, dialect: Dialect) -> Iterator[Block]:
+def blocks(file: TextFile, dialect: Dialect) -> Iterator[SplitRows]:
     """The rows of a file. A quote that is never closed costs one line, not all that follow."""
     waiting: deque[tuple[int, str]] = deque()
     for first, texts, done in file.lines():
         if first <= dialect.skip < first + len(texts):
             texts[dialect.skip - first] = ""
         if not waiting and (rows := _row_a_line(texts, dialect)):
-            yield Block(rows, range(first, first + len(rows)), done)
+            yield SplitRows(rows, range(first, first + len(rows)), done)
             continue
         waiting.extend(enumerate(texts, first))
         if (block := _carefully(waiting, dialect, done, more=True)).rows:
@@ -149,7 +151,7 @@ def _row_a_line(texts: list[str], dialect: Dialect) -> list[list[str]] | None:
 
 def _carefully(
     waiting: deque[tuple[int, str]], dialect: Dialect, done: float, *, more: bool
-) -> Block:
+) -> SplitRows:
     """Split line by line. If `more` will come, a row that may be unfinished is left waiting."""
     rows: list[Any] = []
     numbers = []
@@ -169,7 +171,7 @@ def _carefully(
         numbers.append(number)
         for _ in range(used):
             waiting.popleft()
-    return Block(rows, numbers, done)
+    return SplitRows(rows, numbers, done)
 
 
 def _continued(waiting: deque[tuple[int, str]], dialect: Dialect) -> tuple[Any, int]:

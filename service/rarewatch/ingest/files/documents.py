@@ -6,8 +6,8 @@ from typing import Any
 from rarewatch.ingest.decoding.payloads import decode_json, decode_plain
 from rarewatch.ingest.decoding.reader import not_documents
 from rarewatch.ingest.decoding.rows import ITSELF, joined, pluck
-from rarewatch.ingest.files.json_text import ITEM_SHIFT, Payloads
-from rarewatch.ingest.files.source import SAMPLE_ROWS, Batch, fold
+from rarewatch.ingest.files.json_text import ITEM_SHIFT, JsonTexts
+from rarewatch.ingest.files.source import SAMPLE_ROWS, RowBatch, fold
 from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Document, Message
 
@@ -19,7 +19,7 @@ class JsonFile:
     """A `Source` of JSON. A path that no early message has is tried in another letter case."""
 
     def __init__(
-        self, name: str, payloads: Callable[[], Iterable[Payloads]], wanted: Collection[str]
+        self, name: str, payloads: Callable[[], Iterable[JsonTexts]], wanted: Collection[str]
     ) -> None:
         self.name = name
         self._payloads = payloads
@@ -35,12 +35,12 @@ class JsonFile:
         self._paths = _leaves(self._head)
         self._spellings: dict[str, str] = {}
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[RowBatch]:
         for data, places, done in self._payloads():
             documents, failures = _decoded(data)
             if not self._takes_scalars:
                 failures = not_documents(documents) | failures
-            yield Batch(_JsonRows(documents, self._spelling), places, failures, done)
+            yield RowBatch(_JsonRows(documents, self._spelling), places, failures, done)
 
     def sample(self) -> dict[str, list[Any]]:
         paths = [ITSELF] if self._takes_scalars else self._paths

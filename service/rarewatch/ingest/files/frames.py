@@ -7,25 +7,25 @@ from zoneinfo import available_timezones
 import numpy as np
 
 from rarewatch.ingest.files.source import FileOptions, Note
-from rarewatch.ingest.files.table import Block, Table
+from rarewatch.ingest.files.table import SplitRows, TabularSource
 from rarewatch.model.errors import ConfigError
 
 NAME = "the data frame"
 _BLOCK_ROWS = 5000
 
 
-def open_frame(data: Any, options: FileOptions, note: Note) -> Table:
+def open_frame(data: Any, options: FileOptions, note: Note) -> TabularSource:
     """Rows are numbered from 0, as the frame's own positions are."""
     frame = _eager(data)
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[SplitRows]:
         for start in range(0, len(frame), _BLOCK_ROWS):
             part = frame[start : start + _BLOCK_ROWS]
             rows = list(map(list, zip(*map(_cells, part.iter_columns()), strict=True)))
             end = start + len(rows)
-            yield Block(rows, range(start, end), end / len(frame))
+            yield SplitRows(rows, range(start, end), end / len(frame))
 
-    return Table(NAME, blocks, "", (), options, note, names=list(map(str, frame.columns)))
+    return TabularSource(NAME, blocks, "", (), options, note, names=list(map(str, frame.columns)))
 
 
 def frame_zone(data: Any) -> str | None:

@@ -42,7 +42,7 @@ def span_of(streams: Collection[Totals]) -> float:
 
 
 @dataclass
-class History:
+class FileHistory:
     streams: dict[str, dict[Labels, Totals]]
     """By monitor."""
     hours: set[int] = field(default_factory=set)
@@ -58,9 +58,9 @@ class History:
         return _HOUR * max((b - a for a, b in pairwise(sorted(self.hours))), default=0)
 
 
-def survey(source: Source, monitors: Sequence[Monitor]) -> History:
+def survey(source: Source, monitors: Sequence[Monitor]) -> FileHistory:
     """Read a whole file, and add up each stream of each monitor."""
-    history = History({monitor.name: {} for monitor in monitors})
+    history = FileHistory({monitor.name: {} for monitor in monitors})
     kinds = {monitor.name: monitor.input.kind for monitor in monitors}
     reader = Reader(monitors)
     for rows, lines, failures, _ in source.batches():
@@ -73,7 +73,7 @@ def survey(source: Source, monitors: Sequence[Monitor]) -> History:
     return history
 
 
-def _add(history: History, kind: str, event: Event) -> None:
+def _add(history: FileHistory, kind: str, event: Event) -> None:
     streams, measure = history.streams[event.monitor], event.measure
     totals = streams.get(event.labels) or streams.setdefault(event.labels, Totals())
     totals.rows += 1

@@ -15,7 +15,7 @@ ITEM_SHIFT = 32
 _BLOCK_ITEMS = 500
 
 
-class Payloads(NamedTuple):
+class JsonTexts(NamedTuple):
     """The bytes of some messages, and their places."""
 
     data: list[bytes]
@@ -27,26 +27,26 @@ def is_filler(line: str) -> bool:
     return is_blank(line) or line.lstrip().startswith(("//", "# "))
 
 
-def json_lines(file: TextFile) -> Iterator[Payloads]:
+def json_lines(file: TextFile) -> Iterator[JsonTexts]:
     for first, texts, done in file.lines():
         places: Sequence[int] = range(first, first + len(texts))
         if not min(texts).startswith("{"):  # Blanks and comments all sort before a brace.
             places = [place for place in places if not is_filler(texts[place - first])]
             texts = [texts[place - first] for place in places]
         if texts:
-            yield Payloads(list(map(str.encode, texts)), places, done)
+            yield JsonTexts(list(map(str.encode, texts)), places, done)
 
 
-def json_values(name: str, file: TextFile) -> Iterator[Payloads]:
+def json_values(name: str, file: TextFile) -> Iterator[JsonTexts]:
     scanner = Scanner(name, file.chunks())
     found = enumerate(scanner.values(), 1)
     while block := list(islice(found, _BLOCK_ITEMS)):
         data = [value.encode() for _, (_, value) in block]
         places = [line + (item << ITEM_SHIFT) for item, (line, _) in block]
-        yield Payloads(data, places, scanner.done)
+        yield JsonTexts(data, places, scanner.done)
 
 
-def wrapped_items(data: bytes, wanted: Collection[str]) -> tuple[str, list[Payloads]] | None:
+def wrapped_items(data: bytes, wanted: Collection[str]) -> tuple[str, list[JsonTexts]] | None:
     """The longest array of objects in an export such as `{"events": [...]}`, and its path.
 
     None if a configuration reads the outer object itself.
@@ -68,7 +68,7 @@ def wrapped_items(data: bytes, wanted: Collection[str]) -> tuple[str, list[Paylo
     items = [json.dumps(item).encode() for item in arrays[path]]
     places = range(1 << ITEM_SHIFT, (len(items) + 1) << ITEM_SHIFT, 1 << ITEM_SHIFT)
     parts = [slice(start, start + _BLOCK_ITEMS) for start in range(0, len(items), _BLOCK_ITEMS)]
-    return path, [Payloads(items[p], places[p], min(1.0, p.stop / len(items))) for p in parts]
+    return path, [JsonTexts(items[p], places[p], min(1.0, p.stop / len(items))) for p in parts]
 
 
 def _arrays(node: dict[str, Any], depth: int) -> Iterator[tuple[str, list[Any]]]:

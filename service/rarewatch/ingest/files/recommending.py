@@ -6,7 +6,7 @@ from statistics import median
 
 from rarewatch.config import Monitor
 from rarewatch.config.base import SECONDS
-from rarewatch.ingest.files.history import History, Totals, fit_prior
+from rarewatch.ingest.files.history import FileHistory, Totals, fit_prior
 from rarewatch.ingest.files.inference import Settings
 from rarewatch.ingest.files.inference.lookup import Lookup
 from rarewatch.ingest.files.inference.names import unaccented
@@ -89,7 +89,7 @@ def recommended(
     stem: str,
     found: list[Settings],
     monitors: tuple[Monitor, ...],
-    history: History,
+    history: FileHistory,
     intro: list[str],
     lookup: Lookup,
 ) -> str:
@@ -126,7 +126,7 @@ def _measures(monitor: Monitor) -> bool:
     return monitor.input.kind == "measurements"
 
 
-def _completed(found: Settings, monitor: Monitor, history: History, lookup: Lookup) -> Settings:
+def _completed(found: Settings, monitor: Monitor, history: FileHistory, lookup: Lookup) -> Settings:
     """What was worked out, with the settings that are recommended for every adaptive monitor."""
     streams = list(history.streams[monitor.name].values())
     # The history's totals are of rows as they stand, so not per unit made, merged or differenced.

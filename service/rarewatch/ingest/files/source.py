@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from rarewatch.ingest.decoding.rows import Rows
+from rarewatch.ingest.decoding.rows import FieldRows
 from rarewatch.model.errors import Rejected
 from rarewatch.model.messages import Message
 
@@ -38,10 +38,10 @@ class Frame(Protocol):
     def columns(self) -> Any: ...
 
 
-class Batch(NamedTuple):
+class RowBatch(NamedTuple):
     """Some rows, with their line numbers, and by position the reasons why any cannot be read."""
 
-    rows: Rows
+    rows: FieldRows
     lines: Sequence[int]
     failures: dict[int, Rejected]
     done: float
@@ -53,7 +53,7 @@ class Source(Protocol):
 
     name: str
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[RowBatch]:
         """All the rows, from the start."""
 
     def sample(self) -> dict[str, list[Any]]:
@@ -63,7 +63,7 @@ class Source(Protocol):
         """Why no row can have a value at this path, if that is certain."""
 
     def place(self, message: Message) -> str:
-        """Where a row is, such as `line 12`. Its `offset` is what `Batch.lines` gave."""
+        """Where a row is, such as `line 12`. Its `offset` is what `RowBatch.lines` gave."""
 
 
 def fold(name: str) -> str:

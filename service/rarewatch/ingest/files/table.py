@@ -13,7 +13,7 @@ from rarewatch.ingest.decoding.rows import JOIN, LESS, joined
 from rarewatch.ingest.files import vocabulary
 from rarewatch.ingest.files.cells import NumberStyle, cleaned, is_value
 from rarewatch.ingest.files.layout import HEAD_ROWS, Layout, Row, find_layout
-from rarewatch.ingest.files.source import SAMPLE_ROWS, Batch, FileOptions, Note, fold
+from rarewatch.ingest.files.source import SAMPLE_ROWS, FileOptions, Note, RowBatch, fold
 from rarewatch.ingest.files.spellings import Spellings
 from rarewatch.model.errors import ConfigError, RarewatchError, Rejected
 from rarewatch.model.messages import Message
@@ -25,7 +25,7 @@ _SAMPLE_CELLS = 500_000
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
-class Block(NamedTuple):
+class SplitRows(NamedTuple):
     """Rows as they were split, with their line numbers. A `Rejected` could not be split."""
 
     rows: list[Any]
@@ -46,13 +46,13 @@ def _is_empty(row: Row | Rejected) -> bool:
     return is_comment or cells[0].startswith("```")
 
 
-class Table:
+class TabularSource:
     """A `Source` whose paths are the names or numbers of columns."""
 
     def __init__(
         self,
         name: str,
-        blocks: Callable[[], Iterator[Block]],
+        blocks: Callable[[], Iterator[SplitRows]],
         separator: str,
         wanted: Collection[str],
         options: FileOptions,
@@ -86,12 +86,12 @@ class Table:
         self.spellings = cache(partial(Spellings, note=note))
         self._found: dict[str, int | None] = {}
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[RowBatch]:
         return map(self._batch, self.data())
 
-    def data(self) -> Iterator[Block]:
+    def data(self) -> Iterator[SplitRows]:
         """The rows below the header, less empty ones and totals."""
-        held: Block | None = None
+        held: SplitRows | None = None
         for block in self._blocks():
             if (block := self._data(block)).rows:
                 if held:
@@ -168,7 +168,7 @@ class Table:
                 return found[0]
         return None
 
-    def _data(self, block: Block) -> Block:
+    def _data(self, block: SplitRows) -> SplitRows:
         """Without what precedes the data, empty rows, and the headers of files joined on."""
         rows, lines, done = block
         if lines[0] > self._after and self._is_regular(rows):
@@ -181,19 +181,19 @@ class Table:
             for at, row in enumerate(rows)
             if lines[at] > self._after and row != self.header and not _is_empty(row)
         ]
-        return Block([rows[at] for at in keep], [lines[at] for at in keep], done)
+        return SplitRows([rows[at] for at in keep], [lines[at] for at in keep], done)
 
     def _is_regular(self, rows: list[Any]) -> bool:
         return set(map(type, rows)) == {list} and set(map(len, rows)) == {len(self.names)}
 
-    def _without_totals(self, block: Block) -> Block:
+    def _without_totals(self, block: SplitRows) -> SplitRows:
         rows, lines, done = block
         while rows and isinstance(rows[-1], list) and _is_total(rows[-1], rows[:-1]):
             self._note(f"{self._place(lines[-1])} is left out, as a row of totals")
             rows, lines = rows[:-1], lines[:-1]
-        return Block(rows, lines, done)
+        return SplitRows(rows, lines, done)
 
-    def _batch(self, block: Block) -> Batch:
+    def _batch(self, block: SplitRows) -> RowBatch:
         rows, width = block.rows, len(self.names)
         failures: dict[int, Rejected] = {}
         if not self._is_regular(rows):
@@ -205,7 +205,7 @@ class Table:
                     reason = f"the row has {len(row)} fields, and the table {width} columns"
                     failures[at] = Rejected("malformed", reason)
                 rows[at] = row + [""] * (width - len(row))
-        return Batch(TableRows(self, rows), block.lines, failures, block.done)
+        return RowBatch(TableRows(self, rows), block.lines, failures, block.done)
 
 
 def _split_at_spaces(header: list[str], below: list[str]) -> list[str]:
@@ -244,7 +244,7 @@ class TableRows:
 
     cells = True
 
-    def __init__(self, table: Table, rows: list[Row]) -> None:
+    def __init__(self, table: TabularSource, rows: list[Row]) -> None:
         self._table = table
         self._rows = rows
 

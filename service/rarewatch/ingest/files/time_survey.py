@@ -15,7 +15,7 @@ from rarewatch.ingest.decoding import values
 from rarewatch.ingest.decoding.dates import NUMERIC_DATE
 from rarewatch.ingest.decoding.extractor import Extractor
 from rarewatch.ingest.decoding.times import COMPACT, Times, epoch_unit
-from rarewatch.ingest.files.source import Batch, Note, Source
+from rarewatch.ingest.files.source import Note, RowBatch, Source
 from rarewatch.model.errors import ConfigError, Rejected
 
 Order = Literal["ascending", "descending", "mixed"]
@@ -57,7 +57,7 @@ def is_epoch(number: float) -> bool:
     return any(1e9 <= number / 1000**k < 3e9 for k in range(4))
 
 
-def _time_column(extractor: Extractor, batch: Batch) -> list[Any]:
+def _time_column(extractor: Extractor, batch: RowBatch) -> list[Any]:
     rows, _ = extractor.select(batch.rows, range(len(batch.rows)), [], [])
     return [time for time in rows.column(extractor.monitor.input.time or "") if time is not None]
 
@@ -162,7 +162,7 @@ class OrderSurvey:
         falls = self._falls
         return "ascending" if not falls else "descending" if falls > self._rises else "mixed"
 
-    def add(self, batch: Batch, read: Sequence[Any] = ()) -> None:
+    def add(self, batch: RowBatch, read: Sequence[Any] = ()) -> None:
         """Take in the next batch. `read` may give the time of every row, to save parsing them
         again.
         """

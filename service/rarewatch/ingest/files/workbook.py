@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from rarewatch.ingest.files.layout import HEAD_ROWS
 from rarewatch.ingest.files.source import SHEET, FileOptions, Note, fold
-from rarewatch.ingest.files.table import Block, Table
+from rarewatch.ingest.files.table import SplitRows, TabularSource
 from rarewatch.model.errors import ConfigError, RarewatchError
 
 _SHEET_SHIFT = 32
@@ -27,7 +27,7 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>]* )?r="([A-Z]{1,3})(\d{1,9})"[^
 
 def open_workbook(
     name: str, file: IO[bytes], wanted: Collection[str], options: FileOptions, note: Note
-) -> Table:
+) -> TabularSource:
     """The sheet that was asked for, else the one with the wanted columns, else the longest."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -123,14 +123,14 @@ def _together(
     wanted: Collection[str],
     options: FileOptions,
     note: Note,
-) -> Table:
+) -> TabularSource:
     """The best sheet, with all the others that have the same columns."""
 
-    def table(sheet: Any) -> Table:
-        return Table(name, partial(_blocks, name, sheet), "", wanted, options, note)
+    def table(sheet: Any) -> TabularSource:
+        return TabularSource(name, partial(_blocks, name, sheet), "", wanted, options, note)
 
     first = table(best)
-    alike: list[tuple[Any, Table]] = []
+    alike: list[tuple[Any, TabularSource]] = []
     for sheet in sheets:
         with suppress(RarewatchError):  # A sheet of only spaces.
             other = first if sheet is best else table(sheet)
@@ -151,12 +151,12 @@ def _together(
     columns = _named(first)
     ranks = sorted(range(len(columns)), key=lambda rank: columns[rank][1])
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[SplitRows]:
         for number, (sheet, part) in enumerate(alike):
             order = [at for _, at in _named(part)]
             order = [order[rank] for rank in ranks]
             for rows, lines, done in part.data():
-                yield Block(
+                yield SplitRows(
                     [[*map(row.__getitem__, order), sheet.name] for row in rows],
                     [number << _SHEET_SHIFT | line for line in lines],
                     (number + done) / len(alike),
@@ -167,19 +167,19 @@ def _together(
         return f"sheet {titles[number]!r}, row {row}"
 
     names = [*filter(None, first.names), SHEET]
-    return Table(name, blocks, "", wanted, options, note, names=names, place=place)
+    return TabularSource(name, blocks, "", wanted, options, note, names=names, place=place)
 
 
-def _named(table: Table) -> list[tuple[str, int]]:
+def _named(table: TabularSource) -> list[tuple[str, int]]:
     """The columns that have names, in the order of those, each with its position."""
     return sorted((fold(name), at) for at, name in enumerate(table.names) if name)
 
 
-def _columns(table: Table) -> list[str]:
+def _columns(table: TabularSource) -> list[str]:
     return [name for name, _ in _named(table)]
 
 
-def _blocks(name: str, sheet: Any) -> Iterator[Block]:
+def _blocks(name: str, sheet: Any) -> Iterator[SplitRows]:
     rows, number, last = iter(sheet.iter_rows()), 1, sheet.end[0] + 1
     while True:
         try:
@@ -192,5 +192,5 @@ def _blocks(name: str, sheet: Any) -> Iterator[Block]:
         if not block:
             return
         following = number + len(block)
-        yield Block(block, range(number, following), min(1.0, following / last))
+        yield SplitRows(block, range(number, following), min(1.0, following / last))
         number = following

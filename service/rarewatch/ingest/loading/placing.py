@@ -53,7 +53,7 @@ class Sighting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stated:
+class ProducerFacts:
     """What the user says of the producers."""
 
     key: str | None = None
@@ -74,7 +74,7 @@ class Evidence:
 
 
 def divide(
-    monitor: Monitor, events: Sequence[Event], evidence: Evidence, stated: Stated, note: Note
+    monitor: Monitor, events: Sequence[Event], evidence: Evidence, stated: ProducerFacts, note: Note
 ) -> dict[int, list[Event]]:
     """A monitor's events by the partition whose task is to get them. A line's output goes wherever
     its streams go.
@@ -112,7 +112,12 @@ class _Placer:
     """For the streams of a monitor, or for the lines of its output."""
 
     def __init__(
-        self, monitor: Monitor, source: Monitor, evidence: Evidence, stated: Stated, note: Note
+        self,
+        monitor: Monitor,
+        source: Monitor,
+        evidence: Evidence,
+        stated: ProducerFacts,
+        note: Note,
     ) -> None:
         self._monitor, self._source = monitor, source
         self._evidence, self._stated, self._note = evidence, stated, note

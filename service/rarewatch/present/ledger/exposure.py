@@ -95,7 +95,7 @@ def outside_pauses(stream: Stream, times: Floats, amounts: Floats) -> Floats:
     return amounts
 
 
-class RunningTime:
+class WatchedTime:
     """The calendar's time between some edges, less each stream's pauses and outages."""
 
     def __init__(self, monitor: Monitor, edges: Floats) -> None:

@@ -22,7 +22,7 @@ from rarewatch.present.ledger.exposure import counts_units, is_time, unit_of
 from rarewatch.present.ledger.follow_up import with_follow_ups
 from rarewatch.present.ledger.rates import Rate
 from rarewatch.present.ledger.shelf import Shelf
-from rarewatch.present.ledger.tallies import Tally, TallyList, pooled
+from rarewatch.present.ledger.tallies import IntervalCounts, TallyList, pooled
 from rarewatch.present.views.summary import stream_key
 from rarewatch_charts.calibration import Floats
 from rarewatch_charts.comparison import Dispersion, dispersion_of, funnel_limits
@@ -54,7 +54,7 @@ class StreamTotals(Judged):
     """It has settled at a worse level than it once had, and nobody has accepted that."""
 
 
-class Stretch(Rate):
+class SummaryPeriod(Rate):
     since: str | None
     until: str | None
 
@@ -74,7 +74,7 @@ class MonitorTotals(Judged):
     since: str | None
     until: str | None
     """As much of the period as there are data for. Null with no data, or no times."""
-    previous: Stretch | None
+    previous: SummaryPeriod | None
     """A period of the same length before, as far as there are data."""
     dispersion: float
     """Variance over mean of the streams' counts from step to step, pooled."""
@@ -83,7 +83,7 @@ class MonitorTotals(Judged):
     streams: list[StreamTotals]
     """By falling rate."""
     step: Step
-    trend: list[Stretch]
+    trend: list[SummaryPeriod]
     pareto: dict[str, list[Bar]]
     """For each label and each `explain` path."""
     notes: list[str]
@@ -173,7 +173,7 @@ def _totals(monitor: Monitor, found: TallyList, edges: list[float], step: Step) 
     together = dispersion_of([(defects[1:], usual[1:])]).allowing()
     dated = bool(edges[1]) or edges[-1] > 1
     stretches = [
-        Stretch.of(monitor, float(n), spent, together, since=rfc3339(a), until=rfc3339(b))
+        SummaryPeriod.of(monitor, float(n), spent, together, since=rfc3339(a), until=rfc3339(b))
         for n, spent, (a, b) in zip(defects, exposure, pairwise(edges), strict=True)
     ]
     total, spent = float(defects[1:].sum()), float(exposure[1:].sum())
@@ -206,12 +206,12 @@ def _totals(monitor: Monitor, found: TallyList, edges: list[float], step: Step) 
     )
 
 
-def _series(tally: Tally) -> tuple[Floats, Floats]:
+def _series(tally: IntervalCounts) -> tuple[Floats, Floats]:
     return np.array(tally.defects[1:]), np.array((tally.usual or tally.exposure)[1:])
 
 
 def _streams(
-    monitor: Monitor, tallies: list[Tally], scatter: Dispersion
+    monitor: Monitor, tallies: list[IntervalCounts], scatter: Dispersion
 ) -> tuple[list[StreamTotals], list[tuple[float, float]]]:
     """The streams by falling rate, and the funnel's limit."""
     defects = np.array([sum(each.defects[1:]) for each in tallies])

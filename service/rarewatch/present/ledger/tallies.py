@@ -1,7 +1,8 @@
 """Each stream's defects and exposure between given times: all that a summary or comparison reads.
 
 It takes two steps, since the streams may be on several replicas. The first finds the `Coverage` of
-the whole monitor, from which the asker chooses the times. The second fills a `Tally` per stream.
+the whole monitor, from which the asker chooses the times. The second fills each stream's
+`IntervalCounts`.
 """
 
 import math
@@ -50,7 +51,7 @@ def joined(parts: Iterable[Coverage]) -> Coverage:
     return Coverage(first=min(ends, default=None), last=max(ends, default=None))
 
 
-class Tally(Published):
+class IntervalCounts(Published):
     """One stream. Each list has an entry for each interval between two edges."""
 
     stream: dict[str, str]
@@ -67,7 +68,7 @@ class Tally(Published):
 
 
 class TallyList(Published):
-    streams: list[Tally]
+    streams: list[IntervalCounts]
     fields: dict[str, dict[str, float]]
     """For each `explain` path, the defects with each value. The first interval is left out."""
 
@@ -78,8 +79,8 @@ class Tallying:
     def __init__(self, monitor: Monitor, edges: Sequence[float], coverage: Coverage) -> None:
         self._monitor, self._edges = monitor, np.array(edges)
         self._first, self._last = coverage.first or 0.0, coverage.last or 0.0
-        self._running = exposure.RunningTime(monitor, self._edges)
-        self._streams: list[Tally] = []
+        self._running = exposure.WatchedTime(monitor, self._edges)
+        self._streams: list[IntervalCounts] = []
         self._fields = [defaultdict[str, float](float) for _ in monitor.explain]
         self._output: dict[Stream, tuple[Floats, Floats]] = {}
 
@@ -113,7 +114,7 @@ class Tallying:
             spent += exposure.binned(edges, days, folded_exposure)
             if monitor.input.kind == "gaps":
                 uncovered = exposure.binned(edges, days, folded)
-        tally = Tally(
+        tally = IntervalCounts(
             stream=chosen.labels,
             line=list(line),
             defects=defects.tolist(),
@@ -185,7 +186,7 @@ def _first(chosen: Chosen) -> float:
 
 def merged(parts: Iterable[TallyList]) -> TallyList:
     """While a task changes hands, two replicas may have the same stream. It is listed once."""
-    streams: dict[Labels, Tally] = {}
+    streams: dict[Labels, IntervalCounts] = {}
     fields: dict[str, dict[str, float]] = {}
     for part in parts:
         streams |= {tuple(tally.stream.values()): tally for tally in part.streams}
@@ -195,7 +196,9 @@ def merged(parts: Iterable[TallyList]) -> TallyList:
     return TallyList(streams=[streams[labels] for labels in sorted(streams)], fields=fields)
 
 
-def pooled(streams: Sequence[Tally], size: int, *, usual: bool = False) -> tuple[Floats, Floats]:
+def pooled(
+    streams: Sequence[IntervalCounts], size: int, *, usual: bool = False
+) -> tuple[Floats, Floats]:
     """The defects and the exposure of some streams together. A line's output counts once."""
     defects, lines = np.zeros(size), dict[Labels, Floats]()
     for tally in streams:

@@ -18,7 +18,7 @@ from rarewatch.notify.notifier import Figures
 from rarewatch.present import views
 from rarewatch.present.metrics import worker
 from rarewatch.present.metrics.streams import stream_table
-from rarewatch.present.metrics.table import Table
+from rarewatch.present.metrics.table import SampleTable
 from rarewatch.present.views.models import FeedView, StreamSummary
 from rarewatch.runtimes.contract import Runtime
 
@@ -101,7 +101,7 @@ class Metrics:
             copy, pages = _Copy(), []
 
         config, status = self._config(), self._runtime.status()
-        table = Table(worker.HELPS)
+        table = SampleTable(worker.HELPS)
         table.add("engine_responsive", {}, responsive)
         self._add_own(table, config)
         worker.add_status(table, status, config)
@@ -130,7 +130,7 @@ class Metrics:
         self._latest = copy, pages
         return True
 
-    def _add_own(self, table: Table, config: Config) -> None:
+    def _add_own(self, table: SampleTable, config: Config) -> None:
         mode = "kafka" if config.kafka else "standalone"
         table.add("build_info", {"version": self._version, "mode": mode}, 1)
         table.add("start_timestamp_seconds", {}, self._started)
@@ -142,7 +142,7 @@ class Metrics:
                 table.add("alertmanager_requests_total", labels, self._requests[url, outcome])
 
 
-def _families(table: Table, copy: _Copy, pages: list[Page]) -> list[Metric]:
+def _families(table: SampleTable, copy: _Copy, pages: list[Page]) -> list[Metric]:
     # A stream that is split between two tasks must not give the same series twice.
     unique = {(s.monitor, s.key): s for s in copy.within_cap}
     active = [stream for task in copy.alarming.values() for stream in task.streams]

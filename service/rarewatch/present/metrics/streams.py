@@ -5,7 +5,7 @@ from typing import get_args
 
 from rarewatch.config import Monitor
 from rarewatch.notify import Page, alarm_labels, stream_labels
-from rarewatch.present.metrics.table import Table
+from rarewatch.present.metrics.table import SampleTable
 from rarewatch.present.views.models import ChartView, Phase, StreamSummary
 from rarewatch_charts.contract import Direction
 
@@ -50,9 +50,9 @@ def stream_table(
     detailed: Sequence[StreamSummary],
     brief: Sequence[StreamSummary],
     pages: Sequence[Page],
-) -> Table:
+) -> SampleTable:
     """All series for the `detailed` streams, and those about alarms for the `brief` ones."""
-    table = Table(HELPS)
+    table = SampleTable(HELPS)
     written = set()
     for stream in (*detailed, *brief):
         for direction in DIRECTIONS:
@@ -82,7 +82,7 @@ def _info_labels(page: Page) -> dict[str, str]:
     return {**page.identity, **text}
 
 
-def _add_alarms(table: Table, stream: StreamSummary, direction: Direction) -> None:
+def _add_alarms(table: SampleTable, stream: StreamSummary, direction: Direction) -> None:
     labels = {**stream_labels(stream), "direction": direction}
     table.add("alarms_total", labels, stream.alarms_total.get(direction, 0))
     if alarm := stream.latest_alarms.get(direction):
@@ -92,7 +92,7 @@ def _add_alarms(table: Table, stream: StreamSummary, direction: Direction) -> No
         table.add("change_factor", labels, alarm.change.factor)
 
 
-def _add_stream(table: Table, stream: StreamSummary) -> None:
+def _add_stream(table: SampleTable, stream: StreamSummary) -> None:
     labels = stream_labels(stream)
     for phase in PHASES:
         table.add("phase", {**labels, "phase": phase}, stream.phase == phase)
@@ -116,7 +116,7 @@ def _add_stream(table: Table, stream: StreamSummary) -> None:
         _add_chart(table, {**labels, "chart": chart.name}, chart)
 
 
-def _add_chart(table: Table, labels: dict[str, str], chart: ChartView) -> None:
+def _add_chart(table: SampleTable, labels: dict[str, str], chart: ChartView) -> None:
     table.add("chart_statistic", labels, chart.statistic)
     for limit, value in chart.limits.items():
         table.add("chart_limit", {**labels, "limit": limit}, value)
@@ -128,7 +128,7 @@ def _add_chart(table: Table, labels: dict[str, str], chart: ChartView) -> None:
     table.add("run_length", labels, chart.run_length)
 
 
-def _add_signals(table: Table, monitor: Monitor, stream: StreamSummary) -> None:
+def _add_signals(table: SampleTable, monitor: Monitor, stream: StreamSummary) -> None:
     """Go by the configured charts, so that a stream that is still learning has its zeros."""
     counts = stream.signals_total or {chart.name: chart.signals for chart in stream.charts}
     for chart in monitor.charts:

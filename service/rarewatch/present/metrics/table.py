@@ -8,7 +8,7 @@ from prometheus_client.samples import Sample
 PREFIX = "rarewatch_"
 
 
-class Table:
+class SampleTable:
     """Samples for one scrape. A name that ends in `_total` is a counter, any other a gauge."""
 
     def __init__(self, helps: Mapping[str, str]) -> None:

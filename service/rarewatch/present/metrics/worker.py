@@ -9,9 +9,9 @@ from prometheus_client.core import SummaryMetricFamily
 from rarewatch.config import Config
 from rarewatch.engine.outbox import ALERTMANAGER
 from rarewatch.notify.notifier import Figures
-from rarewatch.present.metrics.table import Table
+from rarewatch.present.metrics.table import SampleTable
 from rarewatch.present.views.models import FeedView
-from rarewatch.runtimes.contract import Status
+from rarewatch.runtimes.contract import WorkerStatus
 
 OUTCOMES = ("used", "filtered", "duplicate", "rejected")
 INCIDENTS = ("task_failed", "input_lost", "state_lost", "split_stream", "unkeyed_message")
@@ -56,7 +56,7 @@ HELPS = {
 }
 
 
-def add_status(table: Table, status: Status, config: Config) -> None:
+def add_status(table: SampleTable, status: WorkerStatus, config: Config) -> None:
     """Counters get their zeros early: one that is first seen at 1 shows no increase."""
     table.add("ready", {}, not (status.problems or config.http.token_problems()))
     for configured in config.monitors:
@@ -80,7 +80,7 @@ def add_status(table: Table, status: Status, config: Config) -> None:
         table.add("task_restore_duration_seconds", labels, task.restore_seconds)
 
 
-def add_notifications(table: Table, figures: Figures) -> None:
+def add_notifications(table: SampleTable, figures: Figures) -> None:
     """A destination goes by its place in the configuration, never by its URL."""
     table.add("notifications_dropped_total", {}, figures.dropped)
     for name, (count, oldest) in figures.waiting.items():
@@ -96,7 +96,7 @@ def add_notifications(table: Table, figures: Figures) -> None:
             table.add("notifications_total", {**labels, "outcome": outcome}, attempts)
 
 
-def commit_family(status: Status) -> Metric:
+def commit_family(status: WorkerStatus) -> Metric:
     return SummaryMetricFamily(
         "rarewatch_commit_duration_seconds",
         "Time taken by commits.",
@@ -105,7 +105,7 @@ def commit_family(status: Status) -> Metric:
     )
 
 
-def add_feeds(table: Table, feeds: Mapping[str, Sequence[FeedView]]) -> None:
+def add_feeds(table: SampleTable, feeds: Mapping[str, Sequence[FeedView]]) -> None:
     """By task, as these counters are part of a task's state and move with it."""
     for task, views in feeds.items():
         for feed in views:

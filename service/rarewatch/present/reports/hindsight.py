@@ -59,7 +59,7 @@ class Amounts:
 
 
 @dataclass(frozen=True)
-class Finding:
+class PastIncident:
     """One incident. Its period is the slice `start:end` of the stream's observations."""
 
     stream: StreamDetail
@@ -79,7 +79,7 @@ class Finding:
 
 def findings(
     details: Sequence[StreamDetail], total: int, pages: Mapping[str, Pages]
-) -> list[Finding]:
+) -> list[PastIncident]:
     """Every alarm of these streams, the weightiest first.
 
     Args:
@@ -109,7 +109,9 @@ def weight_of(alarm: AlarmView, verdict: Verdict, evidence: float) -> Weight:
     return verdict == "clear", verdict != "not_borne_out", alarm.direction == "worse", evidence
 
 
-def _of_stream(detail: StreamDetail, bar: float, pages: Mapping[str, Pages]) -> Iterator[Finding]:
+def _of_stream(
+    detail: StreamDetail, bar: float, pages: Mapping[str, Pages]
+) -> Iterator[PastIncident]:
     """Oldest first, since each incident decides what counts as usual for the later ones."""
     if not detail.alarms:
         return
@@ -124,7 +126,7 @@ def _of_stream(detail: StreamDetail, bar: float, pages: Mapping[str, Pages]) -> 
             peak = skip + int(ratios[skip:].argmax())
             end, evidence = start + peak + 1, float(ratios[peak])
         verdict = verdict_of(alarm, evidence, bar)
-        yield Finding(detail, amounts, alarm, start, end, usual, evidence, verdict)
+        yield PastIncident(detail, amounts, alarm, start, end, usual, evidence, verdict)
         if verdict == "not_borne_out":
             continue
         if alarm.resolved_reason in _ACCEPTED:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rarewatch.present.reports.hindsight import Finding, Pages
+from rarewatch.present.reports.hindsight import Pages, PastIncident
 
 MAX_PAGES = 20
 _POINTS = 50
@@ -17,7 +17,7 @@ OF_ALARM |= {"suspects", "coinciding"}
 OF_PAGE = {"type", "index", "time", "message"}
 
 
-def incident_row(finding: Finding, pages: Pages) -> dict[str, object]:
+def incident_row(finding: PastIncident, pages: Pages) -> dict[str, object]:
     stream, period = finding.stream, slice(finding.start, finding.end)
     indices, times = stream.indices[period], stream.times[period]
     if stream.family == "gaps" and finding.alarm.direction == "better" and finding.start:
@@ -38,7 +38,7 @@ def incident_row(finding: Finding, pages: Pages) -> dict[str, object]:
     }
 
 
-def _path(finding: Finding) -> dict[str, object]:
+def _path(finding: PastIncident) -> dict[str, object]:
     """Running totals around the period, which are 0 at the last observation before it."""
     start, end, stream = finding.start, finding.end, finding.stream
     context = max(_CONTEXT, (end - start) // 4)

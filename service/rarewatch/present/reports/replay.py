@@ -13,7 +13,7 @@ from rarewatch.model.records import (
 )
 from rarewatch.present.reports.document import page, save, stream_name
 from rarewatch.present.reports.group_incidents import GroupFinding, SpreadOf, group_findings
-from rarewatch.present.reports.hindsight import Finding, bar_for, findings
+from rarewatch.present.reports.hindsight import PastIncident, bar_for, findings
 from rarewatch.present.reports.incident_rows import MAX_PAGES, incident_row
 from rarewatch.present.reports.thinning import thinned, width
 from rarewatch.present.views.alongside import alongside
@@ -84,7 +84,7 @@ def report_page(
     total = summary.get("streams", len(singles))
     assert isinstance(total, int)
     of_groups = group_findings(details, bar_for(singles, total), pages, regrouped, spread_of)
-    found: list[Finding | GroupFinding] = [*findings(singles, total, pages), *of_groups]
+    found: list[PastIncident | GroupFinding] = [*findings(singles, total, pages), *of_groups]
     found.sort(key=lambda finding: finding.weight, reverse=True)
     # Streams come in the order of their weightiest incidents.
     ranked = list({(d.monitor, d.key): d for d in (*(f.stream for f in found), *details)}.values())
@@ -120,7 +120,7 @@ def report_page(
     return page("report/replay.js", title, data, plain)
 
 
-def _clear(found: Sequence[Finding | GroupFinding], direction: str) -> dict[str, int]:
+def _clear(found: Sequence[PastIncident | GroupFinding], direction: str) -> dict[str, int]:
     """How many incidents of a direction are clear, in how many streams, and how many of groups."""
     clear = [f.stream for f in found if f.verdict == "clear" and f.alarm.direction == direction]
     streams = {(d.monitor, d.key) for d in clear if not d.group}

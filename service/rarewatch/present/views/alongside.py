@@ -51,7 +51,7 @@ class Candidates(Published):
 
 
 @dataclass
-class Onset:
+class StreamOnset:
     """A stream's change. `rate` is how often a second it would show one on its own."""
 
     stream: dict[str, str]
@@ -73,7 +73,7 @@ def span_of(change: Change) -> tuple[float, float]:
     return first, last
 
 
-def together(own: Onset, others: Iterable[Onset], fleet_size: int) -> list[Alongside]:
+def together(own: StreamOnset, others: Iterable[StreamOnset], fleet_size: int) -> list[Alongside]:
     """`fleet_size` counts every stream that could have been among `others`, and this one."""
     first, last = own.span
     chances = []
@@ -96,7 +96,7 @@ def together(own: Onset, others: Iterable[Onset], fleet_size: int) -> list[Along
     ]
 
 
-def onset_of(stream: StreamSummary, direction: Direction | None = None) -> Onset | None:
+def onset_of(stream: StreamSummary, direction: Direction | None = None) -> StreamOnset | None:
     """Of its newest alarm in a direction; by default of the one that matters most. A group has
     none, since it lists its own streams."""
     alarms = [a for a in stream.latest_alarms.values() if direction in (None, a.direction)]
@@ -112,7 +112,7 @@ def onset_of(stream: StreamSummary, direction: Direction | None = None) -> Onset
     seen = (stream.alarms_total[way] - 1) / max(stream.index, 1)
     per_observation = max(designed or 1 / max(stream.index, 1), seen)
     pace = stream.pace or _pace_around(alarm.change)
-    return Onset(stream.stream, stream.key, way, alarm.change, per_observation * pace)
+    return StreamOnset(stream.stream, stream.key, way, alarm.change, per_observation * pace)
 
 
 def _pace_around(change: Change) -> float:

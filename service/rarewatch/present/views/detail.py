@@ -9,7 +9,7 @@ from rarewatch.engine.baselines import AdaptiveBaselines
 from rarewatch.present.views.defects import paretos, recent_defects
 from rarewatch.present.views.groups import group_detail, incidents_of
 from rarewatch.present.views.limits import observation_limits
-from rarewatch.present.views.models import ChangePosterior, Density, Mark, Series, StreamDetail
+from rarewatch.present.views.models import ChangePosterior, ChartSeries, Density, Mark, StreamDetail
 from rarewatch.present.views.summary import alarm_view, finite, summarize
 from rarewatch_charts.adaptive import PredictiveChart
 
@@ -101,20 +101,22 @@ def _on_the_clock(stream: Stream, indices: range, column: list[float]) -> None:
             column[index - indices.start] = exposure
 
 
-def _series(stream: Stream, position: int, indices: range, exposures: list[float] | None) -> Series:
+def _series(
+    stream: Stream, position: int, indices: range, exposures: list[float] | None
+) -> ChartSeries:
     chart, name = stream.charts[position], stream.status.tallies[position].name
     plotted = stream.history.plotted[position :: len(stream.charts)]
     statistic = [finite(x) for x in plotted[len(plotted) - len(indices) :]]
     if isinstance(chart, PredictiveChart):
         lower, upper = _moving_limits(stream, chart, indices)
-        return Series(chart=name, statistic=statistic, lower=lower, upper=upper)
+        return ChartSeries(chart=name, statistic=statistic, lower=lower, upper=upper)
     if exposures is None or chart.limits.cutoff is not None:
-        return Series(chart=name, statistic=statistic)
+        return ChartSeries(chart=name, statistic=statistic)
     limits = {exposure: chart.limits_at(exposure) for exposure in set(exposures)}
     if all(each == chart.limits for each in limits.values()):
-        return Series(chart=name, statistic=statistic)
+        return ChartSeries(chart=name, statistic=statistic)
     lower, upper = [limits[e].lower for e in exposures], [limits[e].upper for e in exposures]
-    return Series(chart=name, statistic=statistic, lower=lower, upper=upper)
+    return ChartSeries(chart=name, statistic=statistic, lower=lower, upper=upper)
 
 
 def _density(pipeline: Pipeline, stream: Stream) -> Density | None:

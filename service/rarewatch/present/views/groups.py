@@ -11,17 +11,17 @@ from rarewatch.engine.local_time import WEEK
 from rarewatch.engine.together import Groups
 from rarewatch.engine.together.describing import defects_of, usual_defects
 from rarewatch.engine.together.pool import pooled_labels
-from rarewatch.engine.together.site import Reading, Site, grouping_of, plan_of
+from rarewatch.engine.together.site import Site, SiteState, grouping_of, plan_of
 from rarewatch.model.messages import labels_of, stream_key
 from rarewatch.present.views import sentences
 from rarewatch.present.views.models import (
-    Grid,
+    GroupCount,
     GroupLink,
     GroupView,
+    SiteGrid,
     Spread,
     StreamDetail,
     StreamSummary,
-    Tally,
     WarningView,
 )
 from rarewatch.present.views.summary import DIRECTIONS, alarm_view, finite, site_key
@@ -47,7 +47,7 @@ def groups_of(pipeline: Pipeline) -> Groups:
 
 
 def summarize_group(
-    pipeline: Pipeline, group: Stream, now: float, reading: Reading | None = None
+    pipeline: Pipeline, group: Stream, now: float, reading: SiteState | None = None
 ) -> StreamSummary:
     """An open alarm is as of its last signal or, with a `reading`, as of that."""
     monitor, groups, grouping = pipeline.monitor, groups_of(pipeline), grouping_of(group)
@@ -142,7 +142,7 @@ class Retrospect:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._readings: dict[Stream, Reading] = {}
+        self._readings: dict[Stream, SiteState] = {}
 
     def spread(
         self, carrier: StreamSummary, fields: Mapping[str, str], since: float, until: float
@@ -161,7 +161,7 @@ class Retrospect:
             return _spread(site, reading, group, (since, until), rate)
 
 
-def _latest_spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
+def _latest_spread(site: Site, reading: SiteState, carrier: Stream) -> Spread:
     grouping, stretch, alarm = (
         grouping_of(carrier),
         reading.watch.stretch,
@@ -181,7 +181,7 @@ def _latest_spread(site: Site, reading: Reading, carrier: Stream) -> Spread:
 
 
 def _spread(
-    site: Site, reading: Reading, group: Group, period: tuple[float, float], rate: float
+    site: Site, reading: SiteState, group: Group, period: tuple[float, float], rate: float
 ) -> Spread:
     """`rate` is the group's usual defects for each unit of exposure."""
     stretch, (since, until) = reading.watch.stretch, period
@@ -227,7 +227,7 @@ def _spread(
         dispersion=float(stretch.habits(group).curve.at(expected(group, 1.0))),
         streams=[_keyed(site, each) for each in streams[:MOST_STREAMS]],
         more_streams=max(len(streams) - MOST_STREAMS, 0),
-        grid=Grid(rows=sides[0], columns=(*sides, None)[1], cells=_folded(cells, sides))
+        grid=SiteGrid(rows=sides[0], columns=(*sides, None)[1], cells=_folded(cells, sides))
         if sides
         else None,
         times=times.tolist(),
@@ -236,12 +236,12 @@ def _spread(
     )
 
 
-def _by_cell(reading: Reading, rows: Defects) -> Floats:
+def _by_cell(reading: SiteState, rows: Defects) -> Floats:
     return np.bincount(rows.cells, rows.amounts, len(reading.pool.cells.values)).astype(float)
 
 
 def _shared(
-    site: Site, reading: Reading, usual: Defects, period: tuple[float, float], expected: float
+    site: Site, reading: SiteState, usual: Defects, period: tuple[float, float], expected: float
 ) -> Floats:
     """Expected defects, shared among the cells as the `usual` rows were. A line whose exposure has
     grown or shrunk since then gets more or less."""
@@ -256,27 +256,29 @@ def _shared(
     return np.asarray(weights * expected / (weights.sum() or math.inf))
 
 
-def _tallies(reading: Reading, fields: Sequence[str], seen: Floats, due: Floats) -> list[Tally]:
+def _tallies(
+    reading: SiteState, fields: Sequence[str], seen: Floats, due: Floats
+) -> list[GroupCount]:
     """Of the cells' defects for each combination of some fields' values, the largest excess
     first."""
     sums: dict[Group, Floats] = defaultdict(lambda: np.zeros(2))
     for cell in np.flatnonzero(seen + due).tolist():
         sums[reading.pool.cells.group(tuple(fields), cell)] += seen[cell], due[cell]
     tallies = (
-        Tally(labels=dict(group), observed=round(sums[group][0]), expected=sums[group][1])
+        GroupCount(labels=dict(group), observed=round(sums[group][0]), expected=sums[group][1])
         for group in sorted(sums)
     )
     return sorted(tallies, key=lambda each: each.expected - each.observed)
 
 
-def _keyed(site: Site, tally: Tally) -> Tally:
+def _keyed(site: Site, tally: GroupCount) -> GroupCount:
     labels = site.labels | tally.labels
     return tally.model_copy(
         update={"key": stream_key(tuple(labels[name] for name in site.monitor.by))}
     )
 
 
-def _folded(cells: list[Tally], sides: Sequence[str]) -> list[Tally]:
+def _folded(cells: list[GroupCount], sides: Sequence[str]) -> list[GroupCount]:
     kept = {
         name: list(dict.fromkeys(each.labels[name] for each in cells))[:MOST_VALUES]
         for name in sides
@@ -287,6 +289,8 @@ def _folded(cells: list[Tally], sides: Sequence[str]) -> list[Tally]:
         observed, expected = sums.get(values, (0, 0.0))
         sums[values] = observed + each.observed, expected + each.expected
     return [
-        Tally(labels=dict(zip(sides, values, strict=True)), observed=observed, expected=expected)
+        GroupCount(
+            labels=dict(zip(sides, values, strict=True)), observed=observed, expected=expected
+        )
         for values, (observed, expected) in sums.items()
     ]

@@ -162,7 +162,7 @@ class StreamSummary(Published):
     alarm of its own."""
 
 
-class Series(Published):
+class ChartSeries(Published):
     """One chart's points, in step with `StreamDetail.indices`; null where it plotted none."""
 
     chart: str
@@ -225,7 +225,7 @@ class Pareto(Published):
     """The most frequent first. The rare ones are added up at the end, as `(other)`."""
 
 
-class Tally(Published):
+class GroupCount(Published):
     """Some of a group's defects in a period."""
 
     labels: dict[str, str]
@@ -237,13 +237,13 @@ class Tally(Published):
     """If the labels are those of one stream."""
 
 
-class Grid(Published):
+class SiteGrid(Published):
     """A whole site's defects in a period, by two of its labels or fields."""
 
     rows: str
     columns: str | None
     """Null if the site has only one."""
-    cells: list[Tally]
+    cells: list[GroupCount]
     """Of the values with the largest excess. The rest are added up as `(other)`."""
 
 
@@ -256,11 +256,11 @@ class Spread(Published):
     expected: float
     dispersion: float
     """The variance of its count in such a period, over its mean."""
-    streams: list[Tally]
+    streams: list[GroupCount]
     """Those with defects, the largest excess first."""
     more_streams: int
     """How many further streams with defects are left out."""
-    grid: Grid | None
+    grid: SiteGrid | None
     times: list[float]
     """Of the picture, which begins before `since` and may go on after `until`."""
     defects: list[float]
@@ -293,7 +293,7 @@ class StreamDetail(StreamSummary):
     """The last index of phase I."""
     observation_limits: ObservationLimits | None = None
     """Null where one of the charts plots each observation against limits of its own."""
-    series: list[Series]
+    series: list[ChartSeries]
     marks: list[Mark]
     density: Density | None
     change_posterior: ChangePosterior | None

@@ -25,8 +25,8 @@ from rarewatch.present.ledger.follow_up import with_follow_ups
 from rarewatch.present.ledger.summary_page import summary_page, title_of
 from rarewatch.present.metrics import Metrics
 from rarewatch.present.web import models
-from rarewatch.present.web.books import Books
-from rarewatch.present.web.cluster import PEER_HEADER, Cluster
+from rarewatch.present.web.books import LedgerQueries
+from rarewatch.present.web.cluster import PEER_HEADER, Replicas
 from rarewatch.present.web.guard import add_headers, guard, user_of
 from rarewatch.present.web.load import receive
 from rarewatch.present.web.openapi import describe
@@ -75,12 +75,12 @@ def _query(request: web.Request, model: type[Q]) -> Q:
 
 
 @dataclass
-class Api:
+class Handlers:
     """The handlers, named after their routes."""
 
     config: Callable[[], Config]
     runtime: Runtime
-    cluster: Cluster
+    cluster: Replicas
     metrics_source: Metrics
     reload_config: Callable[[], Awaitable[models.Reloaded]]
     stopping: asyncio.Event
@@ -289,8 +289,8 @@ class Api:
         return json_reply(exact_json(answer) if for_peer else answer)
 
     @property
-    def _books(self) -> Books:
-        return Books(self.config(), self.runtime, self.cluster)
+    def _books(self) -> LedgerQueries:
+        return LedgerQueries(self.config(), self.runtime, self.cluster)
 
     def _standalone(self, instead: str) -> StandaloneRuntime:
         if not isinstance(self.runtime, StandaloneRuntime):

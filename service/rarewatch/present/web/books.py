@@ -18,31 +18,35 @@ from rarewatch.present.ledger.follow_up import Following
 from rarewatch.present.ledger.summary import summarize
 from rarewatch.present.ledger.tallies import Coverage, TallyList
 from rarewatch.present.web import models
-from rarewatch.present.web.cluster import Cluster
+from rarewatch.present.web.cluster import Replicas
 from rarewatch.present.web.operator import monitor_named
 from rarewatch.present.web.replies import Refusal
 from rarewatch.runtimes.contract import Runtime
 
 
 @dataclass
-class Books:
+class LedgerQueries:
     """Serves one request. With `alone`, each method answers for this replica only."""
 
     config: Config
     runtime: Runtime
-    cluster: Cluster
+    cluster: Replicas
 
-    async def defects(self, query: models.DefectsQuery, *, alone: bool = False) -> models.Defects:
+    async def defects(
+        self, query: models.DefectsQuery, *, alone: bool = False
+    ) -> models.GatheredDefects:
         monitor = monitor_named(query.monitor, self.config, query.labels)
         with _as_bad_request():
             listing = defects.Listing(*period(monitor, query.since, query.until), query.limit)
 
-        async def own() -> models.Defects:
+        async def own() -> models.GatheredDefects:
             await self.cluster.read_streams(monitor.name, query.labels, listing.add, query.key)
-            return models.Defects(**dict(await asyncio.to_thread(listing.result)))
+            return models.GatheredDefects(**dict(await asyncio.to_thread(listing.result)))
 
-        parts, whole = await self.cluster.gather("defects", query, own(), models.Defects, alone)
-        return models.Defects(**dict(defects.merged(parts, query.limit)), **whole)
+        parts, whole = await self.cluster.gather(
+            "defects", query, own(), models.GatheredDefects, alone
+        )
+        return models.GatheredDefects(**dict(defects.merged(parts, query.limit)), **whole)
 
     async def coverage(self, query: models.CoverageQuery, *, alone: bool = False) -> models.Covered:
         monitor = monitor_named(query.monitor, self.config)
@@ -129,7 +133,7 @@ class Books:
 
     async def settings(
         self, query: models.SettingsQuery, *, alone: bool = False
-    ) -> models.Settings:
+    ) -> models.SettingsInForce:
         running = await self.running(models.Query(), alone=alone)
         trail, zones = (await self.runtime.incidents()).trail, Zones.of_config(self.config)
         selection = Selection(zones, None, None, query.monitor, query.labels, query.limit)
@@ -139,14 +143,14 @@ class Books:
             )
         if query.monitor and not found.monitors:
             monitor_named(query.monitor, self.config)
-        return models.Settings(**dict(running) | dict(found))
+        return models.SettingsInForce(**dict(running) | dict(found))
 
 
 @dataclass
 class _Replicas:
     """A `Shelf` that notes which replicas could not answer."""
 
-    books: Books
+    books: LedgerQueries
     alone: bool
     _unreachable: set[str] = field(default_factory=set)
     _problems: set[str] = field(default_factory=set)

@@ -41,7 +41,7 @@ _TURN = 0.02
 """Seconds for which the reading of books may keep the engines waiting."""
 
 
-class Cluster:
+class Replicas:
     """With `alone`, each method answers for this replica only."""
 
     def __init__(self, runtime: Runtime, session: aiohttp.ClientSession) -> None:

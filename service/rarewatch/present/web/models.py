@@ -271,7 +271,7 @@ class Streams(Gathered, Fleet):
     """One for each monitor."""
 
 
-class Defects(Gathered, DefectList):
+class GatheredDefects(Gathered, DefectList):
     """Rows of the ledger."""
 
 
@@ -298,7 +298,7 @@ class FollowUps(Gathered):
     follow_ups: list[FollowUp]
 
 
-class Settings(Gathered, InForce):
+class SettingsInForce(Gathered, InForce):
     """The settings and limits that were in force at a time."""
 
 

@@ -15,7 +15,7 @@ from rarewatch.model.commands import Command
 from rarewatch.model.errors import ConfigError
 from rarewatch.model.records import Record
 from rarewatch.present.ledger.choosing import find_monitor
-from rarewatch.present.web.cluster import Cluster, missing
+from rarewatch.present.web.cluster import Replicas, missing
 from rarewatch.present.web.models import CountQuery, Outcome
 from rarewatch.present.web.replies import Refusal
 from rarewatch.runtimes.contract import Runtime
@@ -27,7 +27,7 @@ _EVERY = 'ask for every one with --all ("all": true in the API)'
 
 
 async def carry_out(
-    command: Command, whole: bool, config: Config, runtime: Runtime, cluster: Cluster
+    command: Command, whole: bool, config: Config, runtime: Runtime, cluster: Replicas
 ) -> Outcome:
     if not command.parked:
         _check_aim(command, whole, config)

@@ -17,7 +17,7 @@ from rarewatch.model.errors import ConfigError, RarewatchError, StateError
 from rarewatch.model.records import Record
 from rarewatch.plumbing.logs import OutputLog
 from rarewatch.present.incidents import IncidentLog
-from rarewatch.runtimes.contract import Status, TaskStatus
+from rarewatch.runtimes.contract import TaskStatus, WorkerStatus
 from rarewatch.runtimes.kafka.admin.history import AlarmsCopy, RejectsCopy
 from rarewatch.runtimes.kafka.admin.topics import UnfitTopic, ensure_topics
 from rarewatch.runtimes.kafka.client.clients import (
@@ -31,7 +31,7 @@ from rarewatch.runtimes.kafka.client.cluster import connect
 from rarewatch.runtimes.kafka.client.fetcher import fetching
 from rarewatch.runtimes.kafka.client.racing import race
 from rarewatch.runtimes.kafka.group.session import Session
-from rarewatch.runtimes.kafka.task.context import Worker
+from rarewatch.runtimes.kafka.task.context import WorkerParts
 from rarewatch.runtimes.kafka.task.writer import Outgoing, publish
 from rarewatch.runtimes.rejects import choose_rejects
 from rarewatch.runtimes.thread import EngineThread
@@ -57,12 +57,12 @@ class KafkaRuntime:
             raise ConfigError("the configuration has no `kafka` section")
         client_options(config.kafka)  # an unreadable secret or certificate is a usage error
         schemas = SchemaRegistry(config.schema_registry) if config.schema_registry else None
-        self._worker = Worker(
+        self._worker = WorkerParts(
             config.kafka,
             advertised_url,
             EngineThread(),
             schemas,
-            Status(),
+            WorkerStatus(),
             OutputLog(),
             router,
             first_monitors=config.monitors,
@@ -129,7 +129,7 @@ class KafkaRuntime:
             log.error("waiting for Kafka", reason=reason, exc_info=not is_expected(error))
         self._trouble = trouble
 
-    def status(self) -> Status:
+    def status(self) -> WorkerStatus:
         status, session = self._worker.status, self._session
         status.problems = session.problems if session else [self._trouble]
         if self._registry_trouble:

@@ -13,7 +13,7 @@ from rarewatch.ingest.files.inference.names import meanings_of, tokens
 from rarewatch.model.messages import Fault
 from rarewatch.model.records import Record
 from rarewatch.runtimes.replay.listener import Listener
-from rarewatch.runtimes.replay.tallying import Tally, tally
+from rarewatch.runtimes.replay.tallying import ReadTotals, tally
 
 MANY, MOST = 0.1, 0.25
 """If over `MANY` of the rows or defects are rejected, the user must confirm the reading; if over
@@ -72,7 +72,7 @@ class Trial(Listener):
 
 
 def doubts_about(
-    source: Source, tallies: list[Tally], summary: dict[str, int], trial: Trial
+    source: Source, tallies: list[ReadTotals], summary: dict[str, int], trial: Trial
 ) -> list[Doubt]:
     """What is implausible in the result of a trial replay.
 
@@ -99,7 +99,7 @@ def doubts_about(
 
 
 def _lost_rows(
-    source: Source, tallies: list[Tally], summary: dict[str, int], trial: Trial
+    source: Source, tallies: list[ReadTotals], summary: dict[str, int], trial: Trial
 ) -> Iterator[Doubt]:
     rejected, wanted = summary["rejected"], summary["read"] - summary["filtered"]
     if not rejected:
@@ -144,7 +144,7 @@ def _bared(monitor: Monitor) -> Monitor:
     )
 
 
-def _odd_rate(found: Tally) -> Iterator[Doubt]:
+def _odd_rate(found: ReadTotals) -> Iterator[Doubt]:
     source, rows = found.monitor.input, found.pooled()
     count, base = source.observed, source.exposure or source.quantity
     without = Answers("counts", exposure=())
@@ -177,7 +177,7 @@ def _odd_rate(found: Tally) -> Iterator[Doubt]:
         yield Doubt("exposure", text, without)
 
 
-def _only_grows(found: Tally, part: str) -> bool:
+def _only_grows(found: ReadTotals, part: str) -> bool:
     steps = np.hstack([[], *(np.diff(getattr(each, part)) for each in found.streams.values())])
     return bool((steps > 0).sum() >= max(12, 5 * (steps < 0).sum()))
 
@@ -191,7 +191,7 @@ def _is_bounded(count: str, base: str) -> bool:
     return bool(SPOILT_UNITS.search(" ".join(tokens(count)))) or not meanings_of(base)
 
 
-def _follows_exactly(found: Tally) -> bool:
+def _follows_exactly(found: ReadTotals) -> bool:
     """Whether neighbouring counts differ just as their exposures do, with no Poisson scatter.
 
     Each score is the square of a standard normal if the rate is steady, so their mean is about 1.

@@ -21,7 +21,7 @@ _LARGEST_CLUSTER = 20
 
 
 @dataclass
-class Series:
+class StreamRows:
     """One stream's rows in order of time. Without times, a row's time is its place in the file."""
 
     times: Floats
@@ -30,18 +30,18 @@ class Series:
     exposures: Floats
 
     @staticmethod
-    def joined(parts: Iterable["Series"]) -> "Series":
+    def joined(parts: Iterable["StreamRows"]) -> "StreamRows":
         tables = (np.array([each.times, each.values, each.exposures]) for each in parts)
-        return Series(*np.hstack([np.empty((3, 0)), *tables]))
+        return StreamRows(*np.hstack([np.empty((3, 0)), *tables]))
 
 
 @dataclass
-class Tally:
+class ReadTotals:
     """What one monitor read. Repeated ids are left out, and running totals are differenced."""
 
     monitor: Monitor
-    streams: dict[Labels, Series] = field(default_factory=dict)
-    output: "Tally | None" = None
+    streams: dict[Labels, StreamRows] = field(default_factory=dict)
+    output: "ReadTotals | None" = None
     """What its `volume` read. There, the values are the quantities made."""
 
     @property
@@ -62,9 +62,9 @@ class Tally:
             return sum(float(series.exposures.sum()) for series in self.streams.values())
         return None
 
-    def pooled(self) -> Series:
+    def pooled(self) -> StreamRows:
         """All the streams' rows together, in no order."""
-        return Series.joined(self.streams.values())
+        return StreamRows.joined(self.streams.values())
 
     def tight_clusters(self) -> tuple[str, float] | None:
         """A `merge_within` for rows that come in small, tight clusters, and the share it merges.
@@ -89,7 +89,9 @@ class Tally:
         return None
 
 
-def tally(source: Source, monitors: Sequence[Monitor], output: Source | None = None) -> list[Tally]:
+def tally(
+    source: Source, monitors: Sequence[Monitor], output: Source | None = None
+) -> list[ReadTotals]:
     """Read a file without charting it, and return what each monitor found. `output` is a second
     file, for the monitors' `volume`.
     """
@@ -107,14 +109,14 @@ def tally(source: Source, monitors: Sequence[Monitor], output: Source | None = N
         time = place if event.time is None else event.time
         own.extend((time, *_value_and_exposure(readers[event.monitor], event)))
 
-    def of(monitor: Monitor) -> Tally:
+    def of(monitor: Monitor) -> ReadTotals:
         counts_up = (
             monitor.volume.counter
             if monitor.volume and monitor.is_output
             else monitor.input.counter
         )
         streams = {labels: _series(own, counts_up) for labels, own in rows[monitor.name].items()}
-        return Tally(monitor, streams, *map(of, monitor.sources[1:]))
+        return ReadTotals(monitor, streams, *map(of, monitor.sources[1:]))
 
     return list(map(of, monitors))
 
@@ -133,10 +135,10 @@ def _value_and_exposure(monitor: Monitor, event: Event) -> tuple[float, float]:
     return measure.value, measure.exposure
 
 
-def _series(flat: "array[float]", is_counter: bool) -> Series:
+def _series(flat: "array[float]", is_counter: bool) -> StreamRows:
     table = np.frombuffer(flat).reshape(-1, 3)
     times, values, exposures = table[np.argsort(table[:, 0], kind="stable")].T
     if is_counter:  # The first reading only starts the count, and after a reset it begins at 0.
         steps = np.diff(values, prepend=values[0])
         values = np.where(steps < 0, values, steps)
-    return Series(times, values, exposures)
+    return StreamRows(times, values, exposures)

@@ -15,7 +15,7 @@ from rarewatch.ingest.files.inference.proposals import Proposal, summary
 from rarewatch.ingest.files.inference.sheets import doubt_the_sheet
 from rarewatch.ingest.files.inference.survey import Survey
 from rarewatch.ingest.files.preparing import parsed, timer
-from rarewatch.ingest.files.source import SAMPLE_ROWS, Batch, Note
+from rarewatch.ingest.files.source import SAMPLE_ROWS, Note, RowBatch
 from rarewatch.ingest.files.yaml_text import monitors_yaml
 from rarewatch.model.errors import ConfigError
 from rarewatch.model.messages import Message
@@ -39,7 +39,7 @@ class Head:
     def __init__(self, whole: Source) -> None:
         self.name, self._whole = whole.name, whole
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[RowBatch]:
         rows = 0
         for batch in self._whole.batches():
             yield batch

@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from rarewatch.ingest.decoding import Reader
-from rarewatch.ingest.decoding.rows import Documents, Rows
+from rarewatch.ingest.decoding.rows import Documents, FieldRows
 from rarewatch.ingest.decoding.splitting import split
 from rarewatch.ingest.files import FileOptions
 from rarewatch.ingest.files.delimited import open_table
@@ -90,15 +90,15 @@ class CsvBody:
 class _Enveloped:
     """A table's rows, in which `$key` and `$timestamp` are the request's unless a column says."""
 
-    table: Rows
-    around: Rows
+    table: FieldRows
+    around: FieldRows
     absent: Sequence[str]
     cells = True
 
     def __len__(self) -> int:
         return len(self.table)
 
-    def _holder(self, path: str) -> Rows:
+    def _holder(self, path: str) -> FieldRows:
         return self.around if path in self.absent else self.table
 
     def column(self, path: str) -> list[Any]:

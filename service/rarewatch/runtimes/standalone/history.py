@@ -7,7 +7,7 @@ from rarewatch.present.incidents import IncidentLog
 from rarewatch.runtimes.standalone.store import read
 
 
-class History:
+class RecordHistory:
     """Each call reads only the records that were committed since the last."""
 
     def __init__(self, path: Path) -> None:

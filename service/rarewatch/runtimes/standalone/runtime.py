@@ -20,13 +20,13 @@ from rarewatch.model.errors import RarewatchError
 from rarewatch.model.records import Record
 from rarewatch.plumbing.logs import OutputLog
 from rarewatch.present.incidents import IncidentLog
-from rarewatch.runtimes.contract import Status, TaskStatus
+from rarewatch.runtimes.contract import TaskStatus, WorkerStatus
 from rarewatch.runtimes.standalone.bodies import CsvBody
 from rarewatch.runtimes.standalone.by_hand import Defect
-from rarewatch.runtimes.standalone.history import History
+from rarewatch.runtimes.standalone.history import RecordHistory
 from rarewatch.runtimes.standalone.receipt import Receipt
 from rarewatch.runtimes.standalone.store import Contents, StorageError, read
-from rarewatch.runtimes.standalone.worker import NAME, Tally, Worker
+from rarewatch.runtimes.standalone.worker import NAME, TransactionCounts, Worker
 from rarewatch.runtimes.thread import EngineThread
 
 T = TypeVar("T")
@@ -63,13 +63,13 @@ class StandaloneRuntime:
         self._config, self._router = config, router
         self._thread = EngineThread()
         self._task = TaskStatus(NAME, tuple(monitor.name for monitor in config.monitors))
-        self._status = Status(tasks=[self._task], problems=["The state is being restored."])
+        self._status = WorkerStatus(tasks=[self._task], problems=["The state is being restored."])
         self._jobs: list[_Job] = []
         self._wake = asyncio.Event()
         self._opened = asyncio.Event()
         self._closed = False
         self._output = OutputLog()
-        self._history = History(Path(config.state.path))
+        self._history = RecordHistory(Path(config.state.path))
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
@@ -87,7 +87,7 @@ class StandaloneRuntime:
                 job.settle(RarewatchError("the service is stopping; nothing was stored"))
             self._thread.close()
 
-    def status(self) -> Status:
+    def status(self) -> WorkerStatus:
         return self._status
 
     async def inspect(self, read: Callable[[Sequence[Engine]], T]) -> T:
@@ -208,7 +208,7 @@ class StandaloneRuntime:
         for job, result in zip(jobs, results, strict=True):
             job.settle(result)
 
-    def _step(self, jobs: list[_Job]) -> tuple[list[object], Tally]:
+    def _step(self, jobs: list[_Job]) -> tuple[list[object], TransactionCounts]:
         if self._task.stuck:
             self._worker.store.probe()
         try:

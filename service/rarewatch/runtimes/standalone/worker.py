@@ -36,7 +36,7 @@ _SAVE_CLOCK_EVERY = 10.0
 
 
 @dataclass(slots=True)
-class Tally:
+class TransactionCounts:
     """What one transaction held. It is counted and logged only once it is on disk."""
 
     records: list[Record] = field(default_factory=list)
@@ -64,7 +64,7 @@ class Worker:
         self.store = Store(Path(config.state.path))
         self.monitors = config.monitors
         self._keep = config.state.max_records
-        self._tally = Tally()
+        self._tally = TransactionCounts()
         self._saved_at = time.monotonic()
 
     def restore(self, give_up: Callable[[], bool]) -> bool:
@@ -85,13 +85,13 @@ class Worker:
         return True
 
     @contextmanager
-    def step(self, *, must_save: bool) -> Iterator[Tally]:
+    def step(self, *, must_save: bool) -> Iterator[TransactionCounts]:
         """Save what is done inside, and what the clock brings, in one transaction.
 
         Time stands still within a step. A long one would otherwise close windows on events that
         have arrived and are waiting for the next.
         """
-        tally = self._tally = Tally()
+        tally = self._tally = TransactionCounts()
         self._now = time.time()
         monitors = self.monitors
         try:

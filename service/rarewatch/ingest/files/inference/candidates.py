@@ -11,7 +11,7 @@ from typing import Any
 
 from rarewatch.ingest.files.inference.answers import Answers
 from rarewatch.ingest.files.inference.columns import Column
-from rarewatch.ingest.files.inference.rhythm import Rhythm
+from rarewatch.ingest.files.inference.rhythm import RowSpacing
 from rarewatch.ingest.files.inference.timing import Time
 
 OFFER = 0.9
@@ -33,7 +33,7 @@ class Sheet:
 
     columns: list[Column]
     time: Time | None
-    rhythm: Rhythm
+    rhythm: RowSpacing
     timing: Settings = field(default_factory=dict)
     """The keys of `input` that read the time."""
     notes: list[str] = field(default_factory=list)

@@ -20,7 +20,7 @@ SIGN = re.compile("(!=|[=<>])")
 _MOST_VALUES = 10_000
 
 
-class Condition(NamedTuple):
+class RowFilter(NamedTuple):
     """Such as `status!=VOID`. An empty `value` is a blank cell."""
 
     column: Column
@@ -61,11 +61,11 @@ class Lookup:
         )
         return found if [self.parts(path) for path in found if path] else ()
 
-    def condition(self, written: str) -> Condition:
+    def condition(self, written: str) -> RowFilter:
         for mark in SIGN.finditer(written):
             column, value = self.find(written[: mark.start()]), written[mark.end() :]
             if column and (mark[0] not in "<>" or as_number(value) is not None):
-                return Condition(column, mark[0], value if value in column.tally else value.strip())
+                return RowFilter(column, mark[0], value if value in column.tally else value.strip())
         raise ConfigError(
             f"{written!r} is not COLUMN=VALUE, COLUMN!=VALUE, COLUMN>NUMBER or COLUMN<NUMBER "
             f"for any of {listed(paths(self.columns), 30)}"

@@ -14,7 +14,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class RowSpacing:
     """`times` has each row's time, or None where that cannot be read."""
 
     times: list[float | None]
@@ -32,10 +32,10 @@ class Rhythm:
         return self.period is not None
 
 
-def rhythm_of(times: list[float | None], columns: list[Column]) -> Rhythm:
+def rhythm_of(times: list[float | None], columns: list[Column]) -> RowSpacing:
     stamps = sorted({time for time in times if time is not None})
     if len(stamps) < 2:
-        return Rhythm(times, [])
+        return RowSpacing(times, [])
     grid = _grid(stamps) if len(stamps) >= 4 else None
     period, ticks = grid or (None, list(range(len(stamps))))
     rows, span = len(times) - times.count(None), ticks[-1] - ticks[0] + 1
@@ -47,11 +47,11 @@ def rhythm_of(times: list[float | None], columns: list[Column]) -> Rhythm:
     is_coarse = period is not None and period.endswith(("w", "mo", "y"))
     is_complete = (is_full or is_coarse) and rows >= 0.8 * len(stamps) * streams
     if distinct < _UNIQUE * rows or not (avoids_ties or is_complete):
-        return Rhythm(times, [])
+        return RowSpacing(times, [])
     if period == "1d":
         worked = {tick % 7 for tick in ticks} if len(ticks) >= 30 else set(range(7))
         span = sum(tick % 7 in worked for tick in range(ticks[0], ticks[-1] + 1))
-    return Rhythm(times, key, period, max(0, span * streams - distinct) if period else 0)
+    return RowSpacing(times, key, period, max(0, span * streams - distinct) if period else 0)
 
 
 def few_valued(columns: list[Column]) -> list[Column]:

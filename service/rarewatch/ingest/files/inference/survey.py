@@ -38,7 +38,7 @@ from rarewatch.ingest.files.inference.proposals import (
     passed_over,
     summary,
 )
-from rarewatch.ingest.files.inference.rhythm import Rhythm, rhythm_of
+from rarewatch.ingest.files.inference.rhythm import RowSpacing, rhythm_of
 from rarewatch.ingest.files.inference.timing import likely_times, time_from
 from rarewatch.ingest.files.source import Note, Source
 from rarewatch.model.errors import ConfigError
@@ -150,7 +150,7 @@ class Survey:
         """With these columns as its time; for None, with the likeliest."""
         every, parts = self.lookup.columns, next(iter(self.times), ()) if parts is None else parts
         if not parts:
-            return Sheet(every, None, Rhythm([], []))
+            return Sheet(every, None, RowSpacing([], []))
         time, notes = time_from([c for path in parts for c in self.lookup.parts(path)]), list[str]()
         path, first = JOIN.join(paths(time.parts)), time.parts[0]
         if is_days := first.numbers and not (time.format or first.is_whole or first.is_durations):

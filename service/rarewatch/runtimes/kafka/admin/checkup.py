@@ -22,7 +22,7 @@ from rarewatch.runtimes.kafka.client.clients import (
 from rarewatch.runtimes.kafka.client.cluster import Cluster, connect
 from rarewatch.runtimes.kafka.client.fetcher import Fetcher, fetching
 from rarewatch.runtimes.kafka.group.cautions import few_replicas
-from rarewatch.runtimes.kafka.group.layout import Layout
+from rarewatch.runtimes.kafka.group.layout import TopicLayout
 from rarewatch.runtimes.kafka.group.session import by_output, by_topic
 
 SAMPLE = 100
@@ -30,13 +30,13 @@ SAMPLE = 100
 SHOWN = 3
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     level: Literal["ok", "warning", "failed"]
     text: str
     details: Sequence[str] = ()
 
 
-async def check_up(config: Config) -> AsyncIterator[Finding]:
+async def check_up(config: Config) -> AsyncIterator[CheckResult]:
     """Try the registry, the brokers, the rights and each topic, and yield each finding as it is
     made.
     """
@@ -46,9 +46,9 @@ async def check_up(config: Config) -> AsyncIterator[Finding]:
         if schemas and config.schema_registry:
             try:
                 await schemas.probe()
-                yield Finding("ok", f"Schema registry: {config.schema_registry.url} answers.")
+                yield CheckResult("ok", f"Schema registry: {config.schema_registry.url} answers.")
             except RegistryUnavailable as error:
-                yield Finding("failed", f"Schema registry: {error}.")
+                yield CheckResult("failed", f"Schema registry: {error}.")
         if config.kafka:
             async for finding in _check_kafka(config.kafka, config.monitors, schemas):
                 yield finding
@@ -57,25 +57,25 @@ async def check_up(config: Config) -> AsyncIterator[Finding]:
             await schemas.close()
 
 
-def _failure(subject: str, error: Exception) -> Finding:
+def _failure(subject: str, error: Exception) -> CheckResult:
     if not is_expected(error):
         raise error
-    return Finding("failed", f"{subject}: {describe(error)}.")
+    return CheckResult("failed", f"{subject}: {describe(error)}.")
 
 
 async def _check_kafka(
     config: KafkaConfig, monitors: Sequence[Monitor], schemas: SchemaRegistry | None
-) -> AsyncIterator[Finding]:
+) -> AsyncIterator[CheckResult]:
     topics = by_topic(monitors)
     try:
         async with connect(config) as cluster, fetching(cluster, poll=0.1) as fetcher:
             login = f"signed in by {config.sasl.mechanism}" if config.sasl else "with no login"
             tls = "over TLS" if config.tls else "without TLS"
-            yield Finding("ok", f"Kafka: {counted(cluster.brokers, 'broker')}, {tls}, {login}.")
+            yield CheckResult("ok", f"Kafka: {counted(cluster.brokers, 'broker')}, {tls}, {login}.")
             if missing := await missing_rights(cluster, topics, by_output(monitors)):
-                yield Finding("failed", "Rights: Kafka's ACLs deny these.", missing)
+                yield CheckResult("failed", "Rights: Kafka's ACLs deny these.", missing)
             else:
-                yield Finding("ok", "Rights: the ACLs deny nothing that a worker needs.")
+                yield CheckResult("ok", "Rights: the ACLs deny nothing that a worker needs.")
             for topic in sorted(config.own_topics):
                 try:
                     yield await _check_own_topic(cluster, topic)
@@ -92,19 +92,19 @@ async def _check_kafka(
                 topic: len(found) for topic, found in (await cluster.leaders(sources)).items()
             }
             for topic, readers in topics.items():
-                keyed = Layout(topic, counts.get(topic, 0), 1)
+                keyed = TopicLayout(topic, counts.get(topic, 0), 1)
                 scales = keyed.keyed_partitions > 1 and all(each.is_keyed for each in readers)
                 if scales and keyed.conflict(readers, counts):
                     text = (
                         f"Topic {topic}: its monitors are keyed, but their output is not keyed "
                         "and partitioned alike, so it can be read only as one task."
                     )
-                    yield Finding("warning", text)
+                    yield CheckResult("warning", text)
     except Exception as error:
         yield _failure("Kafka", error)
 
 
-async def _check_own_topic(cluster: Cluster, topic: str) -> Finding:
+async def _check_own_topic(cluster: Cluster, topic: str) -> CheckResult:
     found = await cluster.leaders([topic])
     async with administration(cluster.config) as admin:
         if found:
@@ -114,12 +114,12 @@ async def _check_own_topic(cluster: Cluster, topic: str) -> Finding:
             state = "will be created"
             caution = await create_topic(admin, cluster, topic, dry_run=True)
     details = [caution] if caution else []
-    return Finding("warning" if caution else "ok", f"Topic {topic} {state}.", details)
+    return CheckResult("warning" if caution else "ok", f"Topic {topic} {state}.", details)
 
 
 async def _check_input(
     fetcher: Fetcher, topic: str, monitors: Sequence[Monitor], schemas: SchemaRegistry | None
-) -> AsyncIterator[Finding]:
+) -> AsyncIterator[CheckResult]:
     cluster = fetcher.cluster
     if not await cluster.leaders([topic]):
         hidden = topic in cluster.denied
@@ -138,19 +138,19 @@ async def _check_input(
             except Unavailable as error:
                 if not log.cursors[partition].hole:
                     raise
-                yield Finding("warning", f"{error}.")
+                yield CheckResult("warning", f"{error}.")
     messages.sort(key=lambda message: message.timestamp or 0)
     partitions = counted(len(starts), "partition")
     if not messages:
-        yield Finding("warning", f"Topic {topic}: {partitions}, and no message to try.")
+        yield CheckResult("warning", f"Topic {topic}: {partitions}, and no message to try.")
         return
     read = counted(len(messages), "recent message")
-    yield Finding("ok", f"Topic {topic}: {partitions}; read {read}.")
+    yield CheckResult("ok", f"Topic {topic}: {partitions}; read {read}.")
     for monitor in monitors:
         try:
             yield _judge(monitor, await _read(monitor, messages, schemas))
         except RegistryUnavailable as error:
-            yield Finding("failed", f"Monitor {monitor.name}: {error}.")
+            yield CheckResult("failed", f"Monitor {monitor.name}: {error}.")
 
 
 async def _read(
@@ -165,7 +165,7 @@ async def _read(
             await schemas.fetch(needed)
 
 
-def _judge(monitor: Monitor, readings: Sequence[Reading]) -> Finding:
+def _judge(monitor: Monitor, readings: Sequence[Reading]) -> CheckResult:
     events = [event for reading in readings for event in reading.events]
     rejected = [reading for reading in readings if reading.faults]
     filtered = sum(not (reading.events or reading.faults) for reading in readings)
@@ -193,5 +193,5 @@ def _judge(monitor: Monitor, readings: Sequence[Reading]) -> Finding:
     if unkeyed := monitor.is_keyed and keyless:
         details.append(f"it is keyed, but no key came with {counted(keyless, 'message')}")
     if not events:
-        return Finding("failed" if len(rejected) == len(readings) else "warning", text, details)
-    return Finding("warning" if rejected or unkeyed else "ok", text, details)
+        return CheckResult("failed" if len(rejected) == len(readings) else "warning", text, details)
+    return CheckResult("warning" if rejected or unkeyed else "ok", text, details)

@@ -15,7 +15,7 @@ from rarewatch.config.kafka import KafkaConfig
 from rarewatch.ingest.decoding import Reader, RegistryUnavailable, SchemaNeeded, SchemaRegistry
 from rarewatch.ingest.files.source import Note
 from rarewatch.ingest.loading.packing import Load, pack
-from rarewatch.ingest.loading.placing import Evidence, Sighting, Stated, divide
+from rarewatch.ingest.loading.placing import Evidence, ProducerFacts, Sighting, divide
 from rarewatch.model.errors import ConfigError, RarewatchError
 from rarewatch.model.messages import Event, Labels, PlainMessage, Reading
 from rarewatch.runtimes.kafka.admin.topics import ensure_topics
@@ -25,9 +25,9 @@ from rarewatch.runtimes.kafka.client.cluster import Cluster
 from rarewatch.runtimes.kafka.client.fetcher import Fetcher, fetching
 from rarewatch.runtimes.kafka.client.racing import race
 from rarewatch.runtimes.kafka.group.census import fingerprint
-from rarewatch.runtimes.kafka.group.layout import DIRECTORY, Layout, Slot
+from rarewatch.runtimes.kafka.group.layout import DIRECTORY, Slot, TopicLayout
 from rarewatch.runtimes.kafka.group.session import by_topic
-from rarewatch.runtimes.kafka.group.tails import Directory
+from rarewatch.runtimes.kafka.group.tails import TaskDirectory
 from rarewatch.runtimes.kafka.task.loads import Answer, LoadShare
 from rarewatch.runtimes.kafka.task.writer import Outgoing, publish, transactions
 
@@ -51,7 +51,7 @@ class Delivery:
     """Whether the group has workers. If not, each task applies its share at the next start."""
 
 
-class _Answers(Directory):
+class _Answers(TaskDirectory):
     def __init__(self, config: KafkaConfig, load: str) -> None:
         super().__init__(config)
         self.answers: dict[bytes, Answer] = {}
@@ -66,7 +66,7 @@ class _Answers(Directory):
 
 
 async def send_load(
-    config: Config, load: Load, stated: Stated, patience: float, note: Note, stage: Note
+    config: Config, load: Load, stated: ProducerFacts, patience: float, note: Note, stage: Note
 ) -> Delivery:
     """Store a load in the state topic, and wait for the tasks to apply it.
 
@@ -89,7 +89,13 @@ async def send_load(
 
 class _Loader:
     def __init__(
-        self, config: Config, fetcher: Fetcher, load: Load, stated: Stated, note: Note, stage: Note
+        self,
+        config: Config,
+        fetcher: Fetcher,
+        load: Load,
+        stated: ProducerFacts,
+        note: Note,
+        stage: Note,
     ) -> None:
         self.directory = _Answers(fetcher.cluster.config, load.id)
         self.delivery = Delivery({}, [], False)
@@ -99,7 +105,7 @@ class _Loader:
     async def run(self, patience: float) -> None:
         await self.directory.loaded.wait()
         self.delivery.running = bool(await count_workers(self._cluster))
-        layouts: list[Layout] = []
+        layouts: list[TopicLayout] = []
         parts: dict[Slot, dict[str, list[Event]]] = {}
         for topic, monitors in by_topic(self._config.monitors).items():
             if loaded := [monitor for monitor in monitors if monitor.name in self._load.events]:
@@ -116,7 +122,9 @@ class _Loader:
         await self._store(shares)
         await self._wait(list(shares), time.monotonic() + patience)
 
-    async def _layout(self, topic: str, monitors: list[Monitor], loaded: list[Monitor]) -> Layout:
+    async def _layout(
+        self, topic: str, monitors: list[Monitor], loaded: list[Monitor]
+    ) -> TopicLayout:
         """The topic's stored layout, or else the one that a first worker would give it."""
         kafka, directory = self._cluster.config, self.directory
         leaders = await self._cluster.leaders(
@@ -135,13 +143,13 @@ class _Loader:
                 f"the keyed topic {topic} does not exist, or the ACLs hide it; "
                 "create it first, since its partitions decide where each stream is kept"
             )
-        layout = layout or Layout.fitting(topic, monitors, counts, kafka.state)
+        layout = layout or TopicLayout.fitting(topic, monitors, counts, kafka.state)
         if conflict := layout.conflict(loaded, counts):
             raise RarewatchError(conflict)
         return layout
 
     async def _divide(
-        self, layout: Layout, monitors: list[Monitor]
+        self, layout: TopicLayout, monitors: list[Monitor]
     ) -> dict[Slot, dict[str, list[Event]]]:
         events, slots = self._load.events, layout.slots
         if not layout.keyed_partitions:
@@ -186,7 +194,7 @@ class _Loader:
                 await schemas.close()
         return found
 
-    async def _settle(self, layouts: list[Layout]) -> None:
+    async def _settle(self, layouts: list[TopicLayout]) -> None:
         """Propose the layouts that are not yet stored, as before the first start, and check that
         they are the ones that hold.
         """

@@ -8,7 +8,7 @@ from aiokafka.protocol.transaction import EndTxnRequest
 
 from rarewatch.runtimes.kafka.client.clients import NO_TRANSACTIONS, Unavailable
 from rarewatch.runtimes.kafka.client.cluster import Cluster
-from rarewatch.runtimes.kafka.group.layout import Layout
+from rarewatch.runtimes.kafka.group.layout import TopicLayout
 
 _BITS = {"Read": 3, "Write": 4, "DescribeConfigs": 10}
 _UNSUPPORTED = (errors.UnsupportedVersionError.errno, errors.UnsupportedForMessageFormatError.errno)
@@ -45,7 +45,7 @@ async def missing_rights(
     if reply.error_code == errors.GroupAuthorizationFailedError.errno:
         missing.append(f"Read on the group {config.group}")
     for name in sorted(inputs):
-        first = Layout(name, 0, 1).slots[0].transactional_id(config.group)
+        first = TopicLayout(name, 0, 1).slots[0].transactional_id(config.group)
         reply = await cluster.ask_any(EndTxnRequest(first, _NOBODY, 0, False))
         if reply.error_code in _UNSUPPORTED:
             raise Unavailable(NO_TRANSACTIONS)

@@ -19,9 +19,9 @@ from rarewatch.runtimes.kafka.client.cluster import Cluster, check, connect
 from rarewatch.runtimes.kafka.client.fetcher import fetching
 from rarewatch.runtimes.kafka.client.racing import race
 from rarewatch.runtimes.kafka.group.census import fingerprint
-from rarewatch.runtimes.kafka.group.layout import DIRECTORY, VERSION, Layout, Slot, decode
+from rarewatch.runtimes.kafka.group.layout import DIRECTORY, VERSION, Slot, TopicLayout, decode
 from rarewatch.runtimes.kafka.group.session import by_topic
-from rarewatch.runtimes.kafka.group.tails import Directory
+from rarewatch.runtimes.kafka.group.tails import TaskDirectory
 from rarewatch.runtimes.kafka.task import store
 from rarewatch.runtimes.kafka.task.checkpoint import TaskCheckpoint
 from rarewatch.runtimes.kafka.task.loads import waiting
@@ -68,8 +68,8 @@ async def connected(config: Config) -> AsyncIterator[tuple[Cluster, EngineThread
         raise RarewatchError(describe(error)) from None
 
 
-async def _directory(cluster: Cluster) -> Directory:
-    directory = Directory(cluster.config)
+async def _directory(cluster: Cluster) -> TaskDirectory:
+    directory = TaskDirectory(cluster.config)
     async with fetching(cluster) as fetcher:
         await race(directory.follow(fetcher), directory.loaded.wait())
     return directory
@@ -205,7 +205,7 @@ async def _divide(
             continue
         placed |= own.monitors()
         partitions = list(leaders.get(topic, ()))
-        layout = Layout.fitting(topic, monitors, counts, kafka.state)
+        layout = TopicLayout.fitting(topic, monitors, counts, kafka.state)
         if layout.keyed_partitions and layout.keyed_partitions == len(tasks):
             for slot, task in zip(layout.slots, tasks, strict=True):
                 checkpoint = await _resumed(cluster, slot, [slot.number], [task], command)
@@ -213,7 +213,7 @@ async def _divide(
         else:
             if layout.keyed_partitions or len(tasks) > 1:
                 remarks.append(f"The topic {topic} is now read as one task, by one worker.")
-            [slot] = Layout(topic, 0, layout.state_partitions).slots
+            [slot] = TopicLayout(topic, 0, layout.state_partitions).slots
             checkpoint = await _resumed(cluster, slot, partitions, tasks, command)
             shares.append(_Share(slot, own, checkpoint))
         elsewhere = f"at the group's offsets, or without those at its {kafka.start} message"

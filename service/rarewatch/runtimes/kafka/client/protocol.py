@@ -42,7 +42,7 @@ class _Uuid:
 
 
 @dataclass(frozen=True)
-class Api:
+class RequestType:
     """One kind of request. Calling it with the fields' values gives something to send."""
 
     name: str
@@ -63,7 +63,7 @@ class _Request:
     build_request_header = RequestStruct.build_request_header
     parse_response_header = RequestStruct.parse_response_header
 
-    def __init__(self, api: Api, values: Fields, version: int = -1) -> None:
+    def __init__(self, api: RequestType, values: Fields, version: int = -1) -> None:
         self._api, self._values = api, values
         self.API_KEY, self.API_VERSION = api.key, version
         self.FLEXIBLE_VERSION = version >= api.compact_from
@@ -131,7 +131,7 @@ _TOPIC = {
     "partitions": [_PARTITION],
     "rights": (Int32, 8),
 }
-METADATA = Api(
+METADATA = RequestType(
     "Metadata",
     key=3,
     versions=range(4, 11),
@@ -169,7 +169,7 @@ _FETCHED = {
     "preferred_replica": (Int32, 11),
     "data": Bytes,
 }
-FETCH = Api(
+FETCH = RequestType(
     "Fetch",
     key=1,
     versions=range(4, 12),
@@ -193,7 +193,7 @@ FETCH = Api(
     },
 )
 
-END_OF_EPOCH = Api(
+END_OF_EPOCH = RequestType(
     "OffsetForLeaderEpoch",
     key=23,
     versions=range(2, 4),

@@ -21,7 +21,7 @@ class Offer(msgspec.Struct):
     """Its `RAREWATCH_RELEASE`, by which two installations that share a group are noticed."""
 
 
-class Share(msgspec.Struct):
+class WorkerShare(msgspec.Struct):
     """What a worker is told at the end of a rebalance."""
 
     tasks: list[str] = []
@@ -32,7 +32,7 @@ class Share(msgspec.Struct):
     """The distinct `release`s of all the workers."""
 
 
-def share_out(offers: Mapping[str, Offer]) -> dict[str, Share]:
+def share_out(offers: Mapping[str, Offer]) -> dict[str, WorkerShare]:
     """Assign tasks, given each member's offer. Both mappings are by member id.
 
     Every task that some member can run goes to exactly one that can. A task stays with its owner
@@ -74,7 +74,7 @@ def share_out(offers: Mapping[str, Offer]) -> dict[str, Share]:
     urls = {member: offers[member].url for member in offers if tasks[member]}
     releases = sorted({offer.release for offer in offers.values()} - {""})
     return {
-        member: Share(
+        member: WorkerShare(
             sorted(own), sorted(set(urls.values()) - {offers[member].url}), this_round, releases
         )
         for member, own in tasks.items()

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import structlog
 
 from rarewatch.config.kafka import KafkaConfig
-from rarewatch.runtimes.contract import Status
+from rarewatch.runtimes.contract import WorkerStatus
 from rarewatch.runtimes.kafka.client.cluster import Leaders
 
 log = structlog.get_logger()
@@ -51,7 +51,7 @@ class Cautions:
     while it lasts.
     """
 
-    def __init__(self, status: Status) -> None:
+    def __init__(self, status: WorkerStatus) -> None:
         self._status = status
         self._said_at: dict[str, float] = {}
 

@@ -20,8 +20,8 @@ from rarewatch.model.messages import Labels
 from rarewatch.present.views import stream_key
 from rarewatch.runtimes.kafka.client.cluster import Cluster
 from rarewatch.runtimes.kafka.group.layout import DIRECTORY, REMEDY
-from rarewatch.runtimes.kafka.group.tails import Directory
-from rarewatch.runtimes.kafka.task.context import Worker
+from rarewatch.runtimes.kafka.group.tails import TaskDirectory
+from rarewatch.runtimes.kafka.task.context import WorkerParts
 from rarewatch.runtimes.kafka.task.processor import Processor
 from rarewatch.runtimes.kafka.task.task import Task
 from rarewatch.runtimes.kafka.task.writer import Outgoing, publish
@@ -71,7 +71,7 @@ class _Tally:
 
 
 class Census:
-    def __init__(self, worker: Worker, cluster: Cluster, directory: Directory) -> None:
+    def __init__(self, worker: WorkerParts, cluster: Cluster, directory: TaskDirectory) -> None:
         self._worker = worker
         self._cluster = cluster
         self._directory = directory

@@ -69,7 +69,7 @@ def _stays_in_partition(monitor: Monitor) -> bool:
     return monitor.is_keyed
 
 
-class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class TopicLayout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """How one input topic is divided into tasks."""
 
     topic: str
@@ -84,7 +84,7 @@ class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     @classmethod
     def fitting(
         cls, topic: str, monitors: Sequence[Monitor], counts: Mapping[str, int], state_topic: str
-    ) -> "Layout":
+    ) -> "TopicLayout":
         """The layout for a topic that has none yet: a task for each partition if its monitors allow
         that, and otherwise one task.
 
@@ -157,7 +157,7 @@ class Layout(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class Slot(msgspec.Struct, frozen=True):
     """One task's place in a layout, and the names and keys that follow from it."""
 
-    layout: Layout
+    layout: TopicLayout
     number: int
 
     @property

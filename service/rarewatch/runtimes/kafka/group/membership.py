@@ -25,7 +25,7 @@ from rarewatch.runtimes.kafka.client.internals import (
     request_rejoin,
 )
 from rarewatch.runtimes.kafka.client.racing import race
-from rarewatch.runtimes.kafka.group.assignment import Offer, Share, share_out
+from rarewatch.runtimes.kafka.group.assignment import Offer, WorkerShare, share_out
 
 _NEVER_MS = 2**31 - 1
 
@@ -43,7 +43,7 @@ class Membership:
     name = "rarewatch-tasks"
 
     def __init__(self, config: KafkaConfig, url: str, changed: Callable[[], None]) -> None:
-        self.share = Share()
+        self.share = WorkerShare()
         self._config = config
         self._url = url
         self._changed = changed
@@ -128,7 +128,7 @@ class Membership:
         }
 
     def on_assignment(self, assignment: Any) -> None:
-        self.share = msgspec.json.decode(assignment.user_data, type=Share)
+        self.share = msgspec.json.decode(assignment.user_data, type=WorkerShare)
         self._settled = self._offered
         self._changed()
         assigned, self._assigned = self._assigned, asyncio.Event()

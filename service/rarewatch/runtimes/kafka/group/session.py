@@ -16,10 +16,10 @@ from rarewatch.runtimes.kafka.client.fetcher import Fetcher
 from rarewatch.runtimes.kafka.client.racing import race
 from rarewatch.runtimes.kafka.group.cautions import Cautions, few_replicas, shared_group
 from rarewatch.runtimes.kafka.group.census import Census
-from rarewatch.runtimes.kafka.group.layout import DIRECTORY, Layout, Slot
+from rarewatch.runtimes.kafka.group.layout import DIRECTORY, Slot, TopicLayout
 from rarewatch.runtimes.kafka.group.membership import Membership
-from rarewatch.runtimes.kafka.group.tails import Commands, Directory, Recent
-from rarewatch.runtimes.kafka.task.context import Plan, Worker
+from rarewatch.runtimes.kafka.group.tails import Commands, Recent, TaskDirectory
+from rarewatch.runtimes.kafka.task.context import TaskPlan, WorkerParts
 from rarewatch.runtimes.kafka.task.loads import Loads
 from rarewatch.runtimes.kafka.task.task import Task
 from rarewatch.runtimes.kafka.task.writer import Outgoing, publish
@@ -52,7 +52,7 @@ class Session:
     It ends with an error if the cluster stays unreachable, or if the service's own topics change.
     """
 
-    def __init__(self, worker: Worker, fetcher: Fetcher, monitors: Sequence[Monitor]) -> None:
+    def __init__(self, worker: WorkerParts, fetcher: Fetcher, monitors: Sequence[Monitor]) -> None:
         self.cluster = cluster = fetcher.cluster
         self.tasks: dict[str, Task] = {}
         self.group = Membership(cluster.config, worker.url, self._run_share)
@@ -62,12 +62,12 @@ class Session:
         self._worker = worker
         self._fetcher = fetcher
         self._topics, self._outputs = by_topic(monitors), by_output(monitors)
-        self._directory = Directory(worker.config)
+        self._directory = TaskDirectory(worker.config)
         self._commands = Commands(worker.config)
         self._loads = Loads(self._directory, monitors)
         self._partitions: dict[str, int] = {}
         """Of the topics surveyed last; 0 for one that does not exist."""
-        self._plans: dict[str, Plan] = {}
+        self._plans: dict[str, TaskPlan] = {}
         self._conflicts: list[str] = []
         self._cautions = Cautions(worker.status)
         self._missing_rights: list[str] = []
@@ -196,7 +196,7 @@ class Session:
     async def _settle_layouts(self) -> None:
         config, counts = self.cluster.config, self._partitions
         proposals = [
-            Layout.fitting(topic, self._topics[topic], counts, config.state)
+            TopicLayout.fitting(topic, self._topics[topic], counts, config.state)
             for topic in self._unplanned()
             if self._is_surveyed(topic)
         ]
@@ -212,7 +212,7 @@ class Session:
 
     def _replan(self) -> None:
         layouts, missing, conflicts = self._directory.layouts, {}, []
-        plans: dict[str, Plan] = {}
+        plans: dict[str, TaskPlan] = {}
         for topic, monitors in self._topics.items():
             count, layout = self._partitions.get(topic), layouts.get(topic)
             if count == 0:
@@ -228,7 +228,7 @@ class Session:
                 plans |= {slot.name: self._plan(slot, admitted) for slot in layout.slots}
         for name, task in self.tasks.items():
             if task.plan.slot.layout.topic not in self._topics and task.has_more_to_tell:
-                plans[name] = Plan(task.plan.slot, (), ())
+                plans[name] = TaskPlan(task.plan.slot, (), ())
         for topic, monitors in self._outputs.items():
             if self._partitions.get(topic) == 0:
                 missing[topic] = [*missing.get(topic, ()), *monitors]
@@ -240,7 +240,7 @@ class Session:
         self.group.offer(plans)
         self._run_share()
 
-    def _plan(self, slot: Slot, monitors: tuple[Monitor, ...]) -> Plan:
+    def _plan(self, slot: Slot, monitors: tuple[Monitor, ...]) -> TaskPlan:
         """One task's plan. A `volume` topic that cannot be read is left out, so that defects are
         still watched.
         """
@@ -254,7 +254,7 @@ class Session:
             for topic in outputs.keys() - self._topics.keys()
             if outputs[topic] and layout.topic == min(m.topics[0] for m in self._outputs[topic])
         )
-        return Plan(slot, monitors, slot.partitions(counts[layout.topic]), outputs, reported)
+        return TaskPlan(slot, monitors, slot.partitions(counts[layout.topic]), outputs, reported)
 
     def _run_share(self) -> None:
         """Start and stop tasks, so that those run which have a plan and are assigned to this

@@ -17,7 +17,7 @@ from rarewatch.model.records import RECORD, Record, selectors
 from rarewatch.runtimes.kafka.client.clients import Unavailable
 from rarewatch.runtimes.kafka.client.cluster import Offsets
 from rarewatch.runtimes.kafka.client.fetcher import Fetcher
-from rarewatch.runtimes.kafka.group.layout import DIRECTORY, LAYOUT_PREFIX, Layout, decode
+from rarewatch.runtimes.kafka.group.layout import DIRECTORY, LAYOUT_PREFIX, TopicLayout, decode
 
 log = structlog.get_logger()
 
@@ -68,19 +68,19 @@ class Tail:
                 await subscription.wait(IDLE_SECONDS)
 
 
-class Directory(Tail):
+class TaskDirectory(Tail):
     """The layouts of all topics, the census of each keyed task, and the loads that wait."""
 
     partitions = (DIRECTORY,)
 
     def __init__(self, config: KafkaConfig) -> None:
         super().__init__(config.state)
-        self.proposals: dict[bytes, Layout] = {}
+        self.proposals: dict[bytes, TopicLayout] = {}
         self.censuses: dict[bytes, bytes] = {}
         self.loads: dict[bytes, bytes] = {}
 
     @property
-    def layouts(self) -> dict[str, Layout]:
+    def layouts(self) -> dict[str, TopicLayout]:
         """By topic: the first that was proposed."""
         return {layout.topic: layout for layout in reversed(self.proposals.values())}
 
@@ -93,7 +93,7 @@ class Directory(Tail):
         elif key.startswith(b"load "):
             self.loads[key] = value
         elif key.startswith(LAYOUT_PREFIX):
-            self.proposals[key] = decode(value, Layout)
+            self.proposals[key] = decode(value, TopicLayout)
         elif key.startswith(b"census "):
             self.censuses[key] = value
 

@@ -18,7 +18,7 @@ from rarewatch.runtimes.kafka.task import starts, store
 from rarewatch.runtimes.kafka.task.backlog import step_size
 from rarewatch.runtimes.kafka.task.checkpoint import TaskCheckpoint
 from rarewatch.runtimes.kafka.task.committer import Committer
-from rarewatch.runtimes.kafka.task.context import Plan, Worker
+from rarewatch.runtimes.kafka.task.context import TaskPlan, WorkerParts
 from rarewatch.runtimes.kafka.task.feed import TaskFeed
 from rarewatch.runtimes.kafka.task.loads import Loads, LoadShare, fetch
 from rarewatch.runtimes.kafka.task.processor import Processor
@@ -41,11 +41,11 @@ class Attempt:
 
     def __init__(
         self,
-        worker: Worker,
+        worker: WorkerParts,
         fetcher: Fetcher,
         commands: Commands,
         loads: Loads,
-        plan: Plan,
+        plan: TaskPlan,
         status: TaskStatus,
     ) -> None:
         self.plan = plan
@@ -123,7 +123,7 @@ class Attempt:
             )
         return processor
 
-    async def _configure(self, processor: Processor) -> Plan:
+    async def _configure(self, processor: Processor) -> TaskPlan:
         plan, checkpoint = self.plan, copy.deepcopy(processor.checkpoint)
         await starts.enrol(self._fetcher, plan, checkpoint)
         reloaded = not any(monitor in self._worker.first_monitors for monitor in plan.monitors)
@@ -131,7 +131,7 @@ class Attempt:
         return plan
 
     @contextlib.contextmanager
-    def _feeding(self, plan: Plan, checkpoint: TaskCheckpoint) -> Iterator[TaskFeed]:
+    def _feeding(self, plan: TaskPlan, checkpoint: TaskCheckpoint) -> Iterator[TaskFeed]:
         subscriptions, news = [], asyncio.Event()
         with contextlib.ExitStack() as stack:
             for topic, partitions in plan.inputs.items():
@@ -145,7 +145,7 @@ class Attempt:
             self._feed = TaskFeed(subscriptions, plan, checkpoint, self._worker.schemas)
             yield self._feed
 
-    async def _obey(self, plan: Plan, processor: Processor) -> bool:
+    async def _obey(self, plan: TaskPlan, processor: Processor) -> bool:
         """Apply the new commands. Returns whether any was a `rewind`, after which the feed must be
         rebuilt.
         """
@@ -170,7 +170,7 @@ class Attempt:
                 return True
         return False
 
-    async def _work(self, plan: Plan, processor: Processor, committer: Committer) -> None:
+    async def _work(self, plan: TaskPlan, processor: Processor, committer: Committer) -> None:
         """Read, step and commit, until the plan changes or a monitor is rewound. What was fetched
         but not used is then dropped.
         """
@@ -192,7 +192,7 @@ class Attempt:
                 if not busy:
                     await feed.subscription.wait(min(due, IDLE_STEP))
 
-    async def _retire(self, plan: Plan, committer: Committer) -> None:
+    async def _retire(self, plan: TaskPlan, committer: Committer) -> None:
         """Run a task whose monitors have all been removed. It reads nothing, and only commits the
         receipts of its last notifications.
         """

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from aiokafka import TopicPartition
 
 from rarewatch.runtimes.kafka.client.cluster import AS_OUTPUT
-from rarewatch.runtimes.kafka.task.context import Worker
+from rarewatch.runtimes.kafka.task.context import WorkerParts
 from rarewatch.runtimes.kafka.task.processor import Processor, Transaction
 from rarewatch.runtimes.kafka.task.writer import Writer
 
@@ -24,7 +24,9 @@ AHEAD_BYTES, AHEAD_RECORDS = 32 << 20, 5000
 
 
 class Committer:
-    def __init__(self, worker: Worker, topic: str, processor: Processor, writer: Writer) -> None:
+    def __init__(
+        self, worker: WorkerParts, topic: str, processor: Processor, writer: Writer
+    ) -> None:
         self.reported: frozenset[str] = frozenset()
         """The other topics whose offsets are copied to the group."""
         self._worker = worker

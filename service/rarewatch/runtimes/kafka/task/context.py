@@ -7,21 +7,21 @@ from rarewatch.config.kafka import KafkaConfig
 from rarewatch.engine.outbox import Router
 from rarewatch.ingest.decoding import SchemaRegistry
 from rarewatch.plumbing.logs import OutputLog
-from rarewatch.runtimes.contract import Status
+from rarewatch.runtimes.contract import WorkerStatus
 from rarewatch.runtimes.kafka.group.layout import Slot
 from rarewatch.runtimes.kafka.task.backlog import Allowance
 from rarewatch.runtimes.thread import EngineThread
 
 
 @dataclass(frozen=True, slots=True)
-class Worker:
+class WorkerParts:
     """The parts that last as long as the process."""
 
     config: KafkaConfig
     url: str
     thread: EngineThread
     schemas: SchemaRegistry | None
-    status: Status
+    status: WorkerStatus
     output_log: OutputLog
     router: Router | None = None
     allowance: Allowance = field(default_factory=Allowance)
@@ -30,7 +30,7 @@ class Worker:
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class TaskPlan:
     """What one task is to do."""
 
     slot: Slot

@@ -20,7 +20,7 @@ from rarewatch.runtimes.kafka.client.fetcher import THROTTLED_SECONDS, Subscript
 from rarewatch.runtimes.kafka.client.parcel import Parcel
 from rarewatch.runtimes.kafka.task.backlog import MOST_BYTES, MOST_MESSAGES
 from rarewatch.runtimes.kafka.task.checkpoint import TaskCheckpoint
-from rarewatch.runtimes.kafka.task.context import Plan
+from rarewatch.runtimes.kafka.task.context import TaskPlan
 from rarewatch.runtimes.kafka.task.merge import Merge
 
 WAITING_MESSAGES = 8000
@@ -59,7 +59,7 @@ class TaskFeed:
     def __init__(
         self,
         subscriptions: Sequence[Subscription],
-        plan: Plan,
+        plan: TaskPlan,
         checkpoint: TaskCheckpoint,
         schemas: SchemaRegistry | None,
     ) -> None:

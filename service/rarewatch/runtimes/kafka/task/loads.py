@@ -23,7 +23,7 @@ from rarewatch.model.errors import ConfigError
 from rarewatch.runtimes.kafka.client.cluster import Cluster
 from rarewatch.runtimes.kafka.client.fetcher import fetching
 from rarewatch.runtimes.kafka.group.layout import DIRECTORY, Slot
-from rarewatch.runtimes.kafka.group.tails import Directory
+from rarewatch.runtimes.kafka.group.tails import TaskDirectory
 from rarewatch.runtimes.kafka.task.processor import Processor
 from rarewatch.runtimes.kafka.task.writer import Outgoing, state_message
 
@@ -70,7 +70,7 @@ class LoadShare(msgspec.Struct, frozen=True):
         yield Outgoing(config.state, self.notice, None, DIRECTORY)
 
 
-def waiting(directory: Directory, slot: Slot) -> list[LoadShare]:
+def waiting(directory: TaskDirectory, slot: Slot) -> list[LoadShare]:
     """The shares that the directory lists for a task, oldest first."""
     prefix, shares = slot.key("load") + b" ", []
     for key in directory.loads:
@@ -83,7 +83,7 @@ def waiting(directory: Directory, slot: Slot) -> list[LoadShare]:
 class Loads:
     """Finds and applies waiting loads, for all of a worker's tasks."""
 
-    def __init__(self, directory: Directory, monitors: Sequence[Monitor]) -> None:
+    def __init__(self, directory: TaskDirectory, monitors: Sequence[Monitor]) -> None:
         self.monitors = monitors
         """All of the worker's monitors. A load is checked against all, so that every task refuses
         it if one must.

@@ -7,10 +7,10 @@ from rarewatch.runtimes.kafka.client.clients import Unavailable
 from rarewatch.runtimes.kafka.client.cluster import Cluster, Offsets
 from rarewatch.runtimes.kafka.client.fetcher import Fetcher
 from rarewatch.runtimes.kafka.task.checkpoint import Position, TaskCheckpoint, TopicProgress
-from rarewatch.runtimes.kafka.task.context import Plan
+from rarewatch.runtimes.kafka.task.context import TaskPlan
 
 
-async def enrol(fetcher: Fetcher, plan: Plan, checkpoint: TaskCheckpoint) -> None:
+async def enrol(fetcher: Fetcher, plan: TaskPlan, checkpoint: TaskCheckpoint) -> None:
     """Give each monitor a position in the commands, and in every partition that it reads."""
     cluster, own = fetcher.cluster, plan.slot.layout.topic
     oldest = await cluster.offsets(own, "start", plan.partitions)
@@ -43,7 +43,7 @@ async def enrol(fetcher: Fetcher, plan: Plan, checkpoint: TaskCheckpoint) -> Non
                 progress.advance((), partition, at)
 
 
-async def rewound(cluster: Cluster, plan: Plan, command: Command) -> dict[str, Offsets]:
+async def rewound(cluster: Cluster, plan: TaskPlan, command: Command) -> dict[str, Offsets]:
     """By topic, the offsets from which a `rewind` command has its monitor read again."""
     return {
         topic: await cluster.offsets_since(topic, command.to or 0.0, partitions)

@@ -11,7 +11,7 @@ from rarewatch.runtimes.kafka.client.fetcher import Fetcher
 from rarewatch.runtimes.kafka.group.membership import Membership
 from rarewatch.runtimes.kafka.group.tails import Commands
 from rarewatch.runtimes.kafka.task.attempt import Attempt
-from rarewatch.runtimes.kafka.task.context import Plan, Worker
+from rarewatch.runtimes.kafka.task.context import TaskPlan, WorkerParts
 from rarewatch.runtimes.kafka.task.loads import Loads
 from rarewatch.runtimes.kafka.task.processor import Processor
 from rarewatch.state import NewerFormatError
@@ -28,12 +28,12 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0
 class Task:
     def __init__(
         self,
-        worker: Worker,
+        worker: WorkerParts,
         fetcher: Fetcher,
         commands: Commands,
         loads: Loads,
         group: Membership,
-        plan: Plan,
+        plan: TaskPlan,
     ) -> None:
         self.name = plan.slot.name
         self.plan = plan
@@ -78,7 +78,7 @@ class Task:
         if self._attempt:
             self._attempt.wake()
 
-    def replan(self, plan: Plan) -> None:
+    def replan(self, plan: TaskPlan) -> None:
         if plan != self.plan:
             self.plan = plan
             if self._attempt:

@@ -1,50 +1,26 @@
-"""The sentences in records, written for a line engineer.
-
-Throughout, `now` is the event time of the record, and `today` the wall clock when it is written.
-They decide whether a time is given by its weekday or by its date; see `since`.
-"""
+"""The whole sentences of signals, alarms, escalations and suspects."""
 
 import math
 import re
 from collections.abc import Mapping
-from datetime import datetime, timedelta
 from typing import Protocol
-from zoneinfo import ZoneInfo
 
 from rarewatch.config import Monitor
-from rarewatch.config.time_formats import SECONDS_IN
 from rarewatch.engine.exposure.output import OTHER, chance_of
-from rarewatch.engine.local_time import DAY, moment
 from rarewatch.engine.storage.stream import Stream
+from rarewatch.engine.wording.levels import amount, level, number
+from rarewatch.engine.wording.times import since
 from rarewatch.model.messages import Labels
 from rarewatch.model.records import Change
 from rarewatch_charts.contract import Baseline, Direction
 from rarewatch_charts.suspects import Explanation, Share
 
-_ELAPSED_UP_TO = 20 * 365 * DAY
-"""Times in plain days or hours, up to this many seconds, count from the data's start, not 1970."""
 _BURST = 0.3
 """A period in which fewer defects than this were expected gets no factor."""
-_COUNTLESS = 1000
-"""A shift of more standard deviations means a nearly constant baseline, so no figure is given."""
 _SELF_EXPLAINING = re.compile(
     r"(defect|fault|failure|error|event|reject|infection|disaster|stop|jam|measurement|reading)s$"
 )
 """A monitor's name with one of these endings needs no "defects" or "measurements" after it."""
-
-
-def number(value: float, digits: int = 3) -> str:
-    """Format to `digits` significant digits, with no exponent in the range people read easily."""
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e12 else f"{rounded:g}"
-
-
-def duration(seconds: float) -> str:
-    """Such as `2.5 hours`."""
-    units = (("day", DAY), ("hour", 3600.0), ("minute", 60.0), ("second", 1.0))
-    name, length = next((unit for unit in units if seconds >= unit[1]), units[-1])
-    amount = number(seconds / length, 2)
-    return f"{amount} {name}" if amount == "1" else f"{amount} {name}s"
 
 
 def _noun(monitor: Monitor) -> str:
@@ -96,11 +72,6 @@ def group_alarm(
     return f"{who} {verb}: {_counts(monitor, change, now, today)}.{_size(change)}"
 
 
-def terms(monitor: Monitor, stream: Stream) -> Monitor:
-    """The monitor to word a stream's messages by: without `volume` until the stream is metered."""
-    return monitor if stream.model.metered else monitor.on_time
-
-
 def in_units(stream: Stream, change: Change) -> str:
     """For a stream with a `volume`, a further sentence such as `That is 1 in 2,100 units, ...`."""
     meter, baseline = stream.progress.meter, stream.baseline
@@ -144,131 +115,6 @@ def _usually(share: float) -> str:
     one_in = round(1 / share)
     close = one_in > 1 and abs(one_in * share - 1) <= 0.1
     return f"usually 1 in {one_in:,}" if close else f"usually {share:.0%}"
-
-
-def per(monitor: Monitor) -> str:
-    """What a rate of counts is per."""
-    if monitor.volume:
-        return "unit"
-    if monitor.input.window:
-        return monitor.unit.removesuffix("s")
-    return "unit of exposure" if monitor.input.exposure else "sample"
-
-
-def per_unit(chance: float) -> str:
-    """Such as `1 in 6,400 units (160 ppm)`."""
-    if chance > 0.5:
-        return f"{number(chance, 2)} per unit"
-    return f"1 in {number(1 / chance, 2)} units ({number(1e6 * chance, 2)} ppm)"
-
-
-def level(monitor: Monitor, baseline: Baseline) -> str:
-    """What is normal, such as `one every 10 hours`."""
-    if monitor.family == "measurements":
-        return f"a mean of {number(baseline.level, 5)}"
-    if monitor.volume:
-        return per_unit(baseline.level) + ", weighted by product" * bool(monitor.volume.mix)
-    if monitor.family == "units":
-        return f"one in {number(baseline.expected)} units"
-    if monitor.family == "counts":
-        if per(monitor) == "unit of exposure" and 0 < baseline.level < 0.01:
-            times, many = (1e6, "million") if baseline.level < 1e-4 else (1e4, "10,000")
-            return f"{number(times * baseline.level)} per {many} units of exposure"
-        return f"{number(baseline.level)} per {per(monitor)}"
-    if monitor.gap_unit:
-        return f"one every {number(baseline.expected)} {monitor.gap_unit}"
-    return f"a mean gap of {number(baseline.expected)}"
-
-
-def amount(monitor: Monitor, change: Change, direction: Direction) -> str:
-    """How much has changed, such as `about 2.8 times as frequent`."""
-    if change.factor is None:
-        way = "higher" if monitor.oriented(direction) == "worse" else "lower"
-        if abs(change.size) > _COUNTLESS:
-            return f"far {way}"
-        return f"about {number(abs(change.size), 2)} standard deviations {way}"
-    if change.factor >= 1.15:
-        return f"about {number(change.factor, 2)} times as frequent"
-    if change.factor < 0.01:
-        return "over 99% less frequent"
-    percent = number(abs(change.factor - 1) * 100, 2)
-    return f"about {percent}% {'more' if change.factor >= 1 else 'less'} frequent"
-
-
-def is_elapsed(monitor: Monitor, time: float) -> bool:
-    """Whether a time counts from the start of the data, and so has no place on the wall clock."""
-    return monitor.input.time_format in SECONDS_IN and 0 <= time < _ELAPSED_UP_TO
-
-
-def since(monitor: Monitor, change: Change, now: float | None, today: float | None = None) -> str:
-    """When it changed, such as `since Tuesday 14:10 (80%: 11:40 to 16:05 UTC)`.
-
-    A time over six days before `now`, which is the alarm's, or before `today`, has its date in
-    place of its weekday.
-    """
-    began = change.began or change.time  # a change stored by an earlier release has no `began`
-    if now is None or began is None or change.time_interval is None:
-        return f"since {_place(change)}"
-    at, low, high = (
-        datetime.fromisoformat(text).astimezone(ZoneInfo(monitor.input.timezone))
-        for text in (began, *change.time_interval)
-    )
-    if (unit := monitor.input.time_format) and is_elapsed(monitor, now):
-        first, start, end = (number(t.timestamp() / SECONDS_IN[unit], 4) for t in (at, low, high))
-        return f"since {unit.removesuffix('s')} {first} (80%: {start} to {end})"
-    age = (moment(now) - min(at, low)).total_seconds()
-    on_dates = all(t.hour == t.minute == t.second == 0 for t in (at, low, high))
-    row_before = datetime.fromisoformat(change.time or began).astimezone(at.tzinfo)
-    by_months = monitor.input.kind == "counts" and not monitor.input.period_length[1]
-    if on_dates and by_months and row_before.day == at.day == low.day == high.day == 1:
-        # The interval ends with its last month, at the start of the next.
-        month, earliest, latest = map(_month, (at, low, max(at, high - timedelta(days=1))))
-        return f"since {month}" + (f" (80%: {earliest} to {latest})" if earliest != latest else "")
-    if on_dates or age > 60 * DAY:
-        interval = f" (80%: {_date(low)} to {_date(high)})" if low.date() != high.date() else ""
-        return f"since {_date(at)}{interval}"
-    brief = (high - low).total_seconds() < 600 and (low != high or at.second)
-    clock = "%H:%M:%S" if brief else "%H:%M"
-
-    def spell(time: datetime, with_day: bool) -> str:
-        day = f"{time:%A}" if age + max((today or now) - now, 0) < 6 * DAY else _date(time)
-        return f"{day} {time:{clock}}" if with_day else f"{time:{clock}}"
-
-    if low == high:
-        return f"since {spell(at, True)} {at:%Z}"
-    days = not at.date() == low.date() == high.date()
-    return f"since {spell(at, True)} (80%: {spell(low, days)} to {spell(high, days)} {high:%Z})"
-
-
-def _place(change: Change) -> str:
-    """Where the change lies in data with no times, as an observation's or a unit's number."""
-    if change.unit is None or change.unit_interval is None:
-        low, high = (index + 1 for index in change.interval)
-        place = f"observation {change.index + 1}"
-    else:
-        low, high = change.unit_interval
-        place = f"about the {_ordinal(_roundest(change.unit, low, high))} unit"
-    return f"{place} (80%: {low} to {high})" if low < high else place
-
-
-def _roundest(value: int, low: int, high: int) -> int:
-    """`value` rounded to the coarsest of 1, 5, 10, 50, ... that keeps it within its interval."""
-    steps = (step * int(10**power) for power in range(len(str(value))) for step in (1, 5))
-    rounded = (step * round(value / step) for step in steps if step == 1 or step <= high - low)
-    return [each for each in rounded if low <= each <= high][-1]
-
-
-def _ordinal(n: int) -> str:
-    ending = "th" if n % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(n % 10, "th")
-    return f"{n}{ending}"
-
-
-def _month(time: datetime) -> str:
-    return f"{time:%B} {time.year}"
-
-
-def _date(time: datetime) -> str:
-    return f"{time.day} {time:%B} {time.year}"
 
 
 class Counted(Protocol):
@@ -386,15 +232,6 @@ def present(
         return f"{who} {verb}: {_counts(monitor, change, now, today)}.{_size(change, now=True)}"
     when = since(monitor, change, now, today)
     return f"{who} have been off their baseline {when}, and are now {what}."
-
-
-def date(monitor: Monitor, time: float) -> str:
-    return _date(moment(time).astimezone(ZoneInfo(monitor.input.timezone)))
-
-
-def moment_of(monitor: Monitor, time: float) -> str:
-    local = moment(time).astimezone(ZoneInfo(monitor.input.timezone))
-    return f"{_date(local)} {local:%H:%M %Z}"
 
 
 def signal(
