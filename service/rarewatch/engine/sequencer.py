@@ -122,7 +122,7 @@ class Sequencer:
                     progress.applied + (self._mark_if_due(stream) if marking else ANCHOR_SPACING),
                 )
                 self._observer.consume(
-                    stream, *rows.read(progress.applied, stop)[:2], self._context
+                    stream, *rows.measured(progress.applied, stop), self._context
                 )
                 self._context.observing = -math.inf
                 self._detector.judge(stream)

@@ -147,7 +147,8 @@ class Detector(ABC):
     @staticmethod
     def _is_covered(stream: Stream, time: float | None) -> bool:
         """Whether `time` is in a period that an operator resolved before its rows had arrived."""
-        return time is not None and any(a < time <= b for a, b in stream.status.covered)
+        covered = stream.status.covered
+        return bool(covered) and time is not None and any(a < time <= b for a, b in covered)
 
     def _list(
         self,

@@ -108,9 +108,9 @@ class Watermark:
 
         Delays are tracked only with `accept_late`, and are capped at it.
         """
-        now, arrival = self.time(stream), stream.arrival
-        if self._accept_late is None or now is None:
+        if self._accept_late is None or (now := self.time(stream)) is None:
             return
+        arrival = stream.arrival
         old = arrival.output_delays if output else arrival.delays
         day, behind = int(now // DAY), min(now - time, self._accept_late)
         if behind > max(self._lateness, CLOCK_SKEW) or (old and old[-1][0] < day):

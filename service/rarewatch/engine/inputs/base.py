@@ -59,11 +59,8 @@ class InputObserver(ReplaysHistory, ABC):
         progress, timed, row, retry = stream.progress, bool(self._monitor.input.time), 0, 0
         while row < len(times):
             taken = 0
-            if (
-                timed
-                and row >= retry
-                and (room := min(self.room(stream), len(times) - row)) >= SHORTEST
-            ):
+            left = len(times) - row if timed and row >= retry else 0
+            if left >= SHORTEST and (room := min(self.room(stream), left)) >= SHORTEST:
                 taken = self.take_quiet(stream, times[row : row + room], measures[row : row + room])
                 retry = row + (taken + (taken < room) if taken else 1 + room // 4)
             row += taken or 1

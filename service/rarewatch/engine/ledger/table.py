@@ -223,6 +223,13 @@ class Table:
         _extend(found, self.tail.part(0, max(end - tail_start, 0)))
         return found
 
+    def measured(self, start: int, end: int) -> tuple["array[float]", list[Measure]]:
+        """Only the times and the measures of the rows that `read` gives."""
+        tail = self.tail
+        if (first := self.end - len(tail.times)) > start:
+            return self.read(start, end)[:2]
+        return tail.times[start - first : end - first], tail.measures[start - first : end - first]
+
     def time_at(self, position: int) -> float:
         if 0 < (back := self.end - position) <= len(self.tail.times):
             return self.tail.times[-back]
