@@ -35,8 +35,9 @@ check: $(VENV)/.dev
 	$(MAKE) lint
 	$(VENV)/bin/pytest --numprocesses auto --dist worksteal $(UNIT) $(ARGS)
 
-# tests/conftest.py groups and orders the tests. `ARGS="-n 0"` runs them one at a time.
-PARALLEL := --numprocesses logical --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
+# Tests mostly wait for their servers, so three run at once even on two cores.
+# tests/conftest.py groups and orders them. `ARGS="-n 0"` runs them one at a time.
+PARALLEL := --numprocesses 3 --dist loadgroup --no-loadscope-reorder
 
 test: $(VENV)/.dev
 	scripts/install-tools --background

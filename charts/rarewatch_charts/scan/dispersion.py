@@ -89,8 +89,8 @@ def of_defects(amounts: Floats, clock: Floats, widths: Floats, youth: Youth) -> 
         both = counts[1:] + counts[:-1]
         apart = (counts[1:] * spans[:-1] - counts[:-1] * spans[1:]) ** 2
         scores = apart / (spans[1:] * spans[:-1] * np.maximum(both, 1e-9))
-        weights = np.minimum(both, median(both) + 8)  # a wave weighs no more than usual time
         below = values[-1] if values else 1.0
+        weights = np.minimum(both, median(both) + 8 * below)  # a wave weighs little more than usual
         own = _clipped_mean(
             scores, weights, below, not level, youth.extra * (finest * STEP**level < day / 3)
         )

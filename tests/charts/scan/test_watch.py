@@ -116,6 +116,16 @@ def test_the_dispersion_of_clusters_is_their_size(size):
     assert run(days).days("opens") == []
 
 
+def test_the_dispersion_of_uneven_heaps_is_their_size_biased_mean():
+    found = []
+    for seed in range(15):
+        days = poisson(seed, (8, 120))
+        sizes = np.ceil(np.random.default_rng(seed).lognormal(1.0, 0.9, len(days))).astype(int)
+        weekly = learn_habits(IN_TIME, gaps(days.repeat(sizes)), 0).weekly
+        found.append(weekly * sizes.sum() / (sizes**2).sum())
+    assert np.median(found) == pytest.approx(1.0, abs=0.08)
+
+
 def test_the_long_run_variance_of_correlated_measurements_is_known_early():
     """An AR(1) series of variance 1 and correlation 0.6 has the long-run variance 1.6 / 0.4."""
     found, ones = [], np.ones(200)

@@ -50,8 +50,7 @@ def test_the_reading_and_its_page(name):
     assert said in "\n".join(result.notes)
     if paged:
         monitors = [alarm.monitor for alarm in result.of("alarm", pages=True)]
-        # Line 1 of column_per_line.csv has 9 defects on one day, where it usually has 2.
-        assert set(monitors) == {paged, *["line_1"] * (name == "column_per_line.csv")}
+        assert set(monitors) == {paged}
 
 
 def typed(cell):
