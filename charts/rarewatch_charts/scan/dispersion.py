@@ -84,19 +84,19 @@ def of_defects(amounts: Floats, clock: Floats, widths: Floats, youth: Youth) -> 
     # An edge within a tick or a period moves to its start, since its defects cannot be divided.
     edges = np.minimum(edges, np.append(opens, np.inf)[passed])
     values: list[float] = []
-    freedom = math.inf
+    freedom, prior = math.inf, 0.0
     for level, (spans, counts) in enumerate(_blocks(edges, sums[passed])):
         both = counts[1:] + counts[:-1]
         apart = (counts[1:] * spans[:-1] - counts[:-1] * spans[1:]) ** 2
         scores = apart / (spans[1:] * spans[:-1] * np.maximum(both, 1e-9))
         below = values[-1] if values else 1.0
         weights = np.minimum(both, median(both) + 8 * below)  # a wave weighs little more than usual
-        own = _clipped_mean(
-            scores, weights, below, not level, youth.extra * (finest * STEP**level < day / 3)
-        )
-        # The prior is no evidence, so a fall from a scale that has it is no surprise.
-        is_shown = not (youth.extra and finest * STEP ** (level - 1) < day / 3)
+        extra = youth.extra * (finest * STEP**level < day / 3)
+        own = _clipped_mean(scores, weights, below, not level, extra)
+        # The prior is no evidence, so a fall from a scale that it may have raised is no surprise.
+        is_shown = not prior or below > P.SHOWN * (1 + prior)
         values.append(max(_shrunk(own, below, len(spans), doubt_fall=is_shown), 1.0))
+        prior = extra / (float(weights.sum()) + 1)
         freedom = freedom if level or width * rate < 1 else float(len(spans))
     return Curve(float(finest), tuple(values) or (1 + youth.extra / 4,), max(freedom, 2.0))
 

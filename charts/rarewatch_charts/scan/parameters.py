@@ -35,6 +35,9 @@ CLEARLY = 1.3
 errors."""
 SURPRISING = 2.0
 """It must differ so many times more to be lower. Few blocks often scatter too little by chance."""
+SHOWN = 1.5
+"""A scale that has the `YOUNG` prior counts as shown by the data, so that a fall from it is
+surprising, once it is this many times what the prior alone would give."""
 RISES_ON = 0.5
 """For measurements, a scale is expected to repeat this share of the last rise, in logs. That is how
 the variance of autoregressive values levels off."""
