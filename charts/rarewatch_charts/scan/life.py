@@ -156,17 +156,16 @@ def review(
     before = max(float(rows.times[position - 1]) if position else time, since)
     share = (time - before) / (rows.times[position] - before)
     counted, clock = series.counted(), series.clock
-    lead = (series.opens[position] if rows.widths[position] else clock[position + 1]) - clock[
-        position
-    ]
-    unfinished = 0.0 if series.setting.measurements else share * lead
+    next_defect = series.opens[position] if rows.widths[position] else clock[position + 1]
+    unfinished = 0.0 if series.setting.measurements else share * (next_defect - clock[position])
     span, amount = (
         clock[position] - clock[start] + unfinished,
         series.total[position] - series.total[start],
     )
     by_exposure, by_amount = _drift(series, episode)
     usual = span if series.setting.measurements else span * (episode.known + 0.5) / episode.spent
-    if by_exposure * span + by_amount * amount >= 0:
+    for_usual = by_exposure * span + by_amount * amount
+    if for_usual >= 0:
         if waits and usual < P.BORNE_OUT * series.inflation:
             return None
         reason: Reason = "recovered" if was_large(series, episode) else "unconfirmed"
@@ -174,9 +173,7 @@ def review(
     if settle_after is None or time < episode.paged + settle_after:
         return None
     known = counted[position] - counted[series.position(episode.latest_onset)]
-    if (
-        max(known, usual * (episode.sign < 0)) > P.WELL_KNOWN * series.inflation
-        or time > episode.paged + P.LONGEST
-    ):
+    is_well_known = max(known, usual * (episode.sign < 0)) > P.WELL_KNOWN * series.inflation
+    if is_well_known or (time > episode.paged + P.LONGEST and -for_usual > P.RECOVERED):
         return Ending(episode.direction, "lasting", time, position)
     return None

@@ -77,5 +77,6 @@ such an alarm has not signalled for a week, it is reviewed only on the rows sinc
 WELL_KNOWN = 6 * NEWEST
 """Defects after which a new level is known to within a tenth, and may be called lasting."""
 LONGEST = 6 * REVIEW
-"""A sparse stream may need years to reach `WELL_KNOWN`, so after this long any level that still
-holds is lasting. It also bounds how long the review of a burst waits, and how far it looks back."""
+"""A sparse stream may need years to reach `WELL_KNOWN`, so after this long a level is lasting
+once the data since the page favour it by `RECOVERED`. It also bounds how long the review of a burst
+waits, and how far it looks back."""

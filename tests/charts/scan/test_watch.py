@@ -207,6 +207,15 @@ def test_a_sparse_rise_is_lasting_long_before_its_level_is_well_known():
     assert 84 <= found.days("lasting")[0] - found.days("opens")[0] < 100
 
 
+def test_a_sparse_rise_that_the_data_barely_support_is_not_called_lasting():
+    """After the page, defects come 1.7 times as often: too few to be sure in 200 days."""
+    days = np.concatenate(
+        [np.arange(0.0, 2000, 20), 1981 + np.arange(4), np.arange(1996.0, 2200, 12)]
+    )
+    found = run(days, 100, settle_after=14 * DAY)
+    assert [kind for kind, _ in found.events if kind != "joins"] == ["opens"]
+
+
 def test_a_level_of_over_two_years_ago_is_forgotten():
     days = np.append(np.arange(0.0, 4000, 8.137), np.arange(4000.0, 5500, 10.137))
     assert run(days).rate == pytest.approx(1 / 10.137, rel=0.04)
