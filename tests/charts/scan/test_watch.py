@@ -208,12 +208,10 @@ def test_a_sparse_rise_is_lasting_long_before_its_level_is_well_known():
 
 
 def test_a_sparse_rise_that_the_data_barely_support_is_not_called_lasting():
-    """After the page, defects come 1.7 times as often: too few to be sure in 200 days."""
-    days = np.concatenate(
-        [np.arange(0.0, 2000, 20), 1981 + np.arange(4), np.arange(1996.0, 2200, 12)]
-    )
-    found = run(days, 100, settle_after=14 * DAY)
-    assert [kind for kind, _ in found.events if kind != "joins"] == ["opens"]
+    """After a burst, defects come 1.7 times as often as before: one more every month."""
+    usual, later = np.arange(0.0, 2000, 20), np.arange(1991.0, 2150, 12)
+    found = run(np.concatenate([usual, 1981 + np.arange(5), later]), 100, settle_after=14 * DAY)
+    assert [kind for kind, _ in found.events] == ["opens", "unconfirmed"]
 
 
 def test_a_level_of_over_two_years_ago_is_forgotten():
