@@ -18,10 +18,8 @@ class Regrouping:
 
     stretch: Stretch
     memory: SiteMemory
-
-    def _naming(self, incident: SiteIncident) -> Naming:
-        """Fits in which every excess is already explained, except that of `incident`."""
-        return Naming(self.stretch, self.memory.spells(without=incident), self.memory.changes)
+    naming: Naming
+    """Fits in which every excess is already explained, except that of the incident in question."""
 
     def better(
         self,
@@ -41,7 +39,7 @@ class Regrouping:
             onset: The onset of a new signal. If the incident has already been named as of `time`,
                 as happens with late rows, the search reaches back to here.
         """
-        naming, episode = self._naming(incident), incident.episode
+        naming, episode = self.naming, incident.episode
         earliest = incident.earliest
         latest = (
             min(episode.paged, incident.began[2])
@@ -61,7 +59,7 @@ class Regrouping:
 
     def both(self, incident: SiteIncident, fit: GroupFit, time: float) -> GroupFit | None:
         """The best fit among groups that hold 70% of the incident's defects and 70% of `fit`'s."""
-        stretch, naming = self.stretch, self._naming(incident)
+        stretch, naming = self.stretch, self.naming
         taken = {each.group for each in self.memory.incidents if each.number != incident.number}
 
         def holds(group: Group, part: Group, onset: float) -> bool:

@@ -140,6 +140,9 @@ class SiteWatch:
     def _naming(self, without: SiteIncident | None = None) -> Naming:
         return Naming(self.stretch, self.memory.spells(without), self.memory.changes)
 
+    def _regrouping(self, incident: SiteIncident) -> Regrouping:
+        return Regrouping(self.stretch, self.memory, self._naming(without=incident))
+
     # What a signal opens or regroups.
 
     def _explain(self, signal: GroupSignal) -> Iterator[IncidentEvent]:
@@ -153,12 +156,12 @@ class SiteWatch:
             return
         for incident in self.memory.incidents:
             if 0 <= time - incident.episode.paged <= P.LULL and (
-                both := Regrouping(self.stretch, self.memory).both(incident, fit, time)
+                both := self._regrouping(incident).both(incident, fit, time)
             ):
                 yield from self._regroup(incident, both, time)
                 return
             apart = max(fit.evidence - signal.limit, 0.0)
-            if better := Regrouping(self.stretch, self.memory).better(
+            if better := self._regrouping(incident).better(
                 incident, max(time, incident.named), apart, groups, signal.onset
             ):
                 yield from self._regroup(incident, better, time)
@@ -293,9 +296,7 @@ class SiteWatch:
             self.memory = self.memory.put(incident._replace(named=time))
             is_over = time > incident.episode.paged + P.LULL  # a burst is named once it has spread
             if is_over and (
-                better := Regrouping(self.stretch, self.memory).better(
-                    incident, time, P.REGROUP, []
-                )
+                better := self._regrouping(incident).better(incident, time, P.REGROUP, [])
             ):
                 yield from self._regroup(incident, better, time)
             return
